@@ -1,0 +1,1 @@
+"""A module per subcommand, holding a function of the same name."""

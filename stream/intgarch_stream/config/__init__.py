@@ -1,0 +1,1 @@
+"""config.yaml: its schema, and how it is read and checked."""

@@ -1,0 +1,105 @@
+"""The keys of config.yaml, their types and their defaults."""
+
+from typing import Annotated, Any, Literal
+
+from msgspec import Meta, Struct, field
+
+Port = Annotated[int, Meta(ge=0, le=65535)]
+VenueName = Literal[
+    "coinbase", "binance", "binance_us", "kraken", "alpaca", "massive", "generic", "kafka"
+]
+
+
+class Seconds(float):
+    """A duration, written as `5s`, `500ms`, `2m`, `1h` or a number of seconds."""
+
+
+class Section(Struct, frozen=True, forbid_unknown_fields=True):
+    pass
+
+
+class EmbeddedConfig(Section, frozen=True):
+    port: Annotated[int, Meta(ge=1, le=65535)] = 6380
+    dir: str = "./data"
+
+
+class RedisConfig(Section, frozen=True):
+    url: str | None = None
+    prefix: Annotated[str, Meta(pattern=r"^[\w.:-]{1,64}$")] = "intgarch"
+    embedded: EmbeddedConfig = field(default_factory=EmbeddedConfig)
+    lease: Seconds = Seconds(5)
+
+
+class CalendarConfig(Section, frozen=True):
+    timezone: str = "UTC"
+    day_starts: str = "00:00"
+    weekdays: tuple[str, ...] | str | None = None
+
+
+class FieldPaths(Section, frozen=True):
+    """Where a generic frame keeps its ticks, and a tick its parts, as dotted paths."""
+
+    ticks: str | None = None
+    symbol: str = "symbol"
+    price: str = "price"
+    time: str = "time"
+    sequence: str | None = None
+    size: str | None = None
+    conditions: str | None = None
+    error: str | None = None
+
+
+class KeepaliveConfig(Section, frozen=True):
+    message: Any
+    every: Seconds = Seconds(20)
+
+
+class FeedConfig(Section, frozen=True):
+    """Where a key's default is `None`, the venue decides."""
+
+    venue: VenueName
+    name: str = ""
+    symbols: tuple[str, ...] = ()
+    url: str | None = None
+    rest_url: str | None = None
+    key: str | None = None
+    secret: str | None = None
+    calendar: str | CalendarConfig | None = None
+    clock: Literal["wall", "event"] | None = None
+    grace: Seconds | None = None
+    guard: bool | None = None
+    silence: Seconds | None = None
+    outage_tolerance: Seconds | None = None
+    transport: Literal["websockets", "picows"] = "websockets"
+    history: tuple[str, ...] = ()
+    # The generic venue
+    subscribe: tuple[Any, ...] = ()
+    headers: dict[str, str] = {}
+    keepalive: KeepaliveConfig | None = None
+    fields: FieldPaths = field(default_factory=FieldPaths)
+    skip_conditions: tuple[str, ...] = ()
+    # The kafka venue, whose `url` is its bootstrap servers
+    topic: str | None = None
+    group: str | None = None
+    client: dict[str, str] = {}
+    max_symbols: Annotated[int, Meta(ge=1)] = 20_000
+
+
+class RefitConfig(Section, frozen=True):
+    schedule: str = "15 0 * * *"
+    window: Annotated[int, Meta(ge=30)] = 2000
+    min_days: Annotated[int, Meta(ge=30)] = 250
+    order: tuple[int, int, int] = (1, 1, 1)
+    workers: Annotated[int, Meta(ge=1, le=64)] = 1
+
+
+class HttpConfig(Section, frozen=True):
+    host: str = "127.0.0.1"
+    port: Port = 8080
+
+
+class Config(Section, frozen=True):
+    feeds: tuple[FeedConfig, ...]
+    redis: RedisConfig = field(default_factory=RedisConfig)
+    refit: RefitConfig = field(default_factory=RefitConfig)
+    http: HttpConfig | None = field(default_factory=HttpConfig)

@@ -1,0 +1,38 @@
+"""What the engine knows of one symbol's day, while it runs and once it has ended."""
+
+from datetime import date
+
+from msgspec import Struct
+
+
+class Tally(Struct, array_like=True, gc=False):
+    """A day's running low, high and close. `time` and `sequence` are those of the close."""
+
+    day: date
+    low: float
+    high: float
+    close: float
+    time: int
+    sequence: int
+
+    def add(self, price: float, time: int, sequence: int) -> bool:
+        """Take in a tick, and say whether the low, the high or the close moved."""
+        before = self.low, self.high, self.close
+        self.low = min(self.low, price)
+        self.high = max(self.high, price)
+        # The price breaks the last tie, so that the order of arrival never does.
+        if (time, sequence, price) > (self.time, self.sequence, self.close):
+            self.time, self.sequence, self.close = time, sequence, price
+        return before != (self.low, self.high, self.close)
+
+
+class Closing(Struct, array_like=True, frozen=True, gc=False):
+    """A day that has ended, or changed since. Without a tally, it had no ticks.
+
+    A `fragment` is made only of late ticks, for a day that the engine no longer remembers.
+    """
+
+    day: date
+    tally: Tally | None
+    partial: bool = False
+    fragment: bool = False

@@ -1,0 +1,74 @@
+"""One symbol's state inside the engine, and its checkpoint."""
+
+import math
+from datetime import date
+
+from msgspec import Struct
+
+from intgarch.guard import Guard, Print
+from intgarch_stream.engine.tally import Closing, Tally
+
+# Wider than any market's prices, and narrow enough that no ratio of two overflows.
+LOWEST_PRICE, HIGHEST_PRICE = 1e-18, 1e18
+
+_NO_TALLY = Tally(date.min, 0.0, 0.0, 0.0, 0, 0)
+
+
+class TrackCheckpoint(Struct, omit_defaults=True, gc=False):
+    tallies: list[Tally] = []
+    outbox: list[Closing] = []
+    partial: list[date] = []
+    held: list[Print] = []
+
+
+class Track:
+    __slots__ = (
+        "blind_since",
+        "cancelled",
+        "ceiling",
+        "changed",
+        "current",
+        "doubts",
+        "floor",
+        "guard",
+        "outbox",
+        "partial",
+        "tallies",
+    )
+
+    def __init__(self, guard: Guard | None) -> None:
+        self.guard = guard
+        self.tallies: dict[date, Tally] = {}
+        """The open days, and the last closed one, which late ticks most often touch."""
+        self.outbox: dict[date, Closing] = {}
+        """Closings that Redis has not yet taken."""
+        self.partial: set[date] = set()
+        self.cancelled: set[float] = set()
+        """Lows and highs of the open day whose trades the venue has since taken back."""
+        self.doubts = 0
+        """Rises whenever ticks may have been missed, so that a repair can tell it is outdated."""
+        self.blind_since: int | None = None
+        self.changed = False
+        self.bar_fast_lane()
+
+    def open_fast_lane(self, tally: Tally) -> None:
+        """Let prices from `floor` to `ceiling` go straight into `current`, with no more checks."""
+        self.current = tally
+        self.floor, self.ceiling = LOWEST_PRICE, HIGHEST_PRICE
+        if self.guard is not None:
+            self.floor = max(self.floor, self.guard.floor)
+            self.ceiling = min(self.ceiling, self.guard.ceiling)
+
+    def bar_fast_lane(self) -> None:
+        self.current, self.floor, self.ceiling = _NO_TALLY, math.inf, -math.inf
+
+    def latest(self) -> Tally | None:
+        return self.tallies[max(self.tallies)] if self.tallies else None
+
+    def checkpoint(self) -> TrackCheckpoint:
+        return TrackCheckpoint(
+            list(self.tallies.values()),
+            list(self.outbox.values()),
+            list(self.partial),
+            list(self.guard.held) if self.guard is not None else [],
+        )

@@ -1,0 +1,76 @@
+"""What the service asks of a venue, whatever its protocol."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from typing import ClassVar, NamedTuple
+
+from intgarch.bars import Bar
+from intgarch.calendars import Calendar
+from intgarch_stream.config.schema import FeedConfig
+
+
+class Split(NamedTuple):
+    """From `day` on, one old share is `ratio` new ones."""
+
+    day: date
+    ratio: float
+
+
+@dataclass
+class FeedHealth:
+    """What a feed's connections say of themselves, for `/readyz`, the metrics and the dashboard."""
+
+    connections: int = 0
+    connected: int = 0
+    reconnects: int = 0
+    last_error: str | None = None
+    stopped: bool = False
+    """A fatal error ended the feed; `last_error` gives the remedy."""
+    refused_symbols: set[str] = field(default_factory=set)
+
+
+class History(ABC):
+    """A venue's candles. Each call keeps to the rate limit, and raises `FeedError` on failure."""
+
+    @abstractmethod
+    async def finished_days(
+        self, symbol: str, calendar: Calendar, first: date, last: date
+    ) -> list[Bar]:
+        """Official bars as traded, oldest first, on the calendar's boundaries.
+
+        The caller names only days that have ended. Days with no range, or that the venue cannot
+        give whole, are left out.
+        """
+
+    @abstractmethod
+    async def day_so_far(self, symbol: str, calendar: Calendar, day: date) -> Bar | None:
+        """The open day up to now, where low may equal high, or `None` if it cannot be had."""
+
+    async def splits(self, symbol: str, first: date, last: date) -> list[Split]:
+        return []
+
+    @abstractmethod
+    async def close(self) -> None: ...
+
+
+class Venue(ABC):
+    """One kind of feed: its defaults, and its candles if it has any.
+
+    Making one does no I/O, and raises an `InputError` naming the key if the config cannot work.
+    """
+
+    calendar: ClassVar[str] = "24/7"
+    event_clock: ClassVar[bool] = False
+    grace_seconds: ClassVar[float] = 5
+    guard: ClassVar[bool] = False
+    recheck_seconds: ClassVar[Sequence[float]] = (10, 900)
+    """How long after each close the bar is checked against the official candle."""
+
+    def __init__(self, config: FeedConfig) -> None:
+        self.config = config
+
+    def history(self) -> History | None:
+        """Called once, inside the event loop."""
+        return None
