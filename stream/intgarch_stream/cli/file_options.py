@@ -2,12 +2,18 @@
 
 import functools
 import inspect
-from collections.abc import Callable
-from typing import Annotated, Any
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from intgarch.files.options import ReadOptions
+from intgarch_stream.cli.output import progress
+
+if TYPE_CHECKING:
+    from intgarch.bars import Bars
 
 
 def _flags(
@@ -42,3 +48,12 @@ def reads_files(command: Callable[..., None]) -> Callable[..., None]:
     with_flags.__signature__ = signature  # type: ignore[attr-defined]
     with_flags.__annotations__ = {each.name: each.annotation for each in merged}
     return with_flags
+
+
+def read_files(paths: Sequence[Path], options: ReadOptions) -> "list[Bars]":
+    """`read_many`, with a progress bar on a terminal."""
+    from intgarch.files import read_many
+
+    size = sum(path.stat().st_size for path in paths if path.is_file())
+    with progress("Reading", size or None) as advance:
+        return read_many(paths, replace(options, progress=advance))
