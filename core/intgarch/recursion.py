@@ -1,0 +1,44 @@
+"""The linear recursion `y[t] = drive[t] + Σ feedback[j]·y[t−1−j]`, for a whole series at once."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from intgarch.bars import Floats
+
+
+def recurse(drive: Floats, feedback: Sequence[float] | Floats, start: float = 0.0) -> Floats:
+    """Run the recursion along a series, or along each row of several, with `y = start` before it.
+
+    >>> recurse(np.array([1.0, 1.0, 1.0]), [0.5], start=4.0)
+    array([3.  , 2.5 , 2.25])
+    """
+    result = np.array(drive, dtype=np.float64, order="C")
+    if not any(feedback) or not result.size:
+        return result
+
+    # It is a banded triangular system. scipy.signal would solve it too, at twice the import cost.
+    from scipy.linalg.lapack import dtbtrs
+
+    count, lags = result.shape[-1], len(feedback)
+    band = np.ones((lags + 1, count), order="F")
+    for lag, weight in enumerate(feedback, 1):
+        band[lags - lag] = -weight
+        result[..., :lag] += weight * start
+    columns = result.reshape(-1, count).T
+    solved, _ = dtbtrs(band, columns, uplo="U", trans="T", diag="U", overwrite_b=True)
+    return np.asarray(solved.T, dtype=np.float64).reshape(result.shape)
+
+
+def lagged(series: Floats, lags: int, before: float) -> Floats:
+    """A row for each of the lags 1 to `lags`, reaching one step past the end of the series.
+
+    >>> lagged(np.array([1.0, 2.0]), 2, before=9.0)
+    array([[9., 1., 2.],
+           [9., 9., 1.]])
+    """
+    rows = np.empty((lags, len(series) + 1))
+    for lag, row in enumerate(rows, 1):
+        row[:lag] = before
+        row[lag:] = series[: len(row[lag:])]
+    return rows
