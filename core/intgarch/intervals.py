@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Literal, NamedTuple, Self
+from typing import Literal, NamedTuple, Self, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 from intgarch.bars import Bar, Bars, Floats
 from intgarch.errors import InputError
 from intgarch.jumps import split_sized
+
+Part = Literal["interval", "center", "radius"]
 
 
 class Interval(NamedTuple):
@@ -101,6 +103,11 @@ class Intervals:
     def high(self) -> Floats:
         return self.center + self.radius
 
+    @property
+    def ordinary(self) -> NDArray[np.bool_]:
+        """Where an interval is neither partial nor split-sized."""
+        return ~(self.partial | self.split_sized)
+
     def mean(self) -> Interval:
         """`[mean center − mean radius, mean center + mean radius]`."""
         return Interval(float(self.low.mean()), float(self.high.mean()))
@@ -113,7 +120,7 @@ class Intervals:
         """The covariance of the centers plus that of the radii, each with the divisor n."""
         if len(other) != len(self):
             raise InputError(
-                f"The series hold {len(self)} and {len(other)} intervals. Cut them to the same days."
+                f"The series hold {len(self)} and {len(other)} intervals. Give the same days."
             )
         pairs = ((self.center, other.center), (self.radius, other.radius))
         return sum(float(np.mean((a - a.mean()) * (b - b.mean()))) for a, b in pairs)
@@ -123,18 +130,17 @@ class Intervals:
             _varying(self.variance()) * _varying(other.variance())
         )
 
-    def acf(
-        self, lags: int = 20, of: Literal["interval", "center", "radius"] = "interval"
-    ) -> Floats:
+    def acf(self, lags: int = 20, of: Part = "interval") -> Floats:
         """The sample autocorrelations at lags 0 to `lags`, of the intervals or of one part."""
-        parts = {
-            "interval": (self.center, self.radius),
-            "center": (self.center,),
-            "radius": (self.radius,),
-        }
-        if of not in parts:
-            raise InputError(f"There is no ACF of {of!r}. Choose from {', '.join(parts)}.")
-        return autocorrelation(lags, *parts[of])
+        if check_part(of) == "interval":
+            return autocorrelation(lags, self.center, self.radius)
+        return autocorrelation(lags, self.center if of == "center" else self.radius)
+
+
+def check_part(part: Part) -> Part:
+    if part not in get_args(Part):
+        raise InputError(f"There is no ACF of {part!r}. Choose interval, center or radius.")
+    return part
 
 
 def autocorrelation(lags: int, *parts: Floats) -> Floats:

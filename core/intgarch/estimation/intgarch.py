@@ -60,7 +60,7 @@ def estimate(
         params = _to_params(k, theta, order)
         if not intervals.partial.any():
             break
-        earlier, radius = radius, filter_intervals(params, _tamed(intervals, start), start).radius
+        earlier, radius = radius, filter_intervals(params, tamed(intervals, start), start).radius
         if np.allclose(radius, earlier, rtol=_SETTLED, atol=0):
             break
     else:
@@ -75,17 +75,19 @@ def linear_problem(
     intervals: Intervals, radius: Floats, order: Order, k: float, start: float, method: Method
 ) -> LinearProblem:
     """The loss in `(mu, alpha, beta, gamma)`, given `k` and the radii as they are stepped."""
-    abs_center = np.abs(_tamed(intervals, start).center)
+    abs_center = np.abs(tamed(intervals, start).center)
     regressors = np.vstack(
         [
             lagged(abs_center[:-1], order.p, MEAN_ABS_NORMAL * start),
             lagged(radius[:-1], order.q, k * start),
         ]
     )
-    return LinearProblem(regressors, radius / k, ~intervals.partial, start, _LOSSES[method])
+    counted = ~intervals.partial
+    counted[0] = False  # Its h rests on no data.
+    return LinearProblem(regressors, radius / k, counted, start, _LOSSES[method])
 
 
-def _tamed(intervals: Intervals, start: float) -> Intervals:
+def tamed(intervals: Intervals, start: float) -> Intervals:
     """With an ordinary center in the place of each split-sized one."""
     center = np.where(intervals.split_sized, MEAN_ABS_NORMAL * start, intervals.center)
     return Intervals(center, intervals.radius, intervals.partial, intervals.split_sized)
@@ -93,7 +95,7 @@ def _tamed(intervals: Intervals, start: float) -> Intervals:
 
 def _moments(intervals: Intervals, order: Order) -> tuple[float, float]:
     """The moment estimates of k and of the mean of h."""
-    usable = ~(intervals.partial | intervals.split_sized)
+    usable = intervals.ordinary
     count = int(np.count_nonzero(usable))
     needed = max(MIN_DAYS - 1, _DAYS_PER_PARAMETER * (1 + sum(order)))
     if count < needed:

@@ -128,6 +128,11 @@ class LinearProblem:
     def value(self, theta: Floats) -> float:
         return float(self._shares @ self.loss.value(self.level(theta), self.target))
 
+    def scores(self, theta: Floats) -> Floats:
+        """What each day adds to the gradient, a row for each parameter."""
+        slope, _ = self.loss.derivatives(self.level(theta), self.target)
+        return self.jacobian(theta) * (slope * self._shares)
+
     def derivatives(self, theta: Floats) -> tuple[Floats, Floats]:
         """The gradient and the Hessian of `value`."""
         jacobian, feedback = self.jacobian(theta), theta[self._first_feedback :]
