@@ -1,15 +1,35 @@
-"""The bad-print guard: a print far from the market waits until other trades confirm it."""
+"""The bad-print guard: a print far from the market waits for the trades around it to judge it.
+
+Nearly every tick falls in a narrow band and costs two comparisons. One that leaves the band by a
+small step moves the band. One that jumps becomes a suspect, and is dropped only if the trades
+stamped next to it agree with each other and not with it. Distances are in log price.
+"""
 
 import math
 from collections.abc import Callable
+from itertools import pairwise
+from statistics import median
 from typing import NamedTuple
 
-from intgarch.units import SECOND
+from intgarch.units import MINUTE, SECOND
 
-BAND = 1.005
-WINDOW = 2 * SECOND
-WITNESSES = 3
-MAX_HELD = 64
+PAUSE = 5 * SECOND
+"""A suspect that no trade follows for this long is settled. Each that does gives it twice this."""
+MAX_HELD = 32
+WILD = 8
+"""No market moves by this factor unseen, but a slipped decimal point moves a price by more."""
+
+# A minute sent as its open, high, low and close has three witnesses to each, and must pass.
+_FEWEST_WITNESSES = 4
+_ENOUGH_FOLLOWERS = 12
+_SPREADS_TO_STRAY = 8
+_LASTING = 2 * SECOND
+
+# The tolerance, which is the longest step taken on trust, follows the symbol's usual step.
+_TIGHTEST, _FIRST_TOLERANCE, _WIDEST = 0.001, 0.01, 0.02
+_USUAL_STEPS = 10
+_STEPS_IN_A_LESSON = 9
+_BETWEEN_LESSONS = 10 * MINUTE
 
 
 class Print(NamedTuple):
@@ -19,51 +39,185 @@ class Print(NamedTuple):
 
 
 class Guard:
-    """One symbol's guard. Prices from `floor` to `ceiling` need not be shown to it."""
+    """One symbol's guard. Prices from `floor` to `ceiling` need not be shown to it.
+
+    >>> guard = Guard(on_drop=print)
+    >>> for time, price in enumerate([50.0, 50.01, 50.0, 47.0, 50.01, 50.02, 50.01]):
+    ...     _ = guard.review(Print(price, time, 0), None)
+    >>> len(guard.flush())
+    Print(price=47.0, time=3, sequence=0)
+    6
+    """
 
     def __init__(self, on_drop: Callable[[Print], None]) -> None:
-        self.floor, self.ceiling = math.inf, -math.inf
+        self.floor, self.ceiling = self._band = math.inf, -math.inf
         self._on_drop = on_drop
-        self._held: dict[Print, tuple[set[Print], set[Print]]] = {}
+        self._suspects: dict[Print, _Suspect] = {}
+        self._anchor: Print | None = None
+        """The latest print accepted from outside the band, on which the band is centered."""
+        self._tolerance = _FIRST_TOLERANCE
+        self._steps: list[float] = []
+        self._next_lesson = 0
 
     @property
     def held(self) -> list[Print]:
-        return list(self._held)
+        return list(self._suspects)
 
     def review(self, tick: Print, last: Print | None) -> list[Print]:
         """Judge a tick, given its day's latest accepted print. Returns the prints now accepted."""
-        if self.floor <= tick.price <= self.ceiling:
-            return [tick]
-        accepted = self.release(tick.time)
-        for suspect, (backing, against) in list(self._held.items()):
-            if tick != suspect and abs(tick.time - suspect.time) <= WINDOW:
-                (backing if _near(tick, suspect) else against).add(tick)
-                if len(backing) >= WITNESSES:
-                    accepted.append(suspect)
-                    del self._held[suspect]
-                elif len(against) >= 4 * WITNESSES:
-                    self._on_drop(suspect)
-                    del self._held[suspect]
-        if len(self._held) >= MAX_HELD or any(_near(tick, p) for p in [last, *accepted] if p):
+        accepted = []
+        if self._suspects:
+            accepted += self.release(tick.time)
+            accepted += self._settle([each for each in self._suspects.values() if each.hear(tick)])
+        if self._band[0] <= tick.price <= self._band[1]:
+            return [*accepted, tick]
+        before = _later(self._anchor, last)
+        # The trades around a late tick have gone by, so waiting would bring no evidence.
+        late = before is not None and tick.time < before.time - PAUSE
+        trusted = math.log(WILD) if late else self._tolerance
+        if before is not None and _distance(tick.price, before.price) <= trusted:
+            self._follow(tick, before)
             accepted.append(tick)
-            self.floor, self.ceiling = tick.price / BAND, tick.price * BAND
-        else:
-            self._held.setdefault(tick, (set(), set()))
-        if self._held:
-            self.floor, self.ceiling = math.inf, -math.inf
+        elif tick not in self._suspects:
+            accepted += self._hold(_Suspect(tick, before, self._tolerance))
+        self._show_band()
         return accepted
 
     def release(self, now: int) -> list[Print]:
-        """Accept the prints that have waited long enough."""
-        due = [suspect for suspect in self._held if suspect.time + WINDOW < now]
-        for suspect in due:
-            del self._held[suspect]
-        return due
+        """Settle the prints on which no more evidence can come. Returns those accepted."""
+        return self._settle([each for each in self._suspects.values() if each.deadline < now])
 
     def flush(self) -> list[Print]:
         """Settle every held print, because the day or the file has ended."""
-        return self.release(2**63)
+        return self._settle(list(self._suspects.values()))
+
+    def _hold(self, suspect: "_Suspect") -> list[Print]:
+        for other in self._suspects:
+            suspect.hear(other)
+        self._suspects[suspect.tick] = suspect
+        return self._settle(list(self._suspects.values())[:-MAX_HELD])
+
+    def _settle(self, suspects: list["_Suspect"]) -> list[Print]:
+        if not suspects:
+            return []
+        accepted = []
+        # In the order that a timer would, so that it makes no difference whether one runs.
+        for suspect in sorted(suspects, key=lambda each: each.deadline):
+            del self._suspects[suspect.tick]
+            if suspect.is_bad():
+                self._on_drop(suspect.tick)
+            else:
+                self._follow(suspect.tick, _later(self._anchor, suspect.before))
+                accepted.append(suspect.tick)
+        self._show_band()
+        return accepted
+
+    def _follow(self, tick: Print, before: Print | None) -> None:
+        """Center the band on an accepted print, and learn from the step that led to it."""
+        if self._anchor is not None and tick.time < self._anchor.time:
+            return
+        self._anchor = tick
+        # Only long steps leave a wide band, so it is narrowed while the usual step is learnt.
+        if tick.time >= self._next_lesson and before is not None and before.price != tick.price:
+            self._steps.append(_distance(tick.price, before.price))
+        if len(self._steps) == _STEPS_IN_A_LESSON:
+            self._tolerance = min(max(_USUAL_STEPS * median(self._steps), _TIGHTEST), _WIDEST)
+            self._steps.clear()
+            self._next_lesson = tick.time + _BETWEEN_LESSONS
+        reach = math.exp((self._tolerance if tick.time < self._next_lesson else _TIGHTEST) / 2)
+        self._band = tick.price / reach, tick.price * reach
+
+    def _show_band(self) -> None:
+        self.floor, self.ceiling = (math.inf, -math.inf) if self._suspects else self._band
 
 
-def _near(one: Print, other: Print) -> bool:
-    return other.price / BAND <= one.price <= other.price * BAND
+class _Suspect:
+    """A held print, the accepted print `before` it, and the trades that bear witness."""
+
+    __slots__ = ("before", "deadline", "followers", "tick", "tolerance", "wild", "witnesses")
+
+    def __init__(self, tick: Print, before: Print | None, tolerance: float) -> None:
+        self.tick, self.before, self.tolerance = tick, before, tolerance
+        self.wild = before is not None and _distance(tick.price, before.price) > math.log(WILD)
+        self.deadline = math.inf if self.wild else tick.time + PAUSE
+        self.witnesses: dict[tuple[float, int], None] = {}
+        """Prices and stamps in order of arrival, so that a trade sent twice is one witness."""
+        self.followers = 0
+        if before is not None and not self.wild:
+            self.hear(before)
+
+    def hear(self, other: Print) -> bool:
+        """Take a trade as a witness if it is stamped near enough. Says if there are now enough."""
+        witness = other[:2]
+        near = self.wild or self.tick.time - PAUSE <= other.time <= self.deadline
+        if near and witness != self.tick[:2] and witness not in self.witnesses:
+            self.witnesses[witness] = None
+            if other.time >= self.tick.time:
+                self.followers += 1
+                self.deadline = max(self.deadline, other.time + 2 * PAUSE)
+        return self.followers >= _ENOUGH_FOLLOWERS or len(self.witnesses) >= MAX_HELD
+
+    def is_bad(self) -> bool:
+        """A wild print must be confirmed. Any other stands unless it is contradicted."""
+        return not self._is_confirmed() if self.wild else self._is_contradicted()
+
+    def _is_confirmed(self) -> bool:
+        price = self.tick.price
+        alike = [p for p, _ in self.witnesses if _distance(p, price) < math.log(WILD) / 2]
+        only_repeats = set(alike) == {price} and len(alike) < _ENOUGH_FOLLOWERS
+        return 2 * len(alike) > len(self.witnesses) and not only_repeats
+
+    def _is_contradicted(self) -> bool:
+        price = self.tick.price
+        # Its own repeats do not speak for it. `others` and `market` are distances from it.
+        others = sorted(math.log(p / price) for p, _ in self.witnesses if p != price)
+        if not others or self._has_lasted():
+            return False
+        market = median(others)
+        if len(others) >= _FEWEST_WITNESSES:
+            allowed = self.tolerance
+        elif self._is_alone_in_busy_trading():
+            allowed = _WIDEST
+        else:
+            return False
+        if len({other for other in others if abs(other) < 0.75 * abs(market)}) >= 2:
+            return False  # Other prices lead up to it, as in a sweep of the order book.
+        if self.before is None or abs(self.tick.time - self.before.time) > MINUTE:
+            unrest = _WIDEST  # An opening: nothing shows where the market was.
+        else:
+            unrest = 2 * abs(math.log(self.before.price / price) - market)  # A jump may overshoot.
+        # Trades that come out of order need not be its neighbours, so all of them must agree.
+        spread = others[-1] - others[0] if self._is_among_shuffled() else _spread(others)
+        return abs(market) > max(allowed, unrest, _SPREADS_TO_STRAY * spread)
+
+    def _is_among_shuffled(self) -> bool:
+        return any(later < earlier for (_, earlier), (_, later) in pairwise(self.witnesses))
+
+    def _has_lasted(self) -> bool:
+        """Whether its price was the only one traded for a while, or is so still."""
+        price, start, _ = self.tick
+        end = min((t for p, t in self.witnesses if p != price and t > start), default=math.inf)
+        until = max((t for p, t in self.witnesses if p == price and t < end), default=None)
+        return until is not None and (end == math.inf or until >= start + _LASTING)
+
+    def _is_alone_in_busy_trading(self) -> bool:
+        price, time, _ = self.tick
+        return (
+            self.tolerance < _FIRST_TOLERANCE
+            and all(p != price for p, _ in self.witnesses)
+            and any(abs(t - time) < SECOND for _, t in self.witnesses)
+        )
+
+
+def _spread(ordered: list[float]) -> float:
+    """The narrowest range that holds two thirds of the values, and at least four if there are."""
+    count = min(max(math.ceil(len(ordered) * 2 / 3), _FEWEST_WITNESSES), len(ordered))
+    return min(high - low for low, high in zip(ordered, ordered[count - 1 :], strict=False))
+
+
+def _later(one: Print | None, other: Print | None) -> Print | None:
+    return other if one is None or (other is not None and other.time > one.time) else one
+
+
+def _distance(price: float, other: float) -> float:
+    return abs(math.log(price / other))
