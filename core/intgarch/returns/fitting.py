@@ -1,0 +1,68 @@
+"""Fitting the return model: the week, then the weights, then the scale."""
+
+import numpy as np
+from msgspec.structs import astuple, replace
+
+from intgarch.bars import Floats
+from intgarch.estimation.linear import MAX_PERSISTENCE, GammaQuasiLikelihood, LinearProblem
+from intgarch.returns.horizons import LEAST_VOLATILITY
+from intgarch.returns.model import USUAL, ReturnModel, Weights, filter_moves
+from intgarch.returns.moves import Moves
+from intgarch.returns.week import factors_of, fit_week
+
+# No day counts for more than this many times its expectation, so one bad row cannot set the fit.
+_WILDEST = 10.0
+# The usual weights and scale count as much as this many days of data.
+_WEIGHTS_PRIOR_DAYS = 250
+_SCALE_PRIOR_DAYS = 20
+_USUAL_PERSISTENCE = 0.97
+
+
+def fit_returns(moves: Moves, start: float, h: Floats, k: float) -> tuple[ReturnModel, Floats]:
+    """The model, and the window's returns divided by its forecasts for them.
+
+    `h` holds the paper's forecast for each move, and `k` is its parameter.
+    """
+    whole = ~moves.partial
+    slow = _before(filter_moves(USUAL, moves, start).slow, start)
+    surprise = np.clip(moves.true_range / slow, 1 / _WILDEST, _WILDEST)
+    model = replace(USUAL, week=fit_week(moves.weekday[whole], np.log(surprise[whole])))
+    model = _with_fitted_weights(model, moves, start)
+
+    scored = whole & ~np.isnan(moves.change)
+    changes = (moves.change / factors_of(model.week, moves.weekday))[scored]
+    level = _before(filter_moves(model, moves, start).level, start)
+    per_level = np.clip(changes / level[scored], -_WILDEST, _WILDEST)
+    per_radius = np.clip(changes / (k * h[scored]), -_WILDEST, _WILDEST)
+    model = replace(model, scale=_scale(per_level), scale_of_h=k * _scale(per_radius))
+    return model, per_level / model.scale
+
+
+def _with_fitted_weights(model: ReturnModel, moves: Moves, start: float) -> ReturnModel:
+    """Fit the level to the next true range, which is a far less noisy target than the return."""
+    usual, whole = filter_moves(model, moves, start), ~moves.partial
+    true_range = moves.true_range / factors_of(model.week, moves.weekday)
+    shares = usual.fast_terms @ whole / (true_range @ whole)
+    terms = np.vstack([usual.fast_terms + np.outer(shares, usual.shortfall), usual.slow])
+    target = np.minimum(true_range[1:], _WILDEST * usual.level[:-1])
+    problem = LinearProblem(terms[:, :-1], target, whole[1:], start, GammaQuasiLikelihood())
+
+    loadings = np.array([0.0, *shares, 1.0, 1.0])
+    prior = np.array(astuple(model.weights))
+    prior *= _USUAL_PERSISTENCE / (loadings @ prior)
+    prior[0] = (1 - _USUAL_PERSISTENCE) * target[whole[1:]].mean()
+    fitted = problem.solve(prior, loadings[1:-1], MAX_PERSISTENCE).theta
+    trust = whole.sum() / (whole.sum() + _WEIGHTS_PRIOR_DAYS)
+    theta = trust * fitted + (1 - trust) * prior
+    return replace(model, weights=Weights(*theta.tolist()), reaction=float(shares @ theta[1:5]))
+
+
+def _before(after: Floats, start: float) -> Floats:
+    """The value before each move, from the value after each."""
+    return np.append(start, after[:-1]) + LEAST_VOLATILITY
+
+
+def _scale(ratios: Floats) -> float:
+    """Their root mean square, drawn to the usual one when there are few."""
+    prior = _SCALE_PRIOR_DAYS * USUAL.scale**2
+    return float(np.sqrt((ratios @ ratios + prior) / (len(ratios) + _SCALE_PRIOR_DAYS)))

@@ -1,0 +1,43 @@
+"""The volatility of the return over the next day, week and month."""
+
+from typing import TypeVar
+
+from intgarch.bars import Floats
+from intgarch.returns.model import SLOW_DECAY, ReturnModel
+
+HORIZONS = (5, 21)
+"""In trading days."""
+
+_Values = TypeVar("_Values", float, Floats)
+
+LEAST_VOLATILITY = 1e-12
+"""A range so narrow that its logarithm rounds to nothing must still give a positive forecast."""
+
+# The level on a later day is itself uncertain, so its mean square exceeds its squared mean. This
+# is the excess for the first day after tomorrow, and the share of it that each further day keeps.
+_SPREAD = 0.02
+_SPREAD_DECAY = 0.9
+_WIDENING = tuple(
+    1 + _SPREAD * (1 - _SPREAD_DECAY**day) / (1 - _SPREAD_DECAY) for day in range(HORIZONS[-1])
+)
+
+
+def volatilities(
+    model: ReturnModel, level: _Values, slow: _Values, factors: list[_Values]
+) -> list[_Values]:
+    """For one day and then each of `HORIZONS`, given the weekday factors of the days to come.
+
+    The level and the slow average are carried forward as the model expects them to go, which
+    draws them to their long-run mean.
+    """
+    weights = model.weights
+    constant, from_slow, kept = weights.constant, weights.slow, model.reaction + weights.level
+    variance = level * 0.0
+    totals = []
+    for factor, widening in zip(factors, _WIDENING, strict=True):
+        expected = factor * level
+        variance = variance + widening * expected * expected
+        totals.append(variance)
+        slow = SLOW_DECAY * slow + (1 - SLOW_DECAY) * level
+        level = constant + kept * level + from_slow * slow
+    return [model.scale * totals[days - 1] ** 0.5 + LEAST_VOLATILITY for days in (1, *HORIZONS)]

@@ -1,0 +1,131 @@
+"""The recursion, a day at a time or for a whole series. `level` is the true range to expect:
+
+level[t+1] = constant + range·range[t] + reversal·reversal[t] + fall·fall[t]
+             + slide·max(−trend[t], 0) + slow·slow[t] + level·level[t]
+
+`reversal` is the part of the true range that the close did not keep, `trend` a fast average of
+returns and `slow` a slow one of true ranges. Each day is first divided by its weekday's factor.
+"""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import msgspec
+import numpy as np
+
+from intgarch.bars import Floats
+from intgarch.recursion import recurse
+from intgarch.returns.moves import Move, Moves
+from intgarch.returns.week import FLAT_WEEK, Week, factors_of
+
+SLOW_DECAY = 0.97
+TREND_DECAY = 0.8
+
+
+class Weights(msgspec.Struct, frozen=True):
+    """The recursion's parameters, none below zero."""
+
+    constant: float
+    range: float
+    reversal: float
+    fall: float
+    slide: float
+    slow: float
+    level: float
+
+
+class ReturnModel(msgspec.Struct, frozen=True):
+    weights: Weights
+    week: Week
+    reaction: float
+    """What a unit of true range adds to the next level on average, through the four fast terms."""
+    scale: float
+    """The return's standard deviation for each unit of level."""
+    scale_of_h: float
+    """The same for each unit of the paper's h, for when there is no close."""
+
+
+USUAL = ReturnModel(
+    Weights(constant=0.0, range=0.19, reversal=0.06, fall=0.11, slide=0.15, slow=0.135, level=0.62),
+    week=FLAT_WEEK,
+    reaction=0.245,
+    scale=0.76,
+    scale_of_h=1.34,
+)
+"""Near the medians of real fits, with no constant so that it suits any market."""
+
+
+class Memory(msgspec.Struct, frozen=True, gc=False):
+    """All that the recursion remembers."""
+
+    level: float
+    trend: float
+    slow: float
+    slow_weight: float
+    """How much of its full history `slow` has seen. Dividing by it soon forgets the first day."""
+
+
+class Filtered(NamedTuple):
+    """A series run through the recursion. Each array holds the value after each move."""
+
+    level: Floats
+    slow: Floats
+    fast_terms: Floats
+    """A row each for the range, the reversal, the fall and the slide."""
+    shortfall: Floats
+    """How far a partial day's true range fell below the level. It counts as an average move."""
+    memory: Memory
+
+
+def first_memory(start: float) -> Memory:
+    return Memory(start, 0.0, start, 1 - SLOW_DECAY)
+
+
+def step(model: ReturnModel, memory: Memory, move: Move, weekday: int, partial: bool) -> Memory:
+    """Take one day, in constant time."""
+    weights, factor = model.weights, model.week[weekday] or 1.0
+    true_range, rise, fall = move.true_range / factor, move.rise / factor, move.fall / factor
+    shortfall = max(memory.level - true_range, 0.0) if partial else 0.0
+    trend = TREND_DECAY * memory.trend + (1 - TREND_DECAY) * (rise - fall)
+    slow_weight = SLOW_DECAY * memory.slow_weight + (1 - SLOW_DECAY)
+    slow = memory.slow + (1 - SLOW_DECAY) / slow_weight * (true_range + shortfall - memory.slow)
+    level = (
+        weights.constant
+        + weights.range * move.range / factor
+        + weights.reversal * max(true_range - rise - fall, 0.0)
+        + weights.fall * fall
+        + weights.slide * max(-trend, 0.0)
+        + model.reaction * shortfall
+        + weights.slow * slow
+        + weights.level * memory.level
+    )
+    return Memory(level, trend, slow, slow_weight)
+
+
+def filter_moves(model: ReturnModel, moves: Moves, start: float) -> Filtered:
+    """What `first_memory` and then a `step` for each move give, at numpy's speed."""
+    weights, factor, count = model.weights, factors_of(model.week, moves.weekday), len(moves.range)
+    true_range, rise, fall = moves.true_range / factor, moves.rise / factor, moves.fall / factor
+    trend = recurse((1 - TREND_DECAY) * (rise - fall), [TREND_DECAY])
+    reversal, slide = np.maximum(true_range - rise - fall, 0), np.maximum(-trend, 0)
+    fast_terms = np.array([moves.range / factor, reversal, fall, slide])
+    drive = np.dot([weights.range, weights.reversal, weights.fall, weights.slide], fast_terms)
+    drive += weights.constant
+    slow_weight = 1 - SLOW_DECAY ** np.arange(2.0, count + 2)
+
+    # A partial day's shortfall needs the level before it, so each one starts a new stretch.
+    level, slow, shortfall = np.empty(count), np.empty(count), np.zeros(count)
+    last_level, slow_sum = start, (1 - SLOW_DECAY) * start
+    for first, end in pairwise(sorted({0, *np.flatnonzero(moves.partial).tolist(), count})):
+        days = slice(first, end)
+        if moves.partial[first]:
+            shortfall[first] = max(last_level - true_range[first], 0.0)
+            true_range[first] += shortfall[first]
+            drive[first] += model.reaction * shortfall[first]
+        slow_sums = recurse((1 - SLOW_DECAY) * true_range[days], [SLOW_DECAY], slow_sum)
+        slow[days] = slow_sums / slow_weight[days]
+        level[days] = recurse(drive[days] + weights.slow * slow[days], [weights.level], last_level)
+        last_level, slow_sum = level[end - 1], slow_sums[-1]
+
+    memory = Memory(*(float(each[-1]) for each in (level, trend, slow, slow_weight)))
+    return Filtered(level, slow, fast_terms, shortfall, memory)
