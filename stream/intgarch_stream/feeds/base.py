@@ -1,14 +1,22 @@
 """What the service asks of a venue, whatever its protocol."""
 
+import time
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from typing import ClassVar, NamedTuple
 
 from intgarch.bars import Bar
 from intgarch.calendars import Calendar
+from intgarch.errors import InputError
 from intgarch_stream.config.schema import FeedConfig
+from intgarch_stream.engine import Engine
+
+_KEYS_OF_EVERY_VENUE = frozenset(
+    {"venue", "name", "symbols", "history"}
+    | {"calendar", "clock", "grace", "guard", "outage_tolerance"}
+)
 
 
 class Split(NamedTuple):
@@ -67,9 +75,26 @@ class Venue(ABC):
     guard: ClassVar[bool] = False
     recheck_seconds: ClassVar[Sequence[float]] = (10, 900)
     """How long after each close the bar is checked against the official candle."""
+    keys: ClassVar[frozenset[str]] = frozenset()
+    """The config keys that it takes, besides those that every venue does."""
 
-    def __init__(self, config: FeedConfig) -> None:
+    def __init__(self, config: FeedConfig, clock: Callable[[], int] = time.time_ns) -> None:
         self.config = config
+        self.clock = clock
+        """The wall clock, by which a candle is known to be finished."""
+        self.name = config.name or config.venue
+        unset = FeedConfig(config.venue)
+        for key in sorted(set(config.__struct_fields__) - _KEYS_OF_EVERY_VENUE - self.keys):
+            if getattr(config, key) != getattr(unset, key):
+                raise InputError(f"{key}: the {config.venue} venue does not take it. Remove it.")
+        self.check_config()
+
+    def check_config(self) -> None:  # noqa: B027
+        """Raise an `InputError` that starts with the key, as in `url: ...`, for a bad value."""
+
+    @abstractmethod
+    async def read(self, engine: Engine, health: FeedHealth) -> None:
+        """Feed the engine until cancelled, or raise a `FatalFeedError` that gives the remedy."""
 
     def history(self) -> History | None:
         """Called once, inside the event loop."""

@@ -1,0 +1,29 @@
+"""Feeds: a file for each venue, over shared connections, decoding and REST."""
+
+import time
+from collections.abc import Callable
+from importlib import import_module
+
+from intgarch_stream.config.schema import FeedConfig, VenueName
+from intgarch_stream.feeds.base import FeedHealth, History, Split, Venue
+
+__all__ = ["FeedHealth", "History", "Split", "Venue", "make_venue"]
+
+# By name, so that a venue's libraries are loaded only by those who use it.
+_VENUES: dict[VenueName, str] = {
+    "alpaca": "alpaca.Alpaca",
+    "binance": "binance.Binance",
+    "binance_us": "binance.BinanceUS",
+    "coinbase": "coinbase.Coinbase",
+    "generic": "generic.Generic",
+    "kafka": "kafka.Kafka",
+    "kraken": "kraken.Kraken",
+    "massive": "massive.Massive",
+}
+
+
+def make_venue(config: FeedConfig, clock: Callable[[], int] = time.time_ns) -> Venue:
+    """Check a feed's config without I/O. An `InputError` starts with the key that is wrong."""
+    module, name = _VENUES[config.venue].split(".")
+    venue: type[Venue] = getattr(import_module(f"{__name__}.{module}"), name)
+    return venue(config, clock)

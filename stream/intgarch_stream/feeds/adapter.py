@@ -1,0 +1,85 @@
+"""An adapter holds one connection's conversation with a venue, and knows no socket."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from typing import Protocol
+
+from intgarch.units import DAY
+from intgarch_stream.engine import Engine
+from intgarch_stream.feeds.stamps import parse_time
+
+# Longer than any replay of old trades, so an id further back than this starts a new count.
+_LONGEST_REPLAY = 10_000
+
+
+class Link(Protocol):
+    """What an adapter may ask of its connection. Nothing here waits."""
+
+    def send(self, message: object) -> None:
+        """Queue text as it is, or anything else as JSON."""
+
+    def subscribed(self) -> None:
+        """Ticks flow from now on. Saying so again is harmless."""
+
+    def refuse(self, symbols: Iterable[str], remedy: str) -> None:
+        """The venue does not have these. Raises `FatalFeedError` if the feed has no others."""
+
+    def accept(self, symbols: Iterable[str]) -> None:
+        """The venue has these, whatever it said before."""
+
+    def warn(self, text: str) -> None:
+        """Report an error that the connection survives."""
+
+
+class Adapter(ABC):
+    """Made afresh for each connection. It raises `FeedError` to reconnect, or `FatalFeedError`."""
+
+    def __init__(self, symbols: Sequence[str], engine: Engine, link: Link) -> None:
+        self.symbols = symbols
+        self.engine = engine
+        self.link = link
+        self.heard = False
+        """Set it on each trade or subscribed heartbeat, and never on the answer to a ping."""
+
+    @abstractmethod
+    def open(self) -> None:
+        """Send whatever comes first. Frames may already have been received."""
+
+    @abstractmethod
+    def receive(self, frame: bytes) -> None:
+        """Give the frame's ticks to the engine, and count what is skipped."""
+
+
+class NumberedTrades:
+    """Passes ticks on, and reports lost ones, where each symbol's trade ids rise by one."""
+
+    def __init__(self, symbols: Sequence[str], engine: Engine) -> None:
+        self._engine = engine
+        self._latest: dict[str, tuple[int, int] | None] = dict.fromkeys(symbols)
+
+    def tick(self, symbol: str, price: float, time: int, trade_id: int) -> None:
+        self._engine.tick(symbol, price, time, trade_id)
+        latest = self._latest.get(symbol)
+        if latest is None:
+            if symbol not in self._latest:
+                return
+        elif (step := trade_id - latest[0]) > 1:
+            report_missed(self._engine, [symbol], latest[1], time)
+        elif -_LONGEST_REPLAY < step < 1:
+            return
+        self._latest[symbol] = trade_id, time
+
+    def stamped_tick(self, symbol: str, price: float, stamp: str, trade_id: int) -> None:
+        try:
+            time = parse_time(stamp)
+        except ValueError:
+            self._engine.skips.add("bad_time", (symbol, stamp))
+        else:
+            self.tick(symbol, price, time, trade_id)
+
+
+def report_missed(engine: Engine, symbols: Sequence[str], before: int, after: int) -> None:
+    """Ticks were lost between two stamps. An absurd stamp must not spoil other days."""
+    now = engine.now()
+    stamps = [min(stamp, now) for stamp in (before, after) if abs(stamp - now) < 7 * DAY] or [now]
+    engine.missed(symbols, min(stamps), max(stamps))

@@ -1,0 +1,122 @@
+"""Bars on any calendar, from a venue whose candles are aligned to UTC."""
+
+import logging
+import math
+from abc import abstractmethod
+from bisect import bisect_left
+from collections.abc import Callable, Mapping, Sequence
+from datetime import date
+from typing import ClassVar, NamedTuple, Self
+
+from intgarch.bars import Bar
+from intgarch.calendars import Calendar, TradingDay
+from intgarch.units import DAY
+from intgarch_stream.errors import FeedError
+from intgarch_stream.feeds.base import History
+from intgarch_stream.feeds.decoding import to_number
+from intgarch_stream.feeds.rest import RestClient
+from intgarch_stream.feeds.stamps import parse_time
+
+log = logging.getLogger(__name__)
+
+MAX_PAGES = 150
+"""For one call. It is enough for 2,000 days of Coinbase's hourly candles."""
+_LONGEST_HOLE = 30 * DAY
+
+
+class Candle(NamedTuple):
+    start: int
+    low: float
+    high: float
+    close: float
+    traded: bool
+
+    @classmethod
+    def read(cls, start: object, low: object, high: object, close: object, volume: object) -> Self:
+        """From a venue's own values. An unreadable price becomes NaN, and costs only its day."""
+        try:
+            time = parse_time(start)
+        except ValueError:
+            raise FeedError("The venue sent a candle whose time cannot be read.") from None
+        return cls(time, to_number(low), to_number(high), to_number(close), to_number(volume) != 0)
+
+
+class Page(NamedTuple):
+    """Candles, with none missing from `whole_from` on, and all final before `open_from`."""
+
+    candles: list[Candle]
+    whole_from: int = 0
+    open_from: float = math.inf
+
+
+class CandleHistory(History):
+    """A subclass names its candle widths and fetches one page."""
+
+    widths: ClassVar[Mapping[int, str]]
+    """The venue's name for each width, in nanoseconds."""
+    page_size: ClassVar[int]
+
+    def __init__(self, rest: RestClient, clock: Callable[[], int]) -> None:
+        self.rest = rest
+        self._clock = clock
+
+    @abstractmethod
+    async def page(self, symbol: str, width: int, start: int, end: int) -> Page:
+        """The candles that start from `start` and before `end`. Others do no harm."""
+
+    async def finished_days(
+        self, symbol: str, calendar: Calendar, first: date, last: date
+    ) -> list[Bar]:
+        now = self._clock()
+        days = [each for each in calendar.days_between(first, last) if each.end <= now]
+        found = await self._fetch(symbol, days, now)
+        bars = (_bar(symbol, each, found) for each in days if each.end <= found.open_from)
+        return [bar for bar in bars if bar is not None and bar.low < bar.high]
+
+    async def day_so_far(self, symbol: str, calendar: Calendar, day: date) -> Bar | None:
+        days = calendar.days_between(day, day)
+        return (
+            _bar(symbol, days[0], await self._fetch(symbol, days, self._clock())) if days else None
+        )
+
+    async def close(self) -> None:
+        await self.rest.close()
+
+    async def _fetch(self, symbol: str, days: Sequence[TradingDay], now: int) -> Page:
+        """The widest candles that tile these days, oldest first, paging back from the newest."""
+        step = math.gcd(*(edge for each in days for edge in (each.start, each.end)))
+        width = max((width for width in self.widths if step % width == 0), default=None)
+        if not days or width is None:
+            if days:
+                log.warning("%s: no candle starts when this calendar's days do", symbol)
+            return Page([])
+        candles: dict[int, Candle] = {}
+        open_from = math.inf
+        end = oldest = min(days[-1].end, now - now % width + width)
+        for _ in range(MAX_PAGES):
+            if end <= days[0].start or oldest - end >= _LONGEST_HOLE:
+                break
+            start = max(days[0].start, end - self.page_size * width)
+            page = await self.page(symbol, width, start, min(end, now))
+            if any(candle.start % width for candle in page.candles):
+                raise FeedError(f"The candles of {symbol} do not start on UTC boundaries.")
+            inside = {each.start: each for each in page.candles if start <= each.start < end}
+            candles |= inside
+            oldest, open_from = min(inside, default=oldest), min(open_from, page.open_from)
+            end = max(start, page.whole_from)
+            if end > start:
+                break
+        return Page(sorted(candles.values()), end, open_from)
+
+
+def _bar(symbol: str, day: TradingDay, found: Page) -> Bar | None:
+    first, end = (bisect_left(found.candles, (edge,)) for edge in (day.start, day.end))
+    # A candle with no trades repeats an earlier price, which may be yesterday's.
+    candles = [each for each in found.candles[first:end] if each.traded]
+    if not candles or day.start < found.whole_from:
+        return None
+    if not all(0 < each.low <= each.close <= each.high < math.inf for each in candles):
+        log.warning("%s: %s is left out, as a candle has impossible prices", symbol, day.day)
+        return None
+    low, high = min(each.low for each in candles), max(each.high for each in candles)
+    return Bar(day.day, low, high, candles[-1].close)

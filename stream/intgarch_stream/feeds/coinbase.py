@@ -1,0 +1,173 @@
+"""Coinbase Advanced Trade, which needs no key. Each frame holds many trades, newest first:
+
+{"channel": "market_trades", "timestamp": "2026-03-10T14:05:07.2Z", "sequence_num": 4,
+ "events": [{"type": "update", "trades": [{"product_id": "BTC-USD", "trade_id": "880012",
+             "price": "70121.5", "time": "2026-03-10T14:05:07.12345Z"}]}]}
+"""
+
+from collections.abc import Mapping, Sequence
+from operator import attrgetter
+from typing import Any, ClassVar
+from urllib.parse import quote
+
+from msgspec import Struct
+
+from intgarch.units import DAY, HOUR, MINUTE, SECOND
+from intgarch_stream.engine import Engine
+from intgarch_stream.errors import FatalFeedError, FeedError
+from intgarch_stream.feeds.adapter import Adapter, Link, NumberedTrades, report_missed
+from intgarch_stream.feeds.base import History
+from intgarch_stream.feeds.candles import Candle, CandleHistory, Page
+from intgarch_stream.feeds.decoding import FrameDecoder, TradeId
+from intgarch_stream.feeds.rest import RestClient
+from intgarch_stream.feeds.stamps import parse_time
+from intgarch_stream.feeds.websocket import WebSocketVenue
+
+_SPELLING = "Spell products as BTC-USD, and use the -USD product in place of a -USDC one."
+
+
+class _Trade(Struct, gc=False):
+    product_id: str
+    trade_id: TradeId
+    price: float
+    time: str
+
+
+class _Event(Struct, gc=False):
+    trades: list[_Trade] = []
+    subscriptions: dict[str, list[str] | None] | None = None
+
+
+class _Frame(Struct, gc=False):
+    channel: str = ""
+    timestamp: str = ""
+    sequence_num: int | None = None
+    events: list[_Event] = []
+    type: str = ""
+    message: str = ""
+
+
+_FRAMES = FrameDecoder(_Frame)
+
+
+class CoinbaseAdapter(Adapter):
+    def __init__(self, symbols: Sequence[str], engine: Engine, link: Link) -> None:
+        super().__init__(symbols, engine, link)
+        self._trades = NumberedTrades(symbols, engine)
+        self._previous = _Frame()
+        self._answers = 0
+        self._products: list[str] | None = None
+
+    def open(self) -> None:
+        self.link.send(
+            {"type": "subscribe", "channel": "market_trades", "product_ids": self.symbols}
+        )
+        # Without heartbeats, Coinbase closes a quiet connection.
+        self.link.send({"type": "subscribe", "channel": "heartbeats"})
+
+    def receive(self, frame: bytes) -> None:
+        message = _FRAMES.decode(frame, self.engine.skips)
+        if message is None:
+            return
+        self._check_sequence(message)
+        if message.channel == "market_trades":
+            self.heard = True
+            self._take([trade for event in message.events for trade in event.trades])
+        elif message.channel == "heartbeats":
+            self.heard = True
+        elif message.channel == "subscriptions":
+            self._check_products(message.events)
+        elif message.type == "error" and "authentication" in message.message.lower():
+            raise FatalFeedError(
+                f"Coinbase refused the subscription: {message.message}. Check `symbols`, and "
+                "that `url` is the Advanced Trade market data feed."
+            )
+        elif message.type == "error":
+            raise FeedError(f"Coinbase reported an error: {message.message}.")
+        elif not message.channel:
+            self.engine.skips.add("malformed", frame)
+
+    def _take(self, trades: list[_Trade]) -> None:
+        for trade in sorted(trades, key=attrgetter("trade_id")):
+            self._trades.stamped_tick(trade.product_id, trade.price, trade.time, trade.trade_id)
+
+    def _check_sequence(self, message: _Frame) -> None:
+        if message.sequence_num is None:
+            return
+        previous, self._previous = self._previous, message
+        if previous.sequence_num is not None and message.sequence_num > previous.sequence_num + 1:
+            try:
+                before, after = parse_time(previous.timestamp), parse_time(message.timestamp)
+            except ValueError:
+                before = after = self.engine.now()
+            report_missed(self.engine, self.symbols, before, after)
+
+    def _check_products(self, events: list[_Event]) -> None:
+        """An unknown product is left out of the answer, and the channel too if none is known."""
+        for channels in (each.subscriptions for each in events if each.subscriptions is not None):
+            self._answers += 1
+            if "market_trades" in channels:
+                self._products = channels["market_trades"] or []
+        if self._products is not None or self._answers > 1:
+            self.link.accept(self._products or [])
+            self.link.refuse(set(self.symbols).difference(self._products or []), _SPELLING)
+            self.link.subscribed()
+
+
+class _Row(Struct, gc=False):
+    start: Any
+    low: Any = None
+    high: Any = None
+    close: Any = None
+    volume: Any = None
+
+
+class _Rows(Struct):
+    candles: list[_Row]
+
+
+class CoinbaseCandles(CandleHistory):
+    page_size = 349  # the limit is 350, and a range may be counted with both its ends
+    widths: ClassVar[Mapping[int, str]] = {
+        MINUTE: "ONE_MINUTE",
+        5 * MINUTE: "FIVE_MINUTE",
+        15 * MINUTE: "FIFTEEN_MINUTE",
+        30 * MINUTE: "THIRTY_MINUTE",
+        HOUR: "ONE_HOUR",
+        2 * HOUR: "TWO_HOUR",
+        6 * HOUR: "SIX_HOUR",
+        DAY: "ONE_DAY",
+    }
+
+    async def page(self, symbol: str, width: int, start: int, end: int) -> Page:
+        body = await self.rest.get(
+            f"/api/v3/brokerage/market/products/{quote(symbol, safe='')}/candles",
+            {
+                "granularity": self.widths[width],
+                "start": start // SECOND,
+                "end": (end - 1) // SECOND,
+                "limit": 350,
+            },
+            _Rows,
+        )
+        return Page(
+            [
+                Candle.read(row.start, row.low, row.high, row.close, row.volume)
+                for row in body.candles
+            ]
+        )
+
+
+class Coinbase(WebSocketVenue):
+    default_url = "wss://advanced-trade-ws.coinbase.com"
+    default_rest_url = "https://api.coinbase.com"
+    symbols_per_connection = 100
+    silence_seconds = 30  # heartbeats come every second
+    seconds_between_connects = 0.3  # 8 messages a second, and each connection sends two
+    seconds_between_requests = 0.125  # 10 a second
+
+    def adapter(self, symbols: Sequence[str], engine: Engine, link: Link) -> Adapter:
+        return CoinbaseAdapter(symbols, engine, link)
+
+    def candles(self, rest: RestClient) -> History:
+        return CoinbaseCandles(rest, self.clock)

@@ -1,0 +1,148 @@
+"""One connection, from its handshake to its end. It is the `Link` that its adapter talks to."""
+
+import asyncio
+import time
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
+
+from intgarch_stream.engine import Engine
+from intgarch_stream.errors import FatalFeedError, FeedError
+from intgarch_stream.feeds.decoding import to_text
+from intgarch_stream.feeds.reporter import Reporter
+from intgarch_stream.feeds.transports import (
+    FrameTooBigError,
+    Handlers,
+    HandshakeError,
+    Socket,
+    open_socket,
+)
+
+if TYPE_CHECKING:
+    from intgarch_stream.feeds.websocket import WebSocketVenue
+
+# Looking this often whether anything was heard saves reading the clock for each frame.
+_WATCH_SECONDS = 0.1
+_MOST_UNSENT = 100_000
+
+
+class Connection:
+    def __init__(
+        self, venue: "WebSocketVenue", symbols: Sequence[str], engine: Engine, reporter: Reporter
+    ) -> None:
+        self._venue = venue
+        self._symbols = symbols
+        self._engine = engine
+        self._reporter = reporter
+        self._unsent: asyncio.Queue[str] = asyncio.Queue(_MOST_UNSENT)
+        self._error: FeedError | None = None
+        self._ended = asyncio.Event()
+        self._subscribed_at: float | None = None
+        self._heard_at = engine.clock()
+        self._adapter = venue.adapter(symbols, engine, self)
+        self.healthy_seconds = 0.0
+
+    async def run(self) -> FeedError:
+        """Read until the connection ends, and return why it did."""
+        venue, handlers = self._venue, Handlers(self._adapter.receive, self._fail)
+        try:
+            socket = await open_socket(venue.config.transport, venue.url, venue.headers(), handlers)
+        except HandshakeError as error:
+            remedy = venue.fatal_statuses.get(error.status)
+            return FatalFeedError(f"{error} {remedy}") if remedy else error
+        except FeedError as error:
+            return error
+        chores = [asyncio.create_task(chore) for chore in (self._send(socket), self._keep_alive())]
+        try:
+            self._adapter.open()
+            return await self._watch()
+        except FeedError as error:
+            return error
+        except asyncio.CancelledError:
+            self._heard_at = self._engine.clock()
+            raise
+        finally:
+            self._ended.set()
+            for chore in chores:
+                chore.cancel()
+            self._go_deaf()
+            await socket.shut()
+            # Once more, since on the event clock the frames still in flight undo the first.
+            self._engine.interrupt(self._symbols, self._heard_at)
+
+    # For the adapter
+
+    def send(self, message: object) -> None:
+        self._unsent.put_nowait(to_text(message))
+
+    def subscribed(self) -> None:
+        if self._subscribed_at is None and not self._ended.is_set():
+            self._subscribed_at, self._heard_at = time.monotonic(), self._engine.clock()
+            self._engine.resume(self._symbols)
+            self._reporter.connected(self._symbols)
+
+    def refuse(self, symbols: Iterable[str], remedy: str) -> None:
+        self._reporter.refuse(symbols, remedy)
+
+    def accept(self, symbols: Iterable[str]) -> None:
+        self._reporter.accept(symbols)
+
+    def warn(self, text: str) -> None:
+        self._reporter.warn(text)
+
+    # Its own work
+
+    def _fail(self, error: Exception) -> None:
+        if not isinstance(error, FeedError):
+            self._engine.skips.add("malformed", error)
+        elif not self._ended.is_set():
+            if isinstance(error, FrameTooBigError):
+                self._engine.skips.add("malformed", str(error))
+            self._error = error
+            self._ended.set()
+
+    async def _watch(self) -> FeedError:
+        opened = quiet_since = time.monotonic()
+        silence = self._venue.silence
+        while True:
+            looked_at = self._engine.clock()
+            try:
+                async with asyncio.timeout(_WATCH_SECONDS):
+                    await self._ended.wait()
+            except TimeoutError:
+                pass
+            now = time.monotonic()
+            if self._adapter.heard:
+                self._adapter.heard = False
+                self.subscribed()
+                quiet_since, self._heard_at = now, max(self._heard_at, looked_at)
+            if self._error is not None:
+                return self._error
+            if self._subscribed_at is None and now - opened > self._venue.subscribe_seconds:
+                return FeedError("The venue did not answer the subscription.")
+            if not self._ticks_are_due():
+                quiet_since = now
+            elif silence and now - quiet_since > silence:
+                return FeedError(
+                    f"No data came for {silence:g} s. If the market is that quiet, raise `silence`."
+                )
+
+    def _ticks_are_due(self) -> bool:
+        rules = self._engine.rules
+        return rules.event_clock or rules.calendar.is_open(self._engine.clock())
+
+    async def _send(self, socket: Socket) -> None:
+        while True:
+            await socket.send_text(await self._unsent.get())
+            await asyncio.sleep(self._venue.seconds_between_messages)
+
+    async def _keep_alive(self) -> None:
+        while (keepalive := self._venue.config.keepalive) is not None:
+            await asyncio.sleep(keepalive.every)
+            if self._unsent.empty():
+                self.send(keepalive.message)
+
+    def _go_deaf(self) -> None:
+        self._engine.interrupt(self._symbols, self._heard_at)
+        if self._subscribed_at is not None:
+            self.healthy_seconds = time.monotonic() - self._subscribed_at
+            self._reporter.disconnected()

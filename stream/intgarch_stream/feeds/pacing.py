@@ -1,0 +1,65 @@
+"""How long to wait: between retries, between requests, and when a venue says so."""
+
+import asyncio
+import math
+import random
+import time
+from collections.abc import Iterator
+from email.utils import parsedate_to_datetime
+
+from intgarch_stream.errors import FeedError
+
+_LONGEST_BAN = 3 * 86_400  # Binance's
+
+
+class BusyError(FeedError):
+    """The venue must be left alone for at least `seconds`."""
+
+    def __init__(self, text: str, seconds: float) -> None:
+        super().__init__(text)
+        self.seconds = seconds
+
+
+def backoff(first: float, longest: float) -> Iterator[float]:
+    """Delays that double up to a cap, each cut by up to half so that clients spread out."""
+    ceiling = first
+    while True:
+        yield random.uniform(ceiling / 2, ceiling)
+        ceiling = min(2 * ceiling, longest)
+
+
+def retry_after(header: str | None) -> float:
+    """The seconds that a `Retry-After` header asks for, as a number or a date; else none."""
+    try:
+        seconds = float(header or 0)
+    except ValueError:
+        try:
+            seconds = parsedate_to_datetime(header or "").timestamp() - time.time()
+        except (ValueError, OverflowError):
+            return 0
+    return min(seconds, _LONGEST_BAN) if seconds > 0 else 0
+
+
+class Limiter:
+    """Lets callers through in the order they came, `gap` seconds apart."""
+
+    def __init__(self, gap: float) -> None:
+        self._gap = gap
+        self._next = -math.inf
+        self._queue = asyncio.Lock()
+
+    @property
+    def seconds_left(self) -> float:
+        return self._next - time.monotonic()
+
+    def hold(self, seconds: float) -> None:
+        self._next = max(self._next, time.monotonic() + seconds)
+
+    async def wait(self, patience: float = math.inf) -> None:
+        """Return on the caller's turn, or raise `BusyError` if a hold outlasts its patience."""
+        async with self._queue:
+            while (seconds := self.seconds_left) > 0:
+                if seconds > patience:
+                    raise BusyError(f"The venue wants no requests for {seconds:.0f} s.", seconds)
+                await asyncio.sleep(seconds)
+            self.hold(self._gap)

@@ -1,0 +1,72 @@
+"""Telling the operator how a feed is doing, in the log and in its `FeedHealth`."""
+
+import logging
+import time
+from collections.abc import Iterable, Sequence
+
+from intgarch_stream.engine import Engine
+from intgarch_stream.errors import FatalFeedError, FeedError
+from intgarch_stream.feeds.base import FeedHealth
+from intgarch_stream.redaction import redact
+
+log = logging.getLogger(__name__)
+
+_LONGEST_ERROR = 400
+_MOST_NAMED = 10
+_MOST_WARNINGS_A_MINUTE = 10
+
+
+class Reporter:
+    def __init__(self, feed: str, symbols: Sequence[str], engine: Engine, health: FeedHealth):
+        self._feed = feed
+        self._symbols = frozenset(symbols)
+        self._engine = engine
+        self._health = health
+        self._minute = self._warnings = 0
+
+    def connected(self, symbols: Sequence[str]) -> None:
+        self._health.connected += 1
+        log.info("%s: connected for %s", self._feed, _listed(symbols))
+
+    def disconnected(self) -> None:
+        self._health.connected -= 1
+
+    def retrying(self, error: FeedError, seconds: float) -> None:
+        self._health.reconnects += 1
+        log.warning("%s: %s Trying again in %.1f s.", self._feed, self._keep(str(error)), seconds)
+
+    def stopped(self, error: FatalFeedError) -> FatalFeedError:
+        """The same error, with no secret in it, for the caller to raise."""
+        self._health.stopped = True
+        return FatalFeedError(self._keep(str(error)))
+
+    def warn(self, text: str) -> None:
+        text, minute = self._keep(text), int(time.monotonic() // 60)
+        self._warnings = self._warnings + 1 if minute == self._minute else 1
+        self._minute = minute
+        if self._warnings <= _MOST_WARNINGS_A_MINUTE:
+            log.warning("%s: %s", self._feed, text)
+
+    def refuse(self, symbols: Iterable[str], remedy: str) -> None:
+        refused = self._health.refused_symbols
+        new = sorted(self._symbols.intersection(symbols) - refused)
+        refused.update(new)
+        if refused >= self._symbols:
+            raise FatalFeedError(f"The venue does not have {_listed(sorted(refused))}. {remedy}")
+        if new:
+            self.warn(f"The venue does not have {_listed(new)}. {remedy} The others carry on.")
+
+    def accept(self, symbols: Iterable[str]) -> None:
+        if back := self._health.refused_symbols.intersection(symbols):
+            self._health.refused_symbols -= back
+            now = self._engine.now()
+            self._engine.missed(back, now, now)
+
+    def _keep(self, text: str) -> str:
+        self._health.last_error = redact(text)[:_LONGEST_ERROR]
+        return self._health.last_error
+
+
+def _listed(symbols: Sequence[str]) -> str:
+    more = len(symbols) - _MOST_NAMED
+    return ", ".join(symbols[:_MOST_NAMED]) + (f" and {more} more" if more > 0 else "")

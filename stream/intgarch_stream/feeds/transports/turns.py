@@ -1,0 +1,48 @@
+"""Reading a socket in turns, so that a flood of frames cannot starve the event loop's timers."""
+
+import asyncio
+from typing import Any
+
+TURN_BYTES = 32 * 1024
+"""A few milliseconds of frames. Left alone, a loop may read megabytes before it looks up."""
+
+
+class ReadsInTurns(asyncio.BufferedProtocol):
+    """Stands between a transport and its protocol. What is not yet read waits in the kernel."""
+
+    def __init__(self, transport: asyncio.Transport, protocol: Any) -> None:
+        self._transport = transport
+        self._protocol = protocol
+        self._buffer = None if hasattr(protocol, "get_buffer") else bytearray(TURN_BYTES)
+        self._left = TURN_BYTES
+        transport.set_protocol(self)
+
+    def get_buffer(self, sizehint: int) -> memoryview:
+        return memoryview(self._buffer or self._protocol.get_buffer(sizehint))[:TURN_BYTES]
+
+    def buffer_updated(self, nbytes: int) -> None:
+        if self._buffer is None:
+            self._protocol.buffer_updated(nbytes)
+        else:
+            self._protocol.data_received(self._buffer[:nbytes])
+        self._left -= nbytes
+        if self._left <= 0 and not self._transport.is_closing():
+            self._left = TURN_BYTES
+            self._transport.pause_reading()
+            asyncio.get_running_loop().call_soon(self._resume)
+
+    def _resume(self) -> None:
+        if not self._transport.is_closing():
+            self._transport.resume_reading()
+
+    def eof_received(self) -> None:
+        self._protocol.eof_received()
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        self._protocol.connection_lost(exc)
+
+    def pause_writing(self) -> None:
+        self._protocol.pause_writing()
+
+    def resume_writing(self) -> None:
+        self._protocol.resume_writing()

@@ -1,0 +1,101 @@
+"""The fast transport, on `picows`."""
+
+import asyncio
+import logging
+import ssl
+from collections.abc import Mapping
+
+import picows
+from picows import WSCloseCode, WSFrame, WSMsgType, WSTransport
+
+from intgarch_stream.feeds import transports
+from intgarch_stream.feeds.transports import Handlers, Socket
+from intgarch_stream.feeds.transports.turns import ReadsInTurns
+from intgarch_stream.feeds.urls import proxy_for
+
+_TEXT = WSMsgType.TEXT
+_DATA = (WSMsgType.TEXT, WSMsgType.BINARY, WSMsgType.CONTINUATION)
+
+# The library's own lines would repeat ours, and at debug level show headers and keys.
+_silent = logging.Logger(__name__, logging.CRITICAL)
+
+
+class _Listener(picows.WSListener):
+    _transport: WSTransport
+
+    def __init__(self, handlers: Handlers) -> None:
+        self._receive, self._fail = handlers.receive, handlers.fail
+        self._fragments = bytearray()
+
+    def on_ws_connected(self, transport: WSTransport) -> None:
+        self._transport = transport
+        socket = transport.underlying_transport
+        ReadsInTurns(socket, socket.get_protocol())
+
+    def on_ws_frame(self, transport: WSTransport, frame: WSFrame) -> None:
+        try:
+            if frame.msg_type is _TEXT and frame.fin:
+                self._receive(frame.get_payload_as_bytes())
+            else:
+                self._on_other_frame(frame)
+        except Exception as error:
+            self._fail(error)
+
+    def _on_other_frame(self, frame: WSFrame) -> None:
+        if frame.msg_type is WSMsgType.CLOSE:
+            payload = frame.get_payload_as_bytes()
+            code = int.from_bytes(payload[:2]) if payload else None
+            raise transports.closed_error(code, payload[2:].decode(errors="replace"))
+        if frame.msg_type in _DATA:
+            if len(self._fragments) + frame.payload_size > transports.MAX_FRAME_BYTES:
+                raise transports.FrameTooBigError
+            self._fragments += frame.get_payload_as_bytes()
+            if frame.fin:
+                whole, self._fragments = self._fragments, bytearray()
+                self._receive(bytes(whole))
+
+    def on_ws_disconnected(self, transport: WSTransport) -> None:
+        ours = transport.close_handshake.sent if transport.close_handshake else None
+        too_big = ours is not None and ours.code == WSCloseCode.MESSAGE_TOO_BIG
+        self._fail(transports.FrameTooBigError() if too_big else transports.closed_error(None, ""))
+
+    async def send_text(self, text: str) -> None:
+        self._transport.send(_TEXT, text.encode())
+
+    async def shut(self) -> None:
+        try:
+            self._transport.send_close(WSCloseCode.OK)
+            await asyncio.wait_for(self._transport.wait_disconnected(), transports.CLOSE_SECONDS)
+        except (TimeoutError, OSError, picows.WSError):
+            pass
+        finally:
+            self._transport.disconnect(graceful=False)
+
+
+async def connect(
+    url: str, headers: Mapping[str, str], tls: ssl.SSLContext | None, handlers: Handlers
+) -> Socket:
+    listener = _Listener(handlers)
+    try:
+        async with asyncio.timeout(transports.OPEN_SECONDS):
+            await picows.ws_connect(
+                lambda: listener,
+                url,
+                extra_headers=dict(headers),
+                ssl_context=tls,
+                proxy=proxy_for(url),
+                max_redirects=0,
+                max_frame_size=transports.MAX_FRAME_BYTES,
+                websocket_handshake_timeout=transports.OPEN_SECONDS,
+                enable_auto_ping=True,
+                auto_ping_idle_timeout=transports.PING_SECONDS,
+                auto_ping_reply_timeout=transports.PING_SECONDS,
+                logger_name=_silent,
+                use_aiofastnet=False,
+            )
+    except picows.WSHandshakeError as error:
+        if (response := error.response) is None or response.status == 101:
+            raise
+        wait = response.headers.get("Retry-After")
+        raise transports.HandshakeError(int(response.status), wait) from None
+    return listener

@@ -1,0 +1,146 @@
+"""What every WebSocket venue shares: its hosts, its connections, and reconnecting for ever."""
+
+import asyncio
+import logging
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from importlib.util import find_spec
+from typing import ClassVar
+
+from intgarch.errors import InputError
+from intgarch_stream.engine import Engine
+from intgarch_stream.errors import FatalFeedError, FeedError
+from intgarch_stream.feeds.adapter import Adapter, Link
+from intgarch_stream.feeds.base import FeedHealth, History, Venue
+from intgarch_stream.feeds.connection import Connection
+from intgarch_stream.feeds.pacing import BusyError, Limiter, backoff
+from intgarch_stream.feeds.reporter import Reporter
+from intgarch_stream.feeds.rest import RestClient
+from intgarch_stream.feeds.urls import check_url, is_loopback
+from intgarch_stream.redaction import keep_secret
+
+log = logging.getLogger(__name__)
+
+REGION_REMEDY = "It does not serve this region. Use another venue."
+KEY_REMEDY = "Check this feed's key or token, and that its plan and region allow this stream."
+
+
+class WebSocketVenue(Venue):
+    """A subclass gives its hosts, its limits and an `adapter`, and `candles` if it has any."""
+
+    keys = frozenset({"url", "rest_url", "silence", "transport"})
+    default_url: ClassVar[str] = ""
+    default_rest_url: ClassVar[str | None] = None
+    fatal_statuses: ClassVar[Mapping[int, str]] = {451: REGION_REMEDY}
+    """The remedy for each refusal of the handshake that trying again cannot change."""
+
+    symbols_per_connection: ClassVar[int | None] = None
+    silence_seconds: ClassVar[float] = 60
+    subscribe_seconds: ClassVar[float] = 20
+    seconds_between_messages: ClassVar[float] = 0
+    seconds_between_connects: ClassVar[float] = 0
+    seconds_between_requests: ClassVar[float] = 0.2
+    first_retry_seconds: ClassVar[float] = 0.5
+    longest_retry_seconds: ClassVar[float] = 30
+    healthy_seconds: ClassVar[float] = 15
+    """How long a connection must last before the retry delay starts again from the first."""
+
+    @abstractmethod
+    def adapter(self, symbols: Sequence[str], engine: Engine, link: Link) -> Adapter: ...
+
+    def candles(self, rest: RestClient) -> History | None:
+        return None
+
+    def headers(self) -> Mapping[str, str]:
+        return {}
+
+    def rest_headers(self) -> Mapping[str, str]:
+        return {}
+
+    async def check_symbols(self, reporter: Reporter) -> None:
+        """Runs beside the stream, for a venue that does not refuse a symbol when subscribed to."""
+
+    @property
+    def url(self) -> str:
+        return self.config.url or self.default_url
+
+    @property
+    def silence(self) -> float:
+        return self.silence_seconds if self.config.silence is None else self.config.silence
+
+    def check_config(self) -> None:
+        config = self.config
+        keep_secret(config.key or "")
+        keep_secret(config.secret or "")
+        if not (config.url or self.default_url):
+            raise InputError("url: give the feed's address, such as ws://127.0.0.1:8765.")
+        check_url("url", config.url or self.default_url, "ws", "wss")
+        if config.rest_url is not None:
+            check_url("rest_url", config.rest_url, "http", "https")
+        if not config.symbols:
+            raise InputError("symbols: list at least one, spelt as the venue spells it.")
+        if config.transport == "picows" and find_spec("picows") is None:
+            raise InputError("transport: picows is not installed. Install intgarch[fast].")
+
+    def rest_client(self) -> RestClient | None:
+        """A client for the caller to close. All of one feed's clients share its rate limit."""
+        # Prices from a server on this machine must not be corrected by the real market's.
+        public = None if is_loopback(self.url) else self.default_rest_url
+        url = self.config.rest_url or public
+        return RestClient(url, self._rest_limiter, self.rest_headers()) if url else None
+
+    def history(self) -> History | None:
+        rest = self.rest_client()
+        if rest is None and self.default_rest_url:
+            log.warning("%s: no history, as `url` is local and there is no `rest_url`", self.name)
+        return None if rest is None else self.candles(rest)
+
+    async def read(self, engine: Engine, health: FeedHealth) -> None:
+        symbols = list(dict.fromkeys(self.config.symbols))
+        size = self.symbols_per_connection or len(symbols)
+        shares = [symbols[start : start + size] for start in range(0, len(symbols), size)]
+        health.connections = len(shares)
+        reporter = Reporter(self.name, symbols, engine, health)
+        connects = Limiter(self.seconds_between_connects)
+        try:
+            async with asyncio.TaskGroup() as tasks:
+                for share in shares:
+                    tasks.create_task(self._stay_connected(share, engine, reporter, connects))
+                tasks.create_task(self._try_checking_symbols(reporter))
+        except* FatalFeedError as errors:
+            fatal = errors.exceptions[0]
+        else:
+            return
+        assert isinstance(fatal, FatalFeedError)
+        raise reporter.stopped(fatal)
+
+    async def _stay_connected(
+        self, symbols: Sequence[str], engine: Engine, reporter: Reporter, connects: Limiter
+    ) -> None:
+        delays = None
+        while True:
+            await connects.wait()
+            connection = Connection(self, symbols, engine, reporter)
+            error = await connection.run()
+            if isinstance(error, FatalFeedError):
+                raise error
+            if delays is None or connection.healthy_seconds >= self.healthy_seconds:
+                delays = backoff(self.first_retry_seconds, self.longest_retry_seconds)
+            asked = error.seconds if isinstance(error, BusyError) else 0
+            connects.hold(asked)
+            delay = asked + next(delays)
+            reporter.retrying(error, delay)
+            await asyncio.sleep(delay)
+
+    async def _try_checking_symbols(self, reporter: Reporter) -> None:
+        try:
+            await self.check_symbols(reporter)
+        except FatalFeedError:
+            raise
+        except FeedError as error:
+            log.warning("%s: the symbols could not be checked. %s", self.name, error)
+
+    @cached_property
+    def _rest_limiter(self) -> Limiter:
+        return Limiter(self.seconds_between_requests)
