@@ -5,6 +5,7 @@ from msgspec.structs import astuple, replace
 
 from intgarch.bars import Floats
 from intgarch.estimation.linear import MAX_PERSISTENCE, GammaQuasiLikelihood, LinearProblem
+from intgarch.recursion import lagged
 from intgarch.returns.horizons import LEAST_VOLATILITY
 from intgarch.returns.model import USUAL, ReturnModel, Weights, filter_moves
 from intgarch.returns.moves import Moves
@@ -59,7 +60,7 @@ def _with_fitted_weights(model: ReturnModel, moves: Moves, start: float) -> Retu
 
 def _before(after: Floats, start: float) -> Floats:
     """The value before each move, from the value after each."""
-    return np.append(start, after[:-1]) + LEAST_VOLATILITY
+    return np.maximum(lagged(after[:-1], 1, start), LEAST_VOLATILITY).ravel()
 
 
 def _scale(ratios: Floats) -> float:
