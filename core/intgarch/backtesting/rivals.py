@@ -67,14 +67,15 @@ def fit_garch(bars: Bars, *, gjr: bool) -> Forecaster:
     changes = changes[~np.isnan(changes)]
     if np.count_nonzero(changes) < _LEAST_RETURNS:
         raise FitError("It has too few returns.")
-    start = float(np.mean(changes**2))
+    unit = float(np.mean(changes**2))
     with warnings.catch_warnings(action="ignore"):
-        model = arch_model(changes / np.sqrt(start), mean="Zero", o=int(gjr), rescale=False)
+        model = arch_model(changes / np.sqrt(unit), mean="Zero", o=int(gjr), rescale=False)
         result = model.fit(disp="off", show_warning=False)
     if result.convergence_flag:
         raise FitError("The solver of the arch package did not converge.")
     omega, alpha, beta = (result.params[name] for name in ("omega", "alpha[1]", "beta[1]"))
-    omega, gamma = omega * start, result.params.get("gamma[1]", 0.0)
+    omega, gamma = omega * unit, result.params.get("gamma[1]", 0.0)
+    start = unit * result.conditional_volatility[0] ** 2
 
     def forecast(later: Bars) -> Floats:
         changes = moves_of(later).change

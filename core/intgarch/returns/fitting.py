@@ -14,7 +14,7 @@ from intgarch.returns.week import factors_of, fit_week
 # No day counts for more than this many times its expectation, so one bad row cannot set the fit.
 _WILDEST = 10.0
 # The usual weights and scale count as much as this many days of data.
-_WEIGHTS_PRIOR_DAYS = 250
+_WEIGHTS_PRIOR_DAYS = 500
 _SCALE_PRIOR_DAYS = 20
 _USUAL_PERSISTENCE = 0.97
 

@@ -1,0 +1,127 @@
+"""`intgarch backtest`: how the forecasts would have done on price files."""
+
+import csv
+import json
+import logging
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from intgarch.errors import InputError
+from intgarch.files.options import ReadOptions
+from intgarch_stream.cli.file_options import reads_files
+from intgarch_stream.cli.output import print_table, progress
+
+if TYPE_CHECKING:
+    from intgarch.backtesting import Backtest
+    from intgarch.bars import Bars
+
+log = logging.getLogger(__name__)
+
+_COLUMNS = ("day", "volatility", "return_volatility", "var_99")
+
+
+@reads_files
+def backtest(
+    files: Annotated[
+        list[Path], typer.Argument(help="Price files; - is standard input.", metavar="FILE…")
+    ],
+    options: ReadOptions,
+    first_day: Annotated[
+        str | None, typer.Option("--from", help="Drop the days before this one.", metavar="DAY")
+    ] = None,
+    window: Annotated[int, typer.Option(min=30, help="The most days in each fit.")] = 2000,
+    refit_every: Annotated[int, typer.Option(min=1, help="The days between fits.")] = 252,
+    order: Annotated[str, typer.Option(help="The paper's lags.", metavar="P,Q,W")] = "1,1,1",
+    forecasts: Annotated[
+        Path | None, typer.Option(help="Write every forecast to this file.", metavar="OUT.csv")
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="An object a line per symbol.")] = False,
+) -> None:
+    """Score the forecasts out of sample, beside the paper's H, EWMA, HAR, GARCH and GJR."""
+    from intgarch import backtesting
+    from intgarch.bars import to_day
+    from intgarch.model import check_order
+
+    first, lags = None if first_day is None else to_day(first_day), check_order(order)
+    if forecasts is not None:
+        _check_output(forecasts, files)
+
+    def score(bars: "Bars") -> "Backtest":
+        bars = bars.between(first)
+        return backtesting.backtest(bars, window=window, refit_every=refit_every, order=lags)
+
+    outcomes = list(_score_each(files, options, score))
+    failures = [each for each in outcomes if isinstance(each, InputError)]
+    results = [each for each in outcomes if not isinstance(each, InputError)]
+    if results:
+        _print(results, as_json)
+        if forecasts is not None:
+            _write_forecasts(results, forecasts)
+    for failure in failures:
+        log.error("%s%s", "Left out: " if results else "", failure)
+    if failures:
+        raise typer.Exit(2)
+
+
+def _score_each(
+    files: Sequence[Path], options: ReadOptions, score: "Callable[[Bars], Backtest]"
+) -> "Iterator[Backtest | InputError]":
+    """A result for each symbol, or in its place what was wrong with it or with its file."""
+    from intgarch.files import read_all
+
+    with progress("Backtesting", len(files)) as advance:
+        for file in files:
+            try:
+                found = read_all(file, options)
+            except InputError as error:
+                yield error
+                advance(1)
+                continue
+            for bars in found:
+                try:
+                    yield score(bars)
+                except InputError as error:
+                    yield InputError(f"{file}: {error}")
+                advance(1 / len(found))
+
+
+def _print(results: "Sequence[Backtest]", as_json: bool) -> None:
+    from intgarch.backtesting.tables import heading, tables_of_many, tables_of_one
+
+    if as_json:
+        for result in results:
+            print(json.dumps(result.to_dict(), allow_nan=False))
+    else:
+        one = len(results) == 1
+        print(heading(results[0]) if one else f"{len(results)} symbols out of sample")
+        for title, header, rows in tables_of_one(results[0]) if one else tables_of_many(results):
+            print(f"\n{title}")
+            print_table(header, rows)
+    for result in results:
+        for note in result.notes:
+            log.warning("%s: %s", result.symbol, note)
+    if "GARCH" not in results[0].scores["1"]:
+        log.warning("GARCH and GJR are left out. For them, pip install 'intgarch[compare]'.")
+
+
+def _check_output(output: Path, files: Sequence[Path]) -> None:
+    """Refuse now what would otherwise fail, or do harm, after the long run."""
+    if output.is_dir() or not output.parent.is_dir():
+        raise InputError(f"Cannot write {output}. Give a file in a folder that exists.")
+    if output.exists() and any(file.exists() and output.samefile(file) for file in files):
+        raise InputError(f"{output} is one of the price files. Give --forecasts another name.")
+
+
+def _write_forecasts(results: "Sequence[Backtest]", output: Path) -> None:
+    try:
+        with output.open("w", encoding="utf-8", newline="") as stream:
+            writer = csv.writer(stream, lineterminator="\n")
+            writer.writerow(("symbol", *_COLUMNS))
+            for result in results:
+                columns = (getattr(result.forecasts, name).tolist() for name in _COLUMNS)
+                writer.writerows((result.symbol, *row) for row in zip(*columns, strict=True))
+    except OSError as error:
+        raise InputError(f"Cannot write {output}: {error.strerror}.") from None
