@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from datetime import date
 
 import msgspec
+from msgspec.structs import astuple, replace
 
 from intgarch.bars import Bars
 from intgarch.errors import FitError
@@ -12,13 +13,15 @@ from intgarch.estimation import Estimate, estimate
 from intgarch.intervals import Intervals
 from intgarch.model import Params, filter_intervals
 from intgarch.returns.fitting import fit_returns
-from intgarch.returns.model import ReturnModel
+from intgarch.returns.horizons import LEAST_VOLATILITY
+from intgarch.returns.model import USUAL, ReturnModel
 from intgarch.returns.moves import moves_of, opening_range
-from intgarch.risk import Tails, fit_tails
+from intgarch.risk import FAT_TAILS, Tails, fit_tails
 
-# The medians of the paper's Table 2.
-_TYPICAL = Params(k=1.76, mu=1.0, alpha=(0.038,), beta=(0.485,), gamma=(0.0,))
-_MU_PER_RADIUS = (1 - _TYPICAL.persistence) / _TYPICAL.k
+TYPICAL = Params(k=1.76, mu=0.0017, alpha=(0.038,), beta=(0.485,), gamma=(0.0,))
+"""The medians of the paper's Table 2."""
+
+_MU_PER_RADIUS = (1 - TYPICAL.persistence) / TYPICAL.k
 
 
 class Calibration(msgspec.Struct, frozen=True):
@@ -51,14 +54,24 @@ def calibrate_around(bars: Bars, paper: Estimate) -> Calibration:
     return Calibration(paper.params, paper.start, returns, tails, first.day, last.day, len(bars))
 
 
-def warm_up_params(mean_radius: float) -> Params:
-    """Typical weights, with mu such that the model expects the mean radius seen so far."""
-    return msgspec.structs.replace(_TYPICAL, mu=_MU_PER_RADIUS * mean_radius)
+def params_of(calibration: Calibration | None, mean_radius: float) -> Params:
+    """In warm-up, the typical ones, with mu such that they expect the mean radius seen so far."""
+    if calibration is None:
+        return replace(TYPICAL, mu=_MU_PER_RADIUS * max(mean_radius, LEAST_VOLATILITY))
+    return calibration.params
+
+
+def returns_of(calibration: Calibration | None) -> ReturnModel:
+    return USUAL if calibration is None else calibration.returns
+
+
+def tails_of(calibration: Calibration | None) -> Tails:
+    return FAT_TAILS if calibration is None else calibration.tails
 
 
 def _numbers(value: object) -> Iterator[float]:
     if isinstance(value, msgspec.Struct):
-        value = msgspec.structs.astuple(value)
+        value = astuple(value)
     if isinstance(value, tuple):
         for each in value:
             yield from _numbers(each)

@@ -19,6 +19,8 @@ class Forecasts(NamedTuple):
     return_volatility: Floats
     var_95: Floats
     var_99: Floats
+    es_95: Floats
+    es_99: Floats
 
 
 class Score(NamedTuple):
@@ -38,6 +40,8 @@ class Coverage(NamedTuple):
     rate: float
     kupiec: float
     christoffersen: float
+    loss_over_es: float | None
+    """The mean loss on a breach, in expected shortfalls: 1 is right. None without a breach."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)

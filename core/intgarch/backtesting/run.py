@@ -3,21 +3,20 @@
 from functools import partial
 
 import numpy as np
-from numpy.typing import NDArray
+from msgspec.structs import astuple
 
 from intgarch.backtesting.results import OURS, PAPER, Backtest, Coverage, Forecasts, Score
 from intgarch.backtesting.rivals import DAYS_AHEAD, expected_sums, forecast_ewma, rivals, sums_ahead
 from intgarch.backtesting.statistics import christoffersen, diebold_mariano, kupiec, qlike
 from intgarch.backtesting.windows import Window, refit, windows_of
 from intgarch.bars import Bars, Floats
-from intgarch.calibration import calibrate
+from intgarch.calibration import calibrate, tails_of
 from intgarch.errors import InputError
 from intgarch.forecaster import path
 from intgarch.jumps import split_sized
 from intgarch.model import Order, check_order
 from intgarch.returns.horizons import LEAST_VOLATILITY
 from intgarch.returns.moves import moves_of
-from intgarch.risk import FAT_TAILS
 
 
 def backtest(
@@ -51,12 +50,12 @@ def backtest(
         if np.isfinite(realized).any():
             at_horizon = {name: each[row] for name, each in variances.items()}
             scores[str(days)] = _scores(at_horizon, realized, days)
-    scored = ~np.isnan(changes)
     var = {
-        "95": _coverage((-changes > forecasts.var_95)[scored], 0.05),
-        "99": _coverage((-changes > forecasts.var_99)[scored], 0.01),
+        "95": _coverage(-changes, forecasts.var_95, forecasts.es_95, 0.05),
+        "99": _coverage(-changes, forecasts.var_99, forecasts.es_99, 0.01),
     }
-    return Backtest(bars.symbol, forecasts, int(scored.sum()), scores, var, tuple(notes))
+    scored = int(np.isfinite(changes).sum())
+    return Backtest(bars.symbol, forecasts, scored, scores, var, tuple(notes))
 
 
 def _scorable_changes(bars: Bars, first: int, notes: list[str]) -> Floats:
@@ -90,8 +89,7 @@ def _ours(
     for (first, split, end), calibration in fits:
         made, days = path(bars[first:end], calibration), slice(split - first, -1)
         volatility, daily = made.volatility[days], made.return_volatility[days]
-        tails = FAT_TAILS if calibration is None else calibration.tails
-        columns.append([volatility, daily, tails.var_95 * daily, tails.var_99 * daily])
+        columns.append([volatility, daily, *np.outer(astuple(tails_of(calibration)), daily)])
         ours.append(
             np.square([daily, *(each[days] for each in made.return_volatility_over.values())])
         )
@@ -119,6 +117,9 @@ def _scores(variances: dict[str, Floats], realized: Floats, days_ahead: int) -> 
     return scores
 
 
-def _coverage(breaches: NDArray[np.bool_], rate: float) -> Coverage:
+def _coverage(losses: Floats, var: Floats, es: Floats, rate: float) -> Coverage:
+    breaches = (losses > var)[~np.isnan(losses)]
     count = int(breaches.sum())
-    return Coverage(count, count / len(breaches), kupiec(breaches, rate), christoffersen(breaches))
+    loss_over_es = float((losses / es)[losses > var].mean()) if count else None
+    tests = kupiec(breaches, rate), christoffersen(breaches)
+    return Coverage(count, count / len(breaches), *tests, loss_over_es)

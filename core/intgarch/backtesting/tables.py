@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from statistics import fmean
 from typing import NamedTuple
 
-from intgarch.backtesting.results import OURS, PAPER, Backtest, Score
+from intgarch.backtesting.results import OURS, PAPER, Backtest, Coverage, Score
 
 SIGNIFICANT = 0.05
 
@@ -27,11 +27,8 @@ def tables_of_one(result: Backtest) -> list[Table]:
     ]
     var = Table(
         "Value at risk: a small p rejects it",
-        ("level", "breaches", "rate", "Kupiec p", "Christoffersen p"),
-        [
-            (f"{level}%", str(count), f"{rate:.2%}", f"{kupiec:.3f}", f"{christoffersen:.3f}")
-            for level, (count, rate, kupiec, christoffersen) in result.var.items()
-        ],
+        ("level", "breaches", "rate", "Kupiec p", "Christoffersen p", "loss ÷ ES"),
+        [_coverage_row(level, coverage) for level, coverage in result.var.items()],
     )
     return [*losses, var]
 
@@ -60,7 +57,7 @@ def tables_of_many(results: Sequence[Backtest]) -> list[Table]:
     )
     var = Table(
         "Value at risk: symbols that pass each test at 5%",
-        ("level", "mean breach rate", "Kupiec", "Christoffersen"),
+        ("level", "mean breach rate", "Kupiec", "Christoffersen", "loss ÷ ES"),
         [_var_row(results, level) for level in results[0].var],
     )
     return [symbols, losses, var]
@@ -105,6 +102,17 @@ def _score_row(model: str, score: Score) -> tuple[str, ...]:
     )
 
 
+def _coverage_row(level: str, coverage: Coverage) -> tuple[str, ...]:
+    return (
+        f"{level}%",
+        str(coverage.breaches),
+        f"{coverage.rate:.2%}",
+        f"{coverage.kupiec:.3f}",
+        f"{coverage.christoffersen:.3f}",
+        _loss_over_es([coverage]),
+    )
+
+
 def _starred(score: Score) -> str:
     return f"{score.difference:+.3f}{'*' if score.p_value < SIGNIFICANT else ' '}"
 
@@ -125,4 +133,10 @@ def _var_row(results: Sequence[Backtest], level: str) -> tuple[str, ...]:
         f"{fmean(each.rate for each in coverages):.2%}",
         f"{sum(each.kupiec >= SIGNIFICANT for each in coverages)} of {len(results)}",
         f"{sum(each.christoffersen >= SIGNIFICANT for each in coverages)} of {len(results)}",
+        _loss_over_es(coverages),
     )
+
+
+def _loss_over_es(coverages: Sequence[Coverage]) -> str:
+    ratios = [each.loss_over_es for each in coverages if each.loss_over_es is not None]
+    return f"{fmean(ratios):.2f}" if ratios else ""

@@ -55,7 +55,7 @@ USUAL = ReturnModel(
 """Near the medians of real fits, with no constant so that it suits any market."""
 
 
-class Memory(msgspec.Struct, frozen=True, gc=False):
+class ReturnMemory(msgspec.Struct, frozen=True, gc=False):
     """All that the recursion remembers."""
 
     level: float
@@ -74,14 +74,16 @@ class Filtered(NamedTuple):
     """A row each for the range, the reversal, the fall and the slide."""
     shortfall: Floats
     """How far a partial day's true range fell below the level. It counts as an average move."""
-    memory: Memory
+    memory: ReturnMemory
 
 
-def first_memory(start: float) -> Memory:
-    return Memory(start, 0.0, start, 1 - SLOW_DECAY)
+def first_memory(start: float) -> ReturnMemory:
+    return ReturnMemory(start, 0.0, start, 1 - SLOW_DECAY)
 
 
-def step(model: ReturnModel, memory: Memory, move: Move, weekday: int, partial: bool) -> Memory:
+def step(
+    model: ReturnModel, memory: ReturnMemory, move: Move, weekday: int, partial: bool
+) -> ReturnMemory:
     """Take one day, in constant time."""
     weights, factor = model.weights, model.week[weekday] or 1.0
     true_range, rise, fall = move.true_range / factor, move.rise / factor, move.fall / factor
@@ -99,7 +101,7 @@ def step(model: ReturnModel, memory: Memory, move: Move, weekday: int, partial: 
         + weights.slow * slow
         + weights.level * memory.level
     )
-    return Memory(level, trend, slow, slow_weight)
+    return ReturnMemory(level, trend, slow, slow_weight)
 
 
 def filter_moves(model: ReturnModel, moves: Moves, start: float) -> Filtered:
@@ -127,5 +129,5 @@ def filter_moves(model: ReturnModel, moves: Moves, start: float) -> Filtered:
         level[days] = recurse(drive[days] + weights.slow * slow[days], [weights.level], last_level)
         last_level, slow_sum = level[end - 1], slow_sums[-1]
 
-    memory = Memory(*(float(each[-1]) for each in (level, trend, slow, slow_weight)))
+    memory = ReturnMemory(*(float(each[-1]) for each in (level, trend, slow, slow_weight)))
     return Filtered(level, slow, fast_terms, shortfall, memory)
