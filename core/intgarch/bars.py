@@ -1,7 +1,7 @@
 """Bars: each day's low, high and close."""
 
 from dataclasses import dataclass, replace
-from datetime import date
+from datetime import date, datetime
 from functools import cached_property
 from typing import NamedTuple, Self
 
@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from intgarch.calendars import Calendar
+from intgarch.errors import InputError
 
 Floats = NDArray[np.float64]
 
@@ -61,7 +62,38 @@ class Bars:
             partial=self.partial[rows],
         )
 
+    def between(self, first: date | str | None = None, last: date | str | None = None) -> Self:
+        """The bars from `first` to `last`, both included. `None` leaves that end open."""
+        start = np.datetime64(date.min if first is None else to_day(first))
+        end = np.datetime64(date.max if last is None else to_day(last))
+        return self[(self.day >= start) & (self.day <= end)]
+
+    def checked(self) -> Self:
+        """These bars, or an `InputError` that names the first row that breaks the rules above."""
+        valid = (self.low > 0) & (self.low < self.high) & np.isfinite(self.high)
+        valid &= ~((self.close <= 0) | np.isinf(self.close))
+        valid[1:] &= self.day[1:] > self.day[:-1]
+        if not valid.all():
+            row = int(valid.argmin())
+            raise InputError(
+                f"Row {row} ({self.day[row]}) of {self.symbol} is out of order, or lacks "
+                "0 < low < high and a close above 0. Make bars with to_bars, which cleans them."
+            )
+        return self
+
+    def __repr__(self) -> str:
+        days = f" from {self.day[0]} to {self.day[-1]}" if len(self) else ""
+        return f"<Bars of {self.symbol!r}: {len(self)}{days}, calendar {self.calendar.name}>"
+
     @cached_property
     def spans(self) -> NDArray[np.int64]:
         """The trading days that each interval return covers, so one fewer than there are bars."""
         return self.calendar.spans(self.day)
+
+
+def to_day(day: date | str | np.datetime64) -> date:
+    """A plain date from a date, a timestamp or `YYYY-MM-DD`."""
+    try:
+        return datetime.fromisoformat(str(day)).date()
+    except ValueError:
+        raise InputError(f"{day!r} is not a day. Write it as 2024-12-31.") from None

@@ -47,7 +47,7 @@ class Moments:
     >>> round(moments.mean_h, 2), round(moments.mean_h_squared, 2)
     (2.22, 8.72)
     >>> print(Moments(Params(k=1.0, mu=1.0, alpha=(0.0,), beta=(0.8,), gamma=())).variance)
-    undefined: E h² is infinite, as C2 = 1.28 is not below 1
+    undefined: E h^2 is infinite, as C2 = 1.28 is not below 1
     """
 
     def __init__(self, params: Params, shocks: Shocks | None = None) -> None:
@@ -111,8 +111,8 @@ class Moments:
         if share < 1:
             return mean_h**2 / (1 - share)
         if isinstance(self.c2, Undefined):
-            return Undefined(f"E h² is infinite, as Var h would be {share:.4g} times E h²")
-        return Undefined(f"E h² is infinite, as C2 = {self.c2:.4g} is not below 1")
+            return Undefined(f"E h^2 is infinite, as Var h would be {share:.4g} times E h^2")
+        return Undefined(f"E h^2 is infinite, as C2 = {self.c2:.4g} is not below 1")
 
     @property
     def variance(self) -> float | Undefined:
