@@ -7,6 +7,14 @@ class StoreError(IntGarchError):
     """Redis cannot be reached, or refuses. Trying again later may help."""
 
 
+class AccessError(StoreError):
+    """Redis refuses this user or password."""
+
+
+class LeaseLostError(IntGarchError):
+    """Another service has taken over the feed."""
+
+
 class RecordError(IntGarchError):
     """What Redis holds for one symbol is corrupt, or in a format newer than this program."""
 
@@ -17,3 +25,8 @@ class FeedError(IntGarchError):
 
 class FatalFeedError(FeedError):
     """A venue refuses in a way that trying again cannot change. The text gives the remedy."""
+
+
+def first_of(error: BaseException) -> BaseException:
+    """The error that brought down a task group, however deeply nested."""
+    return first_of(error.exceptions[0]) if isinstance(error, BaseExceptionGroup) else error

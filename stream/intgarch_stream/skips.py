@@ -25,7 +25,20 @@ Reason = Literal[
     "overflow",
 ]
 
-_ROUTINE = {"outside_hours", "condition"}
+# Reasons that are missing here are routine, and only counted.
+_LOG_LINES: dict[Reason, str] = {
+    "malformed": "skipped a malformed frame or tick",
+    "unknown_symbol": "skipped a tick of a symbol that is not in the config",
+    "too_many_symbols": "skipped a tick of a symbol past max_symbols",
+    "bad_price": "skipped a tick whose price is not a positive number",
+    "bad_time": "skipped a tick with an absurd time",
+    "future": "skipped a tick stamped in the future; if this goes on, check the clocks",
+    "too_late": "skipped a tick for a day that closed long ago",
+    "held": "held a print far from the market until other trades confirm it",
+    "bad_print": "dropped a print that other trades contradicted",
+    "flat_day": "made no bar of a day that traded at one price",
+    "overflow": "lost a closed day, since too many were waiting for Redis",
+}
 _SECONDS_BETWEEN_LINES = 60
 _LONGEST_DETAIL = 200
 
@@ -41,11 +54,13 @@ class Skips:
 
     def add(self, reason: Reason, detail: object = "") -> None:
         self.counts[reason] += 1
-        if reason in _ROUTINE:
+        if reason not in _LOG_LINES:
             return
         now = self._clock()
         if now >= self._quiet_until.get(reason, now):
             self._quiet_until[reason] = now + _SECONDS_BETWEEN_LINES
             # repr keeps a frame's line breaks and escape codes out of the log.
             shown = repr(detail)[:_LONGEST_DETAIL]
-            log.warning("%s: %s, %d so far: %s", self._feed, reason, self.counts[reason], shown)
+            level = logging.INFO if reason == "held" else logging.WARNING
+            line, count = _LOG_LINES[reason], self.counts[reason]
+            log.log(level, "%s: %s (%s, %d so far): %s", self._feed, line, reason, count, shown)

@@ -16,7 +16,7 @@ from intgarch.errors import InputError
 __all__ = ["Calendar", "TradingDay", "get_calendar", "guess_calendar", "rolling_calendar"]
 
 _WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
-# A market that trades every day has 2/7 of its bars at weekends; one that opens on Sunday night, 1/6.
+# Weekends hold 2/7 of a 24/7 market's bars, and 1/6 of those of one that opens on Sunday night.
 _WEEKEND_SHARE = 0.2
 
 

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from bisect import bisect_right
-from datetime import date
+from datetime import date, timedelta
 from itertools import count
 from typing import NamedTuple
 
@@ -56,6 +56,10 @@ class Calendar(ABC):
             if index < len(days):
                 break
         return days[index]
+
+    def day_from(self, day: date) -> TradingDay:
+        """`day` itself if it trades, or else the next day that does."""
+        return self.day_after(day - timedelta(days=1))
 
     def days_between(self, first: date, last: date) -> list[TradingDay]:
         """The trading days from `first` to `last`, both included."""

@@ -115,6 +115,15 @@ class Engine:
         if EARLIEST_TIME <= start <= end < LATEST_TIME:
             self.days.mark_missed(known, start, end + 1)
 
+    def missed_so_far(self, symbols: Iterable[str]) -> None:
+        """Whatever these symbols traded earlier in the open day is unknown."""
+        if self.days.open is not None:
+            self.missed(
+                [s for s in symbols if s in self._tracks or self._admit(s)],
+                self.days.open.start,
+                self.now(),
+            )
+
     def interrupt(self, symbols: Iterable[str], since: int) -> None:
         """Nothing has been heard of these symbols since the wall clock read `since`."""
         self._go_blind(symbols, self.now() if self.rules.event_clock else since)
@@ -148,7 +157,7 @@ class Engine:
         self, open_day: date, closed: date | None, tracks: dict[str, TrackCheckpoint], time: int
     ) -> None:
         """Carry on from a checkpoint that had heard everything up to `time`."""
-        self.days.open = self.rules.calendar.day_after(date.fromordinal(open_day.toordinal() - 1))
+        self.days.open = self.rules.calendar.day_from(open_day)
         self.days.closed = closed
         self._event_time = time
         for symbol, saved in tracks.items():
@@ -187,7 +196,7 @@ class Engine:
         high = tally.close if tally.high in track.cancelled else tally.high
         tally.low, tally.high = min(low, candle.low), max(high, candle.high)
         track.changed = True
-        if ticket == track.doubts and track.blind_since is None:
+        if ticket == track.doubts and track.blind_since is None and not candle.partial:
             track.partial.discard(candle.day)
             track.cancelled.clear()
 
@@ -299,7 +308,7 @@ class Engine:
         newly = [symbol for symbol in symbols if self._tracks[symbol].blind_since is None]
         for symbol in newly:
             self._tracks[symbol].blind_since = since
-        # The silence may have begun before the last close, which was then less whole than it seemed.
+        # The silence may have begun before the last close, whose day then only seemed whole.
         self.days.mark_missed(newly, since, self.days.open.start, self.rules.outage_tolerance)
         if self.rules.event_clock:
             self._blind, self._lane_end = True, 0

@@ -1,0 +1,33 @@
+from intgarch_stream.cli.output import print_table
+from intgarch_stream.cli.settings import DEFAULT_CONFIG, ConfigOption, RedisOption, settings
+
+
+def check(config: ConfigOption = None, redis: RedisOption = None) -> None:
+    """Validate the config without connecting to anything, and show what each feed will do."""
+    from intgarch.units import SECOND
+    from intgarch_stream.config.loading import naming
+    from intgarch_stream.config.rules import checked_venues
+
+    loaded = settings(config, redis, for_service=True)
+    with naming(f"{config or DEFAULT_CONFIG}: "):
+        venues = checked_venues(loaded)
+    rows = [
+        (
+            venue.config.name,
+            venue.config.venue,
+            rules.calendar.name,
+            "event" if rules.event_clock else "wall",
+            f"{rules.grace / SECOND:g}s",
+            "on" if rules.guard else "off",
+            _listed(venue.config.symbols),
+        )
+        for venue, rules in venues
+    ]
+    header = ("feed", "venue", "calendar", "clock", "grace", "guard", "symbols")
+    print_table(header, rows, text_columns=len(header))
+    print(f"{config or DEFAULT_CONFIG} is valid.")
+
+
+def _listed(symbols: tuple[str, ...], most: int = 10) -> str:
+    more = f" and {len(symbols) - most} more" if len(symbols) > most else ""
+    return (", ".join(symbols[:most]) or "all") + more

@@ -1,0 +1,51 @@
+"""Running a coroutine as a command, so that Ctrl-C and SIGTERM let it clean up."""
+
+import asyncio
+import contextlib
+import signal
+import sys
+from collections.abc import Coroutine
+from types import FrameType
+from typing import Any
+
+from intgarch_stream.errors import first_of
+
+_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+
+
+def run_until_stopped(main: Coroutine[Any, Any, None]) -> None:
+    """For commands that have no end of their own, so that a signal is success."""
+    with contextlib.suppress(asyncio.CancelledError, KeyboardInterrupt):
+        if sys.platform == "win32":
+            asyncio.run(main)
+        else:
+            import uvloop
+
+            uvloop.run(_cancelled_by_signals(main))
+
+
+def run_to_end(main: Coroutine[Any, Any, None]) -> None:
+    """For commands that may compute for long between awaits, so a signal must not wait for one."""
+
+    def interrupt(number: int, frame: FrameType | None) -> None:
+        raise KeyboardInterrupt
+
+    for number in _SIGNALS:
+        signal.signal(number, interrupt)
+    asyncio.run(main)
+
+
+async def _cancelled_by_signals(main: Coroutine[Any, Any, None]) -> None:
+    task = asyncio.ensure_future(main)
+
+    def stop() -> None:
+        # Only once: a second signal, as make passes on, must not cut the saving short.
+        if not task.cancelling():
+            task.cancel()
+
+    for number in _SIGNALS:
+        asyncio.get_running_loop().add_signal_handler(number, stop)
+    try:
+        await task
+    except BaseExceptionGroup as group:
+        raise first_of(group) from None

@@ -1,0 +1,41 @@
+"""The options of every command that uses Redis, and the config that they lead to."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from msgspec.structs import replace
+
+from intgarch.symbols import check_symbol
+from intgarch_stream.config.loading import load_config, naming
+from intgarch_stream.config.schema import Config
+from intgarch_stream.store.address import parse_address
+
+DEFAULT_CONFIG = Path("config.yaml")
+
+ConfigOption = Annotated[
+    Path | None,
+    typer.Option("--config", "-c", help="The config file.", show_default="./config.yaml"),
+]
+RedisOption = Annotated[
+    str | None, typer.Option("--redis", metavar="URL", help="This Redis, not the config's.")
+]
+SymbolsArgument = Annotated[
+    list[str] | None, typer.Argument(metavar="[SYMBOL]...", help="Without any, all symbols.")
+]
+
+
+def settings(path: Path | None, redis: str | None, *, for_service: bool = False) -> Config:
+    """With `--redis`, the default config is used if it is there, for its prefix and calendars."""
+    if redis and path is None and not for_service and not DEFAULT_CONFIG.exists():
+        config = Config(feeds=())
+    else:
+        config = load_config(path or DEFAULT_CONFIG, for_service=for_service)
+    if url := redis or config.redis.url:
+        with naming("--redis: " if redis else f"{path or DEFAULT_CONFIG}: redis.url: "):
+            parse_address(url)
+    return replace(config, redis=replace(config.redis, url=url))
+
+
+def checked_symbols(symbols: list[str] | None) -> list[str]:
+    return [check_symbol(symbol) for symbol in dict.fromkeys(symbols or ())]

@@ -1,0 +1,140 @@
+"""YAML to plain values, led by the schema, so that `ON`, `0700` and `17:00` stay as typed."""
+
+import codecs
+import difflib
+import os
+import re
+from collections.abc import Callable
+from typing import Any
+
+import msgspec.inspect as types
+import yaml
+
+from intgarch.errors import InputError
+
+_VARIABLE = re.compile(r"\$\{(\w+)(?::-([^}]*))?\}")
+_NULLS = {"", "~", "null", "Null", "NULL"}
+_BOOLEANS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+_DEEPEST = 32
+
+OnVariable = Callable[[str, str, str | None], None]
+"""Told the key, the name and the value of each `${NAME}`; the value is `None` if it is not set."""
+
+
+def read_document(content: bytes, schema: type, on_variable: OnVariable) -> Any:
+    try:
+        root = yaml.compose(_decode(content), Loader=yaml.SafeLoader)
+        if root is None:
+            return {}
+        return _Reader(on_variable).value(root, types.type_info(schema), "")
+    except yaml.MarkedYAMLError as error:
+        # Not the error's own text, which quotes the line and so perhaps a password.
+        line = error.problem_mark.line + 1 if error.problem_mark else 1
+        raise InputError(
+            f"line {line} is not valid YAML ({error.problem}). Indent with spaces, and quote any "
+            "value that holds a brace or ': '."
+        ) from None
+    except (yaml.YAMLError, UnicodeError, RecursionError):
+        raise InputError("this is not YAML text. Save it as UTF-8.") from None
+
+
+def _decode(content: bytes) -> str:
+    if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return content.decode("utf-32")
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return content.decode("utf-16")
+    if b"\0" in content[:2]:
+        return content.decode("utf-16-be" if content[0] == 0 else "utf-16-le")
+    # A legacy code page is harmless in a comment, and `_text` refuses it in a value.
+    return content.decode("utf-8-sig", errors="replace")
+
+
+class _Reader:
+    def __init__(self, on_variable: OnVariable) -> None:
+        self._on_variable = on_variable
+
+    def value(self, node: yaml.Node, expected: types.Type, key: str) -> Any:
+        if key.count(".") + key.count("[") > _DEEPEST:
+            raise InputError(f"{key.partition('.')[0]}: nested more than {_DEEPEST} deep.")
+        choices = expected.types if isinstance(expected, types.UnionType) else (expected,)
+        if isinstance(node, yaml.MappingNode):
+            return self._mapping(node, choices, key)
+        if isinstance(node, yaml.SequenceNode):
+            item = _item_type(choices)
+            return [self.value(each, item, f"{key}[{at}]") for at, each in enumerate(node.value)]
+        assert isinstance(node, yaml.ScalarNode)
+        return self._scalar(node, choices, key)
+
+    def _mapping(self, node: yaml.MappingNode, choices: tuple[types.Type, ...], key: str) -> Any:
+        prefix = f"{key}." if key else ""
+        typed = [name.value for name, _ in node.value if isinstance(name, yaml.ScalarNode)]
+        if len(typed) < len(node.value):
+            raise InputError(f"{key or 'the top level'}: a key must be plain text.")
+        # Flattening puts merged keys beside those that override them, so it works on a copy.
+        merged = yaml.MappingNode(node.tag, list(node.value))
+        yaml.constructor.SafeConstructor().flatten_mapping(merged)
+        for name in typed:
+            if typed.count(name) > 1:
+                raise InputError(f"{prefix}{name}: this key is given twice. Keep one.")
+        return {
+            name.value: self.value(
+                each, _field_type(choices, prefix, name.value), f"{prefix}{name.value}"
+            )
+            for name, each in merged.value
+        }
+
+    def _scalar(self, node: yaml.ScalarNode, choices: tuple[types.Type, ...], key: str) -> Any:
+        text, plain = self._text(node.value, key), node.style is None
+        kinds = {type(choice) for choice in choices}
+        if types.AnyType in kinds:
+            is_json = node.tag.rpartition(":")[2] in ("int", "float", "bool", "null")
+            return _json_scalar(text) if plain and is_json else text
+        if plain and text in _NULLS and (types.NoneType in kinds or not text):
+            if types.StructType in kinds and (not text or types.NoneType not in kinds):
+                return {}
+            return [] if kinds == {types.VarTupleType} else None
+        if types.BoolType in kinds:
+            return _BOOLEANS.get(text.lower(), text)
+        if kinds == {types.VarTupleType}:
+            return [text]
+        return text
+
+    def _text(self, text: str, key: str) -> str:
+        if "\ufffd" in text:
+            raise InputError(f"{key}: holds a character that is not UTF-8. Save the file as UTF-8.")
+
+        def look_up(match: re.Match[str]) -> str:
+            value = os.environ.get(match[1], match[2])
+            self._on_variable(key, match[1], value)
+            return match[0] if value is None else value
+
+        return _VARIABLE.sub(look_up, text)
+
+
+def _json_scalar(text: str) -> Any:
+    """Only what JSON would also take for a number, a boolean or null is one."""
+    is_json = re.fullmatch(r"-?(0|[1-9]\d*)(\.\d+)?|true|false|null", text)
+    return yaml.safe_load(text) if is_json else text
+
+
+def _item_type(choices: tuple[types.Type, ...]) -> types.Type:
+    for choice in choices:
+        if isinstance(choice, types.VarTupleType):
+            return choice.item_type
+        if isinstance(choice, types.AnyType):
+            return choice
+    return types.StrType()
+
+
+def _field_type(choices: tuple[types.Type, ...], prefix: str, name: str) -> types.Type:
+    for choice in choices:
+        if isinstance(choice, types.DictType):
+            return choice.value_type
+        if isinstance(choice, types.StructType):
+            fields = {field.name: field.type for field in choice.fields}
+            if name in fields:
+                return fields[name]
+            nearest = difflib.get_close_matches(name.lower(), fields, n=1)
+            remedy = f"Did you mean {nearest[0]}?" if nearest else f"Use {', '.join(fields)}."
+            raise InputError(f"{prefix}{name}: unknown key. {remedy}")
+    return types.AnyType()

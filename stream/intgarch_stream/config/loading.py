@@ -1,0 +1,177 @@
+"""Reading config.yaml into a checked `Config`."""
+
+import difflib
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any, get_args
+
+import msgspec
+from cronsim import CronSim, CronSimError
+from msgspec.structs import replace
+
+from intgarch.errors import InputError
+from intgarch.symbols import check_symbol
+from intgarch_stream.config.document import read_document
+from intgarch_stream.config.schema import Config, FeedConfig, Seconds, VenueName
+from intgarch_stream.redaction import keep_secret
+
+_LARGEST_FILE = 16 * 2**20
+_UNITS = {"ms": 0.001, "s": 1, "": 1, "m": 60, "min": 60, "h": 3600}
+_LONGEST_DURATION = 24 * 3600
+_HIGHEST_ORDER = 20
+_SECRET_NAME = re.compile(r"key|secret|token|pass|auth|cookie|jaas", re.IGNORECASE)
+_CHOICES = {
+    "venue": get_args(VenueName),
+    "clock": ("wall", "event"),
+    "transport": ("websockets", "picows"),
+}
+_TYPE_WORDS = {
+    "`object": "keys and values",
+    "`array": "a list",
+    "`str": "text",
+    "`int": "a whole number",
+    "`bool": "true or false",
+    "`null": "nothing",
+}
+
+
+def load_config(path: Path, *, for_service: bool = True) -> Config:
+    """Only the service needs feeds, and the environment variables that hold their keys."""
+
+    def on_variable(key: str, name: str, value: str | None) -> None:
+        if value is None and (for_service or not key.startswith("feeds")):
+            raise InputError(f"{key}: the environment variable {name} is not set. Set it.")
+        if value and _SECRET_NAME.search(f"{key} {name}"):
+            keep_secret(value)
+
+    content = _read(path)
+    with naming(f"{path}: "):
+        document = read_document(content, Config, on_variable)
+        if isinstance(document, dict) and not document.setdefault("feeds", []) and for_service:
+            raise InputError("feeds: none is given. List one, with its venue and symbols.")
+        config = _complete(_convert(document), path.parent)
+        _check(config)
+    return config
+
+
+@contextmanager
+def naming(key: str) -> Iterator[None]:
+    """Start the text of any `InputError` with the key that caused it."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{key}{error}") from None
+
+
+def _read(path: Path) -> bytes:
+    try:
+        with path.open("rb") as file:
+            content = file.read(_LARGEST_FILE + 1)
+    except OSError as error:
+        raise InputError(
+            f"Cannot read the config {path}: {error.strerror}. Name one with --config; commands "
+            "other than run and check also take --redis URL in its place."
+        ) from None
+    if len(content) > _LARGEST_FILE:
+        raise InputError(f"{path} is over {_LARGEST_FILE >> 20} MB, too large to be a config.")
+    return content
+
+
+def _convert(document: Any) -> Config:
+    try:
+        return msgspec.convert(document, Config, strict=False, dec_hook=_seconds)
+    except msgspec.ValidationError as error:
+        problem, _, place = str(error).partition(" - at `$.")
+        key = place.rstrip("`")
+        raise InputError(f"{key or 'the top level'}: {_in_plain_words(problem, key)}") from None
+
+
+def _in_plain_words(problem: str, key: str) -> str:
+    if missing := re.fullmatch(r"Object missing required field `(\w+)`", problem):
+        return f"the key {missing[1]} is missing. Add it."
+    if wrong := re.fullmatch(r"Invalid enum value '(.*)'", problem):
+        choices = _CHOICES[key.rpartition(".")[2]]
+        nearest = difflib.get_close_matches(wrong[1].lower(), choices, n=1)
+        guess = f" Did you mean {nearest[0]}?" if nearest else ""
+        return f"{wrong[1]!r} is not one of {', '.join(choices)}.{guess}"
+    if key == "redis.prefix":
+        return "use up to 64 letters, digits and _ . : -"
+    for name, words in _TYPE_WORDS.items():
+        problem = re.sub(f"{name}[^`]*`", words, problem)
+    return f"{problem[0].lower()}{problem[1:]}."
+
+
+def _seconds(_: type, value: Any) -> Seconds:
+    match = re.fullmatch(r"(\d+\.?\d*)\s*([a-z]*)", str(value))
+    if (
+        not match
+        or match[2] not in _UNITS
+        or float(match[1]) * _UNITS[match[2]] > _LONGEST_DURATION
+    ):
+        raise ValueError("expected a duration of up to a day, such as 500ms, 5s, 2m or 1h")
+    return Seconds(float(match[1]) * _UNITS[match[2]])
+
+
+def _complete(config: Config, folder: Path) -> Config:
+    """Name unnamed feeds, and read paths from the config's folder, wherever the command runs."""
+
+    def absolute(path: str) -> str:
+        return str((folder / Path(path).expanduser()).absolute())
+
+    feeds = tuple(
+        replace(feed, name=feed.name or feed.venue, history=tuple(map(absolute, feed.history)))
+        for feed in config.feeds
+    )
+    embedded = replace(config.redis.embedded, dir=absolute(config.redis.embedded.dir))
+    return replace(config, feeds=feeds, redis=replace(config.redis, embedded=embedded))
+
+
+def _check(config: Config) -> None:
+    owners: dict[str, str] = {}
+    for index, feed in enumerate(config.feeds):
+        _keep_secrets(feed)
+        with naming(f"feeds[{index}]."):
+            if not re.fullmatch(r"\w[\w .:-]{0,63}", feed.name):
+                raise InputError("name: use up to 64 letters, digits, spaces and _ . : -")
+            if feed.name in (earlier.name for earlier in config.feeds[:index]):
+                raise InputError(f"name: two feeds are called {feed.name}. Give each its own.")
+            with naming("symbols: "):
+                _claim_symbols(feed, owners)
+    if config.redis.lease < 1:
+        raise InputError("redis.lease: must be at least 1s.")
+    refit = config.refit
+    if refit.window < refit.min_days:
+        raise InputError(f"refit.window: is below refit.min_days, {refit.min_days}. Raise it.")
+    if min(refit.order[:2]) < 1 or refit.order[2] < 0 or max(refit.order) > _HIGHEST_ORDER:
+        raise InputError(
+            f"refit.order: [p, q, w] needs p and q from 1, and w from 0, up to {_HIGHEST_ORDER}."
+        )
+    try:
+        next(CronSim(refit.schedule, datetime.now(UTC)))
+    except (CronSimError, StopIteration) as error:
+        raise InputError(
+            f"refit.schedule: {str(error) or 'It never comes'}. Write five cron fields, in UTC and "
+            'in quotes, such as "15 0 * * *".'
+        ) from None
+
+
+def _claim_symbols(feed: FeedConfig, owners: dict[str, str]) -> None:
+    if not feed.symbols and feed.venue != "kafka":
+        raise InputError("none is given. List them, as in [BTC-USD, ETH-USD].")
+    for symbol in feed.symbols:
+        if "," in symbol:
+            raise InputError(f"{symbol!r} holds a comma. Write a list, as in [BTC-USD, ETH-USD].")
+        if check_symbol(symbol) in owners:
+            raise InputError(f"{symbol} is already in the feed {owners[symbol]}. List it once.")
+        owners[symbol] = feed.name
+
+
+def _keep_secrets(feed: FeedConfig) -> None:
+    named = {"key": feed.key, "secret": feed.secret, **feed.headers, **feed.client}
+    for name, value in named.items():
+        if value and _SECRET_NAME.search(name):
+            keep_secret(value)
+            keep_secret(value.rpartition(" ")[2])  # the token of "Bearer TOKEN"

@@ -1,0 +1,104 @@
+"""Everything that `intgarch demo` starts, in a folder that is removed afterwards."""
+
+import asyncio
+import logging
+import shutil
+import socket
+import sys
+from contextlib import AsyncExitStack
+from datetime import UTC, date, datetime, timedelta
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from websockets.asyncio.server import serve
+
+from intgarch.files import write_bars
+from intgarch_stream.cli.forecast_table import forecast_line
+from intgarch_stream.config.schema import Config, EmbeddedConfig, FeedConfig, RedisConfig
+from intgarch_stream.demo.market import Market, send_trades
+from intgarch_stream.message import decode_forecast, stream_id
+from intgarch_stream.service.service import Service
+from intgarch_stream.store.embedded import PortTakenError
+from intgarch_stream.store.store import Store, open_store
+
+log = logging.getLogger(__name__)
+
+_HOST = "127.0.0.1"
+_HISTORY_DAYS = 600
+_SECONDS_PER_DAY = 1.5
+# Far enough back that the simulated days stay in the past for the first quarter of an hour.
+_DAYS_AGO = 600
+
+
+async def run_demo(days: int | None) -> None:
+    market = Market(datetime.now(UTC).date() - timedelta(days=_HISTORY_DAYS + _DAYS_AGO))
+    symbols = tuple(asset.symbol for asset in market.assets)
+    async with AsyncExitStack() as stack:
+        folder = Path(stack.enter_context(TemporaryDirectory(prefix="intgarch-demo-")))
+        history = folder / "history.csv"
+        with history.open("w") as file:
+            write_bars(market.history(_HISTORY_DAYS), file)
+        last_day = date.max if days is None else market.day + timedelta(days=days)
+
+        redis, store = await _open_store(stack, folder)
+        trade = partial(send_trades, market.frames(days), _SECONDS_PER_DAY)
+        exchange = await stack.enter_async_context(serve(trade, _HOST, 0))
+        feed = FeedConfig(
+            venue="generic",
+            name="demo",
+            url=f"ws://{_HOST}:{next(iter(exchange.sockets)).getsockname()[1]}",
+            symbols=symbols,
+            clock="event",
+            guard=False,
+            history=(str(history),),
+        )
+        service = Service(Config(feeds=(feed,), redis=redis), store)
+        _introduce(store, symbols[0])
+        async with asyncio.TaskGroup() as tasks:
+            running = tasks.create_task(service.run())
+            await _print_forecasts(store, symbols, last_day)
+            running.cancel()
+
+
+async def _open_store(stack: AsyncExitStack, folder: Path) -> tuple[RedisConfig, Store]:
+    """On the usual port, so that the README's subscriber hears the demo, or else on a free one."""
+    try:
+        redis = RedisConfig(embedded=EmbeddedConfig(dir=str(folder)))
+        return redis, await stack.enter_async_context(open_store(redis))
+    except PortTakenError:
+        with socket.create_server((_HOST, 0)) as probe:
+            redis = RedisConfig(embedded=EmbeddedConfig(probe.getsockname()[1], str(folder)))
+        return redis, await stack.enter_async_context(open_store(redis))
+
+
+def _introduce(store: Store, symbol: str) -> None:
+    log.info("This is the real service on a simulated market: a day every %g s.", _SECONDS_PER_DAY)
+    log.info("To read the same forecasts from a second terminal:")
+    log.info("  %s watch --redis %s", _command(), store.url)
+    log.info("  redis-cli -u %s GET '%s'", store.url, store.keys.forecast(symbol))
+    log.info("Ctrl-C stops it.")
+
+
+def _command() -> str:
+    """As the user can type it: `make demo` does not put its environment on the PATH."""
+    script = Path(sys.argv[0])
+    if shutil.which("intgarch") or script.name != "intgarch":
+        return "intgarch"
+    return str(script.relative_to(Path.cwd()) if script.is_relative_to(Path.cwd()) else script)
+
+
+async def _print_forecasts(store: Store, symbols: tuple[str, ...], last_day: date) -> None:
+    positions, waiting = dict.fromkeys(symbols, "0"), set(symbols)
+    while waiting:
+        streams = map(store.keys.history, positions)
+        news = await store.redis.call(
+            "XREAD", "BLOCK", 1000, "STREAMS", *streams, *positions.values()
+        )
+        for _, entries in news or ():
+            for _, fields in entries:
+                forecast = decode_forecast("the demo", fields[b"json"])
+                print(forecast_line(forecast), flush=True)
+                positions[forecast.symbol] = stream_id(forecast.day, forecast.revision)
+                if forecast.day >= last_day:
+                    waiting.discard(forecast.symbol)

@@ -1,0 +1,161 @@
+"""A change to one symbol in the making, which keeps its bars, state and message in step."""
+
+import zlib
+from collections.abc import Callable
+from datetime import date
+from typing import Any, NamedTuple
+
+from msgspec.structs import replace
+
+from intgarch import forecaster
+from intgarch.bars import Bar, Bars
+from intgarch.calendars import Calendar, get_calendar
+from intgarch.scorecard import score
+from intgarch_stream.ledger import rows as stored
+from intgarch_stream.ledger.record import Publication, Record, forecast_of
+from intgarch_stream.ledger.rows import ROW, Rows, Source
+from intgarch_stream.message import Forecast, Reason
+
+
+class RowsNeeded(Exception):
+    """Raised by an edit that looks at old bars, to be run again once they have been read."""
+
+
+class Change(NamedTuple):
+    """One atomic write. `rows` follow the stored ones or, if `rewrite`, replace them."""
+
+    record: Record
+    rows: bytes
+    rewrite: bool
+    forecast: Forecast | None
+    announce: bool
+
+
+class Draft:
+    """Edits call its methods; `finish` gives what to write, or `None` if nothing changed."""
+
+    def __init__(self, symbol: str, record: Record | None, packed_rows: bytes | None) -> None:
+        self.symbol = symbol
+        self.is_new = record is None
+        self.record = self._original = record or Record(calendar="24/7")
+        self.reason: Reason = "correction"
+        self.forecast_moved = False
+        self._packed = b"" if record is None else packed_rows
+        self._appended = b""
+        self._rewritten = False
+        self._earliest_day = date.min
+
+    @property
+    def calendar(self) -> Calendar:
+        return get_calendar(self.record.calendar)
+
+    @property
+    def rows(self) -> Rows:
+        if self._packed is None:
+            raise RowsNeeded
+        return stored.unpack(self._packed + self._appended)
+
+    @property
+    def bars(self) -> Bars:
+        return stored.to_bars(self.rows, self.symbol, self.calendar)
+
+    def note(self, **fields: Any) -> None:
+        """Set fields of the record that the forecast does not depend on."""
+        self.record = replace(self.record, **fields)
+
+    def append(self, bar: Bar, source: Source, close_time: int) -> None:
+        """Add the newest bar in constant time, without the old ones."""
+        record, row = self.record, stored.pack(bar, source, close_time)
+        span = self.calendar.span(record.state.bar.day, bar.day) if record.state else 1
+        self._score(record.state, bar, span)
+        self.note(
+            bars=record.bars + 1,
+            checksum=zlib.crc32(row, record.checksum),
+            state=forecaster.step(record.state, record.fit, bar, span),
+        )
+        self._appended += row
+        self.forecast_moved = True
+
+    def rewrite(self, rows: Rows) -> None:
+        """Replace all the bars. If only their sources change, the forecast stays as it is."""
+        before, packed = self.rows, rows.tobytes()
+        if packed == before.tobytes():
+            return
+        self.set_rows(packed)
+        if not stored.same_bars(before, rows):
+            self._rescore(before)
+            self.recompute()
+
+    def set_rows(self, packed: bytes) -> None:
+        self._packed, self._appended, self._rewritten = packed, b"", True
+        self.note(bars=len(packed) // ROW.itemsize, checksum=zlib.crc32(packed))
+
+    def use_calendar(self, calendar: Calendar) -> None:
+        if calendar.name != self.record.calendar:
+            self.note(calendar=calendar.name)
+            self.recompute()
+
+    def use_fit(self, fit: forecaster.Calibration, fitted_version: int) -> None:
+        if fitted_version >= self.record.fit_version:
+            self.note(fit=fit, fit_version=fitted_version)
+            self.recompute()
+
+    def recompute(self) -> None:
+        if self.record.bars:
+            self.note(state=forecaster.run(self.bars, self.record.fit))
+            self.forecast_moved = True
+
+    def end_day(self, day: date) -> None:
+        """The forecast must now be for a later day, whether or not this one had a bar."""
+        published = self.record.published
+        self._earliest_day = self.calendar.day_after(day).day
+        if published is None or published.day < self._earliest_day:
+            self.reason, self.forecast_moved = "close", True
+
+    def finish(self, published_at: str) -> Change | None:
+        record, last = self.record, self.record.published
+        if self.is_new and not record.bars and not record.splits:
+            return None
+        announce = self.forecast_moved and record.state is not None and record.state.count >= 2
+        if record.state is not None and announce:
+            # The day never goes back, so (day, revision) only rises.
+            day = max(self.calendar.day_after(record.state.bar.day).day, self._earliest_day)
+            day, revision = (last.day, last.revision + 1) if last and last.day >= day else (day, 0)
+            record = replace(
+                record, published=Publication(day, revision, self.reason, published_at)
+            )
+        elif record == self._original and not self._rewritten:
+            return None
+        record = replace(record, version=max(record.version, self._original.version) + 1)
+        rows = self.rows.tobytes() if self._rewritten else self._appended
+        has_news = record.published != self._original.published
+        forecast = forecast_of(self.symbol, record) if has_news else None
+        return Change(record, rows, self._rewritten, forecast, announce)
+
+    def _score(self, state: forecaster.State | None, bar: Bar, span: int) -> None:
+        card = self.record.scorecard
+        if state is not None and state.count >= 2 and self.record.published is not None:
+            self.note(
+                scorecard=score(card, state, self.record.fit, bar, span), scorecard_before=card
+            )
+
+    def _rescore(self, before: Rows) -> None:
+        """Score a corrected last bar again, and the first bar after it: both had live forecasts."""
+        if self.record.published is None or not len(before):
+            return
+        rows, bars = self.rows, self.bars
+        last = int(rows["day"].searchsorted(before["day"][-1]))
+        scored = [last + 1]
+        card_before = self.record.scorecard_before
+        if card_before is not None and not stored.same_bars(before[-2:], rows[last - 1 : last + 1]):
+            self.note(scorecard=card_before)
+            scored.insert(0, last)
+        for at in scored:
+            if 2 <= at < len(bars):
+                state = forecaster.run(bars[:at], self.record.fit)
+                self._score(state, bars.bar(at), int(bars.spans[at - 1]))
+        if len(bars) > last + 2:
+            self.note(scorecard_before=None)
+
+
+Edit = Callable[[Draft], None]

@@ -1,0 +1,119 @@
+"""A symbol's record: all that is stored of it but its bars, in constant space."""
+
+import math
+from datetime import date
+
+import msgspec
+from msgspec import Struct, field
+
+from intgarch.calendars import get_calendar
+from intgarch.errors import InputError
+from intgarch.forecaster import Calibration, State, outlook
+from intgarch.scorecard import Scorecard, summarize
+from intgarch_stream.errors import RecordError
+from intgarch_stream.message import Forecast, Interval, Prices, Reason, Status
+
+FORMAT = 1
+
+
+class Publication(Struct, frozen=True):
+    day: date
+    revision: int
+    reason: Reason
+    at: str
+
+
+class Record(Struct, frozen=True, kw_only=True):
+    format: int = FORMAT
+    version: int = 0
+    """Rises with each change, so that a Redis that has gone back in time is noticed."""
+    calendar: str
+    bars: int = 0
+    checksum: int = 0
+    """CRC-32 of the stored rows."""
+    state: State | None = None
+    """The recursions after the last bar: a cache of what the bars and the fit give."""
+    fit: Calibration | None = None
+    fit_version: int = 0
+    """The version whose bars were fitted, so that a slow refit cannot replace a newer one."""
+    published: Publication | None = None
+    splits: dict[date, float] = {}
+    checked: date | None = None
+    """The last day for which the venue's candles have been asked."""
+    scorecard: Scorecard = field(default_factory=Scorecard)
+    scorecard_before: Scorecard | None = None
+    """The scorecard without the last bar, if that bar was scored, in case it is corrected."""
+
+
+class _Versioned(Struct):
+    format: int
+
+
+_RECORD = msgspec.json.Decoder(Record)
+
+
+def decode_record(symbol: str, stored: bytes) -> Record:
+    try:
+        check_format(symbol, msgspec.json.decode(stored, type=_Versioned).format)
+        record = _RECORD.decode(stored)
+        get_calendar(record.calendar)
+    except (msgspec.DecodeError, UnicodeError, InputError) as error:
+        raise corrupt(symbol, f"its record does not parse: {error}") from None
+    return record
+
+
+def check_format(name: str, stored_format: int) -> None:
+    if stored_format > FORMAT:
+        raise RecordError(
+            f"{name} is stored in format {stored_format}, and this release knows only format "
+            f"{FORMAT}. Upgrade intgarch."
+        )
+
+
+def corrupt(symbol: str, cause: str) -> RecordError:
+    return RecordError(
+        f"The stored data of {symbol} is corrupt ({cause}) and was left as it is. Restore it from "
+        f"a backup, or delete the keys that end in {{{symbol}}} and load its history again."
+    )
+
+
+def forecast_of(symbol: str, record: Record) -> Forecast:
+    """The message is a function of the record, so it can be made again if Redis loses it."""
+    state, published, calendar = record.state, record.published, get_calendar(record.calendar)
+    assert state is not None and published is not None
+    view, bar = outlook(state, record.fit), state.bar
+    status: Status = "warming_up" if record.fit is None else "ok"
+    if published.day > calendar.day_after(bar.day).day:
+        status = "stale"
+    annualize = math.sqrt(calendar.days_per_year)
+    figures = view.volatility, view.return_volatility, *view.return_volatility_over.values()
+    if not all(
+        0 < figure < math.inf for figure in (*figures, *view.var.values(), *view.es.values())
+    ):
+        raise RecordError(
+            f"The forecast of {symbol} is not finite and positive, so it was not published. Look "
+            "for absurd prices with `intgarch export`, and `intgarch load` the right ones."
+        )
+    return Forecast(
+        symbol=symbol,
+        day=published.day,
+        as_of=bar.day,
+        revision=published.revision,
+        reason=published.reason,
+        published_at=published.at,
+        status=status,
+        flags=(*view.flags, "history_lost") if state.count > record.bars else view.flags,
+        volatility=view.volatility,
+        volatility_annualized=view.volatility * annualize,
+        days_per_year=calendar.days_per_year,
+        h=view.h,
+        bar=Prices(bar.low, bar.high, bar.close),
+        interval_return=Interval(*view.interval_return),
+        params=view.params,
+        return_volatility=view.return_volatility,
+        return_volatility_annualized=view.return_volatility * annualize,
+        return_volatility_over=view.return_volatility_over,
+        var=view.var,
+        es=view.es,
+        scorecard=summarize(record.scorecard),
+    )

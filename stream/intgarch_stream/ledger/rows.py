@@ -1,0 +1,99 @@
+"""Stored bars: rows of fixed width, so that a close appends one and a refit reads all at once."""
+
+import math
+import struct
+from collections.abc import Sequence
+from datetime import date
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from intgarch.bars import Bar, Bars
+from intgarch.calendars import Calendar
+
+Rows = NDArray[Any]
+
+ROW = np.dtype(
+    [
+        ("day", "<i4"),
+        ("low", "<f8"),
+        ("high", "<f8"),
+        ("close", "<f8"),
+        ("close_time", "<i8"),
+        ("source", "u1"),
+        ("partial", "?"),
+    ]
+)
+PRICES = ("low", "high", "close")
+
+_PACKED_ROW = struct.Struct("<idddqB?")
+_EPOCH = date(1970, 1, 1).toordinal()
+
+
+class Source(IntEnum):
+    """Where a bar came from. A higher source outranks a lower."""
+
+    TICKS = 0
+    FILE = 1
+    VENUE = 2
+
+
+def day_number(day: date) -> int:
+    return day.toordinal() - _EPOCH
+
+
+def pack(bar: Bar, source: Source, close_time: int = 0) -> bytes:
+    close = math.nan if bar.close is None else bar.close
+    return _PACKED_ROW.pack(
+        day_number(bar.day), bar.low, bar.high, close, close_time, source, bar.partial
+    )
+
+
+def unpack(packed: bytes) -> Rows:
+    return np.frombuffer(packed, ROW)
+
+
+def from_candles(candles: Sequence[Bar]) -> Rows:
+    by_day = {bar.day: bar for bar in candles if 0 < bar.low < bar.high < math.inf}
+    return unpack(b"".join(pack(by_day[day], Source.VENUE) for day in sorted(by_day)))
+
+
+def from_bars(bars: Bars, source: Source) -> Rows:
+    rows = np.zeros(len(bars), ROW)
+    rows["day"] = bars.day.astype(np.int32)
+    rows["low"], rows["high"], rows["close"] = bars.low, bars.high, bars.close
+    rows["partial"] = bars.partial
+    # A partial bar outranks nothing: ticks may still widen it.
+    rows["source"] = np.where(bars.partial, Source.TICKS, source)
+    return rows
+
+
+def to_bars(rows: Rows, symbol: str, calendar: Calendar) -> Bars:
+    low, high, close = (rows[name].copy() for name in PRICES)
+    days = rows["day"].astype("datetime64[D]")
+    return Bars(symbol, calendar, days, low, high, close, rows["partial"].copy())
+
+
+def same_bars(left: Rows, right: Rows) -> bool:
+    """Whether a forecast would be the same from both, wherever their bars came from."""
+    return all(
+        np.array_equal(left[name], right[name], equal_nan=name == "close")
+        for name in ("day", *PRICES, "partial")
+    )
+
+
+def overlay(stored: Rows, new: Rows, *, overrule: bool = False) -> Rows:
+    """Put each new row in its place, unless a higher source has that day and `overrule` is off.
+
+    A partial bar never replaces a whole one.
+    """
+    at = np.searchsorted(stored["day"], new["day"])
+    known = at < len(stored)
+    known[known] = stored["day"][at[known]] == new["day"][known]
+    old, rival = stored[at[known]], new[known]
+    wins = (overrule | (rival["source"] >= old["source"])) & (old["partial"] | ~rival["partial"])
+    merged = stored.copy()
+    merged[at[known][wins]] = rival[wins]
+    return np.insert(merged, at[~known], new[~known])

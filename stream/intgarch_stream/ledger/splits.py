@@ -1,0 +1,74 @@
+"""Splits. Stored prices are all in today's shares, so a split rescales the bars before it."""
+
+import math
+from datetime import date
+
+from intgarch.bars import Bar
+from intgarch.errors import InputError
+from intgarch_stream.ledger.draft import Draft
+from intgarch_stream.ledger.rows import PRICES, Rows, day_number
+
+
+def record_split(draft: Draft, day: date, ratio: float) -> None:
+    """Safe to repeat. Another ratio for the same day replaces the first, and 1 withdraws it."""
+    splits = draft.record.splits
+    still_to_apply = ratio / splits.get(day, 1.0)
+    if still_to_apply == 1:
+        return
+    rows = draft.rows
+    first_after = int(rows["day"].searchsorted(day_number(day)))
+    # A history downloaded after the split is adjusted already, and must not be so twice.
+    if first_after == len(rows) or (
+        first_after and _explains(still_to_apply, rows[first_after - 1], rows[first_after])
+    ):
+        draft.rewrite(rescaled(rows, day, still_to_apply))
+    draft.note(splits={d: r for d, r in sorted({**splits, day: ratio}.items()) if r != 1})
+
+
+def declare_split(draft: Draft, day: date, ratio: float) -> None:
+    """A split that a person typed, whose day or ratio may be a slip: the bars must show it."""
+    is_news = ratio != draft.record.splits.get(day, 1.0)
+    record_split(draft, day, ratio)
+    if is_news and ratio != 1 and not draft.forecast_moved:
+        raise InputError(
+            f"The bars of {draft.symbol} show no such jump on {day}, so nothing was changed. "
+            "Either they are adjusted already, or the day or ratio (new shares to old) is wrong."
+        )
+
+
+def adjust_bar(bar: Bar, splits: dict[date, float]) -> Bar:
+    """A bar as traded, in today's shares."""
+    for day, ratio in splits.items():
+        if bar.day < day:
+            close = None if bar.close is None else bar.close / ratio
+            bar = bar._replace(low=bar.low / ratio, high=bar.high / ratio, close=close)
+    return bar
+
+
+def adjust_file(rows: Rows, draft: Draft) -> Rows:
+    """A file's rows in today's shares. Only its prices can tell which splits it knows of."""
+    stored = draft.rows
+    for day, ratio in reversed(draft.record.splits.items()):
+        first_after = int(rows["day"].searchsorted(day_number(day)))
+        if first_after == 0 or (first_after == len(rows) and not len(stored)):
+            continue
+        last_before = rows[first_after - 1]
+        if first_after < len(rows):
+            in_new_shares = rows[first_after]
+        else:
+            in_new_shares = stored[abs(stored["day"] - last_before["day"]).argmin()]
+        if _explains(ratio, last_before, in_new_shares):
+            rows = rescaled(rows, day, ratio)
+    return rows
+
+
+def _explains(ratio: float, before: Rows, after: Rows) -> bool:
+    jump = math.log(before["low"] / after["low"] * before["high"] / after["high"]) / 2
+    return abs(jump - math.log(ratio)) < abs(jump)
+
+
+def rescaled(rows: Rows, day: date, ratio: float) -> Rows:
+    rows = rows.copy()
+    for name in PRICES:
+        rows[name][rows["day"] < day_number(day)] /= ratio
+    return rows

@@ -1,0 +1,67 @@
+"""The message: what subscribers read. Fields may be added; none changes its meaning."""
+
+from datetime import date
+from typing import Literal
+
+import msgspec
+from msgspec import Struct
+
+from intgarch.model import Params
+from intgarch.scorecard import Summary
+from intgarch_stream.errors import RecordError
+
+Reason = Literal["close", "refit", "correction", "load"]
+Status = Literal["ok", "warming_up", "stale"]
+
+
+class Prices(Struct, frozen=True):
+    low: float
+    high: float
+    close: float | None
+
+
+class Interval(Struct, frozen=True):
+    low: float
+    high: float
+
+
+class Forecast(Struct, frozen=True, kw_only=True):
+    """One symbol's forecast for `day`. Figures are daily log returns unless named otherwise."""
+
+    schema: int = 1
+    symbol: str
+    day: date
+    as_of: date
+    revision: int
+    reason: Reason
+    published_at: str
+    status: Status
+    flags: tuple[str, ...]
+    volatility: float
+    volatility_annualized: float
+    days_per_year: int
+    h: float
+    bar: Prices
+    interval_return: Interval
+    params: Params
+    return_volatility: float
+    return_volatility_annualized: float
+    return_volatility_over: dict[str, float]
+    var: dict[str, float]
+    es: dict[str, float]
+    scorecard: Summary | None = None
+
+
+def decode_forecast(symbol: str, message: bytes) -> Forecast:
+    try:
+        return msgspec.json.decode(message, type=Forecast)
+    except (msgspec.DecodeError, UnicodeError) as error:
+        raise RecordError(
+            f"The forecast stored for {symbol} is corrupt ({error}). `intgarch refit` or the next "
+            "close will publish a new one."
+        ) from None
+
+
+def stream_id(day: date, revision: int) -> str:
+    """A message's id in the history stream, which therefore cannot hold it twice."""
+    return f"{day.year * 10_000 + day.month * 100 + day.day}-{revision}"

@@ -1,0 +1,1 @@
+"""Refits, and the worker processes that keep them away from the ticks."""

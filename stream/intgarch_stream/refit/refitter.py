@@ -1,0 +1,97 @@
+"""One symbol's refit: read its bars, fit them elsewhere, and commit the fit."""
+
+import asyncio
+import logging
+from collections.abc import Awaitable, Callable
+
+from intgarch.errors import FitError, InputError
+from intgarch.forecaster import Calibration
+from intgarch_stream.config.schema import RefitConfig
+from intgarch_stream.ledger.draft import Change, Draft, Edit
+from intgarch_stream.ledger.record import Record
+from intgarch_stream.refit import worker
+from intgarch_stream.refit.worker import Job
+from intgarch_stream.store.records import read_draft
+from intgarch_stream.store.writer import Writer
+
+log = logging.getLogger(__name__)
+
+Fit = Callable[[Job], Awaitable[Calibration]]
+
+_WAIT_FOR_FIT_SECONDS = 20
+
+
+async def fit_in_this_process(job: Job) -> Calibration:
+    """For commands, which have no ticks to keep flowing."""
+    try:
+        return worker.fit(job)
+    except InputError as error:
+        raise FitError(str(error)) from None
+
+
+class Refitter:
+    def __init__(self, writer: Writer, config: RefitConfig, fit: Fit = fit_in_this_process) -> None:
+        self.writer = writer
+        self.config = config
+        self.fits = 0
+        self.failures = 0
+        self._fit = fit
+
+    def can_fit(self, record: Record) -> bool:
+        return record.bars >= self.config.min_days
+
+    def lacks_fit(self, record: Record) -> bool:
+        """Whether there are enough bars, and no fit of the configured order."""
+        order = None if record.fit is None else record.fit.params.order
+        return self.can_fit(record) and order != self.config.order
+
+    async def refit(self, symbol: str) -> Change | None:
+        """`None` if there are too few bars. On `FitError` the fit in use stays."""
+        draft = await read_draft(self.writer.store, symbol)
+        if not self.can_fit(draft.record):
+            return None
+        fit, version = await self._fit_draft(draft), draft.record.version
+
+        def use_fit(latest: Draft) -> None:
+            latest.reason = "refit"
+            latest.use_fit(fit, version)
+
+        return await self.writer.apply(symbol, use_fit)
+
+    async def apply_and_fit(
+        self, symbol: str, edit: Edit, *, always: bool = False
+    ) -> Change | None:
+        """Commit new history together with its fit, so that no warm-up figure comes between.
+
+        It is fitted if it lacks a fit or, with `always`, if the edit changed any bar.
+        """
+        trial = await read_draft(self.writer.store, symbol)
+        edit(trial)
+        fit = None
+        if self.lacks_fit(trial.record) or (
+            always and trial.forecast_moved and self.can_fit(trial.record)
+        ):
+            try:
+                async with asyncio.timeout(_WAIT_FOR_FIT_SECONDS):
+                    fit = await self._fit_draft(trial)
+            except (FitError, TimeoutError) as error:
+                log.warning("%s is stored without a new fit. %s", symbol, error)
+
+        def edit_and_use_fit(latest: Draft) -> None:
+            edit(latest)
+            if fit is not None:
+                latest.use_fit(fit, trial.record.version + 1)
+
+        return await self.writer.apply(symbol, edit_and_use_fit)
+
+    async def _fit_draft(self, draft: Draft) -> Calibration:
+        window = draft.rows[-self.config.window :].tobytes()
+        try:
+            fit = await self._fit(
+                Job(draft.symbol, draft.record.calendar, window, self.config.order)
+            )
+        except FitError:
+            self.failures += 1
+            raise
+        self.fits += 1
+        return fit

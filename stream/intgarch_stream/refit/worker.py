@@ -1,0 +1,50 @@
+"""The worker process: a job a line on standard input, a reply a line on standard output.
+
+It ends with its input, so it never outlives the service, however that dies.
+"""
+
+import os
+import sys
+
+import msgspec
+
+from intgarch.calendars import get_calendar
+from intgarch.errors import IntGarchError
+from intgarch.forecaster import Calibration, calibrate
+from intgarch_stream.ledger import rows
+
+_NICENESS = 10
+
+
+class Job(msgspec.Struct):
+    symbol: str
+    calendar: str
+    rows: bytes
+    order: tuple[int, int, int]
+
+
+Reply = Calibration | str
+"""The fit, or why there is none."""
+
+
+def fit(job: Job) -> Calibration:
+    bars = rows.to_bars(rows.unpack(job.rows), job.symbol, get_calendar(job.calendar))
+    return calibrate(bars, job.order)
+
+
+def main() -> None:
+    if hasattr(os, "nice"):
+        os.nice(_NICENESS)
+    for line in sys.stdin.buffer:
+        try:
+            reply: Reply = fit(msgspec.json.decode(line, type=Job))
+        except Exception as error:
+            reply = str(error) if isinstance(error, IntGarchError) else repr(error)
+        try:
+            os.write(sys.stdout.fileno(), msgspec.json.encode(reply) + b"\n")
+        except BrokenPipeError:
+            return
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""The running service: feeds under their leases, and the work around each close."""

@@ -1,0 +1,167 @@
+"""The venue's candles: backfill at start, repair of the open day, and the check after a close."""
+
+import asyncio
+import logging
+from collections.abc import Callable, Sequence
+from datetime import date, timedelta
+from functools import partial
+
+from intgarch.errors import IntGarchError
+from intgarch.units import SECOND
+from intgarch_stream.engine import Engine
+from intgarch_stream.errors import FeedError, StoreError
+from intgarch_stream.feeds.base import History
+from intgarch_stream.ledger import edits
+from intgarch_stream.service.context import Context
+from intgarch_stream.store.records import read_draft
+
+log = logging.getLogger(__name__)
+
+_POLL_SECONDS = 0.1
+_REVISED_WITHIN = timedelta(days=7)
+"""Venues revise finished days, so each check asks again for the last few."""
+_CANDLE_LAG = SECOND
+_FIRST_RETRY, _LONGEST_RETRY = 5 * SECOND, 900 * SECOND
+_WAIT_FOR_FIRST_TICK_SECONDS = 2
+
+
+class _Timetable:
+    """When each symbol is next due, with waits that double while it keeps failing."""
+
+    def __init__(self, clock: Callable[[], int]) -> None:
+        self.due: dict[str, int] = {}
+        self._clock = clock
+        self._waits: dict[str, int] = {}
+
+    def take_due(self) -> list[str]:
+        now = self._clock()
+        symbols = [symbol for symbol, time in self.due.items() if time <= now]
+        for symbol in symbols:
+            del self.due[symbol]
+        return symbols
+
+    def retry(self, symbol: str) -> None:
+        wait = self._waits.get(symbol, _FIRST_RETRY)
+        self._waits[symbol] = min(2 * wait, _LONGEST_RETRY)
+        self.due.setdefault(symbol, self._clock() + wait)
+
+    def succeeded(self, symbol: str) -> None:
+        self._waits.pop(symbol, None)
+
+
+class Candles:
+    def __init__(
+        self, context: Context, engine: Engine, history: History, refused: set[str]
+    ) -> None:
+        self._context = context
+        self._engine = engine
+        self._history = history
+        self._refused = refused
+        self._calendar = engine.rules.calendar
+        self._checks = _Timetable(context.clock)
+        self._quiet_until = 0
+
+    def request(self, symbol: str) -> None:
+        self._checks.due[symbol] = 0
+
+    async def run(self, recheck_seconds: Sequence[float]) -> None:
+        # On the event clock only a tick can say which days have ended.
+        for _ in range(int(_WAIT_FOR_FIRST_TICK_SECONDS / _POLL_SECONDS)):
+            if self._engine.days.open is None:
+                await asyncio.sleep(_POLL_SECONDS)
+        async with asyncio.TaskGroup() as tasks:
+            tasks.create_task(self._plan_checks(recheck_seconds))
+            tasks.create_task(self._repair_open_days())
+            while True:
+                for symbol in self._checks.take_due():
+                    await self._check(symbol)
+                await asyncio.sleep(_POLL_SECONDS)
+
+    async def _plan_checks(self, recheck_seconds: Sequence[float]) -> None:
+        days, clock = self._engine.days, self._context.clock
+        closed, rounds = days.closed, [0]
+        while True:
+            if days.closed != closed:
+                closed = days.closed
+                # Rounds that are still to come stay: days may end faster than they pass.
+                later = [clock() + round(seconds * SECOND) for seconds in recheck_seconds]
+                rounds = sorted({*rounds[:1], *later})
+            while rounds and rounds[0] <= clock():
+                del rounds[0]
+                for symbol in days.tracks:
+                    self.request(symbol)
+            await asyncio.sleep(_POLL_SECONDS)
+
+    async def _check(self, symbol: str) -> None:
+        if symbol in self._refused:
+            return
+        # Its closes go first, or a subscriber would hear a day's correction and never its close.
+        if symbol in self._engine.days.owing:
+            self._checks.due[symbol] = 0
+            return
+        try:
+            await self._take_finished_days(symbol)
+        except (FeedError, StoreError) as error:
+            self._warn(f"The candles of {symbol} could not be had; trying again later. {error}")
+            self._checks.retry(symbol)
+        except IntGarchError as error:
+            self._context.note(symbol, error)
+        else:
+            self._checks.succeeded(symbol)
+
+    async def _take_finished_days(self, symbol: str) -> None:
+        context, calendar = self._context, self._calendar
+        today = self._engine.days.open or calendar.day_at(context.clock())
+        last = today.day - timedelta(days=1)
+        checked = (await read_draft(context.store, symbol)).record.checked
+        if checked is None:
+            window = context.config.refit.window
+            first = last - timedelta(days=window * 365 // calendar.days_per_year)
+        else:
+            first = min(checked, last) - _REVISED_WITHIN
+        # Up to the open day, so that a split is known before its first bar closes.
+        splits = await self._history.splits(symbol, first, today.day)
+        candles = await self._history.finished_days(symbol, calendar, first, last)
+        take = partial(
+            edits.take_candles,
+            calendar=calendar,
+            candles=[candle for candle in candles if first <= candle.day <= last],
+            splits=splits,
+            checked=last,
+        )
+        change = await context.refitter.apply_and_fit(symbol, take, always=checked is None)
+        if change and change.announce and checked is None:
+            log.info("Backfilled %d bars of %s.", len(candles), symbol)
+        elif change and change.announce:
+            log.info("Corrected %s from the venue's candles.", symbol)
+
+    async def _repair_open_days(self) -> None:
+        repairs = _Timetable(self._context.clock)
+        while True:
+            needed: dict[str, list[tuple[date, int]]] = {}
+            for symbol, day, ticket in self._engine.repairs_needed():
+                needed.setdefault(symbol, []).append((day, ticket))
+            # Time for the venue's candle to take in the last of the trades that were missed.
+            await asyncio.sleep(_CANDLE_LAG / SECOND)
+            repairs.take_due()
+            for symbol in needed.keys() - repairs.due.keys() - self._refused:
+                if all([await self._repair(symbol, *each) for each in needed[symbol]]):
+                    repairs.succeeded(symbol)
+                else:
+                    repairs.retry(symbol)
+
+    async def _repair(self, symbol: str, day: date, ticket: int) -> bool:
+        try:
+            candle = await self._history.day_so_far(symbol, self._calendar, day)
+        except FeedError as error:
+            self._warn(f"The open day of {symbol} could not be repaired yet. {error}")
+            return False
+        if candle is None or candle.day != day or not 0 < candle.low <= candle.high < float("inf"):
+            return False
+        self._engine.repair(symbol, candle, ticket)
+        return not candle.partial
+
+    def _warn(self, text: str) -> None:
+        if (now := self._context.clock()) >= self._quiet_until:
+            self._quiet_until = now + 60 * SECOND
+            log.warning("%s", text)

@@ -1,0 +1,65 @@
+"""The service: its feeds, the refit schedule and the watch on Redis, started and stopped as one."""
+
+import asyncio
+import time
+from collections.abc import Callable
+
+from intgarch.errors import IntGarchError
+from intgarch_stream.config.rules import checked_venues
+from intgarch_stream.config.schema import Config
+from intgarch_stream.errors import AccessError, StoreError
+from intgarch_stream.refit.pool import WorkerPool
+from intgarch_stream.refit.refitter import Refitter
+from intgarch_stream.refit.schedule import RefitSchedule
+from intgarch_stream.service.context import Context
+from intgarch_stream.service.feed import Feed, SocketFeed
+from intgarch_stream.service.watchman import Watchman
+from intgarch_stream.store.store import Store
+from intgarch_stream.store.writer import Writer
+
+
+class Service:
+    def __init__(
+        self, config: Config, store: Store, clock: Callable[[], int] = time.time_ns
+    ) -> None:
+        self.workers = WorkerPool(config.refit.workers)
+        writer = Writer(store, clock)
+        refitter = Refitter(writer, config.refit, self.workers.fit)
+        self.context = Context(config, store, writer, refitter, clock)
+        self.feeds: list[Feed] = [
+            SocketFeed(self.context, venue, rules) for venue, rules in checked_venues(config, clock)
+        ]
+        self.watchman = Watchman(self.context, self.feeds)
+        self._schedule = RefitSchedule(refitter, self._symbols, clock)
+        writer.on_record = self._schedule.notice
+        writer.on_history_lost = self._reload_history
+
+    async def run(self) -> None:
+        """Until cancelled, which saves the open days, or until every feed has stopped."""
+        await self._check_access()
+        try:
+            async with asyncio.TaskGroup() as tasks:
+                chores = [tasks.create_task(each.run()) for each in (self.watchman, self._schedule)]
+                await asyncio.wait([tasks.create_task(feed.run()) for feed in self.feeds])
+                for chore in chores:
+                    chore.cancel()
+        finally:
+            await self.workers.close()
+        raise IntGarchError("Every feed has stopped, for the reasons above.")
+
+    async def _check_access(self) -> None:
+        """A Redis that is down may come up, but a wrong password is best said at once."""
+        try:
+            await self.context.store.symbols()
+        except AccessError:
+            raise
+        except StoreError:
+            pass
+
+    def _symbols(self) -> list[str]:
+        return [symbol for feed in self.feeds for symbol in feed.symbols()]
+
+    def _reload_history(self, symbol: str) -> None:
+        for feed in self.feeds:
+            if any(symbol in keeper.engine.days.tracks for keeper in feed.keepers):
+                feed.reload_history(symbol)

@@ -1,0 +1,76 @@
+"""Watches Redis: says when it goes and comes back, and finds what it has lost meanwhile."""
+
+import asyncio
+import logging
+from collections.abc import Sequence
+from functools import partial
+
+from intgarch.errors import IntGarchError
+from intgarch_stream.errors import StoreError
+from intgarch_stream.ledger.draft import Draft
+from intgarch_stream.service.context import Context
+from intgarch_stream.service.feed import Feed
+
+log = logging.getLogger(__name__)
+
+_ROUND_SECONDS = 0.5
+_SYMBOLS_PER_ROUND = 250
+
+
+class Watchman:
+    """Compares every symbol's record with the one remembered, a few each round."""
+
+    def __init__(self, context: Context, feeds: Sequence[Feed]) -> None:
+        self.error: str | None = None
+        """What is wrong with Redis."""
+        self._context = context
+        self._feeds = feeds
+        self._next = 0
+
+    async def run(self) -> None:
+        while True:
+            # Taken before the round, whose reads succeed on a Redis too full for any write.
+            error = self._context.store.redis.error
+            try:
+                await self._context.store.redis.follow_failover()
+                await self._context.store.redis.call("SCARD", self._context.store.keys.symbols)
+                while await self._audit_some():
+                    pass
+            except StoreError as failure:
+                error = str(failure)
+                await self._revive_embedded()
+            self._report(error)
+            await asyncio.sleep(_ROUND_SECONDS)
+
+    async def _audit_some(self) -> bool:
+        """True if all that it looked at had changed, when the rest are best looked at now."""
+        owned = [(symbol, feed) for feed in self._feeds for symbol in feed.symbols()]
+        start = self._next if self._next < len(owned) else 0
+        self._next = start + _SYMBOLS_PER_ROUND
+        feed_of = dict(owned[start : self._next])
+        writer = self._context.writer
+        changed = await writer.changed_elsewhere(list(feed_of))
+        adopt = {
+            s: partial(Draft.use_calendar, calendar=feed_of[s].rules.calendar) for s in changed
+        }
+        for symbol, outcome in (await writer.apply_all(adopt, fresh=True)).items():
+            if isinstance(outcome, StoreError):
+                raise outcome
+            self._context.note(symbol, outcome)
+        return len(changed) == _SYMBOLS_PER_ROUND and self._next < len(owned)
+
+    async def _revive_embedded(self) -> None:
+        if (embedded := self._context.store.embedded) is not None:
+            try:
+                await asyncio.to_thread(embedded.join)
+            except IntGarchError as error:
+                self._report(str(error))
+
+    def _report(self, error: str | None) -> None:
+        if error and not self.error:
+            log.error(
+                "%s Feeds that are running go on, and closes are held until it is back.", error
+            )
+        elif self.error and not error:
+            log.info("Redis is back.")
+        self.error = error

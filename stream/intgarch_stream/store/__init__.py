@@ -1,0 +1,1 @@
+"""Redis: reaching it, and what is kept under which name."""

@@ -1,0 +1,17 @@
+-- Renew a feed's lease and save its changed symbols, which follow the first four arguments.
+-- Returns 1 if saved, 0 if the last save is missing and all must be sent, -1 if the lease is lost.
+local checkpoint = KEYS[1]
+local epoch, last_beat, beat, header = unpack(ARGV, 1, 4)
+
+if (tonumber(redis.call('HGET', checkpoint, '{epoch}')) or 0) > tonumber(epoch) then return -1 end
+if last_beat ~= '' and redis.call('HGET', checkpoint, '{beat}') ~= last_beat then return 0 end
+redis.call('HSET', checkpoint, '{epoch}', epoch, '{beat}', beat, '{header}', header)
+if last_beat == '' then
+  for _, field in ipairs(redis.call('HKEYS', checkpoint)) do
+    if field:sub(1, 1) ~= '{' then redis.call('HDEL', checkpoint, field) end
+  end
+end
+for first = 5, #ARGV, 1000 do
+  redis.call('HSET', checkpoint, unpack(ARGV, first, math.min(first + 999, #ARGV)))
+end
+return 1

@@ -1,0 +1,127 @@
+"""A feed's lease and checkpoint. They share one hash, so only the holder can write the checkpoint.
+
+The lease has no expiry in Redis. It lapses when a standby has itself watched it go unrenewed, so an
+outage of Redis never takes a feed from the one service that kept reading it.
+"""
+
+import asyncio
+import logging
+import time
+from collections.abc import Callable
+from datetime import date
+from typing import NamedTuple
+
+import msgspec
+
+from intgarch_stream.engine import TrackCheckpoint
+from intgarch_stream.errors import LeaseLostError, StoreError
+from intgarch_stream.ledger.record import FORMAT, check_format
+from intgarch_stream.store.connection import Script, raising
+from intgarch_stream.store.store import Store
+
+log = logging.getLogger(__name__)
+
+_TAKE, _SAVE = Script("take_lease"), Script("checkpoint")
+_RELEASED = b"released"
+_POLL_SECONDS = 0.2
+
+
+class Header(msgspec.Struct, kw_only=True):
+    """What a checkpoint says of the feed as a whole."""
+
+    format: int = FORMAT
+    calendar: str
+    open_day: date | None
+    closed_day: date | None
+    heard_until: int
+    position: int | None = None
+    """For a feed that can resume, the place after the last tick that the checkpoint covers."""
+
+
+class Checkpoint(NamedTuple):
+    header: Header | None
+    tracks: dict[str, TrackCheckpoint]
+    unreadable: list[str]
+
+
+class Lease:
+    def __init__(self, store: Store, name: str) -> None:
+        self.name = name
+        self._redis = store.redis
+        self._key = store.keys.checkpoint(name)
+        self._epoch = ""
+        self._beats = 0
+
+    async def wait_and_take(self, seconds: float, on_standby: Callable[[], None]) -> Checkpoint:
+        """Take the lease once it is free, or has gone unrenewed for `seconds`."""
+        watched: bytes | None = None
+        since: float | None = None
+        had_holder = False
+        while True:
+            try:
+                beat = await self._redis.call("HGET", self._key, "{beat}")
+                if since is None or beat != watched:
+                    watched, since = beat, time.monotonic()
+                # A lease that vanishes with all of Redis's data is still its holder's.
+                free = beat == _RELEASED or (beat is None and not had_holder)
+                lapsed = time.monotonic() - since >= seconds
+                if (free or lapsed) and (checkpoint := await self._take(beat)):
+                    return checkpoint
+                had_holder = True
+                on_standby()
+            except StoreError:
+                since = None
+            await asyncio.sleep(_POLL_SECONDS)
+
+    async def seize(self) -> Checkpoint:
+        """Take the lease now, where something else has decided that it is ours."""
+        while True:
+            if checkpoint := await self._take(await self._redis.call("HGET", self._key, "{beat}")):
+                return checkpoint
+
+    async def save(
+        self, header: Header, tracks: list[str | bytes], *, whole: bool, release: bool
+    ) -> bool:
+        """Save symbols and their checkpoints, given in turn. False asks for all, with `whole`."""
+        last_beat = "" if whole else f"{self._epoch}.{self._beats}"
+        self._beats += 1
+        beat = _RELEASED if release else f"{self._epoch}.{self._beats}"
+        call = (1, self._key, self._epoch, last_beat, beat, msgspec.json.encode(header), *tracks)
+        saved = raising((await self._redis.run(_SAVE, [call]))[0])
+        if saved < 0:
+            raise LeaseLostError(f"Another service has taken over {self.name}.")
+        return bool(saved)
+
+    async def _take(self, seen_beat: bytes | None) -> Checkpoint | None:
+        # Read first, so that a newer format is refused before anything is written.
+        self._read_header(await self._redis.call("HGET", self._key, "{header}"))
+        reply = raising((await self._redis.run(_TAKE, [(1, self._key, seen_beat or "")]))[0])
+        if reply is None:
+            return None
+        fields = dict(zip(reply[::2], reply[1::2], strict=True))
+        self._epoch, self._beats = fields[b"{epoch}"].decode(), 0
+        checkpoint = Checkpoint(self._read_header(fields.get(b"{header}")), {}, [])
+        for field, saved in fields.items():
+            if not field.startswith(b"{"):
+                symbol = field.decode(errors="replace")
+                try:
+                    checkpoint.tracks[symbol] = msgspec.json.decode(saved, type=TrackCheckpoint)
+                except msgspec.DecodeError:
+                    checkpoint.unreadable.append(symbol)
+                    log.error(
+                        "The checkpoint of %s is corrupt; its day is partial: %.300r", symbol, saved
+                    )
+        return checkpoint
+
+    def _read_header(self, saved: bytes | None) -> Header | None:
+        if saved is None:
+            return None
+        try:
+            stored_format = msgspec.json.decode(saved, type=dict).get("format")
+            check_format(f"The feed {self.name}", msgspec.convert(stored_format, int))
+            return msgspec.json.decode(saved, type=Header)
+        except msgspec.DecodeError:
+            log.error(
+                "The checkpoint of %s is corrupt, so it starts afresh: %.300r", self.name, saved
+            )
+            return None

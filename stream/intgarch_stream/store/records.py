@@ -1,0 +1,126 @@
+"""Reading and committing symbols' records and bars, many to a round trip."""
+
+import hashlib
+import zlib
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import msgspec
+
+from intgarch.bars import Bars
+from intgarch.errors import IntGarchError
+from intgarch_stream.ledger.draft import Change, Draft
+from intgarch_stream.ledger.record import Record, corrupt, decode_record
+from intgarch_stream.ledger.rows import ROW
+from intgarch_stream.message import stream_id
+from intgarch_stream.store.connection import Command, Script, raising
+from intgarch_stream.store.store import Store
+
+HISTORY_LENGTH = 2000
+"""About how many messages a symbol's history stream keeps."""
+RECENT_BYTES = 64 * ROW.itemsize
+"""How much of a symbol's bars the service remembers, in case Redis forgets."""
+
+_READ, _COMMIT = Script("read"), Script("commit")
+_encode = msgspec.json.Encoder().encode
+
+
+class Snapshot(NamedTuple):
+    """A symbol as it was read or written. `rows` are only the recent ones unless `whole`."""
+
+    encoded: bytes | None
+    record: Record | None
+    rows: bytes
+    whole: bool
+
+    def draft(self, symbol: str) -> Draft:
+        return Draft(symbol, self.record, self.rows if self.whole else None)
+
+    def after(self, change: Change, encoded: bytes) -> "Snapshot":
+        rows = change.rows if change.rewrite else self.rows + change.rows
+        return Snapshot(encoded, change.record, rows, self.whole or change.rewrite)
+
+    def trimmed(self) -> "Snapshot":
+        return Snapshot(self.encoded, self.record, self.rows[-RECENT_BYTES:], False)
+
+
+async def read(
+    store: Store, symbols: Sequence[str], *, whole: bool
+) -> list[Snapshot | IntGarchError]:
+    keys, start = store.keys, 0 if whole else -RECENT_BYTES
+    calls = [(2, keys.record(symbol), keys.bars(symbol), start) for symbol in symbols]
+    found: list[Snapshot | IntGarchError] = []
+    for symbol, reply in zip(symbols, await store.redis.run(_READ, calls), strict=True):
+        try:
+            found.append(_snapshot(symbol, raising(reply), whole))
+        except IntGarchError as error:
+            found.append(error)
+    return found
+
+
+async def read_draft(store: Store, symbol: str) -> Draft:
+    """A symbol with all its bars, to look at or to try an edit on."""
+    snapshot: Snapshot = raising((await read(store, [symbol], whole=True))[0])
+    return snapshot.draft(symbol)
+
+
+async def read_bars(store: Store, symbol: str) -> Bars:
+    return (await read_draft(store, symbol)).bars
+
+
+async def commit(
+    store: Store, changes: Sequence[tuple[str, Snapshot, Change]]
+) -> list[Snapshot | IntGarchError | None]:
+    """Each symbol as it now stands, or `None` where someone else changed it first."""
+    # The set lives in another slot, so it comes first: a listed symbol may briefly have no data.
+    if listed := [s for s, before, change in changes if before.record is None or change.rewrite]:
+        await store.redis.call("SADD", store.keys.symbols, *listed)
+    encoded = [_encode(change.record) for _, _, change in changes]
+    calls = [_commit_call(store, *each, new) for each, new in zip(changes, encoded, strict=True)]
+    replies = await store.redis.run(_COMMIT, calls)
+    outcomes: list[Snapshot | IntGarchError | None] = []
+    for (symbol, before, change), new, reply in zip(changes, encoded, replies, strict=True):
+        if isinstance(reply, int):
+            outcomes.append(before.after(change, new) if reply else None)
+        else:
+            outcomes.append(corrupt(symbol, reply.decode()) if isinstance(reply, bytes) else reply)
+    return outcomes
+
+
+def _snapshot(symbol: str, reply: bytes | list[bytes], whole: bool) -> Snapshot:
+    if isinstance(reply, bytes):
+        raise corrupt(symbol, reply.decode(errors="replace"))
+    encoded, rows = reply
+    if encoded is None:
+        if rows:
+            raise corrupt(symbol, "it has bars but no record")
+        return Snapshot(None, None, b"", True)
+    record = decode_record(symbol, encoded)
+    size = record.bars * ROW.itemsize
+    if len(rows) != (size if whole else min(size, RECENT_BYTES)) or (
+        len(rows) == size and zlib.crc32(rows) != record.checksum
+    ):
+        raise corrupt(symbol, "its bars do not match their checksum")
+    return Snapshot(encoded, record, rows, whole)
+
+
+def _commit_call(
+    store: Store, symbol: str, before: Snapshot, change: Change, encoded: bytes
+) -> Command:
+    keys, forecast = store.keys, change.forecast
+    return (
+        4,
+        keys.record(symbol),
+        keys.bars(symbol),
+        keys.forecast(symbol),
+        keys.history(symbol),
+        hashlib.sha1(before.encoded, usedforsecurity=False).hexdigest() if before.encoded else "",
+        before.record.bars * ROW.itemsize if before.record else 0,
+        encoded,
+        int(change.rewrite),
+        change.rows,
+        _encode(forecast) if forecast else "",
+        stream_id(forecast.day, forecast.revision) if forecast else "",
+        int(change.announce),
+        HISTORY_LENGTH,
+    )

@@ -1,0 +1,44 @@
+"""Opening the store, and reading its public keys."""
+
+from collections.abc import AsyncIterator, Sequence
+from contextlib import asynccontextmanager
+
+from intgarch_stream.config.schema import RedisConfig
+from intgarch_stream.store.address import parse_address
+from intgarch_stream.store.connection import Connection, raising
+from intgarch_stream.store.embedded import EmbeddedServer
+from intgarch_stream.store.keys import Keys
+
+
+class Store:
+    """A connection, the names to use on it, and the embedded server behind it, if any."""
+
+    def __init__(self, url: str, prefix: str, embedded: EmbeddedServer | None = None) -> None:
+        self.url = url
+        self.redis = Connection(parse_address(url))
+        self.keys = Keys(prefix)
+        self.embedded = embedded
+
+    async def symbols(self) -> list[str]:
+        members = await self.redis.call("SMEMBERS", self.keys.symbols)
+        return sorted(member.decode(errors="replace") for member in members)
+
+    async def latest(self, symbols: Sequence[str]) -> list[bytes | None]:
+        """Each symbol's latest message, as JSON."""
+        commands = [("GET", self.keys.forecast(symbol)) for symbol in symbols]
+        return [raising(reply) for reply in await self.redis.pipeline(commands)]
+
+
+@asynccontextmanager
+async def open_store(config: RedisConfig) -> AsyncIterator[Store]:
+    """With no URL, use the embedded server: start it if need be, and stop it if last to leave."""
+    embedded = None if config.url else EmbeddedServer(config.embedded)
+    store = Store(embedded.url if embedded else str(config.url), config.prefix, embedded)
+    try:
+        if embedded:
+            embedded.join()
+        yield store
+    finally:
+        await store.redis.close()
+        if embedded:
+            embedded.leave()

@@ -1,0 +1,72 @@
+"""The service as a real process, and what a subscriber sees of it."""
+
+import csv
+import io
+import json
+import signal
+import subprocess
+
+import yaml
+
+from tests.support.processes import COMMAND, PATIENCE, intgarch
+
+
+def write_config(folder, redis_url, *feeds, **sections):
+    """A config with no HTTP server and a short lease, unless `sections` says otherwise."""
+    path = folder / "config.yaml"
+    defaults = {"redis": {"url": redis_url, "lease": "2s"}, "http": None}
+    path.write_text(yaml.safe_dump({**defaults, "feeds": list(feeds), **sections}))
+    return path
+
+
+class ServiceProcess:
+    def __init__(self, config, *arguments, name="service"):
+        self._command = [*COMMAND, "run", "--config", str(config), *arguments]
+        self._log = config.with_name(f"{name}.log")
+        self.process = None
+
+    @property
+    def log(self):
+        return self._log.read_text()
+
+    def start(self):
+        with self._log.open("a") as log:
+            self.process = subprocess.Popen(self._command, stderr=log)
+        return self
+
+    def stop(self, number=signal.SIGTERM):
+        self.process.send_signal(number)
+        return self.process.wait(PATIENCE)
+
+    def kill(self):
+        self.stop(signal.SIGKILL)
+
+    def __enter__(self):
+        return self.start()
+
+    def __exit__(self, kind, *error):
+        if self.process.poll() is None:
+            self.process.send_signal(signal.SIGCONT)
+            self.stop()
+        if kind is not None:
+            print(self.log)
+        assert "Traceback" not in self.log, self.log
+
+
+def latest(client, symbol):
+    """The latest message, or an empty dict."""
+    return json.loads(client.get(f"intgarch:forecast:{{{symbol}}}") or "{}")
+
+
+def history(client, symbol):
+    entries = client.xrange(f"intgarch:history:{{{symbol}}}")
+    return [json.loads(fields[b"json"]) for _, fields in entries]
+
+
+def exported(redis_url, *symbols):
+    """The stored bars as `(symbol, day, low, high, close, partial)`, through `intgarch export`."""
+    text = intgarch("export", *symbols, "--redis", redis_url).stdout
+    return [
+        (symbol, day, float(low), float(high), float(close) if close else None, partial == "true")
+        for symbol, day, low, high, close, partial in list(csv.reader(io.StringIO(text)))[1:]
+    ]
