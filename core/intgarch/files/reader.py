@@ -1,11 +1,9 @@
 """From paths to bars."""
 
 import logging
-import sys
-from collections.abc import Iterable
-from os import PathLike
-from pathlib import Path
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Mapping
+from contextlib import ExitStack
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -13,13 +11,19 @@ from numpy.typing import NDArray
 
 from intgarch.bars import Bars, Floats
 from intgarch.calendars import Calendar, get_calendar, guess_calendar
+from intgarch.calendars.base import Days
 from intgarch.errors import InputError
+from intgarch.files.intraday import LATE_SEQUENCE
 from intgarch.files.options import ReadOptions
-from intgarch.files.splits import split_factors
+from intgarch.files.ordering import in_time_order
+from intgarch.files.reading import FilePath, Reading
+from intgarch.files.skipped import counted, listed
+from intgarch.files.tallies import tally
 
 log = logging.getLogger(__name__)
 
-FilePath = str | PathLike[str]
+# Fewer days of ticks may hold no weekend to tell a calendar by.
+_DAYS_TO_GUESS_FROM = 7
 
 
 class Prices(NamedTuple):
@@ -31,64 +35,119 @@ class Prices(NamedTuple):
     price: Floats
 
 
-def _frame(path: FilePath, options: ReadOptions) -> pl.DataFrame:
-    try:
-        raw = sys.stdin.buffer.read() if str(path) == "-" else Path(path).read_bytes()
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
-    frame = pl.read_csv(raw, null_values="null", infer_schema_length=None, try_parse_dates=True)
-    frame = frame.rename(lambda name: {"date": "day"}.get(name.lower(), name.lower()))
-    if "symbol" not in frame.columns:
-        name = options.symbol or Path(path).name.split(".")[0]
-        return frame.with_columns(symbol=pl.lit(name))
-    return frame.filter(pl.col("symbol") == options.symbol) if options.symbol else frame
+def read_bars(
+    path: FilePath,
+    *,
+    symbol: str | None = None,
+    calendar: str | None = None,
+    guard: bool = True,
+    columns: Mapping[str, str | int] | None = None,
+    date_format: str | None = None,
+    decimal: str | None = None,
+    timezone: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+) -> Bars:
+    """Read one symbol's daily bars from a file of daily bars, intraday bars or ticks.
 
-
-def _calendar(symbol: str, options: ReadOptions) -> Calendar | None:
-    return get_calendar(options.calendar) if options.calendar else options.calendar_of(symbol)
-
-
-def read_many(paths: Iterable[FilePath], options: ReadOptions) -> list[Bars]:
-    frame = pl.concat([_frame(path, options) for path in paths], how="diagonal_relaxed")
-    if "time" in frame.columns:
-        low, high, close = ["price"] * 3 if "price" in frame.columns else ["low", "high", "close"]
-        frame = frame.group_by("symbol", day=pl.from_epoch("time", "ms").dt.date()).agg(
-            low=pl.min(low), high=pl.max(high), close=pl.last(close)
-        )
-    found = []
-    for (symbol,), rows in frame.filter(pl.col("high") > pl.col("low")).group_by("symbol"):
-        rows = rows.sort("day")
-        day = rows["day"].to_numpy()
-        low_, high_, close_ = (rows[c].cast(pl.Float64).to_numpy() for c in ("low", "high", "close"))
-        factor = np.ones(len(day))
-        if "adj close" in rows.columns:
-            factor = split_factors(close_, rows["adj close"].to_numpy())
-        partial = rows.get_column("partial", default=pl.Series([False] * len(day))).to_numpy()
-        calendar = _calendar(symbol, options) or guess_calendar(day)
-        found.append(
-            Bars(symbol, calendar, day, low_ * factor, high_ * factor, close_ * factor, partial)
-        )
-    return sorted(found, key=lambda bars: bars.symbol)
+    The options are those of `intgarch bars`, and are needed only where an `InputError` asks for
+    one. Skipped rows are reported through `logging`.
+    """
+    options = ReadOptions(
+        symbol=symbol,
+        calendar=calendar,
+        guard=guard,
+        columns=columns or {},
+        date_format=date_format,
+        decimal=decimal,
+        timezone=timezone,
+        encoding=encoding,
+        sheet=sheet,
+    )
+    first, *others = read_all(path, options)
+    if others:
+        symbols = listed([each.symbol for each in (first, *others)])
+        raise InputError(f"{path} holds {symbols}. Pick one, as in symbol={first.symbol!r}.")
+    return first
 
 
 def read_all(path: FilePath, options: ReadOptions) -> list[Bars]:
+    """Every symbol's bars in one file, by symbol. The path `-` is standard input."""
     return read_many([path], options)
 
 
-def read_bars(path: FilePath, **options: Any) -> Bars:
-    found = read_all(path, ReadOptions(**options))
-    if len(found) > 1:
-        raise InputError(f"{path} holds {', '.join(bars.symbol for bars in found)}. Pick one.")
-    return found[0]
+def read_many(paths: Iterable[FilePath], options: ReadOptions) -> list[Bars]:
+    """Every symbol's bars in some files. A daily row outranks the same day's ticks.
+
+    A symbol whose ticks never moved is there with no bars.
+    """
+    with ExitStack() as stack:
+        reading = Reading(paths, options, stack)
+        cut = tally(reading.intraday())
+        daily = reading.daily()
+    for file in reading.files:
+        file.skipped.report()
+    parts = [] if daily is None else [daily.with_columns(cut=False)]
+    parts += [] if cut is None else [cut.with_columns(cut=True, partial=False)]
+    days = pl.concat(parts, how="diagonal") if parts else pl.DataFrame()
+    if days.is_empty():
+        raise InputError(f"{reading.label}: Every row was skipped, so there are no bars.")
+    days = days.unique(["symbol", "day"], keep="first", maintain_order=True).sort("symbol", "day")
+    reading.check_symbols(days["symbol"].unique(maintain_order=True))
+    if flat := (days["low"] == days["high"]).sum():
+        log.warning("%s: no bar for %s with one price.", reading.label, counted(int(flat), "day"))
+    return [_bars(rows, reading) for rows in days.partition_by("symbol")]
 
 
 def read_prices(path: FilePath, options: ReadOptions) -> list[Prices]:
-    return [
+    """Each symbol's accepted ticks or, from intraday bars, each day's open and every close."""
+    with ExitStack() as stack:
+        reading = Reading([path], options, stack)
+        batches = list(reading.intraday())
+    reading.files[0].skipped.report()
+    if not batches:
+        raise InputError(f"{reading.label}: It holds daily bars, not ticks or intraday bars.")
+    rows = in_time_order(
+        pl.concat(batches, how="diagonal").filter(pl.col("sequence") != LATE_SEQUENCE)
+    )
+    if reading.bar_length is not None:
+        closes = rows.with_columns(pl.col("time") + (reading.bar_length - 1))
+        opens = rows.unique(["symbol", "day"], keep="first")
+        opens = opens.with_columns(close="open") if "open" in rows.columns else opens.clear()
+        rows = pl.concat([opens, closes]).filter(pl.col("close") > 0).sort("time")
+    found = [
         Prices(
             symbol,
-            _calendar(symbol, options) or get_calendar("24/7"),
-            rows["time"].to_numpy() * (10**9 if rows["time"][0] < 10**11 else 10**6),
-            rows["price" if "price" in rows.columns else "close"].to_numpy(),
+            reading.placer.calendars[symbol],
+            each["time"].to_numpy(),
+            each["close"].to_numpy(),
         )
-        for (symbol,), rows in _frame(path, options).sort("time").group_by("symbol")
+        for (symbol,), each in rows.partition_by("symbol", as_dict=True).items()
     ]
+    reading.check_symbols(each.symbol for each in found)
+    return sorted(found, key=lambda each: each.symbol)
+
+
+def _bars(rows: pl.DataFrame, reading: Reading) -> Bars:
+    symbol = rows["symbol"][0]
+    day, low, high, close, partial, cut = (
+        rows[name].to_numpy(writable=True)
+        for name in ("day", "low", "high", "close", "partial", "cut")
+    )
+    if cut.any() and (late := reading.placer.late_first_day(symbol)):
+        partial |= cut & (day == np.datetime64(late))
+    calendar = reading.calendar_of(symbol) or _guessed_calendar(symbol, day, cut)
+    return Bars(symbol, calendar, day, low, high, close, partial)[low < high]
+
+
+def _guessed_calendar(symbol: str, days: Days, cut: NDArray[np.bool_]) -> Calendar:
+    if cut.all() and len(days) < _DAYS_TO_GUESS_FROM:
+        return get_calendar("24/7")
+    calendar = guess_calendar(days)
+    if calendar.name == "weekdays" and np.sum(cut & ~np.is_busday(days)) > np.sum(cut) / 10:
+        log.warning(
+            "%s: cut at midnight UTC, its weekend hours make short days of their own. Give its "
+            "calendar, as in --calendar 'America/New_York 17:00 mon-fri' for currencies.",
+            symbol,
+        )
+    return calendar

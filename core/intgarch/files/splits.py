@@ -8,6 +8,7 @@ SMALLEST_JUMP = 0.08
 """A smaller step in the ratio is an ordinary dividend, and is left in the prices."""
 
 _MOST_DECIMALS = 8
+_LEAST_SHARE_IN_CLOSE = 0.25
 
 
 def split_factors(close: Floats, adjusted: Floats) -> Floats:
@@ -18,15 +19,26 @@ def split_factors(close: Floats, adjusted: Floats) -> Floats:
     """
     known = np.flatnonzero((close > 0) & (adjusted > 0))
     steps = np.ones(len(close))
-    if len(known) > 1:
-        close, adjusted = close[known], adjusted[known]
-        ratio = adjusted / close
-        jump = ratio[:-1] / ratio[1:]
-        # An Adj Close of 0.04 is known only to an eighth of itself.
-        noise = _half_unit(adjusted) / adjusted + _half_unit(close) / close
-        real = np.abs(np.log(jump)) > np.log1p(SMALLEST_JUMP) + noise[:-1] + noise[1:]
-        steps[known[:-1][real]] = jump[real]
+    close, adjusted = close[known], adjusted[known]
+    jumps, falls = np.diff(np.log(adjusted / close)), -np.diff(np.log(close))
+    # An Adj Close of 0.04 is known only to an eighth of itself.
+    error = -np.log1p(-_half_unit(adjusted) / adjusted) - np.log1p(-_half_unit(close) / close)
+    noise = error[:-1] + error[1:]
+    for at in np.flatnonzero(np.abs(jumps) > np.maximum(np.log1p(SMALLEST_JUMP), noise)):
+        # Where Close did not move with it, the prices are adjusted already.
+        if falls[at] / jumps[at] > _LEAST_SHARE_IN_CLOSE:
+            steps[known[at]] = _factor(jumps[at], falls[at], noise[at])
     return np.cumprod(steps[::-1])[::-1]
+
+
+def _factor(jump: float, fall: float, noise: float) -> float:
+    """The plain ratio, such as 1/2 or 2/3, that rounding may have hidden; else the jump itself."""
+    size = float(np.exp(abs(jump)))
+    near = [round(size * shares) / shares for shares in (1, 2, 3, 4)]
+    plain = [each for each in near if each > 1 and abs(np.log(each / size)) <= noise + 1e-6]
+    if plain:
+        size = min(plain, key=lambda each: abs(np.log(each) - abs(fall)))
+    return 1 / size if jump > 0 else size
 
 
 def _half_unit(prices: Floats) -> float:

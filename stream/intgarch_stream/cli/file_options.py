@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -9,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from intgarch.errors import InputError
 from intgarch.files.options import ReadOptions
 from intgarch_stream.cli.output import progress
 
@@ -16,9 +18,13 @@ if TYPE_CHECKING:
     from intgarch.bars import Bars
 
 
+def _override(text: str, metavar: str) -> Any:
+    return typer.Option(help=text, metavar=metavar, rich_help_panel="If a file is misread")
+
+
 def _flags(
     symbol: Annotated[
-        str | None, typer.Option(help="The symbol, where no column gives it; else the one to pick.")
+        str | None, typer.Option(help="The symbol to pick from several, or to call the only one.")
     ] = None,
     calendar: Annotated[
         str | None,
@@ -26,11 +32,46 @@ def _flags(
             help="24/7, weekdays, an exchange code such as XNYS, or 'ZONE HH:MM mon-fri'."
         ),
     ] = None,
+    timezone: Annotated[
+        str | None, typer.Option(help="The zone of times that name none, such as Asia/Tokyo.")
+    ] = None,
     no_guard: Annotated[
         bool, typer.Option("--no-guard", help="Keep bad prints in tick files.")
     ] = False,
+    columns: Annotated[
+        str | None, _override("By name or number, as in date=1,high=Top,low=Bottom.", "ROLE=NAME,…")
+    ] = None,
+    date_format: Annotated[
+        str | None, _override("dmy, mdy, ymd, excel, or an epoch's unit: s, ms, us, ns.", "FORMAT")
+    ] = None,
+    decimal: Annotated[str | None, _override("The decimal mark: point or comma.", "MARK")] = None,
+    encoding: Annotated[str | None, _override("Such as cp1252 or shift_jis.", "NAME")] = None,
+    sheet: Annotated[
+        str | None, _override("The sheet of a workbook, or the file in a zip archive.", "NAME")
+    ] = None,
 ) -> ReadOptions:
-    return ReadOptions(symbol=symbol, calendar=calendar, guard=not no_guard)
+    return ReadOptions(
+        symbol=symbol,
+        calendar=calendar,
+        guard=not no_guard,
+        columns=_named_columns(columns) if columns else {},
+        date_format=date_format,
+        decimal=decimal,
+        timezone=timezone,
+        encoding=encoding,
+        sheet=sheet,
+    )
+
+
+def _named_columns(text: str) -> dict[str, str | int]:
+    found: dict[str, str | int] = {}
+    # A name may hold a comma, so only one that a role follows starts a new pair.
+    for pair in re.split(r",(?=\s*\w+\s*=)", text):
+        role, _, name = (part.strip() for part in pair.partition("="))
+        if not name:
+            raise InputError(f"--columns takes pairs such as date=1,high=Top, not {pair!r}.")
+        found[role.lower()] = int(name) if name.isdecimal() else name
+    return found
 
 
 def reads_files(command: Callable[..., None]) -> Callable[..., None]:

@@ -1,0 +1,96 @@
+"""Telling the columns of a file with no header from what they hold."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+import polars as pl
+
+from intgarch.bars import Floats
+from intgarch.files import numbers
+from intgarch.files.columns import is_clock, is_counter
+from intgarch.files.stamps import has_times, loosely
+
+# The usual order comes first, and wins where the prices cannot tell.
+_BAR_ORDERS = (
+    ("open", "high", "low", "close"),
+    ("open", "close", "high", "low"),
+    ("low", "high", "open", "close"),
+    ("open", "low", "high", "close"),
+)
+_NEARLY_ALL = 0.9
+_USUAL_MOVE = 0.05
+_SYMBOL = r"^[\^A-Z][A-Z0-9./=_:&-]*$"
+_NOT_SYMBOLS = ("BUY", "SELL", "TRUE", "FALSE", "B", "S")
+
+
+def guess_roles(cells: Sequence[pl.Series], ticks_too: bool) -> dict[str, int]:
+    walls = {at: loosely(each) for at, each in enumerate(cells)}
+    stamps = [at for at, wall in walls.items() if wall.count() > _NEARLY_ALL * len(wall)]
+    if not stamps:
+        return {}
+    # A trade id can pass for seconds and a price for a serial date, but neither for anything longer.
+    date = next((at for at in stamps if _is_surely_a_stamp(cells[at])), stamps[0])
+    roles = {"date": date}
+    after = cells[date + 1 : date + 2]
+    if after and not has_times(walls[date]) and _is_time(after[0]):
+        roles["time"] = date + 1
+    for at, each in enumerate(cells[: date + 1]):
+        if each.str.contains(_SYMBOL).all() and not each.is_in(_NOT_SYMBOLS).any():
+            roles.setdefault("symbol", at)
+
+    mark = numbers.likeliest_mark(pl.concat(each for at, each in enumerate(cells) if at != date))
+    values = {
+        at: numbers.parse(each, mark).to_numpy()
+        for at, each in enumerate(cells)
+        if at not in roles.values()
+    }
+    values = {at: each for at, each in values.items() if np.mean(each > 0) > 0.5}
+    newest_first = (walls[date].diff() < 0).sum() > (walls[date].diff() > 0).sum()
+    prices = _bar({at: each[::-1] if newest_first else each for at, each in values.items()})
+    if not prices and ticks_too:
+        ids = {at for at in values if at < date and is_counter(cells[at])}
+        prices = _tick({at: each for at, each in values.items() if at not in ids})
+    return roles | prices
+
+
+def _is_surely_a_stamp(cells: pl.Series) -> bool:
+    return not cells.str.contains(r"^\d{1,11}(?:[.,]\d+)?$").any()
+
+
+def _is_time(cells: pl.Series) -> bool:
+    return is_clock(cells) and cells.str.contains(r":|^[0-2]\d[0-5]\d(?:[0-5]\d)?$").all()
+
+
+def _bar(values: dict[int, Floats]) -> dict[str, int]:
+    """Four neighbours of which one is always the highest and another the lowest."""
+    for first in values:
+        if not all(first + step in values for step in range(4)):
+            continue
+        for order in _BAR_ORDERS:
+            roles = {role: first + step for step, role in enumerate(order)}
+            start, high, low, close = (values[roles[role]] for role in _BAR_ORDERS[0])
+            inside = (low <= np.minimum(start, close)) & (np.maximum(start, close) <= high)
+            if np.mean(inside & (high < 2 * low)) > _NEARLY_ALL * np.mean(low > 0):
+                # Each open lies near the close before it, and not near the open before that.
+                if np.nansum(abs(close[1:] - start[:-1])) < 0.8 * np.nansum(
+                    abs(start[1:] - close[:-1])
+                ):
+                    roles["open"], roles["close"] = roles["close"], roles["open"]
+                return roles
+    return {}
+
+
+def _tick(values: dict[int, Floats]) -> dict[str, int]:
+    """The first column that moves as a price does and a size does not, or a bid and its ask."""
+    for (at, prices), (next_at, asks) in pairwise([*values.items(), (-1, np.zeros(1))]):
+        known = prices[prices > 0]
+        if np.mean(np.abs(np.diff(np.log(known), prepend=np.log(known[0]))) < _USUAL_MOVE) > 0.7:
+            near = np.mean(abs(asks - prices) < _USUAL_MOVE * prices) > _NEARLY_ALL
+            if next_at == at + 1 and near:
+                # Two more prices beside these would be a bar in an order that is not known.
+                third = values.get(at + 2, np.zeros(1))
+                in_a_bar = np.mean(abs(third - prices) < _USUAL_MOVE * prices) > _NEARLY_ALL
+                return {} if in_a_bar else {"bid": at, "ask": next_at}
+            return {"price": at}
+    return {}

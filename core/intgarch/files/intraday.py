@@ -1,0 +1,171 @@
+"""Ticks and intraday bars, placed in their calendar's days as the service's engine places ticks.
+
+A placed row has a `symbol`, a `day` counted from 1970, a `time`, a `sequence` that orders equal
+times, a `close`, and a `low` and a `high` if it is a bar.
+"""
+
+import logging
+import re
+from collections.abc import Callable, Iterator
+from datetime import date, timedelta
+
+import numpy as np
+import polars as pl
+
+from intgarch.calendars import Calendar, get_calendar
+from intgarch.conditions import Sale, sale_from_letters, sale_from_numbers
+from intgarch.errors import InputError
+from intgarch.files.rows import PriceFile
+from intgarch.files.zones import to_utc
+from intgarch.units import DAY, HOUR, to_datetime
+
+log = logging.getLogger(__name__)
+
+EARLIEST_TIME, LATEST_TIME = 3652 * DAY, 84_006 * DAY  # the years 1980 and 2200
+AUCTION_SEQUENCE, LATE_SEQUENCE = 2**63 - 1, -1
+_AUCTION_WINDOW = HOUR
+# No recording starts on the stroke of its first day.
+_LATE_START_SHARE = 0.1
+_LINE_BITS = 40
+# TAQ's marks for a trade that was cancelled or wrong, and for the records that say so.
+_FIRST_VOID_CORRECTION = 7
+_EPOCH = date(1970, 1, 1)
+_UTC_DAYS = ("24/7", "weekdays")
+
+
+class Placer:
+    def __init__(self, calendar_of: Callable[[str], Calendar | None]) -> None:
+        self._calendar_of = calendar_of
+        self.calendars: dict[str, Calendar] = {}
+        """The calendar that each symbol's days are cut on."""
+        self.first_times: dict[Calendar, int] = {}
+        self._files: list[PriceFile] = []
+
+    def place(self, file: PriceFile, batches: Iterator[pl.DataFrame]) -> Iterator[pl.DataFrame]:
+        self._files.append(file)
+        middle = (2 * len(self._files) - 1) << _LINE_BITS
+        direction, zone_missing = 0, False
+        for rows in batches:
+            direction = direction or _direction(rows["wall"])
+            zone_missing |= rows["offset"].has_nulls() and not file.options.timezone
+            rows = _eligible(file, _timed(file, rows))
+            rows = rows.with_columns(sequence=middle + (direction or 1) * pl.col("line"))
+            for calendar, part in self._by_calendar(rows):
+                if zone_missing and calendar.name not in _UTC_DAYS:
+                    raise InputError(
+                        f"Its times name no zone, so they cannot be placed in the days of "
+                        f"{calendar.name}. Give it, as in --timezone UTC or --timezone "
+                        "America/New_York."
+                    )
+                yield self._in_days(file, part, calendar)
+        if zone_missing:
+            log.warning(
+                "%s: its times name no zone, so they are read as UTC. Give --timezone if they are not.",
+                file.label,
+            )
+
+    def count_bad_print(self, sequence: int) -> None:
+        number = sequence >> (_LINE_BITS + 1)
+        line = abs(sequence - ((2 * number + 1) << _LINE_BITS))
+        self._files[number].skipped.add("a bad print, which --no-guard would keep", [line])
+
+    def late_first_day(self, symbol: str) -> date | None:
+        """The first day, if the files start so far into it that its range is only a lower bound."""
+        calendar = self.calendars[symbol]
+        time = self.first_times[calendar]
+        first = calendar.day_at(time)
+        return (
+            first.day
+            if time - first.start > _LATE_START_SHARE * (first.end - first.start)
+            else None
+        )
+
+    def _by_calendar(self, rows: pl.DataFrame) -> Iterator[tuple[Calendar, pl.DataFrame]]:
+        groups: dict[Calendar, list[str]] = {}
+        for symbol in rows["symbol"].unique():
+            if symbol not in self.calendars:
+                self.calendars[symbol] = self._calendar_of(symbol) or get_calendar("24/7")
+            groups.setdefault(self.calendars[symbol], []).append(symbol)
+        for calendar, symbols in groups.items():
+            yield (
+                calendar,
+                rows.filter(pl.col("symbol").is_in(symbols)) if len(groups) > 1 else rows,
+            )
+
+    def _in_days(self, file: PriceFile, rows: pl.DataFrame, calendar: Calendar) -> pl.DataFrame:
+        time = rows["time"].to_numpy()
+        first, last = int(time.min()), int(time.max())
+        self.first_times[calendar] = min(first, self.first_times.get(calendar, first))
+        days = calendar.days_between(
+            to_datetime(first).date() - timedelta(2), calendar.day_at(last).day
+        )
+        numbers = np.array([day_number(each.day) for each in days], np.int32)
+        starts, ends = np.array([(each.start, each.end) for each in days]).T
+        if "sale" in rows.columns:
+            auction, late = (
+                (rows["sale"] == each.value).to_numpy() for each in (Sale.CLOSING, Sale.LATE)
+            )
+            bell = ends[np.searchsorted(ends, time - _AUCTION_WINDOW, "right")]
+            time = np.where(auction & (bell <= time), bell - 1, time)
+            sequence = np.select(
+                [auction, late], [AUCTION_SEQUENCE, LATE_SEQUENCE], rows["sequence"].to_numpy()
+            )
+            rows = rows.with_columns(time=time, sequence=sequence).drop("sale")
+        at = np.searchsorted(ends, time, "right")
+        outside = pl.Series(time < starts[at])
+        rows = rows.with_columns(day=numbers[at])
+        return file.skipped.without(rows, outside, f"outside the hours of {calendar.name}").drop(
+            "line"
+        )
+
+
+def day_number(day: date) -> int:
+    return (day - _EPOCH).days
+
+
+def _direction(wall: pl.Series) -> int:
+    """-1 for a file that is newest first, in which the first of equal stamps is the latest."""
+    return int(np.sign(np.sign(np.diff(wall.to_numpy())).sum()))
+
+
+def _timed(file: PriceFile, rows: pl.DataFrame) -> pl.DataFrame:
+    time = pl.col("wall") - pl.col("offset")
+    if rows["offset"].has_nulls():
+        time = time.fill_null(to_utc(pl.col("wall"), file.options.timezone or "UTC"))
+    rows = rows.with_columns(time=time).drop("wall", "offset", "adj_close", "partial", strict=False)
+    rows = file.skipped.without(
+        rows, pl.col("time").is_null(), "a time that a clock change skipped"
+    )
+    impossible = ~pl.col("time").is_between(EARLIEST_TIME, LATEST_TIME, closed="left")
+    rows = file.skipped.without(rows, impossible, "stamped before 1980 or after 2199")
+    if not file.layout.has_range:
+        return rows.rename({"price": "close"})
+    close = pl.col("close") if "close" in rows.columns else pl.lit(None, pl.Float64)
+    rows = rows.with_columns(close=pl.when(close > 0).then(close))
+    return file.skipped.without(rows, pl.col("high") < pl.col("low"), "the high is below the low")
+
+
+def _eligible(file: PriceFile, rows: pl.DataFrame) -> pl.DataFrame:
+    """The trades that may set a price, with a `sale` column if the file has condition codes."""
+    if "correction" in rows.columns:
+        mark = pl.col("correction").str.strip_chars().cast(pl.Float64, strict=False)
+        rows = file.skipped.without(rows, mark >= _FIRST_VOID_CORRECTION, "cancelled or corrected")
+    if "conditions" in rows.columns and not file.layout.has_range:
+        # Massive numbers its conditions, and TAQ's own codes include digits.
+        numbered = (
+            file.name_of("conditions").lower() == "conditions"
+            and not file.sample("conditions").str.contains("[A-Z@]").any()
+        )
+        codes = rows["conditions"].fill_null("")
+        sales = {each: _sale(each, numbered).value for each in codes.unique()}
+        rows = rows.with_columns(sale=codes.replace_strict(sales, return_dtype=pl.String))
+        ineligible = pl.col("sale") == Sale.INELIGIBLE.value
+        rows = file.skipped.without(rows, ineligible, "a trade whose conditions set no price")
+    return rows.drop("correction", "conditions", strict=False)
+
+
+def _sale(codes: str, numbered: bool) -> Sale:
+    if numbered:
+        return sale_from_numbers(map(int, re.findall(r"\d{1,4}", codes)))
+    is_a_word = re.search(r"[a-z]|\w{5}", codes)
+    return Sale.REGULAR if is_a_word else sale_from_letters(codes)

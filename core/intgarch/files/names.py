@@ -1,0 +1,112 @@
+"""What column names mean, in the languages that exports come in."""
+
+import re
+import unicodedata
+from functools import lru_cache
+from typing import NamedTuple
+
+# Each role's names, the likeliest first.
+_NAMES = {
+    "date": """date, day, datetime, trade date, trading date, trading day, trade day, trad dt,
+        date1, dlycaldt, datadate, exchange date, business date, session, session date, dates, dt,
+        data, datum, fecha, séance, dato, päivä, päivämäärä, pvm, tarih, tanggal, tarikh, ngày,
+        дата, ημερομηνία, ημ/νία, 日期, 交易日期, 日付, 日付け, 年月日, 날짜, 일자, วันที่,
+        วันเดือนปี, تاريخ, التاريخ, תאריך, तारीख, दिनांक, dtyyyymmdd, yyyymmdd, data pregão""",
+    "time": """time, timestamp, open time, time open, start time, time period start, period start, start,
+        begin, open date, open timestamp, date and time, gmt time, local time, time m, trade time,
+        transact time, ts event, sip timestamp, participant timestamp, window start, time exchange,
+        unix, unix timestamp, unix time, epoch, ts, t, mts, hora, heure, zeit, uhrzeit, czas, ora,
+        tijd, время, 时间, 時間, 時刻, 日時, 시간, minute, created at, local timestamp,
+        close time, time close""",
+    "open": """open, opening, o, opn, first, eröffnung, eröffn, erster, ouverture, ouv, apertura,
+        abertura, otwarcie, откр, открытие, açılış, 开盘, 開盤, 開市, 始値, 시가""",
+    "high": """high, highest, hi, h, hgh, day high, daily high, max, maximum, askhi, hoch, höchst,
+        tageshoch, plus haut, haut, máximo, máxima, máx, massimo, najwyższy, maks, maksimum,
+        maksymalny, hoog, hoogste, högst, högsta, høy, høj, højest, ylin, yüksek, en yüksek,
+        tertinggi, tinggi, cao, cao nhất, макс, максимум, υψηλό, 高, 最高, 高値, 고가, สูงสุด,
+        أعلى, عالي, גבוה, उच्च""",
+    "low": """low, lowest, lo, l, lw, day low, daily low, min, minimum, bidlo, tief, tiefst,
+        tagestief, plus bas, bas, mínimo, mínima, najniższy, minimalny, laag, laagste, lägst,
+        lägsta, lav, lavest, alin, düşük, en düşük, terendah, rendah, thấp, thấp nhất, мин,
+        минимум, χαμηλό, 低, 最低, 安値, 저가, ต่ำสุด, أدنى, منخفض, נמוך, निम्न""",
+    "close": """close, closing, close/last, c, cls, settle, settlement, schluss, clôture,
+        fermeture, cierre, fechamento, fecho, chiusura, zamknięcie, zamknięcia, slot, slut,
+        stängning, sluk, päätös, kapanış, penutupan, tutup, đóng cửa, закрытие, закр, κλείσιμο,
+        收盘, 收盤, 收市, 終値, 종가, ปิด, إغلاق, סגירה""",
+    "price": """price, trade price, last, last trade, last traded, ltp, px, prc, p, mid, midpoint,
+        zuletzt, letzter, kurs, preis, dernier, dernier cours, cours, prix, último, precio, preço,
+        prezzo, ostatnio, cena, laatste, koers, senaste, siste, sidste, viim, şimdi, son, fiyat,
+        terakhir, lần cuối, цена, τελευταία, τιμή, 价格, 成交价, 價格, 価格, 현재가, ล่าสุด,
+        ราคาล่าสุด, اخر سعر, שער, मूल्य""",
+    "adj_close": """adj close, adjusted close, close adj, close adjusted, adjusted, adj,
+        cierre ajustado, fechamento ajustado, clôture ajustée, cours de clôture ajusté,
+        chiusura aggiustata, adj schluss, ber schluss, 調整後終値, 수정 종가""",
+    "adj_high": "adj high, adjusted high, high adj, high adjusted",
+    "adj_low": "adj low, adjusted low, low adj, low adjusted",
+    "bid": "bid, best bid, bidpx, geld",
+    "ask": "ask, best ask, askpx, offer, ofr, brief",
+    "symbol": """symbol, ticker, tickers, symbols, stock symbol, ticker symbol, tckr symb, sym,
+        sym root, tic, ric, ts code, secid, stock code, pair, currency pair, product id, inst id,
+        instrument, símbolo, symbole, simbolo, тикер, 代码, 股票代码, 證券代號, コード, 銘柄コード,
+        종목코드""",
+    # These may as well hold a description or a number, so they count only if their cells differ.
+    "label": """code, stock, name, stock name, security, asset, coin, crypto, company, index,
+        index name, market, contract, product, commodity, isin, permno, slug, currency, s, nazwa,
+        ativo, titre, 名称""",
+    "suffix": "sym suffix",
+    "conditions": "cond, tr scond, sale condition, conditions, condition",
+    "correction": "corr, tr corr, trade correction indicator, correction",
+    "partial": "partial",
+}
+# Words that say nothing of which price it is: "High Price", "PX_HIGH", "Schlusskurs", "最高价".
+_FILLER = (
+    "price|pric|px|kurs|koers|cours|prix|precio|preco|prezzo|cena|цена|gia|ราคา|价|價|usd|eur|inr"
+)
+_AFFIXES = re.compile(f"^(?:{_FILLER}|ch|eod)|(?:{_FILLER}|index|value|utc|gmt|ms|us|ns)$")
+# A unit in brackets, Alpha Vantage's numbering, and the help text that Yahoo's page adds.
+_ASIDES = re.compile(
+    r"(?<=\S)\s*[(\[].*[)\]]|^\d[a-z]?\.\s|(?<=close)\s*(adjusted )?close price adjusted.*"
+)
+
+
+class Meaning(NamedTuple):
+    role: str
+    rank: int
+    """Of two columns with one role, the lower rank wins."""
+
+
+def folded(text: str) -> str:
+    """Only the letters and digits, without case or accents."""
+    plain = unicodedata.normalize("NFKD", text.casefold()).replace("ı", "i").replace("ł", "l")
+    return "".join(character for character in plain if character.isalnum())
+
+
+_MEANINGS = {
+    key: Meaning(role, rank)
+    for role, names in _NAMES.items()
+    for rank, key in reversed(list(enumerate(map(folded, names.split(",")))))
+}
+
+
+@lru_cache(maxsize=4096)
+def meaning(name: str) -> Meaning | None:
+    """The role of a column with this name.
+
+    >>> [meaning(name).role for name in ("<HIGH>", "Máxima", "2. high", "High Price (USD)")]
+    ['high', 'high', 'high', 'high']
+    >>> meaning("52W High"), meaning("Prev. Close"), meaning("High %")
+    (None, None, None)
+    """
+    if "%" in name or len(name) > 200:
+        return None
+    lower = name.casefold()
+    whole, key = folded(lower), folded(_ASIDES.sub("", lower))
+    # An aside or a filler makes a name rank below the bare one.
+    for demotion, each in enumerate((whole, key, _AFFIXES.sub("", key))):
+        if (found := _MEANINGS.get(each)) and (demotion < 2 or len(each) > 1 or not each.isascii()):
+            return Meaning(found.role, found.rank + 100 * demotion)
+    return None
+
+
+def is_known(name: str) -> bool:
+    return meaning(name) is not None

@@ -1,0 +1,150 @@
+"""Whether rows that could be parsed make sense as what they claim to be."""
+
+import logging
+
+import polars as pl
+
+from intgarch.errors import InputError
+from intgarch.files.rows import PriceFile
+from intgarch.files.skipped import Skipped, counted
+from intgarch.files.stamps import has_times
+from intgarch.units import HOUR
+
+log = logging.getLogger(__name__)
+
+_PERIODS = ((300, "yearly"), (80, "quarterly"), (27, "monthly"), (5, "weekly"))
+_SHORTEST_DAY = 20 * HOUR
+_WILD_RANGE, _RUINED_RANGE = 3, 8
+_RUINED_SHARE, _FEW = 0.02, 3
+# A future's settlement may lie a little outside the day's trades.
+_NEAR_RANGE, _FAR_FROM_RANGE = 1.005, 1.1
+_HOW_TO_NAME_SYMBOLS = "If it holds several symbols, name their column with --columns symbol=NAME."
+
+
+def usual_step(rows: pl.DataFrame) -> int | None:
+    """The time from one of a symbol's stamps to its next, unless no two differ."""
+    steps = _steps(rows, "wall").filter(pl.col("step") > 0)
+    step: int | None = steps.select(pl.col("step").quantile(0.25, "lower").cast(pl.Int64)).item()
+    return step
+
+
+def is_daily(file: PriceFile, rows: pl.DataFrame) -> bool:
+    """Tell daily rows from those within a day, and refuse what is neither, by the first batch."""
+    step = usual_step(rows)
+    if not file.layout.has_range:
+        if not has_times(rows["wall"]) or (
+            step is not None and step >= _SHORTEST_DAY and rows.height > 20
+        ):
+            raise InputError(
+                "It has one price a row and no times within the day, so it shows no day's range. "
+                "Export it with highs and lows or, if it has them, name them with --columns."
+            )
+        moves = rows.select((pl.col("price").log().diff().abs() > 0.1).over("symbol")).to_series()
+        if moves.sum() > max(rows.height / 4, 10):
+            log.warning("%s: its prices leap to and fro. %s", file.label, _HOW_TO_NAME_SYMBOLS)
+        return False
+    if step is None or step >= _SHORTEST_DAY:
+        return True
+    distinct = rows.unique(["symbol", "wall", "low", "high"])
+    if (
+        distinct.n_unique(["symbol", "wall"]) < 0.75 * distinct.height
+        and rows.height > 2 * 120
+        or distinct.n_unique(["symbol", "wall"]) <= distinct.height / 2
+    ):
+        raise InputError(f"It has several bars for the same time. {_HOW_TO_NAME_SYMBOLS}")
+    check_ranges(file, rows)
+    return False
+
+
+def check_days(file: PriceFile, rows: pl.DataFrame) -> None:
+    steps = _steps(rows.with_columns(pl.col("day").cast(pl.Int64)), "day")["step"]
+    steps = steps.filter(steps > 0)
+    # The last row of a weekly file is often the day of the download.
+    if len(steps) > 1 and (steps <= 2).sum() <= max(rows["symbol"].n_unique(), len(steps) / 20):
+        usual = steps.sort()[(len(steps) - 1) // 2]
+        for least, period in _PERIODS:
+            if usual >= least:
+                raise InputError(
+                    f"It holds {period} data: its rows are {usual} days apart. The model needs "
+                    "each day's low and high, so export it again with a daily interval."
+                )
+    dates = file.sample("date")
+    if (rows["day"].dt.year() == 2049).any() and not dates.str.contains(r"\d{4}").any():
+        raise InputError("Its two-digit years reach back before 1950. Save it with four digits.")
+    _check_not_swapped(file, rows)
+
+
+def check_ranges(file: PriceFile, rows: pl.DataFrame) -> None:
+    ratio = pl.col("high") / pl.col("low")
+    wrong = rows.filter((ratio > _RUINED_RANGE) | (ratio < 1 / _RUINED_RANGE))
+    if wrong.height > max(_RUINED_SHARE * rows.height, _FEW):
+        raise InputError(
+            f"Its prices are ruined: in {counted(wrong.height, 'row')}, the low and the high are "
+            f"over {_RUINED_RANGE} times apart ({_example(file, wrong)}). Download it again or, if "
+            "they are misread, give --decimal or --columns."
+        )
+    wrong = rows.filter(ratio < 1)
+    if wrong.height > max(rows.height / 5, _FEW):
+        raise InputError(
+            f"In {counted(wrong.height, 'row')} the high is below the low ({_example(file, wrong)})."
+            " Its prices are ruined, or its columns misnamed: if so, name them with --columns."
+        )
+
+
+def checked_prices(file: PriceFile, rows: pl.DataFrame) -> pl.DataFrame:
+    """The daily rows, without the closes that cannot belong to their ranges."""
+    check_ranges(file, rows)
+    _warn(
+        file,
+        rows.filter(pl.col("high") > _WILD_RANGE * pl.col("low")),
+        f"kept, although the high is over {_WILD_RANGE} times the low",
+    )
+
+    def outside(margin: float) -> pl.Expr:
+        within = pl.col("close").is_between(pl.col("low") / margin, pl.col("high") * margin)
+        return ~within & (pl.col("low") < pl.col("high"))
+
+    adjusted = (outside(_NEAR_RANGE).sum() > pl.max_horizontal(pl.len() / 4, _FEW)).over("symbol")
+    stray = adjusted | outside(_FAR_FROM_RANGE)
+    _warn(
+        file,
+        rows.filter(stray),
+        "read without a close, since closes lie outside their ranges as adjusted ones do",
+    )
+    return rows.with_columns(close=pl.when(stray).then(None).otherwise("close"))
+
+
+def _check_not_swapped(file: PriceFile, rows: pl.DataFrame) -> None:
+    """A spreadsheet that expects the other order swaps the day and the month wherever it can."""
+    day = pl.col("day").dt
+    swapped = pl.date(day.year(), pl.min_horizontal(day.day(), 12), day.month())
+    restored = pl.when(day.day() <= 12).then(swapped).otherwise("day")
+
+    def turns(days: pl.Expr) -> int:
+        forward = (days.cast(pl.Int32).diff() > 0).over("symbol")
+        return int(rows.select(pl.min_horizontal(forward.sum(), (~forward).sum())).item())
+
+    if turns(pl.col("day")) > 2 * turns(restored) + 1:
+        raise InputError(
+            "Its dates are ruined: they are in order only if day and month change places wherever "
+            "both are 12 or less, which is a spreadsheet's doing. Download it again."
+        )
+
+
+def _steps(rows: pl.DataFrame, column: str) -> pl.DataFrame:
+    return rows.select(step=pl.col(column).sort().diff().over("symbol")).drop_nulls()
+
+
+def _example(file: PriceFile, rows: pl.DataFrame) -> str:
+    return (
+        f"{file.skipped.unit} {rows['line'][0]} has low {rows['low'][0]} and high {rows['high'][0]}"
+    )
+
+
+def _warn(file: PriceFile, rows: pl.DataFrame, what: str) -> None:
+    if rows.height:
+        lines = Skipped(file.label, file.skipped.unit)
+        lines.add(what, rows["line"])
+        log.warning(
+            "%s: %s %s (%s).", file.label, counted(rows.height, "row"), what, lines.lines(what)
+        )

@@ -1,0 +1,60 @@
+"""The rows that a file loses, counted by cause, so that none goes unmentioned."""
+
+import logging
+from collections import Counter
+from collections.abc import Collection
+from itertools import islice
+
+import polars as pl
+
+log = logging.getLogger(__name__)
+
+_LINES_SHOWN = 5
+_NAMES_SHOWN = 12
+
+
+class Skipped:
+    def __init__(self, label: str, unit: str) -> None:
+        self.label = label
+        self.unit = unit
+        self.counts: Counter[str] = Counter()
+        self._first: dict[str, list[int]] = {}
+
+    def add(self, cause: str, lines: Collection[int] | pl.Series) -> None:
+        if len(lines):
+            self.counts[cause] += len(lines)
+            first = pl.Series(lines).unique().bottom_k(_LINES_SHOWN)
+            self._first[cause] = sorted({*self._first.get(cause, []), *first})[:_LINES_SHOWN]
+
+    def without(self, rows: pl.DataFrame, bad: pl.Expr | pl.Series, cause: str) -> pl.DataFrame:
+        """The rows that are not `bad`. The others are counted."""
+        mask = rows.select(bad).to_series().fill_null(False)
+        if not mask.any():
+            return rows
+        self.add(cause, rows["line"].filter(mask))
+        return rows.filter(~mask)
+
+    def lines(self, cause: str) -> str:
+        first, count = self._first[cause], self.counts[cause]
+        more = ", …" if count > len(first) == _LINES_SHOWN else ""
+        return f"{self.unit}{'s' * (len(first) > 1)} {', '.join(map(str, first))}{more}"
+
+    def summary(self) -> list[str]:
+        return [
+            f"skipped {counted(count, 'row')}: {cause} ({self.lines(cause)})"
+            for cause, count in self.counts.items()
+        ]
+
+    def report(self) -> None:
+        for each in self.summary():
+            log.warning("%s: %s.", self.label, each)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def listed(names: Collection[str]) -> str:
+    """The first few of some names from a file, for a message."""
+    shown = ", ".join(name[:40] for name in islice(names, _NAMES_SHOWN))
+    return shown + f" and {len(names) - _NAMES_SHOWN:,} more" * (len(names) > _NAMES_SHOWN)

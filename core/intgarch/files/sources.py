@@ -1,0 +1,106 @@
+"""A file's bytes, unpacked, as often as they are asked for."""
+
+import bz2
+import gzip
+import lzma
+import shutil
+import sys
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path, PurePosixPath
+from tempfile import TemporaryDirectory
+from typing import IO, Any
+
+from intgarch.errors import InputError
+from intgarch.files import limits
+
+ZIP_MAGIC = b"PK\x03\x04"
+_UNPACKERS: dict[bytes, Callable[[IO[bytes]], Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh": bz2.open,
+    b"\xfd7zXZ": lzma.open,
+}
+# The last two are how zipfile refuses a password and an unknown packing method.
+_DAMAGE = (EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError)
+
+
+@dataclass
+class Source:
+    path: Path
+    name: str | None
+    """The file's own name, which standard input lacks."""
+    progress: Callable[[float], None]
+    member: str | None = None
+    _reported: int = 0
+
+    def members(self) -> "list[Source]":
+        """The files in this zip archive."""
+        with _explained(), zipfile.ZipFile(self.path) as archive:
+            inside = [each.filename for each in archive.infolist() if not each.is_dir()]
+        return [
+            replace(self, name=PurePosixPath(each).name, member=each)
+            for each in inside
+            if not PurePosixPath(each).name.startswith(".")
+        ]
+
+    def chunks(self, first_size: int, size: int) -> Iterator[bytes]:
+        """The unpacked bytes from the start. The first piece is small, for those who only look."""
+        with _explained(), self.path.open("rb") as disk, ExitStack() as stack:
+            stream: Any = disk
+            if self.member is not None:
+                archive = stack.enter_context(zipfile.ZipFile(disk))
+                stream = stack.enter_context(archive.open(self.member))
+            for magic, unpack in _UNPACKERS.items():
+                if stream.peek(len(magic)).startswith(magic):
+                    stream = stack.enter_context(unpack(stream))
+                    break
+            unpacked = 0
+            while chunk := stream.read(size if unpacked else first_size):
+                unpacked += len(chunk)
+                check_unpacked_size(unpacked, disk.tell())
+                self.report(disk.tell())
+                yield chunk
+
+    def start(self) -> bytes:
+        """Enough of the unpacked bytes to tell what kind of file this is."""
+        return next(self.chunks(1024, 1024), b"")
+
+    def report(self, position: int) -> None:
+        if position > self._reported:
+            self.progress(position - self._reported)
+            self._reported = position
+
+
+def check_unpacked_size(unpacked: int, packed: int) -> None:
+    if unpacked > max(limits.UNPACKED_FREELY, limits.PACKING_RATIO * packed):
+        raise InputError(
+            f"It unpacks to over {limits.PACKING_RATIO} times its size, which no price file does. "
+            "If it is one, unpack it yourself."
+        )
+
+
+def open_source(path: str, progress: Callable[[float], None], stack: ExitStack) -> Source:
+    """A pipe is copied to a file that lives as long as `stack`, so that it can be read again."""
+    if path != "-" and Path(path).is_file():
+        return Source(Path(path), Path(path).name, progress)
+    with _explained():
+        pipe = sys.stdin.buffer if path == "-" else stack.enter_context(Path(path).open("rb"))
+        if pipe.isatty() or (path != "-" and Path(path).is_char_device()):
+            raise InputError("It is a terminal or a device. Name a file, or pipe one in.")
+        copy = Path(stack.enter_context(TemporaryDirectory())) / "pipe"
+        with copy.open("wb") as file:
+            shutil.copyfileobj(pipe, file)
+    return Source(copy, None, progress)
+
+
+@contextmanager
+def _explained() -> Iterator[None]:
+    try:
+        yield
+    except (OSError, *_DAMAGE) as error:
+        if isinstance(error, OSError) and error.strerror:
+            raise InputError(f"{error.strerror}.") from None
+        raise InputError(f"It cannot be unpacked ({error}). Download or pack it again.") from None

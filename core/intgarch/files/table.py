@@ -1,0 +1,58 @@
+"""What every kind of file comes down to: rows of cells, whose meaning is not yet known."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+
+import polars as pl
+
+from intgarch.errors import InputError
+from intgarch.files import limits
+
+HEAD_ROWS = 300
+
+Row = Sequence[str]
+Wanted = Mapping[int, type[pl.DataType]]
+"""Columns by position, each with the type that a table may parse it to if all its cells allow."""
+
+
+class Table(ABC):
+    unit = "line"
+    """What messages call a row."""
+    separator: str | None = None
+
+    def __init__(self, head: Iterable[Row]) -> None:
+        self.head = [[cell.strip() for cell in row] for row in head]
+        """The first rows, from which the layout is worked out."""
+        if any(len(row) > limits.COLUMNS for row in self.head):
+            raise InputError(f"It has over {limits.COLUMNS:,} columns, so it is no price table.")
+
+    @abstractmethod
+    def batches(self, skip: int, width: int, wanted: Wanted) -> Iterator[pl.DataFrame]:
+        """The rows after the first `skip`, each of which should have `width` cells.
+
+        A column is named by its position. `line` numbers the rows, and `misshapen` marks those
+        whose cells cannot be trusted to lie under their names.
+        """
+
+
+def frame_of(rows: Sequence[Row], lines: Sequence[int], width: int, wanted: Wanted) -> pl.DataFrame:
+    """A batch of rows that were split in Python."""
+    cells = (
+        pl.Series(str(at), [row[at] if at < len(row) else None for row in rows], pl.String)
+        for at in wanted
+    )
+    overlong = [len(row) > width and bool("".join(row[width:]).strip()) for row in rows]
+    return pl.DataFrame(
+        [*cells, pl.Series("line", lines, pl.Int64), pl.Series("misshapen", overlong, pl.Boolean)]
+    )
+
+
+def numbered(frame: pl.DataFrame, first_line: int) -> pl.DataFrame:
+    """A batch of rows that all have the right shape."""
+    lines = pl.int_range(first_line, first_line + frame.height, dtype=pl.Int64)
+    return frame.with_columns(line=lines, misshapen=False)
+
+
+def column(rows: Sequence[Row], at: int) -> pl.Series:
+    cells = [row[at] if at < len(row) else "" for row in rows if any(row)]
+    return pl.Series(cells, dtype=pl.String)

@@ -1,0 +1,35 @@
+"""Each symbol's and day's low, high and close, from a stream of placed rows in any order."""
+
+from collections.abc import Iterable
+
+import polars as pl
+
+from intgarch.files.intraday import LATE_SEQUENCE
+from intgarch.files.ordering import in_time_order
+
+_PARTS_BEFORE_MERGING = 64
+
+
+def tally(batches: Iterable[pl.DataFrame]) -> pl.DataFrame | None:
+    """`symbol`, `day`, `low`, `high` and `close`, or None if there are no rows."""
+    parts = []
+    for rows in batches:
+        if "low" not in rows.columns:
+            rows = rows.with_columns(low="close", high="close")
+        if (rows["sequence"] == LATE_SEQUENCE).any() or rows["close"].has_nulls():
+            never_last = (pl.col("sequence") == LATE_SEQUENCE) | pl.col("close").is_null()
+            rows = rows.with_columns(time=pl.when(never_last).then(0).otherwise("time"))
+        parts.append(_merged(rows))
+        # Waiting for as many new rows as old keeps the whole job linear.
+        if len(parts) > _PARTS_BEFORE_MERGING and len(parts) * parts[-1].height > parts[0].height:
+            parts = [_merged(pl.concat(parts))]
+    if not parts:
+        return None
+    return (
+        _merged(pl.concat(parts)).with_columns(pl.col("day").cast(pl.Date)).drop("time", "sequence")
+    )
+
+
+def _merged(rows: pl.DataFrame) -> pl.DataFrame:
+    days = in_time_order(rows).group_by("symbol", "day")
+    return days.agg(pl.min("low"), pl.max("high"), pl.col("close", "time", "sequence").last())
