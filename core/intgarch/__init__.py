@@ -12,6 +12,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from intgarch import plots as plots
+    from intgarch.backtesting import Backtest as Backtest
+    from intgarch.backtesting import backtest as backtest
     from intgarch.bars import Bars as Bars
     from intgarch.calendars import Calendar as Calendar
     from intgarch.calendars import get_calendar as get_calendar
@@ -25,6 +27,7 @@ if TYPE_CHECKING:
     from intgarch.model import Params as Params
     from intgarch.realized import Realized as Realized
     from intgarch.realized import read_realized as read_realized
+    from intgarch.report import html_report as html_report
     from intgarch.results.fit import Fit as Fit
     from intgarch.results.fit import fit as fit
     from intgarch.results.interval_fit import IntervalFit as IntervalFit
@@ -37,6 +40,7 @@ if TYPE_CHECKING:
 
 _MODULE_OF = {
     "PRESETS": "simulation",
+    "Backtest": "backtesting",
     "Bars": "bars",
     "Calendar": "calendars",
     "Fit": "results.fit",
@@ -52,8 +56,10 @@ _MODULE_OF = {
     "Params": "model",
     "Realized": "realized",
     "Undefined": "theory",
+    "backtest": "backtesting",
     "fit": "results.fit",
     "get_calendar": "calendars",
+    "html_report": "report",
     "read_bars": "files",
     "read_realized": "realized",
     "simulate": "simulation",

@@ -58,9 +58,7 @@ def realize(prices: "Prices", minutes: int = 5) -> Realized:
     within = np.diff(day) == 0
     squares = np.diff(np.log(prices.price[sampled]))[within] ** 2
     if not len(squares):
-        raise InputError(
-            f"{prices.symbol} has one price a day. Give ticks or intraday bars."
-        )
+        raise InputError(f"{prices.symbol} has one price a day. Give ticks or intraday bars.")
     if (spacing := np.median(np.diff(mark)[within])) > 1:
         log.warning(
             "Prices of %s are about %d minutes apart, so its realized volatility is noisier than "

@@ -175,7 +175,7 @@ class IntervalFit:
         return f"{len(self.intervals):,} intervals"
 
     def _forecast_table(self) -> Table:
-        return tables.expected_table(self.expected(1)[0])
+        return tables.expected_table(self.expected(1))
 
     @property
     def _errors_by_name(self) -> dict[str, float | None]:

@@ -23,7 +23,7 @@ class Table:
             for first, *rest in (self.header, *self.rows)
         )
         rule = "-" * (sum(widths) + 2 * (len(widths) - 1))
-        return "\n".join([header, rule, *rows, *textwrap.wrap(self.note, _WIDTH)])
+        return "\n".join([header, rule, *rows, *_wrap(self.note)])
 
     def as_html(self) -> str:
         header = "".join(f'<th scope="col">{escape(cell)}</th>' for cell in self.header)
@@ -45,12 +45,18 @@ class Summary:
     warnings: Sequence[str]
 
     def __repr__(self) -> str:
-        warnings = (textwrap.fill(f"Warning: {each}", _WIDTH) for each in self.warnings)
+        warnings = ("\n".join(_wrap(f"Warning: {each}")) for each in self.warnings)
         tables = (table.as_text() for table in self.tables)
         return "\n\n".join([f"{self.title}\n{self.subtitle}", *tables, *warnings])
 
-    def _repr_html_(self) -> str:
+    def as_html(self) -> str:
         warnings = "".join(f'<p class="warning">{escape(each)}</p>' for each in self.warnings)
         tables = "".join(table.as_html() for table in self.tables)
         heading = f"<h1>{escape(self.title)}</h1><p>{escape(self.subtitle)}</p>"
         return f'{heading}{warnings}<div class="tables">{tables}</div>'
+
+    _repr_html_ = as_html
+
+
+def _wrap(text: str) -> list[str]:
+    return textwrap.wrap(text, _WIDTH, break_on_hyphens=False)

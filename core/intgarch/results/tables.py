@@ -25,13 +25,12 @@ def fit_tables(fit: "IntervalFit") -> list[Table]:
     return [_parameters(fit), _residuals(fit), _moments(fit)]
 
 
-def expected_table(expected: "Expected") -> Table:
+def expected_table(days: "list[Expected]") -> Table:
     rows = [
-        ("h", _number(expected.h)),
-        ("volatility (the paper's H)", _number(expected.volatility)),
-        ("expected interval", f"+/-{_number(expected.interval.high)}"),
+        (str(each.days_ahead), *map(_number, (each.h, each.volatility, each.interval.high)))
+        for each in days
     ]
-    return Table(("Forecast for the next interval", ""), rows)
+    return Table(("Days ahead", "h", "volatility (H)", "interval, +/-"), rows)
 
 
 def forecast_table(forecast: "Forecast", expected: "Expected") -> Table:
