@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import replace
+from datetime import date, timedelta
 from pathlib import Path
 
 from intgarch.bars import Bars
@@ -43,6 +44,8 @@ def read_files(
         series = read_many(paths, replace(options, calendar_of=known.get, progress=advance))
     for bars in series:
         _warn_of_misfit(bars)
+        if len(bars) and bars.bar(-1).day > date.today() + timedelta(days=3):
+            log.warning("%s has bars in the future, up to %s.", bars.symbol, bars.bar(-1).day)
     return series
 
 

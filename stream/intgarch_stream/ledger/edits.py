@@ -12,7 +12,7 @@ from intgarch_stream.ledger import rows as stored
 from intgarch_stream.ledger.draft import Draft
 from intgarch_stream.ledger.record import Record
 from intgarch_stream.ledger.rows import Source
-from intgarch_stream.ledger.splits import adjust_bar, adjust_file, record_split, rescaled
+from intgarch_stream.ledger.splits import adjust_bar, adjust_rows, record_split
 
 log = logging.getLogger(__name__)
 
@@ -79,7 +79,7 @@ def load_file(draft: Draft, bars: Bars, *, overrule: bool) -> None:
     """Take daily history. With `overrule` it replaces even the venue's candles."""
     draft.reason = "load"
     draft.use_calendar(bars.calendar)
-    rows = adjust_file(stored.from_bars(bars, Source.FILE), draft)
+    rows = adjust_rows(stored.from_bars(bars, Source.FILE), draft.record.splits, draft.rows)
     draft.rewrite(stored.overlay(draft.rows, rows, overrule=overrule))
 
 
@@ -102,10 +102,9 @@ def take_candles(
 
 def restore(draft: Draft, remembered: Record, recent_rows: bytes) -> None:
     """Write back what a Redis that was emptied, or went back in time, no longer has."""
-    found, rows = draft.record, draft.rows
-    for day, ratio in remembered.splits.items():
-        rows = rescaled(rows, day, ratio / found.splits.get(day, 1.0))
-    rows = stored.overlay(rows, stored.unpack(recent_rows), overrule=True)
+    found, recent = draft.record, stored.unpack(recent_rows)
+    lost_splits = {d: ratio for d, ratio in remembered.splits.items() if d not in found.splits}
+    rows = stored.overlay(adjust_rows(draft.rows, lost_splits, recent), recent, overrule=True)
     draft.record = remembered
     draft.set_rows(rows.tobytes())
     if draft.record.checksum == remembered.checksum:

@@ -21,7 +21,7 @@ def record_split(draft: Draft, day: date, ratio: float) -> None:
     if first_after == len(rows) or (
         first_after and _explains(still_to_apply, rows[first_after - 1], rows[first_after])
     ):
-        draft.rewrite(rescaled(rows, day, still_to_apply))
+        draft.rewrite(_rescaled(rows, day, still_to_apply))
     draft.note(splits={d: r for d, r in sorted({**splits, day: ratio}.items()) if r != 1})
 
 
@@ -45,10 +45,9 @@ def adjust_bar(bar: Bar, splits: dict[date, float]) -> Bar:
     return bar
 
 
-def adjust_file(rows: Rows, draft: Draft) -> Rows:
-    """A file's rows in today's shares. Only its prices can tell which splits it knows of."""
-    stored = draft.rows
-    for day, ratio in reversed(draft.record.splits.items()):
+def adjust_rows(rows: Rows, splits: dict[date, float], stored: Rows) -> Rows:
+    """Rows in today's shares, as `stored` are. Only prices can tell which splits they reflect."""
+    for day, ratio in reversed(splits.items()):
         first_after = int(rows["day"].searchsorted(day_number(day)))
         if first_after == 0 or (first_after == len(rows) and not len(stored)):
             continue
@@ -58,7 +57,7 @@ def adjust_file(rows: Rows, draft: Draft) -> Rows:
         else:
             in_new_shares = stored[abs(stored["day"] - last_before["day"]).argmin()]
         if _explains(ratio, last_before, in_new_shares):
-            rows = rescaled(rows, day, ratio)
+            rows = _rescaled(rows, day, ratio)
     return rows
 
 
@@ -67,7 +66,7 @@ def _explains(ratio: float, before: Rows, after: Rows) -> bool:
     return abs(jump - math.log(ratio)) < abs(jump)
 
 
-def rescaled(rows: Rows, day: date, ratio: float) -> Rows:
+def _rescaled(rows: Rows, day: date, ratio: float) -> Rows:
     rows = rows.copy()
     for name in PRICES:
         rows[name][rows["day"] < day_number(day)] /= ratio

@@ -118,7 +118,8 @@ class SocketFeed(Feed):
         config = self._context.config
         while True:
             lease = Lease(self._context.store, self.name)
-            checkpoint = await lease.wait_and_take(config.redis.lease, self._stand_by)
+            checkpoint = await lease.wait_and_take(config.redis.lease, self._note_wait)
+            self._context.note_write(f"lease of {self.name}", None)
             keeper = self._start_keeper(self.venue.config.symbols, lease, checkpoint)
             if self.role == "standby":
                 log.info("%s: taking over.", self.name)
@@ -130,8 +131,9 @@ class SocketFeed(Feed):
             finally:
                 await self._finish_keeper(keeper)
 
-    def _stand_by(self) -> None:
-        if self.role != "standby":
+    def _note_wait(self, error: StoreError | None) -> None:
+        self._context.note_write(f"lease of {self.name}", error)
+        if error is None and self.role != "standby":
             self.role = "standby"
             log.info("%s: on standby until its holder's lease lapses.", self.name)
 

@@ -77,9 +77,16 @@ class Keeper:
 
     async def finish(self) -> None:
         """Save the open day and hand the lease on. What is still owed is in the checkpoint."""
-        await self._checkpoint()
-        await self._commit()
-        await self._checkpoint(release=True)
+        try:
+            await self._checkpoint()
+            await self._commit()
+            await self._checkpoint(release=True)
+        finally:
+            self._note("checkpoint", None)
+            self._note("closings", None)
+
+    def _note(self, kind: str, error: StoreError | None) -> None:
+        self._context.note_write(f"{kind} of {self._lease.name}", error)
 
     async def _keep_time(self) -> None:
         while True:
@@ -92,8 +99,11 @@ class Keeper:
             self._closed.clear()
             try:
                 await self._checkpoint()
-            except StoreError:
+            except StoreError as error:
+                self._note("checkpoint", error)
                 await asyncio.sleep(interval)
+                continue
+            self._note("checkpoint", None)
             with contextlib.suppress(TimeoutError):
                 async with asyncio.timeout(interval):
                     await self._closed.wait()
@@ -130,6 +140,7 @@ class Keeper:
         """Each symbol's closings, oldest first, up to the first that fails."""
         now, cleared, self._cleared = time.monotonic(), self._cleared, {}
         symbols = [symbol for symbol in cleared if self._retry_at.get(symbol, now) <= now]
+        refusal = None
         for start in range(0, len(symbols), _SYMBOLS_PER_TURN):
             queues = {
                 s: self._still_owed(s, cleared[s])
@@ -147,6 +158,8 @@ class Keeper:
                 for symbol, outcome in outcomes.items():
                     if not self._settle(symbol, closings[symbol], outcome):
                         del queues[symbol]
+                        refusal = outcome if isinstance(outcome, StoreError) else refusal
+        self._note("closings", refusal)
 
     def _still_owed(self, symbol: str, closings: list[Closing]) -> list[Closing]:
         outbox = self.engine.days.tracks[symbol].outbox

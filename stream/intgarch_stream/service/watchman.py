@@ -29,8 +29,8 @@ class Watchman:
 
     async def run(self) -> None:
         while True:
-            # Taken before the round, whose reads succeed on a Redis too full for any write.
-            error = self._context.store.redis.error
+            # This round's reads will succeed on a Redis that is too full for any write.
+            error = next(iter(self._context.refusals.values()), None)
             try:
                 await self._context.store.redis.follow_failover()
                 await self._context.store.redis.call("SCARD", self._context.store.keys.symbols)

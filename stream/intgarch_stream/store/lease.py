@@ -52,8 +52,13 @@ class Lease:
         self._epoch = ""
         self._beats = 0
 
-    async def wait_and_take(self, seconds: float, on_standby: Callable[[], None]) -> Checkpoint:
-        """Take the lease once it is free, or has gone unrenewed for `seconds`."""
+    async def wait_and_take(
+        self, seconds: float, on_wait: Callable[[StoreError | None], None]
+    ) -> Checkpoint:
+        """Take the lease once it is free, or has gone unrenewed for `seconds`.
+
+        `on_wait` is told of each failed try: with the error, or `None` if the lease is held.
+        """
         watched: bytes | None = None
         since: float | None = None
         had_holder = False
@@ -68,9 +73,10 @@ class Lease:
                 if (free or lapsed) and (checkpoint := await self._take(beat)):
                     return checkpoint
                 had_holder = True
-                on_standby()
-            except StoreError:
+                on_wait(None)
+            except StoreError as error:
                 since = None
+                on_wait(error)
             await asyncio.sleep(_POLL_SECONDS)
 
     async def seize(self) -> Checkpoint:
