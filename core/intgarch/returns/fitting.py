@@ -26,11 +26,13 @@ def fit_returns(moves: Moves, start: float, h: Floats, k: float) -> tuple[Return
     """
     whole = ~moves.partial
     slow = _before(filter_moves(USUAL, moves, start).slow, start)
-    surprise = np.clip(moves.true_range / slow, 1 / _WILDEST, _WILDEST)
+    moves = _tamed(moves, _WILDEST * slow)
+    surprise = np.maximum(moves.true_range / slow, 1 / _WILDEST)
     model = replace(USUAL, week=fit_week(moves.weekday[whole], np.log(surprise[whole])))
     model = _with_fitted_weights(model, moves, start)
 
-    scored = whole & ~np.isnan(moves.change)
+    # This leaves out the unknown returns, and those from a close far outside its day's range.
+    scored = whole & (np.abs(moves.change) <= 2 * moves.true_range)
     changes = (moves.change / factors_of(model.week, moves.weekday))[scored]
     level = _before(filter_moves(model, moves, start).level, start)
     per_level = np.clip(changes / level[scored], -_WILDEST, _WILDEST)
@@ -39,13 +41,21 @@ def fit_returns(moves: Moves, start: float, h: Floats, k: float) -> tuple[Return
     return model, per_level / model.scale
 
 
+def _tamed(moves: Moves, limit: Floats) -> Moves:
+    """With each day scaled down as far as it takes to bring its true range within the limit."""
+    share = limit / np.maximum(moves.true_range, limit)
+    sizes = moves.range, moves.true_range, moves.rise, moves.fall, moves.change
+    day_range, true_range, rise, fall, change = (share * each for each in sizes)
+    return Moves(day_range, true_range, rise, fall, change, moves.weekday, moves.partial)
+
+
 def _with_fitted_weights(model: ReturnModel, moves: Moves, start: float) -> ReturnModel:
     """Fit the level to the next true range, which is a far less noisy target than the return."""
     usual, whole = filter_moves(model, moves, start), ~moves.partial
     true_range = moves.true_range / factors_of(model.week, moves.weekday)
     shares = usual.fast_terms @ whole / (true_range @ whole)
     terms = np.vstack([usual.fast_terms + np.outer(shares, usual.shortfall), usual.slow])
-    target = np.minimum(true_range[1:], _WILDEST * usual.level[:-1])
+    target = true_range[1:]
     problem = LinearProblem(terms[:, :-1], target, whole[1:], start, GammaQuasiLikelihood())
 
     loadings = np.array([0.0, *shares, 1.0, 1.0])

@@ -1,0 +1,66 @@
+"""The figures in docs/forecasts.md: `python -m tests.support.evidence DATA_FOLDER`."""
+
+import sys
+from pathlib import Path
+from unittest import mock
+
+import numpy as np
+
+from intgarch.backtesting import backtest
+from intgarch.backtesting.tables import tables_of_many
+from intgarch.files import ReadOptions, read_all
+from intgarch.returns.week import FLAT_WEEK
+
+YAHOO = ("AAPL", "C", "EEM", "GLD", "GSPC", "IBM", "IWM", "JNJ", "NVDA", "SPY", "TLT", "XOM")
+OTHERS = ("BTCUSD_investing", "EURUSD_mt4", "FTSE100_stooq", "NIKKEI225_stooq")
+# Every other name, fixed before any variant of the model was tried.
+CHOSEN_ON = (*YAHOO[::2], *OTHERS[::2])
+HELD_OUT = (*YAHOO[1::2], *OTHERS[1::2])
+UNRELATED = ("investing_com_gold", "stooq_polish_wig20_d", "yahoo_null_rows_N100")
+
+
+def daily(data, name):
+    first = "2014-01-01" if name.startswith("BTC") else "2000-01-01"
+    return _read(data / "daily" / f"{name}.csv")[0].between(first)
+
+
+def backtest_without_weekdays(bars):
+    with mock.patch("intgarch.returns.fitting.fit_week", return_value=FLAT_WEEK):
+        return backtest(bars)
+
+
+def _read(path):
+    return read_all(path, ReadOptions())
+
+
+def _further(data):
+    paths = [*sorted((data / "dow").glob("*.csv")), data / "formats" / "long_format_big_tech.csv"]
+    paths += [data / "formats" / f"{name}.csv" for name in UNRELATED]
+    found = {bars.symbol: bars.between("2000-01-01") for path in paths for bars in _read(path)}
+    return [bars for symbol, bars in found.items() if symbol not in YAHOO]
+
+
+def _later_bitcoin(data):
+    """With its first forecast on the day after the other Bitcoin file ends."""
+    (bars,) = _read(data / "formats" / "cryptodatadownload_Binance_BTCUSDT_d.csv")
+    return bars[np.searchsorted(bars.day, np.datetime64("2024-09-04")) - 1000 :]
+
+
+def _print(title, results):
+    print(f"\n## {title}")
+    for _, header, rows in tables_of_many(results):
+        print("", *(f"| {' | '.join(row)} |" for row in (header, *rows)), sep="\n")
+
+
+def main(data):
+    results = {name: backtest(daily(data, name)) for name in (*YAHOO, *OTHERS)}
+    for title, names in (("Yahoo", YAHOO), ("Chosen on", CHOSEN_ON), ("Held out", HELD_OUT)):
+        _print(title, [results[name] for name in names])
+    _print("Further series", [backtest(bars) for bars in _further(data)])
+    bitcoins = daily(data, OTHERS[0]), _later_bitcoin(data)
+    _print("Bitcoin", [backtest(bars) for bars in bitcoins])
+    _print("Bitcoin without weekdays", [backtest_without_weekdays(bars) for bars in bitcoins])
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]))
