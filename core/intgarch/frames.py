@@ -17,11 +17,12 @@ from intgarch.files.splits import split_factors
 log = logging.getLogger(__name__)
 
 Mask = NDArray[np.bool_]
+Price = Floats | float
 
 _DAY_NAMES = ("day", "date", "datetime", "timestamp", "time")
 _ROWS_NAMED = 3
 # Vendors round, and some settle after the last trade, so a close may lie a little off the range.
-_CLOSE_TOLERANCE = 0.02
+_NEAR_RANGE, _FAR_FROM_RANGE = 1.005, 1.1
 # Bars that are typically this many days apart are weekly or monthly.
 _NOT_DAILY = 5
 
@@ -163,20 +164,21 @@ def _check_daily(day: Days, rows: NDArray[np.intp]) -> None:
         raise InputError(f"The rows are about {usual:.0f} days apart. The model needs daily bars.")
 
 
-def off_range(low: Floats | float, high: Floats | float, close: Floats | float) -> Mask | bool:
+def off_range(low: Price, high: Price, close: Price, margin: float = _FAR_FROM_RANGE) -> Mask:
     """Whether a close is too far outside its day's range to belong to it."""
-    return (close < low * (1 - _CLOSE_TOLERANCE)) | (close > high * (1 + _CLOSE_TOLERANCE))
+    return np.asarray((high > low) & ((close < low / margin) | (close > high * margin)))
 
 
 def _closes_in_range(day: Days, low: Floats, high: Floats, close: Floats) -> Floats:
-    off = (high > low) & off_range(low, high, close)
-    if np.count_nonzero(off) > max(1, len(day) // 20):
+    outside = off_range(low, high, close, _NEAR_RANGE)
+    if np.count_nonzero(outside) > max(_ROWS_NAMED, len(day) // 4):
         raise InputError(
-            f"The close lies outside the day's range in {_name_rows(off, day)}. Is it adjusted, "
-            "while the low and high are not? Give all three on one basis."
+            f"The close lies outside the day's range in {_name_rows(outside, day)}. Is it "
+            "adjusted, while the low and high are not? Give all three on one basis."
         )
-    _log_rows("Close ignored, as it lies outside the day's range", off, day)
-    return np.where(off, np.nan, close)
+    stray = off_range(low, high, close)
+    _log_rows("Close ignored, as it lies far outside the day's range", stray, day)
+    return np.where(stray, np.nan, close)
 
 
 def _log_rows(what: str, chosen: Mask, day: Days) -> None:

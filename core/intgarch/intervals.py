@@ -152,7 +152,7 @@ def autocorrelation(lags: int, *parts: Floats) -> Floats:
     sums = np.array(
         [sum(each[lag:] @ each[: count - lag] for each in deviations) for lag in range(lags + 1)]
     )
-    return sums / _varying(float(sums[0]))
+    return np.asarray(sums / _varying(float(sums[0])))
 
 
 def _varying(variance: float) -> float:

@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from intgarch.bars import Floats
 from intgarch.calendars.base import Days
@@ -28,7 +29,7 @@ def return_ranges(fit: IntervalFit, ax: "Axes | None" = None) -> "Axes":
     """Each interval return, with the wide ones whose center is small marked."""
     ax, intervals = _axes(ax), fit.intervals
     when = fit.days if isinstance(fit, Fit) else np.arange(1, len(intervals) + 1)
-    marked = wide_and_centered(intervals)
+    marked = _wide_and_centered(intervals)
     width = float(np.clip(400 / len(intervals), 0.4, 3))
     for chosen, color, label in (
         (~marked, _GREY, "Interval return"),
@@ -82,10 +83,10 @@ def against_realized(fit: Fit, realized: Realized, ax: "Axes | None" = None) -> 
     return _compare(_axes(ax), days, fit.volatility[ours], "realized volatility", other, _GREEN)
 
 
-def wide_and_centered(intervals: Intervals) -> np.typing.NDArray[np.bool_]:
+def _wide_and_centered(intervals: Intervals) -> NDArray[np.bool_]:
     """The radius is in the top quarter and the center's size in the bottom quarter."""
     size, radius = np.abs(intervals.center), intervals.radius
-    return (radius > np.quantile(radius, 0.75)) & (size < np.quantile(size, 0.25))
+    return np.asarray((radius > np.quantile(radius, 0.75)) & (size < np.quantile(size, 0.25)))
 
 
 def need_matplotlib() -> None:
@@ -101,9 +102,9 @@ def _compare(ax: "Axes", days: Days, ours: Floats, name: str, other: Floats, col
         style["marker"] = "."
     ax.plot(days, ours, color=_BLUE, label="Int-GARCH H", **style)
     ax.plot(days, other, color=color, label=name[0].upper() + name[1:], **style)
-    ax.set_ylim(bottom=0)
     _label_days(ax, "Daily volatility")
-    return _finish(ax, f"Int-GARCH against {name}")
+    _finish(ax, f"Int-GARCH against {name}").set_ylim(bottom=0)
+    return ax
 
 
 def _axes(ax: "Axes | None") -> "Axes":
@@ -128,11 +129,11 @@ def _label_days(ax: "Axes", label: str) -> None:
 
 def _finish(ax: "Axes", title: str) -> "Axes":
     ax.set_title(title, loc="left")
-    ax.margins(x=0.01)
+    ax.margins(x=0.01, y=0.12)  # Leaves room for the legend.
     ax.spines[["top", "right"]].set_visible(False)
     ax.grid(axis="y", color="#e4e7eb")
     ax.set_axisbelow(True)
-    legend = ax.legend(loc="best", frameon=False, fontsize="small")
+    legend = ax.legend(loc="upper right", ncols=2, frameon=False, fontsize="small", borderpad=0)
     for line in legend.get_lines():
         line.set_linewidth(2)
     return ax

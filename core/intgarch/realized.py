@@ -10,7 +10,7 @@ from intgarch.bars import Floats
 from intgarch.calendars.base import Days
 from intgarch.errors import InputError
 from intgarch.files.options import ReadOptions
-from intgarch.units import MINUTE, to_datetime
+from intgarch.units import MINUTE
 
 if TYPE_CHECKING:
     from intgarch.files import Prices
@@ -45,12 +45,10 @@ def realize(prices: "Prices", minutes: int = 5) -> Realized:
     if not len(time):
         raise InputError(f"There are no intraday prices of {prices.symbol}.")
     first, last = (calendar.day_at(int(each)).day for each in (time[0], time[-1]))
-    # A closing auction can print after the day's end, so a price belongs to the last day begun.
-    days = calendar.days_between(min(first, to_datetime(int(time[0])).date()), last)
+    days = calendar.days_between(first, last)
     starts = np.array([each.start for each in days])
-    lengths = np.array([each.end - each.start for each in days])
-    day = np.maximum(np.searchsorted(starts, time, "right") - 1, 0)
-    mark = -(-np.minimum(time - starts[day], lengths[day]) // (minutes * MINUTE))
+    day = np.searchsorted(starts, time, "right") - 1
+    mark = -((starts[day] - time) // (minutes * MINUTE))  # The first at or after each price.
 
     new_day = np.diff(day) != 0
     sampled = np.append(True, new_day) | np.append(new_day | (np.diff(mark) != 0), True)

@@ -33,7 +33,7 @@ img { width: 100% }
 table { width: 100%; border-collapse: collapse; font-variant-numeric: tabular-nums }
 th, td { padding: .15rem 0 .15rem .8rem; text-align: right; white-space: nowrap }
 th:first-child { padding-left: 0; text-align: left }
-thead th { border-bottom: 1px solid #9aa5b1 }
+thead th { border-bottom: 1px solid #9aa5b1; white-space: normal; vertical-align: bottom }
 tbody th { font-weight: normal }
 .note { color: #52606d; font-size: .85rem; margin: .4rem 0 0 }
 .warning { background: #fff4e0; border-left: 4px solid #d55e00; padding: .5rem .8rem }
@@ -45,9 +45,10 @@ _RANGES = (
     "the price moved a lot and went nowhere, which a model of closes cannot see."
 )
 _ACF = (
-    "The model expects radii with a slowly fading autocorrelation, and centers with none. Real "
-    "centers have some at lag 1, as neighbouring returns share a day. Where the paper's Gamma "
-    "radii leave the ACF undefined, the line uses the variances measured in the residuals."
+    "The model expects no autocorrelation in the centers, and a fading one in the radii. Real "
+    "centers have some at lag 1, as neighbouring returns share a day, and real radii tend to fade "
+    "more slowly. Where the paper's Gamma radii leave the ACF undefined, the line uses the "
+    "variances measured in the residuals."
 )
 _GARCH = (
     "Both are fitted to the whole period, and each day's value uses only the days before it. H "
@@ -62,7 +63,7 @@ def html_report(fit: Fit, realized: Realized | None = None) -> str:
     summary = fit.summary()
     acfs = (partial(plots.acf, fit, of=part) for part in get_args(Part))
     parts = {
-        "Return ranges": partial(_figure, _RANGES, partial(plots.return_ranges, fit)),
+        "The data": partial(_figure, _RANGES, partial(plots.return_ranges, fit)),
         "Autocorrelation": partial(_figure, _ACF, *acfs),
         "Against GARCH": partial(_figure, _GARCH, partial(plots.against_garch, fit)),
     }

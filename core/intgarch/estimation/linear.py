@@ -102,7 +102,7 @@ class LinearProblem:
         lower[0] = _LEAST_CONSTANT
         region = Region(lower, np.concatenate([[0.0], loadings, ones]) * units, max_persistence)
         theta = np.maximum(theta / units, lower)
-        theta[1:] /= max(1.0, region.loadings @ theta / max_persistence)
+        theta[1:] /= max(1.0, float(region.loadings @ theta) / max_persistence)
 
         theta, _, iterations = minimize(scaled, theta, region)
         capped = bool(region.loadings @ theta > max_persistence - 1e-9)

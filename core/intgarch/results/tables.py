@@ -51,7 +51,7 @@ def forecast_table(forecast: "Forecast", expected: "Expected") -> Table:
 
 
 def _parameters(fit: "IntervalFit") -> Table:
-    rows = []
+    rows: list[tuple[str, ...]] = []
     intervals, errors = fit.confidence_intervals(), np.sqrt(np.diag(fit.covariance))
     for (name, value), error in zip(fit.params.by_name().items(), errors, strict=True):
         if (interval := intervals[name]) is None:

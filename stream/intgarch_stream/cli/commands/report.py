@@ -1,6 +1,7 @@
 """`intgarch report`: the fit and the paper's figures for a price file, as one HTML file."""
 
 import logging
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -14,7 +15,7 @@ from intgarch_stream.cli.file_options import read_files, reads_files
 from intgarch_stream.cli.fit_options import FirstDay, LastDay, Method, Order, chosen_days
 
 if TYPE_CHECKING:
-    from intgarch import Bars, Realized
+    from intgarch import Realized
 
 log = logging.getLogger(__name__)
 
@@ -30,7 +31,7 @@ def report(
     method: Method = "cls",
     intraday: Annotated[
         Path | None,
-        typer.Option(help="Ticks or intraday bars, for realized volatility. It may be FILE."),
+        typer.Option(help="Ticks or intraday bars, for realized volatility, if FILE is daily."),
     ] = None,
 ) -> None:
     """Write the fit, the paper's figures and a backtest for your data, as one HTML file."""
@@ -51,7 +52,8 @@ def report(
             f"{file} holds several symbols, such as {symbols}. Pick one with --symbol."
         )
     fitted = intgarch.fit(chosen_days(bars, first_day, last_day), lags, method=method)
-    page = intgarch.html_report(fitted, _realized(intraday, bars, options) if intraday else None)
+    realized = _realized(file, intraday, replace(options, symbol=bars.symbol))
+    page = intgarch.html_report(fitted, realized)
     try:
         output.write_text(page, encoding="utf-8")
     except OSError as error:
@@ -59,10 +61,17 @@ def report(
     log.info("Wrote %s.", output)
 
 
-def _realized(path: Path, bars: "Bars", options: ReadOptions) -> "Realized":
+def _realized(file: Path, intraday: Path | None, options: ReadOptions) -> "Realized | None":
     from intgarch.files import read_prices
     from intgarch.realized import realize
 
-    # The daily file's columns and formats say nothing of this one, unless it is the same.
-    found = read_prices(path, replace(options, symbol=bars.symbol))
-    return realize(found[0])
+    if intraday is not None:
+        # How the daily file is laid out says nothing about this one.
+        shared = ("symbol", "calendar", "guard", "timezone")
+        own = ReadOptions(**{name: getattr(options, name) for name in shared})
+        return realize(read_prices(intraday, own)[0])
+    # The file has been read once without fault, so a refusal now means that its bars are daily.
+    with suppress(InputError):
+        if file.is_file():
+            return realize(read_prices(file, options)[0])
+    return None

@@ -1,0 +1,94 @@
+from datetime import date
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+
+from intgarch import InputError, read_bars, to_bars
+
+DAYS = [date(2024, 1, day) for day in (2, 3, 4, 5)]
+LOW, HIGH, CLOSE = [9, 10, 11, 12], [11.0, 12.5, 13.0, 14.0], [10.0, 12.0, 11.5, 13.0]
+PRICES = {"Low": LOW, "High": HIGH, "Close": CLOSE}
+IN_TOKYO = pd.DatetimeIndex(DAYS, tz="Asia/Tokyo")
+
+
+def changed(name, row, value):
+    columns = {"Date": DAYS} | PRICES
+    return columns | {name: [*columns[name][:row], value, *columns[name][row + 1 :]]}
+
+
+@pytest.mark.parametrize(
+    "frame",
+    [
+        pl.DataFrame({"day": DAYS} | PRICES),
+        pl.DataFrame({"date": map(str, DAYS)} | PRICES).reverse(),
+        pl.DataFrame({"time": DAYS} | PRICES).with_columns(
+            pl.col("time").cast(pl.Datetime).dt.replace_time_zone("Asia/Tokyo")
+        ),
+        pd.DataFrame(PRICES, index=pd.DatetimeIndex(DAYS)),
+        pd.DataFrame(PRICES, index=IN_TOKYO).convert_dtypes(),
+        pd.DataFrame({"Date": IN_TOKYO} | PRICES, index=[7, 5, 3, 1]),
+        pd.DataFrame({(name, "SPY"): each for name, each in PRICES.items()}, index=DAYS),
+    ],
+    ids=["polars", "text, newest first", "zoned", "index", "zoned index", "column", "yfinance"],
+)
+def test_usual_frames_give_the_same_bars(frame):
+    bars = to_bars(frame, symbol="SPY", calendar="XNYS")
+    assert (bars.symbol, bars.calendar.name) == ("SPY", "XNYS")
+    found = [each.tolist() for each in (bars.day, bars.low, bars.high, bars.close)]
+    assert found == [DAYS, LOW, HIGH, CLOSE]
+
+
+@pytest.mark.parametrize(
+    ("low", "words"),
+    [(np.nan, "is missing"), (None, "is missing"), (12.5, "equals the low"), (13, "below the low")],
+)
+def test_row_with_no_range_is_skipped_by_name(caplog, low, words):
+    assert to_bars(changed("Low", 1, low)).low.tolist() == [9, 11, 12]
+    assert f"{words}: row 1 (2024-01-03)" in caplog.text
+
+
+def test_exact_repeat_is_dropped_by_name(caplog):
+    frame = pl.DataFrame({"day": DAYS} | PRICES)
+    assert to_bars(pl.concat([frame, frame[1]])).day.tolist() == DAYS
+    assert "repeat another: row 4 (2024-01-03)" in caplog.text
+
+
+def test_stray_close_is_ignored_by_name(caplog):
+    assert to_bars(changed("Close", 2, 115)).bar(2).close is None
+    assert "row 2 (2024-01-04)" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("frame", "words"),
+    [
+        (changed("Low", 2, 0), r"Row 2 \(2024-01-04\) has the low 0"),
+        (changed("Close", 1, -3), r"Row 1 \(2024-01-03\) has the close -3"),
+        (changed("High", 0, np.inf), "Row 0 .* the high inf"),
+        (changed("High", 3, "1,4"), "Row 3 has the high '1,4'"),
+        (changed("Date", 3, DAYS[0]), "Rows 0 and 3 give different prices for 2024-01-02"),
+        (changed("Date", 1, "03/01/2024"), "Row 1: '03/01/2024' is not a day"),
+        (pd.DataFrame(changed("Date", 1, None)).astype({"Date": "M8[s]"}), "Row 1: .* not a day"),
+        ({"day": DAYS, "low": LOW, "high": LOW}, "prices are flat"),
+        ({"day": DAYS, "low": LOW, "high": HIGH[1:]}, "high has 3 values"),
+        ({"day": DAYS, "close": CLOSE}, "no column called low among day, close"),
+        ({"day": DAYS, "low": LOW, "high": HIGH, "close": [8, 9, 10, 11]}, "Is it adjusted"),
+        (pd.DataFrame(PRICES, index=pd.date_range("2024", periods=4, freq="W")), "7 days apart"),
+        (pd.DataFrame({("Low", "A"): LOW, ("Low", "B"): LOW}), "one symbol at a time"),
+        (pd.DataFrame(PRICES), "has no days"),
+        (pl.DataFrame(PRICES), "has no days"),
+        (pl.LazyFrame(PRICES), "collect"),
+        ("SPY.csv", "intgarch.read_bars"),
+    ],
+)
+def test_unusable_frame_is_refused_in_words(frame, words):
+    with pytest.raises(InputError, match=words):
+        to_bars(frame)
+
+
+def test_frame_with_splits_gives_the_bars_that_its_file_gives(data, caplog):
+    path = data / "dow" / "MSFT.csv"
+    ours = to_bars(pd.read_csv(path))
+    assert "before 2003-02-18 for a split" in caplog.text
+    np.testing.assert_allclose(ours.low, read_bars(path).low)

@@ -1,0 +1,81 @@
+import base64
+import re
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from arch import arch_model
+from matplotlib.figure import Figure
+
+import intgarch
+from intgarch import InputError, Intervals, Realized, plots
+from tests.support.made_bars import made_bars
+from tests.support.paper import dow
+
+BARS = made_bars(400)
+
+
+@pytest.fixture
+def ax():
+    return Figure().add_subplot()
+
+
+def test_wide_ranges_with_small_centers_are_marked(ax):
+    center, radius = np.linspace(0.1, 4, 40), np.linspace(1, 2, 40)
+    radius[[2, 30]] = 5, 6
+    fit = intgarch.fit(Intervals.from_bounds(center - radius, center + radius))
+    assert plots.return_ranges(fit, ax) is ax
+    others, marked = (each.get_segments() for each in ax.collections)
+    assert len(others) == 39
+    np.testing.assert_allclose(marked, [[[3, 0.3 - 5], [3, 0.3 + 5]]])
+
+
+def test_acf_of_model_one_is_drawn_against_its_theory(ax):
+    plots.acf(intgarch.fit(intgarch.simulate("I", 50_000, seed=0).intervals), ax, lags=5)
+    assert ax.lines[0].get_label() == "Model"
+    for drawn in (ax.lines[0].get_ydata(), [bar.get_height() for bar in ax.patches]):
+        assert np.take(drawn, [0, 1, 4]) == pytest.approx([0.552, 0.451, 0.246], abs=0.03)
+
+
+def test_acf_of_real_prices_says_that_its_shocks_are_measured(data, ax):
+    assert plots.acf(intgarch.fit(dow(data, "BA")), ax).lines[0].get_label().endswith("shocks")
+
+
+def test_garch_line_agrees_with_the_arch_package(data, ax):
+    bars = dow(data, "BA")
+    theirs = arch_model(100 * np.diff(np.log(bars.close)), mean="Zero").fit(disp="off")
+    drawn = plots.against_garch(intgarch.fit(bars), ax).lines[1].get_ydata()
+    np.testing.assert_allclose(100 * drawn[100:], theirs.conditional_volatility[100:], rtol=0.01)
+
+
+def test_realized_volatility_is_matched_by_day(ax):
+    fit = intgarch.fit(BARS)
+    realized = Realized("ABC", BARS.day[[0, 10, 20]], np.array([1.0, 2.0, 3.0]))
+    ours, theirs = plots.against_realized(fit, realized, ax).lines
+    assert ours.get_ydata().tolist() == fit.volatility[[9, 19]].tolist()
+    assert theirs.get_ydata().tolist() == [2, 3]
+
+
+def test_missing_matplotlib_names_the_extra(monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
+    with pytest.raises(InputError, match=r"intgarch\[plot\]"):
+        plots.acf(intgarch.fit(BARS))
+
+
+def test_report_holds_its_pictures_and_keeps_the_symbol_as_text():
+    fit = intgarch.fit(replace(BARS, symbol="<b>M&M"))
+    page = intgarch.html_report(fit, Realized("ABC", BARS.day, np.full(400, 0.01)))
+    links = re.findall(r'(?:src|href)="([^"]*)"', page)
+    pictures = [base64.b64decode(each.partition(",")[2]) for each in links[1:]]
+    assert all(each.startswith("data:") for each in links)
+    assert [each[1:4] for each in pictures] == [b"PNG"] * 4
+    assert "<b>" not in page and "&lt;b&gt;M&amp;M" in page
+    assert "QLIKE" in page and "Left out" not in page
+
+
+def test_report_says_why_a_part_is_left_out():
+    fit = intgarch.fit(replace(BARS[:80], close=np.full(80, np.nan)))
+    page = intgarch.html_report(fit, Realized("ABC", BARS.day[-5:], np.ones(5)))
+    assert (page.count("<img"), page.count("Left out.")) == (2, 3)
+    assert "Add the closes" in page and "share no day" in page
