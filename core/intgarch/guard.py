@@ -79,7 +79,7 @@ class Guard:
             self._follow(tick, before)
             accepted.append(tick)
         elif tick not in self._suspects:
-            accepted += self._hold(_Suspect(tick, before, self._tolerance))
+            accepted += self._hold(tick, before)
         self._show_band()
         return accepted
 
@@ -91,10 +91,13 @@ class Guard:
         """Settle every held print, because the day or the file has ended."""
         return self._settle(list(self._suspects.values()))
 
-    def _hold(self, suspect: "_Suspect") -> list[Print]:
+    def _hold(self, tick: Print, before: Print | None) -> list[Print]:
+        known = before or next(reversed(self._suspects), tick)
+        wild = _distance(tick.price, known.price) > math.log(WILD)
+        suspect = _Suspect(tick, before, self._tolerance, wild)
         for other in self._suspects:
             suspect.hear(other)
-        self._suspects[suspect.tick] = suspect
+        self._suspects[tick] = suspect
         return self._settle(list(self._suspects.values())[:-MAX_HELD])
 
     def _settle(self, suspects: list["_Suspect"]) -> list[Print]:
@@ -136,9 +139,8 @@ class _Suspect:
 
     __slots__ = ("before", "deadline", "followers", "tick", "tolerance", "wild", "witnesses")
 
-    def __init__(self, tick: Print, before: Print | None, tolerance: float) -> None:
-        self.tick, self.before, self.tolerance = tick, before, tolerance
-        self.wild = before is not None and _distance(tick.price, before.price) > math.log(WILD)
+    def __init__(self, tick: Print, before: Print | None, tolerance: float, wild: bool) -> None:
+        self.tick, self.before, self.tolerance, self.wild = tick, before, tolerance, wild
         self.deadline = math.inf if self.wild else tick.time + PAUSE
         self.witnesses: dict[tuple[float, int], None] = {}
         """Prices and stamps in order of arrival, so that a trade sent twice is one witness."""

@@ -85,8 +85,9 @@ def test_a_wild_print_is_dropped_however_thin_the_market(place):
     assert dropped_prices(spaced(prices, every=HOUR)) == [0.9242]
 
 
-def test_a_wild_print_reported_hours_late_is_dropped():
-    ticks = spaced([16.0, 16.1, 16.05], every=3 * HOUR)
+@pytest.mark.parametrize("every", [SECOND, HOUR])
+def test_a_wild_print_reported_hours_late_is_dropped(every):
+    ticks = spaced([16.0, 16.1, 16.05], every, START + 3 * HOUR)
     assert dropped_prices([*ticks, Print(0.9242, START + HOUR, 0)]) == [0.9242]
 
 

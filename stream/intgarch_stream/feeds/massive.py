@@ -25,7 +25,7 @@ from intgarch_stream.feeds.stock_history import MAX_PAGES, DailyRow, StockHistor
 from intgarch_stream.feeds.stocks import StockAdapter, StockVenue
 
 EVICTED_SECONDS = 30
-"""The pause before taking the connection back, so that two programs do not trade it in a blur."""
+"""The pause before taking the connection back, from a program that may do the same."""
 
 _PLAN_REMEDY = (
     "Check `key`, and that its plan streams trades. A delayed plan needs "
