@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from typing import Protocol
 
 from intgarch.units import DAY
@@ -50,24 +51,34 @@ class Adapter(ABC):
         """Give the frame's ticks to the engine, and count what is skipped."""
 
 
+@dataclass(slots=True)
+class _Latest:
+    trade_id: int
+    time: int
+
+
 class NumberedTrades:
     """Passes ticks on, and reports lost ones, where each symbol's trade ids rise by one."""
 
     def __init__(self, symbols: Sequence[str], engine: Engine) -> None:
         self._engine = engine
-        self._latest: dict[str, tuple[int, int] | None] = dict.fromkeys(symbols)
+        self._symbols = frozenset(symbols)
+        self._latest: dict[str, _Latest] = {}
 
     def tick(self, symbol: str, price: float, time: int, trade_id: int) -> None:
         self._engine.tick(symbol, price, time, trade_id)
-        latest = self._latest.get(symbol)
-        if latest is None:
-            if symbol not in self._latest:
-                return
-        elif (step := trade_id - latest[0]) > 1:
-            report_missed(self._engine, [symbol], latest[1], time)
-        elif -_LONGEST_REPLAY < step < 1:
+        try:
+            latest = self._latest[symbol]
+        except KeyError:
+            if symbol in self._symbols:
+                self._latest[symbol] = _Latest(trade_id, time)
             return
-        self._latest[symbol] = trade_id, time
+        step = trade_id - latest.trade_id
+        if step > 1:
+            report_missed(self._engine, [symbol], latest.time, time)
+        if step > 0 or step < -_LONGEST_REPLAY:
+            latest.trade_id = trade_id
+            latest.time = time
 
     def stamped_tick(self, symbol: str, price: float, stamp: str, trade_id: int) -> None:
         try:

@@ -9,6 +9,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 from urllib.parse import urlsplit
 
+import msgspec
 from msgspec import Struct, field
 
 from intgarch.errors import InputError
@@ -27,32 +28,29 @@ from intgarch_stream.feeds.websocket import WebSocketVenue
 _SPELLING = "Spell pairs in capitals with nothing between the two, as in BTCUSDT."
 
 
-class _Event(Struct, gc=False):
-    kind: str = field(name="e", default="")
-    symbol: str = field(name="s", default="")
-    price: float = field(name="p", default=0)
-    time: int = field(name="T", default=0)
-    trade_id: TradeId = field(name="t", default=0)
-    # In an `aggTrade`, the merged trade's id. In other events, anything at all.
-    merged_id: Any = field(name="a", default=None)
+class _Trade(Struct, tag_field="e", tag="trade", gc=False):
+    symbol: str = field(name="s")
+    price: float = field(name="p")
+    time: int = field(name="T")
+    trade_id: TradeId = field(name="t")
 
 
-class _Frame(_Event, gc=False):
-    """On `/stream` an event is wrapped in `data`; on `/ws` it is the frame itself."""
-
-    data: _Event | None = None
-    id: int | str | None = None
-    msg: str | None = None
-    error: dict[str, Any] | None = None
+class _MergedTrade(_Trade, tag="aggTrade", gc=False):
+    trade_id: TradeId = field(name="a")
 
 
-_FRAMES = FrameDecoder(_Frame)
+class _Wrapped(Struct, gc=False):
+    data: _Trade | _MergedTrade
+
+
+_decode_wrapped = msgspec.json.Decoder(_Wrapped, strict=False).decode
+_FRAMES = FrameDecoder(dict[str, Any])
 
 
 class BinanceAdapter(Adapter):
     def __init__(self, symbols: Sequence[str], engine: Engine, link: Link) -> None:
         super().__init__(symbols, engine, link)
-        self._tick = NumberedTrades(symbols, engine).tick
+        self._trades = NumberedTrades(symbols, engine)
 
     def open(self) -> None:
         streams = [f"{symbol.lower()}@trade" for symbol in self.symbols]
@@ -60,35 +58,39 @@ class BinanceAdapter(Adapter):
 
     def receive(self, frame: bytes) -> None:
         try:
-            message = _FRAMES.fast(frame)
+            trade = _decode_wrapped(frame).data
         except UNREADABLE:
-            if (salvaged := _FRAMES.salvage(frame, self.engine.skips)) is None:
+            if (bare := self._receive_other(frame)) is None:
                 return
-            message = salvaged
-        event = message.data or message
-        if event.kind == "trade":
-            trade_id = event.trade_id
-        elif event.kind == "aggTrade" and type(event.merged_id) is int:
-            trade_id = event.merged_id % 2**63
-        else:
-            self._receive_other(message, frame)
-            return
+            trade = bare
         self.heard = True
-        time = event.time
+        time = trade.time
         # Milliseconds, unless the URL has `timeUnit=MICROSECOND`.
         time *= MILLISECOND if time < FIRST_MICROSECONDS else 1000
-        self._tick(event.symbol, event.price, time, trade_id)
+        self._trades.tick(trade.symbol, trade.price, time, trade.trade_id)
 
-    def _receive_other(self, message: _Frame, frame: bytes) -> None:
-        event = message.data or message
-        if event.kind == "serverShutdown":
+    def _receive_other(self, frame: bytes) -> _Trade | None:
+        """Answers, notices and bad frames; and on the path `/ws`, trades with no wrapper."""
+        message = _FRAMES.decode(frame, self.engine.skips)
+        if message is None:
+            return None
+        event = message.get("data", message.get("error") or message)
+        event = event if isinstance(event, dict) else {}
+        if event.get("e") in ("trade", "aggTrade"):
+            try:
+                trade: _Trade = msgspec.convert(event, _Trade | _MergedTrade, strict=False)
+                return trade
+            except UNREADABLE:
+                self.engine.skips.add("malformed", frame)
+        elif event.get("e") == "serverShutdown":
             raise FeedError("Binance is shutting this server down.")
-        if words := message.msg or (message.error or {}).get("msg"):
-            raise FatalFeedError(f"Binance refused the subscription: {words}. {_SPELLING}")
-        if message.id is not None:
+        elif "code" in event and "msg" in event:
+            raise FatalFeedError(f"Binance refused the subscription: {event['msg']}. {_SPELLING}")
+        elif "result" in message:
             self.link.subscribed()
-        elif event.kind == "aggTrade" or not (event.kind or event.symbol):
+        elif "e" not in event and "s" not in event:
             self.engine.skips.add("malformed", frame)
+        return None
 
 
 class _Row(Struct, array_like=True, gc=False):

@@ -19,9 +19,9 @@ from intgarch_stream.feeds.stamps import parse_time
 
 log = logging.getLogger(__name__)
 
-MAX_PAGES = 150
+MAX_PAGES = 200
 """For one call. It is enough for 2,000 days of Coinbase's hourly candles."""
-_LONGEST_HOLE = 30 * DAY
+_LONGEST_HOLE = 30 * DAY  # an empty page after this long without a trade is the end of the data
 
 
 class Candle(NamedTuple):
@@ -94,7 +94,7 @@ class CandleHistory(History):
         open_from = math.inf
         end = oldest = min(days[-1].end, now - now % width + width)
         for _ in range(MAX_PAGES):
-            if end <= days[0].start or oldest - end >= _LONGEST_HOLE:
+            if end <= days[0].start:
                 break
             start = max(days[0].start, end - self.page_size * width)
             page = await self.page(symbol, width, start, min(end, now))
@@ -104,7 +104,7 @@ class CandleHistory(History):
             candles |= inside
             oldest, open_from = min(inside, default=oldest), min(open_from, page.open_from)
             end = max(start, page.whole_from)
-            if end > start:
+            if end > start or (not inside and oldest - end >= _LONGEST_HOLE):
                 break
         return Page(sorted(candles.values()), end, open_from)
 

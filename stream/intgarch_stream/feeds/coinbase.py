@@ -127,7 +127,7 @@ class _Rows(Struct):
 
 
 class CoinbaseCandles(CandleHistory):
-    page_size = 349  # the limit is 350, and a range may be counted with both its ends
+    page_size = 299  # the documented limit is 350, but users report getting only 300
     widths: ClassVar[Mapping[int, str]] = {
         MINUTE: "ONE_MINUTE",
         5 * MINUTE: "FIVE_MINUTE",

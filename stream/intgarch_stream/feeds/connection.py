@@ -48,7 +48,10 @@ class Connection:
             socket = await open_socket(venue.config.transport, venue.url, venue.headers(), handlers)
         except HandshakeError as error:
             remedy = venue.fatal_statuses.get(error.status)
-            return FatalFeedError(f"{error} {remedy}") if remedy else error
+            # From a venue that let this feed in before, 403 is a firewall or a ban, and passes.
+            if remedy is None or (error.status == 403 and self._reporter.has_connected):
+                return error
+            return FatalFeedError(f"{error} {remedy}")
         except FeedError as error:
             return error
         chores = [asyncio.create_task(chore) for chore in (self._send(socket), self._keep_alive())]
@@ -101,7 +104,7 @@ class Connection:
             self._ended.set()
 
     async def _watch(self) -> FeedError:
-        opened = quiet_since = time.monotonic()
+        opened = due_since = quiet_since = time.monotonic()
         silence = self._venue.silence
         while True:
             looked_at = self._engine.clock()
@@ -120,11 +123,14 @@ class Connection:
             if self._subscribed_at is None and now - opened > self._venue.subscribe_seconds:
                 return FeedError("The venue did not answer the subscription.")
             if not self._ticks_are_due():
-                quiet_since = now
+                due_since = quiet_since = now
             elif silence and now - quiet_since > silence:
                 return FeedError(
                     f"No data came for {silence:g} s. If the market is that quiet, raise `silence`."
                 )
+            elif now - due_since > self._venue.first_tick_seconds:
+                due_since = now
+                self._reporter.name_unheard(self._symbols)
 
     def _ticks_are_due(self) -> bool:
         rules = self._engine.rules

@@ -19,23 +19,20 @@ _LONGEST_INTEGER = 40
 
 
 class FrameDecoder(Generic[T]):
-    """Decodes frames of one shape, in which numbers may come as text.
-
-    `fast` raises one of `UNREADABLE` on any fault; `salvage` then keeps what it can.
-    """
+    """Decodes frames of one shape, in which numbers may come as text."""
 
     def __init__(self, shape: type[T]) -> None:
         self._shape = shape
-        self.fast = msgspec.json.Decoder(shape, strict=False).decode
+        self._decode = msgspec.json.Decoder(shape, strict=False).decode
 
     def decode(self, frame: bytes, skips: Skips) -> T | None:
-        try:
-            return self.fast(frame)
-        except UNREADABLE:
-            return self.salvage(frame, skips)
-
-    def salvage(self, frame: bytes, skips: Skips) -> T | None:
         """The frame without the list items that do not fit, or `None`. Each loss is counted."""
+        try:
+            return self._decode(frame)
+        except UNREADABLE:
+            return self._salvage(frame, skips)
+
+    def _salvage(self, frame: bytes, skips: Skips) -> T | None:
         try:
             message: T = _convert(parse_json(frame), self._shape, skips)
         except UNREADABLE:

@@ -23,8 +23,11 @@ class Reporter:
         self._engine = engine
         self._health = health
         self._minute = self._warnings = 0
+        self._checked: set[str] = set()
+        self.has_connected = False
 
     def connected(self, symbols: Sequence[str]) -> None:
+        self.has_connected = True
         self._health.connected += 1
         log.info("%s: connected for %s", self._feed, _listed(symbols))
 
@@ -61,6 +64,13 @@ class Reporter:
             self._health.refused_symbols -= back
             now = self._engine.now()
             self._engine.missed(back, now, now)
+
+    def name_unheard(self, symbols: Sequence[str]) -> None:
+        """Warn once of symbols with no tick, since most venues ignore a name they do not know."""
+        tracks, known = self._engine.days.tracks, self._checked | self._health.refused_symbols
+        self._checked.update(symbols)
+        if unheard := [each for each in symbols if each not in known and not tracks[each].tallies]:
+            self.warn(f"No tick has come for {_listed(unheard)}. Check the spelling.")
 
     def _keep(self, text: str) -> str:
         self._health.last_error = redact(text)[:_LONGEST_ERROR]

@@ -38,6 +38,7 @@ class WebSocketVenue(Venue):
     symbols_per_connection: ClassVar[int | None] = None
     silence_seconds: ClassVar[float] = 60
     subscribe_seconds: ClassVar[float] = 20
+    first_tick_seconds: ClassVar[float] = 600
     seconds_between_messages: ClassVar[float] = 0
     seconds_between_connects: ClassVar[float] = 0
     seconds_between_requests: ClassVar[float] = 0.2

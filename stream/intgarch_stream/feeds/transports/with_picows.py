@@ -45,9 +45,12 @@ class _Listener(picows.WSListener):
         if frame.msg_type is WSMsgType.CLOSE:
             payload = frame.get_payload_as_bytes()
             code = int.from_bytes(payload[:2]) if payload else None
+            self._transport.send_close(WSCloseCode.OK)
+            self._transport.disconnect()
             raise transports.closed_error(code, payload[2:].decode(errors="replace"))
         if frame.msg_type in _DATA:
             if len(self._fragments) + frame.payload_size > transports.MAX_FRAME_BYTES:
+                self._receive = lambda frame: None  # the rest of it is still to come
                 raise transports.FrameTooBigError
             self._fragments += frame.get_payload_as_bytes()
             if frame.fin:
