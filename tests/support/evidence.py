@@ -4,10 +4,9 @@ import sys
 from pathlib import Path
 from unittest import mock
 
-import numpy as np
-
 from intgarch.backtesting import backtest
 from intgarch.backtesting.tables import tables_of_many
+from intgarch.calibration import calibrate
 from intgarch.files import ReadOptions, read_all
 from intgarch.returns.week import FLAT_WEEK
 
@@ -41,9 +40,9 @@ def _further(data):
 
 
 def _later_bitcoin(data):
-    """With its first forecast on the day after the other Bitcoin file ends."""
+    """Cut so that the half which is forecast starts after the other Bitcoin file ends."""
     (bars,) = _read(data / "formats" / "cryptodatadownload_Binance_BTCUSDT_d.csv")
-    return bars[np.searchsorted(bars.day, np.datetime64("2024-09-04")) - 1000 :]
+    return bars[-2 * len(bars.between("2024-09-04")) :]
 
 
 def _print(title, results):
@@ -59,6 +58,7 @@ def main(data):
     _print("Further series", [backtest(bars) for bars in _further(data)])
     bitcoins = daily(data, OTHERS[0]), _later_bitcoin(data)
     _print("Bitcoin", [backtest(bars) for bars in bitcoins])
+    print("\nIts week:", *(f"{each:.2f}" for each in calibrate(bitcoins[0][-2000:]).returns.week))
     _print("Bitcoin without weekdays", [backtest_without_weekdays(bars) for bars in bitcoins])
 
 

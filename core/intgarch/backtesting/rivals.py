@@ -60,19 +60,19 @@ def fit_har(bars: Bars) -> Forecaster:
 
 
 def fit_garch(bars: Bars, *, gjr: bool) -> Forecaster:
-    """GARCH(1,1) or GJR-GARCH(1,1,1) with zero mean and normal errors, fitted by `arch`."""
+    """GARCH(1,1) or GJR-GARCH(1,1,1) with zero mean and normal errors, fitted by `arch` in percent."""
     from arch import arch_model
 
     changes = moves_of(bars).change
     changes = changes[~np.isnan(changes)]
     if np.count_nonzero(changes) < _LEAST_RETURNS:
         raise FitError("It has too few returns.")
-    unit = float(np.mean(changes**2))
     with warnings.catch_warnings(action="ignore"):
-        model = arch_model(changes / np.sqrt(unit), mean="Zero", o=int(gjr), rescale=False)
+        model = arch_model(100 * changes, mean="Zero", o=int(gjr), rescale=True)
         result = model.fit(disp="off", show_warning=False)
     if result.convergence_flag:
         raise FitError("The solver of the arch package did not converge.")
+    unit = (100 * result.scale) ** -2
     omega, alpha, beta = (result.params[name] for name in ("omega", "alpha[1]", "beta[1]"))
     omega, gamma = omega * unit, result.params.get("gamma[1]", 0.0)
     start = unit * result.conditional_volatility[0] ** 2

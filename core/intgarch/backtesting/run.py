@@ -13,6 +13,7 @@ from intgarch.bars import Bars, Floats
 from intgarch.calibration import calibrate, tails_of
 from intgarch.errors import InputError
 from intgarch.forecaster import path
+from intgarch.frames import to_bars
 from intgarch.jumps import split_sized
 from intgarch.model import Order, check_order
 from intgarch.returns.horizons import LEAST_VOLATILITY
@@ -20,7 +21,7 @@ from intgarch.returns.moves import moves_of
 
 
 def backtest(
-    bars: Bars,
+    data: object,
     *,
     window: int = 2000,
     refit_every: int = 252,
@@ -28,10 +29,11 @@ def backtest(
 ) -> Backtest:
     """Score `return_volatility` and its VaR out of sample, beside the paper's H and others.
 
-    The first forecast is for the day after the first 1,000, or after half of a shorter series.
-    Every `refit_every` days each model is fitted again to the last `window` days. The rivals are
-    EWMA, HAR and, if `arch` is installed, GARCH and GJR. The loss is QLIKE; lower is better.
+    `data` is `Bars`, or a frame that `to_bars` accepts. Forecasts start after 1,000 days, or after
+    half of a series shorter than 2,000. Every `refit_every` days each model is fitted again to the
+    last `window` days. The rivals are EWMA, HAR and, if `arch` is installed, GARCH and GJR.
     """
+    bars = data.checked() if isinstance(data, Bars) else to_bars(data)
     windows, order = windows_of(bars, window, refit_every), check_order(order)
     notes: list[str] = []
     changes = _scorable_changes(bars, windows[0].split, notes)

@@ -37,7 +37,7 @@ def tables_of_many(results: Sequence[Backtest]) -> list[Table]:
     """A row for each symbol, then the losses and the VaR over all of them."""
     rivals = [model for model in results[0].scores["1"] if model != OURS]
     symbols = Table(
-        "Next day: our QLIKE less each rival's (* Diebold-Mariano p < 0.05), and VaR breaches",
+        "Next day: our QLIKE less each rival's (* p < 0.05), and VaR breach rates",
         ("symbol", "days", *(_short_name(model) for model in rivals), "95%", "99%"),
         [
             (
@@ -51,7 +51,7 @@ def tables_of_many(results: Sequence[Backtest]) -> list[Table]:
     )
     horizons = dict.fromkeys(ahead for result in results for ahead in result.scores)
     losses = Table(
-        f"Summary of {len(results)} symbols: our QLIKE less each rival's",
+        f"Summary of {len(results)} symbols: our QLIKE less each rival's, with Diebold-Mariano p",
         ("rival", "days ahead", "mean", "wins", "p < 0.05", "losses", "p < 0.05"),
         [_rival_row(results, model, ahead) for ahead in horizons for model in rivals],
     )

@@ -120,6 +120,11 @@ def test_without_arch_the_other_rivals_remain(monkeypatch):
     assert list(backtest(BARS).scores["1"]) == ["return_volatility", "volatility", "EWMA", "HAR"]
 
 
+def test_a_frame_is_scored_as_its_bars_are(result):
+    frame = {"Date": BARS.day, "Low": BARS.low, "High": BARS.high, "Close": BARS.close}
+    assert backtest(frame, window=250, refit_every=100).var == result.var
+
+
 def test_the_shortest_series_gives_finite_scores():
     result = backtest(BARS[:60])
     assert json.loads(json.dumps(result.to_dict(), allow_nan=False))["days"] == 30
