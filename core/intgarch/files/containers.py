@@ -1,19 +1,26 @@
 """Finding the table in a file, by its first bytes and never by its extension."""
 
 import codecs
+import re
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import NamedTuple
 
 from intgarch.errors import InputError
-from intgarch.files.delimited import DelimitedTable
-from intgarch.files.layout import Layout, find_layout
+from intgarch.files.layout.header import Layout, find_layout
 from intgarch.files.options import ReadOptions
-from intgarch.files.records import JsonLinesTable, ParquetTable, SheetTable, open_workbook
 from intgarch.files.skipped import listed
-from intgarch.files.sources import ZIP_MAGIC, Source
-from intgarch.files.table import Table
-from intgarch.files.text import guess_encoding
+from intgarch.files.tables.base import Table
+from intgarch.files.tables.delimited import DelimitedTable
+from intgarch.files.tables.records import (
+    NOT_JSON_LINES,
+    JsonLinesTable,
+    ParquetTable,
+    SheetTable,
+    open_workbook,
+)
+from intgarch.files.tables.sources import ZIP_MAGIC, Source
+from intgarch.files.tables.text import guess_encoding
 
 _OLD_WORKBOOK_MAGIC = b"\xd0\xcf\x11\xe0"
 _WORKBOOK_PARTS = {"[Content_Types].xml", "mimetype"}
@@ -50,7 +57,9 @@ def _text_table(source: Source, start: bytes, options: ReadOptions) -> Table:
     text = start.decode(encoding, "replace").lstrip("\ufeff \t\r\n").lower()
     if text.startswith(("<!doctype", "<html", "<?xml", "<table")):
         raise InputError("It is a web page or XML, as a failed download leaves. Save it as CSV.")
-    if text.startswith("{") or text[:1] + text[1:].lstrip()[:1] in ("[{", "[["):
+    if re.match(r"\[\s*[\[{]", text):
+        raise InputError(NOT_JSON_LINES)
+    if re.search(r'^\s*\{\s*"', text, re.MULTILINE):
         return JsonLinesTable(source, encoding)
     return DelimitedTable(source, encoding)
 

@@ -8,11 +8,11 @@ import polars as pl
 
 from intgarch.errors import InputError
 from intgarch.files import sense
+from intgarch.files.cells.stamps import has_times
+from intgarch.files.cells.zones import to_wall
 from intgarch.files.rows import PriceFile
 from intgarch.files.skipped import counted
 from intgarch.files.splits import split_factors
-from intgarch.files.stamps import has_times
-from intgarch.files.zones import to_wall
 from intgarch.units import DAY, HOUR
 
 log = logging.getLogger(__name__)
@@ -23,6 +23,8 @@ _SAME_PRICE = 1e-6
 # Midnight in Auckland, the earliest market to start a day.
 _EARLIEST_EVE = 11 * HOUR
 _SPLITS_SHOWN = 4
+# As spreadsheets save it again, in their own languages.
+_TRUE = r"(?i)^\s*(true|1|yes|wahr|vrai|verdade?i?ro|vero|waar|prawda|истина)\s*$"
 
 
 def daily_rows(file: PriceFile, batches: Iterator[pl.DataFrame]) -> pl.DataFrame:
@@ -37,56 +39,49 @@ def daily_rows(file: PriceFile, batches: Iterator[pl.DataFrame]) -> pl.DataFrame
         *(pl.lit(None, pl.Float64).alias(name) for name in absent),
         day=_days(file, rows).cast(pl.Int32).cast(pl.Date),
     ).with_columns(close=pl.when(pl.col("close") > 0).then("close"))
-    is_our_export = "partial" in rows.columns
-    if not is_our_export:
+    if "board" in rows.columns:
+        # India's exchanges list a day's block deals and the like beside its ordinary trading.
+        ordinary = (pl.col("board").str.strip_chars() == "EQ").fill_null(False)
+        beside = ~ordinary & ordinary.any().over("symbol", "day")
+        rows = file.skipped.without(rows, beside, "a series other than EQ")
+    # Only `write_bars` writes this column, and whatever it wrote must come back as it was.
+    if "partial" not in rows.columns:
         sense.check_days(file, rows)
         rows = sense.checked_prices(file, rows).with_columns(partial=pl.lit(""))
     rows = file.skipped.without(rows, pl.col("high") < pl.col("low"), "the high is below the low")
     rows = file.skipped.without(rows, pl.col("high") == pl.col("low"), "flat, so with no range")
-    partial = (
-        pl.col("partial")
-        .cast(pl.String)
-        .str.contains(r"(?i)^\s*(true|1|yes|wahr|vrai|verdade?i?ro|vero|waar)\s*$")
-    )
-    return rows.select(
-        "symbol",
-        "day",
-        *_PRICES,
-        "adj_close",
-        "line",
-        partial=partial.fill_null(False),
-    )
+    partial = pl.col("partial").str.contains(_TRUE).fill_null(False)
+    return rows.select("symbol", "day", *_PRICES, "adj_close", "line", partial)
 
 
 def merge_days(frames: Mapping[PriceFile, pl.DataFrame]) -> pl.DataFrame:
     """One row a symbol and day, in order and adjusted for splits."""
     files = list(frames)
-    rows = pl.concat(
-        frame.with_columns(file=number) for number, frame in enumerate(frames.values())
-    )
+    rows = pl.concat(frames[file].with_columns(file=number) for number, file in enumerate(files))
     rows = rows.sort("symbol", "day", pl.col("close").is_null(), maintain_order=True)
-    repeats = rows.select(
-        pl.all_horizontal(pl.col(c) == pl.col(c).shift() for c in ("symbol", "day"))
+    key, prices = pl.col("symbol", "day"), pl.col(_PRICES)
+    repeated, differs = rows.select(
+        repeated=pl.all_horizontal(key == key.shift()).fill_null(False),
+        differs=pl.any_horizontal((prices / prices.shift() - 1).abs() > _SAME_PRICE),
     )
-    repeated = repeats.to_series().fill_null(False)
-    differs = pl.any_horizontal(
-        (pl.col(c) / pl.col(c).shift() - 1).abs() > _SAME_PRICE for c in _PRICES
-    )
-    for at in (repeated & rows.select(differs).to_series()).arg_true().head(1):
-        first, second = (
-            f"{files[row['file']].label} {files[row['file']].skipped.unit} {row['line']} "
-            f"(low {row['low']}, high {row['high']}, close {row['close']})"
-            for row in rows.slice(at - 1, 2).iter_rows(named=True)
-        )
-        raise InputError(
-            f"{rows['symbol'][at]} has conflicting rows for {rows['day'][at]}: {first} and {second}. "
-            "Remove one or, if they are different symbols or times of day, name that column with "
-            "--columns symbol=NAME or time=NAME."
-        )
+    if (repeated & differs).any():
+        raise _conflict(files, rows.slice((repeated & differs).arg_true()[0] - 1, 2))
     for (number,), again in rows.filter(repeated).group_by("file"):
         files[number].skipped.add("the same day and prices as another", again["line"])
     symbols = rows.filter(~repeated).partition_by("symbol")
     return pl.concat(map(_adjusted, symbols)) if symbols else rows
+
+
+def _conflict(files: list[PriceFile], pair: pl.DataFrame) -> InputError:
+    first, second = (
+        f"{files[file].label} {files[file].skipped.unit} {line} ({low} to {high}, close {close})"
+        for file, line, low, high, close in pair.select("file", "line", *_PRICES).rows()
+    )
+    return InputError(
+        f"{pair['symbol'][0]} has conflicting rows for {pair['day'][0]}: {first} and {second}. "
+        "Remove one or, if they are different symbols or times of day, name that column with "
+        "--columns symbol=NAME or time=NAME."
+    )
 
 
 def _days(file: PriceFile, rows: pl.DataFrame) -> pl.Series:
@@ -94,24 +89,20 @@ def _days(file: PriceFile, rows: pl.DataFrame) -> pl.Series:
     wall = rows["wall"]
     if not has_times(wall):
         return wall // DAY
-    if file.spelling.is_epoch and file.options.timezone:
+    if file.stamps.is_epoch and file.options.timezone:
         wall = pl.select(to_wall(pl.lit(wall), file.options.timezone)).to_series()
     days = wall // DAY
     # East of Greenwich, and for currencies, Monday starts on what is Sunday in UTC or New York.
-    moved = days + ((wall % DAY >= _EARLIEST_EVE) & (rows["offset"] <= 0)).fill_null(False).cast(
-        pl.Int64
-    )
-    before, after = (
-        np.count_nonzero(~np.is_busday(each.to_numpy().astype("datetime64[D]")))
-        for each in (days, moved)
-    )
-    if before <= 10 * after or ((days + 3) % 7 == 5).any():
+    eve = (wall % DAY >= _EARLIEST_EVE) & (rows["offset"] <= 0).fill_null(False)
+    moved = days + eve.cast(pl.Int64)
+    if _count(days, "Sat") or _count(days, "Sun") <= 10 * _count(moved, "Sat Sun"):
         return days
-    log.info(
-        "%s: its weeks start on Sunday evening, so each such stamp is read as the start of the next day.",
-        file.label,
-    )
+    log.info("%s: its weeks start on Sunday evening, so a stamp starts the next day.", file.label)
     return moved
+
+
+def _count(days: pl.Series, weekdays: str) -> int:
+    return int(np.is_busday(days.to_numpy().astype("datetime64[D]"), weekdays).sum())
 
 
 def _adjusted(rows: pl.DataFrame) -> pl.DataFrame:

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -12,9 +13,10 @@ _NAMES = {
         data, datum, fecha, séance, dato, päivä, päivämäärä, pvm, tarih, tanggal, tarikh, ngày,
         дата, ημερομηνία, ημ/νία, 日期, 交易日期, 日付, 日付け, 年月日, 날짜, 일자, วันที่,
         วันเดือนปี, تاريخ, التاريخ, תאריך, तारीख, दिनांक, dtyyyymmdd, yyyymmdd, data pregão""",
-    "time": """time, timestamp, open time, time open, start time, time period start, period start, start,
-        begin, open date, open timestamp, date and time, gmt time, local time, time m, trade time,
-        transact time, ts event, sip timestamp, participant timestamp, window start, time exchange,
+    "time": """time, timestamp, open time, time open, start time, time period start, period start,
+        start, begin, open date, open timestamp, date and time, gmt time, local time, time m,
+        trade time, transact time,
+        ts event, sip timestamp, participant timestamp, window start, time exchange,
         unix, unix timestamp, unix time, epoch, ts, t, mts, hora, heure, zeit, uhrzeit, czas, ora,
         tijd, время, 时间, 時間, 時刻, 日時, 시간, minute, created at, local timestamp,
         close time, time close""",
@@ -53,6 +55,7 @@ _NAMES = {
     "label": """code, stock, name, stock name, security, asset, coin, crypto, company, index,
         index name, market, contract, product, commodity, isin, permno, slug, currency, s, nazwa,
         ativo, titre, 名称""",
+    "board": "series, scty srs",
     "suffix": "sym suffix",
     "conditions": "cond, tr scond, sale condition, conditions, condition",
     "correction": "corr, tr corr, trade correction indicator, correction",
@@ -88,7 +91,7 @@ _MEANINGS = {
 }
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=2**14)
 def meaning(name: str) -> Meaning | None:
     """The role of a column with this name.
 
@@ -103,9 +106,17 @@ def meaning(name: str) -> Meaning | None:
     whole, key = folded(lower), folded(_ASIDES.sub("", lower))
     # An aside or a filler makes a name rank below the bare one.
     for demotion, each in enumerate((whole, key, _AFFIXES.sub("", key))):
-        if (found := _MEANINGS.get(each)) and (demotion < 2 or len(each) > 1 or not each.isascii()):
+        # A single letter counts only as the whole name.
+        if (found := _MEANINGS.get(each)) and (len(each) > 1 or each == lower or each > "z"):
             return Meaning(found.role, found.rank + 100 * demotion)
     return None
+
+
+def named(names: Sequence[str], role: str) -> list[int]:
+    """The columns whose names have this role, the likeliest first."""
+    meanings = enumerate(map(meaning, names))
+    ranks = {at: found.rank for at, found in meanings if found and found.role == role}
+    return sorted(ranks, key=ranks.__getitem__)
 
 
 def is_known(name: str) -> bool:

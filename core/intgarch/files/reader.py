@@ -13,12 +13,11 @@ from intgarch.bars import Bars, Floats
 from intgarch.calendars import Calendar, get_calendar, guess_calendar
 from intgarch.calendars.base import Days
 from intgarch.errors import InputError
-from intgarch.files.intraday import LATE_SEQUENCE
+from intgarch.files.intraday.ordering import in_time_order
+from intgarch.files.intraday.tallies import tally
 from intgarch.files.options import ReadOptions
-from intgarch.files.ordering import in_time_order
 from intgarch.files.reading import FilePath, Reading
 from intgarch.files.skipped import counted, listed
-from intgarch.files.tallies import tally
 
 log = logging.getLogger(__name__)
 
@@ -93,7 +92,7 @@ def read_many(paths: Iterable[FilePath], options: ReadOptions) -> list[Bars]:
     if days.is_empty():
         raise InputError(f"{reading.label}: Every row was skipped, so there are no bars.")
     days = days.unique(["symbol", "day"], keep="first", maintain_order=True).sort("symbol", "day")
-    reading.check_symbols(days["symbol"].unique(maintain_order=True))
+    reading.check_symbols(days["symbol"].unique(maintain_order=True).to_list())
     if flat := (days["low"] == days["high"]).sum():
         log.warning("%s: no bar for %s with one price.", reading.label, counted(int(flat), "day"))
     return [_bars(rows, reading) for rows in days.partition_by("symbol")]
@@ -107,9 +106,7 @@ def read_prices(path: FilePath, options: ReadOptions) -> list[Prices]:
     reading.files[0].skipped.report()
     if not batches:
         raise InputError(f"{reading.label}: It holds daily bars, not ticks or intraday bars.")
-    rows = in_time_order(
-        pl.concat(batches, how="diagonal").filter(pl.col("sequence") != LATE_SEQUENCE)
-    )
+    rows = in_time_order(pl.concat(batches, how="diagonal"))
     if reading.bar_length is not None:
         closes = rows.with_columns(pl.col("time") + (reading.bar_length - 1))
         opens = rows.unique(["symbol", "day"], keep="first")
@@ -124,7 +121,7 @@ def read_prices(path: FilePath, options: ReadOptions) -> list[Prices]:
         )
         for (symbol,), each in rows.partition_by("symbol", as_dict=True).items()
     ]
-    reading.check_symbols(each.symbol for each in found)
+    reading.check_symbols([each.symbol for each in found])
     return sorted(found, key=lambda each: each.symbol)
 
 

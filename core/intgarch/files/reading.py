@@ -10,16 +10,17 @@ import polars as pl
 
 from intgarch.calendars import Calendar, get_calendar
 from intgarch.errors import InputError
-from intgarch.files import limits, sense
+from intgarch.files import sense
+from intgarch.files.cells.zones import check_zone
 from intgarch.files.daily import daily_rows, merge_days
-from intgarch.files.intraday import LATE_SEQUENCE, Placer
-from intgarch.files.naming import check_found_symbol, choose_symbol
+from intgarch.files.intraday.ordering import TickSorter
+from intgarch.files.intraday.placing import Placer
+from intgarch.files.intraday.screening import Screen
+from intgarch.files.naming import check_symbols, choose_symbol
 from intgarch.files.options import ReadOptions
-from intgarch.files.ordering import TickSorter
 from intgarch.files.rows import PriceFile
-from intgarch.files.screening import Screen
-from intgarch.files.sources import open_source
-from intgarch.files.zones import check_zone
+from intgarch.files.tables import limits
+from intgarch.files.tables.sources import open_source
 
 FilePath = str | PathLike[str]
 
@@ -36,7 +37,7 @@ class Reading:
         if options.timezone:
             check_zone(options.timezone)
         self.files: list[PriceFile] = []
-        for path in dict.fromkeys(map(fspath, paths)):
+        for path in dict.fromkeys(fspath(each) for each in paths):
             label = "standard input" if path == "-" else path
             with _about(label):
                 source = open_source(path, options.progress, stack)
@@ -50,7 +51,8 @@ class Reading:
         self.bar_length: int | None = None
         """How long the intraday bars are, in the last file that had them."""
         self._daily: dict[PriceFile, pl.DataFrame] = {}
-        self._sorter = TickSorter(stack.enter_context(SpooledTemporaryFile(_SORTED_IN_MEMORY)))
+        scratch = SpooledTemporaryFile(_SORTED_IN_MEMORY)  # noqa: SIM115
+        self._sorter = TickSorter(stack.enter_context(scratch))
 
     @property
     def label(self) -> str:
@@ -71,10 +73,9 @@ class Reading:
         """The daily rows, once `intraday` has ended."""
         return merge_days(self._daily) if self._daily else None
 
-    def check_symbols(self, symbols: Iterable[str]) -> None:
-        for symbol in symbols:
-            with _about(self.label):
-                check_found_symbol(symbol)
+    def check_symbols(self, symbols: list[str]) -> None:
+        with _about(self.label):
+            check_symbols(symbols)
 
     def _read(self, file: PriceFile) -> Iterator[pl.DataFrame]:
         rest = file.rows()
@@ -90,13 +91,11 @@ class Reading:
         elif file.layout.has_range:
             self.bar_length = sense.usual_step(start)
             yield from self.placer.place(file, chain([start], rest))
-        else:
+        elif self._options.guard:
             for ticks in self.placer.place(file, chain([start], rest)):
-                if self._options.guard:
-                    late = pl.col("sequence") == LATE_SEQUENCE
-                    self._sorter.add(ticks.filter(~late))
-                    ticks = ticks.filter(late)
-                yield ticks
+                self._sorter.add(ticks)
+        else:
+            yield from self.placer.place(file, chain([start], rest))
 
     def _screened(self) -> Iterator[pl.DataFrame]:
         screens: dict[str, Screen] = {}

@@ -5,9 +5,10 @@ import logging
 import polars as pl
 
 from intgarch.errors import InputError
+from intgarch.files.cells.stamps import has_times
+from intgarch.files.faults import DAILY_REMEDY
 from intgarch.files.rows import PriceFile
 from intgarch.files.skipped import Skipped, counted
-from intgarch.files.stamps import has_times
 from intgarch.units import HOUR
 
 log = logging.getLogger(__name__)
@@ -15,6 +16,7 @@ log = logging.getLogger(__name__)
 _PERIODS = ((300, "yearly"), (80, "quarterly"), (27, "monthly"), (5, "weekly"))
 _SHORTEST_DAY = 20 * HOUR
 _WILD_RANGE, _RUINED_RANGE = 3, 8
+_LEAP, _ROWS_TO_TELL = 0.1, 10
 _RUINED_SHARE, _FEW = 0.02, 3
 # A future's settlement may lie a little outside the day's trades.
 _NEAR_RANGE, _FAR_FROM_RANGE = 1.005, 1.1
@@ -29,31 +31,31 @@ def usual_step(rows: pl.DataFrame) -> int | None:
 
 
 def is_daily(file: PriceFile, rows: pl.DataFrame) -> bool:
-    """Tell daily rows from those within a day, and refuse what is neither, by the first batch."""
+    """Tell daily rows from those within a day, and refuse what is neither, by the first rows."""
     step = usual_step(rows)
     if not file.layout.has_range:
-        if not has_times(rows["wall"]) or (
-            step is not None and step >= _SHORTEST_DAY and rows.height > 20
-        ):
-            raise InputError(
-                "It has one price a row and no times within the day, so it shows no day's range. "
-                "Export it with highs and lows or, if it has them, name them with --columns."
-            )
-        moves = rows.select((pl.col("price").log().diff().abs() > 0.1).over("symbol")).to_series()
-        if moves.sum() > max(rows.height / 4, 10):
-            log.warning("%s: its prices leap to and fro. %s", file.label, _HOW_TO_NAME_SYMBOLS)
+        _check_ticks(file, rows, step)
         return False
     if step is None or step >= _SHORTEST_DAY:
         return True
+    # When the clocks go back, an hour's stamps come twice.
     distinct = rows.unique(["symbol", "wall", "low", "high"])
-    if (
-        distinct.n_unique(["symbol", "wall"]) < 0.75 * distinct.height
-        and rows.height > 2 * 120
-        or distinct.n_unique(["symbol", "wall"]) <= distinct.height / 2
-    ):
+    if distinct.n_unique(["symbol", "wall"]) < 0.7 * distinct.height:
         raise InputError(f"It has several bars for the same time. {_HOW_TO_NAME_SYMBOLS}")
     check_ranges(file, rows)
     return False
+
+
+def _check_ticks(file: PriceFile, rows: pl.DataFrame, step: int | None) -> None:
+    one_a_day = step is not None and step >= _SHORTEST_DAY and rows.height > _ROWS_TO_TELL
+    if one_a_day or not has_times(rows["wall"]):
+        raise InputError(
+            "It has one price a row and no times within the day, so it shows no day's range. "
+            "Export it with highs and lows or, if it has them, name them with --columns."
+        )
+    leaps = rows.select((pl.col("price").log().diff().abs() > _LEAP).over("symbol").sum()).item()
+    if leaps > max(rows.height / 4, _ROWS_TO_TELL):
+        log.warning("%s: its prices leap to and fro. %s", file.label, _HOW_TO_NAME_SYMBOLS)
 
 
 def check_days(file: PriceFile, rows: pl.DataFrame) -> None:
@@ -65,8 +67,7 @@ def check_days(file: PriceFile, rows: pl.DataFrame) -> None:
         for least, period in _PERIODS:
             if usual >= least:
                 raise InputError(
-                    f"It holds {period} data: its rows are {usual} days apart. The model needs "
-                    "each day's low and high, so export it again with a daily interval."
+                    f"It holds {period} data: its rows are {usual} days apart. {DAILY_REMEDY}"
                 )
     dates = file.sample("date")
     if (rows["day"].dt.year() == 2049).any() and not dates.str.contains(r"\d{4}").any():
@@ -86,8 +87,9 @@ def check_ranges(file: PriceFile, rows: pl.DataFrame) -> None:
     wrong = rows.filter(ratio < 1)
     if wrong.height > max(rows.height / 5, _FEW):
         raise InputError(
-            f"In {counted(wrong.height, 'row')} the high is below the low ({_example(file, wrong)})."
-            " Its prices are ruined, or its columns misnamed: if so, name them with --columns."
+            f"In {counted(wrong.height, 'row')} the high is below the low "
+            f"({_example(file, wrong)}). Its prices are ruined or, if its columns are misnamed, "
+            "name them with --columns."
         )
 
 
@@ -109,7 +111,7 @@ def checked_prices(file: PriceFile, rows: pl.DataFrame) -> pl.DataFrame:
     _warn(
         file,
         rows.filter(stray),
-        "read without a close, since closes lie outside their ranges as adjusted ones do",
+        "read without a close, which is outside the range and may be adjusted",
     )
     return rows.with_columns(close=pl.when(stray).then(None).otherwise("close"))
 
@@ -136,9 +138,8 @@ def _steps(rows: pl.DataFrame, column: str) -> pl.DataFrame:
 
 
 def _example(file: PriceFile, rows: pl.DataFrame) -> str:
-    return (
-        f"{file.skipped.unit} {rows['line'][0]} has low {rows['low'][0]} and high {rows['high'][0]}"
-    )
+    line, low, high = rows.select("line", "low", "high").row(0)
+    return f"{file.skipped.unit} {line} has low {low} and high {high}"
 
 
 def _warn(file: PriceFile, rows: pl.DataFrame, what: str) -> None:

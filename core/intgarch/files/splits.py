@@ -28,7 +28,7 @@ def split_factors(close: Floats, adjusted: Floats) -> Floats:
         # Where Close did not move with it, the prices are adjusted already.
         if falls[at] / jumps[at] > _LEAST_SHARE_IN_CLOSE:
             steps[known[at]] = _factor(jumps[at], falls[at], noise[at])
-    return np.cumprod(steps[::-1])[::-1]
+    return np.cumprod(steps[::-1], dtype=np.float64)[::-1]
 
 
 def _factor(jump: float, fall: float, noise: float) -> float:

@@ -5,7 +5,6 @@ times, a `close`, and a `low` and a `high` if it is a bar.
 """
 
 import logging
-import re
 from collections.abc import Callable, Iterator
 from datetime import date, timedelta
 
@@ -13,22 +12,20 @@ import numpy as np
 import polars as pl
 
 from intgarch.calendars import Calendar, get_calendar
-from intgarch.conditions import Sale, sale_from_letters, sale_from_numbers
 from intgarch.errors import InputError
+from intgarch.files.cells.zones import to_utc
+from intgarch.files.intraday.sales import eligible
 from intgarch.files.rows import PriceFile
-from intgarch.files.zones import to_utc
 from intgarch.units import DAY, HOUR, to_datetime
 
 log = logging.getLogger(__name__)
 
 EARLIEST_TIME, LATEST_TIME = 3652 * DAY, 84_006 * DAY  # the years 1980 and 2200
-AUCTION_SEQUENCE, LATE_SEQUENCE = 2**63 - 1, -1
+AUCTION_SEQUENCE = 2**63 - 1
 _AUCTION_WINDOW = HOUR
 # No recording starts on the stroke of its first day.
 _LATE_START_SHARE = 0.1
 _LINE_BITS = 40
-# TAQ's marks for a trade that was cancelled or wrong, and for the records that say so.
-_FIRST_VOID_CORRECTION = 7
 _EPOCH = date(1970, 1, 1)
 _UTC_DAYS = ("24/7", "weekdays")
 
@@ -48,7 +45,7 @@ class Placer:
         for rows in batches:
             direction = direction or _direction(rows["wall"])
             zone_missing |= rows["offset"].has_nulls() and not file.options.timezone
-            rows = _eligible(file, _timed(file, rows))
+            rows = eligible(file, _timed(file, rows))
             rows = rows.with_columns(sequence=middle + (direction or 1) * pl.col("line"))
             for calendar, part in self._by_calendar(rows):
                 if zone_missing and calendar.name not in _UTC_DAYS:
@@ -60,7 +57,7 @@ class Placer:
                 yield self._in_days(file, part, calendar)
         if zone_missing:
             log.warning(
-                "%s: its times name no zone, so they are read as UTC. Give --timezone if they are not.",
+                "%s: its times name no zone, so are read as UTC. If they are not, give --timezone.",
                 file.label,
             )
 
@@ -101,16 +98,12 @@ class Placer:
         )
         numbers = np.array([day_number(each.day) for each in days], np.int32)
         starts, ends = np.array([(each.start, each.end) for each in days]).T
-        if "sale" in rows.columns:
-            auction, late = (
-                (rows["sale"] == each.value).to_numpy() for each in (Sale.CLOSING, Sale.LATE)
-            )
+        if "auction" in rows.columns:
+            auction = rows["auction"].to_numpy()
             bell = ends[np.searchsorted(ends, time - _AUCTION_WINDOW, "right")]
             time = np.where(auction & (bell <= time), bell - 1, time)
-            sequence = np.select(
-                [auction, late], [AUCTION_SEQUENCE, LATE_SEQUENCE], rows["sequence"].to_numpy()
-            )
-            rows = rows.with_columns(time=time, sequence=sequence).drop("sale")
+            sequence = pl.when("auction").then(AUCTION_SEQUENCE).otherwise("sequence")
+            rows = rows.with_columns(time=time, sequence=sequence).drop("auction")
         at = np.searchsorted(ends, time, "right")
         outside = pl.Series(time < starts[at])
         rows = rows.with_columns(day=numbers[at])
@@ -132,7 +125,7 @@ def _timed(file: PriceFile, rows: pl.DataFrame) -> pl.DataFrame:
     time = pl.col("wall") - pl.col("offset")
     if rows["offset"].has_nulls():
         time = time.fill_null(to_utc(pl.col("wall"), file.options.timezone or "UTC"))
-    rows = rows.with_columns(time=time).drop("wall", "offset", "adj_close", "partial", strict=False)
+    rows = rows.with_columns(time=time).drop("wall", "offset")
     rows = file.skipped.without(
         rows, pl.col("time").is_null(), "a time that a clock change skipped"
     )
@@ -143,29 +136,3 @@ def _timed(file: PriceFile, rows: pl.DataFrame) -> pl.DataFrame:
     close = pl.col("close") if "close" in rows.columns else pl.lit(None, pl.Float64)
     rows = rows.with_columns(close=pl.when(close > 0).then(close))
     return file.skipped.without(rows, pl.col("high") < pl.col("low"), "the high is below the low")
-
-
-def _eligible(file: PriceFile, rows: pl.DataFrame) -> pl.DataFrame:
-    """The trades that may set a price, with a `sale` column if the file has condition codes."""
-    if "correction" in rows.columns:
-        mark = pl.col("correction").str.strip_chars().cast(pl.Float64, strict=False)
-        rows = file.skipped.without(rows, mark >= _FIRST_VOID_CORRECTION, "cancelled or corrected")
-    if "conditions" in rows.columns and not file.layout.has_range:
-        # Massive numbers its conditions, and TAQ's own codes include digits.
-        numbered = (
-            file.name_of("conditions").lower() == "conditions"
-            and not file.sample("conditions").str.contains("[A-Z@]").any()
-        )
-        codes = rows["conditions"].fill_null("")
-        sales = {each: _sale(each, numbered).value for each in codes.unique()}
-        rows = rows.with_columns(sale=codes.replace_strict(sales, return_dtype=pl.String))
-        ineligible = pl.col("sale") == Sale.INELIGIBLE.value
-        rows = file.skipped.without(rows, ineligible, "a trade whose conditions set no price")
-    return rows.drop("correction", "conditions", strict=False)
-
-
-def _sale(codes: str, numbered: bool) -> Sale:
-    if numbered:
-        return sale_from_numbers(map(int, re.findall(r"\d{1,4}", codes)))
-    is_a_word = re.search(r"[a-z]|\w{5}", codes)
-    return Sale.REGULAR if is_a_word else sale_from_letters(codes)

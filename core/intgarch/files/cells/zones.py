@@ -9,10 +9,8 @@ from intgarch.errors import InputError
 from intgarch.units import HOUR, MINUTE
 
 # Only names with one meaning: CST, IST and BST each have several.
-_HOURS_AHEAD = {
-    **dict.fromkeys(("Z", "UTC", "GMT"), 0),
-    **{"EST": -5, "EDT": -4, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3, "HKT": 8, "JST": 9},
-}
+_HOURS_AHEAD = {"Z": 0, "UTC": 0, "GMT": 0, "EST": -5, "EDT": -4, "HKT": 8, "JST": 9}
+_HOURS_AHEAD |= {"CET": 1, "CEST": 2, "EET": 2, "EEST": 3}
 _OFFSET = re.compile(r"(?:UTC|GMT)?\s?([+-])(\d\d?):?(\d\d)?\b")
 
 

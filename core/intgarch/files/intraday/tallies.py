@@ -4,8 +4,7 @@ from collections.abc import Iterable
 
 import polars as pl
 
-from intgarch.files.intraday import LATE_SEQUENCE
-from intgarch.files.ordering import in_time_order
+from intgarch.files.intraday.ordering import in_time_order
 
 _PARTS_BEFORE_MERGING = 64
 
@@ -16,9 +15,8 @@ def tally(batches: Iterable[pl.DataFrame]) -> pl.DataFrame | None:
     for rows in batches:
         if "low" not in rows.columns:
             rows = rows.with_columns(low="close", high="close")
-        if (rows["sequence"] == LATE_SEQUENCE).any() or rows["close"].has_nulls():
-            never_last = (pl.col("sequence") == LATE_SEQUENCE) | pl.col("close").is_null()
-            rows = rows.with_columns(time=pl.when(never_last).then(0).otherwise("time"))
+        if rows["close"].has_nulls():
+            rows = rows.with_columns(time=pl.col("time") * pl.col("close").is_not_null())
         parts.append(_merged(rows))
         # Waiting for as many new rows as old keeps the whole job linear.
         if len(parts) > _PARTS_BEFORE_MERGING and len(parts) * parts[-1].height > parts[0].height:

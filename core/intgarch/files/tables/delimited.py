@@ -10,9 +10,9 @@ import polars as pl
 
 from intgarch.errors import InputError
 from intgarch.files.names import is_known
-from intgarch.files.sources import Source
-from intgarch.files.table import HEAD_ROWS, Row, Table, Wanted, frame_of, numbered
-from intgarch.files.text import blocks
+from intgarch.files.tables.base import HEAD_ROWS, Row, Table, Wanted, frame_of, numbered
+from intgarch.files.tables.sources import Source
+from intgarch.files.tables.text import blocks
 
 # The comma comes last, since it also turns up inside numbers.
 _SEPARATORS = "\t;|,"
@@ -30,7 +30,7 @@ class DelimitedTable(Table):
             lines += _lines(block)[:HEAD_ROWS]
             if len(lines) >= _LINES_SNIFFED:
                 break
-        if any("\0" in line for line in lines[:3]):
+        if sum(line.count("\0") for line in lines) > max(sum(map(len, lines)) / 1000, 3):
             raise InputError("It is not text, a workbook, Parquet, or a gz or zip archive.")
         self.separator = max(_SEPARATORS, key=lambda each: _fit(lines[:_LINES_SNIFFED], each))
         rows, ends = _split(lines, self.separator)

@@ -2,13 +2,14 @@
 
 import codecs
 import re
+import unicodedata
 from collections.abc import Iterator
 
 from intgarch.errors import InputError
-from intgarch.files import limits
-from intgarch.files.dates import month_number
+from intgarch.files.cells.dates import month_number
 from intgarch.files.names import is_known
-from intgarch.files.sources import Source
+from intgarch.files.tables import limits
+from intgarch.files.tables.sources import Source
 
 UNDECODED = "\N{REPLACEMENT CHARACTER}"
 """Stands for a byte whose code page nothing in the file gave away."""
@@ -48,7 +49,7 @@ def guess_encoding(source: Source) -> str:
         return sum(
             is_known(text) or (not text.isascii() and month_number(text) is not None)
             for text in texts | words
-            if UNDECODED not in text
+            if all(each.isascii() or unicodedata.category(each)[0] in "LM" for each in text)
         )
 
     return max(("utf-8", *_CODE_PAGES), key=words_known)

@@ -13,28 +13,27 @@ from intgarch.files.names import folded
 
 ORDERS = ("ymd", "dmy", "mdy")
 _CENTURY_PIVOT = 50
-_FIRST_YEAR, _LAST_YEAR = 1700, 2200
+FIRST_YEAR, LAST_YEAR = 1700, 2199
 _NEARLY_A_YEAR = 300
 
-# English, German, French, Spanish, Portuguese, Italian, Dutch, Polish, Russian, Turkish and others.
-_MONTHS = (
-    "january januar jänner janvier enero janeiro gennaio januari styczeń stycznia январь января ocak",
-    "february februar février febrero fevereiro febbraio februari luty lutego февраль февраля şubat",
-    "march märz mrz mars marzo março maart mrt marzec marca март марта mart maret",
-    "april avril abril aprile kwiecień kwietnia апрель апреля nisan",
-    "may mai mayo maio maggio mei maj maja май мая mayıs",
-    "june juni juin junio junho giugno czerwiec czerwca июнь июня haziran",
-    "july juli juillet julio julho luglio lipiec lipca июль июля temmuz",
-    "august août agosto augustus augusti sierpień sierpnia август августа ağustos agustus agt",
-    "september septembre septiembre setembro settembre wrzesień września сентябрь сентября eylül",
-    "october oktober octobre octubre outubro ottobre październik października октябрь октября ekim",
-    "november novembre noviembre novembro listopad listopada ноябрь ноября kasım",
-    "december dezember décembre diciembre dezembro dicembre desember grudzień grudnia декабрь "
-    "декабря aralık",
-)
+# In the languages of Europe, Turkish and Indonesian. Any three letters or more of a name will do.
+_MONTHS = """
+    january januar jänner janvier enero janeiro gennaio januari styczeń stycznia январь января ocak
+    february februar février febrero fevereiro febbraio februari luty lutego февраль февраля şubat
+    march märz mrz mars marzo março maart mrt marzec marca март марта mart maret
+    april avril abril aprile kwiecień kwietnia апрель апреля nisan
+    may mai mayo maio maggio mei maj maja май мая mayıs
+    june juni juin junio junho giugno czerwiec czerwca июнь июня haziran
+    july juli juillet julio julho luglio lipiec lipca июль июля temmuz
+    august août agosto augustus augusti sierpień sierpnia август августа ağustos agustus agt
+    september septembre septiembre setembro settembre wrzesień września сентябрь сентября eylül
+    october oktober octobre octubre outubro ottobre październik października октябрь октября ekim
+    november novembre noviembre novembro listopad listopada ноябрь ноября kasım
+    december dezember décembre diciembre dezembro dicembre desember grudzień grudnia декабря aralık
+"""
 _MONTH_OF = {
     name[:length]: number
-    for number, names in enumerate(_MONTHS, 1)
+    for number, names in enumerate(_MONTHS.strip().splitlines(), 1)
     for name in map(folded, names.split())
     for length in range(3, len(name) + 1)
     if name[:length] != "jui"
@@ -44,6 +43,13 @@ _WORD = re.compile(r"\d+|[^\W\d_]+")
 
 def month_number(word: str) -> int | None:
     return _MONTH_OF.get(folded(word))
+
+
+def is_a_month(text: str) -> bool:
+    """Whether this names a month and a year but no day, as Jan 24 and 2024-01 do."""
+    words = _WORD.findall(text)
+    by_name = len(words) == 2 and any(map(month_number, words))
+    return by_name or bool(re.fullmatch(r"(19|20)\d\d[-/M][01]\d|[01]?\d[-/](19|20)\d\d", text))
 
 
 @lru_cache(maxsize=2**14)
@@ -92,12 +98,13 @@ def _date(parts: list[str], order: str) -> date | None:
         found = date(number, month_number(month) or int(month), int(day))
     except ValueError:
         return None
-    return found if _FIRST_YEAR <= found.year < _LAST_YEAR else None
+    return found if FIRST_YEAR <= found.year <= LAST_YEAR else None
 
 
 def date_order(batches: Iterable[Iterable[str]]) -> str:
     """Read a column's distinct dates, in their order in the file, until they settle the order."""
-    orders, texts = list(ORDERS), []
+    orders = list(ORDERS)
+    texts: list[str] = []
     for batch in batches:
         texts = [text for text in dict.fromkeys([*texts, *batch]) if readings(text)]
         each = list(map(readings, texts))

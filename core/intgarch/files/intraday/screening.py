@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from intgarch.calendars import Calendar
-from intgarch.files.intraday import AUCTION_SEQUENCE, day_number
+from intgarch.files.intraday.placing import AUCTION_SEQUENCE, day_number
 from intgarch.guard import Guard, Print
 from intgarch.units import SECOND
 

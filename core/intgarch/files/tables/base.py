@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 import polars as pl
 
 from intgarch.errors import InputError
-from intgarch.files import limits
+from intgarch.files.tables import limits
 
 HEAD_ROWS = 300
 

@@ -2,8 +2,8 @@
 
 import polars as pl
 
-from intgarch.files import numbers
-from intgarch.files.dates import readings
+from intgarch.files.cells import numbers
+from intgarch.files.cells.dates import readings
 from intgarch.units import DAY
 
 UNITS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}

@@ -11,10 +11,12 @@ from typing import Any
 import polars as pl
 
 from intgarch.errors import InputError
-from intgarch.files import limits
-from intgarch.files.sources import Source, check_unpacked_size
-from intgarch.files.table import HEAD_ROWS, Row, Table, Wanted, frame_of, numbered
-from intgarch.files.text import blocks
+from intgarch.files.tables import limits
+from intgarch.files.tables.base import HEAD_ROWS, Row, Table, Wanted, frame_of, numbered
+from intgarch.files.tables.sources import Source, check_unpacked_size
+from intgarch.files.tables.text import blocks
+
+NOT_JSON_LINES = "It is JSON, but not an object a line. Save it as JSON Lines or CSV."
 
 _PARQUET_BATCH = 250_000
 # Numbers stay as they were written, so that a stamp in nanoseconds loses no digit.
@@ -30,15 +32,20 @@ class JsonLinesTable(Table):
         first = [_record(line) for line in islice(lines, HEAD_ROWS)]
         self._keys = list(dict.fromkeys(key for record in first for key in record))
         if not self._keys:
-            raise InputError("It is JSON, but not an object a line. Save it as JSON Lines or CSV.")
+            raise InputError(NOT_JSON_LINES)
         super().__init__([self._keys, *map(self._row, first)])
 
     def batches(self, skip: int, width: int, wanted: Wanted) -> Iterator[pl.DataFrame]:
         line = 1
         for block in blocks(self._source, self._encoding):
-            rows = [self._row(_record(each)) for each in block.splitlines()]
-            yield frame_of(rows, range(line, line + len(rows)), width, wanted)
-            line += len(rows)
+            lines = block.splitlines()
+            records = list(map(_record, lines))
+            frame = frame_of(
+                [*map(self._row, records)], range(line, line + len(lines)), width, wanted
+            )
+            broken = [b"{" in text and not each for text, each in zip(lines, records, strict=True)]
+            yield frame.with_columns(misshapen=pl.Series(broken))
+            line += len(lines)
 
     def _row(self, record: dict[str, Any]) -> Row:
         return ["" if (value := record.get(key)) is None else str(value) for key in self._keys]
@@ -46,7 +53,7 @@ class JsonLinesTable(Table):
 
 def _record(line: bytes) -> dict[str, Any]:
     try:
-        record = _JSON.decode(line.decode().strip().removesuffix(","))
+        record = _JSON.decode(line.decode().strip())
     except (ValueError, RecursionError):
         return {}
     if not isinstance(record, dict):

@@ -8,14 +8,14 @@ import sys
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path, PurePosixPath
 from tempfile import TemporaryDirectory
 from typing import IO, Any
 
 from intgarch.errors import InputError
-from intgarch.files import limits
+from intgarch.files.tables import limits
 
 ZIP_MAGIC = b"PK\x03\x04"
 _UNPACKERS: dict[bytes, Callable[[IO[bytes]], Any]] = {
@@ -87,11 +87,13 @@ def open_source(path: str, progress: Callable[[float], None], stack: ExitStack) 
     if path != "-" and Path(path).is_file():
         return Source(Path(path), Path(path).name, progress)
     with _explained():
-        pipe = sys.stdin.buffer if path == "-" else stack.enter_context(Path(path).open("rb"))
-        if pipe.isatty() or (path != "-" and Path(path).is_char_device()):
+        if sys.stdin.isatty() if path == "-" else Path(path).is_char_device():
             raise InputError("It is a terminal or a device. Name a file, or pipe one in.")
         copy = Path(stack.enter_context(TemporaryDirectory())) / "pipe"
-        with copy.open("wb") as file:
+        with (
+            nullcontext(sys.stdin.buffer) if path == "-" else Path(path).open("rb") as pipe,
+            copy.open("wb") as file,
+        ):
             shutil.copyfileobj(pipe, file)
     return Source(copy, None, progress)
 

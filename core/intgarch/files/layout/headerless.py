@@ -7,9 +7,10 @@ import numpy as np
 import polars as pl
 
 from intgarch.bars import Floats
-from intgarch.files import numbers
-from intgarch.files.columns import is_clock, is_counter
-from intgarch.files.stamps import has_times, loosely
+from intgarch.files.cells import numbers
+from intgarch.files.cells.clocks import may_be_clock
+from intgarch.files.cells.stamps import has_times, loosely
+from intgarch.files.layout.stamp_columns import are_stamps
 
 # The usual order comes first, and wins where the prices cannot tell.
 _BAR_ORDERS = (
@@ -26,10 +27,10 @@ _NOT_SYMBOLS = ("BUY", "SELL", "TRUE", "FALSE", "B", "S")
 
 def guess_roles(cells: Sequence[pl.Series], ticks_too: bool) -> dict[str, int]:
     walls = {at: loosely(each) for at, each in enumerate(cells)}
-    stamps = [at for at, wall in walls.items() if wall.count() > _NEARLY_ALL * len(wall)]
+    stamps = [at for at, wall in walls.items() if are_stamps(cells[at], wall)]
     if not stamps:
         return {}
-    # A trade id can pass for seconds and a price for a serial date, but neither for anything longer.
+    # A trade id can pass for seconds and a price for a serial date, but not for longer stamps.
     date = next((at for at in stamps if _is_surely_a_stamp(cells[at])), stamps[0])
     roles = {"date": date}
     after = cells[date + 1 : date + 2]
@@ -49,7 +50,7 @@ def guess_roles(cells: Sequence[pl.Series], ticks_too: bool) -> dict[str, int]:
     newest_first = (walls[date].diff() < 0).sum() > (walls[date].diff() > 0).sum()
     prices = _bar({at: each[::-1] if newest_first else each for at, each in values.items()})
     if not prices and ticks_too:
-        ids = {at for at in values if at < date and is_counter(cells[at])}
+        ids = {at for at in values if at < date and _are_ids(cells[at])}
         prices = _tick({at: each for at, each in values.items() if at not in ids})
     return roles | prices
 
@@ -58,8 +59,15 @@ def _is_surely_a_stamp(cells: pl.Series) -> bool:
     return not cells.str.contains(r"^\d{1,11}(?:[.,]\d+)?$").any()
 
 
+def _are_ids(cells: pl.Series) -> bool:
+    ids = cells.cast(pl.Int64, strict=False).drop_nulls()
+    return ids.n_unique() > _NEARLY_ALL * len(cells) and (
+        ids.is_sorted() or ids.reverse().is_sorted()
+    )
+
+
 def _is_time(cells: pl.Series) -> bool:
-    return is_clock(cells) and cells.str.contains(r":|^[0-2]\d[0-5]\d(?:[0-5]\d)?$").all()
+    return may_be_clock(cells) and cells.str.contains(r":|^[0-2]\d[0-5]\d(?:[0-5]\d)?$").all()
 
 
 def _bar(values: dict[int, Floats]) -> dict[str, int]:

@@ -7,6 +7,8 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from intgarch.errors import IntGarchError
+
 _RECORD = np.dtype(
     [("time", "i8"), ("sequence", "i8"), ("close", "f8"), ("day", "i4"), ("symbol", "u4")]
 )
@@ -41,7 +43,13 @@ class TickSorter:
             records[name] = ticks[name].to_numpy()
         times = records["time"]
         self._runs.append(_Run(self._scratch.tell(), len(records), times[::PAGE].copy(), times[-1]))
-        self._scratch.write(records.tobytes())
+        try:
+            self._scratch.write(records.tobytes())
+        except OSError as error:
+            raise IntGarchError(
+                f"Cannot sort the ticks in a temporary file: {error.strerror}. Set TMPDIR to a "
+                "folder with room, or give --no-guard."
+            ) from None
 
     def __iter__(self) -> Iterator[tuple[str, pl.DataFrame]]:
         """Each symbol's ticks in order, a piece at a time."""

@@ -1,0 +1,148 @@
+"""Dates with or without a time of day: text, epochs and spreadsheet serials.
+
+A stamp is parsed to `wall`, the nanoseconds since 1970 on the clock as it was written, and
+`offset`, how far that clock is ahead of UTC, which is null where the file does not say.
+"""
+
+import re
+from collections.abc import Callable, Iterator
+from datetime import date
+from functools import cached_property
+
+import polars as pl
+
+from intgarch.errors import InputError
+from intgarch.files.cells import clocks, dates, epochs
+from intgarch.files.cells.zones import offset_named
+from intgarch.units import DAY
+
+_EPOCH = date(1970, 1, 1)
+_ISO = re.compile(
+    r"\d{4}([-./])\d\d\1\d\d(?:([T ])\d\d:\d\d(:\d\d(?:\.\d+)?)?(Z|[+-]\d\d:\d\d)?)?", re.ASCII
+)
+_DATE_IN_NAME = re.compile(r"(?<!\d)(?:19|20)\d\d[-_.]?[01]\d[-_.]?[0-3]\d(?!\d)")
+
+
+class StampReader:
+    """Learns how a file writes its stamps: their kind from a `sample`, and the rest from `cells`.
+
+    `cells` reads the `date` or the `time` column, a batch at a time.
+    """
+
+    def __init__(
+        self,
+        sample: pl.Series,
+        cells: Callable[[str], Iterator[pl.Series]],
+        date_format: str | None,
+        file_name: str | None,
+    ) -> None:
+        self._cells = cells
+        self._only_day = _day_in(file_name, sample[0]) if clocks.is_clock(sample) else None
+        if date_format not in (None, *dates.ORDERS):
+            self._form = str(date_format)
+        elif self._only_day is not None:
+            self._form = "ymd"
+        else:
+            days = (_distinct(clocks.split(each)["day"]) for each in cells("date"))
+            numeric = epochs.form_of(sample, text_first=date_format is not None)
+            self._form = numeric or date_format or dates.date_order(days)
+        self.is_epoch = self._form in epochs.EPOCH_FORMS
+
+    def parse(self, days: pl.Series, times: pl.Series | None) -> pl.DataFrame:
+        if self._only_day is not None:
+            start, times = pl.lit(self._only_day), days
+        elif times is None:
+            return self._parse(days)
+        else:
+            start = pl.lit(self._parse(days)["wall"])
+        return clocks.parse(times, self._clock_digits).select(
+            "offset", wall=start + pl.col("clock")
+        )
+
+    @cached_property
+    def _clock_digits(self) -> int:
+        return clocks.digits_of(next(self._cells("time" if self._only_day is None else "date")))
+
+    def _parse(self, cells: pl.Series) -> pl.DataFrame:
+        if isinstance(cells.dtype, pl.Datetime):
+            return _from_datetimes(cells)
+        if self._form not in dates.ORDERS:
+            return _stamps(epochs.parse(cells, self._form), 0 if self.is_epoch else None)
+        if (quick := _from_iso(cells)) is not None:
+            return quick
+        parts = clocks.split(cells)
+        for text in _distinct(parts["day"]):
+            if (found := dates.readings(text)) and self._form not in found:
+                raise InputError(
+                    f"The date {text} cannot be read as {self._form}. If the column mixes "
+                    "day-first and month-first dates, a spreadsheet has ruined it: export it "
+                    f"again. Otherwise give --date-format {next(iter(found))}."
+                )
+        return _in_order(parts, self._form)
+
+
+def loosely(cells: pl.Series) -> pl.Series:
+    """`wall` by whichever reading suits most cells, to tell whether they are stamps at all."""
+    if form := epochs.form_of(cells):
+        return epochs.parse(cells, form)
+    if (quick := _from_iso(cells)) is not None:
+        return quick["wall"]
+    parts = clocks.split(cells)
+    walls = (_in_order(parts, order)["wall"] for order in dates.ORDERS)
+    return min(walls, key=pl.Series.null_count)
+
+
+def has_times(wall: pl.Series) -> bool:
+    return (wall % DAY != 0).any()
+
+
+def _distinct(days: pl.Series) -> pl.Series:
+    return days.drop_nulls().unique(maintain_order=True)
+
+
+def _day_in(file_name: str | None, example: str) -> int:
+    """The start of the day that a file of bare times is named after, as the NYSE's are."""
+    match = _DATE_IN_NAME.search(file_name or "")
+    if match is None or (start := _start_of(match[0], "ymd")) is None:
+        raise InputError(
+            f"Its times, such as {example}, have no dates. Name the date's column with --columns "
+            "date=NAME, or put the date in the file's name, as in trades_20240131.csv."
+        )
+    return start
+
+
+def _start_of(text: str, order: str) -> int | None:
+    day = dates.readings(text).get(order)
+    return None if day is None else (day - _EPOCH).days * DAY
+
+
+def _stamps(wall: pl.Series, offset: int | None) -> pl.DataFrame:
+    return wall.to_frame("wall").with_columns(offset=pl.lit(offset, pl.Int64))
+
+
+def _from_datetimes(cells: pl.Series) -> pl.DataFrame:
+    cells = cells.set(~cells.dt.year().is_between(dates.FIRST_YEAR, dates.LAST_YEAR), None)
+    wall = cells.dt.replace_time_zone(None).dt.epoch("ns")
+    if getattr(cells.dtype, "time_zone", None) is None:
+        return _stamps(wall, None)
+    return pl.DataFrame({"wall": wall, "offset": wall - cells.dt.epoch("ns")})
+
+
+def _from_iso(cells: pl.Series) -> pl.DataFrame | None:
+    """The quick way, if every cell is year first and spelled like the first one."""
+    match = _ISO.fullmatch(str(cells.first()))
+    if match is None:
+        return None
+    between, before_time, seconds, zone = match.groups("")
+    pattern = f"%Y{between}%m{between}%d"
+    if before_time:
+        pattern += f"{before_time}%H:%M{':%S%.f' if seconds else ''}"
+    if not cells.str.ends_with(zone).all() or not cells.str.contains(r"^(?:19|20)\d\d").all():
+        return None
+    parsed = cells.str.strip_suffix(zone).str.to_datetime(pattern, time_unit="ns", strict=False)
+    return None if parsed.has_nulls() else _stamps(parsed.dt.epoch("ns"), offset_named(zone))
+
+
+def _in_order(parts: pl.DataFrame, order: str) -> pl.DataFrame:
+    starts = {text: _start_of(text, order) for text in _distinct(parts["day"])}
+    return parts.select("offset", wall=clocks.looked_up("day", starts) + pl.col("clock"))

@@ -1,0 +1,84 @@
+"""Rows that cannot be read. A few are skipped; more mean that the others may be misread."""
+
+import polars as pl
+
+from intgarch.errors import InputError
+from intgarch.files.cells.dates import is_a_month
+from intgarch.files.cells.epochs import is_rounded
+from intgarch.files.cells.numbers import is_blank
+from intgarch.files.skipped import Skipped, counted
+
+MISSHAPEN = "cut short, malformed or longer than the header"
+DAILY_REMEDY = "The model needs each day's low and high, so export it with a daily interval."
+
+_BAD_DATE, _BAD_PRICE = "the date or time cannot be read", "a price cannot be read"
+_REMEDIES = {
+    _BAD_DATE: "Name the right column with --columns, or the format with --date-format.",
+    _BAD_PRICE: "Its prices may be ruined. If not, give --decimal or --columns.",
+    MISSHAPEN: "Numbers with commas in them need quotes, or another separator.",
+}
+_SPREADSHEET_REMEDY = "Download it again, and do not save it from a spreadsheet."
+_TOLERATED_SHARE, _TOLERATED_ROWS = 0.02, 3
+_MANGLED = r"^[1-9]\d{0,2}(?:\.\d{3}){4,}$"
+
+
+def check_sample(dates: pl.Series, prices: pl.Series) -> None:
+    """Refuse, by name, what would otherwise be only unreadable cells or wrong numbers."""
+    if is_rounded(dates):
+        raise InputError(
+            f"Its times are ruined: a spreadsheet has rounded them, as in {dates[0]}. "
+            + _SPREADSHEET_REMEDY
+        )
+    if len(mangled := prices.filter(prices.str.contains(_MANGLED))) > _TOLERATED_ROWS:
+        raise InputError(
+            "Its prices are ruined: a spreadsheet has taken their decimal points for thousands "
+            f"separators, as in {mangled[0]}. {_SPREADSHEET_REMEDY}"
+        )
+    if len(dates) and all(map(is_a_month, dates.head(5))):
+        raise InputError(f"It holds monthly data, with dates such as {dates[0]}. {DAILY_REMEDY}")
+
+
+class Faults:
+    def __init__(self, skipped: Skipped) -> None:
+        self._skipped = skipped
+        self._examples: dict[str, str] = {}
+
+    def readable(
+        self, rows: pl.DataFrame, needed: list[str], dates: pl.Series, prices: pl.DataFrame
+    ) -> pl.DataFrame:
+        """The rows that have all they need. `dates` and `prices` are their unparsed cells."""
+        if not any(rows[name].has_nulls() for name in ("wall", "symbol", *needed)):
+            return rows
+        faulty = rows.select(pl.any_horizontal(pl.col("wall", "symbol", *needed).is_null()))[:, 0]
+        dates, prices = dates.filter(faulty).cast(pl.String), prices.filter(faulty)
+        has_date = pl.col("wall").is_not_null()
+        has_prices = pl.all_horizontal(pl.col(needed).is_not_null())
+        cause = (
+            pl.when(pl.any_horizontal(map(is_blank, prices)) & (has_date | is_blank(dates)))
+            .then(pl.lit("empty"))
+            .when(has_date & has_prices)
+            .then(pl.lit("no symbol"))
+            .when(has_date)
+            .then(pl.lit(_BAD_PRICE))
+            .when(has_prices & dates.str.contains(r"\d.*\d.*\d|##"))
+            .then(pl.lit(_BAD_DATE))
+            .otherwise(pl.lit("not a row of prices"))
+        )
+        causes = rows.filter(faulty).select("line", cause=cause).with_row_index()
+        for (name,), each in causes.group_by("cause", maintain_order=True):
+            self._skipped.add(name, each["line"])
+            first = each["index"][0]
+            cells = prices.row(first) if name == _BAD_PRICE else [dates[first]]
+            self._examples.setdefault(name, ", ".join(repr(str(cell)[:40]) for cell in cells))
+        return rows.filter(~faulty)
+
+    def check_few(self, count: int) -> None:
+        """Refuse the file if too many of its `count` rows were lost."""
+        for cause, remedy in _REMEDIES.items():
+            lost = self._skipped.counts[cause]
+            if lost > max(_TOLERATED_SHARE * count, _TOLERATED_ROWS) or lost == count > 0:
+                example = f", as in {self._examples[cause]}" if cause in self._examples else ""
+                raise InputError(
+                    f"Of {counted(count, 'row')}, {lost:,} cannot be used: {cause} "
+                    f"({self._skipped.lines(cause)}){example}. {remedy}"
+                )

@@ -1,0 +1,1 @@
+"""From ticks and intraday bars to days, just as the service's engine would."""

@@ -1,0 +1,190 @@
+"""Which row is the header, and which column holds what."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import accumulate
+
+from intgarch.errors import InputError
+from intgarch.files.layout.headerless import guess_roles
+from intgarch.files.layout.price_columns import (
+    PriceColumns,
+    find_prices,
+    role_and_qualifier,
+    usable_prices,
+)
+from intgarch.files.layout.stamp_columns import find_stamps, is_counter
+from intgarch.files.names import folded, is_known, named
+from intgarch.files.skipped import listed
+from intgarch.files.tables.base import Row, column
+
+_HEADER_WITHIN = 100
+_COLUMNS_GUESSED_FROM = 30
+_VALUE = re.compile(r"\W{0,3}\d[\d\W]+\d(?:[T ].*)?")
+_NUMBER = re.compile(r"\W{0,3}\d(?!\w?\. \D)")
+_SYMBOL_ROW_LABELS = ("ticker", "symbol", "symbols")
+_DETAILS = ("symbol", "label", "suffix", "board", "conditions", "correction", "partial")
+
+Chosen = Mapping[str, str | int]
+
+
+@dataclass(frozen=True)
+class Layout:
+    skip: int
+    """How many rows lie above the data."""
+    names: Row
+    """Each column's name, which is blank if it has none."""
+    details: dict[str, int]
+    """The columns that are not prices: the date, and maybe the time, the symbol and so on."""
+    series: dict[str | None, PriceColumns]
+    """The prices, by the symbol that the header gives them, if it does."""
+    guessed: bool = False
+
+    @property
+    def width(self) -> int:
+        return len(self.names)
+
+    @property
+    def has_range(self) -> bool:
+        return all("low" in prices for prices in self.series.values())
+
+    @property
+    def price_columns(self) -> list[int]:
+        return [at for prices in self.series.values() for each in prices.values() for at in each]
+
+    def __str__(self) -> str:
+        """As `--columns` would have it."""
+        prices = dict(next(iter(self.series.values())))
+        prices.pop("open", None)
+        if len(prices.get("price", ())) == 2:
+            prices = {"bid": prices["price"][:1], "ask": prices["price"][1:]}
+        roles = self.details | {role: each[0] for role, each in prices.items()}
+        return ",".join(f"{role}={at + 1}" for role, at in roles.items())
+
+
+def find_layout(head: Sequence[Row], chosen: Chosen) -> Layout:
+    """Go by the names in a header if there is one, and otherwise by what the cells hold."""
+    filled = [at for at, row in enumerate(head) if any(row)]
+    if not filled:
+        raise InputError("It is empty.")
+    widest = max(map(len, head))
+    for number in chosen.values():
+        if isinstance(number, int) and number > widest:
+            raise InputError(f"It has no column {number}: they are numbered 1 to {widest}.")
+    headers = [at for at in filled[:_HEADER_WITHIN] if _may_be_header(head[at], chosen)]
+    if found := [layout for at in headers if (layout := _under_header(head, at, chosen))]:
+        return max(found, key=lambda each: (each.has_range, sum(map(is_known, each.names))))
+    if layout := _without_header(head, chosen):
+        return layout
+    header = max(headers or filled[:_HEADER_WITHIN], key=lambda at: sum(map(bool, head[at])))
+    if headers and header == filled[-1]:
+        raise InputError("It has a header but no rows.")
+    names = [name for name in head[header] if name]
+    for name in chosen.values():
+        if isinstance(name, str) and folded(name) not in map(folded, names):
+            raise InputError(f"No column is called {name!r}. It has: {listed(names)}.")
+    raise InputError(
+        "Found neither a date with a low and a high, nor a time with a price, among the columns: "
+        f"{listed(names)}. Name them with --columns, as in date=1,high=3,low=4,close=5 or "
+        "time=1,price=2."
+    )
+
+
+def _may_be_header(row: Row, chosen: Chosen) -> bool:
+    if wanted := {folded(name) for name in chosen.values() if isinstance(name, str)}:
+        return wanted <= set(map(folded, row))
+    known = sum(bool(is_known(cell) or role_and_qualifier(cell)) for cell in row[:100])
+    # A trade's exchange may be P or T, but it stands beside a stamp and a price.
+    values = sum(bool(_VALUE.fullmatch(cell)) for cell in row[:100])
+    return known > 2 * values
+
+
+def _under_header(head: Sequence[Row], at: int, chosen: Chosen) -> Layout | None:
+    names, symbols, skip = _header(head, at)
+    rows = [row for row in head[skip:] if any(row)]
+    if _lacks_first_name(names, rows):
+        shifted = _under_header([["", *names], *rows], 0, chosen)
+        return shifted and replace(shifted, skip=skip)
+    picked = _positions(chosen, names)
+    if picked.get("low") in named(names, "adj_low") and "close" not in picked:
+        picked |= {"close": at for at in named(names, "adj_close")[:1]}
+    free = ["" if at in picked.values() else name for at, name in enumerate(names)]
+    details = find_stamps(free, rows, picked)
+    series = find_prices(free, symbols, rows, picked) if details else None
+    if not series:
+        return None
+    details |= {role: at for role in _DETAILS for at in named(free, role)[:1]}
+    details |= {role: at for role, at in picked.items() if role in _DETAILS}
+    return Layout(skip, names, details, series)
+
+
+def _header(head: Sequence[Row], at: int) -> tuple[Row, Row, int]:
+    """The names, each one's symbol if the header gives it, and how many rows they take up."""
+    names = list(head[at])
+    # pandas writes two rows of names, in either order, and then one that names the index.
+    for other in (at + 1, at - 1):
+        if 0 <= other < len(head) and (index := _label_of_symbols(head[other], names)) is not None:
+            symbols = _spread([*head[other], *[""] * len(names)][: len(names)])
+            names[index], skip = "date", max(at, other) + 1
+            names_index = skip < len(head) and sum(map(bool, head[skip])) <= 1
+            return _spread(names), symbols, skip + names_index
+    return names, [""] * len(names), at + 1
+
+
+def _label_of_symbols(row: Row, names: Row) -> int | None:
+    """If this row gives the symbol of each name, the column that is left for the dates."""
+    if not any(row[1:]) or any(_VALUE.fullmatch(cell) and not cell.isdigit() for cell in row):
+        return None
+    if len(row) == len(names) and not named(names, "symbol"):
+        for at, cell in enumerate(row):
+            if folded(cell) in _SYMBOL_ROW_LABELS:
+                return at
+    names = _spread(names)
+    highs = [names[at] for at in named(names, "high")]
+    return 0 if len(highs) > len(set(highs)) and not _NUMBER.match(row[0]) else None
+
+
+def _spread(row: Row) -> list[str]:
+    """With each merged cell's text in all the columns that it covers."""
+    return list(accumulate(row, lambda previous, cell: cell or previous, initial=""))[1:]
+
+
+def _lacks_first_name(names: Row, rows: Sequence[Row]) -> bool:
+    """R leaves its row names, which are numbers or dates, out of the header."""
+    if not rows or not all(len(row) == len(names) + 1 and row[-1] for row in rows):
+        return False
+    return is_counter(column(rows, 0)) or not (named(names, "date") or named(names, "time"))
+
+
+def _without_header(head: Sequence[Row], chosen: Chosen) -> Layout | None:
+    numeric = [sum(bool(_NUMBER.match(cell)) for cell in row) for row in head]
+    if max(numeric) < 2 or any(isinstance(name, str) for name in chosen.values()):
+        return None
+    skip = next(at for at, count in enumerate(numeric) if count >= max(2, max(numeric) / 2))
+    widths = [len(row) for row in head[skip:] if any(row)]
+    width = max(widths, key=widths.count)
+    roles = _positions(chosen, [""] * width)
+    guessed = not (roles.keys() & {"date", "time"} and usable_prices(roles))
+    if guessed:
+        cells = [column(head[skip:], at) for at in range(min(width, _COLUMNS_GUESSED_FROM))]
+        # A low and a high prove themselves. One price under a strange name could be anything.
+        has_names = any(len(row) == width and all(row[1:]) for row in head[:skip])
+        guess = guess_roles(cells, ticks_too=not has_names)
+        roles = {role: at for role, at in guess.items() if at not in roles.values()} | roles
+    if "date" not in roles and "time" in roles:
+        roles["date"] = roles.pop("time")
+    details = {role: at for role, at in roles.items() if role in ("date", "time", *_DETAILS)}
+    prices = usable_prices(roles)
+    if "date" not in details or not prices:
+        return None
+    return Layout(skip, [""] * width, details, {None: prices}, guessed)
+
+
+def _positions(chosen: Chosen, names: Row) -> dict[str, int]:
+    def position(name: str | int) -> int:
+        if isinstance(name, int):
+            return name - 1
+        return names.index(name) if name in names else [*map(folded, names)].index(folded(name))
+
+    found = {role: position(name) for role, name in chosen.items()}
+    return {role: at for role, at in found.items() if at < len(names)}

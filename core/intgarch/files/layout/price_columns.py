@@ -1,0 +1,104 @@
+"""Which of a header's columns hold the prices, and whose they are."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+
+from intgarch.errors import InputError
+from intgarch.files.cells.numbers import is_blank
+from intgarch.files.names import meaning, named
+from intgarch.files.tables.base import Row, column
+
+PriceColumns = dict[str, tuple[int, ...]]
+"""Each price's column. Two columns are a bid and an ask, read as their midpoint."""
+
+_OF_A_BAR = ("open", "low", "high", "close", "adj_close")
+_PRICES = (*_OF_A_BAR, "adj_low", "adj_high", "price", "bid", "ask")
+_WORD = r"(?:adj(?:usted)?\W?\s?)?(?:open|high|low|close)|adjusted"
+_GAP = r"(?:[^\w^]|_)*"
+_WORD_FIRST = re.compile(rf"(?i){_GAP}(?P<word>{_WORD}){_GAP}(?P<rest>.+?)\W*")
+_WORD_LAST = re.compile(rf"(?i){_GAP}(?P<rest>.+?){_GAP}(?P<word>{_WORD})\W*")
+_NOT_A_SYMBOL = re.compile(r"(?i)^52(\D|$)|%|time|date|week|year|ytd|prev|band|limit|change|^est$")
+
+
+def find_prices(
+    names: Row, symbols: Row, rows: Sequence[Row], picked: Mapping[str, int]
+) -> dict[str | None, PriceColumns]:
+    """The prices of each symbol in `symbols`, which lies under `names` and may be all blank."""
+    if any(symbols):
+        found = [(meaning(name), symbol) for name, symbol in zip(names, symbols, strict=True)]
+        return _by_symbol((each.role, symbol) if each else None for each, symbol in found)
+    if picked.keys() & {"price", "bid"} and "low" not in picked:
+        roles = {"ask": at for at in named(names, "ask")[:1]}
+    else:
+        roles = {role: at for role in _PRICES for at in _best(names, rows, role, picked)}
+    prices = usable_prices(roles | dict(picked))
+    if "low" in prices or "price" in picked:
+        return {None: prices}
+    return _qualified(names) or ({None: prices} if prices else {})
+
+
+def usable_prices(roles: Mapping[str, int]) -> PriceColumns:
+    """The prices that go together: a bar's, all as traded or all adjusted, or else a tick's."""
+    at: PriceColumns = {role: (roles[role],) for role in _PRICES if role in roles}
+    if "low" in at and "high" in at:
+        if "close" not in at and "price" in at:
+            at["close"] = at["price"]
+        return {role: at[role] for role in _OF_A_BAR if role in at}
+    if "adj_low" in at and "adj_high" in at:
+        return {role.removeprefix("adj_"): at[role] for role in at if role.startswith("adj_")}
+    if at.keys() & {"low", "high", "open"}:
+        return {}
+    if "price" not in at and "bid" in at and "ask" in at:
+        return {"price": at["bid"] + at["ask"]}
+    return next(({"price": at[role]} for role in ("price", "close") if role in at), {})
+
+
+def role_and_qualifier(name: str) -> tuple[str, str] | None:
+    """Take apart a name that says whose price it is.
+
+    >>> [role_and_qualifier(name) for name in ("LOW.High", "('Low', 'BRK-B')", "BidClose")]
+    [('high', 'LOW'), ('low', 'BRK-B'), ('close', 'Bid')]
+    """
+    matches = [m for each in (_WORD_FIRST, _WORD_LAST) if (m := each.fullmatch(name[:100]))]
+    # LOW and OPEN are tickers too.
+    for match in sorted(matches, key=lambda each: each["word"].isupper()):
+        if (found := meaning(match["word"])) and not _NOT_A_SYMBOL.search(match["rest"]):
+            return found.role, match["rest"]
+    return None
+
+
+def _best(names: Row, rows: Sequence[Row], role: str, picked: Mapping[str, int]) -> list[int]:
+    """The likeliest column for a role, if there is one."""
+    found = named(names, role)
+    filled = [at for at in found[:10] if not is_blank(column(rows, at)).all()]
+    if role not in ("low", "high") or role in picked:
+        return filled[:1]
+    if len(filled) > 1 and names[filled[0]].casefold() == names[filled[1]].casefold():
+        raise InputError(
+            f"Columns {filled[0] + 1} and {filled[1] + 1} are both called {names[filled[0]]}. Say "
+            "which to read with --columns, as in date=1,high=3,low=4,close=5."
+        )
+    return (filled or found)[:1]
+
+
+def _qualified(names: Row) -> dict[str | None, PriceColumns]:
+    series = _by_symbol(map(role_and_qualifier, names))
+    sides = {str(symbol).lower(): prices for symbol, prices in series.items()}
+    if "bid" in sides and "ask" in sides:
+        bid, ask = sides["bid"], sides["ask"]
+        return {None: {role: bid[role] + ask[role] for role in bid if role in ask}}
+    # The "Daily" of "Daily High" is no ticker.
+    if len(series) == 1 and any(letter.islower() for letter in str(*series)):
+        return {None: series.popitem()[1]}
+    return series
+
+
+def _by_symbol(columns: Iterable[tuple[str, str] | None]) -> dict[str | None, PriceColumns]:
+    """From each column's role and symbol, the symbols that have a low and a high."""
+    roles: dict[str, dict[str, int]] = defaultdict(dict)
+    for at, each in enumerate(columns):
+        if each is not None:
+            roles[each[1]][each[0]] = at
+    found = {symbol: usable_prices(each) for symbol, each in roles.items()}
+    return {symbol: prices for symbol, prices in found.items() if "low" in prices}

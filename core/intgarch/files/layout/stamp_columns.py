@@ -1,0 +1,61 @@
+"""Which columns hold the date and the time, going by their cells as well as their names."""
+
+from collections.abc import Mapping, Sequence
+
+import polars as pl
+
+from intgarch.files.cells import clocks, epochs
+from intgarch.files.cells.stamps import has_times, loosely
+from intgarch.files.names import named
+from intgarch.files.tables.base import Row, column
+
+_CANDIDATES = 4
+
+
+def find_stamps(names: Row, rows: Sequence[Row], picked: Mapping[str, int]) -> dict[str, int]:
+    """The `date` column, which may hold times as well, and the `time` column if it does not."""
+    if "date" in picked and "time" in picked:
+        return {"date": picked["date"], "time": picked["time"]}
+    dates, times = (
+        [picked[role]] if role in picked else named(names, role)[:_CANDIDATES]
+        for role in ("date", "time")
+    )
+    cells = {at: column(rows, at) for at in (*dates, *times, 0)}
+    walls = {at: loosely(each).drop_nulls() for at, each in cells.items()}
+    stamps = [at for at in (*dates, *times) if len(walls[at]) >= len(rows) / 2 > 0]
+    stamps = [at for at in stamps if not clocks.is_clock(cells[at])]
+    # A data frame's index is often saved under no name, or under one that says nothing.
+    if not stamps and rows and are_stamps(cells[0], walls[0]) and not is_counter(cells[0]):
+        stamps = [0]
+    if not stamps:
+        # Whatever is wrong with its cells will be said when they are read.
+        return {"date": (dates or times)[0]} if rows and (dates or times) else {}
+
+    best = min(stamps, key=lambda at: epochs.is_rounded(cells[at]))
+    if not has_times(walls[best]):
+        for at in times:
+            if at != best and clocks.may_be_clock(cells[at]):
+                return {"date": best, "time": at}
+    if best in dates and "date" not in picked:
+        for at in stamps:
+            finer = walls[at].n_unique() > 2 * walls[best].n_unique()
+            # Of two columns that tell the same times, the epoch leaves no doubt about the zone.
+            surer = has_times(walls[best]) and epochs.form_of(cells[at]) == "epoch"
+            if at in picked.values() or ((finer or surer) and not epochs.is_rounded(cells[at])):
+                return {"date": at}
+    return {"date": best}
+
+
+def are_stamps(cells: pl.Series, wall: pl.Series) -> bool:
+    """Whether a column with no telling name holds stamps. Mere numbers must also run one way."""
+    if wall.count() <= len(cells) / 2:
+        return False
+    steps = wall.drop_nulls().diff()
+    turns = min((steps > 0).sum(), (steps < 0).sum())
+    return epochs.form_of(cells) is None or turns <= len(steps) / 5
+
+
+def is_counter(cells: pl.Series) -> bool:
+    """Whether these are row numbers or trade ids: whole, and each next to the last."""
+    steps = cells.cast(pl.Int64, strict=False).diff().slice(1)
+    return not steps.has_nulls() and ((steps == 1).all() or (steps == -1).all())
