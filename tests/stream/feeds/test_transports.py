@@ -36,7 +36,7 @@ async def test_text_binary_and_fragmented_frames_all_count_and_bad_ones_cost_not
         peer, text = venue.peers[0], json.dumps(tick(1))
         await venue.send(b"\xff\xfe", "{", "[" * 100_000, tick(5))
         await peer.send([text[:9], text[9:20], text[20:]])
-        await (await peer.ping())
+        await (await peer.ping("{}"))
         await peer.send(json.dumps(tick(9)).encode())
         await feed.took(3)
         assert (feed.bar("ABC"), feed.skips) == ((1, 9, 9), {"malformed": 3})

@@ -13,7 +13,7 @@ from intgarch_stream.feeds.transports import Handlers, Socket
 from intgarch_stream.feeds.transports.turns import ReadsInTurns
 from intgarch_stream.feeds.urls import proxy_for
 
-_TEXT = WSMsgType.TEXT
+_BRACE = ord("{")
 _DATA = (WSMsgType.TEXT, WSMsgType.BINARY, WSMsgType.CONTINUATION)
 
 # The library's own lines would repeat ours, and at debug level show headers and keys.
@@ -33,26 +33,28 @@ class _Listener(picows.WSListener):
         ReadsInTurns(socket, socket.get_protocol())
 
     def on_ws_frame(self, transport: WSTransport, frame: WSFrame) -> None:
+        payload = frame.get_payload_as_bytes()
         try:
-            if frame.msg_type is _TEXT and frame.fin:
-                self._receive(frame.get_payload_as_bytes())
+            # Asking a frame its type costs an eighth of the service's speed. What opens with a
+            # brace is data: the library keeps pings to itself, and no close code starts so.
+            if payload and payload[0] == _BRACE and frame.fin and not self._fragments:
+                self._receive(payload)
             else:
-                self._on_other_frame(frame)
+                self._on_other_frame(frame, payload)
         except Exception as error:
             self._fail(error)
 
-    def _on_other_frame(self, frame: WSFrame) -> None:
+    def _on_other_frame(self, frame: WSFrame, payload: bytes) -> None:
         if frame.msg_type is WSMsgType.CLOSE:
-            payload = frame.get_payload_as_bytes()
             code = int.from_bytes(payload[:2]) if payload else None
             self._transport.send_close(WSCloseCode.OK)
             self._transport.disconnect()
             raise transports.closed_error(code, payload[2:].decode(errors="replace"))
         if frame.msg_type in _DATA:
-            if len(self._fragments) + frame.payload_size > transports.MAX_FRAME_BYTES:
+            if len(self._fragments) + len(payload) > transports.MAX_FRAME_BYTES:
                 self._receive = lambda frame: None  # the rest of it is still to come
                 raise transports.FrameTooBigError
-            self._fragments += frame.get_payload_as_bytes()
+            self._fragments += payload
             if frame.fin:
                 whole, self._fragments = self._fragments, bytearray()
                 self._receive(bytes(whole))
@@ -63,7 +65,7 @@ class _Listener(picows.WSListener):
         self._fail(transports.FrameTooBigError() if too_big else transports.closed_error(None, ""))
 
     async def send_text(self, text: str) -> None:
-        self._transport.send(_TEXT, text.encode())
+        self._transport.send(WSMsgType.TEXT, text.encode())
 
     async def shut(self) -> None:
         try:
