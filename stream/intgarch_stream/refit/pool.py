@@ -20,10 +20,9 @@ _ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
 
 
 class WorkerPool:
-    def __init__(self, size: int, time_limit: float = _TIME_LIMIT_SECONDS) -> None:
-        self.size = size
+    def __init__(self, size: int) -> None:
         self.processes: set[Process] = set()
-        self._time_limit = time_limit
+        self.time_limit: float = _TIME_LIMIT_SECONDS
         self._idle: list[Process] = []
         self._places = asyncio.Semaphore(size)
 
@@ -43,14 +42,14 @@ class WorkerPool:
             process = self._idle.pop() if self._idle else await self._start()
             assert process.stdin is not None and process.stdout is not None
             try:
-                async with asyncio.timeout(self._time_limit):
+                async with asyncio.timeout(self.time_limit):
                     process.stdin.write(line)
                     await process.stdin.drain()
                     answer = await process.stdout.readline()
                 reply: Reply = msgspec.json.decode(answer, type=Reply)
             except TimeoutError:
                 await self._end(process)
-                return f"The worker gave no answer in {self._time_limit:g} s, and was replaced."
+                return f"The worker gave no answer in {self.time_limit:g} s, and was replaced."
             except (OSError, RuntimeError, msgspec.DecodeError):
                 await self._end(process)
             except asyncio.CancelledError:

@@ -1,0 +1,217 @@
+import math
+from dataclasses import replace
+from datetime import date
+
+import pytest
+
+import intgarch
+from intgarch.bars import Bar
+from intgarch.units import HOUR
+from intgarch_stream.ledger import edits
+from tests.support.ledger import Book
+from tests.support.made_bars import made_bars
+from tests.support.service import history, latest
+
+
+def march(day):
+    return date(2026, 3, day)
+
+
+@pytest.fixture
+async def book(store):
+    """With bars on 1 and 2 March."""
+    book = Book(store)
+    assert await book.close(march(1), 100, 104) is None
+    await book.close(march(2), 101, 103)
+    return book
+
+
+async def test_the_second_bar_gives_the_message_of_the_contract(book, server):
+    message = latest(server.client, "ABC")
+    center, radius = math.log(101 * 103 / (100 * 104)) / 2, math.log(103 * 104 / (100 * 101)) / 2
+    mu = radius / 1.76 * (1 - 0.038 * math.sqrt(2 / math.pi) - 0.485 * 1.76)
+    h = mu + 0.038 * abs(center) + 0.485 * radius
+    assert (
+        message.items()
+        >= {
+            "schema": 1,
+            "symbol": "ABC",
+            "day": "2026-03-03",
+            "as_of": "2026-03-02",
+            "revision": 0,
+            "reason": "close",
+            "status": "warming_up",
+            "flags": [],
+            "days_per_year": 365,
+        }.items()
+    )
+    assert message["bar"] == {"low": 101, "high": 103, "close": 103}
+    assert message["interval_return"] == pytest.approx(
+        {"low": math.log(101 / 104), "high": math.log(1.03)}
+    )
+    assert message["params"] == {
+        "k": 1.76,
+        "mu": pytest.approx(mu),
+        "alpha": [0.038],
+        "beta": [0.485],
+        "gamma": [0],
+    }
+    assert message["h"] == pytest.approx(h)
+    assert message["volatility_annualized"] == pytest.approx(h * math.sqrt(2.76 * 365))
+    assert history(server.client, "ABC") == [message]
+    assert server.client.smembers("intgarch:symbols") == {b"ABC"}
+
+
+async def test_a_close_that_is_repeated_publishes_nothing(book):
+    assert await book.close(march(2), 101, 103) is None
+
+
+@pytest.mark.parametrize("prices", [(), (102, 102)], ids=["no trades", "one price"])
+async def test_a_day_with_no_range_is_stale_and_the_next_bar_spans_a_gap(book, server, prices):
+    before = latest(server.client, "ABC")
+    stale = await book.close(march(3), *prices)
+    assert (stale.day, stale.as_of, stale.status, stale.h) == (
+        march(4),
+        march(2),
+        "stale",
+        before["h"],
+    )
+    after = await book.close(march(4), 110, 112)
+    center, radius = math.log(110 * 112 / (101 * 103)) / 2, math.log(112 * 103 / (110 * 101)) / 2
+    assert after.flags == ("gap",)
+    assert after.h == pytest.approx(
+        after.params.mu + 0.038 * center / math.sqrt(2) + 0.485 * radius
+    )
+
+
+async def test_a_bar_that_comes_for_a_stale_day_revises_its_forecast(book):
+    await book.close(march(3))
+    late = await book.close(march(3), 100, 101, partial=True)
+    assert (late.day, late.revision, late.reason, late.as_of) == (
+        march(4),
+        1,
+        "correction",
+        march(3),
+    )
+
+
+async def test_a_partial_day_steps_with_at_least_its_expected_radius(store):
+    book = Book(store)
+    before = await book.load(made_bars())
+    last = (await book.bars()).bar(-1)
+    low, high = last.close, last.close * 1.00001
+    after = await book.close_next(low, high, partial=True)
+    center, radius = (
+        math.log(a / b) / 2
+        for a, b in [(low * high, last.low * last.high), (high * last.high, low * last.low)]
+    )
+    [alpha], [beta], [gamma], expected = (
+        after.params.alpha,
+        after.params.beta,
+        after.params.gamma,
+        after.params.k * before.h,
+    )
+    assert radius < expected
+    assert after.h == pytest.approx(
+        after.params.mu + alpha * abs(center) + beta * expected + gamma * before.h
+    )
+    assert after.flags == ("partial_day",)
+
+
+async def test_late_ticks_widen_a_bar_and_only_a_later_stamp_moves_its_close(book):
+    await book.close(march(1), 99, 99, at=999, fragment=True, partial=True)
+    assert (await book.bars()).bar(0) == Bar(march(1), 99, 104, 104)
+    revised = await book.close(march(1), 102, 102, at=1001, fragment=True, partial=True)
+    assert (await book.bars()).bar(0) == Bar(march(1), 99, 104, 102)
+    assert (revised.day, revised.revision, revised.reason) == (march(3), 2, "correction")
+
+
+async def test_an_official_candle_outranks_ticks_before_and_after_it(book):
+    assert (await book.candles(Bar(march(2), 101.5, 102.5, 102))).revision == 1
+    assert await book.close(march(2), 90, 110) is None
+    assert (await book.bars()).bar(1) == Bar(march(2), 101.5, 102.5, 102)
+
+
+async def test_a_candle_that_agrees_publishes_nothing_and_one_revised_days_later_does(book):
+    assert await book.candles(Bar(march(1), 100, 104, 104), Bar(march(2), 101, 103, 103)) is None
+    revised = await book.candles(Bar(march(1), 100, 105, 104))
+    assert (revised.reason, revised.interval_return.low) == (
+        "correction",
+        pytest.approx(math.log(101 / 105)),
+    )
+
+
+async def test_only_a_deliberate_load_overrules_the_venue(store):
+    book, bars = Book(store), made_bars(5)
+    await book.load(bars)
+    official = bars.bar(2)._replace(high=bars.high[2] * 1.01)
+    await book.candles(official)
+    assert await book.load(bars, overrule=False) is None
+    assert (await book.load(bars)).reason == "load"
+    assert (await book.bars()).bar(2) == bars.bar(2)
+
+
+def test_a_files_bar_for_a_day_that_has_not_ended_is_partial():
+    bars = made_bars(3)
+    noon = bars.calendar.day_from(bars.bar(-1).day).start + 12 * HOUR
+    assert edits.with_open_day_partial(bars, noon).partial.tolist() == [False, False, True]
+    assert not edits.with_open_day_partial(bars, noon + 12 * HOUR).partial.any()
+
+
+async def test_a_bar_without_a_close_is_flagged_and_published_as_null(store, server):
+    bars = made_bars(5)
+    await Book(store).load(replace(bars, close=bars.close * math.nan))
+    message = latest(server.client, "ABC")
+    assert (message["flags"], message["bar"]["close"]) == (["no_close"], None)
+
+
+async def test_a_forecast_is_dated_and_annualized_by_its_calendar(store, data):
+    bars = intgarch.read_bars(data / "daily" / "SPY.csv", calendar="XNYS")
+    forecast = await Book(store).load(bars[bars.day <= date(2024, 8, 30)])
+    assert (forecast.day, forecast.days_per_year, forecast.flags) == (date(2024, 9, 3), 252, ())
+
+
+@pytest.mark.parametrize("order", [(1, 1, 1), (2, 2, 0)])
+async def test_the_service_publishes_what_the_library_computes(store, data, order):
+    bars = intgarch.read_bars(data / "daily" / "BTCUSD_investing.csv")[-800:]
+    book = Book(store, order=order)
+    await book.load(bars[:-20])
+    online = intgarch.fit(bars[:-20], order=order).online()
+    for bar in map(bars.bar, range(-20, 0)):
+        published = await book.close(*bar[:4])
+        online.update(*bar[:4])
+        computed = online.forecast()
+        assert published.day == computed.day
+        for name in ("volatility", "return_volatility", "return_volatility_over", "var", "es"):
+            assert getattr(published, name) == pytest.approx(getattr(computed, name), rel=1e-12)
+
+
+class TestScorecard:
+    async def test_it_scores_the_forecasts_that_were_published(self, store, server):
+        book, bars = Book(store), made_bars(400)
+        await book.load(bars[:300])
+        for bar in map(bars.bar, range(300, 400)):
+            await book.close(*bar[:4])
+        *earlier, last = history(server.client, "ABC")
+        changes = [math.log(bars.close[at] / bars.close[at - 1]) for at in range(300, 400)]
+        pairs = list(zip(earlier, changes, strict=True))
+        losses = [
+            math.log(m["return_volatility"] ** 2) + (r / m["return_volatility"]) ** 2
+            for m, r in pairs
+        ]
+        assert last["scorecard"]["days"] == 100
+        assert last["scorecard"]["qlike"] == pytest.approx(sum(losses) / 100)
+        assert (
+            last["scorecard"]["breach_rate_95"] == sum(-r > m["var"]["95"] for m, r in pairs) / 100
+        )
+
+    async def test_a_bad_close_that_is_corrected_leaves_no_breach_behind(self, book):
+        assert (await book.close(march(3), 80, 103, 80)).scorecard.breach_rate_99 == 1
+        card = (await book.candles(Bar(march(3), 101, 103, 102.5))).scorecard
+        assert (card.days, card.breach_rate_99) == (1, 0)
+
+    async def test_a_day_that_comes_by_load_is_scored_too(self, store):
+        book, bars = Book(store), made_bars(12)
+        assert (await book.load(bars[:10])).scorecard is None
+        await book.load(bars[:11])
+        assert (await book.load(bars)).scorecard.days == 2
