@@ -7,7 +7,6 @@ stamped next to it agree with each other and not with it. Distances are in log p
 
 import math
 from collections.abc import Callable
-from itertools import pairwise
 from statistics import median
 from typing import NamedTuple
 
@@ -193,7 +192,9 @@ class _Suspect:
         return abs(market) > max(allowed, unrest, _SPREADS_TO_STRAY * spread)
 
     def _is_among_shuffled(self) -> bool:
-        return any(later < earlier for (_, earlier), (_, later) in pairwise(self.witnesses))
+        # `before` is heard first, whenever it came.
+        stamps = [t for p, t in self.witnesses if not self.before or (p, t) != self.before[:2]]
+        return stamps != sorted(stamps)
 
     def _has_lasted(self) -> bool:
         """Whether its price was the only one traded for a while, or is so still."""

@@ -72,9 +72,10 @@ def test_a_bad_print_sent_a_hundred_times_does_not_confirm_itself():
     assert dropped_prices(ticks) == [97.0]
 
 
-def test_different_bad_prints_side_by_side_are_all_dropped():
+@pytest.mark.parametrize("apart", [1, 3])
+def test_different_bad_prints_side_by_side_are_all_dropped(apart):
     prices = walk(200)
-    prices[100:100] = [6.0, 97.0, 103.0, 1000.0]
+    prices[100 : 100 + 4 * apart : apart] = [6.0, 97.0, 103.0, 1000.0]
     assert sorted(dropped_prices(spaced(prices))) == [6.0, 97.0, 103.0, 1000.0]
 
 

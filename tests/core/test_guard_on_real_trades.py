@@ -81,7 +81,9 @@ def test_no_day_of_a_thin_wild_market_changes(data):
 
 
 def test_condition_codes_give_the_eligible_range_and_the_auctions_close(data):
-    assert bars(data / "ticks/taq_raw_trades_XXX.csv")["low", "high", "close"].rows() == [
+    result = intgarch("bars", str(data / "ticks/taq_raw_trades_XXX.csv"))
+    assert "bad print" not in result.stderr
+    assert pl.read_csv(io.StringIO(result.stdout))["low", "high", "close"].rows() == [
         (156.03, 159.39, 157.04),
         (155.40, 157.49, 157.28),
     ]

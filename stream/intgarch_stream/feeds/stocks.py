@@ -41,8 +41,8 @@ class StockVenue(WebSocketVenue):
     calendar = "XNYS"
     guard = True
     grace_seconds = 300
-    # Once settled; after late reports end at 20:00; before the next open; and days later.
-    recheck_seconds = (21 * 60, 5 * 3600, 16 * 3600, 88 * 3600)
+    # Once settled; after late reports end at 20:00; before the next open; and after a weekend.
+    recheck_seconds = (21 * 60, 5 * 3600, 16 * 3600, 64 * 3600)
     silence_seconds = 180  # neither venue sends heartbeats
     first_retry_seconds = 1
     fatal_statuses: ClassVar[Mapping[int, str]] = {
