@@ -1,6 +1,7 @@
 """Redis URLs: a single server, Sentinel or Cluster, each with or without TLS."""
 
 import re
+import ssl
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
@@ -9,10 +10,6 @@ from urllib.parse import parse_qsl, unquote
 from intgarch.errors import InputError
 from intgarch_stream.redaction import keep_secret
 
-_URL = re.compile(
-    r"redis(?P<tls>s?)(?:\+(?P<kind>sentinel|cluster))?://(?:(?P<user>.*)@)?"
-    r"(?P<hosts>[^/?]+)(?P<path>/[^?]*)?(?:\?(?P<query>.*))?"
-)
 _HOST = re.compile(
     r"(?:\[(?P<ipv6>[0-9a-fA-F:]+)\]|(?P<name>[\w-]+(?:\.[\w-]+)*\.?))(?::(?P<port>\d{1,5}))?"
 )
@@ -25,6 +22,12 @@ _OPTIONS = (
     "password",
     "sentinel_username",
     "sentinel_password",
+)
+# A password may hold any character, so the user ends at the last @ that is not in an option.
+_URL = re.compile(
+    r"redis(?P<tls>s?)(?:\+(?P<kind>sentinel|cluster))?://"
+    rf"(?:(?P<user>(?:(?![?&](?:{'|'.join(_OPTIONS)})=).)*)@)?"
+    r"(?P<hosts>[^/?]+)(?P<path>/[^?]*)?(?:\?(?P<query>.*))?"
 )
 _FORMS = (
     "Write redis://[user:password@]host[:port][/db], redis+sentinel://host:port,host:port/master "
@@ -41,7 +44,7 @@ class Address:
     sentinel_options: dict[str, Any] = field(default_factory=dict, repr=False)
 
     def __str__(self) -> str:
-        return ",".join(f"{host}:{port}" for host, port in self.hosts)
+        return ",".join(f"[{h}]:{port}" if ":" in h else f"{h}:{port}" for h, port in self.hosts)
 
 
 def parse_address(url: str) -> Address:
@@ -76,7 +79,7 @@ def _host(text: str, default_port: int) -> tuple[str, int]:
 
 
 def _options(user: str | None, query: str | None, *, tls: bool) -> dict[str, Any]:
-    options: dict[str, Any] = dict(parse_qsl(query or ""))
+    options: dict[str, Any] = dict(parse_qsl((query or "").replace("+", "%2B")))
     if not options.keys() <= set(_OPTIONS):
         raise InputError(f"The Redis URL has an unknown option. Use {', '.join(_OPTIONS)}.")
     if user:
@@ -93,4 +96,22 @@ def _options(user: str | None, query: str | None, *, tls: bool) -> dict[str, Any
         raise InputError("ssl_cert_reqs in the Redis URL must be required or none.")
     if not tls and any(name.startswith("ssl") for name in options):
         raise InputError("The Redis URL has TLS options but does not start with rediss.")
+    _check_certificates(options)
     return {**options, "ssl": True} if tls else options
+
+
+def _check_certificates(options: dict[str, Any]) -> None:
+    """Found only on connecting, a bad file would look like an outage, and be waited out."""
+    authority, certificate, key = (options.get(name) for name in _FILES)
+    if key and not certificate:
+        raise InputError("The Redis URL has ssl_keyfile but no ssl_certfile. Give both.")
+    try:
+        if authority:
+            ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT).load_verify_locations(authority)
+        if certificate:
+            ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT).load_cert_chain(certificate, key, password="")
+    except OSError as error:
+        raise InputError(
+            f"A certificate or key in the Redis URL cannot be used: {error.strerror}. Give PEM "
+            "files that this user can read, and a key with no passphrase."
+        ) from None

@@ -1,8 +1,10 @@
 """One way to talk to a single server, Sentinel or Cluster, with one kind of error."""
 
+import asyncio
 import contextlib
 import hashlib
-from collections.abc import Iterator, Sequence
+import random
+from collections.abc import AsyncIterator, Iterator, Sequence
 from importlib.resources import files
 from typing import Any
 
@@ -13,14 +15,13 @@ from redis.asyncio.retry import Retry
 from redis.asyncio.sentinel import Sentinel
 from redis.backoff import NoBackoff
 
-from intgarch_stream.errors import AccessError, StoreError
-from intgarch_stream.redaction import redact
+from intgarch_stream.errors import StoreError
 from intgarch_stream.store.address import Address
+from intgarch_stream.store.refusals import FAILURES, WrongTypeError, explain
 
 Command = Sequence[Any]
 
-_FAILURES = (exceptions.RedisError, exceptions.RedisClusterException, OSError)
-_SETTINGS: dict[str, Any] = {"socket_timeout": 10, "socket_connect_timeout": 2, "protocol": 2}
+_MOST_AT_ONCE = 32  # redis-py fails a request, rather than queue it, once its pool is used up
 
 
 class Script:
@@ -38,11 +39,14 @@ class Connection:
         self.address = address
         self.error: str | None = None
         """Why the last request failed, until one succeeds."""
+        self.timeout = 10.0
+        """Seconds to wait for an answer. Set it before the first request."""
+        self._places = asyncio.Semaphore(_MOST_AT_ONCE)
         self._sentinel: Sentinel | None = None
         self._client: Any = None
 
     async def client(self) -> Any:
-        """The redis-py client, for pub/sub. Use it inside `translating_errors`."""
+        """The redis-py client. Use it inside `translating_errors`."""
         if self._client is None:
             client = await self._connect()
             if self._client is None:
@@ -70,41 +74,51 @@ class Connection:
                 replies[at] = reply
         return [self._refusal(each) if isinstance(each, Exception) else each for each in replies]
 
+    @contextlib.asynccontextmanager
+    async def pubsub(self) -> AsyncIterator[Any]:
+        """A redis-py `PubSub` that fails with a `StoreError` where it would reconnect unnoticed."""
+        with self.translating_errors():
+            host, port = await self._publisher()
+            options = {**self._settings(retries=0), **self.address.options}
+            async with Redis(host=host, port=port, **options) as node, node.pubsub() as pubsub:
+                yield pubsub
+
     async def follow_failover(self) -> None:
         """Leave a replaced master at once: it goes on taking writes that will be thrown away."""
         if self._sentinel is not None and self._client is not None:
-            with contextlib.suppress(*_FAILURES):
+            with contextlib.suppress(*FAILURES):
                 await self._client.connection_pool.get_master_address()
 
     async def close(self) -> None:
         client, self._client = self._client, None
         for each in (client, *(self._sentinel.sentinels if self._sentinel else ())):
             if each is not None:
-                with contextlib.suppress(*_FAILURES):
+                with contextlib.suppress(*FAILURES):
                     await each.aclose()
 
     @contextlib.contextmanager
     def translating_errors(self) -> Iterator[None]:
         try:
             yield
-        except _FAILURES as error:
+        except FAILURES as error:
             raise self._refusal(error) from None
 
     async def _send(self, commands: Sequence[Command]) -> list[Any]:
         if not commands:
             return []
         with self.translating_errors():
-            pipeline = (await self.client()).pipeline(transaction=False)
-            for command in commands:
-                pipeline.execute_command(*command)
-            replies: list[Any] = await pipeline.execute(raise_on_error=False)
+            async with self._places:
+                pipeline = (await self.client()).pipeline(transaction=False)
+                for command in commands:
+                    pipeline.execute_command(*command)
+                replies: list[Any] = await pipeline.execute(raise_on_error=False)
         self.error = None
         return replies
 
     async def _connect(self) -> Any:
         address = self.address
         # One retry gets past a connection that died while idle. Writes are compare-and-set.
-        settings = {**_SETTINGS, "retry": Retry(NoBackoff(), 1)}
+        settings = self._settings(retries=1)
         options = {**settings, **address.options}
         if address.kind == "sentinel":
             asking = {**settings, **address.sentinel_options, "socket_timeout": 1}
@@ -119,20 +133,31 @@ class Connection:
         nodes = [ClusterNode(host, port) for host, port in address.hosts]
         return RedisCluster(startup_nodes=nodes, require_full_coverage=False, **options)
 
+    def _settings(self, retries: int) -> dict[str, Any]:
+        return {
+            "socket_timeout": self.timeout,
+            "socket_connect_timeout": min(2, self.timeout),
+            "protocol": 2,
+            "retry": Retry(NoBackoff(), retries),
+        }
+
+    async def _publisher(self) -> tuple[str, int]:
+        """A server on which every message can be heard. In a Cluster, that is any."""
+        client = await self.client()
+        if isinstance(client, RedisCluster):
+            await client.initialize()
+            node = random.choice(client.get_primaries())
+            return node.host, int(node.port)
+        if self._sentinel is not None:
+            master: tuple[str, int] = await client.connection_pool.get_master_address()
+            return master
+        return self.address.hosts[0]
+
     def _refusal(self, error: Exception) -> StoreError:
-        cause = error.__cause__ if isinstance(error, exceptions.RedisClusterException) else error
-        said = redact(str(error)).rstrip(".")[:300]
-        kind, text = StoreError, f"refused a command: {said}."
-        if isinstance(cause, exceptions.AuthenticationError | exceptions.NoPermissionError):
-            kind, text = AccessError, f"refused access: {said}. Check the URL's user and password."
-        elif isinstance(error, exceptions.OutOfMemoryError):
-            text = "is full. Raise its maxmemory."
-        elif not isinstance(error, exceptions.ResponseError):
-            text = f"cannot be reached: {said}. Check the URL, and that it is running."
-        message = f"Redis at {self.address} {text}"
-        if not isinstance(error, exceptions.ResponseError) or "WRONGTYPE" not in said:
-            self.error = message
-        return kind(message)
+        refusal = explain(self.address, error)
+        if not isinstance(refusal, WrongTypeError):
+            self.error = str(refusal)
+        return refusal
 
 
 def raising(reply: Any) -> Any:

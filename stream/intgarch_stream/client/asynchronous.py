@@ -1,0 +1,145 @@
+"""The client for asyncio, which the blocking one also runs."""
+
+import logging
+import math
+from collections.abc import Iterable, Mapping
+from typing import Self
+
+from intgarch.errors import InputError
+from intgarch.symbols import check_symbol
+from intgarch_stream.client.inbox import Inbox
+from intgarch_stream.client.positions import checked_position
+from intgarch_stream.config.schema import EmbeddedConfig
+from intgarch_stream.errors import RecordError
+from intgarch_stream.message import Forecast, decode_forecast
+from intgarch_stream.store.connection import raising
+from intgarch_stream.store.refusals import WrongTypeError
+from intgarch_stream.store.store import Store
+
+log = logging.getLogger(__name__)
+
+EMBEDDED_URL = f"redis://127.0.0.1:{EmbeddedConfig().port}"
+TIMEOUT_SECONDS = 5.0
+
+
+class AsyncFollower:
+    """Forecasts as they are published: each once, and in order within a symbol.
+
+    Cancelling a wait for the next one loses nothing.
+    """
+
+    def __init__(self, inbox: Inbox) -> None:
+        self._inbox = inbox
+
+    @property
+    def position(self) -> dict[str, str]:
+        """Just after the last forecast handed out. Save it, as JSON say, to resume from there."""
+        return dict(self._inbox.position)
+
+    async def poll(self, timeout: float | None = None) -> Forecast | None:
+        """The next forecast, or `None` after `timeout` seconds or once closed."""
+        forecast = self._inbox.take()
+        while forecast is None and await self._inbox.wait(timeout):
+            forecast = self._inbox.take()
+        return forecast
+
+    async def close(self) -> None:
+        await self._inbox.close()
+
+    def __aiter__(self) -> Self:
+        return self
+
+    async def __anext__(self) -> Forecast:
+        if (forecast := await self.poll()) is None:
+            raise StopAsyncIteration
+        return forecast
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, *error: object) -> None:
+        await self.close()
+
+
+class AsyncClient:
+    """Connects on first use. Redis is taken for gone after `timeout` seconds without an answer."""
+
+    def __init__(
+        self, url: str = EMBEDDED_URL, *, prefix: str = "intgarch", timeout: float = TIMEOUT_SECONDS
+    ) -> None:
+        if not 0 < timeout < math.inf:
+            raise InputError(f"The timeout must be a positive number of seconds, not {timeout}.")
+        self._store = _store(url, prefix, timeout)
+        self._inboxes: list[Inbox] = []
+
+    async def get(self, symbol: str) -> Forecast | None:
+        """The symbol's latest forecast, if it has one."""
+        (message,) = await self._store.latest([check_symbol(symbol)])
+        return None if message is None else decode_forecast(symbol, message)
+
+    async def get_all(self, symbols: Iterable[str] | None = None) -> dict[str, Forecast]:
+        """The latest forecast of each symbol that has one. A corrupt one is logged and left out."""
+        wanted = await self._store.symbols() if symbols is None else _checked(symbols)
+        messages = await self._store.redis.pipeline(
+            [("GET", self._store.keys.forecast(symbol)) for symbol in wanted]
+        )
+        forecasts = {}
+        for symbol, message in zip(wanted, messages, strict=True):
+            try:
+                if raising(message) is not None:
+                    forecasts[symbol] = decode_forecast(symbol, message)
+            except (RecordError, WrongTypeError) as error:
+                log.error("%s is left out. %s", symbol, error)
+        return forecasts
+
+    async def follow(
+        self,
+        symbols: Iterable[str] | None = None,
+        *,
+        position: Mapping[str, str] | None = None,
+        latest: bool = False,
+        skip_missed: bool = False,
+    ) -> AsyncFollower:
+        """Follow these symbols, or all that there are and will be. Outages are waited out.
+
+        It starts after `position`. Without one it starts now or, if `latest`, with each symbol's
+        latest forecast. Where Redis no longer has what the follower is owed, iterating raises
+        `MissedError`, which `skip_missed` turns into a logged warning.
+        """
+        named = None if symbols is None else _checked(symbols)
+        if named == []:
+            raise InputError("There is no symbol to follow. Name some, or pass None for all.")
+        start = None if position is None else checked_position(position)
+        # A connection of its own, which it drops after any failure.
+        store = _store(self._store.url, self._store.keys.prefix, self._store.redis.timeout)
+        inbox = Inbox(store, named, start, latest, skip_missed)
+        self._inboxes = [inbox, *(each for each in self._inboxes if not each.closed)]
+        try:
+            await inbox.started()
+        except BaseException:
+            await inbox.close()
+            raise
+        return AsyncFollower(inbox)
+
+    async def close(self) -> None:
+        """Close the connections, and end every follower."""
+        for inbox in self._inboxes:
+            await inbox.close()
+        await self._store.redis.close()
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, *error: object) -> None:
+        await self.close()
+
+
+def _store(url: str, prefix: str, timeout: float) -> Store:
+    store = Store(url, prefix)
+    store.redis.timeout = timeout
+    return store
+
+
+def _checked(symbols: Iterable[str]) -> list[str]:
+    listed = [symbols] if isinstance(symbols, str) else symbols
+    return [check_symbol(symbol) for symbol in dict.fromkeys(listed)]

@@ -1,0 +1,157 @@
+"""The blocking client: the asyncio one, on a thread of its own, so it works in a notebook too."""
+
+import asyncio
+import concurrent.futures
+import threading
+import weakref
+from collections.abc import Coroutine, Iterable, Mapping
+from typing import Any, Self, TypeVar
+
+from intgarch.errors import InputError
+from intgarch_stream.client.asynchronous import EMBEDDED_URL, TIMEOUT_SECONDS, AsyncClient
+from intgarch_stream.client.inbox import Inbox
+from intgarch_stream.message import Forecast
+
+T = TypeVar("T")
+
+
+class _ClosedError(InputError):
+    def __init__(self) -> None:
+        super().__init__("This client has been closed. Make a new one.")
+
+
+class _LoopThread:
+    def __init__(self, client: AsyncClient) -> None:
+        self._loop = asyncio.new_event_loop()
+        self._stopping = asyncio.Event()
+        self._stopped = False
+        self._turn = threading.RLock()
+        self._thread = threading.Thread(
+            target=self._serve, args=[client], name="intgarch client", daemon=True
+        )
+        self._thread.start()
+
+    def run(self, work: Coroutine[Any, Any, T]) -> T:
+        with self._turn:
+            if self._stopped:
+                work.close()
+                raise _ClosedError
+            future = asyncio.run_coroutine_threadsafe(work, self._loop)
+        try:
+            return future.result()
+        except concurrent.futures.CancelledError:
+            raise _ClosedError from None
+        finally:
+            future.cancel()
+
+    def stop(self) -> None:
+        with self._turn:
+            if not self._stopped:
+                self._stopped = True
+                self._loop.call_soon_threadsafe(self._stopping.set)
+        # The garbage collector may call this on any thread.
+        if threading.current_thread() is not self._thread:
+            self._thread.join()
+
+    def _serve(self, client: AsyncClient) -> None:
+        async def until_stopped() -> None:
+            async with client:
+                await self._stopping.wait()
+
+        with asyncio.Runner(loop_factory=lambda: self._loop) as runner:
+            runner.run(until_stopped())
+
+
+class Client:
+    """Connects on first use. Redis is taken for gone after `timeout` seconds without an answer.
+
+    Threads may share a client, but each follower is for one thread at a time.
+    """
+
+    def __init__(
+        self, url: str = EMBEDDED_URL, *, prefix: str = "intgarch", timeout: float = TIMEOUT_SECONDS
+    ) -> None:
+        self._client = AsyncClient(url, prefix=prefix, timeout=timeout)
+        self._thread = _LoopThread(self._client)
+        weakref.finalize(self, self._thread.stop)
+
+    def get(self, symbol: str) -> Forecast | None:
+        """The symbol's latest forecast, if it has one."""
+        return self._thread.run(self._client.get(symbol))
+
+    def get_all(self, symbols: Iterable[str] | None = None) -> dict[str, Forecast]:
+        """The latest forecast of each symbol that has one. A corrupt one is logged and left out."""
+        return self._thread.run(self._client.get_all(symbols))
+
+    def follow(
+        self,
+        symbols: Iterable[str] | None = None,
+        *,
+        position: Mapping[str, str] | None = None,
+        latest: bool = False,
+        skip_missed: bool = False,
+    ) -> "Follower":
+        """Follow these symbols, or all that there are and will be. Outages are waited out.
+
+        It starts after `position`. Without one it starts now or, if `latest`, with each symbol's
+        latest forecast. Where Redis no longer has what the follower is owed, iterating raises
+        `MissedError`, which `skip_missed` turns into a logged warning.
+        """
+        following = self._client.follow(
+            symbols, position=position, latest=latest, skip_missed=skip_missed
+        )
+        return Follower(self, self._thread.run(following)._inbox)
+
+    def close(self) -> None:
+        """Close the connections, and end every follower. Any thread may call it."""
+        self._thread.stop()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.close()
+
+
+class Follower:
+    """Forecasts as they are published: each once, and in order within a symbol."""
+
+    def __init__(self, client: Client, inbox: Inbox) -> None:
+        self._client = client
+        self._inbox = inbox
+
+    @property
+    def position(self) -> dict[str, str]:
+        """Just after the last forecast handed out. Save it, as JSON say, to resume from there."""
+        return dict(self._inbox.position)
+
+    def poll(self, timeout: float | None = None) -> Forecast | None:
+        """The next forecast, or `None` after `timeout` seconds or once closed."""
+        forecast = self._inbox.take()
+        while forecast is None and self._unless_closed(self._inbox.wait(timeout)):
+            forecast = self._inbox.take()
+        return forecast
+
+    def close(self) -> None:
+        """Any thread may call it, which ends the iteration."""
+        self._unless_closed(self._inbox.close())
+
+    def __iter__(self) -> Self:
+        return self
+
+    def __next__(self) -> Forecast:
+        if (forecast := self.poll()) is None:
+            raise StopIteration
+        return forecast
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.close()
+
+    def _unless_closed(self, work: Coroutine[Any, Any, T]) -> T | None:
+        try:
+            return self._client._thread.run(work)
+        except _ClosedError:
+            return None
