@@ -30,12 +30,12 @@ def return_ranges(fit: IntervalFit, ax: "Axes | None" = None) -> "Axes":
     ax, intervals = _axes(ax), fit.intervals
     when = fit.days if isinstance(fit, Fit) else np.arange(1, len(intervals) + 1)
     marked = _wide_and_centered(intervals)
-    width = float(np.clip(400 / len(intervals), 0.4, 3))
-    for chosen, color, label in (
-        (~marked, _GREY, "Interval return"),
-        (marked, _ORANGE, f"Wide range, small center ({np.count_nonzero(marked)} days)"),
+    for chosen, color, thinnest, label in (
+        (~marked, _GREY, 0.5, "Interval return"),
+        (marked, _ORANGE, 0.9, f"Wide range, small center ({np.count_nonzero(marked)} days)"),
     ):
         low, high = intervals.low[chosen], intervals.high[chosen]
+        width = float(np.clip(400 / len(intervals), thinnest, 3))
         ax.vlines(when[chosen], low, high, colors=color, linewidth=width, label=label)
     if isinstance(fit, Fit):
         _label_days(ax, "Log return")

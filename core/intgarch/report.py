@@ -2,6 +2,7 @@
 
 import base64
 import io
+import logging
 from collections.abc import Callable
 from functools import partial
 from html import escape
@@ -18,6 +19,8 @@ from intgarch.results.summary import Table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+log = logging.getLogger(__name__)
 
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1f2933; background: #fff;
@@ -87,6 +90,7 @@ def _section(title: str, make: Callable[[], str]) -> str:
     try:
         content = make()
     except IntGarchError as error:
+        log.warning("The report leaves out %r. %s", title, error)
         content = f'<p class="warning">Left out. {escape(str(error))}</p>'
     return f"<section><h2>{title}</h2>{content}</section>"
 

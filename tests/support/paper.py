@@ -2,6 +2,7 @@
 
 import logging
 import sys
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -76,6 +77,7 @@ def coverage(true, samples, method):
     return np.sum(np.abs(errors) <= widths, axis=0) / np.sum(np.isfinite(widths), axis=0)
 
 
+@cache
 def dow(data, symbol):
     return intgarch.read_bars(data / "dow" / f"{symbol}.csv").between("2000-01-03", "2011-12-31")
 

@@ -93,7 +93,7 @@ def _moments(fit: "IntervalFit") -> Table:
     ]
     if not isinstance(moments.c2, Undefined):
         rows.insert(1, ("C2", _number(moments.c2), ""))
-    note = ""
+    note = "The model's variance assumes Gamma radii, which vary more than real ones."
     if isinstance(moments.variance, Undefined):
         note = (
             f"With the paper's Gamma radii, {moments.variance.reason}. That is usual for real "

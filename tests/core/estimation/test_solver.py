@@ -11,7 +11,7 @@ from intgarch.estimation import estimate
 from intgarch.estimation.intgarch import linear_problem
 from intgarch.estimation.newton import Region, minimize
 from intgarch.model import Order
-from tests.support.paper import as_array, dow
+from tests.support.paper import TABLE_2, as_array, dow
 
 ORDERS = [Order(1, 1, 0), Order(1, 1, 1), Order(2, 1, 2), Order(1, 3, 1)]
 INSIDE = Params(3.0, 0.2, alpha=(0.15, 0.1), beta=(0.05, 0.03, 0.03), gamma=(0.15, 0.1))
@@ -118,3 +118,13 @@ class Slope:
 def test_failure_to_converge_raises(gradient, words):
     with pytest.raises(FitError, match=words):
         minimize(Slope(gradient), np.ones(1), Region(np.zeros(1), np.zeros(1), 1.0))
+
+
+@pytest.mark.parametrize("symbol", TABLE_2)
+def test_our_minimum_is_below_the_loss_of_the_papers_estimates(data, symbol):
+    intervals = Intervals.from_bars(dow(data, symbol))
+    loss, start, k = plain_loss(intervals, Order(1, 1, 1), "cls")
+    their_k, *theirs = TABLE_2[symbol]
+    # The loss sees k·mu, k·alpha and k·beta, so theirs are restated for our k.
+    theirs = np.array(theirs) * [their_k / k / start, their_k / k, their_k / k, 1]
+    assert loss(as_array(estimate(intervals).params)[1:] / [start, 1, 1, 1]) < loss(theirs)
