@@ -3,7 +3,7 @@
 import asyncio
 from typing import Any
 
-TURN_BYTES = 32 * 1024
+TURN_BYTES = 16 * 1024
 """A few milliseconds of frames. Left alone, a loop may read megabytes before it looks up."""
 
 
@@ -18,7 +18,7 @@ class ReadsInTurns(asyncio.BufferedProtocol):
         transport.set_protocol(self)
 
     def get_buffer(self, sizehint: int) -> memoryview:
-        return memoryview(self._buffer or self._protocol.get_buffer(sizehint))[:TURN_BYTES]
+        return memoryview(self._buffer or self._protocol.get_buffer(sizehint))[: self._left]
 
     def buffer_updated(self, nbytes: int) -> None:
         if self._buffer is None:
@@ -26,10 +26,11 @@ class ReadsInTurns(asyncio.BufferedProtocol):
         else:
             self._protocol.data_received(self._buffer[:nbytes])
         self._left -= nbytes
-        if self._left <= 0 and not self._transport.is_closing():
+        if self._left <= 0:
             self._left = TURN_BYTES
-            self._transport.pause_reading()
-            asyncio.get_running_loop().call_soon(self._resume)
+            if not self._transport.is_closing():
+                self._transport.pause_reading()
+                asyncio.get_running_loop().call_soon(self._resume)
 
     def _resume(self) -> None:
         if not self._transport.is_closing():
