@@ -13,8 +13,7 @@ from intgarch.estimation import Estimate, estimate
 from intgarch.intervals import Intervals
 from intgarch.model import Params, filter_intervals
 from intgarch.returns.fitting import fit_returns
-from intgarch.returns.horizons import LEAST_VOLATILITY
-from intgarch.returns.model import USUAL, ReturnModel
+from intgarch.returns.model import LEAST_VOLATILITY, USUAL, ReturnModel
 from intgarch.returns.moves import moves_of, opening_range
 from intgarch.risk import FAT_TAILS, Tails, fit_tails
 

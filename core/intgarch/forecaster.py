@@ -62,7 +62,8 @@ def outlook(state: State, calibration: Calibration | None) -> Outlook:
     h = memory.lags.h[0]
     level = h * model.scale_of_h / model.scale if bar.close is None else memory.returns.level
     factors = factors_after(model.week, bar.day.weekday(), HORIZONS[-1])
-    daily, weekly, monthly = volatilities(model, level, memory.returns.slow, factors)
+    slow, surprise = memory.returns.slow, memory.returns.surprise
+    daily, weekly, monthly = volatilities(model, level, slow, surprise, factors)
     return Outlook(
         h=h,
         volatility=h * params.volatility_per_h,
@@ -87,7 +88,7 @@ def path(bars: Bars, calibration: Calibration | None) -> Path:
         level = np.where(no_close, h * model.scale_of_h / model.scale, filtered.level)
         by_weekday = np.array([factors_after(model.week, day, HORIZONS[-1]) for day in range(7)])
         factors = list(by_weekday.T[:, weekdays_of(bars)[1:]])
-        table[:, 2:] = h, *volatilities(model, level, filtered.slow, factors)
+        table[:, 2:] = h, *volatilities(model, level, filtered.slow, filtered.surprise, factors)
     h, daily, *longer = table
     over = {str(days): each for days, each in zip(HORIZONS, longer, strict=True)}
     params = TYPICAL if calibration is None else calibration.params

@@ -6,7 +6,7 @@ import msgspec
 
 from intgarch.bars import Bar
 from intgarch.forecaster import Calibration, State, outlook
-from intgarch.returns.horizons import LEAST_VOLATILITY
+from intgarch.returns.model import LEAST_VOLATILITY
 from intgarch.returns.moves import move_between
 
 

@@ -56,6 +56,8 @@ def main(data):
     for title, names in (("Yahoo", YAHOO), ("Chosen on", CHOSEN_ON), ("Held out", HELD_OUT)):
         _print(title, [results[name] for name in names])
     _print("Further series", [backtest(bars) for bars in _further(data)])
+    whole = ("daily/EURUSD_mt4.csv", "formats/tradingview_SPX_1D.csv")
+    _print("With their oldest rows", [backtest(_read(data / name)[0]) for name in whole])
     bitcoins = daily(data, OTHERS[0]), _later_bitcoin(data)
     _print("Bitcoin", [backtest(bars) for bars in bitcoins])
     print("\nIts week:", *(f"{each:.2f}" for each in calibrate(bitcoins[0][-2000:]).returns.week))

@@ -15,7 +15,8 @@ from intgarch.bars import Bars, Floats
 from intgarch.errors import FitError
 from intgarch.recursion import recurse
 from intgarch.returns import ewma
-from intgarch.returns.horizons import HORIZONS, LEAST_VOLATILITY
+from intgarch.returns.horizons import HORIZONS
+from intgarch.returns.model import LEAST_VOLATILITY
 from intgarch.returns.moves import moves_of, opening_range
 
 DAYS_AHEAD = (1, *HORIZONS)
@@ -60,7 +61,7 @@ def fit_har(bars: Bars) -> Forecaster:
 
 
 def fit_garch(bars: Bars, *, gjr: bool) -> Forecaster:
-    """GARCH(1,1) or GJR-GARCH(1,1,1) with zero mean and normal errors, fitted by `arch` in percent."""
+    """GARCH(1,1) or GJR-GARCH(1,1,1) with zero mean and normal errors, by `arch`, in percent."""
     from arch import arch_model
 
     changes = moves_of(bars).change

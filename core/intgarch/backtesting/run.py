@@ -16,7 +16,7 @@ from intgarch.forecaster import path
 from intgarch.frames import to_bars
 from intgarch.jumps import split_sized
 from intgarch.model import Order, check_order
-from intgarch.returns.horizons import LEAST_VOLATILITY
+from intgarch.returns.model import LEAST_VOLATILITY
 from intgarch.returns.moves import moves_of
 
 

@@ -1,4 +1,4 @@
-"""RiskMetrics' average of squared returns: the yardstick that needs no fit."""
+"""An average of squares. With the default decay it is RiskMetrics', the yardstick with no fit."""
 
 import math
 
@@ -15,13 +15,13 @@ def first_variance(day_range: float) -> float:
     return day_range**2 / (4 * math.log(2))
 
 
-def step(variance: float, change: float) -> float:
+def step(variance: float, change: float, decay: float = DECAY) -> float:
     """Take one return. An unknown one (NaN) changes nothing."""
-    return variance if math.isnan(change) else DECAY * variance + (1 - DECAY) * change**2
+    return variance if math.isnan(change) else decay * variance + (1 - decay) * change**2
 
 
-def variances(changes: Floats, start: float) -> Floats:
+def variances(changes: Floats, start: float, decay: float = DECAY) -> Floats:
     """The forecast for each return, and one more for the day to come."""
     known = ~np.isnan(changes)
-    after_known = recurse((1 - DECAY) * changes[known] ** 2, [DECAY], start)
+    after_known = recurse((1 - decay) * changes[known] ** 2, [decay], start)
     return np.append(start, after_known).take(np.append(0, np.cumsum(known)))

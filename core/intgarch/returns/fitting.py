@@ -6,9 +6,9 @@ from msgspec.structs import astuple, replace
 from intgarch.bars import Floats
 from intgarch.estimation.linear import MAX_PERSISTENCE, GammaQuasiLikelihood, LinearProblem
 from intgarch.recursion import lagged
-from intgarch.returns.horizons import LEAST_VOLATILITY
-from intgarch.returns.model import USUAL, ReturnModel, Weights, filter_moves
-from intgarch.returns.moves import Moves
+from intgarch.returns.horizons import correction
+from intgarch.returns.model import LEAST_VOLATILITY, USUAL, ReturnModel, Weights, filter_moves
+from intgarch.returns.moves import Moves, plausible_changes
 from intgarch.returns.week import factors_of, fit_week
 
 # No day counts for more than this many times its expectation, so one bad row cannot set the fit.
@@ -31,14 +31,14 @@ def fit_returns(moves: Moves, start: float, h: Floats, k: float) -> tuple[Return
     model = replace(USUAL, week=fit_week(moves.weekday[whole], np.log(surprise[whole])))
     model = _with_fitted_weights(model, moves, start)
 
-    # This leaves out the unknown returns, and those from a close far outside its day's range.
-    scored = whole & (np.abs(moves.change) <= 2 * moves.true_range)
+    scored = ~np.isnan(plausible_changes(moves))
     changes = (moves.change / factors_of(model.week, moves.weekday))[scored]
     level = _before(filter_moves(model, moves, start).level, start)
     per_level = np.clip(changes / level[scored], -_WILDEST, _WILDEST)
     per_radius = np.clip(changes / (k * h[scored]), -_WILDEST, _WILDEST)
     model = replace(model, scale=_scale(per_level), scale_of_h=k * _scale(per_radius))
-    return model, per_level / model.scale
+    corrections = correction(_before(filter_moves(model, moves, start).surprise, 1.0))
+    return model, per_level / (model.scale * corrections[scored])
 
 
 def _tamed(moves: Moves, limit: Floats) -> Moves:

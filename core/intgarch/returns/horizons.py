@@ -3,15 +3,12 @@
 from typing import TypeVar
 
 from intgarch.bars import Floats
-from intgarch.returns.model import SLOW_DECAY, ReturnModel
+from intgarch.returns.model import LEAST_VOLATILITY, SLOW_DECAY, ReturnModel
 
 HORIZONS = (5, 21)
 """In trading days."""
 
 _Values = TypeVar("_Values", float, Floats)
-
-LEAST_VOLATILITY = 1e-12
-"""A range so narrow that its logarithm rounds to nothing must still give a positive forecast."""
 
 # The level on a later day is itself uncertain, so its mean square exceeds its squared mean. This
 # is the excess for the first day after tomorrow, and the share of it that each further day keeps.
@@ -22,8 +19,14 @@ _WIDENING = tuple(
 )
 
 
+def correction(surprise: _Values) -> _Values:
+    """Trust the fitted scale and the recent returns half each."""
+    root: _Values = ((1 + surprise) / 2) ** 0.5
+    return root
+
+
 def volatilities(
-    model: ReturnModel, level: _Values, slow: _Values, factors: list[_Values]
+    model: ReturnModel, level: _Values, slow: _Values, surprise: _Values, factors: list[_Values]
 ) -> list[_Values]:
     """For one day and then each of `HORIZONS`, given the weekday factors of the days to come.
 
@@ -40,4 +43,5 @@ def volatilities(
         totals.append(variance)
         slow = SLOW_DECAY * slow + (1 - SLOW_DECAY) * level
         level = constant + kept * level + from_slow * slow
-    return [model.scale * totals[days - 1] ** 0.5 + LEAST_VOLATILITY for days in (1, *HORIZONS)]
+    scale = model.scale * correction(surprise)
+    return [scale * totals[days - 1] ** 0.5 + LEAST_VOLATILITY for days in (1, *HORIZONS)]

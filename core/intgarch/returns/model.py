@@ -15,11 +15,17 @@ import numpy as np
 
 from intgarch.bars import Floats
 from intgarch.recursion import recurse
-from intgarch.returns.moves import Move, Moves
+from intgarch.returns import ewma
+from intgarch.returns.moves import FARTHEST_CLOSE, Move, Moves, plausible_changes
 from intgarch.returns.week import FLAT_WEEK, Week, factors_of
 
 SLOW_DECAY = 0.97
 TREND_DECAY = 0.8
+SURPRISE_DECAY = 0.995
+_LARGEST_SURPRISE = 5.0
+
+LEAST_VOLATILITY = 1e-12
+"""A range so narrow that its logarithm rounds to nothing must still give a positive forecast."""
 
 
 class Weights(msgspec.Struct, frozen=True):
@@ -63,6 +69,9 @@ class ReturnMemory(msgspec.Struct, frozen=True, gc=False):
     slow: float
     slow_weight: float
     """How much of its full history `slow` has seen. Dividing by it soon forgets the first day."""
+    surprise: float
+    """A slow mean square of the return over `scale · level`. It strays from 1 when ranges and
+    returns drift apart, as they do when a market's hours or the source of its bars change."""
 
 
 class Filtered(NamedTuple):
@@ -70,6 +79,7 @@ class Filtered(NamedTuple):
 
     level: Floats
     slow: Floats
+    surprise: Floats
     fast_terms: Floats
     """A row each for the range, the reversal, the fall and the slide."""
     shortfall: Floats
@@ -78,7 +88,7 @@ class Filtered(NamedTuple):
 
 
 def first_memory(start: float) -> ReturnMemory:
-    return ReturnMemory(start, 0.0, start, 1 - SLOW_DECAY)
+    return ReturnMemory(start, 0.0, start, 1 - SLOW_DECAY, 1.0)
 
 
 def step(
@@ -101,7 +111,12 @@ def step(
         + weights.slow * slow
         + weights.level * memory.level
     )
-    return ReturnMemory(level, trend, slow, slow_weight)
+    surprise = memory.surprise
+    if not partial and abs(move.change) <= FARTHEST_CLOSE * move.true_range:
+        expected = model.scale * factor * memory.level + LEAST_VOLATILITY
+        size = min(abs(move.change) / expected, _LARGEST_SURPRISE)
+        surprise = ewma.step(surprise, size, SURPRISE_DECAY)
+    return ReturnMemory(level, trend, slow, slow_weight, surprise)
 
 
 def filter_moves(model: ReturnModel, moves: Moves, start: float) -> Filtered:
@@ -129,5 +144,9 @@ def filter_moves(model: ReturnModel, moves: Moves, start: float) -> Filtered:
         level[days] = recurse(drive[days] + weights.slow * slow[days], [weights.level], last_level)
         last_level, slow_sum = level[end - 1], slow_sums[-1]
 
-    memory = ReturnMemory(*(float(each[-1]) for each in (level, trend, slow, slow_weight)))
-    return Filtered(level, slow, fast_terms, shortfall, memory)
+    expected = model.scale * factor * np.append(start, level[:-1]) + LEAST_VOLATILITY
+    sizes = np.minimum(np.abs(plausible_changes(moves)) / expected, _LARGEST_SURPRISE)
+    surprise = ewma.variances(sizes, 1.0, SURPRISE_DECAY)[1:]
+    latest = (float(each[-1]) for each in (level, trend, slow, slow_weight, surprise))
+    memory = ReturnMemory(*latest)
+    return Filtered(level, slow, surprise, fast_terms, shortfall, memory)

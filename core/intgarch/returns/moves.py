@@ -12,6 +12,9 @@ from intgarch.jumps import split_ratio, split_sized
 # On an average day the close moves half of the true range, up as often as down.
 _USUAL_SIDE = 0.25
 
+FARTHEST_CLOSE = 2.0
+"""A return of more than this many true ranges comes from a close far outside its day's range."""
+
 
 class Move(NamedTuple):
     """One day. Across a gap, all that lies outside the day's own range is divided by √span."""
@@ -71,6 +74,12 @@ def moves_of(bars: Bars) -> Moves:
         weekday=weekdays_of(bars)[1:],
         partial=bars.partial[1:],
     )
+
+
+def plausible_changes(moves: Moves) -> Floats:
+    """The returns fit to judge a forecast by. A partial day's is NaN, as is a bad close's."""
+    plausible = ~moves.partial & (np.abs(moves.change) <= FARTHEST_CLOSE * moves.true_range)
+    return np.where(plausible, moves.change, np.nan)
 
 
 def weekdays_of(bars: Bars) -> NDArray[np.int64]:

@@ -1,3 +1,4 @@
+import dataclasses
 import math
 from datetime import date
 
@@ -39,10 +40,11 @@ def test_a_move_is_measured_from_the_previous_close(today, span, expected):
 def test_a_step_is_the_documented_equation():
     model = replace(USUAL, weights=Weights(0.001, 0.2, 0.05, 0.1, 0.3, 0.15, 0.5), week=(2.0,) * 7)
     move = Move(range=0.06, true_range=0.08, rise=0.0, fall=0.02, change=-0.02)
-    after = step(model, ReturnMemory(0.02, -0.005, 0.01, 1.0), move, 0, partial=False)
+    after = step(model, ReturnMemory(0.02, -0.005, 0.01, 1.0, 1.2), move, 0, partial=False)
     trend, slow = 0.8 * -0.005 - 0.2 * 0.01, 0.97 * 0.01 + 0.03 * 0.04
     level = 0.001 + 0.2 * 0.03 + 0.05 * 0.03 + 0.1 * 0.01 - 0.3 * trend + 0.15 * slow + 0.5 * 0.02
-    assert astuple(after) == pytest.approx((level, trend, slow, 1.0))
+    surprise = 0.995 * 1.2 + 0.005 * (0.01 / (0.76 * 0.02)) ** 2
+    assert astuple(after) == pytest.approx((level, trend, slow, 1.0, surprise))
 
 
 def test_the_fit_recovers_the_weights_that_made_the_moves():
@@ -74,6 +76,14 @@ def test_quiet_weekends_are_foreseen():
     assert made[~weekend[100:]].mean() == pytest.approx(0.02, rel=0.07)
 
 
+def test_the_scale_follows_a_source_whose_ranges_widen_while_its_returns_do_not():
+    bars = made_bars(1200, volatility=np.full(1200, 0.01))
+    wider = np.where(np.arange(1200) < 600, 1, np.sqrt(bars.high / bars.low))
+    bars = dataclasses.replace(bars, low=bars.low / wider, high=bars.high * wider)
+    made = path(bars, calibrate(bars[:600])).return_volatility
+    assert 0.01 < made[1100:].mean() < made[650:750].mean() * 0.93
+
+
 def test_chance_alone_makes_almost_no_week_and_a_stray_sunday_is_no_trading_day():
     weekday = np.append(np.arange(2000) % 5, 6)
     week = fit_week(weekday, np.random.default_rng(0).normal(0, 0.4, 2001))
@@ -89,6 +99,6 @@ def test_the_days_ahead_pass_over_weekdays_that_do_not_trade():
 
 def test_at_the_long_run_level_only_uncertainty_adds_to_the_square_root():
     model = replace(USUAL, weights=replace(USUAL.weights, constant=0.001, slow=0.085))
-    daily, weekly, monthly = volatilities(model, 0.02, 0.02, [1.0] * 21)
+    daily, weekly, monthly = volatilities(model, 0.02, 0.02, 1.0, [1.0] * 21)
     assert daily == pytest.approx(0.76 * 0.02)
     assert 1 < weekly / daily / math.sqrt(5) < monthly / daily / math.sqrt(21) < 1.07
