@@ -7,7 +7,10 @@ from collections.abc import Callable
 from intgarch.errors import IntGarchError
 from intgarch_stream.config.rules import checked_venues
 from intgarch_stream.config.schema import Config
+from intgarch_stream.engine import Rules
 from intgarch_stream.errors import AccessError, StoreError
+from intgarch_stream.feeds.base import Venue
+from intgarch_stream.feeds.kafka import Kafka
 from intgarch_stream.refit.pool import WorkerPool
 from intgarch_stream.refit.refitter import Refitter
 from intgarch_stream.refit.schedule import RefitSchedule
@@ -27,7 +30,7 @@ class Service:
         refitter = Refitter(writer, config.refit, self.workers.fit)
         self.context = Context(config, store, writer, refitter, clock)
         self.feeds: list[Feed] = [
-            SocketFeed(self.context, venue, rules) for venue, rules in checked_venues(config, clock)
+            _make_feed(self.context, venue, rules) for venue, rules in checked_venues(config, clock)
         ]
         self.watchman = Watchman(self.context, self.feeds)
         self._schedule = RefitSchedule(refitter, self._symbols, clock)
@@ -63,3 +66,11 @@ class Service:
         for feed in self.feeds:
             if any(symbol in keeper.engine.days.tracks for keeper in feed.keepers):
                 feed.reload_history(symbol)
+
+
+def _make_feed(context: Context, venue: Venue, rules: Rules) -> Feed:
+    if not isinstance(venue, Kafka):
+        return SocketFeed(context, venue, rules)
+    from intgarch_stream.service.kafka.feed import KafkaFeed  # needs the `kafka` extra
+
+    return KafkaFeed(context, venue, rules)

@@ -1,0 +1,186 @@
+"""A Kafka feed: the group says which partitions are ours, and each is kept under its own lease.
+
+So a symbol's open day moves with its partition. A former owner need not be waited for: whatever it
+had not saved when the lease was seized is read again.
+"""
+
+import asyncio
+import contextlib
+import logging
+import time
+from functools import partial
+
+from intgarch_stream.engine import Rules
+from intgarch_stream.errors import LeaseLostError, StoreError
+from intgarch_stream.feeds.kafka import Kafka
+from intgarch_stream.service.context import Context
+from intgarch_stream.service.feed import Feed
+from intgarch_stream.service.kafka.consumer import GroupConsumer
+from intgarch_stream.service.kafka.engine import Notes, PartitionEngine, Roster
+from intgarch_stream.service.kafka.lease import PartitionLease, latest_time
+from intgarch_stream.service.kafka.partition import PartitionReader
+from intgarch_stream.service.kafka.reporter import Reporter
+from intgarch_stream.service.kafka.thread import CallThread
+from intgarch_stream.service.keeper import Keeper
+from intgarch_stream.store.lease import Checkpoint
+
+log = logging.getLogger(__name__)
+
+_COMMIT_SECONDS = 1
+_TOPIC_TIME_SECONDS = 0.5
+_RETRY_SECONDS = 0.5
+# Neither saving nor leaving the group is worth a long wait, since nothing is lost without them.
+_FAREWELL_SECONDS = 2
+
+
+class KafkaFeed(Feed):
+    def __init__(self, context: Context, venue: Kafka, rules: Rules) -> None:
+        super().__init__(context, venue, rules)
+        config = venue.config
+        self._kafka = venue
+        self._topic = config.topic or ""
+        self._topic_name = f"{self.name}/{self._topic}"
+        self._topic_time = 0
+        self._reporter = Reporter(self.name, self.health)
+        self._roster = Roster(
+            self.name, config.symbols, config.max_symbols, lambda: (k.engine for k in self.keepers)
+        )
+        self._history_loaded = asyncio.Event()
+        self._assigned: set[int] = set()
+        self._owning: dict[int, asyncio.Task[None]] = {}
+        self._readers: dict[int, PartitionReader] = {}
+        self._last_saved: dict[int, int] = {}
+
+    async def _run(self) -> None:
+        thread = CallThread(f"kafka {self.name}")
+        with contextlib.closing(thread):
+            settings = self._kafka.client_settings()
+            consumer = await thread.call(GroupConsumer, self.name, self._topic, settings)
+            try:
+                async with asyncio.TaskGroup() as tasks:
+                    tasks.create_task(self._keep_history())
+                    tasks.create_task(self._follow_topic_time(consumer))
+                    await self._consume(thread, consumer, tasks)
+            finally:
+                self.health.connected = 0
+                thread.call(consumer.commit, self._saved_positions())
+                with contextlib.suppress(TimeoutError):
+                    await asyncio.wait_for(thread.call(consumer.close), _FAREWELL_SECONDS)
+
+    async def _consume(
+        self, thread: CallThread, consumer: GroupConsumer, tasks: asyncio.TaskGroup
+    ) -> None:
+        commit_at = 0.0
+        while True:
+            cursors = {n: r.cursor for n, r in self._readers.items() if not r.cursor.is_full}
+            news = await thread.call(consumer.poll, cursors)
+            for error in news.errors:
+                self._reporter.error(error)
+            self._reporter.membership(consumer.is_member)
+            self._move(news.moves, tasks)
+            if self._assigned or consumer.is_member:
+                self.role = "active" if self._assigned else "standby"
+            for cursor, batch in news.batches:
+                cursor.put(batch)
+            if time.monotonic() >= commit_at:
+                commit_at = time.monotonic() + _COMMIT_SECONDS
+                await thread.call(consumer.commit, self._saved_positions())
+
+    def _move(self, moves: list[tuple[int, bool]], tasks: asyncio.TaskGroup) -> None:
+        for number, assigned in moves:
+            self._last_saved.pop(number, None)
+            if assigned:
+                self._assigned.add(number)
+                earlier = self._owning.get(number)
+                self._owning[number] = tasks.create_task(self._own(number, earlier))
+            else:
+                self._assigned.discard(number)
+                self._readers.pop(number, None)
+                self._owning[number].cancel()
+        if moves:
+            numbers = ", ".join(map(str, sorted(self._assigned))) or "none"
+            log.info("%s: its partitions of %s are now: %s.", self.name, self._topic, numbers)
+
+    async def _own(self, number: int, earlier: asyncio.Task[None] | None) -> None:
+        if earlier is not None:
+            await asyncio.wait([earlier])
+        task, fenced = asyncio.current_task(), False
+        # A task group that fails just as it is cancelled raises only the failure.
+        while task is not None and not task.cancelling():
+            lease = PartitionLease(self._context.store, self._topic_name, number)
+            checkpoint, notes = await self._take(lease, fenced)
+            try:
+                await self._hold(number, self._restore(lease, checkpoint, notes))
+            except* LeaseLostError:
+                fenced = True
+                log.warning("%s: another instance has taken over.", lease.name)
+
+    async def _take(self, lease: PartitionLease, fenced: bool) -> tuple[Checkpoint, Notes]:
+        """Once fenced, we wait our turn: either we are a former owner, or the holder is."""
+        note = partial(self._context.note_write, f"lease of {lease.name}")
+        seconds = self._context.config.redis.lease
+        try:
+            while True:
+                try:
+                    taking = lease.wait_and_take(seconds, note) if fenced else lease.seize()
+                    return await taking, await lease.read_notes()
+                except StoreError as error:
+                    note(error)
+                    await asyncio.sleep(_RETRY_SECONDS)
+        finally:
+            note(None)
+
+    def _restore(
+        self, lease: PartitionLease, checkpoint: Checkpoint, notes: Notes
+    ) -> PartitionReader:
+        context, wants = self._context, self._roster.wants
+        engine = PartitionEngine(self._roster, self.rules, self.skips, context.clock)
+        keeper = Keeper(context, engine, lease)
+        tracks = {symbol: track for symbol, track in checkpoint.tracks.items() if wants(symbol)}
+        unreadable = list(filter(wants, checkpoint.unreadable))
+        keeper.restore(checkpoint._replace(tracks=tracks, unreadable=unreadable))
+        engine.restore_notes(notes)
+        if checkpoint.tracks and engine.days.open is None:
+            engine.lose()
+        lease.notes = engine.notes
+        return PartitionReader(lease.name, self._kafka, engine, keeper, context.troubled)
+
+    async def _hold(self, number: int, reader: PartitionReader) -> None:
+        keeper = reader.keeper
+        self._readers[number] = reader
+        self.keepers.append(keeper)
+        try:
+            async with asyncio.TaskGroup() as tasks:
+                tasks.create_task(keeper.run(first=tasks.create_task(self._wait_for_history())))
+                await reader.run(lambda: self._topic_time)
+        finally:
+            self._readers.pop(number, None)
+            try:
+                with contextlib.suppress(StoreError, LeaseLostError, TimeoutError):
+                    await asyncio.wait_for(keeper.finish(), _FAREWELL_SECONDS)
+                    if keeper.saved_position is not None and number in self._assigned:
+                        self._last_saved[number] = keeper.saved_position
+            finally:
+                self._drop_keeper(keeper)
+
+    def _saved_positions(self) -> dict[int, int]:
+        saved = {number: reader.keeper.saved_position for number, reader in self._readers.items()}
+        positions, self._last_saved = self._last_saved, {}
+        return positions | {number: at for number, at in saved.items() if at is not None}
+
+    async def _follow_topic_time(self, consumer: GroupConsumer) -> None:
+        while True:
+            if self.rules.event_clock and any(each.is_silent for each in self._readers.values()):
+                with contextlib.suppress(StoreError):
+                    self._topic_time = await latest_time(
+                        self._context.store, self._topic_name, consumer.partition_count
+                    )
+            await asyncio.sleep(_TOPIC_TIME_SECONDS)
+
+    async def _keep_history(self) -> None:
+        await self._load_history()
+        self._history_loaded.set()
+        await self._reload_history_when_lost()
+
+    async def _wait_for_history(self) -> None:
+        await self._history_loaded.wait()

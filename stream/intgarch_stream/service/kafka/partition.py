@@ -1,0 +1,137 @@
+"""Reading one partition into its engine, no faster than Redis takes the days that close."""
+
+import asyncio
+import contextlib
+import logging
+import time
+from collections.abc import Callable, Container
+
+from intgarch.units import DAY
+from intgarch_stream.engine.days import LATE_DAYS, MAX_OWED
+from intgarch_stream.feeds.kafka import Kafka
+from intgarch_stream.feeds.ticks import TickDecoder
+from intgarch_stream.feeds.transports import MAX_FRAME_BYTES
+from intgarch_stream.service.kafka.cursor import Batch, Cursor
+from intgarch_stream.service.kafka.engine import PartitionEngine
+from intgarch_stream.service.keeper import Keeper
+
+log = logging.getLogger(__name__)
+
+_TIMER_SECONDS = 0.2
+_WAIT_FOR_REDIS_SECONDS = 0.02
+_BYTES_PER_TURN = 2**18
+_MOST_OWED_DAYS = 16
+
+
+class PartitionReader:
+    def __init__(
+        self,
+        name: str,
+        venue: Kafka,
+        engine: PartitionEngine,
+        keeper: Keeper,
+        troubled: Container[str],
+    ) -> None:
+        self.keeper = keeper
+        self.cursor = Cursor(keeper.position)
+        self._name = name
+        self._engine = engine
+        self._troubled = troubled
+        self._receive = TickDecoder(venue.config, engine).receive
+        self._silence_seconds = venue.silence_seconds
+        self._last_time, self._last_moved = engine.now(), time.monotonic()
+
+    @property
+    def is_silent(self) -> bool:
+        return time.monotonic() - self._last_moved >= self._silence_seconds
+
+    async def run(self, topic_time: Callable[[], int]) -> None:
+        while True:
+            look_up_at = time.monotonic() + _TIMER_SECONDS
+            while (seconds := look_up_at - time.monotonic()) > 0:
+                if batch := await self._next_batch(seconds):
+                    await self._take(batch)
+            self._notice_ticks()
+            if self._time_due(topic_time()) is not None:
+                await self._close_by_outside_time(topic_time())
+
+    async def _next_batch(self, seconds: float) -> Batch | None:
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(seconds):
+                return await self.cursor.get()
+        return None
+
+    async def _take(self, batch: Batch) -> None:
+        if batch.follows_loss:
+            self._report_loss(batch.start)
+            self._engine.lose()
+        days, receive = self._engine.days, self._receive
+        day, turn = None, _BYTES_PER_TURN
+        for offset, frame in enumerate(batch.frames, batch.start):
+            if turn >= _BYTES_PER_TURN or days.open is not day:
+                self.keeper.position = offset
+                await self._wait_for_redis()
+                day, turn = days.open, 0
+            turn += (size := len(frame))
+            if size <= MAX_FRAME_BYTES:
+                receive(frame)
+            else:
+                self._engine.skips.add("malformed", f"{size} bytes at {offset} of {self._name}")
+        self.keeper.position = batch.end
+
+    async def _wait_for_redis(self) -> None:
+        await asyncio.sleep(0)
+        while self._owes_too_much():
+            await asyncio.sleep(_WAIT_FOR_REDIS_SECONDS)
+
+    def _owes_too_much(self) -> bool:
+        days = self._engine.days
+        # Well short of where the engine drops closings, since one tick may close several days.
+        most = min(_MOST_OWED_DAYS, MAX_OWED // (4 * len(days.tracks) + 1))
+        # A symbol that cannot be written must not hold up the others.
+        return any(
+            len(days.tracks[symbol].outbox) > most and symbol not in self._troubled
+            for symbol in days.owing
+        )
+
+    def _notice_ticks(self) -> None:
+        if (now := self._engine.now()) != self._last_time:
+            self._last_time, self._last_moved = now, time.monotonic()
+
+    def _time_due(self, topic_time: int) -> int | None:
+        """The time to move on to, if a day has ended that the partition's ticks leave open."""
+        engine, day, now = self._engine, self._engine.days.open, self._engine.clock()
+        if day is None or (due := day.end + engine.rules.grace) > now:
+            return None
+        if engine.follows_wall_clock:
+            return now
+        if not self.is_silent or due > topic_time:
+            return None
+        # Old empty days stay open: closing them would shut out a backlog that is still to come.
+        return due if due > now - LATE_DAYS * DAY or engine.has_open_ticks() else None
+
+    async def _close_by_outside_time(self, topic_time: int) -> None:
+        """Only once the broker, asked afresh, has shown that nothing older is still unread."""
+        due = self._time_due(topic_time)
+        self.cursor = Cursor(self.keeper.position)
+        await self._take(batch := await self.cursor.get())
+        end = batch.end_of_partition
+        while batch.frames and batch.end < min(end, batch.end_of_partition):
+            await self._take(batch := await self.cursor.get())
+        await self._wait_for_redis()
+        self._notice_ticks()
+        if due is not None and self._time_due(topic_time) is not None:
+            self._engine.pass_time(due)
+            self._last_time = self._engine.now()
+
+    def _report_loss(self, offset: int) -> None:
+        if self.keeper.position is None:
+            cause = "has no checkpoint of what came before"
+        else:
+            cause = f"was at offset {self.keeper.position}, but Kafka cannot give what came next"
+        log.warning(
+            "%s %s. It goes on from offset %d, and the days that lost ticks are flagged partial.",
+            self._name,
+            cause,
+            offset,
+        )

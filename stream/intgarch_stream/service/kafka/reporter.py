@@ -1,0 +1,95 @@
+"""Telling the operator how the Kafka client is doing, in the log and in the `FeedHealth`."""
+
+import logging
+import time
+from collections.abc import Hashable
+
+from confluent_kafka import KafkaError
+
+from intgarch_stream.errors import FatalFeedError
+from intgarch_stream.feeds.base import FeedHealth
+from intgarch_stream.redaction import redact
+
+log = logging.getLogger(__name__)
+
+_LONGEST_ERROR = 400
+_SECONDS_BETWEEN_REPEATS = 60
+
+_LOGIN = "Check sasl.username, sasl.password and sasl.mechanism in the feed's client settings."
+_REACH = "Check url, and security.protocol in the feed's client settings. Trying again."
+_REFUSALS = {
+    KafkaError._AUTHENTICATION: _LOGIN,
+    KafkaError.SASL_AUTHENTICATION_FAILED: _LOGIN,
+    KafkaError.UNSUPPORTED_SASL_MECHANISM: _LOGIN,
+    KafkaError.TOPIC_AUTHORIZATION_FAILED: "Grant this user Read on the topic.",
+    KafkaError.GROUP_AUTHORIZATION_FAILED: "Grant this user Read on the group, or set another.",
+    KafkaError.INVALID_SESSION_TIMEOUT: "Set a client.session.timeout.ms that the broker allows.",
+    KafkaError.INCONSISTENT_GROUP_PROTOCOL: "Give the feed a group that no other program uses.",
+}
+_SETBACKS = {
+    KafkaError.UNKNOWN_TOPIC_OR_PART: "Create the topic, or correct its name. Waiting for it.",
+    KafkaError._SSL: "Check the ssl settings in the feed's client settings. Trying again.",
+    KafkaError._ALL_BROKERS_DOWN: _REACH,
+    KafkaError._TRANSPORT: _REACH,
+    KafkaError._RESOLVE: _REACH,
+}
+
+
+class _Repeats:
+    """librdkafka says the same thing many times a second for as long as a broker is away."""
+
+    def __init__(self) -> None:
+        self._quiet_until: dict[Hashable, float] = {}
+
+    def allow(self, kind: Hashable) -> bool:
+        now = time.monotonic()
+        if now < self._quiet_until.get(kind, now):
+            return False
+        self._quiet_until[kind] = now + _SECONDS_BETWEEN_REPEATS
+        return True
+
+
+class ClientLog:
+    """Takes librdkafka's lines, which it would otherwise print itself, secrets and all."""
+
+    def __init__(self, feed: str, debug: bool) -> None:
+        self._feed = feed
+        self._debug = debug
+        self._repeats = _Repeats()
+
+    def log(self, level: int, layout: str, facility: str, client: str, text: str) -> None:
+        # A failed connection also comes as an error, which `Reporter` gives with its remedy.
+        if self._debug or (facility != "FAIL" and self._repeats.allow(facility)):
+            level = min(max(level, logging.INFO), logging.WARNING)
+            log.log(level, "%s: librdkafka %s %s", self._feed, facility, redact(text))
+
+
+class Reporter:
+    def __init__(self, feed: str, health: FeedHealth) -> None:
+        self._feed = feed
+        self._health = health
+        self._has_connected = False
+        self._repeats = _Repeats()
+        health.connections = 1
+
+    def membership(self, is_member: bool) -> None:
+        health = self._health
+        if is_member and not health.connected:
+            health.reconnects += self._has_connected
+            self._has_connected = True
+            log.info("%s: connected to its consumer group.", self._feed)
+        elif health.connected and not is_member:
+            log.warning("%s: out of touch with its consumer group. Trying again.", self._feed)
+        health.connected = int(is_member)
+
+    def error(self, error: KafkaError) -> None:
+        """A refusal is fatal only at first: settings that have worked may well work again."""
+        code = error.code()
+        usual = "Start the service again." if error.fatal() else "Trying again."
+        remedy = _REFUSALS.get(code) or _SETBACKS.get(code, usual)
+        text = f"Kafka: {redact(error.str())[:_LONGEST_ERROR].rstrip('.')}. {remedy}"
+        if error.fatal() or (code in _REFUSALS and not self._has_connected):
+            raise FatalFeedError(text)
+        self._health.last_error = text
+        if self._repeats.allow(code):
+            log.warning("%s: %s", self._feed, text)
