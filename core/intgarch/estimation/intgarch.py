@@ -19,8 +19,8 @@ MIN_DAYS = 30
 
 _LOSSES: dict[str, Loss] = {"cls": LeastSquares(), "gamma": GammaQuasiLikelihood()}
 _DAYS_PER_PARAMETER = 5
-_MAX_ROUNDS = 50
-_SETTLED = 1e-7
+_MAX_ROUNDS = 200
+_SETTLED = 1e-6
 # Centers that are this small beside the radii are rounding error.
 _STILL = 1e-9
 
@@ -53,18 +53,21 @@ def estimate(
 
     # What a partial radius is raised to depends on the parameters, so the two settle in turn.
     radius = np.where(intervals.partial, np.maximum(intervals.radius, k * start), intervals.radius)
-    iterations = 0
+    iterations, stride, last_shift = 0, 1.0, np.zeros(len(radius))
     for _ in range(_MAX_ROUNDS):
         solution = linear_problem(intervals, radius, order, k, start, method).solve(theta, loadings)
         theta, iterations = solution.theta, iterations + solution.iterations
         params = _to_params(k, theta, order)
         if not intervals.partial.any():
             break
-        earlier, radius = radius, filter_intervals(params, tamed(intervals, start), start).radius
-        if np.allclose(radius, earlier, rtol=_SETTLED, atol=0):
+        shift = filter_intervals(params, tamed(intervals, start), start).radius - radius
+        if np.abs(shift).max() <= _SETTLED * k * start:
             break
+        # Just before a wild day, the two can overshoot each other for ever.
+        stride = stride / 2 if shift @ last_shift < 0 else min(1.2 * stride, 1.0)
+        radius, last_shift = radius + stride * shift, shift
     else:
-        raise FitError("The fit did not settle, as too many days are partial. Repair or drop them.")
+        raise FitError("The fit did not settle around the partial days. Repair or drop them.")
 
     names = list(params.by_name())[1:]
     at_bound = tuple(name for name, held in zip(names, solution.at_bound, strict=True) if held)

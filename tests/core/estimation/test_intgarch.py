@@ -70,3 +70,18 @@ def test_unusable_data_is_refused_in_words(bars, options, words):
 
 def test_bars_and_their_intervals_give_one_fit():
     assert estimate(Intervals.from_bars(BARS)) == estimate(BARS)
+
+
+def test_year_that_ends_in_a_crash_is_capped(data):
+    found = estimate(read_bars(data / "daily" / "SPY.csv").between(last="2020-03-17")[-250:])
+    assert found.capped
+    assert found.params.persistence == pytest.approx(0.999)
+
+
+@pytest.mark.parametrize("order", [(1, 1, 1), (2, 2, 2)])
+def test_partial_days_just_before_a_wild_one_settle(order):
+    for seed in range(10):
+        bars = made_bars(60, seed)
+        bars.high[-1] *= 50
+        bars.partial[-5:-2] = True
+        assert estimate(bars, order).params.persistence < 0.9991
