@@ -33,8 +33,9 @@ def simulate(
 ) -> None:
     """Draw interval returns from the model, as CSV that fit reads back.
 
-    They are not prices, so load cannot take them: the model draws each radius afresh, while real
-    radii share a day's range with their neighbours. For a simulated market, run demo.
+    They are not prices, so load cannot take them: the model draws each radius
+    afresh, while real radii share a day's range with their neighbours.
+    For a simulated market, run demo.
     """
     from intgarch import simulation
     from intgarch.model import Params
