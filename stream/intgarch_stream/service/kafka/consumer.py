@@ -17,6 +17,7 @@ from intgarch_stream.service.kafka.reporter import ClientLog
 _MESSAGES_PER_POLL = 2000
 _POLL_SECONDS = 0.1
 _LOOKUP_SECONDS = 1
+_LONGEST_REBALANCE_SECONDS = 60
 # A new leader may report an earlier end for a moment.
 _SHORT_PARTITION_SECONDS = 2
 _SKIPPED_BY_THE_CLIENT = {
@@ -51,6 +52,7 @@ class _Topic(msgspec.Struct):
 
 class _Group(msgspec.Struct):
     state: str = ""
+    join_state: str = ""
 
 
 class _Statistics(msgspec.Struct):
@@ -65,6 +67,7 @@ class GroupConsumer:
         self.partition_count = 0
         self._topic = topic
         self._joined = self._coordinated = False
+        self._last_steady = time.monotonic()
         self._assigned: set[int] = set()
         self._readings: dict[int, _Reading] = {}
         self._news = News()
@@ -199,6 +202,10 @@ class GroupConsumer:
 
     def _on_statistics(self, text: str) -> None:
         statistics = msgspec.json.decode(text, type=_Statistics)
-        self._coordinated = statistics.cgrp.state == "up"
+        group, now = statistics.cgrp, time.monotonic()
+        if group.join_state == "steady":
+            self._last_steady = now
+        is_stuck = now - self._last_steady > _LONGEST_REBALANCE_SECONDS
+        self._coordinated = group.state == "up" and not is_stuck
         numbers = statistics.topics.get(self._topic, _Topic()).partitions
         self.partition_count = max(numbers, default=-1) + 1

@@ -1,0 +1,118 @@
+"""What a partition's engine knows to be missing, and takes along to its next owner."""
+
+import msgspec
+import pytest
+
+from intgarch.calendars import get_calendar
+from intgarch_stream.engine import Rules
+from intgarch_stream.service.kafka.engine import Notes, PartitionEngine, Roster
+from intgarch_stream.skips import Skips
+from tests.support.kafka_desk import moment
+
+
+def engines(count=1, listed=(), limit=100):
+    """The engines of one instance."""
+    made = []
+    roster = Roster("desk", listed, limit, lambda: made)
+    rules = Rules(calendar=get_calendar("24/7"), event_clock=True)
+    made += [
+        PartitionEngine(roster, rules, Skips("desk"), lambda: moment(99)) for _ in range(count)
+    ]
+    return made
+
+
+def moved(engine, **settings):
+    (heir,), days = engines(**settings), engine.days
+    if days.open is not None:
+        tracks = {symbol: track.checkpoint() for symbol, track in days.tracks.items()}
+        heir.restore(days.open.day, days.closed, tracks, engine.heard_until())
+    heir.restore_notes(msgspec.json.decode(msgspec.json.encode(engine.notes()), type=Notes))
+    return heir
+
+
+def hear(engine, *ticks):
+    for symbol, day, hour in ticks:
+        engine.tick(symbol, 100 + hour / 100, moment(day, hour))
+
+
+def partial_days(engine):
+    """Of the days with ticks, as `(symbol, day of the month)`, once all have closed."""
+    engine.pass_time(moment(30))
+    return sorted(
+        (symbol, day.day)
+        for symbol, track in engine.days.tracks.items()
+        for day, closing in track.outbox.items()
+        if closing.tally and closing.partial
+    )
+
+
+def test_a_symbol_that_first_trades_in_mid_day_is_whole():
+    (engine,) = engines()
+    hear(engine, ("A", 0, 0.1), ("B", 0, 15))
+    assert partial_days(engine) == []
+
+
+def test_a_late_start_is_partial_for_every_symbol_of_that_day():
+    (engine,) = engines()
+    hear(engine, ("A", 0, 12), ("B", 0, 13))
+    engine = moved(engine)
+    hear(engine, ("C", 0, 14), ("A", 1, 1), ("D", 1, 2))
+    assert partial_days(engine) == [("A", 10), ("B", 10), ("C", 10)]
+
+
+@pytest.mark.parametrize("move", [moved, lambda engine: engine])
+def test_a_loss_flags_the_days_from_the_tick_before_it_to_the_tick_after(move):
+    (engine,) = engines()
+    hear(engine, ("A", 0, 0.1), ("A", 1, 5))
+    engine.lose()
+    engine = move(engine)
+    hear(engine, ("A", 2, 0.001), ("B", 2, 9), ("A", 3, 1), ("C", 3, 2))
+    assert partial_days(engine) == [("A", 11), ("A", 12), ("B", 12)]
+
+
+def test_a_loss_between_ticks_of_one_instant_is_flagged():
+    (engine,) = engines()
+    hear(engine, ("A", 0, 0.1))
+    engine.lose()
+    hear(engine, ("A", 0, 0.1))
+    assert partial_days(engine) == [("A", 10)]
+
+
+def test_the_limit_is_the_instances_and_a_symbol_let_in_later_is_partial():
+    first, second = engines(2, limit=2)
+    hear(first, ("A", 0, 0.1))
+    hear(second, ("B", 0, 0.1), ("C", 0, 3))
+    assert second.skips.counts == {"too_many_symbols": 1}
+    second = moved(second, limit=2)
+    hear(second, ("C", 0, 12), ("C", 1, 1))
+    assert partial_days(second) == [("C", 10)]
+
+
+def test_a_partition_keeps_its_symbols_on_an_instance_with_no_room():
+    (engine,) = engines()
+    hear(engine, ("A", 0, 0.1), ("B", 0, 1))
+    assert list(moved(engine, limit=1).days.tracks) == ["A", "B"]
+
+
+@pytest.mark.parametrize(("listed", "flagged"), [(["A"], [("B", 10)]), (["A", "B"], [])])
+def test_a_symbol_listed_in_mid_day_is_partial(listed, flagged):
+    (engine,) = engines(listed=listed)
+    hear(engine, ("A", 0, 0.1))
+    engine = moved(engine, listed=["B", "A"])
+    hear(engine, ("B", 0, 12), ("B", 1, 1))
+    assert partial_days(engine) == flagged
+
+
+def test_a_tick_that_waits_to_confirm_a_leap_moves_with_its_partition():
+    (engine,) = engines()
+    hear(engine, ("A", 0, 0.1), ("A", 20, 1))
+    engine = moved(engine)
+    hear(engine, ("A", 20, 2))
+    assert engine.days.tracks["A"].latest().low == 100.01
+
+
+def test_a_symbol_on_two_partitions_is_reported(caplog):
+    for engine in engines(2):
+        assert not caplog.text
+        hear(engine, ("A", 0, 0.1))
+    assert "Key the topic's messages by symbol" in caplog.text

@@ -1,0 +1,80 @@
+"""When a partition's days close, with batches handed over as the consumer would."""
+
+import asyncio
+import contextlib
+import json
+from types import SimpleNamespace
+
+from intgarch_stream.config.rules import rules_for
+from intgarch_stream.config.schema import FeedConfig
+from intgarch_stream.feeds.kafka import Kafka
+from intgarch_stream.service.kafka.cursor import Batch
+from intgarch_stream.service.kafka.engine import PartitionEngine, Roster
+from intgarch_stream.service.kafka.partition import PartitionReader
+from intgarch_stream.skips import Skips
+from tests.support.kafka_desk import expected_bars, moment, on, trade, whole_day
+from tests.support.processes import eventually
+from tests.support.service import history, latest
+
+
+async def test_an_idle_partition_follows_the_others_and_then_goes_stale(run, broker, server):
+    broker.create_topic(2)
+    thin = whole_day("THIN", 0) + whole_day("THIN", 1)
+    busy = [each for day in range(4) for each in whole_day("BUSY", day)]
+    broker.send(on(0, thin) + on(1, busy))
+    async with run(broker.feed(silence="100ms"), clock=lambda: moment(9)) as one:
+        await eventually(lambda: latest(server.client, "THIN").get("status") == "stale")
+        assert await one.bars(5) == expected_bars(busy[:-4] + thin)
+    said = [(message["day"], message["revision"]) for message in history(server.client, "THIN")]
+    assert said == [("2026-03-12", 0), ("2026-03-13", 0)]
+
+
+async def test_an_idle_partition_in_a_replay_closes_its_last_day_and_can_go_on_later(run, broker):
+    broker.create_topic(2)
+    slow = [each for day in range(4) for each in whole_day("SLOW", day)]
+    broker.send(on(0, slow[:4]) + on(1, whole_day("FAST", 300)))
+    async with run(broker.feed(silence="0s")) as one:
+        assert await one.bars(1) == expected_bars(slow[:4])
+        broker.send(on(0, slow[4:]))
+        assert await one.bars(4) == expected_bars(slow)
+
+
+async def test_on_the_wall_clock_a_backlog_is_read_before_its_days_close(run, broker, server):
+    broker.create_topic()
+    ticks = [each for day in range(4) for each in whole_day("ABC", day)]
+    broker.send(on(0, [*ticks, trade("ABC", 101.5, 5, 1)]))
+    now = moment(3, 23.5)
+    async with run(broker.feed(clock="wall"), clock=lambda: now) as one:
+        await one.has_saved(17)
+        assert await one.bars(3) == expected_bars(ticks[:-4])
+        now = moment(4, 0.01)
+        assert await one.bars(4) == expected_bars(ticks)
+        assert one.feed.skips.counts["future"] == 1
+    assert [message["revision"] for message in history(server.client, "ABC")] == [0, 0, 0]
+
+
+async def test_a_lagging_partition_has_no_day_closed_under_it():
+    venue = Kafka(FeedConfig("kafka", url="127.0.0.1:1", topic="t", clock="wall", guard=False))
+    roster = Roster("desk", (), 10, list)
+    engine = PartitionEngine(roster, rules_for(venue), Skips("desk"), lambda: moment(1, 1))
+    reader = PartitionReader("desk", venue, engine, SimpleNamespace(position=None), ())
+    frames = [json.dumps(each).encode() for each in whole_day("ABC", 0)]
+    task = asyncio.create_task(reader.run(lambda: 0))
+
+    # What was fetched before the day ended says nothing of what has come since.
+    stale = reader.cursor
+    stale.put(Batch(0, 2, False, frames[:2]))
+    await eventually(lambda: reader.cursor is not stale)
+    assert reader.cursor.offset == 2
+    reader.cursor.put(Batch(2, 4, False, frames[2:3]))
+    await eventually(lambda: engine.ticks == 3)
+    await asyncio.sleep(0.3)
+    assert not engine.days.owing
+
+    reader.cursor.put(Batch(3, 900, False, frames[3:]))
+    await eventually(lambda: engine.days.owing)
+    (closing,) = engine.days.tracks["ABC"].outbox.values()
+    assert (closing.tally.low, closing.tally.high, closing.tally.close) == (99, 102, 101)
+    task.cancel()
+    with contextlib.suppress(asyncio.CancelledError):
+        await task
