@@ -6,6 +6,8 @@ from collections import Counter
 from collections.abc import Callable
 from typing import Literal
 
+from intgarch_stream.redaction import redact
+
 log = logging.getLogger(__name__)
 
 # A closed set, since each reason becomes a metric label.
@@ -40,7 +42,7 @@ _LOG_LINES: dict[Reason, str] = {
     "overflow": "lost a closed day, since too many were waiting for Redis",
 }
 _SECONDS_BETWEEN_LINES = 60
-_LONGEST_DETAIL = 200
+_LONGEST_READ, _LONGEST_DETAIL = 10_000, 200
 
 
 class Skips:
@@ -60,7 +62,7 @@ class Skips:
         if now >= self._quiet_until.get(reason, now):
             self._quiet_until[reason] = now + _SECONDS_BETWEEN_LINES
             # repr keeps a frame's line breaks and escape codes out of the log.
-            shown = repr(detail)[:_LONGEST_DETAIL]
+            shown = redact(repr(detail)[:_LONGEST_READ])[:_LONGEST_DETAIL]
             level = logging.INFO if reason == "held" else logging.WARNING
             line, count = _LOG_LINES[reason], self.counts[reason]
             log.log(level, "%s: %s (%s, %d so far): %s", self._feed, line, reason, count, shown)

@@ -42,6 +42,9 @@ class FeedHealth:
 class History(ABC):
     """A venue's candles. Each call keeps to the rate limit, and raises `FeedError` on failure."""
 
+    lag_seconds: float = 1
+    """How long a trade may take to show in `day_so_far`."""
+
     @abstractmethod
     async def finished_days(
         self, symbol: str, calendar: Calendar, first: date, last: date

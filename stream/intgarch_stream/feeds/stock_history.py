@@ -46,6 +46,8 @@ class DailyRow(Struct, gc=False):
 class StockHistory(History):
     """Daily bars only: minute bars take in extended hours and leave out late reports."""
 
+    lag_seconds = 65  # the day's bar may be updated only once a minute
+
     def __init__(self, rest: RestClient, clock: Callable[[], int]) -> None:
         self.rest = rest
         self.clock = clock

@@ -18,9 +18,9 @@ from intgarch_stream.store.records import read_draft
 log = logging.getLogger(__name__)
 
 _POLL_SECONDS = 0.1
+_LOOK_SECONDS = 0.5
 _REVISED_WITHIN = timedelta(days=7)
 """Venues revise finished days, so each check asks again for the last few."""
-_CANDLE_LAG = SECOND
 _FIRST_RETRY, _LONGEST_RETRY = 5 * SECOND, 900 * SECOND
 _WAIT_FOR_FIRST_TICK_SECONDS = 2
 
@@ -79,7 +79,8 @@ class Candles:
 
     async def _plan_checks(self, recheck_seconds: Sequence[float]) -> None:
         days, clock = self._engine.days, self._context.clock
-        closed, rounds = days.closed, [0]
+        # A venue may not yet have the candle of a day that ended just before this start.
+        closed, rounds = days.closed, [0, clock() + round(max(recheck_seconds) * SECOND)]
         while True:
             if days.closed != closed:
                 closed = days.closed
@@ -142,7 +143,7 @@ class Candles:
             for symbol, day, ticket in self._engine.repairs_needed():
                 needed.setdefault(symbol, []).append((day, ticket))
             # Time for the venue's candle to take in the last of the trades that were missed.
-            await asyncio.sleep(_CANDLE_LAG / SECOND)
+            await asyncio.sleep(self._history.lag_seconds if needed else _LOOK_SECONDS)
             repairs.take_due()
             for symbol in needed.keys() - repairs.due.keys() - self._refused:
                 if all([await self._repair(symbol, *each) for each in needed[symbol]]):

@@ -28,7 +28,7 @@ class Feed(ABC):
     """A feed has a keeper for each engine that it runs at present: on standby, none."""
 
     def __init__(self, context: Context, venue: Venue, rules: Rules) -> None:
-        self.name = venue.config.name
+        self.name = venue.name
         self.venue = venue
         self.rules = rules
         self.role: Role = "starting"
@@ -125,7 +125,7 @@ class SocketFeed(Feed):
                 log.info("%s: taking over.", self.name)
             self.role = "active"
             try:
-                await self._hold(keeper)
+                await self._hold_unless_cancelled(keeper)
             except* LeaseLostError:
                 log.warning("%s: another service has taken over.", self.name)
             finally:
@@ -136,6 +136,17 @@ class SocketFeed(Feed):
         if error is None and self.role != "standby":
             self.role = "standby"
             log.info("%s: on standby until its holder's lease lapses.", self.name)
+
+    async def _hold_unless_cancelled(self, keeper: Keeper) -> None:
+        """A task group that fails while being cancelled drops the cancellation; this keeps it."""
+        holding = asyncio.create_task(self._hold(keeper))
+        try:
+            await asyncio.wait([holding])
+        except asyncio.CancelledError:
+            holding.cancel()
+            await asyncio.gather(holding, return_exceptions=True)
+            raise
+        holding.result()
 
     async def _hold(self, keeper: Keeper) -> None:
         engine, history = keeper.engine, self.venue.history()

@@ -1,0 +1,18 @@
+"""`python -m tests.faults`: a long round of faults. `make faults` runs it."""
+
+import argparse
+import asyncio
+import os
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from tests.faults.round import run_round
+
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("--faults", type=int, default=200)
+parser.add_argument("--seed", type=int, default=1)
+arguments = parser.parse_args()
+
+data = Path(os.environ.get("INTGARCH_TEST_DATA", "../shared/data"))
+with TemporaryDirectory() as folder:
+    print(asyncio.run(run_round(data, Path(folder), arguments.faults, arguments.seed)))

@@ -1,0 +1,190 @@
+"""Real prices through the real service while it, its worker, Redis and the feed are broken."""
+
+import asyncio
+import contextlib
+import json
+import os
+import random
+import signal
+from collections import Counter
+from pathlib import Path
+
+import redis
+import redis.asyncio
+from websockets.exceptions import ConnectionClosed
+
+from tests.support.loopback import Loopback
+from tests.support.processes import eventually
+from tests.support.redis_server import RedisServer
+from tests.support.reference import bitcoin_ticks, group_by_day, reference_volatility
+from tests.support.service import ServiceProcess, exported, history, latest, write_config
+
+DAY = 86_400_000
+DAYS_PER_FAULT = 5
+REPLAYED_DAYS = 20
+"""How far back the feed starts on each connection. It waits for a service further behind."""
+FAULTS = ("kill_service", "kill_worker", "kill_redis", "cut_feed", "pause_service", "pause_redis")
+
+
+class ReplayingFeed(Loopback):
+    """Time passes whether or not anyone listens, and each connection begins in the past."""
+
+    def __init__(self, ticks):
+        super().__init__()
+        self.ticks = ticks
+        self.head = 0
+
+    async def greet(self, peer):
+        since = self.ticks[max(self.head - 1, 0)][0] - REPLAYED_DAYS * DAY
+        sent = next(at for at, (time, _) in enumerate(self.ticks) if time >= since)
+        with contextlib.suppress(ConnectionClosed):
+            while peer.close_code is None:
+                news, sent = self.ticks[sent : self.head], self.head
+                if news:
+                    await self.send(
+                        [{"symbol": "BTC", "price": p, "time": t} for t, p in news], to=peer
+                    )
+                await asyncio.sleep(0.01)
+
+
+class Round:
+    def __init__(self, feed, server, service, seed):
+        self.feed, self.server, self.service = feed, server, service
+        self.random = random.Random(seed)
+        self.done = Counter()
+        self.heard = []
+        self.allowed = 0
+        """The ticks that may be sent so far, which spreads the faults over all of them."""
+
+    def closed_days(self):
+        with contextlib.suppress(redis.RedisError):
+            return self.server.client.strlen("intgarch:bars:{BTC}") // 38
+        return 0
+
+    async def pass_time(self):
+        ticks = self.feed.ticks
+        while True:
+            closed = await asyncio.to_thread(self.closed_days)
+            furthest = ticks[0][0] + (closed + REPLAYED_DAYS - 2) * DAY
+            head = min(self.feed.head + 16, self.allowed)
+            if head and ticks[head - 1][0] < furthest:
+                self.feed.head = head
+            await asyncio.sleep(0.02)
+
+    async def listen(self):
+        while True:
+            with contextlib.suppress(redis.RedisError):
+                async with (
+                    redis.asyncio.from_url(self.server.url) as client,
+                    client.pubsub() as channel,
+                ):
+                    await channel.subscribe("intgarch:forecast:{BTC}")
+                    async for each in channel.listen():
+                        if each["type"] == "message":
+                            self.heard.append(json.loads(each["data"]))
+            await asyncio.sleep(0.02)
+
+    async def break_things(self, count):
+        faults = [FAULTS[at % len(FAULTS)] for at in range(count)]
+        self.random.shuffle(faults)
+        share = (len(self.feed.ticks) - self.allowed) // (count + 1)
+        for fault in faults:
+            self.allowed += share
+            # Most faults find the service at work; the rest find it still recovering.
+            if self.random.random() < 0.8:
+                await eventually(self.connected)
+            await asyncio.sleep(self.random.uniform(0, 1))
+            await getattr(self, fault)(self.random.uniform(0, 1.5))
+            self.done[fault] += 1
+        self.allowed = len(self.feed.ticks)
+
+    def connected(self):
+        return self.feed.peers and self.feed.peers[-1].close_code is None
+
+    def workers(self):
+        pid = self.service.process.pid
+        return Path(f"/proc/{pid}/task/{pid}/children").read_text().split()
+
+    async def kill_service(self, seconds):
+        self.service.kill()
+        await asyncio.sleep(seconds / 4)
+        self.service.start()
+
+    async def kill_worker(self, seconds):
+        for pid in await eventually(self.workers):
+            os.kill(int(pid), signal.SIGKILL)
+
+    async def kill_redis(self, seconds):
+        self.server.process.kill()
+        self.server.process.wait()
+        await asyncio.sleep(seconds)
+        self.server.start()
+
+    async def cut_feed(self, seconds):
+        await eventually(self.connected)
+        self.feed.cut()
+
+    async def pause_service(self, seconds):
+        await _pause(self.service.process, seconds)
+
+    async def pause_redis(self, seconds):
+        await _pause(self.server.process, seconds)
+
+
+async def _pause(process, seconds):
+    process.send_signal(signal.SIGSTOP)
+    try:
+        await asyncio.sleep(seconds)
+    finally:
+        process.send_signal(signal.SIGCONT)
+
+
+async def run_round(data, folder, faults, seed):
+    """Raise unless the outcome is that of an undisturbed run. Returns a line that reports it."""
+    every_price = bitcoin_ticks(data)
+    # An odd stride visits opens, highs, lows and closes alike: about 150 ticks a day.
+    first_days = every_price[0][0] + (40 + faults * DAYS_PER_FAULT) * DAY
+    ticks = [each for each in every_price[::37] if each[0] < first_days]
+    *expected, (last_day, _) = group_by_day(ticks).items()
+    async with ReplayingFeed(ticks) as feed:
+        with RedisServer(folder / "redis", "--appendonly", "yes") as server:
+            config = write_config(
+                folder,
+                None,
+                {"venue": "generic", "url": feed.url, "symbols": ["BTC"], "clock": "event"},
+                redis={"url": server.url, "lease": "1s"},
+                refit={"min_days": 30, "schedule": "* * * * * *"},
+            )
+            with ServiceProcess(config) as service:
+                chaos = Round(feed, server, service, seed)
+                chaos.allowed = len(ticks) * 35 // (len(expected) + 1)
+                async with asyncio.TaskGroup() as tasks:
+                    chores = [
+                        tasks.create_task(each) for each in (chaos.pass_time(), chaos.listen())
+                    ]
+                    await eventually(lambda: latest(server.client, "BTC").get("status") == "ok")
+                    await chaos.break_things(faults)
+                    await eventually(lambda: latest(server.client, "BTC")["day"] == last_day, 150)
+                    for chore in chores:
+                        chore.cancel()
+                await asyncio.to_thread(service.stop)
+            messages = _check(server, expected, chaos.heard)
+    counts = ", ".join(f"{count} {fault}" for fault, count in sorted(chaos.done.items()))
+    return (
+        f"{faults} faults ({counts}) over {len(ticks)} ticks: all {len(expected)} bars are right "
+        f"and whole, and none of {messages} messages was repeated."
+    )
+
+
+def _check(server, expected, heard):
+    bars, messages = exported(server.url), history(server.client, "BTC")
+    assert bars == [("BTC", day, *prices, False) for day, prices in expected]
+    closes = [message["as_of"] for message in messages if message["reason"] == "close"]
+    assert closes == [day for day, _ in expected[1:]]
+    assert {message["reason"] for message in messages} == {"close", "refit"}
+    for each in (messages, heard):
+        positions = [(message["day"], message["revision"]) for message in each]
+        assert positions and positions == sorted(set(positions))
+    reference = reference_volatility([bar[2:4] for bar in bars], messages[-1]["params"])
+    assert abs(messages[-1]["volatility"] / reference - 1) < 1e-9
+    return len(messages)

@@ -1,0 +1,137 @@
+"""`replay`, `load`, `refit`, `get`, `export`, `split` and `check`, as a user runs them."""
+
+import json
+import os
+import pty
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from intgarch.files import write_bars
+from tests.support.made_bars import made_bars, rescaled
+from tests.support.processes import COMMAND, free_port, intgarch
+from tests.support.redis_server import RedisServer
+from tests.support.reference import bitcoin_ticks, group_by_day, reference_volatility
+from tests.support.service import exported, history, latest, write_config
+
+FEED = {"venue": "generic", "url": "ws://127.0.0.1:1", "symbols": ["SPY"], "calendar": "XNYS"}
+
+
+@pytest.fixture
+def run(server, tmp_path):
+    def run(*arguments, **options):
+        return intgarch(*arguments, "--redis", server.url, cwd=tmp_path, **options)
+
+    return run
+
+
+def saved(folder, bars, name="ABC.csv"):
+    with (folder / name).open("w") as file:
+        write_bars([bars], file)
+    return name
+
+
+def test_replay_leaves_the_bars_of_a_group_by_and_a_fitted_forecast(run, server, data):
+    run("replay", data / "intraday" / "BTCUSD_1m_2017_2019.csv.gz", "--symbol", "BTC-USD")
+    bars, message = exported(server.url), latest(server.client, "BTC-USD")
+    assert len(bars) == 1095
+    assert {bar[1]: bar[2:5] for bar in bars} == group_by_day(bitcoin_ticks(data))
+    assert (message["status"], message["day"]) == ("ok", "2020-01-01")
+    reference = reference_volatility([bar[2:4] for bar in bars], message["params"])
+    assert message["volatility"] == pytest.approx(reference, rel=1e-9)
+    scorecard = run("get").stdout.splitlines()[-1].split("\t")
+    assert scorecard[:2] == ["BTC-USD", "1093"]
+
+
+def test_load_is_safe_to_repeat_and_export_then_load_gives_the_same_bars(
+    run, server, data, tmp_path
+):
+    file = data / "formats" / "yfinance_3header_multi.csv"
+    run("load", file)
+    assert "all stored already" in run("load", file).stderr
+    assert [message["reason"] for message in history(server.client, "TSLA")] == ["load"]
+    text = run("export").stdout
+    assert text.startswith("symbol,day,low,high,close")
+    with RedisServer(tmp_path / "other") as other:
+        intgarch("load", "-", "--redis", other.url, input=text)
+        assert intgarch("export", "--redis", other.url).stdout == text
+        assert (
+            latest(other.client, "TSLA")["volatility"]
+            == latest(server.client, "TSLA")["volatility"]
+        )
+
+
+def test_a_file_that_fails_stores_nothing_and_the_next_is_still_loaded(run, server, tmp_path):
+    (tmp_path / "bad.csv").write_text(
+        "symbol,day,low,high\nA,2026-01-02,1,2\nB,2026-01-02,1,2\nB,2026-01-02,1,3\n"
+    )
+    done = run("load", "bad.csv", "absent.csv", saved(tmp_path, made_bars(5)), code=2)
+    assert "bad.csv" in done.stderr and "absent.csv" in done.stderr
+    assert server.client.smembers("intgarch:symbols") == {b"ABC"}
+
+
+def test_load_takes_the_calendar_of_the_symbols_feed_and_warns_of_a_wrong_one(
+    run, server, data, tmp_path
+):
+    write_config(tmp_path, server.url, FEED)
+    intgarch("load", data / "daily" / "SPY.csv", cwd=tmp_path)
+    assert b'"calendar":"XNYS"' in server.client.get("intgarch:record:{SPY}")
+    warned = run("load", data / "daily" / "SPY.csv", "--calendar", "24/7").stderr
+    assert "does not fit the calendar 24/7" in warned
+
+
+def test_split_rescales_refits_and_clears_the_flag(run, server, tmp_path):
+    bars = made_bars(300)
+    run("load", saved(tmp_path, rescaled(bars, np.where(bars.day < bars.day[-1], 4.0, 1.0))))
+    assert latest(server.client, "ABC")["flags"] == ["suspected_split"]
+    assert "not a split ratio" in run("split", "ABC", bars.day[-1], "4", code=2).stderr
+    run("split", "ABC", bars.day[-1], "4:1")
+    assert latest(server.client, "ABC")["flags"] == []
+    assert [bar[2] for bar in exported(server.url)] == bars.low.tolist()
+
+
+def test_refit_passes_over_short_and_corrupt_symbols_and_says_so(run, server, tmp_path):
+    run("load", saved(tmp_path, made_bars(300)))
+    run("load", "-", "--symbol", "NEW", input="day,low,high\n2026-01-01,1,2\n2026-01-02,1,2\n")
+    server.client.sadd("intgarch:symbols", "AAA")
+    server.client.set("intgarch:record:{AAA}", "?")
+    done = run("refit", code=1)
+    assert "AAA is corrupt" in done.stderr and "NEW was not fitted" in done.stderr
+    message = json.loads(run("get", "ABC", "--json").stdout)
+    assert (message["reason"], message["revision"]) == ("refit", 1)
+    assert "Did you mean ABC?" in run("get", "abc", code=2).stderr
+
+
+def test_a_terminal_gets_a_table_in_which_a_symbol_stays_text(run, server):
+    run("load", "-", "--symbol", "[red]X", input="day,low,high\n2026-01-01,1,2\n2026-01-02,1,2\n")
+    screen, terminal = pty.openpty()
+    subprocess.run([*COMMAND, "get", "--redis", server.url], stdout=terminal, check=True)
+    shown = os.read(screen, 10_000).decode()
+    assert "[red]X" in shown and "──" in shown and "\t" not in shown
+
+
+@pytest.mark.parametrize("command", ["--help", "get"])
+def test_light_commands_load_no_heavy_library(run, server, command, tmp_path):
+    write_config(tmp_path, server.url, FEED)
+    intgarch("load", saved(tmp_path, made_bars(300)), cwd=tmp_path)
+    timed = [sys.executable, "-X", "importtime", *COMMAND[1:], command]
+    imports = subprocess.run(timed, capture_output=True, text=True, check=True, cwd=tmp_path).stderr
+    loaded = {line.rpartition("|")[2].strip().partition(".")[0] for line in imports.splitlines()}
+    assert "typer" in loaded
+    assert not loaded & {"scipy", "polars", "pandas"}
+
+
+def test_check_is_offline_and_names_the_key_of_a_mistake(tmp_path):
+    config = write_config(tmp_path, "redis://127.0.0.1:1", FEED)
+    assert "generic\tgeneric\tXNYS\twall\t5s\ton\tSPY" in intgarch("check", "-c", config).stdout
+    write_config(tmp_path, "http://:swordfish@127.0.0.1:1", FEED)
+    said = intgarch("check", "-c", config, code=2).stderr
+    assert "redis.url" in said and "swordfish" not in said
+
+
+def test_no_config_and_no_redis_each_get_a_remedy(tmp_path):
+    assert "--redis URL" in intgarch("get", cwd=tmp_path, code=2).stderr
+    said = intgarch("get", "--redis", f"redis://:swordfish@127.0.0.1:{free_port()}", code=1).stderr
+    assert "cannot be reached" in said and "swordfish" not in said
