@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo run test lint bench
+.PHONY: demo run test lint faults bench
 
 demo: $(VENV)/.service
 	$(BIN)/intgarch demo
@@ -17,6 +17,15 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+faults: $(VENV)/.dev
+	$(BIN)/python -m tests.faults
+
+# The peers get an environment of their own, so that nothing else can come to depend on them.
+bench:
+	$(MAKE) VENV=.venv-bench .venv-bench/.dev
+	.venv-bench/bin/pip install --quiet --requirement tests/benchmarks/peers.txt
+	.venv-bench/bin/python -m tests.benchmarks $(ONLY)
 
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)

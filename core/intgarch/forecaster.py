@@ -13,7 +13,7 @@ from intgarch.bars import Bar, Bars, Floats
 from intgarch.calibration import TYPICAL, Calibration, calibrate, params_of, returns_of, tails_of
 from intgarch.errors import InputError
 from intgarch.intervals import Interval, Intervals, interval_return
-from intgarch.model import Params, filter_intervals
+from intgarch.model import MAX_PERSISTENCE, Params, filter_intervals
 from intgarch.returns.horizons import HORIZONS, volatilities
 from intgarch.returns.model import filter_moves
 from intgarch.returns.moves import moves_of, opening_range, weekdays_of
@@ -117,6 +117,8 @@ def _flags(bar: Bar, memory: Memory, params: Params) -> tuple[str, ...]:
         flags.append("no_close")
     if memory.days_since_jump is not None and memory.days_since_jump < _jump_lasts(params):
         flags.append("suspected_split")
+    if params.persistence > MAX_PERSISTENCE - 1e-6:
+        flags.append("capped_fit")
     return tuple(flags)
 
 

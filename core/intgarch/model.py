@@ -17,6 +17,8 @@ from intgarch.errors import InputError
 from intgarch.intervals import Intervals
 from intgarch.recursion import lagged, recurse
 
+MAX_PERSISTENCE = 0.999
+"""A fit whose data ask for more is held here, and says so."""
 MEAN_ABS_NORMAL = math.sqrt(2 / math.pi)
 """E|ε|."""
 

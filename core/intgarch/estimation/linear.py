@@ -13,9 +13,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from intgarch.bars import Floats
 from intgarch.estimation.newton import Region, minimize
+from intgarch.model import MAX_PERSISTENCE
 from intgarch.recursion import lagged, recurse
 
-MAX_PERSISTENCE = 0.999
 # As a share of the target's mean. It keeps every level above zero.
 _LEAST_CONSTANT = 1e-6
 

@@ -12,9 +12,8 @@ from intgarch.bars import Floats
 from intgarch.errors import InputError
 from intgarch.estimation import Estimate, Method, inference
 from intgarch.estimation.diagnostics import Diagnostic, diagnose, measure_shocks
-from intgarch.estimation.linear import MAX_PERSISTENCE
 from intgarch.intervals import Interval, Intervals
-from intgarch.model import Filtered, Params, filter_intervals, step_expected
+from intgarch.model import MAX_PERSISTENCE, Filtered, Params, filter_intervals, step_expected
 from intgarch.results import tables
 from intgarch.results.summary import Summary, Table
 from intgarch.theory import Moments

@@ -4,7 +4,8 @@ import numpy as np
 from msgspec.structs import astuple, replace
 
 from intgarch.bars import Floats
-from intgarch.estimation.linear import MAX_PERSISTENCE, GammaQuasiLikelihood, LinearProblem
+from intgarch.estimation.linear import GammaQuasiLikelihood, LinearProblem
+from intgarch.model import MAX_PERSISTENCE
 from intgarch.recursion import lagged
 from intgarch.returns.horizons import correction
 from intgarch.returns.model import LEAST_VOLATILITY, USUAL, ReturnModel, Weights, filter_moves

@@ -273,17 +273,22 @@ class Engine:
         if today and today.day in track.tallies and not self.days.has_closed(today.day):
             track.open_fast_lane(track.tallies[today.day])
 
-    def _release_held(self, now: int, day_ends: bool = False) -> None:
+    def _release_held(self, now: int, day_end: int = 0) -> None:
+        """Settle the held prints whose wait is over, and those of a day that ended at `day_end`."""
         for symbol in list(self._holding):
             guard = self._tracks[symbol].guard
             assert guard is not None
-            self._accept(symbol, guard.flush() if day_ends else guard.release(now))
+            overdue = any(each.time < day_end for each in guard.held)
+            # Grace is how late this feed's ticks may be, and so the evidence on a held print.
+            self._accept(
+                symbol, guard.flush() if overdue else guard.release(now - self.rules.grace)
+            )
             if not guard.held:
                 self._holding.discard(symbol)
 
     def _close_until(self, now: int) -> None:
         if self.days.open is not None and self.days.open.end + self.rules.grace <= now:
-            self._release_held(now, day_ends=True)
+            self._release_held(now, self.rules.calendar.day_at(now - self.rules.grace).start)
             self.days.close_until(now - self.rules.grace)
 
     def _set_lane(self, now: int) -> None:

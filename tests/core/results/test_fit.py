@@ -122,6 +122,7 @@ def test_capped_persistence_is_said_everywhere(caplog):
     assert "persistence of 1 or more" in caplog.text
     assert "Warning: The data ask for a persistence" in str(fit.summary())
     assert 0 < fit.forecast().volatility < 1
+    assert "capped_fit" in fit.forecast().flags
 
 
 def test_undeclared_split_is_named_and_flags_the_forecast(caplog):
