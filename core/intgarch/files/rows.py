@@ -42,7 +42,7 @@ class PriceFile:
         others = [at for at in range(self.layout.width)[:_COLUMNS_SURVEYED] if at not in prices]
         faults.check_sample(self.sample("date"), self._sample_of(prices))
         self._decimal = options.decimal or numbers.decimal_mark(
-            self._cells(*prices), self._sample_of(others), self._table.separator
+            self._cells(*prices), self._sample_of(others), self._looks_european()
         )
         self.stamps = StampReader(
             self.sample("date"),
@@ -80,6 +80,10 @@ class PriceFile:
             whole = batch.filter(~pl.col("misshapen"))
             yield pl.concat(whole[str(at)].cast(pl.String) for at in columns)
 
+    def _looks_european(self) -> bool:
+        dotted = self.sample("date").str.contains(r"^\d\d?\.\d\d?\.\d").any()
+        return dotted or self._table.separator == ";" or not "".join(self.layout.names).isascii()
+
     def _types(self) -> Wanted:
         details = self.layout.details
         types: dict[int, type[pl.DataType]] = dict.fromkeys(details.values(), pl.String)
@@ -92,7 +96,7 @@ class PriceFile:
     def _parse(self, batch: pl.DataFrame, symbol: str | None) -> pl.DataFrame:
         details = {role: str(at) for role, at in self.layout.details.items()}
         prices = {role: list(map(str, at)) for role, at in self.layout.series[symbol].items()}
-        batch = self.skipped.without(batch, pl.col("misshapen"), faults.MISSHAPEN)
+        batch = self.skipped.without(batch, batch["misshapen"], faults.MISSHAPEN)
         if len(prices.get("price", ())) == 2:
             batch = self._quotes.filled(batch, *prices["price"])
         dates = batch[details["date"]]

@@ -28,9 +28,10 @@ class Skipped:
 
     def without(self, rows: pl.DataFrame, bad: pl.Expr | pl.Series, cause: str) -> pl.DataFrame:
         """The rows that are not `bad`. The others are counted."""
-        mask = rows.select(bad).to_series().fill_null(False)
+        mask = bad if isinstance(bad, pl.Series) else rows.select(bad).to_series()
         if not mask.any():
             return rows
+        mask = mask.fill_null(False)
         self.add(cause, rows["line"].filter(mask))
         return rows.filter(~mask)
 

@@ -34,7 +34,7 @@ def split_factors(close: Floats, adjusted: Floats) -> Floats:
 def _factor(jump: float, fall: float, noise: float) -> float:
     """The plain ratio, such as 1/2 or 2/3, that rounding may have hidden; else the jump itself."""
     size = float(np.exp(abs(jump)))
-    near = [round(size * shares) / shares for shares in (1, 2, 3, 4)]
+    near = [(int(size * shares) + up) / shares for shares in (1, 2, 3, 4) for up in (0, 1)]
     plain = [each for each in near if each > 1 and abs(np.log(each / size)) <= noise + 1e-6]
     if plain:
         size = min(plain, key=lambda each: abs(np.log(each) - abs(fall)))

@@ -67,8 +67,11 @@ def likeliest_mark(cells: pl.Series) -> str:
     return max(MARKS, key=votes(cells).__getitem__)
 
 
-def decimal_mark(prices: Iterable[pl.Series], others: pl.Series, separator: str | None) -> str:
-    """Read `prices` until one settles the mark. Failing that, the file's `others` cells may."""
+def decimal_mark(prices: Iterable[pl.Series], others: pl.Series, european: bool) -> str:
+    """Read `prices` until one settles the mark. Failing that, the file's `others` cells may.
+
+    In a file that looks `european`, even a point is not taken for the decimal mark without proof.
+    """
     example, whole_hundreds = None, False
     for cells in map(bare, prices):
         if votes(cells):
@@ -83,10 +86,10 @@ def decimal_mark(prices: Iterable[pl.Series], others: pl.Series, separator: str 
         return hints.popitem()[0]
     # Yen rates and gilts have three decimals throughout, but 980 beside 1.020 is another matter.
     text = str(example)
-    if "." in text and separator != ";" and not (whole_hundreds and float(text) < 50):
+    if "." in text and not european and not (whole_hundreds and float(text) < 50):
         return "."
     raise InputError(
-        f"The price {text} could be {text[:-4]}{text[-3:]} or about {text[:-4]}, and no other "
+        f"The price {text} could be {text[:-4]}{text[-3:]} or about {int(text[:-4])}, and no other "
         "settles it. Name the decimal mark with --decimal point or --decimal comma."
     )
 

@@ -6,7 +6,7 @@ times, a `close`, and a `low` and a `high` if it is a bar.
 
 import logging
 from collections.abc import Callable, Iterator
-from datetime import date, timedelta
+from datetime import date
 
 import numpy as np
 import polars as pl
@@ -40,6 +40,7 @@ class Placer:
 
     def place(self, file: PriceFile, batches: Iterator[pl.DataFrame]) -> Iterator[pl.DataFrame]:
         self._files.append(file)
+        # A sequence is a file's number and a line, counted backwards if the file is newest first.
         middle = (2 * len(self._files) - 1) << _LINE_BITS
         direction, zone_missing = 0, False
         for rows in batches:
@@ -71,11 +72,8 @@ class Placer:
         calendar = self.calendars[symbol]
         time = self.first_times[calendar]
         first = calendar.day_at(time)
-        return (
-            first.day
-            if time - first.start > _LATE_START_SHARE * (first.end - first.start)
-            else None
-        )
+        missed = (time - first.start) / (first.end - first.start)
+        return first.day if missed > _LATE_START_SHARE else None
 
     def _by_calendar(self, rows: pl.DataFrame) -> Iterator[tuple[Calendar, pl.DataFrame]]:
         groups: dict[Calendar, list[str]] = {}
@@ -84,18 +82,14 @@ class Placer:
                 self.calendars[symbol] = self._calendar_of(symbol) or get_calendar("24/7")
             groups.setdefault(self.calendars[symbol], []).append(symbol)
         for calendar, symbols in groups.items():
-            yield (
-                calendar,
-                rows.filter(pl.col("symbol").is_in(symbols)) if len(groups) > 1 else rows,
-            )
+            part = rows.filter(pl.col("symbol").is_in(symbols)) if len(groups) > 1 else rows
+            yield calendar, part
 
     def _in_days(self, file: PriceFile, rows: pl.DataFrame, calendar: Calendar) -> pl.DataFrame:
         time = rows["time"].to_numpy()
         first, last = int(time.min()), int(time.max())
-        self.first_times[calendar] = min(first, self.first_times.get(calendar, first))
-        days = calendar.days_between(
-            to_datetime(first).date() - timedelta(2), calendar.day_at(last).day
-        )
+        earlier = to_datetime(first - 2 * DAY).date()
+        days = calendar.days_between(earlier, calendar.day_at(last).day)
         numbers = np.array([day_number(each.day) for each in days], np.int32)
         starts, ends = np.array([(each.start, each.end) for each in days]).T
         if "auction" in rows.columns:
@@ -104,12 +98,11 @@ class Placer:
             time = np.where(auction & (bell <= time), bell - 1, time)
             sequence = pl.when("auction").then(AUCTION_SEQUENCE).otherwise("sequence")
             rows = rows.with_columns(time=time, sequence=sequence).drop("auction")
+            first = int(time.min())
+        self.first_times[calendar] = min(first, self.first_times.get(calendar, first))
         at = np.searchsorted(ends, time, "right")
-        outside = pl.Series(time < starts[at])
-        rows = rows.with_columns(day=numbers[at])
-        return file.skipped.without(rows, outside, f"outside the hours of {calendar.name}").drop(
-            "line"
-        )
+        rows, outside = rows.with_columns(day=numbers[at]), pl.Series(time < starts[at])
+        return file.skipped.without(rows, outside, f"outside the hours of {calendar.name}")
 
 
 def day_number(day: date) -> int:
@@ -126,9 +119,7 @@ def _timed(file: PriceFile, rows: pl.DataFrame) -> pl.DataFrame:
     if rows["offset"].has_nulls():
         time = time.fill_null(to_utc(pl.col("wall"), file.options.timezone or "UTC"))
     rows = rows.with_columns(time=time).drop("wall", "offset")
-    rows = file.skipped.without(
-        rows, pl.col("time").is_null(), "a time that a clock change skipped"
-    )
+    rows = file.skipped.without(rows, rows["time"].is_null(), "a time that its zone skipped")
     impossible = ~pl.col("time").is_between(EARLIEST_TIME, LATEST_TIME, closed="left")
     rows = file.skipped.without(rows, impossible, "stamped before 1980 or after 2199")
     if not file.layout.has_range:

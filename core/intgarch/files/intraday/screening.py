@@ -2,10 +2,13 @@
 
 import math
 from collections.abc import Callable
+from operator import attrgetter
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
+from intgarch.bars import Floats
 from intgarch.calendars import Calendar
 from intgarch.files.intraday.placing import AUCTION_SEQUENCE, day_number
 from intgarch.guard import Guard, Print
@@ -14,6 +17,8 @@ from intgarch.units import SECOND
 GRACE = 5 * SECOND
 """How long after its end a day is closed, and the prints still held are settled."""
 
+_IN_TIME_ORDER = attrgetter("time", "sequence", "price")
+_Integers = NDArray[np.int64]
 _SCHEMA = {"time": pl.Int64, "sequence": pl.Int64, "close": pl.Float64, "day": pl.Int32}
 
 
@@ -34,27 +39,31 @@ class Screen:
     def accept(self, ticks: pl.DataFrame) -> pl.DataFrame:
         """Take the next ticks in time order, and return those accepted, held ones included."""
         time, sequence, price = (ticks[name].to_numpy() for name in ("time", "sequence", "close"))
-        unseen = np.ones(ticks.height, bool)
+        passed = np.ones(ticks.height, bool)
         start = 0
         while start < ticks.height:
-            now = int(time[start])
-            if now >= self._next_close:
-                self._take(self._guard.flush())
-                self._next_close = self._calendar.day_at(now - GRACE).end + GRACE
-            today = self._calendar.day_at(now)
-            self._day_start = today.start
-            part = slice(start, int(np.searchsorted(time, min(today.end, self._next_close))))
-            unseen[start + np.array(self._scan(price[part], time[part], sequence[part]), int)] = (
-                False
-            )
-            start = part.stop
-        return pl.concat([ticks.select(list(_SCHEMA)).filter(unseen), self._drain()])
+            end = int(np.searchsorted(time, self._advance(int(time[start]))))
+            reviewed = self._scan(price[start:end], time[start:end], sequence[start:end])
+            passed[start:end][reviewed] = False
+            start = end
+        return pl.concat([ticks.select(list(_SCHEMA)).filter(passed), self._drain()])
 
     def finish(self) -> pl.DataFrame:
         self._take(self._guard.flush())
         return self._drain()
 
-    def _scan(self, price: np.ndarray, time: np.ndarray, sequence: np.ndarray) -> list[int]:
+    def _advance(self, now: int) -> int:
+        """Close the days that have ended, and return when a day next ends or closes."""
+        if now >= self._next_close:
+            still_open = self._calendar.day_at(now - GRACE)
+            overdue = any(each.time < still_open.start for each in self._guard.held)
+            self._take(self._guard.flush() if overdue else self._guard.release(now - GRACE))
+            self._next_close = still_open.end + GRACE
+        today = self._calendar.day_at(now)
+        self._day_start = today.start
+        return min(today.end, self._next_close)
+
+    def _scan(self, price: Floats, time: _Integers, sequence: _Integers) -> list[int]:
         """Review the ticks that lie outside the guard's band, and return their positions."""
 
         def tick(at: int) -> Print:
@@ -62,6 +71,7 @@ class Screen:
 
         guard, shown, passed = self._guard, [], -1
         floor, ceiling = guard.floor, guard.ceiling
+        # As NaN, a closing print is in no band. It is taken on trust.
         for at, each in enumerate(np.where(sequence == AUCTION_SEQUENCE, math.nan, price).tolist()):
             if floor <= each <= ceiling:
                 passed = at
@@ -82,13 +92,7 @@ class Screen:
             self._note(each)
 
     def _note(self, tick: Print) -> None:
-        last = self._last
-        if last is None or (tick.time, tick.sequence, tick.price) > (
-            last.time,
-            last.sequence,
-            last.price,
-        ):
-            self._last = tick
+        self._last = max(tick, self._last or tick, key=_IN_TIME_ORDER)
 
     def _drain(self) -> pl.DataFrame:
         reviewed, self._reviewed = self._reviewed, []

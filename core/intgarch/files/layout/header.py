@@ -106,8 +106,8 @@ def _under_header(head: Sequence[Row], at: int, chosen: Chosen) -> Layout | None
         shifted = _under_header([["", *names], *rows], 0, chosen)
         return shifted and replace(shifted, skip=skip)
     picked = _positions(chosen, names)
-    if picked.get("low") in named(names, "adj_low") and "close" not in picked:
-        picked |= {"close": at for at in named(names, "adj_close")[:1]}
+    if picked.get("low") in named(names, "adj_low") and (closes := named(names, "adj_close")):
+        picked.setdefault("close", closes[0])
     free = ["" if at in picked.values() else name for at, name in enumerate(names)]
     details = find_stamps(free, rows, picked)
     series = find_prices(free, symbols, rows, picked) if details else None

@@ -28,12 +28,11 @@ def find_prices(
     if any(symbols):
         found = [(meaning(name), symbol) for name, symbol in zip(names, symbols, strict=True)]
         return _by_symbol((each.role, symbol) if each else None for each, symbol in found)
-    if picked.keys() & {"price", "bid"} and "low" not in picked:
-        roles = {"ask": at for at in named(names, "ask")[:1]}
-    else:
-        roles = {role: at for role in _PRICES for at in _best(names, rows, role, picked)}
+    ticks_wanted = picked.keys() & {"price", "bid", "ask"} and "low" not in picked
+    sought = ("bid", "ask") if ticks_wanted else _PRICES
+    roles = {role: at for role in sought for at in _best(names, rows, role, picked)}
     prices = usable_prices(roles | dict(picked))
-    if "low" in prices or "price" in picked:
+    if "low" in prices or (prices and ticks_wanted):
         return {None: prices}
     return _qualified(names) or ({None: prices} if prices else {})
 

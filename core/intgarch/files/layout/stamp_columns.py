@@ -57,5 +57,5 @@ def are_stamps(cells: pl.Series, wall: pl.Series) -> bool:
 
 def is_counter(cells: pl.Series) -> bool:
     """Whether these are row numbers or trade ids: whole, and each next to the last."""
-    steps = cells.cast(pl.Int64, strict=False).diff().slice(1)
-    return not steps.has_nulls() and ((steps == 1).all() or (steps == -1).all())
+    numbers = cells.cast(pl.Int64, strict=False)
+    return not numbers.has_nulls() and (numbers.diff().abs() == 1).all()

@@ -59,10 +59,10 @@ def blocks(source: Source, encoding: str) -> Iterator[bytes]:
     """Runs of whole lines that end in a line feed, as all but the file's last one must."""
     rest = b""
     for chunk in _recoded(source, encoding):
-        data = rest + chunk
         # A carriage return at the very end may be the first half of a pair.
-        end = max(data.rfind(b"\n"), data.rfind(b"\r", 0, -1)) + 1
-        block, rest = _line_feeds(data[:end]), data[end:]
+        end = chunk.rfind(b"\n") + 1 or chunk.rfind(b"\r", 0, -1) + 1
+        block = _line_feeds(b"".join((rest, memoryview(chunk)[:end]))) if end else b""
+        rest = chunk[end:] if end else rest + chunk
         if len(rest) > limits.LINE_BYTES or _has_long_line(block):
             raise InputError(
                 f"A line is longer than {limits.LINE_BYTES // limits.MEBIBYTE} MiB, so this is not "
