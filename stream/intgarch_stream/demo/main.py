@@ -15,12 +15,19 @@ from websockets.asyncio.server import serve
 
 from intgarch.files import write_bars
 from intgarch_stream.cli.forecast_table import forecast_line
-from intgarch_stream.config.schema import Config, EmbeddedConfig, FeedConfig, RedisConfig
+from intgarch_stream.config.schema import (
+    Config,
+    EmbeddedConfig,
+    FeedConfig,
+    HttpConfig,
+    RedisConfig,
+)
 from intgarch_stream.demo.market import Market, send_trades
 from intgarch_stream.message import decode_forecast, stream_id
 from intgarch_stream.service.service import Service
 from intgarch_stream.store.embedded import PortTakenError
 from intgarch_stream.store.store import Store, open_store
+from intgarch_stream.web.server import CannotListenError, listen, serving
 
 log = logging.getLogger(__name__)
 
@@ -54,7 +61,9 @@ async def run_demo(days: int | None) -> None:
             history=(str(history),),
         )
         service = Service(Config(feeds=(feed,), redis=redis), store)
-        _introduce(store, symbols[0])
+        listener = stack.enter_context(_listen())
+        dashboard = await stack.enter_async_context(serving(service, listener))
+        _introduce(store, symbols[0], dashboard)
         async with asyncio.TaskGroup() as tasks:
             running = tasks.create_task(service.run())
             await _print_forecasts(store, symbols, last_day)
@@ -72,8 +81,16 @@ async def _open_store(stack: AsyncExitStack, folder: Path) -> tuple[RedisConfig,
         return redis, await stack.enter_async_context(open_store(redis))
 
 
-def _introduce(store: Store, symbol: str) -> None:
+def _listen() -> socket.socket:
+    try:
+        return listen(HttpConfig())
+    except CannotListenError:
+        return listen(HttpConfig(port=0))
+
+
+def _introduce(store: Store, symbol: str, dashboard: str) -> None:
     log.info("This is the real service on a simulated market: a day every %g s.", _SECONDS_PER_DAY)
+    log.info("The dashboard is at %s", dashboard)
     log.info("To read the same forecasts from a second terminal:")
     log.info("  %s watch --redis %s", _command(), store.url)
     log.info("  redis-cli -u %s GET '%s'", store.url, store.keys.forecast(symbol))

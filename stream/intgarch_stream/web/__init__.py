@@ -1,0 +1,1 @@
+"""The HTTP server: the dashboard, the probes, the forecast API and the metrics."""

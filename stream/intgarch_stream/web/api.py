@@ -1,0 +1,57 @@
+"""`/api/forecasts`: the stored messages, byte for byte."""
+
+from aiohttp import web
+
+from intgarch.errors import InputError
+from intgarch.symbols import check_symbol
+from intgarch_stream.errors import StoreError
+from intgarch_stream.store.connection import raising
+from intgarch_stream.store.records import HISTORY_LENGTH
+from intgarch_stream.web.guards import hang_up, json_response
+from intgarch_stream.web.reading import Reader, Stored, slices
+
+_USUAL_LIMIT = 250
+
+
+async def all_forecasts(reader: Reader, request: web.Request) -> web.StreamResponse:
+    """Streamed, so that only a slice is in memory however slowly the client reads."""
+    symbols = await reader.symbols()
+    response = web.StreamResponse(headers={"Content-Type": "application/json"})
+    await response.prepare(request)
+    await response.write(b"[")
+    comma = b""
+    try:
+        for some in slices(symbols):
+            found = await reader.latest(some)
+            if messages := [each.json for each in found if isinstance(each, Stored)]:
+                await response.write(comma + b",".join(messages))
+                comma = b","
+    except StoreError:
+        # The status has gone out, and a short list must not pass for the whole.
+        hang_up(request)
+        raise ConnectionAbortedError from None
+    await response.write(b"]")
+    return response
+
+
+async def one_forecast(reader: Reader, request: web.Request) -> web.Response:
+    limit = request.query.get("limit", str(_USUAL_LIMIT))
+    if not (limit.isdecimal() and len(limit) < 10 and int(limit) <= HISTORY_LENGTH):
+        raise InputError(f"limit must be a whole number from 0 to {HISTORY_LENGTH}.")
+    latest = await latest_or_404(reader, request.match_info["symbol"])
+    newest_first = [each.json async for each in reader.history(latest.forecast, int(limit))]
+    history = b",".join(reversed(newest_first))
+    return json_response(b'{"forecast":%b,"history":[%b]}' % (latest.json, history))
+
+
+async def latest_or_404(reader: Reader, symbol: str) -> Stored:
+    try:
+        check_symbol(symbol)
+    except InputError as error:
+        raise web.HTTPNotFound(text=str(error)) from None
+    latest: Stored | None = raising((await reader.latest([symbol]))[0])
+    if latest is None:
+        raise web.HTTPNotFound(
+            text=f"There is no forecast for {symbol}. /api/forecasts lists those that there are."
+        )
+    return latest

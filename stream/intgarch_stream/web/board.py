@@ -1,0 +1,152 @@
+"""The dashboard's table: swept from Redis and the engines, and only while a page is asking.
+
+Polling sees what any writer stored, on any kind of Redis, and costs nothing with no page open.
+All pages share one sweep, and each is sent only the rows that changed since it last asked.
+"""
+
+import asyncio
+import contextlib
+import itertools
+import secrets
+import time
+from collections.abc import Collection, Sequence
+
+import msgspec
+
+from intgarch_stream.errors import StoreError
+from intgarch_stream.redaction import redact
+from intgarch_stream.service.context import Context
+from intgarch_stream.web.health import Health
+from intgarch_stream.web.reading import Reader, Stored, slices
+from intgarch_stream.web.rows import MILLISECOND, ForecastRow, TodayRow, forecast_row, today_row
+
+_HEADS_PER_SLICE = 250
+_TRACKS_PER_SLICE = 1000
+_REST_PER_SWEEP = 2
+_SHORTEST_REST_SECONDS, _LONGEST_REST_SECONDS = 0.2, 2
+_WAIT_FOR_SWEEP_SECONDS = 0.2
+
+_encode = msgspec.json.Encoder().encode
+
+
+class Table:
+    """Encoded rows by symbol. A cursor names a moment in its life, and is opaque to the page."""
+
+    def __init__(self) -> None:
+        self._rows: dict[str, tuple[int, bytes]] = {}
+        self._version = 0
+        self._epoch = secrets.token_hex(4)
+
+    def put(self, row: ForecastRow | TodayRow) -> None:
+        encoded, old = _encode(row), self._rows.get(row.symbol)
+        if old is None or old[1] != encoded:
+            self._version += 1
+            # Put back at the end, so that the rows stay in order of version.
+            self._rows.pop(row.symbol, None)
+            self._rows[row.symbol] = self._version, encoded
+
+    def keep_only(self, symbols: Collection[str]) -> None:
+        """Symbols seldom go, so when one does every page simply starts again."""
+        for symbol in self._rows.keys() - symbols:
+            del self._rows[symbol]
+            self._epoch = secrets.token_hex(4)
+
+    def since(self, cursor: str) -> dict[str, object]:
+        epoch, _, version = cursor.partition(".")
+        whole = epoch != self._epoch or not version.isdecimal() or len(version) > 20
+        seen = 0 if whole else int(version)
+        news = itertools.takewhile(lambda row: row[0] > seen, reversed(self._rows.values()))
+        rows = msgspec.Raw(b"[%b]" % b",".join(encoded for _, encoded in news))
+        return {"cursor": f"{self._epoch}.{self._version}", "whole": whole, "rows": rows}
+
+
+class Board:
+    def __init__(self, context: Context, health: Health, reader: Reader) -> None:
+        self._context = context
+        self._health = health
+        self._reader = reader
+        self._forecasts, self._today = Table(), Table()
+        self._heads: dict[str, int] = {}
+        self._wanted, self._swept = asyncio.Event(), asyncio.Event()
+        self._swept_at: int | None = None
+        self._problem: str | None = None
+
+    async def run(self) -> None:
+        while True:
+            await self._wanted.wait()
+            started = time.monotonic()
+            await self._sweep_engines()
+            try:
+                await self._sweep_redis()
+                self._problem, self._swept_at = None, self._now()
+            except StoreError as error:
+                self._problem = redact(str(error))
+            self._wanted.clear()
+            self._swept.set()
+            rest = _REST_PER_SWEEP * (time.monotonic() - started)
+            await asyncio.sleep(min(max(rest, _SHORTEST_REST_SECONDS), _LONGEST_REST_SECONDS))
+
+    async def news(self, forecasts_cursor: str, today_cursor: str) -> bytes:
+        """A small table comes fresh. A large one comes as it is, while the sweep goes on."""
+        self._wanted.set()
+        self._swept.clear()
+        with contextlib.suppress(TimeoutError):
+            await asyncio.wait_for(self._swept.wait(), _WAIT_FOR_SWEEP_SECONDS)
+        await self._reader.turn()
+        return _encode(
+            {
+                "now": self._now(),
+                "swept_at": self._swept_at,
+                "problem": self._problem,
+                "health": self._health.report(),
+                "forecasts": self._forecasts.since(forecasts_cursor),
+                "today": self._today.since(today_cursor),
+            }
+        )
+
+    def _now(self) -> int:
+        return self._context.clock() // MILLISECOND
+
+    async def _sweep_engines(self) -> None:
+        read_here: set[str] = set()
+        for pulse in self._health.pulses:
+            feed = pulse.feed
+            for engine in [keeper.engine for keeper in feed.keepers]:
+                behind = 0
+                if engine.rules.event_clock and pulse.heard_at is not None:
+                    behind = pulse.heard_at - engine.now()
+                for some in slices(list(engine.days.tracks), _TRACKS_PER_SLICE):
+                    await self._reader.turn()
+                    read_here.update(some)
+                    for symbol in some:
+                        problem = self._problem_of(symbol, feed.health.refused_symbols)
+                        self._today.put(today_row(symbol, feed.name, problem, engine, behind))
+        self._today.keep_only(read_here)
+
+    def _problem_of(self, symbol: str, refused: Collection[str]) -> str | None:
+        if symbol in refused:
+            return "The venue does not have this symbol. Check how the config spells it."
+        trouble = self._context.troubled.get(symbol)
+        return trouble and redact(trouble)
+
+    async def _sweep_redis(self) -> None:
+        symbols = await self._reader.symbols()
+        self._forecasts.keep_only(symbols)
+        for gone in self._heads.keys() - symbols:
+            del self._heads[gone]
+        for some in slices(symbols, _HEADS_PER_SLICE):
+            heads = dict(zip(some, map(hash, await self._reader.heads(some)), strict=True))
+            for changed in slices([s for s in some if self._heads.get(s) != heads[s]]):
+                await self._read(changed)
+            self._heads.update(heads)
+
+    async def _read(self, symbols: Sequence[str]) -> None:
+        forecasts = {}
+        for symbol, found in zip(symbols, await self._reader.latest(symbols), strict=True):
+            if isinstance(found, Stored):
+                forecasts[symbol] = found.forecast
+            else:
+                self._forecasts.put(ForecastRow(symbol, "corrupt" if found else "no_forecast"))
+        before = await self._reader.before(list(forecasts.values()))
+        for (symbol, forecast), earlier in zip(forecasts.items(), before, strict=True):
+            self._forecasts.put(forecast_row(symbol, forecast, earlier))

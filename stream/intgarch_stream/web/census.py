@@ -1,0 +1,60 @@
+"""The figures of a feed that take a look at each of its symbols. None comes from Redis."""
+
+import asyncio
+from collections import Counter
+from dataclasses import dataclass, field
+
+from intgarch.calendars import Calendar
+from intgarch.units import SECOND
+from intgarch_stream.engine import Engine
+from intgarch_stream.ledger.record import Record
+from intgarch_stream.store.writer import Writer
+from intgarch_stream.web.health import Pulse
+from intgarch_stream.web.reading import slices
+
+STATUSES = ("ok", "warming_up", "stale", "no_forecast")
+
+_SYMBOLS_PER_SLICE = 1000
+
+
+@dataclass
+class Census:
+    statuses: Counter[str] = field(default_factory=Counter)
+    lag_seconds: float | None = None
+    """How old the newest tick was when it came."""
+    overdue_seconds: float = 0.0
+    """How long ago, on the feed's clock, the oldest close that is not in Redis was due."""
+
+
+async def take_census(pulse: Pulse, writer: Writer) -> Census:
+    census, newest = Census(), 0
+    pulse.sample()
+    heard_at = pulse.heard_at
+    for engine in [keeper.engine for keeper in pulse.feed.keepers]:
+        census.overdue_seconds = max(census.overdue_seconds, _overdue_seconds(engine))
+        for some in slices(list(engine.days.tracks), _SYMBOLS_PER_SLICE):
+            await asyncio.sleep(0)
+            for symbol in some:
+                census.statuses[_status(writer.record(symbol), engine.days.calendar)] += 1
+                if tally := engine.days.tracks[symbol].latest():
+                    newest = max(newest, tally.time)
+    if heard_at is not None and newest:
+        census.lag_seconds = max(heard_at - newest, 0) / SECOND
+    return census
+
+
+def _overdue_seconds(engine: Engine) -> float:
+    days = engine.days
+    if days.open is None:
+        return 0.0
+    owed = (closing for symbol in days.owing for closing in days.tracks[symbol].outbox.values())
+    oldest = min((closing.day for closing in owed if not closing.fragment), default=days.open.day)
+    return max(engine.now() - days.calendar.day_from(oldest).end - engine.rules.grace, 0) / SECOND
+
+
+def _status(record: Record | None, calendar: Calendar) -> str:
+    if record is None or record.state is None or record.published is None:
+        return "no_forecast"
+    if record.published.day > calendar.day_after(record.state.bar.day).day:
+        return "stale"
+    return "warming_up" if record.fit is None else "ok"

@@ -1,0 +1,120 @@
+"""One symbol's recent days for the dashboard's charts, without scipy or pandas."""
+
+import zlib
+from datetime import date
+
+import msgspec
+from msgspec import Struct
+
+from intgarch.bars import Bar, Bars
+from intgarch.calendars import Calendar, get_calendar
+from intgarch.forecaster import Calibration, State, outlook, step
+from intgarch.intervals import interval_return
+from intgarch.returns.moves import move_between
+from intgarch_stream.ledger import rows
+from intgarch_stream.ledger.record import Record, check_format, corrupt
+from intgarch_stream.message import Forecast
+from intgarch_stream.store.records import HISTORY_LENGTH
+from intgarch_stream.web.reading import Reader, Stored
+
+_DAYS_SHOWN = 500
+_STEPS_PER_SLICE = 80
+# Even with a gamma of 0.99, bars before these have a weight below 1e-4 in the days shown.
+_DAYS_STEPPED = _DAYS_SHOWN + 1000
+
+
+class Published(Struct):
+    """The last message that went out for a day."""
+
+    volatility: float
+    return_volatility: float
+    var_95: float | None
+    var_99: float | None
+
+
+class Day(Struct):
+    day: date
+    low: float
+    high: float
+    """`low` and `high` bound the interval return."""
+    change: float
+    """The close-to-close return. NaN, which is sent as null, where there is none."""
+    partial: bool
+    span: int
+    fitted: float | None
+    """The volatility that today's fit gives this day: in-sample, and never published."""
+    published: Published | None = None
+
+
+async def symbol_detail(reader: Reader, symbol: str, latest: Stored) -> bytes:
+    record, bars = await _read_bars(reader, symbol)
+    days = await _days(reader, bars, record)
+    by_day = {each.day: each for each in days}
+    since = min(by_day, default=latest.forecast.day)
+    async for _, forecast in reader.history(latest.forecast, HISTORY_LENGTH, since):
+        if (day := by_day.get(forecast.day)) and day.published is None:
+            day.published = _published(forecast)
+    return msgspec.json.encode(
+        {
+            "forecast": msgspec.Raw(latest.json),
+            "calendar": record.calendar,
+            "bars": record.bars,
+            "fit": record.fit and _fit(record.fit),
+            "persistence": latest.forecast.params.persistence,
+            "days": days,
+        }
+    )
+
+
+async def _read_bars(reader: Reader, symbol: str) -> tuple[Record, Bars]:
+    """Not `read_draft`, which loads the symbol's calendar, and for an exchange that is pandas."""
+    keys = reader.store.keys
+    for _ in range(3):
+        encoded, packed = await reader.send(
+            [("GET", keys.record(symbol)), ("GET", keys.bars(symbol))]
+        )
+        try:
+            record = msgspec.json.decode(encoded or b"", type=Record)
+        except (msgspec.DecodeError, UnicodeError) as error:
+            raise corrupt(symbol, f"its record does not parse: {error}") from None
+        check_format(symbol, record.format)
+        # A close may have come between the two reads.
+        if packed and zlib.crc32(packed) == record.checksum:
+            recent = rows.unpack(packed)[-_DAYS_STEPPED:]
+            return record, rows.to_bars(recent, symbol, get_calendar("24/7"))
+    raise corrupt(symbol, "its bars do not match their checksum")
+
+
+async def _days(reader: Reader, bars: Bars, record: Record) -> list[Day]:
+    """A step at a time, since the library's `path` needs scipy."""
+    calendar, state, days = _light_calendar(record.calendar), State(bars.bar(0), 1), []
+    for index in range(1, len(bars)):
+        if index % _STEPS_PER_SLICE == 0:
+            await reader.turn()
+        bar = bars.bar(index)
+        span = calendar.span(state.bar.day, bar.day) if calendar else 1
+        if index >= len(bars) - _DAYS_SHOWN:
+            days.append(_day(state, record.fit, bar, span))
+        state = step(state, record.fit, bar, span)
+    return days
+
+
+def _light_calendar(name: str) -> Calendar | None:
+    """None for an exchange, whose years take too long to build. Its gaps then go unnoticed."""
+    return get_calendar(name) if name in ("24/7", "weekdays") or " " in name else None
+
+
+def _day(state: State, fit: Calibration | None, bar: Bar, span: int) -> Day:
+    low, high = interval_return(state.bar, bar, span)
+    change = move_between(state.bar, bar, span).change
+    fitted = outlook(state, fit).volatility if state.memory else None
+    return Day(bar.day, low, high, change, bar.partial or state.bar.partial, span, fitted)
+
+
+def _published(forecast: Forecast) -> Published:
+    var = forecast.var
+    return Published(forecast.volatility, forecast.return_volatility, var.get("95"), var.get("99"))
+
+
+def _fit(fit: Calibration) -> dict[str, object]:
+    return {"first_day": fit.first_day, "last_day": fit.last_day, "days": fit.days}

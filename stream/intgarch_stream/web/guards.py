@@ -1,0 +1,132 @@
+"""What stands between a request and its handler: who may ask, how many at once, and errors."""
+
+import asyncio
+import ipaddress
+import logging
+from collections.abc import Callable
+
+import msgspec
+from aiohttp import web
+from aiohttp.typedefs import Handler, Middleware
+
+from intgarch.errors import InputError, IntGarchError
+from intgarch_stream.errors import StoreError
+from intgarch_stream.feeds.pacing import Limiter
+from intgarch_stream.redaction import redact
+
+log = logging.getLogger(__name__)
+
+_SECONDS_BETWEEN_REQUESTS = 0.002
+_HEADERS = {
+    "Content-Security-Policy": (
+        "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; "
+        "connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'; "
+        "require-trusted-types-for 'script'"
+    ),
+    "Cache-Control": "no-store",
+    "Cross-Origin-Resource-Policy": "same-origin",
+    "Referrer-Policy": "no-referrer",
+    "Server": "intgarch",
+    "X-Content-Type-Options": "nosniff",
+}
+
+
+def json_response(body: object, status: int = 200) -> web.Response:
+    """Bytes are taken to be JSON already."""
+    encoded = body if isinstance(body, bytes) else msgspec.json.encode(body)
+    return web.Response(body=encoded, status=status, content_type="application/json")
+
+
+def hang_up(request: web.Request) -> None:
+    if request.transport is not None:
+        request.transport.abort()
+
+
+async def add_headers(request: web.Request, response: web.StreamResponse) -> None:
+    response.headers.update(_HEADERS)
+
+
+@web.middleware
+async def errors_as_json(request: web.Request, handler: Handler) -> web.StreamResponse:
+    try:
+        return await handler(request)
+    except web.HTTPException as error:
+        response = json_response({"error": error.text}, error.status)
+        response.headers.update({n: v for n, v in error.headers.items() if n != "Content-Type"})
+        return response
+    except IntGarchError as error:
+        status = 503 if isinstance(error, StoreError) else 500
+        status = 400 if isinstance(error, InputError) else status
+        return json_response({"error": redact(str(error))}, status)
+    except ConnectionError:
+        raise
+    except Exception:
+        log.exception("The request for %r failed.", request.path)
+        return json_response({"error": "The request failed. The service's log says why."}, 500)
+
+
+def paced() -> Middleware:
+    """A flood of requests waits its turn, and leaves the event loop to the feeds."""
+    limiter = Limiter(_SECONDS_BETWEEN_REQUESTS)
+
+    @web.middleware
+    async def pace(request: web.Request, handler: Handler) -> web.StreamResponse:
+        await limiter.wait()
+        return await handler(request)
+
+    return pace
+
+
+def local_names_only(configured: str) -> Middleware:
+    """Against DNS rebinding: a web page must not reach loopback through a name of its own."""
+
+    @web.middleware
+    async def check_host(request: web.Request, handler: Handler) -> web.StreamResponse:
+        name = _name_in(request.headers.get("Host", "localhost"))
+        if not (name in ("localhost", configured.lower()) or _is_address(name)):
+            raise web.HTTPMisdirectedRequest(
+                text="This server listens on loopback, and answers only to localhost or an IP "
+                "address. Have a proxy send one of those as the Host header."
+            )
+        return await handler(request)
+
+    return check_host
+
+
+def at_most(count: int, seconds: float) -> Callable[[Handler], Handler]:
+    """The handlers that it wraps share `count` places, each held until the client has read all."""
+    places = asyncio.Semaphore(count)
+
+    def wrap(handler: Handler) -> Handler:
+        async def bounded(request: web.Request) -> web.StreamResponse:
+            if places.locked():
+                raise web.HTTPServiceUnavailable(
+                    text="Too many requests are under way. Try again in a moment.",
+                    headers={"Retry-After": "1"},
+                )
+            try:
+                async with places, asyncio.timeout(seconds):
+                    response = await handler(request)
+                    await response.prepare(request)
+                    await response.write_eof()
+                    return response
+            except TimeoutError:
+                hang_up(request)
+                raise ConnectionAbortedError from None
+
+        return bounded
+
+    return wrap
+
+
+def _name_in(host: str) -> str:
+    name = host[1:].partition("]")[0] if host.startswith("[") else host.partition(":")[0]
+    return name.lower().removesuffix(".")
+
+
+def _is_address(name: str) -> bool:
+    try:
+        ipaddress.ip_address(name)
+    except ValueError:
+        return False
+    return True

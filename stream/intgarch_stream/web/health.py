@@ -1,0 +1,126 @@
+"""How the feeds and Redis are doing, as `/readyz`, the metrics and the dashboard tell it."""
+
+import asyncio
+from collections.abc import Callable
+
+from msgspec import Struct
+
+from intgarch.units import SECOND
+from intgarch_stream.redaction import redact
+from intgarch_stream.service.feed import Feed, Role
+from intgarch_stream.service.service import Service
+
+_SAMPLE_SECONDS = 0.25
+_RATE_SECONDS = 2
+
+
+class Pulse:
+    """When a feed last ticked. Its count is sampled, so that a tick need not read the clock."""
+
+    def __init__(self, feed: Feed, clock: Callable[[], int]) -> None:
+        self.feed = feed
+        self.heard_at: int | None = None
+        self.market_open = False
+        self.silent_seconds = 0.0
+        """For how long no tick has come, while this service read the feed of an open market."""
+        self.ticks_per_second = 0.0
+        self._clock = clock
+        self._quiet_since = self._rate_since = clock()
+        self._ticks = self._rate_ticks = feed.ticks
+        self._was_due = False
+
+    def sample(self) -> None:
+        now, ticks = self._clock(), self.feed.ticks
+        self.market_open = self.feed.rules.calendar.is_open(now)
+        due = self.market_open and bool(self.feed.keepers)
+        if ticks != self._ticks:
+            self._ticks, self.heard_at, self._quiet_since = ticks, now, now
+        elif not (due and self._was_due):
+            self._quiet_since = now
+        self._was_due = due
+        self.silent_seconds = max(now - self._quiet_since, 0) / SECOND
+        if (seconds := abs(now - self._rate_since) / SECOND) >= _RATE_SECONDS:
+            self.ticks_per_second = (ticks - self._rate_ticks) / seconds
+            self._rate_since, self._rate_ticks = now, ticks
+
+
+class FeedReport(Struct):
+    name: str
+    venue: str
+    calendar: str
+    event_clock: bool
+    role: Role
+    problem: str | None
+    market_open: bool
+    silent_seconds: float
+    ticks: int
+    ticks_per_second: float
+    reconnects: int
+    rejects: dict[str, int]
+
+
+class Report(Struct):
+    redis_problem: str | None
+    feeds: list[FeedReport]
+    refits: int
+    refit_failures: int
+
+
+class Health:
+    def __init__(self, service: Service) -> None:
+        self.pulses = [Pulse(feed, service.context.clock) for feed in service.feeds]
+        self._service = service
+
+    async def run(self) -> None:
+        while True:
+            for pulse in self.pulses:
+                pulse.sample()
+            await asyncio.sleep(_SAMPLE_SECONDS)
+
+    def problems(self) -> list[str]:
+        """Why the service is not ready. It asks nobody, so it answers even when Redis hangs."""
+        found = (self._redis_problem(), *map(feed_problem, self._service.feeds))
+        return [problem for problem in found if problem]
+
+    def report(self) -> Report:
+        refitter, feeds = self._service.context.refitter, list(map(_feed_report, self.pulses))
+        return Report(self._redis_problem(), feeds, refitter.fits, refitter.failures)
+
+    def _redis_problem(self) -> str | None:
+        error = self._service.watchman.error
+        return error and redact(error)
+
+
+def feed_problem(feed: Feed) -> str | None:
+    health = feed.health
+    if feed.role == "stopped":
+        state = "has stopped"
+    elif feed.role == "starting":
+        state = "is starting"
+    elif feed.role == "standby":
+        return None
+    elif not health.connected:
+        state = "is not connected"
+    elif health.connected < health.connections:
+        state = f"has only {health.connected} of its {health.connections} connections"
+    else:
+        return None
+    return f"The feed {feed.name} {state}. {redact(health.last_error or '')}".strip()
+
+
+def _feed_report(pulse: Pulse) -> FeedReport:
+    feed = pulse.feed
+    return FeedReport(
+        name=feed.name,
+        venue=feed.venue.config.venue,
+        calendar=feed.rules.calendar.name,
+        event_clock=feed.rules.event_clock,
+        role=feed.role,
+        problem=feed_problem(feed),
+        market_open=pulse.market_open,
+        silent_seconds=pulse.silent_seconds,
+        ticks=feed.ticks,
+        ticks_per_second=pulse.ticks_per_second,
+        reconnects=feed.health.reconnects,
+        rejects=dict(feed.skips.counts.items()),
+    )

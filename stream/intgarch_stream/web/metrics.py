@@ -1,0 +1,115 @@
+"""Prometheus metrics. A label is a feed's name or one of a fixed set, and never a symbol."""
+
+import asyncio
+import math
+import time
+from collections.abc import Callable, Iterator
+from typing import NamedTuple, get_args
+
+import prometheus_client as prometheus
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+
+from intgarch_stream.service.feed import Feed
+from intgarch_stream.service.service import Service
+from intgarch_stream.skips import Reason
+from intgarch_stream.web.census import STATUSES, Census, take_census
+from intgarch_stream.web.health import Health, Pulse, feed_problem
+
+CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
+
+_DELAY_BUCKETS = (0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300, 1800)
+_CENSUS_LASTS_SECONDS = 0.5
+
+
+class _Seen(NamedTuple):
+    feed: Feed
+    pulse: Pulse
+    census: Census
+
+
+_OF_EACH_FEED: dict[str, tuple[str, Callable[[_Seen], float | None]]] = {
+    "ticks_total": ("Ticks read, including those then rejected.", lambda s: s.feed.ticks),
+    "reconnects_total": ("Connections lost or refused.", lambda s: s.feed.health.reconnects),
+    "feed_up": ("1 if connected, or a healthy standby.", lambda s: not feed_problem(s.feed)),
+    "feed_active": ("1 if this instance reads the feed.", lambda s: s.feed.role == "active"),
+    "market_open": ("1 during the trading hours of its calendar.", lambda s: s.pulse.market_open),
+    "feed_silent_seconds": (
+        "Time without a tick. 0 on standby and while the market is closed.",
+        lambda s: s.pulse.silent_seconds,
+    ),
+    "feed_lag_seconds": ("Age of the newest tick when it came.", lambda s: s.census.lag_seconds),
+    "close_overdue_seconds": (
+        "Time since the oldest close that is not yet in Redis was due.",
+        lambda s: s.census.overdue_seconds,
+    ),
+    "refused_symbols": (
+        "Symbols that the venue does not have.",
+        lambda s: len(s.feed.health.refused_symbols),
+    ),
+}
+
+
+class Metrics:
+    """Read from the service's own counts when scraped, so that a tick pays nothing for them."""
+
+    def __init__(self, service: Service, health: Health) -> None:
+        self._service = service
+        self._health = health
+        self._seen: list[_Seen] = []
+        self._seen_at = -math.inf
+        self._counting = asyncio.Lock()
+        self._registry = prometheus.CollectorRegistry()
+        self._registry.register(self)
+        prometheus.ProcessCollector(namespace="intgarch", registry=self._registry)
+        prometheus.disable_created_metrics()  # type: ignore[no-untyped-call]
+        service.context.on_close_published = prometheus.Histogram(
+            "intgarch_close_publish_delay_seconds",
+            "From the end of grace until a symbol's forecast was in Redis, on wall-clock feeds.",
+            buckets=_DELAY_BUCKETS,
+            registry=self._registry,
+        ).observe
+
+    async def render(self) -> bytes:
+        async with self._counting:
+            if time.monotonic() - self._seen_at > _CENSUS_LASTS_SECONDS:
+                writer = self._service.context.writer
+                self._seen = [
+                    _Seen(pulse.feed, pulse, await take_census(pulse, writer))
+                    for pulse in self._health.pulses
+                ]
+                self._seen_at = time.monotonic()
+        return prometheus.generate_latest(self._registry)
+
+    def collect(self) -> Iterator[Metric]:
+        context, redis_up = self._service.context, self._service.watchman.error is None
+        for name, meaning, total in (
+            ("redis_up", "1 if Redis answers and takes writes.", redis_up),
+            ("refits_total", "Fits that succeeded.", context.refitter.fits),
+            ("refit_failures_total", "Fits that failed.", context.refitter.failures),
+            ("unwritable_symbols", "Symbols that cannot be updated.", len(context.troubled)),
+        ):
+            family = _family(name, meaning)
+            family.add_metric([], total)
+            yield family
+
+        for name, (meaning, value_of) in _OF_EACH_FEED.items():
+            family = _family(name, meaning, "feed")
+            for seen in self._seen:
+                if (value := value_of(seen)) is not None:
+                    family.add_metric([seen.feed.name], value)
+            yield family
+
+        rejects = _family("rejects_total", "Frames, ticks and days set aside.", "feed", "reason")
+        symbols = _family("symbols", "Symbols read here, by forecast status.", "feed", "status")
+        for feed, _, census in self._seen:
+            # Zeros too, or `increase` would miss a reason's first count.
+            for reason in get_args(Reason):
+                rejects.add_metric([feed.name, reason], feed.skips.counts[reason])
+            for status in STATUSES:
+                symbols.add_metric([feed.name, status], census.statuses[status])
+        yield from (rejects, symbols)
+
+
+def _family(name: str, meaning: str, *labels: str) -> CounterMetricFamily | GaugeMetricFamily:
+    kind = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily
+    return kind(f"intgarch_{name}", meaning, labels=labels)

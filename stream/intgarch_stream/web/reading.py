@@ -1,0 +1,105 @@
+"""Reading messages from Redis in slices, each too short to hold up the feeds."""
+
+from collections.abc import AsyncIterator, Iterator, Sequence
+from datetime import date
+from typing import Any, NamedTuple
+
+from intgarch_stream.errors import RecordError, StoreError
+from intgarch_stream.feeds.pacing import Limiter
+from intgarch_stream.message import Forecast, decode_forecast, stream_id
+from intgarch_stream.store.connection import Command
+from intgarch_stream.store.store import Store
+
+# A slice takes a millisecond or two, so however many ask, most of the time is left to the feeds.
+_SECONDS_BETWEEN_SLICES = 0.01
+_MESSAGES_PER_SLICE = 125
+# How many bytes hold a message's day, revision and time of publication, beside its symbol.
+_HEAD = 160
+
+
+class Stored(NamedTuple):
+    json: bytes
+    forecast: Forecast
+
+
+def slices(symbols: Sequence[str], size: int = _MESSAGES_PER_SLICE) -> Iterator[Sequence[str]]:
+    return (symbols[start : start + size] for start in range(0, len(symbols), size))
+
+
+class Reader:
+    """Everything on the web side that grows with the data waits for its `turn` here."""
+
+    def __init__(self, store: Store) -> None:
+        self.store = store
+        self.turn = Limiter(_SECONDS_BETWEEN_SLICES).wait
+
+    async def symbols(self) -> list[str]:
+        found: set[str] = set()
+        cursor = 0
+        while True:
+            await self.turn()
+            scan = ("SSCAN", self.store.keys.symbols, cursor, "COUNT", 2000)
+            cursor, members = await self.store.redis.call(*scan)
+            found.update(member.decode(errors="replace") for member in members)
+            if not cursor:
+                return sorted(found)
+
+    async def heads(self, symbols: Sequence[str]) -> list[bytes | None]:
+        """The start of each latest message, which is enough to tell whether it is new."""
+        forecast = self.store.keys.forecast
+        return await self.send(
+            [("GETRANGE", forecast(s), 0, _HEAD + 2 * len(s.encode())) for s in symbols]
+        )
+
+    async def latest(self, symbols: Sequence[str]) -> list[Stored | RecordError | None]:
+        replies = await self.send([("GET", self.store.keys.forecast(s)) for s in symbols])
+        return [_stored(symbol, reply) for symbol, reply in zip(symbols, replies, strict=True)]
+
+    async def before(self, forecasts: Sequence[Forecast]) -> list[Forecast | None]:
+        """The last message that each symbol published for an earlier day."""
+        history = self.store.keys.history
+        pages = await self.send(
+            [
+                ("XREVRANGE", history(each.symbol), f"({stream_id(each.day, 0)}", "-", "COUNT", 1)
+                for each in forecasts
+            ]
+        )
+        return [
+            next((stored.forecast for stored in _readable(each.symbol, page)), None)
+            for each, page in zip(forecasts, pages, strict=True)
+        ]
+
+    async def history(
+        self, latest: Forecast, limit: int, since: date = date.min
+    ) -> AsyncIterator[Stored]:
+        """A symbol's messages from `latest` backwards."""
+        key = self.store.keys.history(latest.symbol)
+        newest, oldest = stream_id(latest.day, latest.revision), stream_id(since, 0)
+        while count := min(limit, _MESSAGES_PER_SLICE):
+            (page,) = await self.send([("XREVRANGE", key, newest, oldest, "COUNT", count)])
+            for stored in _readable(latest.symbol, page):
+                yield stored
+            if len(page or ()) < count:
+                return
+            newest, limit = f"({page[-1][0].decode()}", limit - count
+
+    async def send(self, commands: Sequence[Command]) -> list[Any]:
+        """One slice. A key of the wrong type reads as missing, as it is one symbol's trouble."""
+        await self.turn()
+        replies = await self.store.redis.pipeline(commands)
+        for reply in replies:
+            if isinstance(reply, StoreError) and "WRONGTYPE" not in str(reply):
+                raise reply
+        return [None if isinstance(reply, StoreError) else reply for reply in replies]
+
+
+def _stored(symbol: str, message: bytes | None) -> Stored | RecordError | None:
+    try:
+        return None if message is None else Stored(message, decode_forecast(symbol, message))
+    except RecordError as error:
+        return error
+
+
+def _readable(symbol: str, page: list[tuple[bytes, dict[bytes, bytes]]] | None) -> list[Stored]:
+    found = (_stored(symbol, fields.get(b"json")) for _, fields in page or ())
+    return [each for each in found if isinstance(each, Stored)]

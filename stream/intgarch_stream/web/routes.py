@@ -1,0 +1,70 @@
+"""Every route. Those under /ui are the dashboard's own, and may change with it."""
+
+from functools import partial
+from importlib.resources import files
+
+from aiohttp import web
+
+from intgarch_stream.web import api, metrics
+from intgarch_stream.web.board import Board
+from intgarch_stream.web.detail import symbol_detail
+from intgarch_stream.web.guards import at_most, json_response
+from intgarch_stream.web.health import Health
+from intgarch_stream.web.reading import Reader
+
+_TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript", "svg": "image/svg+xml"}
+_REQUESTS_AT_ONCE = 16
+_SECONDS_PER_REQUEST = 60
+
+
+def routes(
+    health: Health, scrape: metrics.Metrics, reader: Reader, board: Board
+) -> list[web.RouteDef]:
+    async def alive(request: web.Request) -> web.Response:
+        return json_response({"alive": True})
+
+    async def ready(request: web.Request) -> web.Response:
+        reasons = health.problems()
+        return json_response({"ready": not reasons, "reasons": reasons}, 503 if reasons else 200)
+
+    async def figures(request: web.Request) -> web.Response:
+        body = await scrape.render()
+        return web.Response(body=body, headers={"Content-Type": metrics.CONTENT_TYPE})
+
+    async def news(request: web.Request) -> web.Response:
+        cursors = request.query.get("forecasts", ""), request.query.get("today", "")
+        return json_response(await board.news(*cursors))
+
+    async def detail(request: web.Request) -> web.Response:
+        symbol = request.query.get("symbol", "")
+        latest = await api.latest_or_404(reader, symbol)
+        return json_response(await symbol_detail(reader, symbol, latest))
+
+    # Places of their own, so that slow programs cannot shut out pages, nor either the probes.
+    programs, tables, charts = (at_most(_REQUESTS_AT_ONCE, _SECONDS_PER_REQUEST) for _ in range(3))
+    return [
+        web.get("/healthz", alive),
+        web.get("/readyz", ready),
+        web.get("/metrics", figures),
+        web.get("/api/forecasts", programs(partial(api.all_forecasts, reader)), allow_head=False),
+        web.get("/api/forecasts/{symbol:.+}", programs(partial(api.one_forecast, reader))),
+        web.get("/ui/board", tables(news)),
+        web.get("/ui/symbol", charts(detail)),
+        *_static_files(),
+    ]
+
+
+def _static_files() -> list[web.RouteDef]:
+    """Read once, so that no request touches the disk or can name a path on it."""
+
+    async def send(body: bytes, kind: str, request: web.Request) -> web.Response:
+        return web.Response(body=body, content_type=kind, charset="utf-8")
+
+    return [
+        web.get(
+            "/" if file.name == "index.html" else f"/ui/{file.name}",
+            partial(send, file.read_bytes(), kind),
+        )
+        for file in files(__package__).joinpath("static").iterdir()
+        if (kind := _TYPES.get(file.name.rpartition(".")[2]))
+    ]

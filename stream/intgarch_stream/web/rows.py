@@ -1,0 +1,73 @@
+"""What the dashboard's table shows of a symbol. Rows go out as arrays, which `board.js` names."""
+
+from datetime import date
+
+from msgspec import Struct
+
+from intgarch_stream.engine import Engine
+from intgarch_stream.message import Forecast
+
+MILLISECOND = 10**6
+
+
+class ForecastRow(Struct, array_like=True, gc=False):
+    """From Redis, so every instance has one for every symbol."""
+
+    symbol: str
+    status: str
+    flags: tuple[str, ...] = ()
+    day: date | None = None
+    volatility: float | None = None
+    change: float | None = None
+    """Relative to the last forecast for an earlier day."""
+    var_99: float | None = None
+    radius: float | None = None
+    """`k·h`, against which today's range is drawn."""
+    days_per_year: int | None = None
+
+
+class TodayRow(Struct, array_like=True, gc=False):
+    """From an engine, so only for the symbols that this instance reads."""
+
+    symbol: str
+    feed: str
+    problem: str | None
+    ticked_at: int | None = None
+    """Epoch milliseconds on the wall clock."""
+    low: float | None = None
+    high: float | None = None
+    last: float | None = None
+    partial: bool = False
+
+
+def forecast_row(symbol: str, forecast: Forecast, earlier: Forecast | None) -> ForecastRow:
+    change = None
+    if earlier is not None and earlier.volatility > 0:
+        change = _rounded(forecast.volatility / earlier.volatility - 1)
+    return ForecastRow(
+        symbol,
+        forecast.status,
+        forecast.flags,
+        forecast.day,
+        _rounded(forecast.volatility),
+        change,
+        _rounded(forecast.var.get("99")),
+        _rounded(forecast.params.k * forecast.h),
+        forecast.days_per_year,
+    )
+
+
+def today_row(symbol: str, feed: str, problem: str | None, engine: Engine, behind: int) -> TodayRow:
+    """`behind` is how far the engine's clock is behind the wall clock."""
+    row, track = TodayRow(symbol, feed, problem), engine.days.tracks[symbol]
+    if (tally := track.latest()) is not None:
+        # A day repaired from a candle has no stamp until its first tick.
+        row.ticked_at = (tally.time + behind) // MILLISECOND if tally.time else None
+        if not engine.days.has_closed(tally.day):
+            row.low, row.high, row.last = tally.low, tally.high, tally.close
+            row.partial = tally.day in track.partial
+    return row
+
+
+def _rounded(figure: float | None) -> float | None:
+    return None if figure is None else round(figure, 8)

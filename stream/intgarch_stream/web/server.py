@@ -1,0 +1,111 @@
+"""Listening for HTTP beside a service, on its event loop."""
+
+import asyncio
+import errno
+import ipaddress
+import logging
+import os
+import socket
+from collections.abc import AsyncIterator
+from contextlib import AsyncExitStack, asynccontextmanager
+
+from aiohttp import web
+
+from intgarch.errors import InputError
+from intgarch_stream.config.schema import HttpConfig
+from intgarch_stream.service.service import Service
+from intgarch_stream.web import guards
+from intgarch_stream.web.board import Board
+from intgarch_stream.web.health import Health
+from intgarch_stream.web.metrics import Metrics
+from intgarch_stream.web.reading import Reader
+from intgarch_stream.web.routes import routes
+
+log = logging.getLogger(__name__)
+
+MOST_CONNECTIONS = 200
+"""Past this the oldest is dropped, so that idle ones shut out neither probes nor the feeds."""
+
+_IDLE_SECONDS = 75
+_SHUTDOWN_SECONDS = 0.2
+
+# aiohttp would log a traceback for each malformed request and each client that goes away.
+_unheard = logging.Logger(f"{__name__}.protocol", logging.CRITICAL)
+
+
+class CannotListenError(InputError):
+    """The host is not this machine's, or the port is not to be had."""
+
+
+def listen(config: HttpConfig) -> socket.socket:
+    """Take the port. Done first, so that a mistake is told before anything else has started."""
+    try:
+        found = socket.getaddrinfo(config.host, config.port, type=socket.SOCK_STREAM)
+        # Of a name's addresses, IPv4 is the one that every client tries.
+        family, *_, address = min(found, key=lambda each: each[0] != socket.AF_INET)
+        both = address[0] == "::" and socket.has_dualstack_ipv6()
+        return socket.create_server(address, family=family, dualstack_ipv6=both)
+    except OSError as error:
+        if error.errno in (errno.EADDRINUSE, errno.EACCES):
+            raise CannotListenError(
+                f"http.port: port {config.port} on {config.host} cannot be used "
+                f"({os.strerror(error.errno).lower()}). Choose another, or write `http: null` to "
+                "run without the dashboard, probes and metrics."
+            ) from None
+    except UnicodeError:
+        pass
+    raise CannotListenError(
+        f"http.host: {config.host!r} is not an address of this machine. Write 127.0.0.1, or "
+        "0.0.0.0 to serve other machines too."
+    )
+
+
+@asynccontextmanager
+async def serving(service: Service, listener: socket.socket) -> AsyncIterator[str]:
+    """Serve until the block ends, which is given the dashboard's address."""
+    host, port = listener.getsockname()[:2]
+    address = ipaddress.ip_address(host)
+    reader, health = Reader(service.context.store), Health(service)
+    board = Board(service.context, health, reader)
+
+    app = web.Application(middlewares=[guards.paced(), guards.errors_as_json])
+    if address.is_loopback:
+        config = service.context.config.http
+        app.middlewares.append(guards.local_names_only(config.host if config else host))
+    app.on_response_prepare.append(guards.add_headers)
+    app.add_routes(routes(health, Metrics(service, health), reader, board))
+    runner = web.AppRunner(
+        app,
+        access_log=None,
+        logger=_unheard,
+        auto_decompress=False,
+        lingering_time=0,
+        keepalive_timeout=_IDLE_SECONDS,
+        shutdown_timeout=_SHUTDOWN_SECONDS,
+    )
+
+    def accept() -> asyncio.Protocol:
+        assert runner.server is not None
+        for oldest in runner.server.connections[: 1 - MOST_CONNECTIONS]:
+            if oldest.transport is not None:
+                oldest.transport.abort()
+        return runner.server()
+
+    async with AsyncExitStack() as stack:
+        await runner.setup()
+        stack.push_async_callback(runner.cleanup)
+        stack.callback(
+            (await asyncio.get_running_loop().create_server(accept, sock=listener)).close
+        )
+        for chore in (health.run(), board.run()):
+            task = asyncio.create_task(chore)
+            task.add_done_callback(_log_failure)
+            stack.callback(task.cancel)
+        shown = "127.0.0.1" if address.is_unspecified else host
+        yield f"http://[{shown}]:{port}" if ":" in shown else f"http://{shown}:{port}"
+
+
+def _log_failure(task: asyncio.Task[None]) -> None:
+    """Not a task group: a fault in the dashboard must not stop the forecasts."""
+    if not task.cancelled():
+        log.error("The dashboard has stopped updating.", exc_info=task.exception())

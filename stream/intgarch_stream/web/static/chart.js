@@ -1,0 +1,160 @@
+// A chart of days against percentages: axes, a cursor for pointer and keys, and its read-out.
+
+import { el, facts, fill, svg } from "./dom.js";
+import * as format from "./format.js";
+
+const MARGIN = { top: 8, right: 46, bottom: 22, left: 1 };
+const LABEL_WIDTH = 64;
+
+function levels(low, high, most) {
+  const rough = (high - low) / most;
+  const unit = 10 ** Math.floor(Math.log10(rough));
+  const step = unit * [1, 2, 5, 10].find((factor) => unit * factor >= rough);
+  const digits = Math.max(-Math.floor(Math.log10(step * 100) + 1e-9), 0);
+  const found = [];
+  for (let at = Math.ceil(low / step); at * step <= high; at++) {
+    found.push([at * step, at ? format.signed(at * step, digits) : "0"]);
+  }
+  return found;
+}
+
+/** Evenly spaced days or, over a longer time, the starts of months. */
+function dates(days, slot) {
+  const apart = Math.ceil(LABEL_WIDTH / slot);
+  if (days.length <= 90) {
+    const last = days.length - 1;
+    return days.flatMap(({ day }, at) => ((last - at) % apart ? [] : [[at, format.shortDay(day)]]));
+  }
+  const perMonth = Math.max(days.length / new Set(days.map(({ day }) => day.slice(0, 7))).size, 1);
+  const every = [1, 2, 3, 6].find((months) => months * perMonth >= 0.7 * apart) ?? 12;
+  return days.flatMap(({ day }, at) => {
+    const month = day.slice(5, 7);
+    if (!at || days[at - 1].day.slice(5, 7) === month || (month - 1) % every) return [];
+    return [[at, month === "01" ? day.slice(0, 4) : format.month(day)]];
+  });
+}
+
+/** Shapes from a value for each day. Where a day has none, the shape breaks. */
+function pen(days, x, y, slot) {
+  const runs = (value) => {
+    const found = [[]];
+    days.forEach((day, at) => (value(day) == null ? found.push([]) : found.at(-1).push([at, value(day)])));
+    return found.filter((run) => run.length);
+  };
+  const points = (run, sign) => {
+    const [first, last] = [run[0], run.at(-1)];
+    const edged = [[first[0] - 0.5, first[1]], ...run, [last[0] + 0.5, last[1]]];
+    return edged.map(([at, value]) => `${x(at).toFixed(1)},${y(sign * value).toFixed(1)}`);
+  };
+  const path = (name, pieces) => svg("path", { class: name, d: pieces.join("") });
+  return {
+    line: (name, value, sign = 1) => path(name, runs(value).map((run) => `M${points(run, sign).join("L")}`)),
+    band: (name, value) =>
+      path(name, runs(value).map((run) => `M${[...points(run, 1), ...points(run, -1).reverse()].join("L")}Z`)),
+    bars(name, bounds) {
+      const width = Math.min(Math.max(slot * 0.56, 0.7), 9);
+      const bar = ([at, [from, to]]) => `M${x(at) - width / 2},${y(from)}V${y(to)}h${width}V${y(from)}Z`;
+      return path(name, runs(bounds).flat().map(bar));
+    },
+    dots: (name, value) =>
+      runs(value).flat().map(([at, each]) => svg("circle", { class: name, cx: x(at), cy: y(each), r: 3 })),
+  };
+}
+
+export class Chart {
+  #node;
+  #cursor = svg("line", { class: "cursor" });
+  #readout = el("div", { class: "readout", hidden: "" });
+  #picture = null;
+  #at = null;
+  #slot = 1;
+  #first = 0;
+
+  constructor(node) {
+    this.#node = node;
+    new ResizeObserver(() => this.#draw()).observe(node);
+    const point = ({ clientX }) => {
+      const x = clientX - node.getBoundingClientRect().left - MARGIN.left;
+      this.#moveTo(Math.floor(x / this.#slot) - this.#first);
+    };
+    node.addEventListener("pointermove", point);
+    node.addEventListener("pointerdown", point);
+    node.addEventListener("pointerleave", ({ pointerType }) => pointerType === "touch" || this.#moveTo(null));
+    node.addEventListener("blur", () => {
+      this.#readout.removeAttribute("aria-live");
+      this.#moveTo(null);
+    });
+    node.addEventListener("keydown", (event) => {
+      const step = { ArrowLeft: -1, ArrowRight: 1, Home: -Infinity, End: Infinity }[event.key];
+      if (!step || !this.#picture?.days) return;
+      event.preventDefault();
+      this.#readout.setAttribute("aria-live", "polite");
+      this.#moveTo((this.#at ?? this.#picture.days.length) + step);
+    });
+  }
+
+  /** `{days, values, shapes, readout}`, of which the last day is the one to come; or `{empty}`. */
+  show(picture) {
+    this.#picture = picture;
+    this.#draw();
+  }
+
+  #draw() {
+    const { clientWidth: width, clientHeight: height } = this.#node;
+    if (!this.#picture || !width) return;
+    const { days, values, shapes, empty } = this.#picture;
+    if (empty) return fill(this.#node, el("p", { class: "empty" }, empty));
+
+    const [right, bottom] = [width - MARGIN.right, height - MARGIN.bottom];
+    const all = days.flatMap(values).filter((value) => value != null);
+    const [low, high] = [1.06 * Math.min(...all, -1e-6), 1.06 * Math.max(...all, 1e-6)];
+    // A few days are not stretched over the whole width.
+    const slots = Math.max(days.length, 20);
+    [this.#slot, this.#first] = [(right - MARGIN.left) / slots, slots - days.length];
+    const x = (at) => this.#x(at);
+    const y = (value) => MARGIN.top + ((high - value) / (high - low)) * (bottom - MARGIN.top);
+    const crisp = (value) => Math.round(y(value)) + 0.5;
+    const coming = Math.max(this.#slot, 3);
+
+    const picture = svg(
+      "svg",
+      { width, height, "aria-hidden": true },
+      svg("rect", { class: "coming", x: right - coming, y: MARGIN.top, width: coming, height: bottom - MARGIN.top }),
+      levels(low, high, (bottom - MARGIN.top) / 24).flatMap(([value, label]) => [
+        svg("line", { class: value ? "level" : "level zero", x1: 0, x2: right, y1: crisp(value), y2: crisp(value) }),
+        svg("text", { x: width, y: crisp(value) + 3.5, "text-anchor": "end" }, label),
+      ]),
+      dates(days, this.#slot)
+        .filter(([at]) => x(at) > 20)
+        .flatMap(([at, label]) => [
+          svg("line", { class: "level zero", x1: x(at), x2: x(at), y1: bottom, y2: bottom + 4 }),
+          svg("text", { x: x(at), y: height - 4, "text-anchor": "middle" }, label),
+        ]),
+      shapes(pen(days, x, y, this.#slot)).flat(),
+      this.#cursor,
+    );
+    this.#cursor.setAttribute("y1", MARGIN.top);
+    this.#cursor.setAttribute("y2", bottom);
+    this.#node.replaceChildren(picture, this.#readout);
+    this.#moveTo(this.#at);
+  }
+
+  #x(at) {
+    return MARGIN.left + (this.#first + at + 0.5) * this.#slot;
+  }
+
+  #moveTo(at) {
+    const days = this.#picture?.days;
+    this.#at = at == null || !days ? null : Math.min(Math.max(at, 0), days.length - 1);
+    this.#readout.hidden = this.#at == null;
+    this.#cursor.setAttribute("visibility", this.#at == null ? "hidden" : "visible");
+    if (this.#at == null) return;
+    const [day, x] = [days[this.#at], this.#x(this.#at)];
+    const title = format.longDay(day.day) + (day === days.at(-1) ? " · forecast" : "");
+    fill(this.#readout, el("strong", {}, title), facts(this.#picture.readout(day)));
+    for (const end of ["x1", "x2"]) this.#cursor.setAttribute(end, x);
+    const [room, width] = [this.#node.clientWidth, this.#readout.offsetWidth];
+    const left = x > room / 2 ? x - width - 12 : x + 12;
+    this.#readout.style.left = `${Math.max(Math.min(left, room - width), 0)}px`;
+  }
+}

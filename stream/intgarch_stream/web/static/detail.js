@@ -1,0 +1,94 @@
+// The pane of one symbol. Its days are fetched again whenever its forecast changes.
+
+import { getJson } from "./board.js";
+import * as cards from "./cards.js";
+import { Chart } from "./chart.js";
+import { byId, choice, el, explain, fill } from "./dom.js";
+import * as format from "./format.js";
+import * as pictures from "./pictures.js";
+import { badges, conditions } from "./status.js";
+
+const PATIENCE_MS = 30_000;
+const RETRY_MS = 3000;
+const REASONS = { close: "at the close", refit: "after a refit", correction: "as a correction", load: "from loaded history" };
+
+export class Detail {
+  #ranges = new Chart(byId("ranges"));
+  #outcomes = new Chart(byId("outcomes"));
+  #period = choice("period", "180", () => this.#drawCharts());
+  #row = null;
+  /** `{symbol, forecast}`, the row that it answers, with `data` or else an `error`. */
+  #loaded = null;
+  #loading = false;
+
+  show(row) {
+    this.#row = row;
+    this.#load();
+    this.#draw();
+  }
+
+  get #data() {
+    return this.#row?.forecast?.day && this.#loaded?.symbol === this.#row.symbol ? this.#loaded.data : null;
+  }
+
+  // One request at a time, so that running down the table skips the symbols passed over.
+  async #load() {
+    const { symbol, forecast } = this.#row ?? {};
+    const retry = this.#loaded?.retryAt < Date.now();
+    if (this.#loading || !forecast?.day || (this.#loaded?.forecast === forecast && !retry)) return;
+    this.#loading = true;
+    try {
+      this.#loaded = { symbol, forecast, data: await getJson("ui/symbol", { symbol }, PATIENCE_MS) };
+    } catch (failure) {
+      const error = failure.refused ? failure.message : "The service does not answer.";
+      this.#loaded = { symbol, forecast, error, retryAt: Date.now() + RETRY_MS };
+    }
+    this.#loading = false;
+    this.show(this.#row);
+    this.#drawCharts();
+  }
+
+  #draw() {
+    const [row, data] = [this.#row, this.#data];
+    const known = row?.forecast || row?.today;
+    const notes = known ? conditions(row).filter(({ meaning }) => meaning) : [];
+    fill(byId("symbol"), row && el("bdi", {}, row.symbol));
+    fill(byId("badges"), known && badges(row));
+    fill(byId("provenance"), data && provenance(data.forecast));
+    fill(
+      byId("notes"),
+      notes.map(({ tone, label, meaning }) => el("p", { class: `banner ${tone}` }, el("strong", {}, label), " ", meaning)),
+    );
+    explain(byId("no-detail"), data ? [] : this.#whyEmpty());
+    byId("forecast").hidden = !data;
+    if (!data) return;
+    fill(byId("figures"), cards.figures(data.forecast, row));
+    fill(byId("scorecard"), cards.scorecard(data.forecast));
+    fill(byId("fit"), cards.fit(data));
+  }
+
+  #drawCharts() {
+    if (!this.#data) return;
+    const days = pictures.daysOf(this.#data, Number(this.#period.value));
+    this.#ranges.show(pictures.ranges(days));
+    this.#outcomes.show(pictures.outcomes(days));
+    fill(byId("breaches"), pictures.breachCount(days));
+  }
+
+  #whyEmpty() {
+    const row = this.#row;
+    if (!row) return ["No symbol is open", "Choose one in the table to see its forecast, its past and its fit."];
+    if (!row.forecast && !row.today) return ["Not in the table", "No feed here reads this symbol, and Redis has no forecast for it."];
+    if (row.forecast?.status === "corrupt") return ["Nothing to show"];
+    if (!row.forecast?.day) {
+      return ["No forecast yet", "The first comes once two days have closed. To have one now, load its history: ", el("code", {}, "intgarch load FILE")];
+    }
+    const failed = this.#loaded?.symbol === row.symbol && this.#loaded.error;
+    return failed ? ["Its days could not be read", failed] : ["Loading…"];
+  }
+}
+
+function provenance({ day, as_of: asOf, reason, revision, published_at: at }) {
+  const published = `published ${REASONS[reason]}, ${format.moment(at)}${revision ? `, revision ${revision}` : ""}`;
+  return [el("strong", {}, `For ${format.longDay(day)}`), ` · bars to ${format.shortDay(asOf)} · ${published}`];
+}

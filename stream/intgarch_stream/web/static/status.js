@@ -1,0 +1,50 @@
+// What each status and flag is called, how serious it is, and what it means for the figures.
+
+import { el } from "./dom.js";
+
+const KNOWN = {
+  error: ["bad", "Error"],
+  corrupt: ["bad", "Corrupt", "The stored forecast cannot be read. A refit or the next close will replace it."],
+  stale: ["warn", "Stale", "The last day ended with no bar, so this forecast repeats an older one."],
+  outdated: ["warn", "Out of date", "The day of this forecast has passed, and no newer one has been published."],
+  suspected_split: ["warn", "Split?", "A recent jump looks like a split, and inflates the volatility. If it was one, record it with intgarch split."],
+  history_lost: ["warn", "History lost", "Redis lost older bars. Load a backup before the next refit."],
+  partial_day: ["warn", "Partial day", "The feed covered only part of one of the last two days, so its range is a lower bound."],
+  gap: ["warn", "Gap", "One or more trading days before the last bar have no bar."],
+  no_close: ["quiet", "No close", "The last bar has no close, so the return volatility comes from the ranges alone."],
+  warming_up: ["info", "Warming up", "There is no fit yet, so typical parameters stand in for this symbol’s own. Loading its history ends the wait."],
+  no_forecast: ["quiet", "No forecast"],
+};
+const SEVERITY = { bad: 3, warn: 2, info: 1, quiet: 0.5 };
+
+/** All that is worth saying of a row, the most serious first. Empty if all is well. */
+export function conditions({ forecast, today, outdated }) {
+  const status = forecast?.status ?? "no_forecast";
+  const names = [today?.problem && "error", outdated && "outdated", status !== "ok" && status];
+  return [...names, ...(forecast?.flags ?? [])]
+    .filter(Boolean)
+    .map((name) => {
+      const [tone, label, meaning] = Object.hasOwn(KNOWN, name) ? KNOWN[name] : ["warn", name];
+      return { tone, label, meaning: name === "error" ? today.problem : meaning };
+    })
+    .sort((a, b) => SEVERITY[b.tone] - SEVERITY[a.tone]);
+}
+
+export const severity = (row) => SEVERITY[conditions(row)[0]?.tone] ?? 0;
+export const needsAttention = (row) => severity(row) >= SEVERITY.warn;
+
+export function badges(row, most = Infinity) {
+  const all = conditions(row);
+  if (!all.length) return [el("span", { class: "state good" }, "OK")];
+  const rest = all.slice(most).map(({ label }) => label);
+  return [
+    ...all.slice(0, most).map(({ tone, label, meaning }) => el("span", { class: `badge ${tone}`, title: meaning }, label)),
+    rest.length > 0 && el("span", { class: "more", title: rest.join(", ") }, `+${rest.length}`),
+  ];
+}
+
+/** Rising volatility is the news that a risk desk looks for, so it is the warm colour. */
+export function trend(change, text) {
+  const direction = Math.abs(change ?? 0) < 0.0005 ? "flat" : change > 0 ? "up" : "down";
+  return el("span", { class: `trend ${direction}` }, text);
+}
