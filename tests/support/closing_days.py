@@ -7,12 +7,13 @@ from datetime import UTC, datetime
 
 from tests.support.loopback import Loopback
 from tests.support.messages import day
-from tests.support.processes import eventually
+from tests.support.processes import eventually, free_port
 from tests.support.service import ServiceProcess, write_config
 
 
 class Market:
-    def __init__(self, feed, symbols):
+    def __init__(self, feed, symbols, dashboard):
+        self.dashboard = dashboard
         self.symbols = symbols
         self.today = -1
         """The open day's number, which is also that of the latest forecast."""
@@ -47,12 +48,14 @@ class Market:
 async def closing_days(folder, redis_url, symbols):
     async with Loopback() as feed:
         keys = {"venue": "generic", "url": feed.url, "clock": "event", "guard": False}
-        config = write_config(folder, redis_url, {**keys, "symbols": list(symbols)})
+        port = free_port()
+        keys["symbols"] = list(symbols)
+        config = write_config(folder, redis_url, keys, http={"port": port})
         with ServiceProcess(config) as service:
             await eventually(lambda: feed.peers or service.process.poll() is not None)
             assert feed.peers, service.log
             try:
-                yield Market(feed, symbols)
+                yield Market(feed, symbols, f"http://127.0.0.1:{port}")
             finally:
                 # Off the loop, which must answer the service's closing handshake.
                 code = await asyncio.to_thread(service.stop)

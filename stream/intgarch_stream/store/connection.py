@@ -44,6 +44,7 @@ class Connection:
         self._places = asyncio.Semaphore(_MOST_AT_ONCE)
         self._sentinel: Sentinel | None = None
         self._client: Any = None
+        self._known_nodes: list[tuple[str, int]] = []
 
     async def client(self) -> Any:
         """The redis-py client. Use it inside `translating_errors`."""
@@ -91,6 +92,9 @@ class Connection:
 
     async def close(self) -> None:
         client, self._client = self._client, None
+        if isinstance(client, RedisCluster) and (nodes := client.get_nodes()):
+            # The nodes in the URL may be the very ones that have gone.
+            self._known_nodes = [(node.host, int(node.port)) for node in nodes]
         for each in (client, *(self._sentinel.sentinels if self._sentinel else ())):
             if each is not None:
                 with contextlib.suppress(*FAILURES):
@@ -108,11 +112,21 @@ class Connection:
             return []
         with self.translating_errors():
             async with self._places:
-                pipeline = (await self.client()).pipeline(transaction=False)
-                for command in commands:
-                    pipeline.execute_command(*command)
-                replies: list[Any] = await pipeline.execute(raise_on_error=False)
+                try:
+                    replies = await self._exchange(commands)
+                except (exceptions.ConnectionError, exceptions.TimeoutError):
+                    if self._sentinel is None:
+                        raise
+                    # redis-py's own retry would go to the old master. This one asks the Sentinels.
+                    replies = await self._exchange(commands)
         self.error = None
+        return replies
+
+    async def _exchange(self, commands: Sequence[Command]) -> list[Any]:
+        pipeline = (await self.client()).pipeline(transaction=False)
+        for command in commands:
+            pipeline.execute_command(*command)
+        replies: list[Any] = await pipeline.execute(raise_on_error=False)
         return replies
 
     async def _connect(self) -> Any:
@@ -122,15 +136,16 @@ class Connection:
         options = {**settings, **address.options}
         if address.kind == "sentinel":
             asking = {**settings, **address.sentinel_options, "socket_timeout": 1}
+            options |= self._settings(retries=0)
             self._sentinel = Sentinel(address.hosts, sentinel_kwargs=asking, **options)
             return self._sentinel.master_for(address.master)
-        if address.kind == "server":
+        if address.kind == "server" and not self._known_nodes:
             host, port = address.hosts[0]
             client = Redis(host=host, port=port, **options)
             if not await _is_cluster_node(client):
                 return client
             await client.aclose()
-        nodes = [ClusterNode(host, port) for host, port in address.hosts]
+        nodes = [ClusterNode(host, port) for host, port in {*address.hosts, *self._known_nodes}]
         return RedisCluster(startup_nodes=nodes, require_full_coverage=False, **options)
 
     def _settings(self, retries: int) -> dict[str, Any]:
