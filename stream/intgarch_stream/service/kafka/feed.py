@@ -65,7 +65,8 @@ class KafkaFeed(Feed):
                 self.health.connected = 0
                 thread.call(consumer.commit, self._saved_positions())
                 with contextlib.suppress(TimeoutError):
-                    await asyncio.wait_for(thread.call(consumer.close), _FAREWELL_SECONDS)
+                    async with asyncio.timeout(_FAREWELL_SECONDS):
+                        await thread.call(consumer.close)
 
     async def _consume(
         self, thread: CallThread, consumer: GroupConsumer, tasks: asyncio.TaskGroup
@@ -157,7 +158,8 @@ class KafkaFeed(Feed):
             self._readers.pop(number, None)
             try:
                 with contextlib.suppress(StoreError, LeaseLostError, TimeoutError):
-                    await asyncio.wait_for(keeper.finish(), _FAREWELL_SECONDS)
+                    async with asyncio.timeout(_FAREWELL_SECONDS):
+                        await keeper.finish()
                     if keeper.saved_position is not None and number in self._assigned:
                         self._last_saved[number] = keeper.saved_position
             finally:
