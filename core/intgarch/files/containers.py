@@ -12,15 +12,11 @@ from intgarch.files.options import ReadOptions
 from intgarch.files.skipped import listed
 from intgarch.files.tables.base import Table
 from intgarch.files.tables.delimited import DelimitedTable
-from intgarch.files.tables.records import (
-    NOT_JSON_LINES,
-    JsonLinesTable,
-    ParquetTable,
-    SheetTable,
-    open_workbook,
-)
+from intgarch.files.tables.json_lines import NOT_JSON_LINES, JsonLinesTable
+from intgarch.files.tables.parquet import ParquetTable
 from intgarch.files.tables.sources import ZIP_MAGIC, Source
 from intgarch.files.tables.text import guess_encoding
+from intgarch.files.tables.workbooks import SheetTable, open_workbook
 
 _OLD_WORKBOOK_MAGIC = b"\xd0\xcf\x11\xe0"
 _WORKBOOK_PARTS = {"[Content_Types].xml", "mimetype"}
@@ -53,7 +49,10 @@ def find_table(source: Source, options: ReadOptions) -> Found:
 
 
 def _text_table(source: Source, start: bytes, options: ReadOptions) -> Table:
-    encoding = codecs.lookup(options.encoding or guess_encoding(source)).name
+    encoding = codecs.lookup(options.encoding or "utf-8").name
+    # UTF-16 and UTF-32 leave the byte order for the file to tell.
+    if options.encoding is None or encoding in ("utf-16", "utf-32"):
+        encoding = guess_encoding(source)
     text = start.decode(encoding, "replace").lstrip("\ufeff \t\r\n").lower()
     if text.startswith(("<!doctype", "<html", "<?xml", "<table")):
         raise InputError("It is a web page or XML, as a failed download leaves. Save it as CSV.")

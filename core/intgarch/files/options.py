@@ -50,7 +50,7 @@ class ReadOptions:
         if self.date_format not in (None, *_NUMERIC_DATES):
             object.__setattr__(self, "date_format", _date_order(str(self.date_format)))
         try:
-            "".encode(self.encoding or "utf-8")
+            b"x".decode(self.encoding or "utf-8", "replace")
         except (LookupError, ValueError):
             raise InputError(
                 f"There is no encoding called {self.encoding!r}. Use a name such as cp1252."

@@ -102,10 +102,10 @@ def read_prices(path: FilePath, options: ReadOptions) -> list[Prices]:
     """Each symbol's accepted ticks or, from intraday bars, each day's open and every close."""
     with ExitStack() as stack:
         reading = Reading([path], options, stack)
-        batches = list(reading.intraday())
+        batches = list(filter(len, reading.intraday()))
     reading.files[0].skipped.report()
     if not batches:
-        raise InputError(f"{reading.label}: It holds daily bars, not ticks or intraday bars.")
+        raise InputError(f"{reading.label}: It has no ticks or intraday bars to use.")
     rows = in_time_order(pl.concat(batches, how="diagonal"))
     if reading.bar_length is not None:
         closes = rows.with_columns(pl.col("time") + (reading.bar_length - 1))

@@ -15,7 +15,7 @@ from intgarch.files.cells.zones import check_zone
 from intgarch.files.daily import daily_rows, merge_days
 from intgarch.files.intraday.ordering import TickSorter
 from intgarch.files.intraday.placing import Placer
-from intgarch.files.intraday.screening import Screen
+from intgarch.files.intraday.screening import screened
 from intgarch.files.naming import check_symbols, choose_symbol
 from intgarch.files.options import ReadOptions
 from intgarch.files.rows import PriceFile
@@ -67,7 +67,7 @@ class Reading:
         for file in self.files:
             with _about(file.label):
                 yield from self._read(file)
-        yield from self._screened()
+        yield from screened(self._sorter, self.placer)
 
     def daily(self) -> pl.DataFrame | None:
         """The daily rows, once `intraday` has ended."""
@@ -96,20 +96,6 @@ class Reading:
                 self._sorter.add(ticks)
         else:
             yield from self.placer.place(file, chain([start], rest))
-
-    def _screened(self) -> Iterator[pl.DataFrame]:
-        screens: dict[str, Screen] = {}
-        for symbol, ticks in self._sorter:
-            if symbol not in screens:
-                calendar = self.placer.calendars[symbol]
-                screens[symbol] = Screen(
-                    calendar,
-                    self.placer.first_times[calendar],
-                    lambda tick: self.placer.count_bad_print(tick.sequence),
-                )
-            yield screens[symbol].accept(ticks).with_columns(symbol=pl.lit(symbol))
-        for symbol, screen in screens.items():
-            yield screen.finish().with_columns(symbol=pl.lit(symbol))
 
 
 def _enough_to_judge(batches: Iterator[pl.DataFrame]) -> pl.DataFrame | None:

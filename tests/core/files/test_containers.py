@@ -115,6 +115,10 @@ def test_a_currency_sign_in_an_unknown_code_page_does_no_harm(read):
         (lambda: b"x" * (limits.LINE_BYTES + 1), "line is longer than 4 MiB"),
         (lambda: CSV + b"x" * (limits.LINE_BYTES + 1) + b"\n" + CSV, "line is longer"),
         (lambda: b"a," * limits.COLUMNS + b"a\n", "over 100,000 columns"),
+        (
+            lambda: workbook(A=[*TABLE, *[[]] * 9999, [None] * 9999 + [1]]),
+            "reaches to cell NTQ10004",
+        ),
         (lambda: bytes(range(256)) * 50, "not text"),
     ],
 )

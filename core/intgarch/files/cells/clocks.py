@@ -82,14 +82,19 @@ def digits_of(cells: pl.Series) -> int:
 def parse(cells: pl.Series, digits: int) -> pl.DataFrame:
     """The `clock` and `offset` in a column that holds only the time, as 9:30 or 093000."""
     text = cells.cast(pl.String).str.strip_chars().fill_null("")
+    if not (quick := text.str.to_time("%H:%M:%S%.f", strict=False)).has_nulls():
+        return _without_zone(quick.cast(pl.Int64))
     if not text.str.contains(":", literal=True).any():
         if not digits:
-            clock = epochs.days_to_nanoseconds(text.str.replace(",", "."))
-            return clock.to_frame("clock").with_columns(offset=pl.lit(None, pl.Int64))
+            return _without_zone(epochs.days_to_nanoseconds(text.str.replace(",", ".")))
         padded = text.str.replace(r"^(\d{5})\.", "0${1}.").str.zfill(digits).str.pad_end(6, "0")
         text = padded.str.replace(r"^(\d\d)(\d\d)(\d\d)\.?", "${1}:${2}:${3}.")
     is_time = text.str.contains(r":|^$")
     return split(text).select("offset", clock=pl.when(is_time).then("clock"))
+
+
+def _without_zone(clock: pl.Series) -> pl.DataFrame:
+    return clock.to_frame("clock").with_columns(offset=pl.lit(None, pl.Int64))
 
 
 def looked_up(column: str, values: dict[str, int | None]) -> pl.Expr:

@@ -54,7 +54,9 @@ class StampReader:
         elif times is None:
             return self._parse(days)
         else:
-            start = pl.lit(self._parse(days)["wall"])
+            # Parsed once for each run of the same date.
+            runs = days.rle_id()
+            start = pl.lit(self._parse(days.filter(runs.is_first_distinct()))["wall"].gather(runs))
         return clocks.parse(times, self._clock_digits).select(
             "offset", wall=start + pl.col("clock")
         )

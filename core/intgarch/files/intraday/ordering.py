@@ -1,6 +1,7 @@
 """Putting any number of ticks in time order, in a fixed amount of memory."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import IO, NamedTuple
 
 import numpy as np
@@ -51,20 +52,18 @@ class TickSorter:
                 "folder with room, or give --no-guard."
             ) from None
 
-    def __iter__(self) -> Iterator[tuple[str, pl.DataFrame]]:
-        """Each symbol's ticks in order, a piece at a time."""
+    def __iter__(self) -> Iterator[pl.DataFrame]:
+        """Successive spans of time, each sorted by symbol and then in time order."""
         if not self._runs:
             return
-        symbols = list(self._numbers)
+        symbols = pl.Series(list(self._numbers), dtype=pl.String)
         pages = np.sort(np.concatenate([run.page_times for run in self._runs]))
         cuts = np.unique(pages[::PAGES_AT_ONCE]).tolist()
-        for start, end in zip(cuts, [*cuts[1:], np.iinfo(np.int64).max], strict=True):
-            overlapping = [
-                run for run in self._runs if run.page_times[0] < end and run.last_time >= start
-            ]
-            ticks = in_time_order(pl.concat(self._read(run, start, end) for run in overlapping))
-            for (number,), part in ticks.partition_by("symbol", as_dict=True).items():
-                yield symbols[number], part
+        for start, end in pairwise([*cuts, np.iinfo(np.int64).max]):
+            runs = [run for run in self._runs if run.page_times[0] < end and run.last_time >= start]
+            ticks = in_time_order(pl.concat(self._read(run, start, end) for run in runs))
+            ticks = ticks.sort("symbol", maintain_order=True)
+            yield ticks.with_columns(symbol=symbols.gather(ticks["symbol"]))
 
     def _read(self, run: _Run, start: int, end: int) -> pl.DataFrame:
         first, last = np.searchsorted(run.page_times, [start, end]).tolist()

@@ -1,7 +1,7 @@
-"""Showing a symbol's ticks to the bad-print guard, just when and how the service's engine does."""
+"""Showing ticks to the bad-print guard, just when and how the service's engine does."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Iterable, Iterator
 from operator import attrgetter
 
 import numpy as np
@@ -9,8 +9,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from intgarch.bars import Floats
-from intgarch.calendars import Calendar
-from intgarch.files.intraday.placing import AUCTION_SEQUENCE, day_number
+from intgarch.files.intraday.placing import AUCTION_SEQUENCE, Placer, day_number
 from intgarch.guard import Guard, Print
 from intgarch.units import SECOND
 
@@ -19,38 +18,70 @@ GRACE = 5 * SECOND
 
 _IN_TIME_ORDER = attrgetter("time", "sequence", "price")
 _Integers = NDArray[np.int64]
-_SCHEMA = {"time": pl.Int64, "sequence": pl.Int64, "close": pl.Float64, "day": pl.Int32}
+_SCHEMA = pl.Schema(
+    {
+        "symbol": pl.String,
+        "day": pl.Int32,
+        "close": pl.Float64,
+        "time": pl.Int64,
+        "sequence": pl.Int64,
+    }
+)
 
 
-class Screen:
-    """`first_time` is that of the first tick of any symbol on the calendar."""
+def screened(spans: Iterable[pl.DataFrame], placer: Placer) -> Iterator[pl.DataFrame]:
+    """The ticks that the guard accepts, from a `TickSorter`'s spans."""
+    screens: dict[str, _Screen] = {}
+    for ticks in spans:
+        time, sequence, price = (ticks[name].to_numpy() for name in ("time", "sequence", "close"))
+        passed, start = np.ones(ticks.height, bool), 0
+        for length, symbol in ticks["symbol"].rle().struct.unnest().iter_rows():
+            if symbol not in screens:
+                screens[symbol] = _Screen(symbol, placer)
+            own = slice(start, start + length)
+            passed[own][screens[symbol].show(price[own], time[own], sequence[own])] = False
+            start = own.stop
+        yield ticks.filter(passed)
+        yield _reviewed(screens.values())
+    for screen in screens.values():
+        screen.finish()
+    yield _reviewed(screens.values())
 
-    def __init__(
-        self, calendar: Calendar, first_time: int, on_drop: Callable[[Print], None]
-    ) -> None:
-        self._calendar = calendar
-        self._guard = Guard(on_drop)
-        self._next_close = calendar.day_at(first_time).end + GRACE
+
+def _reviewed(screens: Iterable["_Screen"]) -> pl.DataFrame:
+    return pl.DataFrame([row for each in screens for row in each.drain()], _SCHEMA, orient="row")
+
+
+class _Screen:
+    def __init__(self, symbol: str, placer: Placer) -> None:
+        self._symbol, self._calendar = symbol, placer.calendars[symbol]
+        self._guard = Guard(lambda tick: placer.count_bad_print(tick.sequence))
+        self._next_close = self._calendar.day_at(placer.first_times[self._calendar]).end + GRACE
         self._day_start = 0
         self._last: Print | None = None
         """The latest accepted print."""
-        self._reviewed: list[Print] = []
+        self._accepted: list[Print] = []
 
-    def accept(self, ticks: pl.DataFrame) -> pl.DataFrame:
-        """Take the next ticks in time order, and return those accepted, held ones included."""
-        time, sequence, price = (ticks[name].to_numpy() for name in ("time", "sequence", "close"))
-        passed = np.ones(ticks.height, bool)
-        start = 0
-        while start < ticks.height:
+    def show(self, price: Floats, time: _Integers, sequence: _Integers) -> list[int]:
+        """Take the next ticks, and return the positions of those that the guard must judge.
+
+        The ones that it accepts, now or later, come from `drain`.
+        """
+        reviewed, start = [], 0
+        while start < len(time):
             end = int(np.searchsorted(time, self._advance(int(time[start]))))
-            reviewed = self._scan(price[start:end], time[start:end], sequence[start:end])
-            passed[start:end][reviewed] = False
+            shown = self._scan(price[start:end], time[start:end], sequence[start:end])
+            reviewed += [start + at for at in shown]
             start = end
-        return pl.concat([ticks.select(list(_SCHEMA)).filter(passed), self._drain()])
+        return reviewed
 
-    def finish(self) -> pl.DataFrame:
+    def finish(self) -> None:
         self._take(self._guard.flush())
-        return self._drain()
+
+    def drain(self) -> list[tuple[str, int, float, int, int]]:
+        accepted, self._accepted = self._accepted, []
+        day_at = self._calendar.day_at
+        return [(self._symbol, day_number(day_at(each.time).day), *each) for each in accepted]
 
     def _advance(self, now: int) -> int:
         """Close the days that have ended, and return when a day next ends or closes."""
@@ -87,17 +118,9 @@ class Screen:
         return shown
 
     def _take(self, accepted: list[Print]) -> None:
-        self._reviewed += accepted
+        self._accepted += accepted
         for each in accepted:
             self._note(each)
 
     def _note(self, tick: Print) -> None:
         self._last = max(tick, self._last or tick, key=_IN_TIME_ORDER)
-
-    def _drain(self) -> pl.DataFrame:
-        reviewed, self._reviewed = self._reviewed, []
-        rows = [
-            (time, sequence, price, day_number(self._calendar.day_at(time).day))
-            for price, time, sequence in reviewed
-        ]
-        return pl.DataFrame(rows, _SCHEMA, orient="row")

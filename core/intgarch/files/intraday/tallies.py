@@ -12,7 +12,7 @@ _PARTS_BEFORE_MERGING = 64
 def tally(batches: Iterable[pl.DataFrame]) -> pl.DataFrame | None:
     """`symbol`, `day`, `low`, `high` and `close`, or None if there are no rows."""
     parts = []
-    for rows in batches:
+    for rows in filter(len, batches):
         if "low" not in rows.columns:
             rows = rows.with_columns(low="close", high="close")
         if rows["close"].has_nulls():

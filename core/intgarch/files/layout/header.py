@@ -187,4 +187,6 @@ def _positions(chosen: Chosen, names: Row) -> dict[str, int]:
         return names.index(name) if name in names else [*map(folded, names)].index(folded(name))
 
     found = {role: position(name) for role, name in chosen.items()}
+    if len(set(found.values())) < len(found):
+        raise InputError("--columns gives one column two roles. Give each a column of its own.")
     return {role: at for role, at in found.items() if at < len(names)}

@@ -18,7 +18,9 @@ _WORD = r"(?:adj(?:usted)?\W?\s?)?(?:open|high|low|close)|adjusted"
 _GAP = r"(?:[^\w^]|_)*"
 _WORD_FIRST = re.compile(rf"(?i){_GAP}(?P<word>{_WORD}){_GAP}(?P<rest>.+?)\W*")
 _WORD_LAST = re.compile(rf"(?i){_GAP}(?P<rest>.+?){_GAP}(?P<word>{_WORD})\W*")
-_NOT_A_SYMBOL = re.compile(r"(?i)^52(\D|$)|%|time|date|week|year|ytd|prev|band|limit|change|^est$")
+_NOT_A_SYMBOL = re.compile(
+    r"(?i)^(52|24)(\D|$)|%|time|date|week|year|ytd|prev|band|limit|change|^est$"
+)
 
 
 def find_prices(

@@ -9,3 +9,4 @@ PACKING_RATIO = 200
 """Past `UNPACKED_FREELY`, how many times its size on disk a file may unpack to. Ticks reach 20."""
 WORKBOOK_BYTES = 1024 * MEBIBYTE
 """A workbook is read whole, so its unpacked size is limited outright."""
+SHEET_CELLS = 50_000_000
