@@ -38,7 +38,8 @@ async def take_census(pulse: Pulse, writer: Writer) -> Census:
                 census.statuses[_status(writer.record(symbol), engine.days.calendar)] += 1
                 if tally := engine.days.tracks[symbol].latest():
                     newest = max(newest, tally.time)
-    if heard_at is not None and newest:
+    # Out of hours, ticks may come that are not kept, and the newest kept one only grows old.
+    if heard_at is not None and newest and pulse.market_open:
         census.lag_seconds = max(heard_at - newest, 0) / SECOND
     return census
 

@@ -16,6 +16,7 @@ from intgarch_stream.ledger.record import Record, check_format, corrupt
 from intgarch_stream.message import Forecast
 from intgarch_stream.store.records import HISTORY_LENGTH
 from intgarch_stream.web.reading import Reader, Stored
+from intgarch_stream.web.rows import change_since
 
 _DAYS_SHOWN = 500
 _STEPS_PER_SLICE = 80
@@ -54,9 +55,11 @@ async def symbol_detail(reader: Reader, symbol: str, latest: Stored) -> bytes:
     async for _, forecast in reader.history(latest.forecast, HISTORY_LENGTH, since):
         if (day := by_day.get(forecast.day)) and day.published is None:
             day.published = _published(forecast)
+    (earlier,) = await reader.before([latest.forecast])
     return msgspec.json.encode(
         {
             "forecast": msgspec.Raw(latest.json),
+            "change": change_since(earlier, latest.forecast),
             "calendar": record.calendar,
             "bars": record.bars,
             "fit": record.fit and _fit(record.fit),

@@ -7,7 +7,7 @@ from msgspec import Struct
 
 from intgarch.units import SECOND
 from intgarch_stream.redaction import redact
-from intgarch_stream.service.feed import Feed, Role
+from intgarch_stream.service.feed import Feed, Role, SocketFeed
 from intgarch_stream.service.service import Service
 
 _SAMPLE_SECONDS = 0.25
@@ -97,8 +97,8 @@ def feed_problem(feed: Feed) -> str | None:
         state = "has stopped"
     elif feed.role == "starting":
         state = "is starting"
-    elif feed.role == "standby":
-        return None
+    elif feed.role == "standby" and isinstance(feed, SocketFeed):
+        return None  # it has no connection to keep, unlike a spare member of a Kafka group
     elif not health.connected:
         state = "is not connected"
     elif health.connected < health.connections:

@@ -1,5 +1,6 @@
 """Reading messages from Redis in slices, each too short to hold up the feeds."""
 
+import asyncio
 from collections.abc import AsyncIterator, Iterator, Sequence
 from datetime import date
 from typing import Any, NamedTuple
@@ -7,12 +8,15 @@ from typing import Any, NamedTuple
 from intgarch_stream.errors import RecordError, StoreError
 from intgarch_stream.feeds.pacing import Limiter
 from intgarch_stream.message import Forecast, decode_forecast, stream_id
-from intgarch_stream.store.connection import Command
+from intgarch_stream.store.connection import Command, raising
+from intgarch_stream.store.refusals import WrongTypeError
 from intgarch_stream.store.store import Store
 
 # A slice takes a millisecond or two, so however many ask, most of the time is left to the feeds.
 _SECONDS_BETWEEN_SLICES = 0.01
 _MESSAGES_PER_SLICE = 125
+# The pool is shared, and on a slow Redis the closes must not queue behind pages.
+_MOST_REDIS_CONNECTIONS = 2
 # How many bytes hold a message's day, revision and time of publication, beside its symbol.
 _HEAD = 160
 
@@ -32,14 +36,14 @@ class Reader:
     def __init__(self, store: Store) -> None:
         self.store = store
         self.turn = Limiter(_SECONDS_BETWEEN_SLICES).wait
+        self._places = asyncio.Semaphore(_MOST_REDIS_CONNECTIONS)
 
     async def symbols(self) -> list[str]:
         found: set[str] = set()
         cursor = 0
         while True:
-            await self.turn()
             scan = ("SSCAN", self.store.keys.symbols, cursor, "COUNT", 2000)
-            cursor, members = await self.store.redis.call(*scan)
+            cursor, members = raising((await self._exchange([scan]))[0])
             found.update(member.decode(errors="replace") for member in members)
             if not cursor:
                 return sorted(found)
@@ -85,12 +89,16 @@ class Reader:
 
     async def send(self, commands: Sequence[Command]) -> list[Any]:
         """One slice. A key of the wrong type reads as missing, as it is one symbol's trouble."""
-        await self.turn()
-        replies = await self.store.redis.pipeline(commands)
+        replies = await self._exchange(commands)
         for reply in replies:
-            if isinstance(reply, StoreError) and "WRONGTYPE" not in str(reply):
+            if isinstance(reply, StoreError) and not isinstance(reply, WrongTypeError):
                 raise reply
         return [None if isinstance(reply, StoreError) else reply for reply in replies]
+
+    async def _exchange(self, commands: Sequence[Command]) -> list[Any]:
+        async with self._places:
+            await self.turn()
+            return await self.store.redis.pipeline(commands)
 
 
 def _stored(symbol: str, message: bytes | None) -> Stored | RecordError | None:

@@ -41,20 +41,23 @@ class TodayRow(Struct, array_like=True, gc=False):
 
 
 def forecast_row(symbol: str, forecast: Forecast, earlier: Forecast | None) -> ForecastRow:
-    change = None
-    if earlier is not None and earlier.volatility > 0:
-        change = _rounded(forecast.volatility / earlier.volatility - 1)
     return ForecastRow(
         symbol,
         forecast.status,
         forecast.flags,
         forecast.day,
         _rounded(forecast.volatility),
-        change,
+        change_since(earlier, forecast),
         _rounded(forecast.var.get("99")),
         _rounded(forecast.params.k * forecast.h),
         forecast.days_per_year,
     )
+
+
+def change_since(earlier: Forecast | None, forecast: Forecast) -> float | None:
+    if earlier is None or earlier.volatility <= 0:
+        return None
+    return _rounded(forecast.volatility / earlier.volatility - 1)
 
 
 def today_row(symbol: str, feed: str, problem: str | None, engine: Engine, behind: int) -> TodayRow:

@@ -11,9 +11,7 @@ const ENOUGH_DAYS = 100;
 const figure = (name, help, value, small) =>
   el("div", { title: help }, el("dt", {}, name), el("dd", { class: "big" }, value), el("dd", {}, small));
 
-export function figures(forecast, row) {
-  const { today, range } = row;
-  const change = row.forecast?.day === forecast.day ? row.forecast.change : null;
+export function figures({ forecast, change }, { today, range }) {
   const soFar = today?.low ? `${format.price(today.low)} – ${format.price(today.high)}` : "no tick yet";
   return [
     figure(

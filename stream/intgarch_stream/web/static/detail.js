@@ -15,7 +15,7 @@ const REASONS = { close: "at the close", refit: "after a refit", correction: "as
 export class Detail {
   #ranges = new Chart(byId("ranges"));
   #outcomes = new Chart(byId("outcomes"));
-  #period = choice("period", "180", () => this.#drawCharts());
+  #period = choice("period", matchMedia("(max-width: 640px)").matches ? "60" : "120", () => this.#drawCharts());
   #row = null;
   /** `{symbol, forecast}`, the row that it answers, with `data` or else an `error`. */
   #loaded = null;
@@ -62,7 +62,7 @@ export class Detail {
     explain(byId("no-detail"), data ? [] : this.#whyEmpty());
     byId("forecast").hidden = !data;
     if (!data) return;
-    fill(byId("figures"), cards.figures(data.forecast, row));
+    fill(byId("figures"), cards.figures(data, row));
     fill(byId("scorecard"), cards.scorecard(data.forecast));
     fill(byId("fit"), cards.fit(data));
   }
@@ -90,5 +90,5 @@ export class Detail {
 
 function provenance({ day, as_of: asOf, reason, revision, published_at: at }) {
   const published = `published ${REASONS[reason]}, ${format.moment(at)}${revision ? `, revision ${revision}` : ""}`;
-  return [el("strong", {}, `For ${format.longDay(day)}`), ` · bars to ${format.shortDay(asOf)} · ${published}`];
+  return [el("strong", {}, `For ${format.longDay(day)}`), ` · bars to ${format.shortDay(asOf)} · `, el("span", {}, published)];
 }

@@ -39,7 +39,7 @@ function banners({ news, disconnected }) {
   const down = news.health.feeds.filter(({ problem, role }) => problem && role !== "starting");
   return [
     ...(redis ? [banner("bad", "Forecasts are not being updated.", redis)] : []),
-    ...down.map(({ problem }) => banner("warn", "Ticks are being missed.", problem)),
+    ...down.map(({ problem }) => banner("warn", "A feed is down.", problem)),
   ].slice(0, MOST_BANNERS);
 }
 

@@ -19,6 +19,8 @@ export function ranges(days) {
       pen.band("fitted", (day) => day.fitted),
       pen.bars("range", bounds(false)),
       pen.bars("range partial", bounds(true)),
+      pen.line("fitted-edge", (day) => day.fitted),
+      pen.line("fitted-edge", (day) => day.fitted, -1),
       pen.line("published", published),
       pen.line("published", published, -1),
     ],

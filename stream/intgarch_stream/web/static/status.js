@@ -12,7 +12,7 @@ const KNOWN = {
   partial_day: ["warn", "Partial day", "The feed covered only part of one of the last two days, so its range is a lower bound."],
   gap: ["warn", "Gap", "One or more trading days before the last bar have no bar."],
   no_close: ["quiet", "No close", "The last bar has no close, so the return volatility comes from the ranges alone."],
-  warming_up: ["info", "Warming up", "There is no fit yet, so typical parameters stand in for this symbol’s own. Loading its history ends the wait."],
+  warming_up: ["info", "Warming up", "Typical parameters stand in until there are enough days to fit, or history is loaded."],
   no_forecast: ["quiet", "No forecast"],
 };
 const SEVERITY = { bad: 3, warn: 2, info: 1, quiet: 0.5 };

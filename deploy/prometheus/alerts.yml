@@ -1,0 +1,91 @@
+# Alert rules for intgarch. Add this file to `rule_files`; it assumes no job name.
+# To test it: promtool test rules alerts_test.yml
+groups:
+  - name: intgarch
+    rules:
+      - alert: IntgarchAbsent
+        expr: absent(intgarch_redis_up)
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: No instance of intgarch can be scraped, so no close will be published.
+
+      - alert: IntgarchInstanceDown
+        expr: up == 0 and on (job, instance) last_over_time(intgarch_redis_up[1d])
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} cannot be scraped."
+
+      - alert: IntgarchRedisDown
+        expr: intgarch_redis_up == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} cannot write to Redis. Its /readyz says why."
+
+      - alert: IntgarchCloseMissed
+        expr: intgarch_close_overdue_seconds > 60
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "A day of {{ $labels.feed }} has ended, and its forecasts are not all in Redis."
+
+      # The service counts silence only while it reads the feed and the market is open.
+      - alert: IntgarchFeedSilent
+        expr: intgarch_feed_silent_seconds > 300
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.feed }} has sent no tick for five minutes of an open market."
+
+      # A standby is well by itself, but not if every instance is one, or has stopped the feed.
+      - alert: IntgarchFeedUnread
+        expr: max by (job, feed) (intgarch_feed_active) == 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "No instance reads {{ $labels.feed }}, so its days will not close."
+
+      # Venues close their sockets for maintenance at night and at weekends.
+      - alert: IntgarchFeedDown
+        expr: intgarch_feed_up == 0 and intgarch_market_open == 1
+        for: 3m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.feed }} is not fully connected. /readyz of {{ $labels.instance }} says why."
+
+      - alert: IntgarchFeedLagging
+        expr: intgarch_feed_lag_seconds > 30
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "The ticks of {{ $labels.feed }} come more than 30 s after their stamps."
+
+      - alert: IntgarchDaysLost
+        expr: increase(intgarch_rejects_total{reason="overflow"}[1h]) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: "Closed days of {{ $labels.feed }} were dropped while waiting for Redis. Load them again."
+
+      - alert: IntgarchSymbolsUnwritable
+        expr: intgarch_unwritable_symbols > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: Some symbols cannot be updated. The log and the dashboard name them.
+
+      # In a large universe, a few symbols always go a day without a trade.
+      - alert: IntgarchSymbolsStale
+        expr: >-
+          sum by (job, feed) (intgarch_symbols{status="stale"})
+          > 0.05 * sum by (job, feed) (intgarch_symbols)
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: "More than 5% of the symbols of {{ $labels.feed }} ended their last day with no bar."
+
+      - alert: IntgarchRefitsFailing
+        expr: increase(intgarch_refit_failures_total[1h]) > 0.05 * increase(intgarch_refits_total[1h])
+        labels: {severity: warning}
+        annotations:
+          summary: More than one refit in twenty failed. Those symbols keep their last fit.

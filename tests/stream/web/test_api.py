@@ -1,0 +1,69 @@
+from urllib.parse import quote
+
+import aiohttp
+import pytest
+from yarl import URL
+
+from intgarch_stream.errors import StoreError
+from intgarch_stream.web.reading import Reader
+from tests.support.made_bars import made_bars, rescaled
+from tests.support.service import history, latest
+from tests.support.web import running_site, store_bars
+
+ODD_SYMBOLS = ["BTC/USD", "^GSPC", "M&M.NS", "EURUSD=X", "トヨタ", "50%25 ?#", "<b>x</b>"]
+
+
+async def test_any_symbol_is_found_by_its_name_and_an_unknown_one_is_404(server):
+    await store_bars(server.url, made_bars(30), *ODD_SYMBOLS)
+    async with running_site(server.url, "ABC") as site:
+        for symbol in ODD_SYMBOLS:
+            url = URL(f"{site.url}/api/forecasts/{quote(symbol, safe='')}", encoded=True)
+            async with site.session.get(url) as response:
+                assert (await response.json())["forecast"] == latest(server.client, symbol) != {}
+        assert (await site.get("/api/forecasts/BTC/USD"))["forecast"]["symbol"] == "BTC/USD"
+        assert "NOPE" in (await site.get("/api/forecasts/NOPE", 404))["error"]
+        for path in ("/api/forecasts/a%7Db", "/api/forecasts/%00", "/api/forecasts/%ff", "/nope"):
+            assert (await site.get(path, 404))["error"]
+
+
+async def test_the_history_is_that_in_redis_oldest_first_up_to_the_limit(server, monkeypatch):
+    monkeypatch.setattr("intgarch_stream.web.reading._MESSAGES_PER_SLICE", 4)
+    bars = made_bars(30)
+    for days in range(20, 31):
+        await store_bars(server.url, bars[:days], "ABC")
+    await store_bars(server.url, rescaled(bars, 2), "ABC")
+    stored = history(server.client, "ABC")
+    assert len(stored) == 12
+    async with running_site(server.url, "ABC") as site:
+        assert (await site.get("/api/forecasts/ABC"))["history"] == stored
+        assert (await site.get("/api/forecasts/ABC?limit=9"))["history"] == stored[-9:]
+        assert (await site.get("/api/forecasts/ABC?limit=0"))["history"] == []
+        for limit in ("-1", "2001", "many", "9" * 5000):
+            assert "limit" in (await site.get(f"/api/forecasts/ABC?limit={limit}", 400))["error"]
+
+
+async def test_the_list_has_every_readable_forecast_whoever_wrote_it(server):
+    symbols = [f"S{number:03}" for number in range(300)]
+    async with running_site(server.url, "ABC") as site:
+        assert await site.get("/api/forecasts") == []
+        await store_bars(server.url, made_bars(3), *symbols, "BAD", "WRONG")
+        server.client.set("intgarch:forecast:{BAD}", b'{"cut": ')
+        server.client.delete("intgarch:forecast:{WRONG}")
+        server.client.lpush("intgarch:forecast:{WRONG}", 1)
+        assert await site.get("/api/forecasts") == [latest(server.client, s) for s in symbols]
+        assert "corrupt" in (await site.get("/api/forecasts/BAD", 500))["error"]
+
+
+async def test_a_list_that_redis_cuts_short_does_not_pass_for_whole(server, monkeypatch):
+    await store_bars(server.url, made_bars(3), *(f"S{number:03}" for number in range(130)))
+    read = Reader.latest
+
+    async def fail_after_the_first_slice(reader, symbols):
+        if "S000" not in symbols:
+            raise StoreError("gone")
+        return await read(reader, symbols)
+
+    monkeypatch.setattr(Reader, "latest", fail_after_the_first_slice)
+    async with running_site(server.url, "ABC") as site:
+        with pytest.raises(aiohttp.ClientError):
+            await site.get("/api/forecasts")
