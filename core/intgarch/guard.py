@@ -15,6 +15,7 @@ from intgarch.units import MINUTE, SECOND
 PAUSE = 5 * SECOND
 """A suspect that no trade follows for this long is settled. Each that does gives it twice this."""
 MAX_HELD = 32
+MAX_REMEMBERED = 128
 WILD = 8
 """No market moves by this factor unseen, but a slipped decimal point moves a price by more."""
 
@@ -50,6 +51,8 @@ class Guard:
 
     def __init__(self, on_drop: Callable[[Print], None]) -> None:
         self.floor, self.ceiling = self._band = math.inf, -math.inf
+        self.dropped: dict[Print, None] = {}
+        """The latest bad prints, oldest first, so that a feed that replays cannot restore one."""
         self._on_drop = on_drop
         self._suspects: dict[Print, _Suspect] = {}
         self._anchor: Print | None = None
@@ -64,7 +67,9 @@ class Guard:
 
     def review(self, tick: Print, last: Print | None) -> list[Print]:
         """Judge a tick, given its day's latest accepted print. Returns the prints now accepted."""
-        accepted = []
+        accepted: list[Print] = []
+        if tick in self.dropped:
+            return accepted
         if self._suspects:
             accepted += self.release(tick.time)
             accepted += self._settle([each for each in self._suspects.values() if each.hear(tick)])
@@ -107,12 +112,18 @@ class Guard:
         for suspect in sorted(suspects, key=lambda each: each.deadline):
             del self._suspects[suspect.tick]
             if suspect.is_bad():
-                self._on_drop(suspect.tick)
+                self._drop(suspect.tick)
             else:
                 self._follow(suspect.tick, _later(self._anchor, suspect.before))
                 accepted.append(suspect.tick)
         self._show_band()
         return accepted
+
+    def _drop(self, tick: Print) -> None:
+        self.dropped[tick] = None
+        if len(self.dropped) > MAX_REMEMBERED:
+            del self.dropped[next(iter(self.dropped))]
+        self._on_drop(tick)
 
     def _follow(self, tick: Print, before: Print | None) -> None:
         """Center the band on an accepted print, and learn from the step that led to it."""

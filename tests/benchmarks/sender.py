@@ -18,8 +18,12 @@ class Sender(Loopback):
         """Send to the newest reader once it is there, and return when the sending began."""
         transport = (await eventually(lambda: self.peers))[-1].transport
         start = time.perf_counter()
-        for at in range(0, len(packed), 2**20):
-            transport.write(packed[at : at + 2**20])
+        sent = 0
+        while sent < len(packed):
+            # Up to the end of a frame, since a pong may be written next.
+            end = packed.find(b"}", sent + 2**20) + 1 or len(packed)
+            transport.write(packed[sent:end])
+            sent = end
             while transport.get_write_buffer_size() > 2**21:
                 await asyncio.sleep(0.001)
         return start

@@ -1,6 +1,7 @@
 """Reading config.yaml into a checked `Config`."""
 
 import difflib
+import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -119,7 +120,8 @@ def _complete(config: Config, folder: Path) -> Config:
     """Name unnamed feeds, and read paths from the config's folder, wherever the command runs."""
 
     def absolute(path: str) -> str:
-        return str((folder / Path(path).expanduser()).absolute())
+        # pathlib's `expanduser` raises for a name such as ~history.
+        return str((folder / os.path.expanduser(path)).absolute())  # noqa: PTH111
 
     feeds = tuple(
         replace(feed, name=feed.name or feed.venue, history=tuple(map(absolute, feed.history)))

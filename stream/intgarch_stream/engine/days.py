@@ -4,6 +4,8 @@ from collections.abc import Callable, Iterable
 from copy import copy
 from datetime import date, timedelta
 
+from msgspec.structs import replace
+
 from intgarch.calendars import Calendar, TradingDay
 from intgarch.units import DAY, to_datetime
 from intgarch_stream.engine.tally import Closing, Tally
@@ -26,7 +28,8 @@ class Days:
         """The day closed last, whose tallies are still kept."""
         self.owing: set[str] = set()
         """The symbols with a closing in their outbox."""
-        self.on_closing: Callable[[], None] = lambda: None
+        self.on_close: Callable[[], None] = lambda: None
+        """Told when a day ends. Not of corrections, which are best gathered for a moment."""
         self._skips = skips
 
     def add(self, symbol: str, day: date, price: float, time: int, sequence: int) -> None:
@@ -60,6 +63,7 @@ class Days:
                     track.bar_fast_lane()
                 if announce or ending.day in track.tallies:
                     self._owe(symbol, ending.day)
+            self.on_close()
 
     def mark_missed(self, symbols: Iterable[str], start: int, end: int, tolerance: int = 0) -> None:
         """Mark as partial each day that lost more than `tolerance` between `start` and `end`."""
@@ -70,8 +74,12 @@ class Days:
             for each in self.calendar.days_between(first, last)
             if min(end, each.end) - max(start, each.start) > tolerance
         ]
+        began = self.calendar.day_at(start)
+        forgotten = began.day < first and min(end, began.end) - max(start, began.start) > tolerance
         for symbol in symbols:
             track = self.tracks[symbol]
+            if forgotten:
+                self._doubt(symbol, began.day)
             for day in missed:
                 track.doubts += 1
                 if day not in track.partial:
@@ -89,20 +97,28 @@ class Days:
         if not track.outbox:
             self.owing.discard(symbol)
 
+    def _doubt(self, symbol: str, day: date) -> None:
+        """Mark a day closed some time ago, as when a suspended machine wakes to a dead socket."""
+        waiting = self.tracks[symbol].outbox.get(day) or Closing(day, None, fragment=True)
+        self._post(symbol, replace(waiting, partial=True))
+
     def _owe(self, symbol: str, day: date) -> None:
         track = self.tracks[symbol]
         tally, waiting = copy(track.tallies.get(day)), track.outbox.get(day)
         fragment = day != self.closed
-        partial = fragment or day in track.partial
+        partial = day in track.partial
         if fragment and waiting is not None:
             # The day's own closing has not reached Redis yet, and must not be replaced by less.
             partial, fragment = waiting.partial, waiting.fragment
             if tally is not None and (earlier := waiting.tally) is not None:
                 tally.add(earlier.close, earlier.time, earlier.sequence)
                 tally.low, tally.high = min(tally.low, earlier.low), max(tally.high, earlier.high)
-        track.outbox[day] = Closing(day, tally, partial, fragment)
+        self._post(symbol, Closing(day, tally, partial, fragment))
+
+    def _post(self, symbol: str, closing: Closing) -> None:
+        track = self.tracks[symbol]
+        track.outbox[closing.day] = closing
         track.changed = True
         self.owing.add(symbol)
         if len(track.outbox) > max(MAX_OWED // len(self.tracks), 2):
             self._skips.add("overflow", (symbol, str(track.outbox.pop(min(track.outbox)).day)))
-        self.on_closing()

@@ -9,7 +9,7 @@ from intgarch.calendars import Calendar, TradingDay
 from intgarch.errors import InputError
 from intgarch.guard import Guard, Print
 from intgarch.symbols import check_symbol
-from intgarch.units import DAY, HOUR, SECOND
+from intgarch.units import DAY, HOUR, MINUTE, SECOND
 from intgarch_stream.engine.days import LATE_DAYS, Days
 from intgarch_stream.engine.tally import Tally
 from intgarch_stream.engine.track import HIGHEST_PRICE, LOWEST_PRICE, Track, TrackCheckpoint
@@ -21,6 +21,7 @@ CLOCK_SKEW = 5 * SECOND
 LONGEST_LEAP = 10 * DAY
 """A tick that would move the event clock further than this waits for a second one."""
 
+_OVERTAKING = 5 * MINUTE
 _AUCTION_WINDOW = HOUR
 _AFTER_EVERY_SEQUENCE = 2**63 - 1
 # No recording starts on the stroke of its first day.
@@ -116,11 +117,12 @@ class Engine:
             self.days.mark_missed(known, start, end + 1)
 
     def missed_so_far(self, symbols: Iterable[str]) -> None:
-        """Whatever these symbols traded earlier in the open day is unknown."""
+        """Whatever these symbols traded in the open day so far, and the day before, is unknown."""
         if self.days.open is not None:
+            start = self.rules.calendar.day_from(self.days.closed or self.days.open.day).start
             self.missed(
                 [s for s in symbols if s in self._tracks or self._admit(s)],
-                self.days.open.start,
+                start,
                 self.now(),
             )
 
@@ -171,6 +173,8 @@ class Engine:
                 track.blind_since = time
             if track.outbox:
                 self.days.owing.add(symbol)
+            if track.guard is not None:
+                track.guard.dropped = dict.fromkeys(saved.dropped)
             for held in saved.held:
                 self._review(symbol, held)
 
@@ -218,7 +222,7 @@ class Engine:
 
     def _examine_on_event_clock(self, symbol: str, tick: Print, trusted: bool) -> None:
         leap, self._leap = self._leap, None
-        if tick.time <= (self._event_time or self.clock()) + LONGEST_LEAP:
+        if tick.time <= self._furthest_believable():
             if leap is not None:
                 self.skips.add("future", leap)
         elif leap is None or leap == (symbol, tick) or abs(tick.time - leap[1].time) > LONGEST_LEAP:
@@ -230,12 +234,22 @@ class Engine:
             self._follow_event(*leap, trusted=False)
         self._follow_event(symbol, tick, trusted)
 
+    def _furthest_believable(self) -> int:
+        """A feed that has so far kept behind the wall clock is not expected to overtake it."""
+        present = self.clock() + _OVERTAKING
+        if self._event_time > present:
+            return self._event_time + LONGEST_LEAP
+        return min(present, self._event_time + LONGEST_LEAP) if self._event_time else present
+
     def _follow_event(self, symbol: str, tick: Print, trusted: bool) -> None:
         if self.days.open is None:
             first = self.days.open = self.rules.calendar.day_at(tick.time)
             late = int(_LATE_START_SHARE * (first.end - first.start))
             self.days.mark_missed(self._tracks, first.start, tick.time, late)
-        if self._blind:
+        if self._blind and tick.time <= self._event_time:
+            # The feed replays, so nothing was missed: of this symbol at least.
+            self._tracks[symbol].blind_since = None
+        elif self._blind:
             self._blind = False
             self._regain_sight(self._tracks, tick.time)
         self._event_time = max(self._event_time, tick.time)
@@ -316,7 +330,7 @@ class Engine:
         # The silence may have begun before the last close, whose day then only seemed whole.
         self.days.mark_missed(newly, since, self.days.open.start, self.rules.outage_tolerance)
         if self.rules.event_clock:
-            self._blind, self._lane_end = True, 0
+            self._event_time, self._blind, self._lane_end = since, True, 0
 
     def _regain_sight(self, symbols: Iterable[str], now: int) -> None:
         by_start: dict[int, list[str]] = {}

@@ -29,7 +29,8 @@ class Tally(Struct, array_like=True, gc=False):
 class Closing(Struct, array_like=True, frozen=True, gc=False):
     """A day that has ended, or changed since. Without a tally, it had no ticks.
 
-    A `fragment` is made only of late ticks, for a day that the engine no longer remembers.
+    A `fragment` is made only of late ticks, for a day that the engine no longer remembers. It can
+    make a stored bar partial, but never whole.
     """
 
     day: date

@@ -19,6 +19,7 @@ class TrackCheckpoint(Struct, omit_defaults=True, gc=False):
     outbox: list[Closing] = []
     partial: list[date] = []
     held: list[Print] = []
+    dropped: list[Print] = []
 
 
 class Track:
@@ -70,5 +71,6 @@ class Track:
             list(self.tallies.values()),
             list(self.outbox.values()),
             list(self.partial),
-            list(self.guard.held) if self.guard is not None else [],
+            self.guard.held if self.guard else [],
+            list(self.guard.dropped) if self.guard else [],
         )

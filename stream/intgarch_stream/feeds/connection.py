@@ -5,6 +5,7 @@ import time
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
+from intgarch.units import MINUTE
 from intgarch_stream.engine import Engine
 from intgarch_stream.errors import FatalFeedError, FeedError
 from intgarch_stream.feeds.decoding import to_text
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 # Looking this often whether anything was heard saves reading the clock for each frame.
 _WATCH_SECONDS = 0.1
 _MOST_UNSENT = 100_000
+_PINGS_WOULD_HAVE_FAILED = MINUTE
 
 
 class Connection:
@@ -124,6 +126,9 @@ class Connection:
                 return FeedError("The venue did not answer the subscription.")
             if not self._ticks_are_due():
                 due_since = quiet_since = now
+                # With the market shut, pings that go on being answered are all there is to hear.
+                if not self._engine.rules.calendar.is_open(looked_at - _PINGS_WOULD_HAVE_FAILED):
+                    self._heard_at = max(self._heard_at, looked_at - _PINGS_WOULD_HAVE_FAILED)
             elif silence and now - quiet_since > silence:
                 return FeedError(
                     f"No data came for {silence:g} s. If the market is that quiet, raise `silence`."

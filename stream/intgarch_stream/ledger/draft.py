@@ -63,9 +63,27 @@ class Draft:
         """Set fields of the record that the forecast does not depend on."""
         self.record = replace(self.record, **fields)
 
-    def append(self, bar: Bar, source: Source, close_time: int) -> None:
-        """Add the newest bar in constant time, without the old ones."""
+    def row_of(self, day: date) -> Rows | None:
+        """A copy of the day's row. A day after the last is known to have none without a read."""
+        if self.record.state is None or day > self.record.state.bar.day:
+            return None
+        found = self.rows[self.rows["day"] == stored.day_number(day)]
+        return found[0] if len(found) else None
+
+    def put(self, row: Rows) -> None:
+        """Replace the row of its day."""
+        rows = self.rows.copy()
+        rows[rows["day"] == row["day"]] = row
+        self.rewrite(rows)
+
+    def add(self, bar: Bar, source: Source, close_time: int) -> None:
+        """Add a day that has no row, if it has a range. The newest takes constant time."""
+        if not bar.low < bar.high:
+            return
         record, row = self.record, stored.pack(bar, source, close_time)
+        if record.state is not None and bar.day < record.state.bar.day:
+            self.rewrite(stored.overlay(self.rows, stored.unpack(row)))
+            return
         span = self.calendar.span(record.state.bar.day, bar.day) if record.state else 1
         self._score(record.state, bar, span)
         self.note(

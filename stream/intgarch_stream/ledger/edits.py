@@ -1,9 +1,9 @@
 """The ways in which bars reach the store: a close, a file, a venue's candles, or memory."""
 
-import logging
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from datetime import date
+
+import numpy as np
 
 from intgarch.bars import Bar, Bars
 from intgarch.calendars import Calendar
@@ -11,76 +11,64 @@ from intgarch_stream.engine import Closing
 from intgarch_stream.ledger import rows as stored
 from intgarch_stream.ledger.draft import Draft
 from intgarch_stream.ledger.record import Record
-from intgarch_stream.ledger.rows import Source
+from intgarch_stream.ledger.rows import Rows, Source
 from intgarch_stream.ledger.splits import adjust_bar, adjust_rows, record_split
-
-log = logging.getLogger(__name__)
 
 
 def close_day(draft: Draft, calendar: Calendar, closing: Closing) -> None:
     """Take a day from the engine. Safe to repeat, and in constant time for a new day."""
     draft.use_calendar(calendar)
-    if (tally := closing.tally) is not None:
-        traded = Bar(closing.day, tally.low, tally.high, tally.close, closing.partial)
-        bar, state = adjust_bar(traded, draft.record.splits), draft.record.state
-        if state is not None and bar.day <= state.bar.day:
-            _correct(draft, bar, tally.time, closing.fragment)
-        elif bar.low < bar.high:
-            draft.append(bar, Source.TICKS, tally.time)
+    tally, day = closing.tally, closing.day
+    row = draft.row_of(day)
+    if tally is not None:
+        traded = Bar(day, tally.low, tally.high, tally.close, closing.partial or closing.fragment)
+        bar = adjust_bar(traded, draft.record.splits)
+        if row is None:
+            draft.add(bar, Source.TICKS, tally.time)
+        elif row["source"] == Source.TICKS:
+            # Ticks only widen a bar and move its close later, so their order cannot matter.
+            _widen(row, bar)
+            tied = tally.time == row["close_time"] and not closing.fragment
+            if tally.time > row["close_time"] or tied:
+                row["close"], row["close_time"] = bar.close, tally.time
+    if row is not None and row["source"] == Source.TICKS:
+        if closing.partial or (tally is not None and not closing.fragment):
+            row["partial"] = closing.partial
+        draft.put(row)
     if not closing.fragment:
-        draft.end_day(closing.day)
-
-
-def _correct(draft: Draft, bar: Bar, close_time: int, fragment: bool) -> None:
-    rows = draft.rows.copy()
-    at = int(rows["day"].searchsorted(stored.day_number(bar.day)))
-    if at == len(rows) or rows[at]["day"] != stored.day_number(bar.day):
-        if bar.low < bar.high:
-            rows = stored.overlay(rows, stored.unpack(stored.pack(bar, Source.TICKS, close_time)))
-    elif (row := rows[at])["source"] == Source.TICKS:
-        # Ticks only widen a bar and move its close later, so their order cannot matter.
-        row["low"], row["high"] = min(row["low"], bar.low), max(row["high"], bar.high)
-        if close_time > row["close_time"] or (close_time == row["close_time"] and not fragment):
-            row["close"], row["close_time"] = bar.close, close_time
-        if not fragment:
-            row["partial"] = bar.partial
-    draft.rewrite(rows)
+        draft.end_day(day)
 
 
 def replay_day(draft: Draft, calendar: Calendar, bar: Bar) -> None:
-    """Take a day made from a file's ticks. It replaces a bar made from other ticks."""
+    """Take a day made from a file's ticks, which may be fewer than the stored bar was made of."""
     draft.use_calendar(calendar)
-    day_end = calendar.day_from(bar.day).end
-    bar, state = adjust_bar(bar, draft.record.splits), draft.record.state
-    if state is None or bar.day > state.bar.day:
-        draft.append(bar, Source.TICKS, day_end)
-    else:
-        row = stored.unpack(stored.pack(bar, Source.TICKS, day_end))
-        draft.rewrite(stored.overlay(draft.rows, row))
+    bar, row = adjust_bar(bar, draft.record.splits), draft.row_of(bar.day)
+    close_time = 0 if bar.partial else calendar.day_from(bar.day).end
+    if row is None:
+        draft.add(bar, Source.TICKS, close_time)
+    elif row["source"] == Source.TICKS:
+        adds_to_it = bar.low < row["low"] or bar.high > row["high"]
+        covers_it = bar.low <= row["low"] and bar.high >= row["high"] and not bar.partial
+        if adds_to_it or (covers_it and row["partial"]):
+            row["close"], row["close_time"] = bar.close, close_time
+            row["partial"] = row["partial"] and not covers_it
+        _widen(row, bar)
+        draft.put(row)
     draft.end_day(bar.day)
 
 
-def with_open_day_partial(bars: Bars, now: int) -> Bars:
-    """A file saved during the day ends in an unfinished bar, which must not pass for whole."""
-    today = bars.calendar.day_at(now)
-    if not len(bars) or bars.bar(-1).day != today.day or bars.partial[-1]:
-        return bars
-    log.warning(
-        "The last bar of %s is for %s, which has not ended on the calendar %s, so it counts as "
-        "partial. Load it again later, or give the market's own calendar.",
-        bars.symbol,
-        today.day,
-        bars.calendar.name,
-    )
-    return replace(bars, partial=bars.partial | (bars.day == bars.day[-1]))
+def _widen(row: Rows, bar: Bar) -> None:
+    row["low"], row["high"] = min(row["low"], bar.low), max(row["high"], bar.high)
 
 
 def load_file(draft: Draft, bars: Bars, *, overrule: bool) -> None:
-    """Take daily history. With `overrule` it replaces even the venue's candles."""
+    """Take daily history. With `overrule` it replaces stored bars, and else only fills gaps."""
     draft.reason = "load"
     draft.use_calendar(bars.calendar)
     rows = adjust_rows(stored.from_bars(bars, Source.FILE), draft.record.splits, draft.rows)
-    draft.rewrite(stored.overlay(draft.rows, rows, overrule=overrule))
+    if not overrule:
+        rows = rows[~np.isin(rows["day"], draft.rows["day"])]
+    draft.rewrite(stored.overlay(draft.rows, rows))
 
 
 def take_candles(
@@ -104,7 +92,7 @@ def restore(draft: Draft, remembered: Record, recent_rows: bytes) -> None:
     """Write back what a Redis that was emptied, or went back in time, no longer has."""
     found, recent = draft.record, stored.unpack(recent_rows)
     lost_splits = {d: ratio for d, ratio in remembered.splits.items() if d not in found.splits}
-    rows = stored.overlay(adjust_rows(draft.rows, lost_splits, recent), recent, overrule=True)
+    rows = stored.overlay(adjust_rows(draft.rows, lost_splits, recent), recent)
     draft.record = remembered
     draft.set_rows(rows.tobytes())
     if draft.record.checksum == remembered.checksum:

@@ -33,7 +33,7 @@ _EPOCH = date(1970, 1, 1).toordinal()
 
 
 class Source(IntEnum):
-    """Where a bar came from. A higher source outranks a lower."""
+    """Where a bar came from. Ticks can change only a bar that was made of ticks."""
 
     TICKS = 0
     FILE = 1
@@ -84,16 +84,13 @@ def same_bars(left: Rows, right: Rows) -> bool:
     )
 
 
-def overlay(stored: Rows, new: Rows, *, overrule: bool = False) -> Rows:
-    """Put each new row in its place, unless a higher source has that day and `overrule` is off.
-
-    A partial bar never replaces a whole one.
-    """
+def overlay(stored: Rows, new: Rows) -> Rows:
+    """Put each new row in its place, except that a partial bar never replaces a whole one."""
     at = np.searchsorted(stored["day"], new["day"])
     known = at < len(stored)
     known[known] = stored["day"][at[known]] == new["day"][known]
     old, rival = stored[at[known]], new[known]
-    wins = (overrule | (rival["source"] >= old["source"])) & (old["partial"] | ~rival["partial"])
+    wins = old["partial"] | ~rival["partial"]
     merged = stored.copy()
     merged[at[known][wins]] = rival[wins]
     return np.insert(merged, at[~known], new[~known])

@@ -135,7 +135,7 @@ class SocketFeed(Feed):
         self._context.note_write(f"lease of {self.name}", error)
         if error is None and self.role != "standby":
             self.role = "standby"
-            log.info("%s: on standby until its holder's lease lapses.", self.name)
+            log.info("%s: on standby, as another service holds a feed of this name.", self.name)
 
     async def _hold_unless_cancelled(self, keeper: Keeper) -> None:
         """A task group that fails while being cancelled drops the cancellation; this keeps it."""

@@ -12,6 +12,7 @@ from intgarch.errors import InputError, IntGarchError
 from intgarch_stream.config.schema import FeedConfig
 from intgarch_stream.errors import StoreError
 from intgarch_stream.ledger import edits
+from intgarch_stream.ledger.vetting import saved_at, vetted
 from intgarch_stream.service.context import Context
 
 log = logging.getLogger(__name__)
@@ -24,15 +25,18 @@ async def load_history_files(context: Context, feed: FeedConfig, calendar: Calen
     for path in map(Path, feed.history):
         try:
             series = await asyncio.to_thread(_read, path, feed, calendar)
+            now = context.clock()
+            series = [vetted(bars, now, saved_at(path, now)) for bars in series]
         except InputError as error:
             log.error("%s: history was not loaded. %s", feed.name, error)
             continue
         for bars in series:
-            await _store(context, edits.with_open_day_partial(bars, context.clock()), path)
+            await _store(context, bars, path)
 
 
 def _read(path: Path, feed: FeedConfig, calendar: Calendar) -> list[Bars]:
     from intgarch.files import ReadOptions, read_all
+    from intgarch.files.naming import symbol_in_name
 
     series = read_all(path, ReadOptions(calendar_of=lambda symbol: calendar))
     if not feed.symbols:
@@ -46,11 +50,11 @@ def _read(path: Path, feed: FeedConfig, calendar: Calendar) -> list[Bars]:
     if wanted:
         return wanted
     # With one symbol, a file that has no symbol column can only be its history, whatever its name.
-    if len(feed.symbols) == 1:
-        return read_all(path, ReadOptions(symbol=feed.symbols[0], calendar_of=lambda _: calendar))
+    if len(feed.symbols) == 1 and [bars.symbol for bars in series] == [symbol_in_name(path.name)]:
+        return [replace(series[0], symbol=feed.symbols[0])]
     raise InputError(
         f"{path} holds {series[0].symbol}, which is not one of the feed's symbols. Name the file "
-        "after its symbol, or give it a symbol column."
+        "after its symbol, or put the feed's spelling in its symbol column."
     )
 
 

@@ -44,7 +44,7 @@ class Keeper:
         self._cleared: dict[str, list[Closing]] = {}
         self._retry_at: dict[str, float] = {}
         self._closed, self._saved = asyncio.Event(), asyncio.Event()
-        engine.days.on_closing = self._closed.set
+        engine.days.on_close = self._closed.set
 
     def restore(self, checkpoint: Checkpoint) -> None:
         header, engine = checkpoint.header, self.engine

@@ -6,6 +6,7 @@ from contextlib import asynccontextmanager
 from typing import Any
 
 from intgarch_stream.config.schema import RedisConfig
+from intgarch_stream.errors import StoreError
 from intgarch_stream.store.address import parse_address
 from intgarch_stream.store.connection import Command, Connection, raising
 from intgarch_stream.store.embedded import EmbeddedServer
@@ -41,7 +42,11 @@ class Store:
     async def latest(self, symbols: Sequence[str]) -> list[bytes | None]:
         """Each symbol's latest message, as JSON."""
         commands = [("GET", self.keys.forecast(symbol)) for symbol in symbols]
-        return [raising(reply) for reply in await self.redis.pipeline(commands)]
+        # A key of another type reads as an empty message, which is corrupt for its symbol alone.
+        return [
+            b"" if isinstance(reply, StoreError) and "WRONGTYPE" in str(reply) else raising(reply)
+            for reply in await self.redis.pipeline(commands)
+        ]
 
 
 @asynccontextmanager

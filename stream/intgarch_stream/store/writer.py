@@ -148,6 +148,14 @@ class Writer:
         self._remember(symbol, after)
         if lost is None or lost.record is None:
             outcomes[symbol] = change
+            if before.record and before.record.calendar != change.record.calendar:
+                log.warning(
+                    "%s moved from the calendar %s to %s, which changes its gaps and its days per "
+                    "year. If that is wrong, set its feed's calendar.",
+                    symbol,
+                    before.record.calendar,
+                    change.record.calendar,
+                )
         elif (missing := lost.record.bars - change.record.bars) > 0:
             log.error(
                 "Redis lost %s. Its fit, latest forecast and last %d bars were written back from "

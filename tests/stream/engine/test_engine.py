@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from intgarch.bars import Bar
 from intgarch.calendars import get_calendar
 from intgarch.units import DAY, HOUR, MINUTE, SECOND
-from intgarch_stream.engine import Engine, Rules, TrackCheckpoint, days
+from intgarch_stream.engine import Closing, Engine, Rules, TrackCheckpoint, days
 from intgarch_stream.skips import Skips
 from tests.support.loopback import Clock
 
@@ -182,6 +182,42 @@ class TestEventClock:
         engine.tick("A", 1, TUESDAY + HOUR)
         assert closed(engine)[0][4] is partial
 
+    def test_one_symbols_old_trade_does_not_vouch_for_another(self):
+        engine = event_engine(symbols=["A", "QUIET"], outage_tolerance=MINUTE)
+        engine.tick("QUIET", 5, MONDAY)
+        engine.tick("A", 10, MONDAY + HOUR)
+        engine.interrupt(["A", "QUIET"], since=0)
+        engine.tick("QUIET", 5, MONDAY)
+        engine.tick("A", 11, TUESDAY + HOUR)
+        assert (closed(engine)[0][4], closed(engine, "QUIET")[0][4]) == (True, False)
+
+    def test_one_tick_cannot_take_a_live_feed_past_the_wall_clock(self):
+        engine = event_engine()
+        engine.clock.now = MONDAY + HOUR
+        for price, time in [(10, 0), (99, 2 * DAY), (11, HOUR)]:
+            engine.tick("A", price, MONDAY + time)
+        assert (closed(engine), engine.skips.counts) == ([], {"future": 1})
+
+    def test_a_bad_print_stays_dropped_when_the_feed_replays_it_after_a_restart(self):
+        ticks = [(50 if n == 30 else 100 + n % 3 / 100, MONDAY + n * SECOND) for n in range(60)]
+        engine = event_engine(guard=True)
+        for tick in ticks:
+            engine.tick("A", *tick)
+        successor = restarted(engine, at=engine.clock())
+        for tick in [*ticks, (100, TUESDAY + HOUR)]:
+            successor.tick("A", *tick)
+        assert closed(successor)[0][1] == 100
+
+    def test_a_symbol_added_at_a_restart_gets_no_whole_bar_from_a_few_late_ticks(self):
+        engine = event_engine()
+        engine.tick("A", 10, MONDAY)
+        engine.tick("A", 10, TUESDAY + HOUR)
+        successor = event_engine(symbols=["NEW"])
+        successor.restore(engine.days.open.day, engine.days.closed, {}, engine.heard_until())
+        successor.missed_so_far(["NEW"])
+        successor.tick("NEW", 7, TUESDAY - 1)
+        assert closed(successor, "NEW") == [(2, 7, 7, 7, True)]
+
     def test_a_stream_that_begins_in_the_afternoon_has_a_partial_first_day(self):
         engine = event_engine()
         for hour in (15, 25, 49):
@@ -251,6 +287,15 @@ class TestCoverage:
         assert closed(engine) == [(2, 10, 10, 10, False)]
         engine.interrupt(["A"], since=TUESDAY - MINUTE)
         assert closed(engine) == [(2, 10, 10, 10, True)]
+
+    def test_so_does_one_that_is_noticed_days_later_after_a_suspend(self):
+        engine = wall_engine()
+        trade(engine, 10, MONDAY + HOUR)
+        pass_time(engine, MONDAY + 3 * DAY + HOUR)
+        closed(engine)
+        engine.interrupt(["A"], since=MONDAY + HOUR)
+        doubt = Closing(date(2026, 3, 2), None, partial=True, fragment=True)
+        assert list(engine.days.tracks["A"].outbox.values()) == [doubt]
 
     @pytest.mark.parametrize("cut_again", [False, True])
     def test_a_candle_makes_the_day_whole_unless_more_was_missed_since(self, cut_again):

@@ -1,14 +1,15 @@
 import math
 from dataclasses import replace
 from datetime import date
+from functools import partial
 
 import pytest
 
 import intgarch
 from intgarch.bars import Bar
-from intgarch.units import HOUR
+from intgarch.calendars import get_calendar
 from intgarch_stream.ledger import edits
-from tests.support.ledger import Book
+from tests.support.ledger import ALWAYS, Book
 from tests.support.made_bars import made_bars
 from tests.support.service import history, latest
 
@@ -119,9 +120,9 @@ async def test_a_partial_day_steps_with_at_least_its_expected_radius(store):
 
 
 async def test_late_ticks_widen_a_bar_and_only_a_later_stamp_moves_its_close(book):
-    await book.close(march(1), 99, 99, at=999, fragment=True, partial=True)
+    await book.close(march(1), 99, 99, at=999, fragment=True)
     assert (await book.bars()).bar(0) == Bar(march(1), 99, 104, 104)
-    revised = await book.close(march(1), 102, 102, at=1001, fragment=True, partial=True)
+    revised = await book.close(march(1), 102, 102, at=1001, fragment=True)
     assert (await book.bars()).bar(0) == Bar(march(1), 99, 104, 102)
     assert (revised.day, revised.revision, revised.reason) == (march(3), 2, "correction")
 
@@ -141,21 +142,38 @@ async def test_a_candle_that_agrees_publishes_nothing_and_one_revised_days_later
     )
 
 
-async def test_only_a_deliberate_load_overrules_the_venue(store):
+async def test_a_fragment_can_make_a_bar_partial_and_a_new_day_from_one_is(book):
+    assert (await book.close(march(1), partial=True, fragment=True)).flags == ("partial_day",)
+    await book.close(date(2026, 2, 28), 100, 101, fragment=True)
+    assert (await book.bars()).partial.tolist() == [True, True, False]
+
+
+async def test_history_files_only_fill_gaps_while_a_deliberate_load_replaces(store):
     book, bars = Book(store), made_bars(5)
-    await book.load(bars)
-    official = bars.bar(2)._replace(high=bars.high[2] * 1.01)
-    await book.candles(official)
-    assert await book.load(bars, overrule=False) is None
+    await book.load(bars[1:])
+    mended = bars.bar(2)._replace(high=bars.high[2] * 1.01)
+    await book.close(*mended[:4])
+    await book.candles(mended)
+    await book.load(bars, overrule=False)
+    assert (len(await book.bars()), (await book.bars()).bar(2)) == (5, mended)
     assert (await book.load(bars)).reason == "load"
     assert (await book.bars()).bar(2) == bars.bar(2)
 
 
-def test_a_files_bar_for_a_day_that_has_not_ended_is_partial():
-    bars = made_bars(3)
-    noon = bars.calendar.day_from(bars.bar(-1).day).start + 12 * HOUR
-    assert edits.with_open_day_partial(bars, noon).partial.tolist() == [False, False, True]
-    assert not edits.with_open_day_partial(bars, noon + 12 * HOUR).partial.any()
+async def test_replaying_part_of_a_day_leaves_its_whole_bar(book):
+    def replay(*bar):
+        return book.apply(partial(edits.replay_day, calendar=ALWAYS, bar=Bar(*bar)))
+
+    assert await replay(march(2), 101.5, 102, 102) is None
+    await book.close(march(3), 101, 102, partial=True)
+    await replay(march(3), 100, 102, 100)
+    assert (await book.bars()).bar(-1) == Bar(march(3), 100, 102, 100)
+
+
+async def test_a_new_calendar_is_not_taken_on_in_silence(book, caplog):
+    forecast = await book.apply(lambda draft: draft.use_calendar(get_calendar("weekdays")))
+    assert forecast.days_per_year == 252
+    assert "moved from the calendar 24/7 to weekdays" in caplog.text
 
 
 async def test_a_bar_without_a_close_is_flagged_and_published_as_null(store, server):

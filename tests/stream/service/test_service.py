@@ -159,6 +159,39 @@ class TestWithCandles:
         assert "401" in caplog.text
 
 
+async def test_a_server_that_restarts_while_the_market_is_shut_spoils_no_day(store, server, clock):
+    async with Loopback() as desk:
+        feed = desk.config("ABC", calendar="XNYS", guard=False)
+        async with running(store, clock, feed) as service:
+            clock.now = MIDNIGHT + 21 * HOUR - SECOND
+            await desk.send([{"symbol": "ABC", "price": p, "time": clock()} for p in (10, 11)])
+            await eventually(lambda: service.feeds[0].ticks == 2)
+            clock.now += 10 * HOUR
+            await eventually(lambda: server.client.exists("intgarch:bars:{ABC}"))
+            await asyncio.sleep(0.3)  # the connection looks at the clock every 0.1 s
+            desk.cut()
+            await eventually(lambda: service.feeds[0].health.reconnects)
+    assert (await read_bars(store, "ABC")).bar(0) == Bar(TODAY, 10, 11, 11, partial=False)
+
+
+@pytest.mark.parametrize(
+    ("text", "loaded"),
+    [
+        ("day,low,high\n2022-03-01,1,2\n2022-03-02,1,2\n", True),
+        ("symbol,day,low,high\nETH,2022-03-01,1,2\nETH,2022-03-02,1,2\n", False),
+    ],
+)
+async def test_a_lone_symbol_takes_any_history_file_but_anothers(
+    store, server, clock, tmp_path, caplog, text, loaded
+):
+    (tmp_path / "prices.csv").write_text(text)
+    async with Loopback() as desk:
+        feed = desk.config("ABC", history=(str(tmp_path / "prices.csv"),))
+        async with running(store, clock, feed):
+            await eventually(lambda: latest(server.client, "ABC") or "holds ETH" in caplog.text)
+    assert bool(latest(server.client, "ABC")) is loaded
+
+
 class TestWhenRedisFails:
     @pytest.fixture
     def server(self, tmp_path):

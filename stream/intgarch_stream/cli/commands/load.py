@@ -1,5 +1,4 @@
 import logging
-import time
 from functools import partial
 from pathlib import Path
 from typing import Annotated
@@ -45,11 +44,10 @@ async def _load(config: Config, files: list[Path], options: ReadOptions) -> None
         calendars = await known_calendars(config, store)
         for file in files:
             with failures:
-                series = read_files([file], options, calendars)
+                series = read_files([file], options, calendars, keep_open_day=False)
                 with progress("Storing", len(series)) as advance:
                     for bars in series:
                         with failures:
-                            bars = edits.with_open_day_partial(bars, time.time_ns())
                             edit = partial(edits.load_file, bars=bars, overrule=True)
                             change = await refitter.apply_and_fit(bars.symbol, edit, always=True)
                             calendars[bars.symbol] = bars.calendar

@@ -41,7 +41,8 @@ async def _replay(config: Config, files: list[Path], options: ReadOptions) -> No
     failures, forecasts = Failures(), []
     async with open_store(config.redis) as store:
         refitter = Refitter(Writer(store), config.refit)
-        series = read_files(files, options, await known_calendars(config, store))
+        calendars = await known_calendars(config, store)
+        series = read_files(files, options, calendars, keep_open_day=True)
         with progress("Replaying", sum(map(len, series))) as advance:
             for bars in series:
                 with failures:

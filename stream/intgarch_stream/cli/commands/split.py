@@ -49,6 +49,7 @@ async def _split(config: Config, symbol: str, day: date, ratio: float) -> None:
     from intgarch_stream.cli.stored import chosen_symbols
     from intgarch_stream.ledger.splits import declare_split
     from intgarch_stream.refit.refitter import Refitter
+    from intgarch_stream.store.records import read_bars
     from intgarch_stream.store.store import open_store
     from intgarch_stream.store.writer import Writer
 
@@ -58,6 +59,12 @@ async def _split(config: Config, symbol: str, day: date, ratio: float) -> None:
         change = await Refitter(Writer(store), config.refit).apply_and_fit(
             symbol, edit, always=True
         )
+        bars = await read_bars(store, symbol)
+    at = int((bars.day < day).sum())
+    if 0 < at < len(bars):
+        # A ratio that is near but wrong, 5:1 for 4:1, shows only here.
+        move = (bars.low[at] + bars.high[at]) / (bars.low[at - 1] + bars.high[at - 1]) - 1
+        log.info("%s now moves by %+.1f%% into %s.", symbol, 100 * move, bars.day[at])
     if change is None:
         log.info("This is recorded already.")
     elif change.forecast:

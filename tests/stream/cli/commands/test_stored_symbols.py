@@ -87,7 +87,7 @@ def test_split_rescales_refits_and_clears_the_flag(run, server, tmp_path):
     run("load", saved(tmp_path, rescaled(bars, np.where(bars.day < bars.day[-1], 4.0, 1.0))))
     assert latest(server.client, "ABC")["flags"] == ["suspected_split"]
     assert "not a split ratio" in run("split", "ABC", bars.day[-1], "4", code=2).stderr
-    run("split", "ABC", bars.day[-1], "4:1")
+    assert "now moves by" in run("split", "ABC", bars.day[-1], "4:1").stderr
     assert latest(server.client, "ABC")["flags"] == []
     assert [bar[2] for bar in exported(server.url)] == bars.low.tolist()
 

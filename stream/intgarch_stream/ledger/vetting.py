@@ -1,0 +1,72 @@
+"""Checks of a file's bars against the clock and the calendar, before they are stored."""
+
+import logging
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from intgarch.bars import Bars
+from intgarch.errors import InputError
+
+log = logging.getLogger(__name__)
+
+_LONGEST_STEP_INTO_THE_FUTURE = np.timedelta64(31, "D")
+_MOST_DAYS_OFF_CALENDAR = 0.1
+_FEWEST_BARS_TO_JUDGE = 20
+
+
+def saved_at(path: Path, now: int) -> int:
+    return min(path.stat().st_mtime_ns, now) if path.is_file() else now
+
+
+def vetted(bars: Bars, now: int, saved: int, *, keep_open_day: bool = False) -> Bars:
+    """A file saved during the day ends in an unfinished bar, which must not pass for whole."""
+    _warn_of_misfit(bars)
+    calendar, today = bars.calendar, bars.calendar.day_at(now).day
+    if not len(bars):
+        return bars
+    last = bars.bar(-1).day
+    if last > today:
+        _check_future(bars, int(bars.day.searchsorted(np.datetime64(today), "right")))
+        return bars
+    if last < calendar.day_at(saved).day or bars.partial[-1]:
+        return bars
+    # An exchange that nobody named may well have closed already.
+    left_out = last == today and not keep_open_day and calendar.name != "weekdays"
+    log.warning(
+        "The last bar of %s %s: the file was saved before %s ended on the calendar %s.",
+        bars.symbol,
+        "is left out" if left_out else "counts as partial",
+        last,
+        calendar.name,
+    )
+    return bars[:-1] if left_out else replace(bars, partial=bars.partial | (bars.day == last))
+
+
+def _check_future(bars: Bars, first: int) -> None:
+    """A simulated series may run on past today. A lone jump there is a slip, and for ever."""
+    days = bars.day[max(first - 1, 0) :]
+    if len(days) == 1 or np.diff(days).max() > _LONGEST_STEP_INTO_THE_FUTURE:
+        raise InputError(
+            f"{bars.symbol} has a bar for {days[-1]}, in the future, and every forecast would be "
+            "dated after it. Correct or remove that row."
+        )
+    log.warning("%s has bars in the future, up to %s.", bars.symbol, days[-1])
+
+
+def _warn_of_misfit(bars: Bars) -> None:
+    """The wrong calendar gives wrong gaps and a wrong year, with no other sign."""
+    if len(bars) < _FEWEST_BARS_TO_JUDGE:
+        return
+    trading = {each.day for each in bars.calendar.days_between(bars.bar(0).day, bars.bar(-1).day)}
+    off_days, gaps = len(set(bars.day.tolist()) - trading), int((bars.spans > 1).sum())
+    if max(off_days, gaps) > _MOST_DAYS_OFF_CALENDAR * len(bars):
+        log.warning(
+            "%s does not fit the calendar %s: %d bars follow a gap, and %d are on days that it "
+            "does not trade. Check --calendar, or the feed's calendar.",
+            bars.symbol,
+            bars.calendar.name,
+            gaps,
+            off_days,
+        )
