@@ -60,7 +60,7 @@ class Faults:
             .then(pl.lit("no symbol"))
             .when(has_date)
             .then(pl.lit(_BAD_PRICE))
-            .when(has_prices & dates.str.contains(r"\d.*\d.*\d|##"))
+            .when(has_prices & dates.str.contains(r"\d|##"))
             .then(pl.lit(_BAD_DATE))
             .otherwise(pl.lit("not a row of prices"))
         )

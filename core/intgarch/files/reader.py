@@ -23,6 +23,7 @@ log = logging.getLogger(__name__)
 
 # Fewer days of ticks may hold no weekend to tell a calendar by.
 _DAYS_TO_GUESS_FROM = 7
+_WILD_RANGE = 3
 
 
 class Prices(NamedTuple):
@@ -133,6 +134,14 @@ def _bars(rows: pl.DataFrame, reading: Reading) -> Bars:
     )
     if cut.any() and (late := reading.placer.late_first_day(symbol)):
         partial |= cut & (day == np.datetime64(late))
+    if len(wild := day[high > _WILD_RANGE * low]):
+        log.warning(
+            "%s: the high is over %d times the low on %s, first on %s. Check those prices.",
+            symbol,
+            _WILD_RANGE,
+            counted(len(wild), "day"),
+            wild[0],
+        )
     calendar = reading.calendar_of(symbol) or _guessed_calendar(symbol, day, cut)
     return Bars(symbol, calendar, day, low, high, close, partial)[low < high]
 

@@ -8,18 +8,19 @@ from intgarch.errors import InputError
 from intgarch.files.cells.stamps import has_times
 from intgarch.files.faults import DAILY_REMEDY
 from intgarch.files.rows import PriceFile
-from intgarch.files.skipped import Skipped, counted
+from intgarch.files.skipped import counted
 from intgarch.units import HOUR
 
 log = logging.getLogger(__name__)
 
 _PERIODS = ((300, "yearly"), (80, "quarterly"), (27, "monthly"), (5, "weekly"))
 _SHORTEST_DAY = 20 * HOUR
-_WILD_RANGE, _RUINED_RANGE = 3, 8
+_RUINED_RANGE = 8
 _LEAP, _ROWS_TO_TELL = 0.1, 10
 _RUINED_SHARE, _FEW = 0.02, 3
 # A future's settlement may lie a little outside the day's trades.
 _NEAR_RANGE, _FAR_FROM_RANGE = 1.005, 1.1
+_RUIN_REMEDY = "Download it again or, if they are misread, give --decimal or --columns."
 _HOW_TO_NAME_SYMBOLS = "If it holds several symbols, name their column with --columns symbol=NAME."
 
 
@@ -72,7 +73,7 @@ def check_days(file: PriceFile, rows: pl.DataFrame) -> None:
     dates = file.sample("date")
     if (rows["day"].dt.year() == 2049).any() and not dates.str.contains(r"\d{4}").any():
         raise InputError("Its two-digit years reach back before 1950. Save it with four digits.")
-    _check_not_swapped(file, rows)
+    _check_not_swapped(rows)
 
 
 def check_ranges(file: PriceFile, rows: pl.DataFrame) -> None:
@@ -81,8 +82,7 @@ def check_ranges(file: PriceFile, rows: pl.DataFrame) -> None:
     if wrong.height > max(_RUINED_SHARE * rows.height, _FEW):
         raise InputError(
             f"Its prices are ruined: in {counted(wrong.height, 'row')}, the low and the high are "
-            f"over {_RUINED_RANGE} times apart ({_example(file, wrong)}). Download it again or, if "
-            "they are misread, give --decimal or --columns."
+            f"over {_RUINED_RANGE} times apart ({_example(file, wrong)}). {_RUIN_REMEDY}"
         )
     wrong = rows.filter(ratio < 1)
     if wrong.height > max(rows.height / 5, _FEW):
@@ -94,29 +94,47 @@ def check_ranges(file: PriceFile, rows: pl.DataFrame) -> None:
 
 
 def checked_prices(file: PriceFile, rows: pl.DataFrame) -> pl.DataFrame:
-    """The daily rows, without the closes that cannot belong to their ranges."""
+    """The daily rows that no slipped decimal mark has ruined, and only their plausible closes."""
     check_ranges(file, rows)
-    _warn(
-        file,
-        rows.filter(pl.col("high") > _WILD_RANGE * pl.col("low")),
-        f"kept, although the high is over {_WILD_RANGE} times the low",
-    )
+    ruined = pl.col("high") > _RUINED_RANGE * pl.col("low")
+    rows = file.skipped.without(rows, ruined, f"the high is over {_RUINED_RANGE} times the low")
+    return _without_stray_closes(file, _without_spikes(file, rows))
 
+
+def _without_spikes(file: PriceFile, rows: pl.DataFrame) -> pl.DataFrame:
+    rows = rows.sort("symbol", "day", maintain_order=True)
+    if rows.n_unique(["symbol", "day"]) < (1 - _RUINED_SHARE) * rows.height:
+        return rows  # Perhaps several symbols, which the conflict between their rows will show.
+    move = pl.col("low").log(_RUINED_RANGE).diff().over("symbol")
+    leap = rows.select(move.sign() * (move.abs() > 1)).to_series().fill_null(0)
+    leaping = rows.filter(leap != 0)
+    if leaping.height > 2 * max(_RUINED_SHARE * rows.height, _FEW):
+        raise InputError(
+            f"Its prices are ruined: on {counted(leaping.height, 'day')} they move by over "
+            f"{_RUINED_RANGE} times ({_example(file, leaping)}). {_RUIN_REMEDY}"
+        )
+    cause = f"over {_RUINED_RANGE} times the days either side, or as far below"
+    return file.skipped.without(rows, leap * leap.shift(-1) < 0, cause)
+
+
+def _without_stray_closes(file: PriceFile, rows: pl.DataFrame) -> pl.DataFrame:
     def outside(margin: float) -> pl.Expr:
         within = pl.col("close").is_between(pl.col("low") / margin, pl.col("high") * margin)
         return ~within & (pl.col("low") < pl.col("high"))
 
     adjusted = (outside(_NEAR_RANGE).sum() > pl.max_horizontal(pl.len() / 4, _FEW)).over("symbol")
     stray = adjusted | outside(_FAR_FROM_RANGE)
-    _warn(
-        file,
-        rows.filter(stray),
-        "read without a close, which is outside the range and may be adjusted",
-    )
+    if len(lines := rows.filter(stray)["line"]):
+        log.warning(
+            "%s: %s read without a close, as it is outside the range, so maybe adjusted (from %s).",
+            file.label,
+            counted(len(lines), "row"),
+            f"{file.skipped.unit} {lines.min()!s}",
+        )
     return rows.with_columns(close=pl.when(stray).then(None).otherwise("close"))
 
 
-def _check_not_swapped(file: PriceFile, rows: pl.DataFrame) -> None:
+def _check_not_swapped(rows: pl.DataFrame) -> None:
     """A spreadsheet that expects the other order swaps the day and the month wherever it can."""
     day = pl.col("day").dt
     swapped = pl.date(day.year(), pl.min_horizontal(day.day(), 12), day.month())
@@ -140,12 +158,3 @@ def _steps(rows: pl.DataFrame, column: str) -> pl.DataFrame:
 def _example(file: PriceFile, rows: pl.DataFrame) -> str:
     line, low, high = rows.select("line", "low", "high").row(0)
     return f"{file.skipped.unit} {line} has low {low} and high {high}"
-
-
-def _warn(file: PriceFile, rows: pl.DataFrame, what: str) -> None:
-    if rows.height:
-        lines = Skipped(file.label, file.skipped.unit)
-        lines.add(what, rows["line"])
-        log.warning(
-            "%s: %s %s (%s).", file.label, counted(rows.height, "row"), what, lines.lines(what)
-        )

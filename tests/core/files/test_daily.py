@@ -38,6 +38,28 @@ def test_skipped_rows_are_counted_by_cause_with_their_lines(read, caplog):
         assert f"skipped {cause}" in caplog.text
 
 
+def test_a_price_that_a_spreadsheet_took_for_a_date_loses_its_row(read, caplog):
+    lines = table(days(9)).splitlines()
+    lines[3], lines[6] = "2024-01-03,10,45424,10.5", "2024-01-06,45423,45424,45424"
+    assert {row[2:] for row in read("\n".join(lines))} == {(10, 11, 10.5)}
+    assert "the high is over 8 times the low (line 4)" in caplog.text
+    assert "the days either side, or as far below (line 7)" in caplog.text
+
+
+def test_prices_that_keep_changing_their_unit_are_refused(read):
+    rows = [
+        f"{day},{10 * 100 ** (day.day // 2 % 2)},{11 * 100 ** (day.day // 2 % 2)},"
+        for day in days(30)
+    ]
+    with pytest.raises(InputError, match="ruined: on 15 days they move by over 8 times"):
+        read(HEADER + "\n".join(rows))
+
+
+def test_a_crash_is_kept_with_a_warning(read, caplog):
+    assert read(table(days(1), "2,11,3"))[0][2] == 2
+    assert "over 3 times the low on 1 day, first on 2024-01-01" in caplog.text
+
+
 def test_a_download_cut_in_the_middle_of_a_price_loses_that_row(read, caplog):
     content = "Date,High,Low,Close\n2024-01-01,120,110,115\n2024-01-02,121,11"
     assert [row[1] for row in read(content)] == ["2024-01-01"]
@@ -61,6 +83,7 @@ def test_a_repeated_row_is_read_once_and_a_conflicting_one_is_an_error(read, wri
     ("content", "cause"),
     [
         ("", "It is empty"),
+        ("Exceeded the daily hits limit", "starts 'Exceeded the daily hits limit', and is not"),
         (HEADER, "a header but no rows"),
         (table(days(9, 7)), "weekly data"),
         (table(days(9, 30)), "monthly data"),

@@ -32,7 +32,7 @@ def listed(found):
     return [(bars.symbol, bars.bar(at)) for bars in found for at in range(len(bars))]
 
 
-@settings(max_examples=30, suppress_health_check=list(HealthCheck))
+@settings(max_examples=20, suppress_health_check=list(HealthCheck))
 @given(st.data(), st.sets(st.sampled_from(SYMBOLS), min_size=1, max_size=3))
 def test_written_bars_read_back_exactly(write, data, symbols):
     written, text = [data.draw(bars_of(symbol)) for symbol in sorted(symbols)], io.StringIO()

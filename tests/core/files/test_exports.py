@@ -222,6 +222,11 @@ def test_a_tick_export_gives_the_same_bar(read, source):
     assert read(TICKS[source]) == [("ABC", "2024-01-30", 101.5, 103.0, 102.0)]
 
 
+def test_two_minutes_with_no_header_are_in_the_usual_order_whatever_their_gap(read):
+    content = "2018.01.02,17:00,1.2,1.21,1.2,1.21,0\n2018.01.02,17:01,1.2,1.21,1.19,1.201,0\n"
+    assert read(content) == [("ABC", "2018-01-02", 1.19, 1.21, 1.201)]
+
+
 def test_the_nyses_own_trade_file_takes_its_date_from_its_name(read):
     content = """\
 Time|Exchange|Symbol|Sale Condition|Trade Volume|Trade Price|Trade Correction Indicator

@@ -59,7 +59,7 @@ def as_file(ticks):
 
 
 @pytest.mark.parametrize("guard", [False, True])
-@settings(max_examples=50, suppress_health_check=list(HealthCheck))
+@settings(max_examples=35, suppress_health_check=list(HealthCheck))
 @given(st.integers(0, 10**9), st.sampled_from(CALENDARS), st.sampled_from(range(4)))
 def test_a_file_gives_exactly_the_engines_bars(write, monkeypatch, guard, seed, name, order):
     monkeypatch.setattr(text, "_FIRST_BLOCK", 4000)

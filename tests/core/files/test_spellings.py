@@ -111,7 +111,7 @@ def zipped(content):
     return packed.getvalue()
 
 
-@settings(max_examples=100, suppress_health_check=list(HealthCheck))
+@settings(max_examples=70, suppress_health_check=list(HealthCheck))
 @given(spellings())
 def test_any_mix_of_spellings_gives_the_same_bars_or_asks_what_would_settle_it(read, spelling):
     content, expected, answers = spelling

@@ -68,6 +68,11 @@ def find_layout(head: Sequence[Row], chosen: Chosen) -> Layout:
     if not filled:
         raise InputError("It is empty.")
     widest = max(map(len, head))
+    if widest == 1:
+        raise InputError(
+            f"It starts {head[filled[0]][0][:80]!r}, and is not a table with commas, semicolons, "
+            "tabs or bars between its columns."
+        )
     for number in chosen.values():
         if isinstance(number, int) and number > widest:
             raise InputError(f"It has no column {number}: they are numbered 1 to {widest}.")

@@ -20,7 +20,8 @@ _BAR_ORDERS = (
     ("open", "low", "high", "close"),
 )
 _NEARLY_ALL = 0.9
-_USUAL_MOVE = 0.05
+_USUAL_MOVE, _WIDE = 0.05, 1.15
+_ROWS_TO_DOUBT = 20
 _SYMBOL = r"^[\^A-Z][A-Z0-9./=_:&-]*$"
 _NOT_SYMBOLS = ("BUY", "SELL", "TRUE", "FALSE", "B", "S")
 
@@ -79,14 +80,18 @@ def _bar(values: dict[int, Floats]) -> dict[str, int]:
             roles = {role: first + step for step, role in enumerate(order)}
             start, high, low, close = (values[roles[role]] for role in _BAR_ORDERS[0])
             inside = (low <= np.minimum(start, close)) & (np.maximum(start, close) <= high)
-            if np.mean(inside & (high < 2 * low)) > _NEARLY_ALL * np.mean(low > 0):
-                # Each open lies near the close before it, and not near the open before that.
-                if np.nansum(abs(close[1:] - start[:-1])) < 0.8 * np.nansum(
-                    abs(start[1:] - close[:-1])
-                ):
+            known = np.mean(low > 0)
+            if np.mean(inside) > _NEARLY_ALL * known and np.mean(high < _WIDE * low) > known / 2:
+                if _are_swapped(start, close, is_usual=order == _BAR_ORDERS[0]):
                     roles["open"], roles["close"] = roles["close"], roles["open"]
                 return roles
     return {}
+
+
+def _are_swapped(start: Floats, close: Floats, is_usual: bool) -> bool:
+    """An open lies nearer to the close before it than a close does to the open before it."""
+    gaps, moves = np.nansum(abs(start[1:] - close[:-1])), np.nansum(abs(close[1:] - start[:-1]))
+    return bool(len(start) >= _ROWS_TO_DOUBT and 2 * moves < gaps if is_usual else moves < gaps)
 
 
 def _tick(values: dict[int, Floats]) -> dict[str, int]:

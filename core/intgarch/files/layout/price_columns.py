@@ -75,7 +75,8 @@ def _best(names: Row, rows: Sequence[Row], role: str, picked: Mapping[str, int])
     filled = [at for at in found[:10] if not is_blank(column(rows, at)).all()]
     if role not in ("low", "high") or role in picked:
         return filled[:1]
-    if len(filled) > 1 and names[filled[0]].casefold() == names[filled[1]].casefold():
+    namesakes = len(filled) > 1 and names[filled[0]].casefold() == names[filled[1]].casefold()
+    if namesakes and not column(rows, filled[0]).equals(column(rows, filled[1])):
         raise InputError(
             f"Columns {filled[0] + 1} and {filled[1] + 1} are both called {names[filled[0]]}. Say "
             "which to read with --columns, as in date=1,high=3,low=4,close=5."
