@@ -105,8 +105,10 @@ def read_prices(path: FilePath, options: ReadOptions) -> list[Prices]:
         reading = Reading([path], options, stack)
         batches = list(filter(len, reading.intraday()))
     reading.files[0].skipped.report()
+    if not reading.placer.calendars:
+        raise InputError(f"{reading.label}: It holds daily bars, not ticks or intraday bars.")
     if not batches:
-        raise InputError(f"{reading.label}: It has no ticks or intraday bars to use.")
+        raise InputError(f"{reading.label}: Every row was skipped, so there are no prices.")
     rows = in_time_order(pl.concat(batches, how="diagonal"))
     if reading.bar_length is not None:
         closes = rows.with_columns(pl.col("time") + (reading.bar_length - 1))

@@ -164,5 +164,5 @@ def test_the_prices_of_bars_are_the_days_open_and_each_close_at_its_end(write):
 def test_the_prices_of_ticks_are_in_time_order_and_daily_bars_have_none(write):
     (prices,) = read_prices(write("time,price\n1706626809,2.01\n1706626800,2\n"), ReadOptions())
     assert prices.price.tolist() == [2, 2.01]
-    with pytest.raises(InputError, match="no ticks or intraday bars"):
+    with pytest.raises(InputError, match="daily bars, not ticks"):
         read_prices(write("date,low,high\n2024-01-30,1,2\n"), ReadOptions())
