@@ -96,6 +96,9 @@ def _options(user: str | None, query: str | None, *, tls: bool) -> dict[str, Any
         raise InputError("ssl_cert_reqs in the Redis URL must be required or none.")
     if not tls and any(name.startswith("ssl") for name in options):
         raise InputError("The Redis URL has TLS options but does not start with rediss.")
+    if "ssl_certfile" in options:
+        # One file may hold both, but redis-py 6 ignores a certificate that has no key file.
+        options.setdefault("ssl_keyfile", options["ssl_certfile"])
     _check_certificates(options)
     return {**options, "ssl": True} if tls else options
 

@@ -35,6 +35,8 @@ def _diagnose(address: Address, error: BaseException, whole: str) -> tuple[type[
             f"has a certificate that is not trusted: {untrusted[1].rstrip('. ')}. Check the URL's "
             "host, and name the authority's certificate with ?ssl_ca_certs=FILE."
         )
+    if "alert certificate required" in whole:
+        return AccessError, "asks for a client certificate. Give ssl_certfile and ssl_keyfile."
     if isinstance(error, MasterNotFoundError):
         return _diagnose_sentinels(address, whole)
     if isinstance(error, exceptions.AuthenticationError):
