@@ -26,4 +26,7 @@ async def serve(config: Config) -> None:
             log.info("The dashboard is at %s", address)
         # What is loaded by now lives for good; scanning it would only lengthen each pause.
         gc.freeze()
+        # With 10,000 symbols a full collection stalls the reader for over 100 ms. By default, the
+        # passing objects of a close or a page would bring one on every few seconds.
+        gc.set_threshold(10_000, 2, 1000)
         await service.run()

@@ -21,7 +21,7 @@ from intgarch_stream.web.reading import Reader, Stored, slices
 from intgarch_stream.web.rows import MILLISECOND, ForecastRow, TodayRow, forecast_row, today_row
 
 _HEADS_PER_SLICE = 250
-_TRACKS_PER_SLICE = 1000
+_TRACKS_PER_SLICE = 500
 _REST_PER_SWEEP = 2
 _SHORTEST_REST_SECONDS, _LONGEST_REST_SECONDS = 0.2, 2
 _WAIT_FOR_SWEEP_SECONDS = 0.2
@@ -45,11 +45,14 @@ class Table:
             self._rows.pop(row.symbol, None)
             self._rows[row.symbol] = self._version, encoded
 
-    def keep_only(self, symbols: Collection[str]) -> None:
-        """Symbols seldom go, so when one does every page simply starts again."""
-        for symbol in self._rows.keys() - symbols:
+    def keep_only(self, symbols: set[str]) -> list[str]:
+        """Drop the others, and name them. That is rare, so every page simply starts again."""
+        gone = [symbol for symbol in self._rows if symbol not in symbols]
+        for symbol in gone:
             del self._rows[symbol]
+        if gone:
             self._epoch = secrets.token_hex(4)
+        return gone
 
     def since(self, cursor: str) -> dict[str, object]:
         epoch, _, version = cursor.partition(".")
@@ -131,9 +134,9 @@ class Board:
 
     async def _sweep_redis(self) -> None:
         symbols = await self._reader.symbols()
-        self._forecasts.keep_only(symbols)
-        for gone in self._heads.keys() - symbols:
-            del self._heads[gone]
+        await self._reader.turn()
+        for gone in self._forecasts.keep_only(set(symbols)):
+            self._heads.pop(gone, None)
         for some in slices(symbols, _HEADS_PER_SLICE):
             heads = dict(zip(some, map(hash, await self._reader.heads(some)), strict=True))
             for changed in slices([s for s in some if self._heads.get(s) != heads[s]]):

@@ -14,7 +14,7 @@ from intgarch_stream.web.reading import slices
 
 STATUSES = ("ok", "warming_up", "stale", "no_forecast")
 
-_SYMBOLS_PER_SLICE = 1000
+_SYMBOLS_PER_SLICE = 500
 
 
 @dataclass

@@ -42,10 +42,11 @@ class Reader:
         found: set[str] = set()
         cursor = 0
         while True:
-            scan = ("SSCAN", self.store.keys.symbols, cursor, "COUNT", 2000)
+            scan = ("SSCAN", self.store.keys.symbols, cursor, "COUNT", 1000)
             cursor, members = raising((await self._exchange([scan]))[0])
             found.update(member.decode(errors="replace") for member in members)
             if not cursor:
+                await self.turn()
                 return sorted(found)
 
     async def heads(self, symbols: Sequence[str]) -> list[bytes | None]:

@@ -10,7 +10,8 @@ from intgarch import forecaster
 from intgarch.calendars import get_calendar
 from intgarch_stream.web.rows import ForecastRow, TodayRow
 from tests.support.made_bars import made_bars, rescaled
-from tests.support.processes import eventually
+from tests.support.processes import eventually, free_port
+from tests.support.redis_server import RedisServer
 from tests.support.service import history, latest
 from tests.support.web import NOON, running_site, store_bars
 
@@ -125,3 +126,17 @@ async def test_no_heavy_library_is_loaded_even_for_a_symbol_of_an_exchange(serve
     await store_bars(server.url, bars, "ABC", fit=forecaster.calibrate(bars))
     command = [sys.executable, "-c", LIGHT, server.url]
     await asyncio.to_thread(subprocess.run, command, cwd=pytestconfig.rootpath, check=True)
+
+
+async def test_the_table_a_symbol_and_the_api_are_read_from_a_cluster(tmp_path):
+    cluster = "--cluster-enabled", "yes", "--cluster-port", free_port()
+    with RedisServer(tmp_path, *cluster, "--cluster-announce-ip", "127.0.0.1") as server:
+        server.client.execute_command("CLUSTER ADDSLOTSRANGE", 0, 16383)
+        await eventually(lambda: server.client.cluster("INFO")["cluster_state"] == "ok")
+        for days in (29, 30):
+            await store_bars(server.url, made_bars(30)[:days], "ABC", "XYZ")
+        async with running_site(server.url, "ABC") as site:
+            page = Page(site)
+            await page.until(lambda: len(page.forecasts) == 2 and page.forecasts["XYZ"].change)
+            assert (await site.get("/ui/symbol?symbol=XYZ"))["days"][-1]["published"]
+            assert [each["symbol"] for each in await site.get("/api/forecasts")] == ["ABC", "XYZ"]

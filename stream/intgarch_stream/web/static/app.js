@@ -28,7 +28,9 @@ let selected = opened();
 
 function showTable() {
   const wanted = search.value.trim().toLowerCase();
-  const found = board.symbols.filter((symbol) => symbol.toLowerCase().includes(wanted)).map((symbol) => board.row(symbol));
+  const found = board.symbols
+    .filter((symbol) => symbol.toLowerCase().includes(wanted))
+    .map((symbol) => board.row(symbol));
   let rows;
   for (const button of byId("filter").children) {
     const passed = found.filter(FILTERS[button.value]);
@@ -38,16 +40,26 @@ function showTable() {
   }
   table.show(rows, { selected, annual: unit.value === "annual" });
   const all = format.counted(board.symbols.length, "symbol");
-  fill(byId("count"), rows.length < board.symbols.length ? `${format.count(rows.length)} of ${all}` : all);
+  fill(
+    byId("count"),
+    rows.length < board.symbols.length ? `${format.count(rows.length)} of ${all}` : all,
+  );
   explain(byId("nothing"), rows.length ? [] : whyEmpty(found));
 }
 
 function whyEmpty(found) {
-  if (found.length) return [filter.value === "attention" ? "Nothing needs attention" : "No symbol is warming up"];
-  if (board.symbols.length) return ["No symbol matches", "Symbols are spelt as their venue spells them."];
-  if (board.disconnected || board.news?.problem) return ["Nothing to show", "The table fills as soon as the forecasts can be read."];
+  if (found.length)
+    return [filter.value === "attention" ? "Nothing needs attention" : "No symbol is warming up"];
+  if (board.symbols.length)
+    return ["No symbol matches", "Symbols are spelt as their venue spells them."];
+  if (board.disconnected || board.news?.problem)
+    return ["Nothing to show", "The table fills as soon as the forecasts can be read."];
   if (!board.news?.swept_at) return ["Loading…"];
-  return ["No symbols yet", "They appear when a feed starts, or when you load their history: ", el("code", {}, "intgarch load FILE")];
+  return [
+    "No symbols yet",
+    "They appear when a feed starts, or when you load their history: ",
+    el("code", {}, "intgarch load FILE"),
+  ];
 }
 
 function showDetail() {
@@ -115,7 +127,8 @@ addEventListener("keydown", (event) => {
 showHealth(board);
 showTable();
 board.follow(() => {
-  if (wide.matches) selected ??= board.symbols[0];
+  if (wide.matches)
+    selected ??= board.symbols.find((symbol) => board.forecasts.has(symbol)) ?? null;
   showHealth(board);
   showTable();
   showDetail();

@@ -7,7 +7,17 @@ const collator = new Intl.Collator("en", { numeric: true });
 
 // The fields of each kind of row, in the order of rows.py.
 const FIELDS = {
-  forecasts: ["symbol", "status", "flags", "day", "volatility", "change", "var99", "radius", "daysPerYear"],
+  forecasts: [
+    "symbol",
+    "status",
+    "flags",
+    "day",
+    "volatility",
+    "change",
+    "var99",
+    "radius",
+    "daysPerYear",
+  ],
   today: ["symbol", "feed", "problem", "tickedAt", "low", "high", "last", "partial"],
 };
 
@@ -27,6 +37,7 @@ export class Board {
   /** The last answer: the service's time, its health, and when it last read Redis. */
   news = null;
   failures = 0;
+  #yesterday = "";
   #cursors = { forecasts: "", today: "" };
 
   get disconnected() {
@@ -50,17 +61,18 @@ export class Board {
   }
 
   row(symbol) {
-    const [forecast, today] = [this.forecasts.get(symbol), this.today.get(symbol)];
+    const forecast = this.forecasts.get(symbol);
+    const today = this.today.get(symbol);
     const feed = today && this.news.health.feeds.find(({ name }) => name === today.feed);
     return {
       symbol,
       forecast,
       today,
-      feed,
+      unread: !forecast && !this.news.swept_at,
       range: today?.low ? Math.log(today.high / today.low) : null,
       age: today?.tickedAt ? Math.max(this.news.now - today.tickedAt, 0) / 1000 : null,
-      // Two days on, a day has ended in every time zone. An event clock keeps its own date.
-      outdated: !feed?.event_clock && Date.parse(forecast?.day) + 2 * DAY_MS < this.news.now,
+      // A day before yesterday has ended in every time zone. An event clock keeps its own date.
+      outdated: !feed?.event_clock && forecast?.day != null && forecast.day < this.#yesterday,
     };
   }
 
@@ -78,8 +90,11 @@ export class Board {
       this.#cursors[name] = cursor;
     }
     if (listChanged) {
-      this.symbols = [...new Set([...this.forecasts.keys(), ...this.today.keys()])].sort(collator.compare);
+      this.symbols = [...new Set([...this.forecasts.keys(), ...this.today.keys()])].sort(
+        collator.compare,
+      );
     }
     this.news = news;
+    this.#yesterday = new Date(news.now - DAY_MS).toISOString().slice(0, 10);
   }
 }

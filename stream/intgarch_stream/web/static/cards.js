@@ -9,10 +9,18 @@ const { percent } = format;
 const ENOUGH_DAYS = 100;
 
 const figure = (name, help, value, small) =>
-  el("div", { title: help }, el("dt", {}, name), el("dd", { class: "big" }, value), el("dd", {}, small));
+  el(
+    "div",
+    { title: help },
+    el("dt", {}, name),
+    el("dd", { class: "big" }, value),
+    el("dd", {}, small),
+  );
 
 export function figures({ forecast, change }, { today, range }) {
-  const soFar = today?.low ? `${format.price(today.low)} – ${format.price(today.high)}` : "no tick yet";
+  const soFar = today?.low
+    ? `${format.price(today.low)} – ${format.price(today.high)}`
+    : "no tick yet";
   return [
     figure(
       "Volatility",
@@ -44,10 +52,25 @@ export function figures({ forecast, change }, { today, range }) {
 }
 
 export function scorecard({ scorecard: card }) {
-  const title = el("header", {}, el("h3", {}, "Scorecard"), card && el("span", { class: "aside" }, format.counted(card.days, "day")));
-  if (!card) return [title, el("p", {}, "Scoring starts with the first whole day after a forecast is published.")];
+  const title = el(
+    "header",
+    {},
+    el("h3", {}, "Scorecard"),
+    card && el("span", { class: "aside" }, format.counted(card.days, "day")),
+  );
+  if (!card)
+    return [
+      title,
+      el("p", {}, "Scoring starts with the first whole day after a forecast is published."),
+    ];
   const line = (name, value, beside) =>
-    el("tr", {}, el("th", { scope: "row" }, name), el("td", {}, value), el("td", { class: "beside" }, beside));
+    el(
+      "tr",
+      {},
+      el("th", { scope: "row" }, name),
+      el("td", {}, value),
+      el("td", { class: "beside" }, beside),
+    );
   return [
     title,
     el(
@@ -71,7 +94,12 @@ export function fit({ forecast: { params }, fit: window, persistence, bars, cale
   const order = [params.alpha, params.beta, params.gamma].map(({ length }) => length);
   const stored = `${format.counted(bars, "bar")} stored, calendar ${calendar}.`;
   return [
-    el("header", {}, el("h3", {}, window ? "Fit" : "Typical parameters"), el("span", { class: "aside" }, `Int-GARCH(${order})`)),
+    el(
+      "header",
+      {},
+      el("h3", {}, window ? "Fit" : "Typical parameters"),
+      el("span", { class: "aside" }, `Int-GARCH(${order})`),
+    ),
     facts([
       ["k", params.k.toFixed(3)],
       ["α", weights(params.alpha)],

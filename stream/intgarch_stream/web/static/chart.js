@@ -38,7 +38,9 @@ function dates(days, slot) {
 function pen(days, x, y, slot) {
   const runs = (value) => {
     const found = [[]];
-    days.forEach((day, at) => (value(day) == null ? found.push([]) : found.at(-1).push([at, value(day)])));
+    days.forEach((day, at) =>
+      value(day) == null ? found.push([]) : found.at(-1).push([at, value(day)]),
+    );
     return found.filter((run) => run.length);
   };
   const points = (run, sign) => {
@@ -48,16 +50,28 @@ function pen(days, x, y, slot) {
   };
   const path = (name, pieces) => svg("path", { class: name, d: pieces.join("") });
   return {
-    line: (name, value, sign = 1) => path(name, runs(value).map((run) => `M${points(run, sign).join("L")}`)),
+    line: (name, value, sign = 1) =>
+      path(
+        name,
+        runs(value).map((run) => `M${points(run, sign).join("L")}`),
+      ),
     band: (name, value) =>
-      path(name, runs(value).map((run) => `M${[...points(run, 1), ...points(run, -1).reverse()].join("L")}Z`)),
+      path(
+        name,
+        runs(value).map(
+          (run) => `M${[...points(run, 1), ...points(run, -1).reverse()].join("L")}Z`,
+        ),
+      ),
     bars(name, bounds) {
       const width = Math.min(Math.max(slot * 0.56, 0.7), 9);
-      const bar = ([at, [from, to]]) => `M${x(at) - width / 2},${y(from)}V${y(to)}h${width}V${y(from)}Z`;
+      const bar = ([at, [from, to]]) =>
+        `M${x(at) - width / 2},${y(from)}V${y(to)}h${width}V${y(from)}Z`;
       return path(name, runs(bounds).flat().map(bar));
     },
     dots: (name, value) =>
-      runs(value).flat().map(([at, each]) => svg("circle", { class: name, cx: x(at), cy: y(each), r: 3 })),
+      runs(value)
+        .flat()
+        .map(([at, each]) => svg("circle", { class: name, cx: x(at), cy: y(each), r: 3 })),
   };
 }
 
@@ -79,7 +93,10 @@ export class Chart {
     };
     node.addEventListener("pointermove", point);
     node.addEventListener("pointerdown", point);
-    node.addEventListener("pointerleave", ({ pointerType }) => pointerType === "touch" || this.#moveTo(null));
+    node.addEventListener(
+      "pointerleave",
+      ({ pointerType }) => pointerType === "touch" || this.#moveTo(null),
+    );
     node.addEventListener("blur", () => {
       this.#readout.removeAttribute("aria-live");
       this.#moveTo(null);
@@ -119,9 +136,21 @@ export class Chart {
     const picture = svg(
       "svg",
       { width, height, "aria-hidden": true },
-      svg("rect", { class: "coming", x: right - coming, y: MARGIN.top, width: coming, height: bottom - MARGIN.top }),
+      svg("rect", {
+        class: "coming",
+        x: right - coming,
+        y: MARGIN.top,
+        width: coming,
+        height: bottom - MARGIN.top,
+      }),
       levels(low, high, (bottom - MARGIN.top) / 24).flatMap(([value, label]) => [
-        svg("line", { class: value ? "level" : "level zero", x1: 0, x2: right, y1: crisp(value), y2: crisp(value) }),
+        svg("line", {
+          class: value ? "level" : "level zero",
+          x1: 0,
+          x2: right,
+          y1: crisp(value),
+          y2: crisp(value),
+        }),
         svg("text", { x: width, y: crisp(value) + 3.5, "text-anchor": "end" }, label),
       ]),
       dates(days, this.#slot)

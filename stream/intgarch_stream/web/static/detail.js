@@ -10,12 +10,19 @@ import { badges, conditions } from "./status.js";
 
 const PATIENCE_MS = 30_000;
 const RETRY_MS = 3000;
-const REASONS = { close: "at the close", refit: "after a refit", correction: "as a correction", load: "from loaded history" };
+const REASONS = {
+  close: "at the close",
+  refit: "after a refit",
+  correction: "as a correction",
+  load: "from loaded history",
+};
 
 export class Detail {
   #ranges = new Chart(byId("ranges"));
   #outcomes = new Chart(byId("outcomes"));
-  #period = choice("period", matchMedia("(max-width: 640px)").matches ? "60" : "120", () => this.#drawCharts());
+  #period = choice("period", matchMedia("(max-width: 640px)").matches ? "60" : "120", () =>
+    this.#drawCharts(),
+  );
   #row = null;
   /** `{symbol, forecast}`, the row that it answers, with `data` or else an `error`. */
   #loaded = null;
@@ -28,7 +35,9 @@ export class Detail {
   }
 
   get #data() {
-    return this.#row?.forecast?.day && this.#loaded?.symbol === this.#row.symbol ? this.#loaded.data : null;
+    return this.#row?.forecast?.day && this.#loaded?.symbol === this.#row.symbol
+      ? this.#loaded.data
+      : null;
   }
 
   // One request at a time, so that running down the table skips the symbols passed over.
@@ -38,7 +47,11 @@ export class Detail {
     if (this.#loading || !forecast?.day || (this.#loaded?.forecast === forecast && !retry)) return;
     this.#loading = true;
     try {
-      this.#loaded = { symbol, forecast, data: await getJson("ui/symbol", { symbol }, PATIENCE_MS) };
+      this.#loaded = {
+        symbol,
+        forecast,
+        data: await getJson("ui/symbol", { symbol }, PATIENCE_MS),
+      };
     } catch (failure) {
       const error = failure.refused ? failure.message : "The service does not answer.";
       this.#loaded = { symbol, forecast, error, retryAt: Date.now() + RETRY_MS };
@@ -57,7 +70,9 @@ export class Detail {
     fill(byId("provenance"), data && provenance(data.forecast));
     fill(
       byId("notes"),
-      notes.map(({ tone, label, meaning }) => el("p", { class: `banner ${tone}` }, el("strong", {}, label), " ", meaning)),
+      notes.map(({ tone, label, meaning }) =>
+        el("p", { class: `banner ${tone}` }, el("strong", {}, label), " ", meaning),
+      ),
     );
     explain(byId("no-detail"), data ? [] : this.#whyEmpty());
     byId("forecast").hidden = !data;
@@ -77,11 +92,24 @@ export class Detail {
 
   #whyEmpty() {
     const row = this.#row;
-    if (!row) return ["No symbol is open", "Choose one in the table to see its forecast, its past and its fit."];
-    if (!row.forecast && !row.today) return ["Not in the table", "No feed here reads this symbol, and Redis has no forecast for it."];
+    if (!row)
+      return [
+        "No symbol is open",
+        "Choose one in the table to see its forecast, its past and its fit.",
+      ];
+    if (row.unread) return ["Loading…"];
+    if (!row.forecast && !row.today)
+      return [
+        "Not in the table",
+        "No feed here reads this symbol, and Redis has no forecast for it.",
+      ];
     if (row.forecast?.status === "corrupt") return ["Nothing to show"];
     if (!row.forecast?.day) {
-      return ["No forecast yet", "The first comes once two days have closed. To have one now, load its history: ", el("code", {}, "intgarch load FILE")];
+      return [
+        "No forecast yet",
+        "The first comes once two days have closed. To have one now, load its history: ",
+        el("code", {}, "intgarch load FILE"),
+      ];
     }
     const failed = this.#loaded?.symbol === row.symbol && this.#loaded.error;
     return failed ? ["Its days could not be read", failed] : ["Loading…"];
@@ -90,5 +118,9 @@ export class Detail {
 
 function provenance({ day, as_of: asOf, reason, revision, published_at: at }) {
   const published = `published ${REASONS[reason]}, ${format.moment(at)}${revision ? `, revision ${revision}` : ""}`;
-  return [el("strong", {}, `For ${format.longDay(day)}`), ` · bars to ${format.shortDay(asOf)} · `, el("span", {}, published)];
+  return [
+    el("strong", {}, `For ${format.longDay(day)}`),
+    ` · bars to ${format.shortDay(asOf)} · `,
+    el("span", {}, published),
+  ];
 }

@@ -55,5 +55,7 @@ export const facts = (pairs) =>
   el(
     "dl",
     { class: "facts" },
-    pairs.filter(Boolean).map(([name, value]) => el("div", {}, el("dt", {}, name), el("dd", {}, value))),
+    pairs
+      .filter(Boolean)
+      .map(([name, value]) => el("div", {}, el("dt", {}, name), el("dd", {}, value))),
   );

@@ -9,7 +9,8 @@ export const count = (value) => whole.format(value);
 export const counted = (value, noun, plural = `${noun}s`) =>
   `${count(value)} ${value === 1 ? noun : plural}`;
 export const fixed = (value, digits) => value.toFixed(digits).replace("-", "−");
-export const percent = (value, digits = 2) => (value == null ? NONE : `${fixed(100 * value, digits)}%`);
+export const percent = (value, digits = 2) =>
+  value == null ? NONE : `${fixed(100 * value, digits)}%`;
 export const signed = (value, digits = 2) => (value > 0 ? "+" : "") + percent(value, digits);
 
 export function price(value) {

@@ -18,21 +18,34 @@ function stateOf(feed) {
   if (feed.role === "starting") return ["warn", "starting"];
   if (feed.problem) return ["bad", feed.role === "stopped" ? "stopped" : "disconnected"];
   if (feed.role === "standby") return ["quiet", "standby"];
-  if (feed.silent_seconds > SILENT_SECONDS) return ["warn", `silent for ${format.age(feed.silent_seconds)}`];
+  if (feed.silent_seconds > SILENT_SECONDS)
+    return ["warn", `silent for ${format.age(feed.silent_seconds)}`];
   const rate = feed.ticks_per_second;
   if (!feed.market_open && !rate) return ["quiet", "market closed"];
   return ["good", rate >= 1.5 ? `${format.count(rate)} ticks/s` : "connected"];
 }
 
 const pill = (name, [tone, text]) =>
-  el("span", { class: "pill" }, el("span", { class: `state ${tone}` }, name), el("span", { class: `says ${tone}` }, text));
+  el(
+    "span",
+    { class: "pill" },
+    el("span", { class: `state ${tone}` }, name),
+    el("span", { class: `says ${tone}` }, text),
+  );
 
-const banner = (tone, title, text) => el("p", { class: `banner ${tone}` }, el("strong", {}, title), " ", text);
+const banner = (tone, title, text) =>
+  el("p", { class: `banner ${tone}` }, el("strong", {}, title), " ", text);
 
 function banners({ news, disconnected }) {
   if (disconnected) {
     const frozen = news ? `The figures below are from ${format.clock(news.now)}. ` : "";
-    return [banner("bad", "The service does not answer.", `${frozen}This page keeps trying, and needs no reload.`)];
+    return [
+      banner(
+        "bad",
+        "The service does not answer.",
+        `${frozen}This page keeps trying, and needs no reload.`,
+      ),
+    ];
   }
   if (!news) return [];
   const redis = news.health.redis_problem ?? news.problem;
@@ -43,6 +56,9 @@ function banners({ news, disconnected }) {
   ].slice(0, MOST_BANNERS);
 }
 
+const rejection = (reason) =>
+  reason === "held" ? "Held until confirmed" : `Rejected: ${reason.replaceAll("_", " ")}`;
+
 function feedReport(feed) {
   const rejects = Object.entries(feed.rejects).sort(([, a], [, b]) => b - a);
   return el(
@@ -50,13 +66,14 @@ function feedReport(feed) {
     {},
     pill(feed.name, stateOf(feed)),
     feed.problem && el("p", {}, feed.problem),
-    feed.role === "standby" && el("p", {}, "Another instance reads this feed, and knows today’s ranges and ticks."),
+    feed.role === "standby" &&
+      el("p", {}, "Another instance reads this feed, and knows today’s ranges and ticks."),
     facts([
       ["Venue", feed.venue],
       ["Calendar", `${feed.calendar}${feed.event_clock ? ", event clock" : ""}`],
       ["Ticks", format.count(feed.ticks)],
       ["Reconnects", format.count(feed.reconnects)],
-      ...rejects.map(([reason, count]) => [`Rejected: ${reason.replaceAll("_", " ")}`, format.count(count)]),
+      ...rejects.map(([reason, count]) => [rejection(reason), format.count(count)]),
     ]),
   );
 }
@@ -80,7 +97,10 @@ export function showHealth(board) {
   ];
   // Where they do not all fit, those in trouble must be the ones in view.
   const rank = ([, [tone]]) => Math.min(WORST_FIRST.indexOf(tone), 2);
-  fill(byId("health"), [...parts].sort((a, b) => rank(a) - rank(b)).map((part) => pill(...part)));
+  fill(
+    byId("health"),
+    [...parts].sort((a, b) => rank(a) - rank(b)).map((part) => pill(...part)),
+  );
   fill(byId("link"), behind && !problem ? "Reading Redis…" : `Updated ${format.clock(news.now)}`);
   fill(
     byId("health-report"),

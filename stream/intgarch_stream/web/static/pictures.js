@@ -11,10 +11,15 @@ export function daysOf({ days, forecast }, count) {
 
 export function ranges(days) {
   const published = (day) => day.published?.volatility;
-  const bounds = (partial) => (day) => (day.low != null && day.partial === partial ? [day.low, day.high] : null);
+  const bounds = (partial) => (day) =>
+    day.low != null && day.partial === partial ? [day.low, day.high] : null;
   return {
     days,
-    values: (day) => [day.low, day.high, ...[day.fitted, published(day)].flatMap((each) => (each ? [each, -each] : []))],
+    values: (day) => [
+      day.low,
+      day.high,
+      ...[day.fitted, published(day)].flatMap((each) => (each ? [each, -each] : [])),
+    ],
     shapes: (pen) => [
       pen.band("fitted", (day) => day.fitted),
       pen.bars("range", bounds(false)),
@@ -25,7 +30,10 @@ export function ranges(days) {
       pen.line("published", published, -1),
     ],
     readout: (day) => [
-      day.low != null && ["Interval return", `${format.signed(day.low)} to ${format.signed(day.high)}`],
+      day.low != null && [
+        "Interval return",
+        `${format.signed(day.low)} to ${format.signed(day.high)}`,
+      ],
       ["Published", day.published ? format.percent(published(day)) : "none"],
       day.low != null && ["Today’s fit, in-sample", format.percent(day.fitted)],
       day.partial && ["Partial day", "a lower bound"],
@@ -36,12 +44,15 @@ export function ranges(days) {
 
 // As in the scorecard, a return counts only if it is surely one whole day's.
 const outcome = (day) => (day.published && day.span === 1 && !day.partial ? day.change : null);
-const breached = (day, level) => outcome(day) != null && -day.change > day.published[`var_${level}`];
+const breached = (day, level) =>
+  outcome(day) != null && -day.change > day.published[`var_${level}`];
 
 export function outcomes(allDays) {
   const first = allDays.findIndex((day) => outcome(day) != null);
   if (first < 0) {
-    return { empty: "No forecast published in this period has met a whole day yet. Each close adds one." };
+    return {
+      empty: "No forecast published in this period has met a whole day yet. Each close adds one.",
+    };
   }
   const figure = (name) => (day) => day.published?.[name];
   const [sigma, var95, var99] = ["return_volatility", "var_95", "var_99"].map(figure);
@@ -66,6 +77,10 @@ export function outcomes(allDays) {
 
 export function breachCount(days) {
   const scored = days.filter((day) => outcome(day) != null);
-  const [mild, severe] = [95, 99].map((level) => scored.filter((day) => breached(day, level)).length);
-  return scored.length ? `${format.counted(scored.length, "day")}: ${mild} past VaR 95, ${severe} past VaR 99` : "";
+  const [mild, severe] = [95, 99].map(
+    (level) => scored.filter((day) => breached(day, level)).length,
+  );
+  return scored.length
+    ? `${format.counted(scored.length, "day")}: ${mild} past VaR 95, ${severe} past VaR 99`
+    : "";
 }

@@ -4,22 +4,61 @@ import { el } from "./dom.js";
 
 const KNOWN = {
   error: ["bad", "Error"],
-  corrupt: ["bad", "Corrupt", "The stored forecast cannot be read. A refit or the next close will replace it."],
-  stale: ["warn", "Stale", "The last day ended with no bar, so this forecast repeats an older one."],
-  outdated: ["warn", "Out of date", "The day of this forecast has passed, and no newer one has been published."],
-  suspected_split: ["warn", "Split?", "A recent jump looks like a split, and inflates the volatility. If it was one, record it with intgarch split."],
-  history_lost: ["warn", "History lost", "Redis lost older bars. Load a backup before the next refit."],
-  partial_day: ["warn", "Partial day", "The feed covered only part of one of the last two days, so its range is a lower bound."],
+  corrupt: [
+    "bad",
+    "Corrupt",
+    "The stored forecast cannot be read. A refit or the next close will replace it.",
+  ],
+  stale: [
+    "warn",
+    "Stale",
+    "The last day ended with no bar, so this forecast repeats an older one.",
+  ],
+  outdated: [
+    "warn",
+    "Out of date",
+    "The day of this forecast has passed, and no newer one has been published.",
+  ],
+  suspected_split: [
+    "warn",
+    "Split?",
+    "A recent jump looks like a split, and inflates the volatility. If it was one, record it with intgarch split.",
+  ],
+  history_lost: [
+    "warn",
+    "History lost",
+    "Redis lost older bars. Load a backup before the next refit.",
+  ],
+  partial_day: [
+    "warn",
+    "Partial day",
+    "The feed covered only part of one of the last two days, so its range is a lower bound.",
+  ],
   gap: ["warn", "Gap", "One or more trading days before the last bar have no bar."],
-  no_close: ["quiet", "No close", "The last bar has no close, so the return volatility comes from the ranges alone."],
-  warming_up: ["info", "Warming up", "Typical parameters stand in until there are enough days to fit, or history is loaded."],
+  capped_fit: [
+    "warn",
+    "Capped fit",
+    "The fit’s persistence was held at its cap just below 1, so a shock fades very slowly.",
+  ],
+  no_close: [
+    "quiet",
+    "No close",
+    "The last bar has no close, so the return volatility comes from the ranges alone.",
+  ],
+  warming_up: [
+    "info",
+    "Warming up",
+    "Typical parameters stand in until there are enough days to fit, or history is loaded.",
+  ],
+  unread: ["quiet", "Reading…"],
   no_forecast: ["quiet", "No forecast"],
 };
 const SEVERITY = { bad: 3, warn: 2, info: 1, quiet: 0.5 };
 
 /** All that is worth saying of a row, the most serious first. Empty if all is well. */
-export function conditions({ forecast, today, outdated }) {
-  const status = forecast?.status ?? "no_forecast";
+export function conditions({ forecast, today, outdated, unread }) {
+  const status = forecast?.status ?? (unread ? "unread" : "no_forecast");
+  if (status === "ok" && !forecast.flags.length && !today?.problem && !outdated) return [];
   const names = [today?.problem && "error", outdated && "outdated", status !== "ok" && status];
   return [...names, ...(forecast?.flags ?? [])]
     .filter(Boolean)
@@ -38,7 +77,11 @@ export function badges(row, most = Infinity) {
   if (!all.length) return [el("span", { class: "state good" }, "OK")];
   const rest = all.slice(most).map(({ label }) => label);
   return [
-    ...all.slice(0, most).map(({ tone, label, meaning }) => el("span", { class: `badge ${tone}`, title: meaning }, label)),
+    ...all
+      .slice(0, most)
+      .map(({ tone, label, meaning }) =>
+        el("span", { class: `badge ${tone}`, title: meaning }, label),
+      ),
     rest.length > 0 && el("span", { class: "more", title: rest.join(", ") }, `+${rest.length}`),
   ];
 }

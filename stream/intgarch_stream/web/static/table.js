@@ -36,9 +36,12 @@ const COLUMNS = [
   {
     name: "range",
     title: "Range today",
-    help: "From low to high so far. The mark is the forecast radius k·h, about a whole day’s range",
+    help: "From low to high so far, with ≥ if the feed missed part of the day. The mark is the forecast radius k·h, about a whole day’s range",
     value: ({ range }) => range,
-    show: (row) => [meter(row), el("span", {}, format.percent(row.range))],
+    show: (row) => [
+      meter(row),
+      el("span", {}, (row.today?.partial ? "≥" : "") + format.percent(row.range)),
+    ],
   },
   {
     name: "day",
@@ -63,7 +66,11 @@ function meter({ range, forecast }) {
   const width = Math.min(Math.max(share * METER.expected, 2), METER.width).toFixed(1);
   return svg(
     "svg",
-    { class: share > 1 ? "meter over" : "meter", viewBox: `0 0 ${METER.width} 10`, "aria-hidden": true },
+    {
+      class: share > 1 ? "meter over" : "meter",
+      viewBox: `0 0 ${METER.width} 10`,
+      "aria-hidden": true,
+    },
     svg("rect", { class: "track", y: 3, width: METER.width, height: 4, rx: 2 }),
     svg("rect", { class: "level", y: 3, width, height: 4, rx: 2 }),
     svg("rect", { class: "mark", x: METER.expected - 0.5, width: 1, height: 10 }),
@@ -96,7 +103,10 @@ export class Table {
   show(rows, view) {
     const { column, sign } = this.#sort;
     if (column.value) {
-      const keyed = rows.map((row) => [sign * (column.value(row, view.annual) ?? sign * Infinity), row]);
+      const keyed = rows.map((row) => [
+        sign * (column.value(row, view.annual) ?? sign * Infinity),
+        row,
+      ]);
       rows = keyed.sort(([a], [b]) => (a > b) - (a < b)).map(([, row]) => row);
     } else if (sign < 0) {
       rows.reverse();
@@ -145,7 +155,14 @@ export class Table {
     const [grid, height] = [this.#grid, this.#rowHeight];
     const at = this.rows.findIndex(({ symbol }) => symbol === this.#view.selected);
     const page = Math.max(Math.floor(grid.clientHeight / height) - 1, 1);
-    const steps = { ArrowDown: 1, ArrowUp: -1, PageDown: page, PageUp: -page, Home: -Infinity, End: Infinity };
+    const steps = {
+      ArrowDown: 1,
+      ArrowUp: -1,
+      PageDown: page,
+      PageUp: -page,
+      Home: -Infinity,
+      End: Infinity,
+    };
     if (event.key === "Enter") return onOpen(this.rows[Math.max(at, 0)].symbol);
     if (!(event.key in steps)) return;
     event.preventDefault();
@@ -159,13 +176,17 @@ export class Table {
     const [grid, height] = [this.#grid, this.#rowHeight];
     this.#body.style.height = `${this.rows.length * height}px`;
     const first = Math.max(Math.floor(grid.scrollTop / height) - SPARE_ROWS, 0);
-    const inView = this.rows.slice(first, first + Math.ceil(grid.clientHeight / height) + 2 * SPARE_ROWS);
+    const inView = this.rows.slice(
+      first,
+      first + Math.ceil(grid.clientHeight / height) + 2 * SPARE_ROWS,
+    );
     const nodes = inView.map((row, at) => this.#rowNode(row, first + at, height));
     this.#drawn = new Map(nodes.map((node) => [node.dataset.symbol, node]));
     // A row that stays is not moved, or a click on it could be lost.
     for (const node of [...this.#body.children]) if (!nodes.includes(node)) node.remove();
     nodes.forEach((node, at) => {
-      if (this.#body.children[at] !== node) this.#body.insertBefore(node, this.#body.children[at] ?? null);
+      if (this.#body.children[at] !== node)
+        this.#body.insertBefore(node, this.#body.children[at] ?? null);
     });
     grid.setAttribute("aria-activedescendant", this.#drawn.get(this.#view.selected)?.id ?? "");
   }
