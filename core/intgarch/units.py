@@ -1,6 +1,6 @@
 """Times are whole nanoseconds since 1970 in UTC, so that no stamp is rounded across a boundary."""
 
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 
 SECOND = 10**9
 MINUTE = 60 * SECOND
@@ -17,3 +17,8 @@ def to_nanoseconds(moment: datetime) -> int:
 
 def to_datetime(time: int) -> datetime:
     return _EPOCH + timedelta(microseconds=time // 1000)
+
+
+def day_number(day: date) -> int:
+    """Days since 1970, as numpy and polars count them."""
+    return day.toordinal() - _EPOCH.toordinal()

@@ -11,6 +11,10 @@ class AccessError(StoreError):
     """Redis refuses this user or password."""
 
 
+class WrongTypeError(StoreError):
+    """One key holds another type than it should. Redis itself is well."""
+
+
 class LeaseLostError(IntGarchError):
     """Another service has taken over the feed."""
 

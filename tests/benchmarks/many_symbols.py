@@ -106,6 +106,7 @@ async def run(folder, count, days, refit=False):
                 )
                 if refit:
                     published = calls(server, "publish")
+                    assert datetime.now(UTC) < due, "the closes took until the refit was due"
                     await eventually(lambda: calls(server, "publish") > published)
                     probe.longest, start = 0, time.perf_counter()
                     await eventually(lambda: calls(server, "publish") >= published + count, 400)

@@ -10,9 +10,10 @@ from intgarch.bars import Bars
 HEADER = ("symbol", "day", "low", "high", "close", "partial")
 
 
-def write_bars(bars: Iterable[Bars], stream: TextIO) -> None:
+def write_bars(bars: Iterable[Bars], stream: TextIO, *, header: bool = True) -> None:
     writer = csv.writer(stream, lineterminator="\n")
-    writer.writerow(HEADER)
+    if header:
+        writer.writerow(HEADER)
     for each in bars:
         columns = each.day, each.low, each.high, each.close, each.partial
         writer.writerows(

@@ -27,6 +27,9 @@ _ADDITIONS = re.compile(
 # A trade's size goes by `s` too, and a row's number by `index`.
 _SMALL_NUMBER = re.compile(r"\d{1,3}|\d*\.\d+")
 
+UNNAMED = "stdin"
+"""The symbol of a series that has neither a column nor a file to be named by."""
+
 
 def symbol_in_name(name: str) -> str:
     """The symbol in a file's name, the same for each of the files that an archive cuts it into.
@@ -48,7 +51,7 @@ class Naming:
         self._column = layout.details.get("symbol")
         if self._column is None and self._labels_are_symbols():
             self._column = layout.details["label"]
-        self._default = "stdin" if file_name is None else symbol_in_name(file_name)
+        self._default = UNNAMED if file_name is None else symbol_in_name(file_name)
         self.only: str | None = None
         """The one symbol whose rows to keep."""
         self.instead: str | None = None

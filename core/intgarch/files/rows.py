@@ -18,11 +18,11 @@ from intgarch.files.quotes import StandingQuotes
 from intgarch.files.skipped import Skipped
 from intgarch.files.tables.base import Wanted, column
 from intgarch.files.tables.sources import Source
+from intgarch.ticks import HIGHEST_PRICE, LOWEST_PRICE
 
 log = logging.getLogger(__name__)
 
 # Wider than any market's prices, and narrow enough that no ratio of two overflows.
-LOWEST_PRICE, HIGHEST_PRICE = 1e-18, 1e18
 
 _COLUMNS_SURVEYED = 50
 _KEPT_AS_TEXT = ("partial", "conditions", "correction", "board")

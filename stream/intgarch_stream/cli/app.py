@@ -1,18 +1,33 @@
 """The `intgarch` command. Each subcommand imports what it needs when it runs, to start quickly."""
 
-import importlib
+import io
 import logging
 import os
-import pkgutil
 import sys
 from importlib.metadata import version
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from intgarch.errors import InputError, IntGarchError
 from intgarch_stream import logs
-from intgarch_stream.cli import commands
+from intgarch_stream.cli.commands import (
+    backtest,
+    bars,
+    check,
+    demo,
+    export,
+    fit,
+    get,
+    load,
+    refit,
+    replay,
+    report,
+    run,
+    simulate,
+    split,
+    watch,
+)
 
 log = logging.getLogger(__name__)
 
@@ -24,13 +39,28 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
-for _module in pkgutil.iter_modules(commands.__path__):
-    try:
-        app.command()(
-            getattr(importlib.import_module(f"{commands.__name__}.{_module.name}"), _module.name)
-        )
-    except Exception as _error:
-        print(f"cannot load {_module.name}: {_error!r}", file=sys.stderr)
+_PANELS: dict[str, list[Any]] = {
+    "The service": [demo.demo, run.run, check.check],
+    "Forecasts and bars in Redis": [
+        get.get,
+        watch.watch,
+        load.load,
+        replay.replay,
+        refit.refit,
+        split.split,
+        export.export,
+    ],
+    "Files, with no Redis": [
+        bars.bars,
+        fit.fit,
+        backtest.backtest,
+        report.report,
+        simulate.simulate,
+    ],
+}
+for _panel, _commands in _PANELS.items():
+    for _command in _commands:
+        app.command(rich_help_panel=_panel)(_command)
 
 
 def _show_version(wanted: bool) -> None:
@@ -50,6 +80,8 @@ def _options(
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
+        sys.stdout.reconfigure(encoding="utf-8")  # so that any symbol survives a pipe or a file
     try:
         app()
     except IntGarchError as error:

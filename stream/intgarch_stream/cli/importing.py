@@ -7,8 +7,10 @@ from pathlib import Path
 
 from intgarch.bars import Bars
 from intgarch.calendars import Calendar, get_calendar
-from intgarch.files import ReadOptions, read_many
-from intgarch_stream.cli.output import progress
+from intgarch.errors import InputError
+from intgarch.files import ReadOptions
+from intgarch.files.naming import UNNAMED
+from intgarch_stream.cli.file_options import read_files
 from intgarch_stream.config.rules import calendar_of
 from intgarch_stream.config.schema import Config
 from intgarch_stream.feeds import make_venue
@@ -32,12 +34,12 @@ async def known_calendars(config: Config, store: Store) -> dict[str, Calendar]:
     return calendars
 
 
-def read_files(
+def read_to_store(
     paths: Sequence[Path], options: ReadOptions, known: dict[str, Calendar], *, keep_open_day: bool
 ) -> list[Bars]:
-    size = sum(path.stat().st_size for path in paths if path.is_file())
-    with progress("Reading", size or None) as advance:
-        series = read_many(paths, replace(options, calendar_of=known.get, progress=advance))
+    series = read_files(paths, replace(options, calendar_of=known.get))
+    if options.symbol is None and any(bars.symbol == UNNAMED for bars in series):
+        raise InputError("Standard input has no symbol column. Name its symbol with --symbol.")
     now = time.time_ns()
     saved = max(saved_at(path, now) for path in paths)
     return [vetted(bars, now, saved, keep_open_day=keep_open_day) for bars in series]

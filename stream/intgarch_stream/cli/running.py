@@ -43,7 +43,9 @@ async def _cancelled_by_signals(main: Coroutine[Any, Any, None]) -> None:
         if not task.cancelling():
             task.cancel()
 
-    for number in _SIGNALS:
+    # A closed terminal must not leave the embedded server behind, unless nohup asks for that.
+    hangs_up = signal.getsignal(signal.SIGHUP) != signal.SIG_IGN
+    for number in (*_SIGNALS, signal.SIGHUP) if hangs_up else _SIGNALS:
         asyncio.get_running_loop().add_signal_handler(number, stop)
     try:
         await task

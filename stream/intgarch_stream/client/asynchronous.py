@@ -10,10 +10,9 @@ from intgarch.symbols import check_symbol
 from intgarch_stream.client.inbox import Inbox
 from intgarch_stream.client.positions import checked_position
 from intgarch_stream.config.schema import EmbeddedConfig
-from intgarch_stream.errors import RecordError
+from intgarch_stream.errors import RecordError, WrongTypeError
 from intgarch_stream.message import Forecast, decode_forecast
 from intgarch_stream.store.connection import raising
-from intgarch_stream.store.refusals import WrongTypeError
 from intgarch_stream.store.store import Store
 
 log = logging.getLogger(__name__)

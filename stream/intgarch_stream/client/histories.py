@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from intgarch_stream.client.positions import END, START, Step, steps_after
+from intgarch_stream.errors import WrongTypeError
 from intgarch_stream.store.connection import Command, raising
-from intgarch_stream.store.refusals import WrongTypeError
 from intgarch_stream.store.store import Store
 
 log = logging.getLogger(__name__)

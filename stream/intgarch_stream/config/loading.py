@@ -152,7 +152,8 @@ def _check(config: Config) -> None:
             f"refit.order: [p, q, w] needs p and q from 1, and w from 0, up to {_HIGHEST_ORDER}."
         )
     try:
-        next(CronSim(refit.schedule, datetime.now(UTC)))
+        if refit.schedule is not None:
+            next(CronSim(refit.schedule, datetime.now(UTC)))
     except (CronSimError, StopIteration) as error:
         raise InputError(
             f"refit.schedule: {str(error) or 'It never comes'}. Write five cron fields, in UTC and "

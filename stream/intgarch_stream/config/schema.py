@@ -86,7 +86,7 @@ class FeedConfig(Section, frozen=True):
 
 
 class RefitConfig(Section, frozen=True):
-    schedule: str = "15 0 * * *"
+    schedule: str | None = "15 0 * * *"
     window: Annotated[int, Meta(ge=30)] = 2000
     min_days: Annotated[int, Meta(ge=30)] = 250
     order: tuple[int, int, int] = (1, 1, 1)

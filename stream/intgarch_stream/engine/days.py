@@ -15,7 +15,7 @@ from intgarch_stream.skips import Skips
 LATE_DAYS = 31
 """How far back a late tick can correct a day, and how many missed days are announced as stale."""
 MAX_OWED = 200_000
-"""Closings held for Redis, over all symbols. Past it, a symbol's oldest is dropped and counted."""
+"""Closings held for Redis, over all symbols. Past it a symbol loses one, a bar last of all."""
 
 
 class Days:
@@ -121,4 +121,5 @@ class Days:
         track.changed = True
         self.owing.add(symbol)
         if len(track.outbox) > max(MAX_OWED // len(self.tracks), 2):
-            self._skips.add("overflow", (symbol, str(track.outbox.pop(min(track.outbox)).day)))
+            least = min(track.outbox.values(), key=lambda each: (each.tally is not None, each.day))
+            self._skips.add("overflow", (symbol, str(track.outbox.pop(least.day).day)))

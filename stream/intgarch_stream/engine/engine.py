@@ -4,28 +4,31 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from datetime import date
 
-from intgarch.bars import Bar
 from intgarch.calendars import Calendar, TradingDay
 from intgarch.errors import InputError
 from intgarch.guard import Guard, Print
 from intgarch.symbols import check_symbol
-from intgarch.units import DAY, HOUR, MINUTE, SECOND
+from intgarch.ticks import (
+    AUCTION_SEQUENCE,
+    AUCTION_WINDOW,
+    EARLIEST_TIME,
+    GRACE,
+    HIGHEST_PRICE,
+    LATE_START_SHARE,
+    LATEST_TIME,
+    LOWEST_PRICE,
+)
+from intgarch.units import DAY, MINUTE, SECOND
 from intgarch_stream.engine.days import LATE_DAYS, Days
-from intgarch_stream.engine.tally import Tally
-from intgarch_stream.engine.track import HIGHEST_PRICE, LOWEST_PRICE, Track, TrackCheckpoint
+from intgarch_stream.engine.track import Track, TrackCheckpoint
 from intgarch_stream.skips import Skips
 
-EARLIEST_TIME, LATEST_TIME = 3652 * DAY, 84_006 * DAY  # the years 1980 and 2200
 CLOCK_SKEW = 5 * SECOND
 """How far ahead of the wall clock a stamp may be."""
 LONGEST_LEAP = 10 * DAY
 """A tick that would move the event clock further than this waits for a second one."""
 
 _OVERTAKING = 5 * MINUTE
-_AUCTION_WINDOW = HOUR
-_AFTER_EVERY_SEQUENCE = 2**63 - 1
-# No recording starts on the stroke of its first day.
-_LATE_START_SHARE = 0.1
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,7 +37,7 @@ class Rules:
 
     calendar: Calendar
     event_clock: bool = False
-    grace: int = 5 * SECOND
+    grace: int = GRACE
     guard: bool = False
     outage_tolerance: int = 0
     max_symbols: int = 0
@@ -96,11 +99,11 @@ class Engine:
     def closing_print(self, symbol: str, price: float, time: int) -> None:
         """Take the closing auction's trade, which is the day's close though stamped after it."""
         if EARLIEST_TIME <= time < LATEST_TIME:
-            ending = self.rules.calendar.day_at(time - _AUCTION_WINDOW)
+            ending = self.rules.calendar.day_at(time - AUCTION_WINDOW)
             if ending.end <= time:
                 time = ending.end - 1
         self.ticks += 1
-        self._examine(symbol, Print(price, time, _AFTER_EVERY_SEQUENCE), trusted=True)
+        self._examine(symbol, Print(price, time, AUCTION_SEQUENCE), trusted=True)
 
     def cancel(self, symbol: str, price: float) -> None:
         """The venue took back a trade. If it set the low or the high, the day needs repair."""
@@ -178,32 +181,6 @@ class Engine:
             for held in saved.held:
                 self._review(symbol, held)
 
-    def repairs_needed(self) -> list[tuple[str, date, int]]:
-        """Each open day that a candle could now make whole, with the ticket for `repair`."""
-        return [
-            (symbol, day, track.doubts)
-            for symbol, track in self._tracks.items()
-            if track.blind_since is None and (track.partial or track.cancelled)
-            for day in track.partial | (track.tallies.keys() if track.cancelled else set())
-            if not self.days.has_closed(day)
-        ]
-
-    def repair(self, symbol: str, candle: Bar, ticket: int) -> None:
-        """Widen an open day to the venue's candle so far, asked for after `ticket` was issued."""
-        track = self._tracks[symbol]
-        if self.days.has_closed(candle.day):
-            return
-        # With no stamp of its own, the candle's close yields to any tick.
-        blank = Tally(candle.day, candle.low, candle.high, candle.close or candle.low, 0, 0)
-        tally = track.tallies.setdefault(candle.day, blank)
-        low = tally.close if tally.low in track.cancelled else tally.low
-        high = tally.close if tally.high in track.cancelled else tally.high
-        tally.low, tally.high = min(low, candle.low), max(high, candle.high)
-        track.changed = True
-        if ticket == track.doubts and track.blind_since is None and not candle.partial:
-            track.partial.discard(candle.day)
-            track.cancelled.clear()
-
     # The slow lane
 
     def _examine(self, symbol: str, tick: Print, trusted: bool = False) -> None:
@@ -244,7 +221,7 @@ class Engine:
     def _follow_event(self, symbol: str, tick: Print, trusted: bool) -> None:
         if self.days.open is None:
             first = self.days.open = self.rules.calendar.day_at(tick.time)
-            late = int(_LATE_START_SHARE * (first.end - first.start))
+            late = int(LATE_START_SHARE * (first.end - first.start))
             self.days.mark_missed(self._tracks, first.start, tick.time, late)
         if self._blind and tick.time <= self._event_time:
             # The feed replays, so nothing was missed: of this symbol at least.

@@ -6,10 +6,8 @@ from datetime import date
 from msgspec import Struct
 
 from intgarch.guard import Guard, Print
+from intgarch.ticks import HIGHEST_PRICE, LOWEST_PRICE
 from intgarch_stream.engine.tally import Closing, Tally
-
-# Wider than any market's prices, and narrow enough that no ratio of two overflows.
-LOWEST_PRICE, HIGHEST_PRICE = 1e-18, 1e18
 
 _NO_TALLY = Tally(date.min, 0.0, 0.0, 0.0, 0, 0)
 

@@ -11,7 +11,6 @@ from intgarch.bars import Bar
 from intgarch.calendars import Calendar
 from intgarch.errors import InputError
 from intgarch_stream.config.schema import FeedConfig
-from intgarch_stream.engine import Engine
 
 _KEYS_OF_EVERY_VENUE = frozenset(
     {"venue", "name", "symbols", "history"}
@@ -66,7 +65,7 @@ class History(ABC):
     async def close(self) -> None: ...
 
 
-class Venue(ABC):
+class Venue:
     """One kind of feed: its defaults, and its candles if it has any.
 
     Making one does no I/O, and raises an `InputError` naming the key if the config cannot work.
@@ -92,12 +91,8 @@ class Venue(ABC):
                 raise InputError(f"{key}: the {config.venue} venue does not take it. Remove it.")
         self.check_config()
 
-    def check_config(self) -> None:  # noqa: B027
+    def check_config(self) -> None:
         """Raise an `InputError` that starts with the key, as in `url: ...`, for a bad value."""
-
-    @abstractmethod
-    async def read(self, engine: Engine, health: FeedHealth) -> None:
-        """Feed the engine until cancelled, or raise a `FatalFeedError` that gives the remedy."""
 
     def history(self) -> History | None:
         """Called once, inside the event loop."""

@@ -3,8 +3,7 @@
 import re
 
 from intgarch.errors import InputError
-from intgarch_stream.engine import Engine
-from intgarch_stream.feeds.base import FeedHealth, Venue
+from intgarch_stream.feeds.base import Venue
 from intgarch_stream.feeds.ticks import check_fields
 from intgarch_stream.redaction import redact
 
@@ -87,9 +86,6 @@ class Kafka(Venue):
             if setting in _WHY_REFUSED and value.lower() != _FIXED.get(setting):
                 raise InputError(f"client.{name}: {_WHY_REFUSED[setting]}. Remove it.")
         _check_with_librdkafka(config.client)
-
-    async def read(self, engine: Engine, health: FeedHealth) -> None:
-        raise TypeError("A topic needs an engine for each partition, which `KafkaFeed` gives it.")
 
 
 def _check_with_librdkafka(settings: dict[str, str]) -> None:

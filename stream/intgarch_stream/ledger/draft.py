@@ -11,6 +11,7 @@ from intgarch import forecaster
 from intgarch.bars import Bar, Bars
 from intgarch.calendars import Calendar, get_calendar
 from intgarch.scorecard import score
+from intgarch.units import day_number
 from intgarch_stream.ledger import rows as stored
 from intgarch_stream.ledger.record import Publication, Record, forecast_of
 from intgarch_stream.ledger.rows import ROW, Rows, Source
@@ -67,7 +68,7 @@ class Draft:
         """A copy of the day's row. A day after the last is known to have none without a read."""
         if self.record.state is None or day > self.record.state.bar.day:
             return None
-        found = self.rows[self.rows["day"] == stored.day_number(day)]
+        found = self.rows[self.rows["day"] == day_number(day)]
         return found[0] if len(found) else None
 
     def put(self, row: Rows) -> None:

@@ -77,14 +77,18 @@ def corrupt(symbol: str, cause: str) -> RecordError:
     )
 
 
+def status_of(record: Record) -> Status:
+    assert record.state is not None and record.published is not None
+    if record.published.day > get_calendar(record.calendar).day_after(record.state.bar.day).day:
+        return "stale"
+    return "warming_up" if record.fit is None else "ok"
+
+
 def forecast_of(symbol: str, record: Record) -> Forecast:
     """The message is a function of the record, so it can be made again if Redis loses it."""
     state, published, calendar = record.state, record.published, get_calendar(record.calendar)
     assert state is not None and published is not None
     view, bar = outlook(state, record.fit), state.bar
-    status: Status = "warming_up" if record.fit is None else "ok"
-    if published.day > calendar.day_after(bar.day).day:
-        status = "stale"
     annualize = math.sqrt(calendar.days_per_year)
     figures = view.volatility, view.return_volatility, *view.return_volatility_over.values()
     if not all(
@@ -101,7 +105,7 @@ def forecast_of(symbol: str, record: Record) -> Forecast:
         revision=published.revision,
         reason=published.reason,
         published_at=published.at,
-        status=status,
+        status=status_of(record),
         flags=(*view.flags, "history_lost") if state.count > record.bars else view.flags,
         volatility=view.volatility,
         volatility_annualized=view.volatility * annualize,

@@ -3,7 +3,6 @@
 import math
 import struct
 from collections.abc import Sequence
-from datetime import date
 from enum import IntEnum
 from typing import Any
 
@@ -12,6 +11,7 @@ from numpy.typing import NDArray
 
 from intgarch.bars import Bar, Bars
 from intgarch.calendars import Calendar
+from intgarch.units import day_number
 
 Rows = NDArray[Any]
 
@@ -29,7 +29,6 @@ ROW = np.dtype(
 PRICES = ("low", "high", "close")
 
 _PACKED_ROW = struct.Struct("<idddqB?")
-_EPOCH = date(1970, 1, 1).toordinal()
 
 
 class Source(IntEnum):
@@ -38,10 +37,6 @@ class Source(IntEnum):
     TICKS = 0
     FILE = 1
     VENUE = 2
-
-
-def day_number(day: date) -> int:
-    return day.toordinal() - _EPOCH
 
 
 def pack(bar: Bar, source: Source, close_time: int = 0) -> bytes:

@@ -5,8 +5,9 @@ from datetime import date
 
 from intgarch.bars import Bar
 from intgarch.errors import InputError
+from intgarch.units import day_number
 from intgarch_stream.ledger.draft import Draft
-from intgarch_stream.ledger.rows import PRICES, Rows, day_number
+from intgarch_stream.ledger.rows import PRICES, Rows
 
 
 def record_split(draft: Draft, day: date, ratio: float) -> None:

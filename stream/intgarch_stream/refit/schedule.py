@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import math
 from collections.abc import Callable, Iterable
 
 from cronsim import CronSim
@@ -18,7 +19,9 @@ _POLL_SECONDS = 0.25
 _RETRY_SECONDS = 1
 
 
-def next_refit(schedule: str, after: int) -> int:
+def next_refit(schedule: str | None, after: int) -> float:
+    if schedule is None:
+        return math.inf
     return to_nanoseconds(next(CronSim(schedule, to_datetime(after))))
 
 

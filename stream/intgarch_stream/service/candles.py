@@ -9,6 +9,7 @@ from functools import partial
 from intgarch.errors import IntGarchError
 from intgarch.units import SECOND
 from intgarch_stream.engine import Engine
+from intgarch_stream.engine.repairs import repair, repairs_needed
 from intgarch_stream.errors import FeedError, StoreError
 from intgarch_stream.feeds.base import History
 from intgarch_stream.ledger import edits
@@ -140,7 +141,7 @@ class Candles:
         repairs = _Timetable(self._context.clock)
         while True:
             needed: dict[str, list[tuple[date, int]]] = {}
-            for symbol, day, ticket in self._engine.repairs_needed():
+            for symbol, day, ticket in repairs_needed(self._engine.days):
                 needed.setdefault(symbol, []).append((day, ticket))
             # Time for the venue's candle to take in the last of the trades that were missed.
             await asyncio.sleep(self._history.lag_seconds if needed else _LOOK_SECONDS)
@@ -159,7 +160,7 @@ class Candles:
             return False
         if candle is None or candle.day != day or not 0 < candle.low <= candle.high < float("inf"):
             return False
-        self._engine.repair(symbol, candle, ticket)
+        repair(self._engine.days, symbol, candle, ticket)
         return not candle.partial
 
     def _warn(self, text: str) -> None:

@@ -11,11 +11,13 @@ from intgarch_stream.engine import Rules
 from intgarch_stream.errors import AccessError, StoreError
 from intgarch_stream.feeds.base import Venue
 from intgarch_stream.feeds.kafka import Kafka
+from intgarch_stream.feeds.websocket import WebSocketVenue
 from intgarch_stream.refit.pool import WorkerPool
 from intgarch_stream.refit.refitter import Refitter
 from intgarch_stream.refit.schedule import RefitSchedule
 from intgarch_stream.service.context import Context
-from intgarch_stream.service.feed import Feed, SocketFeed
+from intgarch_stream.service.feed import Feed
+from intgarch_stream.service.socket_feed import SocketFeed
 from intgarch_stream.service.watchman import Watchman
 from intgarch_stream.store.store import Store
 from intgarch_stream.store.writer import Writer
@@ -69,8 +71,9 @@ class Service:
 
 
 def _make_feed(context: Context, venue: Venue, rules: Rules) -> Feed:
-    if not isinstance(venue, Kafka):
+    if isinstance(venue, WebSocketVenue):
         return SocketFeed(context, venue, rules)
+    assert isinstance(venue, Kafka)
     from intgarch_stream.service.kafka.feed import KafkaFeed  # needs the `kafka` extra
 
     return KafkaFeed(context, venue, rules)

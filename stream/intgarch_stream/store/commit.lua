@@ -9,10 +9,18 @@ if type(found) == 'table' or (found and redis.sha1hex(found) or '') ~= expected 
 if redis.pcall('STRLEN', bars) ~= tonumber(old_size) then
   return 'its bars are not as long as its record says'
 end
-if message ~= '' then
-  if redis.acl_check_cmd and not redis.acl_check_cmd('PUBLISH', forecast, '') then
-    return redis.error_reply('NOPERM this user may not publish to ' .. forecast)
+local writes = {
+  {'SET', record},
+  {rewrite == '1' and 'SET' or 'APPEND', bars},
+  {'SET', forecast},
+  {'PUBLISH', forecast},
+}
+for _, write in ipairs(writes) do
+  if redis.acl_check_cmd and not redis.acl_check_cmd(write[1], write[2], '') then
+    return redis.error_reply('NOPERM this user may not ' .. write[1] .. ' ' .. write[2])
   end
+end
+if message ~= '' then
   local added = redis.pcall('XADD', history, 'MAXLEN', '~', cap, id, 'json', message)
   if type(added) == 'table' then
     local repeated = added.err:find('equal or smaller')

@@ -15,9 +15,8 @@ from redis.asyncio.retry import Retry
 from redis.asyncio.sentinel import Sentinel
 from redis.backoff import NoBackoff
 
-from intgarch_stream.errors import StoreError
 from intgarch_stream.store.address import Address
-from intgarch_stream.store.refusals import FAILURES, WrongTypeError, explain
+from intgarch_stream.store.refusals import FAILURES, explain
 
 Command = Sequence[Any]
 
@@ -37,8 +36,6 @@ class Connection:
 
     def __init__(self, address: Address) -> None:
         self.address = address
-        self.error: str | None = None
-        """Why the last request failed, until one succeeds."""
         self.timeout = 10.0
         """Seconds to wait for an answer. Set it before the first request."""
         self._places = asyncio.Semaphore(_MOST_AT_ONCE)
@@ -62,7 +59,9 @@ class Connection:
     async def pipeline(self, commands: Sequence[Command]) -> list[Any]:
         """Each command's reply or, where Redis refused just that one, a `StoreError`."""
         replies = await self._send(commands)
-        return [self._refusal(each) if isinstance(each, Exception) else each for each in replies]
+        return [
+            explain(self.address, each) if isinstance(each, Exception) else each for each in replies
+        ]
 
     async def run(self, script: Script, calls: Sequence[Command]) -> list[Any]:
         """A `pipeline` of one script's calls, each being its key count, keys and arguments."""
@@ -73,7 +72,9 @@ class Connection:
             again = await self._send([("EVAL", script.source, *calls[at]) for at in unknown])
             for at, reply in zip(unknown, again, strict=True):
                 replies[at] = reply
-        return [self._refusal(each) if isinstance(each, Exception) else each for each in replies]
+        return [
+            explain(self.address, each) if isinstance(each, Exception) else each for each in replies
+        ]
 
     @contextlib.asynccontextmanager
     async def pubsub(self) -> AsyncIterator[Any]:
@@ -105,22 +106,20 @@ class Connection:
         try:
             yield
         except FAILURES as error:
-            raise self._refusal(error) from None
+            raise explain(self.address, error) from None
 
     async def _send(self, commands: Sequence[Command]) -> list[Any]:
         if not commands:
             return []
-        with self.translating_errors():
+        with self.translating_errors(), _honouring_cancellation():
             async with self._places:
                 try:
-                    replies = await self._exchange(commands)
+                    return await self._exchange(commands)
                 except (exceptions.ConnectionError, exceptions.TimeoutError):
                     if self._sentinel is None:
                         raise
                     # redis-py's own retry would go to the old master. This one asks the Sentinels.
-                    replies = await self._exchange(commands)
-        self.error = None
-        return replies
+                    return await self._exchange(commands)
 
     async def _exchange(self, commands: Sequence[Command]) -> list[Any]:
         pipeline = (await self.client()).pipeline(transaction=False)
@@ -168,17 +167,24 @@ class Connection:
             return master
         return self.address.hosts[0]
 
-    def _refusal(self, error: Exception) -> StoreError:
-        refusal = explain(self.address, error)
-        if not isinstance(refusal, WrongTypeError):
-            self.error = str(refusal)
-        return refusal
-
 
 def raising(reply: Any) -> Any:
     if isinstance(reply, Exception):
         raise reply
     return reply
+
+
+@contextlib.contextmanager
+def _honouring_cancellation() -> Iterator[None]:
+    """Before Python 3.12, the `wait_for` in redis-py can swallow a cancellation."""
+    task = asyncio.current_task()
+    assert task is not None
+    requests = task.cancelling()
+    try:
+        yield
+    finally:
+        if task.cancelling() > requests:
+            raise asyncio.CancelledError
 
 
 async def _is_cluster_node(client: Redis) -> bool:

@@ -5,7 +5,7 @@ import re
 from redis import exceptions
 from redis.asyncio.sentinel import MasterNotFoundError
 
-from intgarch_stream.errors import AccessError, StoreError
+from intgarch_stream.errors import AccessError, StoreError, WrongTypeError
 from intgarch_stream.redaction import redact
 from intgarch_stream.store.address import Address
 
@@ -14,10 +14,6 @@ FAILURES = (exceptions.RedisError, exceptions.RedisClusterException, OSError)
 # Redis 7.0 gives a plain error for what an ACL denies inside a script.
 _DENIED = re.compile(r"NOPERM|ACL failure|user executing the script")
 _UNTRUSTED = re.compile(r"certificate verify failed: ([^(]*)")
-
-
-class WrongTypeError(StoreError):
-    """One key holds another type than it should. Redis itself is well."""
 
 
 def explain(address: Address, error: Exception) -> StoreError:

@@ -1,29 +1,14 @@
 """Opening the store, and reading its public keys."""
 
-import asyncio
 from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager
-from typing import Any
 
 from intgarch_stream.config.schema import RedisConfig
-from intgarch_stream.errors import StoreError
+from intgarch_stream.errors import WrongTypeError
 from intgarch_stream.store.address import parse_address
-from intgarch_stream.store.connection import Command, Connection, raising
+from intgarch_stream.store.connection import Connection, raising
 from intgarch_stream.store.embedded import EmbeddedServer
 from intgarch_stream.store.keys import Keys
-
-
-class _Cancellable(Connection):
-    async def _send(self, commands: Sequence[Command]) -> list[Any]:
-        # Before Python 3.12, the `wait_for` in redis-py can swallow a cancellation.
-        task = asyncio.current_task()
-        assert task is not None
-        requests = task.cancelling()
-        try:
-            return await super()._send(commands)
-        finally:
-            if task.cancelling() > requests:
-                raise asyncio.CancelledError
 
 
 class Store:
@@ -31,7 +16,7 @@ class Store:
 
     def __init__(self, url: str, prefix: str, embedded: EmbeddedServer | None = None) -> None:
         self.url = url
-        self.redis = _Cancellable(parse_address(url))
+        self.redis = Connection(parse_address(url))
         self.keys = Keys(prefix)
         self.embedded = embedded
 
@@ -44,7 +29,7 @@ class Store:
         commands = [("GET", self.keys.forecast(symbol)) for symbol in symbols]
         # A key of another type reads as an empty message, which is corrupt for its symbol alone.
         return [
-            b"" if isinstance(reply, StoreError) and "WRONGTYPE" in str(reply) else raising(reply)
+            b"" if isinstance(reply, WrongTypeError) else raising(reply)
             for reply in await self.redis.pipeline(commands)
         ]
 

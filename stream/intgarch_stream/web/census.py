@@ -4,10 +4,9 @@ import asyncio
 from collections import Counter
 from dataclasses import dataclass, field
 
-from intgarch.calendars import Calendar
 from intgarch.units import SECOND
 from intgarch_stream.engine import Engine
-from intgarch_stream.ledger.record import Record
+from intgarch_stream.ledger.record import Record, status_of
 from intgarch_stream.store.writer import Writer
 from intgarch_stream.web.health import Pulse
 from intgarch_stream.web.reading import slices
@@ -35,7 +34,7 @@ async def take_census(pulse: Pulse, writer: Writer) -> Census:
         for some in slices(list(engine.days.tracks), _SYMBOLS_PER_SLICE):
             await asyncio.sleep(0)
             for symbol in some:
-                census.statuses[_status(writer.record(symbol), engine.days.calendar)] += 1
+                census.statuses[_status(writer.record(symbol))] += 1
                 if tally := engine.days.tracks[symbol].latest():
                     newest = max(newest, tally.time)
     # Out of hours, ticks may come that are not kept, and the newest kept one only grows old.
@@ -53,9 +52,5 @@ def _overdue_seconds(engine: Engine) -> float:
     return max(engine.now() - days.calendar.day_from(oldest).end - engine.rules.grace, 0) / SECOND
 
 
-def _status(record: Record | None, calendar: Calendar) -> str:
-    if record is None or record.state is None or record.published is None:
-        return "no_forecast"
-    if record.published.day > calendar.day_after(record.state.bar.day).day:
-        return "stale"
-    return "warming_up" if record.fit is None else "ok"
+def _status(record: Record | None) -> str:
+    return status_of(record) if record is not None and record.published else "no_forecast"

@@ -7,8 +7,9 @@ from msgspec import Struct
 
 from intgarch.units import SECOND
 from intgarch_stream.redaction import redact
-from intgarch_stream.service.feed import Feed, Role, SocketFeed
+from intgarch_stream.service.feed import Feed, Role
 from intgarch_stream.service.service import Service
+from intgarch_stream.service.socket_feed import SocketFeed
 
 _SAMPLE_SECONDS = 0.25
 _RATE_SECONDS = 2

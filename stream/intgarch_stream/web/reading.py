@@ -5,11 +5,10 @@ from collections.abc import AsyncIterator, Iterator, Sequence
 from datetime import date
 from typing import Any, NamedTuple
 
-from intgarch_stream.errors import RecordError, StoreError
+from intgarch_stream.errors import RecordError, StoreError, WrongTypeError
 from intgarch_stream.feeds.pacing import Limiter
 from intgarch_stream.message import Forecast, decode_forecast, stream_id
 from intgarch_stream.store.connection import Command, raising
-from intgarch_stream.store.refusals import WrongTypeError
 from intgarch_stream.store.store import Store
 
 # A slice takes a millisecond or two, so however many ask, most of the time is left to the feeds.

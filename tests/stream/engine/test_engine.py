@@ -10,6 +10,7 @@ from intgarch.bars import Bar
 from intgarch.calendars import get_calendar
 from intgarch.units import DAY, HOUR, MINUTE, SECOND
 from intgarch_stream.engine import Closing, Engine, Rules, TrackCheckpoint, days
+from intgarch_stream.engine.repairs import repair, repairs_needed
 from intgarch_stream.skips import Skips
 from tests.support.loopback import Clock
 
@@ -301,10 +302,10 @@ class TestCoverage:
     def test_a_candle_makes_the_day_whole_unless_more_was_missed_since(self, cut_again):
         engine = wall_engine(start=MONDAY + HOUR)
         trade(engine, 10, MONDAY + 2 * HOUR)
-        [(symbol, day, ticket)] = engine.repairs_needed()
+        [(symbol, day, ticket)] = repairs_needed(engine.days)
         if cut_again:
             engine.missed(["A"], MONDAY + 2 * HOUR, MONDAY + 2 * HOUR)
-        engine.repair(symbol, Bar(day, 8, 13, 9), ticket)
+        repair(engine.days, symbol, Bar(day, 8, 13, 9), ticket)
         pass_time(engine, TUESDAY + MINUTE)
         assert closed(engine) == [(2, 8, 13, 10, cut_again)]
 
@@ -313,8 +314,8 @@ class TestCoverage:
         for price, hour in [(10, 1), (19, 2), (11, 3)]:
             trade(engine, price, MONDAY + hour * HOUR)
         engine.cancel("A", 19)
-        [(symbol, day, ticket)] = engine.repairs_needed()
-        engine.repair(symbol, Bar(day, 10, 12, 11), ticket)
+        [(symbol, day, ticket)] = repairs_needed(engine.days)
+        repair(engine.days, symbol, Bar(day, 10, 12, 11), ticket)
         pass_time(engine, TUESDAY + MINUTE)
         assert closed(engine) == [(2, 10, 12, 11, False)]
 

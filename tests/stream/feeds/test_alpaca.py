@@ -2,6 +2,7 @@ from datetime import date
 
 import pytest
 
+from intgarch_stream.engine.repairs import repair, repairs_needed
 from intgarch_stream.errors import FatalFeedError
 from tests.support.exchanges import rfc_3339
 from tests.support.loopback import history_of, reading
@@ -97,9 +98,9 @@ async def test_a_low_that_is_taken_back_is_undone(market, amendment, low):
         await feed.took(3)
         feed.engine.advance()
         await market.send([{"S": "MSFT", "z": "C", "t": rfc_3339(market.clock.now), **amendment}])
-        await feed.until(feed.engine.repairs_needed)
-        [(symbol, day, ticket)] = feed.engine.repairs_needed()
+        await feed.until(lambda: repairs_needed(feed.engine.days))
+        [(symbol, day, ticket)] = repairs_needed(feed.engine.days)
         market.daily["MSFT"][TODAY] = (409, 410, low, 410)
         candle = await history.day_so_far(symbol, feed.engine.rules.calendar, day)
-        feed.engine.repair(symbol, candle, ticket)
-        assert (feed.bar("MSFT"), feed.engine.repairs_needed()) == ((low, 410, 410), [])
+        repair(feed.engine.days, symbol, candle, ticket)
+        assert (feed.bar("MSFT"), repairs_needed(feed.engine.days)) == ((low, 410, 410), [])

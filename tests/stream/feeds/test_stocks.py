@@ -5,6 +5,7 @@ from datetime import date
 import pytest
 
 from intgarch.errors import InputError
+from intgarch_stream.engine.repairs import repair, repairs_needed
 from intgarch_stream.errors import FatalFeedError
 from intgarch_stream.feeds import make_venue
 from tests.support.loopback import history_of, reading
@@ -109,10 +110,10 @@ async def test_a_cut_across_the_days_high_is_repaired_from_the_daily_bar(market,
     market.daily["MSFT"][TODAY] = (410, 415.5, 408, 411.5)
     market.cut()
     await feed.connected(reconnects=1)
-    [(symbol, day, ticket)] = feed.engine.repairs_needed()
+    [(symbol, day, ticket)] = repairs_needed(feed.engine.days)
     async with history_of(feed.venue.config, market.clock) as history:
         candle = await history.day_so_far(symbol, feed.engine.rules.calendar, day)
-    feed.engine.repair(symbol, candle, ticket)
+    repair(feed.engine.days, symbol, candle, ticket)
     await market.trade("15:00", 411.25)
     assert await close_day(feed, market, 5) == (408, 415.5, 411.25, False)
 

@@ -13,6 +13,7 @@ from intgarch.errors import IntGarchError
 from intgarch.files import write_bars
 from intgarch.units import DAY, HOUR, MINUTE, SECOND, to_nanoseconds
 from intgarch_stream.config.schema import Config
+from intgarch_stream.engine.repairs import repairs_needed
 from intgarch_stream.service.service import Service
 from intgarch_stream.store.records import read_bars
 from tests.support.exchanges import CoinbaseExchange
@@ -90,7 +91,7 @@ class TestWithCandles:
             await self.trade(coinbase, service, PRICE + 3, lost=True)
             await eventually(lambda: feed.health.reconnects and feed.health.connected)
             await self.trade(coinbase, service, PRICE + 1)
-            await eventually(lambda: not feed.keepers[0].engine.repairs_needed())
+            await eventually(lambda: not repairs_needed(feed.keepers[0].engine.days))
             clock.now = MIDNIGHT + DAY + 5 * SECOND
             message = await published(server, as_of=str(TODAY))
         assert (message["reason"], message["flags"]) == ("close", [])

@@ -164,6 +164,14 @@ class TestTrouble:
         with pytest.raises(RecordError, match="checksum"):
             await book.refitter.refit("ABC")
 
+    @pytest.mark.parametrize("rule", ["-append", "-set", "-xadd", "resetchannels"])
+    async def test_a_user_who_may_make_only_some_of_the_writes_makes_none(self, book, server, rule):
+        before = dump(server.client)
+        server.client.execute_command("ACL SETUSER default", rule)
+        with pytest.raises(StoreError, match="refused access"):
+            await book.close(*BARS.bar(300)[:4])
+        assert dump(server.client) == before
+
     async def test_a_full_redis_takes_no_part_of_a_change_and_all_of_it_later(self, book, server):
         before = dump(server.client)
         server.client.config_set("maxmemory", 1)

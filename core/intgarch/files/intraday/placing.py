@@ -16,17 +16,18 @@ from intgarch.errors import InputError
 from intgarch.files.cells.zones import to_utc
 from intgarch.files.intraday.sales import eligible
 from intgarch.files.rows import PriceFile
-from intgarch.units import DAY, HOUR, to_datetime
+from intgarch.ticks import (
+    AUCTION_SEQUENCE,
+    AUCTION_WINDOW,
+    EARLIEST_TIME,
+    LATE_START_SHARE,
+    LATEST_TIME,
+)
+from intgarch.units import DAY, day_number, to_datetime
 
 log = logging.getLogger(__name__)
 
-EARLIEST_TIME, LATEST_TIME = 3652 * DAY, 84_006 * DAY  # the years 1980 and 2200
-AUCTION_SEQUENCE = 2**63 - 1
-_AUCTION_WINDOW = HOUR
-# No recording starts on the stroke of its first day.
-_LATE_START_SHARE = 0.1
 _LINE_BITS = 40
-_EPOCH = date(1970, 1, 1)
 _UTC_DAYS = ("24/7", "weekdays")
 
 
@@ -73,7 +74,7 @@ class Placer:
         time = self.first_times[calendar]
         first = calendar.day_at(time)
         missed = (time - first.start) / (first.end - first.start)
-        return first.day if missed > _LATE_START_SHARE else None
+        return first.day if missed > LATE_START_SHARE else None
 
     def _by_calendar(self, rows: pl.DataFrame) -> Iterator[tuple[Calendar, pl.DataFrame]]:
         groups: dict[Calendar, list[str]] = {}
@@ -94,7 +95,7 @@ class Placer:
         starts, ends = np.array([(each.start, each.end) for each in days]).T
         if "auction" in rows.columns:
             auction = rows["auction"].to_numpy()
-            bell = ends[np.searchsorted(ends, time - _AUCTION_WINDOW, "right")]
+            bell = ends[np.searchsorted(ends, time - AUCTION_WINDOW, "right")]
             time = np.where(auction & (bell <= time), bell - 1, time)
             sequence = pl.when("auction").then(AUCTION_SEQUENCE).otherwise("sequence")
             rows = rows.with_columns(time=time, sequence=sequence).drop("auction")
@@ -103,10 +104,6 @@ class Placer:
         at = np.searchsorted(ends, time, "right")
         rows, outside = rows.with_columns(day=numbers[at]), pl.Series(time < starts[at])
         return file.skipped.without(rows, outside, f"outside the hours of {calendar.name}")
-
-
-def day_number(day: date) -> int:
-    return (day - _EPOCH).days
 
 
 def _direction(wall: pl.Series) -> int:

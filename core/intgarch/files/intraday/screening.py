@@ -9,12 +9,10 @@ import polars as pl
 from numpy.typing import NDArray
 
 from intgarch.bars import Floats
-from intgarch.files.intraday.placing import AUCTION_SEQUENCE, Placer, day_number
+from intgarch.files.intraday.placing import Placer
 from intgarch.guard import Guard, Print
-from intgarch.units import SECOND
-
-GRACE = 5 * SECOND
-"""How long after its end a day is closed, and the prints still held are settled."""
+from intgarch.ticks import AUCTION_SEQUENCE, GRACE
+from intgarch.units import day_number
 
 _IN_TIME_ORDER = attrgetter("time", "sequence", "price")
 _Integers = NDArray[np.int64]

@@ -1,6 +1,5 @@
 """`intgarch bars`: what the reader makes of some files."""
 
-import io
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -22,6 +21,4 @@ def bars(
     """Print the daily bars in price files as CSV, oldest first."""
     from intgarch.files.export import write_bars
 
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(encoding="utf-8")
     write_bars(read_files(files, options), sys.stdout)

@@ -1,3 +1,5 @@
+"""`intgarch check`: whether the config can work."""
+
 from intgarch_stream.cli.output import print_table
 from intgarch_stream.cli.settings import DEFAULT_CONFIG, ConfigOption, RedisOption, settings
 

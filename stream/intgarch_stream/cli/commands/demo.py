@@ -1,3 +1,5 @@
+"""`intgarch demo`: the service on a simulated market."""
+
 from typing import Annotated
 
 import typer

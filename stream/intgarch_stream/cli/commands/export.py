@@ -1,4 +1,5 @@
-import io
+"""`intgarch export`: the stored bars as CSV."""
+
 import sys
 
 from intgarch_stream.cli.running import run_to_end
@@ -25,7 +26,5 @@ async def _export(config: Config, named: list[str] | None) -> None:
         write_bars([], sys.stdout)
         for symbol in symbols:
             with failures:
-                text = io.StringIO()
-                write_bars([await read_bars(store, symbol)], text)
-                sys.stdout.write(text.getvalue().partition("\n")[2])
+                write_bars([await read_bars(store, symbol)], sys.stdout, header=False)
     failures.exit_if_any()

@@ -1,3 +1,5 @@
+"""`intgarch get`: the latest forecasts."""
+
 import logging
 from typing import Annotated
 

@@ -1,3 +1,5 @@
+"""`intgarch load`: daily history into Redis."""
+
 import logging
 from functools import partial
 from pathlib import Path
@@ -30,7 +32,7 @@ def load(
 
 async def _load(config: Config, files: list[Path], options: ReadOptions) -> None:
     from intgarch_stream.cli.forecast_table import print_forecasts
-    from intgarch_stream.cli.importing import known_calendars, read_files
+    from intgarch_stream.cli.importing import known_calendars, read_to_store
     from intgarch_stream.cli.output import progress
     from intgarch_stream.cli.stored import Failures
     from intgarch_stream.ledger import edits
@@ -44,7 +46,7 @@ async def _load(config: Config, files: list[Path], options: ReadOptions) -> None
         calendars = await known_calendars(config, store)
         for file in files:
             with failures:
-                series = read_files([file], options, calendars, keep_open_day=False)
+                series = read_to_store([file], options, calendars, keep_open_day=False)
                 with progress("Storing", len(series)) as advance:
                     for bars in series:
                         with failures:
@@ -53,7 +55,7 @@ async def _load(config: Config, files: list[Path], options: ReadOptions) -> None
                             calendars[bars.symbol] = bars.calendar
                             if change and change.forecast:
                                 forecasts[bars.symbol] = change.forecast
-                            news = "stored" if change else "all stored already"
+                            news = "stored" if change else "nothing new"
                             log.info("%s: %d bars, %s.", bars.symbol, len(bars), news)
                         advance(1)
     print_forecasts(list(forecasts.values()))

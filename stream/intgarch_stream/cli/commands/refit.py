@@ -1,3 +1,5 @@
+"""`intgarch refit`: one recalibration of the stored symbols."""
+
 import logging
 
 from intgarch_stream.cli.running import run_to_end

@@ -1,3 +1,5 @@
+"""`intgarch replay`: recorded prices, closed day by day into Redis."""
+
 import logging
 from pathlib import Path
 from typing import Annotated
@@ -30,7 +32,7 @@ def replay(
 
 async def _replay(config: Config, files: list[Path], options: ReadOptions) -> None:
     from intgarch_stream.cli.forecast_table import print_forecasts
-    from intgarch_stream.cli.importing import known_calendars, read_files
+    from intgarch_stream.cli.importing import known_calendars, read_to_store
     from intgarch_stream.cli.output import progress
     from intgarch_stream.cli.stored import Failures
     from intgarch_stream.refit.refitter import Refitter
@@ -42,7 +44,7 @@ async def _replay(config: Config, files: list[Path], options: ReadOptions) -> No
     async with open_store(config.redis) as store:
         refitter = Refitter(Writer(store), config.refit)
         calendars = await known_calendars(config, store)
-        series = read_files(files, options, calendars, keep_open_day=True)
+        series = read_to_store(files, options, calendars, keep_open_day=True)
         with progress("Replaying", sum(map(len, series))) as advance:
             for bars in series:
                 with failures:

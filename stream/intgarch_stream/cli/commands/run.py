@@ -1,3 +1,5 @@
+"""`intgarch run`: the service."""
+
 from enum import StrEnum
 from typing import Annotated
 

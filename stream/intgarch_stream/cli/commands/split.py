@@ -1,3 +1,5 @@
+"""`intgarch split`: recording a split."""
+
 import logging
 import re
 from datetime import date
@@ -60,7 +62,7 @@ async def _split(config: Config, symbol: str, day: date, ratio: float) -> None:
             symbol, edit, always=True
         )
         bars = await read_bars(store, symbol)
-    at = int((bars.day < day).sum())
+    at = sum(each < day for each in bars.day.tolist())
     if 0 < at < len(bars):
         # A ratio that is near but wrong, 5:1 for 4:1, shows only here.
         move = (bars.low[at] + bars.high[at]) / (bars.low[at - 1] + bars.high[at - 1]) - 1

@@ -1,3 +1,5 @@
+"""`intgarch watch`: forecasts as they are published."""
+
 import logging
 from typing import Annotated
 

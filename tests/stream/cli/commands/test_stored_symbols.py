@@ -50,7 +50,7 @@ def test_load_is_safe_to_repeat_and_export_then_load_gives_the_same_bars(
 ):
     file = data / "formats" / "yfinance_3header_multi.csv"
     run("load", file)
-    assert "all stored already" in run("load", file).stderr
+    assert "nothing new" in run("load", file).stderr
     assert [message["reason"] for message in history(server.client, "TSLA")] == ["load"]
     text = run("export").stdout
     assert text.startswith("symbol,day,low,high,close")
@@ -69,6 +69,7 @@ def test_a_file_that_fails_stores_nothing_and_the_next_is_still_loaded(run, serv
     )
     done = run("load", "bad.csv", "absent.csv", saved(tmp_path, made_bars(5)), code=2)
     assert "bad.csv" in done.stderr and "absent.csv" in done.stderr
+    assert "--symbol" in run("load", "-", input="day,low,high\n2026-01-01,1,2\n", code=2).stderr
     assert server.client.smembers("intgarch:symbols") == {b"ABC"}
 
 

@@ -1,0 +1,103 @@
+"""A WebSocket feed, read by whichever service holds its lease."""
+
+import asyncio
+import logging
+
+from intgarch_stream.engine import Engine
+from intgarch_stream.errors import LeaseLostError, StoreError
+from intgarch_stream.feeds.websocket import WebSocketVenue
+from intgarch_stream.service.candles import Candles
+from intgarch_stream.service.feed import Feed
+from intgarch_stream.service.keeper import Keeper
+from intgarch_stream.store.lease import Checkpoint, Lease
+
+log = logging.getLogger(__name__)
+
+_TIME_TO_SAVE_SECONDS = 8
+
+
+class SocketFeed(Feed):
+    venue: WebSocketVenue
+    _candles: Candles | None = None
+
+    def reload_history(self, symbol: str) -> None:
+        super().reload_history(symbol)
+        if self._candles is not None:
+            self._candles.request(symbol)
+
+    async def _run(self) -> None:
+        config = self._context.config
+        while True:
+            lease = Lease(self._context.store, self.name)
+            checkpoint = await lease.wait_and_take(config.redis.lease, self._note_wait)
+            self._context.note_write(f"lease of {self.name}", None)
+            keeper = self._start_keeper(lease, checkpoint)
+            if self.role == "standby":
+                log.info("%s: taking over.", self.name)
+            self.role = "active"
+            try:
+                await self._hold_unless_cancelled(keeper)
+            except* LeaseLostError:
+                log.warning("%s: another service has taken over.", self.name)
+            finally:
+                await self._finish_keeper(keeper)
+
+    def _note_wait(self, error: StoreError | None) -> None:
+        self._context.note_write(f"lease of {self.name}", error)
+        if error is None and self.role != "standby":
+            self.role = "standby"
+            log.info("%s: on standby, as another service holds a feed of this name.", self.name)
+
+    async def _hold_unless_cancelled(self, keeper: Keeper) -> None:
+        """A task group that fails while being cancelled drops the cancellation; this keeps it."""
+        holding = asyncio.create_task(self._hold(keeper))
+        try:
+            await asyncio.wait([holding])
+        except asyncio.CancelledError:
+            holding.cancel()
+            await asyncio.gather(holding, return_exceptions=True)
+            raise
+        holding.result()
+
+    async def _hold(self, keeper: Keeper) -> None:
+        engine, history = keeper.engine, self.venue.history()
+        if engine.rules.event_clock:
+            engine.interrupt(engine.days.tracks, engine.now())
+        try:
+            async with asyncio.TaskGroup() as tasks:
+                tasks.create_task(self.venue.read(engine, self.health))
+                loading = tasks.create_task(self._load_history())
+                tasks.create_task(keeper.run(first=loading))
+                tasks.create_task(self._reload_history_when_lost())
+                if history is not None:
+                    refused = self.health.refused_symbols
+                    self._candles = Candles(self._context, engine, history, refused)
+                    await loading
+                    await self._candles.run(self.venue.recheck_seconds)
+        finally:
+            self._candles = None
+            if history is not None:
+                await history.close()
+
+    def _start_keeper(self, lease: Lease, checkpoint: Checkpoint) -> Keeper:
+        engine = Engine(self.venue.config.symbols, self.rules, self.skips, self._context.clock)
+        keeper = Keeper(self._context, engine, lease)
+        keeper.restore(checkpoint)
+        self.keepers.append(keeper)
+        return keeper
+
+    async def _finish_keeper(self, keeper: Keeper) -> None:
+        try:
+            async with asyncio.timeout(_TIME_TO_SAVE_SECONDS):
+                await keeper.finish()
+        except (StoreError, TimeoutError) as error:
+            log.error(
+                "%s: the ticks since the last checkpoint could not be saved; the next start will "
+                "repair or flag their days. %s",
+                self.name,
+                error,
+            )
+        except LeaseLostError:
+            pass
+        finally:
+            self._drop_keeper(keeper)

@@ -1,0 +1,109 @@
+"""The reference names all that the code has and no more, and the manual's links lead somewhere."""
+
+import inspect
+import re
+import subprocess
+import sys
+from typing import get_args
+
+import msgspec
+import pytest
+import typer
+import yaml
+
+from intgarch import forecaster
+from intgarch_stream import message
+from intgarch_stream.cli.app import app
+from intgarch_stream.config import schema
+from intgarch_stream.ledger import record
+from tests.support.manual import ROOT, example
+from tests.support.messages import publish
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+REFERENCE = (ROOT / "docs" / "reference.md").read_text()
+
+
+def table(first_title, number=0):
+    found = re.findall(rf"^\| {first_title} \|.*\n.*\n((?:\|.*\n)+)", REFERENCE, re.M)
+    return [[cell.strip() for cell in row.split("|")[1:-1]] for row in found[number].splitlines()]
+
+
+def code_in(cell):
+    return re.findall(r"`([^`]+)`", cell)
+
+
+def names_in(rows):
+    return {name for row in rows for name in code_in(row[0])}
+
+
+def test_commands_and_their_options():
+    groups = {row[0]: row[1] for row in table("Group")}
+    listed = {
+        code_in(command)[0].split()[0]: set(
+            code_in(re.sub("[A-Z]+", lambda m: groups[m[0]], flags))
+        )
+        for command, flags, _ in table("Command")
+    }
+    assert listed == {
+        name: {flag for each in command.params for flag in each.opts if flag.startswith("--")}
+        for name, command in typer.main.get_command(app).commands.items()
+    }
+
+
+def test_config_keys_and_their_defaults():
+    def flat(section, prefix=""):
+        for name, value in msgspec.structs.asdict(section).items():
+            if isinstance(value, schema.Section):
+                yield from flat(value, f"{prefix}{name}.")
+            elif name != "feeds":
+                yield prefix + name, f"{value:g}s" if isinstance(value, schema.Seconds) else value
+
+    listed = {
+        code_in(key)[0]: yaml.safe_load(code_in(default)[0]) for key, default, _ in table("Key")
+    }
+    assert listed == msgspec.json.decode(msgspec.json.encode(dict(flat(schema.Config(())))))
+    assert names_in(table("Key", 1)) == set(schema.FeedConfig.__struct_fields__)
+    assert set(code_in(table("Key", 1)[0][2])) == set(get_args(schema.VenueName))
+
+
+def test_message_fields_and_their_values():
+    assert names_in(table("Field")) == set(message.Forecast.__struct_fields__)
+    meanings = {row[0]: set(code_in(row[1])) for row in table("Field")}
+    assert meanings["`reason`"] == set(get_args(message.Reason))
+    assert meanings["`status`"] == set(get_args(message.Status))
+    source = inspect.getsource(forecaster) + inspect.getsource(record)
+    assert names_in(table("Flag")) == set(re.findall(r'flags(?:\.append\(|, )"(\w+)"', source))
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        file = page.parent / target if target else page
+        assert file.exists(), target
+        if anchor:
+            titles = re.findall(r"^#+ (.*)", file.read_text(), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", t.lower()).replace(" ", "-") for t in titles]
+
+
+def test_the_readme_lists_every_page():
+    assert all(f"(docs/{page.name})" in PAGES[0].read_text() for page in PAGES[1:])
+
+
+def test_the_tests_that_the_reliability_page_names_exist():
+    tests = "".join(
+        f"{path.name}{path.read_text()}" for path in (ROOT / "tests").rglob("test_*.py")
+    )
+    rows = re.findall(
+        r"^\|(?:[^|]*\|){3} (`.*) \|$", (ROOT / "docs/reliability.md").read_text(), re.M
+    )
+    assert len(rows) > 10
+    assert [name for row in rows for name in code_in(row) if name not in tests] == []
+
+
+def test_the_readmes_subscriber_prints_the_latest_forecast(server):
+    publish(server.client, "BTC-USD", 1)
+    script = example("../README.md", "Client").replace("6380", str(server.port))
+    with subprocess.Popen([sys.executable, "-u", "-c", script], stdout=subprocess.PIPE) as process:
+        line = process.stdout.readline()
+        process.kill()
+    assert line == b"BTC-USD 2024-01-02 0.0251 0.068\n"
