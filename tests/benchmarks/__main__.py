@@ -8,7 +8,7 @@ import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-NAMES = ("ticks", "decoding", "fitting", "files", "many_symbols", "growth", "delays")
+NAMES = ("ticks", "kafka", "decoding", "fitting", "files", "many_symbols", "growth", "delays")
 
 
 def main():

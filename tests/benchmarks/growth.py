@@ -9,7 +9,7 @@ from intgarch import forecaster
 from intgarch_stream.store.store import Store
 from intgarch_stream.store.writer import Writer
 from tests.benchmarks.many_symbols import seed
-from tests.benchmarks.rows import at_most, duration, in_turns, megabytes, memory
+from tests.benchmarks.rows import NOISE, at_most, duration, in_turns, megabytes, memory
 from tests.benchmarks.sender import DAY, MIDNIGHT, Sender, names, pack, service
 from tests.benchmarks.ticks import Load
 from tests.support.ledger import closing_edit
@@ -17,9 +17,6 @@ from tests.support.made_bars import made_bars
 from tests.support.processes import eventually
 from tests.support.redis_server import RedisServer
 from tests.support.service import latest
-
-NOISE = 1.2
-"""What counts as the same, or as in proportion, on a shared machine."""
 
 
 async def close_seconds(folder, days):

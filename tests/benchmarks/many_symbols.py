@@ -13,7 +13,7 @@ import numpy as np
 import redis.asyncio
 
 from intgarch_stream.store.store import Store
-from tests.benchmarks.rows import at_most, below, duration, megabytes, memory
+from tests.benchmarks.rows import NOISE, at_most, below, duration, figure, megabytes, memory
 from tests.benchmarks.sender import DAY, MIDNIGHT, Sender, calls, names, pack, service
 from tests.support.ledger import Book
 from tests.support.made_bars import made_bars, rescaled
@@ -53,7 +53,7 @@ class Probe:
         )
 
     def send(self, count):
-        self.stamp += 1
+        self.stamp += 100  # twenty times real time, so that the guard has settled each first print
         price = 100 + self.stamp % 3 / 100
         self.peer.transport.write(
             pack((s, price, self.stamp) for s in itertools.islice(self.symbols, count))
@@ -116,6 +116,9 @@ async def run(folder, count, days, refit=False):
                 with contextlib.suppress(asyncio.CancelledError):
                     await probing
                 await asyncio.to_thread(running.stop)
+            keys = ("record", "bars", "forecast")
+            sizes = [server.client.memory_usage(f"intgarch:{key}:{{S0}}") for key in keys]
+            found.stored, found.message = sum(sizes), server.client.strlen("intgarch:forecast:{S0}")
             found.pipeline = median([await plain_pipeline(server, symbols) for _ in range(3)])
     found.close = median(found.closes)
     return found
@@ -131,10 +134,17 @@ async def measure(data, folder):
     yield below("Longest stall of the reader while they close", large.close_stall * 1000, 100, "ms")
     work = f"The same while they are refitted, which takes {duration(large.refit)}"
     yield below(work, large.refit_stall * 1000, 100, "ms")
+    sizes = f"{large.stored / 1000:.0f} kB, and {large.message} bytes a message"
+    yield figure("Redis memory for a symbol of 2,000 days", sizes)
 
     small = await run(folder, 1000, 2000)
     yield at_most(
-        "Ten times the symbols: time to close", large.close, "1,000", small.close, 10, duration
+        "Ten times the symbols: time to close",
+        large.close,
+        "1,000",
+        small.close,
+        10 * NOISE,
+        duration,
     )
     yield at_most(
         "Ten times the symbols: memory", large.memory, "1,000", small.memory, 10, megabytes

@@ -5,6 +5,9 @@ import time
 from pathlib import Path
 from statistics import median
 
+NOISE = 1.2
+"""What counts as the same, or as in proportion, on a shared machine."""
+
 
 def faster(work, ours, peer, theirs, target, show):
     """`ours` and `theirs` are seconds for the same work, which `show` puts in words."""
@@ -33,6 +36,10 @@ def at_most(work, ours, peer, theirs, target, show):
 
 def below(work, value, limit, unit):
     return work, f"{value:.3g} {unit}", "", "", f"< {limit} {unit}", _met(value < limit)
+
+
+def figure(work, value):
+    return work, value, "", "", "", ""
 
 
 def rate(count):

@@ -32,6 +32,7 @@ class Calendar(ABC):
     def __init__(self) -> None:
         self._years: dict[int, list[TradingDay]] = {}
         self._year_days: dict[int, Days] = {}
+        self._next_days: dict[date, TradingDay] = {}
 
     @property
     @abstractmethod
@@ -50,12 +51,12 @@ class Calendar(ABC):
         return days[index]
 
     def day_after(self, day: date) -> TradingDay:
-        for year in count(day.year):
-            days = self._year(year)
-            index = bisect_right(days, day, key=lambda each: each.day)
-            if index < len(days):
-                break
-        return days[index]
+        # A close asks about the same day several times for each of thousands of symbols.
+        if day not in self._next_days:
+            years = (self._year(year) for year in count(day.year))
+            days = next(days for days in years if days and days[-1].day > day)
+            self._next_days[day] = days[bisect_right(days, day, key=lambda each: each.day)]
+        return self._next_days[day]
 
     def day_from(self, day: date) -> TradingDay:
         """`day` itself if it trades, or else the next day that does."""

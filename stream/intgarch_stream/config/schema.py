@@ -4,6 +4,9 @@ from typing import Annotated, Any, Literal
 
 from msgspec import Meta, Struct, field
 
+HISTORY_LENGTH = 2000
+"""About how many messages a symbol's history stream keeps, unless the config says."""
+
 Port = Annotated[int, Meta(ge=0, le=65535)]
 VenueName = Literal[
     "coinbase", "binance", "binance_us", "kraken", "alpaca", "massive", "generic", "kafka"
@@ -28,6 +31,7 @@ class RedisConfig(Section, frozen=True):
     prefix: Annotated[str, Meta(pattern=r"^[\w.:-]{1,64}$")] = "intgarch"
     embedded: EmbeddedConfig = field(default_factory=EmbeddedConfig)
     lease: Seconds = Seconds(5)
+    history_length: Annotated[int, Meta(ge=10)] = HISTORY_LENGTH
 
 
 class CalendarConfig(Section, frozen=True):

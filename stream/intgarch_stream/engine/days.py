@@ -57,8 +57,9 @@ class Days:
                 if track.blind_since is not None and track.blind_since < ending.end:
                     track.partial.add(ending.day)
                 track.tallies = {d: tally for d, tally in track.tallies.items() if d >= ending.day}
-                track.partial = {day for day in track.partial if day >= ending.day}
-                track.cancelled.clear()
+                if track.partial or track.cancelled:
+                    track.partial = {day for day in track.partial if day >= ending.day}
+                    track.cancelled.clear()
                 if track.current.day <= ending.day:
                     track.bar_fast_lane()
                 if announce or ending.day in track.tallies:

@@ -7,26 +7,20 @@ nothing, and a service that has lost its lease finds out before it can publish.
 import asyncio
 import contextlib
 import logging
-import time
-from collections.abc import Awaitable
-from datetime import date
-from functools import partial
+from collections.abc import Awaitable, Iterable
 
 import msgspec
 
-from intgarch.units import SECOND
 from intgarch_stream.engine import Closing, Engine
 from intgarch_stream.errors import StoreError
-from intgarch_stream.ledger import edits
+from intgarch_stream.service.committer import Committer
 from intgarch_stream.service.context import Context
 from intgarch_stream.store.lease import Checkpoint, Header, Lease
-from intgarch_stream.store.writer import Outcome
 
 log = logging.getLogger(__name__)
 
 _TIMER_SECONDS = 0.1
 _CHECKPOINT_SECONDS = 0.4
-_RETRY_TROUBLED_SECONDS = 10
 _SYMBOLS_PER_TURN = 1000
 _encode = msgspec.json.Encoder().encode
 
@@ -41,8 +35,7 @@ class Keeper:
         self._context = context
         self._lease = lease
         self._save_all = True
-        self._cleared: dict[str, list[Closing]] = {}
-        self._retry_at: dict[str, float] = {}
+        self._committer = Committer(context, engine)
         self._closed, self._saved = asyncio.Event(), asyncio.Event()
         engine.days.on_close = self._closed.set
 
@@ -77,6 +70,7 @@ class Keeper:
 
     async def finish(self) -> None:
         """Save the open day and hand the lease on. What is still owed is in the checkpoint."""
+        self._save_all = True  # which also finds the closings of a commit that was cut short
         try:
             await self._checkpoint()
             await self._commit()
@@ -109,80 +103,48 @@ class Keeper:
                     await self._closed.wait()
 
     async def _checkpoint(self, release: bool = False) -> None:
-        while True:
+        days, saved = self.engine.days, False
+        while not saved:
             # Until this save is known to have arrived, the next one must hold everything.
             whole, self._save_all = self._save_all, True
-            header, tracks, owed = self._snapshot(whole)
-            if await self._lease.save(header, tracks, whole=whole, release=release):
-                break
+            tracks: dict[str, bytes] = {}
+            owed: dict[str, list[Closing]] = {}
+            # Most of the work is done in turns with the reader. What that changes meanwhile is
+            # taken last, in one go with the header, so that the checkpoint shows one moment.
+            symbols = list(days.tracks)
+            for start in range(0, len(symbols), _SYMBOLS_PER_TURN):
+                self._collect(symbols[start : start + _SYMBOLS_PER_TURN], whole, tracks, owed)
+                await asyncio.sleep(0)
+            self._collect(days.tracks, False, tracks, owed)
+            header = Header(
+                calendar=days.calendar.name,
+                open_day=days.open and days.open.day,
+                closed_day=days.closed,
+                heard_until=self.engine.heard_until(),
+                position=self.position,
+            )
+            saved = await self._lease.save(header, tracks, whole=whole, release=release)
         self._save_all = False
-        self.saved_position, self._cleared = header.position, owed
+        self.saved_position = header.position
+        self._committer.cleared |= owed
         self._saved.set()
 
-    def _snapshot(self, whole: bool) -> tuple[Header, list[str | bytes], dict[str, list[Closing]]]:
-        engine, days = self.engine, self.engine.days
-        header = Header(
-            calendar=days.calendar.name,
-            open_day=days.open and days.open.day,
-            closed_day=days.closed,
-            heard_until=engine.heard_until(),
-            position=self.position,
-        )
-        tracks: list[str | bytes] = []
-        for symbol, track in days.tracks.items():
-            if whole or track.changed:
+    def _collect(
+        self,
+        symbols: Iterable[str],
+        unchanged_too: bool,
+        tracks: dict[str, bytes],
+        owed: dict[str, list[Closing]],
+    ) -> None:
+        by_symbol = self.engine.days.tracks
+        for symbol in symbols:
+            track = by_symbol[symbol]
+            if track.changed or unchanged_too:
                 track.changed = False
-                tracks += symbol, _encode(track.checkpoint())
-        owed = {symbol: list(days.tracks[symbol].outbox.values()) for symbol in days.owing}
-        return header, tracks, owed
+                checkpoint = track.checkpoint()
+                tracks[symbol] = _encode(checkpoint)
+                if checkpoint.outbox:
+                    owed[symbol] = checkpoint.outbox
 
     async def _commit(self) -> None:
-        """Each symbol's closings, oldest first, up to the first that fails."""
-        now, cleared, self._cleared = time.monotonic(), self._cleared, {}
-        symbols = [symbol for symbol in cleared if self._retry_at.get(symbol, now) <= now]
-        refusal = None
-        for start in range(0, len(symbols), _SYMBOLS_PER_TURN):
-            queues = {
-                s: self._still_owed(s, cleared[s])
-                for s in symbols[start : start + _SYMBOLS_PER_TURN]
-            }
-            while closings := {symbol: queue.pop() for symbol, queue in queues.items() if queue}:
-                outcomes = await self._context.writer.apply_all(
-                    {
-                        symbol: partial(
-                            edits.close_day, calendar=self.engine.days.calendar, closing=each
-                        )
-                        for symbol, each in closings.items()
-                    }
-                )
-                for symbol, outcome in outcomes.items():
-                    if not self._settle(symbol, closings[symbol], outcome):
-                        del queues[symbol]
-                        refusal = outcome if isinstance(outcome, StoreError) else refusal
-        self._note("closings", refusal)
-
-    def _still_owed(self, symbol: str, closings: list[Closing]) -> list[Closing]:
-        outbox = self.engine.days.tracks[symbol].outbox
-        owed = [closing for closing in closings if closing.day in outbox]
-        return sorted(owed, key=lambda closing: closing.day, reverse=True)
-
-    def _settle(self, symbol: str, closing: Closing, outcome: Outcome) -> bool:
-        if isinstance(outcome, StoreError):
-            return False
-        self._context.note(symbol, outcome)
-        if isinstance(outcome, Exception):
-            self._retry_at[symbol] = time.monotonic() + _RETRY_TROUBLED_SECONDS
-            return False
-        engine = self.engine
-        engine.days.settle(symbol, closing)
-        if closing.tally and closing.tally.low == closing.tally.high and not closing.fragment:
-            engine.skips.add("flat_day", (symbol, str(closing.day)))
-        if outcome and outcome.forecast and outcome.forecast.reason == "close":
-            self._time_close(closing.day)
-        return True
-
-    def _time_close(self, day: date) -> None:
-        rules = self.engine.rules
-        if not rules.event_clock:
-            due = rules.calendar.day_from(day).end + rules.grace
-            self._context.on_close_published((self._context.clock() - due) / SECOND)
+        self._note("closings", await self._committer.commit())

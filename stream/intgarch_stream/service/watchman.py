@@ -4,6 +4,7 @@ import asyncio
 import logging
 from collections.abc import Sequence
 from functools import partial
+from itertools import islice
 
 from intgarch.errors import IntGarchError
 from intgarch_stream.errors import StoreError
@@ -44,10 +45,11 @@ class Watchman:
 
     async def _audit_some(self) -> bool:
         """True if all that it looked at had changed, when the rest are best looked at now."""
-        owned = [(symbol, feed) for feed in self._feeds for symbol in feed.symbols()]
-        start = self._next if self._next < len(owned) else 0
-        self._next = start + _SYMBOLS_PER_ROUND
-        feed_of = dict(owned[start : self._next])
+        owned = ((symbol, feed) for feed in self._feeds for symbol in feed.symbols())
+        feed_of = dict(islice(owned, self._next, self._next + _SYMBOLS_PER_ROUND))
+        self._next += _SYMBOLS_PER_ROUND
+        if len(feed_of) < _SYMBOLS_PER_ROUND:
+            self._next = 0
         writer = self._context.writer
         changed = await writer.changed_elsewhere(list(feed_of))
         adopt = {
@@ -57,7 +59,7 @@ class Watchman:
             if isinstance(outcome, StoreError):
                 raise outcome
             self._context.note(symbol, outcome)
-        return len(changed) == _SYMBOLS_PER_ROUND and self._next < len(owned)
+        return len(changed) == _SYMBOLS_PER_ROUND
 
     async def _revive_embedded(self) -> None:
         if (embedded := self._context.store.embedded) is not None:

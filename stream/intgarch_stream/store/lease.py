@@ -86,13 +86,15 @@ class Lease:
                 return checkpoint
 
     async def save(
-        self, header: Header, tracks: list[str | bytes], *, whole: bool, release: bool
+        self, header: Header, tracks: dict[str, bytes], *, whole: bool, release: bool
     ) -> bool:
-        """Save symbols and their checkpoints, given in turn. False asks for all, with `whole`."""
+        """Save these symbols' checkpoints. False asks for those of all, with `whole`."""
         last_beat = "" if whole else f"{self._epoch}.{self._beats}"
         self._beats += 1
         beat = _RELEASED if release else f"{self._epoch}.{self._beats}"
-        call = (1, self._key, self._epoch, last_beat, beat, msgspec.json.encode(header), *tracks)
+        # One argument, since packing twenty thousand would stall the reader.
+        lines = b"".join(b"%b\n%b\n" % (name.encode(), saved) for name, saved in tracks.items())
+        call = (1, self._key, self._epoch, last_beat, beat, msgspec.json.encode(header), lines)
         saved = raising((await self._redis.run(_SAVE, [call]))[0])
         if saved < 0:
             raise LeaseLostError(f"Another service has taken over {self.name}.")

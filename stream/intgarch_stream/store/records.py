@@ -16,8 +16,6 @@ from intgarch_stream.message import stream_id
 from intgarch_stream.store.connection import Command, Script, raising
 from intgarch_stream.store.store import Store
 
-HISTORY_LENGTH = 2000
-"""About how many messages a symbol's history stream keeps."""
 RECENT_BYTES = 64 * ROW.itemsize
 """How much of a symbol's bars the service remembers, in case Redis forgets."""
 
@@ -122,5 +120,5 @@ def _commit_call(
         _encode(forecast) if forecast else "",
         stream_id(forecast.day, forecast.revision) if forecast else "",
         int(change.announce),
-        HISTORY_LENGTH,
+        store.history_length,
     )

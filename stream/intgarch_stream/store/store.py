@@ -3,7 +3,7 @@
 from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager
 
-from intgarch_stream.config.schema import RedisConfig
+from intgarch_stream.config.schema import HISTORY_LENGTH, RedisConfig
 from intgarch_stream.errors import WrongTypeError
 from intgarch_stream.store.address import parse_address
 from intgarch_stream.store.connection import Connection, raising
@@ -14,7 +14,14 @@ from intgarch_stream.store.keys import Keys
 class Store:
     """A connection, the names to use on it, and the embedded server behind it, if any."""
 
-    def __init__(self, url: str, prefix: str, embedded: EmbeddedServer | None = None) -> None:
+    def __init__(
+        self,
+        url: str,
+        prefix: str,
+        embedded: EmbeddedServer | None = None,
+        history_length: int = HISTORY_LENGTH,
+    ) -> None:
+        self.history_length = history_length
         self.url = url
         self.redis = Connection(parse_address(url))
         self.keys = Keys(prefix)
@@ -38,7 +45,12 @@ class Store:
 async def open_store(config: RedisConfig) -> AsyncIterator[Store]:
     """With no URL, use the embedded server: start it if need be, and stop it if last to leave."""
     embedded = None if config.url else EmbeddedServer(config.embedded)
-    store = Store(embedded.url if embedded else str(config.url), config.prefix, embedded)
+    store = Store(
+        embedded.url if embedded else str(config.url),
+        config.prefix,
+        embedded,
+        config.history_length,
+    )
     try:
         if embedded:
             embedded.join()

@@ -4,9 +4,9 @@ from aiohttp import web
 
 from intgarch.errors import InputError
 from intgarch.symbols import check_symbol
+from intgarch_stream.config.schema import HISTORY_LENGTH
 from intgarch_stream.errors import StoreError
 from intgarch_stream.store.connection import raising
-from intgarch_stream.store.records import HISTORY_LENGTH
 from intgarch_stream.web.guards import hang_up, json_response
 from intgarch_stream.web.reading import Reader, Stored, slices
 

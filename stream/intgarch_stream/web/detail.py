@@ -11,10 +11,10 @@ from intgarch.calendars import Calendar, get_calendar
 from intgarch.forecaster import Calibration, State, outlook, step
 from intgarch.intervals import interval_return
 from intgarch.returns.moves import move_between
+from intgarch_stream.config.schema import HISTORY_LENGTH
 from intgarch_stream.ledger import rows
 from intgarch_stream.ledger.record import Record, check_format, corrupt
 from intgarch_stream.message import Forecast
-from intgarch_stream.store.records import HISTORY_LENGTH
 from intgarch_stream.web.reading import Reader, Stored
 from intgarch_stream.web.rows import change_since
 

@@ -11,20 +11,20 @@ HEADER = Header(calendar="24/7", open_day=date(2026, 3, 2), closed_day=None, hea
 KEY = "intgarch:checkpoint:{desk}"
 
 
-async def save(lease, *tracks, whole=False, release=False):
-    return await lease.save(HEADER, list(tracks), whole=whole, release=release)
+async def save(lease, whole=False, release=False, **tracks):
+    return await lease.save(HEADER, tracks, whole=whole, release=release)
 
 
 @pytest.fixture
 async def holder(store):
     lease = Lease(store, "desk")
     await lease.wait_and_take(3600, lambda error: None)
-    await save(lease, "A", '{"partial": ["2026-03-02"]}', whole=True)
+    await save(lease, A=b'{"partial": ["2026-03-02"]}', whole=True)
     return lease
 
 
 async def test_a_released_lease_is_taken_at_once_with_its_checkpoint(store, holder):
-    await save(holder, "B", "{}", release=True)
+    await save(holder, B=b"{}", release=True)
     checkpoint = await Lease(store, "desk").wait_and_take(3600, lambda error: None)
     assert (checkpoint.header, checkpoint.tracks.keys()) == (HEADER, {"A", "B"})
 
@@ -32,7 +32,7 @@ async def test_a_released_lease_is_taken_at_once_with_its_checkpoint(store, hold
 async def test_a_holder_whose_lease_lapsed_can_write_nothing(store, server, holder):
     await Lease(store, "desk").wait_and_take(0.1, lambda error: None)
     with pytest.raises(LeaseLostError):
-        await save(holder, "A", "{}", whole=True)
+        await save(holder, A=b"{}", whole=True)
     assert b"partial" in server.client.hget(KEY, "A")
 
 

@@ -83,6 +83,13 @@ async def test_writers_that_race_lose_nothing_and_repeat_no_revision(book, serve
     assert messages[-1]["volatility"] == pytest.approx(await book.reference(messages[-1]), rel=1e-9)
 
 
+async def test_the_history_is_capped(store, server):
+    store.history_length, book = 10, Book(store)
+    for bar in map(BARS.bar, range(100)):
+        await book.close(*bar[:4])
+    assert 10 <= server.client.xlen(HISTORY) < 20
+
+
 class TestLostWrites:
     async def test_an_emptied_redis_gets_back_the_fit_the_forecast_and_recent_bars(
         self, book, server, caplog

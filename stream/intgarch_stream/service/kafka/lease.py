@@ -20,9 +20,9 @@ class PartitionLease(Lease):
         return _decode(await self._redis.call("HGET", self._key, _NOTES))
 
     async def save(
-        self, header: Header, tracks: list[str | bytes], *, whole: bool, release: bool
+        self, header: Header, tracks: dict[str, bytes], *, whole: bool, release: bool
     ) -> bool:
-        fields = [*tracks, _NOTES, msgspec.json.encode(self.notes())]
+        fields = tracks | {_NOTES: msgspec.json.encode(self.notes())}
         return await super().save(header, fields, whole=whole, release=release)
 
 

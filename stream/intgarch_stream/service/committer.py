@@ -1,0 +1,61 @@
+"""Turning the closings that a checkpoint has cleared into stored bars and forecasts."""
+
+import time
+from functools import partial
+from operator import attrgetter
+
+from intgarch.units import SECOND
+from intgarch_stream.engine import Closing, Engine
+from intgarch_stream.errors import StoreError
+from intgarch_stream.ledger import edits
+from intgarch_stream.service.context import Context
+from intgarch_stream.store.writer import Outcome
+
+_RETRY_TROUBLED_SECONDS = 10
+_SYMBOLS_PER_TURN = 1000
+
+
+class Committer:
+    def __init__(self, context: Context, engine: Engine) -> None:
+        self.cleared: dict[str, list[Closing]] = {}
+        """Each symbol's closings that are safe in the checkpoint, until they are committed."""
+        self._context = context
+        self._engine = engine
+        self._retry_at: dict[str, float] = {}
+
+    async def commit(self) -> StoreError | None:
+        """Each symbol's closings, oldest first, up to the first that fails. Returns a refusal."""
+        now, refusal = time.monotonic(), None
+        symbols = [symbol for symbol in self.cleared if self._retry_at.get(symbol, now) <= now]
+        close_day = partial(edits.close_day, calendar=self._engine.days.calendar)
+        for start in range(0, len(symbols), _SYMBOLS_PER_TURN):
+            queues = {s: self._still_owed(s) for s in symbols[start : start + _SYMBOLS_PER_TURN]}
+            while closings := {symbol: queue.pop() for symbol, queue in queues.items() if queue}:
+                wanted = {s: partial(close_day, closing=each) for s, each in closings.items()}
+                for symbol, outcome in (await self._context.writer.apply_all(wanted)).items():
+                    if not self._settle(symbol, closings[symbol], outcome):
+                        self.cleared.setdefault(symbol, [closings[symbol], *queues.pop(symbol)])
+                        refusal = outcome if isinstance(outcome, StoreError) else refusal
+        return refusal
+
+    def _still_owed(self, symbol: str) -> list[Closing]:
+        outbox = self._engine.days.tracks[symbol].outbox
+        owed = [closing for closing in self.cleared.pop(symbol) if closing.day in outbox]
+        return sorted(owed, key=attrgetter("day"), reverse=True)
+
+    def _settle(self, symbol: str, closing: Closing, outcome: Outcome) -> bool:
+        if isinstance(outcome, StoreError):
+            return False
+        context, engine = self._context, self._engine
+        context.note(symbol, outcome)
+        if isinstance(outcome, Exception):
+            self._retry_at[symbol] = time.monotonic() + _RETRY_TROUBLED_SECONDS
+            return False
+        engine.days.settle(symbol, closing)
+        if closing.tally and closing.tally.low == closing.tally.high and not closing.fragment:
+            engine.skips.add("flat_day", (symbol, str(closing.day)))
+        forecast = outcome and outcome.forecast
+        if forecast and forecast.reason == "close" and not engine.rules.event_clock:
+            due = engine.rules.calendar.day_from(closing.day).end + engine.rules.grace
+            context.on_close_published((context.clock() - due) / SECOND)
+        return True
