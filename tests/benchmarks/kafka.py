@@ -26,6 +26,7 @@ async def measure(data, folder):
             tick = f'{{"symbol":"{symbol}","price":{price},"time":{stamp}}}'
             producer.produce(TOPIC, tick, partition=number % PARTITIONS)
         assert producer.flush(120) == 0
+        del producer
         feed = {"venue": "kafka", "url": broker.url, "topic": TOPIC}
         with ServiceProcess(write_config(folder, server.url, feed)) as running:
             await eventually(lambda: "partitions of" in running.log)

@@ -31,7 +31,7 @@ async def seed(server, symbols, days):
     bars = made_bars(days)
     bars = rescaled(bars, 100 / bars.close[-1])
     store = Store(server.url, "intgarch")
-    await Book(store, min_days=10).load(
+    await Book(store, min_days=30).load(
         replace(bars, day=np.datetime64("2026-03-02") - np.arange(days, 0, -1))
     )
     await store.redis.close()

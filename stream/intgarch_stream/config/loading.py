@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, get_args
+from urllib.parse import parse_qsl
 
 import msgspec
 from cronsim import CronSim, CronSimError
@@ -173,7 +174,8 @@ def _claim_symbols(feed: FeedConfig, owners: dict[str, str]) -> None:
 
 
 def _keep_secrets(feed: FeedConfig) -> None:
-    named = {"key": feed.key, "secret": feed.secret, **feed.headers, **feed.client}
+    query = dict(parse_qsl((feed.url or "").partition("?")[2]))
+    named = {**query, "key": feed.key, "secret": feed.secret, **feed.headers, **feed.client}
     for name, value in named.items():
         if value and _SECRET_NAME.search(name):
             keep_secret(value)

@@ -223,10 +223,10 @@ class Engine:
             first = self.days.open = self.rules.calendar.day_at(tick.time)
             late = int(LATE_START_SHARE * (first.end - first.start))
             self.days.mark_missed(self._tracks, first.start, tick.time, late)
-        if self._blind and tick.time <= self._event_time:
+        if self._blind and tick.time < self._event_time:
             # The feed replays, so nothing was missed: of this symbol at least.
             self._tracks[symbol].blind_since = None
-        elif self._blind:
+        elif self._blind and tick.time > self._event_time:
             self._blind = False
             self._regain_sight(self._tracks, tick.time)
         self._event_time = max(self._event_time, tick.time)
@@ -255,7 +255,8 @@ class Engine:
         if tick in track.guard.held:
             self._holding.add(symbol)
             track.changed = True
-            self.skips.add("held", (symbol, tick.price))
+            if last is not None:  # a day's first print is often held, with no market to be far from
+                self.skips.add("held", (symbol, tick.price))
 
     def _accept(self, symbol: str, ticks: list[Print]) -> None:
         for tick in ticks:

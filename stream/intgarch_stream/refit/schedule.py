@@ -71,7 +71,9 @@ class RefitSchedule:
                 self._queue.put_nowait(symbol)
                 continue
             except IntGarchError as error:
-                log.warning("The refit of %s failed, so it keeps its last fit. %s", symbol, error)
+                log.warning(
+                    "The refit of %s failed, which leaves its forecast as it was. %s", symbol, error
+                )
                 self._failed_on[symbol] = record.checksum if record else 0
             self._queued.discard(symbol)
             if done and self._queue.empty():

@@ -30,6 +30,8 @@ class Feed(ABC):
         self.health = FeedHealth()
         self.skips = Skips(self.name)
         self.keepers: list[Keeper] = []
+        self.lost_days = False
+        """It stopped while it held closed days that Redis had not taken."""
         self._context = context
         self._earlier_ticks = 0
         self._history_lost = asyncio.Event()

@@ -1,32 +1,62 @@
 """Everything that `intgarch run` starts."""
 
+import asyncio
 import gc
 import logging
-from contextlib import AsyncExitStack
+import socket
+from contextlib import AsyncExitStack, suppress
 
 from intgarch_stream.config.rules import checked_venues
-from intgarch_stream.config.schema import Config
+from intgarch_stream.config.schema import Config, HttpConfig
+from intgarch_stream.errors import StoreError
 from intgarch_stream.service.service import Service
 from intgarch_stream.store.store import open_store
-from intgarch_stream.web.server import listen, serving
+from intgarch_stream.web.server import PortInUseError, listen, serving
 
 log = logging.getLogger(__name__)
+
+_RETRY_PORT_SECONDS = 1
 
 
 async def serve(config: Config) -> None:
     checked_venues(config)  # before the embedded server starts and makes its folder
     async with AsyncExitStack() as stack:
-        listener = config.http and stack.enter_context(listen(config.http))
+        listener = _listen_if_free(config.http) if config.http else None
         store = await stack.enter_async_context(open_store(config.redis))
         service = Service(config, store)
         where = f", embedded, in {config.redis.embedded.dir}" if store.embedded else ""
         log.info("Publishing to Redis at %s%s.", store.redis.address, where)
-        if listener:
-            address = await stack.enter_async_context(serving(service, listener))
-            log.info("The dashboard is at %s", address)
         # What is loaded by now lives for good; scanning it would only lengthen each pause.
         gc.freeze()
         # With 10,000 symbols a full collection stalls the reader for over 100 ms. By default, the
         # passing objects of a close or a page would bring one on every few seconds.
         gc.set_threshold(10_000, 2, 1000)
-        await service.run()
+        try:
+            async with asyncio.TaskGroup() as tasks:
+                if config.http:
+                    tasks.create_task(_serve_http(service, config.http, listener))
+                await service.run()
+        except asyncio.CancelledError:
+            if any(feed.lost_days for feed in service.feeds):
+                raise StoreError("Stopped before Redis had taken the closed days above.") from None
+            raise
+
+
+def _listen_if_free(config: HttpConfig) -> socket.socket | None:
+    """A standby on its holder's host finds the port in use, and must run all the same."""
+    try:
+        return listen(config)
+    except PortInUseError as error:
+        log.warning("%s Until it is free, this service runs without them.", error)
+        return None
+
+
+async def _serve_http(service: Service, config: HttpConfig, listener: socket.socket | None) -> None:
+    while listener is None:
+        await asyncio.sleep(_RETRY_PORT_SECONDS)
+        with suppress(PortInUseError):
+            listener = listen(config)
+    with listener:
+        async with serving(service, listener) as address:
+            log.info("The dashboard is at %s", address)
+            await asyncio.Event().wait()

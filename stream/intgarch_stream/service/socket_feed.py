@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+from contextlib import suppress
 
 from intgarch_stream.engine import Engine
 from intgarch_stream.errors import LeaseLostError, StoreError
@@ -29,6 +30,7 @@ class SocketFeed(Feed):
         config = self._context.config
         while True:
             lease = Lease(self._context.store, self.name)
+            await self._warn_of_namesake(lease)
             checkpoint = await lease.wait_and_take(config.redis.lease, self._note_wait)
             self._context.note_write(f"lease of {self.name}", None)
             keeper = self._start_keeper(lease, checkpoint)
@@ -41,6 +43,17 @@ class SocketFeed(Feed):
                 log.warning("%s: another service has taken over.", self.name)
             finally:
                 await self._finish_keeper(keeper)
+
+    async def _warn_of_namesake(self, lease: Lease) -> None:
+        with suppress(StoreError):
+            held = await lease.symbols_held()
+            if held and held.isdisjoint(self.venue.config.symbols):
+                log.warning(
+                    "%s: a feed of this name has quite other symbols, such as %s. If it runs, "
+                    "this one will only stand by for it: give each its own `name`.",
+                    self.name,
+                    min(held),
+                )
 
     def _note_wait(self, error: StoreError | None) -> None:
         self._context.note_write(f"lease of {self.name}", error)
@@ -97,7 +110,23 @@ class SocketFeed(Feed):
                 self.name,
                 error,
             )
+            self._log_unsaved_bars(keeper.engine)
         except LeaseLostError:
             pass
         finally:
             self._drop_keeper(keeper)
+
+    def _log_unsaved_bars(self, engine: Engine) -> None:
+        """The log is now the only place left for them."""
+        rows = [
+            f"{symbol},{each.day},{tally.low},{tally.high},{tally.close},{str(each.partial).lower()}"
+            for symbol in sorted(engine.days.owing)
+            for each in engine.days.tracks[symbol].outbox.values()
+            if (tally := each.tally) and not each.fragment
+        ]
+        if rows:
+            self.lost_days = True
+            csv = "\n".join(["symbol,day,low,high,close,partial", *rows])
+            log.error(
+                "%s: these days may be lost. Save them to a file, and load it.\n%s", self.name, csv
+            )

@@ -30,8 +30,8 @@ _URL = re.compile(
     r"(?P<hosts>[^/?]+)(?P<path>/[^?]*)?(?:\?(?P<query>.*))?"
 )
 _FORMS = (
-    "Write redis://[user:password@]host[:port][/db], redis+sentinel://host:port,host:port/master "
-    "or redis+cluster://host:port,host:port, with rediss for TLS."
+    "Write redis://host:port/db, redis+sentinel://host:port,host:port/master or "
+    "redis+cluster://host:port,host:port, with rediss for TLS and user:password@ before the host."
 )
 
 

@@ -79,6 +79,13 @@ class Lease:
                 on_wait(error)
             await asyncio.sleep(_POLL_SECONDS)
 
+    async def symbols_held(self) -> set[str]:
+        """Those of a holder that has not released the lease."""
+        if await self._redis.call("HGET", self._key, "{beat}") == _RELEASED:
+            return set()
+        fields = await self._redis.call("HKEYS", self._key)
+        return {field.decode(errors="replace") for field in fields if not field.startswith(b"{")}
+
     async def seize(self) -> Checkpoint:
         """Take the lease now, where something else has decided that it is ours."""
         while True:

@@ -37,6 +37,10 @@ class CannotListenError(InputError):
     """The host is not this machine's, or the port is not to be had."""
 
 
+class PortInUseError(CannotListenError):
+    """Another process has the port, for now."""
+
+
 def listen(config: HttpConfig) -> socket.socket:
     """Take the port. Done first, so that a mistake is told before anything else has started."""
     try:
@@ -47,7 +51,8 @@ def listen(config: HttpConfig) -> socket.socket:
         return socket.create_server(address, family=family, dualstack_ipv6=both)
     except OSError as error:
         if error.errno in (errno.EADDRINUSE, errno.EACCES):
-            raise CannotListenError(
+            kind = PortInUseError if error.errno == errno.EADDRINUSE else CannotListenError
+            raise kind(
                 f"http.port: port {config.port} on {config.host} cannot be used "
                 f"({os.strerror(error.errno).lower()}). Choose another, or write `http: null` to "
                 "run without the dashboard, probes and metrics."

@@ -183,6 +183,14 @@ class TestEventClock:
         engine.tick("A", 1, TUESDAY + HOUR)
         assert closed(engine)[0][4] is partial
 
+    def test_the_last_trade_sent_again_is_no_replay(self):
+        engine = event_engine(outage_tolerance=MINUTE)
+        engine.tick("A", 10, MONDAY)
+        engine.interrupt(["A"], since=0)
+        engine.tick("A", 10, MONDAY)
+        engine.tick("A", 11, TUESDAY + HOUR)
+        assert closed(engine)[0][4]
+
     def test_one_symbols_old_trade_does_not_vouch_for_another(self):
         engine = event_engine(symbols=["A", "QUIET"], outage_tolerance=MINUTE)
         engine.tick("QUIET", 5, MONDAY)

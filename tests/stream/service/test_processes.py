@@ -139,7 +139,7 @@ async def test_a_standby_takes_over_and_the_holder_that_wakes_undoes_nothing(
             # What the first will read when it wakes closes the day with a low that is wrong.
             await desk.send([tick(1, 31), tick(12, 49)])
             await eventually(lambda: len(desk.peers) == 2)
-            await desk.send([tick(15, 30), tick(16, 40), tick(12, 49), tick(17, 50)])
+            await desk.send([tick(10, 24), tick(15, 30), tick(16, 40), tick(12, 49), tick(17, 50)])
             await eventually(
                 lambda: latest(server.client, "ABC") and checkpointed(server.client, 17)
             )
@@ -148,7 +148,7 @@ async def test_a_standby_takes_over_and_the_holder_that_wakes_undoes_nothing(
             assert await asyncio.to_thread(second.stop) == 0
 
         await eventually(lambda: len(desk.peers) == 3)
-        await desk.send([tick(17, 50), tick(12, 73)])
+        await desk.send([tick(12, 49), tick(17, 50), tick(12, 73)])
         await eventually(lambda: latest(server.client, "ABC")["as_of"] == "2026-03-04")
         await asyncio.to_thread(first.stop)
     assert [(m["bar"], m["flags"]) for m in history(server.client, "ABC")] == [
@@ -189,3 +189,13 @@ async def test_load_refit_and_the_service_at_once_leave_a_forecast_that_matches(
     assert [bar[2] for bar in stored] == bars.low[: count - 1].tolist()
     reference = reference_volatility([bar[2:4] for bar in stored], message["params"])
     assert message["volatility"] == pytest.approx(reference, rel=1e-9)
+
+
+async def test_stopped_while_redis_is_down_it_logs_the_days_held_and_fails(desk, server, tmp_path):
+    with ServiceProcess(write_config(tmp_path, server.url, feed(desk))) as service:
+        await eventually(lambda: desk.peers)
+        server.kill()
+        await desk.send([tick(10, 0), tick(11, 1), tick(12, 25)])
+        await (await desk.peers[0].ping())
+        assert await asyncio.to_thread(service.stop) == 1
+    assert "ABC,2026-03-02,10.0,11.0,11.0,false" in service.log

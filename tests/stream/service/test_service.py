@@ -193,6 +193,15 @@ async def test_a_lone_symbol_takes_any_history_file_but_anothers(
     assert bool(latest(server.client, "ABC")) is loaded
 
 
+async def test_a_namesake_feed_with_other_symbols_is_warned_of(store, server, clock, caplog):
+    async with Loopback() as desk, running(store, clock, desk.config("ABC")):
+        await eventually(lambda: server.client.hexists("intgarch:checkpoint:{generic}", "ABC"))
+        second = asyncio.create_task(Service(Config((desk.config("XYZ"),)), store, clock).run())
+        await eventually(lambda: "quite other symbols, such as ABC" in caplog.text)
+        second.cancel()
+        await asyncio.gather(second, return_exceptions=True)
+
+
 class TestWhenRedisFails:
     @pytest.fixture
     def server(self, tmp_path):

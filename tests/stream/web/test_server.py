@@ -15,7 +15,7 @@ from intgarch_stream.demo import main as demo
 from intgarch_stream.web import guards
 from intgarch_stream.web.server import listen
 from tests.support.loopback import Loopback
-from tests.support.processes import eventually, intgarch
+from tests.support.processes import eventually
 from tests.support.service import ServiceProcess, write_config
 from tests.support.web import running_site
 
@@ -26,7 +26,9 @@ def taken_port():
         yield taken.getsockname()[1]
 
 
-async def test_run_serves_at_the_address_it_logs_and_a_taken_port_starts_no_feed(server, tmp_path):
+async def test_run_serves_at_the_address_it_logs_and_a_standby_takes_over_the_port(
+    server, tmp_path
+):
     async with Loopback() as venue:
         feed = {"venue": "generic", "url": venue.url, "symbols": ["ABC"]}
         with ServiceProcess(write_config(tmp_path, server.url, feed, http={"port": 0})) as service:
@@ -35,12 +37,15 @@ async def test_run_serves_at_the_address_it_logs_and_a_taken_port_starts_no_feed
             async with aiohttp.request("GET", f"{url}/healthz") as response:
                 assert response.status == 200
 
-            port, feed = URL(url).port, {**feed, "name": "second"}
-            config = write_config(tmp_path, server.url, feed, http={"port": port})
-            refusal = await asyncio.to_thread(intgarch, "run", "-c", config, code=2)
-            assert f"http.port: port {port}" in refusal.stderr
-            assert venue.handshakes == 1
-            assert await asyncio.to_thread(service.stop) == 0
+            config = write_config(tmp_path, server.url, feed, http={"port": URL(url).port})
+            with ServiceProcess(config, name="standby") as standby:
+                await eventually(lambda: "on standby" in standby.log)
+                assert f"http.port: port {URL(url).port}" in standby.log
+                await asyncio.to_thread(service.stop)
+                await eventually(lambda: f"dashboard is at {url}" in standby.log)
+                async with aiohttp.request("GET", f"{url}/healthz") as response:
+                    assert response.status == 200
+                await asyncio.to_thread(standby.stop)
 
 
 def test_the_demo_takes_another_port(taken_port, monkeypatch):
