@@ -1,33 +1,31 @@
 """Checked bars from a polars or pandas frame, or a mapping of columns, importing neither."""
 
 import logging
-from collections.abc import Mapping
-from datetime import date
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from intgarch.bars import Bars, Floats, to_day
+from intgarch.bars import Bars, Floats
 from intgarch.calendars import Calendar, get_calendar, guess_calendar
 from intgarch.calendars.base import Days
 from intgarch.errors import InputError
 from intgarch.files.splits import split_factors
+from intgarch.frame_columns import FrameColumns
+from intgarch.plausible import NEAR_RANGE, RUINED_RANGE, WILD_RANGE, off_range
 
 log = logging.getLogger(__name__)
 
 Mask = NDArray[np.bool_]
-Price = Floats | float
 
-_DAY_NAMES = ("day", "date", "datetime", "timestamp", "time")
 _ROWS_NAMED = 3
-# Vendors round, and some settle after the last trade, so a close may lie a little off the range.
-_NEAR_RANGE, _FAR_FROM_RANGE = 1.005, 1.1
 # Bars that are typically this many days apart are weekly or monthly.
 _NOT_DAILY = 5
 
 
-def to_bars(frame: Any, *, symbol: str = "series", calendar: Calendar | str | None = None) -> Bars:
+def to_bars(
+    frame: Any, *, symbol: str | None = None, calendar: Calendar | str | None = None
+) -> Bars:
     """Bars from the columns `day` (or `date`, or the index), `low`, `high` and perhaps `close`.
 
     Rows may come in any order. Those with no range are skipped and logged; a row that cannot be
@@ -36,12 +34,12 @@ def to_bars(frame: Any, *, symbol: str = "series", calendar: Calendar | str | No
     >>> to_bars({"Date": ["2024-01-03", "2024-01-02"], "Low": [10, 9], "High": [12, 11]})
     <Bars of 'series': 2 from 2024-01-02 to 2024-01-03, calendar weekdays>
     """
-    columns = _columns(frame)
-    day = _days(columns, getattr(frame, "index", None))
-    low, high, close, adjusted, partial = (
-        _numbers(columns, name, len(day))
-        for name in ("low", "high", "close", "adj close", "partial")
+    columns = FrameColumns(frame)
+    in_frame, day = columns.symbol(), columns.days()
+    low, high, adjusted, partial = (
+        columns.numbers(len(day), name) for name in ("low", "high", "adj_close", "partial")
     )
+    close = columns.numbers(len(day), "close", "price")
     for name, prices in (("low", low), ("high", high), ("close", close)):
         for row in np.flatnonzero((prices <= 0) | np.isinf(prices))[:1]:
             raise InputError(
@@ -53,6 +51,7 @@ def to_bars(frame: Any, *, symbol: str = "series", calendar: Calendar | str | No
     _log_rows("Skipped, as the high is below the low", high < low, day)
     rows = _one_a_day(np.flatnonzero(high > low), day, np.array([low, high, close]))
     _check_daily(day, rows)
+    rows = _without_slips(rows, day, low, high)
     close = _closes_in_range(day, low, high, close)
 
     factor = split_factors(close[rows], adjusted[rows])
@@ -65,77 +64,8 @@ def to_bars(frame: Any, *, symbol: str = "series", calendar: Calendar | str | No
         calendar = get_calendar(calendar)
     low, high, close = (each[rows] * factor for each in (low, high, close))
     calendar = calendar or guess_calendar(day[rows])
+    symbol = symbol or in_frame or "series"
     return Bars(symbol, calendar, day[rows], low, high, close, partial[rows] > 0)
-
-
-def _columns(frame: Any) -> dict[str, Any]:
-    if hasattr(type(frame), "collect"):
-        raise InputError("The frame is lazy. Call its collect() first.")
-    names = frame if isinstance(frame, Mapping) else getattr(frame, "columns", None)
-    if names is None:
-        raise InputError(
-            f"Cannot take bars from a {type(frame).__name__}. Give a polars or pandas frame with "
-            "day, low, high and close, or read a file with intgarch.read_bars."
-        )
-    columns: dict[str, Any] = {}
-    for name in names:
-        # yfinance names each column by a pair, such as ("Low", "SPY").
-        for part in name if isinstance(name, tuple) else (name,):
-            key = str(part).strip().lower().replace("_", " ")
-            if key in columns and key in ("low", "high", "close"):
-                raise InputError(f"Several columns are called {key}. Give one symbol at a time.")
-            columns[key] = frame[name]
-    for key in ("low", "high"):
-        if key not in columns:
-            raise InputError(
-                f"There is no column called {key} among {', '.join(map(str, names)) or 'none'}. "
-                "The model needs each day's low and high; rename the columns that hold them."
-            )
-    return columns
-
-
-def _days(columns: dict[str, Any], index: Any) -> Days:
-    values = next((columns[name] for name in _DAY_NAMES if name in columns), None)
-    if values is None:
-        if index is None or (len(index) and not isinstance(index[0], date | str)):
-            raise InputError(
-                "The frame has no days, and forecasts are dated. Add a column called day or date, "
-                "or a DatetimeIndex."
-            )
-        values = index
-    zoned = any(getattr(getattr(values, "dtype", None), each, None) for each in ("tz", "time_zone"))
-    # numpy would move a zoned stamp to UTC, and so perhaps to another date.
-    if not zoned and (stamps := np.asarray(values)).dtype.kind == "M":
-        if not np.isnat(stamps).any():
-            return stamps.astype("datetime64[D]")
-        values = stamps
-    days = []
-    for row, value in enumerate(values):
-        try:
-            days.append(to_day(value))
-        except InputError as error:
-            raise InputError(f"Row {row}: {error}") from None
-    return np.array(days, dtype="datetime64[D]")
-
-
-def _numbers(columns: dict[str, Any], name: str, count: int) -> Floats:
-    if name not in columns:
-        return np.full(count, np.nan)
-    values = np.asarray(columns[name])
-    if values.shape != (count,):
-        raise InputError(f"There are {count} days, but the column {name} has {values.size} values.")
-    if values.dtype.kind in "fiub":
-        return values.astype(np.float64)
-    numbers = np.full(count, np.nan)
-    for row, value in enumerate(values.tolist()):
-        try:
-            numbers[row] = np.nan if str(value) in ("None", "<NA>", "") else float(value)
-        except (TypeError, ValueError):
-            raise InputError(
-                f"Row {row} has the {name} {value!r}, which is not a number. Convert the column, "
-                "or read the file with intgarch.read_bars."
-            ) from None
-    return numbers
 
 
 def _one_a_day(rows: NDArray[np.intp], day: Days, prices: Floats) -> NDArray[np.intp]:
@@ -146,7 +76,7 @@ def _one_a_day(rows: NDArray[np.intp], day: Days, prices: Floats) -> NDArray[np.
         if not np.array_equal(prices[:, first], prices[:, second], equal_nan=True):
             raise InputError(
                 f"Rows {first} and {second} give different prices for {day[first]}. Keep one row "
-                "a day, of one symbol."
+                "a day, of one symbol. For intraday rows, save a file and use intgarch.read_bars."
             )
     repeated = np.isin(np.arange(len(day)), rows[repeats + 1])
     _log_rows("Skipped, as they repeat another", repeated, day)
@@ -164,13 +94,26 @@ def _check_daily(day: Days, rows: NDArray[np.intp]) -> None:
         raise InputError(f"The rows are about {usual:.0f} days apart. The model needs daily bars.")
 
 
-def off_range(low: Price, high: Price, close: Price, margin: float = _FAR_FROM_RANGE) -> Mask:
-    """Whether a close is too far outside its day's range to belong to it."""
-    return np.asarray((high > low) & ((close < low / margin) | (close > high * margin)))
+def _without_slips(
+    rows: NDArray[np.intp], day: Days, low: Floats, high: Floats
+) -> NDArray[np.intp]:
+    """The rows that no slipped decimal mark has ruined, by the rules for files."""
+    usable = np.isin(np.arange(len(day)), rows)
+    slipped = usable & (high > RUINED_RANGE * low)
+    rows = rows[~slipped[rows]]
+    moves = np.diff(np.log(low[rows]))
+    leaps = np.sign(moves) * (np.abs(moves) > np.log(RUINED_RANGE))
+    slipped[rows[1:-1]] = leaps[:-1] * leaps[1:] < 0
+    _log_rows("Skipped, as a decimal mark seems to have slipped", slipped, day)
+    wild = usable & ~slipped & (high > WILD_RANGE * low)
+    _log_rows(f"Check the prices, as the high is over {WILD_RANGE} times the low", wild, day)
+    return rows[~slipped[rows]]
 
 
 def _closes_in_range(day: Days, low: Floats, high: Floats, close: Floats) -> Floats:
-    outside = off_range(low, high, close, _NEAR_RANGE)
+    if np.isnan(close).all():
+        log.warning("The frame has no closes, so return_volatility rests on its ranges alone.")
+    outside = off_range(low, high, close, NEAR_RANGE)
     if np.count_nonzero(outside) > max(_ROWS_NAMED, len(day) // 4):
         raise InputError(
             f"The close lies outside the day's range in {_name_rows(outside, day)}. Is it "

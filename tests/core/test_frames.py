@@ -30,8 +30,16 @@ def changed(name, row, value):
         pd.DataFrame(PRICES, index=IN_TOKYO).convert_dtypes(),
         pd.DataFrame({"Date": IN_TOKYO} | PRICES, index=[7, 5, 3, 1]),
         pd.DataFrame({(name, "SPY"): each for name, each in PRICES.items()}, index=DAYS),
+        pd.DataFrame({(name, "LOW"): each for name, each in PRICES.items()}, index=DAYS),
+        pd.DataFrame({("SPY", name): each for name, each in PRICES.items()}, DAYS).reset_index(
+            names="Date"
+        ),
+        pd.concat({"SPY": pd.DataFrame(PRICES, IN_TOKYO)}, names=["symbol", "timestamp"]),
+        pd.DataFrame(PRICES, index=pd.PeriodIndex(DAYS, freq="D")),
+        pd.DataFrame({"day": ["Tue", "Wed", "Thu", "Fri"]} | PRICES, index=DAYS),
+        {"trade_date": [20240102, 20240103, 20240104, 20240105]} | PRICES,
+        {"Date": DAYS, "3. low": LOW, "2. high": HIGH, "Price": CLOSE},
     ],
-    ids=["polars", "text, newest first", "zoned", "index", "zoned index", "column", "yfinance"],
 )
 def test_usual_frames_give_the_same_bars(frame):
     bars = to_bars(frame, symbol="SPY", calendar="XNYS")
@@ -55,6 +63,32 @@ def test_exact_repeat_is_dropped_by_name(caplog):
     assert "repeat another: row 4 (2024-01-03)" in caplog.text
 
 
+def test_symbol_comes_from_its_column():
+    assert to_bars({"day": DAYS, "ticker": ["BA"] * 4} | PRICES).symbol == "BA"
+
+
+@pytest.mark.parametrize("slipped", [["Low"], ["Low", "High", "Close"]])
+def test_slipped_decimal_mark_is_skipped_by_name(caplog, slipped):
+    frame = pd.DataFrame(PRICES, index=DAYS, dtype=float)
+    frame.loc[DAYS[1], slipped] /= 100
+    assert to_bars(frame).low.tolist() == [9, 11, 12]
+    assert "slipped: row 1 (2024-01-03)" in caplog.text
+
+
+def test_day_that_starts_on_its_eve_in_utc_keeps_its_date(caplog):
+    days = pd.bdate_range("2024-01-08", periods=10)
+    frame = pd.DataFrame({"low": 9, "high": 11}, days.tz_localize("Asia/Tokyo").tz_convert("UTC"))
+    assert to_bars(frame).day.tolist() == list(days.date)
+    assert "no closes" in caplog.text and "read as written" not in caplog.text
+    assert to_bars(frame.tz_localize(None)).bar(0).day == date(2024, 1, 7)
+    assert "read as written" in caplog.text
+
+
+def test_split_is_found_under_another_name_for_adj_close():
+    raw = {"low": [18, 20, 11, 12], "high": [22, 25, 13, 14], "close": [20, 24, 11.5, 13]}
+    assert to_bars({"date": DAYS, "adjClose": CLOSE} | raw).low.tolist() == LOW
+
+
 def test_stray_close_is_ignored_by_name(caplog):
     assert to_bars(changed("Close", 2, 115)).bar(2).close is None
     assert "row 2 (2024-01-04)" in caplog.text
@@ -76,6 +110,9 @@ def test_stray_close_is_ignored_by_name(caplog):
         ({"day": DAYS, "low": LOW, "high": HIGH, "close": [8, 9, 10, 11]}, "Is it adjusted"),
         (pd.DataFrame(PRICES, index=pd.date_range("2024", periods=4, freq="W")), "7 days apart"),
         (pd.DataFrame({("Low", "A"): LOW, ("Low", "B"): LOW}), "one symbol at a time"),
+        ({"day": DAYS, "Ticker": list("AABB")} | PRICES, "holds A and B"),
+        ({"time": [1701011200000] * 4} | PRICES, "pandas.to_datetime"),
+        (changed("Date", 2, "2567-01-04"), "Row 2 is dated 2567"),
         (pd.DataFrame(PRICES), "has no days"),
         (pl.DataFrame(PRICES), "has no days"),
         (pl.LazyFrame(PRICES), "collect"),

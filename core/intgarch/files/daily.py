@@ -10,18 +10,17 @@ from intgarch.errors import InputError
 from intgarch.files import sense
 from intgarch.files.cells.stamps import has_times
 from intgarch.files.cells.zones import to_wall
+from intgarch.files.eves import days_of
 from intgarch.files.rows import PriceFile
 from intgarch.files.skipped import counted
 from intgarch.files.splits import split_factors
-from intgarch.units import DAY, HOUR
+from intgarch.units import DAY
 
 log = logging.getLogger(__name__)
 
 _PRICES = ("low", "high", "close")
 # Two downloads of one day may differ in their last digits.
 _SAME_PRICE = 1e-6
-# Midnight in Auckland, the earliest market to start a day.
-_EARLIEST_EVE = 11 * HOUR
 _SPLITS_SHOWN = 4
 # As spreadsheets save it again, in their own languages.
 _TRUE = r"(?i)^\s*(true|1|yes|wahr|vrai|verdade?i?ro|vero|waar|prawda|истина)\s*$"
@@ -30,10 +29,7 @@ _TRUE = r"(?i)^\s*(true|1|yes|wahr|vrai|verdade?i?ro|vero|waar|prawda|истин
 def daily_rows(file: PriceFile, batches: Iterator[pl.DataFrame]) -> pl.DataFrame:
     """The file's usable rows: `symbol`, `day`, the prices, `adj_close`, `partial` and `line`."""
     rows = pl.concat(batches, how="diagonal")
-    if "close" not in rows.columns and "adj_close" in rows.columns:
-        log.warning(
-            "%s: its only close is adjusted and its range is not, so no close is read.", file.label
-        )
+    _warn_of_missing_closes(file, rows)
     absent = [name for name in ("close", "adj_close") if name not in rows.columns]
     rows = rows.with_columns(
         *(pl.lit(None, pl.Float64).alias(name) for name in absent),
@@ -72,6 +68,24 @@ def merge_days(frames: Mapping[PriceFile, pl.DataFrame]) -> pl.DataFrame:
     return pl.concat(map(_adjusted, symbols)) if symbols else rows
 
 
+def _warn_of_missing_closes(file: PriceFile, rows: pl.DataFrame) -> None:
+    if "close" in rows.columns:
+        lines = rows.filter(~(pl.col("close") > 0).fill_null(False))["line"]
+        if len(lines) and "partial" not in rows.columns:
+            where = f"{counted(len(lines), 'row')} (from {file.skipped.unit} {lines[0]})"
+            log.warning("%s: the close is missing or cannot be read in %s.", file.label, where)
+    elif "adj_close" in rows.columns:
+        log.warning(
+            "%s: its only close is adjusted and its range is not, so no close is read.", file.label
+        )
+    else:
+        log.warning(
+            "%s: no close was found, so return_volatility rests on its ranges alone. If it has "
+            "one, name it with --columns close=NAME.",
+            file.label,
+        )
+
+
 def _conflict(files: list[PriceFile], pair: pl.DataFrame) -> InputError:
     first, second = (
         f"{files[file].label} {files[file].skipped.unit} {line} ({low} to {high}, close {close})"
@@ -91,18 +105,8 @@ def _days(file: PriceFile, rows: pl.DataFrame) -> pl.Series:
         return wall // DAY
     if file.stamps.is_epoch and file.options.timezone:
         wall = pl.select(to_wall(pl.lit(wall), file.options.timezone)).to_series()
-    days = wall // DAY
-    # East of Greenwich, and for currencies, Monday starts on what is Sunday in UTC or New York.
-    eve = (wall % DAY >= _EARLIEST_EVE) & (rows["offset"] <= 0).fill_null(False)
-    moved = days + eve.cast(pl.Int64)
-    if _count(days, "Sat") or _count(days, "Sun") <= 10 * _count(moved, "Sat Sun"):
-        return days
-    log.info("%s: its weeks start on Sunday evening, so a stamp starts the next day.", file.label)
-    return moved
-
-
-def _count(days: pl.Series, weekdays: str) -> int:
-    return int(np.is_busday(days.to_numpy().astype("datetime64[D]"), weekdays).sum())
+    offset = rows["offset"].cast(pl.Float64).to_numpy()
+    return pl.Series(days_of(wall.to_numpy(), offset, file.label))
 
 
 def _adjusted(rows: pl.DataFrame) -> pl.DataFrame:

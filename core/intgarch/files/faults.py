@@ -20,6 +20,11 @@ _REMEDIES = {
 _SPREADSHEET_REMEDY = "Download it again, and do not save it from a spreadsheet."
 _TOLERATED_SHARE, _TOLERATED_ROWS = 0.02, 3
 _MANGLED = r"^[1-9]\d{0,2}(?:\.\d{3}){4,}$"
+# Bonds are quoted in 32nds, as 110'165 or 110-16+, and grains in eighths, as 450'2.
+_FRACTION = r"^\d{1,4}['-](?:[0-7]|(?:[0-2]\d|3[01])[\d+]?)$"
+_ENOUGH_FRACTIONS = 12
+# The years of Japan's emperors, of Taiwan and of Thailand.
+_OTHER_ERA = r"^(?:[RHS]|令和|平成|昭和)\d|^1\d\d[/年]\d|^25\d\d[-/]|^\d\d?[-/. ]\S+[-/. ]25\d\d\b"
 
 
 def check_sample(dates: pl.Series, prices: pl.Series) -> None:
@@ -36,6 +41,20 @@ def check_sample(dates: pl.Series, prices: pl.Series) -> None:
         )
     if len(dates) and all(map(is_a_month, dates.head(5))):
         raise InputError(f"It holds monthly data, with dates such as {dates[0]}. {DAILY_REMEDY}")
+    if len(of_era := dates.filter(dates.str.contains(_OTHER_ERA))) > len(dates) / 2:
+        raise InputError(
+            f"Its dates, such as {of_era[0]}, count the years of another era. Save them with "
+            "Western years, as in 2024-12-31."
+        )
+
+
+def check_not_fractions(prices: pl.Series) -> None:
+    fractions = prices.filter(prices.str.contains(_FRACTION))
+    if fractions.n_unique() >= _ENOUGH_FRACTIONS and len(fractions) > 0.95 * len(prices):
+        raise InputError(
+            f"Its prices, such as {fractions[0]}, seem to be in 32nds or eighths. Export them as "
+            "decimals or, if an apostrophe only groups thousands, give --decimal point."
+        )
 
 
 class Faults:

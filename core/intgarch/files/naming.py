@@ -23,9 +23,12 @@ _ADDITIONS = re.compile(
     r"(?i)^DAT_(ASCII|MT|XLSX|NT)_| Historical Data.*| ?\(\d+\)$| - Copy$"
     r"|([-_ ](agg)?trades|[-_ ](M1|T|\d+[smhd]))?"
     r"([-_ ](19|20)\d\d([-_]?[01]\d([-_]?[0-3]\d)?)?)+$"
+    r"|(?<=[A-Z])20\d\d-[01]\d-[0-3]\d$"
 )
 # A trade's size goes by `s` too, and a row's number by `index`.
 _SMALL_NUMBER = re.compile(r"\d{1,3}|\d*\.\d+")
+# How an export keeps a spreadsheet from dropping a code's leading zeros.
+_KEPT_AS_TEXT = re.compile(r"""^(?:'|=")(\d+)"?$""")
 
 UNNAMED = "stdin"
 """The symbol of a series that has neither a column nor a file to be named by."""
@@ -88,11 +91,12 @@ class Naming:
         """A column such as `name` holds symbols if it has several, each on more than one row."""
         if "label" not in self._layout.details:
             return False
+        is_id = self._layout.names[self._layout.details["label"]].lower().endswith("id")
         found: set[str] = set()
         for batch in self._cells(self._layout.details["label"]):
             found.update(batch.filter(batch.is_duplicated() & (batch != "")).unique())
             if len(found) > 1:
-                return not any(map(_SMALL_NUMBER.fullmatch, found))
+                return is_id or not any(map(_SMALL_NUMBER.fullmatch, found))
         return False
 
 
@@ -125,7 +129,7 @@ def check_symbols(symbols: Collection[str]) -> None:
 
 
 def _tidied(symbol: str) -> str:
-    return unicodedata.normalize("NFC", symbol.strip())
+    return unicodedata.normalize("NFC", _KEPT_AS_TEXT.sub(r"\1", symbol.strip()))
 
 
 def _tidied_cells(cells: pl.Series) -> pl.Series:

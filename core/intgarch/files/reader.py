@@ -18,12 +18,12 @@ from intgarch.files.intraday.tallies import tally
 from intgarch.files.options import ReadOptions
 from intgarch.files.reading import FilePath, Reading
 from intgarch.files.skipped import counted, listed
+from intgarch.plausible import WILD_RANGE
 
 log = logging.getLogger(__name__)
 
 # Fewer days of ticks may hold no weekend to tell a calendar by.
 _DAYS_TO_GUESS_FROM = 7
-_WILD_RANGE = 3
 
 
 class Prices(NamedTuple):
@@ -39,7 +39,7 @@ def read_bars(
     path: FilePath,
     *,
     symbol: str | None = None,
-    calendar: str | None = None,
+    calendar: Calendar | str | None = None,
     guard: bool = True,
     columns: Mapping[str, str | int] | None = None,
     date_format: str | None = None,
@@ -55,7 +55,8 @@ def read_bars(
     """
     options = ReadOptions(
         symbol=symbol,
-        calendar=calendar,
+        calendar=calendar if isinstance(calendar, str) else None,
+        calendar_of=lambda _: None if isinstance(calendar, str) else calendar,
         guard=guard,
         columns=columns or {},
         date_format=date_format,
@@ -136,11 +137,11 @@ def _bars(rows: pl.DataFrame, reading: Reading) -> Bars:
     )
     if cut.any() and (late := reading.placer.late_first_day(symbol)):
         partial |= cut & (day == np.datetime64(late))
-    if len(wild := day[high > _WILD_RANGE * low]):
+    if len(wild := day[high > WILD_RANGE * low]):
         log.warning(
             "%s: the high is over %d times the low on %s, first on %s. Check those prices.",
             symbol,
-            _WILD_RANGE,
+            WILD_RANGE,
             counted(len(wild), "day"),
             wild[0],
         )

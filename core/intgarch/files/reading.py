@@ -3,7 +3,8 @@
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from itertools import chain
-from os import PathLike, fspath
+from os import PathLike
+from os.path import expanduser
 from tempfile import SpooledTemporaryFile
 
 import polars as pl
@@ -37,7 +38,7 @@ class Reading:
         if options.timezone:
             check_zone(options.timezone)
         self.files: list[PriceFile] = []
-        for path in dict.fromkeys(fspath(each) for each in paths):
+        for path in dict.fromkeys(map(_path, paths)):
             label = "standard input" if path == "-" else path
             with _about(label):
                 source = open_source(path, options.progress, stack)
@@ -96,6 +97,15 @@ class Reading:
                 self._sorter.add(ticks)
         else:
             yield from self.placer.place(file, chain([start], rest))
+
+
+def _path(given: FilePath) -> str:
+    if not isinstance(given, str | PathLike):
+        raise InputError(
+            f"A {type(given).__name__} is not a file's path. Give one path or, for a frame, use "
+            "intgarch.to_bars."
+        )
+    return expanduser(given)  # noqa: PTH111 (Path would turn ./- into standard input)
 
 
 def _enough_to_judge(batches: Iterator[pl.DataFrame]) -> pl.DataFrame | None:

@@ -22,10 +22,8 @@ from intgarch.ticks import HIGHEST_PRICE, LOWEST_PRICE
 
 log = logging.getLogger(__name__)
 
-# Wider than any market's prices, and narrow enough that no ratio of two overflows.
-
 _COLUMNS_SURVEYED = 50
-_KEPT_AS_TEXT = ("partial", "conditions", "correction", "board")
+_KEPT_AS_TEXT = ("partial", "conditions", "correction", "action", "board")
 
 
 class PriceFile:
@@ -41,6 +39,8 @@ class PriceFile:
         prices = self.layout.price_columns[:_COLUMNS_SURVEYED]
         others = [at for at in range(self.layout.width)[:_COLUMNS_SURVEYED] if at not in prices]
         faults.check_sample(self.sample("date"), self._sample_of(prices))
+        if options.decimal is None:
+            faults.check_not_fractions(self._sample_of(prices))
         self._decimal = options.decimal or numbers.decimal_mark(
             self._cells(*prices), self._sample_of(others), self._looks_european()
         )

@@ -9,17 +9,15 @@ from intgarch.files.cells.stamps import has_times
 from intgarch.files.faults import DAILY_REMEDY
 from intgarch.files.rows import PriceFile
 from intgarch.files.skipped import counted
+from intgarch.plausible import FAR_FROM_RANGE, NEAR_RANGE, RUINED_RANGE
 from intgarch.units import HOUR
 
 log = logging.getLogger(__name__)
 
 _PERIODS = ((300, "yearly"), (80, "quarterly"), (27, "monthly"), (5, "weekly"))
 _SHORTEST_DAY = 20 * HOUR
-_RUINED_RANGE = 8
-_LEAP, _ROWS_TO_TELL = 0.1, 10
+_LEAP, _ROWS_TO_TELL = 0.01, 10
 _RUINED_SHARE, _FEW = 0.02, 3
-# A future's settlement may lie a little outside the day's trades.
-_NEAR_RANGE, _FAR_FROM_RANGE = 1.005, 1.1
 _RUIN_REMEDY = "Download it again or, if they are misread, give --decimal or --columns."
 _HOW_TO_NAME_SYMBOLS = "If it holds several symbols, name their column with --columns symbol=NAME."
 
@@ -54,8 +52,11 @@ def _check_ticks(file: PriceFile, rows: pl.DataFrame, step: int | None) -> None:
             "It has one price a row and no times within the day, so it shows no day's range. "
             "Export it with highs and lows or, if it has them, name them with --columns."
         )
-    leaps = rows.select((pl.col("price").log().diff().abs() > _LEAP).over("symbol").sum()).item()
-    if leaps > max(rows.height / 4, _ROWS_TO_TELL):
+    # Two months of one future may lie only a little apart, but each leap is soon undone.
+    move = pl.col("price").log().diff()
+    leap = move.sign() * (move.abs() > _LEAP)
+    leaps = rows.select((leap * leap.shift() < 0).over("symbol").sum()).item()
+    if leaps > max(rows.height / 6, _ROWS_TO_TELL):
         log.warning("%s: its prices leap to and fro. %s", file.label, _HOW_TO_NAME_SYMBOLS)
 
 
@@ -78,11 +79,11 @@ def check_days(file: PriceFile, rows: pl.DataFrame) -> None:
 
 def check_ranges(file: PriceFile, rows: pl.DataFrame) -> None:
     ratio = pl.col("high") / pl.col("low")
-    wrong = rows.filter((ratio > _RUINED_RANGE) | (ratio < 1 / _RUINED_RANGE))
+    wrong = rows.filter((ratio > RUINED_RANGE) | (ratio < 1 / RUINED_RANGE))
     if wrong.height > max(_RUINED_SHARE * rows.height, _FEW):
         raise InputError(
             f"Its prices are ruined: in {counted(wrong.height, 'row')}, the low and the high are "
-            f"over {_RUINED_RANGE} times apart ({_example(file, wrong)}). {_RUIN_REMEDY}"
+            f"over {RUINED_RANGE} times apart ({_example(file, wrong)}). {_RUIN_REMEDY}"
         )
     wrong = rows.filter(ratio < 1)
     if wrong.height > max(rows.height / 5, _FEW):
@@ -96,8 +97,8 @@ def check_ranges(file: PriceFile, rows: pl.DataFrame) -> None:
 def checked_prices(file: PriceFile, rows: pl.DataFrame) -> pl.DataFrame:
     """The daily rows that no slipped decimal mark has ruined, and only their plausible closes."""
     check_ranges(file, rows)
-    ruined = pl.col("high") > _RUINED_RANGE * pl.col("low")
-    rows = file.skipped.without(rows, ruined, f"the high is over {_RUINED_RANGE} times the low")
+    ruined = pl.col("high") > RUINED_RANGE * pl.col("low")
+    rows = file.skipped.without(rows, ruined, f"the high is over {RUINED_RANGE} times the low")
     return _without_stray_closes(file, _without_spikes(file, rows))
 
 
@@ -105,15 +106,15 @@ def _without_spikes(file: PriceFile, rows: pl.DataFrame) -> pl.DataFrame:
     rows = rows.sort("symbol", "day", maintain_order=True)
     if rows.n_unique(["symbol", "day"]) < (1 - _RUINED_SHARE) * rows.height:
         return rows  # Perhaps several symbols, which the conflict between their rows will show.
-    move = pl.col("low").log(_RUINED_RANGE).diff().over("symbol")
+    move = pl.col("low").log(RUINED_RANGE).diff().over("symbol")
     leap = rows.select(move.sign() * (move.abs() > 1)).to_series().fill_null(0)
     leaping = rows.filter(leap != 0)
     if leaping.height > 2 * max(_RUINED_SHARE * rows.height, _FEW):
         raise InputError(
             f"Its prices are ruined: on {counted(leaping.height, 'day')} they move by over "
-            f"{_RUINED_RANGE} times ({_example(file, leaping)}). {_RUIN_REMEDY}"
+            f"{RUINED_RANGE} times ({_example(file, leaping)}). {_RUIN_REMEDY}"
         )
-    cause = f"over {_RUINED_RANGE} times the days either side, or as far below"
+    cause = f"over {RUINED_RANGE} times the days either side, or as far below"
     return file.skipped.without(rows, leap * leap.shift(-1) < 0, cause)
 
 
@@ -122,8 +123,8 @@ def _without_stray_closes(file: PriceFile, rows: pl.DataFrame) -> pl.DataFrame:
         within = pl.col("close").is_between(pl.col("low") / margin, pl.col("high") * margin)
         return ~within & (pl.col("low") < pl.col("high"))
 
-    adjusted = (outside(_NEAR_RANGE).sum() > pl.max_horizontal(pl.len() / 4, _FEW)).over("symbol")
-    stray = adjusted | outside(_FAR_FROM_RANGE)
+    adjusted = (outside(NEAR_RANGE).sum() > pl.max_horizontal(pl.len() / 4, _FEW)).over("symbol")
+    stray = adjusted | outside(FAR_FROM_RANGE)
     if len(lines := rows.filter(stray)["line"]):
         log.warning(
             "%s: %s read without a close, as it is outside the range, so maybe adjusted (from %s).",

@@ -1,5 +1,6 @@
 """The online model: take a day, give a forecast. It runs the code that the service runs."""
 
+import logging
 import math
 from dataclasses import dataclass
 from datetime import date
@@ -8,7 +9,9 @@ from intgarch import forecaster
 from intgarch.bars import Bar, Bars, to_day
 from intgarch.calibration import Calibration
 from intgarch.errors import InputError
-from intgarch.frames import off_range
+from intgarch.plausible import WILD_RANGE, off_range
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -106,4 +109,6 @@ def _checked_bar(day: date, low: float, high: float, close: float | None, partia
         )
     if off_range(low, high, close):
         raise InputError(f"{given} The close must lie between the two; or give None.")
+    if high > WILD_RANGE * low:
+        log.warning("%s Check them: they are over %d times apart.", given, WILD_RANGE)
     return Bar(day, low, high, None if math.isnan(close) else close, partial)

@@ -54,3 +54,9 @@ def test_refused_bar_leaves_the_model_as_it_was(fit, bar, words):
     with pytest.raises(InputError, match=words):
         model.update(*bar)
     assert model.forecast() == fit.forecast()
+
+
+def test_wild_range_is_taken_with_a_warning(fit, caplog):
+    day = BARS.bar(500).day
+    assert fit.online().update(day, 1.0, 101.0, 100.0).as_of == day
+    assert "over 3 times apart" in caplog.text

@@ -13,7 +13,7 @@ MARKS = ".,"
 _CURRENCY = (
     r"[A-Z]{0,2}[\p{Sc}\x{FFFD}]|[A-Z]{3}|GB[px]|zł|Kč|kr\.?|Rs\.?|Rp|Fr\.?|Ft|руб\.?|[円元원]"
 )
-_DECORATION = rf"""^[\s="']*(?:{_CURRENCY})*\s*|\s*(?:{_CURRENCY})*[\s"]*$|\p{{Cf}}"""
+_DECORATION = rf"""^[\s="']*(?:{_CURRENCY})*\s*|\s*(?:{_CURRENCY})*[\s";]*$|\p{{Cf}}"""
 _SPACED_GROUP = r"[\s'’\x{FFFD}](\d{3})\b"
 _PLAIN = r"^-?[0-9.,]*$"
 _MISSING = r"(?i)^(?:[-–—.?]*|null|none|nan|nat|n\.?/?[ad]\.?|#.*|\\N)$"

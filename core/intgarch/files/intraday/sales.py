@@ -9,6 +9,8 @@ from intgarch.files.rows import PriceFile
 
 # TAQ's marks for a trade that was cancelled or wrong, and for the records that say so.
 _FIRST_VOID_CORRECTION = 7
+# An order is added, cancelled, modified or filled, or the book is reset. Its price is no trade's.
+_BOOK_ACTIONS = r"^(?:[ACMFRN]|(?i:add|cancel|modify|update|delete|clear|quote))$"
 
 
 def eligible(file: PriceFile, rows: pl.DataFrame) -> pl.DataFrame:
@@ -16,6 +18,9 @@ def eligible(file: PriceFile, rows: pl.DataFrame) -> pl.DataFrame:
     if "correction" in rows.columns:
         mark = pl.col("correction").str.strip_chars().cast(pl.Float64, strict=False)
         rows = file.skipped.without(rows, mark >= _FIRST_VOID_CORRECTION, "cancelled or corrected")
+    if "action" in rows.columns and not file.layout.has_range:
+        in_book = pl.col("action").str.strip_chars().str.contains(_BOOK_ACTIONS)
+        rows = file.skipped.without(rows, in_book, "a change to the order book, and no trade")
     if "conditions" not in rows.columns or file.layout.has_range:
         return rows
     # Massive numbers its conditions, but TAQ's letters include digits too.

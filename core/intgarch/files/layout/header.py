@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from itertools import accumulate
 
 from intgarch.errors import InputError
-from intgarch.files.layout.headerless import guess_roles
+from intgarch.files.layout.headerless import are_bars, guess_roles
 from intgarch.files.layout.price_columns import (
     PriceColumns,
     find_prices,
@@ -23,7 +23,7 @@ _COLUMNS_GUESSED_FROM = 30
 _VALUE = re.compile(r"\W{0,3}\d[\d\W]+\d(?:[T ].*)?")
 _NUMBER = re.compile(r"\W{0,3}\d(?!\w?\. \D)")
 _SYMBOL_ROW_LABELS = ("ticker", "symbol", "symbols")
-_DETAILS = ("symbol", "label", "suffix", "board", "conditions", "correction", "partial")
+_DETAILS = ("symbol", "label", "suffix", "board", "conditions", "correction", "action", "partial")
 
 Chosen = Mapping[str, str | int]
 
@@ -71,7 +71,7 @@ def find_layout(head: Sequence[Row], chosen: Chosen) -> Layout:
     if widest == 1:
         raise InputError(
             f"It starts {head[filled[0]][0][:80]!r}, and is not a table with commas, semicolons, "
-            "tabs or bars between its columns."
+            "tabs or bars between its columns. Save it as CSV."
         )
     for number in chosen.values():
         if isinstance(number, int) and number > widest:
@@ -120,7 +120,18 @@ def _under_header(head: Sequence[Row], at: int, chosen: Chosen) -> Layout | None
         return None
     details |= {role: at for role in _DETAILS for at in named(free, role)[:1]}
     details |= {role: at for role, at in picked.items() if role in _DETAILS}
-    return Layout(skip, names, details, series)
+    return Layout(skip, _with_unnamed(names, rows, series), details, series)
+
+
+def _with_unnamed(names: Row, rows: Sequence[Row], series: dict[str | None, PriceColumns]) -> Row:
+    """Rows may all end in cells that the header omits, if their prices show that none has moved."""
+    widths = [len(row) for row in rows]
+    extra = max(set(widths), key=widths.count, default=0) - len(names)
+    prices = next(iter(series.values()))
+    if extra <= 0 or not prices.keys() >= {"low", "high", "close"}:
+        return names
+    cells = [column(rows, prices[role][0]) for role in ("low", "high", "close")]
+    return [*names, *[""] * extra] if are_bars(cells) else names
 
 
 def _header(head: Sequence[Row], at: int) -> tuple[Row, Row, int]:

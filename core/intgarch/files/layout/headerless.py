@@ -56,6 +56,20 @@ def guess_roles(cells: Sequence[pl.Series], ticks_too: bool) -> dict[str, int]:
     return roles | prices
 
 
+def are_bars(cells: Sequence[pl.Series]) -> bool:
+    """Whether three columns behave as a low, a high and a close."""
+    mark = numbers.likeliest_mark(pl.concat(cells))
+    low, high, close = (numbers.parse(each, mark).to_numpy() for each in cells)
+    return _hold(low, high, close)
+
+
+def _hold(low: Floats, high: Floats, *others: Floats) -> bool:
+    """Whether `low` and `high` are near each other, and nearly always have the others between."""
+    inside = np.all([(low <= each) & (each <= high) & (low > 0) for each in others], axis=0)
+    known = np.mean(low > 0)
+    return bool(np.mean(inside) > _NEARLY_ALL * known and np.mean(high < _WIDE * low) > known / 2)
+
+
 def _is_surely_a_stamp(cells: pl.Series) -> bool:
     return not cells.str.contains(r"^\d{1,11}(?:[.,]\d+)?$").any()
 
@@ -79,19 +93,27 @@ def _bar(values: dict[int, Floats]) -> dict[str, int]:
         for order in _BAR_ORDERS:
             roles = {role: first + step for step, role in enumerate(order)}
             start, high, low, close = (values[roles[role]] for role in _BAR_ORDERS[0])
-            inside = (low <= np.minimum(start, close)) & (np.maximum(start, close) <= high)
-            known = np.mean(low > 0)
-            if np.mean(inside) > _NEARLY_ALL * known and np.mean(high < _WIDE * low) > known / 2:
+            if _hold(low, high, start, close):
                 if _are_swapped(start, close, is_usual=order == _BAR_ORDERS[0]):
                     roles["open"], roles["close"] = roles["close"], roles["open"]
+                # The day's mean price may stand before its close.
+                fifth = values.get(first + 4)
+                if fifth is not None and _hold(low, high, fifth):
+                    start, close = values[roles["open"]], values[roles["close"]]
+                    if len(start) >= _ROWS_TO_DOUBT and _gaps(start, fifth) < _gaps(start, close):
+                        roles["close"] = first + 4
                 return roles
     return {}
 
 
 def _are_swapped(start: Floats, close: Floats, is_usual: bool) -> bool:
     """An open lies nearer to the close before it than a close does to the open before it."""
-    gaps, moves = np.nansum(abs(start[1:] - close[:-1])), np.nansum(abs(close[1:] - start[:-1]))
+    gaps, moves = _gaps(start, close), _gaps(close, start)
     return bool(len(start) >= _ROWS_TO_DOUBT and 2 * moves < gaps if is_usual else moves < gaps)
+
+
+def _gaps(start: Floats, close: Floats) -> float:
+    return float(np.nansum(abs(start[1:] - close[:-1])))
 
 
 def _tick(values: dict[int, Floats]) -> dict[str, int]:

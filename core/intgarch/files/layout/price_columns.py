@@ -36,7 +36,7 @@ def find_prices(
     prices = usable_prices(roles | dict(picked))
     if "low" in prices or (prices and ticks_wanted):
         return {None: prices}
-    return _qualified(names) or ({None: prices} if prices else {})
+    return _qualified(names, roles | dict(picked)) or ({None: prices} if prices else {})
 
 
 def usable_prices(roles: Mapping[str, int]) -> PriceColumns:
@@ -84,15 +84,16 @@ def _best(names: Row, rows: Sequence[Row], role: str, picked: Mapping[str, int])
     return (filled or found)[:1]
 
 
-def _qualified(names: Row) -> dict[str | None, PriceColumns]:
+def _qualified(names: Row, plain: Mapping[str, int]) -> dict[str | None, PriceColumns]:
     series = _by_symbol(map(role_and_qualifier, names))
     sides = {str(symbol).lower(): prices for symbol, prices in series.items()}
     if "bid" in sides and "ask" in sides:
         bid, ask = sides["bid"], sides["ask"]
         return {None: {role: bid[role] + ask[role] for role in bid if role in ask}}
-    # The "Daily" of "Daily High" is no ticker.
-    if len(series) == 1 and any(letter.islower() for letter in str(*series)):
-        return {None: series.popitem()[1]}
+    # Neither the "Daily" of "Daily High" nor the 1 of "HIGH_1" is a ticker.
+    if len(series) == 1 and (str(*series) == "1" or any(map(str.islower, str(*series)))):
+        closes = [{"close": (plain[role],)} for role in ("close", "price") if role in plain]
+        return {None: next(iter(closes), {}) | series.popitem()[1]}
     return series
 
 
