@@ -53,6 +53,8 @@ class Bars:
         )
 
     def __getitem__(self, rows: slice | NDArray[np.bool_]) -> Self:
+        if isinstance(rows, int | np.integer):
+            raise TypeError("Bars take a slice or a mask. For one day, call bar(index).")
         return replace(
             self,
             day=self.day[rows],
@@ -68,19 +70,6 @@ class Bars:
         end = np.datetime64(date.max if last is None else to_day(last))
         return self[(self.day >= start) & (self.day <= end)]
 
-    def checked(self) -> Self:
-        """These bars, or an `InputError` that names the first row that breaks the rules above."""
-        valid = (self.low > 0) & (self.low < self.high) & np.isfinite(self.high)
-        valid &= ~((self.close <= 0) | np.isinf(self.close))
-        valid[1:] &= self.day[1:] > self.day[:-1]
-        if not valid.all():
-            row = int(valid.argmin())
-            raise InputError(
-                f"Row {row} ({self.day[row]}) of {self.symbol} is out of order, or lacks "
-                "0 < low < high and a close above 0. Make bars with to_bars, which cleans them."
-            )
-        return self
-
     def __repr__(self) -> str:
         days = f" from {self.day[0]} to {self.day[-1]}" if len(self) else ""
         return f"<Bars of {self.symbol!r}: {len(self)}{days}, calendar {self.calendar.name}>"
@@ -89,6 +78,20 @@ class Bars:
     def spans(self) -> NDArray[np.int64]:
         """The trading days that each interval return covers, so one fewer than there are bars."""
         return self.calendar.spans(self.day)
+
+
+def checked(bars: Bars) -> Bars:
+    """The bars, or an `InputError` that names the first row that breaks the rules of `Bars`."""
+    valid = (bars.low > 0) & (bars.low < bars.high) & np.isfinite(bars.high)
+    valid &= ~((bars.close <= 0) | np.isinf(bars.close))
+    valid[1:] &= bars.day[1:] > bars.day[:-1]
+    if not valid.all():
+        row = int(valid.argmin())
+        raise InputError(
+            f"Row {row} ({bars.day[row]}) of {bars.symbol} is out of order, or lacks "
+            "0 < low < high and a close above 0. Make bars with to_bars, which cleans them."
+        )
+    return bars
 
 
 def to_day(day: date | str | np.datetime64) -> date:

@@ -11,11 +11,10 @@ from typing import TYPE_CHECKING, get_args
 from intgarch import plots
 from intgarch.backtesting import backtest
 from intgarch.backtesting.tables import heading, tables_of_one
-from intgarch.errors import IntGarchError
+from intgarch.errors import InputError, IntGarchError
 from intgarch.intervals import Part
 from intgarch.realized import Realized
 from intgarch.results.fit import Fit
-from intgarch.results.summary import Table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -62,6 +61,8 @@ _REALIZED = "Realized volatility is measured within the day, so it leaves out th
 
 def html_report(fit: Fit, realized: Realized | None = None) -> str:
     """The page, with its pictures inside it. A part that the data cannot support says why."""
+    if not isinstance(fit, Fit):
+        raise InputError("A report is of a fit to prices, as in html_report(intgarch.fit(bars)).")
     plots.need_matplotlib()
     summary = fit.summary()
     acfs = (partial(plots.acf, fit, of=part) for part in get_args(Part))
@@ -112,10 +113,7 @@ def _figure(caption: str, *panels: "Callable[[Axes], Axes]") -> str:
 
 def _comparison(fit: Fit) -> str:
     result = backtest(fit.bars, order=fit.params.order)
-    tables = "".join(
-        f"<div><h3>{escape(title)}</h3>{Table(header, rows).as_html()}</div>"
-        for title, header, rows in tables_of_one(result)
-    )
+    tables = "".join(table.as_html() for table in tables_of_one(result))
     notes = "".join(f'<p class="note">{escape(note)}</p>' for note in result.notes)
     return (
         f"<p>{escape(heading(result))}. Each forecast of the close-to-close return comes from a "

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from intgarch import InputError
+from intgarch.bars import checked
 from tests.support.made_bars import made_bars
 
 BARS = made_bars(10)
@@ -34,4 +35,9 @@ def test_check_names_the_row_that_breaks_a_rule(name, value):
     column = getattr(BARS, name).copy()
     column[4] = value
     with pytest.raises(InputError, match="Row 4"):
-        replace(BARS, **{name: column}).checked()
+        checked(replace(BARS, **{name: column}))
+
+
+def test_one_index_points_to_bar():
+    with pytest.raises(TypeError, match=r"bar\(index\)"):
+        BARS[0]

@@ -79,3 +79,8 @@ def test_report_says_why_a_part_is_left_out():
     page = intgarch.html_report(fit, Realized("ABC", BARS.day[-5:], np.ones(5)))
     assert (page.count("<img"), page.count("Left out.")) == (2, 3)
     assert "Add the closes" in page and "share no day" in page
+
+
+def test_report_of_anything_but_a_fit_is_refused():
+    with pytest.raises(InputError, match=r"intgarch\.fit\(bars\)"):
+        intgarch.html_report(BARS)

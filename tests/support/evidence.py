@@ -47,8 +47,8 @@ def _later_bitcoin(data):
 
 def _print(title, results):
     print(f"\n## {title}")
-    for _, header, rows in tables_of_many(results):
-        print("", *(f"| {' | '.join(row)} |" for row in (header, *rows)), sep="\n")
+    for table in tables_of_many(results):
+        print("", *(f"| {' | '.join(row)} |" for row in (table.header, *table.rows)), sep="\n")
 
 
 def main(data):

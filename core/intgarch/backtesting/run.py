@@ -9,7 +9,7 @@ from intgarch.backtesting.results import OURS, PAPER, Backtest, Coverage, Foreca
 from intgarch.backtesting.rivals import DAYS_AHEAD, expected_sums, forecast_ewma, rivals, sums_ahead
 from intgarch.backtesting.statistics import christoffersen, diebold_mariano, kupiec, qlike
 from intgarch.backtesting.windows import Window, refit, windows_of
-from intgarch.bars import Bars, Floats
+from intgarch.bars import Bars, Floats, checked
 from intgarch.calibration import calibrate, tails_of
 from intgarch.errors import InputError
 from intgarch.forecaster import path
@@ -33,7 +33,7 @@ def backtest(
     half of a series shorter than 2,000. Every `refit_every` days each model is fitted again to the
     last `window` days. The rivals are EWMA, HAR and, if `arch` is installed, GARCH and GJR.
     """
-    bars = data.checked() if isinstance(data, Bars) else to_bars(data)
+    bars = checked(data) if isinstance(data, Bars) else to_bars(data)
     windows, order = windows_of(bars, window, refit_every), check_order(order)
     notes: list[str] = []
     changes = _scorable_changes(bars, windows[0].split, notes)

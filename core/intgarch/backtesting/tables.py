@@ -2,33 +2,27 @@
 
 from collections.abc import Sequence
 from statistics import fmean
-from typing import NamedTuple
 
 from intgarch.backtesting.results import OURS, PAPER, Backtest, Coverage, Score
+from intgarch.results.summary import Table
 
 SIGNIFICANT = 0.05
-
-
-class Table(NamedTuple):
-    title: str
-    header: Sequence[str]
-    rows: Sequence[Sequence[str]]
 
 
 def tables_of_one(result: Backtest) -> list[Table]:
     """The loss at each horizon, and then the VaR."""
     losses = [
         Table(
-            f"{_horizon(ahead)}: QLIKE, lower is better",
-            ("model", "QLIKE", "ours − model", "Diebold-Mariano", "p"),
-            [_score_row(model, score) for model, score in scores.items()],
+            title=f"{_horizon(ahead)}: QLIKE, lower is better",
+            header=("model", "QLIKE", "ours − model", "Diebold-Mariano", "p"),
+            rows=[_score_row(model, score) for model, score in scores.items()],
         )
         for ahead, scores in result.scores.items()
     ]
     var = Table(
-        "Value at risk: a small p rejects it",
-        ("level", "breaches", "rate", "Kupiec p", "Christoffersen p", "loss ÷ ES"),
-        [_coverage_row(level, coverage) for level, coverage in result.var.items()],
+        title="Value at risk: a small p rejects it",
+        header=("level", "breaches", "rate", "Kupiec p", "Christoffersen p", "loss ÷ ES"),
+        rows=[_coverage_row(level, coverage) for level, coverage in result.var.items()],
     )
     return [*losses, var]
 
@@ -37,9 +31,9 @@ def tables_of_many(results: Sequence[Backtest]) -> list[Table]:
     """A row for each symbol, then the losses and the VaR over all of them."""
     rivals = [model for model in results[0].scores["1"] if model != OURS]
     symbols = Table(
-        "Next day: our QLIKE less each rival's (* p < 0.05), and VaR breach rates",
-        ("symbol", "days", *(_short_name(model) for model in rivals), "95%", "99%"),
-        [
+        title="Next day: our QLIKE less each rival's (* p < 0.05), and VaR breach rates",
+        header=("symbol", "days", *(_short_name(model) for model in rivals), "95%", "99%"),
+        rows=[
             (
                 result.symbol,
                 str(result.days),
@@ -51,14 +45,15 @@ def tables_of_many(results: Sequence[Backtest]) -> list[Table]:
     )
     horizons = dict.fromkeys(ahead for result in results for ahead in result.scores)
     losses = Table(
-        f"Summary of {len(results)} symbols: our QLIKE less each rival's, with Diebold-Mariano p",
-        ("rival", "days ahead", "mean", "wins", "p < 0.05", "losses", "p < 0.05"),
-        [_rival_row(results, model, ahead) for ahead in horizons for model in rivals],
+        title=f"Summary of {len(results)} symbols: our QLIKE less each rival's, "
+        "with Diebold-Mariano p",
+        header=("rival", "days ahead", "mean", "wins", "p < 0.05", "losses", "p < 0.05"),
+        rows=[_rival_row(results, model, ahead) for ahead in horizons for model in rivals],
     )
     var = Table(
-        "Value at risk: symbols that pass each test at 5%",
-        ("level", "mean breach rate", "Kupiec", "Christoffersen", "loss ÷ ES"),
-        [_var_row(results, level) for level in results[0].var],
+        title="Value at risk: symbols that pass each test at 5%",
+        header=("level", "mean breach rate", "Kupiec", "Christoffersen", "loss ÷ ES"),
+        rows=[_var_row(results, level) for level in results[0].var],
     )
     return [symbols, losses, var]
 
@@ -71,15 +66,8 @@ def heading(result: Backtest) -> str:
 
 
 def as_text(result: Backtest) -> str:
-    blocks = [heading(result)]
-    for title, header, rows in tables_of_one(result):
-        first, *widths = (max(map(len, column)) for column in zip(header, *rows, strict=True))
-        lines = (
-            "  ".join([name.ljust(first), *map(str.rjust, cells, widths)]).rstrip()
-            for name, *cells in (header, *rows)
-        )
-        blocks.append("\n".join([title, *lines]))
-    return "\n\n".join([*blocks, *result.notes])
+    tables = (table.as_text() for table in tables_of_one(result))
+    return "\n\n".join([heading(result), *tables, *result.notes])
 
 
 def _horizon(ahead: str) -> str:

@@ -7,7 +7,7 @@ from typing import Any, overload
 import numpy as np
 
 from intgarch import forecaster
-from intgarch.bars import Bars, Floats
+from intgarch.bars import Bars, Floats, checked
 from intgarch.calendars.base import Days
 from intgarch.calibration import Calibration, calibrate_around
 from intgarch.estimation import Estimate, Method, estimate
@@ -104,7 +104,7 @@ def fit(
         result = IntervalFit(data, estimate(data, order, method))
     else:
         bars = data if isinstance(data, Bars) else to_bars(data)
-        intervals = Intervals.from_bars(bars.checked())
+        intervals = Intervals.from_bars(checked(bars))
         result = Fit(bars, intervals, estimate(intervals, order, method))
     for warning in result.warnings:
         log.warning("%s%s", f"{data.symbol}: " if isinstance(data, Bars) else "", warning)

@@ -10,11 +10,12 @@ _WIDTH = 80
 
 @dataclass(frozen=True)
 class Table:
-    """The first cell of the header is the title. The first column aligns left, the rest right."""
+    """The first column aligns left and the rest right. With no `title`, the header leads."""
 
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     note: str = ""
+    title: str = ""
 
     def as_text(self) -> str:
         widths = [max(map(len, column)) for column in zip(self.header, *self.rows, strict=True)]
@@ -23,7 +24,7 @@ class Table:
             for first, *rest in (self.header, *self.rows)
         )
         rule = "-" * (sum(widths) + 2 * (len(widths) - 1))
-        return "\n".join([header, rule, *rows, *_wrap(self.note)])
+        return "\n".join([*_wrap(self.title), header, rule, *rows, *_wrap(self.note)])
 
     def as_html(self) -> str:
         header = "".join(f'<th scope="col">{escape(cell)}</th>' for cell in self.header)
@@ -34,7 +35,8 @@ class Table:
         )
         note = f'<p class="note">{escape(self.note)}</p>' if self.note else ""
         table = f"<table><thead><tr>{header}</tr></thead><tbody>{rows}</tbody></table>"
-        return f'<div class="table">{table}{note}</div>'
+        title = f"<h3>{escape(self.title)}</h3>" if self.title else ""
+        return f'<div class="table">{title}{table}{note}</div>'
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""The options that `fit` and `report` share."""
+"""The options that `fit`, `backtest` and `report` share."""
 
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -27,8 +27,8 @@ Method = Annotated[
 def chosen_days(bars: "Bars", first_day: str | None, last_day: str | None) -> "Bars":
     chosen = bars.between(first_day, last_day)
     if len(bars) and not len(chosen):
+        flags = "--from and --to leave" if last_day else "--from leaves"
         raise InputError(
-            f"--from and --to leave none of the days, which run from {bars.day[0]} to "
-            f"{bars.day[-1]}."
+            f"{flags} none of the days, which run from {bars.day[0]} to {bars.day[-1]}."
         )
     return chosen

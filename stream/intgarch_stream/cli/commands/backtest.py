@@ -12,6 +12,7 @@ import typer
 from intgarch.errors import InputError
 from intgarch.files.options import ReadOptions
 from intgarch_stream.cli.file_options import reads_files
+from intgarch_stream.cli.fit_options import FirstDay, Order, chosen_days
 from intgarch_stream.cli.output import print_table, progress
 
 if TYPE_CHECKING:
@@ -29,12 +30,10 @@ def backtest(
         list[Path], typer.Argument(help="Price files; - is standard input.", metavar="FILE…")
     ],
     options: ReadOptions,
-    first_day: Annotated[
-        str | None, typer.Option("--from", help="Drop the days before this one.", metavar="DAY")
-    ] = None,
+    first_day: FirstDay = None,
     window: Annotated[int, typer.Option(min=30, help="The most days in each fit.")] = 2000,
     refit_every: Annotated[int, typer.Option(min=1, help="The days between fits.")] = 252,
-    order: Annotated[str, typer.Option(help="The paper's lags.", metavar="P,Q,W")] = "1,1,1",
+    order: Order = "1,1,1",
     forecasts: Annotated[
         Path | None, typer.Option(help="Write every forecast to this file.", metavar="OUT.csv")
     ] = None,
@@ -45,12 +44,14 @@ def backtest(
     from intgarch.bars import to_day
     from intgarch.model import check_order
 
-    first, lags = None if first_day is None else to_day(first_day), check_order(order)
+    lags = check_order(order)
+    if first_day is not None:
+        to_day(first_day)  # A mistyped day is one error, and not one for each file.
     if forecasts is not None:
         _check_output(forecasts, files)
 
     def score(bars: "Bars") -> "Backtest":
-        bars = bars.between(first)
+        bars = chosen_days(bars, first_day, None)
         return backtesting.backtest(bars, window=window, refit_every=refit_every, order=lags)
 
     outcomes = list(_score_each(files, options, score))
@@ -97,9 +98,9 @@ def _print(results: "Sequence[Backtest]", as_json: bool) -> None:
     else:
         one = len(results) == 1
         print(heading(results[0]) if one else f"{len(results)} symbols out of sample")
-        for title, header, rows in tables_of_one(results[0]) if one else tables_of_many(results):
-            print(f"\n{title}")
-            print_table(header, rows)
+        for table in tables_of_one(results[0]) if one else tables_of_many(results):
+            print(f"\n{table.title}")
+            print_table(table.header, table.rows)
     for result in results:
         for note in result.notes:
             log.warning("%s: %s", result.symbol, note)

@@ -66,3 +66,8 @@ def test_a_bad_place_for_the_forecasts_is_refused_before_anything_is_lost(tmp_pa
     before = prices.read_text()
     assert message in intgarch("backtest", prices, "--forecasts", tmp_path / name, code=2).stderr
     assert prices.read_text() == before
+
+
+def test_from_after_the_last_day_is_named_as_the_cause(tmp_path):
+    done = intgarch("backtest", saved(tmp_path / "prices.csv"), "--from", "2030-01-01", code=2)
+    assert "--from leaves none of the days" in done.stderr
