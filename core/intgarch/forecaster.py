@@ -57,13 +57,9 @@ def outlook(state: State, calibration: Calibration | None) -> Outlook:
     bar, memory = state.bar, state.memory
     if memory is None:
         raise InputError("A forecast needs two bars, and there is one. Wait for the next day.")
-    params, model = params_of(calibration, memory.mean_radius), returns_of(calibration)
-    tails = tails_of(calibration)
+    params, tails = params_of(calibration, memory.mean_radius), tails_of(calibration)
     h = memory.lags.h[0]
-    level = h * model.scale_of_h / model.scale if bar.close is None else memory.returns.level
-    factors = factors_after(model.week, bar.day.weekday(), HORIZONS[-1])
-    slow, surprise = memory.returns.slow, memory.returns.surprise
-    daily, weekly, monthly = volatilities(model, level, slow, surprise, factors)
+    daily, weekly, monthly = return_volatilities(bar, memory, calibration, HORIZONS[-1])
     return Outlook(
         h=h,
         volatility=h * params.volatility_per_h,
@@ -75,6 +71,16 @@ def outlook(state: State, calibration: Calibration | None) -> Outlook:
         es={"95": tails.es_95 * daily, "99": tails.es_99 * daily},
         flags=_flags(bar, memory, params),
     )
+
+
+def return_volatilities(
+    bar: Bar, memory: Memory, calibration: Calibration | None, days: int
+) -> list[float]:
+    """For the day after `bar`, and then for each of the horizons up to `days`."""
+    model, recent = returns_of(calibration), memory.returns
+    level = memory.lags.h[0] * model.scale_of_h / model.scale if bar.close is None else recent.level
+    factors = factors_after(model.week, bar.day.weekday(), days)
+    return volatilities(model, level, recent.slow, recent.surprise, factors)
 
 
 def path(bars: Bars, calibration: Calibration | None) -> Path:

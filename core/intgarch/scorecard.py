@@ -5,7 +5,8 @@ import math
 import msgspec
 
 from intgarch.bars import Bar
-from intgarch.forecaster import Calibration, State, outlook
+from intgarch.calibration import tails_of
+from intgarch.forecaster import Calibration, State, return_volatilities
 from intgarch.returns.model import LEAST_VOLATILITY
 from intgarch.returns.moves import move_between
 
@@ -43,13 +44,14 @@ def score(
     change = move_between(state.bar, bar, span).change
     if math.isnan(change):
         return card
-    forecast = outlook(state, calibration)
+    [daily] = return_volatilities(state.bar, state.memory, calibration, 1)
+    tails = tails_of(calibration)
     return Scorecard(
         card.days + 1,
-        card.qlike_sum + _qlike(change, forecast.return_volatility**2),
+        card.qlike_sum + _qlike(change, daily**2),
         card.ewma_qlike_sum + _qlike(change, state.memory.ewma_variance + LEAST_VOLATILITY**2),
-        card.breaches_95 + (-change > forecast.var["95"]),
-        card.breaches_99 + (-change > forecast.var["99"]),
+        card.breaches_95 + (-change > tails.var_95 * daily),
+        card.breaches_99 + (-change > tails.var_99 * daily),
     )
 
 

@@ -28,7 +28,7 @@ def correction(surprise: _Values) -> _Values:
 def volatilities(
     model: ReturnModel, level: _Values, slow: _Values, surprise: _Values, factors: list[_Values]
 ) -> list[_Values]:
-    """For one day and then each of `HORIZONS`, given the weekday factors of the days to come.
+    """For one day and then each of `HORIZONS` that the coming days' weekday factors reach.
 
     The level and the slow average are carried forward as the model expects them to go, which
     draws them to their long-run mean.
@@ -37,11 +37,12 @@ def volatilities(
     constant, from_slow, kept = weights.constant, weights.slow, model.reaction + weights.level
     variance = level * 0.0
     totals = []
-    for factor, widening in zip(factors, _WIDENING, strict=True):
+    for factor, widening in zip(factors, _WIDENING, strict=False):
         expected = factor * level
         variance = variance + widening * expected * expected
         totals.append(variance)
         slow = SLOW_DECAY * slow + (1 - SLOW_DECAY) * level
         level = constant + kept * level + from_slow * slow
     scale = model.scale * correction(surprise)
-    return [scale * totals[days - 1] ** 0.5 + LEAST_VOLATILITY for days in (1, *HORIZONS)]
+    reached = (days for days in (1, *HORIZONS) if days <= len(totals))
+    return [scale * totals[days - 1] ** 0.5 + LEAST_VOLATILITY for days in reached]
