@@ -14,13 +14,13 @@ Reason = Literal["close", "refit", "correction", "load"]
 Status = Literal["ok", "warming_up", "stale"]
 
 
-class Prices(Struct, frozen=True):
+class Prices(Struct, frozen=True, gc=False):
     low: float
     high: float
     close: float | None
 
 
-class Interval(Struct, frozen=True):
+class Interval(Struct, frozen=True, gc=False):
     low: float
     high: float
 

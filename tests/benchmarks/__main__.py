@@ -2,6 +2,7 @@
 
 import asyncio
 import importlib
+import logging
 import os
 import platform
 import sys
@@ -17,6 +18,7 @@ def main():
         sys.exit(f"There is no market data in {data}. Set INTGARCH_TEST_DATA.")
     print(f"Python {platform.python_version()}, {platform.machine()}, {os.cpu_count()} cores\n")
     print("| Work | intgarch | Beside | Result | Target | Met |\n|---|---|---|---|---|---|")
+    logging.disable(logging.WARNING)  # notes on the data would break up the table
     asyncio.run(measure(sys.argv[1:] or NAMES, data))
 
 

@@ -60,7 +60,7 @@ async def measure(data, folder):
     (few, small), (many, large) = [
         await Load(n).through_service(folder, "websockets") for n in (300_000, 3_000_000)
     ]
-    yield at_most("Ten times the ticks: time", many, "300,000", few, 10 * NOISE, duration)
+    yield at_most("Ten times the ticks: time", many, "300,000", few, 10, duration)
     yield at_most("Ten times the ticks: memory", large, "300,000", small, NOISE, megabytes)
 
     long, short = made_bars(20_000), made_bars(2000)
@@ -68,7 +68,7 @@ async def measure(data, folder):
         lambda: forecaster.calibrate(long), lambda: forecaster.calibrate(short), rounds=20
     )
     yield at_most(
-        "Ten times the history: time to fit", times[0], "2,000 days", times[1], 10 * NOISE, duration
+        "Ten times the history: time to fit", times[0], "2,000 days", times[1], 10, duration
     )
 
     old, young = await close_seconds(folder, 7305), await close_seconds(folder, 20)

@@ -13,7 +13,7 @@ import numpy as np
 import redis.asyncio
 
 from intgarch_stream.store.store import Store
-from tests.benchmarks.rows import NOISE, at_most, below, duration, figure, megabytes, memory
+from tests.benchmarks.rows import at_most, below, duration, figure, megabytes, memory
 from tests.benchmarks.sender import DAY, MIDNIGHT, Sender, calls, names, pack, service
 from tests.support.ledger import Book
 from tests.support.made_bars import made_bars, rescaled
@@ -143,7 +143,7 @@ async def measure(data, folder):
         large.close,
         "1,000",
         small.close,
-        10 * NOISE,
+        10,
         duration,
     )
     yield at_most(

@@ -6,7 +6,7 @@ from pathlib import Path
 from statistics import median
 
 NOISE = 1.2
-"""What counts as the same, or as in proportion, on a shared machine."""
+"""What counts as the same on a shared machine."""
 
 
 def faster(work, ours, peer, theirs, target, show):
@@ -16,7 +16,7 @@ def faster(work, ours, peer, theirs, target, show):
         work,
         show(ours),
         f"{peer}: {show(theirs)}",
-        f"{ratio:.1f}×",
+        f"{ratio:.2f}×",
         f"≥ {target}×",
         _met(ratio >= target),
     )

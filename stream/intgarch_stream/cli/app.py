@@ -4,7 +4,6 @@ import io
 import logging
 import os
 import sys
-from importlib.metadata import version
 from typing import Annotated, Any
 
 import typer
@@ -65,6 +64,8 @@ for _panel, _commands in _PANELS.items():
 
 def _show_version(wanted: bool) -> None:
     if wanted:
+        from importlib.metadata import version
+
         print(f"intgarch {version('intgarch')}")
         raise typer.Exit
 

@@ -7,9 +7,7 @@ import typer
 from msgspec.structs import replace
 
 from intgarch.symbols import check_symbol
-from intgarch_stream.config.loading import load_config, naming
 from intgarch_stream.config.schema import Config
-from intgarch_stream.store.address import parse_address
 
 DEFAULT_CONFIG = Path("config.yaml")
 
@@ -27,6 +25,9 @@ SymbolsArgument = Annotated[
 
 def settings(path: Path | None, redis: str | None, *, for_service: bool = False) -> Config:
     """With `--redis`, the default config is used if it is there, for its prefix and calendars."""
+    from intgarch_stream.config.loading import load_config, naming
+    from intgarch_stream.store.address import parse_address
+
     if redis and path is None and not for_service and not DEFAULT_CONFIG.exists():
         config = Config(feeds=())
     else:

@@ -13,11 +13,11 @@ _NO_TALLY = Tally(date.min, 0.0, 0.0, 0.0, 0, 0)
 
 
 class TrackCheckpoint(Struct, omit_defaults=True, gc=False):
-    tallies: list[Tally] = []
-    outbox: list[Closing] = []
-    partial: list[date] = []
-    held: list[Print] = []
-    dropped: list[Print] = []
+    tallies: tuple[Tally, ...] = ()
+    outbox: tuple[Closing, ...] = ()
+    partial: tuple[date, ...] = ()
+    held: tuple[Print, ...] = ()
+    dropped: tuple[Print, ...] = ()
 
 
 class Track:
@@ -65,10 +65,7 @@ class Track:
         return self.tallies[max(self.tallies)] if self.tallies else None
 
     def checkpoint(self) -> TrackCheckpoint:
-        return TrackCheckpoint(
-            list(self.tallies.values()),
-            list(self.outbox.values()),
-            list(self.partial),
-            self.guard.held if self.guard else [],
-            list(self.guard.dropped) if self.guard else [],
-        )
+        days = tuple(self.tallies.values()), tuple(self.outbox.values()), tuple(self.partial)
+        if self.guard is None:
+            return TrackCheckpoint(*days)
+        return TrackCheckpoint(*days, tuple(self.guard.held), tuple(self.guard.dropped))

@@ -74,11 +74,13 @@ class NumberedTrades:
                 self._latest[symbol] = _Latest(trade_id, time)
             return
         step = trade_id - latest.trade_id
-        if step > 1:
-            report_missed(self._engine, [symbol], latest.time, time)
-        if step > 0 or step < -_LONGEST_REPLAY:
-            latest.trade_id = trade_id
-            latest.time = time
+        if step != 1:
+            if -_LONGEST_REPLAY <= step <= 0:
+                return
+            if step > 1:
+                report_missed(self._engine, [symbol], latest.time, time)
+        latest.trade_id = trade_id
+        latest.time = time
 
     def stamped_tick(self, symbol: str, price: float, stamp: str, trade_id: int) -> None:
         try:

@@ -50,7 +50,7 @@ _FRAMES = FrameDecoder(dict[str, Any])
 class BinanceAdapter(Adapter):
     def __init__(self, symbols: Sequence[str], engine: Engine, link: Link) -> None:
         super().__init__(symbols, engine, link)
-        self._trades = NumberedTrades(symbols, engine)
+        self._tick = NumberedTrades(symbols, engine).tick
 
     def open(self) -> None:
         streams = [f"{symbol.lower()}@trade" for symbol in self.symbols]
@@ -67,7 +67,7 @@ class BinanceAdapter(Adapter):
         time = trade.time
         # Milliseconds, unless the URL has `timeUnit=MICROSECOND`.
         time *= MILLISECOND if time < FIRST_MICROSECONDS else 1000
-        self._trades.tick(trade.symbol, trade.price, time, trade.trade_id)
+        self._tick(trade.symbol, trade.price, time, trade.trade_id)
 
     def _receive_other(self, frame: bytes) -> _Trade | None:
         """Answers, notices and bad frames; and on the path `/ws`, trades with no wrapper."""

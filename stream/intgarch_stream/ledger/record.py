@@ -16,14 +16,14 @@ from intgarch_stream.message import Forecast, Interval, Prices, Reason, Status
 FORMAT = 1
 
 
-class Publication(Struct, frozen=True):
+class Publication(Struct, frozen=True, gc=False):
     day: date
     revision: int
     reason: Reason
     at: str
 
 
-class Record(Struct, frozen=True, kw_only=True):
+class Record(Struct, frozen=True, kw_only=True, gc=False):
     format: int = FORMAT
     version: int = 0
     """Rises with each change, so that a Redis that has gone back in time is noticed."""

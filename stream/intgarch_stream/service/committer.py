@@ -1,6 +1,7 @@
 """Turning the closings that a checkpoint has cleared into stored bars and forecasts."""
 
 import time
+from collections.abc import Sequence
 from functools import partial
 from operator import attrgetter
 
@@ -17,7 +18,7 @@ _SYMBOLS_PER_TURN = 1000
 
 class Committer:
     def __init__(self, context: Context, engine: Engine) -> None:
-        self.cleared: dict[str, list[Closing]] = {}
+        self.cleared: dict[str, Sequence[Closing]] = {}
         """Each symbol's closings that are safe in the checkpoint, until they are committed."""
         self._context = context
         self._engine = engine

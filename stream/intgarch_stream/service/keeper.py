@@ -7,7 +7,7 @@ nothing, and a service that has lost its lease finds out before it can publish.
 import asyncio
 import contextlib
 import logging
-from collections.abc import Awaitable, Iterable
+from collections.abc import Awaitable, Iterable, Sequence
 
 import msgspec
 
@@ -20,7 +20,7 @@ from intgarch_stream.store.lease import Checkpoint, Header, Lease
 log = logging.getLogger(__name__)
 
 _TIMER_SECONDS = 0.1
-_CHECKPOINT_SECONDS = 0.4
+_CHECKPOINT_SECONDS = 0.6
 _SYMBOLS_PER_TURN = 1000
 _encode = msgspec.json.Encoder().encode
 
@@ -108,7 +108,7 @@ class Keeper:
             # Until this save is known to have arrived, the next one must hold everything.
             whole, self._save_all = self._save_all, True
             tracks: dict[str, bytes] = {}
-            owed: dict[str, list[Closing]] = {}
+            owed: dict[str, Sequence[Closing]] = {}
             # Most of the work is done in turns with the reader. What that changes meanwhile is
             # taken last, in one go with the header, so that the checkpoint shows one moment.
             symbols = list(days.tracks)
@@ -134,7 +134,7 @@ class Keeper:
         symbols: Iterable[str],
         unchanged_too: bool,
         tracks: dict[str, bytes],
-        owed: dict[str, list[Closing]],
+        owed: dict[str, Sequence[Closing]],
     ) -> None:
         by_symbol = self.engine.days.tracks
         for symbol in symbols:

@@ -35,13 +35,18 @@ class Watchman:
             try:
                 await self._context.store.redis.follow_failover()
                 await self._context.store.redis.call("SCARD", self._context.store.keys.symbols)
-                while await self._audit_some():
+                while not self._is_closing() and await self._audit_some():
                     pass
             except StoreError as failure:
                 error = str(failure)
                 await self._revive_embedded()
             self._report(error)
             await asyncio.sleep(_ROUND_SECONDS)
+
+    def _is_closing(self) -> bool:
+        """While thousands of closes wait, each compares its own record anyway."""
+        owing = (len(keeper.engine.days.owing) for feed in self._feeds for keeper in feed.keepers)
+        return sum(owing) - len(self._context.troubled) > _SYMBOLS_PER_ROUND
 
     async def _audit_some(self) -> bool:
         """True if all that it looked at had changed, when the rest are best looked at now."""

@@ -35,7 +35,8 @@ class Writer:
         self.on_history_lost: Callable[[str], None] = lambda symbol: None
         self._clock = clock
         self._seen: dict[str, Snapshot] = {}
-        self._turn = asyncio.Lock()
+        # A symbol has one edit under way at a time. With two lanes, one drafts while Redis writes.
+        self._turns = asyncio.Lock(), asyncio.Lock()
 
     async def apply(self, symbol: str, edit: Edit) -> Change | None:
         change: Change | None = raising((await self.apply_all({symbol: edit}))[symbol])
@@ -46,14 +47,22 @@ class Writer:
     ) -> dict[str, Outcome]:
         """Edits may run more than once. One symbol's failure is its outcome, and stops no other."""
         outcomes: dict[str, Outcome] = {}
-        symbols = list(wanted)
-        for start in range(0, len(symbols), _BATCH):
-            batch = {symbol: wanted[symbol] for symbol in symbols[start : start + _BATCH]}
+        lanes: list[list[str]] = [[] for _ in self._turns]
+        for symbol in wanted:
+            lanes[hash(symbol) % len(lanes)].append(symbol)
+
+        async def work_through(symbols: list[str], turn: asyncio.Lock) -> None:
             try:
-                async with self._turn:
-                    await self._apply_batch(batch, outcomes, fresh)
+                for start in range(0, len(symbols), _BATCH):
+                    batch = {symbol: wanted[symbol] for symbol in symbols[start : start + _BATCH]}
+                    async with turn:
+                        await self._apply_batch(batch, outcomes, fresh)
             except StoreError as error:
-                return {symbol: outcomes.get(symbol, error) for symbol in symbols}
+                outcomes.update({symbol: error for symbol in symbols if symbol not in outcomes})
+
+        await asyncio.gather(
+            *(work_through(*each) for each in zip(lanes, self._turns, strict=True) if each[0])
+        )
         return outcomes
 
     async def changed_elsewhere(self, symbols: Sequence[str]) -> list[str]:
