@@ -54,7 +54,7 @@ class Market:
 
     def history(self, days: int) -> list[Bars]:
         """Let `days` pass unobserved, and return their bars."""
-        names = np.datetime64(self.day) + np.arange(days)
+        names = np.datetime64(self.day) + np.arange(days).astype("timedelta64[D]")
         self.day += timedelta(days=days)
         series = []
         for asset in self.assets:

@@ -94,7 +94,7 @@ def test_a_real_file_gives_its_bars(data, name, symbol, count, day, low, high, c
     bars = read_bars(data / name, symbol=symbol)
     assert len(bars) == count
     assert bars.bar(max(count - 2, 0))[:4] == (date.fromisoformat(day), low, high, close)
-    assert (np.diff(bars.day) > np.timedelta64(0)).all()
+    assert (np.diff(bars.day) > np.timedelta64(0, "D")).all()
     assert ((bars.low > 0) & (bars.low < bars.high)).all()
 
 

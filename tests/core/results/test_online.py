@@ -1,4 +1,5 @@
 import math
+from datetime import timedelta
 
 import numpy as np
 import pytest
@@ -27,7 +28,10 @@ def test_updates_give_what_the_service_computes_from_all_the_bars(fit):
     calibration = forecaster.calibrate(BARS[:500], ORDER)
     service = forecaster.outlook(forecaster.run(bars, calibration), calibration)
     assert forecast == model.forecast()
-    assert (forecast.day, forecast.flags) == (bars.day[-1] + 1, ("gap", "partial_day"))
+    assert (forecast.day, forecast.flags) == (
+        bars.bar(-1).day + timedelta(days=1),
+        ("gap", "partial_day"),
+    )
     for name in ("h", "volatility", "return_volatility", "return_volatility_over", "var", "es"):
         assert getattr(forecast, name) == pytest.approx(getattr(service, name), rel=1e-12)
     assert forecast.return_volatility_annualized == pytest.approx(
