@@ -2,7 +2,8 @@
 
 from datetime import UTC, date, datetime, timedelta
 
-SECOND = 10**9
+MILLISECOND = 10**6
+SECOND = 1000 * MILLISECOND
 MINUTE = 60 * SECOND
 HOUR = 60 * MINUTE
 DAY = 24 * HOUR
@@ -22,3 +23,8 @@ def to_datetime(time: int) -> datetime:
 def day_number(day: date) -> int:
     """Days since 1970, as numpy and polars count them."""
     return day.toordinal() - _EPOCH.toordinal()
+
+
+def to_rfc_3339(moment: datetime) -> str:
+    """A moment in UTC, to the millisecond."""
+    return moment.isoformat(timespec="milliseconds").replace("+00:00", "Z")

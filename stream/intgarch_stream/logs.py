@@ -7,6 +7,7 @@ import sys
 from datetime import UTC, datetime
 from typing import Literal
 
+from intgarch.units import to_rfc_3339
 from intgarch_stream.redaction import redact
 
 Style = Literal["command", "text", "json"]
@@ -31,7 +32,7 @@ class _Handler(logging.Handler):
         text, level = redact(self.format(record)), record.levelname.lower()
         moment = datetime.fromtimestamp(record.created, UTC)
         if self._style == "json":
-            time = moment.isoformat(timespec="milliseconds").replace("+00:00", "Z")
+            time = to_rfc_3339(moment)
             return json.dumps(
                 {"time": time, "level": level, "logger": record.name, "message": text}
             )

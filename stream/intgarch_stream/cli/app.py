@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from intgarch.errors import InputError, IntGarchError
+from intgarch.errors import IntGarchError
 from intgarch_stream import logs
 from intgarch_stream.cli.commands import (
     backtest,
@@ -27,6 +27,7 @@ from intgarch_stream.cli.commands import (
     split,
     watch,
 )
+from intgarch_stream.cli.failures import exit_code_of
 
 log = logging.getLogger(__name__)
 
@@ -87,7 +88,7 @@ def main() -> None:
         app()
     except IntGarchError as error:
         log.error("%s", error)
-        sys.exit(2 if isinstance(error, InputError) else 1)
+        sys.exit(exit_code_of(error))
     except BrokenPipeError:
         # The reader of a pipe, such as `head`, has had enough.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -1,8 +1,12 @@
-"""Tables and progress: drawn for a person on a terminal, plain in a pipe."""
+"""Where results go: tables and progress for a terminal, plain lines for a pipe, and files."""
 
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
+from typing import TextIO
+
+from intgarch.errors import InputError
 
 
 def print_table(
@@ -43,3 +47,17 @@ def progress(description: str, total: float | None) -> Iterator[Callable[[float]
     with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
         task = bar.add_task(escape(description), total=total)
         yield lambda steps: bar.advance(task, steps)
+
+
+def check_not_an_input(output: Path, inputs: Iterable[Path | None], flag: str) -> None:
+    if output.exists() and any(each and each.exists() and output.samefile(each) for each in inputs):
+        raise InputError(f"{output} is one of the price files. Give {flag} another name.")
+
+
+@contextmanager
+def writing(output: Path, newline: str | None = None) -> Iterator[TextIO]:
+    try:
+        with output.open("w", encoding="utf-8", newline=newline) as stream:
+            yield stream
+    except OSError as error:
+        raise InputError(f"Cannot write {output}: {error.strerror}.") from None

@@ -15,6 +15,7 @@ from websockets.asyncio.server import serve
 
 from intgarch.files import write_bars
 from intgarch_stream.cli.forecast_table import forecast_line
+from intgarch_stream.client.asynchronous import AsyncClient
 from intgarch_stream.config.schema import (
     Config,
     EmbeddedConfig,
@@ -23,7 +24,6 @@ from intgarch_stream.config.schema import (
     RedisConfig,
 )
 from intgarch_stream.demo.market import Market, send_trades
-from intgarch_stream.message import decode_forecast, stream_id
 from intgarch_stream.service.service import Service
 from intgarch_stream.store.embedded import PortTakenError
 from intgarch_stream.store.store import Store, open_store
@@ -106,16 +106,11 @@ def _command() -> str:
 
 
 async def _print_forecasts(store: Store, symbols: tuple[str, ...], last_day: date) -> None:
-    positions, waiting = dict.fromkeys(symbols, "0"), set(symbols)
-    while waiting:
-        streams = map(store.keys.history, positions)
-        news = await store.redis.call(
-            "XREAD", "BLOCK", 1000, "STREAMS", *streams, *positions.values()
-        )
-        for _, entries in news or ():
-            for _, fields in entries:
-                forecast = decode_forecast("the demo", fields[b"json"])
-                print(forecast_line(forecast), flush=True)
-                positions[forecast.symbol] = stream_id(forecast.day, forecast.revision)
-                if forecast.day >= last_day:
-                    waiting.discard(forecast.symbol)
+    waiting = set(symbols)
+    async with AsyncClient(store.url) as client:
+        async for forecast in await client.follow(symbols, position={}):
+            print(forecast_line(forecast), flush=True)
+            if forecast.day >= last_day:
+                waiting.discard(forecast.symbol)
+            if not waiting:
+                return

@@ -14,11 +14,10 @@ from websockets.exceptions import ConnectionClosed
 
 from intgarch.bars import Bars, Floats
 from intgarch.calendars import get_calendar
-from intgarch.units import DAY
+from intgarch.units import DAY, MILLISECOND
 
 TRADES_PER_DAY = 288
 _FRAMES_PER_DAY = 12
-_MILLISECOND = 10**6
 
 
 @dataclass
@@ -68,7 +67,7 @@ class Market:
         last = date.max if days is None else self.day + timedelta(days=days)
         while True:
             start = self._calendar.day_from(self.day).start
-            times = (start + np.arange(TRADES_PER_DAY) * (DAY // TRADES_PER_DAY)) // _MILLISECOND
+            times = (start + np.arange(TRADES_PER_DAY) * (DAY // TRADES_PER_DAY)) // MILLISECOND
             prices = {asset.symbol: asset.trade_a_day(self._random) for asset in self.assets}
             for part in np.array_split(np.arange(TRADES_PER_DAY), _FRAMES_PER_DAY):
                 yield msgspec.json.encode(

@@ -13,7 +13,7 @@ import msgspec
 from msgspec import Struct, field
 
 from intgarch.errors import InputError
-from intgarch.units import DAY, HOUR, MINUTE
+from intgarch.units import DAY, HOUR, MILLISECOND, MINUTE
 from intgarch_stream.engine import Engine
 from intgarch_stream.errors import FatalFeedError, FeedError
 from intgarch_stream.feeds.adapter import Adapter, Link, NumberedTrades
@@ -22,7 +22,7 @@ from intgarch_stream.feeds.candles import Candle, CandleHistory, Page
 from intgarch_stream.feeds.decoding import UNREADABLE, FrameDecoder, TradeId
 from intgarch_stream.feeds.reporter import Reporter
 from intgarch_stream.feeds.rest import RestClient
-from intgarch_stream.feeds.stamps import FIRST_MICROSECONDS, MILLISECOND
+from intgarch_stream.feeds.stamps import FIRST_MICROSECONDS
 from intgarch_stream.feeds.websocket import WebSocketVenue
 
 _SPELLING = "Spell pairs in capitals with nothing between the two, as in BTCUSDT."

@@ -13,6 +13,7 @@ from urllib.parse import parse_qsl, urlsplit
 from msgspec import Struct, field
 
 from intgarch.conditions import sale_from_numbers
+from intgarch.units import MILLISECOND
 from intgarch_stream.engine import Engine
 from intgarch_stream.errors import FatalFeedError, FeedError
 from intgarch_stream.feeds.adapter import Adapter, Link
@@ -20,7 +21,6 @@ from intgarch_stream.feeds.base import Split
 from intgarch_stream.feeds.decoding import FrameDecoder, TradeId
 from intgarch_stream.feeds.pacing import BusyError
 from intgarch_stream.feeds.rest import RefusedError, RestClient
-from intgarch_stream.feeds.stamps import MILLISECOND
 from intgarch_stream.feeds.stock_history import MAX_PAGES, DailyRow, StockHistory, splits_between
 from intgarch_stream.feeds.stocks import StockAdapter, StockVenue
 

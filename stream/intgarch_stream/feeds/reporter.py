@@ -29,7 +29,7 @@ class Reporter:
     def connected(self, symbols: Sequence[str]) -> None:
         self.has_connected = True
         self._health.connected += 1
-        log.info("%s: connected for %s", self._feed, _listed(symbols))
+        log.info("%s: connected for %s", self._feed, listed(symbols))
 
     def disconnected(self) -> None:
         self._health.connected -= 1
@@ -55,9 +55,9 @@ class Reporter:
         new = sorted(self._symbols.intersection(symbols) - refused)
         refused.update(new)
         if refused >= self._symbols:
-            raise FatalFeedError(f"The venue does not have {_listed(sorted(refused))}. {remedy}")
+            raise FatalFeedError(f"The venue does not have {listed(sorted(refused))}. {remedy}")
         if new:
-            self.warn(f"The venue does not have {_listed(new)}. {remedy} The others carry on.")
+            self.warn(f"The venue does not have {listed(new)}. {remedy} The others carry on.")
 
     def accept(self, symbols: Iterable[str]) -> None:
         if back := self._health.refused_symbols.intersection(symbols):
@@ -70,13 +70,13 @@ class Reporter:
         tracks, known = self._engine.days.tracks, self._checked | self._health.refused_symbols
         self._checked.update(symbols)
         if unheard := [each for each in symbols if each not in known and not tracks[each].tallies]:
-            self.warn(f"No tick has come for {_listed(unheard)}. Check the spelling.")
+            self.warn(f"No tick has come for {listed(unheard)}. Check the spelling.")
 
     def _keep(self, text: str) -> str:
         self._health.last_error = redact(text)[:_LONGEST_ERROR]
         return self._health.last_error
 
 
-def _listed(symbols: Sequence[str]) -> str:
+def listed(symbols: Sequence[str]) -> str:
     more = len(symbols) - _MOST_NAMED
     return ", ".join(symbols[:_MOST_NAMED]) + (f" and {more} more" if more > 0 else "")

@@ -4,9 +4,8 @@ import re
 from datetime import datetime
 from functools import lru_cache
 
-from intgarch.units import SECOND, to_nanoseconds
+from intgarch.units import to_nanoseconds
 
-MILLISECOND = SECOND // 1000
 # The unit shows in the size: each range below runs from the year 1973 to the year 5138.
 FIRST_MILLISECONDS, FIRST_MICROSECONDS, FIRST_NANOSECONDS = 10**11, 10**14, 10**17
 

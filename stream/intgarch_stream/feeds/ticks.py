@@ -7,15 +7,11 @@ from typing import Any
 import msgspec
 
 from intgarch.errors import InputError
+from intgarch.units import MILLISECOND
 from intgarch_stream.config.schema import FeedConfig, FieldPaths
 from intgarch_stream.engine import Engine
 from intgarch_stream.feeds.decoding import UNREADABLE, TradeId, parse_json, to_number, to_text
-from intgarch_stream.feeds.stamps import (
-    FIRST_MICROSECONDS,
-    FIRST_MILLISECONDS,
-    MILLISECOND,
-    parse_time,
-)
+from intgarch_stream.feeds.stamps import FIRST_MICROSECONDS, FIRST_MILLISECONDS, parse_time
 
 _FROM_FRAME = "$."
 

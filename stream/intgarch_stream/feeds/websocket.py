@@ -2,7 +2,7 @@
 
 import asyncio
 import logging
-from abc import abstractmethod
+from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from importlib.util import find_spec
@@ -26,7 +26,7 @@ REGION_REMEDY = "It does not serve this region. Use another venue."
 KEY_REMEDY = "Check this feed's key or token, and that its plan and region allow this stream."
 
 
-class WebSocketVenue(Venue):
+class WebSocketVenue(Venue, ABC):
     """A subclass gives its hosts, its limits and an `adapter`, and `candles` if it has any."""
 
     keys = frozenset({"url", "rest_url", "silence", "transport"})

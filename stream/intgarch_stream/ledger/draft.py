@@ -77,11 +77,11 @@ class Draft:
         rows[rows["day"] == row["day"]] = row
         self.rewrite(rows)
 
-    def add(self, bar: Bar, source: Source, close_time: int) -> None:
-        """Add a day that has no row, if it has a range. The newest takes constant time."""
+    def add(self, bar: Bar, close_time: int) -> None:
+        """Add a new day made of ticks, if it has a range. The newest takes constant time."""
         if not bar.low < bar.high:
             return
-        record, row = self.record, stored.pack(bar, source, close_time)
+        record, row = self.record, stored.pack(bar, Source.TICKS, close_time)
         if record.state is not None and bar.day < record.state.bar.day:
             self.rewrite(stored.overlay(self.rows, stored.unpack(row)))
             return

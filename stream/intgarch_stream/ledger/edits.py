@@ -24,7 +24,7 @@ def close_day(draft: Draft, calendar: Calendar, closing: Closing) -> None:
         traded = Bar(day, tally.low, tally.high, tally.close, closing.partial or closing.fragment)
         bar = adjust_bar(traded, draft.record.splits)
         if row is None:
-            draft.add(bar, Source.TICKS, tally.time)
+            draft.add(bar, tally.time)
         elif row["source"] == Source.TICKS:
             # Ticks only widen a bar and move its close later, so their order cannot matter.
             _widen(row, bar)
@@ -45,7 +45,7 @@ def replay_day(draft: Draft, calendar: Calendar, bar: Bar) -> None:
     bar, row = adjust_bar(bar, draft.record.splits), draft.row_of(bar.day)
     close_time = 0 if bar.partial else calendar.day_from(bar.day).end
     if row is None:
-        draft.add(bar, Source.TICKS, close_time)
+        draft.add(bar, close_time)
     elif row["source"] == Source.TICKS:
         adds_to_it = bar.low < row["low"] or bar.high > row["high"]
         covers_it = bar.low <= row["low"] and bar.high >= row["high"] and not bar.partial

@@ -14,7 +14,7 @@ from intgarch_stream.errors import FeedError, StoreError
 from intgarch_stream.feeds.base import History
 from intgarch_stream.ledger import edits
 from intgarch_stream.service.context import Context
-from intgarch_stream.store.records import read_draft
+from intgarch_stream.store.records import read_record
 
 log = logging.getLogger(__name__)
 
@@ -115,7 +115,8 @@ class Candles:
         context, calendar = self._context, self._calendar
         today = self._engine.days.open or calendar.day_at(context.clock())
         last = today.day - timedelta(days=1)
-        checked = (await read_draft(context.store, symbol)).record.checked
+        record = await read_record(context.store, symbol)
+        checked = record.checked if record else None
         if checked is None:
             window = context.config.refit.window
             first = last - timedelta(days=window * 365 // calendar.days_per_year)

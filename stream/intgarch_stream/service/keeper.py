@@ -56,13 +56,12 @@ class Keeper:
         else:
             engine.missed_so_far(checkpoint.unreadable)
 
-    async def run(self, first: Awaitable[None] | None = None) -> None:
+    async def run(self, first: Awaitable[None]) -> None:
         """Until cancelled, or `LeaseLostError`. No closing is committed before `first` is done."""
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(self._keep_time())
             tasks.create_task(self._keep_checkpoint())
-            if first is not None:
-                await first
+            await first
             while True:
                 await self._saved.wait()
                 self._saved.clear()

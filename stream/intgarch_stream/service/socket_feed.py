@@ -4,6 +4,7 @@ import asyncio
 import logging
 from contextlib import suppress
 
+from intgarch.files.export import HEADER
 from intgarch_stream.engine import Engine
 from intgarch_stream.errors import LeaseLostError, StoreError
 from intgarch_stream.feeds.websocket import WebSocketVenue
@@ -126,7 +127,7 @@ class SocketFeed(Feed):
         ]
         if rows:
             self.lost_days = True
-            csv = "\n".join(["symbol,day,low,high,close,partial", *rows])
+            csv = "\n".join([",".join(HEADER), *rows])
             log.error(
                 "%s: these days may be lost. Save them to a file, and load it.\n%s", self.name, csv
             )

@@ -58,10 +58,7 @@ class Connection:
 
     async def pipeline(self, commands: Sequence[Command]) -> list[Any]:
         """Each command's reply or, where Redis refused just that one, a `StoreError`."""
-        replies = await self._send(commands)
-        return [
-            explain(self.address, each) if isinstance(each, Exception) else each for each in replies
-        ]
+        return self._explained(await self._send(commands))
 
     async def run(self, script: Script, calls: Sequence[Command]) -> list[Any]:
         """A `pipeline` of one script's calls, each being its key count, keys and arguments."""
@@ -72,9 +69,7 @@ class Connection:
             again = await self._send([("EVAL", script.source, *calls[at]) for at in unknown])
             for at, reply in zip(unknown, again, strict=True):
                 replies[at] = reply
-        return [
-            explain(self.address, each) if isinstance(each, Exception) else each for each in replies
-        ]
+        return self._explained(replies)
 
     @contextlib.asynccontextmanager
     async def pubsub(self) -> AsyncIterator[Any]:
@@ -107,6 +102,11 @@ class Connection:
             yield
         except FAILURES as error:
             raise explain(self.address, error) from None
+
+    def _explained(self, replies: list[Any]) -> list[Any]:
+        return [
+            explain(self.address, each) if isinstance(each, Exception) else each for each in replies
+        ]
 
     async def _send(self, commands: Sequence[Command]) -> list[Any]:
         if not commands:

@@ -56,6 +56,11 @@ async def read(
     return found
 
 
+async def read_record(store: Store, symbol: str) -> Record | None:
+    snapshot: Snapshot = raising((await read(store, [symbol], whole=False))[0])
+    return snapshot.record
+
+
 async def read_draft(store: Store, symbol: str) -> Draft:
     """A symbol with all its bars, to look at or to try an edit on."""
     snapshot: Snapshot = raising((await read(store, [symbol], whole=True))[0])

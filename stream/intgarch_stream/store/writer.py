@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from intgarch.errors import IntGarchError
-from intgarch.units import to_datetime
+from intgarch.units import to_datetime, to_rfc_3339
 from intgarch_stream.errors import RecordError, StoreError
 from intgarch_stream.ledger import edits
 from intgarch_stream.ledger.draft import Change, Edit, RowsNeeded
@@ -113,7 +113,7 @@ class Writer:
         need_rows: set[str],
         outcomes: dict[str, Outcome],
     ) -> list[tuple[str, Snapshot, Change]]:
-        now = to_datetime(self._clock()).isoformat(timespec="milliseconds").replace("+00:00", "Z")
+        now = to_rfc_3339(to_datetime(self._clock()))
         changes, last_pause = [], time.monotonic()
         for symbol, snapshot in known.items():
             try:

@@ -13,12 +13,13 @@ from collections.abc import Collection, Sequence
 
 import msgspec
 
+from intgarch.units import MILLISECOND
 from intgarch_stream.errors import StoreError
 from intgarch_stream.redaction import redact
 from intgarch_stream.service.context import Context
 from intgarch_stream.web.health import Health
 from intgarch_stream.web.reading import Reader, Stored, slices
-from intgarch_stream.web.rows import MILLISECOND, ForecastRow, TodayRow, forecast_row, today_row
+from intgarch_stream.web.rows import ForecastRow, TodayRow, forecast_row, today_row
 
 _HEADS_PER_SLICE = 250
 _TRACKS_PER_SLICE = 500

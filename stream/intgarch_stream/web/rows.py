@@ -4,10 +4,9 @@ from datetime import date
 
 from msgspec import Struct
 
+from intgarch.units import MILLISECOND
 from intgarch_stream.engine import Engine
 from intgarch_stream.message import Forecast
-
-MILLISECOND = 10**6
 
 
 class ForecastRow(Struct, array_like=True, gc=False):

@@ -11,9 +11,10 @@ import typer
 
 from intgarch.errors import InputError
 from intgarch.files.options import ReadOptions
+from intgarch_stream.cli.failures import Failures
 from intgarch_stream.cli.file_options import reads_files
 from intgarch_stream.cli.fit_options import FirstDay, Order, chosen_days
-from intgarch_stream.cli.output import print_table, progress
+from intgarch_stream.cli.output import check_not_an_input, print_table, progress, writing
 
 if TYPE_CHECKING:
     from intgarch.backtesting import Backtest
@@ -55,16 +56,16 @@ def backtest(
         return backtesting.backtest(bars, window=window, refit_every=refit_every, order=lags)
 
     outcomes = list(_score_each(files, options, score))
-    failures = [each for each in outcomes if isinstance(each, InputError)]
     results = [each for each in outcomes if not isinstance(each, InputError)]
     if results:
         _print(results, as_json)
         if forecasts is not None:
             _write_forecasts(results, forecasts)
-    for failure in failures:
-        log.error("%s%s", "Left out: " if results else "", failure)
-    if failures:
-        raise typer.Exit(2)
+    failures = Failures()
+    for each in outcomes:
+        if isinstance(each, InputError):
+            failures.add(each, "Left out: " if results else "")
+    failures.exit_if_any()
 
 
 def _score_each(
@@ -112,17 +113,13 @@ def _check_output(output: Path, files: Sequence[Path]) -> None:
     """Refuse now what would otherwise fail, or do harm, after the long run."""
     if output.is_dir() or not output.parent.is_dir():
         raise InputError(f"Cannot write {output}. Give a file in a folder that exists.")
-    if output.exists() and any(file.exists() and output.samefile(file) for file in files):
-        raise InputError(f"{output} is one of the price files. Give --forecasts another name.")
+    check_not_an_input(output, files, "--forecasts")
 
 
 def _write_forecasts(results: "Sequence[Backtest]", output: Path) -> None:
-    try:
-        with output.open("w", encoding="utf-8", newline="") as stream:
-            writer = csv.writer(stream, lineterminator="\n")
-            writer.writerow(("symbol", *_COLUMNS))
-            for result in results:
-                columns = (getattr(result.forecasts, name).tolist() for name in _COLUMNS)
-                writer.writerows((result.symbol, *row) for row in zip(*columns, strict=True))
-    except OSError as error:
-        raise InputError(f"Cannot write {output}: {error.strerror}.") from None
+    with writing(output, newline="") as stream:
+        writer = csv.writer(stream, lineterminator="\n")
+        writer.writerow(("symbol", *_COLUMNS))
+        for result in results:
+            columns = (getattr(result.forecasts, name).tolist() for name in _COLUMNS)
+            writer.writerows((result.symbol, *row) for row in zip(*columns, strict=True))

@@ -9,6 +9,7 @@ def check(config: ConfigOption = None, redis: RedisOption = None) -> None:
     from intgarch.units import SECOND
     from intgarch_stream.config.loading import naming
     from intgarch_stream.config.rules import checked_venues
+    from intgarch_stream.feeds.reporter import listed
 
     loaded = settings(config, redis, for_service=True)
     with naming(f"{config or DEFAULT_CONFIG}: "):
@@ -21,15 +22,10 @@ def check(config: ConfigOption = None, redis: RedisOption = None) -> None:
             "event" if rules.event_clock else "wall",
             f"{rules.grace / SECOND:g}s",
             "on" if rules.guard else "off",
-            _listed(venue.config.symbols),
+            listed(venue.config.symbols) or "all",
         )
         for venue, rules in venues
     ]
     header = ("feed", "venue", "calendar", "clock", "grace", "guard", "symbols")
     print_table(header, rows, text_columns=len(header))
     print(f"{config or DEFAULT_CONFIG} is valid.")
-
-
-def _listed(symbols: tuple[str, ...], most: int = 10) -> str:
-    more = f" and {len(symbols) - most} more" if len(symbols) > most else ""
-    return (", ".join(symbols[:most]) or "all") + more

@@ -16,7 +16,8 @@ def export(
 
 async def _export(config: Config, named: list[str] | None) -> None:
     from intgarch.files import write_bars
-    from intgarch_stream.cli.stored import Failures, chosen_symbols
+    from intgarch_stream.cli.failures import Failures
+    from intgarch_stream.cli.stored import chosen_symbols
     from intgarch_stream.store.records import read_bars
     from intgarch_stream.store.store import open_store
 

@@ -1,6 +1,5 @@
 """`intgarch fit`: the model on a price file, and tomorrow's forecast."""
 
-import logging
 import sys
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -11,14 +10,13 @@ import typer
 import intgarch
 from intgarch.errors import InputError, IntGarchError
 from intgarch.files.options import ReadOptions
+from intgarch_stream.cli.failures import Failures
 from intgarch_stream.cli.file_options import read_files, reads_files
 from intgarch_stream.cli.fit_options import FirstDay, LastDay, Method, Order, chosen_days
 from intgarch_stream.cli.simulation_csv import read_simulation
 
 if TYPE_CHECKING:
     from intgarch import IntervalFit
-
-log = logging.getLogger(__name__)
 
 
 @reads_files
@@ -47,7 +45,7 @@ def fit(
         show(intgarch.fit(simulated, lags, method=method), days_ahead)
         return
 
-    exit_code = 0
+    failures = Failures()
     for index, bars in enumerate(read_files([file], options)):
         if index and not as_json:
             print()
@@ -55,9 +53,8 @@ def fit(
             chosen = chosen_days(bars, first_day, last_day)
             show(intgarch.fit(chosen, lags, method=method), days_ahead)
         except IntGarchError as error:
-            log.error("%s: %s", bars.symbol, error)
-            exit_code = max(exit_code, 2 if isinstance(error, InputError) else 1)
-    raise typer.Exit(exit_code)
+            failures.add(error, f"{bars.symbol}: ")
+    failures.exit_if_any()
 
 
 def _print_summary(result: "IntervalFit", days_ahead: int | None) -> None:

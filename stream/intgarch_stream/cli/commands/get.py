@@ -1,6 +1,5 @@
 """`intgarch get`: the latest forecasts."""
 
-import logging
 from typing import Annotated
 
 import typer
@@ -8,8 +7,6 @@ import typer
 from intgarch_stream.cli.running import run_to_end
 from intgarch_stream.cli.settings import ConfigOption, RedisOption, SymbolsArgument, settings
 from intgarch_stream.config.schema import Config
-
-log = logging.getLogger(__name__)
 
 
 def get(
@@ -24,8 +21,9 @@ def get(
 
 async def _get(config: Config, named: list[str] | None, as_json: bool) -> None:
     from intgarch.errors import IntGarchError
+    from intgarch_stream.cli.failures import Failures
     from intgarch_stream.cli.forecast_table import print_forecasts, print_scorecards
-    from intgarch_stream.cli.stored import Failures, chosen_symbols
+    from intgarch_stream.cli.stored import chosen_symbols
     from intgarch_stream.message import decode_forecast
     from intgarch_stream.store.store import open_store
 

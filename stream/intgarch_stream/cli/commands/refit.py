@@ -18,9 +18,10 @@ def refit(
 
 async def _refit(config: Config, named: list[str] | None) -> None:
     from intgarch.errors import FitError
+    from intgarch_stream.cli.failures import Failures
     from intgarch_stream.cli.forecast_table import print_forecasts
     from intgarch_stream.cli.output import progress
-    from intgarch_stream.cli.stored import Failures, chosen_symbols
+    from intgarch_stream.cli.stored import chosen_symbols
     from intgarch_stream.refit.refitter import Refitter
     from intgarch_stream.store.store import open_store
     from intgarch_stream.store.writer import Writer

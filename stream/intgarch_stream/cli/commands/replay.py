@@ -31,10 +31,10 @@ def replay(
 
 
 async def _replay(config: Config, files: list[Path], options: ReadOptions) -> None:
+    from intgarch_stream.cli.failures import Failures
     from intgarch_stream.cli.forecast_table import print_forecasts
     from intgarch_stream.cli.importing import known_calendars, read_to_store
     from intgarch_stream.cli.output import progress
-    from intgarch_stream.cli.stored import Failures
     from intgarch_stream.refit.refitter import Refitter
     from intgarch_stream.service.replay import replay_bars
     from intgarch_stream.store.store import open_store

@@ -13,6 +13,7 @@ from intgarch.errors import InputError
 from intgarch.files.options import ReadOptions
 from intgarch_stream.cli.file_options import read_files, reads_files
 from intgarch_stream.cli.fit_options import FirstDay, LastDay, Method, Order, chosen_days
+from intgarch_stream.cli.output import check_not_an_input, writing
 
 if TYPE_CHECKING:
     from intgarch import Realized
@@ -40,11 +41,7 @@ def report(
 
     need_matplotlib()
     lags = check_order(order)
-    if output.exists() and any(
-        each and each.exists() and output.samefile(each) for each in (file, intraday)
-    ):
-        raise InputError(f"{output} is one of the price files. Give -o another name.")
-
+    check_not_an_input(output, (file, intraday), "-o")
     bars, *others = read_files([file], options)
     if others:
         symbols = ", ".join(each.symbol for each in (bars, *others[:9]))
@@ -54,10 +51,8 @@ def report(
     fitted = intgarch.fit(chosen_days(bars, first_day, last_day), lags, method=method)
     realized = _realized(file, intraday, replace(options, symbol=bars.symbol))
     page = intgarch.html_report(fitted, realized)
-    try:
-        output.write_text(page, encoding="utf-8")
-    except OSError as error:
-        raise InputError(f"Cannot write {output}: {error.strerror}.") from None
+    with writing(output) as stream:
+        stream.write(page)
     log.info("Wrote %s.", output)
 
 

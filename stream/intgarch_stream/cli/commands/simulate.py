@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from intgarch.errors import InputError
+from intgarch_stream.cli.output import writing
 from intgarch_stream.cli.simulation_csv import write_simulation
 
 log = logging.getLogger(__name__)
@@ -54,11 +55,8 @@ def simulate(
     if output is None:
         write_simulation(drawn, sys.stdout)
         return
-    try:
-        with output.open("w", encoding="ascii") as stream:
-            write_simulation(drawn, stream)
-    except OSError as error:
-        raise InputError(f"Cannot write {output}: {error.strerror}.") from None
+    with writing(output) as stream:
+        write_simulation(drawn, stream)
 
 
 def _weights(name: str, text: str | None, default: tuple[float, ...]) -> tuple[float, ...]:
