@@ -11,7 +11,7 @@ import pytest
 import typer
 import yaml
 
-from intgarch import forecaster
+from intgarch.forecasting import forecaster
 from intgarch_stream import message
 from intgarch_stream.cli.app import app
 from intgarch_stream.config import schema

@@ -12,58 +12,58 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from intgarch import plots as plots
-    from intgarch.backtesting import Backtest as Backtest
-    from intgarch.backtesting import backtest as backtest
-    from intgarch.bars import Bars as Bars
-    from intgarch.calendars import Calendar as Calendar
-    from intgarch.calendars import get_calendar as get_calendar
     from intgarch.errors import FitError as FitError
     from intgarch.errors import InputError as InputError
     from intgarch.errors import IntGarchError as IntGarchError
+    from intgarch.evaluation.backtesting import Backtest as Backtest
+    from intgarch.evaluation.backtesting import backtest as backtest
+    from intgarch.evaluation.realized import Realized as Realized
+    from intgarch.evaluation.realized import read_realized as read_realized
+    from intgarch.evaluation.report import html_report as html_report
     from intgarch.files import read_bars as read_bars
-    from intgarch.frames import to_bars as to_bars
-    from intgarch.intervals import Interval as Interval
-    from intgarch.intervals import Intervals as Intervals
-    from intgarch.model import Params as Params
-    from intgarch.realized import Realized as Realized
-    from intgarch.realized import read_realized as read_realized
-    from intgarch.report import html_report as html_report
-    from intgarch.results.fit import Fit as Fit
-    from intgarch.results.fit import fit as fit
-    from intgarch.results.interval_fit import IntervalFit as IntervalFit
-    from intgarch.results.online import Forecast as Forecast
-    from intgarch.results.online import OnlineModel as OnlineModel
-    from intgarch.simulation import PRESETS as PRESETS
-    from intgarch.simulation import simulate as simulate
-    from intgarch.theory import Moments as Moments
-    from intgarch.theory import Undefined as Undefined
+    from intgarch.files.frames import to_bars as to_bars
+    from intgarch.forecasting.fit import Fit as Fit
+    from intgarch.forecasting.fit import fit as fit
+    from intgarch.forecasting.interval_fit import IntervalFit as IntervalFit
+    from intgarch.forecasting.online import Forecast as Forecast
+    from intgarch.forecasting.online import OnlineModel as OnlineModel
+    from intgarch.interval.intervals import Interval as Interval
+    from intgarch.interval.intervals import Intervals as Intervals
+    from intgarch.interval.model import Params as Params
+    from intgarch.interval.simulation import PRESETS as PRESETS
+    from intgarch.interval.simulation import simulate as simulate
+    from intgarch.interval.theory import Moments as Moments
+    from intgarch.interval.theory import Undefined as Undefined
+    from intgarch.market.bars import Bars as Bars
+    from intgarch.market.calendars import Calendar as Calendar
+    from intgarch.market.calendars import get_calendar as get_calendar
 
 _MODULE_OF = {
-    "PRESETS": "simulation",
-    "Backtest": "backtesting",
-    "Bars": "bars",
-    "Calendar": "calendars",
-    "Fit": "results.fit",
+    "PRESETS": "interval.simulation",
+    "Backtest": "evaluation.backtesting",
+    "Bars": "market.bars",
+    "Calendar": "market.calendars",
+    "Fit": "forecasting.fit",
     "FitError": "errors",
-    "Forecast": "results.online",
+    "Forecast": "forecasting.online",
     "InputError": "errors",
     "IntGarchError": "errors",
-    "Interval": "intervals",
-    "IntervalFit": "results.interval_fit",
-    "Intervals": "intervals",
-    "Moments": "theory",
-    "OnlineModel": "results.online",
-    "Params": "model",
-    "Realized": "realized",
-    "Undefined": "theory",
-    "backtest": "backtesting",
-    "fit": "results.fit",
-    "get_calendar": "calendars",
-    "html_report": "report",
+    "Interval": "interval.intervals",
+    "IntervalFit": "forecasting.interval_fit",
+    "Intervals": "interval.intervals",
+    "Moments": "interval.theory",
+    "OnlineModel": "forecasting.online",
+    "Params": "interval.model",
+    "Realized": "evaluation.realized",
+    "Undefined": "interval.theory",
+    "backtest": "evaluation.backtesting",
+    "fit": "forecasting.fit",
+    "get_calendar": "market.calendars",
+    "html_report": "evaluation.report",
     "read_bars": "files",
-    "read_realized": "realized",
-    "simulate": "simulation",
-    "to_bars": "frames",
+    "read_realized": "evaluation.realized",
+    "simulate": "interval.simulation",
+    "to_bars": "files.frames",
 }
 
 if not TYPE_CHECKING:

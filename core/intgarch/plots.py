@@ -5,15 +5,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from intgarch.bars import Floats
-from intgarch.calendars.base import Days
 from intgarch.errors import InputError
-from intgarch.garch import garch_volatility
-from intgarch.intervals import Intervals, Part
-from intgarch.realized import Realized
-from intgarch.results.fit import Fit
-from intgarch.results.interval_fit import IntervalFit
-from intgarch.theory import Undefined
+from intgarch.evaluation.garch import garch_volatility
+from intgarch.evaluation.realized import Realized
+from intgarch.forecasting.fit import Fit
+from intgarch.forecasting.interval_fit import IntervalFit
+from intgarch.interval.intervals import Intervals, Part
+from intgarch.interval.theory import Undefined
+from intgarch.market.bars import Floats
+from intgarch.market.calendars.base import Days
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from intgarch.bars import Floats
+from intgarch.market.bars import Floats
 
 
 def recurse(drive: Floats, feedback: Sequence[float] | Floats, start: float = 0.0) -> Floats:

@@ -6,8 +6,8 @@ from typing import Literal
 import msgspec
 from msgspec import Struct
 
-from intgarch.model import Params
-from intgarch.scorecard import Summary
+from intgarch.forecasting.scorecard import Summary
+from intgarch.interval.model import Params
 from intgarch_stream.errors import RecordError
 
 Reason = Literal["close", "refit", "correction", "load"]

@@ -7,9 +7,9 @@ from statistics import median
 from cryptofeed.defines import TRADES
 from cryptofeed.exchanges import Binance
 
-from intgarch.calendars import get_calendar
+from intgarch.market.calendars import get_calendar
 from intgarch_stream.engine import Engine, Rules
-from intgarch_stream.feeds.binance import BinanceAdapter
+from intgarch_stream.feeds.venues.binance import BinanceAdapter
 from intgarch_stream.skips import Skips
 from tests.benchmarks.rows import faster, rate
 from tests.benchmarks.sender import MIDNIGHT, names, trades, walks

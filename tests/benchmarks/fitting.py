@@ -3,8 +3,9 @@
 import numpy as np
 from arch import arch_model
 
-from intgarch import forecaster, read_bars
-from intgarch.estimation import estimate
+from intgarch import read_bars
+from intgarch.forecasting import forecaster
+from intgarch.interval.estimation import estimate
 from tests.benchmarks.rows import duration, faster, in_turns
 
 

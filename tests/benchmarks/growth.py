@@ -5,7 +5,7 @@ import time
 from datetime import date, timedelta
 from statistics import median
 
-from intgarch import forecaster
+from intgarch.forecasting import forecaster
 from intgarch_stream.store.store import Store
 from intgarch_stream.store.writer import Writer
 from tests.benchmarks.many_symbols import seed

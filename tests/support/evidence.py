@@ -4,10 +4,10 @@ import sys
 from pathlib import Path
 from unittest import mock
 
-from intgarch.backtesting import backtest
-from intgarch.backtesting.tables import tables_of_many
-from intgarch.calibration import calibrate
+from intgarch.evaluation.backtesting import backtest
+from intgarch.evaluation.backtesting.tables import tables_of_many
 from intgarch.files import ReadOptions, read_all
+from intgarch.forecasting.calibration import calibrate
 from intgarch.returns.week import FLAT_WEEK
 
 YAHOO = ("AAPL", "C", "EEM", "GLD", "GSPC", "IBM", "IWM", "JNJ", "NVDA", "SPY", "TLT", "XOM")

@@ -3,7 +3,7 @@
 from datetime import timedelta
 from functools import partial
 
-from intgarch.calendars import get_calendar
+from intgarch.market.calendars import get_calendar
 from intgarch_stream.config.schema import RefitConfig
 from intgarch_stream.engine import Closing, Tally
 from intgarch_stream.ledger import edits

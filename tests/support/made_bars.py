@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from intgarch.bars import Bars
-from intgarch.calendars import get_calendar
+from intgarch.market.bars import Bars
+from intgarch.market.calendars import get_calendar
 
 
 def made_bars(days=600, seed=0, volatility=None):

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 import intgarch
-from intgarch.estimation import estimate
+from intgarch.interval.estimation import estimate
 
 NAMES = ("k", "μ", "α", "β", "γ")
 RUNS, DAYS = 100, 3000

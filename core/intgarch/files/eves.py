@@ -5,7 +5,7 @@ import logging
 import numpy as np
 from numpy.typing import NDArray
 
-from intgarch.bars import Floats
+from intgarch.market.bars import Floats
 from intgarch.units import DAY, HOUR
 
 log = logging.getLogger(__name__)

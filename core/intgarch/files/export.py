@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterable
 from typing import TextIO
 
-from intgarch.bars import Bars
+from intgarch.market.bars import Bars
 
 HEADER = ("symbol", "day", "low", "high", "close", "partial")
 

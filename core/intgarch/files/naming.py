@@ -11,7 +11,7 @@ from intgarch.errors import InputError
 from intgarch.files.layout.header import Layout
 from intgarch.files.skipped import listed
 from intgarch.files.tables.text import UNDECODED
-from intgarch.symbols import check_symbol
+from intgarch.market.symbols import check_symbol
 
 log = logging.getLogger(__name__)
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from intgarch.errors import InputError
 
 if TYPE_CHECKING:
-    from intgarch.calendars import Calendar
+    from intgarch.market.calendars import Calendar
 
 ROLES = ("date", "time", "symbol", "low", "high", "close", "adj_close", "price", "bid", "ask")
 _NUMERIC_DATES = ("excel", "s", "ms", "us", "ns")

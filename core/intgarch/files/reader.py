@@ -9,16 +9,16 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from intgarch.bars import Bars, Floats
-from intgarch.calendars import Calendar, get_calendar, guess_calendar
-from intgarch.calendars.base import Days
 from intgarch.errors import InputError
 from intgarch.files.intraday.ordering import in_time_order
 from intgarch.files.intraday.tallies import tally
 from intgarch.files.options import ReadOptions
 from intgarch.files.reading import FilePath, Reading
 from intgarch.files.skipped import counted, listed
-from intgarch.plausible import WILD_RANGE
+from intgarch.market.bars import Bars, Floats
+from intgarch.market.calendars import Calendar, get_calendar, guess_calendar
+from intgarch.market.calendars.base import Days
+from intgarch.market.plausible import WILD_RANGE
 
 log = logging.getLogger(__name__)
 

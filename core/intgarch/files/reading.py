@@ -9,7 +9,6 @@ from tempfile import SpooledTemporaryFile
 
 import polars as pl
 
-from intgarch.calendars import Calendar, get_calendar
 from intgarch.errors import InputError
 from intgarch.files import sense
 from intgarch.files.cells.zones import check_zone
@@ -22,6 +21,7 @@ from intgarch.files.options import ReadOptions
 from intgarch.files.rows import PriceFile
 from intgarch.files.tables import limits
 from intgarch.files.tables.sources import open_source
+from intgarch.market.calendars import Calendar, get_calendar
 
 FilePath = str | PathLike[str]
 

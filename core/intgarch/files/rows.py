@@ -18,7 +18,7 @@ from intgarch.files.quotes import StandingQuotes
 from intgarch.files.skipped import Skipped
 from intgarch.files.tables.base import Wanted, column
 from intgarch.files.tables.sources import Source
-from intgarch.ticks import HIGHEST_PRICE, LOWEST_PRICE
+from intgarch.market.ticks import HIGHEST_PRICE, LOWEST_PRICE
 
 log = logging.getLogger(__name__)
 

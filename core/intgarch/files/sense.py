@@ -9,7 +9,7 @@ from intgarch.files.cells.stamps import has_times
 from intgarch.files.faults import DAILY_REMEDY
 from intgarch.files.rows import PriceFile
 from intgarch.files.skipped import counted
-from intgarch.plausible import FAR_FROM_RANGE, NEAR_RANGE, RUINED_RANGE
+from intgarch.market.plausible import FAR_FROM_RANGE, NEAR_RANGE, RUINED_RANGE
 from intgarch.units import HOUR
 
 log = logging.getLogger(__name__)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from intgarch.bars import Floats
+from intgarch.market.bars import Floats
 
 SMALLEST_JUMP = 0.08
 """A smaller step in the ratio is an ordinary dividend, and is left in the prices."""

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from intgarch.bars import Floats
+from intgarch.market.bars import Floats
 from intgarch.recursion import recurse
 
 DECAY = 0.94

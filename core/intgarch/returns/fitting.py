@@ -3,9 +3,9 @@
 import numpy as np
 from msgspec.structs import astuple, replace
 
-from intgarch.bars import Floats
-from intgarch.estimation.linear import GammaQuasiLikelihood, LinearProblem
-from intgarch.model import MAX_PERSISTENCE
+from intgarch.interval.estimation.linear import GammaQuasiLikelihood, LinearProblem
+from intgarch.interval.model import MAX_PERSISTENCE
+from intgarch.market.bars import Floats
 from intgarch.recursion import lagged
 from intgarch.returns.horizons import correction
 from intgarch.returns.model import LEAST_VOLATILITY, USUAL, ReturnModel, Weights, filter_moves

@@ -2,7 +2,7 @@
 
 from typing import TypeVar
 
-from intgarch.bars import Floats
+from intgarch.market.bars import Floats
 from intgarch.returns.model import LEAST_VOLATILITY, SLOW_DECAY, ReturnModel
 
 HORIZONS = (5, 21)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import msgspec
 import numpy as np
 
-from intgarch.bars import Floats
+from intgarch.market.bars import Floats
 from intgarch.recursion import recurse
 from intgarch.returns import ewma
 from intgarch.returns.moves import FARTHEST_CLOSE, Move, Moves, plausible_changes

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from intgarch.bars import Bar, Bars, Floats
-from intgarch.jumps import split_ratio, split_sized
+from intgarch.market.bars import Bar, Bars, Floats
+from intgarch.market.splits import split_ratio, split_sized
 
 # On an average day the close moves half of the true range, up as often as down.
 _USUAL_SIDE = 0.25

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from intgarch.bars import Floats
+from intgarch.market.bars import Floats
 
 Week = tuple[float | None, ...]
 """Each weekday's range over an average day's, from Monday. None where it does not trade."""

@@ -15,7 +15,7 @@ from intgarch.files.options import ReadOptions
 from intgarch_stream.cli.output import progress
 
 if TYPE_CHECKING:
-    from intgarch.bars import Bars
+    from intgarch.market.bars import Bars
 
 
 def _override(text: str, metavar: str) -> Any:

@@ -7,7 +7,7 @@ import typer
 from intgarch.errors import InputError
 
 if TYPE_CHECKING:
-    from intgarch.bars import Bars
+    from intgarch.market.bars import Bars
 
 FirstDay = Annotated[
     str | None, typer.Option("--from", help="Drop the days before this one.", metavar="DAY")

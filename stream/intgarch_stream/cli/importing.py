@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from intgarch.bars import Bars
-from intgarch.calendars import Calendar, get_calendar
 from intgarch.errors import InputError
 from intgarch.files import ReadOptions
 from intgarch.files.naming import UNNAMED
+from intgarch.market.bars import Bars
+from intgarch.market.calendars import Calendar, get_calendar
 from intgarch_stream.cli.file_options import read_files
 from intgarch_stream.config.rules import calendar_of
 from intgarch_stream.config.schema import Config

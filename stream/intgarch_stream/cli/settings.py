@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 from msgspec.structs import replace
 
-from intgarch.symbols import check_symbol
+from intgarch.market.symbols import check_symbol
 from intgarch_stream.config.schema import Config
 
 DEFAULT_CONFIG = Path("config.yaml")

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, TextIO
 from intgarch.errors import InputError
 
 if TYPE_CHECKING:
-    from intgarch.intervals import Intervals
-    from intgarch.simulation import Simulation
+    from intgarch.interval.intervals import Intervals
+    from intgarch.interval.simulation import Simulation
 
 # No name here is one that the price reader knows, so `load` cannot take the file for prices.
 _HEADER = b"step,center,radius,true_h"
@@ -25,7 +25,7 @@ def write_simulation(simulation: "Simulation", stream: TextIO) -> None:
 
 def read_simulation(path: Path) -> "Intervals | None":
     """The intervals, if `simulate` wrote this file. Any other is left unread, even in a pipe."""
-    from intgarch.intervals import Intervals
+    from intgarch.interval.intervals import Intervals
 
     lines = _lines(path)
     if not lines:

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from typing import Self
 
 from intgarch.errors import InputError
-from intgarch.symbols import check_symbol
+from intgarch.market.symbols import check_symbol
 from intgarch_stream.client.inbox import Inbox
 from intgarch_stream.client.positions import checked_position
 from intgarch_stream.config.schema import EmbeddedConfig

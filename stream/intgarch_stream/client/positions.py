@@ -8,7 +8,7 @@ from typing import NamedTuple
 import msgspec
 
 from intgarch.errors import InputError, IntGarchError
-from intgarch.symbols import check_symbol
+from intgarch.market.symbols import check_symbol
 from intgarch_stream.message import Forecast, stream_id
 
 log = logging.getLogger(__name__)

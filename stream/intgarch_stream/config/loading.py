@@ -15,7 +15,7 @@ from cronsim import CronSim, CronSimError
 from msgspec.structs import replace
 
 from intgarch.errors import InputError
-from intgarch.symbols import check_symbol
+from intgarch.market.symbols import check_symbol
 from intgarch_stream.config.document import read_document
 from intgarch_stream.config.schema import Config, FeedConfig, Seconds, VenueName
 from intgarch_stream.redaction import keep_secret

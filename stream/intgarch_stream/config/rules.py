@@ -4,8 +4,8 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
-from intgarch.calendars import Calendar, get_calendar, rolling_calendar
 from intgarch.errors import InputError
+from intgarch.market.calendars import Calendar, get_calendar, rolling_calendar
 from intgarch.units import SECOND
 from intgarch_stream.config.loading import naming
 from intgarch_stream.config.schema import CalendarConfig, Config, FeedConfig

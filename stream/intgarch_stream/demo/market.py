@@ -12,8 +12,8 @@ import numpy as np
 from websockets.asyncio.server import ServerConnection
 from websockets.exceptions import ConnectionClosed
 
-from intgarch.bars import Bars, Floats
-from intgarch.calendars import get_calendar
+from intgarch.market.bars import Bars, Floats
+from intgarch.market.calendars import get_calendar
 from intgarch.units import DAY, MILLISECOND
 
 TRADES_PER_DAY = 288

@@ -6,7 +6,7 @@ from datetime import date, timedelta
 
 from msgspec.structs import replace
 
-from intgarch.calendars import Calendar, TradingDay
+from intgarch.market.calendars import Calendar, TradingDay
 from intgarch.units import DAY, to_datetime
 from intgarch_stream.engine.tally import Closing, Tally
 from intgarch_stream.engine.track import Track

@@ -4,11 +4,11 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from datetime import date
 
-from intgarch.calendars import Calendar, TradingDay
 from intgarch.errors import InputError
-from intgarch.guard import Guard, Print
-from intgarch.symbols import check_symbol
-from intgarch.ticks import (
+from intgarch.market.calendars import Calendar, TradingDay
+from intgarch.market.guard import Guard, Print
+from intgarch.market.symbols import check_symbol
+from intgarch.market.ticks import (
     AUCTION_SEQUENCE,
     AUCTION_WINDOW,
     EARLIEST_TIME,

@@ -2,7 +2,7 @@
 
 from datetime import date
 
-from intgarch.bars import Bar
+from intgarch.market.bars import Bar
 from intgarch_stream.engine.days import Days
 from intgarch_stream.engine.tally import Tally
 

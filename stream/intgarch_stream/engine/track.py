@@ -5,8 +5,8 @@ from datetime import date
 
 from msgspec import Struct
 
-from intgarch.guard import Guard, Print
-from intgarch.ticks import HIGHEST_PRICE, LOWEST_PRICE
+from intgarch.market.guard import Guard, Print
+from intgarch.market.ticks import HIGHEST_PRICE, LOWEST_PRICE
 from intgarch_stream.engine.tally import Closing, Tally
 
 _NO_TALLY = Tally(date.min, 0.0, 0.0, 0.0, 0, 0)

@@ -25,5 +25,5 @@ _VENUES: dict[VenueName, str] = {
 def make_venue(config: FeedConfig, clock: Callable[[], int] = time.time_ns) -> Venue:
     """Check a feed's config without I/O. An `InputError` starts with the key that is wrong."""
     module, name = _VENUES[config.venue].split(".")
-    venue: type[Venue] = getattr(import_module(f"{__name__}.{module}"), name)
+    venue: type[Venue] = getattr(import_module(f"{__name__}.venues.{module}"), name)
     return venue(config, clock)

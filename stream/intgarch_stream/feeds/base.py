@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 from datetime import date
 from typing import ClassVar, NamedTuple
 
-from intgarch.bars import Bar
-from intgarch.calendars import Calendar
 from intgarch.errors import InputError
+from intgarch.market.bars import Bar
+from intgarch.market.calendars import Calendar
 from intgarch_stream.config.schema import FeedConfig
 
 _KEYS_OF_EVERY_VENUE = frozenset(

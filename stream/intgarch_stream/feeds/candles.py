@@ -8,8 +8,8 @@ from collections.abc import Callable, Mapping, Sequence
 from datetime import date
 from typing import ClassVar, NamedTuple, Self
 
-from intgarch.bars import Bar
-from intgarch.calendars import Calendar, TradingDay
+from intgarch.market.bars import Bar
+from intgarch.market.calendars import Calendar, TradingDay
 from intgarch.units import DAY
 from intgarch_stream.errors import FeedError
 from intgarch_stream.feeds.base import History

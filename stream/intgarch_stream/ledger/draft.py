@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 from msgspec.structs import replace
 
-from intgarch import forecaster
-from intgarch.bars import Bar, Bars
-from intgarch.calendars import Calendar, get_calendar
-from intgarch.scorecard import score
+from intgarch.forecasting import forecaster
+from intgarch.forecasting.scorecard import score
+from intgarch.market.bars import Bar, Bars
+from intgarch.market.calendars import Calendar, get_calendar
 from intgarch.units import day_number
 from intgarch_stream.ledger import rows as stored
 from intgarch_stream.ledger.record import Publication, Record, forecast_of

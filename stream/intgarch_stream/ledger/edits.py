@@ -5,8 +5,8 @@ from datetime import date
 
 import numpy as np
 
-from intgarch.bars import Bar, Bars
-from intgarch.calendars import Calendar
+from intgarch.market.bars import Bar, Bars
+from intgarch.market.calendars import Calendar
 from intgarch_stream.engine import Closing
 from intgarch_stream.ledger import rows as stored
 from intgarch_stream.ledger.draft import Draft

@@ -6,10 +6,10 @@ from datetime import date
 import msgspec
 from msgspec import Struct, field
 
-from intgarch.calendars import get_calendar
 from intgarch.errors import InputError
-from intgarch.forecaster import Calibration, State, outlook
-from intgarch.scorecard import Scorecard, summarize
+from intgarch.forecasting.forecaster import Calibration, State, outlook
+from intgarch.forecasting.scorecard import Scorecard, summarize
+from intgarch.market.calendars import get_calendar
 from intgarch_stream.errors import RecordError
 from intgarch_stream.message import Forecast, Interval, Prices, Reason, Status
 

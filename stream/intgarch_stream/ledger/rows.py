@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from intgarch.bars import Bar, Bars
-from intgarch.calendars import Calendar
+from intgarch.market.bars import Bar, Bars
+from intgarch.market.calendars import Calendar
 from intgarch.units import day_number
 
 Rows = NDArray[Any]

@@ -3,8 +3,8 @@
 import math
 from datetime import date
 
-from intgarch.bars import Bar
 from intgarch.errors import InputError
+from intgarch.market.bars import Bar
 from intgarch.units import day_number
 from intgarch_stream.ledger.draft import Draft
 from intgarch_stream.ledger.rows import PRICES, Rows

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from intgarch.bars import Bars
 from intgarch.errors import InputError
+from intgarch.market.bars import Bars
 
 log = logging.getLogger(__name__)
 

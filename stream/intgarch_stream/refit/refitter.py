@@ -5,7 +5,7 @@ import logging
 from collections.abc import Awaitable, Callable
 
 from intgarch.errors import FitError, InputError
-from intgarch.forecaster import Calibration
+from intgarch.forecasting.forecaster import Calibration
 from intgarch_stream.config.schema import RefitConfig
 from intgarch_stream.ledger.draft import Change, Draft, Edit
 from intgarch_stream.ledger.record import Record

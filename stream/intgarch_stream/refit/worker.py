@@ -8,9 +8,9 @@ import sys
 
 import msgspec
 
-from intgarch.calendars import get_calendar
 from intgarch.errors import IntGarchError
-from intgarch.forecaster import Calibration, calibrate
+from intgarch.forecasting.forecaster import Calibration, calibrate
+from intgarch.market.calendars import get_calendar
 from intgarch_stream.ledger import rows
 
 _NICENESS = 10

@@ -6,9 +6,9 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from intgarch.bars import Bars
-from intgarch.calendars import Calendar
 from intgarch.errors import InputError, IntGarchError
+from intgarch.market.bars import Bars
+from intgarch.market.calendars import Calendar
 from intgarch_stream.config.schema import FeedConfig
 from intgarch_stream.errors import StoreError
 from intgarch_stream.ledger import edits

@@ -4,8 +4,8 @@ import logging
 from collections.abc import Callable
 from functools import partial
 
-from intgarch.bars import Bars
 from intgarch.errors import FitError
+from intgarch.market.bars import Bars
 from intgarch_stream.ledger import edits
 from intgarch_stream.message import Forecast
 from intgarch_stream.refit.refitter import Refitter

@@ -10,7 +10,7 @@ from intgarch_stream.config.schema import Config
 from intgarch_stream.engine import Rules
 from intgarch_stream.errors import AccessError, StoreError
 from intgarch_stream.feeds.base import Venue
-from intgarch_stream.feeds.kafka import Kafka
+from intgarch_stream.feeds.venues.kafka import Kafka
 from intgarch_stream.feeds.websocket import WebSocketVenue
 from intgarch_stream.refit.pool import WorkerPool
 from intgarch_stream.refit.refitter import Refitter

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import msgspec
 
-from intgarch.bars import Bars
 from intgarch.errors import IntGarchError
+from intgarch.market.bars import Bars
 from intgarch_stream.ledger.draft import Change, Draft
 from intgarch_stream.ledger.record import Record, corrupt, decode_record
 from intgarch_stream.ledger.rows import ROW

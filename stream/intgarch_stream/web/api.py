@@ -3,7 +3,7 @@
 from aiohttp import web
 
 from intgarch.errors import InputError
-from intgarch.symbols import check_symbol
+from intgarch.market.symbols import check_symbol
 from intgarch_stream.config.schema import HISTORY_LENGTH
 from intgarch_stream.errors import StoreError
 from intgarch_stream.store.connection import raising

@@ -6,10 +6,10 @@ from datetime import date
 import msgspec
 from msgspec import Struct
 
-from intgarch.bars import Bar, Bars
-from intgarch.calendars import Calendar, get_calendar
-from intgarch.forecaster import Calibration, State, outlook, step
-from intgarch.intervals import interval_return
+from intgarch.forecasting.forecaster import Calibration, State, outlook, step
+from intgarch.interval.intervals import interval_return
+from intgarch.market.bars import Bar, Bars
+from intgarch.market.calendars import Calendar, get_calendar
 from intgarch.returns.moves import move_between
 from intgarch_stream.config.schema import HISTORY_LENGTH
 from intgarch_stream.ledger import rows

@@ -2,9 +2,9 @@ from datetime import date, timedelta
 
 import pytest
 
-from intgarch.calendars import get_calendar
 from intgarch.errors import InputError
 from intgarch.files import ReadOptions, read_all, read_bars, read_many
+from intgarch.market.calendars import get_calendar
 
 HEADER = "Date,Low,High,Close\n"
 TWO_SYMBOLS = "Ticker,Date,Low,High\nA,2024-01-30,1,2\nB,2024-01-30,3,4\n"

@@ -8,9 +8,9 @@ import numpy as np
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from intgarch.bars import Bars
-from intgarch.calendars import get_calendar
 from intgarch.files import ReadOptions, read_all, write_bars
+from intgarch.market.bars import Bars
+from intgarch.market.calendars import get_calendar
 
 SYMBOLS = ["BTC/USD", "^GSPC", "NA", "null", "0700", "1.5", 'a,"b"', "a;b|c", "トヨタ", "High"]
 PRICES = st.floats(1e-12, 1e12) | st.integers(1, 99_999).map(lambda each: each / 1000)

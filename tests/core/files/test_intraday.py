@@ -5,11 +5,11 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from intgarch.calendars import get_calendar
 from intgarch.errors import InputError
 from intgarch.files import ReadOptions, read_all, read_bars, read_many, read_prices
 from intgarch.files.intraday import ordering
 from intgarch.files.tables import text
+from intgarch.market.calendars import get_calendar
 from intgarch.units import DAY, HOUR, MINUTE, SECOND, to_nanoseconds
 from intgarch_stream.engine import Engine, Rules
 from intgarch_stream.skips import Skips

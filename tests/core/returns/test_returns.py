@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from msgspec.structs import astuple, replace
 
-from intgarch.bars import Bar
-from intgarch.forecaster import calibrate, path
+from intgarch.forecasting.forecaster import calibrate, path
+from intgarch.market.bars import Bar
 from intgarch.returns.fitting import fit_returns
 from intgarch.returns.horizons import volatilities
 from intgarch.returns.model import USUAL, ReturnMemory, Weights, first_memory, step

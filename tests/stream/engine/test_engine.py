@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from intgarch.bars import Bar
-from intgarch.calendars import get_calendar
+from intgarch.market.bars import Bar
+from intgarch.market.calendars import get_calendar
 from intgarch.units import DAY, HOUR, MINUTE, SECOND
 from intgarch_stream.engine import Closing, Engine, Rules, TrackCheckpoint, days
 from intgarch_stream.engine.repairs import repair, repairs_needed

@@ -5,8 +5,8 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from intgarch.bars import Bar
-from intgarch.calendars import get_calendar
+from intgarch.market.bars import Bar
+from intgarch.market.calendars import get_calendar
 from intgarch.units import DAY, HOUR, MINUTE, SECOND
 from intgarch_stream.errors import FeedError
 from intgarch_stream.feeds import candles

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from intgarch.calendars import get_calendar
+from intgarch.market.calendars import get_calendar
 from intgarch_stream.config.schema import FeedConfig, FieldPaths
 from intgarch_stream.engine import Engine, Rules
 from intgarch_stream.feeds.ticks import TickDecoder

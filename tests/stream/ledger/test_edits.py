@@ -6,8 +6,8 @@ from functools import partial
 import pytest
 
 import intgarch
-from intgarch.bars import Bar
-from intgarch.calendars import get_calendar
+from intgarch.market.bars import Bar
+from intgarch.market.calendars import get_calendar
 from intgarch_stream.ledger import edits
 from tests.support.ledger import ALWAYS, Book
 from tests.support.made_bars import made_bars

@@ -8,9 +8,9 @@ from datetime import UTC, date, datetime
 import pytest
 from aiohttp import web
 
-from intgarch.bars import Bar
 from intgarch.errors import IntGarchError
 from intgarch.files import write_bars
+from intgarch.market.bars import Bar
 from intgarch.units import DAY, HOUR, MINUTE, SECOND, to_nanoseconds
 from intgarch_stream.config.schema import Config
 from intgarch_stream.engine.repairs import repairs_needed

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from intgarch import forecaster
-from intgarch.calendars import get_calendar
+from intgarch.forecasting import forecaster
+from intgarch.market.calendars import get_calendar
 from intgarch_stream.web.rows import ForecastRow, TodayRow
 from tests.support.made_bars import made_bars, rescaled
 from tests.support.processes import eventually, free_port

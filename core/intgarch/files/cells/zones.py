@@ -4,8 +4,8 @@ import re
 
 import polars as pl
 
-from intgarch.calendars import rolling_calendar
 from intgarch.errors import InputError
+from intgarch.market.calendars import rolling_calendar
 from intgarch.units import HOUR, MINUTE
 
 # Only names with one meaning: CST, IST and BST each have several.

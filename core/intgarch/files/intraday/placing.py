@@ -11,12 +11,12 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from intgarch.calendars import Calendar, get_calendar
 from intgarch.errors import InputError
 from intgarch.files.cells.zones import to_utc
 from intgarch.files.intraday.sales import eligible
 from intgarch.files.rows import PriceFile
-from intgarch.ticks import (
+from intgarch.market.calendars import Calendar, get_calendar
+from intgarch.market.ticks import (
     AUCTION_SEQUENCE,
     AUCTION_WINDOW,
     EARLIEST_TIME,

@@ -4,8 +4,8 @@ import re
 
 import polars as pl
 
-from intgarch.conditions import Sale, sale_from_letters, sale_from_numbers
 from intgarch.files.rows import PriceFile
+from intgarch.market.conditions import Sale, sale_from_letters, sale_from_numbers
 
 # TAQ's marks for a trade that was cancelled or wrong, and for the records that say so.
 _FIRST_VOID_CORRECTION = 7

@@ -8,10 +8,10 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from intgarch.bars import Floats
 from intgarch.files.intraday.placing import Placer
-from intgarch.guard import Guard, Print
-from intgarch.ticks import AUCTION_SEQUENCE, GRACE
+from intgarch.market.bars import Floats
+from intgarch.market.guard import Guard, Print
+from intgarch.market.ticks import AUCTION_SEQUENCE, GRACE
 from intgarch.units import day_number
 
 _IN_TIME_ORDER = attrgetter("time", "sequence", "price")

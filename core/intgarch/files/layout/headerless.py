@@ -6,11 +6,11 @@ from itertools import pairwise
 import numpy as np
 import polars as pl
 
-from intgarch.bars import Floats
 from intgarch.files.cells import numbers
 from intgarch.files.cells.clocks import may_be_clock
 from intgarch.files.cells.stamps import has_times, loosely
 from intgarch.files.layout.stamp_columns import are_stamps
+from intgarch.market.bars import Floats
 
 # The usual order comes first, and wins where the prices cannot tell.
 _BAR_ORDERS = (

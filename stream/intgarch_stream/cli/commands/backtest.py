@@ -17,8 +17,8 @@ from intgarch_stream.cli.fit_options import FirstDay, Order, chosen_days
 from intgarch_stream.cli.output import check_not_an_input, print_table, progress, writing
 
 if TYPE_CHECKING:
-    from intgarch.backtesting import Backtest
-    from intgarch.bars import Bars
+    from intgarch.evaluation.backtesting import Backtest
+    from intgarch.market.bars import Bars
 
 log = logging.getLogger(__name__)
 
@@ -41,9 +41,9 @@ def backtest(
     as_json: Annotated[bool, typer.Option("--json", help="An object a line per symbol.")] = False,
 ) -> None:
     """Score the forecasts out of sample, beside the paper's H, EWMA, HAR, GARCH and GJR."""
-    from intgarch import backtesting
-    from intgarch.bars import to_day
-    from intgarch.model import check_order
+    from intgarch.evaluation import backtesting
+    from intgarch.interval.model import check_order
+    from intgarch.market.bars import to_day
 
     lags = check_order(order)
     if first_day is not None:
@@ -91,7 +91,7 @@ def _score_each(
 
 
 def _print(results: "Sequence[Backtest]", as_json: bool) -> None:
-    from intgarch.backtesting.tables import heading, tables_of_many, tables_of_one
+    from intgarch.evaluation.backtesting.tables import heading, tables_of_many, tables_of_one
 
     if as_json:
         for result in results:

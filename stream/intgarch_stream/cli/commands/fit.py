@@ -36,7 +36,7 @@ def fit(
     as_json: Annotated[bool, typer.Option("--json", help="An object a line per symbol.")] = False,
 ) -> None:
     """Fit the model to a price file, and forecast the day after its last."""
-    from intgarch.model import check_order
+    from intgarch.interval.model import check_order
 
     lags, show = check_order(order), _print_json if as_json else _print_summary
     if (simulated := read_simulation(file)) is not None:
@@ -58,7 +58,7 @@ def fit(
 
 
 def _print_summary(result: "IntervalFit", days_ahead: int | None) -> None:
-    from intgarch.results.tables import expected_table
+    from intgarch.forecasting.tables import expected_table
 
     summary = result.summary()
     if days_ahead:

@@ -36,7 +36,7 @@ def report(
     ] = None,
 ) -> None:
     """Write the fit, the paper's figures and a backtest for your data, as one HTML file."""
-    from intgarch.model import check_order
+    from intgarch.interval.model import check_order
     from intgarch.plots import need_matplotlib
 
     need_matplotlib()
@@ -57,8 +57,8 @@ def report(
 
 
 def _realized(file: Path, intraday: Path | None, options: ReadOptions) -> "Realized | None":
+    from intgarch.evaluation.realized import realize
     from intgarch.files import read_prices
-    from intgarch.realized import realize
 
     if intraday is not None:
         # How the daily file is laid out says nothing about this one.

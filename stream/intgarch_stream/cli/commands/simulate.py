@@ -38,8 +38,8 @@ def simulate(
     afresh, while real radii share a day's range with their neighbours.
     For a simulated market, run demo.
     """
-    from intgarch import simulation
-    from intgarch.model import Params
+    from intgarch.interval import simulation
+    from intgarch.interval.model import Params
 
     preset = simulation.preset(model)
     params = Params(

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from msgspec import Struct
 
-from intgarch.guard import Print
+from intgarch.market.guard import Print
 from intgarch.units import SECOND
 from intgarch_stream.engine import Engine, Rules
 from intgarch_stream.engine.engine import CLOCK_SKEW

@@ -12,7 +12,7 @@ from functools import partial
 
 from intgarch_stream.engine import Rules
 from intgarch_stream.errors import LeaseLostError, StoreError
-from intgarch_stream.feeds.kafka import Kafka
+from intgarch_stream.feeds.venues.kafka import Kafka
 from intgarch_stream.service.context import Context
 from intgarch_stream.service.feed import Feed
 from intgarch_stream.service.kafka.consumer import GroupConsumer

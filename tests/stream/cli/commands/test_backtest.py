@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from intgarch.backtesting import backtest
+from intgarch.evaluation.backtesting import backtest
 from intgarch.files import write_bars
 from tests.support.made_bars import made_bars
 from tests.support.processes import intgarch

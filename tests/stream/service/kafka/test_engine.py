@@ -3,7 +3,7 @@
 import msgspec
 import pytest
 
-from intgarch.calendars import get_calendar
+from intgarch.market.calendars import get_calendar
 from intgarch_stream.engine import Rules
 from intgarch_stream.service.kafka.engine import Notes, PartitionEngine, Roster
 from intgarch_stream.skips import Skips

@@ -7,7 +7,7 @@ from types import SimpleNamespace
 
 from intgarch_stream.config.rules import rules_for
 from intgarch_stream.config.schema import FeedConfig
-from intgarch_stream.feeds.kafka import Kafka
+from intgarch_stream.feeds.venues.kafka import Kafka
 from intgarch_stream.service.kafka.cursor import Batch
 from intgarch_stream.service.kafka.engine import PartitionEngine, Roster
 from intgarch_stream.service.kafka.partition import PartitionReader

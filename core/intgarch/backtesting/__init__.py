@@ -1,6 +1,0 @@
-"""Scoring forecasts out of sample, beside the models that people use instead."""
-
-from intgarch.backtesting.results import Backtest, Coverage, Forecasts, Score
-from intgarch.backtesting.run import backtest
-
-__all__ = ["Backtest", "Coverage", "Forecasts", "Score", "backtest"]

@@ -1,5 +1,0 @@
-"""Estimation: a projected Newton solver, any linear recursion fitted by it, and Int-GARCH."""
-
-from intgarch.estimation.intgarch import MIN_DAYS, Estimate, Method, estimate
-
-__all__ = ["MIN_DAYS", "Estimate", "Method", "estimate"]

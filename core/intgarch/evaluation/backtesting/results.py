@@ -1,0 +1,88 @@
+"""What a backtest finds."""
+
+from dataclasses import dataclass
+from datetime import date
+from typing import Any, NamedTuple
+
+from intgarch.market.bars import Floats
+from intgarch.market.calendars.base import Days
+
+OURS = "return_volatility"
+PAPER = "volatility"
+
+
+class Forecasts(NamedTuple):
+    """The forecasts for each `day`, all made before it, as columns."""
+
+    day: Days
+    volatility: Floats
+    return_volatility: Floats
+    var_95: Floats
+    var_99: Floats
+    es_95: Floats
+    es_99: Floats
+
+
+class Score(NamedTuple):
+    """One model's mean loss at one horizon, beside that of `return_volatility`."""
+
+    qlike: float
+    difference: float
+    """The QLIKE of `return_volatility` less this model's: below zero, this model is the worse."""
+    diebold_mariano: float
+    p_value: float
+
+
+class Coverage(NamedTuple):
+    """How a VaR held. A small p-value rejects it: Kupiec's for its rate, the other for clusters."""
+
+    breaches: int
+    rate: float
+    kupiec: float
+    christoffersen: float
+    loss_over_es: float | None
+    """The mean loss on a breach, in expected shortfalls: 1 is right. None without a breach."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Backtest:
+    """One symbol's forecasts out of sample, and their scores. Print it for the tables."""
+
+    symbol: str
+    forecasts: Forecasts
+    days: int
+    """How many of the forecasts met a return that could be scored."""
+    scores: dict[str, dict[str, Score]]
+    """By days ahead (`"1"`, `"5"`, `"21"`) and then by model."""
+    var: dict[str, Coverage]
+    """By level, `"95"` and `"99"`."""
+    notes: tuple[str, ...]
+    """Windows that could not be fitted and days that were left out. Show them with the scores."""
+
+    @property
+    def first_day(self) -> date:
+        return date.fromisoformat(str(self.forecasts.day[0]))
+
+    @property
+    def last_day(self) -> date:
+        return date.fromisoformat(str(self.forecasts.day[-1]))
+
+    def to_dict(self) -> dict[str, Any]:
+        """All but the forecasts, as plain values for JSON."""
+        return {
+            "symbol": self.symbol,
+            "first_day": self.first_day.isoformat(),
+            "last_day": self.last_day.isoformat(),
+            "days": self.days,
+            "scores": {
+                ahead: {model: score._asdict() for model, score in scores.items()}
+                for ahead, scores in self.scores.items()
+            },
+            "var": {level: coverage._asdict() for level, coverage in self.var.items()},
+            "notes": list(self.notes),
+        }
+
+    def __repr__(self) -> str:
+        from intgarch.evaluation.backtesting.tables import as_text
+
+        return as_text(self)

@@ -1,0 +1,145 @@
+"""Walk through a series, forecasting each day from the days before it, and score the forecasts."""
+
+from functools import partial
+
+import numpy as np
+from msgspec.structs import astuple
+
+from intgarch.errors import InputError
+from intgarch.evaluation.backtesting.results import (
+    OURS,
+    PAPER,
+    Backtest,
+    Coverage,
+    Forecasts,
+    Score,
+)
+from intgarch.evaluation.backtesting.rivals import (
+    DAYS_AHEAD,
+    expected_sums,
+    forecast_ewma,
+    rivals,
+    sums_ahead,
+)
+from intgarch.evaluation.backtesting.statistics import (
+    christoffersen,
+    diebold_mariano,
+    kupiec,
+    qlike,
+)
+from intgarch.evaluation.backtesting.windows import Window, refit, windows_of
+from intgarch.files.frames import to_bars
+from intgarch.forecasting.calibration import calibrate, tails_of
+from intgarch.forecasting.forecaster import path
+from intgarch.interval.model import Order, check_order
+from intgarch.market.bars import Bars, Floats, checked
+from intgarch.market.splits import split_sized
+from intgarch.returns.model import LEAST_VOLATILITY
+from intgarch.returns.moves import moves_of
+
+
+def backtest(
+    data: object,
+    *,
+    window: int = 2000,
+    refit_every: int = 252,
+    order: str | tuple[int, int, int] = (1, 1, 1),
+) -> Backtest:
+    """Score `return_volatility` and its VaR out of sample, beside the paper's H and others.
+
+    `data` is `Bars`, or a frame that `to_bars` accepts. Forecasts start after 1,000 days, or after
+    half of a series shorter than 2,000. Every `refit_every` days each model is fitted again to the
+    last `window` days. The rivals are EWMA, HAR and, if `arch` is installed, GARCH and GJR.
+    """
+    bars = checked(data) if isinstance(data, Bars) else to_bars(data)
+    windows, order = windows_of(bars, window, refit_every), check_order(order)
+    notes: list[str] = []
+    changes = _scorable_changes(bars, windows[0].split, notes)
+    forecasts, variances = _ours(bars, windows, order, notes)
+    for name, fit in rivals().items():
+        variances[name] = np.hstack(
+            [
+                (forecast or forecast_ewma)(bars[first:end])[:, split - first :]
+                for (first, split, end), forecast in refit(name, fit, bars, windows, notes)
+            ]
+        )
+
+    scores = {}
+    for row, days in enumerate(DAYS_AHEAD):
+        realized = sums_ahead(changes**2, days)
+        if np.isfinite(realized).any():
+            at_horizon = {name: each[row] for name, each in variances.items()}
+            scores[str(days)] = _scores(at_horizon, realized, days)
+    var = {
+        "95": _coverage(-changes, forecasts.var_95, forecasts.es_95, 0.05),
+        "99": _coverage(-changes, forecasts.var_99, forecasts.es_99, 0.01),
+    }
+    scored = int(np.isfinite(changes).sum())
+    return Backtest(bars.symbol, forecasts, scored, scores, var, tuple(notes))
+
+
+def _scorable_changes(bars: Bars, first: int, notes: list[str]) -> Floats:
+    """The return of each bar from `first` on, or NaN where the live scorecard passes over it."""
+    bars = bars[first - 1 :]
+    one_day = (bars.spans == 1) & ~(bars.partial[1:] | bars.partial[:-1])
+    changes = np.where(one_day, moves_of(bars).change, np.nan)
+    if np.isnan(changes).all():
+        raise InputError(
+            f"{bars.symbol} has no close-to-close returns to score. That takes closes on whole "
+            "days that follow each other: add a close column, or check the calendar."
+        )
+    jumps = bars.day[1:][split_sized(bars)]
+    if len(jumps):
+        days = ", ".join(map(str, jumps[:3])) + (" and later" if len(jumps) > 3 else "")
+        notes.append(f"No model is scored on {days}, where the price moved as if by a split.")
+    if others := np.count_nonzero(np.isnan(changes)) - len(jumps):
+        notes.append(
+            f"{others} of {len(changes)} days are not scored, for a gap, a partial day or a "
+            "missing close."
+        )
+    return changes
+
+
+def _ours(
+    bars: Bars, windows: list[Window], order: Order, notes: list[str]
+) -> tuple[Forecasts, dict[str, Floats]]:
+    """What the service would have published, and the variances that it stands for."""
+    columns, ours, papers = [], [], []
+    fits = refit("Int-GARCH", partial(calibrate, order=order), bars, windows, notes)
+    for (first, split, end), calibration in fits:
+        made, days = path(bars[first:end], calibration), slice(split - first, -1)
+        volatility, daily = made.volatility[days], made.return_volatility[days]
+        columns.append([volatility, daily, *np.outer(astuple(tails_of(calibration)), daily)])
+        ours.append(
+            np.square([daily, *(each[days] for each in made.return_volatility_over.values())])
+        )
+        if calibration is None:
+            papers.append(np.outer(DAYS_AHEAD, volatility**2))
+        else:
+            params = calibration.params
+            constant = params.mu * params.volatility_per_h
+            papers.append(expected_sums(volatility, constant, params.persistence, power=2))
+    forecasts = Forecasts(bars.day[windows[0].split :], *np.hstack(columns))
+    return forecasts, {OURS: np.hstack(ours), PAPER: np.hstack(papers)}
+
+
+def _scores(variances: dict[str, Floats], realized: Floats, days_ahead: int) -> dict[str, Score]:
+    scored = np.isfinite(realized)
+    losses = {
+        name: qlike(np.maximum(each[scored], LEAST_VOLATILITY**2), realized[scored])
+        for name, each in variances.items()
+    }
+    scores = {}
+    for name, loss in losses.items():
+        differences = losses[OURS] - loss
+        test = diebold_mariano(differences, days_ahead)
+        scores[name] = Score(float(loss.mean()), float(differences.mean()), *test)
+    return scores
+
+
+def _coverage(losses: Floats, var: Floats, es: Floats, rate: float) -> Coverage:
+    breaches = (losses > var)[~np.isnan(losses)]
+    count = int(breaches.sum())
+    loss_over_es = float((losses / es)[losses > var].mean()) if count else None
+    tests = kupiec(breaches, rate), christoffersen(breaches)
+    return Coverage(count, count / len(breaches), *tests, loss_over_es)

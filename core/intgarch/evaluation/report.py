@@ -1,0 +1,122 @@
+"""One self-contained HTML page: a fit, the paper's figures for its data, and a backtest."""
+
+import base64
+import io
+import logging
+from collections.abc import Callable
+from functools import partial
+from html import escape
+from typing import TYPE_CHECKING, get_args
+
+from intgarch import plots
+from intgarch.errors import InputError, IntGarchError
+from intgarch.evaluation.backtesting import backtest
+from intgarch.evaluation.backtesting.tables import heading, tables_of_one
+from intgarch.evaluation.realized import Realized
+from intgarch.forecasting.fit import Fit
+from intgarch.interval.intervals import Part
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+log = logging.getLogger(__name__)
+
+_STYLE = """
+body { font: 15px/1.5 system-ui, sans-serif; color: #1f2933; background: #fff;
+       max-width: 68rem; margin: 2rem auto; padding: 0 1rem }
+h1 { font-size: 1.5rem; margin-bottom: 0; overflow-wrap: anywhere }
+h1 + p { margin-top: .2rem; color: #52606d }
+h2 { font-size: 1.15rem; margin: 2.5rem 0 .3rem }
+h3 { font-size: 1rem; margin: 0 }
+img { width: 100% }
+.tables { display: grid; gap: 1.5rem 3rem; margin-top: 1.5rem;
+          grid-template-columns: repeat(auto-fit, minmax(min(30rem, 100%), 1fr)) }
+.tables > * { overflow-x: auto }
+table { width: 100%; border-collapse: collapse; font-variant-numeric: tabular-nums }
+th, td { padding: .15rem 0 .15rem .8rem; text-align: right; white-space: nowrap }
+th:first-child { padding-left: 0; text-align: left }
+thead th { border-bottom: 1px solid #9aa5b1; white-space: normal; vertical-align: bottom }
+tbody th { font-weight: normal }
+.note { color: #52606d; font-size: .85rem; margin: .4rem 0 0 }
+.warning { background: #fff4e0; border-left: 4px solid #d55e00; padding: .5rem .8rem }
+"""
+
+_RANGES = (
+    "Each line spans every return from a price of the day before to a price of that day. On the "
+    "marked days the radius is in the top quarter and the center's size in the bottom quarter: "
+    "the price moved a lot and went nowhere, which a model of closes cannot see."
+)
+_ACF = (
+    "The model expects no autocorrelation in the centers, and a fading one in the radii. Real "
+    "centers have some at lag 1, as neighbouring returns share a day, and real radii tend to fade "
+    "more slowly. Where the paper's Gamma radii leave the ACF undefined, the line uses the "
+    "variances measured in the residuals."
+)
+_GARCH = (
+    "Both are fitted to the whole period, and each day's value uses only the days before it. H "
+    "describes the interval, so it tends to lie above the volatility of the close-to-close return."
+)
+_REALIZED = "Realized volatility is measured within the day, so it leaves out the overnight move."
+
+
+def html_report(fit: Fit, realized: Realized | None = None) -> str:
+    """The page, with its pictures inside it. A part that the data cannot support says why."""
+    if not isinstance(fit, Fit):
+        raise InputError("A report is of a fit to prices, as in html_report(intgarch.fit(bars)).")
+    plots.need_matplotlib()
+    summary = fit.summary()
+    acfs = (partial(plots.acf, fit, of=part) for part in get_args(Part))
+    parts = {
+        "The data": partial(_figure, _RANGES, partial(plots.return_ranges, fit)),
+        "Autocorrelation": partial(_figure, _ACF, *acfs),
+        "Against GARCH": partial(_figure, _GARCH, partial(plots.against_garch, fit)),
+    }
+    if realized is not None:
+        draw = partial(plots.against_realized, fit, realized)
+        parts["Against realized volatility"] = partial(_figure, _REALIZED, draw)
+    parts["Out of sample"] = partial(_comparison, fit)
+    return "\n".join(
+        [
+            '<!doctype html><html lang="en"><head><meta charset="utf-8">',
+            '<meta name="viewport" content="width=device-width, initial-scale=1">',
+            f'<title>{escape(summary.title)}</title><link rel="icon" href="data:,">',
+            f"<style>{_STYLE}</style></head><body>{summary.as_html()}",
+            *(_section(title, make) for title, make in parts.items()),
+            "</body></html>\n",
+        ]
+    )
+
+
+def _section(title: str, make: Callable[[], str]) -> str:
+    try:
+        content = make()
+    except IntGarchError as error:
+        log.warning("The report leaves out %r. %s", title, error)
+        content = f'<p class="warning">Left out. {escape(str(error))}</p>'
+    return f"<section><h2>{title}</h2>{content}</section>"
+
+
+def _figure(caption: str, *panels: "Callable[[Axes], Axes]") -> str:
+    # A bare Figure needs no display and leaves pyplot's state alone.
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(11, 3.4), layout="constrained")
+    (row,) = figure.subplots(1, len(panels), squeeze=False, sharey=True)
+    for draw, ax in zip(panels, row, strict=True):
+        draw(ax).label_outer()
+    picture = io.BytesIO()
+    figure.savefig(picture, format="png", dpi=160, metadata={"Software": None})
+    source = f"data:image/png;base64,{base64.b64encode(picture.getvalue()).decode()}"
+    titles = "; ".join(ax.get_title("left") for ax in row)
+    return f'<p>{escape(caption)}</p><img alt="{escape(titles)}" src="{source}">'
+
+
+def _comparison(fit: Fit) -> str:
+    result = backtest(fit.bars, order=fit.params.order)
+    tables = "".join(table.as_html() for table in tables_of_one(result))
+    notes = "".join(f'<p class="note">{escape(note)}</p>' for note in result.notes)
+    return (
+        f"<p>{escape(heading(result))}. Each forecast of the close-to-close return comes from a "
+        "fit to earlier days, as the service makes it. A difference below zero favours "
+        f'return_volatility.</p><div class="tables">{tables}</div>{notes}'
+    )

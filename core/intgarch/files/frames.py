@@ -1,0 +1,136 @@
+"""Checked bars from a polars or pandas frame, or a mapping of columns, importing neither."""
+
+import logging
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from intgarch.errors import InputError
+from intgarch.files.frame_columns import FrameColumns
+from intgarch.files.splits import split_factors
+from intgarch.market.bars import Bars, Floats
+from intgarch.market.calendars import Calendar, get_calendar, guess_calendar
+from intgarch.market.calendars.base import Days
+from intgarch.market.plausible import NEAR_RANGE, RUINED_RANGE, WILD_RANGE, off_range
+
+log = logging.getLogger(__name__)
+
+Mask = NDArray[np.bool_]
+
+_ROWS_NAMED = 3
+# Bars that are typically this many days apart are weekly or monthly.
+_NOT_DAILY = 5
+
+
+def to_bars(
+    frame: Any, *, symbol: str | None = None, calendar: Calendar | str | None = None
+) -> Bars:
+    """Bars from the columns `day` (or `date`, or the index), `low`, `high` and perhaps `close`.
+
+    Rows may come in any order. Those with no range are skipped and logged; a row that cannot be
+    right is an `InputError`. Rows are counted from 0.
+
+    >>> to_bars({"Date": ["2024-01-03", "2024-01-02"], "Low": [10, 9], "High": [12, 11]})
+    <Bars of 'series': 2 from 2024-01-02 to 2024-01-03, calendar weekdays>
+    """
+    columns = FrameColumns(frame)
+    in_frame, day = columns.symbol(), columns.days()
+    low, high, adjusted, partial = (
+        columns.numbers(len(day), name) for name in ("low", "high", "adj_close", "partial")
+    )
+    close = columns.numbers(len(day), "close", "price")
+    for name, prices in (("low", low), ("high", high), ("close", close)):
+        for row in np.flatnonzero((prices <= 0) | np.isinf(prices))[:1]:
+            raise InputError(
+                f"Row {row} ({day[row]}) has the {name} {prices[row]:g}. The model takes "
+                "logarithms, so prices must be finite and above 0. Correct or drop the row."
+            )
+    _log_rows("Skipped, as the low or high is missing", np.isnan(low + high), day)
+    _log_rows("Skipped, as the high equals the low", high == low, day)
+    _log_rows("Skipped, as the high is below the low", high < low, day)
+    rows = _one_a_day(np.flatnonzero(high > low), day, np.array([low, high, close]))
+    _check_daily(day, rows)
+    rows = _without_slips(rows, day, low, high)
+    close = _closes_in_range(day, low, high, close)
+
+    factor = split_factors(close[rows], adjusted[rows])
+    for index in np.flatnonzero(np.diff(factor)):
+        log.warning(
+            "Adjusted the prices before %s for a split or spin-off that Adj Close shows.",
+            day[rows[index + 1]],
+        )
+    if isinstance(calendar, str):
+        calendar = get_calendar(calendar)
+    low, high, close = (each[rows] * factor for each in (low, high, close))
+    calendar = calendar or guess_calendar(day[rows])
+    symbol = symbol or in_frame or "series"
+    return Bars(symbol, calendar, day[rows], low, high, close, partial[rows] > 0)
+
+
+def _one_a_day(rows: NDArray[np.intp], day: Days, prices: Floats) -> NDArray[np.intp]:
+    """The rows in order of their days, without exact repeats."""
+    rows = rows[np.argsort(day[rows], kind="stable")]
+    repeats = np.flatnonzero(day[rows][1:] == day[rows][:-1])
+    for first, second in zip(rows[repeats], rows[repeats + 1], strict=True):
+        if not np.array_equal(prices[:, first], prices[:, second], equal_nan=True):
+            raise InputError(
+                f"Rows {first} and {second} give different prices for {day[first]}. Keep one row "
+                "a day, of one symbol. For intraday rows, save a file and use intgarch.read_bars."
+            )
+    repeated = np.isin(np.arange(len(day)), rows[repeats + 1])
+    _log_rows("Skipped, as they repeat another", repeated, day)
+    return np.delete(rows, repeats + 1)
+
+
+def _check_daily(day: Days, rows: NDArray[np.intp]) -> None:
+    if not len(rows):
+        raise InputError(
+            f"None of the {len(day)} rows has a high above its low, so the prices are flat, "
+            "missing or swapped. Check that the low and high columns are the right ones."
+        )
+    apart = np.diff(np.unique(day)).astype(np.int64)
+    if len(apart) > 1 and (usual := np.median(apart)) >= _NOT_DAILY:
+        raise InputError(f"The rows are about {usual:.0f} days apart. The model needs daily bars.")
+
+
+def _without_slips(
+    rows: NDArray[np.intp], day: Days, low: Floats, high: Floats
+) -> NDArray[np.intp]:
+    """The rows that no slipped decimal mark has ruined, by the rules for files."""
+    usable = np.isin(np.arange(len(day)), rows)
+    slipped = usable & (high > RUINED_RANGE * low)
+    rows = rows[~slipped[rows]]
+    moves = np.diff(np.log(low[rows]))
+    leaps = np.sign(moves) * (np.abs(moves) > np.log(RUINED_RANGE))
+    slipped[rows[1:-1]] = leaps[:-1] * leaps[1:] < 0
+    _log_rows("Skipped, as a decimal mark seems to have slipped", slipped, day)
+    wild = usable & ~slipped & (high > WILD_RANGE * low)
+    _log_rows(f"Check the prices, as the high is over {WILD_RANGE} times the low", wild, day)
+    return rows[~slipped[rows]]
+
+
+def _closes_in_range(day: Days, low: Floats, high: Floats, close: Floats) -> Floats:
+    if np.isnan(close).all():
+        log.warning("The frame has no closes, so return_volatility rests on its ranges alone.")
+    outside = off_range(low, high, close, NEAR_RANGE)
+    if np.count_nonzero(outside) > max(_ROWS_NAMED, len(day) // 4):
+        raise InputError(
+            f"The close lies outside the day's range in {_name_rows(outside, day)}. Is it "
+            "adjusted, while the low and high are not? Give all three on one basis."
+        )
+    stray = off_range(low, high, close)
+    _log_rows("Close ignored, as it lies far outside the day's range", stray, day)
+    return np.where(stray, np.nan, close)
+
+
+def _log_rows(what: str, chosen: Mask, day: Days) -> None:
+    if chosen.any():
+        log.warning("%s: %s.", what, _name_rows(chosen, day))
+
+
+def _name_rows(chosen: Mask, day: Days) -> str:
+    rows = np.flatnonzero(chosen)
+    named = ", ".join(f"{row} ({day[row]})" for row in rows[:_ROWS_NAMED])
+    more = f" and {len(rows) - _ROWS_NAMED} more" if len(rows) > _ROWS_NAMED else ""
+    return f"row{'s' * (len(rows) > 1)} {named}{more}"

@@ -1,0 +1,1 @@
+"""Both models together: fitting them, stepping them and forecasting."""

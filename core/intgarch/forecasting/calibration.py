@@ -1,0 +1,78 @@
+"""Both models fitted to one window of bars, and what stands in for them during warm-up."""
+
+import math
+from collections.abc import Iterator
+from datetime import date
+
+import msgspec
+from msgspec.structs import astuple, replace
+
+from intgarch.errors import FitError
+from intgarch.interval.estimation import Estimate, estimate
+from intgarch.interval.intervals import Intervals
+from intgarch.interval.model import Params, filter_intervals
+from intgarch.market.bars import Bars
+from intgarch.returns.fitting import fit_returns
+from intgarch.returns.model import LEAST_VOLATILITY, USUAL, ReturnModel
+from intgarch.returns.moves import moves_of, opening_range
+from intgarch.risk.tails import FAT_TAILS, Tails, fit_tails
+
+TYPICAL = Params(k=1.76, mu=0.0017, alpha=(0.038,), beta=(0.485,), gamma=(0.0,))
+"""The medians of the paper's Table 2."""
+
+_MU_PER_RADIUS = (1 - TYPICAL.persistence) / TYPICAL.k
+
+
+class Calibration(msgspec.Struct, frozen=True):
+    """All that a forecast needs beside the bars. It is stored as JSON, so the names must stay."""
+
+    params: Params
+    first_h: float
+    """h before the first bar."""
+    returns: ReturnModel
+    tails: Tails
+    first_day: date
+    last_day: date
+    days: int
+
+
+def calibrate(bars: Bars, order: tuple[int, int, int] = (1, 1, 1)) -> Calibration:
+    """Fit both models to all the bars. Raises an `InputError` or a `FitError` if that fails."""
+    return calibrate_around(bars, estimate(bars, order))
+
+
+def calibrate_around(bars: Bars, paper: Estimate) -> Calibration:
+    """`calibrate`, when the paper's model has already been fitted to these bars."""
+    h = filter_intervals(paper.params, Intervals.from_bars(bars), paper.start).h
+    first, last = bars.bar(0), bars.bar(-1)
+    start = opening_range(first, bars.bar(1))
+    returns, standardized = fit_returns(moves_of(bars), start, h[:-1], paper.params.k)
+    tails = fit_tails(standardized)
+    if not all(map(math.isfinite, _numbers((returns, tails)))):
+        raise FitError("The return model is not finite. Look for extreme prices in the data.")
+    return Calibration(paper.params, paper.start, returns, tails, first.day, last.day, len(bars))
+
+
+def params_of(calibration: Calibration | None, mean_radius: float) -> Params:
+    """In warm-up, the typical ones, with mu such that they expect the mean radius seen so far."""
+    if calibration is None:
+        return replace(TYPICAL, mu=_MU_PER_RADIUS * max(mean_radius, LEAST_VOLATILITY))
+    return calibration.params
+
+
+def returns_of(calibration: Calibration | None) -> ReturnModel:
+    return USUAL if calibration is None else calibration.returns
+
+
+def tails_of(calibration: Calibration | None) -> Tails:
+    return FAT_TAILS if calibration is None else calibration.tails
+
+
+def _numbers(value: object) -> Iterator[float]:
+    if isinstance(value, msgspec.Struct):
+        value = astuple(value)
+    if isinstance(value, tuple):
+        for each in value:
+            yield from _numbers(each)
+    elif isinstance(value, float):
+        yield value

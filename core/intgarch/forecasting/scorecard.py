@@ -1,0 +1,67 @@
+"""A running record of how a symbol's forecasts did, beside EWMA's."""
+
+import math
+
+import msgspec
+
+from intgarch.forecasting.calibration import tails_of
+from intgarch.forecasting.forecaster import Calibration, State, return_volatilities
+from intgarch.market.bars import Bar
+from intgarch.returns.model import LEAST_VOLATILITY
+from intgarch.returns.moves import move_between
+
+
+class Scorecard(msgspec.Struct, frozen=True, gc=False):
+    """Totals over the days scored. It is stored as JSON, so the names must stay."""
+
+    days: int = 0
+    qlike_sum: float = 0.0
+    ewma_qlike_sum: float = 0.0
+    breaches_95: int = 0
+    breaches_99: int = 0
+
+
+class Summary(msgspec.Struct, frozen=True):
+    """Means over the days scored. A lower QLIKE is better; the rates should be 0.05 and 0.01."""
+
+    days: int
+    qlike: float
+    ewma_qlike: float
+    breach_rate_95: float
+    breach_rate_99: float
+
+
+def score(
+    card: Scorecard, state: State | None, calibration: Calibration | None, bar: Bar, span: int
+) -> Scorecard:
+    """Add the forecast that `state` made for `bar`, in constant time.
+
+    A day is passed over unless its return is surely one day's: not after a gap or a split-sized
+    jump, and not when either close is missing or from a partial bar.
+    """
+    if state is None or state.memory is None or span != 1 or bar.partial or state.bar.partial:
+        return card
+    change = move_between(state.bar, bar, span).change
+    if math.isnan(change):
+        return card
+    [daily] = return_volatilities(state.bar, state.memory, calibration, 1)
+    tails = tails_of(calibration)
+    return Scorecard(
+        card.days + 1,
+        card.qlike_sum + _qlike(change, daily**2),
+        card.ewma_qlike_sum + _qlike(change, state.memory.ewma_variance + LEAST_VOLATILITY**2),
+        card.breaches_95 + (-change > tails.var_95 * daily),
+        card.breaches_99 + (-change > tails.var_99 * daily),
+    )
+
+
+def summarize(card: Scorecard) -> Summary | None:
+    """The card's means, or None if nothing has been scored."""
+    if not card.days:
+        return None
+    totals = card.qlike_sum, card.ewma_qlike_sum, card.breaches_95, card.breaches_99
+    return Summary(card.days, *(total / card.days for total in totals))
+
+
+def _qlike(change: float, variance: float) -> float:
+    return math.log(variance) + change**2 / variance

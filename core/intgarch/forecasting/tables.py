@@ -1,0 +1,108 @@
+"""What a summary says about a fit. It is all ASCII, so that any console can print it."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from intgarch.forecasting.summary import Table
+from intgarch.interval.estimation.diagnostics import LJUNG_BOX_LAGS
+from intgarch.interval.theory import Undefined
+
+if TYPE_CHECKING:
+    from intgarch.forecasting.interval_fit import Expected, IntervalFit
+    from intgarch.forecasting.online import Forecast
+
+_METHODS = {"cls": "Conditional least squares", "gamma": "Gamma quasi-likelihood"}
+_RESIDUALS = {"center": "center / h", "abs_center": "|center| / h", "radius": "radius / h"}
+
+
+def how_fitted(fit: "IntervalFit") -> str:
+    iterations = f"{fit.iterations} iteration{'s' * (fit.iterations > 1)}"
+    return f"{_METHODS[fit.method]}, converged in {iterations}"
+
+
+def fit_tables(fit: "IntervalFit") -> list[Table]:
+    return [_parameters(fit), _residuals(fit), _moments(fit)]
+
+
+def expected_table(days: "list[Expected]") -> Table:
+    rows = [
+        (str(each.days_ahead), *map(_number, (each.h, each.volatility, each.interval.high)))
+        for each in days
+    ]
+    return Table(("Days ahead", "h", "volatility (H)", "interval, +/-"), rows)
+
+
+def forecast_table(forecast: "Forecast", expected: "Expected") -> Table:
+    rows = [
+        ("volatility (the paper's H)", forecast.volatility, forecast.volatility_annualized),
+        ("expected interval, +/-", expected.interval.high, None),
+        ("return_volatility", forecast.return_volatility, forecast.return_volatility_annualized),
+        *((f"VaR {level}%", loss, None) for level, loss in forecast.var.items()),
+        *((f"expected shortfall {level}%", loss, None) for level, loss in forecast.es.items()),
+    ]
+    flags = f" Flags: {', '.join(forecast.flags)}." if forecast.flags else ""
+    return Table(
+        (f"Forecast for {forecast.day}", "daily", "annualized"),
+        [(name, f"{daily:.2%}", f"{yearly:.1%}" if yearly else "") for name, daily, yearly in rows],
+        f"In log returns, with {forecast.days_per_year} days a year. H describes the interval; "
+        f"for the close-to-close return, use return_volatility.{flags}",
+    )
+
+
+def _parameters(fit: "IntervalFit") -> Table:
+    rows: list[tuple[str, ...]] = []
+    intervals, errors = fit.confidence_intervals(), np.sqrt(np.diag(fit.covariance))
+    for (name, value), error in zip(fit.params.by_name().items(), errors, strict=True):
+        if (interval := intervals[name]) is None:
+            reason = "at bound" if name in fit.at_bound else "undefined"
+            rows.append((name, _number(value), reason, "", ""))
+        else:
+            rows.append((name, *map(_number, (value, error, *interval))))
+    note = ""
+    if any(row[2] == "undefined" for row in rows):
+        cause = "the persistence is capped" if fit.capped else "the data fit many values alike"
+        note = f"Standard errors are undefined, as {cause}."
+    return Table(("Parameter", "estimate", "std error", "95% from", "to"), rows, note)
+
+
+def _residuals(fit: "IntervalFit") -> Table:
+    rows = [
+        (_RESIDUALS[name], *(f"{number:.3f}" for number in each[:4]), f"{each.p_value:.3f}")
+        for name, each in fit.diagnostics().items()
+    ]
+    return Table(
+        ("Residuals", "mean", "model's", "variance", "model's", "Ljung-Box p"),
+        rows,
+        f"A small p means that dependence is left within {LJUNG_BOX_LAGS} lags.",
+    )
+
+
+def _moments(fit: "IntervalFit") -> Table:
+    moments = fit.moments()
+    mean = moments.mean
+    rows = [
+        ("persistence (C1)", _number(moments.c1), ""),
+        ("mean of h", _number(moments.mean_h), _number(float(fit.h.mean()))),
+        (
+            "mean radius",
+            _number(mean if isinstance(mean, Undefined) else mean.radius),
+            _number(fit.intervals.mean().radius),
+        ),
+        ("variance of the interval", _number(moments.variance), _number(fit.intervals.variance())),
+    ]
+    if not isinstance(moments.c2, Undefined):
+        rows.insert(1, ("C2", _number(moments.c2), ""))
+    note = "The model's variance assumes Gamma radii, which vary more than real ones."
+    if isinstance(moments.variance, Undefined):
+        note = (
+            f"With the paper's Gamma radii, {moments.variance.reason}. That is usual for real "
+            "prices, and does not affect the forecast."
+        )
+    return Table(("Moments", "model", "sample"), rows, note)
+
+
+def _number(value: float | Undefined) -> str:
+    if isinstance(value, Undefined):
+        return "undefined"
+    return f"{value:#.5g}" if value else "0"

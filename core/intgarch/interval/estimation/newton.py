@@ -1,0 +1,121 @@
+"""Projected Newton-Raphson for a few parameters of order one.
+
+Each step goes to the minimum of the local quadratic *within* the bounds. Clipping a free step
+instead leaves the other parameters where they were best for a value that is not allowed.
+"""
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from intgarch.errors import FitError
+from intgarch.market.bars import Floats
+
+_MAX_ITERATIONS = 200
+_MAX_HALVINGS = 40
+_SUFFICIENT_DECREASE = 1e-4
+# A step that promises less than this share of the loss is the last: the next would be rounding.
+_CONVERGED = 1e-12
+_NEGLIGIBLE = 1e-12
+_LEAST_CURVATURE = 1e-10
+
+
+class Objective(Protocol):
+    def value(self, theta: Floats) -> float: ...
+
+    def derivatives(self, theta: Floats) -> tuple[Floats, Floats]:
+        """The gradient and the Hessian."""
+
+
+class Region(NamedTuple):
+    """Where `theta >= lower` and `loadings · theta <= cap`."""
+
+    lower: Floats
+    loadings: Floats
+    cap: float
+
+
+class Minimum(NamedTuple):
+    theta: Floats
+    value: float
+    iterations: int
+
+
+def minimize(objective: Objective, guess: Floats, region: Region) -> Minimum:
+    """Descend from a `guess` in the region to a local minimum, or raise a `FitError`."""
+    theta, value = guess, objective.value(guess)
+    for iteration in range(1, _MAX_ITERATIONS + 1):
+        gradient, hessian = objective.derivatives(theta)
+        if not np.isfinite(value + gradient.sum() + hessian.sum()):
+            raise FitError("The loss is not finite. Look for extreme prices in the data.")
+        step = _newton_step(theta, gradient, hessian, region)
+        promised = -float(gradient @ step)
+        converged = promised <= _CONVERGED * max(abs(value), 1e-3)
+        for _ in range(_MAX_HALVINGS):
+            trial = theta + step
+            trial = np.where(trial - region.lower < _NEGLIGIBLE, region.lower, trial)
+            trial_value = objective.value(trial)
+            if converged:
+                return Minimum(trial, trial_value, iteration)
+            if trial_value <= value - _SUFFICIENT_DECREASE * promised:
+                break
+            step, promised = step / 2, promised / 2
+        else:
+            break
+        theta, value = trial, trial_value
+    raise FitError(
+        f"The fit did not converge in {iteration} iterations. Try a lower order or more days."
+    )
+
+
+def _newton_step(theta: Floats, gradient: Floats, hessian: Floats, region: Region) -> Floats:
+    headroom = max(region.cap - float(region.loadings @ theta), 0.0)
+    # A parameter pressed against its bound stays there, so its curvature should have no say.
+    free = np.flatnonzero((theta > region.lower) | (gradient < 0))
+    step = np.zeros(len(theta))
+    if len(free):
+        step[free] = _quadratic_minimum(
+            gradient[free],
+            _positive_definite(hessian[free][:, free]),
+            normals=np.vstack([-np.eye(len(free)), region.loadings[free]]),
+            room=np.append((theta - region.lower)[free], headroom),
+        )
+    return step
+
+
+def _positive_definite(hessian: Floats) -> Floats:
+    """The Hessian itself near a minimum; elsewhere, one whose Newton step still goes downhill."""
+    curvatures, axes = np.linalg.eigh(hessian)
+    least = _LEAST_CURVATURE * max(curvatures[-1], 1.0)
+    if curvatures[0] >= least:
+        return hessian
+    return np.asarray(axes * np.maximum(np.abs(curvatures), least) @ axes.T)
+
+
+def _quadratic_minimum(gradient: Floats, hessian: Floats, normals: Floats, room: Floats) -> Floats:
+    """Minimise `gradient·s + s·hessian·s/2` where `normals·s <= room`, by an active set."""
+    size = len(gradient)
+    step = np.zeros(size)
+    active: list[int] = []
+    for _ in range(10 * len(room)):
+        system = np.zeros((size + len(active),) * 2)
+        system[:size, :size] = hessian
+        system[size:, :size] = normals[active]
+        system[:size, size:] = normals[active].T
+        solution = np.linalg.solve(system, np.concatenate([-gradient, room[active]]))
+        goal, multipliers = solution[:size], solution[size:]
+
+        excess = normals @ goal - room
+        excess[active] = 0.0
+        crossed = np.flatnonzero(excess > _NEGLIGIBLE)
+        if len(crossed) and len(active) < size:
+            left = np.maximum(room[crossed] - normals[crossed] @ step, 0.0)
+            shares = left / (left + excess[crossed])
+            step = step + shares.min() * (goal - step)
+            active.append(int(crossed[shares.argmin()]))
+            continue
+        step = goal
+        if not active or multipliers.min() >= 0:
+            break
+        del active[multipliers.argmin()]
+    return step

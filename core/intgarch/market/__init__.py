@@ -1,0 +1,1 @@
+"""What is known about prices: bars, calendars, ticks, bad prints and splits."""

@@ -1,0 +1,1 @@
+"""From a volatility to losses: tails, value at risk and expected shortfall."""

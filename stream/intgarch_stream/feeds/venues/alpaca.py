@@ -1,0 +1,159 @@
+"""Alpaca's US stock trades. Each frame is an array of messages, whose kind is in `T`:
+
+[{"T": "t", "S": "MSFT", "p": 410.25, "c": ["@"], "z": "C", "t": "2026-03-10T14:05:07.123456789Z"}]
+"""
+
+import logging
+import math
+from collections.abc import Mapping, Sequence
+from datetime import date
+from urllib.parse import urlsplit
+
+from msgspec import Struct, field
+
+from intgarch.market.conditions import Sale, sale_from_letters
+from intgarch_stream.engine import Engine
+from intgarch_stream.errors import FatalFeedError, FeedError
+from intgarch_stream.feeds.adapter import Adapter, Link
+from intgarch_stream.feeds.base import FeedHealth
+from intgarch_stream.feeds.decoding import FrameDecoder
+from intgarch_stream.feeds.rest import RestClient
+from intgarch_stream.feeds.stamps import parse_time
+from intgarch_stream.feeds.venues.alpaca_history import AlpacaHistory
+from intgarch_stream.feeds.venues.stock_history import StockHistory
+from intgarch_stream.feeds.venues.stocks import StockAdapter, StockVenue
+
+log = logging.getLogger(__name__)
+
+_STREAMS = "wss://stream.data.alpaca.markets/v2"
+_CHECK_URL = f"Check that `url` is a stock stream, such as {_STREAMS}/sip."
+_FATAL_REMEDIES = {
+    400: "Check `symbols`.",
+    401: "Check `key` and `secret`.",
+    402: "Check `key` and `secret`.",
+    405: "List fewer `symbols` (the free plan allows 30), or upgrade the plan.",
+    408: "Enable market data for this account.",
+    409: f"Upgrade the plan, or set `url` to {_STREAMS}/iex.",
+    410: _CHECK_URL,
+    411: "Use a key that may read market data.",
+}
+_ALREADY_AUTHENTICATED, _CONNECTION_LIMIT = 403, 406
+
+
+class _Message(Struct, gc=False):
+    kind: str = field(name="T")
+    symbol: str = field(name="S", default="")
+    price: float = field(name="p", default=math.nan)
+    stamp: str = field(name="t", default="")
+    codes: tuple[str, ...] | None = field(name="c", default=None)
+    tape: str | None = field(name="z", default=None)
+    original_price: float = field(name="op", default=math.nan)
+    corrected_price: float = field(name="cp", default=math.nan)
+    corrected_codes: tuple[str, ...] | None = field(name="cc", default=None)
+    trades: tuple[str, ...] | None = None
+    code: int = 0
+    msg: str = ""
+
+
+_FRAMES = FrameDecoder(list[_Message])
+
+
+class AlpacaAdapter(StockAdapter):
+    def __init__(self, venue: "Alpaca", symbols: Sequence[str], engine: Engine, link: Link) -> None:
+        super().__init__(symbols, engine, link)
+        self._venue = venue
+        self._iex = venue.stream == "iex"
+        self._marked: date | None = None
+
+    def open(self) -> None:
+        config = self._venue.config
+        self.link.send({"action": "auth", "key": config.key, "secret": config.secret})
+
+    def receive(self, frame: bytes) -> None:
+        for message in _FRAMES.decode(frame, self.engine.skips) or ():
+            if message.kind in ("t", "c"):
+                self.heard = True
+                self._take_trade(message)
+            elif message.kind == "x":
+                self.engine.cancel(message.symbol, message.price)
+            else:
+                self._answer(message)
+        if self._iex:
+            self._mark_partial()
+
+    def _take_trade(self, message: _Message) -> None:
+        try:
+            time = parse_time(message.stamp)
+        except ValueError:
+            self.engine.skips.add("bad_time", (message.symbol, message.stamp))
+            return
+        if message.kind == "t":
+            sale = sale_from_letters("".join(message.codes or ()), message.tape)
+            self.take(message.symbol, message.price, time, sale)
+        else:
+            self._correct(message, time)
+
+    def _correct(self, message: _Message, time: int) -> None:
+        sale = sale_from_letters("".join(message.corrected_codes or ()), message.tape)
+        if sale is Sale.INELIGIBLE or message.corrected_price != message.original_price:
+            self.engine.cancel(message.symbol, message.original_price)
+        day = self.engine.days.open
+        # The trade is older than its correction's stamp, and must not pass for the latest.
+        if sale is not Sale.CLOSING and day is not None and day.start <= time < day.end:
+            time = day.start
+        sale = Sale.LATE if sale is Sale.REGULAR else sale
+        self.take(message.symbol, message.corrected_price, time, sale)
+
+    def _answer(self, message: _Message) -> None:
+        if message.kind == "success" and message.msg == "authenticated":
+            self.link.send({"action": "subscribe", "trades": self.symbols})
+        elif message.kind == "subscription":
+            self.link.refuse(set(self.symbols) - set(message.trades or ()), self._venue.spelling)
+            self.link.subscribed()
+        elif message.kind == "error" and message.code != _ALREADY_AUTHENTICATED:
+            text = f"Alpaca answered {message.code}, {message.msg}."
+            if message.code in _FATAL_REMEDIES:
+                raise FatalFeedError(f"{text} {_FATAL_REMEDIES[message.code]}")
+            if message.code == _CONNECTION_LIMIT:
+                text += " A dropped connection counts for about 90 s. If this lasts longer, stop"
+                text += " the other program that uses this account."
+            raise FeedError(text)
+
+    def _mark_partial(self) -> None:
+        """IEX sees a few trades in a hundred, so each day's range is a lower bound."""
+        day = self.engine.days.open
+        if day is not None and day.day != self._marked:
+            self._marked = day.day
+            self.engine.missed(self.symbols, day.start, day.start)
+
+
+class Alpaca(StockVenue):
+    keys = StockVenue.keys | {"secret"}
+    default_url = f"{_STREAMS}/iex"  # the one that every key may read
+    default_rest_url = "https://data.alpaca.markets"
+    seconds_between_requests = 0.31  # 200 a minute
+    spelling = "Spell tickers in capitals, as MSFT or BRK.B. Each must have traded this month."
+
+    @property
+    def stream(self) -> str:
+        return urlsplit(self.url).path.rstrip("/").rpartition("/")[2]
+
+    def adapter(self, symbols: Sequence[str], engine: Engine, link: Link) -> Adapter:
+        return AlpacaAdapter(self, symbols, engine, link)
+
+    def candles(self, rest: RestClient) -> StockHistory:
+        return AlpacaHistory(rest, self.clock, self.stream not in ("iex", "delayed_sip"))
+
+    def rest_headers(self) -> Mapping[str, str]:
+        key, secret = self.config.key or "", self.config.secret or ""
+        return {"APCA-API-KEY-ID": key, "APCA-API-SECRET-KEY": secret}
+
+    async def read(self, engine: Engine, health: FeedHealth) -> None:
+        if self.stream == "iex":
+            log.warning(
+                "%s: IEX is one small exchange, so each day is partial until the official bar "
+                "corrects it. With a paid plan, set `url` to %s/sip",
+                self.name,
+                _STREAMS,
+            )
+        await super().read(engine, health)

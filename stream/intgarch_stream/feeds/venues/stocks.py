@@ -1,0 +1,81 @@
+"""What the US stock venues share: their defaults, and trades judged by their conditions."""
+
+import re
+from abc import abstractmethod
+from collections.abc import Mapping
+from typing import ClassVar
+
+from intgarch.errors import InputError
+from intgarch.market.calendars import TradingDay
+from intgarch.market.conditions import Sale
+from intgarch.units import SECOND
+from intgarch_stream.feeds.adapter import Adapter
+from intgarch_stream.feeds.reporter import Reporter
+from intgarch_stream.feeds.rest import RestClient
+from intgarch_stream.feeds.venues.stock_history import SETTLED_AFTER, StockHistory
+from intgarch_stream.feeds.websocket import KEY_REMEDY, WebSocketVenue
+
+
+class StockAdapter(Adapter):
+    def take(self, symbol: str, price: float, time: int, sale: Sale, sequence: int = 0) -> None:
+        """Give the engine as much of a trade as its conditions allow."""
+        if sale is Sale.INELIGIBLE:
+            self.engine.skips.add("condition")
+        elif sale is Sale.CLOSING:
+            self.engine.closing_print(symbol, price, time)
+        elif (day := self.engine.days.open) is None or not self._is_just_after(day, time):
+            self.engine.tick(symbol, price, time, sequence)
+        else:
+            # It has no extended-hours code, so it was done before the bell and reported after.
+            self.engine.tick(symbol, price, day.start if sale is Sale.LATE else day.end - 1)
+
+    def _is_just_after(self, day: TradingDay, time: int) -> bool:
+        rules = self.engine.rules
+        return day.end <= time < day.end + rules.grace and not rules.calendar.is_open(time)
+
+
+class StockVenue(WebSocketVenue):
+    """One connection takes every symbol, since an account may hold only one."""
+
+    keys = WebSocketVenue.keys | {"key"}
+    calendar = "XNYS"
+    guard = True
+    grace_seconds = 300
+    # Once settled; after late reports end at 20:00; before the next open; and after a weekend.
+    recheck_seconds = (21 * 60, 5 * 3600, 16 * 3600, 64 * 3600)
+    silence_seconds = 180  # neither venue sends heartbeats
+    first_retry_seconds = 1
+    fatal_statuses: ClassVar[Mapping[int, str]] = {
+        **WebSocketVenue.fatal_statuses,
+        401: KEY_REMEDY,
+        404: "Check the path in `url`.",
+    }
+    spelling: ClassVar[str]
+
+    @abstractmethod
+    def candles(self, rest: RestClient) -> StockHistory: ...
+
+    def check_config(self) -> None:
+        super().check_config()
+        config = self.config
+        for key in sorted(self.keys & {"key", "secret"}):
+            value = getattr(config, key) or ""
+            if not re.fullmatch(r"[!-~]+", value):
+                variable = f"${{{config.venue}_{key}}}".upper()
+                raise InputError(f"{key}: give the API {key}, without spaces, as {variable}.")
+        for symbol in config.symbols:
+            if not re.fullmatch(r"[A-Z][A-Za-z0-9.]*", symbol):
+                raise InputError(f"symbols: {symbol!r} is not a US ticker. {self.spelling}")
+        too_short = (config.grace or self.grace_seconds) * SECOND < SETTLED_AFTER
+        if "delayed" in self.url and config.clock != "event" and too_short:
+            raise InputError("grace: this stream is 15 minutes late, so set it to 20m or more.")
+
+    async def check_symbols(self, reporter: Reporter) -> None:
+        rest = self.rest_client()
+        if rest is None:
+            return
+        try:
+            unknown = await self.candles(rest).unknown(list(self.config.symbols))
+        finally:
+            await rest.close()
+        reporter.refuse(unknown, self.spelling)

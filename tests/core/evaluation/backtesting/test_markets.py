@@ -1,0 +1,47 @@
+"""The claims made for the forecast, on real markets."""
+
+import numpy as np
+import pytest
+
+from intgarch.evaluation.backtesting import backtest
+from tests.support.evidence import OTHERS, YAHOO, backtest_without_weekdays, daily
+
+
+@pytest.fixture(scope="module")
+def yahoo(data):
+    return [backtest(daily(data, name)) for name in YAHOO]
+
+
+def test_it_beats_garch_and_gjr_on_each_us_series(yahoo):
+    garch, gjr = (
+        [each.scores["1"][name].difference for each in yahoo] for name in ("GARCH", "GJR")
+    )
+    assert np.mean(garch) <= -0.055
+    assert max(garch + gjr) < 0
+
+
+def test_the_horizons_beat_garch_and_the_square_root_of_ewma(yahoo):
+    for ahead in ("5", "21"):
+        for name in ("GARCH", "EWMA"):
+            assert np.mean([each.scores[ahead][name].difference for each in yahoo]) < 0
+
+
+def test_var_is_breached_as_often_as_it_says_and_by_as_much_as_es_says(yahoo):
+    assert 0.008 <= np.mean([each.var["99"].rate for each in yahoo]) <= 0.013
+    assert 0.045 <= np.mean([each.var["95"].rate for each in yahoo]) <= 0.055
+    ratios = [coverage.loss_over_es for each in yahoo for coverage in each.var.values()]
+    assert np.mean(ratios) == pytest.approx(1, abs=0.05)
+
+
+@pytest.mark.parametrize("name", OTHERS)
+def test_it_beats_garch_in_other_markets(data, name):
+    assert backtest(daily(data, name)).scores["1"]["GARCH"].difference < 0
+
+
+def test_bitcoins_gain_comes_mostly_from_its_week(data):
+    bars = daily(data, "BTCUSD_investing")
+    with_week, without = (
+        each.scores["1"]["GARCH"].difference
+        for each in (backtest(bars), backtest_without_weekdays(bars))
+    )
+    assert with_week < without - 0.03

@@ -1,0 +1,239 @@
+import math
+import subprocess
+import sys
+from dataclasses import replace
+from datetime import date
+
+import msgspec
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from intgarch.errors import InputError
+from intgarch.forecasting.forecaster import Calibration, State, calibrate, outlook, path, run, step
+from intgarch.interval.model import Params
+from intgarch.market.bars import Bar, Bars
+from intgarch.market.calendars import get_calendar
+from tests.support.made_bars import made_bars, rescaled
+
+BARS = made_bars(600)
+FITTED = calibrate(BARS)
+WITH_MEMORY = msgspec.structs.replace(
+    FITTED,
+    params=Params(1.7, 0.001, (0.03, 0.02), (0.2, 0.1, 0.05), (0.2, 0.1)),
+    returns=msgspec.structs.replace(FITTED.returns, week=(1.2, 1.1, 1.0, 1.0, 0.9, None, 0.7)),
+)
+CALIBRATIONS = st.sampled_from([None, FITTED, WITH_MEMORY])
+
+
+@st.composite
+def messy_bars(draw, moves=(0.0, 0.01, -0.02, 0.003, -0.69), widths=(0.001, 0.01, 0.06)):
+    """With gaps, partial days, split-sized jumps, and closes that are missing or out of range."""
+    row = st.tuples(
+        st.sampled_from([1, 1, 1, 2, 9]),
+        st.sampled_from(moves),
+        st.sampled_from(widths),
+        st.sampled_from([0.0, 0.3, 0.8, 1.0, 1.4, math.nan]),
+        st.sampled_from([False, False, True]),
+    )
+    rows = draw(st.lists(row, min_size=1, max_size=25))
+    span, move, width, place, partial = map(np.array, zip(*rows, strict=True))
+    low = 100 * np.exp(move.cumsum())
+    high = np.maximum(low * np.exp(width), np.nextafter(low, np.inf))
+    day = np.datetime64("2024-01-01") + span.cumsum()
+    return Bars("ABC", get_calendar("24/7"), day, low, high, low * np.exp(place * width), partial)
+
+
+def states(bars, calibration):
+    state = None
+    for index, span in enumerate([1, *bars.spans.tolist()]):
+        state = step(state, calibration, bars.bar(index), span)
+        yield state
+
+
+def leaves(value):
+    value = msgspec.to_builtins(value)
+    if isinstance(value, dict | list | tuple):
+        parts = value.values() if isinstance(value, dict) else value
+        return [leaf for part in parts for leaf in leaves(part)]
+    return [value]
+
+
+def forecast(bars, calibration=FITTED):
+    return outlook(run(bars, calibration), calibration)
+
+
+def changed(bars, index, **values):
+    columns = {name: getattr(bars, name).copy() for name in values}
+    for name, value in values.items():
+        columns[name][index] = value
+    return replace(bars, **columns)
+
+
+@settings(max_examples=200)
+@given(messy_bars(), CALIBRATIONS)
+def test_running_equals_stepping(bars, calibration):
+    *_, stepped = states(bars, calibration)
+    for ran, walked in zip(leaves(run(bars, calibration)), leaves(stepped), strict=True):
+        assert ran == walked or math.isclose(ran, walked, rel_tol=1e-12, abs_tol=1e-14)
+    assert (stepped.bar, stepped.count) == (bars.bar(-1), len(bars))
+
+
+@given(messy_bars(), CALIBRATIONS)
+def test_the_path_holds_each_days_outlook_one_place_later(bars, calibration):
+    made = path(bars, calibration)
+    table = np.array([*made[:3], *made.return_volatility_over.values()]).T
+    assert len(table) == len(bars) + 1
+    assert np.isnan(table[:2]).all()
+    for state in list(states(bars, calibration))[1:]:
+        one = outlook(state, calibration)
+        expected = (
+            one.h,
+            one.volatility,
+            one.return_volatility,
+            *one.return_volatility_over.values(),
+        )
+        assert table[state.count] == pytest.approx(expected, rel=1e-11)
+
+
+@given(messy_bars(moves=(0.0, 0.0, 12.0, -12.0), widths=(0.0, 0.0, 1e-9, 20.0)), CALIBRATIONS)
+def test_absurd_bars_still_give_positive_ordered_forecasts(bars, calibration):
+    for state in [*states(bars, calibration), run(bars, calibration)]:
+        assert all(math.isfinite(each) for each in leaves(state) if isinstance(each, float))
+        if state.count > 1:
+            made = outlook(state, calibration)
+            over = made.return_volatility_over
+            assert 0 < made.volatility < math.inf
+            assert 0 < made.return_volatility <= over["5"] <= over["21"] < math.inf
+            assert 0 < made.var["95"] < made.var["99"] <= made.es["99"]
+
+
+@given(messy_bars(), CALIBRATIONS)
+def test_what_is_stored_comes_back_exactly(bars, calibration):
+    stored = run(bars, calibration), calibration
+    text = msgspec.json.encode(stored)
+    assert msgspec.json.decode(text, type=tuple[State, Calibration | None]) == stored
+
+
+@given(messy_bars().filter(lambda bars: len(bars) > 1))
+def test_warm_up_h_is_the_plain_recursion_under_the_published_params(bars):
+    made = outlook(list(states(bars, None))[-1], None)
+    k, mu, (alpha,), (beta,), gamma = msgspec.structs.astuple(made.params)
+    assert (k, alpha, beta, gamma) == (1.76, 0.038, 0.485, (0.0,))
+
+    ranges, middles = np.log(bars.high / bars.low), np.log(bars.high * bars.low) / 2
+    radii, centers = (ranges[1:] + ranges[:-1]) / 2, np.diff(middles) / np.sqrt(bars.spans)
+    partial = bars.partial[1:] | bars.partial[:-1]
+    h = mu / (1 - made.params.persistence)
+    assert k * h == pytest.approx(radii[0] if partial.all() else radii[~partial].mean())
+    for center, radius, lower_bound in zip(centers, radii, partial, strict=True):
+        h = mu + alpha * abs(center) + beta * (max(radius, k * h) if lower_bound else radius)
+    assert made.h == pytest.approx(h, rel=1e-10)
+    assert made.volatility == pytest.approx(h * math.sqrt(2.76), rel=1e-10)
+
+
+@pytest.mark.parametrize("calibration", [None, FITTED])
+def test_the_unit_of_price_does_not_matter(calibration):
+    dear, cheap = (forecast(rescaled(BARS, unit), calibration) for unit in (1e6, 1e-9))
+    assert leaves(cheap) == pytest.approx(leaves(dear), rel=1e-9)
+
+
+def test_the_forecast_finds_a_known_volatility():
+    truth = 0.015 * np.exp(0.5 * np.sin(np.arange(3000) / 25))
+    bars = made_bars(3000, seed=3, volatility=truth)
+    errors = np.log(path(bars, calibrate(bars)).return_volatility[50:-1] / truth[50:])
+    assert abs(errors.mean()) < 0.04
+    assert errors.std() < np.log(truth).std() / 2
+
+
+def test_horizons_revert_to_the_mean_and_do_not_follow_the_square_root():
+    def ratio(last_days):
+        volatility = np.append(np.full(300, 0.015), np.full(5, last_days))
+        made = forecast(made_bars(305, volatility=volatility))
+        return made.return_volatility_over["21"] / made.return_volatility / math.sqrt(21)
+
+    assert ratio(0.08) < 0.9
+    assert ratio(0.002) > 1.2
+
+
+def test_a_gap_is_flagged_for_a_day_and_the_interval_return_stays_raw():
+    bars = BARS[np.isin(np.arange(600), [595, 596, 597], invert=True)]
+    made = forecast(bars[:-1])
+    assert made.flags == ("gap",)
+    raw = math.log(BARS.low[598] / BARS.high[594]), math.log(BARS.high[598] / BARS.low[594])
+    assert made.interval_return == pytest.approx(raw)
+    assert forecast(bars).flags == ()
+
+
+def test_a_partial_day_is_flagged_twice_and_its_narrow_range_does_not_calm_the_forecast():
+    close = BARS.close[499]
+    sliver = changed(BARS, 500, low=close * 0.9999, high=close * 1.0001, close=close)
+    partial = changed(sliver, 500, partial=True)
+    flags = [forecast(partial[:end]).flags for end in (500, 501, 502, 503)]
+    assert flags == [(), ("partial_day",), ("partial_day",), ()]
+    before = forecast(BARS[:500]).return_volatility
+    assert forecast(partial[:501]).return_volatility == pytest.approx(before, rel=0.08)
+    assert forecast(sliver[:501]).return_volatility < 0.85 * before
+
+
+def test_years_of_partial_days_do_not_blow_up():
+    bars = replace(made_bars(1500), partial=np.ones(1500, dtype=bool))
+    assert np.nanmax(path(bars, FITTED).return_volatility) < 0.06
+
+
+def test_with_no_close_the_forecast_is_the_papers_h_rescaled():
+    made = forecast(changed(BARS, -1, close=math.nan))
+    assert made.flags == ("no_close",)
+    assert made.return_volatility == pytest.approx(FITTED.returns.scale_of_h * made.h, rel=0.05)
+
+    made = path(replace(BARS, close=np.full(600, math.nan)), FITTED).return_volatility[2:-1]
+    assert np.std(np.diff(np.log(BARS.close))[1:] / made) == pytest.approx(1, abs=0.03)
+
+
+def test_a_series_with_no_closes_at_all_can_be_calibrated():
+    bars = replace(BARS, close=np.full(600, math.nan))
+    typical = np.nanmean(path(bars, calibrate(bars)).return_volatility)
+    assert typical == pytest.approx(np.diff(np.log(BARS.close)).std(), rel=0.15)
+
+
+@pytest.mark.parametrize("calibration", [None, WITH_MEMORY])
+def test_an_undeclared_split_is_flagged_while_it_inflates_h(calibration):
+    split = rescaled(BARS, np.where(np.arange(600) < 550, 4.0, 1.0))
+    flagged = []
+    for end in range(550, 575):
+        made, clean = forecast(split[:end], calibration), forecast(BARS[:end], calibration)
+        flagged.append(made.flags == ("suspected_split",))
+        assert flagged[-1] or made.h == pytest.approx(clean.h, rel=0.02)
+        assert made.return_volatility == pytest.approx(clean.return_volatility, rel=0.15)
+    assert (flagged[0], flagged[1], flagged[-1]) == (False, True, False)
+
+
+@pytest.mark.parametrize(
+    "fault", [{"low": BARS.low[100] / 100}, {"close": BARS.close[100] * 10}], ids=["low", "close"]
+)
+def test_one_bad_old_row_hardly_moves_the_return_forecast(fault):
+    bars = changed(BARS, 100, **fault)
+    made, clean = forecast(bars, calibrate(bars)), forecast(BARS)
+    assert made.return_volatility == pytest.approx(clean.return_volatility, rel=0.2)
+    assert made.var["99"] == pytest.approx(clean.var["99"], rel=0.25)
+
+
+def test_a_calibration_names_its_window_and_order():
+    calibration = calibrate(BARS[:366], (2, 1, 0))
+    assert (calibration.first_day, calibration.last_day) == (date(2020, 1, 1), date(2020, 12, 31))
+    assert (calibration.days, calibration.params.order) == (366, (2, 1, 0))
+
+
+def test_too_little_data_is_refused_by_name():
+    with pytest.raises(InputError, match="Too few days"):
+        calibrate(BARS[:10])
+    with pytest.raises(InputError, match="no bars for ABC"):
+        run(BARS[:0], None)
+    with pytest.raises(InputError, match="needs two bars"):
+        outlook(step(None, None, Bar(date(2024, 1, 1), 1.0, 2.0), 1), None)
+
+
+def test_importing_it_loads_nothing_heavy():
+    code = "import sys, intgarch.scorecard; print({'scipy', 'polars', 'pandas'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

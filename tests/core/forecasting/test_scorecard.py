@@ -1,0 +1,66 @@
+import math
+from datetime import timedelta
+
+import msgspec
+import numpy as np
+import pytest
+
+from intgarch.forecasting.forecaster import calibrate, path, run, step
+from intgarch.forecasting.scorecard import Scorecard, score, summarize
+from tests.support.made_bars import made_bars
+
+BARS = made_bars(600)
+FITTED = calibrate(BARS[:300])
+
+
+def test_the_summary_holds_the_mean_losses_and_the_breach_rates():
+    card, state = Scorecard(), run(BARS[:300], FITTED)
+    for index in range(300, 600):
+        card = score(card, state, FITTED, BARS.bar(index), 1)
+        state = step(state, FITTED, BARS.bar(index), 1)
+
+    changes = np.diff(np.log(BARS.close))
+    ewma = [0.0]
+    for change in changes:
+        ewma.append(0.94 * ewma[-1] + 0.06 * change**2)
+    changes, ewma = changes[299:], np.array(ewma[299:-1])
+    ours = path(BARS, FITTED).return_volatility[300:-1]
+    assert msgspec.structs.astuple(summarize(card)) == pytest.approx(
+        (
+            300,
+            np.mean(np.log(ours**2) + (changes / ours) ** 2),
+            np.mean(np.log(ewma) + changes**2 / ewma),
+            np.mean(changes < -FITTED.tails.var_95 * ours),
+            np.mean(changes < -FITTED.tails.var_99 * ours),
+        )
+    )
+    assert card.breaches_95 > card.breaches_99 > 0
+    assert msgspec.json.decode(msgspec.json.encode(card), type=Scorecard) == card
+
+
+def test_only_a_sure_one_day_return_is_scored():
+    state, bar = run(BARS[:300], FITTED), BARS.bar(300)
+
+    def after(**fields):
+        return msgspec.structs.replace(state, bar=state.bar._replace(**fields))
+
+    assert score(Scorecard(), state, FITTED, bar, 1).days == 1
+    for before, came, span in [
+        (None, bar, 1),
+        (run(BARS[299:300], FITTED), bar, 1),
+        (state, bar._replace(day=bar.day + timedelta(1)), 2),
+        (state, bar._replace(close=None), 1),
+        (state, bar._replace(partial=True), 1),
+        (state, bar._replace(low=bar.low / 2, high=bar.high / 2, close=bar.close / 2), 1),
+        (after(close=None), bar, 1),
+        (after(partial=True), bar, 1),
+    ]:
+        assert score(Scorecard(), before, FITTED, came, span) == Scorecard()
+    assert summarize(Scorecard()) is None
+
+
+def test_an_ewma_that_has_decayed_to_nothing_still_gives_a_finite_loss():
+    state = run(BARS[:300], None)
+    memory = msgspec.structs.replace(state.memory, ewma_variance=0.0)
+    card = score(Scorecard(), msgspec.structs.replace(state, memory=memory), None, BARS.bar(300), 1)
+    assert math.isfinite(card.ewma_qlike_sum)

@@ -1,0 +1,124 @@
+"""The generic venue, and the configs in docs/feeds.md as they are printed there."""
+
+import json
+import logging
+import re
+from pathlib import Path
+
+import pytest
+from msgspec.structs import replace
+
+from intgarch.units import HOUR
+from intgarch_stream.config.loading import load_config
+from intgarch_stream.config.rules import checked_venues
+from intgarch_stream.feeds.venues.generic import subscriptions
+from tests.support.loopback import Clock, Loopback, reading
+from tests.support.moments import NOON, tick
+
+DOC = Path(__file__).parents[4] / "docs" / "feeds.md"
+TOKEN = "c0ffee-c0ffee"
+
+
+@pytest.fixture
+def documented(tmp_path, monkeypatch):
+    """Each feed of the page by its name, checked as `intgarch check` would."""
+    feeds, path = {}, tmp_path / "config.yaml"
+    for text in re.findall(r"```yaml\n(.*?)```", DOC.read_text(), re.DOTALL):
+        for name in re.findall(r"\$\{(\w+)\}", text):
+            monkeypatch.setenv(name, TOKEN)
+        path.write_text(text)
+        feeds |= {venue.name: venue.config for venue, _ in checked_venues(load_config(path))}
+    return feeds
+
+
+def test_every_venue_has_a_config_that_passes_the_check(documented):
+    venues = {"coinbase", "binance", "binance_us", "kraken", "alpaca", "massive", "generic"}
+    assert {feed.venue for feed in documented.values()} >= venues
+
+
+BYBIT = {
+    "keys": ("s", "p", "T", "i"),
+    "file": "bybit_spot.jsonl",
+    "sent": [{"op": "subscribe", "args": [f"publicTrade.{coin}USDT"]} for coin in ("BTC", "ETH")],
+    "ping": {"op": "ping"},
+    "pong": {"success": True, "ret_msg": "pong", "op": "ping"},
+    "error": {"success": False, "ret_msg": "Invalid symbol :[publicTrade.FOO]", "op": "subscribe"},
+}
+OKX = {
+    "keys": ("instId", "px", "ts", "tradeId"),
+    "file": "okx.jsonl",
+    "sent": [{"op": "subscribe", "args": [{"channel": "trades", "instId": "BTC-USDT"}]}],
+    "ping": "ping",
+    "pong": "pong",
+    "error": {"event": "error", "code": "60018", "msg": "instId:FOO doesn't exist"},
+}
+
+
+@pytest.mark.parametrize(("name", "protocol"), [("bybit", BYBIT), ("okx", OKX)])
+async def test_a_recipe_reads_its_venues_recorded_frames(documented, data, name, protocol):
+    frames = (data / "frames" / protocol["file"]).read_text().splitlines()
+    rows = [row for frame in frames for row in json.loads(frame).get("data", [])]
+    trades = [[row[key] for key in protocol["keys"]] for row in rows]
+    clock = Clock(max(int(time) for _, _, time, _ in trades) * 10**6)
+    recipe = documented[name]
+    async with Loopback() as venue:
+        config = replace(recipe, url=venue.url, keepalive=replace(recipe.keepalive, every=0.01))
+        async with reading(config, clock) as feed:
+            await feed.until(lambda: protocol["ping"] in venue.received)
+            await venue.send(protocol["pong"], protocol["error"], *frames)
+            await feed.took(len(trades))
+    assert [each for each in venue.received if each != protocol["ping"]] == protocol["sent"]
+    for symbol in recipe.symbols:
+        prices = [float(price) for each, price, _, _ in trades if each == symbol]
+        assert feed.bar(symbol) == (min(prices), max(prices), prices[-1])
+    assert feed.skips.keys() <= {"unknown_symbol"}
+    assert "FOO" in feed.health.last_error
+    assert venue.handshakes == 1
+
+
+async def test_the_finnhub_recipe_skips_odd_lots_and_quotes_and_hides_the_token(documented, caplog):
+    caplog.set_level(logging.INFO, "intgarch_stream")
+    now, recipe = NOON + 3 * HOUR, documented["finnhub"]
+    trades = [
+        {"p": 410.0, "v": 100, "c": ["1"]},
+        {"p": 410.3, "v": 40, "c": ["1", "12"]},
+        {"p": 409.7, "v": 0},
+        {"p": 410.1, "v": 200, "c": None},
+    ]
+    rows = [{"s": "MSFT", "t": now // 10**6 + n, **trade} for n, trade in enumerate(trades)]
+    async with Loopback() as venue:
+        config = replace(recipe, url=recipe.url.replace("wss://ws.finnhub.io", venue.url))
+        async with reading(config, Clock(now)) as feed:
+            error = {"type": "error", "msg": f"Subscribing to too many symbols with {TOKEN}"}
+            await venue.send({"type": "ping"}, error, {"type": "trade", "data": rows})
+            await feed.until(lambda: feed.engine.ticks == len(venue.received) == 2)
+            feed.engine.clock.now += HOUR
+            feed.engine.advance()
+    assert venue.peers[0].request.path == f"/?token={TOKEN}"
+    assert venue.received == [{"type": "subscribe", "symbol": name} for name in ("MSFT", "SPY")]
+    assert (feed.bar("MSFT"), feed.skips["condition"]) == ((410.0, 410.1, 410.1), 2)
+    assert "too many symbols" in feed.health.last_error
+    assert TOKEN not in feed.health.last_error + caplog.text
+
+
+@pytest.mark.parametrize(
+    ("template", "messages"),
+    [
+        ("hello", ["hello"]),
+        ("SUB {symbol}", ["SUB A", 'SUB B"']),
+        ("SUB {symbols}", ['SUB A,B"']),
+        ({"id": 1, "pairs": "{symbols}"}, [{"id": 1, "pairs": ["A", 'B"']}]),
+    ],
+)
+def test_symbols_are_filled_into_subscriptions(template, messages):
+    assert subscriptions(template, ["A", 'B"']) == messages
+
+
+async def test_with_wrong_field_paths_the_frame_is_shown_once(caplog):
+    caplog.set_level(logging.INFO, "intgarch_stream")
+    config = {"subscribe": ["hello"], "guard": False}
+    async with Loopback() as venue, reading(venue.config("ABC", **config), Clock(NOON)) as feed:
+        await venue.send({"s": "ABC", "p": 1}, {"s": "ABC", "p": 2}, "not json", tick(3))
+        await feed.took(1)
+    assert re.findall("frames with no tick, such as (.*)", caplog.text) == ['{"s": "ABC", "p": 1}']
+    assert feed.skips == {"malformed": 1}
