@@ -65,8 +65,10 @@ class Instance:
 
     async def has_saved(self, messages):
         """Wait until the checkpoints cover this many messages."""
-        keepers = self.feed.keepers
-        await eventually(lambda: sum(each.saved_position or 0 for each in keepers) == messages)
+        checkpointers = self.feed.checkpointers
+        await eventually(
+            lambda: sum(each.saved_position or 0 for each in checkpointers) == messages
+        )
 
 
 @contextlib.asynccontextmanager

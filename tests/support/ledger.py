@@ -5,7 +5,7 @@ from functools import partial
 
 from intgarch.market.calendars import get_calendar
 from intgarch_stream.config.schema import RefitConfig
-from intgarch_stream.engine import Closing, Tally
+from intgarch_stream.engine import Closing, RunningBar
 from intgarch_stream.ledger import edits
 from intgarch_stream.refit.refitter import Refitter
 from intgarch_stream.store.records import read_bars
@@ -16,7 +16,7 @@ ALWAYS = get_calendar("24/7")
 
 
 def closing_edit(day, low=None, high=None, close=None, *, at=1000, **flags):
-    tally = None if low is None else Tally(day, low, high, close or high, at, 0)
+    tally = None if low is None else RunningBar(day, low, high, close or high, at, 0)
     return partial(edits.close_day, calendar=ALWAYS, closing=Closing(day, tally, **flags))
 
 

@@ -36,12 +36,12 @@ def tool(*names):
 async def store_bars(url, bars, *symbols, fit=None):
     """As `intgarch load` would from another process, but for any number of symbols at once."""
 
-    def edit(draft):
-        draft.reason = "load"
-        draft.use_calendar(bars.calendar)
-        draft.rewrite(rows.from_bars(bars, rows.Source.FILE))
+    def edit(transaction):
+        transaction.reason = "load"
+        transaction.use_calendar(bars.calendar)
+        transaction.rewrite(rows.from_bars(bars, rows.Source.FILE))
         if fit is not None:
-            draft.use_fit(fit, draft.record.version + 1)
+            transaction.use_fit(fit, transaction.record.version + 1)
 
     async with open_store(RedisConfig(url)) as store:
         outcomes = await Writer(store).apply_all(dict.fromkeys(symbols, edit))

@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from intgarch.market.calendars import Calendar, TradingDay
 from intgarch.units import DAY, to_datetime
-from intgarch_stream.engine.tally import Closing, Tally
+from intgarch_stream.engine.running_bar import Closing, RunningBar
 from intgarch_stream.engine.track import Track
 from intgarch_stream.skips import Skips
 
@@ -38,7 +38,7 @@ class Days:
         track.changed = True
         tally = track.tallies.get(day)
         if tally is None:
-            track.tallies[day] = Tally(day, price, price, price, time, sequence)
+            track.tallies[day] = RunningBar(day, price, price, price, time, sequence)
         elif not tally.add(price, time, sequence):
             return
         if self.has_closed(day):

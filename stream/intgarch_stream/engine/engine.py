@@ -82,7 +82,7 @@ class Engine:
         ):
             self._examine(symbol, Print(price, time, sequence))
             return
-        # `Tally.add`, written out: a call here would cost a fifth of the service's speed.
+        # `RunningBar.add`, written out: a call here would cost a fifth of the service's speed.
         tally = track.current
         if price > tally.high:
             tally.high = price

@@ -4,7 +4,7 @@ from datetime import date
 
 from intgarch.market.bars import Bar
 from intgarch_stream.engine.days import Days
-from intgarch_stream.engine.tally import Tally
+from intgarch_stream.engine.running_bar import RunningBar
 
 
 def repairs_needed(days: Days) -> list[tuple[str, date, int]]:
@@ -24,7 +24,7 @@ def repair(days: Days, symbol: str, candle: Bar, ticket: int) -> None:
     if days.has_closed(candle.day):
         return
     # With no stamp of its own, the candle's close yields to any tick.
-    blank = Tally(candle.day, candle.low, candle.high, candle.close or candle.low, 0, 0)
+    blank = RunningBar(candle.day, candle.low, candle.high, candle.close or candle.low, 0, 0)
     tally = track.tallies.setdefault(candle.day, blank)
     low = tally.close if tally.low in track.cancelled else tally.low
     high = tally.close if tally.high in track.cancelled else tally.high

@@ -7,13 +7,13 @@ from msgspec import Struct
 
 from intgarch.market.guard import Guard, Print
 from intgarch.market.ticks import HIGHEST_PRICE, LOWEST_PRICE
-from intgarch_stream.engine.tally import Closing, Tally
+from intgarch_stream.engine.running_bar import Closing, RunningBar
 
-_NO_TALLY = Tally(date.min, 0.0, 0.0, 0.0, 0, 0)
+_NO_TALLY = RunningBar(date.min, 0.0, 0.0, 0.0, 0, 0)
 
 
 class TrackCheckpoint(Struct, omit_defaults=True, gc=False):
-    tallies: tuple[Tally, ...] = ()
+    tallies: tuple[RunningBar, ...] = ()
     outbox: tuple[Closing, ...] = ()
     partial: tuple[date, ...] = ()
     held: tuple[Print, ...] = ()
@@ -37,7 +37,7 @@ class Track:
 
     def __init__(self, guard: Guard | None) -> None:
         self.guard = guard
-        self.tallies: dict[date, Tally] = {}
+        self.tallies: dict[date, RunningBar] = {}
         """The open days, and the last closed one, which late ticks most often touch."""
         self.outbox: dict[date, Closing] = {}
         """Closings that Redis has not yet taken."""
@@ -50,7 +50,7 @@ class Track:
         self.changed = False
         self.bar_fast_lane()
 
-    def open_fast_lane(self, tally: Tally) -> None:
+    def open_fast_lane(self, tally: RunningBar) -> None:
         """Let prices from `floor` to `ceiling` go straight into `current`, with no more checks."""
         self.current = tally
         self.floor, self.ceiling = LOWEST_PRICE, HIGHEST_PRICE
@@ -61,7 +61,7 @@ class Track:
     def bar_fast_lane(self) -> None:
         self.current, self.floor, self.ceiling = _NO_TALLY, math.inf, -math.inf
 
-    def latest(self) -> Tally | None:
+    def latest(self) -> RunningBar | None:
         return self.tallies[max(self.tallies)] if self.tallies else None
 
     def checkpoint(self) -> TrackCheckpoint:

@@ -9,22 +9,22 @@ from intgarch.market.bars import Bar, Bars
 from intgarch.market.calendars import Calendar
 from intgarch_stream.engine import Closing
 from intgarch_stream.ledger import rows as stored
-from intgarch_stream.ledger.draft import Draft
 from intgarch_stream.ledger.record import Record
 from intgarch_stream.ledger.rows import Rows, Source
 from intgarch_stream.ledger.splits import adjust_bar, adjust_rows, record_split
+from intgarch_stream.ledger.transaction import Transaction
 
 
-def close_day(draft: Draft, calendar: Calendar, closing: Closing) -> None:
+def close_day(transaction: Transaction, calendar: Calendar, closing: Closing) -> None:
     """Take a day from the engine. Safe to repeat, and in constant time for a new day."""
-    draft.use_calendar(calendar)
+    transaction.use_calendar(calendar)
     tally, day = closing.tally, closing.day
-    row = draft.row_of(day)
+    row = transaction.row_of(day)
     if tally is not None:
         traded = Bar(day, tally.low, tally.high, tally.close, closing.partial or closing.fragment)
-        bar = adjust_bar(traded, draft.record.splits)
+        bar = adjust_bar(traded, transaction.record.splits)
         if row is None:
-            draft.add(bar, tally.time)
+            transaction.add(bar, tally.time)
         elif row["source"] == Source.TICKS:
             # Ticks only widen a bar and move its close later, so their order cannot matter.
             _widen(row, bar)
@@ -34,18 +34,18 @@ def close_day(draft: Draft, calendar: Calendar, closing: Closing) -> None:
     if row is not None and row["source"] == Source.TICKS:
         if closing.partial or (tally is not None and not closing.fragment):
             row["partial"] = closing.partial
-        draft.put(row)
+        transaction.put(row)
     if not closing.fragment:
-        draft.end_day(day)
+        transaction.end_day(day)
 
 
-def replay_day(draft: Draft, calendar: Calendar, bar: Bar) -> None:
+def replay_day(transaction: Transaction, calendar: Calendar, bar: Bar) -> None:
     """Take a day made from a file's ticks, which may be fewer than the stored bar was made of."""
-    draft.use_calendar(calendar)
-    bar, row = adjust_bar(bar, draft.record.splits), draft.row_of(bar.day)
+    transaction.use_calendar(calendar)
+    bar, row = adjust_bar(bar, transaction.record.splits), transaction.row_of(bar.day)
     close_time = 0 if bar.partial else calendar.day_from(bar.day).end
     if row is None:
-        draft.add(bar, close_time)
+        transaction.add(bar, close_time)
     elif row["source"] == Source.TICKS:
         adds_to_it = bar.low < row["low"] or bar.high > row["high"]
         covers_it = bar.low <= row["low"] and bar.high >= row["high"] and not bar.partial
@@ -53,56 +53,58 @@ def replay_day(draft: Draft, calendar: Calendar, bar: Bar) -> None:
             row["close"], row["close_time"] = bar.close, close_time
             row["partial"] = row["partial"] and not covers_it
         _widen(row, bar)
-        draft.put(row)
-    draft.end_day(bar.day)
+        transaction.put(row)
+    transaction.end_day(bar.day)
 
 
 def _widen(row: Rows, bar: Bar) -> None:
     row["low"], row["high"] = min(row["low"], bar.low), max(row["high"], bar.high)
 
 
-def load_file(draft: Draft, bars: Bars, *, overrule: bool) -> None:
+def load_file(transaction: Transaction, bars: Bars, *, overrule: bool) -> None:
     """Take daily history. With `overrule` it replaces stored bars, and else only fills gaps."""
-    draft.reason = "load"
-    draft.use_calendar(bars.calendar)
-    rows = adjust_rows(stored.from_bars(bars, Source.FILE), draft.record.splits, draft.rows)
+    transaction.reason = "load"
+    transaction.use_calendar(bars.calendar)
+    rows = adjust_rows(
+        stored.from_bars(bars, Source.FILE), transaction.record.splits, transaction.rows
+    )
     if not overrule:
-        rows = rows[~np.isin(rows["day"], draft.rows["day"])]
-    draft.rewrite(stored.overlay(draft.rows, rows))
+        rows = rows[~np.isin(rows["day"], transaction.rows["day"])]
+    transaction.rewrite(stored.overlay(transaction.rows, rows))
 
 
 def take_candles(
-    draft: Draft,
+    transaction: Transaction,
     calendar: Calendar,
     candles: Sequence[Bar],
     splits: Iterable[tuple[date, float]],
     checked: date,
 ) -> None:
     """Take the venue's official bars, as traded, and its splits."""
-    draft.reason = "load" if draft.record.checked is None else "correction"
-    draft.use_calendar(calendar)
+    transaction.reason = "load" if transaction.record.checked is None else "correction"
+    transaction.use_calendar(calendar)
     for day, ratio in sorted(splits):
-        record_split(draft, day, ratio)
-    rows = stored.from_candles([adjust_bar(bar, draft.record.splits) for bar in candles])
-    draft.rewrite(stored.overlay(draft.rows, rows))
-    draft.note(checked=checked)
+        record_split(transaction, day, ratio)
+    rows = stored.from_candles([adjust_bar(bar, transaction.record.splits) for bar in candles])
+    transaction.rewrite(stored.overlay(transaction.rows, rows))
+    transaction.note(checked=checked)
 
 
-def restore(draft: Draft, remembered: Record, recent_rows: bytes) -> None:
+def restore(transaction: Transaction, remembered: Record, recent_rows: bytes) -> None:
     """Write back what a Redis that was emptied, or went back in time, no longer has."""
-    found, recent = draft.record, stored.unpack(recent_rows)
+    found, recent = transaction.record, stored.unpack(recent_rows)
     lost_splits = {d: ratio for d, ratio in remembered.splits.items() if d not in found.splits}
-    rows = stored.overlay(adjust_rows(draft.rows, lost_splits, recent), recent)
-    draft.record = remembered
-    draft.set_rows(rows.tobytes())
-    if draft.record.checksum == remembered.checksum:
+    rows = stored.overlay(adjust_rows(transaction.rows, lost_splits, recent), recent)
+    transaction.record = remembered
+    transaction.set_rows(rows.tobytes())
+    if transaction.record.checksum == remembered.checksum:
         return
-    draft.note(checked=None)
+    transaction.note(checked=None)
     if found.published and (not remembered.published or position(found) > position(remembered)):
-        draft.note(published=found.published)
+        transaction.note(published=found.published)
     # With nothing left in Redis, the remembered state knows more than the few bars do.
-    if not draft.is_new:
-        draft.recompute()
+    if not transaction.is_new:
+        transaction.recompute()
 
 
 def position(record: Record) -> tuple[date, int]:

@@ -6,33 +6,33 @@ from datetime import date
 from intgarch.errors import InputError
 from intgarch.market.bars import Bar
 from intgarch.units import day_number
-from intgarch_stream.ledger.draft import Draft
 from intgarch_stream.ledger.rows import PRICES, Rows
+from intgarch_stream.ledger.transaction import Transaction
 
 
-def record_split(draft: Draft, day: date, ratio: float) -> None:
+def record_split(transaction: Transaction, day: date, ratio: float) -> None:
     """Safe to repeat. Another ratio for the same day replaces the first, and 1 withdraws it."""
-    splits = draft.record.splits
+    splits = transaction.record.splits
     still_to_apply = ratio / splits.get(day, 1.0)
     if still_to_apply == 1:
         return
-    rows = draft.rows
+    rows = transaction.rows
     first_after = int(rows["day"].searchsorted(day_number(day)))
     # A history downloaded after the split is adjusted already, and must not be so twice.
     if first_after == len(rows) or (
         first_after and _explains(still_to_apply, rows[first_after - 1], rows[first_after])
     ):
-        draft.rewrite(_rescaled(rows, day, still_to_apply))
-    draft.note(splits={d: r for d, r in sorted({**splits, day: ratio}.items()) if r != 1})
+        transaction.rewrite(_rescaled(rows, day, still_to_apply))
+    transaction.note(splits={d: r for d, r in sorted({**splits, day: ratio}.items()) if r != 1})
 
 
-def declare_split(draft: Draft, day: date, ratio: float) -> None:
+def declare_split(transaction: Transaction, day: date, ratio: float) -> None:
     """A split that a person typed, whose day or ratio may be a slip: the bars must show it."""
-    is_news = ratio != draft.record.splits.get(day, 1.0)
-    record_split(draft, day, ratio)
-    if is_news and ratio != 1 and not draft.forecast_moved:
+    is_news = ratio != transaction.record.splits.get(day, 1.0)
+    record_split(transaction, day, ratio)
+    if is_news and ratio != 1 and not transaction.forecast_moved:
         raise InputError(
-            f"The bars of {draft.symbol} show no such jump on {day}, so nothing was changed. "
+            f"The bars of {transaction.symbol} show no such jump on {day}, so nothing was changed. "
             "Either they are adjusted already, or the day or ratio (new shares to old) is wrong."
         )
 

@@ -7,11 +7,11 @@ from collections.abc import Awaitable, Callable
 from intgarch.errors import FitError, InputError
 from intgarch.forecasting.forecaster import Calibration
 from intgarch_stream.config.schema import RefitConfig
-from intgarch_stream.ledger.draft import Change, Draft, Edit
 from intgarch_stream.ledger.record import Record
+from intgarch_stream.ledger.transaction import Change, Edit, Transaction
 from intgarch_stream.refit import worker
 from intgarch_stream.refit.worker import Job
-from intgarch_stream.store.records import read_draft
+from intgarch_stream.store.records import read_transaction
 from intgarch_stream.store.writer import Writer
 
 log = logging.getLogger(__name__)
@@ -47,12 +47,12 @@ class Refitter:
 
     async def refit(self, symbol: str) -> Change | None:
         """`None` if there are too few bars. On `FitError` the fit in use stays."""
-        draft = await read_draft(self.writer.store, symbol)
-        if not self.can_fit(draft.record):
+        transaction = await read_transaction(self.writer.store, symbol)
+        if not self.can_fit(transaction.record):
             return None
-        fit, version = await self._fit_draft(draft), draft.record.version
+        fit, version = await self._fit_transaction(transaction), transaction.record.version
 
-        def use_fit(latest: Draft) -> None:
+        def use_fit(latest: Transaction) -> None:
             latest.reason = "refit"
             latest.use_fit(fit, version)
 
@@ -65,7 +65,7 @@ class Refitter:
 
         It is fitted if it lacks a fit or, with `always`, if the edit changed any bar.
         """
-        trial = await read_draft(self.writer.store, symbol)
+        trial = await read_transaction(self.writer.store, symbol)
         edit(trial)
         fit = None
         if self.lacks_fit(trial.record) or (
@@ -73,22 +73,22 @@ class Refitter:
         ):
             try:
                 async with asyncio.timeout(_WAIT_FOR_FIT_SECONDS):
-                    fit = await self._fit_draft(trial)
+                    fit = await self._fit_transaction(trial)
             except (FitError, TimeoutError) as error:
                 log.warning("%s is stored without a new fit. %s", symbol, error)
 
-        def edit_and_use_fit(latest: Draft) -> None:
+        def edit_and_use_fit(latest: Transaction) -> None:
             edit(latest)
             if fit is not None:
                 latest.use_fit(fit, trial.record.version + 1)
 
         return await self.writer.apply(symbol, edit_and_use_fit)
 
-    async def _fit_draft(self, draft: Draft) -> Calibration:
-        window = draft.rows[-self.config.window :].tobytes()
+    async def _fit_transaction(self, transaction: Transaction) -> Calibration:
+        window = transaction.rows[-self.config.window :].tobytes()
         try:
             fit = await self._fit(
-                Job(draft.symbol, draft.record.calendar, window, self.config.order)
+                Job(transaction.symbol, transaction.record.calendar, window, self.config.order)
             )
         except FitError:
             self.failures += 1

@@ -9,9 +9,9 @@ from intgarch.errors import IntGarchError
 from intgarch_stream.engine import Rules
 from intgarch_stream.errors import first_of
 from intgarch_stream.feeds.base import FeedHealth, Venue
+from intgarch_stream.service.checkpointer import Checkpointer
 from intgarch_stream.service.context import Context
 from intgarch_stream.service.history_files import load_history_files
-from intgarch_stream.service.keeper import Keeper
 from intgarch_stream.skips import Skips
 
 log = logging.getLogger(__name__)
@@ -20,7 +20,7 @@ Role = Literal["starting", "standby", "active", "stopped"]
 
 
 class Feed(ABC):
-    """A feed has a keeper for each engine that it runs at present: on standby, none."""
+    """A feed has a checkpointer for each engine that it runs at present: on standby, none."""
 
     def __init__(self, context: Context, venue: Venue, rules: Rules) -> None:
         self.name = venue.name
@@ -29,7 +29,7 @@ class Feed(ABC):
         self.role: Role = "starting"
         self.health = FeedHealth()
         self.skips = Skips(self.name)
-        self.keepers: list[Keeper] = []
+        self.checkpointers: list[Checkpointer] = []
         self.lost_days = False
         """It stopped while it held closed days that Redis had not taken."""
         self._context = context
@@ -38,10 +38,16 @@ class Feed(ABC):
 
     @property
     def ticks(self) -> int:
-        return self._earlier_ticks + sum(keeper.engine.ticks for keeper in self.keepers)
+        return self._earlier_ticks + sum(
+            checkpointer.engine.ticks for checkpointer in self.checkpointers
+        )
 
     def symbols(self) -> list[str]:
-        return [symbol for keeper in self.keepers for symbol in keeper.engine.days.tracks]
+        return [
+            symbol
+            for checkpointer in self.checkpointers
+            for symbol in checkpointer.engine.days.tracks
+        ]
 
     async def run(self) -> None:
         """Until cancelled, or an error that retrying cannot mend. Other feeds carry on."""
@@ -60,10 +66,10 @@ class Feed(ABC):
         self.role, self.health.stopped, self.health.last_error = "stopped", True, reason
         log.error("%s has stopped. %s", self.name, reason)
 
-    def _drop_keeper(self, keeper: Keeper) -> None:
-        self.keepers.remove(keeper)
-        self._earlier_ticks += keeper.engine.ticks
-        self._context.writer.forget(keeper.engine.days.tracks)
+    def _drop_checkpointer(self, checkpointer: Checkpointer) -> None:
+        self.checkpointers.remove(checkpointer)
+        self._earlier_ticks += checkpointer.engine.ticks
+        self._context.writer.forget(checkpointer.engine.days.tracks)
 
     async def _load_history(self) -> None:
         await load_history_files(self._context, self.venue.config, self.rules.calendar)

@@ -17,8 +17,8 @@ from intgarch_stream.refit.refitter import Refitter
 from intgarch_stream.refit.schedule import RefitSchedule
 from intgarch_stream.service.context import Context
 from intgarch_stream.service.feed import Feed
+from intgarch_stream.service.redis_monitor import RedisMonitor
 from intgarch_stream.service.socket_feed import SocketFeed
-from intgarch_stream.service.watchman import Watchman
 from intgarch_stream.store.store import Store
 from intgarch_stream.store.writer import Writer
 
@@ -34,7 +34,7 @@ class Service:
         self.feeds: list[Feed] = [
             _make_feed(self.context, venue, rules) for venue, rules in checked_venues(config, clock)
         ]
-        self.watchman = Watchman(self.context, self.feeds)
+        self.redis_monitor = RedisMonitor(self.context, self.feeds)
         self._schedule = RefitSchedule(refitter, self._symbols, clock)
         writer.on_record = self._schedule.notice
         writer.on_history_lost = self._reload_history
@@ -44,7 +44,9 @@ class Service:
         await self._check_access()
         try:
             async with asyncio.TaskGroup() as tasks:
-                chores = [tasks.create_task(each.run()) for each in (self.watchman, self._schedule)]
+                chores = [
+                    tasks.create_task(each.run()) for each in (self.redis_monitor, self._schedule)
+                ]
                 await asyncio.wait([tasks.create_task(feed.run()) for feed in self.feeds])
                 for chore in chores:
                     chore.cancel()
@@ -66,7 +68,9 @@ class Service:
 
     def _reload_history(self, symbol: str) -> None:
         for feed in self.feeds:
-            if any(symbol in keeper.engine.days.tracks for keeper in feed.keepers):
+            if any(
+                symbol in checkpointer.engine.days.tracks for checkpointer in feed.checkpointers
+            ):
                 feed.reload_history(symbol)
 
 

@@ -9,8 +9,8 @@ from intgarch_stream.engine import Engine
 from intgarch_stream.errors import LeaseLostError, StoreError
 from intgarch_stream.feeds.websocket import WebSocketVenue
 from intgarch_stream.service.candles import Candles
+from intgarch_stream.service.checkpointer import Checkpointer
 from intgarch_stream.service.feed import Feed
-from intgarch_stream.service.keeper import Keeper
 from intgarch_stream.store.lease import Checkpoint, Lease
 
 log = logging.getLogger(__name__)
@@ -34,16 +34,16 @@ class SocketFeed(Feed):
             await self._warn_of_namesake(lease)
             checkpoint = await lease.wait_and_take(config.redis.lease, self._note_wait)
             self._context.note_write(f"lease of {self.name}", None)
-            keeper = self._start_keeper(lease, checkpoint)
+            checkpointer = self._start_checkpointer(lease, checkpoint)
             if self.role == "standby":
                 log.info("%s: taking over.", self.name)
             self.role = "active"
             try:
-                await self._hold_unless_cancelled(keeper)
+                await self._hold_unless_cancelled(checkpointer)
             except* LeaseLostError:
                 log.warning("%s: another service has taken over.", self.name)
             finally:
-                await self._finish_keeper(keeper)
+                await self._finish_checkpointer(checkpointer)
 
     async def _warn_of_namesake(self, lease: Lease) -> None:
         with suppress(StoreError):
@@ -62,9 +62,9 @@ class SocketFeed(Feed):
             self.role = "standby"
             log.info("%s: on standby, as another service holds a feed of this name.", self.name)
 
-    async def _hold_unless_cancelled(self, keeper: Keeper) -> None:
+    async def _hold_unless_cancelled(self, checkpointer: Checkpointer) -> None:
         """A task group that fails while being cancelled drops the cancellation; this keeps it."""
-        holding = asyncio.create_task(self._hold(keeper))
+        holding = asyncio.create_task(self._hold(checkpointer))
         try:
             await asyncio.wait([holding])
         except asyncio.CancelledError:
@@ -73,15 +73,15 @@ class SocketFeed(Feed):
             raise
         holding.result()
 
-    async def _hold(self, keeper: Keeper) -> None:
-        engine, history = keeper.engine, self.venue.history()
+    async def _hold(self, checkpointer: Checkpointer) -> None:
+        engine, history = checkpointer.engine, self.venue.history()
         if engine.rules.event_clock:
             engine.interrupt(engine.days.tracks, engine.now())
         try:
             async with asyncio.TaskGroup() as tasks:
                 tasks.create_task(self.venue.read(engine, self.health))
                 loading = tasks.create_task(self._load_history())
-                tasks.create_task(keeper.run(first=loading))
+                tasks.create_task(checkpointer.run(first=loading))
                 tasks.create_task(self._reload_history_when_lost())
                 if history is not None:
                     refused = self.health.refused_symbols
@@ -93,17 +93,17 @@ class SocketFeed(Feed):
             if history is not None:
                 await history.close()
 
-    def _start_keeper(self, lease: Lease, checkpoint: Checkpoint) -> Keeper:
+    def _start_checkpointer(self, lease: Lease, checkpoint: Checkpoint) -> Checkpointer:
         engine = Engine(self.venue.config.symbols, self.rules, self.skips, self._context.clock)
-        keeper = Keeper(self._context, engine, lease)
-        keeper.restore(checkpoint)
-        self.keepers.append(keeper)
-        return keeper
+        checkpointer = Checkpointer(self._context, engine, lease)
+        checkpointer.restore(checkpoint)
+        self.checkpointers.append(checkpointer)
+        return checkpointer
 
-    async def _finish_keeper(self, keeper: Keeper) -> None:
+    async def _finish_checkpointer(self, checkpointer: Checkpointer) -> None:
         try:
             async with asyncio.timeout(_TIME_TO_SAVE_SECONDS):
-                await keeper.finish()
+                await checkpointer.finish()
         except (StoreError, TimeoutError) as error:
             log.error(
                 "%s: the ticks since the last checkpoint could not be saved; the next start will "
@@ -111,11 +111,11 @@ class SocketFeed(Feed):
                 self.name,
                 error,
             )
-            self._log_unsaved_bars(keeper.engine)
+            self._log_unsaved_bars(checkpointer.engine)
         except LeaseLostError:
             pass
         finally:
-            self._drop_keeper(keeper)
+            self._drop_checkpointer(checkpointer)
 
     def _log_unsaved_bars(self, engine: Engine) -> None:
         """The log is now the only place left for them."""

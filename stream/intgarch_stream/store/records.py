@@ -9,9 +9,9 @@ import msgspec
 
 from intgarch.errors import IntGarchError
 from intgarch.market.bars import Bars
-from intgarch_stream.ledger.draft import Change, Draft
 from intgarch_stream.ledger.record import Record, corrupt, decode_record
 from intgarch_stream.ledger.rows import ROW
+from intgarch_stream.ledger.transaction import Change, Transaction
 from intgarch_stream.message import stream_id
 from intgarch_stream.store.connection import Command, Script, raising
 from intgarch_stream.store.store import Store
@@ -31,8 +31,8 @@ class Snapshot(NamedTuple):
     rows: bytes
     whole: bool
 
-    def draft(self, symbol: str) -> Draft:
-        return Draft(symbol, self.record, self.rows if self.whole else None)
+    def transaction(self, symbol: str) -> Transaction:
+        return Transaction(symbol, self.record, self.rows if self.whole else None)
 
     def after(self, change: Change, encoded: bytes) -> "Snapshot":
         rows = change.rows if change.rewrite else self.rows + change.rows
@@ -61,14 +61,14 @@ async def read_record(store: Store, symbol: str) -> Record | None:
     return snapshot.record
 
 
-async def read_draft(store: Store, symbol: str) -> Draft:
+async def read_transaction(store: Store, symbol: str) -> Transaction:
     """A symbol with all its bars, to look at or to try an edit on."""
     snapshot: Snapshot = raising((await read(store, [symbol], whole=True))[0])
-    return snapshot.draft(symbol)
+    return snapshot.transaction(symbol)
 
 
 async def read_bars(store: Store, symbol: str) -> Bars:
-    return (await read_draft(store, symbol)).bars
+    return (await read_transaction(store, symbol)).bars
 
 
 async def commit(

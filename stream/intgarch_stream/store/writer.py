@@ -9,8 +9,8 @@ from intgarch.errors import IntGarchError
 from intgarch.units import to_datetime, to_rfc_3339
 from intgarch_stream.errors import RecordError, StoreError
 from intgarch_stream.ledger import edits
-from intgarch_stream.ledger.draft import Change, Edit, RowsNeeded
 from intgarch_stream.ledger.record import Record
+from intgarch_stream.ledger.transaction import Change, Edit, RowsNeeded
 from intgarch_stream.store import records
 from intgarch_stream.store.connection import raising
 from intgarch_stream.store.records import Snapshot
@@ -35,7 +35,7 @@ class Writer:
         self.on_history_lost: Callable[[str], None] = lambda symbol: None
         self._clock = clock
         self._seen: dict[str, Snapshot] = {}
-        # A symbol has one edit under way at a time. With two lanes, one drafts while Redis writes.
+        # A symbol has one edit under way at a time. With two, one edits while Redis writes.
         self._turns = asyncio.Lock(), asyncio.Lock()
 
     async def apply(self, symbol: str, edit: Edit) -> Change | None:
@@ -95,7 +95,7 @@ class Writer:
                         known[symbol] = found
                     else:
                         outcomes[symbol] = found
-            changes = await self._draft_changes(batch, known, need_rows, outcomes)
+            changes = await self._transaction_changes(batch, known, need_rows, outcomes)
             results = await records.commit(self.store, changes)
             for (symbol, before, change), result in zip(changes, results, strict=True):
                 if isinstance(result, Snapshot):
@@ -106,7 +106,7 @@ class Writer:
         for symbol in batch:
             outcomes.setdefault(symbol, StoreError(f"Others keep changing {symbol}. Try again."))
 
-    async def _draft_changes(
+    async def _transaction_changes(
         self,
         batch: dict[str, Edit],
         known: dict[str, Snapshot],
@@ -117,12 +117,12 @@ class Writer:
         changes, last_pause = [], time.monotonic()
         for symbol, snapshot in known.items():
             try:
-                draft = snapshot.draft(symbol)
+                transaction = snapshot.transaction(symbol)
                 if (lost := self._lost(symbol, snapshot)) and lost.record:
-                    edits.restore(draft, lost.record, lost.rows)
+                    edits.restore(transaction, lost.record, lost.rows)
                 else:
-                    batch[symbol](draft)
-                if change := draft.finish(now):
+                    batch[symbol](transaction)
+                if change := transaction.finish(now):
                     changes.append((symbol, snapshot, change))
                 else:
                     self._remember(symbol, snapshot)

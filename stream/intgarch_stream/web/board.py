@@ -115,7 +115,7 @@ class Board:
         read_here: set[str] = set()
         for pulse in self._health.pulses:
             feed = pulse.feed
-            for engine in [keeper.engine for keeper in feed.keepers]:
+            for engine in [checkpointer.engine for checkpointer in feed.checkpointers]:
                 behind = 0
                 if engine.rules.event_clock and pulse.heard_at is not None:
                     behind = pulse.heard_at - engine.now()

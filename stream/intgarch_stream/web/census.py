@@ -29,7 +29,7 @@ async def take_census(pulse: Pulse, writer: Writer) -> Census:
     census, newest = Census(), 0
     pulse.sample()
     heard_at = pulse.heard_at
-    for engine in [keeper.engine for keeper in pulse.feed.keepers]:
+    for engine in [checkpointer.engine for checkpointer in pulse.feed.checkpointers]:
         census.overdue_seconds = max(census.overdue_seconds, _overdue_seconds(engine))
         for some in slices(list(engine.days.tracks), _SYMBOLS_PER_SLICE):
             await asyncio.sleep(0)

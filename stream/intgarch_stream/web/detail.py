@@ -70,7 +70,7 @@ async def symbol_detail(reader: Reader, symbol: str, latest: Stored) -> bytes:
 
 
 async def _read_bars(reader: Reader, symbol: str) -> tuple[Record, Bars]:
-    """Not `read_draft`, which loads the symbol's calendar, and for an exchange that is pandas."""
+    """Avoids `read_transaction`: it loads the calendar, and an exchange's imports pandas."""
     keys = reader.store.keys
     for _ in range(3):
         encoded, packed = await reader.send(

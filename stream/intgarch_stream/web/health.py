@@ -33,7 +33,7 @@ class Pulse:
     def sample(self) -> None:
         now, ticks = self._clock(), self.feed.ticks
         self.market_open = self.feed.rules.calendar.is_open(now)
-        due = self.market_open and bool(self.feed.keepers)
+        due = self.market_open and bool(self.feed.checkpointers)
         if ticks != self._ticks:
             self._ticks, self.heard_at, self._quiet_since = ticks, now, now
         elif not (due and self._was_due):
@@ -88,7 +88,7 @@ class Health:
         return Report(self._redis_problem(), feeds, refitter.fits, refitter.failures)
 
     def _redis_problem(self) -> str | None:
-        error = self._service.watchman.error
+        error = self._service.redis_monitor.error
         return error and redact(error)
 
 

@@ -81,7 +81,7 @@ class Metrics:
         return prometheus.generate_latest(self._registry)
 
     def collect(self) -> Iterator[Metric]:
-        context, redis_up = self._service.context, self._service.watchman.error is None
+        context, redis_up = self._service.context, self._service.redis_monitor.error is None
         for name, meaning, total in (
             ("redis_up", "1 if Redis answers and takes writes.", redis_up),
             ("refits_total", "Fits that succeeded.", context.refitter.fits),

@@ -171,7 +171,9 @@ async def test_replaying_part_of_a_day_leaves_its_whole_bar(book):
 
 
 async def test_a_new_calendar_is_not_taken_on_in_silence(book, caplog):
-    forecast = await book.apply(lambda draft: draft.use_calendar(get_calendar("weekdays")))
+    forecast = await book.apply(
+        lambda transaction: transaction.use_calendar(get_calendar("weekdays"))
+    )
     assert forecast.days_per_year == 252
     assert "moved from the calendar 24/7 to weekdays" in caplog.text
 

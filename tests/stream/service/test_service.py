@@ -91,7 +91,7 @@ class TestWithCandles:
             await self.trade(coinbase, service, PRICE + 3, lost=True)
             await eventually(lambda: feed.health.reconnects and feed.health.connected)
             await self.trade(coinbase, service, PRICE + 1)
-            await eventually(lambda: not repairs_needed(feed.keepers[0].engine.days))
+            await eventually(lambda: not repairs_needed(feed.checkpointers[0].engine.days))
             clock.now = MIDNIGHT + DAY + 5 * SECOND
             message = await published(server, as_of=str(TODAY))
         assert (message["reason"], message["flags"]) == ("close", [])
@@ -239,11 +239,14 @@ class TestWhenRedisFails:
             server.kill() if fault == "down" else server.client.config_set("maxmemory", 1)
             await self.send_days(desk, service, range(6))
             await eventually(
-                lambda: {"down": "reached", "full": "full"}[fault] in (service.watchman.error or "")
+                lambda: (
+                    {"down": "reached", "full": "full"}[fault]
+                    in (service.redis_monitor.error or "")
+                )
             )
             server.start() if fault == "down" else server.client.config_set("maxmemory", 0)
             await published(server, as_of="2022-03-15")
-            await eventually(lambda: service.watchman.error is None)
+            await eventually(lambda: service.redis_monitor.error is None)
         closes = history(server.client, "ABC")[1:]
         assert [(m["reason"], m["bar"]["high"]) for m in closes] == [
             ("close", PRICE + n + 1) for n in range(5)

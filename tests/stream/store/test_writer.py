@@ -26,7 +26,7 @@ def go_back_to(client, saved):
 
 async def audit(book):
     changed = await book.writer.changed_elsewhere(["ABC"])
-    return await book.writer.apply_all(dict.fromkeys(changed, lambda draft: None), fresh=True)
+    return await book.writer.apply_all(dict.fromkeys(changed, lambda transaction: None), fresh=True)
 
 
 @pytest.fixture

@@ -13,6 +13,7 @@ from functools import partial
 from intgarch_stream.engine import Rules
 from intgarch_stream.errors import LeaseLostError, StoreError
 from intgarch_stream.feeds.venues.kafka import Kafka
+from intgarch_stream.service.checkpointer import Checkpointer
 from intgarch_stream.service.context import Context
 from intgarch_stream.service.feed import Feed
 from intgarch_stream.service.kafka.consumer import GroupConsumer
@@ -21,7 +22,6 @@ from intgarch_stream.service.kafka.lease import PartitionLease, latest_time
 from intgarch_stream.service.kafka.partition import PartitionReader
 from intgarch_stream.service.kafka.reporter import Reporter
 from intgarch_stream.service.kafka.thread import CallThread
-from intgarch_stream.service.keeper import Keeper
 from intgarch_stream.store.lease import Checkpoint
 
 log = logging.getLogger(__name__)
@@ -43,7 +43,10 @@ class KafkaFeed(Feed):
         self._topic_time = 0
         self._reporter = Reporter(self.name, self.health)
         self._roster = Roster(
-            self.name, config.symbols, config.max_symbols, lambda: (k.engine for k in self.keepers)
+            self.name,
+            config.symbols,
+            config.max_symbols,
+            lambda: (k.engine for k in self.checkpointers),
         )
         self._history_loaded = asyncio.Event()
         self._assigned: set[int] = set()
@@ -136,37 +139,41 @@ class KafkaFeed(Feed):
     ) -> PartitionReader:
         context, wants = self._context, self._roster.wants
         engine = PartitionEngine(self._roster, self.rules, self.skips, context.clock)
-        keeper = Keeper(context, engine, lease)
+        checkpointer = Checkpointer(context, engine, lease)
         tracks = {symbol: track for symbol, track in checkpoint.tracks.items() if wants(symbol)}
         unreadable = list(filter(wants, checkpoint.unreadable))
-        keeper.restore(checkpoint._replace(tracks=tracks, unreadable=unreadable))
+        checkpointer.restore(checkpoint._replace(tracks=tracks, unreadable=unreadable))
         engine.restore_notes(notes)
         if checkpoint.tracks and engine.days.open is None:
             engine.lose()
         lease.notes = engine.notes
-        return PartitionReader(lease.name, self._kafka, engine, keeper, context.troubled)
+        return PartitionReader(lease.name, self._kafka, engine, checkpointer, context.troubled)
 
     async def _hold(self, number: int, reader: PartitionReader) -> None:
-        keeper = reader.keeper
+        checkpointer = reader.checkpointer
         self._readers[number] = reader
-        self.keepers.append(keeper)
+        self.checkpointers.append(checkpointer)
         try:
             async with asyncio.TaskGroup() as tasks:
-                tasks.create_task(keeper.run(first=tasks.create_task(self._wait_for_history())))
+                tasks.create_task(
+                    checkpointer.run(first=tasks.create_task(self._wait_for_history()))
+                )
                 await reader.run(lambda: self._topic_time)
         finally:
             self._readers.pop(number, None)
             try:
                 with contextlib.suppress(StoreError, LeaseLostError, TimeoutError):
                     async with asyncio.timeout(_FAREWELL_SECONDS):
-                        await keeper.finish()
-                    if keeper.saved_position is not None and number in self._assigned:
-                        self._last_saved[number] = keeper.saved_position
+                        await checkpointer.finish()
+                    if checkpointer.saved_position is not None and number in self._assigned:
+                        self._last_saved[number] = checkpointer.saved_position
             finally:
-                self._drop_keeper(keeper)
+                self._drop_checkpointer(checkpointer)
 
     def _saved_positions(self) -> dict[int, int]:
-        saved = {number: reader.keeper.saved_position for number, reader in self._readers.items()}
+        saved = {
+            number: reader.checkpointer.saved_position for number, reader in self._readers.items()
+        }
         positions, self._last_saved = self._last_saved, {}
         return positions | {number: at for number, at in saved.items() if at is not None}
 

@@ -11,9 +11,9 @@ from intgarch_stream.engine.days import LATE_DAYS, MAX_OWED
 from intgarch_stream.feeds.ticks import TickDecoder
 from intgarch_stream.feeds.transports import MAX_FRAME_BYTES
 from intgarch_stream.feeds.venues.kafka import Kafka
+from intgarch_stream.service.checkpointer import Checkpointer
 from intgarch_stream.service.kafka.cursor import Batch, Cursor
 from intgarch_stream.service.kafka.engine import PartitionEngine
-from intgarch_stream.service.keeper import Keeper
 
 log = logging.getLogger(__name__)
 
@@ -29,11 +29,11 @@ class PartitionReader:
         name: str,
         venue: Kafka,
         engine: PartitionEngine,
-        keeper: Keeper,
+        checkpointer: Checkpointer,
         troubled: Container[str],
     ) -> None:
-        self.keeper = keeper
-        self.cursor = Cursor(keeper.position)
+        self.checkpointer = checkpointer
+        self.cursor = Cursor(checkpointer.position)
         self._name = name
         self._engine = engine
         self._troubled = troubled
@@ -69,7 +69,7 @@ class PartitionReader:
         day, turn = None, _BYTES_PER_TURN
         for offset, frame in enumerate(batch.frames, batch.start):
             if turn >= _BYTES_PER_TURN or days.open is not day:
-                self.keeper.position = offset
+                self.checkpointer.position = offset
                 await self._wait_for_redis()
                 day, turn = days.open, 0
             turn += (size := len(frame))
@@ -77,7 +77,7 @@ class PartitionReader:
                 receive(frame)
             else:
                 self._engine.skips.add("malformed", f"{size} bytes at {offset} of {self._name}")
-        self.keeper.position = batch.end
+        self.checkpointer.position = batch.end
 
     async def _wait_for_redis(self) -> None:
         await asyncio.sleep(0)
@@ -113,7 +113,7 @@ class PartitionReader:
     async def _close_by_outside_time(self, topic_time: int) -> None:
         """Only once the broker, asked afresh, has shown that nothing older is still unread."""
         due = self._time_due(topic_time)
-        self.cursor = Cursor(self.keeper.position)
+        self.cursor = Cursor(self.checkpointer.position)
         await self._take(batch := await self.cursor.get())
         end = batch.end_of_partition
         while batch.frames and batch.end < min(end, batch.end_of_partition):
@@ -125,10 +125,12 @@ class PartitionReader:
             self._last_time = self._engine.now()
 
     def _report_loss(self, offset: int) -> None:
-        if self.keeper.position is None:
+        if self.checkpointer.position is None:
             cause = "has no checkpoint of what came before"
         else:
-            cause = f"was at offset {self.keeper.position}, but Kafka cannot give what came next"
+            cause = (
+                f"was at offset {self.checkpointer.position}, but Kafka cannot give what came next"
+            )
         log.warning(
             "%s %s. It goes on from offset %d, and the days that lost ticks are flagged partial.",
             self._name,

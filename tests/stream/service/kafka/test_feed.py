@@ -70,7 +70,7 @@ async def test_with_redis_stalled_a_long_backlog_waits_and_offsets_stay_put(
         broker.send(on(0, ticks[120:240]))
         await eventually(lambda: one.feed._readers[0].cursor.is_full)
         broker.send(on(0, ticks[240:]))
-        await eventually(lambda: one.service.watchman.error)
+        await eventually(lambda: one.service.redis_monitor.error)
         assert one.feed.ticks < 40 and broker.committed() == [2]
         server.client.config_set("maxmemory", 0)
         assert await one.bars(89) == expected_bars(ticks[:-4])

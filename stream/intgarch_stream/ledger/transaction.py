@@ -32,7 +32,7 @@ class Change(NamedTuple):
     announce: bool
 
 
-class Draft:
+class Transaction:
     """Edits call its methods; `finish` gives what to write, or `None` if nothing changed."""
 
     def __init__(self, symbol: str, record: Record | None, packed_rows: bytes | None) -> None:
@@ -177,4 +177,4 @@ class Draft:
             self.note(scorecard_before=None)
 
 
-Edit = Callable[[Draft], None]
+Edit = Callable[[Transaction], None]

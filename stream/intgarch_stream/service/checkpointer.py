@@ -25,7 +25,7 @@ _SYMBOLS_PER_TURN = 1000
 _encode = msgspec.json.Encoder().encode
 
 
-class Keeper:
+class Checkpointer:
     def __init__(self, context: Context, engine: Engine, lease: Lease) -> None:
         self.engine = engine
         self.position: int | None = None

@@ -8,7 +8,7 @@ from itertools import islice
 
 from intgarch.errors import IntGarchError
 from intgarch_stream.errors import StoreError
-from intgarch_stream.ledger.draft import Draft
+from intgarch_stream.ledger.transaction import Transaction
 from intgarch_stream.service.context import Context
 from intgarch_stream.service.feed import Feed
 
@@ -18,7 +18,7 @@ _ROUND_SECONDS = 0.5
 _SYMBOLS_PER_ROUND = 250
 
 
-class Watchman:
+class RedisMonitor:
     """Compares every symbol's record with the one remembered, a few each round."""
 
     def __init__(self, context: Context, feeds: Sequence[Feed]) -> None:
@@ -45,7 +45,11 @@ class Watchman:
 
     def _is_closing(self) -> bool:
         """While thousands of closes wait, each compares its own record anyway."""
-        owing = (len(keeper.engine.days.owing) for feed in self._feeds for keeper in feed.keepers)
+        owing = (
+            len(checkpointer.engine.days.owing)
+            for feed in self._feeds
+            for checkpointer in feed.checkpointers
+        )
         return sum(owing) - len(self._context.troubled) > _SYMBOLS_PER_ROUND
 
     async def _audit_some(self) -> bool:
@@ -58,7 +62,8 @@ class Watchman:
         writer = self._context.writer
         changed = await writer.changed_elsewhere(list(feed_of))
         adopt = {
-            s: partial(Draft.use_calendar, calendar=feed_of[s].rules.calendar) for s in changed
+            s: partial(Transaction.use_calendar, calendar=feed_of[s].rules.calendar)
+            for s in changed
         }
         for symbol, outcome in (await writer.apply_all(adopt, fresh=True)).items():
             if isinstance(outcome, StoreError):

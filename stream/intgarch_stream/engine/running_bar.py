@@ -5,7 +5,7 @@ from datetime import date
 from msgspec import Struct
 
 
-class Tally(Struct, array_like=True, gc=False):
+class RunningBar(Struct, array_like=True, gc=False):
     """A day's running low, high and close. `time` and `sequence` are those of the close."""
 
     day: date
@@ -34,6 +34,6 @@ class Closing(Struct, array_like=True, frozen=True, gc=False):
     """
 
     day: date
-    tally: Tally | None
+    tally: RunningBar | None
     partial: bool = False
     fragment: bool = False
