@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Callable
 from typing import Literal
 
+from intgarch_stream.pacing import LogThrottle
 from intgarch_stream.redaction import redact
 
 log = logging.getLogger(__name__)
@@ -41,7 +42,6 @@ _LOG_LINES: dict[Reason, str] = {
     "flat_day": "made no bar of a day that traded at one price",
     "overflow": "lost a closed day, since too many were waiting for Redis",
 }
-_SECONDS_BETWEEN_LINES = 60
 _LONGEST_READ, _LONGEST_DETAIL = 10_000, 200
 
 
@@ -51,16 +51,11 @@ class Skips:
     def __init__(self, feed: str, clock: Callable[[], float] = time.monotonic) -> None:
         self.counts: Counter[Reason] = Counter()
         self._feed = feed
-        self._clock = clock
-        self._quiet_until: dict[Reason, float] = {}
+        self._throttle = LogThrottle(clock=clock)
 
     def add(self, reason: Reason, detail: object = "") -> None:
         self.counts[reason] += 1
-        if reason not in _LOG_LINES:
-            return
-        now = self._clock()
-        if now >= self._quiet_until.get(reason, now):
-            self._quiet_until[reason] = now + _SECONDS_BETWEEN_LINES
+        if reason in _LOG_LINES and self._throttle.allows(reason):
             # repr keeps a frame's line breaks and escape codes out of the log.
             shown = redact(repr(detail)[:_LONGEST_READ])[:_LONGEST_DETAIL]
             level = logging.INFO if reason == "held" else logging.WARNING

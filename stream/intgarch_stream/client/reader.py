@@ -3,15 +3,15 @@
 import asyncio
 import itertools
 import logging
-import random
 import time
-from collections.abc import AsyncGenerator, Iterable, Sequence
+from collections.abc import AsyncGenerator, Iterable, Iterator, Sequence
 from contextlib import aclosing
 
 from intgarch_stream.client.histories import Histories
 from intgarch_stream.client.positions import Step
 from intgarch_stream.client.subscription import subscribed
 from intgarch_stream.errors import AccessError, StoreError
+from intgarch_stream.pacing import backoff
 from intgarch_stream.store.store import Store
 
 log = logging.getLogger(__name__)
@@ -35,7 +35,7 @@ class Reader:
         self._histories = histories
         self._due: dict[str, None] = {}
         self._unchecked: list[str] = []
-        self._failures = 0
+        self._retry_delays: Iterator[float] | None = None
 
     async def start(self, from_now: bool, latest: bool) -> None:
         """Return once Redis has answered and, if `from_now`, each history's end is known."""
@@ -81,8 +81,8 @@ class Reader:
         for symbol in symbols:
             del self._due[symbol]
         self._mark(unfinished)
-        if self._failures and not self._due:
-            self._failures = 0
+        if self._retry_delays and not self._due:
+            self._retry_delays = None
             log.info("Redis is back.")
         return steps
 
@@ -101,10 +101,9 @@ class Reader:
     async def _wait_out(self, error: StoreError) -> None:
         if isinstance(error, AccessError):
             raise error
-        if not self._failures:
+        if self._retry_delays is None:
             log.warning("%s Waiting for it.", error)
-        ceiling = min(_FIRST_RETRY_SECONDS * 2 ** min(self._failures, 10), _LONGEST_RETRY_SECONDS)
-        self._failures += 1
+            self._retry_delays = backoff(_FIRST_RETRY_SECONDS, _LONGEST_RETRY_SECONDS)
         # If one connection died silently, so most likely did the others.
         await self._store.redis.close()
-        await asyncio.sleep(random.uniform(ceiling / 2, ceiling))
+        await asyncio.sleep(next(self._retry_delays))

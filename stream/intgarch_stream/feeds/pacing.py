@@ -1,10 +1,8 @@
-"""How long to wait: between retries, between requests, and when a venue says so."""
+"""Keeping to a venue's rate limits, and waiting for as long as it asks."""
 
 import asyncio
 import math
-import random
 import time
-from collections.abc import Iterator
 from email.utils import parsedate_to_datetime
 
 from intgarch_stream.errors import FeedError
@@ -18,14 +16,6 @@ class BusyError(FeedError):
     def __init__(self, text: str, seconds: float) -> None:
         super().__init__(text)
         self.seconds = seconds
-
-
-def backoff(first: float, longest: float) -> Iterator[float]:
-    """Delays that double up to a cap, each cut by up to half so that clients spread out."""
-    ceiling = first
-    while True:
-        yield random.uniform(ceiling / 2, ceiling)
-        ceiling = min(2 * ceiling, longest)
 
 
 def retry_after(header: str | None) -> float:

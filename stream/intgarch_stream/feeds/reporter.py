@@ -1,12 +1,12 @@
 """Telling the operator how a feed is doing, in the log and in its `FeedHealth`."""
 
 import logging
-import time
 from collections.abc import Iterable, Sequence
 
 from intgarch_stream.engine import Engine
 from intgarch_stream.errors import FatalFeedError, FeedError
 from intgarch_stream.feeds.base import FeedHealth
+from intgarch_stream.pacing import LogThrottle
 from intgarch_stream.redaction import redact
 
 log = logging.getLogger(__name__)
@@ -22,7 +22,7 @@ class Reporter:
         self._symbols = frozenset(symbols)
         self._engine = engine
         self._health = health
-        self._minute = self._warnings = 0
+        self._throttle = LogThrottle(_MOST_WARNINGS_A_MINUTE)
         self._checked: set[str] = set()
         self.has_connected = False
 
@@ -44,10 +44,8 @@ class Reporter:
         return FatalFeedError(self._keep(str(error)))
 
     def warn(self, text: str) -> None:
-        text, minute = self._keep(text), int(time.monotonic() // 60)
-        self._warnings = self._warnings + 1 if minute == self._minute else 1
-        self._minute = minute
-        if self._warnings <= _MOST_WARNINGS_A_MINUTE:
+        text = self._keep(text)
+        if self._throttle.allows():
             log.warning("%s: %s", self._feed, text)
 
     def refuse(self, symbols: Iterable[str], remedy: str) -> None:

@@ -9,8 +9,9 @@ import msgspec
 
 from intgarch_stream.errors import FeedError
 from intgarch_stream.feeds.decoding import UNREADABLE
-from intgarch_stream.feeds.pacing import BusyError, Limiter, backoff, retry_after
+from intgarch_stream.feeds.pacing import BusyError, Limiter, retry_after
 from intgarch_stream.feeds.urls import proxy_for
+from intgarch_stream.pacing import backoff
 from intgarch_stream.redaction import redact
 
 if TYPE_CHECKING:

@@ -14,10 +14,11 @@ from intgarch_stream.errors import FatalFeedError, FeedError
 from intgarch_stream.feeds.adapter import Adapter, Link
 from intgarch_stream.feeds.base import FeedHealth, History, Venue
 from intgarch_stream.feeds.connection import Connection
-from intgarch_stream.feeds.pacing import BusyError, Limiter, backoff
+from intgarch_stream.feeds.pacing import BusyError, Limiter
 from intgarch_stream.feeds.reporter import Reporter
 from intgarch_stream.feeds.rest import RestClient
 from intgarch_stream.feeds.urls import check_url, is_loopback
+from intgarch_stream.pacing import backoff
 from intgarch_stream.redaction import keep_secret
 
 log = logging.getLogger(__name__)

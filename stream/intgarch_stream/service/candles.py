@@ -2,7 +2,7 @@
 
 import asyncio
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from datetime import date, timedelta
 from functools import partial
 
@@ -13,6 +13,7 @@ from intgarch_stream.engine.repairs import repair, repairs_needed
 from intgarch_stream.errors import FeedError, StoreError
 from intgarch_stream.feeds.base import History
 from intgarch_stream.ledger import edits
+from intgarch_stream.pacing import LogThrottle, backoff
 from intgarch_stream.service.context import Context
 from intgarch_stream.store.records import read_record
 
@@ -32,7 +33,7 @@ class _Timetable:
     def __init__(self, clock: Callable[[], int]) -> None:
         self.due: dict[str, int] = {}
         self._clock = clock
-        self._waits: dict[str, int] = {}
+        self._waits: dict[str, Iterator[float]] = {}
 
     def take_due(self) -> list[str]:
         now = self._clock()
@@ -42,9 +43,8 @@ class _Timetable:
         return symbols
 
     def retry(self, symbol: str) -> None:
-        wait = self._waits.get(symbol, _FIRST_RETRY)
-        self._waits[symbol] = min(2 * wait, _LONGEST_RETRY)
-        self.due.setdefault(symbol, self._clock() + wait)
+        waits = self._waits.setdefault(symbol, backoff(_FIRST_RETRY, _LONGEST_RETRY))
+        self.due.setdefault(symbol, self._clock() + round(next(waits)))
 
     def succeeded(self, symbol: str) -> None:
         self._waits.pop(symbol, None)
@@ -60,7 +60,7 @@ class Candles:
         self._refused = refused
         self._calendar = engine.rules.calendar
         self._checks = _Timetable(context.clock)
-        self._quiet_until = 0
+        self._throttle = LogThrottle(clock=lambda: context.clock() / SECOND)
 
     def request(self, symbol: str) -> None:
         self._checks.due[symbol] = 0
@@ -165,6 +165,5 @@ class Candles:
         return not candle.partial
 
     def _warn(self, text: str) -> None:
-        if (now := self._context.clock()) >= self._quiet_until:
-            self._quiet_until = now + 60 * SECOND
+        if self._throttle.allows():
             log.warning("%s", text)

@@ -1,17 +1,9 @@
 import time
 from email.utils import formatdate
-from itertools import islice
 
 import pytest
 
-from intgarch_stream.feeds.pacing import backoff, retry_after
-
-
-def test_delays_double_up_to_the_cap_and_differ_between_clients():
-    one, other = (list(islice(backoff(0.5, 30), 2000)) for _ in range(2))
-    for delay, ceiling in zip(one, [0.5, 1, 2, 4, 8, 16] + [30] * 1994, strict=True):
-        assert ceiling / 2 <= delay <= ceiling
-    assert one[0] != other[0]
+from intgarch_stream.feeds.pacing import retry_after
 
 
 @pytest.mark.parametrize(

@@ -1,19 +1,17 @@
 """Telling the operator how the Kafka client is doing, in the log and in the `FeedHealth`."""
 
 import logging
-import time
-from collections.abc import Hashable
 
 from confluent_kafka import KafkaError
 
 from intgarch_stream.errors import FatalFeedError
 from intgarch_stream.feeds.base import FeedHealth
+from intgarch_stream.pacing import LogThrottle
 from intgarch_stream.redaction import redact
 
 log = logging.getLogger(__name__)
 
 _LONGEST_ERROR = 400
-_SECONDS_BETWEEN_REPEATS = 60
 
 _LOGIN = "Check sasl.username, sasl.password and sasl.mechanism in the feed's client settings."
 _REACH = "Check url, and security.protocol in the feed's client settings. Trying again."
@@ -35,31 +33,18 @@ _SETBACKS = {
 }
 
 
-class _Repeats:
-    """librdkafka says the same thing many times a second for as long as a broker is away."""
-
-    def __init__(self) -> None:
-        self._quiet_until: dict[Hashable, float] = {}
-
-    def allow(self, kind: Hashable) -> bool:
-        now = time.monotonic()
-        if now < self._quiet_until.get(kind, now):
-            return False
-        self._quiet_until[kind] = now + _SECONDS_BETWEEN_REPEATS
-        return True
-
-
 class ClientLog:
     """Takes librdkafka's lines, which it would otherwise print itself, secrets and all."""
 
     def __init__(self, feed: str, debug: bool) -> None:
         self._feed = feed
         self._debug = debug
-        self._repeats = _Repeats()
+        # librdkafka repeats itself many times a second for as long as a broker is away.
+        self._throttle = LogThrottle()
 
     def log(self, level: int, layout: str, facility: str, client: str, text: str) -> None:
         # A failed connection also comes as an error, which `Reporter` gives with its remedy.
-        if self._debug or (facility != "FAIL" and self._repeats.allow(facility)):
+        if self._debug or (facility != "FAIL" and self._throttle.allows(facility)):
             level = min(max(level, logging.INFO), logging.WARNING)
             log.log(level, "%s: librdkafka %s %s", self._feed, facility, redact(text))
 
@@ -69,7 +54,7 @@ class Reporter:
         self._feed = feed
         self._health = health
         self._has_connected = False
-        self._repeats = _Repeats()
+        self._throttle = LogThrottle()
         health.connections = 1
 
     def membership(self, is_member: bool) -> None:
@@ -91,5 +76,5 @@ class Reporter:
         if error.fatal() or (code in _REFUSALS and not self._has_connected):
             raise FatalFeedError(text)
         self._health.last_error = text
-        if self._repeats.allow(code):
+        if self._throttle.allows(code):
             log.warning("%s: %s", self._feed, text)

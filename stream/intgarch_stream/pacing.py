@@ -1,0 +1,30 @@
+"""How soon to try again, and how often to log the same trouble."""
+
+import random
+import time
+from collections.abc import Callable, Hashable, Iterator
+
+
+def backoff(first: float, longest: float) -> Iterator[float]:
+    """Delays that double up to a cap, each cut by up to half so that clients spread out."""
+    ceiling = first
+    while True:
+        yield random.uniform(ceiling / 2, ceiling)
+        ceiling = min(2 * ceiling, longest)
+
+
+class LogThrottle:
+    """Allows `lines` log lines a minute of each kind. The clock counts seconds."""
+
+    def __init__(self, lines: int = 1, clock: Callable[[], float] = time.monotonic) -> None:
+        self._lines = lines
+        self._clock = clock
+        self._minutes: dict[Hashable, tuple[float, int]] = {}
+
+    def allows(self, kind: Hashable = None) -> bool:
+        now = self._clock()
+        end, used = self._minutes.get(kind, (now, 0))
+        if now >= end:
+            end, used = now + 60, 0
+        self._minutes[kind] = end, used + 1
+        return used < self._lines
