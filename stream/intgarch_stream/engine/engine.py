@@ -20,6 +20,7 @@ from intgarch.market.ticks import (
 )
 from intgarch.units import DAY, MINUTE, SECOND
 from intgarch_stream.engine.days import LATE_DAYS, Days
+from intgarch_stream.engine.running_bar import RunningBar
 from intgarch_stream.engine.track import Track, TrackCheckpoint
 from intgarch_stream.skips import Skips
 
@@ -139,6 +140,13 @@ class Engine:
             self._regain_sight(symbols, self.clock())
 
     # From the service
+
+    @property
+    def open_day(self) -> TradingDay | None:
+        return self.days.open
+
+    def latest_bar(self, symbol: str) -> RunningBar | None:
+        return self._tracks[symbol].latest()
 
     def now(self) -> int:
         """The time on this feed's clock. An event clock reads 0 before its first tick."""

@@ -25,6 +25,14 @@ class RunningBar(Struct, array_like=True, gc=False):
             self.time, self.sequence, self.close = time, sequence, price
         return before != (self.low, self.high, self.close)
 
+    def widen(self, low: float, high: float) -> None:
+        self.low, self.high = min(self.low, low), max(self.high, high)
+
+    def merge(self, other: "RunningBar") -> None:
+        """Take in another part of the same day. The order of merging does not matter."""
+        self.add(other.close, other.time, other.sequence)
+        self.widen(other.low, other.high)
+
 
 class Closing(Struct, array_like=True, frozen=True, gc=False):
     """A day that has ended, or changed since. Without a tally, it had no ticks.
@@ -37,3 +45,7 @@ class Closing(Struct, array_like=True, frozen=True, gc=False):
     tally: RunningBar | None
     partial: bool = False
     fragment: bool = False
+
+    @property
+    def bar(self) -> RunningBar | None:
+        return self.tally
