@@ -14,7 +14,7 @@ from intgarch_stream.cli.file_options import read_files
 from intgarch_stream.config.rules import calendar_of
 from intgarch_stream.config.schema import Config
 from intgarch_stream.feeds import make_venue
-from intgarch_stream.ledger.vetting import saved_at, vetted
+from intgarch_stream.ledger.file_checks import checked_bars, saved_at
 from intgarch_stream.store import records
 from intgarch_stream.store.store import Store
 
@@ -42,4 +42,4 @@ def read_to_store(
         raise InputError("Standard input has no symbol column. Name its symbol with --symbol.")
     now = time.time_ns()
     saved = max(saved_at(path, now) for path in paths)
-    return [vetted(bars, now, saved, keep_open_day=keep_open_day) for bars in series]
+    return [checked_bars(bars, now, saved, keep_open_day=keep_open_day) for bars in series]

@@ -12,7 +12,7 @@ from intgarch.market.calendars import Calendar
 from intgarch_stream.config.schema import FeedConfig
 from intgarch_stream.errors import StoreError
 from intgarch_stream.ledger import edits
-from intgarch_stream.ledger.vetting import saved_at, vetted
+from intgarch_stream.ledger.file_checks import checked_bars, saved_at
 from intgarch_stream.service.context import Context
 
 log = logging.getLogger(__name__)
@@ -26,7 +26,7 @@ async def load_history_files(context: Context, feed: FeedConfig, calendar: Calen
         try:
             series = await asyncio.to_thread(_read, path, feed, calendar)
             now = context.clock()
-            series = [vetted(bars, now, saved_at(path, now)) for bars in series]
+            series = [checked_bars(bars, now, saved_at(path, now)) for bars in series]
         except InputError as error:
             log.error("%s: history was not loaded. %s", feed.name, error)
             continue

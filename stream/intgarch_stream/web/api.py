@@ -7,13 +7,13 @@ from intgarch.market.symbols import check_symbol
 from intgarch_stream.config.schema import HISTORY_LENGTH
 from intgarch_stream.errors import StoreError
 from intgarch_stream.store.connection import raising
-from intgarch_stream.web.guards import hang_up, json_response
-from intgarch_stream.web.reading import Reader, Stored, slices
+from intgarch_stream.web.middleware import hang_up, json_response
+from intgarch_stream.web.paced_reader import PacedReader, Stored, slices
 
 _USUAL_LIMIT = 250
 
 
-async def all_forecasts(reader: Reader, request: web.Request) -> web.StreamResponse:
+async def all_forecasts(reader: PacedReader, request: web.Request) -> web.StreamResponse:
     """Streamed, so that only a slice is in memory however slowly the client reads."""
     symbols = await reader.symbols()
     response = web.StreamResponse(headers={"Content-Type": "application/json"})
@@ -27,14 +27,14 @@ async def all_forecasts(reader: Reader, request: web.Request) -> web.StreamRespo
                 await response.write(comma + b",".join(messages))
                 comma = b","
     except StoreError:
-        # The status has gone out, and a short list must not pass for the whole.
+        # It is too late for an error status, and a cut list must not look complete.
         hang_up(request)
         raise ConnectionAbortedError from None
     await response.write(b"]")
     return response
 
 
-async def one_forecast(reader: Reader, request: web.Request) -> web.Response:
+async def one_forecast(reader: PacedReader, request: web.Request) -> web.Response:
     limit = request.query.get("limit", str(_USUAL_LIMIT))
     if not (limit.isdecimal() and len(limit) < 10 and int(limit) <= HISTORY_LENGTH):
         raise InputError(f"limit must be a whole number from 0 to {HISTORY_LENGTH}.")
@@ -44,7 +44,7 @@ async def one_forecast(reader: Reader, request: web.Request) -> web.Response:
     return json_response(b'{"forecast":%b,"history":[%b]}' % (latest.json, history))
 
 
-async def latest_or_404(reader: Reader, symbol: str) -> Stored:
+async def latest_or_404(reader: PacedReader, symbol: str) -> Stored:
     try:
         check_symbol(symbol)
     except InputError as error:

@@ -15,7 +15,7 @@ from intgarch_stream.config.schema import HISTORY_LENGTH
 from intgarch_stream.ledger import rows
 from intgarch_stream.ledger.record import Record, check_format, corrupt
 from intgarch_stream.message import Forecast
-from intgarch_stream.web.reading import Reader, Stored
+from intgarch_stream.web.paced_reader import PacedReader, Stored
 from intgarch_stream.web.rows import change_since
 
 _DAYS_SHOWN = 500
@@ -47,7 +47,7 @@ class Day(Struct):
     published: Published | None = None
 
 
-async def symbol_detail(reader: Reader, symbol: str, latest: Stored) -> bytes:
+async def symbol_detail(reader: PacedReader, symbol: str, latest: Stored) -> bytes:
     record, bars = await _read_bars(reader, symbol)
     days = await _days(reader, bars, record)
     by_day = {each.day: each for each in days}
@@ -69,7 +69,7 @@ async def symbol_detail(reader: Reader, symbol: str, latest: Stored) -> bytes:
     )
 
 
-async def _read_bars(reader: Reader, symbol: str) -> tuple[Record, Bars]:
+async def _read_bars(reader: PacedReader, symbol: str) -> tuple[Record, Bars]:
     """Avoids `read_transaction`: it loads the calendar, and an exchange's imports pandas."""
     keys = reader.store.keys
     for _ in range(3):
@@ -88,12 +88,12 @@ async def _read_bars(reader: Reader, symbol: str) -> tuple[Record, Bars]:
     raise corrupt(symbol, "its bars do not match their checksum")
 
 
-async def _days(reader: Reader, bars: Bars, record: Record) -> list[Day]:
+async def _days(reader: PacedReader, bars: Bars, record: Record) -> list[Day]:
     """A step at a time, since the library's `path` needs scipy."""
     calendar, state, days = _light_calendar(record.calendar), State(bars.bar(0), 1), []
     for index in range(1, len(bars)):
         if index % _STEPS_PER_SLICE == 0:
-            await reader.turn()
+            await reader.wait_turn()
         bar = bars.bar(index)
         span = calendar.span(state.bar.day, bar.day) if calendar else 1
         if index >= len(bars) - _DAYS_SHOWN:

@@ -15,7 +15,7 @@ _SAMPLE_SECONDS = 0.25
 _RATE_SECONDS = 2
 
 
-class Pulse:
+class FeedActivity:
     """When a feed last ticked. Its count is sampled, so that a tick need not read the clock."""
 
     def __init__(self, feed: Feed, clock: Callable[[], int]) -> None:
@@ -69,22 +69,22 @@ class Report(Struct):
 
 class Health:
     def __init__(self, service: Service) -> None:
-        self.pulses = [Pulse(feed, service.context.clock) for feed in service.feeds]
+        self.activities = [FeedActivity(feed, service.context.clock) for feed in service.feeds]
         self._service = service
 
     async def run(self) -> None:
         while True:
-            for pulse in self.pulses:
-                pulse.sample()
+            for activity in self.activities:
+                activity.sample()
             await asyncio.sleep(_SAMPLE_SECONDS)
 
     def problems(self) -> list[str]:
-        """Why the service is not ready. It asks nobody, so it answers even when Redis hangs."""
+        """Why the service is not ready. It does no I/O, so it answers even when Redis hangs."""
         found = (self._redis_problem(), *map(feed_problem, self._service.feeds))
         return [problem for problem in found if problem]
 
     def report(self) -> Report:
-        refitter, feeds = self._service.context.refitter, list(map(_feed_report, self.pulses))
+        refitter, feeds = self._service.context.refitter, list(map(_feed_report, self.activities))
         return Report(self._redis_problem(), feeds, refitter.fits, refitter.failures)
 
     def _redis_problem(self) -> str | None:
@@ -109,8 +109,8 @@ def feed_problem(feed: Feed) -> str | None:
     return f"The feed {feed.name} {state}. {redact(health.last_error or '')}".strip()
 
 
-def _feed_report(pulse: Pulse) -> FeedReport:
-    feed = pulse.feed
+def _feed_report(activity: FeedActivity) -> FeedReport:
+    feed = activity.feed
     return FeedReport(
         name=feed.name,
         venue=feed.venue.config.venue,
@@ -118,10 +118,10 @@ def _feed_report(pulse: Pulse) -> FeedReport:
         event_clock=feed.rules.event_clock,
         role=feed.role,
         problem=feed_problem(feed),
-        market_open=pulse.market_open,
-        silent_seconds=pulse.silent_seconds,
+        market_open=activity.market_open,
+        silent_seconds=activity.silent_seconds,
         ticks=feed.ticks,
-        ticks_per_second=pulse.ticks_per_second,
+        ticks_per_second=activity.ticks_per_second,
         reconnects=feed.health.reconnects,
         rejects=dict(feed.skips.counts.items()),
     )

@@ -12,35 +12,38 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from intgarch_stream.service.feed import Feed
 from intgarch_stream.service.service import Service
 from intgarch_stream.skips import Reason
-from intgarch_stream.web.census import STATUSES, Census, take_census
-from intgarch_stream.web.health import Health, Pulse, feed_problem
+from intgarch_stream.web.feed_stats import STATUSES, FeedStats, collect_stats
+from intgarch_stream.web.health import FeedActivity, Health, feed_problem
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
 _DELAY_BUCKETS = (0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300, 1800)
-_CENSUS_LASTS_SECONDS = 0.5
+_STATS_CACHE_SECONDS = 0.5
 
 
-class _Seen(NamedTuple):
+class _Sample(NamedTuple):
     feed: Feed
-    pulse: Pulse
-    census: Census
+    activity: FeedActivity
+    stats: FeedStats
 
 
-_OF_EACH_FEED: dict[str, tuple[str, Callable[[_Seen], float | None]]] = {
+_OF_EACH_FEED: dict[str, tuple[str, Callable[[_Sample], float | None]]] = {
     "ticks_total": ("Ticks read, including those then rejected.", lambda s: s.feed.ticks),
     "reconnects_total": ("Connections lost or refused.", lambda s: s.feed.health.reconnects),
     "feed_up": ("1 if connected, or a healthy standby.", lambda s: not feed_problem(s.feed)),
     "feed_active": ("1 if this instance reads the feed.", lambda s: s.feed.role == "active"),
-    "market_open": ("1 during the trading hours of its calendar.", lambda s: s.pulse.market_open),
+    "market_open": (
+        "1 during the trading hours of its calendar.",
+        lambda s: s.activity.market_open,
+    ),
     "feed_silent_seconds": (
         "Time without a tick. 0 on standby and while the market is closed.",
-        lambda s: s.pulse.silent_seconds,
+        lambda s: s.activity.silent_seconds,
     ),
-    "feed_lag_seconds": ("Age of the newest tick when it came.", lambda s: s.census.lag_seconds),
+    "feed_lag_seconds": ("Age of the newest tick when it came.", lambda s: s.stats.lag_seconds),
     "close_overdue_seconds": (
         "Time since the oldest close that is not yet in Redis was due.",
-        lambda s: s.census.overdue_seconds,
+        lambda s: s.stats.overdue_seconds,
     ),
     "refused_symbols": (
         "Symbols that the venue does not have.",
@@ -55,8 +58,8 @@ class Metrics:
     def __init__(self, service: Service, health: Health) -> None:
         self._service = service
         self._health = health
-        self._seen: list[_Seen] = []
-        self._seen_at = -math.inf
+        self._samples: list[_Sample] = []
+        self._sampled_at = -math.inf
         self._counting = asyncio.Lock()
         self._registry = prometheus.CollectorRegistry()
         self._registry.register(self)
@@ -71,13 +74,13 @@ class Metrics:
 
     async def render(self) -> bytes:
         async with self._counting:
-            if time.monotonic() - self._seen_at > _CENSUS_LASTS_SECONDS:
+            if time.monotonic() - self._sampled_at > _STATS_CACHE_SECONDS:
                 writer = self._service.context.writer
-                self._seen = [
-                    _Seen(pulse.feed, pulse, await take_census(pulse, writer))
-                    for pulse in self._health.pulses
+                self._samples = [
+                    _Sample(activity.feed, activity, await collect_stats(activity, writer))
+                    for activity in self._health.activities
                 ]
-                self._seen_at = time.monotonic()
+                self._sampled_at = time.monotonic()
         return prometheus.generate_latest(self._registry)
 
     def collect(self) -> Iterator[Metric]:
@@ -94,19 +97,19 @@ class Metrics:
 
         for name, (meaning, value_of) in _OF_EACH_FEED.items():
             family = _family(name, meaning, "feed")
-            for seen in self._seen:
-                if (value := value_of(seen)) is not None:
-                    family.add_metric([seen.feed.name], value)
+            for sample in self._samples:
+                if (value := value_of(sample)) is not None:
+                    family.add_metric([sample.feed.name], value)
             yield family
 
         rejects = _family("rejects_total", "Frames, ticks and days set aside.", "feed", "reason")
         symbols = _family("symbols", "Symbols read here, by forecast status.", "feed", "status")
-        for feed, _, census in self._seen:
-            # Zeros too, or `increase` would miss a reason's first count.
+        for feed, _, stats in self._samples:
+            # Zeros are sent too, or Prometheus would miss a reason's first count.
             for reason in get_args(Reason):
                 rejects.add_metric([feed.name, reason], feed.skips.counts[reason])
             for status in STATUSES:
-                symbols.add_metric([feed.name, status], census.statuses[status])
+                symbols.add_metric([feed.name, status], stats.statuses[status])
         yield from (rejects, symbols)
 
 

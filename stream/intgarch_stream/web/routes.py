@@ -6,11 +6,11 @@ from importlib.resources import files
 from aiohttp import web
 
 from intgarch_stream.web import api, metrics
-from intgarch_stream.web.board import Board
 from intgarch_stream.web.detail import symbol_detail
-from intgarch_stream.web.guards import at_most, json_response
 from intgarch_stream.web.health import Health
-from intgarch_stream.web.reading import Reader
+from intgarch_stream.web.middleware import at_most, json_response
+from intgarch_stream.web.overview import Overview
+from intgarch_stream.web.paced_reader import PacedReader
 
 _TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript", "svg": "image/svg+xml"}
 _REQUESTS_AT_ONCE = 16
@@ -18,7 +18,7 @@ _SECONDS_PER_REQUEST = 60
 
 
 def routes(
-    health: Health, scrape: metrics.Metrics, reader: Reader, board: Board
+    health: Health, scrape: metrics.Metrics, reader: PacedReader, overview: Overview
 ) -> list[web.RouteDef]:
     async def alive(request: web.Request) -> web.Response:
         return json_response({"alive": True})
@@ -33,14 +33,14 @@ def routes(
 
     async def news(request: web.Request) -> web.Response:
         cursors = request.query.get("forecasts", ""), request.query.get("today", "")
-        return json_response(await board.news(*cursors))
+        return json_response(await overview.news(*cursors))
 
     async def detail(request: web.Request) -> web.Response:
         symbol = request.query.get("symbol", "")
         latest = await api.latest_or_404(reader, symbol)
         return json_response(await symbol_detail(reader, symbol, latest))
 
-    # Places of their own, so that slow programs cannot shut out pages, nor either the probes.
+    # Each has its own limit, so slow API clients cannot shut out pages. Probes have no limit.
     programs, tables, charts = (at_most(_REQUESTS_AT_ONCE, _SECONDS_PER_REQUEST) for _ in range(3))
     return [
         web.get("/healthz", alive),

@@ -1,4 +1,4 @@
-"""What the dashboard's table shows of a symbol. Rows go out as arrays, which `board.js` names."""
+"""What the dashboard's table shows of a symbol. Rows go to `overview.js` as arrays."""
 
 from datetime import date
 

@@ -14,23 +14,23 @@ from aiohttp import web
 from intgarch.errors import InputError
 from intgarch_stream.config.schema import HttpConfig
 from intgarch_stream.service.service import Service
-from intgarch_stream.web import guards
-from intgarch_stream.web.board import Board
+from intgarch_stream.web import middleware
 from intgarch_stream.web.health import Health
 from intgarch_stream.web.metrics import Metrics
-from intgarch_stream.web.reading import Reader
+from intgarch_stream.web.overview import Overview
+from intgarch_stream.web.paced_reader import PacedReader
 from intgarch_stream.web.routes import routes
 
 log = logging.getLogger(__name__)
 
 MOST_CONNECTIONS = 200
-"""Past this the oldest is dropped, so that idle ones shut out neither probes nor the feeds."""
+"""Beyond this many the oldest is dropped, so that idle connections cannot block probes."""
 
 _IDLE_SECONDS = 75
 _SHUTDOWN_SECONDS = 0.2
 
 # aiohttp would log a traceback for each malformed request and each client that goes away.
-_unheard = logging.Logger(f"{__name__}.protocol", logging.CRITICAL)
+_silent_log = logging.Logger(f"{__name__}.protocol", logging.CRITICAL)
 
 
 class CannotListenError(InputError):
@@ -42,7 +42,7 @@ class PortInUseError(CannotListenError):
 
 
 def listen(config: HttpConfig) -> socket.socket:
-    """Take the port. Done first, so that a mistake is told before anything else has started."""
+    """Bind the port. Call it first, so that a wrong port is reported before anything starts."""
     try:
         found = socket.getaddrinfo(config.host, config.port, type=socket.SOCK_STREAM)
         # Of a name's addresses, IPv4 is the one that every client tries.
@@ -67,22 +67,22 @@ def listen(config: HttpConfig) -> socket.socket:
 
 @asynccontextmanager
 async def serving(service: Service, listener: socket.socket) -> AsyncIterator[str]:
-    """Serve until the block ends, which is given the dashboard's address."""
+    """Yield the dashboard's address, and serve until the block ends."""
     host, port = listener.getsockname()[:2]
     address = ipaddress.ip_address(host)
-    reader, health = Reader(service.context.store), Health(service)
-    board = Board(service.context, health, reader)
+    reader, health = PacedReader(service.context.store), Health(service)
+    overview = Overview(service.context, health, reader)
 
-    app = web.Application(middlewares=[guards.paced(), guards.errors_as_json])
+    app = web.Application(middlewares=[middleware.paced(), middleware.errors_as_json])
     if address.is_loopback:
         config = service.context.config.http
-        app.middlewares.append(guards.local_names_only(config.host if config else host))
-    app.on_response_prepare.append(guards.add_headers)
-    app.add_routes(routes(health, Metrics(service, health), reader, board))
+        app.middlewares.append(middleware.local_names_only(config.host if config else host))
+    app.on_response_prepare.append(middleware.add_headers)
+    app.add_routes(routes(health, Metrics(service, health), reader, overview))
     runner = web.AppRunner(
         app,
         access_log=None,
-        logger=_unheard,
+        logger=_silent_log,
         auto_decompress=False,
         lingering_time=0,
         keepalive_timeout=_IDLE_SECONDS,
@@ -102,8 +102,8 @@ async def serving(service: Service, listener: socket.socket) -> AsyncIterator[st
         stack.callback(
             (await asyncio.get_running_loop().create_server(accept, sock=listener)).close
         )
-        for chore in (health.run(), board.run()):
-            task = asyncio.create_task(chore)
+        for job in (health.run(), overview.run()):
+            task = asyncio.create_task(job)
             task.add_done_callback(_log_failure)
             stack.callback(task.cancel)
         shown = "127.0.0.1" if address.is_unspecified else host
@@ -111,6 +111,6 @@ async def serving(service: Service, listener: socket.socket) -> AsyncIterator[st
 
 
 def _log_failure(task: asyncio.Task[None]) -> None:
-    """Not a task group: a fault in the dashboard must not stop the forecasts."""
+    """Only log it, since a fault in the dashboard must not stop the forecasts."""
     if not task.cancelled():
         log.error("The dashboard has stopped updating.", exc_info=task.exception())

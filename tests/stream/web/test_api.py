@@ -5,7 +5,7 @@ import pytest
 from yarl import URL
 
 from intgarch_stream.errors import StoreError
-from intgarch_stream.web.reading import Reader
+from intgarch_stream.web.paced_reader import PacedReader
 from tests.support.made_bars import made_bars, rescaled
 from tests.support.service import history, latest
 from tests.support.web import running_site, store_bars
@@ -27,7 +27,7 @@ async def test_any_symbol_is_found_by_its_name_and_an_unknown_one_is_404(server)
 
 
 async def test_the_history_is_that_in_redis_oldest_first_up_to_the_limit(server, monkeypatch):
-    monkeypatch.setattr("intgarch_stream.web.reading._MESSAGES_PER_SLICE", 4)
+    monkeypatch.setattr("intgarch_stream.web.paced_reader._MESSAGES_PER_SLICE", 4)
     bars = made_bars(30)
     for days in range(20, 31):
         await store_bars(server.url, bars[:days], "ABC")
@@ -56,14 +56,14 @@ async def test_the_list_has_every_readable_forecast_whoever_wrote_it(server):
 
 async def test_a_list_that_redis_cuts_short_does_not_pass_for_whole(server, monkeypatch):
     await store_bars(server.url, made_bars(3), *(f"S{number:03}" for number in range(130)))
-    read = Reader.latest
+    read = PacedReader.latest
 
     async def fail_after_the_first_slice(reader, symbols):
         if "S000" not in symbols:
             raise StoreError("gone")
         return await read(reader, symbols)
 
-    monkeypatch.setattr(Reader, "latest", fail_after_the_first_slice)
+    monkeypatch.setattr(PacedReader, "latest", fail_after_the_first_slice)
     async with running_site(server.url, "ABC") as site:
         with pytest.raises(aiohttp.ClientError):
             await site.get("/api/forecasts")

@@ -16,7 +16,7 @@ RULES = ROOT / "deploy" / "prometheus"
 
 @pytest.fixture(autouse=True)
 def no_cache(monkeypatch):
-    monkeypatch.setattr("intgarch_stream.web.metrics._CENSUS_LASTS_SECONDS", -1)
+    monkeypatch.setattr("intgarch_stream.web.metrics._STATS_CACHE_SECONDS", -1)
 
 
 async def scrape(site):

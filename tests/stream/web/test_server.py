@@ -12,7 +12,7 @@ from yarl import URL
 from intgarch.errors import InputError
 from intgarch_stream.config.schema import HttpConfig
 from intgarch_stream.demo import main as demo
-from intgarch_stream.web import guards
+from intgarch_stream.web import middleware
 from intgarch_stream.web.server import listen
 from tests.support.loopback import Loopback
 from tests.support.processes import eventually
@@ -104,7 +104,7 @@ async def test_clients_that_do_not_read_are_bounded_and_then_dropped():
         return web.Response(body=bytes(20_000_000))
 
     app = web.Application()
-    app.router.add_get("/", guards.at_most(1, seconds=1)(large))
+    app.router.add_get("/", middleware.at_most(1, seconds=1)(large))
     async with TestClient(TestServer(app)) as client:
         slow, refused = await client.get("/"), await client.get("/")
         assert (slow.status, refused.status, refused.headers["Retry-After"]) == (200, 503, "1")

@@ -1,6 +1,6 @@
 // Ties the page together: what is searched for, which symbol is open, and the keys.
 
-import { Board } from "./board.js";
+import { Overview } from "./overview.js";
 import { Detail } from "./detail.js";
 import { byId, choice, el, explain, fill } from "./dom.js";
 import * as format from "./format.js";
@@ -16,7 +16,7 @@ const FILTERS = {
 
 const wide = matchMedia("(min-width: 1180px)");
 const search = byId("search");
-const board = new Board();
+const overview = new Overview();
 const detail = new Detail();
 const table = new Table({ onSort: showTable, onMove: select, onOpen: open });
 const filter = choice("filter", "all", narrow);
@@ -28,9 +28,9 @@ let selected = opened();
 
 function showTable() {
   const wanted = search.value.trim().toLowerCase();
-  const found = board.symbols
+  const found = overview.symbols
     .filter((symbol) => symbol.toLowerCase().includes(wanted))
-    .map((symbol) => board.row(symbol));
+    .map((symbol) => overview.row(symbol));
   let rows;
   for (const button of byId("filter").children) {
     const passed = found.filter(FILTERS[button.value]);
@@ -39,10 +39,10 @@ function showTable() {
     if (button.value === filter.value) rows = passed;
   }
   table.show(rows, { selected, annual: unit.value === "annual" });
-  const all = format.counted(board.symbols.length, "symbol");
+  const all = format.counted(overview.symbols.length, "symbol");
   fill(
     byId("count"),
-    rows.length < board.symbols.length ? `${format.count(rows.length)} of ${all}` : all,
+    rows.length < overview.symbols.length ? `${format.count(rows.length)} of ${all}` : all,
   );
   explain(byId("nothing"), rows.length ? [] : whyEmpty(found));
 }
@@ -50,11 +50,11 @@ function showTable() {
 function whyEmpty(found) {
   if (found.length)
     return [filter.value === "attention" ? "Nothing needs attention" : "No symbol is warming up"];
-  if (board.symbols.length)
+  if (overview.symbols.length)
     return ["No symbol matches", "Symbols are spelt as their venue spells them."];
-  if (board.disconnected || board.news?.problem)
+  if (overview.disconnected || overview.news?.problem)
     return ["Nothing to show", "The table fills as soon as the forecasts can be read."];
-  if (!board.news?.swept_at) return ["Loading…"];
+  if (!overview.news?.swept_at) return ["Loading…"];
   return [
     "No symbols yet",
     "They appear when a feed starts, or when you load their history: ",
@@ -66,7 +66,7 @@ function showDetail() {
   const visible = wide.matches || opened();
   document.body.classList.toggle("opened", Boolean(opened()));
   document.title = opened() ? `${opened()} · intgarch` : "intgarch";
-  if (board.news) detail.show(visible && selected ? board.row(selected) : null);
+  if (overview.news) detail.show(visible && selected ? overview.row(selected) : null);
 }
 
 function narrow() {
@@ -124,12 +124,12 @@ addEventListener("keydown", (event) => {
   }
 });
 
-showHealth(board);
+showHealth(overview);
 showTable();
-board.follow(() => {
+overview.follow(() => {
   if (wide.matches)
-    selected ??= board.symbols.find((symbol) => board.forecasts.has(symbol)) ?? null;
-  showHealth(board);
+    selected ??= overview.symbols.find((symbol) => overview.forecasts.has(symbol)) ?? null;
+  showHealth(overview);
   showTable();
   showDetail();
 });

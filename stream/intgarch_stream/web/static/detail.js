@@ -1,6 +1,6 @@
 // The pane of one symbol. Its days are fetched again whenever its forecast changes.
 
-import { getJson } from "./board.js";
+import { getJson } from "./overview.js";
 import * as cards from "./cards.js";
 import { Chart } from "./chart.js";
 import { byId, choice, el, explain, fill } from "./dom.js";

@@ -78,11 +78,11 @@ function feedReport(feed) {
   );
 }
 
-export function showHealth(board) {
-  const { news, disconnected } = board;
+export function showHealth(overview) {
+  const { news, disconnected } = overview;
   const behind = !news?.swept_at || news.now - news.swept_at > BEHIND_MS;
   document.body.classList.toggle("frozen", disconnected || Boolean(news?.swept_at && behind));
-  fill(byId("banners"), banners(board));
+  fill(byId("banners"), banners(overview));
   if (!news || disconnected) {
     const state = disconnected ? ["bad", "not answering"] : ["quiet", "connecting"];
     fill(byId("health"), pill("Service", state));

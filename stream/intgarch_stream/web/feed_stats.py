@@ -1,4 +1,4 @@
-"""The figures of a feed that take a look at each of its symbols. None comes from Redis."""
+"""A feed's statistics, counted over all its symbols without asking Redis."""
 
 import asyncio
 from collections import Counter
@@ -8,8 +8,8 @@ from intgarch.units import SECOND
 from intgarch_stream.engine import Engine
 from intgarch_stream.ledger.record import Record, status_of
 from intgarch_stream.store.writer import Writer
-from intgarch_stream.web.health import Pulse
-from intgarch_stream.web.reading import slices
+from intgarch_stream.web.health import FeedActivity
+from intgarch_stream.web.paced_reader import slices
 
 STATUSES = ("ok", "warming_up", "stale", "no_forecast")
 
@@ -17,7 +17,7 @@ _SYMBOLS_PER_SLICE = 500
 
 
 @dataclass
-class Census:
+class FeedStats:
     statuses: Counter[str] = field(default_factory=Counter)
     lag_seconds: float | None = None
     """How old the newest tick was when it came."""
@@ -25,22 +25,22 @@ class Census:
     """How long ago, on the feed's clock, the oldest close that is not in Redis was due."""
 
 
-async def take_census(pulse: Pulse, writer: Writer) -> Census:
-    census, newest = Census(), 0
-    pulse.sample()
-    heard_at = pulse.heard_at
-    for engine in [checkpointer.engine for checkpointer in pulse.feed.checkpointers]:
-        census.overdue_seconds = max(census.overdue_seconds, _overdue_seconds(engine))
+async def collect_stats(activity: FeedActivity, writer: Writer) -> FeedStats:
+    stats, newest = FeedStats(), 0
+    activity.sample()
+    heard_at = activity.heard_at
+    for engine in [checkpointer.engine for checkpointer in activity.feed.checkpointers]:
+        stats.overdue_seconds = max(stats.overdue_seconds, _overdue_seconds(engine))
         for some in slices(list(engine.days.tracks), _SYMBOLS_PER_SLICE):
             await asyncio.sleep(0)
             for symbol in some:
-                census.statuses[_status(writer.record(symbol))] += 1
+                stats.statuses[_status(writer.record(symbol))] += 1
                 if tally := engine.days.tracks[symbol].latest():
                     newest = max(newest, tally.time)
-    # Out of hours, ticks may come that are not kept, and the newest kept one only grows old.
-    if heard_at is not None and newest and pulse.market_open:
-        census.lag_seconds = max(heard_at - newest, 0) / SECOND
-    return census
+    # Ticks outside trading hours are not kept, so the lag would seem to grow all night.
+    if heard_at is not None and newest and activity.market_open:
+        stats.lag_seconds = max(heard_at - newest, 0) / SECOND
+    return stats
 
 
 def _overdue_seconds(engine: Engine) -> float:

@@ -5,7 +5,7 @@ import pytest
 
 from intgarch.errors import InputError
 from intgarch.units import DAY, HOUR
-from intgarch_stream.ledger.vetting import vetted
+from intgarch_stream.ledger.file_checks import checked_bars
 from tests.support.made_bars import made_bars
 
 BARS = made_bars(3)
@@ -13,18 +13,22 @@ LAST_NOON = BARS.calendar.day_from(BARS.bar(-1).day).start + 12 * HOUR
 
 
 def test_a_day_that_has_not_ended_is_left_out_or_for_a_replay_partial():
-    assert len(vetted(BARS, LAST_NOON, LAST_NOON)) == 2
-    kept = vetted(BARS, LAST_NOON, LAST_NOON, keep_open_day=True)
+    assert len(checked_bars(BARS, LAST_NOON, LAST_NOON)) == 2
+    kept = checked_bars(BARS, LAST_NOON, LAST_NOON, keep_open_day=True)
     assert kept.partial.tolist() == [False, False, True]
 
 
 @pytest.mark.parametrize(("saved", "partial"), [(LAST_NOON, True), (LAST_NOON + 12 * HOUR, False)])
 def test_a_last_day_is_partial_if_the_file_was_saved_before_it_ended(saved, partial):
-    assert vetted(BARS, LAST_NOON + 9 * DAY, saved).partial.tolist() == [False, False, partial]
+    assert checked_bars(BARS, LAST_NOON + 9 * DAY, saved).partial.tolist() == [
+        False,
+        False,
+        partial,
+    ]
 
 
 def test_a_mistyped_year_is_refused_and_a_series_that_runs_on_past_today_is_not(caplog):
     with pytest.raises(InputError, match="2030-01-03, in the future"):
-        vetted(replace(BARS, day=BARS.day + np.array([0, 0, 3653])), LAST_NOON, LAST_NOON)
-    assert len(vetted(BARS, LAST_NOON - 2 * DAY, LAST_NOON - 2 * DAY)) == 3
+        checked_bars(replace(BARS, day=BARS.day + np.array([0, 0, 3653])), LAST_NOON, LAST_NOON)
+    assert len(checked_bars(BARS, LAST_NOON - 2 * DAY, LAST_NOON - 2 * DAY)) == 3
     assert "bars in the future" in caplog.text

@@ -1,7 +1,7 @@
-"""The dashboard's table: swept from Redis and the engines, and only while a page is asking.
+"""The dashboard's table: polled from Redis and the engines, and only while a page is open.
 
 Polling sees what any writer stored, on any kind of Redis, and costs nothing with no page open.
-All pages share one sweep, and each is sent only the rows that changed since it last asked.
+All pages share one sweep over the symbols, and each is sent only the rows that have changed.
 """
 
 import asyncio
@@ -18,7 +18,7 @@ from intgarch_stream.errors import StoreError
 from intgarch_stream.redaction import redact
 from intgarch_stream.service.context import Context
 from intgarch_stream.web.health import Health
-from intgarch_stream.web.reading import Reader, Stored, slices
+from intgarch_stream.web.paced_reader import PacedReader, Stored, slices
 from intgarch_stream.web.rows import ForecastRow, TodayRow, forecast_row, today_row
 
 _HEADS_PER_SLICE = 250
@@ -31,7 +31,7 @@ _encode = msgspec.json.Encoder().encode
 
 
 class Table:
-    """Encoded rows by symbol. A cursor names a moment in its life, and is opaque to the page."""
+    """Encoded rows by symbol. A page sends back its last cursor to get only what changed since."""
 
     def __init__(self) -> None:
         self._rows: dict[str, tuple[int, bytes]] = {}
@@ -47,7 +47,7 @@ class Table:
             self._rows[row.symbol] = self._version, encoded
 
     def keep_only(self, symbols: set[str]) -> list[str]:
-        """Drop the others, and name them. That is rare, so every page simply starts again."""
+        """Drop and return all other symbols. That is rare, so every page reloads its table."""
         gone = [symbol for symbol in self._rows if symbol not in symbols]
         for symbol in gone:
             del self._rows[symbol]
@@ -64,8 +64,8 @@ class Table:
         return {"cursor": f"{self._epoch}.{self._version}", "whole": whole, "rows": rows}
 
 
-class Board:
-    def __init__(self, context: Context, health: Health, reader: Reader) -> None:
+class Overview:
+    def __init__(self, context: Context, health: Health, reader: PacedReader) -> None:
         self._context = context
         self._health = health
         self._reader = reader
@@ -91,12 +91,12 @@ class Board:
             await asyncio.sleep(min(max(rest, _SHORTEST_REST_SECONDS), _LONGEST_REST_SECONDS))
 
     async def news(self, forecasts_cursor: str, today_cursor: str) -> bytes:
-        """A small table comes fresh. A large one comes as it is, while the sweep goes on."""
+        """Wait briefly for a sweep. A large table takes longer, and is sent as it stands."""
         self._wanted.set()
         self._swept.clear()
         with contextlib.suppress(TimeoutError):
             await asyncio.wait_for(self._swept.wait(), _WAIT_FOR_SWEEP_SECONDS)
-        await self._reader.turn()
+        await self._reader.wait_turn()
         return _encode(
             {
                 "now": self._now(),
@@ -113,14 +113,14 @@ class Board:
 
     async def _sweep_engines(self) -> None:
         read_here: set[str] = set()
-        for pulse in self._health.pulses:
-            feed = pulse.feed
+        for activity in self._health.activities:
+            feed = activity.feed
             for engine in [checkpointer.engine for checkpointer in feed.checkpointers]:
                 behind = 0
-                if engine.rules.event_clock and pulse.heard_at is not None:
-                    behind = pulse.heard_at - engine.now()
+                if engine.rules.event_clock and activity.heard_at is not None:
+                    behind = activity.heard_at - engine.now()
                 for some in slices(list(engine.days.tracks), _TRACKS_PER_SLICE):
-                    await self._reader.turn()
+                    await self._reader.wait_turn()
                     read_here.update(some)
                     for symbol in some:
                         problem = self._problem_of(symbol, feed.health.refused_symbols)
@@ -135,7 +135,7 @@ class Board:
 
     async def _sweep_redis(self) -> None:
         symbols = await self._reader.symbols()
-        await self._reader.turn()
+        await self._reader.wait_turn()
         for gone in self._forecasts.keep_only(set(symbols)):
             self._heads.pop(gone, None)
         for some in slices(symbols, _HEADS_PER_SLICE):

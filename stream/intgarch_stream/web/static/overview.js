@@ -29,7 +29,7 @@ export async function getJson(path, query, patience = PATIENCE_MS) {
   return body;
 }
 
-export class Board {
+export class Overview {
   forecasts = new Map();
   today = new Map();
   /** Every symbol, in alphabetical order. */

@@ -16,7 +16,7 @@ _SECONDS_BETWEEN_SLICES = 0.01
 _MESSAGES_PER_SLICE = 125
 # The pool is shared, and on a slow Redis the closes must not queue behind pages.
 _MOST_REDIS_CONNECTIONS = 2
-# How many bytes hold a message's day, revision and time of publication, beside its symbol.
+# A message's day, revision and time lie within this many bytes, not counting its symbol.
 _HEAD = 160
 
 
@@ -29,12 +29,12 @@ def slices(symbols: Sequence[str], size: int = _MESSAGES_PER_SLICE) -> Iterator[
     return (symbols[start : start + size] for start in range(0, len(symbols), size))
 
 
-class Reader:
-    """Everything on the web side that grows with the data waits for its `turn` here."""
+class PacedReader:
+    """Everything on the web side that grows with the data calls `wait_turn` first."""
 
     def __init__(self, store: Store) -> None:
         self.store = store
-        self.turn = Limiter(_SECONDS_BETWEEN_SLICES).wait
+        self.wait_turn = Limiter(_SECONDS_BETWEEN_SLICES).wait
         self._places = asyncio.Semaphore(_MOST_REDIS_CONNECTIONS)
 
     async def symbols(self) -> list[str]:
@@ -45,7 +45,7 @@ class Reader:
             cursor, members = raising((await self._exchange([scan]))[0])
             found.update(member.decode(errors="replace") for member in members)
             if not cursor:
-                await self.turn()
+                await self.wait_turn()
                 return sorted(found)
 
     async def heads(self, symbols: Sequence[str]) -> list[bytes | None]:
@@ -88,7 +88,7 @@ class Reader:
             newest, limit = f"({page[-1][0].decode()}", limit - count
 
     async def send(self, commands: Sequence[Command]) -> list[Any]:
-        """One slice. A key of the wrong type reads as missing, as it is one symbol's trouble."""
+        """Send one slice. A key of the wrong type reads as missing, so other symbols still show."""
         replies = await self._exchange(commands)
         for reply in replies:
             if isinstance(reply, StoreError) and not isinstance(reply, WrongTypeError):
@@ -97,7 +97,7 @@ class Reader:
 
     async def _exchange(self, commands: Sequence[Command]) -> list[Any]:
         async with self._places:
-            await self.turn()
+            await self.wait_turn()
             return await self.store.redis.pipeline(commands)
 
 

@@ -20,7 +20,7 @@ def saved_at(path: Path, now: int) -> int:
     return min(path.stat().st_mtime_ns, now) if path.is_file() else now
 
 
-def vetted(bars: Bars, now: int, saved: int, *, keep_open_day: bool = False) -> Bars:
+def checked_bars(bars: Bars, now: int, saved: int, *, keep_open_day: bool = False) -> Bars:
     """A file saved during the day ends in an unfinished bar, which must not pass for whole."""
     _warn_of_misfit(bars)
     calendar, today = bars.calendar, bars.calendar.day_at(now).day
@@ -32,7 +32,7 @@ def vetted(bars: Bars, now: int, saved: int, *, keep_open_day: bool = False) -> 
         return bars
     if last < calendar.day_at(saved).day or bars.partial[-1]:
         return bars
-    # An exchange that nobody named may well have closed already.
+    # On `weekdays` the exchange is unknown and may have closed already, so its bar is kept.
     left_out = last == today and not keep_open_day and calendar.name != "weekdays"
     log.warning(
         "The last bar of %s %s: the file was saved before %s ended on the calendar %s.",
@@ -45,7 +45,7 @@ def vetted(bars: Bars, now: int, saved: int, *, keep_open_day: bool = False) -> 
 
 
 def _check_future(bars: Bars, first: int) -> None:
-    """A simulated series may run on past today. A lone jump there is a slip, and for ever."""
+    """A simulated series may run on past today, but a jump into the future is a typing error."""
     days = bars.day[max(first - 1, 0) :]
     if len(days) == 1 or np.diff(days).max() > _LONGEST_STEP_INTO_THE_FUTURE:
         raise InputError(

@@ -94,7 +94,7 @@ def local_names_only(configured: str) -> Middleware:
 
 
 def at_most(count: int, seconds: float) -> Callable[[Handler], Handler]:
-    """The handlers that it wraps share `count` places, each held until the client has read all."""
+    """Limit the wrapped handlers to `count` requests at once, and each of them to `seconds`."""
     places = asyncio.Semaphore(count)
 
     def wrap(handler: Handler) -> Handler:
