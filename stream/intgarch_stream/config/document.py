@@ -18,7 +18,7 @@ _BOOLEANS = {"true": True, "yes": True, "on": True, "false": False, "no": False,
 _DEEPEST = 32
 
 OnVariable = Callable[[str, str, str | None], None]
-"""Told the key, the name and the value of each `${NAME}`; the value is `None` if it is not set."""
+"""Called with the key, name and value of each `${NAME}`. An unset one has the value `None`."""
 
 
 def read_document(content: bytes, schema: type, on_variable: OnVariable) -> Any:
@@ -28,7 +28,7 @@ def read_document(content: bytes, schema: type, on_variable: OnVariable) -> Any:
             return {}
         return _Reader(on_variable).value(root, types.type_info(schema), "")
     except yaml.MarkedYAMLError as error:
-        # Not the error's own text, which quotes the line and so perhaps a password.
+        # The error's own text is not shown, as it quotes the line, which may hold a password.
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         raise InputError(
             f"line {line} is not valid YAML ({error.problem}). Indent with spaces, and quote any "
@@ -70,7 +70,7 @@ class _Reader:
         typed = [name.value for name, _ in node.value if isinstance(name, yaml.ScalarNode)]
         if len(typed) < len(node.value):
             raise InputError(f"{key or 'the top level'}: a key must be plain text.")
-        # Flattening puts merged keys beside those that override them, so it works on a copy.
+        # Flattening a `<<` adds keys that would look like duplicates, so flatten a copy.
         merged = yaml.MappingNode(node.tag, list(node.value))
         yaml.constructor.SafeConstructor().flatten_mapping(merged)
         for name in typed:
@@ -112,7 +112,7 @@ class _Reader:
 
 
 def _json_scalar(text: str) -> Any:
-    """Only what JSON would also take for a number, a boolean or null is one."""
+    """A number, a boolean or null if JSON would read it as one, and otherwise the text."""
     is_json = re.fullmatch(r"-?(0|[1-9]\d*)(\.\d+)?|true|false|null", text)
     return yaml.safe_load(text) if is_json else text
 

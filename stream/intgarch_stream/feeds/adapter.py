@@ -9,7 +9,7 @@ from intgarch.units import DAY
 from intgarch_stream.engine import Engine
 from intgarch_stream.feeds.stamps import parse_time
 
-# Longer than any replay of old trades, so an id further back than this starts a new count.
+# No venue replays this many trades, so an id further back means that its numbering restarted.
 _LONGEST_REPLAY = 10_000
 
 
@@ -20,13 +20,13 @@ class Link(Protocol):
         """Queue text as it is, or anything else as JSON."""
 
     def subscribed(self) -> None:
-        """Ticks flow from now on. Saying so again is harmless."""
+        """Report that the subscription is live. Calling this again is harmless."""
 
     def refuse(self, symbols: Iterable[str], remedy: str) -> None:
-        """The venue does not have these. Raises `FatalFeedError` if the feed has no others."""
+        """Report symbols that the venue lacks. Raises `FatalFeedError` if it lacks them all."""
 
     def accept(self, symbols: Iterable[str]) -> None:
-        """The venue has these, whatever it said before."""
+        """Report symbols that the venue has, even if it refused them earlier."""
 
     def warn(self, text: str) -> None:
         """Report an error that the connection survives."""
@@ -92,7 +92,7 @@ class NumberedTrades:
 
 
 def report_missed(engine: Engine, symbols: Sequence[str], before: int, after: int) -> None:
-    """Ticks were lost between two stamps. An absurd stamp must not spoil other days."""
+    """Report ticks lost between two stamps, ignoring a stamp over a week from now."""
     now = engine.now()
     stamps = [min(stamp, now) for stamp in (before, after) if abs(stamp - now) < 7 * DAY] or [now]
     engine.missed(symbols, min(stamps), max(stamps))

@@ -27,7 +27,7 @@ class Split(NamedTuple):
 
 @dataclass
 class FeedHealth:
-    """What a feed's connections say of themselves, for `/readyz`, the metrics and the dashboard."""
+    """The state of a feed's connections, for `/readyz`, the metrics and the dashboard."""
 
     connections: int = 0
     connected: int = 0
@@ -78,7 +78,7 @@ class Venue:
     recheck_seconds: ClassVar[Sequence[float]] = (10, 900)
     """How long after each close the bar is checked against the official candle."""
     keys: ClassVar[frozenset[str]] = frozenset()
-    """The config keys that it takes, besides those that every venue does."""
+    """The config keys that this venue takes, besides those common to all venues."""
 
     def __init__(self, config: FeedConfig, clock: Callable[[], int] = time.time_ns) -> None:
         self.config = config

@@ -20,7 +20,7 @@ from intgarch_stream.feeds.stamps import parse_time
 log = logging.getLogger(__name__)
 
 MAX_PAGES = 200
-"""For one call. It is enough for 2,000 days of Coinbase's hourly candles."""
+"""The most pages in one call, which is enough for 2,000 days of Coinbase's hourly candles."""
 _LONGEST_HOLE = 30 * DAY  # an empty page after this long without a trade is the end of the data
 
 
@@ -42,10 +42,10 @@ class Candle(NamedTuple):
 
 
 class Page(NamedTuple):
-    """Candles, with none missing from `whole_from` on, and all final before `open_from`."""
+    """No candle is missing from `complete_from` on. Those before `open_from` are final."""
 
     candles: list[Candle]
-    whole_from: int = 0
+    complete_from: int = 0
     open_from: float = math.inf
 
 
@@ -53,7 +53,7 @@ class CandleHistory(History):
     """A subclass names its candle widths and fetches one page."""
 
     widths: ClassVar[Mapping[int, str]]
-    """The venue's name for each width, in nanoseconds."""
+    """Each candle width in nanoseconds, with the venue's name for it."""
     page_size: ClassVar[int]
 
     def __init__(self, rest: RestClient, clock: Callable[[], int]) -> None:
@@ -62,7 +62,7 @@ class CandleHistory(History):
 
     @abstractmethod
     async def page(self, symbol: str, width: int, start: int, end: int) -> Page:
-        """The candles that start from `start` and before `end`. Others do no harm."""
+        """The candles that start in `[start, end)`. The caller ignores any others."""
 
     async def finished_days(
         self, symbol: str, calendar: Calendar, first: date, last: date
@@ -103,7 +103,7 @@ class CandleHistory(History):
             inside = {each.start: each for each in page.candles if start <= each.start < end}
             candles |= inside
             oldest, open_from = min(inside, default=oldest), min(open_from, page.open_from)
-            end = max(start, page.whole_from)
+            end = max(start, page.complete_from)
             if end > start or (not inside and oldest - end >= _LONGEST_HOLE):
                 break
         return Page(sorted(candles.values()), end, open_from)
@@ -113,7 +113,7 @@ def _bar(symbol: str, day: TradingDay, found: Page) -> Bar | None:
     first, end = (bisect_left(found.candles, (edge,)) for edge in (day.start, day.end))
     # A candle with no trades repeats an earlier price, which may be yesterday's.
     candles = [each for each in found.candles[first:end] if each.traded]
-    if not candles or day.start < found.whole_from:
+    if not candles or day.start < found.complete_from:
         return None
     if not all(0 < each.low <= each.close <= each.high < math.inf for each in candles):
         log.warning("%s: %s is left out, as a candle has impossible prices", symbol, day.day)

@@ -2,35 +2,56 @@
 
 import asyncio
 import time
-from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping, Sequence
+from typing import ClassVar
 
 from intgarch.units import MINUTE
 from intgarch_stream.engine import Engine
 from intgarch_stream.errors import FatalFeedError, FeedError
+from intgarch_stream.feeds.adapter import Adapter, Link
+from intgarch_stream.feeds.base import Venue
 from intgarch_stream.feeds.decoding import to_text
 from intgarch_stream.feeds.reporter import Reporter
-from intgarch_stream.feeds.transports import (
-    FrameTooBigError,
-    Handlers,
-    HandshakeError,
-    Socket,
-    open_socket,
-)
+from intgarch_stream.feeds.transports import open_socket
+from intgarch_stream.feeds.transports.base import FrameTooBigError, Handlers, HandshakeError, Socket
 
-if TYPE_CHECKING:
-    from intgarch_stream.feeds.websocket import WebSocketVenue
+REGION_REMEDY = "It does not serve this region. Use another venue."
 
-# Looking this often whether anything was heard saves reading the clock for each frame.
+# The adapter's `heard` flag is polled this often, which saves reading the clock for each frame.
 _WATCH_SECONDS = 0.1
 _MOST_UNSENT = 100_000
 _PINGS_WOULD_HAVE_FAILED = MINUTE
 
 
+class Endpoint(Venue, ABC):
+    """The part of a WebSocket venue that a single connection needs."""
+
+    default_url: ClassVar[str] = ""
+    fatal_statuses: ClassVar[Mapping[int, str]] = {451: REGION_REMEDY}
+    """The remedy for each HTTP status of the handshake that trying again cannot change."""
+    silence_seconds: ClassVar[float] = 60
+    subscribe_seconds: ClassVar[float] = 20
+    first_tick_seconds: ClassVar[float] = 600
+    seconds_between_messages: ClassVar[float] = 0
+
+    @abstractmethod
+    def adapter(self, symbols: Sequence[str], engine: Engine, link: Link) -> Adapter: ...
+
+    def headers(self) -> Mapping[str, str]:
+        return {}
+
+    @property
+    def url(self) -> str:
+        return self.config.url or self.default_url
+
+    @property
+    def silence(self) -> float:
+        return self.silence_seconds if self.config.silence is None else self.config.silence
+
+
 class Connection:
-    def __init__(
-        self, venue: "WebSocketVenue", symbols: Sequence[str], engine: Engine, reporter: Reporter
-    ) -> None:
+    def __init__(self, venue: Endpoint, symbols: Sequence[str], engine: Engine, reporter: Reporter):
         self._venue = venue
         self._symbols = symbols
         self._engine = engine
@@ -50,13 +71,13 @@ class Connection:
             socket = await open_socket(venue.config.transport, venue.url, venue.headers(), handlers)
         except HandshakeError as error:
             remedy = venue.fatal_statuses.get(error.status)
-            # From a venue that let this feed in before, 403 is a firewall or a ban, and passes.
+            # If this feed has connected before, a 403 is a temporary ban or a firewall.
             if remedy is None or (error.status == 403 and self._reporter.has_connected):
                 return error
             return FatalFeedError(f"{error} {remedy}")
         except FeedError as error:
             return error
-        chores = [asyncio.create_task(chore) for chore in (self._send(socket), self._keep_alive())]
+        tasks = [asyncio.create_task(task) for task in (self._send(socket), self._keep_alive())]
         try:
             self._adapter.open()
             return await self._watch()
@@ -67,14 +88,12 @@ class Connection:
             raise
         finally:
             self._ended.set()
-            for chore in chores:
-                chore.cancel()
-            self._go_deaf()
-            await socket.shut()
-            # Once more, since on the event clock the frames still in flight undo the first.
+            for task in tasks:
+                task.cancel()
+            self._start_outage()
+            await socket.disconnect()
+            # On the event clock, frames that arrived while closing have ended the outage.
             self._engine.interrupt(self._symbols, self._heard_at)
-
-    # For the adapter
 
     def send(self, message: object) -> None:
         self._unsent.put_nowait(to_text(message))
@@ -93,8 +112,6 @@ class Connection:
 
     def warn(self, text: str) -> None:
         self._reporter.warn(text)
-
-    # Its own work
 
     def _fail(self, error: Exception) -> None:
         if not isinstance(error, FeedError):
@@ -126,7 +143,7 @@ class Connection:
                 return FeedError("The venue did not answer the subscription.")
             if not self._ticks_are_due():
                 due_since = quiet_since = now
-                # With the market shut, pings that go on being answered are all there is to hear.
+                # While the market is shut, answered pings are the only proof of a connection.
                 if not self._engine.rules.calendar.is_open(looked_at - _PINGS_WOULD_HAVE_FAILED):
                     self._heard_at = max(self._heard_at, looked_at - _PINGS_WOULD_HAVE_FAILED)
             elif silence and now - quiet_since > silence:
@@ -135,7 +152,7 @@ class Connection:
                 )
             elif now - due_since > self._venue.first_tick_seconds:
                 due_since = now
-                self._reporter.name_unheard(self._symbols)
+                self._reporter.warn_of_silent_symbols(self._symbols)
 
     def _ticks_are_due(self) -> bool:
         rules = self._engine.rules
@@ -152,7 +169,7 @@ class Connection:
             if self._unsent.empty():
                 self.send(keepalive.message)
 
-    def _go_deaf(self) -> None:
+    def _start_outage(self) -> None:
         self._engine.interrupt(self._symbols, self._heard_at)
         if self._subscribed_at is not None:
             self.healthy_seconds = time.monotonic() - self._subscribed_at

@@ -1,4 +1,4 @@
-"""JSON frames into typed messages: fast when a frame is sound, forgiving when part of it is not."""
+"""JSON frames into typed messages: fast for a valid frame, and forgiving of a partly bad one."""
 
 import json
 import math

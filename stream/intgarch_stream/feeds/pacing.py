@@ -19,7 +19,7 @@ class BusyError(FeedError):
 
 
 def retry_after(header: str | None) -> float:
-    """The seconds that a `Retry-After` header asks for, as a number or a date; else none."""
+    """The seconds that a `Retry-After` header asks for, as a number or a date, or else 0."""
     try:
         seconds = float(header or 0)
     except ValueError:
@@ -45,11 +45,11 @@ class Limiter:
     def hold(self, seconds: float) -> None:
         self._next = max(self._next, time.monotonic() + seconds)
 
-    async def wait(self, patience: float = math.inf) -> None:
-        """Return on the caller's turn, or raise `BusyError` if a hold outlasts its patience."""
+    async def wait(self, longest_wait: float = math.inf) -> None:
+        """Return on the caller's turn, or raise `BusyError` if that is too far off."""
         async with self._queue:
             while (seconds := self.seconds_left) > 0:
-                if seconds > patience:
+                if seconds > longest_wait:
                     raise BusyError(f"The venue wants no requests for {seconds:.0f} s.", seconds)
                 await asyncio.sleep(seconds)
             self.hold(self._gap)

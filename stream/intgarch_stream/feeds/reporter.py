@@ -36,15 +36,17 @@ class Reporter:
 
     def retrying(self, error: FeedError, seconds: float) -> None:
         self._health.reconnects += 1
-        log.warning("%s: %s Trying again in %.1f s.", self._feed, self._keep(str(error)), seconds)
+        log.warning(
+            "%s: %s Trying again in %.1f s.", self._feed, self._record_error(str(error)), seconds
+        )
 
     def stopped(self, error: FatalFeedError) -> FatalFeedError:
         """The same error, with no secret in it, for the caller to raise."""
         self._health.stopped = True
-        return FatalFeedError(self._keep(str(error)))
+        return FatalFeedError(self._record_error(str(error)))
 
     def warn(self, text: str) -> None:
-        text = self._keep(text)
+        text = self._record_error(text)
         if self._throttle.allows():
             log.warning("%s: %s", self._feed, text)
 
@@ -63,14 +65,14 @@ class Reporter:
             now = self._engine.now()
             self._engine.missed(back, now, now)
 
-    def name_unheard(self, symbols: Sequence[str]) -> None:
+    def warn_of_silent_symbols(self, symbols: Sequence[str]) -> None:
         """Warn once of symbols with no tick, since most venues ignore a name they do not know."""
-        tracks, known = self._engine.days.tracks, self._checked | self._health.refused_symbols
+        unchecked = set(symbols) - self._checked - self._health.refused_symbols
         self._checked.update(symbols)
-        if unheard := [each for each in symbols if each not in known and not tracks[each].tallies]:
+        if unheard := sorted(each for each in unchecked if not self._engine.latest_bar(each)):
             self.warn(f"No tick has come for {listed(unheard)}. Check the spelling.")
 
-    def _keep(self, text: str) -> str:
+    def _record_error(self, text: str) -> str:
         self._health.last_error = redact(text)[:_LONGEST_ERROR]
         return self._health.last_error
 

@@ -23,7 +23,7 @@ ATTEMPTS = 4
 FIRST_RETRY_SECONDS = 1.0
 REQUEST_SECONDS = 30.0
 LONGEST_WAIT_SECONDS = 120.0
-"""A venue that asks for a longer pause gets it, but callers are told so and not kept waiting."""
+"""A longer pause is still honoured, but callers get a `BusyError` instead of waiting."""
 MAX_BODY_BYTES = 64 * 2**20
 
 _THROTTLED = (418, 429)

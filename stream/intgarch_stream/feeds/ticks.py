@@ -32,7 +32,7 @@ class TickDecoder:
 
     def __init__(self, config: FeedConfig, engine: Engine) -> None:
         self.heard = False
-        """Set by every tick, sound or not."""
+        """Every tick sets this, even one that is skipped."""
         self._tick = engine.tick
         self._skips = engine.skips
         self._skip_conditions = frozenset(config.skip_conditions)
@@ -56,7 +56,7 @@ class TickDecoder:
             for each in tick:
                 self._take(each.symbol, each.price, each.time, each.sequence)
         elif type(time := tick.time) is int and FIRST_MILLISECONDS <= time < FIRST_MICROSECONDS:
-            # The commonest frame of all, which `_take` would slow by a quarter.
+            # This is the commonest frame, and calling `_take` would slow it by a quarter.
             self.heard = True
             self._tick(tick.symbol, tick.price, time * MILLISECOND, tick.sequence)
         else:

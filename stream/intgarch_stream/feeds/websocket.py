@@ -1,8 +1,7 @@
-"""What every WebSocket venue shares: its hosts, its connections, and reconnecting for ever."""
+"""What every WebSocket venue groups: its hosts, its connections, and reconnecting for ever."""
 
 import asyncio
 import logging
-from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from importlib.util import find_spec
@@ -11,9 +10,8 @@ from typing import ClassVar
 from intgarch.errors import InputError
 from intgarch_stream.engine import Engine
 from intgarch_stream.errors import FatalFeedError, FeedError
-from intgarch_stream.feeds.adapter import Adapter, Link
-from intgarch_stream.feeds.base import FeedHealth, History, Venue
-from intgarch_stream.feeds.connection import Connection
+from intgarch_stream.feeds.base import FeedHealth, History
+from intgarch_stream.feeds.connection import Connection, Endpoint
 from intgarch_stream.feeds.pacing import BusyError, Limiter
 from intgarch_stream.feeds.reporter import Reporter
 from intgarch_stream.feeds.rest import RestClient
@@ -23,24 +21,15 @@ from intgarch_stream.redaction import keep_secret
 
 log = logging.getLogger(__name__)
 
-REGION_REMEDY = "It does not serve this region. Use another venue."
 KEY_REMEDY = "Check this feed's key or token, and that its plan and region allow this stream."
 
 
-class WebSocketVenue(Venue, ABC):
+class WebSocketVenue(Endpoint):
     """A subclass gives its hosts, its limits and an `adapter`, and `candles` if it has any."""
 
     keys = frozenset({"url", "rest_url", "silence", "transport"})
-    default_url: ClassVar[str] = ""
     default_rest_url: ClassVar[str | None] = None
-    fatal_statuses: ClassVar[Mapping[int, str]] = {451: REGION_REMEDY}
-    """The remedy for each refusal of the handshake that trying again cannot change."""
-
     symbols_per_connection: ClassVar[int | None] = None
-    silence_seconds: ClassVar[float] = 60
-    subscribe_seconds: ClassVar[float] = 20
-    first_tick_seconds: ClassVar[float] = 600
-    seconds_between_messages: ClassVar[float] = 0
     seconds_between_connects: ClassVar[float] = 0
     seconds_between_requests: ClassVar[float] = 0.2
     first_retry_seconds: ClassVar[float] = 0.5
@@ -48,28 +37,14 @@ class WebSocketVenue(Venue, ABC):
     healthy_seconds: ClassVar[float] = 15
     """How long a connection must last before the retry delay starts again from the first."""
 
-    @abstractmethod
-    def adapter(self, symbols: Sequence[str], engine: Engine, link: Link) -> Adapter: ...
-
     def candles(self, rest: RestClient) -> History | None:
         return None
-
-    def headers(self) -> Mapping[str, str]:
-        return {}
 
     def rest_headers(self) -> Mapping[str, str]:
         return {}
 
     async def check_symbols(self, reporter: Reporter) -> None:
-        """Runs beside the stream, for a venue that does not refuse a symbol when subscribed to."""
-
-    @property
-    def url(self) -> str:
-        return self.config.url or self.default_url
-
-    @property
-    def silence(self) -> float:
-        return self.silence_seconds if self.config.silence is None else self.config.silence
+        """Look the symbols up over REST, for a venue whose stream ignores unknown ones."""
 
     def check_config(self) -> None:
         config = self.config
@@ -87,7 +62,7 @@ class WebSocketVenue(Venue, ABC):
 
     def rest_client(self) -> RestClient | None:
         """A client for the caller to close. All of one feed's clients share its rate limit."""
-        # Prices from a server on this machine must not be corrected by the real market's.
+        # The real market's candles must not overwrite the prices of a local test server.
         public = None if is_loopback(self.url) else self.default_rest_url
         url = self.config.rest_url or public
         return RestClient(url, self._rest_limiter, self.rest_headers()) if url else None
@@ -101,14 +76,14 @@ class WebSocketVenue(Venue, ABC):
     async def read(self, engine: Engine, health: FeedHealth) -> None:
         symbols = list(dict.fromkeys(self.config.symbols))
         size = self.symbols_per_connection or len(symbols)
-        shares = [symbols[start : start + size] for start in range(0, len(symbols), size)]
-        health.connections = len(shares)
+        groups = [symbols[start : start + size] for start in range(0, len(symbols), size)]
+        health.connections = len(groups)
         reporter = Reporter(self.name, symbols, engine, health)
         connects = Limiter(self.seconds_between_connects)
         try:
             async with asyncio.TaskGroup() as tasks:
-                for share in shares:
-                    tasks.create_task(self._stay_connected(share, engine, reporter, connects))
+                for group in groups:
+                    tasks.create_task(self._stay_connected(group, engine, reporter, connects))
                 tasks.create_task(self._try_checking_symbols(reporter))
         except* FatalFeedError as errors:
             fatal = errors.exceptions[0]

@@ -9,7 +9,8 @@ import trustme
 import uvloop
 
 from intgarch_stream.feeds import transports
-from intgarch_stream.feeds.transports.turns import TURN_BYTES
+from intgarch_stream.feeds.transports import base
+from intgarch_stream.feeds.transports.chunked import CHUNK_BYTES
 from tests.support.loopback import Clock, Loopback, reading
 from tests.support.moments import NOON, tick
 from tests.support.processes import eventually, free_port
@@ -46,9 +47,9 @@ async def test_text_binary_and_fragmented_frames_all_count_and_bad_ones_cost_not
 @pytest.mark.parametrize("pieces", [1, 3])
 async def test_a_frame_over_the_limit_is_counted_and_the_feed_reconnects(keys, pieces):
     async with Loopback() as venue, reading(venue.config("ABC", **keys), Clock(NOON)) as feed:
-        await venue.send(json.dumps(tick(5)).ljust(transports.MAX_FRAME_BYTES))
+        await venue.send(json.dumps(tick(5)).ljust(base.MAX_FRAME_BYTES))
         await feed.took(1)
-        too_big = [" " * (transports.MAX_FRAME_BYTES // pieces + 1)] * pieces
+        too_big = [" " * (base.MAX_FRAME_BYTES // pieces + 1)] * pieces
         await asyncio.gather(venue.peers[0].send(too_big), return_exceptions=True)
         await feed.connected(reconnects=1)
         assert feed.health.last_error == "A frame was over the limit of 4 MiB."
@@ -78,8 +79,8 @@ async def test_cancelling_says_goodbye(keys):
 
 
 async def test_a_venue_that_stops_answering_pings_is_left(keys, monkeypatch):
-    monkeypatch.setattr(transports, "PING_SECONDS", 0.05)
-    monkeypatch.setattr(transports, "CLOSE_SECONDS", 0.05)
+    monkeypatch.setattr(base, "PING_SECONDS", 0.05)
+    monkeypatch.setattr(base, "CLOSE_SECONDS", 0.05)
     async with Loopback() as venue, reading(venue.config("ABC", silence=0, **keys)) as feed:
         venue.peers[0].transport.pause_reading()
         await feed.until(lambda: feed.health.reconnects)
@@ -134,6 +135,6 @@ def test_a_flood_loses_no_tick_and_lets_other_work_run(keys, certified, secure, 
                 await asyncio.sleep(0)
                 most_in_a_turn = max(most_in_a_turn, feed.engine.ticks - before)
             assert feed.bar("ABC") == (10_000, 21_999, 21_999)
-            assert most_in_a_turn * len(texts[0]) <= 3 * TURN_BYTES
+            assert most_in_a_turn * len(texts[0]) <= 3 * CHUNK_BYTES
 
     run(main())

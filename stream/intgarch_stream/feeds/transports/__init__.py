@@ -2,43 +2,12 @@
 
 import ssl
 from base64 import b64encode
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping
 from functools import cache
-from typing import Protocol
 from urllib.parse import unquote, urlsplit
 
 from intgarch_stream.errors import FeedError
-from intgarch_stream.feeds.pacing import BusyError, retry_after
-
-MAX_FRAME_BYTES = 4 * 2**20
-OPEN_SECONDS, CLOSE_SECONDS, PING_SECONDS = 10, 1, 20
-
-
-class HandshakeError(BusyError):
-    def __init__(self, status: int, retry_after_header: str | None) -> None:
-        super().__init__(f"The venue answered HTTP {status}.", retry_after(retry_after_header))
-        self.status = status
-
-
-class FrameTooBigError(FeedError):
-    def __init__(self) -> None:
-        super().__init__(f"A frame was over the limit of {MAX_FRAME_BYTES >> 20} MiB.")
-
-
-@dataclass(frozen=True)
-class Handlers:
-    receive: Callable[[bytes], None]
-    fail: Callable[[Exception], None]
-    """Takes whatever `receive` raises, and a `FeedError` when the socket closes."""
-
-
-class Socket(Protocol):
-    async def send_text(self, text: str) -> None:
-        """Does nothing once the socket has closed."""
-
-    async def shut(self) -> None:
-        """Close cleanly or, after `CLOSE_SECONDS`, abruptly."""
+from intgarch_stream.feeds.transports.base import Handlers, Socket
 
 
 async def open_socket(
@@ -64,12 +33,6 @@ async def open_socket(
         raise
     except Exception as error:  # each library, proxy and resolver has errors of its own
         raise FeedError(f"Cannot connect to {host}: {str(error) or 'no answer'}.") from error
-
-
-def closed_error(code: int | None, reason: str) -> FeedError:
-    if code is None:
-        return FeedError("The connection was lost.")
-    return FeedError(f"The venue closed the connection: {code} {reason}".strip() + ".")
 
 
 @cache

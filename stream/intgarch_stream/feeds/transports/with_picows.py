@@ -8,9 +8,8 @@ from collections.abc import Mapping
 import picows
 from picows import WSCloseCode, WSFrame, WSMsgType, WSTransport
 
-from intgarch_stream.feeds import transports
-from intgarch_stream.feeds.transports import Handlers, Socket
-from intgarch_stream.feeds.transports.turns import ReadsInTurns
+from intgarch_stream.feeds.transports import base
+from intgarch_stream.feeds.transports.chunked import ChunkedReader
 from intgarch_stream.feeds.urls import proxy_for
 
 _BRACE = ord("{")
@@ -23,20 +22,20 @@ _silent = logging.Logger(__name__, logging.CRITICAL)
 class _Listener(picows.WSListener):
     _transport: WSTransport
 
-    def __init__(self, handlers: Handlers) -> None:
+    def __init__(self, handlers: base.Handlers) -> None:
         self._receive, self._fail = handlers.receive, handlers.fail
         self._fragments = bytearray()
 
     def on_ws_connected(self, transport: WSTransport) -> None:
         self._transport = transport
         socket = transport.underlying_transport
-        ReadsInTurns(socket, socket.get_protocol())
+        ChunkedReader(socket, socket.get_protocol())
 
     def on_ws_frame(self, transport: WSTransport, frame: WSFrame) -> None:
         payload = frame.get_payload_as_bytes()
         try:
-            # Asking a frame its type costs an eighth of the service's speed. What opens with a
-            # brace is data: the library keeps pings to itself, and no close code starts so.
+            # Reading `msg_type` would cost an eighth of the service's speed. A payload that starts
+            # with a brace is data: picows answers pings itself, and no close code has that byte.
             if payload and payload[0] == _BRACE and frame.fin and not self._fragments:
                 self._receive(payload)
             else:
@@ -49,11 +48,11 @@ class _Listener(picows.WSListener):
             code = int.from_bytes(payload[:2]) if payload else None
             self._transport.send_close(WSCloseCode.OK)
             self._transport.disconnect()
-            raise transports.closed_error(code, payload[2:].decode(errors="replace"))
+            raise base.closed_error(code, payload[2:].decode(errors="replace"))
         if frame.msg_type in _DATA:
-            if len(self._fragments) + len(payload) > transports.MAX_FRAME_BYTES:
-                self._receive = lambda frame: None  # the rest of it is still to come
-                raise transports.FrameTooBigError
+            if len(self._fragments) + len(payload) > base.MAX_FRAME_BYTES:
+                self._receive = lambda frame: None  # drop the frame's remaining fragments
+                raise base.FrameTooBigError
             self._fragments += payload
             if frame.fin:
                 whole, self._fragments = self._fragments, bytearray()
@@ -62,15 +61,15 @@ class _Listener(picows.WSListener):
     def on_ws_disconnected(self, transport: WSTransport) -> None:
         ours = transport.close_handshake.sent if transport.close_handshake else None
         too_big = ours is not None and ours.code == WSCloseCode.MESSAGE_TOO_BIG
-        self._fail(transports.FrameTooBigError() if too_big else transports.closed_error(None, ""))
+        self._fail(base.FrameTooBigError() if too_big else base.closed_error(None, ""))
 
     async def send_text(self, text: str) -> None:
         self._transport.send(WSMsgType.TEXT, text.encode())
 
-    async def shut(self) -> None:
+    async def disconnect(self) -> None:
         try:
             self._transport.send_close(WSCloseCode.OK)
-            await asyncio.wait_for(self._transport.wait_disconnected(), transports.CLOSE_SECONDS)
+            await asyncio.wait_for(self._transport.wait_disconnected(), base.CLOSE_SECONDS)
         except (TimeoutError, OSError, picows.WSError):
             pass
         finally:
@@ -78,11 +77,11 @@ class _Listener(picows.WSListener):
 
 
 async def connect(
-    url: str, headers: Mapping[str, str], tls: ssl.SSLContext | None, handlers: Handlers
-) -> Socket:
+    url: str, headers: Mapping[str, str], tls: ssl.SSLContext | None, handlers: base.Handlers
+) -> base.Socket:
     listener = _Listener(handlers)
     try:
-        async with asyncio.timeout(transports.OPEN_SECONDS):
+        async with asyncio.timeout(base.OPEN_SECONDS):
             await picows.ws_connect(
                 lambda: listener,
                 url,
@@ -90,11 +89,11 @@ async def connect(
                 ssl_context=tls,
                 proxy=proxy_for(url),
                 max_redirects=0,
-                max_frame_size=transports.MAX_FRAME_BYTES,
-                websocket_handshake_timeout=transports.OPEN_SECONDS,
+                max_frame_size=base.MAX_FRAME_BYTES,
+                websocket_handshake_timeout=base.OPEN_SECONDS,
                 enable_auto_ping=True,
-                auto_ping_idle_timeout=transports.PING_SECONDS,
-                auto_ping_reply_timeout=transports.PING_SECONDS,
+                auto_ping_idle_timeout=base.PING_SECONDS,
+                auto_ping_reply_timeout=base.PING_SECONDS,
                 logger_name=_silent,
                 use_aiofastnet=False,
             )
@@ -102,5 +101,5 @@ async def connect(
         if (response := error.response) is None or response.status == 101:
             raise
         wait = response.headers.get("Retry-After")
-        raise transports.HandshakeError(int(response.status), wait) from None
+        raise base.HandshakeError(int(response.status), wait) from None
     return listener

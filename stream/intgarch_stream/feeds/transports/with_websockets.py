@@ -11,9 +11,8 @@ from websockets.asyncio import client
 from websockets.exceptions import ConnectionClosed, InvalidStatus
 from websockets.frames import CloseCode, Frame, Opcode
 
-from intgarch_stream.feeds import transports
-from intgarch_stream.feeds.transports import Handlers, Socket
-from intgarch_stream.feeds.transports.turns import ReadsInTurns
+from intgarch_stream.feeds.transports import base
+from intgarch_stream.feeds.transports.chunked import ChunkedReader
 from intgarch_stream.feeds.urls import proxy_for
 
 _TEXT = Opcode.TEXT
@@ -26,14 +25,14 @@ _silent = logging.Logger(__name__, logging.CRITICAL)
 class _Connection(client.ClientConnection):
     """Hands frames over as they are parsed, which saves the queue and the task behind `recv`."""
 
-    def __init__(self, handlers: Handlers, *arguments: Any, **options: Any) -> None:
+    def __init__(self, handlers: base.Handlers, *arguments: Any, **options: Any) -> None:
         super().__init__(*arguments, **options)
         self._receive, self._fail = handlers.receive, handlers.fail
         self._fragments = bytearray()
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         super().connection_made(transport)
-        ReadsInTurns(self.transport, self)
+        ChunkedReader(self.transport, self)
 
     def process_event(self, event: Any) -> None:
         try:
@@ -55,18 +54,18 @@ class _Connection(client.ClientConnection):
 
     def send_data(self) -> None:
         super().send_data()
-        # A server that has said goodbye may be slow to hang up.
+        # Report the close at once, since a server may be slow to end the TCP connection.
         if self.protocol.close_sent is not None:
             self.loop.call_soon(self._report_close)
 
     def _report_close(self) -> None:
         theirs, ours = self.protocol.close_rcvd, self.protocol.close_sent
         if theirs is not None and self.protocol.close_rcvd_then_sent:
-            self._fail(transports.closed_error(theirs.code, theirs.reason))
+            self._fail(base.closed_error(theirs.code, theirs.reason))
         elif ours is not None and ours.code == CloseCode.MESSAGE_TOO_BIG:
-            self._fail(transports.FrameTooBigError())
+            self._fail(base.FrameTooBigError())
         else:
-            self._fail(transports.closed_error(None, ""))
+            self._fail(base.closed_error(None, ""))
 
     async def send_text(self, text: str) -> None:
         try:
@@ -74,9 +73,9 @@ class _Connection(client.ClientConnection):
         except ConnectionClosed:
             self._report_close()
 
-    async def shut(self) -> None:
+    async def disconnect(self) -> None:
         try:
-            await asyncio.wait_for(self.close(), transports.CLOSE_SECONDS)
+            await asyncio.wait_for(self.close(), base.CLOSE_SECONDS)
         except TimeoutError:
             pass
         finally:
@@ -89,8 +88,8 @@ class _ConnectWithoutRedirects(client.connect):
 
 
 async def connect(
-    url: str, headers: Mapping[str, str], tls: ssl.SSLContext | None, handlers: Handlers
-) -> Socket:
+    url: str, headers: Mapping[str, str], tls: ssl.SSLContext | None, handlers: base.Handlers
+) -> base.Socket:
     try:
         connection = await _ConnectWithoutRedirects(
             url,
@@ -98,16 +97,16 @@ async def connect(
             ssl=tls,
             proxy=proxy_for(url),
             compression=None,
-            max_size=transports.MAX_FRAME_BYTES,
-            open_timeout=transports.OPEN_SECONDS,
-            ping_interval=transports.PING_SECONDS,
-            ping_timeout=transports.PING_SECONDS,
-            close_timeout=transports.CLOSE_SECONDS,
+            max_size=base.MAX_FRAME_BYTES,
+            open_timeout=base.OPEN_SECONDS,
+            ping_interval=base.PING_SECONDS,
+            ping_timeout=base.PING_SECONDS,
+            close_timeout=base.CLOSE_SECONDS,
             logger=_silent,
             create_connection=cast(type[_Connection], partial(_Connection, handlers)),
         )
     except InvalidStatus as error:
         waits = error.response.headers.get_all("Retry-After")
         status = error.response.status_code
-        raise transports.HandshakeError(status, waits[0] if waits else None) from None
+        raise base.HandshakeError(status, waits[0] if waits else None) from None
     return cast(_Connection, connection)

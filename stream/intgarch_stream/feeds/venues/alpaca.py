@@ -97,7 +97,7 @@ class AlpacaAdapter(StockAdapter):
         sale = sale_from_letters("".join(message.corrected_codes or ()), message.tape)
         if sale is Sale.INELIGIBLE or message.corrected_price != message.original_price:
             self.engine.cancel(message.symbol, message.original_price)
-        day = self.engine.days.open
+        day = self.engine.open_day
         # The trade is older than its correction's stamp, and must not pass for the latest.
         if sale is not Sale.CLOSING and day is not None and day.start <= time < day.end:
             time = day.start
@@ -121,7 +121,7 @@ class AlpacaAdapter(StockAdapter):
 
     def _mark_partial(self) -> None:
         """IEX sees a few trades in a hundred, so each day's range is a lower bound."""
-        day = self.engine.days.open
+        day = self.engine.open_day
         if day is not None and day.day != self._marked:
             self._marked = day.day
             self.engine.missed(self.symbols, day.start, day.start)

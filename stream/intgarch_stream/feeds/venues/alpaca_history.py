@@ -50,7 +50,7 @@ _SYMBOLS_IN_A_CHECK = 200
 
 
 class AlpacaHistory(StockHistory):
-    """Always the consolidated tape, which a free key may read but for its last 15 minutes."""
+    """Always the consolidated tape, of which a free key may read all but the last 15 minutes."""
 
     def __init__(self, rest: RestClient, clock: Callable[[], int], real_time: bool) -> None:
         super().__init__(rest, clock)
@@ -66,7 +66,7 @@ class AlpacaHistory(StockHistory):
         return (await self._daily([symbol], start=str(day))).get(symbol, [])
 
     async def unknown(self, symbols: list[str]) -> list[str]:
-        """Those with no bar for a month. One ill-formed name fails a request, so halve it."""
+        """The symbols with no bar for a month. A bad name fails a whole request, so bisect."""
         now = self.clock()
         if len(symbols) <= _SYMBOLS_IN_A_CHECK:
             try:

@@ -15,7 +15,7 @@ from intgarch_stream.engine import Engine
 from intgarch_stream.feeds.adapter import Adapter, Link
 from intgarch_stream.feeds.decoding import to_text
 from intgarch_stream.feeds.ticks import TickDecoder, check_fields
-from intgarch_stream.feeds.websocket import KEY_REMEDY, REGION_REMEDY, WebSocketVenue
+from intgarch_stream.feeds.websocket import KEY_REMEDY, WebSocketVenue
 from intgarch_stream.redaction import keep_secret, redact
 
 log = logging.getLogger(__name__)
@@ -42,10 +42,10 @@ class GenericAdapter(TickDecoder, Adapter):
         self.link.warn(f"The venue reported an error: {_shown(frame)}")
 
     def on_other(self, frame: bytes, is_json: bool) -> None:
-        """Where the config has the feed talk to us, its answers and heartbeats are no fault."""
+        """Answers and heartbeats are expected if the config subscribes, pings or nests ticks."""
         config = self._config
-        talks = config.subscribe or config.keepalive or config.fields.ticks
-        if not (talks if is_json else config.keepalive and frame.strip().lower() == b"pong"):
+        expected = config.subscribe or config.keepalive or config.fields.ticks
+        if not (expected if is_json else config.keepalive and frame.strip().lower() == b"pong"):
             super().on_other(frame, is_json)
         elif is_json and not self._shown_other:
             # Shown once, since with wrong `fields` every frame ends up here.
@@ -87,9 +87,9 @@ class Generic(WebSocketVenue):
         "skip_conditions",
     }
     fatal_statuses: ClassVar[Mapping[int, str]] = {
+        **WebSocketVenue.fatal_statuses,
         401: KEY_REMEDY,
         403: KEY_REMEDY,
-        451: REGION_REMEDY,
     }
     silence_seconds = 300
 

@@ -96,7 +96,7 @@ def _check_with_librdkafka(settings: dict[str, str]) -> None:
             "venue: kafka needs the package confluent-kafka. Run pip install 'intgarch[kafka]'."
         ) from None
     try:
-        # Settings are checked in order, so a bad last one stops it short of making a client.
+        # librdkafka checks settings in order, so a bad last one keeps it from connecting.
         Consumer({**settings, "group.id": "unused", _NO_SUCH_SETTING: ""})
     except (KafkaException, TypeError, ValueError) as error:
         said = error.args[0].str() if isinstance(error, KafkaException) else str(error)

@@ -82,7 +82,7 @@ class KrakenAdapter(Adapter):
             self.engine.skips.add("malformed", frame)
 
     def _receive_answer(self, message: _Frame) -> None:
-        """Each symbol is answered by itself."""
+        """Kraken answers the subscription once for each symbol."""
         symbol = message.symbol or (message.result.symbol if message.result else "")
         error = message.error.lower()
         if not error or "already subscribed" in error:
@@ -125,12 +125,12 @@ class KrakenCandles(CandleHistory):
             "since": max((start - width) // SECOND, 0),
         }
         answer = await self.rest.get("/0/public/OHLC", query, _Answer, _check_answer)
-        # The result is under a third spelling of the pair, beside the number `last`.
+        # The rows' key is yet another spelling of the pair, so take the only list.
         rows = next((each for each in (answer.result or {}).values() if isinstance(each, list)), [])
         candles = sorted(Candle.read(r.start, r.low, r.high, r.close, r.volume) for r in rows)
         if not candles:
             return Page([])
-        return Page(candles, whole_from=candles[0].start, open_from=candles[-1].start)
+        return Page(candles, complete_from=candles[0].start, open_from=candles[-1].start)
 
 
 def _check_answer(answer: _Answer) -> None:

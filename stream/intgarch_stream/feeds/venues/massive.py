@@ -30,7 +30,7 @@ from intgarch_stream.feeds.venues.stock_history import (
 from intgarch_stream.feeds.venues.stocks import StockAdapter, StockVenue
 
 EVICTED_SECONDS = 30
-"""The pause before taking the connection back, from a program that may do the same."""
+"""The wait after another program took the connection, so that the two do not fight over it."""
 
 _PLAN_REMEDY = (
     "Check `key`, and that its plan streams trades. A delayed plan needs "
@@ -44,7 +44,7 @@ class _Event(Struct, gc=False):
     price: float = field(name="p", default=math.nan)
     milliseconds: int = field(name="t", default=0)
     codes: tuple[int, ...] | None = field(name="c", default=None)
-    # It repeats and goes backwards, so it only orders the trades of one millisecond.
+    # This number repeats and goes backwards, so it only orders the trades of one millisecond.
     sequence: TradeId | None = field(name="q", default=None)
     status: str = ""
     message: str = ""

@@ -26,7 +26,7 @@ T = TypeVar("T")
 
 MAX_PAGES = 200
 SETTLED_AFTER = 20 * MINUTE
-"""After the bell: the auction's five minutes, and the fifteen by which cheaper plans lag."""
+"""The wait after the bell: five minutes for the auction, and fifteen for a delayed plan."""
 
 _NEW_YORK = ZoneInfo("America/New_York")
 # How far a real low or high may lie beyond both the open and the close. Squeezes go further up.
@@ -94,7 +94,7 @@ class StockHistory(History):
 def splits_between(
     found: Iterable[tuple[date, float, float]], first: date, last: date
 ) -> list[Split]:
-    """From each split's day, old shares and new shares. One listed twice counts once."""
+    """Each of `found` is a day, old shares and new shares. A split listed twice counts once."""
     splits = set()
     for day, old, new in found:
         if first <= day <= last and old != new:

@@ -23,10 +23,10 @@ class StockAdapter(Adapter):
             self.engine.skips.add("condition")
         elif sale is Sale.CLOSING:
             self.engine.closing_print(symbol, price, time)
-        elif (day := self.engine.days.open) is None or not self._is_just_after(day, time):
+        elif (day := self.engine.open_day) is None or not self._is_just_after(day, time):
             self.engine.tick(symbol, price, time, sequence)
         else:
-            # It has no extended-hours code, so it was done before the bell and reported after.
+            # A trade with no extended-hours code was made before the bell, and reported late.
             self.engine.tick(symbol, price, day.start if sale is Sale.LATE else day.end - 1)
 
     def _is_just_after(self, day: TradingDay, time: int) -> bool:
@@ -41,7 +41,7 @@ class StockVenue(WebSocketVenue):
     calendar = "XNYS"
     guard = True
     grace_seconds = 300
-    # Once settled; after late reports end at 20:00; before the next open; and after a weekend.
+    # Check once the bar settles, after late reports end, before the open, and after a weekend.
     recheck_seconds = (21 * 60, 5 * 3600, 16 * 3600, 64 * 3600)
     silence_seconds = 180  # neither venue sends heartbeats
     first_retry_seconds = 1

@@ -9,7 +9,7 @@ from collections.abc import Callable, Container
 from intgarch.units import DAY
 from intgarch_stream.engine.days import LATE_DAYS, MAX_OWED
 from intgarch_stream.feeds.ticks import TickDecoder
-from intgarch_stream.feeds.transports import MAX_FRAME_BYTES
+from intgarch_stream.feeds.transports.base import MAX_FRAME_BYTES
 from intgarch_stream.feeds.venues.kafka import Kafka
 from intgarch_stream.service.checkpointer import Checkpointer
 from intgarch_stream.service.kafka.cursor import Batch, Cursor

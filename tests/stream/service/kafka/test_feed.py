@@ -3,7 +3,7 @@
 import logging
 import signal
 
-from intgarch_stream.feeds.transports import MAX_FRAME_BYTES
+from intgarch_stream.feeds.transports.base import MAX_FRAME_BYTES
 from intgarch_stream.service.kafka import cursor
 from intgarch_stream.store.lease import Lease
 from tests.support.kafka_broker import ForgetfulBroker

@@ -1,20 +1,20 @@
-"""Reading a socket in turns, so that a flood of frames cannot starve the event loop's timers."""
+"""Reading a socket in chunks, so that a flood of frames cannot starve the event loop's timers."""
 
 import asyncio
 from typing import Any
 
-TURN_BYTES = 16 * 1024
-"""A few milliseconds of frames. Left alone, a loop may read megabytes before it looks up."""
+CHUNK_BYTES = 16 * 1024
+"""A few milliseconds of work. With no limit, a loop may read megabytes before it runs a timer."""
 
 
-class ReadsInTurns(asyncio.BufferedProtocol):
+class ChunkedReader(asyncio.BufferedProtocol):
     """Stands between a transport and its protocol. What is not yet read waits in the kernel."""
 
     def __init__(self, transport: asyncio.Transport, protocol: Any) -> None:
         self._transport = transport
         self._protocol = protocol
-        self._buffer = None if hasattr(protocol, "get_buffer") else bytearray(TURN_BYTES)
-        self._left = TURN_BYTES
+        self._buffer = None if hasattr(protocol, "get_buffer") else bytearray(CHUNK_BYTES)
+        self._left = CHUNK_BYTES
         transport.set_protocol(self)
 
     def get_buffer(self, sizehint: int) -> memoryview:
@@ -27,7 +27,7 @@ class ReadsInTurns(asyncio.BufferedProtocol):
             self._protocol.data_received(self._buffer[:nbytes])
         self._left -= nbytes
         if self._left <= 0:
-            self._left = TURN_BYTES
+            self._left = CHUNK_BYTES
             if not self._transport.is_closing():
                 self._transport.pause_reading()
                 asyncio.get_running_loop().call_soon(self._resume)
