@@ -7,6 +7,7 @@ from intgarch.market.calendars import get_calendar
 from intgarch_stream.config.schema import RefitConfig
 from intgarch_stream.engine import Closing, RunningBar
 from intgarch_stream.ledger import edits
+from intgarch_stream.ledger.transaction import DayEdit
 from intgarch_stream.refit.refitter import Refitter
 from intgarch_stream.store.records import read_bars
 from intgarch_stream.store.writer import Writer
@@ -16,14 +17,16 @@ ALWAYS = get_calendar("24/7")
 
 
 def closing_edit(day, low=None, high=None, close=None, *, at=1000, **flags):
-    tally = None if low is None else RunningBar(day, low, high, close or high, at, 0)
-    return partial(edits.close_day, calendar=ALWAYS, closing=Closing(day, tally, **flags))
+    bar = None if low is None else RunningBar(day, low, high, close or high, at, 0)
+    close_day = partial(edits.close_day, calendar=ALWAYS, closing=Closing(day, bar, **flags))
+    return DayEdit(close_day, ALWAYS, day)
 
 
 class Book:
-    def __init__(self, store, **refit):
+    def __init__(self, store, on_record=lambda symbol, record: None, **refit):
         self.store = store
-        self.writer = Writer(store)
+        self.histories_lost = []
+        self.writer = Writer(store, on_record=on_record, on_history_lost=self.histories_lost.append)
         self.refitter = Refitter(self.writer, RefitConfig(**refit))
 
     async def apply(self, edit):

@@ -1,1 +1,1 @@
-"""The subscriber client. The history streams are the truth; the channels say when to look."""
+"""The subscriber client. It reads the history streams when the channels announce news."""

@@ -25,14 +25,14 @@ class _LoopThread:
         self._loop = asyncio.new_event_loop()
         self._stopping = asyncio.Event()
         self._stopped = False
-        self._turn = threading.RLock()
+        self._lock = threading.RLock()
         self._thread = threading.Thread(
             target=self._serve, args=[client], name="intgarch client", daemon=True
         )
         self._thread.start()
 
     def run(self, work: Coroutine[Any, Any, T]) -> T:
-        with self._turn:
+        with self._lock:
             if self._stopped:
                 work.close()
                 raise _ClosedError
@@ -45,7 +45,7 @@ class _LoopThread:
             future.cancel()
 
     def stop(self) -> None:
-        with self._turn:
+        with self._lock:
             if not self._stopped:
                 self._stopped = True
                 self._loop.call_soon_threadsafe(self._stopping.set)

@@ -24,8 +24,8 @@ class Histories:
         self._key = store.keys.history
         self._complaints: dict[str, str] = {}
 
-    async def skip_to_end(self, symbols: Sequence[str], but_one: bool) -> None:
-        count = 2 if but_one else 1
+    async def skip_to_end(self, symbols: Sequence[str], keep_latest: bool) -> None:
+        count = 2 if keep_latest else 1
         for symbol, entries in (await self._newest(symbols, count)).items():
             self.position[symbol] = entries[-1][0].decode() if len(entries) == count else START
 

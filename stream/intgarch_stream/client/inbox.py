@@ -8,7 +8,7 @@ from contextlib import aclosing
 
 from intgarch_stream.client.histories import Histories
 from intgarch_stream.client.positions import MissedError, Step
-from intgarch_stream.client.reader import Reader
+from intgarch_stream.client.watcher import HistoryWatcher
 from intgarch_stream.message import Forecast
 from intgarch_stream.store.store import Store
 
@@ -41,7 +41,7 @@ class Inbox:
         await self._until(self._started, None)
 
     def take(self) -> Forecast | None:
-        """The next forecast, if one has been read. Another thread than the loop's may call it."""
+        """The next forecast, if one has been read. It is safe to call from another thread."""
         while self._steps and not self.closed:
             symbol, position, found = self._steps.popleft()
             self.position[symbol] = position
@@ -83,12 +83,12 @@ class Inbox:
         self, store: Store, symbols: Sequence[str] | None, from_now: bool, latest: bool
     ) -> None:
         histories = Histories(store, dict(self.position))
-        reader = Reader(store, symbols, histories)
+        watcher = HistoryWatcher(store, symbols, histories)
         try:
-            await reader.start(from_now, latest)
+            await watcher.start(from_now, latest)
             self.position = dict(histories.position)
             self._started.set()
-            async with aclosing(reader.batches()) as batches:
+            async with aclosing(watcher.batches()) as batches:
                 async for batch in batches:
                     self._steps.extend(batch)
                     self._drained.clear()

@@ -58,9 +58,9 @@ def checked_position(position: Mapping[str, str]) -> dict[str, str]:
 
 
 def steps_after(symbol: str, position: str, entries: Sequence[Entry], trimmed: bool) -> list[Step]:
-    """`entries` start at `position` itself, if it is still there, which shows that none is lost.
+    """Turn entries into steps. If the first is the one at `position`, none has been lost.
 
-    `START` has no entry, so there `trimmed` says whether the stream has dropped any.
+    No entry has the id `START`, so from there `trimmed` says whether any were dropped.
     """
     steps = []
     unbroken = position == START and not trimmed

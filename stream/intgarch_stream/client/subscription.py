@@ -1,4 +1,4 @@
-"""The channels, heard only as hints of which symbols have news."""
+"""The subscription to the channels, which only tells which symbols have news."""
 
 import contextlib
 import time
@@ -11,7 +11,7 @@ _MOST_AT_ONCE = 1000
 
 
 class Subscription:
-    """A channel that speaks once a day looks the same as a dead connection, so it is pinged."""
+    """It pings Redis, since a channel with one message a day looks like a dead connection."""
 
     def __init__(self, store: Store, pubsub: Any) -> None:
         self._store = store

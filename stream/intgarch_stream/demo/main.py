@@ -5,6 +5,7 @@ import logging
 import shutil
 import socket
 import sys
+from collections.abc import Callable
 from contextlib import AsyncExitStack
 from datetime import UTC, date, datetime, timedelta
 from functools import partial
@@ -14,7 +15,6 @@ from tempfile import TemporaryDirectory
 from websockets.asyncio.server import serve
 
 from intgarch.files import write_bars
-from intgarch_stream.cli.forecast_table import forecast_line
 from intgarch_stream.client.asynchronous import AsyncClient
 from intgarch_stream.config.schema import (
     Config,
@@ -24,6 +24,7 @@ from intgarch_stream.config.schema import (
     RedisConfig,
 )
 from intgarch_stream.demo.market import Market, send_trades
+from intgarch_stream.message import Forecast
 from intgarch_stream.service.service import Service
 from intgarch_stream.store.embedded import PortTakenError
 from intgarch_stream.store.store import Store, open_store
@@ -38,7 +39,7 @@ _SECONDS_PER_DAY = 1.5
 _DAYS_AGO = 600
 
 
-async def run_demo(days: int | None) -> None:
+async def run_demo(days: int | None, show: Callable[[Forecast], None]) -> None:
     market = Market(datetime.now(UTC).date() - timedelta(days=_HISTORY_DAYS + _DAYS_AGO))
     symbols = tuple(asset.symbol for asset in market.assets)
     async with AsyncExitStack() as stack:
@@ -66,7 +67,14 @@ async def run_demo(days: int | None) -> None:
         _introduce(store, symbols[0], dashboard)
         async with asyncio.TaskGroup() as tasks:
             running = tasks.create_task(service.run())
-            await _print_forecasts(store, symbols, last_day)
+            waiting = set(symbols)
+            async with AsyncClient(store.url) as client:
+                async for forecast in await client.follow(symbols, position={}):
+                    show(forecast)
+                    if forecast.day >= last_day:
+                        waiting.discard(forecast.symbol)
+                    if not waiting:
+                        break
             running.cancel()
 
 
@@ -103,14 +111,3 @@ def _command() -> str:
     if shutil.which("intgarch") or script.name != "intgarch":
         return "intgarch"
     return str(script.relative_to(Path.cwd()) if script.is_relative_to(Path.cwd()) else script)
-
-
-async def _print_forecasts(store: Store, symbols: tuple[str, ...], last_day: date) -> None:
-    waiting = set(symbols)
-    async with AsyncClient(store.url) as client:
-        async for forecast in await client.follow(symbols, position={}):
-            print(forecast_line(forecast), flush=True)
-            if forecast.day >= last_day:
-                waiting.discard(forecast.symbol)
-            if not waiting:
-                return

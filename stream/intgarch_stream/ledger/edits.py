@@ -7,10 +7,10 @@ import numpy as np
 
 from intgarch.market.bars import Bar, Bars
 from intgarch.market.calendars import Calendar
-from intgarch_stream.engine import Closing
+from intgarch_stream.engine import Closing, RunningBar
 from intgarch_stream.ledger import rows as stored
 from intgarch_stream.ledger.record import Record
-from intgarch_stream.ledger.rows import Rows, Source
+from intgarch_stream.ledger.rows import Source
 from intgarch_stream.ledger.splits import adjust_bar, adjust_rows, record_split
 from intgarch_stream.ledger.transaction import Transaction
 
@@ -18,21 +18,22 @@ from intgarch_stream.ledger.transaction import Transaction
 def close_day(transaction: Transaction, calendar: Calendar, closing: Closing) -> None:
     """Take a day from the engine. Safe to repeat, and in constant time for a new day."""
     transaction.use_calendar(calendar)
-    tally, day = closing.tally, closing.day
+    ticks, day = closing.bar, closing.day
     row = transaction.row_of(day)
-    if tally is not None:
-        traded = Bar(day, tally.low, tally.high, tally.close, closing.partial or closing.fragment)
+    if ticks is not None:
+        traded = Bar(day, ticks.low, ticks.high, ticks.close, closing.partial or closing.fragment)
         bar = adjust_bar(traded, transaction.record.splits)
         if row is None:
-            transaction.add(bar, tally.time)
+            transaction.add(bar, ticks.time)
         elif row["source"] == Source.TICKS:
-            # Ticks only widen a bar and move its close later, so their order cannot matter.
-            _widen(row, bar)
-            tied = tally.time == row["close_time"] and not closing.fragment
-            if tally.time > row["close_time"] or tied:
-                row["close"], row["close_time"] = bar.close, tally.time
+            # On equal stamps the engine's close wins, unless it saw only late ticks.
+            _, low, high, close, close_time, *_ = row.item()
+            merged = RunningBar(day, low, high, close, close_time, 1 if closing.fragment else -1)
+            merged.merge(RunningBar(day, bar.low, bar.high, bar.close or 0, ticks.time, 0))
+            row["low"], row["high"] = merged.low, merged.high
+            row["close"], row["close_time"] = merged.close, merged.time
     if row is not None and row["source"] == Source.TICKS:
-        if closing.partial or (tally is not None and not closing.fragment):
+        if closing.partial or (ticks is not None and not closing.fragment):
             row["partial"] = closing.partial
         transaction.put(row)
     if not closing.fragment:
@@ -40,7 +41,7 @@ def close_day(transaction: Transaction, calendar: Calendar, closing: Closing) ->
 
 
 def replay_day(transaction: Transaction, calendar: Calendar, bar: Bar) -> None:
-    """Take a day made from a file's ticks, which may be fewer than the stored bar was made of."""
+    """Take a day made from a file's ticks. The stored bar may have seen more ticks than these."""
     transaction.use_calendar(calendar)
     bar, row = adjust_bar(bar, transaction.record.splits), transaction.row_of(bar.day)
     close_time = 0 if bar.partial else calendar.day_from(bar.day).end
@@ -52,13 +53,9 @@ def replay_day(transaction: Transaction, calendar: Calendar, bar: Bar) -> None:
         if adds_to_it or (covers_it and row["partial"]):
             row["close"], row["close_time"] = bar.close, close_time
             row["partial"] = row["partial"] and not covers_it
-        _widen(row, bar)
+        row["low"], row["high"] = min(row["low"], bar.low), max(row["high"], bar.high)
         transaction.put(row)
     transaction.end_day(bar.day)
-
-
-def _widen(row: Rows, bar: Bar) -> None:
-    row["low"], row["high"] = min(row["low"], bar.low), max(row["high"], bar.high)
 
 
 def load_file(transaction: Transaction, bars: Bars, *, overrule: bool) -> None:
@@ -87,7 +84,7 @@ def take_candles(
         record_split(transaction, day, ratio)
     rows = stored.from_candles([adjust_bar(bar, transaction.record.splits) for bar in candles])
     transaction.rewrite(stored.overlay(transaction.rows, rows))
-    transaction.note(checked=checked)
+    transaction.update(checked=checked)
 
 
 def restore(transaction: Transaction, remembered: Record, recent_rows: bytes) -> None:
@@ -99,10 +96,10 @@ def restore(transaction: Transaction, remembered: Record, recent_rows: bytes) ->
     transaction.set_rows(rows.tobytes())
     if transaction.record.checksum == remembered.checksum:
         return
-    transaction.note(checked=None)
+    transaction.update(checked=None)
     if found.published and (not remembered.published or position(found) > position(remembered)):
-        transaction.note(published=found.published)
-    # With nothing left in Redis, the remembered state knows more than the few bars do.
+        transaction.update(published=found.published)
+    # If Redis has nothing, keep the remembered state: it was made from all the bars.
     if not transaction.is_new:
         transaction.recompute()
 

@@ -1,4 +1,4 @@
-"""A symbol's record: all that is stored of it but its bars, in constant space."""
+"""A symbol's record: everything stored about it except its bars. Its size is constant."""
 
 import math
 from datetime import date
@@ -11,9 +11,8 @@ from intgarch.forecasting.forecaster import Calibration, State, outlook
 from intgarch.forecasting.scorecard import Scorecard, summarize
 from intgarch.market.calendars import get_calendar
 from intgarch_stream.errors import RecordError
+from intgarch_stream.ledger.formats import FORMAT, decode, format_of
 from intgarch_stream.message import Forecast, Interval, Prices, Reason, Status
-
-FORMAT = 1
 
 
 class Publication(Struct, frozen=True, gc=False):
@@ -45,29 +44,14 @@ class Record(Struct, frozen=True, kw_only=True, gc=False):
     """The scorecard without the last bar, if that bar was scored, in case it is corrected."""
 
 
-class _Versioned(Struct):
-    format: int
-
-
-_RECORD = msgspec.json.Decoder(Record)
-
-
-def decode_record(symbol: str, stored: bytes) -> Record:
+def decode_record(symbol: str, stored: bytes, *, check_calendar: bool = True) -> Record:
     try:
-        check_format(symbol, msgspec.json.decode(stored, type=_Versioned).format)
-        record = _RECORD.decode(stored)
-        get_calendar(record.calendar)
+        record = decode(symbol, "record", stored, Record, format_of(symbol, stored))
+        if check_calendar:
+            get_calendar(record.calendar)
     except (msgspec.DecodeError, UnicodeError, InputError) as error:
         raise corrupt(symbol, f"its record does not parse: {error}") from None
     return record
-
-
-def check_format(name: str, stored_format: int) -> None:
-    if stored_format > FORMAT:
-        raise RecordError(
-            f"{name} is stored in format {stored_format}, and this release knows only format "
-            f"{FORMAT}. Upgrade intgarch."
-        )
 
 
 def corrupt(symbol: str, cause: str) -> RecordError:

@@ -1,7 +1,6 @@
 """Stored bars: rows of fixed width, so that a close appends one and a refit reads all at once."""
 
 import math
-import struct
 from collections.abc import Sequence
 from enum import IntEnum
 from typing import Any
@@ -12,23 +11,11 @@ from numpy.typing import NDArray
 from intgarch.market.bars import Bar, Bars
 from intgarch.market.calendars import Calendar
 from intgarch.units import day_number
+from intgarch_stream.ledger.formats import ROW
 
 Rows = NDArray[Any]
 
-ROW = np.dtype(
-    [
-        ("day", "<i4"),
-        ("low", "<f8"),
-        ("high", "<f8"),
-        ("close", "<f8"),
-        ("close_time", "<i8"),
-        ("source", "u1"),
-        ("partial", "?"),
-    ]
-)
 PRICES = ("low", "high", "close")
-
-_PACKED_ROW = struct.Struct("<idddqB?")
 
 
 class Source(IntEnum):
@@ -41,9 +28,8 @@ class Source(IntEnum):
 
 def pack(bar: Bar, source: Source, close_time: int = 0) -> bytes:
     close = math.nan if bar.close is None else bar.close
-    return _PACKED_ROW.pack(
-        day_number(bar.day), bar.low, bar.high, close, close_time, source, bar.partial
-    )
+    row = day_number(bar.day), bar.low, bar.high, close, close_time, source, bar.partial
+    return np.array(row, ROW).tobytes()
 
 
 def unpack(packed: bytes) -> Rows:
@@ -60,7 +46,7 @@ def from_bars(bars: Bars, source: Source) -> Rows:
     rows["day"] = bars.day.astype(np.int32)
     rows["low"], rows["high"], rows["close"] = bars.low, bars.high, bars.close
     rows["partial"] = bars.partial
-    # A partial bar outranks nothing: ticks may still widen it.
+    # A partial bar counts as made of ticks, so that more ticks can still widen it.
     rows["source"] = np.where(bars.partial, Source.TICKS, source)
     return rows
 

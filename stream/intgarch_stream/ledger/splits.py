@@ -18,16 +18,16 @@ def record_split(transaction: Transaction, day: date, ratio: float) -> None:
         return
     rows = transaction.rows
     first_after = int(rows["day"].searchsorted(day_number(day)))
-    # A history downloaded after the split is adjusted already, and must not be so twice.
+    # A history downloaded after the split is adjusted already, and must not be adjusted twice.
     if first_after == len(rows) or (
         first_after and _explains(still_to_apply, rows[first_after - 1], rows[first_after])
     ):
         transaction.rewrite(_rescaled(rows, day, still_to_apply))
-    transaction.note(splits={d: r for d, r in sorted({**splits, day: ratio}.items()) if r != 1})
+    transaction.update(splits={d: r for d, r in sorted({**splits, day: ratio}.items()) if r != 1})
 
 
 def declare_split(transaction: Transaction, day: date, ratio: float) -> None:
-    """A split that a person typed, whose day or ratio may be a slip: the bars must show it."""
+    """Record a split that a person typed. It may be mistyped, so the bars must show its jump."""
     is_news = ratio != transaction.record.splits.get(day, 1.0)
     record_split(transaction, day, ratio)
     if is_news and ratio != 1 and not transaction.forecast_moved:
@@ -47,7 +47,7 @@ def adjust_bar(bar: Bar, splits: dict[date, float]) -> Bar:
 
 
 def adjust_rows(rows: Rows, splits: dict[date, float], stored: Rows) -> Rows:
-    """Rows in today's shares, as `stored` are. Only prices can tell which splits they reflect."""
+    """Put `rows` in today's shares, as `stored` are. Prices tell which splits still apply."""
     for day, ratio in reversed(splits.items()):
         first_after = int(rows["day"].searchsorted(day_number(day)))
         if first_after == 0 or (first_after == len(rows) and not len(stored)):

@@ -1,4 +1,4 @@
-"""A change to one symbol in the making, which keeps its bars, state and message in step."""
+"""A pending change to one symbol, which keeps its bars, state and message consistent."""
 
 import zlib
 from collections.abc import Callable
@@ -13,13 +13,10 @@ from intgarch.market.bars import Bar, Bars
 from intgarch.market.calendars import Calendar, get_calendar
 from intgarch.units import day_number
 from intgarch_stream.ledger import rows as stored
+from intgarch_stream.ledger.formats import ROW
 from intgarch_stream.ledger.record import Publication, Record, forecast_of
-from intgarch_stream.ledger.rows import ROW, Rows, Source
+from intgarch_stream.ledger.rows import Rows, Source
 from intgarch_stream.message import Forecast, Reason
-
-
-class RowsNeeded(Exception):
-    """Raised by an edit that looks at old bars, to be run again once they have been read."""
 
 
 class Change(NamedTuple):
@@ -52,15 +49,14 @@ class Transaction:
 
     @property
     def rows(self) -> Rows:
-        if self._packed is None:
-            raise RowsNeeded
+        assert self._packed is not None, "a DayEdit of a new day may not look at stored bars"
         return stored.unpack(self._packed + self._appended)
 
     @property
     def bars(self) -> Bars:
         return stored.to_bars(self.rows, self.symbol, self.calendar)
 
-    def note(self, **fields: Any) -> None:
+    def update(self, **fields: Any) -> None:
         """Set fields of the record that the forecast does not depend on."""
         self.record = replace(self.record, **fields)
 
@@ -87,7 +83,7 @@ class Transaction:
             return
         span = self.calendar.span(record.state.bar.day, bar.day) if record.state else 1
         self._score(record.state, bar, span)
-        self.note(
+        self.update(
             bars=record.bars + 1,
             checksum=zlib.crc32(row, record.checksum),
             state=forecaster.step(record.state, record.fit, bar, span),
@@ -107,21 +103,21 @@ class Transaction:
 
     def set_rows(self, packed: bytes) -> None:
         self._packed, self._appended, self._rewritten = packed, b"", True
-        self.note(bars=len(packed) // ROW.itemsize, checksum=zlib.crc32(packed))
+        self.update(bars=len(packed) // ROW.itemsize, checksum=zlib.crc32(packed))
 
     def use_calendar(self, calendar: Calendar) -> None:
         if calendar.name != self.record.calendar:
-            self.note(calendar=calendar.name)
+            self.update(calendar=calendar.name)
             self.recompute()
 
     def use_fit(self, fit: forecaster.Calibration, fitted_version: int) -> None:
         if fitted_version >= self.record.fit_version:
-            self.note(fit=fit, fit_version=fitted_version)
+            self.update(fit=fit, fit_version=fitted_version)
             self.recompute()
 
     def recompute(self) -> None:
         if self.record.bars:
-            self.note(state=forecaster.run(self.bars, self.record.fit))
+            self.update(state=forecaster.run(self.bars, self.record.fit))
             self.forecast_moved = True
 
     def end_day(self, day: date) -> None:
@@ -154,12 +150,12 @@ class Transaction:
     def _score(self, state: forecaster.State | None, bar: Bar, span: int) -> None:
         card = self.record.scorecard
         if state is not None and state.count >= 2 and self.record.published is not None:
-            self.note(
+            self.update(
                 scorecard=score(card, state, self.record.fit, bar, span), scorecard_before=card
             )
 
     def _rescore(self, before: Rows) -> None:
-        """Score a corrected last bar again, and the first bar after it: both had live forecasts."""
+        """Score a corrected last bar again, and the first new bar: both had published forecasts."""
         if self.record.published is None or not len(before):
             return
         rows, bars = self.rows, self.bars
@@ -167,14 +163,29 @@ class Transaction:
         scored = [last + 1]
         card_before = self.record.scorecard_before
         if card_before is not None and not stored.same_bars(before[-2:], rows[last - 1 : last + 1]):
-            self.note(scorecard=card_before)
+            self.update(scorecard=card_before)
             scored.insert(0, last)
         for at in scored:
             if 2 <= at < len(bars):
                 state = forecaster.run(bars[:at], self.record.fit)
                 self._score(state, bars.bar(at), int(bars.spans[at - 1]))
         if len(bars) > last + 2:
-            self.note(scorecard_before=None)
+            self.update(scorecard_before=None)
 
 
 Edit = Callable[[Transaction], None]
+
+
+class DayEdit(NamedTuple):
+    """An edit of one day. For a new day the stored bars are not read, so it takes constant time."""
+
+    edit: Edit
+    calendar: Calendar
+    day: date
+
+    def __call__(self, transaction: Transaction) -> None:
+        self.edit(transaction)
+
+    def needs_rows(self, record: Record) -> bool:
+        is_new_day = record.state is None or self.day > record.state.bar.day
+        return not is_new_day or record.calendar != self.calendar.name

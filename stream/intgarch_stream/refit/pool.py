@@ -24,10 +24,10 @@ class WorkerPool:
         self.processes: set[Process] = set()
         self.time_limit: float = _TIME_LIMIT_SECONDS
         self._idle: list[Process] = []
-        self._places = asyncio.Semaphore(size)
+        self._free_workers = asyncio.Semaphore(size)
 
     async def fit(self, job: Job) -> Calibration:
-        async with self._places:
+        async with self._free_workers:
             reply = await self._ask(msgspec.json.encode(job) + b"\n")
         if isinstance(reply, str):
             raise FitError(reply)

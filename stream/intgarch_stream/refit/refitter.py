@@ -22,7 +22,7 @@ _WAIT_FOR_FIT_SECONDS = 20
 
 
 async def fit_in_this_process(job: Job) -> Calibration:
-    """For commands, which have no ticks to keep flowing."""
+    """For commands, which may block since they read no ticks."""
     try:
         return worker.fit(job)
     except InputError as error:
@@ -61,7 +61,7 @@ class Refitter:
     async def apply_and_fit(
         self, symbol: str, edit: Edit, *, always: bool = False
     ) -> Change | None:
-        """Commit new history together with its fit, so that no warm-up figure comes between.
+        """Commit new history together with its fit, so that no unfitted forecast goes out.
 
         It is fitted if it lacks a fit or, with `always`, if the edit changed any bar.
         """

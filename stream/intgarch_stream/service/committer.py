@@ -2,13 +2,11 @@
 
 import time
 from collections.abc import Sequence
-from functools import partial
 from operator import attrgetter
 
 from intgarch.units import SECOND
 from intgarch_stream.engine import Closing, Engine
 from intgarch_stream.errors import StoreError
-from intgarch_stream.ledger import edits
 from intgarch_stream.service.context import Context
 from intgarch_stream.store.writer import Outcome
 
@@ -28,12 +26,11 @@ class Committer:
         """Each symbol's closings, oldest first, up to the first that fails. Returns a refusal."""
         now, refusal = time.monotonic(), None
         symbols = [symbol for symbol in self.cleared if self._retry_at.get(symbol, now) <= now]
-        close_day = partial(edits.close_day, calendar=self._engine.days.calendar)
+        writer, calendar = self._context.writer, self._engine.rules.calendar
         for start in range(0, len(symbols), _SYMBOLS_PER_TURN):
             queues = {s: self._still_owed(s) for s in symbols[start : start + _SYMBOLS_PER_TURN]}
             while closings := {symbol: queue.pop() for symbol, queue in queues.items() if queue}:
-                wanted = {s: partial(close_day, closing=each) for s, each in closings.items()}
-                for symbol, outcome in (await self._context.writer.apply_all(wanted)).items():
+                for symbol, outcome in (await writer.close_days(calendar, closings)).items():
                     if not self._settle(symbol, closings[symbol], outcome):
                         self.cleared.setdefault(symbol, [closings[symbol], *queues.pop(symbol)])
                         refusal = outcome if isinstance(outcome, StoreError) else refusal

@@ -3,12 +3,10 @@
 import asyncio
 import logging
 from collections.abc import Sequence
-from functools import partial
 from itertools import islice
 
 from intgarch.errors import IntGarchError
 from intgarch_stream.errors import StoreError
-from intgarch_stream.ledger.transaction import Transaction
 from intgarch_stream.service.context import Context
 from intgarch_stream.service.feed import Feed
 
@@ -59,13 +57,9 @@ class RedisMonitor:
         self._next += _SYMBOLS_PER_ROUND
         if len(feed_of) < _SYMBOLS_PER_ROUND:
             self._next = 0
-        writer = self._context.writer
-        changed = await writer.changed_elsewhere(list(feed_of))
-        adopt = {
-            s: partial(Transaction.use_calendar, calendar=feed_of[s].rules.calendar)
-            for s in changed
-        }
-        for symbol, outcome in (await writer.apply_all(adopt, fresh=True)).items():
+        calendars = {symbol: feed.rules.calendar for symbol, feed in feed_of.items()}
+        changed = await self._context.writer.audit(calendars)
+        for symbol, outcome in changed.items():
             if isinstance(outcome, StoreError):
                 raise outcome
             self._context.note(symbol, outcome)

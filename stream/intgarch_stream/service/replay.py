@@ -7,6 +7,7 @@ from functools import partial
 from intgarch.errors import FitError
 from intgarch.market.bars import Bars
 from intgarch_stream.ledger import edits
+from intgarch_stream.ledger.transaction import DayEdit
 from intgarch_stream.message import Forecast
 from intgarch_stream.refit.refitter import Refitter
 from intgarch_stream.refit.schedule import next_refit
@@ -21,7 +22,7 @@ async def replay_bars(
     symbol, calendar, latest, failures = bars.symbol, bars.calendar, None, []
     for bar in map(bars.bar, range(len(bars))):
         close = partial(edits.replay_day, calendar=calendar, bar=bar)
-        change = await refitter.writer.apply(symbol, close)
+        change = await refitter.writer.apply(symbol, DayEdit(close, calendar, bar.day))
         if change and change.forecast:
             latest = change.forecast
             due = next_refit(refitter.config.schedule, calendar.day_from(bar.day).end)

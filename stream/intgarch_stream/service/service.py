@@ -12,6 +12,7 @@ from intgarch_stream.errors import AccessError, StoreError
 from intgarch_stream.feeds.base import Venue
 from intgarch_stream.feeds.venues.kafka import Kafka
 from intgarch_stream.feeds.websocket import WebSocketVenue
+from intgarch_stream.ledger.record import Record
 from intgarch_stream.refit.pool import WorkerPool
 from intgarch_stream.refit.refitter import Refitter
 from intgarch_stream.refit.schedule import RefitSchedule
@@ -28,7 +29,7 @@ class Service:
         self, config: Config, store: Store, clock: Callable[[], int] = time.time_ns
     ) -> None:
         self.workers = WorkerPool(config.refit.workers)
-        writer = Writer(store, clock)
+        writer = Writer(store, clock, on_record=self._notice, on_history_lost=self._reload_history)
         refitter = Refitter(writer, config.refit, self.workers.fit)
         self.context = Context(config, store, writer, refitter, clock)
         self.feeds: list[Feed] = [
@@ -36,8 +37,6 @@ class Service:
         ]
         self.redis_monitor = RedisMonitor(self.context, self.feeds)
         self._schedule = RefitSchedule(refitter, self._symbols, clock)
-        writer.on_record = self._schedule.notice
-        writer.on_history_lost = self._reload_history
 
     async def run(self) -> None:
         """Until cancelled, which saves the open days, or until every feed has stopped."""
@@ -65,6 +64,9 @@ class Service:
 
     def _symbols(self) -> list[str]:
         return [symbol for feed in self.feeds for symbol in feed.symbols()]
+
+    def _notice(self, symbol: str, record: Record) -> None:
+        self._schedule.notice(symbol, record)
 
     def _reload_history(self, symbol: str) -> None:
         for feed in self.feeds:

@@ -104,7 +104,7 @@ def _options(user: str | None, query: str | None, *, tls: bool) -> dict[str, Any
 
 
 def _check_certificates(options: dict[str, Any]) -> None:
-    """Found only on connecting, a bad file would look like an outage, and be waited out."""
+    """Check them now, since on connecting a bad file would look like an outage."""
     authority, certificate, key = (options.get(name) for name in _FILES)
     if key and not certificate:
         raise InputError("The Redis URL has ssl_keyfile but no ssl_certfile. Give both.")

@@ -16,7 +16,7 @@ from redis.asyncio.sentinel import Sentinel
 from redis.backoff import NoBackoff
 
 from intgarch_stream.store.address import Address
-from intgarch_stream.store.refusals import FAILURES, explain
+from intgarch_stream.store.redis_errors import FAILURES, explain
 
 Command = Sequence[Any]
 
@@ -38,7 +38,7 @@ class Connection:
         self.address = address
         self.timeout = 10.0
         """Seconds to wait for an answer. Set it before the first request."""
-        self._places = asyncio.Semaphore(_MOST_AT_ONCE)
+        self._request_limit = asyncio.Semaphore(_MOST_AT_ONCE)
         self._sentinel: Sentinel | None = None
         self._client: Any = None
         self._known_nodes: list[tuple[str, int]] = []
@@ -61,7 +61,7 @@ class Connection:
         return self._explained(await self._send(commands))
 
     async def run(self, script: Script, calls: Sequence[Command]) -> list[Any]:
-        """A `pipeline` of one script's calls, each being its key count, keys and arguments."""
+        """Run a script many times in one pipeline. A call is a key count, keys and arguments."""
         replies = await self._send([("EVALSHA", script.sha, *call) for call in calls])
         unknown = [at for at, r in enumerate(replies) if isinstance(r, exceptions.NoScriptError)]
         if unknown:
@@ -112,7 +112,7 @@ class Connection:
         if not commands:
             return []
         with self.translating_errors(), _honouring_cancellation():
-            async with self._places:
+            async with self._request_limit:
                 try:
                     return await self._exchange(commands)
                 except (exceptions.ConnectionError, exceptions.TimeoutError):

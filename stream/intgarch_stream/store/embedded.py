@@ -33,24 +33,24 @@ class EmbeddedServer:
         self.url = f"redis://{_HOST}:{config.port}"
         self._port = config.port
         self._folder = Path(config.dir).resolve()
-        self._membership: IO[bytes] | None = None
+        self._user_lock: IO[bytes] | None = None
         self._child: subprocess.Popen[bytes] | None = None
 
     def join(self) -> None:
         """Return once the server answers. Calling it again restarts a server that has died."""
         binary = _server_binary()
-        with self._turn():
+        with self._startup_lock():
             if not self._is_running():
                 self._start(binary)
-            if self._membership is None:
-                self._membership = self._lock("users.lock", shared=True)
+            if self._user_lock is None:
+                self._user_lock = self._lock("users.lock", shared=True)
 
     def leave(self) -> None:
-        if self._membership is None:
+        if self._user_lock is None:
             return
-        with self._turn():
-            self._membership.close()
-            self._membership = None
+        with self._startup_lock():
+            self._user_lock.close()
+            self._user_lock = None
             if self._is_free("users.lock") and not self._is_free("server.lock"):
                 with suppress(redis.RedisError), self._client() as client:
                     client.shutdown()
@@ -104,7 +104,7 @@ class EmbeddedServer:
             "logfile": "server.log",
         }
         arguments = [str(part) for name, value in settings.items() for part in (f"--{name}", value)]
-        # The server inherits this lock, which so tells whether it lives.
+        # The server inherits this lock, so the lock is held for as long as it runs.
         with self._lock("server.lock") as alive:
             alive.truncate(0)
             alive.write(str(self._port).encode())
@@ -132,7 +132,7 @@ class EmbeddedServer:
         )
 
     @contextmanager
-    def _turn(self) -> Iterator[None]:
+    def _startup_lock(self) -> Iterator[None]:
         """One process at a time may start or stop the server."""
         with self._lock("turn.lock"):
             yield

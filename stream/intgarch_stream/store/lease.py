@@ -14,8 +14,8 @@ from typing import NamedTuple
 import msgspec
 
 from intgarch_stream.engine import TrackCheckpoint
-from intgarch_stream.errors import LeaseLostError, StoreError
-from intgarch_stream.ledger.record import FORMAT, check_format
+from intgarch_stream.errors import LeaseLostError, RecordError, StoreError
+from intgarch_stream.ledger.formats import FORMAT, decode, format_of
 from intgarch_stream.store.connection import Script, raising
 from intgarch_stream.store.store import Store
 
@@ -67,7 +67,7 @@ class Lease:
                 beat = await self._redis.call("HGET", self._key, "{beat}")
                 if since is None or beat != watched:
                     watched, since = beat, time.monotonic()
-                # A lease that vanishes with all of Redis's data is still its holder's.
+                # If Redis was emptied, the lease is missing but its holder is still running.
                 free = beat == _RELEASED or (beat is None and not had_holder)
                 lapsed = time.monotonic() - since >= seconds
                 if (free or lapsed) and (checkpoint := await self._take(beat)):
@@ -80,14 +80,14 @@ class Lease:
             await asyncio.sleep(_POLL_SECONDS)
 
     async def symbols_held(self) -> set[str]:
-        """Those of a holder that has not released the lease."""
+        """The symbols in the checkpoint, or none if its holder has released the lease."""
         if await self._redis.call("HGET", self._key, "{beat}") == _RELEASED:
             return set()
         fields = await self._redis.call("HKEYS", self._key)
         return {field.decode(errors="replace") for field in fields if not field.startswith(b"{")}
 
     async def seize(self) -> Checkpoint:
-        """Take the lease now, where something else has decided that it is ours."""
+        """Take the lease without waiting, as when Kafka has assigned us the partition."""
         while True:
             if checkpoint := await self._take(await self._redis.call("HGET", self._key, "{beat}")):
                 return checkpoint
@@ -95,11 +95,14 @@ class Lease:
     async def save(
         self, header: Header, tracks: dict[str, bytes], *, whole: bool, release: bool
     ) -> bool:
-        """Save these symbols' checkpoints. False asks for those of all, with `whole`."""
+        """Renew the lease and save these symbols, which `whole` says are all of the feed's.
+
+        Returns False if Redis has lost the previous save. The caller must then save them all.
+        """
         last_beat = "" if whole else f"{self._epoch}.{self._beats}"
         self._beats += 1
         beat = _RELEASED if release else f"{self._epoch}.{self._beats}"
-        # One argument, since packing twenty thousand would stall the reader.
+        # They go as one argument, since packing twenty thousand would delay the ticks.
         lines = b"".join(b"%b\n%b\n" % (name.encode(), saved) for name, saved in tracks.items())
         call = (1, self._key, self._epoch, last_beat, beat, msgspec.json.encode(header), lines)
         saved = raising((await self._redis.run(_SAVE, [call]))[0])
@@ -115,28 +118,31 @@ class Lease:
             return None
         fields = dict(zip(reply[::2], reply[1::2], strict=True))
         self._epoch, self._beats = fields[b"{epoch}"].decode(), 0
-        checkpoint = Checkpoint(self._read_header(fields.get(b"{header}")), {}, [])
+        header, written_in = self._read_header(fields.get(b"{header}"))
+        checkpoint = Checkpoint(header, {}, [])
         for field, saved in fields.items():
             if not field.startswith(b"{"):
                 symbol = field.decode(errors="replace")
                 try:
-                    checkpoint.tracks[symbol] = msgspec.json.decode(saved, type=TrackCheckpoint)
-                except msgspec.DecodeError:
+                    track = decode(symbol, "track", saved, TrackCheckpoint, written_in)
+                    checkpoint.tracks[symbol] = track
+                except (msgspec.DecodeError, RecordError):
                     checkpoint.unreadable.append(symbol)
                     log.error(
                         "The checkpoint of %s is corrupt; its day is partial: %.300r", symbol, saved
                     )
         return checkpoint
 
-    def _read_header(self, saved: bytes | None) -> Header | None:
+    def _read_header(self, saved: bytes | None) -> tuple[Header | None, int]:
+        """The header, and the format that the checkpoint was written in."""
         if saved is None:
-            return None
+            return None, FORMAT
+        owner = f"The feed {self.name}"
         try:
-            stored_format = msgspec.json.decode(saved, type=dict).get("format")
-            check_format(f"The feed {self.name}", msgspec.convert(stored_format, int))
-            return msgspec.json.decode(saved, type=Header)
+            written_in = format_of(owner, saved)
+            return decode(owner, "header", saved, Header, written_in), written_in
         except msgspec.DecodeError:
             log.error(
                 "The checkpoint of %s is corrupt, so it starts afresh: %.300r", self.name, saved
             )
-            return None
+            return None, FORMAT

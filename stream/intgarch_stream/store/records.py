@@ -9,8 +9,8 @@ import msgspec
 
 from intgarch.errors import IntGarchError
 from intgarch.market.bars import Bars
+from intgarch_stream.ledger.formats import ROW
 from intgarch_stream.ledger.record import Record, corrupt, decode_record
-from intgarch_stream.ledger.rows import ROW
 from intgarch_stream.ledger.transaction import Change, Transaction
 from intgarch_stream.message import stream_id
 from intgarch_stream.store.connection import Command, Script, raising
@@ -24,22 +24,22 @@ _encode = msgspec.json.Encoder().encode
 
 
 class Snapshot(NamedTuple):
-    """A symbol as it was read or written. `rows` are only the recent ones unless `whole`."""
+    """A symbol as it was read or written. `rows` may be only the most recent ones."""
 
     encoded: bytes | None
     record: Record | None
     rows: bytes
-    whole: bool
 
     def transaction(self, symbol: str) -> Transaction:
-        return Transaction(symbol, self.record, self.rows if self.whole else None)
+        has_all = self.record is None or len(self.rows) == self.record.bars * ROW.itemsize
+        return Transaction(symbol, self.record, self.rows if has_all else None)
 
     def after(self, change: Change, encoded: bytes) -> "Snapshot":
         rows = change.rows if change.rewrite else self.rows + change.rows
-        return Snapshot(encoded, change.record, rows, self.whole or change.rewrite)
+        return Snapshot(encoded, change.record, rows)
 
     def trimmed(self) -> "Snapshot":
-        return Snapshot(self.encoded, self.record, self.rows[-RECENT_BYTES:], False)
+        return Snapshot(self.encoded, self.record, self.rows[-RECENT_BYTES:])
 
 
 async def read(
@@ -75,7 +75,8 @@ async def commit(
     store: Store, changes: Sequence[tuple[str, Snapshot, Change]]
 ) -> list[Snapshot | IntGarchError | None]:
     """Each symbol as it now stands, or `None` where someone else changed it first."""
-    # The set lives in another slot, so it comes first: a listed symbol may briefly have no data.
+    # The set is in another Cluster slot, out of the script's reach. It is written first, so
+    # that no stored symbol is ever missing from it.
     if listed := [s for s, before, change in changes if before.record is None or change.rewrite]:
         await store.redis.call("SADD", store.keys.symbols, *listed)
     encoded = [_encode(change.record) for _, _, change in changes]
@@ -97,14 +98,14 @@ def _snapshot(symbol: str, reply: bytes | list[bytes], whole: bool) -> Snapshot:
     if encoded is None:
         if rows:
             raise corrupt(symbol, "it has bars but no record")
-        return Snapshot(None, None, b"", True)
+        return Snapshot(None, None, b"")
     record = decode_record(symbol, encoded)
     size = record.bars * ROW.itemsize
     if len(rows) != (size if whole else min(size, RECENT_BYTES)) or (
         len(rows) == size and zlib.crc32(rows) != record.checksum
     ):
         raise corrupt(symbol, "its bars do not match their checksum")
-    return Snapshot(encoded, record, rows, whole)
+    return Snapshot(encoded, record, rows)
 
 
 def _commit_call(

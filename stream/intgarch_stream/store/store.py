@@ -34,7 +34,7 @@ class Store:
     async def latest(self, symbols: Sequence[str]) -> list[bytes | None]:
         """Each symbol's latest message, as JSON."""
         commands = [("GET", self.keys.forecast(symbol)) for symbol in symbols]
-        # A key of another type reads as an empty message, which is corrupt for its symbol alone.
+        # A key of the wrong type reads as an empty message, so only its symbol is corrupt.
         return [
             b"" if isinstance(reply, WrongTypeError) else raising(reply)
             for reply in await self.redis.pipeline(commands)

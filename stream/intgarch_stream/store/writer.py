@@ -3,14 +3,18 @@
 import asyncio
 import logging
 import time
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
+from datetime import date
+from functools import partial
 
 from intgarch.errors import IntGarchError
+from intgarch.market.calendars import Calendar
 from intgarch.units import to_datetime, to_rfc_3339
+from intgarch_stream.engine import Closing
 from intgarch_stream.errors import RecordError, StoreError
 from intgarch_stream.ledger import edits
 from intgarch_stream.ledger.record import Record
-from intgarch_stream.ledger.transaction import Change, Edit, RowsNeeded
+from intgarch_stream.ledger.transaction import Change, DayEdit, Edit, Transaction
 from intgarch_stream.store import records
 from intgarch_stream.store.connection import raising
 from intgarch_stream.store.records import Snapshot
@@ -29,14 +33,21 @@ _LONGEST_STALL_SECONDS = 0.01
 class Writer:
     """Remembers each symbol as last seen, so that a close is one round trip with no read."""
 
-    def __init__(self, store: Store, clock: Callable[[], int] = time.time_ns) -> None:
+    def __init__(
+        self,
+        store: Store,
+        clock: Callable[[], int] = time.time_ns,
+        *,
+        on_record: Callable[[str, Record], None] = lambda symbol, record: None,
+        on_history_lost: Callable[[str], None] = lambda symbol: None,
+    ) -> None:
         self.store = store
-        self.on_record: Callable[[str, Record], None] = lambda symbol, record: None
-        self.on_history_lost: Callable[[str], None] = lambda symbol: None
+        self._on_record = on_record
+        self._on_history_lost = on_history_lost
         self._clock = clock
         self._seen: dict[str, Snapshot] = {}
-        # A symbol has one edit under way at a time. With two, one edits while Redis writes.
-        self._turns = asyncio.Lock(), asyncio.Lock()
+        # A symbol always takes the same lock. With two, one batch computes while the other waits.
+        self._locks = asyncio.Lock(), asyncio.Lock()
 
     async def apply(self, symbol: str, edit: Edit) -> Change | None:
         change: Change | None = raising((await self.apply_all({symbol: edit}))[symbol])
@@ -47,29 +58,42 @@ class Writer:
     ) -> dict[str, Outcome]:
         """Edits may run more than once. One symbol's failure is its outcome, and stops no other."""
         outcomes: dict[str, Outcome] = {}
-        lanes: list[list[str]] = [[] for _ in self._turns]
+        groups: list[list[str]] = [[] for _ in self._locks]
         for symbol in wanted:
-            lanes[hash(symbol) % len(lanes)].append(symbol)
+            groups[hash(symbol) % len(groups)].append(symbol)
 
-        async def work_through(symbols: list[str], turn: asyncio.Lock) -> None:
+        async def work_through(symbols: list[str], lock: asyncio.Lock) -> None:
             try:
                 for start in range(0, len(symbols), _BATCH):
                     batch = {symbol: wanted[symbol] for symbol in symbols[start : start + _BATCH]}
-                    async with turn:
+                    async with lock:
                         await self._apply_batch(batch, outcomes, fresh)
             except StoreError as error:
                 outcomes.update({symbol: error for symbol in symbols if symbol not in outcomes})
 
         await asyncio.gather(
-            *(work_through(*each) for each in zip(lanes, self._turns, strict=True) if each[0])
+            *(work_through(*each) for each in zip(groups, self._locks, strict=True) if each[0])
         )
         return outcomes
 
-    async def changed_elsewhere(self, symbols: Sequence[str]) -> list[str]:
-        """Those whose record in Redis is not the one that this writer last saw."""
-        commands = [("GET", self.store.keys.record(symbol)) for symbol in symbols]
-        found = zip(symbols, await self.store.redis.pipeline(commands), strict=True)
-        return [s for s, now in found if s not in self._seen or self._seen[s].encoded != now]
+    async def close_days(
+        self, calendar: Calendar, closings: Mapping[str, Closing]
+    ) -> dict[str, Outcome]:
+        close = partial(edits.close_day, calendar=calendar)
+        return await self.apply_all(
+            {s: DayEdit(partial(close, closing=c), calendar, c.day) for s, c in closings.items()}
+        )
+
+    async def audit(self, calendars: Mapping[str, Calendar]) -> dict[str, Outcome]:
+        """Catch up on the symbols that changed elsewhere, and write back what Redis has lost."""
+        commands = [("GET", self.store.keys.record(symbol)) for symbol in calendars]
+        found = zip(calendars.items(), await self.store.redis.pipeline(commands), strict=True)
+        wanted = {
+            symbol: DayEdit(partial(Transaction.use_calendar, calendar=each), each, date.max)
+            for (symbol, each), encoded in found
+            if symbol not in self._seen or self._seen[symbol].encoded != encoded
+        }
+        return await self.apply_all(wanted, fresh=True)
 
     def record(self, symbol: str) -> Record | None:
         return self._seen[symbol].record if symbol in self._seen else None
@@ -82,20 +106,16 @@ class Writer:
         self, batch: dict[str, Edit], outcomes: dict[str, Outcome], fresh: bool
     ) -> None:
         known = {s: self._seen[s] for s in batch if s in self._seen and not fresh}
-        need_rows: set[str] = set()
         for _ in range(_ATTEMPTS):
             waiting = [symbol for symbol in batch if symbol not in outcomes]
             if not waiting:
                 return
-            for whole in (False, True):
-                unread = [s for s in waiting if s not in known and (s in need_rows) == whole]
-                read = await records.read(self.store, unread, whole=whole)
-                for symbol, found in zip(unread, read, strict=True):
-                    if isinstance(found, Snapshot):
-                        known[symbol] = found
-                    else:
-                        outcomes[symbol] = found
-            changes = await self._transaction_changes(batch, known, need_rows, outcomes)
+            unread = [s for s in waiting if s not in known and isinstance(batch[s], DayEdit)]
+            await self._read(unread, known, outcomes, whole=False)
+            waiting = [symbol for symbol in waiting if symbol not in outcomes]
+            unread = [s for s in waiting if self._needs_rows(s, batch[s], known.get(s))]
+            await self._read(unread, known, outcomes, whole=True)
+            changes = await self._run_edits(batch, known, outcomes)
             results = await records.commit(self.store, changes)
             for (symbol, before, change), result in zip(changes, results, strict=True):
                 if isinstance(result, Snapshot):
@@ -106,12 +126,24 @@ class Writer:
         for symbol in batch:
             outcomes.setdefault(symbol, StoreError(f"Others keep changing {symbol}. Try again."))
 
-    async def _transaction_changes(
-        self,
-        batch: dict[str, Edit],
-        known: dict[str, Snapshot],
-        need_rows: set[str],
-        outcomes: dict[str, Outcome],
+    def _needs_rows(self, symbol: str, edit: Edit, found: Snapshot | None) -> bool:
+        if found is None or not isinstance(edit, DayEdit) or self._lost(symbol, found):
+            return True
+        return found.record is not None and edit.needs_rows(found.record)
+
+    async def _read(
+        self, some: list[str], known: dict[str, Snapshot], outcomes: dict[str, Outcome], whole: bool
+    ) -> None:
+        read = await records.read(self.store, some, whole=whole)
+        for symbol, found in zip(some, read, strict=True):
+            if isinstance(found, Snapshot):
+                known[symbol] = found
+            else:
+                known.pop(symbol, None)
+                outcomes[symbol] = found
+
+    async def _run_edits(
+        self, batch: dict[str, Edit], known: dict[str, Snapshot], outcomes: dict[str, Outcome]
     ) -> list[tuple[str, Snapshot, Change]]:
         now = to_rfc_3339(to_datetime(self._clock()))
         changes, last_pause = [], time.monotonic()
@@ -127,8 +159,6 @@ class Writer:
                 else:
                     self._remember(symbol, snapshot)
                     outcomes[symbol] = None
-            except RowsNeeded:
-                need_rows.add(symbol)
             except IntGarchError as error:
                 outcomes[symbol] = error
             except (ArithmeticError, LookupError, ValueError) as error:
@@ -174,11 +204,11 @@ class Writer:
                 change.record.bars,
                 missing,
             )
-            self.on_history_lost(symbol)
+            self._on_history_lost(symbol)
         else:
             log.warning("Redis lost recent changes to %s; they were written back.", symbol)
 
     def _remember(self, symbol: str, snapshot: Snapshot) -> None:
         self._seen[symbol] = snapshot.trimmed()
         if snapshot.record is not None:
-            self.on_record(symbol, snapshot.record)
+            self._on_record(symbol, snapshot.record)

@@ -13,7 +13,7 @@ from intgarch.market.calendars import Calendar, get_calendar
 from intgarch.returns.moves import move_between
 from intgarch_stream.config.schema import HISTORY_LENGTH
 from intgarch_stream.ledger import rows
-from intgarch_stream.ledger.record import Record, check_format, corrupt
+from intgarch_stream.ledger.record import Record, corrupt, decode_record
 from intgarch_stream.message import Forecast
 from intgarch_stream.web.paced_reader import PacedReader, Stored
 from intgarch_stream.web.rows import change_since
@@ -70,17 +70,13 @@ async def symbol_detail(reader: PacedReader, symbol: str, latest: Stored) -> byt
 
 
 async def _read_bars(reader: PacedReader, symbol: str) -> tuple[Record, Bars]:
-    """Avoids `read_transaction`: it loads the calendar, and an exchange's imports pandas."""
+    """Avoids `read_transaction`, which loads the calendar: for an exchange that imports pandas."""
     keys = reader.store.keys
     for _ in range(3):
         encoded, packed = await reader.send(
             [("GET", keys.record(symbol)), ("GET", keys.bars(symbol))]
         )
-        try:
-            record = msgspec.json.decode(encoded or b"", type=Record)
-        except (msgspec.DecodeError, UnicodeError) as error:
-            raise corrupt(symbol, f"its record does not parse: {error}") from None
-        check_format(symbol, record.format)
+        record = decode_record(symbol, encoded or b"", check_calendar=False)
         # A close may have come between the two reads.
         if packed and zlib.crc32(packed) == record.checksum:
             recent = rows.unpack(packed)[-_DAYS_STEPPED:]

@@ -78,9 +78,8 @@ async def test_a_stalled_refit_delays_no_close_and_cannot_replace_a_newer_fit(st
 
 
 async def test_the_first_fit_comes_with_enough_bars_and_the_next_on_schedule(store, server):
-    book, clock = Book(store), Clock(20_000 * DAY)
+    book, clock = Book(store, lambda *seen: schedule.notice(*seen)), Clock(20_000 * DAY)
     schedule = RefitSchedule(book.refitter, lambda: ["ABC"], clock)
-    book.writer.on_record = schedule.notice
     running = asyncio.create_task(schedule.run())
     await book.load(BARS[:249])
     await book.close(*BARS.bar(249)[:4])

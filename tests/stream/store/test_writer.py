@@ -6,7 +6,7 @@ import pytest
 
 from intgarch_stream.errors import RecordError, StoreError
 from intgarch_stream.ledger.splits import declare_split
-from tests.support.ledger import Book, closing_edit
+from tests.support.ledger import ALWAYS, Book, closing_edit
 from tests.support.made_bars import made_bars
 from tests.support.service import history, latest
 
@@ -24,9 +24,12 @@ def go_back_to(client, saved):
         client.restore(key, 0, value)
 
 
+def with_field(old, new):
+    return lambda redis: redis.set(RECORD, redis.get(RECORD).replace(old, new))
+
+
 async def audit(book):
-    changed = await book.writer.changed_elsewhere(["ABC"])
-    return await book.writer.apply_all(dict.fromkeys(changed, lambda transaction: None), fresh=True)
+    return await book.writer.audit({"ABC": ALWAYS})
 
 
 @pytest.fixture
@@ -94,8 +97,7 @@ class TestLostWrites:
     async def test_an_emptied_redis_gets_back_the_fit_the_forecast_and_recent_bars(
         self, book, server, caplog
     ):
-        before, lost = latest(server.client, "ABC"), []
-        book.writer.on_history_lost = lost.append
+        before, lost = latest(server.client, "ABC"), book.histories_lost
         server.client.flushall()
         with server.client.pubsub() as subscriber:
             subscriber.subscribe("intgarch:forecast:{ABC}")
@@ -145,7 +147,9 @@ class TestTrouble:
                 lambda redis: redis.set(RECORD, redis.get(RECORD).replace(b"24/7", b"25/8")),
                 "corrupt",
             ),
-            (lambda redis: redis.set(RECORD, '{"format": 2, "new": []}'), "in format 2.*Upgrade"),
+            (lambda redis: redis.set(RECORD, '{"format": 99, "new": []}'), "format 99.*Upgrade"),
+            (with_field(b'{"format"', b'{"owner":"desk","format"'), "the field 'owner'"),
+            (with_field(b'"params":{', b'"params":{"delta":1,'), "'fit.params.delta'"),
             (lambda redis: redis.delete(RECORD) and redis.lpush(RECORD, "x"), "is a list"),
             (lambda redis: redis.delete(RECORD), "bars but no record"),
             (lambda redis: redis.append(ROWS, "x"), "not as long"),

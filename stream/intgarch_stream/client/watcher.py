@@ -22,11 +22,11 @@ _SYMBOLS_PER_READ = 200
 _FIRST_RETRY_SECONDS, _LONGEST_RETRY_SECONDS = 0.05, 2.0
 
 
-class Reader:
+class HistoryWatcher:
     """A symbol is read when announced, and all are after each reconnect.
 
-    Each round also looks at a few unannounced ones, since what the service writes back to a Redis
-    that lost it is not published again.
+    Each round also checks a few other symbols, since a message that the service writes back after
+    Redis lost it is not announced again.
     """
 
     def __init__(self, store: Store, symbols: Sequence[str] | None, histories: Histories) -> None:
@@ -43,7 +43,7 @@ class Reader:
             try:
                 symbols = await self._symbols()
                 if from_now:
-                    await self._histories.skip_to_end(symbols, but_one=latest)
+                    await self._histories.skip_to_end(symbols, keep_latest=latest)
                 else:
                     await self._histories.with_news(symbols[:1])
                 return
@@ -51,7 +51,7 @@ class Reader:
                 await self._wait_out(error)
 
     async def batches(self) -> AsyncGenerator[list[Step], None]:
-        """For ever, unless Redis refuses access."""
+        """Yield batches for ever, unless Redis refuses access."""
         while True:
             try:
                 async with aclosing(self._while_connected()) as batches:

@@ -1,0 +1,80 @@
+"""The stored format: its number, the layout of a row, and how older formats are upgraded.
+
+A record and a checkpoint's header name their format. The rows beside a record, and the symbols
+beside a header, are in that same format. `docs/storage.md` describes every field.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import Any, Literal, TypeVar
+
+import msgspec
+import numpy as np
+
+from intgarch_stream.errors import RecordError
+
+FORMAT = 1
+
+ROW = np.dtype(
+    {
+        "names": ["day", "low", "high", "close", "close_time", "source", "partial"],
+        "formats": ["<i4", "<f8", "<f8", "<f8", "<i8", "u1", "?"],
+    }
+)
+
+T = TypeVar("T")
+Part = Literal["record", "header", "track"]
+
+UPGRADES: dict[tuple[Part, int], Callable[[dict[str, Any]], None]] = {}
+"""For a part and an old format, a function that edits the part's JSON into the next format."""
+
+
+class _Versioned(msgspec.Struct):
+    format: int
+
+
+def format_of(owner: str, stored: bytes) -> int:
+    """The format that a record or header names. One newer than this release's is refused."""
+    found = msgspec.json.decode(stored, type=_Versioned).format
+    if found > FORMAT:
+        raise RecordError(
+            f"{owner} is stored in format {found}, and this release knows only format "
+            f"{FORMAT}. Upgrade intgarch."
+        )
+    return found
+
+
+def decode(owner: str, part: Part, stored: bytes, kind: type[T], written_in: int) -> T:
+    """Raises `msgspec.DecodeError` if it is corrupt, and `RecordError` if a field is unknown."""
+    if written_in == FORMAT:
+        value = msgspec.json.decode(stored, type=kind)
+        if msgspec.json.encode(value) == stored:
+            return value
+    fields = msgspec.json.decode(stored, type=dict)
+    for old in range(max(written_in, 1), FORMAT):
+        if upgrade := UPGRADES.get((part, old)):
+            upgrade(fields)
+    if "format" in fields:
+        fields["format"] = FORMAT
+    value = msgspec.convert(fields, kind, str_keys=True)
+    if unknown := next(_unknown_fields(fields, value), None):
+        raise RecordError(
+            f"{owner} is stored with the field {unknown[1:]!r}, which this release does not know "
+            "and would lose, so it was left as it is. Upgrade intgarch."
+        )
+    return value
+
+
+def _unknown_fields(stored: Any, value: Any) -> Iterator[str]:
+    """The path of everything in the stored JSON that has no place in the decoded value."""
+    if isinstance(value, msgspec.Struct):
+        names: Any = value.__struct_encode_fields__
+        value = msgspec.structs.astuple(value)
+        value = dict(zip(names, value, strict=True)) if isinstance(stored, dict) else value
+    elif isinstance(value, dict):
+        value = dict(zip(stored, value.values(), strict=False))
+    if isinstance(stored, list) and isinstance(value, list | tuple):
+        stored, value = dict(enumerate(stored)), dict(enumerate(value))
+    if isinstance(stored, dict) and isinstance(value, dict):
+        for name, inner in stored.items():
+            paths = _unknown_fields(inner, value[name]) if name in value else [""]
+            yield from (f".{name}{path}" for path in paths)
