@@ -12,13 +12,26 @@ settings.load_profile("seeded")
 
 @pytest.fixture(scope="session")
 def data():
-    """The folder of real market data, which cannot be shipped with the project."""
+    """The folder of real market data, which cannot be shipped with the project.
+
+    It is only for checks of real or published figures. See `tests.support.prices` for the rest.
+    """
     default = Path(__file__).parents[2] / "shared" / "data"
     folder = Path(os.environ.get("INTGARCH_TEST_DATA", default)).resolve()
     if not folder.is_dir():
-        reason = f"no market data in {folder}; set INTGARCH_TEST_DATA"
-        pytest.fail(reason) if os.environ.get("CI") else pytest.skip(reason)
+        pytest.skip(f"no market data in {folder}; set INTGARCH_TEST_DATA")
     return folder
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item):
+    """Where the market data is known to exist, a test of it may not skip unnoticed."""
+    report = yield
+    skipped = report.skipped and not hasattr(report, "wasxfail")
+    if skipped and "data" in item.fixturenames and os.environ.get("INTGARCH_REQUIRE_DATA"):
+        report.outcome = "failed"
+        report.longrepr = f"INTGARCH_REQUIRE_DATA is set. {report.longrepr[2]}"
+    return report
 
 
 @pytest.fixture

@@ -6,15 +6,16 @@ from pathlib import Path
 
 import pytest
 
+from tests.support.prices import made_ticks, write_candles, write_sp500
+
 DOCS = Path(__file__).parents[1] / "docs"
 BLOCK = re.compile(r"^```(?:python|pycon)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
 @pytest.mark.parametrize("page", ["library.md", "model.md", "forecasts.md"])
-def test_examples_run_in_a_folder_of_price_files(page, data, tmp_path, monkeypatch):
-    for folder in ("daily", "dow", "intraday"):
-        for file in (data / folder).iterdir():
-            (tmp_path / file.name).symlink_to(file)
+def test_examples_run_in_a_folder_of_price_files(page, tmp_path, monkeypatch):
+    write_sp500(tmp_path / "SP500.csv")
+    write_candles(tmp_path / "BTC_5m.csv", made_ticks(days=60, per_day=4 * 288))
     monkeypatch.chdir(tmp_path)
 
     text, names = (DOCS / page).read_text(encoding="utf-8"), {}

@@ -2,7 +2,6 @@
 
 import argparse
 import asyncio
-import os
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -13,6 +12,5 @@ parser.add_argument("--faults", type=int, default=200)
 parser.add_argument("--seed", type=int, default=1)
 arguments = parser.parse_args()
 
-data = Path(os.environ.get("INTGARCH_TEST_DATA", "../shared/data"))
 with TemporaryDirectory() as folder:
-    print(asyncio.run(run_round(data, Path(folder), arguments.faults, arguments.seed)))
+    print(asyncio.run(run_round(Path(folder), arguments.faults, arguments.seed)))

@@ -1,4 +1,4 @@
-"""Real prices through the real service while it, its worker, Redis and the feed are broken."""
+"""Seeded prices through the real service while it, its worker, Redis and the feed are broken."""
 
 import asyncio
 import contextlib
@@ -14,9 +14,10 @@ import redis.asyncio
 from websockets.exceptions import ConnectionClosed
 
 from tests.support.loopback import Loopback
+from tests.support.prices import made_ticks
 from tests.support.processes import eventually
 from tests.support.redis_server import RedisServer
-from tests.support.reference import bitcoin_ticks, group_by_day, reference_volatility
+from tests.support.reference import group_by_day, reference_volatility
 from tests.support.service import ServiceProcess, exported, history, latest, write_config
 
 DAY = 86_400_000
@@ -139,12 +140,9 @@ async def _pause(process, seconds):
         process.send_signal(signal.SIGCONT)
 
 
-async def run_round(data, folder, faults, seed):
+async def run_round(folder, faults, seed):
     """Raise unless the outcome is that of an undisturbed run. Returns a line that reports it."""
-    every_price = bitcoin_ticks(data)
-    # An odd stride visits opens, highs, lows and closes alike: about 150 ticks a day.
-    first_days = every_price[0][0] + (40 + faults * DAYS_PER_FAULT) * DAY
-    ticks = [each for each in every_price[::37] if each[0] < first_days]
+    ticks = made_ticks(days=40 + faults * DAYS_PER_FAULT, per_day=150, seed=seed)
     *expected, (last_day, _) = group_by_day(ticks).items()
     async with ReplayingFeed(ticks) as feed:
         with RedisServer(folder / "redis", "--appendonly", "yes") as server:

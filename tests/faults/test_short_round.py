@@ -6,5 +6,5 @@ from tests.faults.round import run_round
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="it finds the worker through /proc")
-async def test_after_twelve_faults_all_is_as_if_there_had_been_none(data, tmp_path):
-    assert "12 faults" in await run_round(data, tmp_path, faults=12, seed=0)
+async def test_after_twelve_faults_all_is_as_if_there_had_been_none(tmp_path):
+    assert "12 faults" in await run_round(tmp_path, faults=12, seed=0)

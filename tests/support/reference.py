@@ -1,10 +1,7 @@
 """Plain calculations that share no code with the product, to check it against."""
 
-import csv
-import gzip
 import math
 from datetime import UTC, datetime
-from functools import cache
 from itertools import pairwise
 
 
@@ -30,16 +27,3 @@ def group_by_day(ticks):
     for time, price in ticks:
         days.setdefault(time // 86_400_000, []).append(price)
     return {utc_day(n * 86_400_000): (min(p), max(p), p[-1]) for n, p in days.items()}
-
-
-@cache
-def bitcoin_ticks(data):
-    """Each real minute bar as four ticks: open, high, low and close."""
-    with gzip.open(data / "intraday" / "BTCUSD_1m_2017_2019.csv.gz", "rt") as file:
-        rows = csv.reader(file)
-        next(rows)
-        return [
-            (int(time) + 15_000 * at, float(price))
-            for time, *prices in rows
-            for at, price in enumerate(prices)
-        ]

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 import intgarch
 from intgarch import InputError, Intervals, Realized, plots
 from tests.support.made_bars import made_bars
-from tests.support.paper import dow
+from tests.support.prices import sp500
 
 BARS = made_bars(400)
 
@@ -38,12 +38,12 @@ def test_acf_of_model_one_is_drawn_against_its_theory(ax):
         assert np.take(drawn, [0, 1, 4]) == pytest.approx([0.552, 0.451, 0.246], abs=0.03)
 
 
-def test_acf_of_real_prices_says_that_its_shocks_are_measured(data, ax):
-    assert plots.acf(intgarch.fit(dow(data, "BA")), ax).lines[0].get_label().endswith("shocks")
+def test_acf_of_prices_says_that_its_shocks_are_measured(ax):
+    assert plots.acf(intgarch.fit(BARS), ax).lines[0].get_label().endswith("shocks")
 
 
-def test_garch_line_agrees_with_the_arch_package(data, ax):
-    bars = dow(data, "BA")
+def test_garch_line_agrees_with_the_arch_package(ax):
+    bars = intgarch.to_bars(sp500())
     theirs = arch_model(100 * np.diff(np.log(bars.close)), mean="Zero").fit(disp="off")
     drawn = plots.against_garch(intgarch.fit(bars), ax).lines[1].get_ydata()
     np.testing.assert_allclose(100 * drawn[100:], theirs.conditional_volatility[100:], rtol=0.01)

@@ -5,6 +5,7 @@ import pytest
 from intgarch import InputError, get_calendar, read_realized
 from intgarch.evaluation.realized import realize
 from intgarch.files import Prices
+from tests.support.prices import made_ticks, write_candles, write_sp500
 
 
 def prices(calendar, ticks):
@@ -33,8 +34,9 @@ def test_sparse_prices_are_pointed_out(caplog):
     assert "about 60 minutes apart" in caplog.text
 
 
-def test_minute_bars_agree_with_resampling_in_pandas(data, tmp_path):
-    rows = pd.read_csv(data / "intraday" / "BTCUSD_1m_2017_2019.csv.gz", nrows=10_000)
+def test_minute_bars_agree_with_resampling_in_pandas(tmp_path):
+    rows = pd.read_csv(write_candles(tmp_path / "BTC.csv", made_ticks(days=7, per_day=4 * 1440)))
+    rows = rows.sample(frac=0.9, random_state=0).sort_index()  # Some minutes have no trade.
     rows.to_csv(tmp_path / "BTC.csv", index=False)
     rows.index = pd.to_datetime(rows["time"], unit="ms")
     expected = []
@@ -45,6 +47,6 @@ def test_minute_bars_agree_with_resampling_in_pandas(data, tmp_path):
     assert read_realized(tmp_path / "BTC.csv").volatility == pytest.approx(expected)
 
 
-def test_daily_file_is_refused(data):
+def test_daily_file_is_refused(tmp_path):
     with pytest.raises(InputError, match="daily bars"):
-        read_realized(data / "daily" / "SPY.csv")
+        read_realized(write_sp500(tmp_path / "SP500.csv"))

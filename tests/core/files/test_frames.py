@@ -6,6 +6,7 @@ import polars as pl
 import pytest
 
 from intgarch import InputError, read_bars, to_bars
+from tests.support.prices import sp500
 
 DAYS = [date(2024, 1, day) for day in (2, 3, 4, 5)]
 LOW, HIGH, CLOSE = [9, 10, 11, 12], [11.0, 12.5, 13.0, 14.0], [10.0, 12.0, 11.5, 13.0]
@@ -124,8 +125,11 @@ def test_unusable_frame_is_refused_in_words(frame, words):
         to_bars(frame)
 
 
-def test_frame_with_splits_gives_the_bars_that_its_file_gives(data, caplog):
-    path = data / "dow" / "MSFT.csv"
+def test_frame_with_splits_gives_the_bars_that_its_file_gives(tmp_path, caplog):
+    path, frame = tmp_path / "ABC.csv", sp500()["2002":"2003"].copy()
+    frame.loc[:"2003-02-14", ["Open", "High", "Low", "Close"]] *= 2
+    frame.to_csv(path)
     ours = to_bars(pd.read_csv(path))
     assert "before 2003-02-18 for a split" in caplog.text
     np.testing.assert_allclose(ours.low, read_bars(path).low)
+    np.testing.assert_allclose(ours.low, sp500()["2002":"2003"]["Low"])

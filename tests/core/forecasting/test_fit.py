@@ -10,7 +10,7 @@ import pytest
 import intgarch
 from intgarch import InputError, Intervals
 from tests.support.made_bars import made_bars, rescaled
-from tests.support.paper import dow
+from tests.support.prices import sp500
 
 BARS = made_bars(600)
 
@@ -27,14 +27,15 @@ def test_import_is_light_and_every_public_name_loads():
     subprocess.run([sys.executable, "-c", code], check=True)
 
 
-def test_forecast_is_the_papers_equation_on_the_last_two_bars(data):
-    bars = dow(data, "BA")
-    fit = intgarch.fit(replace(bars, calendar=intgarch.get_calendar("XNYS")))
+def test_forecast_is_the_papers_equation_on_the_last_two_bars():
+    bars = intgarch.to_bars(sp500(), calendar="XNYS").between("2000-01-03", "2011-12-31")
+    fit = intgarch.fit(bars, order=(1, 1, 0), method="gamma")
+    k, mu, alpha, beta = fit.params.by_name().values()
     low, high = np.log(bars.low[-1] / bars.high[-2]), np.log(bars.high[-1] / bars.low[-2])
-    h = 0.002459 + 0.06732 * abs(low + high) / 2 + 0.46926 * (high - low) / 2
+    h = mu + alpha * abs(low + high) / 2 + beta * (high - low) / 2
     forecast = fit.forecast()
     assert (forecast.as_of, forecast.day) == (date(2011, 12, 30), date(2012, 1, 3))
-    assert forecast.volatility == pytest.approx(h * math.sqrt(2.68278), rel=2e-4)
+    assert forecast.volatility == pytest.approx(h * math.sqrt(1 + k))
     assert forecast.volatility_annualized == pytest.approx(forecast.volatility * math.sqrt(252))
 
 
@@ -67,13 +68,15 @@ def test_expected_h_is_the_mean_of_simulated_futures():
     assert fit.expected(500)[-1].h == pytest.approx(fit.moments().mean_h)
 
 
-def test_parameter_at_its_bound_is_marked_and_has_no_error(data):
-    fit = intgarch.fit(dow(data, "BA"))
+def test_parameter_at_its_bound_is_marked_and_has_no_error():
+    fit = intgarch.fit(sp500()["2000":"2011"])
     assert fit.std_errors.gamma == (None,)
     assert fit.confidence_intervals()["gamma[1]"] is None
     lines = [line.split() for line in str(fit.summary()).splitlines()]
     assert ["gamma[1]", "0", "at", "bound"] in lines
-    assert "E h^2 is infinite, as C2 = 1.08" in str(fit.summary())
+    k, beta = fit.params.k, fit.params.beta[0]
+    assert fit.params.alpha == (0,)
+    assert f"E h^2 is infinite, as C2 = {beta**2 * k * (k + 1):.3f}" in str(fit.summary())
 
 
 def test_error_of_k_reaches_the_parameters_that_it_divides():

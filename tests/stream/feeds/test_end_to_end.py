@@ -1,7 +1,6 @@
 """The venues under the real service: a process, Redis, sockets and paged candles."""
 
 import asyncio
-import json
 from datetime import date, datetime, timedelta
 
 from intgarch.units import DAY, HOUR, to_nanoseconds
@@ -10,35 +9,32 @@ from tests.support.loopback import Clock
 from tests.support.processes import eventually
 from tests.support.service import ServiceProcess, exported, latest, write_config
 
-RECORDED_DAY = date(2026, 8, 9)
+TODAY = date(2026, 8, 9)
 MIDNIGHT = to_nanoseconds(datetime.fromisoformat("2026-08-09T00:00:00Z"))
 DAYS = 400
 
 
 def past_bars():
     days = range(DAYS, 0, -1)
-    return {RECORDED_DAY - timedelta(ago): (100.0 - ago % 7, 101.0 + ago % 5) for ago in days}
+    return {TODAY - timedelta(ago): (100.0 - ago % 7, 101.0 + ago % 5) for ago in days}
 
 
 def feed_of(venue, **keys):
     for symbol in venue.listed:
         for day, (low, high) in past_bars().items():
-            start = MIDNIGHT - (RECORDED_DAY - day).days * DAY
+            start = MIDNIGHT - (TODAY - day).days * DAY
             venue.trades[symbol] += [(start, low), (start + HOUR, high)]
     hosts = {"url": venue.url, "rest_url": venue.rest_url}
     return {"venue": venue.venue, "symbols": list(venue.listed), "clock": "event", **hosts, **keys}
 
 
-async def test_each_venue_backfills_and_closes_a_day_while_a_refused_feed_stops(
-    data, server, tmp_path
-):
-    frames = (data / "frames/coinbase_advanced.jsonl").read_text().splitlines()
-    events = [event for frame in frames for event in json.loads(frame)["events"]]
-    trades = [trade for event in events for trade in event.get("trades", [])]
-    expected = {"BTCUSDT": (95.0, 108.0), "BTC/USD": (95.0, 108.0)}
-    for symbol in ("BTC-USD", "ETH-USD"):
-        prices = [float(trade["price"]) for trade in trades if trade["product_id"] == symbol]
-        expected[symbol] = min(prices), max(prices)
+async def test_each_venue_backfills_and_closes_a_day_while_a_refused_feed_stops(server, tmp_path):
+    expected = {
+        "BTC-USD": (94, 107),
+        "ETH-USD": (96, 109),
+        "BTCUSDT": (95, 108),
+        "BTC/USD": (93, 106),
+    }
 
     def all_as_of(day):
         return all(latest(server.client, each).get("as_of") == str(day) for each in expected)
@@ -56,17 +52,18 @@ async def test_each_venue_backfills_and_closes_a_day_while_a_refused_feed_stops(
         config = write_config(tmp_path, server.url, *feeds, feed_of(blocked, name="abroad"))
         with ServiceProcess(config) as service:
             await eventually(lambda: all(venue.subscribers for venue in venues))
-            await coinbase.send(*frames)
-            for venue in (binance, kraken):
-                await venue.trade(*venue.listed, (MIDNIGHT, 108), (MIDNIGHT + HOUR, 95))
-            await eventually(lambda: all_as_of(RECORDED_DAY - timedelta(1)))
+            for venue in venues:
+                for symbol in venue.listed:
+                    low, high = expected[symbol]
+                    await venue.trade(symbol, (MIDNIGHT, high), (MIDNIGHT + HOUR, low))
+            await eventually(lambda: all_as_of(TODAY - timedelta(1)))
             for venue in venues:
                 await venue.trade(venue.listed[0], (MIDNIGHT + DAY + HOUR, 100))
-            await eventually(lambda: all_as_of(RECORDED_DAY))
+            await eventually(lambda: all_as_of(TODAY))
             assert await asyncio.to_thread(service.stop) == 0
 
     bars = exported(server.url, *expected)
     for symbol, today in expected.items():
         stored = {date.fromisoformat(bar[1]): bar[2:4] for bar in bars if bar[0] == symbol}
-        assert stored == past_bars() | {RECORDED_DAY: today}
+        assert stored == past_bars() | {TODAY: today}
     assert "abroad has stopped" in service.log

@@ -3,6 +3,7 @@ from dataclasses import replace
 from datetime import date
 from functools import partial
 
+import numpy as np
 import pytest
 
 import intgarch
@@ -11,6 +12,7 @@ from intgarch.market.calendars import get_calendar
 from intgarch_stream.ledger import edits
 from tests.support.ledger import ALWAYS, Book
 from tests.support.made_bars import made_bars
+from tests.support.prices import sp500
 from tests.support.service import history, latest
 
 
@@ -185,15 +187,15 @@ async def test_a_bar_without_a_close_is_flagged_and_published_as_null(store, ser
     assert (message["flags"], message["bar"]["close"]) == (["no_close"], None)
 
 
-async def test_a_forecast_is_dated_and_annualized_by_its_calendar(store, data):
-    bars = intgarch.read_bars(data / "daily" / "SPY.csv", calendar="XNYS")
-    forecast = await Book(store).load(bars[bars.day <= date(2024, 8, 30)])
-    assert (forecast.day, forecast.days_per_year, forecast.flags) == (date(2024, 9, 3), 252, ())
+async def test_a_forecast_is_dated_and_annualized_by_its_calendar(store):
+    bars = intgarch.to_bars(sp500(), calendar="XNYS")
+    forecast = await Book(store).load(bars[bars.day <= date(2018, 8, 31)])
+    assert (forecast.day, forecast.days_per_year, forecast.flags) == (date(2018, 9, 4), 252, ())
 
 
 @pytest.mark.parametrize("order", [(1, 1, 1), (2, 2, 0)])
-async def test_the_service_publishes_what_the_library_computes(store, data, order):
-    bars = intgarch.read_bars(data / "daily" / "BTCUSD_investing.csv")[-800:]
+async def test_the_service_publishes_what_the_library_computes(store, order):
+    bars = made_bars(800, volatility=np.resize([0.03] * 5 + [0.015] * 2, 800))
     book = Book(store, order=order)
     await book.load(bars[:-20])
     online = intgarch.fit(bars[:-20], order=order).online()

@@ -1,4 +1,4 @@
-"""`intgarch run` as a real process: real prices, the real clock, signals and standbys."""
+"""`intgarch run` as a real process: years of prices, the real clock, signals and standbys."""
 
 import asyncio
 import json
@@ -11,8 +11,9 @@ import redis
 from intgarch.files import write_bars
 from tests.support.loopback import Loopback
 from tests.support.made_bars import made_bars
+from tests.support.prices import made_ticks
 from tests.support.processes import eventually, free_port, intgarch
-from tests.support.reference import bitcoin_ticks, group_by_day, reference_volatility
+from tests.support.reference import group_by_day, reference_volatility
 from tests.support.service import ServiceProcess, exported, history, latest, write_config
 
 HOUR = 3_600_000
@@ -44,10 +45,10 @@ async def desk():
         yield desk
 
 
-async def test_three_years_of_real_prices_give_the_right_bars_and_each_close_once(
-    desk, server, tmp_path, data
+async def test_three_years_of_prices_give_the_right_bars_and_each_close_once(
+    desk, server, tmp_path
 ):
-    ticks = bitcoin_ticks(data)
+    ticks = made_ticks(days=1095, per_day=96)
     expected = group_by_day(ticks)
     subscriber = server.client.pubsub(ignore_subscribe_messages=True)
     subscriber.subscribe("intgarch:forecast:{ABC}")

@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from intgarch import InputError, Intervals, read_bars, simulate
+from intgarch import InputError, Intervals, simulate, to_bars
 from intgarch.interval.estimation import estimate
 from tests.support.made_bars import made_bars, rescaled
 from tests.support.paper import as_array
+from tests.support.prices import sp500
 
 BARS = made_bars(1500)
 CLEAN = as_array(estimate(BARS).params)
@@ -38,8 +39,10 @@ def test_partial_radii_below_their_expectation_have_no_say():
     assert np.all(misses < 2 * np.array([0.0832, 0.0842, 0.0251, 0.0063, 0.0475]))
 
 
-def test_every_window_of_a_wild_market_gives_a_stationary_fit(data):
-    bars = read_bars(data / "daily" / "BTCUSD_investing.csv").between("2013-01-01", "2018-12-31")
+def test_every_window_of_a_wild_market_gives_a_stationary_fit():
+    # Each day's volatility is drawn afresh around a level that moves tenfold.
+    level = 0.04 * np.exp(1.2 * np.sin(np.arange(2000) / 60))
+    bars = made_bars(2000, volatility=level * np.random.default_rng(1).lognormal(0, 0.6, 2000))
     for days in (30, 250):
         for first in range(0, len(bars) - days, 20):
             assert estimate(bars[first : first + days]).params.persistence < 0.9991
@@ -72,8 +75,8 @@ def test_bars_and_their_intervals_give_one_fit():
     assert estimate(Intervals.from_bars(BARS)) == estimate(BARS)
 
 
-def test_year_that_ends_in_a_crash_is_capped(data):
-    found = estimate(read_bars(data / "daily" / "SPY.csv").between(last="2020-03-17")[-250:])
+def test_year_that_ends_in_a_crash_is_capped():
+    found = estimate(to_bars(sp500()).between(last="2011-08-09")[-250:])
     assert found.capped
     assert found.params.persistence == pytest.approx(0.999)
 

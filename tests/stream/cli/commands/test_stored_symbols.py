@@ -5,15 +5,17 @@ import os
 import pty
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from intgarch.files import write_bars
 from tests.support.made_bars import made_bars, rescaled
+from tests.support.prices import made_ticks, write_candles, write_sp500
 from tests.support.processes import COMMAND, free_port, intgarch
 from tests.support.redis_server import RedisServer
-from tests.support.reference import bitcoin_ticks, group_by_day, reference_volatility
+from tests.support.reference import group_by_day, reference_volatility
 from tests.support.service import exported, history, latest, write_config
 
 FEED = {"venue": "generic", "url": "ws://127.0.0.1:1", "symbols": ["SPY"], "calendar": "XNYS"}
@@ -33,11 +35,12 @@ def saved(folder, bars, name="ABC.csv"):
     return name
 
 
-def test_replay_leaves_the_bars_of_a_group_by_and_a_fitted_forecast(run, server, data):
-    run("replay", data / "intraday" / "BTCUSD_1m_2017_2019.csv.gz", "--symbol", "BTC-USD")
+def test_replay_leaves_the_bars_of_a_group_by_and_a_fitted_forecast(run, server, tmp_path):
+    ticks = made_ticks(days=1095, per_day=96)
+    run("replay", write_candles(tmp_path / "hours.csv", ticks), "--symbol", "BTC-USD")
     bars, message = exported(server.url), latest(server.client, "BTC-USD")
     assert len(bars) == 1095
-    assert {bar[1]: bar[2:5] for bar in bars} == group_by_day(bitcoin_ticks(data))
+    assert {bar[1]: bar[2:5] for bar in bars} == group_by_day(ticks)
     assert (message["status"], message["day"]) == ("ok", "2020-01-01")
     reference = reference_volatility([bar[2:4] for bar in bars], message["params"])
     assert message["volatility"] == pytest.approx(reference, rel=1e-9)
@@ -45,10 +48,10 @@ def test_replay_leaves_the_bars_of_a_group_by_and_a_fitted_forecast(run, server,
     assert scorecard[:2] == ["BTC-USD", "1093"]
 
 
-def test_load_is_safe_to_repeat_and_export_then_load_gives_the_same_bars(
-    run, server, data, tmp_path
-):
-    file = data / "formats" / "yfinance_3header_multi.csv"
+def test_load_is_safe_to_repeat_and_export_then_load_gives_the_same_bars(run, server, tmp_path):
+    file = tmp_path / "two.csv"
+    with file.open("w") as text:
+        write_bars([made_bars(300), replace(made_bars(300, seed=1), symbol="TSLA")], text)
     run("load", file)
     assert "nothing new" in run("load", file).stderr
     assert [message["reason"] for message in history(server.client, "TSLA")] == ["load"]
@@ -74,12 +77,12 @@ def test_a_file_that_fails_stores_nothing_and_the_next_is_still_loaded(run, serv
 
 
 def test_load_takes_the_calendar_of_the_symbols_feed_and_warns_of_a_wrong_one(
-    run, server, data, tmp_path
+    run, server, tmp_path
 ):
     write_config(tmp_path, server.url, FEED)
-    intgarch("load", data / "daily" / "SPY.csv", cwd=tmp_path)
+    intgarch("load", write_sp500(tmp_path / "SPY.csv"), cwd=tmp_path)
     assert b'"calendar":"XNYS"' in server.client.get("intgarch:record:{SPY}")
-    warned = run("load", data / "daily" / "SPY.csv", "--calendar", "24/7").stderr
+    warned = run("load", "SPY.csv", "--calendar", "24/7").stderr
     assert "does not fit the calendar 24/7" in warned
 
 

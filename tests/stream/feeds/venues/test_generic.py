@@ -39,6 +39,7 @@ def test_every_venue_has_a_config_that_passes_the_check(documented):
 BYBIT = {
     "keys": ("s", "p", "T", "i"),
     "file": "bybit_spot.jsonl",
+    "envelope": {"topic": "publicTrade.BTCUSDT", "type": "snapshot"},
     "sent": [{"op": "subscribe", "args": [f"publicTrade.{coin}USDT"]} for coin in ("BTC", "ETH")],
     "ping": {"op": "ping"},
     "pong": {"success": True, "ret_msg": "pong", "op": "ping"},
@@ -47,6 +48,7 @@ BYBIT = {
 OKX = {
     "keys": ("instId", "px", "ts", "tradeId"),
     "file": "okx.jsonl",
+    "envelope": {"arg": {"channel": "trades", "instId": "BTC-USDT"}},
     "sent": [{"op": "subscribe", "args": [{"channel": "trades", "instId": "BTC-USDT"}]}],
     "ping": "ping",
     "pong": "pong",
@@ -54,13 +56,30 @@ OKX = {
 }
 
 
-@pytest.mark.parametrize(("name", "protocol"), [("bybit", BYBIT), ("okx", OKX)])
+RECIPES = pytest.mark.parametrize(("name", "protocol"), [("bybit", BYBIT), ("okx", OKX)])
+
+
+@RECIPES
+async def test_a_recipe_subscribes_pings_and_reads_trades(documented, name, protocol):
+    frames = []
+    for symbol in documented[name].symbols:
+        for number, price in enumerate(("101.5", "99.25", "100")):
+            values = symbol, price, NOON // 10**6 + number, str(number)
+            row = dict(zip(protocol["keys"], values, strict=True))
+            frames.append(json.dumps(protocol["envelope"] | {"data": [row]}))
+    await check_recipe(documented[name], protocol, frames)
+
+
+@RECIPES
 async def test_a_recipe_reads_its_venues_recorded_frames(documented, data, name, protocol):
     frames = (data / "frames" / protocol["file"]).read_text().splitlines()
+    await check_recipe(documented[name], protocol, frames)
+
+
+async def check_recipe(recipe, protocol, frames):
     rows = [row for frame in frames for row in json.loads(frame).get("data", [])]
     trades = [[row[key] for key in protocol["keys"]] for row in rows]
     clock = Clock(max(int(time) for _, _, time, _ in trades) * 10**6)
-    recipe = documented[name]
     async with Loopback() as venue:
         config = replace(recipe, url=venue.url, keepalive=replace(recipe.keepalive, every=0.01))
         async with reading(config, clock) as feed:
