@@ -11,7 +11,7 @@ import pytest
 import typer
 import yaml
 
-from intgarch.forecasting import forecaster
+from intgarch.forecasting import forecast
 from intgarch_stream import message
 from intgarch_stream.cli.app import app
 from intgarch_stream.config import schema
@@ -71,7 +71,7 @@ def test_message_fields_and_their_values():
     meanings = {row[0]: set(code_in(row[1])) for row in table("Field")}
     assert meanings["`reason`"] == set(get_args(message.Reason))
     assert meanings["`status`"] == set(get_args(message.Status))
-    source = inspect.getsource(forecaster) + inspect.getsource(record)
+    source = inspect.getsource(forecast) + inspect.getsource(record)
     assert names_in(table("Flag")) == set(re.findall(r'flags(?:\.append\(|, )"(\w+)"', source))
 
 

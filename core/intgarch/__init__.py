@@ -24,8 +24,8 @@ if TYPE_CHECKING:
     from intgarch.files.frames import to_bars as to_bars
     from intgarch.forecasting.fit import Fit as Fit
     from intgarch.forecasting.fit import fit as fit
+    from intgarch.forecasting.forecast import Forecast as Forecast
     from intgarch.forecasting.interval_fit import IntervalFit as IntervalFit
-    from intgarch.forecasting.online import Forecast as Forecast
     from intgarch.forecasting.online import OnlineModel as OnlineModel
     from intgarch.interval.intervals import Interval as Interval
     from intgarch.interval.intervals import Intervals as Intervals
@@ -45,7 +45,7 @@ _MODULE_OF = {
     "Calendar": "market.calendars",
     "Fit": "forecasting.fit",
     "FitError": "errors",
-    "Forecast": "forecasting.online",
+    "Forecast": "forecasting.forecast",
     "InputError": "errors",
     "IntGarchError": "errors",
     "Interval": "interval.intervals",

@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
-from intgarch.market.bars import Floats
+Floats = NDArray[np.float64]
 
 
 def recurse(drive: Floats, feedback: Sequence[float] | Floats, start: float = 0.0) -> Floats:
@@ -17,7 +18,7 @@ def recurse(drive: Floats, feedback: Sequence[float] | Floats, start: float = 0.
     if not any(feedback) or not result.size:
         return result
 
-    # It is a banded triangular system. scipy.signal would solve it too, at twice the import cost.
+    # The recursion is a banded triangular system. scipy.signal takes twice as long to import.
     from scipy.linalg.lapack import dtbtrs
 
     count, lags = result.shape[-1], len(feedback)

@@ -4,7 +4,9 @@ import numpy as np
 from arch import arch_model
 
 from intgarch import read_bars
-from intgarch.forecasting import forecaster
+from intgarch.forecasting.calibration import calibrate
+from intgarch.forecasting.forecast import make_forecast
+from intgarch.forecasting.state import run
 from intgarch.interval.estimation import estimate
 from tests.benchmarks.rows import duration, faster, in_turns
 
@@ -19,8 +21,8 @@ async def measure(data, folder):
 
     def refit():
         fresh = bars[:]
-        fit = forecaster.calibrate(fresh)
-        assert forecaster.outlook(forecaster.run(fresh, fit), fit).return_volatility > 0
+        fit = calibrate(fresh)
+        assert make_forecast("BA", bars.calendar, run(fresh, fit), fit).return_volatility > 0
 
     def garch():
         assert arch_model(percent).fit(disp="off").convergence_flag == 0

@@ -5,7 +5,7 @@ import time
 from datetime import date, timedelta
 from statistics import median
 
-from intgarch.forecasting import forecaster
+from intgarch.forecasting.calibration import calibrate
 from intgarch_stream.store.store import Store
 from intgarch_stream.store.writer import Writer
 from tests.benchmarks.many_symbols import seed
@@ -64,9 +64,7 @@ async def measure(data, folder):
     yield at_most("Ten times the ticks: memory", large, "300,000", small, NOISE, megabytes)
 
     long, short = made_bars(20_000), made_bars(2000)
-    times = in_turns(
-        lambda: forecaster.calibrate(long), lambda: forecaster.calibrate(short), rounds=20
-    )
+    times = in_turns(lambda: calibrate(long), lambda: calibrate(short), rounds=20)
     yield at_most(
         "Ten times the history: time to fit", times[0], "2,000 days", times[1], 10, duration
     )

@@ -48,7 +48,7 @@ def realize(prices: "Prices", minutes: int = 5) -> Realized:
     days = calendar.days_between(first, last)
     starts = np.array([each.start for each in days])
     day = np.searchsorted(starts, time, "right") - 1
-    mark = -((starts[day] - time) // (minutes * MINUTE))  # The first at or after each price.
+    mark = -((starts[day] - time) // (minutes * MINUTE))  # The next sampling time.
 
     new_day = np.diff(day) != 0
     sampled = np.append(True, new_day) | np.append(new_day | (np.diff(mark) != 0), True)

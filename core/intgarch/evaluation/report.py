@@ -8,10 +8,11 @@ from functools import partial
 from html import escape
 from typing import TYPE_CHECKING, get_args
 
-from intgarch import plots
 from intgarch.errors import InputError, IntGarchError
+from intgarch.evaluation import figures
 from intgarch.evaluation.backtesting import backtest
-from intgarch.evaluation.backtesting.tables import heading, tables_of_one
+from intgarch.evaluation.backtesting.results import heading
+from intgarch.evaluation.backtesting.scores import score_tables
 from intgarch.evaluation.realized import Realized
 from intgarch.forecasting.fit import Fit
 from intgarch.interval.intervals import Part
@@ -63,16 +64,16 @@ def html_report(fit: Fit, realized: Realized | None = None) -> str:
     """The page, with its pictures inside it. A part that the data cannot support says why."""
     if not isinstance(fit, Fit):
         raise InputError("A report is of a fit to prices, as in html_report(intgarch.fit(bars)).")
-    plots.need_matplotlib()
+    figures.need_matplotlib()
     summary = fit.summary()
-    acfs = (partial(plots.acf, fit, of=part) for part in get_args(Part))
+    acfs = (partial(figures.acf, fit, of=part) for part in get_args(Part))
     parts = {
-        "The data": partial(_figure, _RANGES, partial(plots.return_ranges, fit)),
+        "The data": partial(_figure, _RANGES, partial(figures.return_ranges, fit)),
         "Autocorrelation": partial(_figure, _ACF, *acfs),
-        "Against GARCH": partial(_figure, _GARCH, partial(plots.against_garch, fit)),
+        "Against GARCH": partial(_figure, _GARCH, partial(figures.against_garch, fit)),
     }
     if realized is not None:
-        draw = partial(plots.against_realized, fit, realized)
+        draw = partial(figures.against_realized, fit, realized)
         parts["Against realized volatility"] = partial(_figure, _REALIZED, draw)
     parts["Out of sample"] = partial(_comparison, fit)
     return "\n".join(
@@ -113,7 +114,7 @@ def _figure(caption: str, *panels: "Callable[[Axes], Axes]") -> str:
 
 def _comparison(fit: Fit) -> str:
     result = backtest(fit.bars, order=fit.params.order)
-    tables = "".join(table.as_html() for table in tables_of_one(result))
+    tables = "".join(table.as_html() for table in score_tables(result.scores, result.var))
     notes = "".join(f'<p class="note">{escape(note)}</p>' for note in result.notes)
     return (
         f"<p>{escape(heading(result))}. Each forecast of the close-to-close return comes from a "

@@ -14,7 +14,7 @@ from intgarch.interval.model import Params, filter_intervals
 from intgarch.market.bars import Bars
 from intgarch.returns.fitting import fit_returns
 from intgarch.returns.model import LEAST_VOLATILITY, USUAL, ReturnModel
-from intgarch.returns.moves import moves_of, opening_range
+from intgarch.returns.moves import initial_range, moves_of
 from intgarch.risk.tails import FAT_TAILS, Tails, fit_tails
 
 TYPICAL = Params(k=1.76, mu=0.0017, alpha=(0.038,), beta=(0.485,), gamma=(0.0,))
@@ -45,7 +45,7 @@ def calibrate_around(bars: Bars, paper: Estimate) -> Calibration:
     """`calibrate`, when the paper's model has already been fitted to these bars."""
     h = filter_intervals(paper.params, Intervals.from_bars(bars), paper.start).h
     first, last = bars.bar(0), bars.bar(-1)
-    start = opening_range(first, bars.bar(1))
+    start = initial_range(first, bars.bar(1))
     returns, standardized = fit_returns(moves_of(bars), start, h[:-1], paper.params.k)
     tails = fit_tails(standardized)
     if not all(map(math.isfinite, _numbers((returns, tails)))):
@@ -54,7 +54,7 @@ def calibrate_around(bars: Bars, paper: Estimate) -> Calibration:
 
 
 def params_of(calibration: Calibration | None, mean_radius: float) -> Params:
-    """In warm-up, the typical ones, with mu such that they expect the mean radius seen so far."""
+    """The fitted parameters. In warm-up, the typical ones with mu set to match `mean_radius`."""
     if calibration is None:
         return replace(TYPICAL, mu=_MU_PER_RADIUS * max(mean_radius, LEAST_VOLATILITY))
     return calibration.params

@@ -7,10 +7,12 @@ from typing import Any, overload
 import numpy as np
 
 from intgarch.files.frames import to_bars
-from intgarch.forecasting import forecaster, tables
+from intgarch.forecasting import tables
 from intgarch.forecasting.calibration import Calibration, calibrate_around
+from intgarch.forecasting.forecast import Forecast
 from intgarch.forecasting.interval_fit import IntervalFit
-from intgarch.forecasting.online import Forecast, OnlineModel
+from intgarch.forecasting.online import OnlineModel
+from intgarch.forecasting.series import forecast_series
 from intgarch.forecasting.summary import Table
 from intgarch.interval.estimation import Estimate, Method, estimate
 from intgarch.interval.intervals import Intervals
@@ -38,7 +40,7 @@ class Fit(IntervalFit):
     @property
     def return_volatility(self) -> Floats:
         """Each day's volatility of the close-to-close return, from the bars before it."""
-        return forecaster.path(self.bars, self._calibration).return_volatility[1:-1]
+        return forecast_series(self.bars, self._calibration).return_volatility[1:-1]
 
     def forecast(self) -> Forecast:
         """For the trading day after the last bar."""

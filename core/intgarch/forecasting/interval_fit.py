@@ -3,7 +3,7 @@
 import math
 from functools import cached_property
 from statistics import NormalDist
-from typing import Literal, NamedTuple
+from typing import Literal
 
 import msgspec
 import numpy as np
@@ -16,6 +16,7 @@ from intgarch.interval.estimation.diagnostics import Diagnostic, diagnose, measu
 from intgarch.interval.intervals import Interval, Intervals
 from intgarch.interval.model import (
     MAX_PERSISTENCE,
+    Expected,
     Filtered,
     Params,
     filter_intervals,
@@ -28,23 +29,13 @@ _A_YEAR = 250
 
 
 class StdErrors(msgspec.Struct, frozen=True):
-    """Laid out as `Params`. `None` stands where there is no standard error, as at a bound."""
+    """The standard errors, laid out as `Params`. A parameter at its bound has `None`."""
 
     k: float | None
     mu: float | None
     alpha: tuple[float | None, ...]
     beta: tuple[float | None, ...]
     gamma: tuple[float | None, ...]
-
-
-class Expected(NamedTuple):
-    """What the paper's model expects of one day to come. Figures are daily log returns."""
-
-    days_ahead: int
-    h: float
-    volatility: float
-    """The paper's H, `h·√(1+k)`."""
-    interval: Interval
 
 
 class IntervalFit:
@@ -86,7 +77,7 @@ class IntervalFit:
 
     @cached_property
     def covariance(self) -> Floats:
-        """Of the estimates, in the order of `params.by_name()`, with NaN where there is none."""
+        """The estimates' covariance, in the order of `params.by_name()`. NaN means undefined."""
         return inference.covariance(self._estimate, self.intervals)
 
     @property
@@ -172,8 +163,13 @@ class IntervalFit:
     def summary(self) -> Summary:
         """The estimates, diagnostics, moments and forecast. Print it, or show it in a notebook."""
         title = f"Int-GARCH{self.params.order} fit of {self._subject}"
-        shown = [*tables.fit_tables(self), self._forecast_table()]
-        return Summary(title, tables.how_fitted(self), shown, self.warnings)
+        shown = [
+            tables.parameter_table(self._estimate, self.covariance, self.confidence_intervals()),
+            tables.residual_table(self.diagnostics()),
+            tables.moment_table(self.moments(), self.h, self.intervals),
+            self._forecast_table(),
+        ]
+        return Summary(title, tables.how_fitted(self._estimate), shown, self.warnings)
 
     @property
     def _subject(self) -> str:

@@ -4,8 +4,9 @@ import math
 
 import msgspec
 
-from intgarch.forecasting.calibration import tails_of
-from intgarch.forecasting.forecaster import Calibration, State, return_volatilities
+from intgarch.forecasting.calibration import Calibration, tails_of
+from intgarch.forecasting.forecast import return_volatilities
+from intgarch.forecasting.state import State
 from intgarch.market.bars import Bar
 from intgarch.returns.model import LEAST_VOLATILITY
 from intgarch.returns.moves import move_between

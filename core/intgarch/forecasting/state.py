@@ -9,14 +9,14 @@ import numpy as np
 from intgarch.errors import InputError
 from intgarch.forecasting.calibration import TYPICAL, Calibration, params_of, returns_of
 from intgarch.interval import model as paper
-from intgarch.interval.intervals import Intervals, interval_return
+from intgarch.interval.intervals import Interval, Intervals, interval_return
 from intgarch.interval.model import Lags
 from intgarch.market.bars import Bar, Bars
 from intgarch.market.splits import split_ratio
 from intgarch.returns import ewma
 from intgarch.returns import model as returns
 from intgarch.returns.model import ReturnMemory
-from intgarch.returns.moves import move_between, moves_of, opening_range
+from intgarch.returns.moves import initial_range, move_between, moves_of
 
 
 class Memory(msgspec.Struct, frozen=True, gc=False):
@@ -28,10 +28,10 @@ class Memory(msgspec.Struct, frozen=True, gc=False):
     returns: ReturnMemory
     ewma_variance: float
     mean_radius: float
-    """Over the `whole_days` interval returns that touch no partial bar; else the first radius."""
+    """The mean radius of the `whole_days` intervals with no partial bar, or the first if none."""
     whole_days: int
     days_since_jump: int | None
-    """Since the last split-sized jump."""
+    """The bars since the last split-sized jump."""
 
 
 class State(msgspec.Struct, frozen=True, gc=False):
@@ -40,6 +40,12 @@ class State(msgspec.Struct, frozen=True, gc=False):
     bar: Bar
     count: int
     memory: Memory | None = None
+
+    @property
+    def interval_return(self) -> Interval:
+        """The last bar's interval return as observed, even across a gap."""
+        assert self.memory is not None
+        return interval_return(self.memory.previous, self.bar)
 
 
 def step(state: State | None, calibration: Calibration | None, bar: Bar, span: int) -> State:
@@ -51,8 +57,8 @@ def step(state: State | None, calibration: Calibration | None, bar: Bar, span: i
     center, radius = interval.center, interval.radius
     old = state.memory or _first_memory(previous, bar, radius, calibration)
 
-    # A partial radius leaves the warm-up's mu alone. As its gamma is 0, h then equals the plain
-    # recursion under the latest mu, though every earlier day was stepped with another.
+    # In warm-up mu follows the mean radius. Only a partial day carries h over to the next, as
+    # gamma is 0, and such a day leaves mu alone. So `run` gets the same h with the last mu only.
     mean_radius, whole_days = old.mean_radius, old.whole_days
     if not partial:
         whole_days += 1
@@ -81,7 +87,7 @@ def run(bars: Bars, calibration: Calibration | None) -> State:
     intervals, moves = Intervals.from_bars(bars), moves_of(bars)
     whole = intervals.radius[~intervals.partial]
     mean_radius = float(whole.mean() if len(whole) else intervals.radius[0])
-    params, start = params_of(calibration, mean_radius), opening_range(bars.bar(0), bars.bar(1))
+    params, start = params_of(calibration, mean_radius), initial_range(bars.bar(0), bars.bar(1))
     jumps = np.flatnonzero(intervals.split_sized[::-1])
     memory = Memory(
         bars.bar(-2),
@@ -100,7 +106,7 @@ def _first_memory(
     first: Bar, second: Bar, radius: float, calibration: Calibration | None
 ) -> Memory:
     lags = paper.first_lags(params_of(calibration, radius), _first_h(calibration, radius))
-    start = opening_range(first, second)
+    start = initial_range(first, second)
     variance = ewma.first_variance(start)
     return Memory(first, 1, lags, returns.first_memory(start), variance, radius, 0, None)
 

@@ -1,31 +1,26 @@
 """What a summary says about a fit. It is all ASCII, so that any console can print it."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
+from intgarch.forecasting.forecast import Forecast
 from intgarch.forecasting.summary import Table
-from intgarch.interval.estimation.diagnostics import LJUNG_BOX_LAGS
-from intgarch.interval.theory import Undefined
-
-if TYPE_CHECKING:
-    from intgarch.forecasting.interval_fit import Expected, IntervalFit
-    from intgarch.forecasting.online import Forecast
+from intgarch.interval.estimation import Estimate
+from intgarch.interval.estimation.diagnostics import LJUNG_BOX_LAGS, Diagnostic
+from intgarch.interval.intervals import Interval, Intervals
+from intgarch.interval.model import Expected
+from intgarch.interval.theory import Moments, Undefined
+from intgarch.market.bars import Floats
 
 _METHODS = {"cls": "Conditional least squares", "gamma": "Gamma quasi-likelihood"}
 _RESIDUALS = {"center": "center / h", "abs_center": "|center| / h", "radius": "radius / h"}
 
 
-def how_fitted(fit: "IntervalFit") -> str:
+def how_fitted(fit: Estimate) -> str:
     iterations = f"{fit.iterations} iteration{'s' * (fit.iterations > 1)}"
     return f"{_METHODS[fit.method]}, converged in {iterations}"
 
 
-def fit_tables(fit: "IntervalFit") -> list[Table]:
-    return [_parameters(fit), _residuals(fit), _moments(fit)]
-
-
-def expected_table(days: "list[Expected]") -> Table:
+def expected_table(days: list[Expected]) -> Table:
     rows = [
         (str(each.days_ahead), *map(_number, (each.h, each.volatility, each.interval.high)))
         for each in days
@@ -33,7 +28,7 @@ def expected_table(days: "list[Expected]") -> Table:
     return Table(("Days ahead", "h", "volatility (H)", "interval, +/-"), rows)
 
 
-def forecast_table(forecast: "Forecast", expected: "Expected") -> Table:
+def forecast_table(forecast: Forecast, expected: Expected) -> Table:
     rows = [
         ("volatility (the paper's H)", forecast.volatility, forecast.volatility_annualized),
         ("expected interval, +/-", expected.interval.high, None),
@@ -50,9 +45,11 @@ def forecast_table(forecast: "Forecast", expected: "Expected") -> Table:
     )
 
 
-def _parameters(fit: "IntervalFit") -> Table:
+def parameter_table(
+    fit: Estimate, covariance: Floats, intervals: dict[str, Interval | None]
+) -> Table:
     rows: list[tuple[str, ...]] = []
-    intervals, errors = fit.confidence_intervals(), np.sqrt(np.diag(fit.covariance))
+    errors = np.sqrt(np.diag(covariance))
     for (name, value), error in zip(fit.params.by_name().items(), errors, strict=True):
         if (interval := intervals[name]) is None:
             reason = "at bound" if name in fit.at_bound else "undefined"
@@ -66,10 +63,10 @@ def _parameters(fit: "IntervalFit") -> Table:
     return Table(("Parameter", "estimate", "std error", "95% from", "to"), rows, note)
 
 
-def _residuals(fit: "IntervalFit") -> Table:
+def residual_table(diagnostics: dict[str, Diagnostic]) -> Table:
     rows = [
         (_RESIDUALS[name], *(f"{number:.3f}" for number in each[:4]), f"{each.p_value:.3f}")
-        for name, each in fit.diagnostics().items()
+        for name, each in diagnostics.items()
     ]
     return Table(
         ("Residuals", "mean", "model's", "variance", "model's", "Ljung-Box p"),
@@ -78,18 +75,17 @@ def _residuals(fit: "IntervalFit") -> Table:
     )
 
 
-def _moments(fit: "IntervalFit") -> Table:
-    moments = fit.moments()
+def moment_table(moments: Moments, h: Floats, intervals: Intervals) -> Table:
     mean = moments.mean
     rows = [
         ("persistence (C1)", _number(moments.c1), ""),
-        ("mean of h", _number(moments.mean_h), _number(float(fit.h.mean()))),
+        ("mean of h", _number(moments.mean_h), _number(float(h.mean()))),
         (
             "mean radius",
             _number(mean if isinstance(mean, Undefined) else mean.radius),
-            _number(fit.intervals.mean().radius),
+            _number(intervals.mean().radius),
         ),
-        ("variance of the interval", _number(moments.variance), _number(fit.intervals.variance())),
+        ("variance of the interval", _number(moments.variance), _number(intervals.variance())),
     ]
     if not isinstance(moments.c2, Undefined):
         rows.insert(1, ("C2", _number(moments.c2), ""))

@@ -13,7 +13,7 @@ import msgspec
 import numpy as np
 
 from intgarch.errors import InputError
-from intgarch.interval.intervals import Intervals
+from intgarch.interval.intervals import Interval, Intervals
 from intgarch.market.bars import Floats
 from intgarch.recursion import lagged, recurse
 
@@ -118,7 +118,17 @@ class Filtered(NamedTuple):
     radius: Floats
     """The radii as stepped: a partial one is raised to `k·h`."""
     lags: Lags
-    """From which `step` goes on."""
+    """The lags after the last interval, from which `step` carries on."""
+
+
+class Expected(NamedTuple):
+    """What the paper's model expects of one day to come. Figures are daily log returns."""
+
+    days_ahead: int
+    h: float
+    volatility: float
+    """The paper's H, `h·√(1+k)`."""
+    interval: Interval
 
 
 def first_lags(params: Params, start: float) -> Lags:
@@ -129,7 +139,7 @@ def first_lags(params: Params, start: float) -> Lags:
 
 
 def step(params: Params, lags: Lags, center: float, radius: float, partial: bool = False) -> Lags:
-    """Take one interval return, in constant time. `partial`: either of its two bars is."""
+    """Take one interval return, in constant time. It is `partial` if either of its bars is."""
     if partial:
         radius = max(radius, params.k * lags.h[0])
     abs_centers = (abs(center), *lags.abs_center[:-1])
@@ -144,7 +154,7 @@ def step(params: Params, lags: Lags, center: float, radius: float, partial: bool
 
 
 def step_expected(params: Params, lags: Lags) -> Lags:
-    """Pass a day that has not been seen. As h is linear, this gives its exact expectation."""
+    """Step over a day that has not been seen. As h is linear, this gives its exact expectation."""
     return step(params, lags, MEAN_ABS_NORMAL * lags.h[0], params.k * lags.h[0])
 
 

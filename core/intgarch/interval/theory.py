@@ -37,7 +37,7 @@ class Shocks(NamedTuple):
     abs_center_variance: float
     radius_variance: float
     covariance: float
-    """Of |ε| and η."""
+    """The covariance of |ε| and η."""
 
 
 class Moments:
@@ -146,7 +146,7 @@ class Moments:
 
     @cached_property
     def _state_covariance(self) -> Floats:
-        """Per unit of `E h²`. The first element of the state is h."""
+        """The state's covariance per unit of `E h²`. The state's first element is h."""
         from scipy.linalg import solve_discrete_lyapunov
 
         return np.asarray(solve_discrete_lyapunov(self._transition, self._noise), dtype=np.float64)

@@ -13,23 +13,23 @@ from typing import NamedTuple
 from intgarch.units import MINUTE, SECOND
 
 PAUSE = 5 * SECOND
-"""A suspect that no trade follows for this long is settled. Each that does gives it twice this."""
+"""A suspect is settled if no trade follows within this time. Each later trade adds twice this."""
 MAX_HELD = 32
 MAX_REMEMBERED = 128
 WILD = 8
-"""No market moves by this factor unseen, but a slipped decimal point moves a price by more."""
+"""A print this many times the last price is taken for a slipped decimal point until confirmed."""
 
 # A minute sent as its open, high, low and close has three witnesses to each, and must pass.
 _FEWEST_WITNESSES = 4
 _ENOUGH_FOLLOWERS = 12
-_SPREADS_TO_STRAY = 8
+_OUTLIER_SPREADS = 8
 _LASTING = 2 * SECOND
 
 # The tolerance, which is the longest step taken on trust, follows the symbol's usual step.
 _TIGHTEST, _FIRST_TOLERANCE, _WIDEST = 0.001, 0.01, 0.02
 _USUAL_STEPS = 10
-_STEPS_IN_A_LESSON = 9
-_BETWEEN_LESSONS = 10 * MINUTE
+_STEPS_PER_SAMPLE = 9
+_SAMPLING_INTERVAL = 10 * MINUTE
 
 
 class Print(NamedTuple):
@@ -59,7 +59,7 @@ class Guard:
         """The latest print accepted from outside the band, on which the band is centered."""
         self._tolerance = _FIRST_TOLERANCE
         self._steps: list[float] = []
-        self._next_lesson = 0
+        self._next_sample = 0
 
     @property
     def held(self) -> list[Print]:
@@ -72,7 +72,9 @@ class Guard:
             return accepted
         if self._suspects:
             accepted += self.release(tick.time)
-            accepted += self._settle([each for each in self._suspects.values() if each.hear(tick)])
+            accepted += self._settle(
+                [each for each in self._suspects.values() if each.add_witness(tick)]
+            )
         if self._band[0] <= tick.price <= self._band[1]:
             return [*accepted, tick]
         before = _later(self._anchor, last)
@@ -84,7 +86,7 @@ class Guard:
             accepted.append(tick)
         elif tick not in self._suspects:
             accepted += self._hold(tick, before)
-        self._show_band()
+        self._update_band()
         return accepted
 
     def release(self, now: int) -> list[Print]:
@@ -100,7 +102,7 @@ class Guard:
         wild = _distance(tick.price, known.price) > math.log(WILD)
         suspect = _Suspect(tick, before, self._tolerance, wild)
         for other in self._suspects:
-            suspect.hear(other)
+            suspect.add_witness(other)
         self._suspects[tick] = suspect
         return self._settle(list(self._suspects.values())[:-MAX_HELD])
 
@@ -108,7 +110,7 @@ class Guard:
         if not suspects:
             return []
         accepted = []
-        # In the order that a timer would, so that it makes no difference whether one runs.
+        # Settle by deadline, as a timer would, so that the result is the same with or without one.
         for suspect in sorted(suspects, key=lambda each: each.deadline):
             del self._suspects[suspect.tick]
             if suspect.is_bad():
@@ -116,7 +118,7 @@ class Guard:
             else:
                 self._follow(suspect.tick, _later(self._anchor, suspect.before))
                 accepted.append(suspect.tick)
-        self._show_band()
+        self._update_band()
         return accepted
 
     def _drop(self, tick: Print) -> None:
@@ -131,16 +133,16 @@ class Guard:
             return
         self._anchor = tick
         # Only long steps leave a wide band, so it is narrowed while the usual step is learnt.
-        if tick.time >= self._next_lesson and before is not None and before.price != tick.price:
+        if tick.time >= self._next_sample and before is not None and before.price != tick.price:
             self._steps.append(_distance(tick.price, before.price))
-        if len(self._steps) == _STEPS_IN_A_LESSON:
+        if len(self._steps) == _STEPS_PER_SAMPLE:
             self._tolerance = min(max(_USUAL_STEPS * median(self._steps), _TIGHTEST), _WIDEST)
             self._steps.clear()
-            self._next_lesson = tick.time + _BETWEEN_LESSONS
-        reach = math.exp((self._tolerance if tick.time < self._next_lesson else _TIGHTEST) / 2)
+            self._next_sample = tick.time + _SAMPLING_INTERVAL
+        reach = math.exp((self._tolerance if tick.time < self._next_sample else _TIGHTEST) / 2)
         self._band = tick.price / reach, tick.price * reach
 
-    def _show_band(self) -> None:
+    def _update_band(self) -> None:
         self.floor, self.ceiling = (math.inf, -math.inf) if self._suspects else self._band
 
 
@@ -156,10 +158,10 @@ class _Suspect:
         """Prices and stamps in order of arrival, so that a trade sent twice is one witness."""
         self.followers = 0
         if before is not None and not self.wild:
-            self.hear(before)
+            self.add_witness(before)
 
-    def hear(self, other: Print) -> bool:
-        """Take a trade as a witness if it is stamped near enough. Says if there are now enough."""
+    def add_witness(self, other: Print) -> bool:
+        """Count a trade if it is stamped near enough. Returns whether there are now enough."""
         witness = other[:2]
         near = self.wild or self.tick.time - PAUSE <= other.time <= self.deadline
         if near and witness != self.tick[:2] and witness not in self.witnesses:
@@ -181,7 +183,7 @@ class _Suspect:
 
     def _is_contradicted(self) -> bool:
         price = self.tick.price
-        # Its own repeats do not speak for it. `others` and `market` are distances from it.
+        # Trades at the suspect's own price are no evidence. `others` are log distances from it.
         others = sorted(math.log(p / price) for p, _ in self.witnesses if p != price)
         if not others or self._has_lasted():
             return False
@@ -195,15 +197,17 @@ class _Suspect:
         if len({other for other in others if abs(other) < 0.75 * abs(market)}) >= 2:
             return False  # Other prices lead up to it, as in a sweep of the order book.
         if self.before is None or abs(self.tick.time - self.before.time) > MINUTE:
-            unrest = _WIDEST  # An opening: nothing shows where the market was.
+            overshoot = _WIDEST  # An opening: nothing shows where the market was.
         else:
-            unrest = 2 * abs(math.log(self.before.price / price) - market)  # A jump may overshoot.
+            overshoot = 2 * abs(
+                math.log(self.before.price / price) - market
+            )  # A jump may overshoot.
         # Trades that come out of order need not be its neighbours, so all of them must agree.
         spread = others[-1] - others[0] if self._is_among_shuffled() else _spread(others)
-        return abs(market) > max(allowed, unrest, _SPREADS_TO_STRAY * spread)
+        return abs(market) > max(allowed, overshoot, _OUTLIER_SPREADS * spread)
 
     def _is_among_shuffled(self) -> bool:
-        # `before` is heard first, whenever it came.
+        # `before` is always the first witness added, so its place says nothing about the order.
         stamps = [t for p, t in self.witnesses if not self.before or (p, t) != self.before[:2]]
         return stamps != sorted(stamps)
 

@@ -16,7 +16,7 @@ _FRACTIONAL_RATIOS = (_SMALLEST_RATIO, 2.5)
 # How far the price itself may move on the day of the split, as a log return.
 _TOLERANCE = 0.08
 # A split leaves a wide band in which nothing traded; a crash mostly trades its way down.
-_LEAST_VOID = 1.2
+_LEAST_GAP = 1.2
 
 
 def split_ratio(previous: Bar, bar: Bar) -> float | None:
@@ -29,7 +29,7 @@ def split_ratio(previous: Bar, bar: Bar) -> float | None:
     >>> split_ratio(before, Bar(date(2020, 8, 31), 440.0, 470.0)) is None
     True
     """
-    if bar.low <= _LEAST_VOID * previous.high and previous.low <= _LEAST_VOID * bar.high:
+    if bar.low <= _LEAST_GAP * previous.high and previous.low <= _LEAST_GAP * bar.high:
         return None
     fall = math.sqrt(previous.low / bar.low) * math.sqrt(previous.high / bar.high)
     size = max(fall, 1 / fall)
@@ -42,7 +42,7 @@ def split_ratio(previous: Bar, bar: Bar) -> float | None:
 
 def split_sized(bars: Bars) -> NDArray[np.bool_]:
     """For each interval return, whether `split_ratio` finds a split in it."""
-    ceiling = _LEAST_VOID * bars.high
+    ceiling = _LEAST_GAP * bars.high
     found = (bars.low[1:] > ceiling[:-1]) | (bars.low[:-1] > ceiling[1:])
     for index in np.flatnonzero(found).tolist():
         found[index] = split_ratio(bars.bar(index), bars.bar(index + 1)) is not None

@@ -11,6 +11,6 @@ GRACE = 5 * SECOND
 AUCTION_WINDOW = HOUR
 """How long after the bell the closing auction's print may be stamped."""
 AUCTION_SEQUENCE = 2**63 - 1
-"""Puts that print after every other trade of its day."""
+"""The sequence number that puts the auction's print after every other trade of its day."""
 LATE_START_SHARE = 0.1
-"""No recording starts on the stroke of its first day. One that misses more than this is partial."""
+"""A recording's first day is partial if the recording starts later than this share of it."""

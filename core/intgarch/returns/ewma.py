@@ -1,4 +1,4 @@
-"""An average of squares. With the default decay it is RiskMetrics', the yardstick with no fit."""
+"""An exponential average of squares. With the default decay it is RiskMetrics' variance."""
 
 import math
 

@@ -9,11 +9,11 @@ from intgarch.market.bars import Floats
 from intgarch.recursion import lagged
 from intgarch.returns.horizons import correction
 from intgarch.returns.model import LEAST_VOLATILITY, USUAL, ReturnModel, Weights, filter_moves
-from intgarch.returns.moves import Moves, plausible_changes
+from intgarch.returns.moves import Moves, usable_returns
 from intgarch.returns.week import factors_of, fit_week
 
 # No day counts for more than this many times its expectation, so one bad row cannot set the fit.
-_WILDEST = 10.0
+_LARGEST_RATIO = 10.0
 # The usual weights and scale count as much as this many days of data.
 _WEIGHTS_PRIOR_DAYS = 500
 _SCALE_PRIOR_DAYS = 20
@@ -27,23 +27,23 @@ def fit_returns(moves: Moves, start: float, h: Floats, k: float) -> tuple[Return
     """
     whole = ~moves.partial
     slow = _before(filter_moves(USUAL, moves, start).slow, start)
-    moves = _tamed(moves, _WILDEST * slow)
-    surprise = np.maximum(moves.true_range / slow, 1 / _WILDEST)
+    moves = _capped(moves, _LARGEST_RATIO * slow)
+    surprise = np.maximum(moves.true_range / slow, 1 / _LARGEST_RATIO)
     model = replace(USUAL, week=fit_week(moves.weekday[whole], np.log(surprise[whole])))
     model = _with_fitted_weights(model, moves, start)
 
-    scored = ~np.isnan(plausible_changes(moves))
+    scored = ~np.isnan(usable_returns(moves))
     changes = (moves.change / factors_of(model.week, moves.weekday))[scored]
     level = _before(filter_moves(model, moves, start).level, start)
-    per_level = np.clip(changes / level[scored], -_WILDEST, _WILDEST)
-    per_radius = np.clip(changes / (k * h[scored]), -_WILDEST, _WILDEST)
+    per_level = np.clip(changes / level[scored], -_LARGEST_RATIO, _LARGEST_RATIO)
+    per_radius = np.clip(changes / (k * h[scored]), -_LARGEST_RATIO, _LARGEST_RATIO)
     model = replace(model, scale=_scale(per_level), scale_of_h=k * _scale(per_radius))
     corrections = correction(_before(filter_moves(model, moves, start).surprise, 1.0))
     return model, per_level / (model.scale * corrections[scored])
 
 
-def _tamed(moves: Moves, limit: Floats) -> Moves:
-    """With each day scaled down as far as it takes to bring its true range within the limit."""
+def _capped(moves: Moves, limit: Floats) -> Moves:
+    """The moves, with any day whose true range is over the limit scaled down to it."""
     share = limit / np.maximum(moves.true_range, limit)
     sizes = moves.range, moves.true_range, moves.rise, moves.fall, moves.change
     day_range, true_range, rise, fall, change = (share * each for each in sizes)
@@ -75,6 +75,6 @@ def _before(after: Floats, start: float) -> Floats:
 
 
 def _scale(ratios: Floats) -> float:
-    """Their root mean square, drawn to the usual one when there are few."""
+    """The ratios' root mean square, shrunk towards the usual scale when they are few."""
     prior = _SCALE_PRIOR_DAYS * USUAL.scale**2
     return float(np.sqrt((ratios @ ratios + prior) / (len(ratios) + _SCALE_PRIOR_DAYS)))

@@ -6,7 +6,7 @@ from intgarch.market.bars import Floats
 from intgarch.returns.model import LEAST_VOLATILITY, SLOW_DECAY, ReturnModel
 
 HORIZONS = (5, 21)
-"""In trading days."""
+"""The longer horizons, in trading days."""
 
 _Values = TypeVar("_Values", float, Floats)
 
@@ -20,7 +20,7 @@ _WIDENING = tuple(
 
 
 def correction(surprise: _Values) -> _Values:
-    """Trust the fitted scale and the recent returns half each."""
+    """The factor that corrects the scale. The fit and the recent returns have equal weight."""
     root: _Values = ((1 + surprise) / 2) ** 0.5
     return root
 
@@ -28,10 +28,10 @@ def correction(surprise: _Values) -> _Values:
 def volatilities(
     model: ReturnModel, level: _Values, slow: _Values, surprise: _Values, factors: list[_Values]
 ) -> list[_Values]:
-    """For one day and then each of `HORIZONS` that the coming days' weekday factors reach.
+    """The volatility over one day, then over each of `HORIZONS` that `factors` is long enough for.
 
-    The level and the slow average are carried forward as the model expects them to go, which
-    draws them to their long-run mean.
+    `factors` holds the weekday factor of each day to come. The level and the slow average follow
+    their expected path, which draws them to their long-run mean.
     """
     weights = model.weights
     constant, from_slow, kept = weights.constant, weights.slow, model.reaction + weights.level

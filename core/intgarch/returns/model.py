@@ -16,7 +16,7 @@ import numpy as np
 from intgarch.market.bars import Floats
 from intgarch.recursion import recurse
 from intgarch.returns import ewma
-from intgarch.returns.moves import FARTHEST_CLOSE, Move, Moves, plausible_changes
+from intgarch.returns.moves import FARTHEST_CLOSE, Move, Moves, usable_returns
 from intgarch.returns.week import FLAT_WEEK, Week, factors_of
 
 SLOW_DECAY = 0.97
@@ -48,7 +48,7 @@ class ReturnModel(msgspec.Struct, frozen=True):
     scale: float
     """The return's standard deviation for each unit of level."""
     scale_of_h: float
-    """The same for each unit of the paper's h, for when there is no close."""
+    """The same for each unit of the paper's h, which is used on a day with no close."""
 
 
 USUAL = ReturnModel(
@@ -58,7 +58,7 @@ USUAL = ReturnModel(
     scale=0.76,
     scale_of_h=1.34,
 )
-"""Near the medians of real fits, with no constant so that it suits any market."""
+"""The weights are near the medians of real fits. With no constant, they suit any market."""
 
 
 class ReturnMemory(msgspec.Struct, frozen=True, gc=False):
@@ -68,7 +68,7 @@ class ReturnMemory(msgspec.Struct, frozen=True, gc=False):
     trend: float
     slow: float
     slow_weight: float
-    """How much of its full history `slow` has seen. Dividing by it soon forgets the first day."""
+    """The sum of the weights in `slow` so far. Dividing by it removes the starting value's bias."""
     surprise: float
     """A slow mean square of the return over `scale · level`. It strays from 1 when ranges and
     returns drift apart, as they do when a market's hours or the source of its bars change."""
@@ -83,7 +83,7 @@ class Filtered(NamedTuple):
     fast_terms: Floats
     """A row each for the range, the reversal, the fall and the slide."""
     shortfall: Floats
-    """How far a partial day's true range fell below the level. It counts as an average move."""
+    """How far a partial day's true range fell short of the level. This much is added to it."""
     memory: ReturnMemory
 
 
@@ -145,7 +145,7 @@ def filter_moves(model: ReturnModel, moves: Moves, start: float) -> Filtered:
         last_level, slow_sum = level[end - 1], slow_sums[-1]
 
     expected = model.scale * factor * np.append(start, level[:-1]) + LEAST_VOLATILITY
-    sizes = np.minimum(np.abs(plausible_changes(moves)) / expected, _LARGEST_SURPRISE)
+    sizes = np.minimum(np.abs(usable_returns(moves)) / expected, _LARGEST_SURPRISE)
     surprise = ewma.variances(sizes, 1.0, SURPRISE_DECAY)[1:]
     latest = (float(each[-1]) for each in (level, trend, slow, slow_weight, surprise))
     memory = ReturnMemory(*latest)

@@ -17,14 +17,14 @@ FARTHEST_CLOSE = 2.0
 
 
 class Move(NamedTuple):
-    """One day. Across a gap, all that lies outside the day's own range is divided by √span."""
+    """One day. After a gap of n trading days, the move from the last close is divided by √n."""
 
     range: float
     true_range: float
     """The range, stretched to the previous close."""
     rise: float
     fall: float
-    """The two sides of the return, with each close held to its range so a bad one does no harm."""
+    """The return if up, and if down. Each close is clipped to its day's range in case it is bad."""
     change: float
     """The close-to-close return. NaN without both closes, and across a split-sized jump."""
 
@@ -76,17 +76,17 @@ def moves_of(bars: Bars) -> Moves:
     )
 
 
-def plausible_changes(moves: Moves) -> Floats:
-    """The returns fit to judge a forecast by. A partial day's is NaN, as is a bad close's."""
-    plausible = ~moves.partial & (np.abs(moves.change) <= FARTHEST_CLOSE * moves.true_range)
-    return np.where(plausible, moves.change, np.nan)
+def usable_returns(moves: Moves) -> Floats:
+    """The returns that a fit may use. A partial day's is NaN, and so is one to a bad close."""
+    usable = ~moves.partial & (np.abs(moves.change) <= FARTHEST_CLOSE * moves.true_range)
+    return np.where(usable, moves.change, np.nan)
 
 
 def weekdays_of(bars: Bars) -> NDArray[np.int64]:
-    """Monday is 0. The days are counted from a Thursday."""
+    """Each bar's weekday, with Monday as 0. numpy's day 0 was a Thursday."""
     return (bars.day.astype(np.int64) + 3) % 7
 
 
-def opening_range(first: Bar, second: Bar) -> float:
-    """Where the averages start. The larger, since a feed's first day is seldom whole."""
+def initial_range(first: Bar, second: Bar) -> float:
+    """The averages start at the larger of the first two ranges, as a first day is seldom whole."""
     return max(math.log(bar.high) - math.log(bar.low) for bar in (first, second))

@@ -10,7 +10,7 @@ Week = tuple[float | None, ...]
 
 FLAT_WEEK: Week = (1.0,) * 7
 
-# With fewer bars than this share of the commonest weekday's, a weekday has only strays.
+# A weekday counts as a trading day if it has over this share of the commonest weekday's bars.
 _TRADING_SHARE = 0.25
 
 

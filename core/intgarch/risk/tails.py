@@ -16,16 +16,16 @@ class Tails(msgspec.Struct, frozen=True):
 
 
 FAT_TAILS = Tails(var_95=1.5608, var_99=2.6065, es_95=2.2387, es_99=3.4488)
-"""Those of Student's t with five degrees of freedom and unit variance."""
+"""The tails of Student's t with five degrees of freedom and unit variance."""
 
 # `FAT_TAILS` counts as much as this many days: a year holds only two or three 99% breaches.
 _PRIOR_DAYS = 100
-# A market that has only ever risen can still fall.
+# No tail is fitted below this share of `FAT_TAILS`: a market that has only risen can still fall.
 _LEAST_SHARE = 0.5
 
 
 def fit_tails(standardized: Floats) -> Tails:
-    """From the empirical quantiles of returns that were each divided by their forecast.
+    """The empirical tails of returns that were each divided by their forecast.
 
     >>> round(fit_tails(np.random.default_rng(1).standard_normal(1_000_000)).var_99, 1)
     2.3

@@ -6,7 +6,9 @@ import pytest
 
 import intgarch
 from intgarch import InputError
-from intgarch.forecasting import forecaster
+from intgarch.forecasting.calibration import calibrate
+from intgarch.forecasting.forecast import make_forecast
+from intgarch.forecasting.state import run
 from tests.support.made_bars import made_bars
 
 BARS = made_bars(600)
@@ -26,8 +28,8 @@ def test_updates_give_what_the_service_computes_from_all_the_bars(fit):
         day, low, high, close, partial = bars.bar(index)
         forecast = model.update(day, low, high, close, partial=partial)
 
-    calibration = forecaster.calibrate(BARS[:500], ORDER)
-    service = forecaster.outlook(forecaster.run(bars, calibration), calibration)
+    calibration = calibrate(BARS[:500], ORDER)
+    service = make_forecast("ABC", BARS.calendar, run(bars, calibration), calibration)
     assert forecast == model.forecast()
     assert (forecast.day, forecast.flags) == (
         bars.bar(-1).day + timedelta(days=1),

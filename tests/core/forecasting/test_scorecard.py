@@ -5,8 +5,10 @@ import msgspec
 import numpy as np
 import pytest
 
-from intgarch.forecasting.forecaster import calibrate, path, run, step
+from intgarch.forecasting.calibration import calibrate
 from intgarch.forecasting.scorecard import Scorecard, score, summarize
+from intgarch.forecasting.series import forecast_series
+from intgarch.forecasting.state import run, step
 from tests.support.made_bars import made_bars
 
 BARS = made_bars(600)
@@ -24,7 +26,7 @@ def test_the_summary_holds_the_mean_losses_and_the_breach_rates():
     for change in changes:
         ewma.append(0.94 * ewma[-1] + 0.06 * change**2)
     changes, ewma = changes[299:], np.array(ewma[299:-1])
-    ours = path(BARS, FITTED).return_volatility[300:-1]
+    ours = forecast_series(BARS, FITTED).return_volatility[300:-1]
     assert msgspec.structs.astuple(summarize(card)) == pytest.approx(
         (
             300,

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from msgspec.structs import astuple, replace
 
-from intgarch.forecasting.forecaster import calibrate, path
+from intgarch.forecasting.calibration import calibrate
+from intgarch.forecasting.series import forecast_series
 from intgarch.market.bars import Bar
 from intgarch.returns.fitting import fit_returns
 from intgarch.returns.horizons import volatilities
@@ -71,7 +72,7 @@ def test_the_fit_recovers_the_weights_that_made_the_moves():
 def test_quiet_weekends_are_foreseen():
     weekend = (np.arange(2000) + 2) % 7 >= 5
     bars = made_bars(2000, volatility=np.where(weekend, 0.01, 0.02))
-    made = path(bars, calibrate(bars)).return_volatility[100:-1]
+    made = forecast_series(bars, calibrate(bars)).return_volatility[100:-1]
     assert made[weekend[100:]].mean() == pytest.approx(0.01, rel=0.07)
     assert made[~weekend[100:]].mean() == pytest.approx(0.02, rel=0.07)
 
@@ -80,7 +81,7 @@ def test_the_scale_follows_a_source_whose_ranges_widen_while_its_returns_do_not(
     bars = made_bars(1200, volatility=np.full(1200, 0.01))
     wider = np.where(np.arange(1200) < 600, 1, np.sqrt(bars.high / bars.low))
     bars = dataclasses.replace(bars, low=bars.low / wider, high=bars.high * wider)
-    made = path(bars, calibrate(bars[:600])).return_volatility
+    made = forecast_series(bars, calibrate(bars[:600])).return_volatility
     assert 0.01 < made[1100:].mean() < made[650:750].mean() * 0.93
 
 

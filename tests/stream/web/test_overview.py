@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from intgarch.forecasting import forecaster
+from intgarch.forecasting.calibration import calibrate
+from intgarch.forecasting.series import forecast_series
 from intgarch.market.calendars import get_calendar
 from intgarch_stream.web.rows import ForecastRow, TodayRow
 from tests.support.made_bars import made_bars, rescaled
@@ -89,7 +90,7 @@ async def test_with_no_page_open_nothing_is_read_for_it(server):
 
 async def test_a_symbols_days_part_what_was_published_from_what_todays_fit_gives(server):
     bars = made_bars(620)[np.arange(620) != 400]
-    old_fit, fit = forecaster.calibrate(bars[:300]), forecaster.calibrate(bars)
+    old_fit, fit = calibrate(bars[:300]), calibrate(bars)
     await store_bars(server.url, bars[:-2], "ABC")
     await store_bars(server.url, bars[:-2], "ABC", fit=old_fit)
     await store_bars(server.url, bars, "ABC", fit=fit)
@@ -97,7 +98,7 @@ async def test_a_symbols_days_part_what_was_published_from_what_todays_fit_gives
         days = (await site.get("/ui/symbol?symbol=ABC"))["days"]
 
     assert [day["day"] for day in days] == [str(day) for day in bars.day[-500:]]
-    in_sample = forecaster.path(bars, fit).volatility[-501:-1]
+    in_sample = forecast_series(bars, fit).volatility[-501:-1]
     assert [day["fitted"] for day in days] == pytest.approx(in_sample, rel=1e-9)
     assert days[-1]["low"] == pytest.approx(np.log(bars.low[-1] / bars.high[-2]))
     assert days[-1]["change"] == pytest.approx(np.log(bars.close[-1] / bars.close[-2]))
@@ -123,7 +124,7 @@ asyncio.run(main())
 
 async def test_no_heavy_library_is_loaded_even_for_a_symbol_of_an_exchange(server, pytestconfig):
     bars = replace(made_bars(400), calendar=get_calendar("XNYS"))
-    await store_bars(server.url, bars, "ABC", fit=forecaster.calibrate(bars))
+    await store_bars(server.url, bars, "ABC", fit=calibrate(bars))
     command = [sys.executable, "-c", LIGHT, server.url]
     await asyncio.to_thread(subprocess.run, command, cwd=pytestconfig.rootpath, check=True)
 

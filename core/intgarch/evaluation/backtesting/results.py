@@ -4,11 +4,9 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Any, NamedTuple
 
+from intgarch.evaluation.backtesting.scores import Coverage, Score, score_tables
 from intgarch.market.bars import Floats
 from intgarch.market.calendars.base import Days
-
-OURS = "return_volatility"
-PAPER = "volatility"
 
 
 class Forecasts(NamedTuple):
@@ -21,27 +19,6 @@ class Forecasts(NamedTuple):
     var_99: Floats
     es_95: Floats
     es_99: Floats
-
-
-class Score(NamedTuple):
-    """One model's mean loss at one horizon, beside that of `return_volatility`."""
-
-    qlike: float
-    difference: float
-    """The QLIKE of `return_volatility` less this model's: below zero, this model is the worse."""
-    diebold_mariano: float
-    p_value: float
-
-
-class Coverage(NamedTuple):
-    """How a VaR held. A small p-value rejects it: Kupiec's for its rate, the other for clusters."""
-
-    breaches: int
-    rate: float
-    kupiec: float
-    christoffersen: float
-    loss_over_es: float | None
-    """The mean loss on a breach, in expected shortfalls: 1 is right. None without a breach."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -83,6 +60,12 @@ class Backtest:
         }
 
     def __repr__(self) -> str:
-        from intgarch.evaluation.backtesting.tables import as_text
+        tables = (table.as_text() for table in score_tables(self.scores, self.var))
+        return "\n\n".join([heading(self), *tables, *self.notes])
 
-        return as_text(self)
+
+def heading(result: Backtest) -> str:
+    return (
+        f"{result.symbol}: {result.days:,} days out of sample, "
+        f"{result.first_day} to {result.last_day}"
+    )

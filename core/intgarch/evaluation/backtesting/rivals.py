@@ -17,19 +17,19 @@ from intgarch.recursion import recurse
 from intgarch.returns import ewma
 from intgarch.returns.horizons import HORIZONS
 from intgarch.returns.model import LEAST_VOLATILITY
-from intgarch.returns.moves import moves_of, opening_range
+from intgarch.returns.moves import initial_range, moves_of
 
 DAYS_AHEAD = (1, *HORIZONS)
 
-Forecaster = Callable[[Bars], Floats]
-Fitter = Callable[[Bars], Forecaster]
+Predict = Callable[[Bars], Floats]
+Fitter = Callable[[Bars], Predict]
 
 _HAR_DAYS = (1, 5, 22)
 _LEAST_RETURNS = 20
 
 
 def rivals() -> dict[str, Fitter]:
-    """By name. GARCH and GJR need the `arch` package."""
+    """The rivals by name. GARCH and GJR need the `arch` package."""
     found: dict[str, Fitter] = {"EWMA": lambda bars: forecast_ewma, "HAR": fit_har}
     if find_spec("arch"):
         found |= {"GARCH": partial(fit_garch, gjr=False), "GJR": partial(fit_garch, gjr=True)}
@@ -37,12 +37,12 @@ def rivals() -> dict[str, Fitter]:
 
 
 def forecast_ewma(bars: Bars) -> Floats:
-    start = ewma.first_variance(opening_range(bars.bar(0), bars.bar(1)))
+    start = ewma.first_variance(initial_range(bars.bar(0), bars.bar(1)))
     daily = ewma.variances(moves_of(bars).change, start)[:-1]
     return np.outer(DAYS_AHEAD, np.append(np.nan, daily))
 
 
-def fit_har(bars: Bars) -> Forecaster:
+def fit_har(bars: Bars) -> Predict:
     """Corsi's regression, of the log squared true range on its daily, weekly and monthly means.
 
     Each horizon has its own, rescaled to the window's returns.
@@ -60,7 +60,7 @@ def fit_har(bars: Bars) -> Forecaster:
     return lambda later: np.multiply(scales, np.exp(np.dot(slopes, _har_terms(later)[0])))
 
 
-def fit_garch(bars: Bars, *, gjr: bool) -> Forecaster:
+def fit_garch(bars: Bars, *, gjr: bool) -> Predict:
     """GARCH(1,1) or GJR-GARCH(1,1,1) with zero mean and normal errors, by `arch`, in percent."""
     from arch import arch_model
 

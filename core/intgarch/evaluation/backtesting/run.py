@@ -6,14 +6,7 @@ import numpy as np
 from msgspec.structs import astuple
 
 from intgarch.errors import InputError
-from intgarch.evaluation.backtesting.results import (
-    OURS,
-    PAPER,
-    Backtest,
-    Coverage,
-    Forecasts,
-    Score,
-)
+from intgarch.evaluation.backtesting.results import Backtest, Forecasts
 from intgarch.evaluation.backtesting.rivals import (
     DAYS_AHEAD,
     expected_sums,
@@ -21,6 +14,7 @@ from intgarch.evaluation.backtesting.rivals import (
     rivals,
     sums_ahead,
 )
+from intgarch.evaluation.backtesting.scores import OURS, PAPER, Coverage, Score
 from intgarch.evaluation.backtesting.statistics import (
     christoffersen,
     diebold_mariano,
@@ -30,7 +24,7 @@ from intgarch.evaluation.backtesting.statistics import (
 from intgarch.evaluation.backtesting.windows import Window, refit, windows_of
 from intgarch.files.frames import to_bars
 from intgarch.forecasting.calibration import calibrate, tails_of
-from intgarch.forecasting.forecaster import path
+from intgarch.forecasting.series import forecast_series
 from intgarch.interval.model import Order, check_order
 from intgarch.market.bars import Bars, Floats, checked
 from intgarch.market.splits import split_sized
@@ -107,7 +101,7 @@ def _ours(
     columns, ours, papers = [], [], []
     fits = refit("Int-GARCH", partial(calibrate, order=order), bars, windows, notes)
     for (first, split, end), calibration in fits:
-        made, days = path(bars[first:end], calibration), slice(split - first, -1)
+        made, days = forecast_series(bars[first:end], calibration), slice(split - first, -1)
         volatility, daily = made.volatility[days], made.return_volatility[days]
         columns.append([volatility, daily, *np.outer(astuple(tails_of(calibration)), daily)])
         ours.append(

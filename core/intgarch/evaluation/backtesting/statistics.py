@@ -56,5 +56,5 @@ def _best_log_likelihood(breaches: Breaches) -> float:
 
 
 def _chi_square_tail(statistic: float) -> float:
-    """With one degree of freedom."""
+    """The upper tail of the chi-square distribution with one degree of freedom."""
     return math.erfc(math.sqrt(max(statistic, 0.0) / 2))

@@ -1,30 +1,13 @@
-"""Backtests as tables of text, for the terminal, the report and `print`."""
+"""The tables that compare the backtests of several symbols."""
 
 from collections.abc import Sequence
 from statistics import fmean
 
-from intgarch.evaluation.backtesting.results import OURS, PAPER, Backtest, Coverage, Score
+from intgarch.evaluation.backtesting.results import Backtest
+from intgarch.evaluation.backtesting.scores import OURS, PAPER, Score, mean_loss_over_es
 from intgarch.forecasting.summary import Table
 
 SIGNIFICANT = 0.05
-
-
-def tables_of_one(result: Backtest) -> list[Table]:
-    """The loss at each horizon, and then the VaR."""
-    losses = [
-        Table(
-            title=f"{_horizon(ahead)}: QLIKE, lower is better",
-            header=("model", "QLIKE", "ours − model", "Diebold-Mariano", "p"),
-            rows=[_score_row(model, score) for model, score in scores.items()],
-        )
-        for ahead, scores in result.scores.items()
-    ]
-    var = Table(
-        title="Value at risk: a small p rejects it",
-        header=("level", "breaches", "rate", "Kupiec p", "Christoffersen p", "loss ÷ ES"),
-        rows=[_coverage_row(level, coverage) for level, coverage in result.var.items()],
-    )
-    return [*losses, var]
 
 
 def tables_of_many(results: Sequence[Backtest]) -> list[Table]:
@@ -58,47 +41,8 @@ def tables_of_many(results: Sequence[Backtest]) -> list[Table]:
     return [symbols, losses, var]
 
 
-def heading(result: Backtest) -> str:
-    return (
-        f"{result.symbol}: {result.days:,} days out of sample, "
-        f"{result.first_day} to {result.last_day}"
-    )
-
-
-def as_text(result: Backtest) -> str:
-    tables = (table.as_text() for table in tables_of_one(result))
-    return "\n\n".join([heading(result), *tables, *result.notes])
-
-
-def _horizon(ahead: str) -> str:
-    return "Next day" if ahead == "1" else f"Next {ahead} days"
-
-
 def _short_name(model: str) -> str:
     return "paper's H" if model == PAPER else model
-
-
-def _score_row(model: str, score: Score) -> tuple[str, ...]:
-    if model == OURS:
-        return f"{OURS} (ours)", f"{score.qlike:.4f}", "", "", ""
-    return (
-        f"{PAPER} (paper's H)" if model == PAPER else model,
-        f"{score.qlike:.4f}",
-        f"{score.difference:+.4f}",
-        f"{score.diebold_mariano:+.2f}",
-        f"{score.p_value:.3f}",
-    )
-
-
-def _coverage_row(level: str, coverage: Coverage) -> tuple[str, ...]:
-    return (
-        f"{level}%",
-        str(coverage.breaches),
-        f"{coverage.rate:.2%}",
-        f"{coverage.kupiec:.3f}",
-        f"{coverage.christoffersen:.3f}",
-        _loss_over_es([coverage]),
-    )
 
 
 def _starred(score: Score) -> str:
@@ -121,10 +65,5 @@ def _var_row(results: Sequence[Backtest], level: str) -> tuple[str, ...]:
         f"{fmean(each.rate for each in coverages):.2%}",
         f"{sum(each.kupiec >= SIGNIFICANT for each in coverages)} of {len(results)}",
         f"{sum(each.christoffersen >= SIGNIFICANT for each in coverages)} of {len(results)}",
-        _loss_over_es(coverages),
+        mean_loss_over_es(coverages),
     )
-
-
-def _loss_over_es(coverages: Sequence[Coverage]) -> str:
-    ratios = [each.loss_over_es for each in coverages if each.loss_over_es is not None]
-    return f"{fmean(ratios):.2f}" if ratios else ""

@@ -21,9 +21,9 @@ class Diagnostic(NamedTuple):
     variance: float
     expected_variance: float
     ljung_box: float
-    """Over 10 lags."""
+    """The Ljung-Box statistic over 10 lags."""
     p_value: float
-    """Of `ljung_box`. A small one means that the model has left dependence unexplained."""
+    """A small p-value of `ljung_box` means that the model has left dependence unexplained."""
 
 
 def diagnose(residuals: Intervals, k: float) -> dict[str, Diagnostic]:

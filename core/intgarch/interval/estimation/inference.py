@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from intgarch.interval.estimation.intgarch import Estimate, linear_problem, tamed
+from intgarch.interval.estimation.intgarch import Estimate, linear_problem, without_split_jumps
 from intgarch.interval.intervals import Intervals
 from intgarch.interval.model import filter_intervals
 from intgarch.market.bars import Floats
 
-# Of the Hessian scaled to a unit diagonal. Below it, the data cannot tell parameters apart.
+# The data cannot tell parameters apart if the scaled Hessian has an eigenvalue below this.
 _LEAST_CURVATURE = 1e-10
 
 
@@ -22,7 +22,9 @@ def covariance(fitted: Estimate, intervals: Intervals) -> Floats:
     theta = np.array(list(params.by_name().values())[1:])
     free = np.flatnonzero([name not in fitted.at_bound for name in names])
 
-    radius = filter_intervals(params, tamed(intervals, fitted.start), fitted.start).radius
+    radius = filter_intervals(
+        params, without_split_jumps(intervals, fitted.start), fitted.start
+    ).radius
     problem = linear_problem(intervals, radius, params.order, params.k, fitted.start, fitted.method)
     hessian = problem.derivatives(theta)[1][free][:, free]
 
@@ -52,7 +54,7 @@ def _identified(hessian: Floats) -> bool:
 
 
 def _long_run_covariance(errors: Floats) -> Floats:
-    """Newey and West's. Neighbouring radii share a day's range, so real errors are correlated."""
+    """The Newey-West covariance. Neighbouring radii share a range, so their errors correlate."""
     lags = int(4 * (errors.shape[1] / 100) ** (2 / 9))
     total = errors @ errors.T
     for lag in range(1, lags + 1):

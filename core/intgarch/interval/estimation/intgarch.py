@@ -25,9 +25,9 @@ MIN_DAYS = 30
 _LOSSES: dict[str, Loss] = {"cls": LeastSquares(), "gamma": GammaQuasiLikelihood()}
 _DAYS_PER_PARAMETER = 5
 _MAX_ROUNDS = 200
-_SETTLED = 1e-6
+_TOLERANCE = 1e-6
 # Centers that are this small beside the radii are rounding error.
-_STILL = 1e-9
+_FLAT = 1e-9
 
 
 class Estimate(msgspec.Struct, frozen=True):
@@ -56,7 +56,7 @@ def estimate(
     loadings = [MEAN_ABS_NORMAL] * order.p + [k] * order.q
     theta = _moment_start(k, start, order)
 
-    # What a partial radius is raised to depends on the parameters, so the two settle in turn.
+    # Partial radii are raised by an amount that depends on the parameters, so fit the two in turn.
     radius = np.where(intervals.partial, np.maximum(intervals.radius, k * start), intervals.radius)
     iterations, stride, last_shift = 0, 1.0, np.zeros(len(radius))
     for _ in range(_MAX_ROUNDS):
@@ -65,10 +65,12 @@ def estimate(
         params = _to_params(k, theta, order)
         if not intervals.partial.any():
             break
-        shift = filter_intervals(params, tamed(intervals, start), start).radius - radius
-        if np.abs(shift).max() <= _SETTLED * k * start:
+        shift = (
+            filter_intervals(params, without_split_jumps(intervals, start), start).radius - radius
+        )
+        if np.abs(shift).max() <= _TOLERANCE * k * start:
             break
-        # Just before a wild day, the two can overshoot each other for ever.
+        # The radii and the parameters can oscillate for ever, so a reversal halves the stride.
         stride = stride / 2 if shift @ last_shift < 0 else min(1.2 * stride, 1.0)
         radius, last_shift = radius + stride * shift, shift
     else:
@@ -83,7 +85,7 @@ def linear_problem(
     intervals: Intervals, radius: Floats, order: Order, k: float, start: float, method: Method
 ) -> LinearProblem:
     """The loss in `(mu, alpha, beta, gamma)`, given `k` and the radii as they are stepped."""
-    abs_center = np.abs(tamed(intervals, start).center)
+    abs_center = np.abs(without_split_jumps(intervals, start).center)
     regressors = np.vstack(
         [
             lagged(abs_center[:-1], order.p, MEAN_ABS_NORMAL * start),
@@ -91,12 +93,12 @@ def linear_problem(
         ]
     )
     counted = ~intervals.partial
-    counted[0] = False  # Its h rests on no data.
+    counted[0] = False  # The first h rests on no data.
     return LinearProblem(regressors, radius / k, counted, start, _LOSSES[method])
 
 
-def tamed(intervals: Intervals, start: float) -> Intervals:
-    """With an ordinary center in the place of each split-sized one."""
+def without_split_jumps(intervals: Intervals, start: float) -> Intervals:
+    """The intervals, with each split-sized center replaced by one of average size."""
     center = np.where(intervals.split_sized, MEAN_ABS_NORMAL * start, intervals.center)
     return Intervals(center, intervals.radius, intervals.partial, intervals.split_sized)
 
@@ -117,7 +119,7 @@ def _moments(intervals: Intervals, order: Order) -> tuple[float, float]:
     mean_h = float(np.abs(intervals.center[usable]).mean()) / MEAN_ABS_NORMAL
     if not np.isfinite(mean_radius + mean_h):
         raise InputError("An interval return is not finite. Look for extreme prices in the data.")
-    if mean_h <= _STILL * mean_radius:
+    if mean_h <= _FLAT * mean_radius:
         raise InputError(
             "The prices are flat: every day's range has the same middle, so there is no "
             "volatility to fit. Check that the low and high columns are the right ones."

@@ -16,7 +16,7 @@ from intgarch.interval.model import MAX_PERSISTENCE
 from intgarch.market.bars import Floats
 from intgarch.recursion import lagged, recurse
 
-# As a share of the target's mean. It keeps every level above zero.
+# The constant is at least this share of the target's mean, which keeps every level above zero.
 _LEAST_CONSTANT = 1e-6
 
 
@@ -26,7 +26,7 @@ class Loss(Protocol):
     def value(self, level: Floats, target: Floats) -> Floats: ...
 
     def derivatives(self, level: Floats, target: Floats) -> tuple[Floats, Floats]:
-        """The first and the second, by the level."""
+        """The first and second derivatives of the loss with respect to the level."""
 
 
 class LeastSquares:

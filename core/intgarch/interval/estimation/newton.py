@@ -14,7 +14,7 @@ from intgarch.market.bars import Floats
 _MAX_ITERATIONS = 200
 _MAX_HALVINGS = 40
 _SUFFICIENT_DECREASE = 1e-4
-# A step that promises less than this share of the loss is the last: the next would be rounding.
+# The solver stops when a step promises to lower the loss by less than this share of it.
 _CONVERGED = 1e-12
 _NEGLIGIBLE = 1e-12
 _LEAST_CURVATURE = 1e-10

@@ -91,15 +91,17 @@ def _score_each(
 
 
 def _print(results: "Sequence[Backtest]", as_json: bool) -> None:
-    from intgarch.evaluation.backtesting.tables import heading, tables_of_many, tables_of_one
+    from intgarch.evaluation.backtesting.results import heading
+    from intgarch.evaluation.backtesting.scores import score_tables
+    from intgarch.evaluation.backtesting.tables import tables_of_many
 
     if as_json:
         for result in results:
             print(json.dumps(result.to_dict(), allow_nan=False))
     else:
-        one = len(results) == 1
-        print(heading(results[0]) if one else f"{len(results)} symbols out of sample")
-        for table in tables_of_one(results[0]) if one else tables_of_many(results):
+        first, one = results[0], len(results) == 1
+        print(heading(first) if one else f"{len(results)} symbols out of sample")
+        for table in score_tables(first.scores, first.var) if one else tables_of_many(results):
             print(f"\n{table.title}")
             print_table(table.header, table.rows)
     for result in results:

@@ -10,7 +10,9 @@ from arch import arch_model
 from intgarch.errors import InputError
 from intgarch.evaluation.backtesting import backtest, rivals
 from intgarch.evaluation.backtesting.windows import windows_of
-from intgarch.forecasting.forecaster import calibrate, outlook, run
+from intgarch.forecasting.calibration import calibrate
+from intgarch.forecasting.forecast import make_forecast
+from intgarch.forecasting.state import run
 from tests.support.made_bars import made_bars, rescaled
 
 BARS = made_bars(600)
@@ -48,9 +50,9 @@ def test_no_rival_sees_the_future_either(name):
     assert (before[:, 438] != after[:, 438]).all()
 
 
-def test_each_forecast_is_the_outlook_from_the_last_refit(result):
+def test_each_forecast_is_the_one_from_the_last_refit(result):
     calibration = calibrate(BARS[150:400])
-    made = outlook(run(BARS[150:437], calibration), calibration)
+    made = make_forecast("ABC", BARS.calendar, run(BARS[150:437], calibration), calibration)
     day, *numbers = (column[137] for column in result.forecasts)
     assert day == BARS.day[437]
     expected = made.volatility, made.return_volatility, *made.var.values(), *made.es.values()

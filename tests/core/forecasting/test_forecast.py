@@ -11,7 +11,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from intgarch.errors import InputError
-from intgarch.forecasting.forecaster import Calibration, State, calibrate, outlook, path, run, step
+from intgarch.forecasting.calibration import Calibration, calibrate, params_of
+from intgarch.forecasting.forecast import make_forecast
+from intgarch.forecasting.series import forecast_series
+from intgarch.forecasting.state import State, run, step
 from intgarch.interval.model import Params
 from intgarch.market.bars import Bar, Bars
 from intgarch.market.calendars import get_calendar
@@ -60,8 +63,16 @@ def leaves(value):
     return [value]
 
 
+def figures(value):
+    return [leaf for leaf in leaves(value) if isinstance(leaf, float)]
+
+
+def forecast_from(state, calibration):
+    return make_forecast("ABC", BARS.calendar, state, calibration)
+
+
 def forecast(bars, calibration=FITTED):
-    return outlook(run(bars, calibration), calibration)
+    return forecast_from(run(bars, calibration), calibration)
 
 
 def changed(bars, index, **values):
@@ -81,13 +92,13 @@ def test_running_equals_stepping(bars, calibration):
 
 
 @given(messy_bars(), CALIBRATIONS)
-def test_the_path_holds_each_days_outlook_one_place_later(bars, calibration):
-    made = path(bars, calibration)
+def test_the_series_holds_each_days_forecast_one_place_later(bars, calibration):
+    made = forecast_series(bars, calibration)
     table = np.array([*made[:3], *made.return_volatility_over.values()]).T
     assert len(table) == len(bars) + 1
     assert np.isnan(table[:2]).all()
     for state in list(states(bars, calibration))[1:]:
-        one = outlook(state, calibration)
+        one = forecast_from(state, calibration)
         expected = (
             one.h,
             one.volatility,
@@ -102,7 +113,7 @@ def test_absurd_bars_still_give_positive_ordered_forecasts(bars, calibration):
     for state in [*states(bars, calibration), run(bars, calibration)]:
         assert all(math.isfinite(each) for each in leaves(state) if isinstance(each, float))
         if state.count > 1:
-            made = outlook(state, calibration)
+            made = forecast_from(state, calibration)
             over = made.return_volatility_over
             assert 0 < made.volatility < math.inf
             assert 0 < made.return_volatility <= over["5"] <= over["21"] < math.inf
@@ -118,14 +129,15 @@ def test_what_is_stored_comes_back_exactly(bars, calibration):
 
 @given(messy_bars().filter(lambda bars: len(bars) > 1))
 def test_warm_up_h_is_the_plain_recursion_under_the_published_params(bars):
-    made = outlook(list(states(bars, None))[-1], None)
-    k, mu, (alpha,), (beta,), gamma = msgspec.structs.astuple(made.params)
+    *_, state = states(bars, None)
+    made, params = forecast_from(state, None), params_of(None, state.memory.mean_radius)
+    k, mu, (alpha,), (beta,), gamma = msgspec.structs.astuple(params)
     assert (k, alpha, beta, gamma) == (1.76, 0.038, 0.485, (0.0,))
 
     ranges, middles = np.log(bars.high / bars.low), np.log(bars.high * bars.low) / 2
     radii, centers = (ranges[1:] + ranges[:-1]) / 2, np.diff(middles) / np.sqrt(bars.spans)
     partial = bars.partial[1:] | bars.partial[:-1]
-    h = mu / (1 - made.params.persistence)
+    h = mu / (1 - params.persistence)
     assert k * h == pytest.approx(radii[0] if partial.all() else radii[~partial].mean())
     for center, radius, lower_bound in zip(centers, radii, partial, strict=True):
         h = mu + alpha * abs(center) + beta * (max(radius, k * h) if lower_bound else radius)
@@ -136,13 +148,13 @@ def test_warm_up_h_is_the_plain_recursion_under_the_published_params(bars):
 @pytest.mark.parametrize("calibration", [None, FITTED])
 def test_the_unit_of_price_does_not_matter(calibration):
     dear, cheap = (forecast(rescaled(BARS, unit), calibration) for unit in (1e6, 1e-9))
-    assert leaves(cheap) == pytest.approx(leaves(dear), rel=1e-9)
+    assert figures(cheap) == pytest.approx(figures(dear), rel=1e-9)
 
 
 def test_the_forecast_finds_a_known_volatility():
     truth = 0.015 * np.exp(0.5 * np.sin(np.arange(3000) / 25))
     bars = made_bars(3000, seed=3, volatility=truth)
-    errors = np.log(path(bars, calibrate(bars)).return_volatility[50:-1] / truth[50:])
+    errors = np.log(forecast_series(bars, calibrate(bars)).return_volatility[50:-1] / truth[50:])
     assert abs(errors.mean()) < 0.04
     assert errors.std() < np.log(truth).std() / 2
 
@@ -159,10 +171,9 @@ def test_horizons_revert_to_the_mean_and_do_not_follow_the_square_root():
 
 def test_a_gap_is_flagged_for_a_day_and_the_interval_return_stays_raw():
     bars = BARS[np.isin(np.arange(600), [595, 596, 597], invert=True)]
-    made = forecast(bars[:-1])
-    assert made.flags == ("gap",)
+    assert forecast(bars[:-1]).flags == ("gap",)
     raw = math.log(BARS.low[598] / BARS.high[594]), math.log(BARS.high[598] / BARS.low[594])
-    assert made.interval_return == pytest.approx(raw)
+    assert run(bars[:-1], FITTED).interval_return == pytest.approx(raw)
     assert forecast(bars).flags == ()
 
 
@@ -179,7 +190,7 @@ def test_a_partial_day_is_flagged_twice_and_its_narrow_range_does_not_calm_the_f
 
 def test_years_of_partial_days_do_not_blow_up():
     bars = replace(made_bars(1500), partial=np.ones(1500, dtype=bool))
-    assert np.nanmax(path(bars, FITTED).return_volatility) < 0.06
+    assert np.nanmax(forecast_series(bars, FITTED).return_volatility) < 0.06
 
 
 def test_with_no_close_the_forecast_is_the_papers_h_rescaled():
@@ -187,13 +198,15 @@ def test_with_no_close_the_forecast_is_the_papers_h_rescaled():
     assert made.flags == ("no_close",)
     assert made.return_volatility == pytest.approx(FITTED.returns.scale_of_h * made.h, rel=0.05)
 
-    made = path(replace(BARS, close=np.full(600, math.nan)), FITTED).return_volatility[2:-1]
+    made = forecast_series(replace(BARS, close=np.full(600, math.nan)), FITTED).return_volatility[
+        2:-1
+    ]
     assert np.std(np.diff(np.log(BARS.close))[1:] / made) == pytest.approx(1, abs=0.03)
 
 
 def test_a_series_with_no_closes_at_all_can_be_calibrated():
     bars = replace(BARS, close=np.full(600, math.nan))
-    typical = np.nanmean(path(bars, calibrate(bars)).return_volatility)
+    typical = np.nanmean(forecast_series(bars, calibrate(bars)).return_volatility)
     assert typical == pytest.approx(np.diff(np.log(BARS.close)).std(), rel=0.15)
 
 
@@ -231,9 +244,10 @@ def test_too_little_data_is_refused_by_name():
     with pytest.raises(InputError, match="no bars for ABC"):
         run(BARS[:0], None)
     with pytest.raises(InputError, match="needs two bars"):
-        outlook(step(None, None, Bar(date(2024, 1, 1), 1.0, 2.0), 1), None)
+        forecast_from(step(None, None, Bar(date(2024, 1, 1), 1.0, 2.0), 1), None)
 
 
 def test_importing_it_loads_nothing_heavy():
-    code = "import sys, intgarch.scorecard; print({'scipy', 'polars', 'pandas'} & set(sys.modules))"
+    code = "import sys, intgarch.forecasting.scorecard\n"
+    code += "print({'scipy', 'polars', 'pandas'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

@@ -1,0 +1,137 @@
+"""The paper's figures. The report draws them, and users reach them as `intgarch.plots`."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from intgarch.errors import InputError
+from intgarch.evaluation.garch import garch_volatility
+from intgarch.evaluation.realized import Realized
+from intgarch.forecasting.fit import Fit
+from intgarch.forecasting.interval_fit import IntervalFit
+from intgarch.interval.intervals import Intervals, Part
+from intgarch.interval.theory import Undefined
+from intgarch.market.bars import Floats
+from intgarch.market.calendars.base import Days
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# These colours are Okabe and Ito's, which colour-blind readers can tell apart.
+_BLUE, _ORANGE, _GREEN, _GREY = "#0072b2", "#d55e00", "#009e73", "#9aa5b1"
+_PLURALS = {"interval": "intervals", "center": "centers", "radius": "radii"}
+
+
+def return_ranges(fit: IntervalFit, ax: "Axes | None" = None) -> "Axes":
+    """Each interval return, with the wide ones whose center is small marked."""
+    ax, intervals = _axes(ax), fit.intervals
+    when = fit.days if isinstance(fit, Fit) else np.arange(1, len(intervals) + 1)
+    marked = _wide_and_centered(intervals)
+    for chosen, color, thinnest, label in (
+        (~marked, _GREY, 0.5, "Interval return"),
+        (marked, _ORANGE, 0.9, f"Wide range, small center ({np.count_nonzero(marked)} days)"),
+    ):
+        low, high = intervals.low[chosen], intervals.high[chosen]
+        width = float(np.clip(400 / len(intervals), thinnest, 3))
+        ax.vlines(when[chosen], low, high, colors=color, linewidth=width, label=label)
+    if isinstance(fit, Fit):
+        _label_days(ax, "Log return")
+    return _finish(ax, "Return ranges")
+
+
+def acf(
+    fit: IntervalFit, ax: "Axes | None" = None, *, of: Part = "interval", lags: int = 40
+) -> "Axes":
+    """The sample ACF of the intervals, centers or radii, against the fitted model's.
+
+    Where the paper's Gamma radii give the model no ACF, the measured shocks stand in for them.
+    """
+    ordinary = fit.intervals[fit.intervals.ordinary]
+    lags = min(lags, len(ordinary) // 2)
+    sample, steps = ordinary.acf(lags, of), np.arange(1, lags + 1)
+    ax = _axes(ax)
+    ax.bar(steps, sample[1:], width=0.7, color=_GREY, label="Sample")
+    theory, label = fit.moments().acf(lags, of), "Model"
+    if isinstance(theory, Undefined):
+        theory, label = fit.moments("measured").acf(lags, of), "Model, measured shocks"
+    if isinstance(theory, Undefined):
+        ax.plot([], [], " ", label="Model: undefined")
+    else:
+        ax.plot(steps, theory[1:], color=_BLUE, label=label)
+    ax.set(xlabel="Lag in days", ylabel="Autocorrelation")
+    return _finish(ax, f"ACF of the {_PLURALS[of]}")
+
+
+def against_garch(fit: Fit, ax: "Axes | None" = None) -> "Axes":
+    """The paper's H against the volatility of a GARCH(1,1) fitted to the same closes."""
+    garch = garch_volatility(fit.bars)
+    return _compare(_axes(ax), fit.days, fit.volatility, "GARCH(1,1)", garch, _ORANGE)
+
+
+def against_realized(fit: Fit, realized: Realized, ax: "Axes | None" = None) -> "Axes":
+    """The paper's H against realized volatility, on the days that have both."""
+    days, ours, theirs = np.intersect1d(fit.days, realized.day, return_indices=True)
+    if not len(days):
+        raise InputError(
+            f"The intraday prices share no day with the fit, which runs from {fit.days[0]} to "
+            f"{fit.days[-1]}. Give prices from that period."
+        )
+    other = realized.volatility[theirs]
+    return _compare(_axes(ax), days, fit.volatility[ours], "realized volatility", other, _GREEN)
+
+
+def _wide_and_centered(intervals: Intervals) -> NDArray[np.bool_]:
+    """The radius is in the top quarter and the center's size in the bottom quarter."""
+    size, radius = np.abs(intervals.center), intervals.radius
+    return np.asarray((radius > np.quantile(radius, 0.75)) & (size < np.quantile(size, 0.25)))
+
+
+def need_matplotlib() -> None:
+    try:
+        import matplotlib  # noqa: F401
+    except ImportError:
+        raise InputError("Plots need matplotlib. Run: pip install 'intgarch[plot]'") from None
+
+
+def _compare(ax: "Axes", days: Days, ours: Floats, name: str, other: Floats, color: str) -> "Axes":
+    style: dict[str, Any] = {"linewidth": float(np.clip(1000 / len(days), 0.6, 1.5))}
+    if len(days) < 60:
+        style["marker"] = "."
+    ax.plot(days, ours, color=_BLUE, label="Int-GARCH H", **style)
+    ax.plot(days, other, color=color, label=name[0].upper() + name[1:], **style)
+    _label_days(ax, "Daily volatility")
+    _finish(ax, f"Int-GARCH against {name}").set_ylim(bottom=0)
+    return ax
+
+
+def _axes(ax: "Axes | None") -> "Axes":
+    if ax is not None:
+        return ax
+    need_matplotlib()
+    from matplotlib import pyplot
+
+    return pyplot.figure(figsize=(10, 3.5), layout="constrained").add_subplot()
+
+
+def _label_days(ax: "Axes", label: str) -> None:
+    from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+    from matplotlib.ticker import PercentFormatter
+
+    locator = AutoDateLocator(minticks=3)  # type: ignore[no-untyped-call]
+    ax.xaxis.set_major_locator(locator)
+    ax.xaxis.set_major_formatter(ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
+    ax.yaxis.set_major_formatter(PercentFormatter(xmax=1))
+    ax.set_ylabel(label)
+
+
+def _finish(ax: "Axes", title: str) -> "Axes":
+    ax.set_title(title, loc="left")
+    ax.margins(x=0.01, y=0.12)  # Leaves room for the legend.
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.grid(axis="y", color="#e4e7eb")
+    ax.set_axisbelow(True)
+    legend = ax.legend(loc="upper right", ncols=2, frameon=False, fontsize="small", borderpad=0)
+    for line in legend.get_lines():
+        line.set_linewidth(2)
+    return ax
