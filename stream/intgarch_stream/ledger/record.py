@@ -7,8 +7,10 @@ import msgspec
 from msgspec import Struct, field
 
 from intgarch.errors import InputError
-from intgarch.forecasting.forecaster import Calibration, State, outlook
+from intgarch.forecasting.calibration import Calibration, params_of
+from intgarch.forecasting.forecast import make_forecast
 from intgarch.forecasting.scorecard import Scorecard, summarize
+from intgarch.forecasting.state import State
 from intgarch.market.calendars import get_calendar
 from intgarch_stream.errors import RecordError
 from intgarch_stream.ledger.formats import FORMAT, decode, format_of
@@ -71,37 +73,25 @@ def status_of(record: Record) -> Status:
 def forecast_of(symbol: str, record: Record) -> Forecast:
     """The message is a function of the record, so it can be made again if Redis loses it."""
     state, published, calendar = record.state, record.published, get_calendar(record.calendar)
-    assert state is not None and published is not None
-    view, bar = outlook(state, record.fit), state.bar
-    annualize = math.sqrt(calendar.days_per_year)
-    figures = view.volatility, view.return_volatility, *view.return_volatility_over.values()
+    assert state is not None and state.memory is not None and published is not None
+    made, bar = make_forecast(symbol, calendar, state, record.fit), state.bar
+    figures = made.volatility, made.return_volatility, *made.return_volatility_over.values()
     if not all(
-        0 < figure < math.inf for figure in (*figures, *view.var.values(), *view.es.values())
+        0 < figure < math.inf for figure in (*figures, *made.var.values(), *made.es.values())
     ):
         raise RecordError(
             f"The forecast of {symbol} is not finite and positive, so it was not published. Look "
             "for absurd prices with `intgarch export`, and `intgarch load` the right ones."
         )
+    flags = (*made.flags, "history_lost") if state.count > record.bars else made.flags
     return Forecast(
-        symbol=symbol,
-        day=published.day,
-        as_of=bar.day,
+        **vars(made) | {"day": published.day, "flags": flags},
         revision=published.revision,
         reason=published.reason,
         published_at=published.at,
         status=status_of(record),
-        flags=(*view.flags, "history_lost") if state.count > record.bars else view.flags,
-        volatility=view.volatility,
-        volatility_annualized=view.volatility * annualize,
-        days_per_year=calendar.days_per_year,
-        h=view.h,
         bar=Prices(bar.low, bar.high, bar.close),
-        interval_return=Interval(*view.interval_return),
-        params=view.params,
-        return_volatility=view.return_volatility,
-        return_volatility_annualized=view.return_volatility * annualize,
-        return_volatility_over=view.return_volatility_over,
-        var=view.var,
-        es=view.es,
+        interval_return=Interval(*state.interval_return),
+        params=params_of(record.fit, state.memory.mean_radius),
         scorecard=summarize(record.scorecard),
     )

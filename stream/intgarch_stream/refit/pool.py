@@ -9,7 +9,7 @@ from asyncio.subprocess import PIPE, Process
 import msgspec
 
 from intgarch.errors import FitError
-from intgarch.forecasting.forecaster import Calibration
+from intgarch.forecasting.calibration import Calibration
 from intgarch_stream.refit import worker
 from intgarch_stream.refit.worker import Job, Reply
 

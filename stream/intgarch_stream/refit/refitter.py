@@ -5,7 +5,7 @@ import logging
 from collections.abc import Awaitable, Callable
 
 from intgarch.errors import FitError, InputError
-from intgarch.forecasting.forecaster import Calibration
+from intgarch.forecasting.calibration import Calibration
 from intgarch_stream.config.schema import RefitConfig
 from intgarch_stream.ledger.record import Record
 from intgarch_stream.ledger.transaction import Change, Edit, Transaction

@@ -9,7 +9,7 @@ import sys
 import msgspec
 
 from intgarch.errors import IntGarchError
-from intgarch.forecasting.forecaster import Calibration, calibrate
+from intgarch.forecasting.calibration import Calibration, calibrate
 from intgarch.market.calendars import get_calendar
 from intgarch_stream.ledger import rows
 
