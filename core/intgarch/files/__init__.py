@@ -1,4 +1,4 @@
-"""Reading price files. Each name is loaded when first used, since most of them bring polars."""
+"""Reading price files. Names are imported on first use, because polars is slow to import."""
 
 import importlib
 from typing import TYPE_CHECKING, Any
@@ -18,12 +18,12 @@ __all__ = [
     "write_bars",
 ]
 
-_LIGHT_MODULES = {"ReadOptions": "options", "write_bars": "export"}
+_WITHOUT_POLARS = {"ReadOptions": "options", "write_bars": "export"}
 
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> Any:
         if name not in __all__:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        module = importlib.import_module(f"{__name__}.{_LIGHT_MODULES.get(name, 'reader')}")
+        module = importlib.import_module(f"{__name__}.{_WITHOUT_POLARS.get(name, 'reader')}")
         return getattr(module, name)

@@ -22,13 +22,13 @@ _OLD_WORKBOOK_MAGIC = b"\xd0\xcf\x11\xe0"
 _WORKBOOK_PARTS = {"[Content_Types].xml", "mimetype"}
 
 
-class Found(NamedTuple):
+class Located(NamedTuple):
     source: Source
     table: Table
     layout: Layout
 
 
-def find_table(source: Source, options: ReadOptions) -> Found:
+def find_table(source: Source, options: ReadOptions) -> Located:
     start = source.start()
     if start.startswith(ZIP_MAGIC) and source.member is None:
         members = source.members()
@@ -38,14 +38,14 @@ def find_table(source: Source, options: ReadOptions) -> Found:
     if start.startswith((ZIP_MAGIC, _OLD_WORKBOOK_MAGIC)):
         workbook = open_workbook(source)
 
-        def sheet(name: str) -> Found:
-            return _laid_out(source, SheetTable(workbook, name), options)
+        def sheet(name: str) -> Located:
+            return _with_layout(source, SheetTable(workbook, name), options)
 
         sheets = {name: partial(sheet, name) for name in workbook.sheet_names}
         return _choose(sheets, "sheet", None if source.member else options.sheet)
     if start.startswith(b"PAR1"):
-        return _laid_out(source, ParquetTable(source), options)
-    return _laid_out(source, _text_table(source, start, options), options)
+        return _with_layout(source, ParquetTable(source), options)
+    return _with_layout(source, _text_table(source, start, options), options)
 
 
 def _text_table(source: Source, start: bytes, options: ReadOptions) -> Table:
@@ -63,11 +63,11 @@ def _text_table(source: Source, start: bytes, options: ReadOptions) -> Table:
     return DelimitedTable(source, encoding)
 
 
-def _laid_out(source: Source, table: Table, options: ReadOptions) -> Found:
-    return Found(source, table, find_layout(table.head, options.columns))
+def _with_layout(source: Source, table: Table, options: ReadOptions) -> Located:
+    return Located(source, table, find_layout(table.head, options.columns))
 
 
-def _choose(parts: Mapping[str, Callable[[], Found]], noun: str, wanted: str | None) -> Found:
+def _choose(parts: Mapping[str, Callable[[], Located]], noun: str, wanted: str | None) -> Located:
     """The sheet or file that was asked for, or else the only one that holds prices."""
     if wanted is not None:
         if wanted not in parts:

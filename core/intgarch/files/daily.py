@@ -1,4 +1,4 @@
-"""From rows that are a day each to bars."""
+"""Cleaning and merging the rows of daily files."""
 
 import logging
 from collections.abc import Iterator, Mapping
@@ -7,11 +7,11 @@ import numpy as np
 import polars as pl
 
 from intgarch.errors import InputError
-from intgarch.files import sense
+from intgarch.files import checks
 from intgarch.files.cells.stamps import has_times
 from intgarch.files.cells.zones import to_wall
-from intgarch.files.eves import days_of
-from intgarch.files.rows import PriceFile
+from intgarch.files.daily_rules import trading_days
+from intgarch.files.price_file import PriceFile
 from intgarch.files.skipped import counted
 from intgarch.files.splits import split_factors
 from intgarch.units import DAY
@@ -22,7 +22,7 @@ _PRICES = ("low", "high", "close")
 # Two downloads of one day may differ in their last digits.
 _SAME_PRICE = 1e-6
 _SPLITS_SHOWN = 4
-# As spreadsheets save it again, in their own languages.
+# A spreadsheet saves `true` in its own language.
 _TRUE = r"(?i)^\s*(true|1|yes|wahr|vrai|verdade?i?ro|vero|waar|prawda|истина)\s*$"
 
 
@@ -35,15 +35,15 @@ def daily_rows(file: PriceFile, batches: Iterator[pl.DataFrame]) -> pl.DataFrame
         *(pl.lit(None, pl.Float64).alias(name) for name in absent),
         day=_days(file, rows).cast(pl.Int32).cast(pl.Date),
     ).with_columns(close=pl.when(pl.col("close") > 0).then("close"))
-    if "board" in rows.columns:
+    if "series" in rows.columns:
         # India's exchanges list a day's block deals and the like beside its ordinary trading.
-        ordinary = (pl.col("board").str.strip_chars() == "EQ").fill_null(False)
+        ordinary = (pl.col("series").str.strip_chars() == "EQ").fill_null(False)
         beside = ~ordinary & ordinary.any().over("symbol", "day")
         rows = file.skipped.without(rows, beside, "a series other than EQ")
     # Only `write_bars` writes this column, and whatever it wrote must come back as it was.
     if "partial" not in rows.columns:
-        sense.check_days(file, rows)
-        rows = sense.checked_prices(file, rows).with_columns(partial=pl.lit(""))
+        checks.check_days(file, rows)
+        rows = checks.checked_prices(file, rows).with_columns(partial=pl.lit(""))
     rows = file.skipped.without(rows, pl.col("high") < pl.col("low"), "the high is below the low")
     rows = file.skipped.without(rows, pl.col("high") == pl.col("low"), "flat, so with no range")
     partial = pl.col("partial").str.contains(_TRUE).fill_null(False)
@@ -99,14 +99,14 @@ def _conflict(files: list[PriceFile], pair: pl.DataFrame) -> InputError:
 
 
 def _days(file: PriceFile, rows: pl.DataFrame) -> pl.Series:
-    """The date as it was written. Only an instant that starts a day can need another."""
+    """Each row's date as written, unless its stamp is the start of the next trading day."""
     wall = rows["wall"]
     if not has_times(wall):
         return wall // DAY
     if file.stamps.is_epoch and file.options.timezone:
         wall = pl.select(to_wall(pl.lit(wall), file.options.timezone)).to_series()
     offset = rows["offset"].cast(pl.Float64).to_numpy()
-    return pl.Series(days_of(wall.to_numpy(), offset, file.label))
+    return pl.Series(trading_days(wall.to_numpy(), offset, file.label))
 
 
 def _adjusted(rows: pl.DataFrame) -> pl.DataFrame:

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from intgarch.errors import InputError
-from intgarch.files.eves import days_of
-from intgarch.files.names import meaning, named
+from intgarch.files.column_names import by_role, role_of
+from intgarch.files.daily_rules import trading_days
 from intgarch.market.bars import Floats
 from intgarch.market.calendars.base import Days
 
@@ -50,7 +50,7 @@ class FrameColumns:
         return None
 
     def days(self) -> Days:
-        """From the first column that holds dates. A `day` may be only the day of the week."""
+        """The dates in the first column that has any: one called `day` may hold weekdays."""
         dated = [each for each in self._levels if np.asarray(each).dtype.kind in "MO"]
         refusals = []
         for values in (*self._with_role("date", "time"), *dated):
@@ -80,10 +80,10 @@ class FrameColumns:
         return np.array([_number(value, name, row) for row, value in enumerate(values.tolist())])
 
     def _with_role(self, *roles: str) -> list[Any]:
-        return [self._values[at] for role in roles for at in named(self._names, role)]
+        return [self._values[at] for role in roles for at in by_role(self._names, role)]
 
     def _check_one(self, role: str) -> None:
-        names = [self._names[at].casefold() for at in named(self._names, role)]
+        names = [self._names[at].casefold() for at in by_role(self._names, role)]
         if not names:
             raise InputError(
                 f"There is no column called {role} among {', '.join(self._names) or 'none'}. "
@@ -97,12 +97,12 @@ class FrameColumns:
 
 
 def _plain_names(keys: list[Any]) -> list[str]:
-    """yfinance names a column by a pair in either order, and LOW is a ticker too."""
+    """Of yfinance's two levels of names, the one with more roles, since LOW is a ticker too."""
     if not keys or not all(isinstance(key, tuple) for key in keys):
         return list(map(str, keys))
 
     def roles(names: list[str]) -> int:
-        return len({found.role for found in map(meaning, names) if found})
+        return len({found.role for found in map(role_of, names) if found})
 
     levels = [list(map(str, level)) for level in zip(*keys, strict=False)]
     return [name or first for name, first in zip(max(levels, key=roles), levels[0], strict=True)]
@@ -121,7 +121,7 @@ def _days(values: Any) -> Days:
     for row in np.flatnonzero((wall < _EARLIEST) | (wall >= _LATEST))[:1]:
         raise InputError(f"Row {row} is dated {wall[row]}. Give years from 1700 to 2199.")
     nanoseconds = wall.astype("datetime64[ns]").astype(np.int64)
-    return days_of(nanoseconds, offset, "The frame").astype("datetime64[D]")
+    return trading_days(nanoseconds, offset, "The frame").astype("datetime64[D]")
 
 
 def _stamp(value: object, row: int) -> datetime:
@@ -129,7 +129,7 @@ def _stamp(value: object, row: int) -> datetime:
         stamp = datetime.fromisoformat(str(value))
     except ValueError:
         stamp = None
-    # Some epochs pass for a date and a time run together.
+    # `fromisoformat` would read some epochs as a date and a time with no separator.
     if stamp is None or (str(value).isdecimal() and len(str(value)) > len("20241231")):
         raise InputError(
             f"Row {row}: {value!r} is not a day. Convert the column to dates, as "

@@ -1,4 +1,4 @@
-"""Checked bars from a polars or pandas frame, or a mapping of columns, importing neither."""
+"""Bars from a polars or pandas frame, or a mapping of columns. Neither library is imported."""
 
 import logging
 from typing import Any
@@ -7,20 +7,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from intgarch.errors import InputError
+from intgarch.files import daily_rules as rules
 from intgarch.files.frame_columns import FrameColumns
 from intgarch.files.splits import split_factors
 from intgarch.market.bars import Bars, Floats
 from intgarch.market.calendars import Calendar, get_calendar, guess_calendar
 from intgarch.market.calendars.base import Days
-from intgarch.market.plausible import NEAR_RANGE, RUINED_RANGE, WILD_RANGE, off_range
+from intgarch.market.plausible import NEAR_RANGE, RUINED_RANGE, off_range
 
 log = logging.getLogger(__name__)
-
-Mask = NDArray[np.bool_]
-
-_ROWS_NAMED = 3
-# Bars that are typically this many days apart are weekly or monthly.
-_NOT_DAILY = 5
 
 
 def to_bars(
@@ -90,31 +85,27 @@ def _check_daily(day: Days, rows: NDArray[np.intp]) -> None:
             "missing or swapped. Check that the low and high columns are the right ones."
         )
     apart = np.diff(np.unique(day)).astype(np.int64)
-    if len(apart) > 1 and (usual := np.median(apart)) >= _NOT_DAILY:
+    if len(apart) > 1 and (usual := np.median(apart)) >= rules.WEEKLY_STEP:
         raise InputError(f"The rows are about {usual:.0f} days apart. The model needs daily bars.")
 
 
 def _without_slips(
     rows: NDArray[np.intp], day: Days, low: Floats, high: Floats
 ) -> NDArray[np.intp]:
-    """The rows that no slipped decimal mark has ruined, by the rules for files."""
-    usable = np.isin(np.arange(len(day)), rows)
-    slipped = usable & (high > RUINED_RANGE * low)
+    slipped = np.isin(np.arange(len(day)), rows) & (high > RUINED_RANGE * low)
     rows = rows[~slipped[rows]]
-    moves = np.diff(np.log(low[rows]))
-    leaps = np.sign(moves) * (np.abs(moves) > np.log(RUINED_RANGE))
-    slipped[rows[1:-1]] = leaps[:-1] * leaps[1:] < 0
+    slipped[rows] = rules.spikes(rules.large_jumps(low[rows]))
     _log_rows("Skipped, as a decimal mark seems to have slipped", slipped, day)
-    wild = usable & ~slipped & (high > WILD_RANGE * low)
-    _log_rows(f"Check the prices, as the high is over {WILD_RANGE} times the low", wild, day)
-    return rows[~slipped[rows]]
+    rows = rows[~slipped[rows]]
+    rules.warn_of_wide_days("The frame", day[rows], low[rows], high[rows])
+    return rows
 
 
 def _closes_in_range(day: Days, low: Floats, high: Floats, close: Floats) -> Floats:
     if np.isnan(close).all():
         log.warning("The frame has no closes, so return_volatility rests on its ranges alone.")
     outside = off_range(low, high, close, NEAR_RANGE)
-    if np.count_nonzero(outside) > max(_ROWS_NAMED, len(day) // 4):
+    if rules.are_closes_adjusted(outside.sum(), len(day)):
         raise InputError(
             f"The close lies outside the day's range in {_name_rows(outside, day)}. Is it "
             "adjusted, while the low and high are not? Give all three on one basis."
@@ -124,13 +115,13 @@ def _closes_in_range(day: Days, low: Floats, high: Floats, close: Floats) -> Flo
     return np.where(stray, np.nan, close)
 
 
-def _log_rows(what: str, chosen: Mask, day: Days) -> None:
+def _log_rows(what: str, chosen: rules.Mask, day: Days) -> None:
     if chosen.any():
         log.warning("%s: %s.", what, _name_rows(chosen, day))
 
 
-def _name_rows(chosen: Mask, day: Days) -> str:
+def _name_rows(chosen: rules.Mask, day: Days) -> str:
     rows = np.flatnonzero(chosen)
-    named = ", ".join(f"{row} ({day[row]})" for row in rows[:_ROWS_NAMED])
-    more = f" and {len(rows) - _ROWS_NAMED} more" if len(rows) > _ROWS_NAMED else ""
+    named = ", ".join(f"{row} ({day[row]})" for row in rows[: rules.FEW_ROWS])
+    more = f" and {len(rows) - rules.FEW_ROWS} more" if len(rows) > rules.FEW_ROWS else ""
     return f"row{'s' * (len(rows) > 1)} {named}{more}"

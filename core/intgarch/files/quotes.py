@@ -5,7 +5,7 @@ import polars as pl
 from intgarch.files.cells.numbers import is_blank
 
 
-class StandingQuotes:
+class QuoteFiller:
     def __init__(self) -> None:
         self._latest = pl.DataFrame()
 

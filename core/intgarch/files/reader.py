@@ -1,4 +1,4 @@
-"""From paths to bars."""
+"""The public functions that read files into bars or intraday prices."""
 
 import logging
 from collections.abc import Iterable, Mapping
@@ -10,19 +10,19 @@ import polars as pl
 from numpy.typing import NDArray
 
 from intgarch.errors import InputError
-from intgarch.files.intraday.ordering import in_time_order
-from intgarch.files.intraday.tallies import tally
+from intgarch.files.daily_rules import Mask, warn_of_wide_days
+from intgarch.files.file_set import FilePath, FileSet
+from intgarch.files.intraday.aggregation import aggregate_days
+from intgarch.files.intraday.sorting import in_time_order
 from intgarch.files.options import ReadOptions
-from intgarch.files.reading import FilePath, Reading
 from intgarch.files.skipped import counted, listed
 from intgarch.market.bars import Bars, Floats
 from intgarch.market.calendars import Calendar, get_calendar, guess_calendar
 from intgarch.market.calendars.base import Days
-from intgarch.market.plausible import WILD_RANGE
 
 log = logging.getLogger(__name__)
 
-# Fewer days of ticks may hold no weekend to tell a calendar by.
+# A shorter run of ticks may include no weekend, so it cannot show whether weekends trade.
 _DAYS_TO_GUESS_FROM = 7
 
 
@@ -83,77 +83,65 @@ def read_many(paths: Iterable[FilePath], options: ReadOptions) -> list[Bars]:
     A symbol whose ticks never moved is there with no bars.
     """
     with ExitStack() as stack:
-        reading = Reading(paths, options, stack)
-        cut = tally(reading.intraday())
-        daily = reading.daily()
-    for file in reading.files:
+        file_set = FileSet(paths, options, stack)
+        intraday = aggregate_days(file_set.intraday())
+        daily = file_set.daily()
+    for file in file_set.files:
         file.skipped.report()
-    parts = [] if daily is None else [daily.with_columns(cut=False)]
-    parts += [] if cut is None else [cut.with_columns(cut=True, partial=False)]
+    parts = [] if daily is None else [daily.with_columns(intraday=False)]
+    parts += [] if intraday is None else [intraday.with_columns(intraday=True, partial=False)]
     days = pl.concat(parts, how="diagonal") if parts else pl.DataFrame()
     if days.is_empty():
-        raise InputError(f"{reading.label}: Every row was skipped, so there are no bars.")
+        raise InputError(f"{file_set.label}: Every row was skipped, so there are no bars.")
     days = days.unique(["symbol", "day"], keep="first", maintain_order=True).sort("symbol", "day")
-    reading.check_symbols(days["symbol"].unique(maintain_order=True).to_list())
+    file_set.check_symbols(days["symbol"].unique(maintain_order=True).to_list())
     if flat := (days["low"] == days["high"]).sum():
-        log.warning("%s: no bar for %s with one price.", reading.label, counted(int(flat), "day"))
-    return [_bars(rows, reading) for rows in days.partition_by("symbol")]
+        log.warning("%s: no bar for %s with one price.", file_set.label, counted(int(flat), "day"))
+    return [_bars(rows, file_set) for rows in days.partition_by("symbol")]
 
 
 def read_prices(path: FilePath, options: ReadOptions) -> list[Prices]:
     """Each symbol's accepted ticks or, from intraday bars, each day's open and every close."""
     with ExitStack() as stack:
-        reading = Reading([path], options, stack)
-        batches = list(filter(len, reading.intraday()))
-    reading.files[0].skipped.report()
-    if not reading.placer.calendars:
-        raise InputError(f"{reading.label}: It holds daily bars, not ticks or intraday bars.")
+        file_set = FileSet([path], options, stack)
+        batches = list(filter(len, file_set.intraday()))
+    file_set.files[0].skipped.report()
+    if not (calendars := file_set.assigner.calendars):
+        raise InputError(f"{file_set.label}: It holds daily bars, not ticks or intraday bars.")
     if not batches:
-        raise InputError(f"{reading.label}: Every row was skipped, so there are no prices.")
+        raise InputError(f"{file_set.label}: Every row was skipped, so there are no prices.")
     rows = in_time_order(pl.concat(batches, how="diagonal"))
-    if reading.bar_length is not None:
-        closes = rows.with_columns(pl.col("time") + (reading.bar_length - 1))
+    if file_set.bar_length is not None:
+        closes = rows.with_columns(pl.col("time") + (file_set.bar_length - 1))
         opens = rows.unique(["symbol", "day"], keep="first")
         opens = opens.with_columns(close="open") if "open" in rows.columns else opens.clear()
         rows = pl.concat([opens, closes]).filter(pl.col("close") > 0).sort("time")
     found = [
-        Prices(
-            symbol,
-            reading.placer.calendars[symbol],
-            each["time"].to_numpy(),
-            each["close"].to_numpy(),
-        )
+        Prices(symbol, calendars[symbol], each["time"].to_numpy(), each["close"].to_numpy())
         for (symbol,), each in rows.partition_by("symbol", as_dict=True).items()
     ]
-    reading.check_symbols([each.symbol for each in found])
+    file_set.check_symbols([each.symbol for each in found])
     return sorted(found, key=lambda each: each.symbol)
 
 
-def _bars(rows: pl.DataFrame, reading: Reading) -> Bars:
+def _bars(rows: pl.DataFrame, file_set: FileSet) -> Bars:
     symbol = rows["symbol"][0]
-    day, low, high, close, partial, cut = (
+    day, low, high, close, partial, intraday = (
         rows[name].to_numpy(writable=True)
-        for name in ("day", "low", "high", "close", "partial", "cut")
+        for name in ("day", "low", "high", "close", "partial", "intraday")
     )
-    if cut.any() and (late := reading.placer.late_first_day(symbol)):
-        partial |= cut & (day == np.datetime64(late))
-    if len(wild := day[high > WILD_RANGE * low]):
-        log.warning(
-            "%s: the high is over %d times the low on %s, first on %s. Check those prices.",
-            symbol,
-            WILD_RANGE,
-            counted(len(wild), "day"),
-            wild[0],
-        )
-    calendar = reading.calendar_of(symbol) or _guessed_calendar(symbol, day, cut)
+    if intraday.any() and (late := file_set.assigner.late_first_day(symbol)):
+        partial |= intraday & (day == np.datetime64(late))
+    warn_of_wide_days(symbol, day, low, high)
+    calendar = file_set.calendar_of(symbol) or _guessed_calendar(symbol, day, intraday)
     return Bars(symbol, calendar, day, low, high, close, partial)[low < high]
 
 
-def _guessed_calendar(symbol: str, days: Days, cut: NDArray[np.bool_]) -> Calendar:
-    if cut.all() and len(days) < _DAYS_TO_GUESS_FROM:
+def _guessed_calendar(symbol: str, days: Days, intraday: Mask) -> Calendar:
+    if intraday.all() and len(days) < _DAYS_TO_GUESS_FROM:
         return get_calendar("24/7")
     calendar = guess_calendar(days)
-    if calendar.name == "weekdays" and np.sum(cut & ~np.is_busday(days)) > np.sum(cut) / 10:
+    if calendar.name == "weekdays" and np.sum(~np.is_busday(days[intraday])) > intraday.sum() / 10:
         log.warning(
             "%s: cut at midnight UTC, its weekend hours make short days of their own. Give its "
             "calendar, as in --calendar 'America/New_York 17:00 mon-fri' for currencies.",

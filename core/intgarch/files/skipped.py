@@ -1,4 +1,4 @@
-"""The rows that a file loses, counted by cause, so that none goes unmentioned."""
+"""Counting a file's skipped rows by cause, so that all of them are reported."""
 
 import logging
 from collections import Counter

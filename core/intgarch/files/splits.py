@@ -21,18 +21,18 @@ def split_factors(close: Floats, adjusted: Floats) -> Floats:
     steps = np.ones(len(close))
     close, adjusted = close[known], adjusted[known]
     jumps, falls = np.diff(np.log(adjusted / close)), -np.diff(np.log(close))
-    # An Adj Close of 0.04 is known only to an eighth of itself.
+    # Rounding matters for small prices: an Adj Close of 0.04 may be off by an eighth.
     error = -np.log1p(-_half_unit(adjusted) / adjusted) - np.log1p(-_half_unit(close) / close)
     noise = error[:-1] + error[1:]
     for at in np.flatnonzero(np.abs(jumps) > np.maximum(np.log1p(SMALLEST_JUMP), noise)):
-        # Where Close did not move with it, the prices are adjusted already.
+        # If Close did not move when the ratio did, the prices are adjusted already.
         if falls[at] / jumps[at] > _LEAST_SHARE_IN_CLOSE:
             steps[known[at]] = _factor(jumps[at], falls[at], noise[at])
     return np.cumprod(steps[::-1], dtype=np.float64)[::-1]
 
 
 def _factor(jump: float, fall: float, noise: float) -> float:
-    """The plain ratio, such as 1/2 or 2/3, that rounding may have hidden; else the jump itself."""
+    """A simple ratio such as 2/3 if one is within rounding error, or else the measured ratio."""
     size = float(np.exp(abs(jump)))
     near = [(int(size * shares) + up) / shares for shares in (1, 2, 3, 4) for up in (0, 1)]
     plain = [each for each in near if each > 1 and abs(np.log(each / size)) <= noise + 1e-6]

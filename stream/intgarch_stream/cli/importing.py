@@ -7,7 +7,7 @@ from pathlib import Path
 
 from intgarch.errors import InputError
 from intgarch.files import ReadOptions
-from intgarch.files.naming import UNNAMED
+from intgarch.files.symbols import UNNAMED
 from intgarch.market.bars import Bars
 from intgarch.market.calendars import Calendar, get_calendar
 from intgarch_stream.cli.file_options import read_files

@@ -36,7 +36,7 @@ async def load_history_files(context: Context, feed: FeedConfig, calendar: Calen
 
 def _read(path: Path, feed: FeedConfig, calendar: Calendar) -> list[Bars]:
     from intgarch.files import ReadOptions, read_all
-    from intgarch.files.naming import symbol_in_name
+    from intgarch.files.symbols import symbol_in_name
 
     series = read_all(path, ReadOptions(calendar_of=lambda symbol: calendar))
     if not feed.symbols:

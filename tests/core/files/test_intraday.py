@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from intgarch.errors import InputError
 from intgarch.files import ReadOptions, read_all, read_bars, read_many, read_prices
-from intgarch.files.intraday import ordering
+from intgarch.files.intraday import sorting
 from intgarch.files.tables import text
 from intgarch.market.calendars import get_calendar
 from intgarch.units import DAY, HOUR, MINUTE, SECOND, to_nanoseconds
@@ -64,8 +64,8 @@ def as_file(ticks):
 def test_a_file_gives_exactly_the_engines_bars(write, monkeypatch, guard, seed, name, order):
     monkeypatch.setattr(text, "_FIRST_BLOCK", 4000)
     monkeypatch.setattr(text, "_BLOCK", 4000)
-    monkeypatch.setattr(ordering, "PAGE", 16)
-    monkeypatch.setattr(ordering, "PAGES_AT_ONCE", 5)
+    monkeypatch.setattr(sorting, "PAGE", 16)
+    monkeypatch.setattr(sorting, "PAGES_AT_ONCE", 5)
     calendar = get_calendar(name)
     ticks = market(seed, calendar)
     expected = engine_bars(ticks, calendar, guard)

@@ -69,9 +69,9 @@ def split(cells: pl.Series) -> pl.DataFrame:
 
 
 def digits_of(cells: pl.Series) -> int:
-    """How long times without colons are, before a spreadsheet drops their leading zeros.
+    """The number of digits in times such as 093000, counting leading zeros that were dropped.
 
-    That is 0 for a spreadsheet's own times, which are fractions of a day.
+    The result is 0 for a spreadsheet's own times, which are fractions of a day.
     """
     if cells.str.contains(r"^\s*0[.,]\d").any():
         return 0

@@ -9,7 +9,7 @@ from itertools import pairwise
 from statistics import median
 
 from intgarch.errors import InputError
-from intgarch.files.names import folded
+from intgarch.files.column_names import name_key
 
 ORDERS = ("ymd", "dmy", "mdy")
 _CENTURY_PIVOT = 50
@@ -34,7 +34,7 @@ _MONTHS = """
 _MONTH_OF = {
     name[:length]: number
     for number, names in enumerate(_MONTHS.strip().splitlines(), 1)
-    for name in map(folded, names.split())
+    for name in map(name_key, names.split())
     for length in range(3, len(name) + 1)
     if name[:length] != "jui"
 }
@@ -42,7 +42,7 @@ _WORD = re.compile(r"\d+|[^\W\d_]+")
 
 
 def month_number(word: str) -> int | None:
-    return _MONTH_OF.get(folded(word))
+    return _MONTH_OF.get(name_key(word))
 
 
 def is_a_month(text: str) -> bool:
@@ -53,12 +53,12 @@ def is_a_month(text: str) -> bool:
 
 
 @lru_cache(maxsize=2**14)
-def readings(text: str) -> dict[str, date]:
+def possible_dates(text: str) -> dict[str, date]:
     """The date that `text` is in each order in which it is one.
 
-    >>> sorted(readings("02/01/2020")), sorted(readings("13/01/2020"))
+    >>> sorted(possible_dates("02/01/2020")), sorted(possible_dates("13/01/2020"))
     (['dmy', 'mdy'], ['dmy'])
-    >>> set(readings("Thu, Jan 2nd 2020").values())
+    >>> set(possible_dates("Thu, Jan 2nd 2020").values())
     {datetime.date(2020, 1, 2)}
     """
     words = _WORD.findall(unicodedata.normalize("NFKC", text[:60]))
@@ -67,10 +67,10 @@ def readings(text: str) -> dict[str, date]:
     parts = [word for at, word in enumerate(words) if word.isdecimal() or at in months]
     if len(parts) == 4 and months and not parts[0].isdecimal():
         del parts[0]
-    found = {order: day for order in ORDERS if (day := _date(_three(parts, order), order))}
+    found = {order: day for order in ORDERS if (day := _date(_split_digits(parts, order), order))}
     if found and len(parts) == 3:
         first, second, _ = parts
-        # These say their own order, whatever the rest of the column does.
+        # A leading year or a month's name fixes the order, whatever the other cells use.
         if len(first) == 4 and first.isdecimal():
             return dict.fromkeys(ORDERS, found["ymd"])
         if not first.isdecimal() or (not second.isdecimal() and len(parts[2]) == 4):
@@ -78,7 +78,7 @@ def readings(text: str) -> dict[str, date]:
     return found
 
 
-def _three(parts: list[str], order: str) -> list[str]:
+def _split_digits(parts: list[str], order: str) -> list[str]:
     if len(parts) != 1 or len(parts[0]) not in (6, 8):
         return parts
     first = 4 if len(parts[0]) == 8 and order == "ymd" else 2
@@ -106,8 +106,8 @@ def date_order(batches: Iterable[Iterable[str]]) -> str:
     orders = list(ORDERS)
     texts: list[str] = []
     for batch in batches:
-        texts = [text for text in dict.fromkeys([*texts, *batch]) if readings(text)]
-        each = list(map(readings, texts))
+        texts = [text for text in dict.fromkeys([*texts, *batch]) if possible_dates(text)]
+        each = list(map(possible_dates, texts))
         counts = {order: sum(order in found for found in each) for order in ORDERS}
         orders = [order for order in ORDERS if counts[order] == max(counts.values())]
         if len(orders) > 1:
@@ -116,7 +116,7 @@ def date_order(batches: Iterable[Iterable[str]]) -> str:
         if len(orders) == 1 or (texts and not any(_differing(found, ORDERS) for found in each)):
             return orders[0]
     for text in texts:
-        if days := _differing(readings(text), orders):
+        if days := _differing(possible_dates(text), orders):
             choices = " or ".join(f"{day.day} {day:%B %Y}" for day in days)
             flags = " or ".join(f"--date-format {order}" for order in days.values())
             raise InputError(
@@ -126,7 +126,7 @@ def date_order(batches: Iterable[Iterable[str]]) -> str:
 
 
 def _differing(found: dict[str, date], orders: Iterable[str]) -> dict[date, str]:
-    """The dates that these orders make of one text, unless they all agree."""
+    """The dates that one text gives in these orders, or nothing if the orders all agree."""
     days = {found.get(order): order for order in orders}
     return {day: order for day, order in days.items() if day} if len(days) > 1 else {}
 

@@ -3,7 +3,7 @@
 import polars as pl
 
 from intgarch.files.cells import numbers
-from intgarch.files.cells.dates import readings
+from intgarch.files.cells.dates import possible_dates
 from intgarch.units import DAY
 
 UNITS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
@@ -11,7 +11,7 @@ EPOCH_FORMS = ("epoch", *UNITS)
 
 _SERIAL_OF_1970 = 25_569
 _FIRST_SERIAL, _LAST_SERIAL = 10_000, 80_000  # the years 1927 and 2119
-# In seconds: the years 1980 and 2128. No stamp in one unit lies between them in another.
+# The years 1980 and 2128, in seconds. A number falls between them in at most one unit.
 _RECENT, _LATEST = 315_532_800, 5 * 10**9
 
 
@@ -22,7 +22,7 @@ def form_of(sample: pl.Series, text_first: bool = False) -> str | None:
     if len(values) <= len(cells) / 2:
         return None
     compact = cells.str.extract(r"^(\d{6}|\d{8})$|^((?:19|20)\d{6})(?:\d{4}|\d{6}|\d{9})$", 0)
-    if sum(bool(readings(text[:8])) for text in compact.drop_nulls()) > 0.9 * len(values):
+    if sum(bool(possible_dates(text[:8])) for text in compact.drop_nulls()) > 0.9 * len(values):
         return None
     if values.is_between(_FIRST_SERIAL, _LAST_SERIAL).sum() > len(values) / 2:
         return "excel"

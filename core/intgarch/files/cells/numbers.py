@@ -26,7 +26,7 @@ def is_blank(cells: pl.Series) -> pl.Series:
     return cells.str.strip_chars().str.contains(_MISSING).fill_null(True)
 
 
-def bare(cells: pl.Series) -> pl.Series:
+def undecorated(cells: pl.Series) -> pl.Series:
     """Without padding, currency signs and the spaces or apostrophes that group thousands."""
     if cells.str.contains(_PLAIN).all():
         return cells
@@ -36,7 +36,7 @@ def bare(cells: pl.Series) -> pl.Series:
 
 def digits(cells: pl.Series, decimal: str) -> pl.Series:
     """Each number as a program would write it. One that is wrongly grouped becomes null."""
-    cells, grouping = bare(cells), _other(decimal)
+    cells, grouping = undecorated(cells), _other(decimal)
     grouped = cells.str.contains(grouping, literal=True)
     if grouped.any():
         cells = cells.set(grouped & ~cells.str.contains(_grouped(grouping)), None)
@@ -58,7 +58,7 @@ def parse(cells: pl.Series, decimal: str) -> pl.Series:
 
 def votes(cells: pl.Series) -> Counter[str]:
     """For each decimal mark, how many cells are a number with it and not with the other."""
-    cells = bare(cells)
+    cells = undecorated(cells)
     fits = {mark: parse(cells, mark).is_not_null() for mark in MARKS}
     return +Counter({mark: int((fits[mark] & ~fits[_other(mark)]).sum()) for mark in MARKS})
 
@@ -68,12 +68,12 @@ def likeliest_mark(cells: pl.Series) -> str:
 
 
 def decimal_mark(prices: Iterable[pl.Series], others: pl.Series, european: bool) -> str:
-    """Read `prices` until one settles the mark. Failing that, the file's `others` cells may.
+    """The decimal mark, from the first price that settles it or else from the `others` cells.
 
     In a file that looks `european`, even a point is not taken for the decimal mark without proof.
     """
     example, whole_hundreds = None, False
-    for cells in map(bare, prices):
+    for cells in map(undecorated, prices):
         if votes(cells):
             return likeliest_mark(cells)
         marked = cells.filter(cells.str.contains(r"^\d{1,3}[.,]\d{3}$"))
@@ -84,7 +84,7 @@ def decimal_mark(prices: Iterable[pl.Series], others: pl.Series, european: bool)
     hints = votes(others.str.replace(r"\s*[%KMB]$", ""))
     if len(hints) == 1:
         return hints.popitem()[0]
-    # Yen rates and gilts have three decimals throughout, but 980 beside 1.020 is another matter.
+    # Yen rates and gilts have three decimals throughout, but beside 980, 1.020 may mean 1020.
     text = str(example)
     if "." in text and not european and not (whole_hundreds and float(text) < 50):
         return "."

@@ -24,9 +24,9 @@ _DATE_IN_NAME = re.compile(r"(?<!\d)(?:19|20)\d\d[-_.]?[01]\d[-_.]?[0-3]\d(?!\d)
 
 
 class StampReader:
-    """Learns how a file writes its stamps: their kind from a `sample`, and the rest from `cells`.
+    """Parses one file's stamps. `sample` is the start of the date column, and shows their kind.
 
-    `cells` reads the `date` or the `time` column, a batch at a time.
+    `cells("date")` and `cells("time")` yield those columns in batches, to settle the date order.
     """
 
     def __init__(
@@ -74,7 +74,7 @@ class StampReader:
             return quick
         parts = clocks.split(cells)
         for text in _distinct(parts["day"]):
-            if (found := dates.readings(text)) and self._form not in found:
+            if (found := dates.possible_dates(text)) and self._form not in found:
                 raise InputError(
                     f"The date {text} cannot be read as {self._form}. If the column mixes "
                     "day-first and month-first dates, a spreadsheet has ruined it: export it "
@@ -83,8 +83,8 @@ class StampReader:
         return _in_order(parts, self._form)
 
 
-def loosely(cells: pl.Series) -> pl.Series:
-    """`wall` by whichever reading suits most cells, to tell whether they are stamps at all."""
+def parse_any_form(cells: pl.Series) -> pl.Series:
+    """`wall` in the format that suits most cells, to test whether they are stamps at all."""
     if form := epochs.form_of(cells):
         return epochs.parse(cells, form)
     if (quick := _from_iso(cells)) is not None:
@@ -114,7 +114,7 @@ def _day_in(file_name: str | None, example: str) -> int:
 
 
 def _start_of(text: str, order: str) -> int | None:
-    day = dates.readings(text).get(order)
+    day = dates.possible_dates(text).get(order)
     return None if day is None else (day - _EPOCH).days * DAY
 
 
@@ -131,7 +131,7 @@ def _from_datetimes(cells: pl.Series) -> pl.DataFrame:
 
 
 def _from_iso(cells: pl.Series) -> pl.DataFrame | None:
-    """The quick way, if every cell is year first and spelled like the first one."""
+    """The fast path for ISO dates. It returns None unless all are spelled like the first."""
     match = _ISO.fullmatch(str(cells.first()))
     if match is None:
         return None

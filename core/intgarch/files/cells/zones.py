@@ -51,5 +51,5 @@ def to_wall(time: pl.Expr, zone: str) -> pl.Expr:
 
 
 def _fixed(zone: str) -> int | None:
-    # As names of zones, and not of one stamp's offset, these two follow summer time.
+    # CET and EET are fixed offsets in a stamp, but as --timezone they follow summer time.
     return None if zone in ("CET", "EET") else offset_named(zone)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from itertools import accumulate
 
 from intgarch.errors import InputError
+from intgarch.files.column_names import by_role, is_known, name_key
 from intgarch.files.layout.headerless import are_bars, guess_roles
 from intgarch.files.layout.price_columns import (
     PriceColumns,
@@ -14,7 +15,6 @@ from intgarch.files.layout.price_columns import (
     usable_prices,
 )
 from intgarch.files.layout.stamp_columns import find_stamps, is_counter
-from intgarch.files.names import folded, is_known, named
 from intgarch.files.skipped import listed
 from intgarch.files.tables.base import Row, column
 
@@ -23,9 +23,9 @@ _COLUMNS_GUESSED_FROM = 30
 _VALUE = re.compile(r"\W{0,3}\d[\d\W]+\d(?:[T ].*)?")
 _NUMBER = re.compile(r"\W{0,3}\d(?!\w?\. \D)")
 _SYMBOL_ROW_LABELS = ("ticker", "symbol", "symbols")
-_DETAILS = ("symbol", "label", "suffix", "board", "conditions", "correction", "action", "partial")
+_DETAILS = ("symbol", "label", "suffix", "series", "conditions", "correction", "action", "partial")
 
-Chosen = Mapping[str, str | int]
+UserColumns = Mapping[str, str | int]
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ class Layout:
         return ",".join(f"{role}={at + 1}" for role, at in roles.items())
 
 
-def find_layout(head: Sequence[Row], chosen: Chosen) -> Layout:
+def find_layout(head: Sequence[Row], chosen: UserColumns) -> Layout:
     """Go by the names in a header if there is one, and otherwise by what the cells hold."""
     filled = [at for at, row in enumerate(head) if any(row)]
     if not filled:
@@ -86,7 +86,7 @@ def find_layout(head: Sequence[Row], chosen: Chosen) -> Layout:
         raise InputError("It has a header but no rows.")
     names = [name for name in head[header] if name]
     for name in chosen.values():
-        if isinstance(name, str) and folded(name) not in map(folded, names):
+        if isinstance(name, str) and name_key(name) not in map(name_key, names):
             raise InputError(f"No column is called {name!r}. It has: {listed(names)}.")
     raise InputError(
         "Found neither a date with a low and a high, nor a time with a price, among the columns: "
@@ -95,36 +95,36 @@ def find_layout(head: Sequence[Row], chosen: Chosen) -> Layout:
     )
 
 
-def _may_be_header(row: Row, chosen: Chosen) -> bool:
-    if wanted := {folded(name) for name in chosen.values() if isinstance(name, str)}:
-        return wanted <= set(map(folded, row))
+def _may_be_header(row: Row, chosen: UserColumns) -> bool:
+    if wanted := {name_key(name) for name in chosen.values() if isinstance(name, str)}:
+        return wanted <= set(map(name_key, row))
     known = sum(bool(is_known(cell) or role_and_qualifier(cell)) for cell in row[:100])
-    # A trade's exchange may be P or T, but it stands beside a stamp and a price.
+    # A data row may hold a known name, such as the exchange code P, but it holds numbers too.
     values = sum(bool(_VALUE.fullmatch(cell)) for cell in row[:100])
     return known > 2 * values
 
 
-def _under_header(head: Sequence[Row], at: int, chosen: Chosen) -> Layout | None:
+def _under_header(head: Sequence[Row], at: int, chosen: UserColumns) -> Layout | None:
     names, symbols, skip = _header(head, at)
     rows = [row for row in head[skip:] if any(row)]
     if _lacks_first_name(names, rows):
         shifted = _under_header([["", *names], *rows], 0, chosen)
         return shifted and replace(shifted, skip=skip)
     picked = _positions(chosen, names)
-    if picked.get("low") in named(names, "adj_low") and (closes := named(names, "adj_close")):
+    if picked.get("low") in by_role(names, "adj_low") and (closes := by_role(names, "adj_close")):
         picked.setdefault("close", closes[0])
     free = ["" if at in picked.values() else name for at, name in enumerate(names)]
     details = find_stamps(free, rows, picked)
     series = find_prices(free, symbols, rows, picked) if details else None
     if not series:
         return None
-    details |= {role: at for role in _DETAILS for at in named(free, role)[:1]}
+    details |= {role: at for role in _DETAILS for at in by_role(free, role)[:1]}
     details |= {role: at for role, at in picked.items() if role in _DETAILS}
     return Layout(skip, _with_unnamed(names, rows, series), details, series)
 
 
 def _with_unnamed(names: Row, rows: Sequence[Row], series: dict[str | None, PriceColumns]) -> Row:
-    """Rows may all end in cells that the header omits, if their prices show that none has moved."""
+    """Add blank names for extra cells at the rows' ends, if the prices still form valid bars."""
     widths = [len(row) for row in rows]
     extra = max(set(widths), key=widths.count, default=0) - len(names)
     prices = next(iter(series.values()))
@@ -139,28 +139,28 @@ def _header(head: Sequence[Row], at: int) -> tuple[Row, Row, int]:
     names = list(head[at])
     # pandas writes two rows of names, in either order, and then one that names the index.
     for other in (at + 1, at - 1):
-        if 0 <= other < len(head) and (index := _label_of_symbols(head[other], names)) is not None:
-            symbols = _spread([*head[other], *[""] * len(names)][: len(names)])
+        if 0 <= other < len(head) and (index := _symbol_row_date(head[other], names)) is not None:
+            symbols = _unmerged([*head[other], *[""] * len(names)][: len(names)])
             names[index], skip = "date", max(at, other) + 1
             names_index = skip < len(head) and sum(map(bool, head[skip])) <= 1
-            return _spread(names), symbols, skip + names_index
+            return _unmerged(names), symbols, skip + names_index
     return names, [""] * len(names), at + 1
 
 
-def _label_of_symbols(row: Row, names: Row) -> int | None:
-    """If this row gives the symbol of each name, the column that is left for the dates."""
+def _symbol_row_date(row: Row, names: Row) -> int | None:
+    """The date column's position if `row` gives a symbol for each name, and otherwise None."""
     if not any(row[1:]) or any(_VALUE.fullmatch(cell) and not cell.isdigit() for cell in row):
         return None
-    if len(row) == len(names) and not named(names, "symbol"):
+    if len(row) == len(names) and not by_role(names, "symbol"):
         for at, cell in enumerate(row):
-            if folded(cell) in _SYMBOL_ROW_LABELS:
+            if name_key(cell) in _SYMBOL_ROW_LABELS:
                 return at
-    names = _spread(names)
-    highs = [names[at] for at in named(names, "high")]
+    names = _unmerged(names)
+    highs = [names[at] for at in by_role(names, "high")]
     return 0 if len(highs) > len(set(highs)) and not _NUMBER.match(row[0]) else None
 
 
-def _spread(row: Row) -> list[str]:
+def _unmerged(row: Row) -> list[str]:
     """With each merged cell's text in all the columns that it covers."""
     return list(accumulate(row, lambda previous, cell: cell or previous, initial=""))[1:]
 
@@ -169,10 +169,10 @@ def _lacks_first_name(names: Row, rows: Sequence[Row]) -> bool:
     """R leaves its row names, which are numbers or dates, out of the header."""
     if not rows or not all(len(row) == len(names) + 1 and row[-1] for row in rows):
         return False
-    return is_counter(column(rows, 0)) or not (named(names, "date") or named(names, "time"))
+    return is_counter(column(rows, 0)) or not (by_role(names, "date") or by_role(names, "time"))
 
 
-def _without_header(head: Sequence[Row], chosen: Chosen) -> Layout | None:
+def _without_header(head: Sequence[Row], chosen: UserColumns) -> Layout | None:
     numeric = [sum(bool(_NUMBER.match(cell)) for cell in row) for row in head]
     if max(numeric) < 2 or any(isinstance(name, str) for name in chosen.values()):
         return None
@@ -183,7 +183,7 @@ def _without_header(head: Sequence[Row], chosen: Chosen) -> Layout | None:
     guessed = not (roles.keys() & {"date", "time"} and usable_prices(roles))
     if guessed:
         cells = [column(head[skip:], at) for at in range(min(width, _COLUMNS_GUESSED_FROM))]
-        # A low and a high prove themselves. One price under a strange name could be anything.
+        # Values can confirm a low and a high, but not a lone price under an unknown name.
         has_names = any(len(row) == width and all(row[1:]) for row in head[:skip])
         guess = guess_roles(cells, ticks_too=not has_names)
         roles = {role: at for role, at in guess.items() if at not in roles.values()} | roles
@@ -196,11 +196,11 @@ def _without_header(head: Sequence[Row], chosen: Chosen) -> Layout | None:
     return Layout(skip, [""] * width, details, {None: prices}, guessed)
 
 
-def _positions(chosen: Chosen, names: Row) -> dict[str, int]:
+def _positions(chosen: UserColumns, names: Row) -> dict[str, int]:
     def position(name: str | int) -> int:
         if isinstance(name, int):
             return name - 1
-        return names.index(name) if name in names else [*map(folded, names)].index(folded(name))
+        return names.index(name) if name in names else [*map(name_key, names)].index(name_key(name))
 
     found = {role: position(name) for role, name in chosen.items()}
     if len(set(found.values())) < len(found):

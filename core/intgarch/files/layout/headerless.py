@@ -8,11 +8,11 @@ import polars as pl
 
 from intgarch.files.cells import numbers
 from intgarch.files.cells.clocks import may_be_clock
-from intgarch.files.cells.stamps import has_times, loosely
+from intgarch.files.cells.stamps import has_times, parse_any_form
 from intgarch.files.layout.stamp_columns import are_stamps
 from intgarch.market.bars import Floats
 
-# The usual order comes first, and wins where the prices cannot tell.
+# The usual order comes first, so it is taken when the prices fit several.
 _BAR_ORDERS = (
     ("open", "high", "low", "close"),
     ("open", "close", "high", "low"),
@@ -21,17 +21,17 @@ _BAR_ORDERS = (
 )
 _NEARLY_ALL = 0.9
 _USUAL_MOVE, _WIDE = 0.05, 1.15
-_ROWS_TO_DOUBT = 20
+_ENOUGH_ROWS = 20
 _SYMBOL = r"^[\^A-Z][A-Z0-9./=_:&-]*$"
 _NOT_SYMBOLS = ("BUY", "SELL", "TRUE", "FALSE", "B", "S")
 
 
 def guess_roles(cells: Sequence[pl.Series], ticks_too: bool) -> dict[str, int]:
-    walls = {at: loosely(each) for at, each in enumerate(cells)}
+    walls = {at: parse_any_form(each) for at, each in enumerate(cells)}
     stamps = [at for at, wall in walls.items() if are_stamps(cells[at], wall)]
     if not stamps:
         return {}
-    # A trade id can pass for seconds and a price for a serial date, but not for longer stamps.
+    # A trade id can look like epoch seconds, and a price like a serial date. Prefer longer stamps.
     date = next((at for at in stamps if _is_surely_a_stamp(cells[at])), stamps[0])
     roles = {"date": date}
     after = cells[date + 1 : date + 2]
@@ -60,10 +60,10 @@ def are_bars(cells: Sequence[pl.Series]) -> bool:
     """Whether three columns behave as a low, a high and a close."""
     mark = numbers.likeliest_mark(pl.concat(cells))
     low, high, close = (numbers.parse(each, mark).to_numpy() for each in cells)
-    return _hold(low, high, close)
+    return _enclose(low, high, close)
 
 
-def _hold(low: Floats, high: Floats, *others: Floats) -> bool:
+def _enclose(low: Floats, high: Floats, *others: Floats) -> bool:
     """Whether `low` and `high` are near each other, and nearly always have the others between."""
     inside = np.all([(low <= each) & (each <= high) & (low > 0) for each in others], axis=0)
     known = np.mean(low > 0)
@@ -86,21 +86,21 @@ def _is_time(cells: pl.Series) -> bool:
 
 
 def _bar(values: dict[int, Floats]) -> dict[str, int]:
-    """Four neighbours of which one is always the highest and another the lowest."""
+    """Four adjacent columns of which one is always the highest and another the lowest."""
     for first in values:
         if not all(first + step in values for step in range(4)):
             continue
         for order in _BAR_ORDERS:
             roles = {role: first + step for step, role in enumerate(order)}
             start, high, low, close = (values[roles[role]] for role in _BAR_ORDERS[0])
-            if _hold(low, high, start, close):
+            if _enclose(low, high, start, close):
                 if _are_swapped(start, close, is_usual=order == _BAR_ORDERS[0]):
                     roles["open"], roles["close"] = roles["close"], roles["open"]
                 # The day's mean price may stand before its close.
                 fifth = values.get(first + 4)
-                if fifth is not None and _hold(low, high, fifth):
+                if fifth is not None and _enclose(low, high, fifth):
                     start, close = values[roles["open"]], values[roles["close"]]
-                    if len(start) >= _ROWS_TO_DOUBT and _gaps(start, fifth) < _gaps(start, close):
+                    if len(start) >= _ENOUGH_ROWS and _gaps(start, fifth) < _gaps(start, close):
                         roles["close"] = first + 4
                 return roles
     return {}
@@ -109,7 +109,7 @@ def _bar(values: dict[int, Floats]) -> dict[str, int]:
 def _are_swapped(start: Floats, close: Floats, is_usual: bool) -> bool:
     """An open lies nearer to the close before it than a close does to the open before it."""
     gaps, moves = _gaps(start, close), _gaps(close, start)
-    return bool(len(start) >= _ROWS_TO_DOUBT and 2 * moves < gaps if is_usual else moves < gaps)
+    return bool(len(start) >= _ENOUGH_ROWS and 2 * moves < gaps if is_usual else moves < gaps)
 
 
 def _gaps(start: Floats, close: Floats) -> float:
@@ -117,7 +117,7 @@ def _gaps(start: Floats, close: Floats) -> float:
 
 
 def _tick(values: dict[int, Floats]) -> dict[str, int]:
-    """The first column that moves as a price does and a size does not, or a bid and its ask."""
+    """The first column that changes in small steps, as a price does, or a bid and its ask."""
     for (at, prices), (next_at, asks) in pairwise([*values.items(), (-1, np.zeros(1))]):
         known = prices[prices > 0]
         if np.mean(np.abs(np.diff(np.log(known), prepend=np.log(known[0]))) < _USUAL_MOVE) > 0.7:

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from intgarch.errors import InputError
 from intgarch.files.cells.numbers import is_blank
-from intgarch.files.names import meaning, named
+from intgarch.files.column_names import by_role, role_of
 from intgarch.files.tables.base import Row, column
 
 PriceColumns = dict[str, tuple[int, ...]]
@@ -26,9 +26,9 @@ _NOT_A_SYMBOL = re.compile(
 def find_prices(
     names: Row, symbols: Row, rows: Sequence[Row], picked: Mapping[str, int]
 ) -> dict[str | None, PriceColumns]:
-    """The prices of each symbol in `symbols`, which lies under `names` and may be all blank."""
+    """Each symbol's price columns. `symbols` is the header's second row, and may be all blank."""
     if any(symbols):
-        found = [(meaning(name), symbol) for name, symbol in zip(names, symbols, strict=True)]
+        found = [(role_of(name), symbol) for name, symbol in zip(names, symbols, strict=True)]
         return _by_symbol((each.role, symbol) if each else None for each, symbol in found)
     ticks_wanted = picked.keys() & {"price", "bid", "ask"} and "low" not in picked
     sought = ("bid", "ask") if ticks_wanted else _PRICES
@@ -56,7 +56,7 @@ def usable_prices(roles: Mapping[str, int]) -> PriceColumns:
 
 
 def role_and_qualifier(name: str) -> tuple[str, str] | None:
-    """Take apart a name that says whose price it is.
+    """Split a name that combines a role with a symbol or a side.
 
     >>> [role_and_qualifier(name) for name in ("LOW.High", "('Low', 'BRK-B')", "BidClose")]
     [('high', 'LOW'), ('low', 'BRK-B'), ('close', 'Bid')]
@@ -64,19 +64,19 @@ def role_and_qualifier(name: str) -> tuple[str, str] | None:
     matches = [m for each in (_WORD_FIRST, _WORD_LAST) if (m := each.fullmatch(name[:100]))]
     # LOW and OPEN are tickers too.
     for match in sorted(matches, key=lambda each: each["word"].isupper()):
-        if (found := meaning(match["word"])) and not _NOT_A_SYMBOL.search(match["rest"]):
+        if (found := role_of(match["word"])) and not _NOT_A_SYMBOL.search(match["rest"]):
             return found.role, match["rest"]
     return None
 
 
 def _best(names: Row, rows: Sequence[Row], role: str, picked: Mapping[str, int]) -> list[int]:
     """The likeliest column for a role, if there is one."""
-    found = named(names, role)
+    found = by_role(names, role)
     filled = [at for at in found[:10] if not is_blank(column(rows, at)).all()]
     if role not in ("low", "high") or role in picked:
         return filled[:1]
-    namesakes = len(filled) > 1 and names[filled[0]].casefold() == names[filled[1]].casefold()
-    if namesakes and not column(rows, filled[0]).equals(column(rows, filled[1])):
+    same_name = len(filled) > 1 and names[filled[0]].casefold() == names[filled[1]].casefold()
+    if same_name and not column(rows, filled[0]).equals(column(rows, filled[1])):
         raise InputError(
             f"Columns {filled[0] + 1} and {filled[1] + 1} are both called {names[filled[0]]}. Say "
             "which to read with --columns, as in date=1,high=3,low=4,close=5."

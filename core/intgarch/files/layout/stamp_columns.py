@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 import polars as pl
 
 from intgarch.files.cells import clocks, epochs
-from intgarch.files.cells.stamps import has_times, loosely
-from intgarch.files.names import named
+from intgarch.files.cells.stamps import has_times, parse_any_form
+from intgarch.files.column_names import by_role
 from intgarch.files.tables.base import Row, column
 
 _CANDIDATES = 4
@@ -17,11 +17,11 @@ def find_stamps(names: Row, rows: Sequence[Row], picked: Mapping[str, int]) -> d
     if "date" in picked and "time" in picked:
         return {"date": picked["date"], "time": picked["time"]}
     dates, times = (
-        [picked[role]] if role in picked else named(names, role)[:_CANDIDATES]
+        [picked[role]] if role in picked else by_role(names, role)[:_CANDIDATES]
         for role in ("date", "time")
     )
     cells = {at: column(rows, at) for at in (*dates, *times, 0)}
-    walls = {at: loosely(each).drop_nulls() for at, each in cells.items()}
+    walls = {at: parse_any_form(each).drop_nulls() for at, each in cells.items()}
     stamps = [at for at in (*dates, *times) if len(walls[at]) >= len(rows) / 2 > 0]
     stamps = [at for at in stamps if not clocks.is_clock(cells[at])]
     # A data frame's index is often saved under no name, or under one that says nothing.
@@ -40,14 +40,14 @@ def find_stamps(names: Row, rows: Sequence[Row], picked: Mapping[str, int]) -> d
         for at in stamps:
             finer = walls[at].n_unique() > 2 * walls[best].n_unique()
             # Of two columns that tell the same times, the epoch leaves no doubt about the zone.
-            surer = has_times(walls[best]) and epochs.form_of(cells[at]) == "epoch"
-            if at in picked.values() or ((finer or surer) and not epochs.is_rounded(cells[at])):
+            is_epoch = has_times(walls[best]) and epochs.form_of(cells[at]) == "epoch"
+            if at in picked.values() or ((finer or is_epoch) and not epochs.is_rounded(cells[at])):
                 return {"date": at}
     return {"date": best}
 
 
 def are_stamps(cells: pl.Series, wall: pl.Series) -> bool:
-    """Whether a column with no telling name holds stamps. Mere numbers must also run one way."""
+    """Whether an unnamed column holds stamps. Plain numbers count only if they are in order."""
     if wall.count() <= len(cells) / 2:
         return False
     steps = wall.drop_nulls().diff()

@@ -1,4 +1,4 @@
-"""What every kind of file comes down to: rows of cells, whose meaning is not yet known."""
+"""The interface of every container: rows of cells, whose meaning is not yet known."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -11,7 +11,7 @@ from intgarch.files.tables import limits
 HEAD_ROWS = 300
 
 Row = Sequence[str]
-Wanted = Mapping[int, type[pl.DataType]]
+Schema = Mapping[int, type[pl.DataType]]
 """Columns by position, each with the type that a table may parse it to if all its cells allow."""
 
 
@@ -27,15 +27,15 @@ class Table(ABC):
             raise InputError(f"It has over {limits.COLUMNS:,} columns, so it is no price table.")
 
     @abstractmethod
-    def batches(self, skip: int, width: int, wanted: Wanted) -> Iterator[pl.DataFrame]:
+    def batches(self, skip: int, width: int, wanted: Schema) -> Iterator[pl.DataFrame]:
         """The rows after the first `skip`, each of which should have `width` cells.
 
-        A column is named by its position. `line` numbers the rows, and `misshapen` marks those
+        A column is named by its position. `line` numbers the rows, and `malformed` marks those
         whose cells cannot be trusted to lie under their names.
         """
 
 
-def frame_of(rows: Sequence[Row], lines: Sequence[int], width: int, wanted: Wanted) -> pl.DataFrame:
+def frame_of(rows: Sequence[Row], lines: Sequence[int], width: int, wanted: Schema) -> pl.DataFrame:
     """A batch of rows that were split in Python."""
     cells = (
         pl.Series(str(at), [row[at] if at < len(row) else None for row in rows], pl.String)
@@ -43,14 +43,14 @@ def frame_of(rows: Sequence[Row], lines: Sequence[int], width: int, wanted: Want
     )
     overlong = [len(row) > width and bool("".join(row[width:]).strip()) for row in rows]
     return pl.DataFrame(
-        [*cells, pl.Series("line", lines, pl.Int64), pl.Series("misshapen", overlong, pl.Boolean)]
+        [*cells, pl.Series("line", lines, pl.Int64), pl.Series("malformed", overlong, pl.Boolean)]
     )
 
 
 def numbered(frame: pl.DataFrame, first_line: int) -> pl.DataFrame:
     """A batch of rows that all have the right shape."""
     lines = pl.int_range(first_line, first_line + frame.height, dtype=pl.Int64)
-    return frame.with_columns(line=lines, misshapen=False)
+    return frame.with_columns(line=lines, malformed=False)
 
 
 def column(rows: Sequence[Row], at: int) -> pl.Series:

@@ -9,8 +9,8 @@ import numpy as np
 import polars as pl
 
 from intgarch.errors import InputError
-from intgarch.files.names import is_known
-from intgarch.files.tables.base import HEAD_ROWS, Row, Table, Wanted, frame_of, numbered
+from intgarch.files.column_names import is_known
+from intgarch.files.tables.base import HEAD_ROWS, Row, Schema, Table, frame_of, numbered
 from intgarch.files.tables.sources import Source
 from intgarch.files.tables.text import blocks
 
@@ -32,12 +32,12 @@ class DelimitedTable(Table):
                 break
         if sum(line.count("\0") for line in lines) > max(sum(map(len, lines)) / 1000, 3):
             raise InputError("It is not text, a workbook, Parquet, or a gz or zip archive.")
-        self.separator = max(_SEPARATORS, key=lambda each: _fit(lines[:_LINES_SNIFFED], each))
+        self.separator = max(_SEPARATORS, key=lambda each: _score(lines[:_LINES_SNIFFED], each))
         rows, ends = _split(lines, self.separator)
         self._lines_before = [0, *ends]
         super().__init__(rows)
 
-    def batches(self, skip: int, width: int, wanted: Wanted) -> Iterator[pl.DataFrame]:
+    def batches(self, skip: int, width: int, wanted: Schema) -> Iterator[pl.DataFrame]:
         line, to_skip = 1, self._lines_before[skip]
         for block in blocks(self._source, self._encoding):
             if line <= to_skip:
@@ -52,7 +52,7 @@ class DelimitedTable(Table):
             line += count
 
     def _read_regular(
-        self, block: bytes, count: int, width: int, wanted: Wanted
+        self, block: bytes, count: int, width: int, wanted: Schema
     ) -> pl.DataFrame | None:
         if not block.endswith(b"\n") or _count(block, self.separator) != count * (width - 1):
             return None
@@ -77,7 +77,7 @@ class DelimitedTable(Table):
         return None
 
     def _read_irregular(
-        self, block: bytes, line: int, width: int, wanted: Wanted
+        self, block: bytes, line: int, width: int, wanted: Schema
     ) -> Iterator[pl.DataFrame]:
         lines = _lines(block)
         for start in range(0, len(lines), _LINES_AT_ONCE):
@@ -85,7 +85,7 @@ class DelimitedTable(Table):
             frame = frame_of(rows, [line + start + end for end in [0, *ends[:-1]]], width, wanted)
             # A download that broke off may end in half a price.
             cut_short = not block.endswith(b"\n") and len(rows[-1]) < width
-            yield frame.with_columns(pl.col("misshapen") | cut_short)
+            yield frame.with_columns(pl.col("malformed") | cut_short)
 
 
 def _lines(block: bytes) -> list[str]:
@@ -97,7 +97,7 @@ def _count(block: bytes, character: str) -> int:
     return int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord(character)))
 
 
-def _fit(lines: list[str], separator: str) -> tuple[int, float]:
+def _score(lines: list[str], separator: str) -> tuple[int, float]:
     """How many column names a separator brings out, and how regular it makes the table."""
     rows = [row for row in _split(lines, separator)[0] if any(row)]
     widths = Counter(len(row) for row in rows if len(row) > 1)

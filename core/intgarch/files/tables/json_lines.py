@@ -9,7 +9,7 @@ from typing import Any
 import polars as pl
 
 from intgarch.errors import InputError
-from intgarch.files.tables.base import HEAD_ROWS, Row, Table, Wanted, frame_of, numbered
+from intgarch.files.tables.base import HEAD_ROWS, Row, Schema, Table, frame_of, numbered
 from intgarch.files.tables.sources import Source
 from intgarch.files.tables.text import blocks
 
@@ -31,7 +31,7 @@ class JsonLinesTable(Table):
             raise InputError(NOT_JSON_LINES)
         super().__init__([self._keys, *map(self._row, first)])
 
-    def batches(self, skip: int, width: int, wanted: Wanted) -> Iterator[pl.DataFrame]:
+    def batches(self, skip: int, width: int, wanted: Schema) -> Iterator[pl.DataFrame]:
         line = 1
         for block in blocks(self._source, self._encoding):
             lines = block.splitlines()
@@ -40,13 +40,13 @@ class JsonLinesTable(Table):
                 records = list(map(_record, lines))
                 frame = frame_of([*map(self._row, records)], range(len(lines)), width, wanted)
                 broken = [b"{" in each and not r for each, r in zip(lines, records, strict=True)]
-                yield numbered(frame, line).with_columns(misshapen=pl.Series(broken))
+                yield numbered(frame, line).with_columns(malformed=pl.Series(broken))
             else:
                 yield numbered(frame, line)
             line += len(lines)
 
-    def _read_flat(self, block: bytes, count: int, wanted: Wanted) -> pl.DataFrame | None:
-        """The quick way, if each line is a whole object with no other inside."""
+    def _read_flat(self, block: bytes, count: int, wanted: Schema) -> pl.DataFrame | None:
+        """The fast path, if each line is a whole object with no other inside."""
         names = {self._keys[at]: str(at) for at in wanted}
         with suppress(pl.exceptions.PolarsError):
             if block.count(b"{") == count:

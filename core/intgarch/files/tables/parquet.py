@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from intgarch.files.tables.base import HEAD_ROWS, Table, Wanted, numbered
+from intgarch.files.tables.base import HEAD_ROWS, Schema, Table, numbered
+from intgarch.files.tables.in_memory import damage_explained, read_whole
 from intgarch.files.tables.sources import Source
-from intgarch.files.tables.whole import damage_explained, read_whole
 
 _PARQUET_BATCH = 250_000
 
@@ -26,7 +26,7 @@ class ParquetTable(Table):
             self._length: int = scan.select(pl.len()).collect().item()
             super().__init__([head.columns, *head.cast(pl.String).fill_null("").iter_rows()])
 
-    def batches(self, skip: int, width: int, wanted: Wanted) -> Iterator[pl.DataFrame]:
+    def batches(self, skip: int, width: int, wanted: Schema) -> Iterator[pl.DataFrame]:
         kinds = self._scan.collect_schema().dtypes()
         columns = self._scan.select(
             pl.nth(at)

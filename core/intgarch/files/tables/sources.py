@@ -1,4 +1,4 @@
-"""A file's bytes, unpacked, as often as they are asked for."""
+"""A file's unpacked bytes, which can be read any number of times."""
 
 import bz2
 import gzip
@@ -23,7 +23,7 @@ _UNPACKERS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     b"BZh": bz2.open,
     b"\xfd7zXZ": lzma.open,
 }
-# The last two are how zipfile refuses a password and an unknown packing method.
+# zipfile raises RuntimeError for a password and for an unknown packing method.
 _DAMAGE = (EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError)
 
 
@@ -47,7 +47,7 @@ class Source:
         ]
 
     def chunks(self, first_size: int, size: int) -> Iterator[bytes]:
-        """The unpacked bytes from the start. The first piece is small, for those who only look."""
+        """The unpacked bytes. The first chunk has its own size, to make a quick look cheap."""
         with _explained(), self.path.open("rb") as disk, ExitStack() as stack:
             stream: Any = disk
             if self.member is not None:

@@ -7,12 +7,12 @@ from collections.abc import Iterator
 
 from intgarch.errors import InputError
 from intgarch.files.cells.dates import month_number
-from intgarch.files.names import is_known
+from intgarch.files.column_names import is_known
 from intgarch.files.tables import limits
 from intgarch.files.tables.sources import Source
 
 UNDECODED = "\N{REPLACEMENT CHARACTER}"
-"""Stands for a byte whose code page nothing in the file gave away."""
+"""Stands for a byte that could not be decoded, because its code page is unknown."""
 
 _FIRST_BLOCK, _BLOCK = 128 * 1024, 8 * limits.MEBIBYTE
 # UTF-32's little-endian mark starts with UTF-16's.
@@ -56,7 +56,7 @@ def guess_encoding(source: Source) -> str:
 
 
 def blocks(source: Source, encoding: str) -> Iterator[bytes]:
-    """Runs of whole lines that end in a line feed, as all but the file's last one must."""
+    """Blocks of whole lines. Each ends in a line feed, except perhaps the file's last."""
     rest = b""
     for chunk in _recoded(source, encoding):
         # A carriage return at the very end may be the first half of a pair.

@@ -10,9 +10,9 @@ import polars as pl
 
 from intgarch.errors import InputError
 from intgarch.files.tables import limits
-from intgarch.files.tables.base import HEAD_ROWS, Table, Wanted, numbered
+from intgarch.files.tables.base import HEAD_ROWS, Schema, Table, numbered
+from intgarch.files.tables.in_memory import check_whole_size, damage_explained, read_whole
 from intgarch.files.tables.sources import Source, check_unpacked_size
-from intgarch.files.tables.whole import check_whole_size, damage_explained, read_whole
 
 _LAST_CELL = re.compile(rb'<dimension ref="\w+:([A-Z]{1,3})(\d{1,9})"')
 
@@ -37,7 +37,7 @@ class SheetTable(Table):
         )
         super().__init__(self._cells.head(HEAD_ROWS).fill_null("").iter_rows())
 
-    def batches(self, skip: int, width: int, wanted: Wanted) -> Iterator[pl.DataFrame]:
+    def batches(self, skip: int, width: int, wanted: Schema) -> Iterator[pl.DataFrame]:
         yield numbered(self._cells.slice(skip).select(map(str, wanted)), skip + 1)
 
 

@@ -1,4 +1,4 @@
-"""For the formats that a library reads, and that cannot be unpacked as a stream."""
+"""Helpers for the formats that must be held in memory whole, such as workbooks."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager

@@ -1,4 +1,4 @@
-"""Showing ticks to the bad-print guard, just when and how the service's engine does."""
+"""Running the bad-print guard over a file's ticks, exactly as the service's engine does."""
 
 import math
 from collections.abc import Iterable, Iterator
@@ -6,64 +6,55 @@ from operator import attrgetter
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
-from intgarch.files.intraday.placing import Placer
+from intgarch.files.daily_rules import Integers
+from intgarch.files.intraday.day_assignment import DayAssigner
 from intgarch.market.bars import Floats
 from intgarch.market.guard import Guard, Print
 from intgarch.market.ticks import AUCTION_SEQUENCE, GRACE
 from intgarch.units import day_number
 
 _IN_TIME_ORDER = attrgetter("time", "sequence", "price")
-_Integers = NDArray[np.int64]
-_SCHEMA = pl.Schema(
-    {
-        "symbol": pl.String,
-        "day": pl.Int32,
-        "close": pl.Float64,
-        "time": pl.Int64,
-        "sequence": pl.Int64,
-    }
-)
+_SCHEMA = pl.Schema({"symbol": str, "day": pl.Int32, "close": float, "time": int, "sequence": int})
 
 
-def screened(spans: Iterable[pl.DataFrame], placer: Placer) -> Iterator[pl.DataFrame]:
+def accepted_ticks(spans: Iterable[pl.DataFrame], assigner: DayAssigner) -> Iterator[pl.DataFrame]:
     """The ticks that the guard accepts, from a `TickSorter`'s spans."""
-    screens: dict[str, _Screen] = {}
+    guards: dict[str, _SymbolGuard] = {}
     for ticks in spans:
         time, sequence, price = (ticks[name].to_numpy() for name in ("time", "sequence", "close"))
         passed, start = np.ones(ticks.height, bool), 0
         for length, symbol in ticks["symbol"].rle().struct.unnest().iter_rows():
-            if symbol not in screens:
-                screens[symbol] = _Screen(symbol, placer)
+            if symbol not in guards:
+                guards[symbol] = _SymbolGuard(symbol, assigner)
             own = slice(start, start + length)
-            passed[own][screens[symbol].show(price[own], time[own], sequence[own])] = False
+            passed[own][guards[symbol].add(price[own], time[own], sequence[own])] = False
             start = own.stop
         yield ticks.filter(passed)
-        yield _reviewed(screens.values())
-    for screen in screens.values():
-        screen.finish()
-    yield _reviewed(screens.values())
+        yield _reviewed(guards.values())
+    for guard in guards.values():
+        guard.finish()
+    yield _reviewed(guards.values())
 
 
-def _reviewed(screens: Iterable["_Screen"]) -> pl.DataFrame:
-    return pl.DataFrame([row for each in screens for row in each.drain()], _SCHEMA, orient="row")
+def _reviewed(guards: Iterable["_SymbolGuard"]) -> pl.DataFrame:
+    return pl.DataFrame([row for each in guards for row in each.drain()], _SCHEMA, orient="row")
 
 
-class _Screen:
-    def __init__(self, symbol: str, placer: Placer) -> None:
-        self._symbol, self._calendar = symbol, placer.calendars[symbol]
-        self._guard = Guard(lambda tick: placer.count_bad_print(tick.sequence))
-        self._next_close = self._calendar.day_at(placer.first_times[self._calendar]).end + GRACE
+class _SymbolGuard:
+    def __init__(self, symbol: str, assigner: DayAssigner) -> None:
+        self._symbol, self._calendar = symbol, assigner.calendars[symbol]
+        self._guard = Guard(lambda tick: assigner.count_bad_print(tick.sequence))
+        self._next_close = self._calendar.day_at(assigner.first_times[self._calendar]).end + GRACE
         self._day_start = 0
         self._last: Print | None = None
         """The latest accepted print."""
         self._accepted: list[Print] = []
 
-    def show(self, price: Floats, time: _Integers, sequence: _Integers) -> list[int]:
+    def add(self, price: Floats, time: Integers, sequence: Integers) -> list[int]:
         """Take the next ticks, and return the positions of those that the guard must judge.
 
-        The ones that it accepts, now or later, come from `drain`.
+        `drain` returns those that the guard then accepts, now or later.
         """
         reviewed, start = [], 0
         while start < len(time):
@@ -92,7 +83,7 @@ class _Screen:
         self._day_start = today.start
         return min(today.end, self._next_close)
 
-    def _scan(self, price: Floats, time: _Integers, sequence: _Integers) -> list[int]:
+    def _scan(self, price: Floats, time: Integers, sequence: Integers) -> list[int]:
         """Review the ticks that lie outside the guard's band, and return their positions."""
 
         def tick(at: int) -> Print:
@@ -100,7 +91,7 @@ class _Screen:
 
         guard, shown, passed = self._guard, [], -1
         floor, ceiling = guard.floor, guard.ceiling
-        # As NaN, a closing print is in no band. It is taken on trust.
+        # A closing print is accepted without review. NaN marks it, because NaN is in no band.
         for at, each in enumerate(np.where(sequence == AUCTION_SEQUENCE, math.nan, price).tolist()):
             if floor <= each <= ceiling:
                 passed = at

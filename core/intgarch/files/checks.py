@@ -1,36 +1,37 @@
-"""Whether rows that could be parsed make sense as what they claim to be."""
+"""Checks that a file's parsed rows are plausible as daily bars, intraday bars or ticks."""
 
 import logging
 
+import numpy as np
 import polars as pl
 
 from intgarch.errors import InputError
+from intgarch.files import daily_rules as rules
 from intgarch.files.cells.stamps import has_times
-from intgarch.files.faults import DAILY_REMEDY
-from intgarch.files.rows import PriceFile
+from intgarch.files.price_file import PriceFile
 from intgarch.files.skipped import counted
-from intgarch.market.plausible import FAR_FROM_RANGE, NEAR_RANGE, RUINED_RANGE
+from intgarch.files.unreadable import DAILY_REMEDY
+from intgarch.market.plausible import NEAR_RANGE, RUINED_RANGE, off_range
 from intgarch.units import HOUR
 
 log = logging.getLogger(__name__)
 
-_PERIODS = ((300, "yearly"), (80, "quarterly"), (27, "monthly"), (5, "weekly"))
+_PERIODS = ((300, "yearly"), (80, "quarterly"), (27, "monthly"), (rules.WEEKLY_STEP, "weekly"))
 _SHORTEST_DAY = 20 * HOUR
-_LEAP, _ROWS_TO_TELL = 0.01, 10
-_RUINED_SHARE, _FEW = 0.02, 3
+_JUMP, _ENOUGH_ROWS = 0.01, 10
 _RUIN_REMEDY = "Download it again or, if they are misread, give --decimal or --columns."
 _HOW_TO_NAME_SYMBOLS = "If it holds several symbols, name their column with --columns symbol=NAME."
 
 
 def usual_step(rows: pl.DataFrame) -> int | None:
-    """The time from one of a symbol's stamps to its next, unless no two differ."""
+    """The usual time between one symbol's stamps, or None if no two of them differ."""
     steps = _steps(rows, "wall").filter(pl.col("step") > 0)
     step: int | None = steps.select(pl.col("step").quantile(0.25, "lower").cast(pl.Int64)).item()
     return step
 
 
 def is_daily(file: PriceFile, rows: pl.DataFrame) -> bool:
-    """Tell daily rows from those within a day, and refuse what is neither, by the first rows."""
+    """Whether a file's first rows are daily, not intraday. Rows that are neither are refused."""
     step = usual_step(rows)
     if not file.layout.has_range:
         _check_ticks(file, rows, step)
@@ -46,17 +47,17 @@ def is_daily(file: PriceFile, rows: pl.DataFrame) -> bool:
 
 
 def _check_ticks(file: PriceFile, rows: pl.DataFrame, step: int | None) -> None:
-    one_a_day = step is not None and step >= _SHORTEST_DAY and rows.height > _ROWS_TO_TELL
+    one_a_day = step is not None and step >= _SHORTEST_DAY and rows.height > _ENOUGH_ROWS
     if one_a_day or not has_times(rows["wall"]):
         raise InputError(
             "It has one price a row and no times within the day, so it shows no day's range. "
             "Export it with highs and lows or, if it has them, name them with --columns."
         )
-    # Two months of one future may lie only a little apart, but each leap is soon undone.
+    # Two contracts mixed in one file have similar prices, but every jump is soon reversed.
     move = pl.col("price").log().diff()
-    leap = move.sign() * (move.abs() > _LEAP)
-    leaps = rows.select((leap * leap.shift() < 0).over("symbol").sum()).item()
-    if leaps > max(rows.height / 6, _ROWS_TO_TELL):
+    jump = move.sign() * (move.abs() > _JUMP)
+    reversals = rows.select((jump * jump.shift() < 0).over("symbol").sum()).item()
+    if reversals > max(rows.height / 6, _ENOUGH_ROWS):
         log.warning("%s: its prices leap to and fro. %s", file.label, _HOW_TO_NAME_SYMBOLS)
 
 
@@ -80,13 +81,13 @@ def check_days(file: PriceFile, rows: pl.DataFrame) -> None:
 def check_ranges(file: PriceFile, rows: pl.DataFrame) -> None:
     ratio = pl.col("high") / pl.col("low")
     wrong = rows.filter((ratio > RUINED_RANGE) | (ratio < 1 / RUINED_RANGE))
-    if wrong.height > max(_RUINED_SHARE * rows.height, _FEW):
+    if wrong.height > rules.tolerated(rows.height):
         raise InputError(
             f"Its prices are ruined: in {counted(wrong.height, 'row')}, the low and the high are "
             f"over {RUINED_RANGE} times apart ({_example(file, wrong)}). {_RUIN_REMEDY}"
         )
     wrong = rows.filter(ratio < 1)
-    if wrong.height > max(rows.height / 5, _FEW):
+    if wrong.height > max(rows.height / 5, rules.FEW_ROWS):
         raise InputError(
             f"In {counted(wrong.height, 'row')} the high is below the low "
             f"({_example(file, wrong)}). Its prices are ruined or, if its columns are misnamed, "
@@ -95,7 +96,7 @@ def check_ranges(file: PriceFile, rows: pl.DataFrame) -> None:
 
 
 def checked_prices(file: PriceFile, rows: pl.DataFrame) -> pl.DataFrame:
-    """The daily rows that no slipped decimal mark has ruined, and only their plausible closes."""
+    """Drop the daily rows with a slipped decimal mark, and blank the implausible closes."""
     check_ranges(file, rows)
     ruined = pl.col("high") > RUINED_RANGE * pl.col("low")
     rows = file.skipped.without(rows, ruined, f"the high is over {RUINED_RANGE} times the low")
@@ -104,27 +105,26 @@ def checked_prices(file: PriceFile, rows: pl.DataFrame) -> pl.DataFrame:
 
 def _without_spikes(file: PriceFile, rows: pl.DataFrame) -> pl.DataFrame:
     rows = rows.sort("symbol", "day", maintain_order=True)
-    if rows.n_unique(["symbol", "day"]) < (1 - _RUINED_SHARE) * rows.height:
-        return rows  # Perhaps several symbols, which the conflict between their rows will show.
-    move = pl.col("low").log(RUINED_RANGE).diff().over("symbol")
-    leap = rows.select(move.sign() * (move.abs() > 1)).to_series().fill_null(0)
-    leaping = rows.filter(leap != 0)
-    if leaping.height > 2 * max(_RUINED_SHARE * rows.height, _FEW):
+    if rows.n_unique(["symbol", "day"]) < (1 - rules.BAD_SHARE) * rows.height:
+        return rows  # These may be several symbols, which `merge_days` reports as a conflict.
+    jumps = rules.large_jumps(rows["low"].to_numpy())
+    jumps[rows["symbol"].is_first_distinct().to_numpy()] = 0
+    jumping = rows.filter(jumps != 0)
+    if jumping.height > 2 * rules.tolerated(rows.height):
         raise InputError(
-            f"Its prices are ruined: on {counted(leaping.height, 'day')} they move by over "
-            f"{RUINED_RANGE} times ({_example(file, leaping)}). {_RUIN_REMEDY}"
+            f"Its prices are ruined: on {counted(jumping.height, 'day')} they move by over "
+            f"{RUINED_RANGE} times ({_example(file, jumping)}). {_RUIN_REMEDY}"
         )
     cause = f"over {RUINED_RANGE} times the days either side, or as far below"
-    return file.skipped.without(rows, leap * leap.shift(-1) < 0, cause)
+    return file.skipped.without(rows, pl.Series(rules.spikes(jumps)), cause)
 
 
 def _without_stray_closes(file: PriceFile, rows: pl.DataFrame) -> pl.DataFrame:
-    def outside(margin: float) -> pl.Expr:
-        within = pl.col("close").is_between(pl.col("low") / margin, pl.col("high") * margin)
-        return ~within & (pl.col("low") < pl.col("high"))
-
-    adjusted = (outside(NEAR_RANGE).sum() > pl.max_horizontal(pl.len() / 4, _FEW)).over("symbol")
-    stray = adjusted | outside(FAR_FROM_RANGE)
+    low, high, close = (rows[name].to_numpy() for name in ("low", "high", "close"))
+    symbol = rows["symbol"].rle_id().to_numpy()
+    outside = np.bincount(symbol, off_range(low, high, close, NEAR_RANGE))
+    adjusted = rules.are_closes_adjusted(outside, np.bincount(symbol))[symbol]
+    stray = pl.Series(adjusted | off_range(low, high, close))
     if len(lines := rows.filter(stray)["line"]):
         log.warning(
             "%s: %s read without a close, as it is outside the range, so maybe adjusted (from %s).",

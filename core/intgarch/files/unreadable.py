@@ -6,19 +6,19 @@ from intgarch.errors import InputError
 from intgarch.files.cells.dates import is_a_month
 from intgarch.files.cells.epochs import is_rounded
 from intgarch.files.cells.numbers import is_blank
+from intgarch.files.daily_rules import FEW_ROWS, tolerated
 from intgarch.files.skipped import Skipped, counted
 
-MISSHAPEN = "cut short, malformed or longer than the header"
+MALFORMED = "cut short, malformed or longer than the header"
 DAILY_REMEDY = "The model needs each day's low and high, so export it with a daily interval."
 
 _BAD_DATE, _BAD_PRICE = "the date or time cannot be read", "a price cannot be read"
 _REMEDIES = {
     _BAD_DATE: "Name the right column with --columns, or the format with --date-format.",
     _BAD_PRICE: "Its prices may be ruined. If not, give --decimal or --columns.",
-    MISSHAPEN: "Numbers with commas in them need quotes, or another separator.",
+    MALFORMED: "Numbers with commas in them need quotes, or another separator.",
 }
 _SPREADSHEET_REMEDY = "Download it again, and do not save it from a spreadsheet."
-_TOLERATED_SHARE, _TOLERATED_ROWS = 0.02, 3
 _MANGLED = r"^[1-9]\d{0,2}(?:\.\d{3}){4,}$"
 # Bonds are quoted in 32nds, as 110'165 or 110-16+, and grains in eighths, as 450'2.
 _FRACTION = r"^\d{1,4}['-](?:[0-7]|(?:[0-2]\d|3[01])[\d+]?)$"
@@ -28,13 +28,13 @@ _OTHER_ERA = r"^(?:[RHS]|令和|平成|昭和)\d|^1\d\d[/年]\d|^25\d\d[-/]|^\d\
 
 
 def check_sample(dates: pl.Series, prices: pl.Series) -> None:
-    """Refuse, by name, what would otherwise be only unreadable cells or wrong numbers."""
+    """Refuse the known kinds of damaged or unsupported cells, with a message for each."""
     if is_rounded(dates):
         raise InputError(
             f"Its times are ruined: a spreadsheet has rounded them, as in {dates[0]}. "
             + _SPREADSHEET_REMEDY
         )
-    if len(mangled := prices.filter(prices.str.contains(_MANGLED))) > _TOLERATED_ROWS:
+    if len(mangled := prices.filter(prices.str.contains(_MANGLED))) > FEW_ROWS:
         raise InputError(
             "Its prices are ruined: a spreadsheet has taken their decimal points for thousands "
             f"separators, as in {mangled[0]}. {_SPREADSHEET_REMEDY}"
@@ -57,7 +57,7 @@ def check_not_fractions(prices: pl.Series) -> None:
         )
 
 
-class Faults:
+class UnreadableRows:
     def __init__(self, skipped: Skipped) -> None:
         self._skipped = skipped
         self._examples: dict[str, str] = {}
@@ -65,7 +65,7 @@ class Faults:
     def readable(
         self, rows: pl.DataFrame, needed: list[str], dates: pl.Series, prices: pl.DataFrame
     ) -> pl.DataFrame:
-        """The rows that have all they need. `dates` and `prices` are their unparsed cells."""
+        """The rows with a stamp, a symbol and `needed`. `dates` and `prices` are the raw cells."""
         if not any(rows[name].has_nulls() for name in ("wall", "symbol", *needed)):
             return rows
         faulty = rows.select(pl.any_horizontal(pl.col("wall", "symbol", *needed).is_null()))[:, 0]
@@ -95,7 +95,7 @@ class Faults:
         """Refuse the file if too many of its `count` rows were lost."""
         for cause, remedy in _REMEDIES.items():
             lost = self._skipped.counts[cause]
-            if lost > max(_TOLERATED_SHARE * count, _TOLERATED_ROWS) or lost == count > 0:
+            if lost > tolerated(count) or lost == count > 0:
                 example = f", as in {self._examples[cause]}" if cause in self._examples else ""
                 raise InputError(
                     f"Of {counted(count, 'row')}, {lost:,} cannot be used: {cause} "

@@ -1,4 +1,4 @@
-"""One reading of some files: their daily rows, and a stream of their accepted intraday rows."""
+"""Files that are read together: their daily rows, and a stream of their intraday rows."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -10,15 +10,15 @@ from tempfile import SpooledTemporaryFile
 import polars as pl
 
 from intgarch.errors import InputError
-from intgarch.files import sense
+from intgarch.files import checks
 from intgarch.files.cells.zones import check_zone
 from intgarch.files.daily import daily_rows, merge_days
-from intgarch.files.intraday.ordering import TickSorter
-from intgarch.files.intraday.placing import Placer
-from intgarch.files.intraday.screening import screened
-from intgarch.files.naming import check_symbols, choose_symbol
+from intgarch.files.intraday.bad_prints import accepted_ticks
+from intgarch.files.intraday.day_assignment import DayAssigner
+from intgarch.files.intraday.sorting import TickSorter
 from intgarch.files.options import ReadOptions
-from intgarch.files.rows import PriceFile
+from intgarch.files.price_file import PriceFile
+from intgarch.files.symbols import check_symbols, choose_symbol
 from intgarch.files.tables import limits
 from intgarch.files.tables.sources import open_source
 from intgarch.market.calendars import Calendar, get_calendar
@@ -26,11 +26,11 @@ from intgarch.market.calendars import Calendar, get_calendar
 FilePath = str | PathLike[str]
 
 _SORTED_IN_MEMORY = 16 * limits.MEBIBYTE
-_ROWS_TO_JUDGE_BY = 1000
+_ROWS_SAMPLED = 1000
 
 
-class Reading:
-    """`stack` keeps its scratch files."""
+class FileSet:
+    """The files of one call. Their temporary files are removed when `stack` closes."""
 
     def __init__(self, paths: Iterable[FilePath], options: ReadOptions, stack: ExitStack) -> None:
         self._options = options
@@ -40,15 +40,15 @@ class Reading:
         self.files: list[PriceFile] = []
         for path in dict.fromkeys(map(_path, paths)):
             label = "standard input" if path == "-" else path
-            with _about(label):
+            with _errors_labelled(label):
                 source = open_source(path, options.progress, stack)
                 self.files.append(PriceFile(label, source, options))
         if not self.files:
             raise InputError("No file was given.")
         if options.symbol is not None:
-            with _about(self.label):
-                choose_symbol([file.naming for file in self.files], options.symbol)
-        self.placer = Placer(self.calendar_of)
+            with _errors_labelled(self.label):
+                choose_symbol([file.symbols for file in self.files], options.symbol)
+        self.assigner = DayAssigner(self.calendar_of)
         self.bar_length: int | None = None
         """How long the intraday bars are, in the last file that had them."""
         self._daily: dict[PriceFile, pl.DataFrame] = {}
@@ -64,39 +64,38 @@ class Reading:
         return self._calendar or self._options.calendar_of(symbol)
 
     def intraday(self) -> Iterator[pl.DataFrame]:
-        """Read every file, keeping the daily rows aside. The others come in no given order."""
+        """Read every file. Yield the intraday rows, unordered, and keep the rest for `daily`."""
         for file in self.files:
-            with _about(file.label):
+            with _errors_labelled(file.label):
                 yield from self._read(file)
-        yield from screened(self._sorter, self.placer)
+        yield from accepted_ticks(self._sorter, self.assigner)
 
     def daily(self) -> pl.DataFrame | None:
         """The daily rows, once `intraday` has ended."""
         return merge_days(self._daily) if self._daily else None
 
     def check_symbols(self, symbols: list[str]) -> None:
-        with _about(self.label):
+        with _errors_labelled(self.label):
             check_symbols(symbols)
 
     def _read(self, file: PriceFile) -> Iterator[pl.DataFrame]:
         rest = file.rows()
-        start = _enough_to_judge(rest)
+        start = _first_rows(rest)
         if start is None:
-            if file.naming.only is None:
+            if file.symbols.selected is None:
                 causes = "; ".join(file.skipped.summary())
                 raise InputError(
                     f"It has no prices: {causes}." if causes else "It has a header but no rows."
                 )
-        elif sense.is_daily(file, start):
+        elif checks.is_daily(file, start):
             self._daily[file] = daily_rows(file, chain([start], rest))
-        elif file.layout.has_range:
-            self.bar_length = sense.usual_step(start)
-            yield from self.placer.place(file, chain([start], rest))
-        elif self._options.guard:
-            for ticks in self.placer.place(file, chain([start], rest)):
+        elif self._options.guard and not file.layout.has_range:
+            for ticks in self.assigner.assign(file, chain([start], rest)):
                 self._sorter.add(ticks)
         else:
-            yield from self.placer.place(file, chain([start], rest))
+            if file.layout.has_range:
+                self.bar_length = checks.usual_step(start)
+            yield from self.assigner.assign(file, chain([start], rest))
 
 
 def _path(given: FilePath) -> str:
@@ -108,18 +107,18 @@ def _path(given: FilePath) -> str:
     return expanduser(given)  # noqa: PTH111 (Path would turn ./- into standard input)
 
 
-def _enough_to_judge(batches: Iterator[pl.DataFrame]) -> pl.DataFrame | None:
-    """The first rows, up to where some symbol has had two stamps."""
+def _first_rows(batches: Iterator[pl.DataFrame]) -> pl.DataFrame | None:
+    """Enough rows to tell daily from intraday data, which takes two stamps of one symbol."""
     rows = None
     for batch in batches:
         rows = batch if rows is None else pl.concat([rows, batch], how="diagonal")
-        if rows.height >= _ROWS_TO_JUDGE_BY and sense.usual_step(rows) is not None:
+        if rows.height >= _ROWS_SAMPLED and checks.usual_step(rows) is not None:
             break
     return rows
 
 
 @contextmanager
-def _about(label: str) -> Iterator[None]:
+def _errors_labelled(label: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:

@@ -1,4 +1,4 @@
-"""Whose prices a file holds: from its header, a column, the user or the file's name."""
+"""Finding each row's symbol: in the header, a column, the options or the file's name."""
 
 import logging
 import re
@@ -18,16 +18,16 @@ log = logging.getLogger(__name__)
 _EXTENSIONS = re.compile(
     r"(?i)(\.(csv|tsv|tab|txt|dat|prn|xls[xmb]?|ods|parquet|pq|(nd)?jsonl?|gz|bz2|xz|zip))+$"
 )
-# What is added to the symbol by a site, by a browser, and by an archive that has a file a period.
+# What sites, browsers and monthly or daily archives add to the symbol in a file's name.
 _ADDITIONS = re.compile(
     r"(?i)^DAT_(ASCII|MT|XLSX|NT)_| Historical Data.*| ?\(\d+\)$| - Copy$"
     r"|([-_ ](agg)?trades|[-_ ](M1|T|\d+[smhd]))?"
     r"([-_ ](19|20)\d\d([-_]?[01]\d([-_]?[0-3]\d)?)?)+$"
     r"|(?<=[A-Z])20\d\d-[01]\d-[0-3]\d$"
 )
-# A trade's size goes by `s` too, and a row's number by `index`.
+# A column called `s` or `index` may hold trade sizes or row numbers, which are not symbols.
 _SMALL_NUMBER = re.compile(r"\d{1,3}|\d*\.\d+")
-# How an export keeps a spreadsheet from dropping a code's leading zeros.
+# Exports write '0700 or ="0700" so that a spreadsheet keeps the leading zero.
 _KEPT_AS_TEXT = re.compile(r"""^(?:'|=")(\d+)"?$""")
 
 UNNAMED = "stdin"
@@ -35,17 +35,17 @@ UNNAMED = "stdin"
 
 
 def symbol_in_name(name: str) -> str:
-    """The symbol in a file's name, the same for each of the files that an archive cuts it into.
+    """The symbol in a file's name, without the period that the file covers.
 
     >>> [symbol_in_name(name) for name in ("BRK.B (1).csv", "BTCUSDT-1m-2024-03.zip")]
     ['BRK.B', 'BTCUSDT']
     """
     stem = _EXTENSIONS.sub("", name)
-    return _tidied(_ADDITIONS.sub("", stem)) or stem
+    return _cleaned(_ADDITIONS.sub("", stem)) or stem
 
 
-class Naming:
-    """`cells` reads a column, a batch at a time."""
+class SymbolSource:
+    """Where one file's symbols come from. `cells(column)` yields a column in batches."""
 
     def __init__(
         self, file_name: str | None, layout: Layout, cells: Callable[[int], Iterator[pl.Series]]
@@ -55,37 +55,37 @@ class Naming:
         if self._column is None and self._labels_are_symbols():
             self._column = layout.details["label"]
         self._default = UNNAMED if file_name is None else symbol_in_name(file_name)
-        self.only: str | None = None
+        self.selected: str | None = None
         """The one symbol whose rows to keep."""
-        self.instead: str | None = None
+        self.rename_to: str | None = None
         """The name to give every row."""
 
     @property
     def is_in_file(self) -> bool:
         return self._column is not None or None not in self._layout.series
 
-    def symbols(self, until: str) -> set[str]:
-        """The symbols that the file names, read only as far as `until`."""
+    def find(self, until: str) -> set[str]:
+        """The symbols that the file names. The search stops once it finds the symbol `until`."""
         found = {symbol for symbol in self._layout.series if symbol}
         if self._column is None or found:
             return found
         root = until.partition(".")[0] if "suffix" in self._layout.details else until
         for batch in self._cells(self._column):
-            found.update(map(_tidied, batch.unique().drop_nulls()))
+            found.update(map(_cleaned, batch.unique().drop_nulls()))
             if until in found or root in found:
                 return found | {until}
         return found - {""}
 
     def with_symbols(self, batch: pl.DataFrame, in_header: str | None) -> pl.DataFrame:
         """The wanted rows, with a `symbol` column."""
-        if self.instead or in_header or self._column is None:
-            batch = batch.with_columns(symbol=pl.lit(self.instead or in_header or self._default))
+        if self.rename_to or in_header or self._column is None:
+            batch = batch.with_columns(symbol=pl.lit(self.rename_to or in_header or self._default))
         else:
-            symbols = _tidied_cells(batch[str(self._column)])
+            symbols = _cleaned_cells(batch[str(self._column)])
             if (at := self._layout.details.get("suffix")) is not None:
-                symbols += ("." + _tidied_cells(batch[str(at)])).fill_null("")
+                symbols += ("." + _cleaned_cells(batch[str(at)])).fill_null("")
             batch = batch.with_columns(symbol=symbols)
-        return batch if self.only is None else batch.filter(pl.col("symbol") == self.only)
+        return batch if self.selected is None else batch.filter(pl.col("symbol") == self.selected)
 
     def _labels_are_symbols(self) -> bool:
         """A column such as `name` holds symbols if it has several, each on more than one row."""
@@ -100,19 +100,19 @@ class Naming:
         return False
 
 
-def choose_symbol(namings: Sequence[Naming], symbol: str) -> None:
-    """Pick `symbol` from the files that name theirs, or give it to their only series."""
+def choose_symbol(sources: Sequence[SymbolSource], symbol: str) -> None:
+    """Keep only the rows of `symbol` or, if the files hold one series, call it `symbol`."""
     check_symbol(symbol)
-    found = {name for each in namings for name in each.symbols(until=symbol)}
+    found = {name for each in sources for name in each.find(until=symbol)}
     if symbol not in found and len(found) > 1:
         raise InputError(f"There is no {symbol} among the symbols: {listed(sorted(found))}.")
     if found and symbol not in found:
         log.info("The prices of %s are read as those of %s.", *found, symbol)
-    for each in namings:
+    for each in sources:
         if each.is_in_file and symbol in found:
-            each.only = symbol
+            each.selected = symbol
         else:
-            each.instead = symbol
+            each.rename_to = symbol
 
 
 def check_symbols(symbols: Collection[str]) -> None:
@@ -128,10 +128,10 @@ def check_symbols(symbols: Collection[str]) -> None:
             log.warning("%s and %s are read as different symbols.", spellings[key], symbol)
 
 
-def _tidied(symbol: str) -> str:
+def _cleaned(symbol: str) -> str:
     return unicodedata.normalize("NFC", _KEPT_AS_TEXT.sub(r"\1", symbol.strip()))
 
 
-def _tidied_cells(cells: pl.Series) -> pl.Series:
-    changes = {each: _tidied(each) or None for each in cells.unique().drop_nulls()}
+def _cleaned_cells(cells: pl.Series) -> pl.Series:
+    changes = {each: _cleaned(each) or None for each in cells.unique().drop_nulls()}
     return cells if all(old == new for old, new in changes.items()) else cells.replace(changes)

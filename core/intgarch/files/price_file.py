@@ -1,6 +1,6 @@
-"""One file's rows, parsed: a symbol, a stamp and prices each.
+"""Parsing one file into rows that each have a symbol, a stamp and prices.
 
-What the spelling of a column leaves open is settled first, from as much of it as that takes.
+The decimal mark and the date order are found first, by reading until some cell settles them.
 """
 
 import logging
@@ -8,22 +8,22 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from intgarch.files import faults
+from intgarch.files import unreadable
 from intgarch.files.cells import numbers
 from intgarch.files.cells.stamps import StampReader
 from intgarch.files.containers import find_table
-from intgarch.files.naming import Naming
 from intgarch.files.options import ReadOptions
-from intgarch.files.quotes import StandingQuotes
+from intgarch.files.quotes import QuoteFiller
 from intgarch.files.skipped import Skipped
-from intgarch.files.tables.base import Wanted, column
+from intgarch.files.symbols import SymbolSource
+from intgarch.files.tables.base import Schema, column
 from intgarch.files.tables.sources import Source
 from intgarch.market.ticks import HIGHEST_PRICE, LOWEST_PRICE
 
 log = logging.getLogger(__name__)
 
 _COLUMNS_SURVEYED = 50
-_KEPT_AS_TEXT = ("partial", "conditions", "correction", "action", "board")
+_KEPT_AS_TEXT = ("partial", "conditions", "correction", "action", "series")
 
 
 class PriceFile:
@@ -31,16 +31,16 @@ class PriceFile:
         self.label, self.options = label, options
         self._source, self._table, self.layout = find_table(source, options)
         self.skipped = Skipped(label, self._table.unit)
-        self.naming = Naming(self._source.name, self.layout, self._cells)
-        self._faults = faults.Faults(self.skipped)
-        self._quotes = StandingQuotes()
+        self.symbols = SymbolSource(self._source.name, self.layout, self._cells)
+        self._unreadable = unreadable.UnreadableRows(self.skipped)
+        self._quotes = QuoteFiller()
         self._head = self._table.head[self.layout.skip :]
 
         prices = self.layout.price_columns[:_COLUMNS_SURVEYED]
         others = [at for at in range(self.layout.width)[:_COLUMNS_SURVEYED] if at not in prices]
-        faults.check_sample(self.sample("date"), self._sample_of(prices))
+        unreadable.check_sample(self.sample("date"), self._sample_of(prices))
         if options.decimal is None:
-            faults.check_not_fractions(self._sample_of(prices))
+            unreadable.check_not_fractions(self._sample_of(prices))
         self._decimal = options.decimal or numbers.decimal_mark(
             self._cells(*prices), self._sample_of(others), self._looks_european()
         )
@@ -61,30 +61,30 @@ class PriceFile:
         count = 0
         for batch in self._batches(self._types()):
             for symbol in self.layout.series:
-                rows = self.naming.with_symbols(batch, symbol)
+                rows = self.symbols.with_symbols(batch, symbol)
                 count += rows.height
                 if rows.height and (rows := self._parse(rows, symbol)).height:
                     yield rows
-        self._faults.check_few(count)
+        self._unreadable.check_few(count)
         self._source.report(self._source.path.stat().st_size)
 
     def _sample_of(self, columns: list[int]) -> pl.Series:
         return pl.concat([column([], 0), *(column(self._head, at) for at in columns)])
 
-    def _batches(self, wanted: Wanted) -> Iterator[pl.DataFrame]:
+    def _batches(self, wanted: Schema) -> Iterator[pl.DataFrame]:
         return self._table.batches(self.layout.skip, self.layout.width, wanted)
 
     def _cells(self, *columns: int) -> Iterator[pl.Series]:
         """These columns' cells as text, a batch at a time."""
         for batch in self._batches(dict.fromkeys(columns, pl.String)):
-            whole = batch.filter(~pl.col("misshapen"))
+            whole = batch.filter(~pl.col("malformed"))
             yield pl.concat(whole[str(at)].cast(pl.String) for at in columns)
 
     def _looks_european(self) -> bool:
         dotted = self.sample("date").str.contains(r"^\d\d?\.\d\d?\.\d").any()
         return dotted or self._table.separator == ";" or not "".join(self.layout.names).isascii()
 
-    def _types(self) -> Wanted:
+    def _types(self) -> Schema:
         details = self.layout.details
         types: dict[int, type[pl.DataType]] = dict.fromkeys(details.values(), pl.String)
         price_type = pl.Float64 if self._decimal == "." else pl.String
@@ -96,7 +96,7 @@ class PriceFile:
     def _parse(self, batch: pl.DataFrame, symbol: str | None) -> pl.DataFrame:
         details = {role: str(at) for role, at in self.layout.details.items()}
         prices = {role: list(map(str, at)) for role, at in self.layout.series[symbol].items()}
-        batch = self.skipped.without(batch, batch["misshapen"], faults.MISSHAPEN)
+        batch = self.skipped.without(batch, batch["malformed"], unreadable.MALFORMED)
         if len(prices.get("price", ())) == 2:
             batch = self._quotes.filled(batch, *prices["price"])
         dates = batch[details["date"]]
@@ -109,7 +109,7 @@ class PriceFile:
         )
         needed = ["low", "high"] if "low" in prices else ["price"]
         cells = batch.select(name for role in needed for name in prices[role])
-        rows = self._faults.readable(rows, needed, dates, cells)
+        rows = self._unreadable.readable(rows, needed, dates, cells)
         impossible = pl.any_horizontal(~pl.col(needed).is_between(LOWEST_PRICE, HIGHEST_PRICE))
         return self.skipped.without(rows, impossible, "a price is zero, negative or impossible")
 

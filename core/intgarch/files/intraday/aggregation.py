@@ -1,15 +1,15 @@
-"""Each symbol's and day's low, high and close, from a stream of placed rows in any order."""
+"""Each symbol's and day's low, high and close, from a stream of intraday rows in any order."""
 
 from collections.abc import Iterable
 
 import polars as pl
 
-from intgarch.files.intraday.ordering import in_time_order
+from intgarch.files.intraday.sorting import in_time_order
 
 _PARTS_BEFORE_MERGING = 64
 
 
-def tally(batches: Iterable[pl.DataFrame]) -> pl.DataFrame | None:
+def aggregate_days(batches: Iterable[pl.DataFrame]) -> pl.DataFrame | None:
     """`symbol`, `day`, `low`, `high` and `close`, or None if there are no rows."""
     parts = []
     for rows in filter(len, batches):
@@ -18,7 +18,7 @@ def tally(batches: Iterable[pl.DataFrame]) -> pl.DataFrame | None:
         if rows["close"].has_nulls():
             rows = rows.with_columns(time=pl.col("time") * pl.col("close").is_not_null())
         parts.append(_merged(rows))
-        # Waiting for as many new rows as old keeps the whole job linear.
+        # Merging only when the new rows outnumber the merged ones keeps the total time linear.
         if len(parts) > _PARTS_BEFORE_MERGING and len(parts) * parts[-1].height > parts[0].height:
             parts = [_merged(pl.concat(parts))]
     if not parts:

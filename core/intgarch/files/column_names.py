@@ -53,74 +53,74 @@ _NAMES = {
         sym root, tic, ric, ts code, secid, stock code, pair, currency pair, product id, inst id,
         instrument, símbolo, symbole, simbolo, тикер, 代码, 股票代码, 證券代號, コード, 銘柄コード,
         종목코드""",
-    # These may as well hold a description or a number, so they count only if their cells differ.
+    # A label may be a symbol, a description or a number. `symbols.py` decides from its cells.
     "label": """code, stock, name, stock name, security, asset, coin, crypto, company, index,
         index name, market, contract, product, commodity, isin, permno, slug, currency, s, nazwa,
         ativo, titre, 名称, instrument name, instrument id, security id""",
-    "board": "series, scty srs",
+    "series": "series, scty srs",
     "suffix": "sym suffix",
     "conditions": "cond, tr scond, sale condition, conditions, condition",
     "correction": "corr, tr corr, trade correction indicator, correction",
     "action": "action",
     "partial": "partial",
 }
-# Words that say nothing of which price it is: "High Price", "PX_HIGH", "Schlusskurs", "最高价".
+# These words do not change a name's role: "High Price", "PX_HIGH", "Schlusskurs", "最高价".
 _FILLER = (
     "price|pric|px|kurs|koers|cours|prix|precio|preco|prezzo|cena|цена|gia|ราคา|价|價|usd|eur|inr"
 )
 _AFFIXES = re.compile(f"^(?:{_FILLER}|ch|eod)|(?:{_FILLER}|index|value|utc|gmt|ms|us|ns)$")
 # A unit in brackets, Alpha Vantage's numbering, and the help text that Yahoo's page adds.
-_ASIDES = re.compile(
+_ANNOTATIONS = re.compile(
     r"(?<=\S)\s*[(\[].*[)\]]|^\d[a-z]?\.\s|(?<=close)\s*(adjusted )?close price adjusted.*"
 )
 
 
-class Meaning(NamedTuple):
+class RankedRole(NamedTuple):
     role: str
     rank: int
     """Of two columns with one role, the lower rank wins."""
 
 
-def folded(text: str) -> str:
+def name_key(text: str) -> str:
     """Only the letters and digits, without case or accents."""
     plain = unicodedata.normalize("NFKD", text.casefold()).replace("ı", "i").replace("ł", "l")
     return "".join(character for character in plain if character.isalnum())
 
 
-_MEANINGS = {
-    key: Meaning(role, rank)
+_ROLES = {
+    key: RankedRole(role, rank)
     for role, names in _NAMES.items()
-    for rank, key in reversed(list(enumerate(map(folded, names.split(",")))))
+    for rank, key in reversed(list(enumerate(map(name_key, names.split(",")))))
 }
 
 
 @lru_cache(maxsize=2**14)
-def meaning(name: str) -> Meaning | None:
+def role_of(name: str) -> RankedRole | None:
     """The role of a column with this name.
 
-    >>> [meaning(name).role for name in ("<HIGH>", "Máxima", "2. high", "High Price (USD)")]
+    >>> [role_of(name).role for name in ("<HIGH>", "Máxima", "2. high", "High Price (USD)")]
     ['high', 'high', 'high', 'high']
-    >>> meaning("52W High"), meaning("Prev. Close"), meaning("High %")
+    >>> role_of("52W High"), role_of("Prev. Close"), role_of("High %")
     (None, None, None)
     """
     if "%" in name or len(name) > 200:
         return None
     lower = name.casefold()
-    whole, key = folded(lower), folded(_ASIDES.sub("", lower))
-    # An aside or a filler makes a name rank below the bare one.
+    whole, key = name_key(lower), name_key(_ANNOTATIONS.sub("", lower))
+    # A name with an annotation or a filler word ranks below the same name without it.
     for demotion, each in enumerate((whole, key, _AFFIXES.sub("", key))):
         # A single letter counts only as the whole name.
-        if (found := _MEANINGS.get(each)) and (len(each) > 1 or each == lower or each > "z"):
-            return Meaning(found.role, found.rank + 100 * demotion)
+        if (found := _ROLES.get(each)) and (len(each) > 1 or each == lower or each > "z"):
+            return RankedRole(found.role, found.rank + 100 * demotion)
     return None
 
 
-def named(names: Sequence[str], role: str) -> list[int]:
+def by_role(names: Sequence[str], role: str) -> list[int]:
     """The columns whose names have this role, the likeliest first."""
-    meanings = enumerate(map(meaning, names))
-    ranks = {at: found.rank for at, found in meanings if found and found.role == role}
+    roles = enumerate(map(role_of, names))
+    ranks = {at: found.rank for at, found in roles if found and found.role == role}
     return sorted(ranks, key=ranks.__getitem__)
 
 
 def is_known(name: str) -> bool:
-    return meaning(name) is not None
+    return role_of(name) is not None

@@ -1,6 +1,6 @@
-"""Ticks and intraday bars, placed in their calendar's days as the service's engine places ticks.
+"""Assigning ticks and intraday bars to their calendar's days, as the service's engine does.
 
-A placed row has a `symbol`, a `day` counted from 1970, a `time`, a `sequence` that orders equal
+An assigned row has a `symbol`, a `day` counted from 1970, a `time`, a `sequence` that orders equal
 times, a `close`, and a `low` and a `high` if it is a bar.
 """
 
@@ -13,8 +13,8 @@ import polars as pl
 
 from intgarch.errors import InputError
 from intgarch.files.cells.zones import to_utc
-from intgarch.files.intraday.sales import eligible
-from intgarch.files.rows import PriceFile
+from intgarch.files.intraday.conditions import eligible
+from intgarch.files.price_file import PriceFile
 from intgarch.market.calendars import Calendar, get_calendar
 from intgarch.market.ticks import (
     AUCTION_SEQUENCE,
@@ -31,7 +31,7 @@ _LINE_BITS = 40
 _UTC_DAYS = ("24/7", "weekdays")
 
 
-class Placer:
+class DayAssigner:
     def __init__(self, calendar_of: Callable[[str], Calendar | None]) -> None:
         self._calendar_of = calendar_of
         self.calendars: dict[str, Calendar] = {}
@@ -39,7 +39,7 @@ class Placer:
         self.first_times: dict[Calendar, int] = {}
         self._files: list[PriceFile] = []
 
-    def place(self, file: PriceFile, batches: Iterator[pl.DataFrame]) -> Iterator[pl.DataFrame]:
+    def assign(self, file: PriceFile, batches: Iterator[pl.DataFrame]) -> Iterator[pl.DataFrame]:
         self._files.append(file)
         # A sequence is a file's number and a line, counted backwards if the file is newest first.
         middle = (2 * len(self._files) - 1) << _LINE_BITS
@@ -95,8 +95,8 @@ class Placer:
         starts, ends = np.array([(each.start, each.end) for each in days]).T
         if "auction" in rows.columns:
             auction = rows["auction"].to_numpy()
-            bell = ends[np.searchsorted(ends, time - AUCTION_WINDOW, "right")]
-            time = np.where(auction & (bell <= time), bell - 1, time)
+            day_end = ends[np.searchsorted(ends, time - AUCTION_WINDOW, "right")]
+            time = np.where(auction & (day_end <= time), day_end - 1, time)
             sequence = pl.when("auction").then(AUCTION_SEQUENCE).otherwise("sequence")
             rows = rows.with_columns(time=time, sequence=sequence).drop("auction")
             first = int(time.min())

@@ -26,7 +26,7 @@ class _Run(NamedTuple):
 
 
 class TickSorter:
-    """Sorts each batch into a scratch file, then merges them a span of time at once."""
+    """Sorts each batch into a scratch file, then merges the batches span by span."""
 
     def __init__(self, scratch: IO[bytes]) -> None:
         self._scratch = scratch
