@@ -1,59 +1,12 @@
-"""What a feed's config means once its venue's defaults are filled in."""
+"""The former home of `feeds.rules`, until its last importer has moved."""
 
-import time
-from collections.abc import Callable
-from pathlib import Path
+from intgarch.market.calendars import Calendar
+from intgarch_stream.config.schema import FeedConfig
+from intgarch_stream.feeds import rules
+from intgarch_stream.feeds.rules import checked_venues, rules_for
 
-from intgarch.errors import InputError
-from intgarch.market.calendars import Calendar, get_calendar, rolling_calendar
-from intgarch.units import SECOND
-from intgarch_stream.config.loading import naming
-from intgarch_stream.config.schema import CalendarConfig, Config, FeedConfig
-from intgarch_stream.engine import Rules
-from intgarch_stream.feeds import make_venue
-from intgarch_stream.feeds.base import Venue
-
-# An event clock cannot see when an outage began or ended, only the ticks on either side.
-_EVENT_OUTAGE_TOLERANCE = 60
+__all__ = ["calendar_of", "checked_venues", "rules_for"]
 
 
-def checked_venues(
-    config: Config, clock: Callable[[], int] = time.time_ns
-) -> list[tuple[Venue, Rules]]:
-    """Everything that can be found wrong with the feeds before connecting, raised by key."""
-    venues = []
-    for index, feed in enumerate(config.feeds):
-        with naming(f"feeds[{index}]."):
-            venue = make_venue(feed, clock)
-            venues.append((venue, rules_for(venue)))
-            for file in feed.history:
-                if not Path(file).is_file():
-                    raise InputError(f"history: there is no file {file}. Correct or remove it.")
-    return venues
-
-
-def rules_for(venue: Venue) -> Rules:
-    feed = venue.config
-    event_clock = venue.event_clock if feed.clock is None else feed.clock == "event"
-    tolerance = _EVENT_OUTAGE_TOLERANCE if event_clock else 0
-    return Rules(
-        calendar=calendar_of(feed, venue.calendar),
-        event_clock=event_clock,
-        grace=_nanoseconds(feed.grace, venue.grace_seconds),
-        guard=venue.guard if feed.guard is None else feed.guard,
-        outage_tolerance=_nanoseconds(feed.outage_tolerance, tolerance),
-        max_symbols=0 if feed.symbols else feed.max_symbols,
-    )
-
-
-def calendar_of(feed: FeedConfig, default: str) -> Calendar:
-    with naming("calendar: "):
-        if not isinstance(feed.calendar, CalendarConfig):
-            return get_calendar(feed.calendar or default)
-        weekdays = feed.calendar.weekdays
-        names = [weekdays] if isinstance(weekdays, str) else weekdays
-        return rolling_calendar(feed.calendar.timezone, feed.calendar.day_starts, names)
-
-
-def _nanoseconds(seconds: float | None, default: float) -> int:
-    return round((default if seconds is None else seconds) * SECOND)
+def calendar_of(feed: FeedConfig, _default: str) -> Calendar:
+    return rules.calendar_of(feed)

@@ -9,7 +9,7 @@ from intgarch_stream.feeds.base import FeedHealth, History, Split, Venue
 
 __all__ = ["FeedHealth", "History", "Split", "Venue", "make_venue"]
 
-# By name, so that a venue's libraries are loaded only by those who use it.
+# Venues are imported on demand, so that only a venue's users load its libraries.
 _VENUES: dict[VenueName, str] = {
     "alpaca": "alpaca.Alpaca",
     "binance": "binance.Binance",
@@ -22,8 +22,12 @@ _VENUES: dict[VenueName, str] = {
 }
 
 
+def venue_class(name: VenueName) -> type[Venue]:
+    module, attribute = _VENUES[name].split(".")
+    venue: type[Venue] = getattr(import_module(f"{__name__}.venues.{module}"), attribute)
+    return venue
+
+
 def make_venue(config: FeedConfig, clock: Callable[[], int] = time.time_ns) -> Venue:
     """Check a feed's config without I/O. An `InputError` starts with the key that is wrong."""
-    module, name = _VENUES[config.venue].split(".")
-    venue: type[Venue] = getattr(import_module(f"{__name__}.venues.{module}"), name)
-    return venue(config, clock)
+    return venue_class(config.venue)(config, clock)

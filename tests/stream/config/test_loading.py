@@ -5,7 +5,7 @@ import pytest
 
 from intgarch.errors import InputError
 from intgarch_stream.config.loading import load_config
-from intgarch_stream.config.rules import checked_venues
+from intgarch_stream.feeds.rules import checked_venues
 from intgarch_stream.redaction import redact
 
 DESK = """\

@@ -22,10 +22,8 @@ async def open_socket(
     parts = urlsplit(url)
     user, _, host = parts.netloc.rpartition("@")
     if user:
-        headers = {
-            "Authorization": f"Basic {b64encode(unquote(user).encode()).decode()}",
-            **headers,
-        }
+        login = b64encode(unquote(user).encode()).decode()
+        headers = {"Authorization": f"Basic {login}", **headers}
     tls = _tls_context() if parts.scheme == "wss" else None
     try:
         return await connect(parts._replace(netloc=host).geturl(), headers, tls, handlers)

@@ -1,6 +1,6 @@
 """Alpaca's daily bars and splits."""
 
-from collections.abc import AsyncIterator, Callable, Mapping
+from collections.abc import AsyncIterator, Callable
 from datetime import date, timedelta
 from typing import TypeVar
 
@@ -9,13 +9,9 @@ from msgspec import Struct
 from intgarch.units import DAY, MINUTE, to_datetime
 from intgarch_stream.errors import FeedError
 from intgarch_stream.feeds.base import Split
+from intgarch_stream.feeds.candles import MAX_PAGES
 from intgarch_stream.feeds.rest import RefusedError, RestClient
-from intgarch_stream.feeds.venues.stock_history import (
-    MAX_PAGES,
-    DailyRow,
-    StockHistory,
-    splits_between,
-)
+from intgarch_stream.feeds.venues.stock_history import DailyRow, StockHistory, splits_between
 
 
 class _Page(Struct):
@@ -39,12 +35,7 @@ class _Actions(_Page):
 Page = TypeVar("Page", bound=_Page)
 
 _BARS = "/v2/stocks/bars"
-_DAILY: Mapping[str, str | int] = {
-    "timeframe": "1Day",
-    "feed": "sip",
-    "adjustment": "raw",
-    "limit": 10_000,
-}
+_DAILY = {"timeframe": "1Day", "feed": "sip", "adjustment": "raw", "limit": "10000"}
 _FREE_PLAN_LAG = 16 * MINUTE
 _SYMBOLS_IN_A_CHECK = 200
 
@@ -99,7 +90,7 @@ class AlpacaHistory(StockHistory):
 
     async def _daily(self, symbols: list[str], **bounds: str) -> dict[str, list[DailyRow]]:
         rows: dict[str, list[DailyRow]] = {}
-        query = {**_DAILY, **bounds, "symbols": ",".join(symbols)}
+        query: dict[str, str | int] = {**_DAILY, **bounds, "symbols": ",".join(symbols)}
         async for page in self._pages(_BARS, query, _Bars):
             for symbol, more in (page.bars or {}).items():
                 rows.setdefault(symbol, []).extend(more)

@@ -150,12 +150,7 @@ class CoinbaseCandles(CandleHistory):
             },
             _Rows,
         )
-        return Page(
-            [
-                Candle.read(row.start, row.low, row.high, row.close, row.volume)
-                for row in body.candles
-            ]
-        )
+        return Page([Candle.read(r.start, r.low, r.high, r.close, r.volume) for r in body.candles])
 
 
 class Coinbase(WebSocketVenue):

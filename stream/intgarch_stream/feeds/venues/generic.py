@@ -20,6 +20,7 @@ from intgarch_stream.redaction import keep_secret, redact
 
 log = logging.getLogger(__name__)
 
+_OWN_KEYS = {"subscribe", "headers", "keepalive", "fields", "skip_conditions"}
 _HEADER_NAME = re.compile(r"[\w!#$%&'*+.^`|~-]+", re.ASCII)
 _SHORTEST_TOKEN = 8  # anything shorter in a header or a query is a setting, such as `json`
 _SHOWN_BYTES = 4096
@@ -79,13 +80,7 @@ def _shown(frame: bytes) -> str:
 
 class Generic(WebSocketVenue):
     guard = True
-    keys = (WebSocketVenue.keys - {"rest_url"}) | {
-        "subscribe",
-        "headers",
-        "keepalive",
-        "fields",
-        "skip_conditions",
-    }
+    keys = WebSocketVenue.keys - {"rest_url"} | _OWN_KEYS
     fatal_statuses: ClassVar[Mapping[int, str]] = {
         **WebSocketVenue.fatal_statuses,
         401: KEY_REMEDY,

@@ -24,7 +24,6 @@ log = logging.getLogger(__name__)
 
 T = TypeVar("T")
 
-MAX_PAGES = 200
 SETTLED_AFTER = 20 * MINUTE
 """The wait after the bell: five minutes for the auction, and fifteen for a delayed plan."""
 

@@ -10,7 +10,7 @@ from msgspec.structs import replace
 
 from intgarch.units import HOUR
 from intgarch_stream.config.loading import load_config
-from intgarch_stream.config.rules import checked_venues
+from intgarch_stream.feeds.rules import checked_venues
 from intgarch_stream.feeds.venues.generic import subscriptions
 from tests.support.loopback import Clock, Loopback, reading
 from tests.support.moments import NOON, tick

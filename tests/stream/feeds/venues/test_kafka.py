@@ -3,9 +3,9 @@ import sys
 import pytest
 
 from intgarch.errors import InputError
-from intgarch_stream.config.rules import rules_for
 from intgarch_stream.config.schema import FeedConfig, FieldPaths
 from intgarch_stream.feeds import make_venue
+from intgarch_stream.feeds.rules import rules_for
 
 
 def kafka(**keys):
