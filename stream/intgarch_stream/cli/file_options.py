@@ -17,6 +17,8 @@ from intgarch_stream.cli.output import progress
 if TYPE_CHECKING:
     from intgarch.market.bars import Bars
 
+_Command = Callable[..., None]
+
 
 def _override(text: str, metavar: str) -> Any:
     return typer.Option(help=text, metavar=metavar, rich_help_panel="If a file is misread")
@@ -65,7 +67,7 @@ def _flags(
 
 def _named_columns(text: str) -> dict[str, str | int]:
     found: dict[str, str | int] = {}
-    # A name may hold a comma, so only one that a role follows starts a new pair.
+    # A name may hold a comma, so split only at commas that are followed by `role=`.
     for pair in re.split(r",(?=\s*\w+\s*=)", text):
         role, _, name = (part.strip() for part in pair.partition("="))
         if not name:
@@ -74,17 +76,22 @@ def _named_columns(text: str) -> dict[str, str | int]:
     return found
 
 
-def reads_files(command: Callable[..., None]) -> Callable[..., None]:
+def reads_files(command: _Command) -> _Command:
     """Give a command these flags, gathered into its keyword argument `options: ReadOptions`."""
-    flags = inspect.signature(_flags).parameters
+    return add_flags(command, _flags, "options")
+
+
+def add_flags(command: _Command, gather: Callable[..., Any], keyword: str) -> _Command:
+    """Make the arguments of `gather` flags of a command, which gets its result as `keyword`."""
+    flags = inspect.signature(gather).parameters
     own = inspect.signature(command).parameters
 
     @functools.wraps(command)
     def with_flags(**arguments: Any) -> None:
-        options = _flags(**{name: arguments.pop(name) for name in flags})
-        command(options=options, **arguments)
+        gathered = gather(**{name: arguments.pop(name) for name in flags})
+        command(**{keyword: gathered}, **arguments)
 
-    merged = [each for each in (*own.values(), *flags.values()) if each.name != "options"]
+    merged = [each for each in (*own.values(), *flags.values()) if each.name != keyword]
     signature = inspect.Signature([each.replace(kind=each.KEYWORD_ONLY) for each in merged])
     with_flags.__signature__ = signature  # type: ignore[attr-defined]
     with_flags.__annotations__ = {each.name: each.annotation for each in merged}

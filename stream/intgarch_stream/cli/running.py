@@ -14,7 +14,7 @@ _SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 
 def run_until_stopped(main: Coroutine[Any, Any, None]) -> None:
-    """For commands that have no end of their own, so that a signal is success."""
+    """For commands that run until they are stopped. A signal ends them with success."""
     with contextlib.suppress(asyncio.CancelledError, KeyboardInterrupt):
         if sys.platform == "win32":
             asyncio.run(main)
@@ -25,7 +25,7 @@ def run_until_stopped(main: Coroutine[Any, Any, None]) -> None:
 
 
 def run_to_end(main: Coroutine[Any, Any, None]) -> None:
-    """For commands that may compute for long between awaits, so a signal must not wait for one."""
+    """For commands that end by themselves. A signal interrupts them even while they compute."""
 
     def interrupt(number: int, frame: FrameType | None) -> None:
         raise KeyboardInterrupt
@@ -39,7 +39,7 @@ async def _cancelled_by_signals(main: Coroutine[Any, Any, None]) -> None:
     task = asyncio.ensure_future(main)
 
     def stop() -> None:
-        # Only once: a second signal, as make passes on, must not cut the saving short.
+        # Cancel only once. `make` sends a second signal, which must not interrupt the last save.
         if not task.cancelling():
             task.cancel()
 

@@ -38,5 +38,9 @@ def settings(path: Path | None, redis: str | None, *, for_service: bool = False)
     return replace(config, redis=replace(config.redis, url=url))
 
 
+def read_config(config: ConfigOption = None, redis: RedisOption = None) -> Config:
+    return settings(config, redis)
+
+
 def checked_symbols(symbols: list[str] | None) -> list[str]:
     return [check_symbol(symbol) for symbol in dict.fromkeys(symbols or ())]

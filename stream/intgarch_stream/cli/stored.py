@@ -1,22 +1,63 @@
 """What the commands that work on stored symbols have in common."""
 
 import difflib
+import functools
 import logging
+from collections.abc import Awaitable, Callable
+from typing import TYPE_CHECKING, Any
 
 from intgarch.errors import InputError
-from intgarch_stream.cli.settings import checked_symbols
-from intgarch_stream.store.store import Store
+from intgarch_stream.cli.failures import Failures
+from intgarch_stream.cli.file_options import add_flags
+from intgarch_stream.cli.running import run_to_end
+from intgarch_stream.cli.settings import checked_symbols, read_config
+from intgarch_stream.config.schema import Config
+
+if TYPE_CHECKING:
+    from intgarch_stream.refit.refitter import Refitter
+    from intgarch_stream.store.store import Store
 
 log = logging.getLogger(__name__)
 
 
-async def chosen_symbols(store: Store, named: list[str] | None) -> list[str]:
-    """The symbols named, which must all be stored, or else all that are."""
-    wanted, stored = checked_symbols(named), await store.symbols()
-    for symbol in set(wanted).difference(stored):
-        nearest = difflib.get_close_matches(symbol.upper(), stored, n=1)
-        remedy = f"Did you mean {nearest[0]}?" if nearest else "`intgarch get` lists the symbols."
-        raise InputError(f"Nothing is stored for {symbol}. {remedy}")
-    if not stored:
-        log.warning("Nothing is stored yet. Start `intgarch run`, or `intgarch load` a file.")
-    return wanted or stored
+class CommandContext:
+    def __init__(self, config: Config, store: "Store") -> None:
+        self.config = config
+        self.store = store
+        self.failures = Failures()
+
+    @functools.cached_property
+    def refitter(self) -> "Refitter":
+        from intgarch_stream.refit.refitter import Refitter
+        from intgarch_stream.store.writer import Writer
+
+        return Refitter(Writer(self.store), self.config.refit)
+
+    async def symbols(self, named: list[str] | None) -> list[str]:
+        """The symbols named, which must all be stored, or else all that are."""
+        wanted, stored = checked_symbols(named), await self.store.symbols()
+        for symbol in set(wanted).difference(stored):
+            near = difflib.get_close_matches(symbol.upper(), stored, n=1)
+            remedy = f"Did you mean {near[0]}?" if near else "`intgarch get` lists the symbols."
+            raise InputError(f"Nothing is stored for {symbol}. {remedy}")
+        if not stored:
+            log.warning("Nothing is stored yet. Start `intgarch run`, or `intgarch load` a file.")
+        return wanted or stored
+
+
+def uses_redis(command: Callable[..., Awaitable[None]]) -> Callable[..., None]:
+    """Give an async command `--config` and `--redis`, and open Redis as its argument `context`."""
+
+    async def with_store(config: Config, arguments: dict[str, Any]) -> None:
+        from intgarch_stream.store.store import open_store
+
+        async with open_store(config.redis) as store:
+            context = CommandContext(config, store)
+            await command(context=context, **arguments)
+        context.failures.exit_if_any()
+
+    @functools.wraps(command)
+    def run(context: Config, **arguments: Any) -> None:
+        run_to_end(with_store(context, arguments))
+
+    return add_flags(run, read_config, "context")

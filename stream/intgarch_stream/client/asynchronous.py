@@ -10,9 +10,8 @@ from intgarch.market.symbols import check_symbol
 from intgarch_stream.client.inbox import Inbox
 from intgarch_stream.client.positions import checked_position
 from intgarch_stream.config.schema import EmbeddedConfig
-from intgarch_stream.errors import RecordError, WrongTypeError
+from intgarch_stream.errors import RecordError
 from intgarch_stream.message import Forecast, decode_forecast
-from intgarch_stream.store.connection import raising
 from intgarch_stream.store.store import Store
 
 log = logging.getLogger(__name__)
@@ -68,7 +67,7 @@ class AsyncClient:
     ) -> None:
         if not 0 < timeout < math.inf:
             raise InputError(f"The timeout must be a positive number of seconds, not {timeout}.")
-        self._store = _store(url, prefix, timeout)
+        self._store = Store(url, prefix, timeout=timeout)
         self._inboxes: list[Inbox] = []
 
     async def get(self, symbol: str) -> Forecast | None:
@@ -79,15 +78,12 @@ class AsyncClient:
     async def get_all(self, symbols: Iterable[str] | None = None) -> dict[str, Forecast]:
         """The latest forecast of each symbol that has one. A corrupt one is logged and left out."""
         wanted = await self._store.symbols() if symbols is None else _checked(symbols)
-        messages = await self._store.redis.pipeline(
-            [("GET", self._store.keys.forecast(symbol)) for symbol in wanted]
-        )
         forecasts = {}
-        for symbol, message in zip(wanted, messages, strict=True):
+        for symbol, message in zip(wanted, await self._store.latest(wanted), strict=True):
             try:
-                if raising(message) is not None:
+                if message is not None:
                     forecasts[symbol] = decode_forecast(symbol, message)
-            except (RecordError, WrongTypeError) as error:
+            except RecordError as error:
                 log.error("%s is left out. %s", symbol, error)
         return forecasts
 
@@ -109,8 +105,8 @@ class AsyncClient:
         if named == []:
             raise InputError("There is no symbol to follow. Name some, or pass None for all.")
         start = None if position is None else checked_position(position)
-        # A connection of its own, which it drops after any failure.
-        store = _store(self._store.url, self._store.keys.prefix, self._store.redis.timeout)
+        # A follower has its own connection, since it drops it after any failure.
+        store = Store(self._store.url, self._store.keys.prefix, timeout=self._store.redis.timeout)
         inbox = Inbox(store, named, start, latest, skip_missed)
         self._inboxes = [inbox, *(each for each in self._inboxes if not each.closed)]
         try:
@@ -131,12 +127,6 @@ class AsyncClient:
 
     async def __aexit__(self, *error: object) -> None:
         await self.close()
-
-
-def _store(url: str, prefix: str, timeout: float) -> Store:
-    store = Store(url, prefix)
-    store.redis.timeout = timeout
-    return store
 
 
 def _checked(symbols: Iterable[str]) -> list[str]:

@@ -2,6 +2,7 @@
 
 import zlib
 from collections.abc import Callable
+from dataclasses import dataclass
 from datetime import date
 from typing import Any, NamedTuple
 
@@ -176,7 +177,8 @@ class Transaction:
 Edit = Callable[[Transaction], None]
 
 
-class DayEdit(NamedTuple):
+@dataclass(slots=True)
+class DayEdit:
     """An edit of one day. For a new day the stored bars are not read, so it takes constant time."""
 
     edit: Edit

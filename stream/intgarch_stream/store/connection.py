@@ -34,10 +34,9 @@ class Script:
 class Connection:
     """Connects on first use, and again after any failure. Callers decide when to retry."""
 
-    def __init__(self, address: Address) -> None:
+    def __init__(self, address: Address, timeout: float) -> None:
         self.address = address
-        self.timeout = 10.0
-        """Seconds to wait for an answer. Set it before the first request."""
+        self.timeout = timeout
         self._request_limit = asyncio.Semaphore(_MOST_AT_ONCE)
         self._sentinel: Sentinel | None = None
         self._client: Any = None

@@ -7,7 +7,7 @@ last to leave stops it. The system drops a killed process's lock, so nothing sta
 import subprocess
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from pathlib import Path
 from typing import IO, Any
 
@@ -20,6 +20,7 @@ from intgarch_stream.config.schema import EmbeddedConfig
 from intgarch_stream.errors import StoreError
 
 _HOST = "127.0.0.1"
+_STARTUP_LOCK = "turn.lock"  # one process at a time may start or stop the server
 _POLL_SECONDS = 0.01
 _LONGEST_WAIT_SECONDS = 300  # a large append-only file takes minutes to load
 
@@ -39,7 +40,7 @@ class EmbeddedServer:
     def join(self) -> None:
         """Return once the server answers. Calling it again restarts a server that has died."""
         binary = _server_binary()
-        with self._startup_lock():
+        with self._lock(_STARTUP_LOCK):
             if not self._is_running():
                 self._start(binary)
             if self._user_lock is None:
@@ -48,7 +49,7 @@ class EmbeddedServer:
     def leave(self) -> None:
         if self._user_lock is None:
             return
-        with self._startup_lock():
+        with self._lock(_STARTUP_LOCK):
             self._user_lock.close()
             self._user_lock = None
             if self._is_free("users.lock") and not self._is_free("server.lock"):
@@ -130,12 +131,6 @@ class EmbeddedServer:
             retry=Retry(NoBackoff(), 0),
             protocol=2,
         )
-
-    @contextmanager
-    def _startup_lock(self) -> Iterator[None]:
-        """One process at a time may start or stop the server."""
-        with self._lock("turn.lock"):
-            yield
 
     def _is_free(self, name: str) -> bool:
         try:

@@ -20,10 +20,11 @@ class Store:
         prefix: str,
         embedded: EmbeddedServer | None = None,
         history_length: int = HISTORY_LENGTH,
+        timeout: float = 10.0,
     ) -> None:
         self.history_length = history_length
         self.url = url
-        self.redis = Connection(parse_address(url))
+        self.redis = Connection(parse_address(url), timeout)
         self.keys = Keys(prefix)
         self.embedded = embedded
 
@@ -45,12 +46,8 @@ class Store:
 async def open_store(config: RedisConfig) -> AsyncIterator[Store]:
     """With no URL, use the embedded server: start it if need be, and stop it if last to leave."""
     embedded = None if config.url else EmbeddedServer(config.embedded)
-    store = Store(
-        embedded.url if embedded else str(config.url),
-        config.prefix,
-        embedded,
-        config.history_length,
-    )
+    url = embedded.url if embedded else str(config.url)
+    store = Store(url, config.prefix, embedded, config.history_length)
     try:
         if embedded:
             embedded.join()

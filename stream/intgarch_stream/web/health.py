@@ -3,11 +3,9 @@
 import asyncio
 from collections.abc import Callable
 
-from msgspec import Struct
-
 from intgarch.units import SECOND
 from intgarch_stream.redaction import redact
-from intgarch_stream.service.feed import Feed, Role
+from intgarch_stream.service.feed import Feed
 from intgarch_stream.service.service import Service
 from intgarch_stream.service.socket_feed import SocketFeed
 
@@ -45,28 +43,6 @@ class FeedActivity:
             self._rate_since, self._rate_ticks = now, ticks
 
 
-class FeedReport(Struct):
-    name: str
-    venue: str
-    calendar: str
-    event_clock: bool
-    role: Role
-    problem: str | None
-    market_open: bool
-    silent_seconds: float
-    ticks: int
-    ticks_per_second: float
-    reconnects: int
-    rejects: dict[str, int]
-
-
-class Report(Struct):
-    redis_problem: str | None
-    feeds: list[FeedReport]
-    refits: int
-    refit_failures: int
-
-
 class Health:
     def __init__(self, service: Service) -> None:
         self.activities = [FeedActivity(feed, service.context.clock) for feed in service.feeds]
@@ -83,9 +59,14 @@ class Health:
         found = (self._redis_problem(), *map(feed_problem, self._service.feeds))
         return [problem for problem in found if problem]
 
-    def report(self) -> Report:
-        refitter, feeds = self._service.context.refitter, list(map(_feed_report, self.activities))
-        return Report(self._redis_problem(), feeds, refitter.fits, refitter.failures)
+    def report(self) -> dict[str, object]:
+        """What the dashboard's health panel shows."""
+        return {
+            "redis_problem": self._redis_problem(),
+            "feeds": list(map(_feed_report, self.activities)),
+            "refits": self._service.context.refitter.fits,
+            "refit_failures": self._service.context.refitter.failures,
+        }
 
     def _redis_problem(self) -> str | None:
         error = self._service.redis_monitor.error
@@ -109,19 +90,19 @@ def feed_problem(feed: Feed) -> str | None:
     return f"The feed {feed.name} {state}. {redact(health.last_error or '')}".strip()
 
 
-def _feed_report(activity: FeedActivity) -> FeedReport:
+def _feed_report(activity: FeedActivity) -> dict[str, object]:
     feed = activity.feed
-    return FeedReport(
-        name=feed.name,
-        venue=feed.venue.config.venue,
-        calendar=feed.rules.calendar.name,
-        event_clock=feed.rules.event_clock,
-        role=feed.role,
-        problem=feed_problem(feed),
-        market_open=activity.market_open,
-        silent_seconds=activity.silent_seconds,
-        ticks=feed.ticks,
-        ticks_per_second=activity.ticks_per_second,
-        reconnects=feed.health.reconnects,
-        rejects=dict(feed.skips.counts.items()),
-    )
+    return {
+        "name": feed.name,
+        "venue": feed.venue.config.venue,
+        "calendar": feed.rules.calendar.name,
+        "event_clock": feed.rules.event_clock,
+        "role": feed.role,
+        "problem": feed_problem(feed),
+        "market_open": activity.market_open,
+        "silent_seconds": activity.silent_seconds,
+        "ticks": feed.ticks,
+        "ticks_per_second": activity.ticks_per_second,
+        "reconnects": feed.health.reconnects,
+        "rejects": dict(feed.skips.counts.items()),
+    }

@@ -9,26 +9,42 @@ from typing import Annotated
 import typer
 
 from intgarch.errors import InputError
-from intgarch_stream.cli.running import run_to_end
-from intgarch_stream.cli.settings import ConfigOption, RedisOption, settings
-from intgarch_stream.config.schema import Config
+from intgarch_stream.cli.stored import CommandContext, uses_redis
 
 log = logging.getLogger(__name__)
 
 _LARGEST_RATIO = 10_000
 
 
-def split(
+@uses_redis
+async def split(
     symbol: Annotated[str, typer.Argument(help="The symbol.")],
     day: Annotated[str, typer.Argument(help="The first day traded in new shares, as 2024-06-10.")],
     ratio: Annotated[
         str, typer.Argument(help="New shares to old: 4:1, or 1:20 for a reverse split.")
     ],
-    config: ConfigOption = None,
-    redis: RedisOption = None,
+    *,
+    context: CommandContext,
 ) -> None:
     """Record a split: rescale the earlier bars, refit and publish. 1:1 withdraws one."""
-    run_to_end(_split(settings(config, redis), symbol, _day(day), _ratio(ratio)))
+    from intgarch_stream.cli.forecast_table import print_forecasts
+    from intgarch_stream.ledger.splits import declare_split
+    from intgarch_stream.store.records import read_bars
+
+    first_day, new_to_old = _day(day), _ratio(ratio)
+    await context.symbols([symbol])
+    edit = partial(declare_split, day=first_day, ratio=new_to_old)
+    change = await context.refitter.apply_and_fit(symbol, edit, always=True)
+    bars = await read_bars(context.store, symbol)
+    at = sum(each < first_day for each in bars.day.tolist())
+    if 0 < at < len(bars):
+        # A ratio that is near but wrong, 5:1 for 4:1, shows only here.
+        move = (bars.low[at] + bars.high[at]) / (bars.low[at - 1] + bars.high[at - 1]) - 1
+        log.info("%s now moves by %+.1f%% into %s.", symbol, 100 * move, bars.day[at])
+    if change is None:
+        log.info("This is recorded already.")
+    elif change.forecast:
+        print_forecasts([change.forecast])
 
 
 def _day(text: str) -> date:
@@ -44,30 +60,3 @@ def _ratio(text: str) -> float:
     if not (new and old and 1 / _LARGEST_RATIO <= new / old <= _LARGEST_RATIO):
         raise InputError(f"{text!r} is not a split ratio. Write new shares to old, as 4:1 or 1:20.")
     return new / old
-
-
-async def _split(config: Config, symbol: str, day: date, ratio: float) -> None:
-    from intgarch_stream.cli.forecast_table import print_forecasts
-    from intgarch_stream.cli.stored import chosen_symbols
-    from intgarch_stream.ledger.splits import declare_split
-    from intgarch_stream.refit.refitter import Refitter
-    from intgarch_stream.store.records import read_bars
-    from intgarch_stream.store.store import open_store
-    from intgarch_stream.store.writer import Writer
-
-    async with open_store(config.redis) as store:
-        await chosen_symbols(store, [symbol])
-        edit = partial(declare_split, day=day, ratio=ratio)
-        change = await Refitter(Writer(store), config.refit).apply_and_fit(
-            symbol, edit, always=True
-        )
-        bars = await read_bars(store, symbol)
-    at = sum(each < day for each in bars.day.tolist())
-    if 0 < at < len(bars):
-        # A ratio that is near but wrong, 5:1 for 4:1, shows only here.
-        move = (bars.low[at] + bars.high[at]) / (bars.low[at - 1] + bars.high[at - 1]) - 1
-        log.info("%s now moves by %+.1f%% into %s.", symbol, 100 * move, bars.day[at])
-    if change is None:
-        log.info("This is recorded already.")
-    elif change.forecast:
-        print_forecasts([change.forecast])
