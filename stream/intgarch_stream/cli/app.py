@@ -4,29 +4,13 @@ import io
 import logging
 import os
 import sys
-from typing import Annotated, Any
+from importlib import import_module
+from typing import Annotated
 
 import typer
 
 from intgarch.errors import IntGarchError
 from intgarch_stream import logs
-from intgarch_stream.cli.commands import (
-    backtest,
-    bars,
-    check,
-    demo,
-    export,
-    fit,
-    get,
-    load,
-    refit,
-    replay,
-    report,
-    run,
-    simulate,
-    split,
-    watch,
-)
 from intgarch_stream.cli.failures import exit_code_of
 
 log = logging.getLogger(__name__)
@@ -39,28 +23,16 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
-_PANELS: dict[str, list[Any]] = {
-    "The service": [demo.demo, run.run, check.check],
-    "Forecasts and bars in Redis": [
-        get.get,
-        watch.watch,
-        load.load,
-        replay.replay,
-        refit.refit,
-        split.split,
-        export.export,
-    ],
-    "Files, with no Redis": [
-        bars.bars,
-        fit.fit,
-        backtest.backtest,
-        report.report,
-        simulate.simulate,
-    ],
+# Each command is the function of that name in the module of that name, under commands/.
+_PANELS = {
+    "The service": "demo run check",
+    "Forecasts and bars in Redis": "get watch load replay refit split export",
+    "Files, with no Redis": "bars fit backtest report simulate",
 }
-for _panel, _commands in _PANELS.items():
-    for _command in _commands:
-        app.command(rich_help_panel=_panel)(_command)
+for _panel, _names in _PANELS.items():
+    for _name in _names.split():
+        _module = import_module(f"{__package__}.commands.{_name}")
+        app.command(rich_help_panel=_panel)(getattr(_module, _name))
 
 
 def _show_version(wanted: bool) -> None:

@@ -50,7 +50,7 @@ class Refitter:
         transaction = await read_transaction(self.writer.store, symbol)
         if not self.can_fit(transaction.record):
             return None
-        fit, version = await self._fit_transaction(transaction), transaction.record.version
+        fit, version = await self._fit_window(transaction), transaction.record.version
 
         def use_fit(latest: Transaction) -> None:
             latest.reason = "refit"
@@ -73,7 +73,7 @@ class Refitter:
         ):
             try:
                 async with asyncio.timeout(_WAIT_FOR_FIT_SECONDS):
-                    fit = await self._fit_transaction(trial)
+                    fit = await self._fit_window(trial)
             except (FitError, TimeoutError) as error:
                 log.warning("%s is stored without a new fit. %s", symbol, error)
 
@@ -84,12 +84,11 @@ class Refitter:
 
         return await self.writer.apply(symbol, edit_and_use_fit)
 
-    async def _fit_transaction(self, transaction: Transaction) -> Calibration:
+    async def _fit_window(self, transaction: Transaction) -> Calibration:
         window = transaction.rows[-self.config.window :].tobytes()
+        job = Job(transaction.symbol, transaction.record.calendar, window, self.config.order)
         try:
-            fit = await self._fit(
-                Job(transaction.symbol, transaction.record.calendar, window, self.config.order)
-            )
+            fit = await self._fit(job)
         except FitError:
             self.failures += 1
             raise

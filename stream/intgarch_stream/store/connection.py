@@ -103,9 +103,7 @@ class Connection:
             raise explain(self.address, error) from None
 
     def _explained(self, replies: list[Any]) -> list[Any]:
-        return [
-            explain(self.address, each) if isinstance(each, Exception) else each for each in replies
-        ]
+        return [explain(self.address, r) if isinstance(r, Exception) else r for r in replies]
 
     async def _send(self, commands: Sequence[Command]) -> list[Any]:
         if not commands:

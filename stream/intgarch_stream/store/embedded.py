@@ -34,6 +34,7 @@ class EmbeddedServer:
         self.url = f"redis://{_HOST}:{config.port}"
         self._port = config.port
         self._folder = Path(config.dir).resolve()
+        self._log = self._folder / "server.log"
         self._user_lock: IO[bytes] | None = None
         self._child: subprocess.Popen[bytes] | None = None
 
@@ -86,7 +87,7 @@ class EmbeddedServer:
                 f"{self._folder}. Change redis.embedded.port, or use that server with --redis "
                 f"{self.url} or redis.url."
             )
-        raise StoreError(f"The embedded Redis does not answer. See {self._folder / 'server.log'}.")
+        raise StoreError(f"The embedded Redis does not answer. See {self._log}.")
 
     def _check_port_unchanged(self) -> None:
         port = (self._folder / "server.lock").read_text()
@@ -102,7 +103,7 @@ class EmbeddedServer:
             "port": self._port,
             "appendonly": "yes",
             "save": "",
-            "logfile": "server.log",
+            "logfile": self._log.name,
         }
         arguments = [str(part) for name, value in settings.items() for part in (f"--{name}", value)]
         # The server inherits this lock, so the lock is held for as long as it runs.
@@ -119,9 +120,7 @@ class EmbeddedServer:
                 start_new_session=True,  # Ctrl-C must not stop it before the open day is saved
             )
         if not self._is_running():
-            raise StoreError(
-                f"The embedded Redis did not start. See {self._folder / 'server.log'}."
-            )
+            raise StoreError(f"The embedded Redis did not start. See {self._log}.")
 
     def _client(self) -> Any:
         return redis.Redis.from_url(

@@ -49,7 +49,7 @@ class Day(Struct):
 
 async def symbol_detail(reader: PacedReader, symbol: str, latest: Stored) -> bytes:
     record, bars = await _read_bars(reader, symbol)
-    days = await _days(reader, bars, record)
+    fit, days = record.fit, await _days(reader, bars, record)
     by_day = {each.day: each for each in days}
     since = min(by_day, default=latest.forecast.day)
     async for _, forecast in reader.history(latest.forecast, HISTORY_LENGTH, since):
@@ -62,7 +62,7 @@ async def symbol_detail(reader: PacedReader, symbol: str, latest: Stored) -> byt
             "change": change_since(earlier, latest.forecast),
             "calendar": record.calendar,
             "bars": record.bars,
-            "fit": record.fit and _fit(record.fit),
+            "fit": fit and {"first_day": fit.first_day, "last_day": fit.last_day, "days": fit.days},
             "persistence": latest.forecast.params.persistence,
             "days": days,
         }
@@ -113,7 +113,3 @@ def _day(state: State, fit: Calibration | None, bar: Bar, span: int) -> Day:
 def _published(forecast: Forecast) -> Published:
     var = forecast.var
     return Published(forecast.volatility, forecast.return_volatility, var.get("95"), var.get("99"))
-
-
-def _fit(fit: Calibration) -> dict[str, object]:
-    return {"first_day": fit.first_day, "last_day": fit.last_day, "days": fit.days}

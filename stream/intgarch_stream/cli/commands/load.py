@@ -30,7 +30,7 @@ async def load(
     from intgarch_stream.cli.output import progress
     from intgarch_stream.ledger import edits
 
-    forecasts = {}
+    refitter, forecasts = context.refitter, {}
     calendars = await known_calendars(context.config, context.store)
     for file in files:
         with context.failures:
@@ -39,9 +39,7 @@ async def load(
                 for bars in series:
                     with context.failures:
                         edit = partial(edits.load_file, bars=bars, overrule=True)
-                        change = await context.refitter.apply_and_fit(
-                            bars.symbol, edit, always=True
-                        )
+                        change = await refitter.apply_and_fit(bars.symbol, edit, always=True)
                         calendars[bars.symbol] = bars.calendar
                         if change and change.forecast:
                             forecasts[bars.symbol] = change.forecast
