@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 
 from msgspec.structs import replace
 
-from intgarch.forecasting import forecaster
+from intgarch.forecasting.calibration import Calibration
 from intgarch.forecasting.scorecard import score
+from intgarch.forecasting.state import State, run, step
 from intgarch.market.bars import Bar, Bars
 from intgarch.market.calendars import Calendar, get_calendar
 from intgarch.units import day_number
@@ -87,7 +88,7 @@ class Transaction:
         self.update(
             bars=record.bars + 1,
             checksum=zlib.crc32(row, record.checksum),
-            state=forecaster.step(record.state, record.fit, bar, span),
+            state=step(record.state, record.fit, bar, span),
         )
         self._appended += row
         self.forecast_moved = True
@@ -111,14 +112,14 @@ class Transaction:
             self.update(calendar=calendar.name)
             self.recompute()
 
-    def use_fit(self, fit: forecaster.Calibration, fitted_version: int) -> None:
+    def use_fit(self, fit: Calibration, fitted_version: int) -> None:
         if fitted_version >= self.record.fit_version:
             self.update(fit=fit, fit_version=fitted_version)
             self.recompute()
 
     def recompute(self) -> None:
         if self.record.bars:
-            self.update(state=forecaster.run(self.bars, self.record.fit))
+            self.update(state=run(self.bars, self.record.fit))
             self.forecast_moved = True
 
     def end_day(self, day: date) -> None:
@@ -148,7 +149,7 @@ class Transaction:
         forecast = forecast_of(self.symbol, record) if has_news else None
         return Change(record, rows, self._rewritten, forecast, announce)
 
-    def _score(self, state: forecaster.State | None, bar: Bar, span: int) -> None:
+    def _score(self, state: State | None, bar: Bar, span: int) -> None:
         card = self.record.scorecard
         if state is not None and state.count >= 2 and self.record.published is not None:
             self.update(
@@ -168,7 +169,7 @@ class Transaction:
             scored.insert(0, last)
         for at in scored:
             if 2 <= at < len(bars):
-                state = forecaster.run(bars[:at], self.record.fit)
+                state = run(bars[:at], self.record.fit)
                 self._score(state, bars.bar(at), int(bars.spans[at - 1]))
         if len(bars) > last + 2:
             self.update(scorecard_before=None)

@@ -6,7 +6,9 @@ from datetime import date
 import msgspec
 from msgspec import Struct
 
-from intgarch.forecasting.forecaster import Calibration, State, outlook, step
+from intgarch.forecasting.calibration import Calibration
+from intgarch.forecasting.forecast import paper_volatility
+from intgarch.forecasting.state import State, step
 from intgarch.interval.intervals import interval_return
 from intgarch.market.bars import Bar, Bars
 from intgarch.market.calendars import Calendar, get_calendar
@@ -106,7 +108,7 @@ def _light_calendar(name: str) -> Calendar | None:
 def _day(state: State, fit: Calibration | None, bar: Bar, span: int) -> Day:
     low, high = interval_return(state.bar, bar, span)
     change = move_between(state.bar, bar, span).change
-    fitted = outlook(state, fit).volatility if state.memory else None
+    fitted = paper_volatility(state.memory, fit) if state.memory else None
     return Day(bar.day, low, high, change, bar.partial or state.bar.partial, span, fitted)
 
 
