@@ -44,7 +44,8 @@ def ours(frames):
     for each in frames:
         receive(each)
     seconds = time.perf_counter() - start
-    return seconds, {s: [t.latest().low, t.latest().high] for s, t in engine.days.tracks.items()}
+    bars = {symbol: engine.latest_bar(symbol) for symbol in engine.symbols}
+    return seconds, {symbol: [bar.low, bar.high] for symbol, bar in bars.items()}
 
 
 async def theirs(frames):

@@ -127,12 +127,15 @@ class Feed(SimpleNamespace):
         return dict(self.engine.skips.counts)
 
     def bar(self, symbol, day=None):
-        track = self.engine.days.tracks[symbol]
-        tally = track.tallies.get(day) if day else track.latest()
-        return tally and (tally.low, tally.high, tally.close)
+        bars = {bar.day: bar for bar in self._saved(symbol).bars}
+        bar = bars.get(day) if day else self.engine.latest_bar(symbol)
+        return bar and (bar.low, bar.high, bar.close)
 
     def partial_days(self, symbol):
-        return self.engine.days.tracks[symbol].partial
+        return set(self._saved(symbol).partial)
+
+    def _saved(self, symbol):
+        return self.engine.checkpoint([symbol], changed_only=False)[symbol]
 
     async def connected(self, reconnects=0):
         health = self.health

@@ -1,7 +1,23 @@
-"""Ticks and the time go in; closings come out. Nothing here does I/O."""
+"""Ticks and the time go in; closings come out. Nothing here does I/O.
 
-from intgarch_stream.engine.engine import Engine, Rules
+Other packages use only the names below.
+"""
+
+from intgarch_stream.engine.checkpoint import StreamCheckpoint, TrackCheckpoint
+from intgarch_stream.engine.days import LATE_DAYS, MAX_PENDING
+from intgarch_stream.engine.engine import Engine
+from intgarch_stream.engine.event_clock import EventClock
+from intgarch_stream.engine.rules import Rules
 from intgarch_stream.engine.running_bar import Closing, RunningBar
-from intgarch_stream.engine.track import TrackCheckpoint
 
-__all__ = ["Closing", "Engine", "Rules", "RunningBar", "TrackCheckpoint"]
+__all__ = [
+    "LATE_DAYS",
+    "MAX_PENDING",
+    "Closing",
+    "Engine",
+    "EventClock",
+    "Rules",
+    "RunningBar",
+    "StreamCheckpoint",
+    "TrackCheckpoint",
+]

@@ -1,4 +1,4 @@
-"""The days of every symbol on one calendar: which are open, which are partial, which are owed."""
+"""The days of every symbol on one calendar: which are open, partial or pending."""
 
 from collections.abc import Callable, Iterable
 from copy import copy
@@ -6,43 +6,50 @@ from datetime import date, timedelta
 
 from msgspec.structs import replace
 
-from intgarch.market.calendars import Calendar, TradingDay
+from intgarch.market.calendars import TradingDay
+from intgarch.market.guard import Guard, Print
 from intgarch.units import DAY, to_datetime
+from intgarch_stream.engine.rules import Rules
 from intgarch_stream.engine.running_bar import Closing, RunningBar
 from intgarch_stream.engine.track import Track
 from intgarch_stream.skips import Skips
 
 LATE_DAYS = 31
 """How far back a late tick can correct a day, and how many missed days are announced as stale."""
-MAX_OWED = 200_000
-"""Closings held for Redis, over all symbols. Past it a symbol loses one, a bar last of all."""
+MAX_PENDING = 200_000
+"""The most closings kept for Redis, over all symbols. Those without a bar are dropped first."""
 
 
 class Days:
-    def __init__(self, calendar: Calendar, skips: Skips) -> None:
-        self.calendar = calendar
+    def __init__(self, rules: Rules, skips: Skips, on_close: Callable[[], None]) -> None:
+        self.calendar = rules.calendar
         self.tracks: dict[str, Track] = {}
         self.open: TradingDay | None = None
         """The oldest day that has not been closed."""
         self.closed: date | None = None
-        """The day closed last, whose tallies are still kept."""
-        self.owing: set[str] = set()
-        """The symbols with a closing in their outbox."""
-        self.on_close: Callable[[], None] = lambda: None
-        """Told when a day ends. Not of corrections, which are best gathered for a moment."""
+        """The day closed last, whose bars are still kept."""
+        self.pending_symbols: set[str] = set()
+        self._rules = rules
         self._skips = skips
+        self._on_close = on_close
+
+    def add_track(self, symbol: str) -> None:
+        def count_dropped(tick: Print) -> None:
+            self._skips.add("bad_print", (symbol, tick.price))
+
+        self.tracks[symbol] = Track(Guard(count_dropped) if self._rules.guard else None)
 
     def add(self, symbol: str, day: date, price: float, time: int, sequence: int) -> None:
-        """Count a tick in its day. If that day has closed and its bar moves, it is owed again."""
+        """Count a tick in its day. If that moves the bar of a closed day, the day closes again."""
         track = self.tracks[symbol]
         track.changed = True
-        tally = track.tallies.get(day)
-        if tally is None:
-            track.tallies[day] = RunningBar(day, price, price, price, time, sequence)
-        elif not tally.add(price, time, sequence):
+        bar = track.bars.get(day)
+        if bar is None:
+            track.bars[day] = RunningBar(day, price, price, price, time, sequence)
+        elif not bar.add(price, time, sequence):
             return
         if self.has_closed(day):
-            self._owe(symbol, day)
+            self._queue_closing(symbol, day)
 
     def has_closed(self, day: date) -> bool:
         return self.open is not None and day < self.open.day
@@ -54,17 +61,17 @@ class Days:
             announce = ending.end > time - LATE_DAYS * DAY
             self.closed, self.open = ending.day, self.calendar.day_after(ending.day)
             for symbol, track in self.tracks.items():
-                if track.blind_since is not None and track.blind_since < ending.end:
+                if track.outage_since is not None and track.outage_since < ending.end:
                     track.partial.add(ending.day)
-                track.tallies = {d: tally for d, tally in track.tallies.items() if d >= ending.day}
+                track.bars = {d: bar for d, bar in track.bars.items() if d >= ending.day}
                 if track.partial or track.cancelled:
                     track.partial = {day for day in track.partial if day >= ending.day}
                     track.cancelled.clear()
                 if track.current.day <= ending.day:
-                    track.bar_fast_lane()
-                if announce or ending.day in track.tallies:
-                    self._owe(symbol, ending.day)
-            self.on_close()
+                    track.disable_fast_path()
+                if announce or ending.day in track.bars:
+                    self._queue_closing(symbol, ending.day)
+            self._on_close()
 
     def mark_missed(self, symbols: Iterable[str], start: int, end: int, tolerance: int = 0) -> None:
         """Mark as partial each day that lost more than `tolerance` between `start` and `end`."""
@@ -80,47 +87,71 @@ class Days:
         for symbol in symbols:
             track = self.tracks[symbol]
             if forgotten:
-                self._doubt(symbol, began.day)
+                self._mark_old_day(symbol, began.day)
             for day in missed:
-                track.doubts += 1
+                track.gap_count += 1
                 if day not in track.partial:
                     track.partial.add(day)
                     track.changed = True
-                    if self.has_closed(day) and day in track.tallies:
-                        self._owe(symbol, day)
+                    if self.has_closed(day) and day in track.bars:
+                        self._queue_closing(symbol, day)
 
-    def settle(self, symbol: str, closing: Closing) -> None:
-        """Forget a closing that Redis has taken, unless a newer one has replaced it."""
+    def start_outage(self, symbols: Iterable[str], since: int) -> None:
+        if self.open is None:
+            return
+        newly = [symbol for symbol in symbols if self.tracks[symbol].outage_since is None]
+        for symbol in newly:
+            self.tracks[symbol].outage_since = since
+        # The outage may have begun before the last close, whose day then only seemed whole.
+        self.mark_missed(newly, since, self.open.start, self._rules.outage_tolerance)
+
+    def end_outage(self, symbols: Iterable[str], now: int) -> None:
+        by_start: dict[int, list[str]] = {}
+        for symbol in symbols:
+            track = self.tracks[symbol]
+            if track.outage_since is not None:
+                by_start.setdefault(track.outage_since, []).append(symbol)
+                track.outage_since = None
+        for since, group in by_start.items():
+            self.mark_missed(group, since, now, self._rules.outage_tolerance)
+
+    def mark_missed_until(self, symbols: Iterable[str], end: int) -> None:
+        """Mark the last closed day and all days since, up to the time `end`."""
+        if self.open is not None:
+            start = self.calendar.day_from(self.closed or self.open.day).start
+            if start <= end:
+                self.mark_missed(symbols, start, end + 1)
+
+    def acknowledge(self, symbol: str, closing: Closing) -> None:
         track = self.tracks[symbol]
-        if track.outbox.get(closing.day) is closing:
-            del track.outbox[closing.day]
+        if track.pending.get(closing.day) is closing:
+            del track.pending[closing.day]
             track.changed = True
-        if not track.outbox:
-            self.owing.discard(symbol)
+        if not track.pending:
+            self.pending_symbols.discard(symbol)
 
-    def _doubt(self, symbol: str, day: date) -> None:
-        """Mark a day closed some time ago, as when a suspended machine wakes to a dead socket."""
-        waiting = self.tracks[symbol].outbox.get(day) or Closing(day, None, fragment=True)
-        self._post(symbol, replace(waiting, partial=True))
+    def _mark_old_day(self, symbol: str, day: date) -> None:
+        """Mark a day that closed long ago, as when a suspended host wakes to a dead socket."""
+        waiting = self.tracks[symbol].pending.get(day) or Closing(day, None, fragment=True)
+        self._queue(symbol, replace(waiting, partial=True))
 
-    def _owe(self, symbol: str, day: date) -> None:
+    def _queue_closing(self, symbol: str, day: date) -> None:
         track = self.tracks[symbol]
-        tally, waiting = copy(track.tallies.get(day)), track.outbox.get(day)
+        bar, waiting = copy(track.bars.get(day)), track.pending.get(day)
         fragment = day != self.closed
         partial = day in track.partial
         if fragment and waiting is not None:
             # The day's own closing has not reached Redis yet, and must not be replaced by less.
             partial, fragment = waiting.partial, waiting.fragment
-            if tally is not None and (earlier := waiting.tally) is not None:
-                tally.add(earlier.close, earlier.time, earlier.sequence)
-                tally.low, tally.high = min(tally.low, earlier.low), max(tally.high, earlier.high)
-        self._post(symbol, Closing(day, tally, partial, fragment))
+            if bar is not None and waiting.bar is not None:
+                bar.merge(waiting.bar)
+        self._queue(symbol, Closing(day, bar, partial, fragment))
 
-    def _post(self, symbol: str, closing: Closing) -> None:
+    def _queue(self, symbol: str, closing: Closing) -> None:
         track = self.tracks[symbol]
-        track.outbox[closing.day] = closing
+        track.pending[closing.day] = closing
         track.changed = True
-        self.owing.add(symbol)
-        if len(track.outbox) > max(MAX_OWED // len(self.tracks), 2):
-            least = min(track.outbox.values(), key=lambda each: (each.tally is not None, each.day))
-            self._skips.add("overflow", (symbol, str(track.outbox.pop(least.day).day)))
+        self.pending_symbols.add(symbol)
+        if len(track.pending) > max(MAX_PENDING // len(self.tracks), 2):
+            least = min(track.pending.values(), key=lambda each: (each.bar is not None, each.day))
+            self._skips.add("overflow", (symbol, str(track.pending.pop(least.day).day)))

@@ -1,101 +1,58 @@
-"""The engine: judges each tick, keeps the time, and hands what it accepts to `Days`."""
+"""The engine's interface: all that feeds, the service and the dashboard may do with it."""
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Iterable, Mapping
+from copy import copy
 from datetime import date
 
-from intgarch.errors import InputError
-from intgarch.market.calendars import Calendar, TradingDay
-from intgarch.market.guard import Guard, Print
-from intgarch.market.symbols import check_symbol
-from intgarch.market.ticks import (
-    AUCTION_SEQUENCE,
-    AUCTION_WINDOW,
-    EARLIEST_TIME,
-    GRACE,
-    HIGHEST_PRICE,
-    LATE_START_SHARE,
-    LATEST_TIME,
-    LOWEST_PRICE,
-)
-from intgarch.units import DAY, MINUTE, SECOND
-from intgarch_stream.engine.days import LATE_DAYS, Days
-from intgarch_stream.engine.running_bar import RunningBar
-from intgarch_stream.engine.track import Track, TrackCheckpoint
+from intgarch.market.bars import Bar
+from intgarch.market.calendars import TradingDay
+from intgarch.market.guard import Print
+from intgarch.market.ticks import AUCTION_SEQUENCE, AUCTION_WINDOW, EARLIEST_TIME, LATEST_TIME
+from intgarch_stream.engine.checkpoint import StreamCheckpoint, TrackCheckpoint
+from intgarch_stream.engine.days import Days
+from intgarch_stream.engine.event_clock import EventClock
+from intgarch_stream.engine.intake import Admit, Intake
+from intgarch_stream.engine.rules import Rules
+from intgarch_stream.engine.running_bar import Closing, RunningBar
 from intgarch_stream.skips import Skips
-
-CLOCK_SKEW = 5 * SECOND
-"""How far ahead of the wall clock a stamp may be."""
-LONGEST_LEAP = 10 * DAY
-"""A tick that would move the event clock further than this waits for a second one."""
-
-_OVERTAKING = 5 * MINUTE
-
-
-@dataclass(frozen=True, kw_only=True)
-class Rules:
-    """How one feed's ticks become bars. Durations are in nanoseconds."""
-
-    calendar: Calendar
-    event_clock: bool = False
-    grace: int = GRACE
-    guard: bool = False
-    outage_tolerance: int = 0
-    max_symbols: int = 0
-    """Symbols that were not listed are taken on, until there are this many in all."""
 
 
 class Engine:
-    """A feed calls `tick`, and says when it can and cannot hear with `resume` and `interrupt`."""
+    """`clock` is the wall clock. Days end by it, unless the rules or `events` give an event clock.
+
+    Without `admit` the engine takes only `symbols`. It calls `on_close` whenever a day ends.
+    """
 
     def __init__(
-        self, symbols: Iterable[str], rules: Rules, skips: Skips, clock: Callable[[], int]
+        self,
+        symbols: Iterable[str],
+        rules: Rules,
+        skips: Skips,
+        clock: Callable[[], int],
+        *,
+        events: EventClock | None = None,
+        admit: Admit | None = None,
+        on_close: Callable[[], None] = lambda: None,
     ) -> None:
-        self.rules = rules
-        self.skips = skips
-        self.clock = clock
-        self.days = Days(rules.calendar, skips)
-        self.ticks = 0
-        self._tracks = self.days.tracks
-        self._event_time = 0
-        self._leap: tuple[str, Print] | None = None
-        self._blind = False
-        self._holding: set[str] = set()
-        # The fast lane takes `_lane_start <= time < _lane_end`, which is all inside `_today`.
-        self._today: TradingDay | None = None
-        self._lane_start = self._lane_end = 0
+        self.rules, self.skips, self.clock = rules, skips, clock
+        self._events = events or (EventClock(clock) if rules.event_clock else None)
+        self.on_wall_clock = self._events is None
+        self._admits = admit is not None
+        self._days = days = Days(rules, skips, on_close)
+        self._intake = Intake(days, rules, skips, clock, self._events, admit)
+        self._tracks = days.tracks
+        self.symbols: Collection[str] = days.tracks.keys()
+        self.pending_symbols: Collection[str] = days.pending_symbols
+        """The symbols that have a closing to acknowledge."""
+        self.tick = self._intake.tick
+        """Take one trade. Its `sequence`, such as a trade id, orders trades that share a stamp."""
         for symbol in symbols:
-            self._add_track(symbol)
-        if not rules.event_clock:
-            self.days.open = rules.calendar.day_at(clock() - rules.grace)
-            self.interrupt(self._tracks, self.days.open.start)
+            days.add_track(symbol)
+        if self._events is None:
+            days.open = rules.calendar.day_at(clock() - rules.grace)
+            days.start_outage(self.symbols, days.open.start)
 
-    # From feeds
-
-    def tick(self, symbol: str, price: float, time: int, sequence: int = 0) -> None:
-        """Take one trade. `sequence`, such as a trade id, orders trades that share a stamp."""
-        self.ticks += 1
-        track = self._tracks.get(symbol)
-        if (
-            track is None
-            or not track.floor <= price <= track.ceiling
-            or not self._lane_start <= time < self._lane_end
-        ):
-            self._examine(symbol, Print(price, time, sequence))
-            return
-        # `RunningBar.add`, written out: a call here would cost a fifth of the service's speed.
-        tally = track.current
-        if price > tally.high:
-            tally.high = price
-        elif price < tally.low:
-            tally.low = price
-        if time > tally.time or (
-            time == tally.time and (sequence, price) > (tally.sequence, tally.close)
-        ):
-            tally.close = price
-            tally.time = time
-            tally.sequence = sequence
-        track.changed = True
+    # What a feed reports
 
     def closing_print(self, symbol: str, price: float, time: int) -> None:
         """Take the closing auction's trade, which is the day's close though stamped after it."""
@@ -103,248 +60,154 @@ class Engine:
             ending = self.rules.calendar.day_at(time - AUCTION_WINDOW)
             if ending.end <= time:
                 time = ending.end - 1
-        self.ticks += 1
-        self._examine(symbol, Print(price, time, AUCTION_SEQUENCE), trusted=True)
+        self._intake.ticks += 1
+        self._intake.examine(symbol, Print(price, time, AUCTION_SEQUENCE), trusted=True)
 
     def cancel(self, symbol: str, price: float) -> None:
         """The venue took back a trade. If it set the low or the high, the day needs repair."""
         track = self._tracks.get(symbol)
-        tally = track.latest() if track is not None else None
-        if track is not None and tally is not None and price in (tally.low, tally.high):
+        if track and (bar := track.latest()) and price in (bar.low, bar.high):
             track.cancelled.add(price)
-            track.doubts += 1
+            track.gap_count += 1
 
     def missed(self, symbols: Iterable[str], start: int, end: int) -> None:
         """Trades between `start` and `end` were lost, although the connection held."""
-        known = [symbol for symbol in symbols if symbol in self._tracks]
         if EARLIEST_TIME <= start <= end < LATEST_TIME:
-            self.days.mark_missed(known, start, end + 1)
+            self._days.mark_missed(self._tracks.keys() & symbols, start, end + 1)
 
-    def missed_so_far(self, symbols: Iterable[str]) -> None:
-        """Whatever these symbols traded in the open day so far, and the day before, is unknown."""
-        if self.days.open is not None:
-            start = self.rules.calendar.day_from(self.days.closed or self.days.open.day).start
-            self.missed(
-                [s for s in symbols if s in self._tracks or self._admit(s)],
-                start,
-                self.now(),
-            )
+    def lose_messages(self) -> None:
+        """Messages of any symbol are missing between the last tick and the next."""
+        self._intake.loss_pending = True
+        self.interrupt(self.symbols, self.now())
 
     def interrupt(self, symbols: Iterable[str], since: int) -> None:
         """Nothing has been heard of these symbols since the wall clock read `since`."""
-        self._go_blind(symbols, self.now() if self.rules.event_clock else since)
+        if self._events is None:
+            self._days.start_outage(symbols, since)
+        else:
+            self._intake.interrupt_events(self._events, symbols)
 
     def resume(self, symbols: Iterable[str]) -> None:
         """These symbols are heard again. On the event clock, the next tick says from when."""
-        if not self.rules.event_clock:
-            self._regain_sight(symbols, self.clock())
+        if self._events is None:
+            self._days.end_outage(symbols, self.clock())
 
-    # From the service
-
-    @property
-    def open_day(self) -> TradingDay | None:
-        return self.days.open
-
-    def latest_bar(self, symbol: str) -> RunningBar | None:
-        return self._tracks[symbol].latest()
+    # Time
 
     def now(self) -> int:
         """The time on this feed's clock. An event clock reads 0 before its first tick."""
-        if not self.rules.event_clock:
-            return self.clock()
-        return max(self._event_time, 0, *(track.current.time for track in self._tracks.values()))
+        return self._intake.now()
+
+    def advance(self, read_until: int = 0) -> None:
+        """Release the prints that nothing contradicted, and close the days that have ended.
+
+        A feed that knows it has read every tick before `read_until` moves an event clock there.
+        """
+        if self._events is not None:
+            self._events.time = max(self._events.time, read_until)
+        self._intake.advance()
 
     def heard_until(self) -> int:
         """The time up to which every symbol has been heard."""
-        blind = (track.blind_since for track in self._tracks.values())
-        return min((since for since in blind if since is not None), default=self.now())
+        starts = (track.outage_since for track in self._tracks.values())
+        return min((since for since in starts if since is not None), default=self.now())
 
-    def advance(self) -> None:
-        """Let time pass: release the prints that nothing contradicted, and close ended days."""
-        now = self.now()
-        self._release_held(now)
-        self._close_until(now)
-        self._set_lane(now)
+    # Open days
+
+    @property
+    def ticks(self) -> int:
+        return self._intake.ticks
+
+    @property
+    def open_day(self) -> TradingDay | None:
+        """The oldest day that has not closed. An event clock has none before its first tick."""
+        return self._days.open
+
+    @property
+    def closed_day(self) -> date | None:
+        return self._days.closed
+
+    def latest_bar(self, symbol: str) -> RunningBar | None:
+        """A copy of the symbol's newest bar, which may be that of the last closed day."""
+        return copy(self._tracks[symbol].latest())
+
+    def open_bar(self, symbol: str) -> Bar | None:
+        """The symbol's newest open day so far, if it has traded."""
+        track = self._tracks[symbol]
+        if (bar := track.latest()) is None or self._days.has_closed(bar.day):
+            return None
+        return Bar(bar.day, bar.low, bar.high, bar.close, bar.day in track.partial)
+
+    def has_open_ticks(self) -> bool:
+        return bool(self._intake.holding) or any(map(self.open_bar, self.symbols))
+
+    def repairs_needed(self) -> list[tuple[str, date, int]]:
+        """The open days that a candle could now make whole, each with its symbol's gap count."""
+        return [
+            (symbol, day, track.gap_count)
+            for symbol, track in self._tracks.items()
+            if track.outage_since is None and (track.partial or track.cancelled)
+            for day in track.partial | (track.bars.keys() if track.cancelled else set())
+            if not self._days.has_closed(day)
+        ]
+
+    def repair(self, symbol: str, candle: Bar, gap_count: int) -> None:
+        """Widen an open day to a candle. The day is whole unless the gap count has since risen."""
+        if not self._days.has_closed(candle.day):
+            self._tracks[symbol].repair(candle, gap_count)
+
+    # Closed days
+
+    def pending(self, symbol: str) -> Mapping[date, Closing]:
+        return self._tracks[symbol].pending
+
+    def acknowledge(self, symbol: str, closing: Closing) -> None:
+        """Forget a closing that has been stored, unless a newer one has replaced it."""
+        self._days.acknowledge(symbol, closing)
+
+    # Checkpoints
+
+    def checkpoint(self, symbols: Iterable[str], changed_only: bool) -> dict[str, TrackCheckpoint]:
+        """Encode the result before the next tick, since it shares the engine's running bars."""
+        tracks = self._tracks
+        return {s: tracks[s].checkpoint() for s in symbols if tracks[s].changed or not changed_only}
 
     def restore(
-        self, open_day: date, closed: date | None, tracks: dict[str, TrackCheckpoint], time: int
+        self,
+        open_day: date,
+        closed_day: date | None,
+        tracks: Mapping[str, TrackCheckpoint | None],
+        heard_until: int,
     ) -> None:
-        """Carry on from a checkpoint that had heard everything up to `time`."""
-        self.days.open = self.rules.calendar.day_from(open_day)
-        self.days.closed = closed
-        self._event_time = time
+        """Carry on from a checkpoint. A symbol that it lacks, or has as `None`, starts partial."""
+        days = self._days
+        days.open, days.closed = days.calendar.day_from(open_day), closed_day
+        if self._events is not None:
+            self._events.time = heard_until
         for symbol, saved in tracks.items():
-            if symbol not in self._tracks and len(self._tracks) >= self.rules.max_symbols:
+            if self._admits and symbol not in self._tracks:
+                days.add_track(symbol)
+            if saved is None or (track := self._tracks.get(symbol)) is None:
                 continue
-            track = self._tracks.get(symbol) or self._add_track(symbol)
-            track.tallies = {tally.day: tally for tally in saved.tallies}
-            track.outbox = {closing.day: closing for closing in saved.outbox}
-            track.partial = set(saved.partial)
-            if not self.rules.event_clock:
-                track.blind_since = time
-            if track.outbox:
-                self.days.owing.add(symbol)
-            if track.guard is not None:
-                track.guard.dropped = dict.fromkeys(saved.dropped)
+            track.restore(saved)
+            track.outage_since = None if self._events else heard_until
+            if track.pending:
+                days.pending_symbols.add(symbol)
             for held in saved.held:
-                self._review(symbol, held)
+                self._intake.review(symbol, held)
+        days.mark_missed_until([s for s in self.symbols if tracks.get(s) is None], self.now())
 
-    # The slow lane
+    def stream_checkpoint(self, listed: int) -> StreamCheckpoint:
+        intake, leap = self._intake, self._events.leap if self._events else None
+        missed_until = intake.unseen_missed_until
+        return StreamCheckpoint(self.now(), missed_until, intake.loss_pending, leap, listed)
 
-    def _examine(self, symbol: str, tick: Print, trusted: bool = False) -> None:
-        if not LOWEST_PRICE <= tick.price <= HIGHEST_PRICE:
-            self.skips.add("bad_price", (symbol, tick.price))
-        elif not EARLIEST_TIME <= tick.time < LATEST_TIME:
-            self.skips.add("bad_time", (symbol, tick.time))
-        elif symbol in self._tracks or self._admit(symbol):
-            if self.rules.event_clock:
-                self._examine_on_event_clock(symbol, tick, trusted)
-            elif tick.time > (now := self.clock()) + CLOCK_SKEW:
-                self.skips.add("future", f"{symbol}, {(tick.time - now) // SECOND} s ahead")
-            else:
-                self._review(symbol, tick, trusted)
-                self._set_lane(now)
-
-    def _examine_on_event_clock(self, symbol: str, tick: Print, trusted: bool) -> None:
-        leap, self._leap = self._leap, None
-        if tick.time <= self._furthest_believable():
-            if leap is not None:
-                self.skips.add("future", leap)
-        elif leap is None or leap == (symbol, tick) or abs(tick.time - leap[1].time) > LONGEST_LEAP:
-            if leap is not None:
-                self.skips.add("future", leap)
-            self._leap, self._lane_end = (symbol, tick), 0
-            return
-        else:
-            self._follow_event(*leap, trusted=False)
-        self._follow_event(symbol, tick, trusted)
-
-    def _furthest_believable(self) -> int:
-        """A feed that has so far kept behind the wall clock is not expected to overtake it."""
-        present = self.clock() + _OVERTAKING
-        if self._event_time > present:
-            return self._event_time + LONGEST_LEAP
-        return min(present, self._event_time + LONGEST_LEAP) if self._event_time else present
-
-    def _follow_event(self, symbol: str, tick: Print, trusted: bool) -> None:
-        if self.days.open is None:
-            first = self.days.open = self.rules.calendar.day_at(tick.time)
-            late = int(LATE_START_SHARE * (first.end - first.start))
-            self.days.mark_missed(self._tracks, first.start, tick.time, late)
-        if self._blind and tick.time < self._event_time:
-            # The feed replays, so nothing was missed: of this symbol at least.
-            self._tracks[symbol].blind_since = None
-        elif self._blind and tick.time > self._event_time:
-            self._blind = False
-            self._regain_sight(self._tracks, tick.time)
-        self._event_time = max(self._event_time, tick.time)
-        self._close_until(self._event_time)
-        self._review(symbol, tick, trusted)
-        self._set_lane(self._event_time)
-
-    def _review(self, symbol: str, tick: Print, trusted: bool = False) -> None:
-        track, today = self._tracks[symbol], self._day_of(tick.time)
-        if tick.time < today.start:
-            self.skips.add("outside_hours")
-            return
-        if self.days.open is not None and today.end < self.days.open.start - LATE_DAYS * DAY:
-            self.skips.add("too_late", (symbol, str(today.day)))
-            return
-        if self._today is None or today.day > self._today.day:
-            self._today = today
-            for each in self._tracks.values():
-                each.bar_fast_lane()
-        if track.guard is None or trusted:
-            self._accept(symbol, [tick])
-            return
-        tally = track.tallies.get(today.day)
-        last = Print(tally.close, tally.time, tally.sequence) if tally and tally.time else None
-        self._accept(symbol, track.guard.review(tick, last))
-        if tick in track.guard.held:
-            self._holding.add(symbol)
-            track.changed = True
-            if last is not None:  # a day's first print is often held, with no market to be far from
-                self.skips.add("held", (symbol, tick.price))
-
-    def _accept(self, symbol: str, ticks: list[Print]) -> None:
-        for tick in ticks:
-            self.days.add(symbol, self._day_of(tick.time).day, *tick)
-        track, today = self._tracks[symbol], self._today
-        if today and today.day in track.tallies and not self.days.has_closed(today.day):
-            track.open_fast_lane(track.tallies[today.day])
-
-    def _release_held(self, now: int, day_end: int = 0) -> None:
-        """Settle the held prints whose wait is over, and those of a day that ended at `day_end`."""
-        for symbol in list(self._holding):
-            guard = self._tracks[symbol].guard
-            assert guard is not None
-            overdue = any(each.time < day_end for each in guard.held)
-            # Grace is how late this feed's ticks may be, and so the evidence on a held print.
-            self._accept(
-                symbol, guard.flush() if overdue else guard.release(now - self.rules.grace)
-            )
-            if not guard.held:
-                self._holding.discard(symbol)
-
-    def _close_until(self, now: int) -> None:
-        if self.days.open is not None and self.days.open.end + self.rules.grace <= now:
-            self._release_held(now, self.rules.calendar.day_at(now - self.rules.grace).start)
-            self.days.close_until(now - self.rules.grace)
-
-    def _set_lane(self, now: int) -> None:
-        if self._today is None or self.days.open is None or self._leap or self._blind:
-            self._lane_end = 0
-            return
-        next_close = self.days.open.end + self.rules.grace
-        self._lane_start = self._today.start
-        self._lane_end = min(
-            self._today.end, next_close if self.rules.event_clock else now + CLOCK_SKEW
-        )
-
-    def _day_of(self, time: int) -> TradingDay:
-        today = self._today
-        return (
-            today if today and today.start <= time < today.end else self.rules.calendar.day_at(time)
-        )
-
-    def _go_blind(self, symbols: Iterable[str], since: int) -> None:
-        if self.days.open is None:
-            return
-        newly = [symbol for symbol in symbols if self._tracks[symbol].blind_since is None]
-        for symbol in newly:
-            self._tracks[symbol].blind_since = since
-        # The silence may have begun before the last close, whose day then only seemed whole.
-        self.days.mark_missed(newly, since, self.days.open.start, self.rules.outage_tolerance)
-        if self.rules.event_clock:
-            self._event_time, self._blind, self._lane_end = since, True, 0
-
-    def _regain_sight(self, symbols: Iterable[str], now: int) -> None:
-        by_start: dict[int, list[str]] = {}
-        for symbol in symbols:
-            track = self._tracks[symbol]
-            if track.blind_since is not None:
-                by_start.setdefault(track.blind_since, []).append(symbol)
-                track.blind_since = None
-        for since, group in by_start.items():
-            self.days.mark_missed(group, since, now, self.rules.outage_tolerance)
-
-    def _admit(self, symbol: str) -> bool:
-        if len(self._tracks) >= self.rules.max_symbols:
-            self.skips.add(
-                "too_many_symbols" if self.rules.max_symbols else "unknown_symbol", symbol
-            )
-            return False
-        try:
-            self._add_track(check_symbol(symbol))
-        except InputError:
-            self.skips.add("unknown_symbol", symbol)
-            return False
-        return True
-
-    def _add_track(self, symbol: str) -> Track:
-        def count_dropped(tick: Print) -> None:
-            self.skips.add("bad_print", (symbol, tick.price))
-
-        track = self._tracks[symbol] = Track(Guard(count_dropped) if self.rules.guard else None)
-        track.changed = True
-        return track
+    def restore_stream(self, saved: StreamCheckpoint, listed: int) -> None:
+        """Call after `restore`. If `listed` has changed, a new symbol's earlier ticks are lost."""
+        relisted = saved.listed not in (None, listed)
+        missed_until = max(saved.unseen_missed_until, self.now() if relisted else 0)
+        self._intake.unseen_missed_until = missed_until
+        if self._events and saved.leap and saved.leap[0] in self._tracks:
+            self._events.leap = saved.leap
+        if saved.loss_pending or (relisted and self.open_day is None):
+            self.lose_messages()

@@ -18,8 +18,7 @@ class RunningBar(Struct, array_like=True, gc=False):
     def add(self, price: float, time: int, sequence: int) -> bool:
         """Take in a tick, and say whether the low, the high or the close moved."""
         before = self.low, self.high, self.close
-        self.low = min(self.low, price)
-        self.high = max(self.high, price)
+        self.low, self.high = min(self.low, price), max(self.high, price)
         # The price breaks the last tie, so that the order of arrival never does.
         if (time, sequence, price) > (self.time, self.sequence, self.close):
             self.time, self.sequence, self.close = time, sequence, price
@@ -35,17 +34,13 @@ class RunningBar(Struct, array_like=True, gc=False):
 
 
 class Closing(Struct, array_like=True, frozen=True, gc=False):
-    """A day that has ended, or changed since. Without a tally, it had no ticks.
+    """A day that has ended, or changed since. Without a bar, it had no ticks.
 
     A `fragment` is made only of late ticks, for a day that the engine no longer remembers. It can
     make a stored bar partial, but never whole.
     """
 
     day: date
-    tally: RunningBar | None
+    bar: RunningBar | None
     partial: bool = False
     fragment: bool = False
-
-    @property
-    def bar(self) -> RunningBar | None:
-        return self.tally

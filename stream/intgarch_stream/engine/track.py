@@ -1,71 +1,72 @@
-"""One symbol's state inside the engine, and its checkpoint."""
+"""One symbol's state inside the engine."""
 
 import math
+from dataclasses import dataclass, field
 from datetime import date
 
-from msgspec import Struct
-
-from intgarch.market.guard import Guard, Print
+from intgarch.market.bars import Bar
+from intgarch.market.guard import Guard
 from intgarch.market.ticks import HIGHEST_PRICE, LOWEST_PRICE
+from intgarch_stream.engine.checkpoint import TrackCheckpoint
 from intgarch_stream.engine.running_bar import Closing, RunningBar
 
-_NO_TALLY = RunningBar(date.min, 0.0, 0.0, 0.0, 0, 0)
+_NO_BAR = RunningBar(date.min, 0.0, 0.0, 0.0, 0, 0)
 
 
-class TrackCheckpoint(Struct, omit_defaults=True, gc=False):
-    tallies: tuple[RunningBar, ...] = ()
-    outbox: tuple[Closing, ...] = ()
-    partial: tuple[date, ...] = ()
-    held: tuple[Print, ...] = ()
-    dropped: tuple[Print, ...] = ()
-
-
+@dataclass(slots=True)
 class Track:
-    __slots__ = (
-        "blind_since",
-        "cancelled",
-        "ceiling",
-        "changed",
-        "current",
-        "doubts",
-        "floor",
-        "guard",
-        "outbox",
-        "partial",
-        "tallies",
-    )
+    guard: Guard | None
+    bars: dict[date, RunningBar] = field(default_factory=dict)
+    """The open days, and the last closed one, which late ticks most often touch."""
+    pending: dict[date, Closing] = field(default_factory=dict)
+    """Closings that have not been acknowledged."""
+    partial: set[date] = field(default_factory=set)
+    cancelled: set[float] = field(default_factory=set)
+    """Lows and highs of the open day whose trades the venue has since taken back."""
+    gap_count: int = 0
+    """Rises whenever ticks may have been missed, which outdates a candle asked for earlier."""
+    outage_since: int | None = None
+    changed: bool = True
+    """Whether the last checkpoint is out of date."""
+    # On the fast path, a price from `floor` to `ceiling` goes straight into `current`.
+    current: RunningBar = field(default_factory=lambda: _NO_BAR)
+    floor: float = math.inf
+    ceiling: float = -math.inf
 
-    def __init__(self, guard: Guard | None) -> None:
-        self.guard = guard
-        self.tallies: dict[date, RunningBar] = {}
-        """The open days, and the last closed one, which late ticks most often touch."""
-        self.outbox: dict[date, Closing] = {}
-        """Closings that Redis has not yet taken."""
-        self.partial: set[date] = set()
-        self.cancelled: set[float] = set()
-        """Lows and highs of the open day whose trades the venue has since taken back."""
-        self.doubts = 0
-        """Rises whenever ticks may have been missed, so that a repair can tell it is outdated."""
-        self.blind_since: int | None = None
-        self.changed = False
-        self.bar_fast_lane()
-
-    def open_fast_lane(self, tally: RunningBar) -> None:
-        """Let prices from `floor` to `ceiling` go straight into `current`, with no more checks."""
-        self.current = tally
-        self.floor, self.ceiling = LOWEST_PRICE, HIGHEST_PRICE
+    def enable_fast_path(self, bar: RunningBar) -> None:
+        self.current, self.floor, self.ceiling = bar, LOWEST_PRICE, HIGHEST_PRICE
         if self.guard is not None:
             self.floor = max(self.floor, self.guard.floor)
             self.ceiling = min(self.ceiling, self.guard.ceiling)
 
-    def bar_fast_lane(self) -> None:
-        self.current, self.floor, self.ceiling = _NO_TALLY, math.inf, -math.inf
+    def disable_fast_path(self) -> None:
+        self.current, self.floor, self.ceiling = _NO_BAR, math.inf, -math.inf
 
     def latest(self) -> RunningBar | None:
-        return self.tallies[max(self.tallies)] if self.tallies else None
+        return self.bars[max(self.bars)] if self.bars else None
+
+    def repair(self, candle: Bar, gap_count: int) -> None:
+        # The candle's close has no stamp, so any tick replaces it.
+        blank = RunningBar(candle.day, candle.low, candle.high, candle.close or candle.low, 0, 0)
+        bar = self.bars.setdefault(candle.day, blank)
+        bar.low = bar.close if bar.low in self.cancelled else bar.low
+        bar.high = bar.close if bar.high in self.cancelled else bar.high
+        bar.widen(candle.low, candle.high)
+        self.changed = True
+        if gap_count == self.gap_count and self.outage_since is None and not candle.partial:
+            self.partial.discard(candle.day)
+            self.cancelled.clear()
 
     def checkpoint(self) -> TrackCheckpoint:
-        days = tuple(self.tallies.values()), tuple(self.outbox.values()), tuple(self.partial)
+        self.changed = False
+        days = tuple(self.bars.values()), tuple(self.pending.values()), tuple(self.partial)
         if self.guard is None:
             return TrackCheckpoint(*days)
         return TrackCheckpoint(*days, tuple(self.guard.held), tuple(self.guard.dropped))
+
+    def restore(self, saved: TrackCheckpoint) -> None:
+        self.bars = {bar.day: bar for bar in saved.bars}
+        self.pending = {closing.day: closing for closing in saved.pending}
+        self.partial = set(saved.partial)
+        if self.guard is not None:
+            self.guard.dropped = dict.fromkeys(saved.dropped)

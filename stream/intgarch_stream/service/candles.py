@@ -9,7 +9,6 @@ from functools import partial
 from intgarch.errors import IntGarchError
 from intgarch.units import SECOND
 from intgarch_stream.engine import Engine
-from intgarch_stream.engine.repairs import repair, repairs_needed
 from intgarch_stream.errors import FeedError, StoreError
 from intgarch_stream.feeds.base import History
 from intgarch_stream.ledger import edits
@@ -27,7 +26,7 @@ _FIRST_RETRY, _LONGEST_RETRY = 5 * SECOND, 900 * SECOND
 _WAIT_FOR_FIRST_TICK_SECONDS = 2
 
 
-class _Timetable:
+class _RetrySchedule:
     """When each symbol is next due, with waits that double while it keeps failing."""
 
     def __init__(self, clock: Callable[[], int]) -> None:
@@ -59,7 +58,7 @@ class Candles:
         self._history = history
         self._refused = refused
         self._calendar = engine.rules.calendar
-        self._checks = _Timetable(context.clock)
+        self._checks = _RetrySchedule(context.clock)
         self._throttle = LogThrottle(clock=lambda: context.clock() / SECOND)
 
     def request(self, symbol: str) -> None:
@@ -68,7 +67,7 @@ class Candles:
     async def run(self, recheck_seconds: Sequence[float]) -> None:
         # On the event clock only a tick can say which days have ended.
         for _ in range(int(_WAIT_FOR_FIRST_TICK_SECONDS / _POLL_SECONDS)):
-            if self._engine.days.open is None:
+            if self._engine.open_day is None:
                 await asyncio.sleep(_POLL_SECONDS)
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(self._plan_checks(recheck_seconds))
@@ -79,26 +78,26 @@ class Candles:
                 await asyncio.sleep(_POLL_SECONDS)
 
     async def _plan_checks(self, recheck_seconds: Sequence[float]) -> None:
-        days, clock = self._engine.days, self._context.clock
+        engine, clock = self._engine, self._context.clock
         # A venue may not yet have the candle of a day that ended just before this start.
-        closed, rounds = days.closed, [0, clock() + round(max(recheck_seconds) * SECOND)]
+        closed, rounds = engine.closed_day, [0, clock() + round(max(recheck_seconds) * SECOND)]
         while True:
-            if days.closed != closed:
-                closed = days.closed
-                # Rounds that are still to come stay: days may end faster than they pass.
+            if engine.closed_day != closed:
+                closed = engine.closed_day
+                # The next round is kept, or days that end in quick succession would put it off.
                 later = [clock() + round(seconds * SECOND) for seconds in recheck_seconds]
                 rounds = sorted({*rounds[:1], *later})
             while rounds and rounds[0] <= clock():
                 del rounds[0]
-                for symbol in days.tracks:
+                for symbol in engine.symbols:
                     self.request(symbol)
             await asyncio.sleep(_POLL_SECONDS)
 
     async def _check(self, symbol: str) -> None:
         if symbol in self._refused:
             return
-        # Its closes go first, or a subscriber would hear a day's correction and never its close.
-        if symbol in self._engine.days.owing:
+        # A correction must wait for its day's close, or the close would never be published.
+        if symbol in self._engine.pending_symbols:
             self._checks.due[symbol] = 0
             return
         try:
@@ -113,7 +112,7 @@ class Candles:
 
     async def _take_finished_days(self, symbol: str) -> None:
         context, calendar = self._context, self._calendar
-        today = self._engine.days.open or calendar.day_at(context.clock())
+        today = self._engine.open_day or calendar.day_at(context.clock())
         last = today.day - timedelta(days=1)
         record = await read_record(context.store, symbol)
         checked = record.checked if record else None
@@ -122,7 +121,7 @@ class Candles:
             first = last - timedelta(days=window * 365 // calendar.days_per_year)
         else:
             first = min(checked, last) - _REVISED_WITHIN
-        # Up to the open day, so that a split is known before its first bar closes.
+        # Splits are read up to the open day, so that one is known before its first bar closes.
         splits = await self._history.splits(symbol, first, today.day)
         candles = await self._history.finished_days(symbol, calendar, first, last)
         take = partial(
@@ -139,12 +138,12 @@ class Candles:
             log.info("Corrected %s from the venue's candles.", symbol)
 
     async def _repair_open_days(self) -> None:
-        repairs = _Timetable(self._context.clock)
+        repairs = _RetrySchedule(self._context.clock)
         while True:
             needed: dict[str, list[tuple[date, int]]] = {}
-            for symbol, day, ticket in repairs_needed(self._engine.days):
-                needed.setdefault(symbol, []).append((day, ticket))
-            # Time for the venue's candle to take in the last of the trades that were missed.
+            for symbol, day, gap_count in self._engine.repairs_needed():
+                needed.setdefault(symbol, []).append((day, gap_count))
+            # The venue's candle needs time to take in the last of the trades that were missed.
             await asyncio.sleep(self._history.lag_seconds if needed else _LOOK_SECONDS)
             repairs.take_due()
             for symbol in needed.keys() - repairs.due.keys() - self._refused:
@@ -153,7 +152,7 @@ class Candles:
                 else:
                     repairs.retry(symbol)
 
-    async def _repair(self, symbol: str, day: date, ticket: int) -> bool:
+    async def _repair(self, symbol: str, day: date, gap_count: int) -> bool:
         try:
             candle = await self._history.day_so_far(symbol, self._calendar, day)
         except FeedError as error:
@@ -161,7 +160,7 @@ class Candles:
             return False
         if candle is None or candle.day != day or not 0 < candle.low <= candle.high < float("inf"):
             return False
-        repair(self._engine.days, symbol, candle, ticket)
+        self._engine.repair(symbol, candle, gap_count)
         return not candle.partial
 
     def _warn(self, text: str) -> None:

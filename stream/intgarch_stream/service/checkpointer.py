@@ -7,7 +7,7 @@ nothing, and a service that has lost its lease finds out before it can publish.
 import asyncio
 import contextlib
 import logging
-from collections.abc import Awaitable, Iterable, Sequence
+from collections.abc import Awaitable, Callable, Iterable, Sequence
 
 import msgspec
 
@@ -26,18 +26,25 @@ _encode = msgspec.json.Encoder().encode
 
 
 class Checkpointer:
-    def __init__(self, context: Context, engine: Engine, lease: Lease) -> None:
+    """`day_ended` is set by the engine. `extra_fields` are saved beside its symbols."""
+
+    def __init__(
+        self,
+        context: Context,
+        engine: Engine,
+        lease: Lease,
+        day_ended: asyncio.Event,
+        extra_fields: Callable[[], dict[str, bytes]] = dict,
+    ) -> None:
         self.engine = engine
         self.position: int | None = None
         """Set by a feed that can resume: the place after the last tick given to the engine."""
         self.saved_position: int | None = None
         """`position` as of the last checkpoint."""
-        self._context = context
-        self._lease = lease
+        self._context, self._lease, self._extra_fields = context, lease, extra_fields
         self._save_all = True
         self._committer = Committer(context, engine)
-        self._closed, self._saved = asyncio.Event(), asyncio.Event()
-        engine.days.on_close = self._closed.set
+        self._day_ended, self._saved = day_ended, asyncio.Event()
 
     def restore(self, checkpoint: Checkpoint) -> None:
         header, engine = checkpoint.header, self.engine
@@ -49,14 +56,10 @@ class Checkpointer:
         if header.calendar != engine.rules.calendar.name:
             log.warning("%s has a new calendar, so its open day starts afresh.", self._lease.name)
             return
-        engine.restore(header.open_day, header.closed_day, checkpoint.tracks, header.heard_until)
-        if not engine.rules.max_symbols:
-            unknown = engine.days.tracks.keys() - checkpoint.tracks.keys()
-            engine.missed_so_far(unknown)
-        else:
-            engine.missed_so_far(checkpoint.unreadable)
+        tracks = dict.fromkeys(checkpoint.unreadable) | checkpoint.tracks
+        engine.restore(header.open_day, header.closed_day, tracks, header.heard_until)
 
-    async def run(self, first: Awaitable[None]) -> None:
+    async def run(self, first: Awaitable[object]) -> None:
         """Until cancelled, or `LeaseLostError`. No closing is committed before `first` is done."""
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(self._keep_time())
@@ -68,8 +71,9 @@ class Checkpointer:
                 await self._commit()
 
     async def finish(self) -> None:
-        """Save the open day and hand the lease on. What is still owed is in the checkpoint."""
-        self._save_all = True  # which also finds the closings of a commit that was cut short
+        """Save the open day and hand the lease on. Pending closings are in the checkpoint."""
+        # Saving every symbol also finds the closings of a commit that was cut short.
+        self._save_all = True
         try:
             await self._checkpoint()
             await self._commit()
@@ -89,7 +93,7 @@ class Checkpointer:
     async def _keep_checkpoint(self) -> None:
         interval = min(_CHECKPOINT_SECONDS, self._context.config.redis.lease / 4)
         while True:
-            self._closed.clear()
+            self._day_ended.clear()
             try:
                 await self._checkpoint()
             except StoreError as error:
@@ -99,51 +103,42 @@ class Checkpointer:
             self._note("checkpoint", None)
             with contextlib.suppress(TimeoutError):
                 async with asyncio.timeout(interval):
-                    await self._closed.wait()
+                    await self._day_ended.wait()
 
     async def _checkpoint(self, release: bool = False) -> None:
-        days, saved = self.engine.days, False
+        engine, saved = self.engine, False
+        fields: dict[str, bytes] = {}
+        pending: dict[str, Sequence[Closing]] = {}
+
+        def collect(symbols: Iterable[str], changed_only: bool) -> None:
+            for symbol, track in engine.checkpoint(symbols, changed_only).items():
+                fields[symbol] = _encode(track)
+                if track.pending:
+                    pending[symbol] = track.pending
+
         while not saved:
             # Until this save is known to have arrived, the next one must hold everything.
             whole, self._save_all = self._save_all, True
-            tracks: dict[str, bytes] = {}
-            owed: dict[str, Sequence[Closing]] = {}
-            # Most of the work is done in turns with the reader. What that changes meanwhile is
-            # taken last, in one go with the header, so that the checkpoint shows one moment.
-            symbols = list(days.tracks)
+            # The feed is read between these batches. The symbols that it changes meanwhile are
+            # collected again, with no pause before the header, so the checkpoint shows one moment.
+            symbols = list(engine.symbols)
             for start in range(0, len(symbols), _SYMBOLS_PER_TURN):
-                self._collect(symbols[start : start + _SYMBOLS_PER_TURN], whole, tracks, owed)
+                collect(symbols[start : start + _SYMBOLS_PER_TURN], changed_only=not whole)
                 await asyncio.sleep(0)
-            self._collect(days.tracks, False, tracks, owed)
+            collect(engine.symbols, changed_only=True)
             header = Header(
-                calendar=days.calendar.name,
-                open_day=days.open and days.open.day,
-                closed_day=days.closed,
-                heard_until=self.engine.heard_until(),
+                calendar=engine.rules.calendar.name,
+                open_day=engine.open_day and engine.open_day.day,
+                closed_day=engine.closed_day,
+                heard_until=engine.heard_until(),
                 position=self.position,
             )
-            saved = await self._lease.save(header, tracks, whole=whole, release=release)
+            fields.update(self._extra_fields())
+            saved = await self._lease.save(header, fields, whole=whole, release=release)
         self._save_all = False
         self.saved_position = header.position
-        self._committer.cleared |= owed
+        self._committer.saved |= pending
         self._saved.set()
-
-    def _collect(
-        self,
-        symbols: Iterable[str],
-        unchanged_too: bool,
-        tracks: dict[str, bytes],
-        owed: dict[str, Sequence[Closing]],
-    ) -> None:
-        by_symbol = self.engine.days.tracks
-        for symbol in symbols:
-            track = by_symbol[symbol]
-            if track.changed or unchanged_too:
-                track.changed = False
-                checkpoint = track.checkpoint()
-                tracks[symbol] = _encode(checkpoint)
-                if checkpoint.outbox:
-                    owed[symbol] = checkpoint.outbox
 
     async def _commit(self) -> None:
         self._note("closings", await self._committer.commit())

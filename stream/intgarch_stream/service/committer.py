@@ -1,4 +1,4 @@
-"""Turning the closings that a checkpoint has cleared into stored bars and forecasts."""
+"""Turning the closings that a checkpoint holds into stored bars and forecasts."""
 
 import time
 from collections.abc import Sequence
@@ -16,30 +16,30 @@ _SYMBOLS_PER_TURN = 1000
 
 class Committer:
     def __init__(self, context: Context, engine: Engine) -> None:
-        self.cleared: dict[str, Sequence[Closing]] = {}
+        self.saved: dict[str, Sequence[Closing]] = {}
         """Each symbol's closings that are safe in the checkpoint, until they are committed."""
         self._context = context
         self._engine = engine
         self._retry_at: dict[str, float] = {}
 
     async def commit(self) -> StoreError | None:
-        """Each symbol's closings, oldest first, up to the first that fails. Returns a refusal."""
+        """Commit each symbol's closings in order until one fails. Return any error of Redis's."""
         now, refusal = time.monotonic(), None
-        symbols = [symbol for symbol in self.cleared if self._retry_at.get(symbol, now) <= now]
+        symbols = [symbol for symbol in self.saved if self._retry_at.get(symbol, now) <= now]
         writer, calendar = self._context.writer, self._engine.rules.calendar
         for start in range(0, len(symbols), _SYMBOLS_PER_TURN):
-            queues = {s: self._still_owed(s) for s in symbols[start : start + _SYMBOLS_PER_TURN]}
+            queues = {s: self._still_pending(s) for s in symbols[start : start + _SYMBOLS_PER_TURN]}
             while closings := {symbol: queue.pop() for symbol, queue in queues.items() if queue}:
                 for symbol, outcome in (await writer.close_days(calendar, closings)).items():
                     if not self._settle(symbol, closings[symbol], outcome):
-                        self.cleared.setdefault(symbol, [closings[symbol], *queues.pop(symbol)])
+                        self.saved.setdefault(symbol, [closings[symbol], *queues.pop(symbol)])
                         refusal = outcome if isinstance(outcome, StoreError) else refusal
         return refusal
 
-    def _still_owed(self, symbol: str) -> list[Closing]:
-        outbox = self._engine.days.tracks[symbol].outbox
-        owed = [closing for closing in self.cleared.pop(symbol) if closing.day in outbox]
-        return sorted(owed, key=attrgetter("day"), reverse=True)
+    def _still_pending(self, symbol: str) -> list[Closing]:
+        pending = self._engine.pending(symbol)
+        closings = [closing for closing in self.saved.pop(symbol) if closing.day in pending]
+        return sorted(closings, key=attrgetter("day"), reverse=True)
 
     def _settle(self, symbol: str, closing: Closing, outcome: Outcome) -> bool:
         if isinstance(outcome, StoreError):
@@ -49,11 +49,11 @@ class Committer:
         if isinstance(outcome, Exception):
             self._retry_at[symbol] = time.monotonic() + _RETRY_TROUBLED_SECONDS
             return False
-        engine.days.settle(symbol, closing)
-        if closing.tally and closing.tally.low == closing.tally.high and not closing.fragment:
+        engine.acknowledge(symbol, closing)
+        if closing.bar and closing.bar.low == closing.bar.high and not closing.fragment:
             engine.skips.add("flat_day", (symbol, str(closing.day)))
         forecast = outcome and outcome.forecast
-        if forecast and forecast.reason == "close" and not engine.rules.event_clock:
+        if forecast and forecast.reason == "close" and engine.on_wall_clock:
             due = engine.rules.calendar.day_from(closing.day).end + engine.rules.grace
-            context.on_close_published((context.clock() - due) / SECOND)
+            context.publish_delay.observe((context.clock() - due) / SECOND)
         return True

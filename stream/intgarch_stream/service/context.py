@@ -4,14 +4,26 @@ import logging
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+from prometheus_client import Histogram
+
 from intgarch.errors import IntGarchError
 from intgarch_stream.config.schema import Config
 from intgarch_stream.errors import StoreError
 from intgarch_stream.refit.refitter import Refitter
+from intgarch_stream.service.commits import Commits
 from intgarch_stream.store.store import Store
 from intgarch_stream.store.writer import Outcome, Writer
 
 log = logging.getLogger(__name__)
+
+
+def _publish_delay() -> Histogram:
+    return Histogram(
+        "intgarch_close_publish_delay_seconds",
+        "From the end of grace until a symbol's forecast was in Redis, on wall-clock feeds.",
+        buckets=(0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300, 1800),
+        registry=None,
+    )
 
 
 @dataclass
@@ -21,8 +33,8 @@ class Context:
     writer: Writer
     refitter: Refitter
     clock: Callable[[], int]
-    on_close_published: Callable[[float], None] = lambda seconds: None
-    """Told how long after the end of grace each wall-clock close reached Redis."""
+    commits: Commits = field(default_factory=Commits)
+    publish_delay: Histogram = field(default_factory=_publish_delay)
     troubled: dict[str, str] = field(default_factory=dict)
     """The symbols that cannot be written, and why."""
     refusals: dict[str, str] = field(default_factory=dict)

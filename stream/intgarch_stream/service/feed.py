@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from typing import Literal
 
 from intgarch.errors import IntGarchError
-from intgarch_stream.engine import Rules
+from intgarch_stream.engine import Engine, Rules
 from intgarch_stream.errors import first_of
 from intgarch_stream.feeds.base import FeedHealth, Venue
 from intgarch_stream.service.checkpointer import Checkpointer
@@ -31,23 +31,21 @@ class Feed(ABC):
         self.skips = Skips(self.name)
         self.checkpointers: list[Checkpointer] = []
         self.lost_days = False
-        """It stopped while it held closed days that Redis had not taken."""
+        """Whether the feed stopped while it held closed days that Redis had not taken."""
         self._context = context
         self._earlier_ticks = 0
         self._history_lost = asyncio.Event()
 
     @property
+    def engines(self) -> list[Engine]:
+        return [checkpointer.engine for checkpointer in self.checkpointers]
+
+    @property
     def ticks(self) -> int:
-        return self._earlier_ticks + sum(
-            checkpointer.engine.ticks for checkpointer in self.checkpointers
-        )
+        return self._earlier_ticks + sum(engine.ticks for engine in self.engines)
 
     def symbols(self) -> list[str]:
-        return [
-            symbol
-            for checkpointer in self.checkpointers
-            for symbol in checkpointer.engine.days.tracks
-        ]
+        return [symbol for engine in self.engines for symbol in engine.symbols]
 
     async def run(self) -> None:
         """Until cancelled, or an error that retrying cannot mend. Other feeds carry on."""
@@ -69,7 +67,7 @@ class Feed(ABC):
     def _drop_checkpointer(self, checkpointer: Checkpointer) -> None:
         self.checkpointers.remove(checkpointer)
         self._earlier_ticks += checkpointer.engine.ticks
-        self._context.writer.forget(checkpointer.engine.days.tracks)
+        self._context.writer.forget(checkpointer.engine.symbols)
 
     async def _load_history(self) -> None:
         await load_history_files(self._context, self.venue.config, self.rules.calendar)

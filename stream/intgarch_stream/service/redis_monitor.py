@@ -28,7 +28,7 @@ class RedisMonitor:
 
     async def run(self) -> None:
         while True:
-            # This round's reads will succeed on a Redis that is too full for any write.
+            # A Redis that is too full to write still answers reads, so refused writes count too.
             error = next(iter(self._context.refusals.values()), None)
             try:
                 await self._context.store.redis.follow_failover()
@@ -42,16 +42,12 @@ class RedisMonitor:
             await asyncio.sleep(_ROUND_SECONDS)
 
     def _is_closing(self) -> bool:
-        """While thousands of closes wait, each compares its own record anyway."""
-        owing = (
-            len(checkpointer.engine.days.owing)
-            for feed in self._feeds
-            for checkpointer in feed.checkpointers
-        )
-        return sum(owing) - len(self._context.troubled) > _SYMBOLS_PER_ROUND
+        """A large close compares each record anyway, so the audit need not compete with it."""
+        pending = sum(len(each.pending_symbols) for feed in self._feeds for each in feed.engines)
+        return pending - len(self._context.troubled) > _SYMBOLS_PER_ROUND
 
     async def _audit_some(self) -> bool:
-        """True if all that it looked at had changed, when the rest are best looked at now."""
+        """Audit the next few symbols. If all had changed, return true: the rest may have too."""
         owned = ((symbol, feed) for feed in self._feeds for symbol in feed.symbols())
         feed_of = dict(islice(owned, self._next, self._next + _SYMBOLS_PER_ROUND))
         self._next += _SYMBOLS_PER_ROUND

@@ -67,12 +67,11 @@ class Service:
 
     def _notice(self, symbol: str, record: Record) -> None:
         self._schedule.notice(symbol, record)
+        self.context.commits.notice(symbol, record)
 
     def _reload_history(self, symbol: str) -> None:
         for feed in self.feeds:
-            if any(
-                symbol in checkpointer.engine.days.tracks for checkpointer in feed.checkpointers
-            ):
+            if any(symbol in engine.symbols for engine in feed.engines):
                 feed.reload_history(symbol)
 
 

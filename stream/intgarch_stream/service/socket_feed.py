@@ -31,7 +31,7 @@ class SocketFeed(Feed):
         config = self._context.config
         while True:
             lease = Lease(self._context.store, self.name)
-            await self._warn_of_namesake(lease)
+            await self._warn_of_name_clash(lease)
             checkpoint = await lease.wait_and_take(config.redis.lease, self._note_wait)
             self._context.note_write(f"lease of {self.name}", None)
             checkpointer = self._start_checkpointer(lease, checkpoint)
@@ -45,7 +45,7 @@ class SocketFeed(Feed):
             finally:
                 await self._finish_checkpointer(checkpointer)
 
-    async def _warn_of_namesake(self, lease: Lease) -> None:
+    async def _warn_of_name_clash(self, lease: Lease) -> None:
         with suppress(StoreError):
             held = await lease.symbols_held()
             if held and held.isdisjoint(self.venue.config.symbols):
@@ -76,7 +76,7 @@ class SocketFeed(Feed):
     async def _hold(self, checkpointer: Checkpointer) -> None:
         engine, history = checkpointer.engine, self.venue.history()
         if engine.rules.event_clock:
-            engine.interrupt(engine.days.tracks, engine.now())
+            engine.interrupt(engine.symbols, engine.now())
         try:
             async with asyncio.TaskGroup() as tasks:
                 tasks.create_task(self.venue.read(engine, self.health))
@@ -94,8 +94,9 @@ class SocketFeed(Feed):
                 await history.close()
 
     def _start_checkpointer(self, lease: Lease, checkpoint: Checkpoint) -> Checkpointer:
-        engine = Engine(self.venue.config.symbols, self.rules, self.skips, self._context.clock)
-        checkpointer = Checkpointer(self._context, engine, lease)
+        context, symbols, day_ended = self._context, self.venue.config.symbols, asyncio.Event()
+        engine = Engine(symbols, self.rules, self.skips, context.clock, on_close=day_ended.set)
+        checkpointer = Checkpointer(context, engine, lease, day_ended)
         checkpointer.restore(checkpoint)
         self.checkpointers.append(checkpointer)
         return checkpointer
@@ -118,12 +119,12 @@ class SocketFeed(Feed):
             self._drop_checkpointer(checkpointer)
 
     def _log_unsaved_bars(self, engine: Engine) -> None:
-        """The log is now the only place left for them."""
+        """Closed days that Redis never took would otherwise be lost with the process."""
         rows = [
-            f"{symbol},{each.day},{tally.low},{tally.high},{tally.close},{str(each.partial).lower()}"
-            for symbol in sorted(engine.days.owing)
-            for each in engine.days.tracks[symbol].outbox.values()
-            if (tally := each.tally) and not each.fragment
+            f"{symbol},{each.day},{bar.low},{bar.high},{bar.close},{str(each.partial).lower()}"
+            for symbol in sorted(engine.pending_symbols)
+            for each in engine.pending(symbol).values()
+            if (bar := each.bar) and not each.fragment
         ]
         if rows:
             self.lost_days = True

@@ -29,14 +29,14 @@ async def collect_stats(activity: FeedActivity, writer: Writer) -> FeedStats:
     stats, newest = FeedStats(), 0
     activity.sample()
     heard_at = activity.heard_at
-    for engine in [checkpointer.engine for checkpointer in activity.feed.checkpointers]:
+    for engine in activity.feed.engines:
         stats.overdue_seconds = max(stats.overdue_seconds, _overdue_seconds(engine))
-        for some in slices(list(engine.days.tracks), _SYMBOLS_PER_SLICE):
+        for some in slices(list(engine.symbols), _SYMBOLS_PER_SLICE):
             await asyncio.sleep(0)
             for symbol in some:
                 stats.statuses[_status(writer.record(symbol))] += 1
-                if tally := engine.days.tracks[symbol].latest():
-                    newest = max(newest, tally.time)
+                if bar := engine.latest_bar(symbol):
+                    newest = max(newest, bar.time)
     # Ticks outside trading hours are not kept, so the lag would seem to grow all night.
     if heard_at is not None and newest and activity.market_open:
         stats.lag_seconds = max(heard_at - newest, 0) / SECOND
@@ -44,12 +44,12 @@ async def collect_stats(activity: FeedActivity, writer: Writer) -> FeedStats:
 
 
 def _overdue_seconds(engine: Engine) -> float:
-    days = engine.days
-    if days.open is None:
+    if engine.open_day is None:
         return 0.0
-    owed = (closing for symbol in days.owing for closing in days.tracks[symbol].outbox.values())
-    oldest = min((closing.day for closing in owed if not closing.fragment), default=days.open.day)
-    return max(engine.now() - days.calendar.day_from(oldest).end - engine.rules.grace, 0) / SECOND
+    pending = (each for s in engine.pending_symbols for each in engine.pending(s).values())
+    oldest = min((each.day for each in pending if not each.fragment), default=engine.open_day.day)
+    due = engine.rules.calendar.day_from(oldest).end + engine.rules.grace
+    return max(engine.now() - due, 0) / SECOND
 
 
 def _status(record: Record | None) -> str:

@@ -17,7 +17,6 @@ from intgarch_stream.web.health import FeedActivity, Health, feed_problem
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
-_DELAY_BUCKETS = (0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300, 1800)
 _STATS_CACHE_SECONDS = 0.5
 
 
@@ -65,12 +64,7 @@ class Metrics:
         self._registry.register(self)
         prometheus.ProcessCollector(namespace="intgarch", registry=self._registry)
         prometheus.disable_created_metrics()  # type: ignore[no-untyped-call]
-        service.context.on_close_published = prometheus.Histogram(
-            "intgarch_close_publish_delay_seconds",
-            "From the end of grace until a symbol's forecast was in Redis, on wall-clock feeds.",
-            buckets=_DELAY_BUCKETS,
-            registry=self._registry,
-        ).observe
+        self._registry.register(service.context.publish_delay)
 
     async def render(self) -> bytes:
         async with self._counting:

@@ -115,11 +115,11 @@ class Overview:
         read_here: set[str] = set()
         for activity in self._health.activities:
             feed = activity.feed
-            for engine in [checkpointer.engine for checkpointer in feed.checkpointers]:
+            for engine in feed.engines:
                 behind = 0
                 if engine.rules.event_clock and activity.heard_at is not None:
                     behind = activity.heard_at - engine.now()
-                for some in slices(list(engine.days.tracks), _TRACKS_PER_SLICE):
+                for some in slices(list(engine.symbols), _TRACKS_PER_SLICE):
                     await self._reader.wait_turn()
                     read_here.update(some)
                     for symbol in some:

@@ -61,13 +61,12 @@ def change_since(earlier: Forecast | None, forecast: Forecast) -> float | None:
 
 def today_row(symbol: str, feed: str, problem: str | None, engine: Engine, behind: int) -> TodayRow:
     """`behind` is how far the engine's clock is behind the wall clock."""
-    row, track = TodayRow(symbol, feed, problem), engine.days.tracks[symbol]
-    if (tally := track.latest()) is not None:
-        # A day repaired from a candle has no stamp until its first tick.
-        row.ticked_at = (tally.time + behind) // MILLISECOND if tally.time else None
-        if not engine.days.has_closed(tally.day):
-            row.low, row.high, row.last = tally.low, tally.high, tally.close
-            row.partial = tally.day in track.partial
+    row = TodayRow(symbol, feed, problem)
+    # A day repaired from a candle has no stamp until its first tick.
+    if (latest := engine.latest_bar(symbol)) and latest.time:
+        row.ticked_at = (latest.time + behind) // MILLISECOND
+    if bar := engine.open_bar(symbol):
+        row.low, row.high, row.last, row.partial = bar.low, bar.high, bar.close, bar.partial
     return row
 
 

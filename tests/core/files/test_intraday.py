@@ -47,10 +47,10 @@ def engine_bars(ticks, calendar, guard):
     # A lone tick days later ends every day before it.
     engine.tick("A", 100.0, ticks[-1][2] + 5 * DAY)
     return [
-        (symbol, (day, tally.low, tally.high, tally.close, closing.partial))
-        for symbol, track in engine.days.tracks.items()
-        for day, closing in sorted(track.outbox.items())
-        if (tally := closing.tally) is not None and tally.low < tally.high
+        (symbol, (day, bar.low, bar.high, bar.close, closing.partial))
+        for symbol in engine.symbols
+        for day, closing in sorted(engine.pending(symbol).items())
+        if (bar := closing.bar) is not None and bar.low < bar.high
     ]
 
 

@@ -10,7 +10,6 @@ from intgarch.market.bars import Bar
 from intgarch.market.calendars import get_calendar
 from intgarch.units import DAY, HOUR, MINUTE, SECOND
 from intgarch_stream.engine import Closing, Engine, Rules, TrackCheckpoint, days
-from intgarch_stream.engine.repairs import repair, repairs_needed
 from intgarch_stream.skips import Skips
 from tests.support.loopback import Clock
 
@@ -44,14 +43,12 @@ def trade(engine, price, time):
 
 
 def closed(engine, symbol="A"):
-    """Settle what is owed, and return it as `(day of month, low, high, close, partial)`."""
-    closings = sorted(engine.days.tracks[symbol].outbox.values(), key=lambda each: each.day)
+    """Acknowledge what is pending, and return it as `(day of month, low, high, close, partial)`."""
+    closings = sorted(engine.pending(symbol).values(), key=lambda each: each.day)
     for closing in closings:
-        engine.days.settle(symbol, closing)
+        engine.acknowledge(symbol, closing)
     return [
-        (c.day.day, c.tally.low, c.tally.high, c.tally.close, c.partial)
-        if c.tally
-        else (c.day.day,)
+        (c.day.day, c.bar.low, c.bar.high, c.bar.close, c.partial) if c.bar else (c.day.day,)
         for c in closings
     ]
 
@@ -59,11 +56,11 @@ def closed(engine, symbol="A"):
 def restarted(engine, at):
     heard, engine.clock.now = engine.heard_until(), at
     tracks = {
-        symbol: msgspec.json.decode(msgspec.json.encode(track.checkpoint()), type=TrackCheckpoint)
-        for symbol, track in engine.days.tracks.items()
+        symbol: msgspec.json.decode(msgspec.json.encode(track), type=TrackCheckpoint)
+        for symbol, track in engine.checkpoint(engine.symbols, changed_only=False).items()
     }
     successor = Engine(tracks, engine.rules, Skips("test"), engine.clock)
-    successor.restore(engine.days.open.day, engine.days.closed, tracks, heard)
+    successor.restore(engine.open_day.day, engine.closed_day, tracks, heard)
     return successor
 
 
@@ -126,7 +123,7 @@ class TestWallClock:
         trade(engine, 10, MONDAY + HOUR)
         engine.tick("A", 99, MONDAY + HOUR + ahead)
         assert (closed(engine), engine.skips.counts) == ([], {"future": 1})
-        assert engine.days.tracks["A"].latest().high == 10
+        assert engine.latest_bar("A").high == 10
 
     def test_days_without_ticks_are_announced_in_order(self):
         engine = wall_engine()
@@ -222,8 +219,7 @@ class TestEventClock:
         engine.tick("A", 10, MONDAY)
         engine.tick("A", 10, TUESDAY + HOUR)
         successor = event_engine(symbols=["NEW"])
-        successor.restore(engine.days.open.day, engine.days.closed, {}, engine.heard_until())
-        successor.missed_so_far(["NEW"])
+        successor.restore(engine.open_day.day, engine.closed_day, {}, engine.heard_until())
         successor.tick("NEW", 7, TUESDAY - 1)
         assert closed(successor, "NEW") == [(2, 7, 7, 7, True)]
 
@@ -254,7 +250,7 @@ class TestLateTicks:
         pass_time(engine, TUESDAY + DAY + MINUTE)
         closed(engine)
         engine.tick("A", 9, MONDAY + 2 * HOUR)
-        assert engine.days.tracks["A"].outbox[date(2026, 3, 2)].fragment
+        assert engine.pending("A")[date(2026, 3, 2)].fragment
 
     def test_a_fragment_does_not_replace_a_closing_that_redis_has_yet_to_take(self, engine):
         pass_time(engine, TUESDAY + DAY + MINUTE)
@@ -262,9 +258,9 @@ class TestLateTicks:
         assert closed(engine) == [(2, 9, 12, 12, False), (3,)]
 
     def test_one_that_comes_while_its_day_is_being_written_is_not_lost(self, engine):
-        [being_written] = engine.days.tracks["A"].outbox.values()
+        [being_written] = engine.pending("A").values()
         engine.tick("A", 9, MONDAY + 2 * HOUR)
-        engine.days.settle("A", being_written)
+        engine.acknowledge("A", being_written)
         assert closed(engine) == [(2, 9, 12, 12, False)]
 
     def test_one_from_months_ago_is_counted(self, engine):
@@ -304,16 +300,16 @@ class TestCoverage:
         closed(engine)
         engine.interrupt(["A"], since=MONDAY + HOUR)
         doubt = Closing(date(2026, 3, 2), None, partial=True, fragment=True)
-        assert list(engine.days.tracks["A"].outbox.values()) == [doubt]
+        assert list(engine.pending("A").values()) == [doubt]
 
     @pytest.mark.parametrize("cut_again", [False, True])
     def test_a_candle_makes_the_day_whole_unless_more_was_missed_since(self, cut_again):
         engine = wall_engine(start=MONDAY + HOUR)
         trade(engine, 10, MONDAY + 2 * HOUR)
-        [(symbol, day, ticket)] = repairs_needed(engine.days)
+        [(symbol, day, gap_count)] = engine.repairs_needed()
         if cut_again:
             engine.missed(["A"], MONDAY + 2 * HOUR, MONDAY + 2 * HOUR)
-        repair(engine.days, symbol, Bar(day, 8, 13, 9), ticket)
+        engine.repair(symbol, Bar(day, 8, 13, 9), gap_count)
         pass_time(engine, TUESDAY + MINUTE)
         assert closed(engine) == [(2, 8, 13, 10, cut_again)]
 
@@ -322,8 +318,8 @@ class TestCoverage:
         for price, hour in [(10, 1), (19, 2), (11, 3)]:
             trade(engine, price, MONDAY + hour * HOUR)
         engine.cancel("A", 19)
-        [(symbol, day, ticket)] = repairs_needed(engine.days)
-        repair(engine.days, symbol, Bar(day, 10, 12, 11), ticket)
+        [(symbol, day, gap_count)] = engine.repairs_needed()
+        engine.repair(symbol, Bar(day, 10, 12, 11), gap_count)
         pass_time(engine, TUESDAY + MINUTE)
         assert closed(engine) == [(2, 10, 12, 11, False)]
 
@@ -358,15 +354,8 @@ class TestBadInput:
         assert closed(engine) == [(2, 5, 5, 5, False)]
         assert (engine.skips.counts, len(caplog.records)) == ({reason: 100}, 1)
 
-    def test_unlisted_symbols_are_taken_on_up_to_the_limit(self):
-        engine = event_engine(symbols=[], max_symbols=2)
-        for symbol in ["A", "{B}", "C", "D"]:
-            engine.tick(symbol, 5, MONDAY)
-        assert list(engine.days.tracks) == ["A", "C"]
-        assert engine.skips.counts == {"unknown_symbol": 1, "too_many_symbols": 1}
-
     def test_closings_that_redis_does_not_take_are_bounded_and_counted(self, monkeypatch):
-        monkeypatch.setattr(days, "MAX_OWED", 3)
+        monkeypatch.setattr(days, "MAX_PENDING", 3)
         engine = event_engine()
         for day in range(6):
             engine.tick("A", 5, MONDAY + day * DAY + HOUR)

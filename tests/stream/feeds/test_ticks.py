@@ -64,7 +64,7 @@ def test_a_bad_tick_is_counted_and_costs_nothing_else_in_its_frame(bad, reason):
     feed = decode(bad, b"[%b, %b, %b, %b]" % (bad, raw("101", MS - 1), bad, raw("99")))
     assert feed.bar("ABC") == (99, 101, 99)
     assert feed.skips == {reason: 3}
-    assert feed.engine.days.open.day == TODAY
+    assert feed.engine.open_day.day == TODAY
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,6 @@ from intgarch.files import write_bars
 from intgarch.market.bars import Bar
 from intgarch.units import DAY, HOUR, MINUTE, SECOND, to_nanoseconds
 from intgarch_stream.config.schema import Config
-from intgarch_stream.engine.repairs import repairs_needed
 from intgarch_stream.service.service import Service
 from intgarch_stream.store.records import read_bars
 from tests.support.exchanges import CoinbaseExchange
@@ -91,7 +90,7 @@ class TestWithCandles:
             await self.trade(coinbase, service, PRICE + 3, lost=True)
             await eventually(lambda: feed.health.reconnects and feed.health.connected)
             await self.trade(coinbase, service, PRICE + 1)
-            await eventually(lambda: not repairs_needed(feed.checkpointers[0].engine.days))
+            await eventually(lambda: not feed.engines[0].repairs_needed())
             clock.now = MIDNIGHT + DAY + 5 * SECOND
             message = await published(server, as_of=str(TODAY))
         assert (message["reason"], message["flags"]) == ("close", [])
@@ -229,6 +228,20 @@ class TestWhenRedisFails:
         before = service.feeds[0].ticks
         await desk.send(ticks)
         await eventually(lambda: service.feeds[0].ticks == before + len(ticks))
+
+    async def test_a_wait_for_a_days_commit_ends_only_once_redis_has_it(
+        self, store, server, desk, clock
+    ):
+        async with running(store, clock, desk.feed) as service:
+            await published(server, reason="load")
+            waiting = asyncio.create_task(service.context.commits.wait(["ABC"], TODAY))
+            server.client.config_set("maxmemory", 1)
+            await self.send_days(desk, service, range(2))
+            await eventually(lambda: service.context.refusals)
+            assert not waiting.done()
+            server.client.config_set("maxmemory", 0)
+            await asyncio.wait_for(waiting, 20)
+            assert latest(server.client, "ABC")["as_of"] == str(TODAY)
 
     @pytest.mark.parametrize("fault", ["down", "full"])
     async def test_ticks_are_read_meanwhile_and_closes_catch_up_in_order(

@@ -66,7 +66,7 @@ async def test_a_close_is_overdue_until_redis_has_it(server):
         assert (await scrape(site))["close_overdue_seconds"] == 0
         server.kill()
         site.end_day(seconds_past_grace=90)
-        await eventually(lambda: site.service.feeds[0].checkpointers[0].engine.days.owing)
+        await eventually(lambda: site.service.feeds[0].engines[0].pending_symbols)
         assert (await until(site, "redis_up", 0))["close_overdue_seconds"] == 90
         server.start()
         await until(site, "close_overdue_seconds", 0)

@@ -22,6 +22,6 @@ def run(
 ) -> None:
     """Run the service until Ctrl-C or SIGTERM, which save the open day."""
     logs.configure(log_format.value)
-    from intgarch_stream.service.main import serve
+    from intgarch_stream.application import serve
 
     run_until_stopped(serve(settings(config, redis, for_service=True)))

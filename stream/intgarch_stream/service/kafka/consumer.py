@@ -28,7 +28,7 @@ _SKIPPED_BY_THE_CLIENT = {
 
 
 @dataclass
-class News:
+class PollResult:
     """What one poll brought."""
 
     moves: list[tuple[int, bool]] = field(default_factory=list)
@@ -70,10 +70,10 @@ class GroupConsumer:
         self._last_steady = time.monotonic()
         self._assigned: set[int] = set()
         self._readings: dict[int, _Reading] = {}
-        self._news = News()
+        self._result = PollResult()
         hooks = {
             "logger": ClientLog(feed, debug="debug" in settings),
-            "error_cb": lambda error: self._news.errors.append(error),
+            "error_cb": lambda error: self._result.errors.append(error),
             "stats_cb": self._on_statistics,
         }
         try:
@@ -89,15 +89,15 @@ class GroupConsumer:
     def is_member(self) -> bool:
         return self._joined and self._coordinated
 
-    def poll(self, cursors: Mapping[int, Cursor]) -> News:
+    def poll(self, cursors: Mapping[int, Cursor]) -> PollResult:
         try:
-            self._steer(cursors)
-            self._sort(self._client.consume(_MESSAGES_PER_POLL, _POLL_SECONDS))
+            self._follow_cursors(cursors)
+            self._make_batches(self._client.consume(_MESSAGES_PER_POLL, _POLL_SECONDS))
         except KafkaException as error:
-            self._news.errors.append(error.args[0])
+            self._result.errors.append(error.args[0])
             time.sleep(_POLL_SECONDS)
-        news, self._news = self._news, News()
-        return news
+        result, self._result = self._result, PollResult()
+        return result
 
     def commit(self, positions: Mapping[int, int]) -> None:
         """Does not wait. One that fails costs nothing, since reading resumes from a checkpoint."""
@@ -110,7 +110,7 @@ class GroupConsumer:
         with contextlib.suppress(KafkaException):
             self._client.close()
 
-    def _steer(self, cursors: Mapping[int, Cursor]) -> None:
+    def _follow_cursors(self, cursors: Mapping[int, Cursor]) -> None:
         for number, reading in list(self._readings.items()):
             if cursors.get(number) is not reading.cursor:
                 del self._readings[number]
@@ -144,13 +144,13 @@ class GroupConsumer:
             return True
         return False
 
-    def _sort(self, messages: list[Any]) -> None:
+    def _make_batches(self, messages: list[Any]) -> None:
         growing: dict[int, list[bytes]] = {}
         for message in messages:
             number, error = message.partition(), message.error()
             reading = self._readings.get(number)
             if error is not None and error.code() != KafkaError._PARTITION_EOF:
-                self._news.errors.append(error)
+                self._result.errors.append(error)
                 if reading is not None and error.code() in _SKIPPED_BY_THE_CLIENT:
                     reading.skipped = True
                     growing.pop(number, None)
@@ -172,7 +172,7 @@ class GroupConsumer:
             lost = offset < expected or expected < min(offset, earliest)
         batch = Batch(offset, end, follows_loss=lost or reading.skipped)
         reading.skipped = False
-        self._news.batches.append((reading.cursor, batch))
+        self._result.batches.append((reading.cursor, batch))
         return batch
 
     def _bounds(self, number: int) -> tuple[int, int]:
@@ -188,13 +188,13 @@ class GroupConsumer:
         client.pause(partitions)
         for each in partitions:
             self._assigned.add(each.partition)
-            self._news.moves.append((each.partition, True))
+            self._result.moves.append((each.partition, True))
 
     def _on_revoke(self, client: Consumer, partitions: list[TopicPartition]) -> None:
         for number in self._assigned.intersection(each.partition for each in partitions):
             self._assigned.remove(number)
             self._readings.pop(number, None)
-            self._news.moves.append((number, False))
+            self._result.moves.append((number, False))
 
     def _on_lost(self, client: Consumer, partitions: list[TopicPartition]) -> None:
         self._joined = False

@@ -10,19 +10,21 @@ import logging
 import time
 from functools import partial
 
-from intgarch_stream.engine import Rules
+import msgspec
+
+from intgarch_stream.engine import Rules, StreamCheckpoint
 from intgarch_stream.errors import LeaseLostError, StoreError
 from intgarch_stream.feeds.venues.kafka import Kafka
 from intgarch_stream.service.checkpointer import Checkpointer
 from intgarch_stream.service.context import Context
 from intgarch_stream.service.feed import Feed
+from intgarch_stream.service.kafka.admission import Admission
 from intgarch_stream.service.kafka.consumer import GroupConsumer
-from intgarch_stream.service.kafka.engine import Notes, PartitionEngine, Roster
-from intgarch_stream.service.kafka.lease import PartitionLease, latest_time
-from intgarch_stream.service.kafka.partition import PartitionReader
+from intgarch_stream.service.kafka.notes import NOTES, latest_time, read_notes
+from intgarch_stream.service.kafka.partition import PartitionReader, partition_engine
 from intgarch_stream.service.kafka.reporter import Reporter
 from intgarch_stream.service.kafka.thread import CallThread
-from intgarch_stream.store.lease import Checkpoint
+from intgarch_stream.store.lease import Checkpoint, Lease
 
 log = logging.getLogger(__name__)
 
@@ -30,7 +32,7 @@ _COMMIT_SECONDS = 1
 _TOPIC_TIME_SECONDS = 0.5
 _RETRY_SECONDS = 0.5
 # Neither saving nor leaving the group is worth a long wait, since nothing is lost without them.
-_FAREWELL_SECONDS = 2
+_SHUTDOWN_SECONDS = 2
 
 
 class KafkaFeed(Feed):
@@ -39,14 +41,10 @@ class KafkaFeed(Feed):
         config = venue.config
         self._kafka = venue
         self._topic = config.topic or ""
-        self._topic_name = f"{self.name}/{self._topic}"
         self._topic_time = 0
         self._reporter = Reporter(self.name, self.health)
-        self._roster = Roster(
-            self.name,
-            config.symbols,
-            config.max_symbols,
-            lambda: (k.engine for k in self.checkpointers),
+        self._admission = Admission(
+            self.name, config.symbols, rules.max_symbols, lambda: self.engines
         )
         self._history_loaded = asyncio.Event()
         self._assigned: set[int] = set()
@@ -68,7 +66,7 @@ class KafkaFeed(Feed):
                 self.health.connected = 0
                 thread.call(consumer.commit, self._saved_positions())
                 with contextlib.suppress(TimeoutError):
-                    async with asyncio.timeout(_FAREWELL_SECONDS):
+                    async with asyncio.timeout(_SHUTDOWN_SECONDS):
                         await thread.call(consumer.close)
 
     async def _consume(
@@ -77,14 +75,14 @@ class KafkaFeed(Feed):
         commit_at = 0.0
         while True:
             cursors = {n: r.cursor for n, r in self._readers.items() if not r.cursor.is_full}
-            news = await thread.call(consumer.poll, cursors)
-            for error in news.errors:
+            polled = await thread.call(consumer.poll, cursors)
+            for error in polled.errors:
                 self._reporter.error(error)
             self._reporter.membership(consumer.is_member)
-            self._move(news.moves, tasks)
+            self._move(polled.moves, tasks)
             if self._assigned or consumer.is_member:
                 self.role = "active" if self._assigned else "standby"
-            for cursor, batch in news.batches:
+            for cursor, batch in polled.batches:
                 cursor.put(batch)
             if time.monotonic() >= commit_at:
                 commit_at = time.monotonic() + _COMMIT_SECONDS
@@ -111,7 +109,7 @@ class KafkaFeed(Feed):
         task, fenced = asyncio.current_task(), False
         # A task group that fails just as it is cancelled raises only the failure.
         while task is not None and not task.cancelling():
-            lease = PartitionLease(self._context.store, self._topic_name, number)
+            lease = Lease(self._context.store, self._partition_name(number))
             checkpoint, notes = await self._take(lease, fenced)
             try:
                 await self._hold(number, self._restore(lease, checkpoint, notes))
@@ -119,15 +117,15 @@ class KafkaFeed(Feed):
                 fenced = True
                 log.warning("%s: another instance has taken over.", lease.name)
 
-    async def _take(self, lease: PartitionLease, fenced: bool) -> tuple[Checkpoint, Notes]:
-        """Once fenced, we wait our turn: either we are a former owner, or the holder is."""
+    async def _take(self, lease: Lease, fenced: bool) -> tuple[Checkpoint, StreamCheckpoint]:
+        """After losing the lease we wait for it to lapse, or two owners would keep seizing it."""
         note = partial(self._context.note_write, f"lease of {lease.name}")
         seconds = self._context.config.redis.lease
         try:
             while True:
                 try:
                     taking = lease.wait_and_take(seconds, note) if fenced else lease.seize()
-                    return await taking, await lease.read_notes()
+                    return await taking, await read_notes(self._context.store, lease.name)
                 except StoreError as error:
                     note(error)
                     await asyncio.sleep(_RETRY_SECONDS)
@@ -135,19 +133,22 @@ class KafkaFeed(Feed):
             note(None)
 
     def _restore(
-        self, lease: PartitionLease, checkpoint: Checkpoint, notes: Notes
+        self, lease: Lease, checkpoint: Checkpoint, notes: StreamCheckpoint
     ) -> PartitionReader:
-        context, wants = self._context, self._roster.wants
-        engine = PartitionEngine(self._roster, self.rules, self.skips, context.clock)
-        checkpointer = Checkpointer(context, engine, lease)
-        tracks = {symbol: track for symbol, track in checkpoint.tracks.items() if wants(symbol)}
-        unreadable = list(filter(wants, checkpoint.unreadable))
+        context, admission, day_ended = self._context, self._admission, asyncio.Event()
+        engine = partition_engine(self.rules, self.skips, context.clock, admission, day_ended.set)
+
+        def notes_field() -> dict[str, bytes]:
+            return {NOTES: msgspec.json.encode(engine.stream_checkpoint(admission.checksum))}
+
+        checkpointer = Checkpointer(context, engine, lease, day_ended, notes_field)
+        tracks = {s: track for s, track in checkpoint.tracks.items() if admission.wants(s)}
+        unreadable = list(filter(admission.wants, checkpoint.unreadable))
         checkpointer.restore(checkpoint._replace(tracks=tracks, unreadable=unreadable))
-        engine.restore_notes(notes)
-        if checkpoint.tracks and engine.days.open is None:
-            engine.lose()
-        lease.notes = engine.notes
-        return PartitionReader(lease.name, self._kafka, engine, checkpointer, context.troubled)
+        engine.restore_stream(notes, admission.checksum)
+        if checkpoint.tracks and engine.open_day is None:
+            engine.lose_messages()
+        return PartitionReader(lease.name, self._kafka, checkpointer, context.troubled)
 
     async def _hold(self, number: int, reader: PartitionReader) -> None:
         checkpointer = reader.checkpointer
@@ -155,15 +156,14 @@ class KafkaFeed(Feed):
         self.checkpointers.append(checkpointer)
         try:
             async with asyncio.TaskGroup() as tasks:
-                tasks.create_task(
-                    checkpointer.run(first=tasks.create_task(self._wait_for_history()))
-                )
+                loaded = tasks.create_task(self._history_loaded.wait())
+                tasks.create_task(checkpointer.run(first=loaded))
                 await reader.run(lambda: self._topic_time)
         finally:
             self._readers.pop(number, None)
             try:
                 with contextlib.suppress(StoreError, LeaseLostError, TimeoutError):
-                    async with asyncio.timeout(_FAREWELL_SECONDS):
+                    async with asyncio.timeout(_SHUTDOWN_SECONDS):
                         await checkpointer.finish()
                     if checkpointer.saved_position is not None and number in self._assigned:
                         self._last_saved[number] = checkpointer.saved_position
@@ -180,16 +180,15 @@ class KafkaFeed(Feed):
     async def _follow_topic_time(self, consumer: GroupConsumer) -> None:
         while True:
             if self.rules.event_clock and any(each.is_silent for each in self._readers.values()):
+                names = list(map(self._partition_name, range(consumer.partition_count)))
                 with contextlib.suppress(StoreError):
-                    self._topic_time = await latest_time(
-                        self._context.store, self._topic_name, consumer.partition_count
-                    )
+                    self._topic_time = await latest_time(self._context.store, names)
             await asyncio.sleep(_TOPIC_TIME_SECONDS)
+
+    def _partition_name(self, number: int) -> str:
+        return f"{self.name}/{self._topic}/{number}"
 
     async def _keep_history(self) -> None:
         await self._load_history()
         self._history_loaded.set()
         await self._reload_history_when_lost()
-
-    async def _wait_for_history(self) -> None:
-        await self._history_loaded.wait()

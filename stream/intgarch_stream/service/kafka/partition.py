@@ -5,37 +5,48 @@ import contextlib
 import logging
 import time
 from collections.abc import Callable, Container
+from dataclasses import replace
 
 from intgarch.units import DAY
-from intgarch_stream.engine.days import LATE_DAYS, MAX_OWED
+from intgarch_stream.engine import LATE_DAYS, MAX_PENDING, Engine, EventClock, Rules
 from intgarch_stream.feeds.ticks import TickDecoder
 from intgarch_stream.feeds.transports.base import MAX_FRAME_BYTES
 from intgarch_stream.feeds.venues.kafka import Kafka
 from intgarch_stream.service.checkpointer import Checkpointer
+from intgarch_stream.service.kafka.admission import Admission
 from intgarch_stream.service.kafka.cursor import Batch, Cursor
-from intgarch_stream.service.kafka.engine import PartitionEngine
+from intgarch_stream.skips import Skips
 
 log = logging.getLogger(__name__)
 
 _TIMER_SECONDS = 0.2
 _WAIT_FOR_REDIS_SECONDS = 0.02
 _BYTES_PER_TURN = 2**18
-_MOST_OWED_DAYS = 16
+_MOST_PENDING_DAYS = 16
+
+
+def partition_engine(
+    rules: Rules,
+    skips: Skips,
+    clock: Callable[[], int],
+    admission: Admission,
+    on_close: Callable[[], None] = lambda: None,
+) -> Engine:
+    """It runs on the event clock whatever the rules say, so that lag closes no day."""
+    events, rules = EventClock(clock, not rules.event_clock), replace(rules, outage_tolerance=0)
+    return Engine(
+        (), rules, skips, clock, events=events, admit=admission.refusal, on_close=on_close
+    )
 
 
 class PartitionReader:
     def __init__(
-        self,
-        name: str,
-        venue: Kafka,
-        engine: PartitionEngine,
-        checkpointer: Checkpointer,
-        troubled: Container[str],
+        self, name: str, venue: Kafka, checkpointer: Checkpointer, troubled: Container[str]
     ) -> None:
         self.checkpointer = checkpointer
         self.cursor = Cursor(checkpointer.position)
         self._name = name
-        self._engine = engine
+        self._engine = engine = checkpointer.engine
         self._troubled = troubled
         self._receive = TickDecoder(venue.config, engine).receive
         self._silence_seconds = venue.silence_seconds
@@ -64,14 +75,14 @@ class PartitionReader:
     async def _take(self, batch: Batch) -> None:
         if batch.follows_loss:
             self._report_loss(batch.start)
-            self._engine.lose()
-        days, receive = self._engine.days, self._receive
+            self._engine.lose_messages()
+        engine, receive = self._engine, self._receive
         day, turn = None, _BYTES_PER_TURN
         for offset, frame in enumerate(batch.frames, batch.start):
-            if turn >= _BYTES_PER_TURN or days.open is not day:
+            if turn >= _BYTES_PER_TURN or engine.open_day is not day:
                 self.checkpointer.position = offset
                 await self._wait_for_redis()
-                day, turn = days.open, 0
+                day, turn = engine.open_day, 0
             turn += (size := len(frame))
             if size <= MAX_FRAME_BYTES:
                 receive(frame)
@@ -81,17 +92,17 @@ class PartitionReader:
 
     async def _wait_for_redis(self) -> None:
         await asyncio.sleep(0)
-        while self._owes_too_much():
+        while self._too_much_pending():
             await asyncio.sleep(_WAIT_FOR_REDIS_SECONDS)
 
-    def _owes_too_much(self) -> bool:
-        days = self._engine.days
-        # Well short of where the engine drops closings, since one tick may close several days.
-        most = min(_MOST_OWED_DAYS, MAX_OWED // (4 * len(days.tracks) + 1))
+    def _too_much_pending(self) -> bool:
+        engine = self._engine
+        # One tick may close several days, so this stays well below the engine's own limit.
+        most = min(_MOST_PENDING_DAYS, MAX_PENDING // (4 * len(engine.symbols) + 1))
         # A symbol that cannot be written must not hold up the others.
         return any(
-            len(days.tracks[symbol].outbox) > most and symbol not in self._troubled
-            for symbol in days.owing
+            len(engine.pending(symbol)) > most and symbol not in self._troubled
+            for symbol in engine.pending_symbols
         )
 
     def _notice_ticks(self) -> None:
@@ -100,10 +111,10 @@ class PartitionReader:
 
     def _time_due(self, topic_time: int) -> int | None:
         """The time to move on to, if a day has ended that the partition's ticks leave open."""
-        engine, day, now = self._engine, self._engine.days.open, self._engine.clock()
+        engine, day, now = self._engine, self._engine.open_day, self._engine.clock()
         if day is None or (due := day.end + engine.rules.grace) > now:
             return None
-        if engine.follows_wall_clock:
+        if not engine.rules.event_clock:
             return now
         if not self.is_silent or due > topic_time:
             return None
@@ -111,7 +122,7 @@ class PartitionReader:
         return due if due > now - LATE_DAYS * DAY or engine.has_open_ticks() else None
 
     async def _close_by_outside_time(self, topic_time: int) -> None:
-        """Only once the broker, asked afresh, has shown that nothing older is still unread."""
+        """Read afresh to the end of the partition, so that no day closes with ticks unread."""
         due = self._time_due(topic_time)
         self.cursor = Cursor(self.checkpointer.position)
         await self._take(batch := await self.cursor.get())
@@ -121,7 +132,7 @@ class PartitionReader:
         await self._wait_for_redis()
         self._notice_ticks()
         if due is not None and self._time_due(topic_time) is not None:
-            self._engine.pass_time(due)
+            self._engine.advance(read_until=due)
             self._last_time = self._engine.now()
 
     def _report_loss(self, offset: int) -> None:

@@ -2,7 +2,6 @@ from datetime import date
 
 import pytest
 
-from intgarch_stream.engine.repairs import repair, repairs_needed
 from intgarch_stream.errors import FatalFeedError
 from tests.support.exchanges import rfc_3339
 from tests.support.loopback import history_of, reading
@@ -69,7 +68,7 @@ async def test_every_day_from_iex_is_partial_and_cannot_be_repaired_while_open(m
             assert await history.day_so_far("MSFT", feed.engine.rules.calendar, day) is None
             market.clock.now = new_york("16:05", day)
             feed.engine.advance()
-            assert feed.engine.days.tracks["MSFT"].outbox[day].partial
+            assert feed.engine.pending("MSFT")[day].partial
 
 
 async def test_a_bunched_trade_counts_on_tape_c_alone(market):
@@ -98,9 +97,9 @@ async def test_a_low_that_is_taken_back_is_undone(market, amendment, low):
         await feed.took(3)
         feed.engine.advance()
         await market.send([{"S": "MSFT", "z": "C", "t": rfc_3339(market.clock.now), **amendment}])
-        await feed.until(lambda: repairs_needed(feed.engine.days))
-        [(symbol, day, ticket)] = repairs_needed(feed.engine.days)
+        await feed.until(lambda: feed.engine.repairs_needed())
+        [(symbol, day, gap_count)] = feed.engine.repairs_needed()
         market.daily["MSFT"][TODAY] = (409, 410, low, 410)
         candle = await history.day_so_far(symbol, feed.engine.rules.calendar, day)
-        repair(feed.engine.days, symbol, candle, ticket)
-        assert (feed.bar("MSFT"), repairs_needed(feed.engine.days)) == ((low, 410, 410), [])
+        feed.engine.repair(symbol, candle, gap_count)
+        assert (feed.bar("MSFT"), feed.engine.repairs_needed()) == ((low, 410, 410), [])

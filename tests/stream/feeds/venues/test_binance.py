@@ -32,7 +32,7 @@ async def test_wrapped_bare_and_microsecond_trades_are_all_read(venue, path):
     async with reading(venue.config("币安人生USDT", url=venue.url + path), Clock(NOON)) as feed:
         await venue.trade("币安人生USDT", (NOON, 0.25))
         await feed.took(1)
-        assert feed.engine.days.tracks["币安人生USDT"].latest().time == NOON
+        assert feed.engine.latest_bar("币安人生USDT").time == NOON
 
 
 async def test_more_symbols_than_a_connection_takes_are_all_subscribed(venue):

@@ -5,7 +5,6 @@ from datetime import timedelta
 import pytest
 
 from intgarch.units import DAY, HOUR, MINUTE, SECOND
-from intgarch_stream.engine.repairs import repair, repairs_needed
 from intgarch_stream.errors import FatalFeedError
 from tests.support.exchanges import BinanceExchange, CoinbaseExchange, KrakenExchange
 from tests.support.loopback import Clock, history_of, reading
@@ -103,9 +102,9 @@ async def test_a_feed_cut_across_the_high_ends_with_the_right_bar(venue):
         await feed.took(3)
         feed.engine.advance()
         assert feed.bar(venue.btc) == (99, 103, 103)
-        [(symbol, day, ticket)] = repairs_needed(feed.engine.days)
+        [(symbol, day, gap_count)] = feed.engine.repairs_needed()
         candle = await history.day_so_far(symbol, feed.engine.rules.calendar, day)
-        repair(feed.engine.days, symbol, candle, ticket)
+        feed.engine.repair(symbol, candle, gap_count)
         assert feed.bar(venue.btc) == (99, 120, 103)
         assert TODAY not in feed.partial_days(venue.btc)
 

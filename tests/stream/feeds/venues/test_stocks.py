@@ -5,7 +5,6 @@ from datetime import date
 import pytest
 
 from intgarch.errors import InputError
-from intgarch_stream.engine.repairs import repair, repairs_needed
 from intgarch_stream.errors import FatalFeedError
 from intgarch_stream.feeds import make_venue
 from tests.support.loopback import history_of, reading
@@ -35,8 +34,8 @@ async def close_day(feed, market, ticks, at="16:05", day=TODAY):
     await feed.took(ticks)
     market.clock.now = new_york(at, day)
     feed.engine.advance()
-    closing = feed.engine.days.tracks["MSFT"].outbox[day]
-    return closing.tally.low, closing.tally.high, closing.tally.close, closing.partial
+    closing = feed.engine.pending("MSFT")[day]
+    return closing.bar.low, closing.bar.high, closing.bar.close, closing.partial
 
 
 @pytest.mark.parametrize("transport", ["websockets", "picows"])
@@ -66,7 +65,7 @@ async def test_the_auction_after_the_bell_is_the_close_whatever_is_reported_late
     await market.trade("16:03", 413.0)
     market.clock.now = new_york("16:04:59")
     feed.engine.advance()
-    assert feed.engine.days.closed is None
+    assert feed.engine.closed_day is None
     assert await close_day(feed, market, 7) == (407.5, 413, 412.5, False)
 
 
@@ -110,10 +109,10 @@ async def test_a_cut_across_the_days_high_is_repaired_from_the_daily_bar(market,
     market.daily["MSFT"][TODAY] = (410, 415.5, 408, 411.5)
     market.cut()
     await feed.connected(reconnects=1)
-    [(symbol, day, ticket)] = repairs_needed(feed.engine.days)
+    [(symbol, day, gap_count)] = feed.engine.repairs_needed()
     async with history_of(feed.venue.config, market.clock) as history:
         candle = await history.day_so_far(symbol, feed.engine.rules.calendar, day)
-    repair(feed.engine.days, symbol, candle, ticket)
+    feed.engine.repair(symbol, candle, gap_count)
     await market.trade("15:00", 411.25)
     assert await close_day(feed, market, 5) == (408, 415.5, 411.25, False)
 

@@ -4,8 +4,9 @@ import msgspec
 import pytest
 
 from intgarch.market.calendars import get_calendar
-from intgarch_stream.engine import Rules
-from intgarch_stream.service.kafka.engine import Notes, PartitionEngine, Roster
+from intgarch_stream.engine import Rules, StreamCheckpoint
+from intgarch_stream.service.kafka.admission import Admission
+from intgarch_stream.service.kafka.partition import partition_engine
 from intgarch_stream.skips import Skips
 from tests.support.kafka_desk import moment
 
@@ -13,20 +14,21 @@ from tests.support.kafka_desk import moment
 def engines(count=1, listed=(), limit=100):
     """The engines of one instance."""
     made = []
-    roster = Roster("desk", listed, limit, lambda: made)
+    admission = Admission("desk", listed, limit, lambda: made)
     rules = Rules(calendar=get_calendar("24/7"), event_clock=True)
-    made += [
-        PartitionEngine(roster, rules, Skips("desk"), lambda: moment(99)) for _ in range(count)
-    ]
+    for _ in range(count):
+        made.append(partition_engine(rules, Skips("desk"), lambda: moment(99), admission))
+        made[-1].listed = admission.checksum
     return made
 
 
 def moved(engine, **settings):
-    (heir,), days = engines(**settings), engine.days
-    if days.open is not None:
-        tracks = {symbol: track.checkpoint() for symbol, track in days.tracks.items()}
-        heir.restore(days.open.day, days.closed, tracks, engine.heard_until())
-    heir.restore_notes(msgspec.json.decode(msgspec.json.encode(engine.notes()), type=Notes))
+    (heir,) = engines(**settings)
+    if engine.open_day is not None:
+        tracks = engine.checkpoint(engine.symbols, changed_only=False)
+        heir.restore(engine.open_day.day, engine.closed_day, tracks, engine.heard_until())
+    notes = msgspec.json.encode(engine.stream_checkpoint(engine.listed))
+    heir.restore_stream(msgspec.json.decode(notes, type=StreamCheckpoint), heir.listed)
     return heir
 
 
@@ -37,12 +39,12 @@ def hear(engine, *ticks):
 
 def partial_days(engine):
     """Of the days with ticks, as `(symbol, day of the month)`, once all have closed."""
-    engine.pass_time(moment(30))
+    engine.advance(read_until=moment(30))
     return sorted(
         (symbol, day.day)
-        for symbol, track in engine.days.tracks.items()
-        for day, closing in track.outbox.items()
-        if closing.tally and closing.partial
+        for symbol in engine.symbols
+        for day, closing in engine.pending(symbol).items()
+        if closing.bar and closing.partial
     )
 
 
@@ -64,7 +66,7 @@ def test_a_late_start_is_partial_for_every_symbol_of_that_day():
 def test_a_loss_flags_the_days_from_the_tick_before_it_to_the_tick_after(move):
     (engine,) = engines()
     hear(engine, ("A", 0, 0.1), ("A", 1, 5))
-    engine.lose()
+    engine.lose_messages()
     engine = move(engine)
     hear(engine, ("A", 2, 0.001), ("B", 2, 9), ("A", 3, 1), ("C", 3, 2))
     assert partial_days(engine) == [("A", 11), ("A", 12), ("B", 12)]
@@ -73,7 +75,7 @@ def test_a_loss_flags_the_days_from_the_tick_before_it_to_the_tick_after(move):
 def test_a_loss_between_ticks_of_one_instant_is_flagged():
     (engine,) = engines()
     hear(engine, ("A", 0, 0.1))
-    engine.lose()
+    engine.lose_messages()
     hear(engine, ("A", 0, 0.1))
     assert partial_days(engine) == [("A", 10)]
 
@@ -88,10 +90,17 @@ def test_the_limit_is_the_instances_and_a_symbol_let_in_later_is_partial():
     assert partial_days(second) == [("C", 10)]
 
 
+def test_a_name_that_cannot_be_a_symbol_takes_no_room():
+    (engine,) = engines(limit=2)
+    hear(engine, *((symbol, 0, 0.1) for symbol in ["A", "{B}", "C", "D"]))
+    assert list(engine.symbols) == ["A", "C"]
+    assert engine.skips.counts == {"unknown_symbol": 1, "too_many_symbols": 1}
+
+
 def test_a_partition_keeps_its_symbols_on_an_instance_with_no_room():
     (engine,) = engines()
     hear(engine, ("A", 0, 0.1), ("B", 0, 1))
-    assert list(moved(engine, limit=1).days.tracks) == ["A", "B"]
+    assert list(moved(engine, limit=1).symbols) == ["A", "B"]
 
 
 @pytest.mark.parametrize(("listed", "flagged"), [(["A"], [("B", 10)]), (["A", "B"], [])])
@@ -108,7 +117,7 @@ def test_a_tick_that_waits_to_confirm_a_leap_moves_with_its_partition():
     hear(engine, ("A", 0, 0.1), ("A", 20, 1))
     engine = moved(engine)
     hear(engine, ("A", 20, 2))
-    assert engine.days.tracks["A"].latest().low == 100.01
+    assert engine.latest_bar("A").low == 100.01
 
 
 def test_a_symbol_on_two_partitions_is_reported(caplog):

@@ -8,9 +8,9 @@ from types import SimpleNamespace
 from intgarch_stream.config.rules import rules_for
 from intgarch_stream.config.schema import FeedConfig
 from intgarch_stream.feeds.venues.kafka import Kafka
+from intgarch_stream.service.kafka.admission import Admission
 from intgarch_stream.service.kafka.cursor import Batch
-from intgarch_stream.service.kafka.engine import PartitionEngine, Roster
-from intgarch_stream.service.kafka.partition import PartitionReader
+from intgarch_stream.service.kafka.partition import PartitionReader, partition_engine
 from intgarch_stream.skips import Skips
 from tests.support.kafka_desk import expected_bars, moment, on, trade, whole_day
 from tests.support.processes import eventually
@@ -55,9 +55,9 @@ async def test_on_the_wall_clock_a_backlog_is_read_before_its_days_close(run, br
 
 async def test_a_lagging_partition_has_no_day_closed_under_it():
     venue = Kafka(FeedConfig("kafka", url="127.0.0.1:1", topic="t", clock="wall", guard=False))
-    roster = Roster("desk", (), 10, list)
-    engine = PartitionEngine(roster, rules_for(venue), Skips("desk"), lambda: moment(1, 1))
-    reader = PartitionReader("desk", venue, engine, SimpleNamespace(position=None), ())
+    admission = Admission("desk", (), 10, list)
+    engine = partition_engine(rules_for(venue), Skips("desk"), lambda: moment(1, 1), admission)
+    reader = PartitionReader("desk", venue, SimpleNamespace(engine=engine, position=None), ())
     frames = [json.dumps(each).encode() for each in whole_day("ABC", 0)]
     task = asyncio.create_task(reader.run(lambda: 0))
 
@@ -69,12 +69,12 @@ async def test_a_lagging_partition_has_no_day_closed_under_it():
     reader.cursor.put(Batch(2, 4, False, frames[2:3]))
     await eventually(lambda: engine.ticks == 3)
     await asyncio.sleep(0.3)
-    assert not engine.days.owing
+    assert not engine.pending_symbols
 
     reader.cursor.put(Batch(3, 900, False, frames[3:]))
-    await eventually(lambda: engine.days.owing)
-    (closing,) = engine.days.tracks["ABC"].outbox.values()
-    assert (closing.tally.low, closing.tally.high, closing.tally.close) == (99, 102, 101)
+    await eventually(lambda: engine.pending_symbols)
+    (closing,) = engine.pending("ABC").values()
+    assert (closing.bar.low, closing.bar.high, closing.bar.close) == (99, 102, 101)
     task.cancel()
     with contextlib.suppress(asyncio.CancelledError):
         await task
