@@ -6,9 +6,9 @@ import logging
 import socket
 from contextlib import AsyncExitStack, suppress
 
-from intgarch_stream.config.rules import checked_venues
 from intgarch_stream.config.schema import Config, HttpConfig
 from intgarch_stream.errors import StoreError
+from intgarch_stream.feeds.rules import checked_venues
 from intgarch_stream.service.service import Service
 from intgarch_stream.store.store import open_store
 from intgarch_stream.web.server import PortInUseError, listen, serving

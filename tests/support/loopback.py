@@ -11,10 +11,10 @@ from aiohttp import web
 from websockets.asyncio.server import serve
 from websockets.exceptions import ConnectionClosed
 
-from intgarch_stream.config.rules import rules_for
 from intgarch_stream.config.schema import FeedConfig
 from intgarch_stream.engine import Engine
 from intgarch_stream.feeds import FeedHealth, make_venue
+from intgarch_stream.feeds.rules import rules_for
 from intgarch_stream.skips import Skips
 from tests.support.processes import eventually
 

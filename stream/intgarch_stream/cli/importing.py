@@ -11,9 +11,8 @@ from intgarch.files.symbols import UNNAMED
 from intgarch.market.bars import Bars
 from intgarch.market.calendars import Calendar, get_calendar
 from intgarch_stream.cli.file_options import read_files
-from intgarch_stream.config.rules import calendar_of
 from intgarch_stream.config.schema import Config
-from intgarch_stream.feeds import make_venue
+from intgarch_stream.feeds.rules import calendar_of
 from intgarch_stream.ledger.file_checks import checked_bars, saved_at
 from intgarch_stream.store import records
 from intgarch_stream.store.store import Store
@@ -30,7 +29,7 @@ async def known_calendars(config: Config, store: Store) -> dict[str, Calendar]:
         if isinstance(found, records.Snapshot) and found.record is not None
     }
     for feed in config.feeds:
-        calendars |= dict.fromkeys(feed.symbols, calendar_of(feed, make_venue(feed).calendar))
+        calendars |= dict.fromkeys(feed.symbols, calendar_of(feed))
     return calendars
 
 

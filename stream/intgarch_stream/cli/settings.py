@@ -25,7 +25,7 @@ SymbolsArgument = Annotated[
 
 def settings(path: Path | None, redis: str | None, *, for_service: bool = False) -> Config:
     """With `--redis`, the default config is used if it is there, for its prefix and calendars."""
-    from intgarch_stream.config.loading import load_config, naming
+    from intgarch_stream.config.loading import error_prefix, load_config
     from intgarch_stream.store.address import parse_address
 
     if redis and path is None and not for_service and not DEFAULT_CONFIG.exists():
@@ -33,7 +33,7 @@ def settings(path: Path | None, redis: str | None, *, for_service: bool = False)
     else:
         config = load_config(path or DEFAULT_CONFIG, for_service=for_service)
     if url := redis or config.redis.url:
-        with naming("--redis: " if redis else f"{path or DEFAULT_CONFIG}: redis.url: "):
+        with error_prefix("--redis: " if redis else f"{path or DEFAULT_CONFIG}: redis.url: "):
             parse_address(url)
     return replace(config, redis=replace(config.redis, url=url))
 

@@ -50,7 +50,7 @@ def load_config(path: Path, *, for_service: bool = True) -> Config:
             keep_secret(value)
 
     content = _read(path)
-    with naming(f"{path}: "):
+    with error_prefix(f"{path}: "):
         document = read_document(content, Config, on_variable)
         if isinstance(document, dict) and not document.setdefault("feeds", []) and for_service:
             raise InputError("feeds: none is given. List one, with its venue and symbols.")
@@ -60,7 +60,7 @@ def load_config(path: Path, *, for_service: bool = True) -> Config:
 
 
 @contextmanager
-def naming(key: str) -> Iterator[None]:
+def error_prefix(key: str) -> Iterator[None]:
     """Start the text of any `InputError` with the key that caused it."""
     try:
         yield
@@ -136,12 +136,12 @@ def _check(config: Config) -> None:
     owners: dict[str, str] = {}
     for index, feed in enumerate(config.feeds):
         _keep_secrets(feed)
-        with naming(f"feeds[{index}]."):
+        with error_prefix(f"feeds[{index}]."):
             if not re.fullmatch(r"\w[\w .:-]{0,63}", feed.name):
                 raise InputError("name: use up to 64 letters, digits, spaces and _ . : -")
             if feed.name in (earlier.name for earlier in config.feeds[:index]):
                 raise InputError(f"name: two feeds are called {feed.name}. Give each its own.")
-            with naming("symbols: "):
+            with error_prefix("symbols: "):
                 _claim_symbols(feed, owners)
     if config.redis.lease < 1:
         raise InputError("redis.lease: must be at least 1s.")

@@ -7,7 +7,7 @@ from pathlib import Path
 from intgarch.errors import InputError
 from intgarch.market.calendars import Calendar, get_calendar, rolling_calendar
 from intgarch.units import SECOND
-from intgarch_stream.config.loading import naming
+from intgarch_stream.config.loading import error_prefix
 from intgarch_stream.config.schema import CalendarConfig, Config, FeedConfig
 from intgarch_stream.engine import Rules
 from intgarch_stream.feeds import make_venue, venue_class
@@ -23,7 +23,7 @@ def checked_venues(
     """Each feed's venue and rules, with no I/O. An `InputError` names the key that is wrong."""
     venues = []
     for index, feed in enumerate(config.feeds):
-        with naming(f"feeds[{index}]."):
+        with error_prefix(f"feeds[{index}]."):
             venue = make_venue(feed, clock)
             venues.append((venue, rules_for(venue)))
             for file in feed.history:
@@ -47,7 +47,7 @@ def rules_for(venue: Venue) -> Rules:
 
 
 def calendar_of(feed: FeedConfig) -> Calendar:
-    with naming("calendar: "):
+    with error_prefix("calendar: "):
         if not isinstance(feed.calendar, CalendarConfig):
             return get_calendar(feed.calendar or venue_class(feed.venue).calendar)
         weekdays = feed.calendar.weekdays

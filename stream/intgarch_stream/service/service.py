@@ -5,11 +5,11 @@ import time
 from collections.abc import Callable
 
 from intgarch.errors import IntGarchError
-from intgarch_stream.config.rules import checked_venues
 from intgarch_stream.config.schema import Config
 from intgarch_stream.engine import Rules
 from intgarch_stream.errors import AccessError, StoreError
 from intgarch_stream.feeds.base import Venue
+from intgarch_stream.feeds.rules import checked_venues
 from intgarch_stream.feeds.venues.kafka import Kafka
 from intgarch_stream.feeds.websocket import WebSocketVenue
 from intgarch_stream.ledger.record import Record

@@ -7,12 +7,12 @@ from intgarch_stream.cli.settings import DEFAULT_CONFIG, ConfigOption, RedisOpti
 def check(config: ConfigOption = None, redis: RedisOption = None) -> None:
     """Validate the config without connecting to anything, and show what each feed will do."""
     from intgarch.units import SECOND
-    from intgarch_stream.config.loading import naming
-    from intgarch_stream.config.rules import checked_venues
+    from intgarch_stream.config.loading import error_prefix
     from intgarch_stream.feeds.reporter import listed
+    from intgarch_stream.feeds.rules import checked_venues
 
     loaded = settings(config, redis, for_service=True)
-    with naming(f"{config or DEFAULT_CONFIG}: "):
+    with error_prefix(f"{config or DEFAULT_CONFIG}: "):
         venues = checked_venues(loaded)
     rows = [
         (

@@ -5,8 +5,8 @@ import contextlib
 import json
 from types import SimpleNamespace
 
-from intgarch_stream.config.rules import rules_for
 from intgarch_stream.config.schema import FeedConfig
+from intgarch_stream.feeds.rules import rules_for
 from intgarch_stream.feeds.venues.kafka import Kafka
 from intgarch_stream.service.kafka.admission import Admission
 from intgarch_stream.service.kafka.cursor import Batch
