@@ -11,7 +11,7 @@ from intgarch.files.cells.stamps import has_times
 from intgarch.files.price_file import PriceFile
 from intgarch.files.skipped import counted
 from intgarch.files.unreadable import DAILY_REMEDY
-from intgarch.market.plausible import NEAR_RANGE, RUINED_RANGE, off_range
+from intgarch.market.price_checks import NEAR_RANGE, RUINED_RANGE, off_range
 from intgarch.units import HOUR
 
 log = logging.getLogger(__name__)

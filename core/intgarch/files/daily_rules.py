@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from intgarch.market.bars import Floats
 from intgarch.market.calendars.base import Days
-from intgarch.market.plausible import RUINED_RANGE, WILD_RANGE
+from intgarch.market.price_checks import RUINED_RANGE, WILD_RANGE
 from intgarch.units import DAY, HOUR
 
 log = logging.getLogger(__name__)
@@ -38,7 +38,7 @@ def spikes(jumps: Floats) -> Mask:
 
 def are_closes_adjusted(outside: ArrayLike, days: ArrayLike) -> Mask:
     """Whether so many closes lie outside their ranges that only the closes can be adjusted."""
-    return np.greater(outside, np.maximum(np.divide(days, 4), FEW_ROWS))
+    return np.asarray(np.greater(outside, np.maximum(np.divide(days, 4), FEW_ROWS)))
 
 
 def warn_of_wide_days(label: str, day: Days, low: Floats, high: Floats) -> None:

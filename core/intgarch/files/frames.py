@@ -13,7 +13,7 @@ from intgarch.files.splits import split_factors
 from intgarch.market.bars import Bars, Floats
 from intgarch.market.calendars import Calendar, get_calendar, guess_calendar
 from intgarch.market.calendars.base import Days
-from intgarch.market.plausible import NEAR_RANGE, RUINED_RANGE, off_range
+from intgarch.market.price_checks import NEAR_RANGE, RUINED_RANGE, off_range
 
 log = logging.getLogger(__name__)
 

@@ -9,7 +9,7 @@ from intgarch.forecasting.calibration import Calibration
 from intgarch.forecasting.forecast import Forecast, make_forecast
 from intgarch.forecasting.state import run, step
 from intgarch.market.bars import Bar, Bars, to_day
-from intgarch.market.plausible import WILD_RANGE, off_range
+from intgarch.market.price_checks import WILD_RANGE, off_range
 
 log = logging.getLogger(__name__)
 
