@@ -53,10 +53,8 @@ class Candles:
     def __init__(
         self, context: Context, engine: Engine, history: History, refused: set[str]
     ) -> None:
-        self._context = context
-        self._engine = engine
-        self._history = history
-        self._refused = refused
+        self._context, self._engine = context, engine
+        self._history, self._refused = history, refused
         self._calendar = engine.rules.calendar
         self._checks = _RetrySchedule(context.clock)
         self._throttle = LogThrottle(clock=lambda: context.clock() / SECOND)
@@ -98,7 +96,7 @@ class Candles:
             return
         # A correction must wait for its day's close, or the close would never be published.
         if symbol in self._engine.pending_symbols:
-            self._checks.due[symbol] = 0
+            self.request(symbol)
             return
         try:
             await self._take_finished_days(symbol)

@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Sequence
-from operator import attrgetter
 
 from intgarch.units import SECOND
 from intgarch_stream.engine import Closing, Engine
@@ -18,8 +17,7 @@ class Committer:
     def __init__(self, context: Context, engine: Engine) -> None:
         self.saved: dict[str, Sequence[Closing]] = {}
         """Each symbol's closings that are safe in the checkpoint, until they are committed."""
-        self._context = context
-        self._engine = engine
+        self._context, self._engine = context, engine
         self._retry_at: dict[str, float] = {}
 
     async def commit(self) -> StoreError | None:
@@ -38,8 +36,8 @@ class Committer:
 
     def _still_pending(self, symbol: str) -> list[Closing]:
         pending = self._engine.pending(symbol)
-        closings = [closing for closing in self.saved.pop(symbol) if closing.day in pending]
-        return sorted(closings, key=attrgetter("day"), reverse=True)
+        closings = (closing for closing in self.saved.pop(symbol) if closing.day in pending)
+        return sorted(closings, key=lambda each: each.day, reverse=True)
 
     def _settle(self, symbol: str, closing: Closing, outcome: Outcome) -> bool:
         if isinstance(outcome, StoreError):

@@ -28,11 +28,12 @@ class SocketFeed(Feed):
             self._candles.request(symbol)
 
     async def _run(self) -> None:
-        config = self._context.config
         while True:
             lease = Lease(self._context.store, self.name)
             await self._warn_of_name_clash(lease)
-            checkpoint = await lease.wait_and_take(config.redis.lease, self._note_wait)
+            checkpoint = await lease.wait_and_take(
+                self._context.config.redis.lease, self._note_wait
+            )
             self._context.note_write(f"lease of {self.name}", None)
             checkpointer = self._start_checkpointer(lease, checkpoint)
             if self.role == "standby":

@@ -32,7 +32,7 @@ class PollResult:
     """What one poll brought."""
 
     moves: list[tuple[int, bool]] = field(default_factory=list)
-    """Partitions, in the order in which they were assigned (true) or taken away."""
+    """Each partition that was assigned (true) or taken away (false), in order."""
     batches: list[tuple[Cursor, Batch]] = field(default_factory=list)
     errors: list[KafkaError] = field(default_factory=list)
 
@@ -100,7 +100,7 @@ class GroupConsumer:
         return result
 
     def commit(self, positions: Mapping[int, int]) -> None:
-        """Does not wait. One that fails costs nothing, since reading resumes from a checkpoint."""
+        """A commit that fails costs nothing, since reading resumes from a checkpoint."""
         offsets = [self._at(number, at) for number, at in positions.items()]
         if offsets := [each for each in offsets if each.partition in self._assigned]:
             with contextlib.suppress(KafkaException):

@@ -36,15 +36,15 @@ _SHUTDOWN_SECONDS = 2
 
 
 class KafkaFeed(Feed):
+    venue: Kafka
+
     def __init__(self, context: Context, venue: Kafka, rules: Rules) -> None:
         super().__init__(context, venue, rules)
-        config = venue.config
-        self._kafka = venue
-        self._topic = config.topic or ""
+        self._topic = venue.config.topic or ""
         self._topic_time = 0
         self._reporter = Reporter(self.name, self.health)
         self._admission = Admission(
-            self.name, config.symbols, rules.max_symbols, lambda: self.engines
+            self.name, venue.config.symbols, rules.max_symbols, lambda: self.engines
         )
         self._history_loaded = asyncio.Event()
         self._assigned: set[int] = set()
@@ -55,7 +55,7 @@ class KafkaFeed(Feed):
     async def _run(self) -> None:
         thread = CallThread(f"kafka {self.name}")
         with contextlib.closing(thread):
-            settings = self._kafka.client_settings()
+            settings = self.venue.client_settings()
             consumer = await thread.call(GroupConsumer, self.name, self._topic, settings)
             try:
                 async with asyncio.TaskGroup() as tasks:
@@ -148,7 +148,7 @@ class KafkaFeed(Feed):
         engine.restore_stream(notes, admission.checksum)
         if checkpoint.tracks and engine.open_day is None:
             engine.lose_messages()
-        return PartitionReader(lease.name, self._kafka, checkpointer, context.troubled)
+        return PartitionReader(lease.name, self.venue, checkpointer, context.troubled)
 
     async def _hold(self, number: int, reader: PartitionReader) -> None:
         checkpointer = reader.checkpointer
@@ -171,9 +171,7 @@ class KafkaFeed(Feed):
                 self._drop_checkpointer(checkpointer)
 
     def _saved_positions(self) -> dict[int, int]:
-        saved = {
-            number: reader.checkpointer.saved_position for number, reader in self._readers.items()
-        }
+        saved = {n: reader.checkpointer.saved_position for n, reader in self._readers.items()}
         positions, self._last_saved = self._last_saved, {}
         return positions | {number: at for number, at in saved.items() if at is not None}
 

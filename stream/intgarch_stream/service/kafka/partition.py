@@ -136,12 +136,9 @@ class PartitionReader:
             self._last_time = self._engine.now()
 
     def _report_loss(self, offset: int) -> None:
-        if self.checkpointer.position is None:
-            cause = "has no checkpoint of what came before"
-        else:
-            cause = (
-                f"was at offset {self.checkpointer.position}, but Kafka cannot give what came next"
-            )
+        cause = "has no checkpoint of what came before"
+        if (position := self.checkpointer.position) is not None:
+            cause = f"was at offset {position}, but Kafka cannot give what came next"
         log.warning(
             "%s %s. It goes on from offset %d, and the days that lost ticks are flagged partial.",
             self._name,
