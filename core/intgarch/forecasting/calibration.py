@@ -44,8 +44,8 @@ def calibrate(bars: Bars, order: tuple[int, int, int] = (1, 1, 1)) -> Calibratio
 def calibrate_around(bars: Bars, paper: Estimate) -> Calibration:
     """`calibrate`, when the paper's model has already been fitted to these bars."""
     h = filter_intervals(paper.params, Intervals.from_bars(bars), paper.start).h
-    first, last = bars.bar(0), bars.bar(-1)
-    start = initial_range(first, bars.bar(1))
+    first, last = bars.full_bar(0), bars.full_bar(-1)
+    start = initial_range(first, bars.full_bar(1))
     returns, standardized = fit_returns(moves_of(bars), start, h[:-1], paper.params.k)
     tails = fit_tails(standardized)
     if not all(map(math.isfinite, _numbers((returns, tails)))):

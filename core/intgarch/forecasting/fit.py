@@ -64,7 +64,7 @@ class Fit(IntervalFit):
         )
 
     def _name_jump(self, index: int) -> str:
-        ratio = split_ratio(self.bars.bar(index), self.bars.bar(index + 1)) or 1.0
+        ratio = split_ratio(self.bars.full_bar(index), self.bars.full_bar(index + 1)) or 1.0
         return f"{self.days[index]} ({max(ratio, 1):g}:{max(1 / ratio, 1):g})"
 
     @cached_property

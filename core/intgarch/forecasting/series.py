@@ -29,7 +29,7 @@ def forecast_series(bars: Bars, calibration: Calibration | None) -> ForecastSeri
     table = np.full((2 + len(HORIZONS), len(bars) + 1), np.nan)
     if len(bars) > 1:
         h, model = _series_of_h(bars, calibration), returns_of(calibration)
-        start = initial_range(bars.bar(0), bars.bar(1))
+        start = initial_range(bars.full_bar(0), bars.full_bar(1))
         filtered = filter_moves(model, moves_of(bars), start)
         no_close = np.isnan(bars.close[1:])
         level = np.where(no_close, h * model.scale_of_h / model.scale, filtered.level)
@@ -47,9 +47,9 @@ def _series_of_h(bars: Bars, calibration: Calibration | None) -> Floats:
         intervals = Intervals.from_bars(bars)
         return filter_intervals(calibration.params, intervals, calibration.first_h).h[1:]
     # In warm-up each day has its own mu.
-    state, h = State(bars.bar(0), 1), []
+    state, h = State(bars.full_bar(0), 1), []
     for index, span in enumerate(bars.spans.tolist(), 1):
-        state = step(state, None, bars.bar(index), span)
+        state = step(state, None, bars.full_bar(index), span)
         assert state.memory is not None
         h.append(state.memory.lags.h[0])
     return np.array(h)

@@ -83,14 +83,17 @@ def run(bars: Bars, calibration: Calibration | None) -> State:
     if not len(bars):
         raise InputError(f"There are no bars for {bars.symbol}. Load some first.")
     if len(bars) == 1:
-        return State(bars.bar(0), 1)
+        return State(bars.full_bar(0), 1)
     intervals, moves = Intervals.from_bars(bars), moves_of(bars)
     whole = intervals.radius[~intervals.partial]
     mean_radius = float(whole.mean() if len(whole) else intervals.radius[0])
-    params, start = params_of(calibration, mean_radius), initial_range(bars.bar(0), bars.bar(1))
+    params, start = (
+        params_of(calibration, mean_radius),
+        initial_range(bars.full_bar(0), bars.full_bar(1)),
+    )
     jumps = np.flatnonzero(intervals.split_sized[::-1])
     memory = Memory(
-        bars.bar(-2),
+        bars.full_bar(-2),
         int(bars.spans[-1]),
         paper.filter_intervals(params, intervals, _first_h(calibration, mean_radius)).lags,
         returns.filter_moves(returns_of(calibration), moves, start).memory,
@@ -99,7 +102,7 @@ def run(bars: Bars, calibration: Calibration | None) -> State:
         len(whole),
         int(jumps[0]) if len(jumps) else None,
     )
-    return State(bars.bar(-1), len(bars), memory)
+    return State(bars.full_bar(-1), len(bars), memory)
 
 
 def _first_memory(

@@ -1,6 +1,7 @@
 """Bars: each day's low, high and close."""
 
-from dataclasses import dataclass, replace
+import math
+from dataclasses import dataclass, field, replace
 from datetime import date, datetime
 from functools import cached_property
 from typing import NamedTuple, Self
@@ -12,10 +13,26 @@ from intgarch.errors import InputError
 from intgarch.market.calendars import Calendar
 
 Floats = NDArray[np.float64]
+Mask = NDArray[np.bool_]
 
 
 class Bar(NamedTuple):
-    """One day. `partial` means that the feed missed part of it, so its range is a lower bound."""
+    """One day that traded. If it traded at one price only, its low equals its high."""
+
+    day: date
+    low: float
+    high: float
+    close: float | None = None
+    partial: bool = False
+    """Part of the day was missed, so its range is a lower bound."""
+    missed: float | None = None
+    """The share of a partial day that was missed, from 0 to 1, or None if that is unknown."""
+    real_jump: bool = False
+    """The price jumped into this day, and the jump is known not to be a split."""
+
+
+class PlainBar(NamedTuple):
+    """What `Bars.bar` gives. Programs unpack its five fields, so it cannot gain another."""
 
     day: date
     low: float
@@ -24,11 +41,15 @@ class Bar(NamedTuple):
     partial: bool = False
 
 
+_COLUMNS = Bar._fields
+
+
 @dataclass(frozen=True, eq=False)
 class Bars:
-    """One symbol's bars as columns: oldest first, one a day, `0 < low < high`.
+    """One symbol's bars as columns: oldest first, one a day, `0 < low <= high`.
 
-    A missing close is NaN. The readers check all this; the constructor trusts its caller.
+    The columns are the fields of `Bar`, with NaN for None. The readers check all this; the
+    constructor trusts its caller.
     """
 
     symbol: str
@@ -37,32 +58,35 @@ class Bars:
     low: Floats
     high: Floats
     close: Floats
-    partial: NDArray[np.bool_]
+    partial: Mask
+    missed: Floats = field(default_factory=lambda: np.zeros(0), kw_only=True)
+    real_jump: Mask = field(default_factory=lambda: np.zeros(0, np.bool_), kw_only=True)
+
+    def __post_init__(self) -> None:
+        # A caller may leave these two columns out, or replace all the others with new days.
+        for name, default in ("missed", np.nan), ("real_jump", False):
+            if len(getattr(self, name)) != len(self):
+                object.__setattr__(self, name, np.full(len(self), default))
 
     def __len__(self) -> int:
         return len(self.day)
 
-    def bar(self, index: int) -> Bar:
-        close = float(self.close[index])
-        return Bar(
-            self.day[index].item(),
-            float(self.low[index]),
-            float(self.high[index]),
-            None if np.isnan(close) else close,
-            bool(self.partial[index]),
-        )
+    def bar(self, index: int) -> PlainBar:
+        return PlainBar(*self.full_bar(index)[:5])
 
-    def __getitem__(self, rows: slice | NDArray[np.bool_]) -> Self:
+    def full_bar(self, index: int) -> Bar:
+        """One day, with all that the models need to know of it."""
+        day, low, high, close, partial, missed, real_jump = (
+            getattr(self, name).item(index) for name in _COLUMNS
+        )
+        close = None if math.isnan(close) else float(close)
+        missed = None if math.isnan(missed) or not partial else missed
+        return Bar(day, float(low), float(high), close, bool(partial), missed, bool(real_jump))
+
+    def __getitem__(self, rows: slice | Mask) -> Self:
         if isinstance(rows, int | np.integer):
             raise TypeError("Bars take a slice or a mask. For one day, call bar(index).")
-        return replace(
-            self,
-            day=self.day[rows],
-            low=self.low[rows],
-            high=self.high[rows],
-            close=self.close[rows],
-            partial=self.partial[rows],
-        )
+        return replace(self, **{name: getattr(self, name)[rows] for name in _COLUMNS})
 
     def between(self, first: date | str | None = None, last: date | str | None = None) -> Self:
         """The bars from `first` to `last`, both included. `None` leaves that end open."""
@@ -82,14 +106,14 @@ class Bars:
 
 def checked(bars: Bars) -> Bars:
     """The bars, or an `InputError` that names the first row that breaks the rules of `Bars`."""
-    valid = (bars.low > 0) & (bars.low < bars.high) & np.isfinite(bars.high)
+    valid = (bars.low > 0) & (bars.low <= bars.high) & np.isfinite(bars.high)
     valid &= ~((bars.close <= 0) | np.isinf(bars.close))
     valid[1:] &= bars.day[1:] > bars.day[:-1]
     if not valid.all():
         row = int(valid.argmin())
         raise InputError(
             f"Row {row} ({bars.day[row]}) of {bars.symbol} is out of order, or lacks "
-            "0 < low < high and a close above 0. Make bars with to_bars, which cleans them."
+            "0 < low <= high and a close above 0. Make bars with to_bars, which cleans them."
         )
     return bars
 

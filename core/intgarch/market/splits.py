@@ -5,11 +5,12 @@ one center of ln 2 would weigh as much as a quarter of a year of ordinary ones.
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
-from intgarch.market.bars import Bar, Bars
+from intgarch.market.bars import Bar, Bars, Mask
+from intgarch.market.breaks import is_break, price_ratio
 
 _SMALLEST_RATIO = 1.5
 _FRACTIONAL_RATIOS = (_SMALLEST_RATIO, 2.5)
@@ -17,6 +18,8 @@ _FRACTIONAL_RATIOS = (_SMALLEST_RATIO, 2.5)
 _TOLERANCE = 0.08
 # A split leaves a wide band in which nothing traded; a crash mostly trades its way down.
 _LEAST_GAP = 1.2
+# A source that adjusts for splits may still switch from pence to pounds.
+_CHANGE_OF_UNITS = 50
 
 
 def split_ratio(previous: Bar, bar: Bar) -> float | None:
@@ -29,9 +32,9 @@ def split_ratio(previous: Bar, bar: Bar) -> float | None:
     >>> split_ratio(before, Bar(date(2020, 8, 31), 440.0, 470.0)) is None
     True
     """
-    if bar.low <= _LEAST_GAP * previous.high and previous.low <= _LEAST_GAP * bar.high:
+    if bar.real_jump or not has_gap(previous, bar):
         return None
-    fall = math.sqrt(previous.low / bar.low) * math.sqrt(previous.high / bar.high)
+    fall = 1 / price_ratio(previous, bar)
     size = max(fall, 1 / fall)
     usual = (*_FRACTIONAL_RATIOS, float(max(2, round(size))))
     miss, ratio = min((abs(math.log(size / each)), each) for each in usual)
@@ -40,10 +43,37 @@ def split_ratio(previous: Bar, bar: Bar) -> float | None:
     return ratio if fall > 1 else 1 / ratio
 
 
-def split_sized(bars: Bars) -> NDArray[np.bool_]:
-    """For each interval return, whether `split_ratio` finds a split in it."""
+def has_gap(previous: Bar, bar: Bar) -> bool:
+    return bar.low > _LEAST_GAP * previous.high or previous.low > _LEAST_GAP * bar.high
+
+
+def split_sized(bars: Bars) -> Mask:
+    """For each of `bars.day[1:]`, whether `split_ratio` finds a split in the move into it."""
+    found = np.zeros(len(bars), np.bool_)
+    for at in _gaps(bars):
+        found[at] = split_ratio(bars.full_bar(at - 1), bars.full_bar(at)) is not None
+    return found[1:]
+
+
+def could_be_real(previous: Bar, bar: Bar) -> bool:
+    """Whether there is a jump between the bars that is real if it is no split."""
+    small_enough = 1 / _CHANGE_OF_UNITS < price_ratio(previous, bar) < _CHANGE_OF_UNITS
+    return has_gap(previous, bar) and small_enough and not is_break(previous, bar)
+
+
+def mark_real_jumps(bars: Bars, no_split: bool | Mask = True) -> Bars:
+    """Set `real_jump` on the bars' jumps, where their source rules out a split.
+
+    `no_split` holds for all the bars, or says for each that no split lies just before it.
+    """
+    ruled_out, real = np.broadcast_to(no_split, len(bars)), bars.real_jump.copy()
+    for at in _gaps(bars):
+        real[at] |= ruled_out[at] and could_be_real(bars.full_bar(at - 1), bars.full_bar(at))
+    return replace(bars, real_jump=real)
+
+
+def _gaps(bars: Bars) -> list[int]:
+    """The index of each bar for which `has_gap` holds."""
     ceiling = _LEAST_GAP * bars.high
     found = (bars.low[1:] > ceiling[:-1]) | (bars.low[:-1] > ceiling[1:])
-    for index in np.flatnonzero(found).tolist():
-        found[index] = split_ratio(bars.bar(index), bars.bar(index + 1)) is not None
-    return found
+    return [at + 1 for at in np.flatnonzero(found).tolist()]

@@ -34,7 +34,7 @@ def close_day(transaction: Transaction, calendar: Calendar, closing: Closing) ->
             row["close"], row["close_time"] = merged.close, merged.time
     if row is not None and row["source"] == Source.TICKS:
         if closing.partial or (ticks is not None and not closing.fragment):
-            row["partial"] = closing.partial
+            row["missed"] = stored.missed_code(closing.partial)
         transaction.put(row)
     if not closing.fragment:
         transaction.end_day(day)
@@ -50,9 +50,9 @@ def replay_day(transaction: Transaction, calendar: Calendar, bar: Bar) -> None:
     elif row["source"] == Source.TICKS:
         adds_to_it = bar.low < row["low"] or bar.high > row["high"]
         covers_it = bar.low <= row["low"] and bar.high >= row["high"] and not bar.partial
-        if adds_to_it or (covers_it and row["partial"]):
+        if adds_to_it or (covers_it and row["missed"]):
             row["close"], row["close_time"] = bar.close, close_time
-            row["partial"] = row["partial"] and not covers_it
+            row["missed"] = 0 if covers_it else row["missed"]
         row["low"], row["high"] = min(row["low"], bar.low), max(row["high"], bar.high)
         transaction.put(row)
     transaction.end_day(bar.day)

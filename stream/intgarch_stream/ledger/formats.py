@@ -16,8 +16,8 @@ FORMAT = 1
 
 ROW = np.dtype(
     {
-        "names": ["day", "low", "high", "close", "close_time", "source", "partial"],
-        "formats": ["<i4", "<f8", "<f8", "<f8", "<i8", "u1", "?"],
+        "names": ["day", "low", "high", "close", "close_time", "source", "missed"],
+        "formats": ["<i4", "<f8", "<f8", "<f8", "<i8", "u1", "u1"],
     }
 )
 

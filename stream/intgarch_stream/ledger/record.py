@@ -2,6 +2,7 @@
 
 import math
 from datetime import date
+from typing import Any
 
 import msgspec
 from msgspec import Struct, field
@@ -84,8 +85,9 @@ def forecast_of(symbol: str, record: Record) -> Forecast:
             "for absurd prices with `intgarch export`, and `intgarch load` the right ones."
         )
     flags = (*made.flags, "history_lost") if state.count > record.bars else made.flags
+    shared: dict[str, Any] = vars(made) | {"day": published.day, "flags": flags}
     return Forecast(
-        **vars(made) | {"day": published.day, "flags": flags},
+        **shared,
         revision=published.revision,
         reason=published.reason,
         published_at=published.at,

@@ -1,7 +1,8 @@
 """Stored bars: rows of fixed width, so that a close appends one and a refit reads all at once."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from datetime import date
 from enum import IntEnum
 from typing import Any
 
@@ -17,6 +18,8 @@ Rows = NDArray[Any]
 
 PRICES = ("low", "high", "close")
 
+_STEPS = 250
+
 
 class Source(IntEnum):
     """Where a bar came from. Ticks can change only a bar that was made of ticks."""
@@ -26,10 +29,28 @@ class Source(IntEnum):
     VENUE = 2
 
 
+def missed_code(partial: bool, missed: float | None = None) -> int:
+    """A row's `missed`: 0 if whole, 1 if the share is unknown, else 1 + the share in 250ths."""
+    if not partial or missed is None:
+        return int(partial)
+    return 1 + min(max(math.ceil(missed * _STEPS - 1e-9), 1), _STEPS)
+
+
+def missed_share(code: int) -> float | None:
+    return (code - 1) / _STEPS if code > 1 else None
+
+
+def as_stored(bar: Bar) -> Bar:
+    """The bar with its missed share rounded up, as its row holds it."""
+    if bar.missed is None:
+        return bar
+    return bar._replace(missed=missed_share(missed_code(bar.partial, bar.missed)))
+
+
 def pack(bar: Bar, source: Source, close_time: int = 0) -> bytes:
     close = math.nan if bar.close is None else bar.close
-    row = day_number(bar.day), bar.low, bar.high, close, close_time, source, bar.partial
-    return np.array(row, ROW).tobytes()
+    row = day_number(bar.day), bar.low, bar.high, close, close_time, source
+    return np.array((*row, missed_code(bar.partial, bar.missed)), ROW).tobytes()
 
 
 def unpack(packed: bytes) -> Rows:
@@ -45,23 +66,27 @@ def from_bars(bars: Bars, source: Source) -> Rows:
     rows = np.zeros(len(bars), ROW)
     rows["day"] = bars.day.astype(np.int32)
     rows["low"], rows["high"], rows["close"] = bars.low, bars.high, bars.close
-    rows["partial"] = bars.partial
+    for at in np.flatnonzero(bars.partial).tolist():
+        rows["missed"][at] = missed_code(True, bars.full_bar(at).missed)
     # A partial bar counts as made of ticks, so that more ticks can still widen it.
     rows["source"] = np.where(bars.partial, Source.TICKS, source)
     return rows
 
 
-def to_bars(rows: Rows, symbol: str, calendar: Calendar) -> Bars:
+def to_bars(rows: Rows, symbol: str, calendar: Calendar, splits: Mapping[date, float]) -> Bars:
+    """`splits` are the record's. A ratio of 1 among them marks that day's jump as real."""
     low, high, close = (rows[name].copy() for name in PRICES)
-    days = rows["day"].astype("datetime64[D]")
-    return Bars(symbol, calendar, days, low, high, close, rows["partial"].copy())
+    days, code = rows["day"].astype("datetime64[D]"), rows["missed"]
+    missed = np.where(code > 1, (code - 1.0) / _STEPS, np.nan)
+    real = np.isin(rows["day"], [day_number(day) for day, ratio in splits.items() if ratio == 1])
+    return Bars(symbol, calendar, days, low, high, close, code > 0, missed=missed, real_jump=real)
 
 
 def same_bars(left: Rows, right: Rows) -> bool:
     """Whether a forecast would be the same from both, wherever their bars came from."""
     return all(
         np.array_equal(left[name], right[name], equal_nan=name == "close")
-        for name in ("day", *PRICES, "partial")
+        for name in ("day", *PRICES, "missed")
     )
 
 
@@ -71,7 +96,7 @@ def overlay(stored: Rows, new: Rows) -> Rows:
     known = at < len(stored)
     known[known] = stored["day"][at[known]] == new["day"][known]
     old, rival = stored[at[known]], new[known]
-    wins = old["partial"] | ~rival["partial"]
+    wins = (old["missed"] > 0) | (rival["missed"] == 0)
     merged = stored.copy()
     merged[at[known][wins]] = rival[wins]
     return np.insert(merged, at[~known], new[~known])

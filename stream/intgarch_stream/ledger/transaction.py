@@ -56,7 +56,7 @@ class Transaction:
 
     @property
     def bars(self) -> Bars:
-        return stored.to_bars(self.rows, self.symbol, self.calendar)
+        return stored.to_bars(self.rows, self.symbol, self.calendar, self.record.splits)
 
     def update(self, **fields: Any) -> None:
         """Set fields of the record that the forecast does not depend on."""
@@ -83,6 +83,7 @@ class Transaction:
         if record.state is not None and bar.day < record.state.bar.day:
             self.rewrite(stored.overlay(self.rows, stored.unpack(row)))
             return
+        bar = stored.as_stored(bar)._replace(real_jump=record.splits.get(bar.day) == 1)
         span = self.calendar.span(record.state.bar.day, bar.day) if record.state else 1
         self._score(record.state, bar, span)
         self.update(
@@ -170,7 +171,7 @@ class Transaction:
         for at in scored:
             if 2 <= at < len(bars):
                 state = run(bars[:at], self.record.fit)
-                self._score(state, bars.bar(at), int(bars.spans[at - 1]))
+                self._score(state, bars.full_bar(at), int(bars.spans[at - 1]))
         if len(bars) > last + 2:
             self.update(scorecard_before=None)
 

@@ -85,8 +85,9 @@ class Refitter:
         return await self.writer.apply(symbol, edit_and_use_fit)
 
     async def _fit_window(self, transaction: Transaction) -> Calibration:
+        record = transaction.record
         window = transaction.rows[-self.config.window :].tobytes()
-        job = Job(transaction.symbol, transaction.record.calendar, window, self.config.order)
+        job = Job(transaction.symbol, record.calendar, window, self.config.order, record.splits)
         try:
             fit = await self._fit(job)
         except FitError:

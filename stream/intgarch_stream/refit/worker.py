@@ -5,6 +5,7 @@ It ends with its input, so it never outlives the service, however that dies.
 
 import os
 import sys
+from datetime import date
 
 import msgspec
 
@@ -21,6 +22,7 @@ class Job(msgspec.Struct):
     calendar: str
     rows: bytes
     order: tuple[int, int, int]
+    splits: dict[date, float] = {}
 
 
 Reply = Calibration | str
@@ -28,7 +30,7 @@ Reply = Calibration | str
 
 
 def fit(job: Job) -> Calibration:
-    bars = rows.to_bars(rows.unpack(job.rows), job.symbol, get_calendar(job.calendar))
+    bars = rows.to_bars(rows.unpack(job.rows), job.symbol, get_calendar(job.calendar), job.splits)
     return calibrate(bars, job.order)
 
 

@@ -20,7 +20,7 @@ async def replay_bars(
 ) -> Forecast | None:
     """Return the last forecast published, or `None` if Redis had all these days already."""
     symbol, calendar, latest, failures = bars.symbol, bars.calendar, None, []
-    for bar in map(bars.bar, range(len(bars))):
+    for bar in map(bars.full_bar, range(len(bars))):
         close = partial(edits.replay_day, calendar=calendar, bar=bar)
         change = await refitter.writer.apply(symbol, DayEdit(close, calendar, bar.day))
         if change and change.forecast:

@@ -82,17 +82,17 @@ async def _read_bars(reader: PacedReader, symbol: str) -> tuple[Record, Bars]:
         # A close may have come between the two reads.
         if packed and zlib.crc32(packed) == record.checksum:
             recent = rows.unpack(packed)[-_DAYS_STEPPED:]
-            return record, rows.to_bars(recent, symbol, get_calendar("24/7"))
+            return record, rows.to_bars(recent, symbol, get_calendar("24/7"), record.splits)
     raise corrupt(symbol, "its bars do not match their checksum")
 
 
 async def _days(reader: PacedReader, bars: Bars, record: Record) -> list[Day]:
     """A step at a time, since the library's `path` needs scipy."""
-    calendar, state, days = _light_calendar(record.calendar), State(bars.bar(0), 1), []
+    calendar, state, days = _light_calendar(record.calendar), State(bars.full_bar(0), 1), []
     for index in range(1, len(bars)):
         if index % _STEPS_PER_SLICE == 0:
             await reader.wait_turn()
-        bar = bars.bar(index)
+        bar = bars.full_bar(index)
         span = calendar.span(state.bar.day, bar.day) if calendar else 1
         if index >= len(bars) - _DAYS_SHOWN:
             days.append(_day(state, record.fit, bar, span))

@@ -51,7 +51,7 @@ def messy_bars(draw, moves=(0.0, 0.01, -0.02, 0.003, -0.69), widths=(0.001, 0.01
 def states(bars, calibration):
     state = None
     for index, span in enumerate([1, *bars.spans.tolist()]):
-        state = step(state, calibration, bars.bar(index), span)
+        state = step(state, calibration, bars.full_bar(index), span)
         yield state
 
 
@@ -88,7 +88,7 @@ def test_running_equals_stepping(bars, calibration):
     *_, stepped = states(bars, calibration)
     for ran, walked in zip(leaves(run(bars, calibration)), leaves(stepped), strict=True):
         assert ran == walked or math.isclose(ran, walked, rel_tol=1e-12, abs_tol=1e-14)
-    assert (stepped.bar, stepped.count) == (bars.bar(-1), len(bars))
+    assert (stepped.bar, stepped.count) == (bars.full_bar(-1), len(bars))
 
 
 @given(messy_bars(), CALIBRATIONS)

@@ -18,8 +18,8 @@ FITTED = calibrate(BARS[:300])
 def test_the_summary_holds_the_mean_losses_and_the_breach_rates():
     card, state = Scorecard(), run(BARS[:300], FITTED)
     for index in range(300, 600):
-        card = score(card, state, FITTED, BARS.bar(index), 1)
-        state = step(state, FITTED, BARS.bar(index), 1)
+        card = score(card, state, FITTED, BARS.full_bar(index), 1)
+        state = step(state, FITTED, BARS.full_bar(index), 1)
 
     changes = np.diff(np.log(BARS.close))
     ewma = [0.0]
@@ -41,7 +41,7 @@ def test_the_summary_holds_the_mean_losses_and_the_breach_rates():
 
 
 def test_only_a_sure_one_day_return_is_scored():
-    state, bar = run(BARS[:300], FITTED), BARS.bar(300)
+    state, bar = run(BARS[:300], FITTED), BARS.full_bar(300)
 
     def after(**fields):
         return msgspec.structs.replace(state, bar=state.bar._replace(**fields))
@@ -64,5 +64,7 @@ def test_only_a_sure_one_day_return_is_scored():
 def test_an_ewma_that_has_decayed_to_nothing_still_gives_a_finite_loss():
     state = run(BARS[:300], None)
     memory = msgspec.structs.replace(state.memory, ewma_variance=0.0)
-    card = score(Scorecard(), msgspec.structs.replace(state, memory=memory), None, BARS.bar(300), 1)
+    card = score(
+        Scorecard(), msgspec.structs.replace(state, memory=memory), None, BARS.full_bar(300), 1
+    )
     assert math.isfinite(card.ewma_qlike_sum)

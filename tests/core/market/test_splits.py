@@ -33,7 +33,7 @@ def test_other_large_moves_are_not_splits(low, high):
 def test_series_is_marked_exactly_where_pairs_are():
     factors = np.random.default_rng(0).choice([1, 1.3, 1.4, 1.5, 1.75, 2, 20], 400)
     bars = rescaled(made_bars(400), factors)
-    pairs = [split_ratio(bars.bar(i), bars.bar(i + 1)) is not None for i in range(399)]
+    pairs = [split_ratio(bars.full_bar(i), bars.full_bar(i + 1)) is not None for i in range(399)]
     assert 50 < sum(pairs) < 350
     assert split_sized(bars).tolist() == pairs
 

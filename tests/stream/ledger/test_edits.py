@@ -101,7 +101,7 @@ async def test_a_bar_that_comes_for_a_stale_day_revises_its_forecast(book):
 async def test_a_partial_day_steps_with_at_least_its_expected_radius(store):
     book = Book(store)
     before = await book.load(made_bars())
-    last = (await book.bars()).bar(-1)
+    last = (await book.bars()).full_bar(-1)
     low, high = last.close, last.close * 1.00001
     after = await book.close_next(low, high, partial=True)
     center, radius = (
@@ -123,16 +123,16 @@ async def test_a_partial_day_steps_with_at_least_its_expected_radius(store):
 
 async def test_late_ticks_widen_a_bar_and_only_a_later_stamp_moves_its_close(book):
     await book.close(march(1), 99, 99, at=999, fragment=True)
-    assert (await book.bars()).bar(0) == Bar(march(1), 99, 104, 104)
+    assert (await book.bars()).full_bar(0) == Bar(march(1), 99, 104, 104)
     revised = await book.close(march(1), 102, 102, at=1001, fragment=True)
-    assert (await book.bars()).bar(0) == Bar(march(1), 99, 104, 102)
+    assert (await book.bars()).full_bar(0) == Bar(march(1), 99, 104, 102)
     assert (revised.day, revised.revision, revised.reason) == (march(3), 2, "correction")
 
 
 async def test_an_official_candle_outranks_ticks_before_and_after_it(book):
     assert (await book.candles(Bar(march(2), 101.5, 102.5, 102))).revision == 1
     assert await book.close(march(2), 90, 110) is None
-    assert (await book.bars()).bar(1) == Bar(march(2), 101.5, 102.5, 102)
+    assert (await book.bars()).full_bar(1) == Bar(march(2), 101.5, 102.5, 102)
 
 
 async def test_a_candle_that_agrees_publishes_nothing_and_one_revised_days_later_does(book):
@@ -153,13 +153,13 @@ async def test_a_fragment_can_make_a_bar_partial_and_a_new_day_from_one_is(book)
 async def test_history_files_only_fill_gaps_while_a_deliberate_load_replaces(store):
     book, bars = Book(store), made_bars(5)
     await book.load(bars[1:])
-    mended = bars.bar(2)._replace(high=bars.high[2] * 1.01)
+    mended = bars.full_bar(2)._replace(high=bars.high[2] * 1.01)
     await book.close(*mended[:4])
     await book.candles(mended)
     await book.load(bars, overrule=False)
-    assert (len(await book.bars()), (await book.bars()).bar(2)) == (5, mended)
+    assert (len(await book.bars()), (await book.bars()).full_bar(2)) == (5, mended)
     assert (await book.load(bars)).reason == "load"
-    assert (await book.bars()).bar(2) == bars.bar(2)
+    assert (await book.bars()).full_bar(2) == bars.full_bar(2)
 
 
 async def test_replaying_part_of_a_day_leaves_its_whole_bar(book):
@@ -169,7 +169,7 @@ async def test_replaying_part_of_a_day_leaves_its_whole_bar(book):
     assert await replay(march(2), 101.5, 102, 102) is None
     await book.close(march(3), 101, 102, partial=True)
     await replay(march(3), 100, 102, 100)
-    assert (await book.bars()).bar(-1) == Bar(march(3), 100, 102, 100)
+    assert (await book.bars()).full_bar(-1) == Bar(march(3), 100, 102, 100)
 
 
 async def test_a_new_calendar_is_not_taken_on_in_silence(book, caplog):

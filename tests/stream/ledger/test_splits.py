@@ -55,7 +55,7 @@ async def test_a_file_loaded_after_a_split_is_adjusted_only_if_it_needs_it(book,
 
 async def test_the_venues_split_does_not_adjust_an_adjusted_history_twice(book):
     await book.load(ADJUSTED)
-    await book.candles(TRADED.bar(-2), TRADED.bar(-1), splits=[(EX_DATE, 4)])
+    await book.candles(TRADED.full_bar(-2), TRADED.full_bar(-1), splits=[(EX_DATE, 4)])
     assert await has_bars(book, ADJUSTED)
 
 

@@ -132,7 +132,9 @@ class TestWithCandles:
         async with running(store, clock, coinbase.config("ABC")):
             message = await published(server, as_of="2022-03-13")
         assert (message["status"], message["flags"]) == ("ok", [])
-        assert (await read_bars(store, "ABC")).bar(-3) == Bar(TODAY, PRICE, PRICE + 1, PRICE + 1)
+        assert (await read_bars(store, "ABC")).full_bar(-3) == Bar(
+            TODAY, PRICE, PRICE + 1, PRICE + 1
+        )
 
     async def test_an_emptied_redis_is_filled_again_from_memory_and_the_venue(
         self, store, server, coinbase, clock
@@ -171,7 +173,7 @@ async def test_a_server_that_restarts_while_the_market_is_shut_spoils_no_day(sto
             await asyncio.sleep(0.3)  # the connection looks at the clock every 0.1 s
             desk.cut()
             await eventually(lambda: service.feeds[0].health.reconnects)
-    assert (await read_bars(store, "ABC")).bar(0) == Bar(TODAY, 10, 11, 11, partial=False)
+    assert (await read_bars(store, "ABC")).full_bar(0) == Bar(TODAY, 10, 11, 11, partial=False)
 
 
 @pytest.mark.parametrize(

@@ -37,7 +37,7 @@ def rivals() -> dict[str, Fitter]:
 
 
 def forecast_ewma(bars: Bars) -> Floats:
-    start = ewma.first_variance(initial_range(bars.bar(0), bars.bar(1)))
+    start = ewma.first_variance(initial_range(bars.full_bar(0), bars.full_bar(1)))
     daily = ewma.variances(moves_of(bars).change, start)[:-1]
     return np.outer(DAYS_AHEAD, np.append(np.nan, daily))
 
