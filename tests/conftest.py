@@ -4,10 +4,21 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from tests.support.offline import stay_on_loopback
 from tests.support.redis_server import RedisServer
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+REFUSED_HOSTS = stay_on_loopback()
+
+
+@pytest.fixture(autouse=True)
+def no_real_hosts():
+    yield
+    if hosts := sorted(set(REFUSED_HOSTS.read_text().split())):
+        REFUSED_HOSTS.write_text("")
+        pytest.fail(f"This test tried to reach {', '.join(hosts)}. Use a server on loopback.")
 
 
 @pytest.fixture(scope="session")
