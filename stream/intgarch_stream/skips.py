@@ -17,6 +17,7 @@ Reason = Literal[
     "unknown_symbol",
     "too_many_symbols",
     "bad_price",
+    "bad_quote",
     "bad_time",
     "future",
     "too_late",
@@ -26,6 +27,7 @@ Reason = Literal[
     "bad_print",
     "flat_day",
     "overflow",
+    "internal_error",
 ]
 
 # Reasons that are missing here are routine, and only counted.
@@ -34,7 +36,8 @@ _LOG_LINES: dict[Reason, str] = {
     "unknown_symbol": "skipped a tick of a symbol that is not in the config",
     "too_many_symbols": "skipped a tick of a symbol past max_symbols",
     "bad_price": "skipped a tick whose price is not a positive number",
-    "bad_time": "skipped a tick with an absurd time",
+    "bad_quote": "skipped a quote that is crossed or absurdly wide",
+    "bad_time": "skipped a tick whose time is absurd, or needs the key `timezone`",
     "future": "skipped a tick stamped in the future; if this goes on, check the clocks",
     "too_late": "skipped a tick for a day that closed long ago",
     "held": "held a print far from the market until other trades confirm it",

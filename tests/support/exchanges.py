@@ -31,8 +31,8 @@ def rfc_3339(stamp):
 class Exchange(Loopback):
     """Its candles are made from every trade, whether or not anyone was connected to hear it."""
 
-    def __init__(self, *listed, clock=time.time_ns):
-        super().__init__()
+    def __init__(self, *listed, clock=time.time_ns, tls=None):
+        super().__init__(tls)
         self.listed = listed
         self.clock = clock
         self.trades = defaultdict(list)
@@ -85,7 +85,7 @@ class CoinbaseExchange(Exchange):
         if message["channel"] == "heartbeats":
             peer.channels["heartbeats"] = ["heartbeats"]
         elif known := [each for each in message["product_ids"] if each in self.listed]:
-            peer.channels["market_trades"] = known
+            peer.channels["market_trades"] = [*peer.channels.get("market_trades", ()), *known]
             self.subscribers |= dict.fromkeys(known, peer)
         answer = self.envelope(peer, "subscriptions", {"subscriptions": peer.channels})
         await self.send(answer, to=peer)
@@ -182,6 +182,8 @@ class KrakenExchange(Exchange):
         pairs = {each.replace("/", "").replace("BTC", "XBT"): each for each in self.listed}
         if query["pair"] not in pairs:
             return web.json_response({"error": ["EQuery:Unknown asset pair"]})
+        if ("x/" in pairs[query["pair"]]) != (query.get("asset_class") == "tokenized_asset"):
+            return web.json_response({"error": ["EGeneral:Invalid arguments"]})
         seconds, now = int(query["interval"]) * 60, self.clock() // SECOND
         traded = {row.start: row for row in self.rows(pairs[query["pair"]], seconds, 0, now)}
         rows = []

@@ -44,8 +44,8 @@ class Loopback:
         self.url = f"{scheme}://127.0.0.1:{self._sockets.sockets[0].getsockname()[1]}"
         self._rest = web.ServerRunner(web.Server(self._serve_rest), shutdown_timeout=0.01)
         await self._rest.setup()
-        await web.TCPSite(self._rest, "127.0.0.1", 0).start()
-        self.rest_url = f"http://127.0.0.1:{self._rest.addresses[0][1]}"
+        await web.TCPSite(self._rest, "127.0.0.1", 0, ssl_context=self._tls).start()
+        self.rest_url = f"{scheme.replace('ws', 'http')}://127.0.0.1:{self._rest.addresses[0][1]}"
         return self
 
     async def __aexit__(self, *_):

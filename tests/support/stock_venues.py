@@ -1,5 +1,6 @@
 """Alpaca and Massive on loopback, each following its documented protocol."""
 
+import json
 import re
 from collections import defaultdict
 from datetime import date, datetime, time
@@ -65,6 +66,7 @@ class AlpacaMarket(StockMarket):
     codes: ClassVar = {"odd lot": "I", "contingent": "V", "extended": "T", "late": "Z"}
     codes |= {"auction": "6", "official close": "M"}
     stamp = staticmethod(rfc_3339)
+    unknown = ()
     slot_taken_for = 0
     """How many more connections find the account's only slot taken."""
 
@@ -77,7 +79,7 @@ class AlpacaMarket(StockMarket):
         return trade | {"c": ["@", *codes], "t": rfc_3339(stamp)}
 
     async def greet(self, peer):
-        peer.authenticated = False
+        peer.authenticated, peer.trades = False, []
         await self.send([{"T": "success", "msg": "connected"}], to=peer)
 
     async def answer(self, peer, message):
@@ -96,8 +98,11 @@ class AlpacaMarket(StockMarket):
             await self.error(401, "not authenticated")
         elif not self.real_time and len(message["trades"]) > 30:
             await self.error(405, "symbol limit exceeded")
+        elif len(json.dumps(message, separators=",:")) > 32 * 1024:
+            await peer.close(1009)
         else:
-            await self.send([{"T": "subscription", "trades": message["trades"], "quotes": []}])
+            peer.trades += [each for each in message["trades"] if each not in self.unknown]
+            await self.send([{"T": "subscription", "trades": peer.trades, "quotes": []}])
 
     async def error(self, code, text):
         await self.send([{"T": "error", "code": code, "msg": text}])
@@ -162,7 +167,7 @@ class MassiveMarket(StockMarket):
         return trade | {"t": self.stamp(stamp), "q": 880123} | ({"c": codes} if codes else {})
 
     async def greet(self, peer):
-        peer.authenticated = False
+        peer.authenticated, peer.trades = False, []
         await self.status("connected", "Connected Successfully")
 
     async def answer(self, peer, message):

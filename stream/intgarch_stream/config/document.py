@@ -4,7 +4,9 @@ import codecs
 import difflib
 import os
 import re
+from collections import Counter
 from collections.abc import Callable
+from itertools import chain
 from typing import Any
 
 import msgspec.inspect as types
@@ -16,6 +18,8 @@ _VARIABLE = re.compile(r"\$\{(\w+)(?::-([^}]*))?\}")
 _NULLS = {"", "~", "null", "Null", "NULL"}
 _BOOLEANS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 _DEEPEST = 32
+_MOST_REPEATED = 2**20
+_NODE_COST = 16
 
 OnVariable = Callable[[str, str, str | None], None]
 """Called with the key, name and value of each `${NAME}`. An unset one has the value `None`."""
@@ -26,6 +30,7 @@ def read_document(content: bytes, schema: type, on_variable: OnVariable) -> Any:
         root = yaml.compose(_decode(content), Loader=yaml.SafeLoader)
         if root is None:
             return {}
+        _check_aliases(root)
         return _Reader(on_variable).value(root, types.type_info(schema), "")
     except yaml.MarkedYAMLError as error:
         # The error's own text is not shown, as it quotes the line, which may hold a password.
@@ -36,6 +41,33 @@ def read_document(content: bytes, schema: type, on_variable: OnVariable) -> Any:
         ) from None
     except (yaml.YAMLError, UnicodeError, RecursionError):
         raise InputError("this is not YAML text. Save it as UTF-8.") from None
+
+
+def _check_aliases(root: yaml.Node) -> None:
+    """An alias repeats its anchor, so a few lines of nested ones can stand for gigabytes."""
+    sizes: dict[yaml.Node, int] = {}
+    repeated = 0
+
+    def size(node: yaml.Node) -> int:
+        nonlocal repeated
+        if node in sizes:
+            repeated += sizes[node]
+            if repeated > _MOST_REPEATED:
+                raise InputError(
+                    f"line {node.start_mark.line + 1}: aliases (*name) repeat this value too "
+                    "often. Use fewer of them."
+                )
+            return sizes[node]
+        sizes[node] = 0  # a value that holds itself is refused later, for its depth
+        if isinstance(node, yaml.ScalarNode):
+            content = len(node.value)
+        else:
+            is_mapping = isinstance(node, yaml.MappingNode)
+            content = sum(map(size, chain(*node.value) if is_mapping else node.value))
+        sizes[node] = _NODE_COST + content
+        return sizes[node]
+
+    size(root)
 
 
 def _decode(content: bytes) -> str:
@@ -73,8 +105,8 @@ class _Reader:
         # Flattening a `<<` adds keys that would look like duplicates, so flatten a copy.
         merged = yaml.MappingNode(node.tag, list(node.value))
         yaml.constructor.SafeConstructor().flatten_mapping(merged)
-        for name in typed:
-            if typed.count(name) > 1:
+        for name, count in Counter(typed).items():
+            if count > 1:
                 raise InputError(f"{prefix}{name}: this key is given twice. Keep one.")
         return {
             name.value: self.value(

@@ -51,6 +51,8 @@ class FieldPaths(Section, frozen=True):
     size: str | None = None
     conditions: str | None = None
     error: str | None = None
+    bid: str | None = None
+    ask: str | None = None
 
 
 class KeepaliveConfig(Section, frozen=True):
@@ -87,6 +89,10 @@ class FeedConfig(Section, frozen=True):
     group: str | None = None
     client: dict[str, str] = {}
     max_symbols: Annotated[int, Meta(ge=1)] = 20_000
+    # More of the generic venue
+    timezone: str | None = None
+    subscribe_every: Seconds = Seconds(0.25)
+    subscribe_batch: Annotated[int, Meta(ge=1)] | None = None
 
 
 class RefitConfig(Section, frozen=True):

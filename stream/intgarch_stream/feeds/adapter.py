@@ -1,7 +1,7 @@
 """An adapter holds one connection's conversation with a venue, and knows no socket."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -15,6 +15,10 @@ _LONGEST_REPLAY = 10_000
 
 class Link(Protocol):
     """What an adapter may ask of its connection. Nothing here waits."""
+
+    @property
+    def has_connected(self) -> bool:
+        """Whether the feed has worked since it started, so that a refusal may well pass."""
 
     def send(self, message: object) -> None:
         """Queue text as it is, or anything else as JSON."""
@@ -30,6 +34,12 @@ class Link(Protocol):
 
     def warn(self, text: str) -> None:
         """Report an error that the connection survives."""
+
+    def notice(self, kind: Hashable, text: str) -> None:
+        """Log this, unless the feed has logged a notice of the same kind."""
+
+    def replace_frame(self, frame: bytes) -> None:
+        """Have this frame received next, in place of the current one."""
 
 
 class Adapter(ABC):

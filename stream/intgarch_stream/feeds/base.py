@@ -35,6 +35,8 @@ class FeedHealth:
     last_error: str | None = None
     stopped: bool = False
     """A fatal error ended the feed; `last_error` gives the remedy."""
+    unreadable: bool = False
+    """Frames are coming, but not one has been a tick that could be read."""
     refused_symbols: set[str] = field(default_factory=set)
 
 
@@ -93,6 +95,9 @@ class Venue:
 
     def check_config(self) -> None:
         """Raise an `InputError` that starts with the key, as in `url: ...`, for a bad value."""
+
+    async def probe(self) -> None:
+        """Raise `FeedError` if the venue cannot be reached. A running feed is not disturbed."""
 
     def history(self) -> History | None:
         """Called once, inside the event loop."""

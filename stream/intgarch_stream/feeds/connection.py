@@ -3,7 +3,7 @@
 import asyncio
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import ClassVar
 
 from intgarch.units import MINUTE
@@ -14,7 +14,8 @@ from intgarch_stream.feeds.base import Venue
 from intgarch_stream.feeds.decoding import to_text
 from intgarch_stream.feeds.reporter import Reporter
 from intgarch_stream.feeds.transports import open_socket
-from intgarch_stream.feeds.transports.base import FrameTooBigError, Handlers, HandshakeError, Socket
+from intgarch_stream.feeds.transports.base import FrameTooBigError, HandshakeError, Socket
+from intgarch_stream.feeds.transports.handlers import Handlers
 
 REGION_REMEDY = "It does not serve this region. Use another venue."
 
@@ -33,10 +34,22 @@ class Endpoint(Venue, ABC):
     silence_seconds: ClassVar[float] = 60
     subscribe_seconds: ClassVar[float] = 20
     first_tick_seconds: ClassVar[float] = 600
-    seconds_between_messages: ClassVar[float] = 0
 
     @abstractmethod
     def adapter(self, symbols: Sequence[str], engine: Engine, link: Link) -> Adapter: ...
+
+    async def connect(self, adapter: Adapter, handlers: Handlers) -> Socket:
+        return await open_socket(self.config.transport, self.url, self.headers(), handlers)
+
+    async def probe(self) -> None:
+        """Only the handshake, since a second login may evict a running feed."""
+        handlers = Handlers(lambda frame: None, lambda error: None)
+        socket = await open_socket(self.config.transport, self.url, self.headers(), handlers)
+        await socket.disconnect()
+
+    @property
+    def seconds_between_messages(self) -> float:
+        return 0
 
     def headers(self) -> Mapping[str, str]:
         return {}
@@ -59,20 +72,22 @@ class Connection:
         self._unsent: asyncio.Queue[str] = asyncio.Queue(_MOST_UNSENT)
         self._error: FeedError | None = None
         self._ended = asyncio.Event()
+        self._answered = False
         self._subscribed_at: float | None = None
         self._heard_at = engine.clock()
         self._adapter = venue.adapter(symbols, engine, self)
+        self._handlers = Handlers(self._adapter.receive, self._fail)
         self.healthy_seconds = 0.0
 
     async def run(self) -> FeedError:
         """Read until the connection ends, and return why it did."""
-        venue, handlers = self._venue, Handlers(self._adapter.receive, self._fail)
+        venue = self._venue
         try:
-            socket = await open_socket(venue.config.transport, venue.url, venue.headers(), handlers)
+            socket = await venue.connect(self._adapter, self._handlers)
         except HandshakeError as error:
             remedy = venue.fatal_statuses.get(error.status)
             # If this feed has connected before, a 403 is a temporary ban or a firewall.
-            if remedy is None or (error.status == 403 and self._reporter.has_connected):
+            if remedy is None or (error.status == 403 and self.has_connected):
                 return error
             return FatalFeedError(f"{error} {remedy}")
         except FeedError as error:
@@ -92,14 +107,21 @@ class Connection:
                 task.cancel()
             self._start_outage()
             await socket.disconnect()
+            await self._handlers.drain()
             # On the event clock, frames that arrived while closing have ended the outage.
             self._engine.interrupt(self._symbols, self._heard_at)
+
+    @property
+    def has_connected(self) -> bool:
+        return self._reporter.has_connected
 
     def send(self, message: object) -> None:
         self._unsent.put_nowait(to_text(message))
 
     def subscribed(self) -> None:
-        if self._subscribed_at is None and not self._ended.is_set():
+        self._answered = True
+        # While subscriptions wait for their turn, some symbols are still unheard.
+        if self._subscribed_at is None and self._unsent.empty() and not self._ended.is_set():
             self._subscribed_at, self._heard_at = time.monotonic(), self._engine.clock()
             self._engine.resume(self._symbols)
             self._reporter.connected(self._symbols)
@@ -113,9 +135,15 @@ class Connection:
     def warn(self, text: str) -> None:
         self._reporter.warn(text)
 
+    def notice(self, kind: Hashable, text: str) -> None:
+        self._reporter.notice(kind, text)
+
+    def replace_frame(self, frame: bytes) -> None:
+        self._handlers.replace(frame)
+
     def _fail(self, error: Exception) -> None:
         if not isinstance(error, FeedError):
-            self._engine.skips.add("malformed", error)
+            self._reporter.internal_error(self._symbols, error)
         elif not self._ended.is_set():
             if isinstance(error, FrameTooBigError):
                 self._engine.skips.add("malformed", str(error))
@@ -139,8 +167,9 @@ class Connection:
                 quiet_since, self._heard_at = now, max(self._heard_at, looked_at)
             if self._error is not None:
                 return self._error
-            if self._subscribed_at is None and now - opened > self._venue.subscribe_seconds:
+            if not self._answered and now - opened > self._venue.subscribe_seconds:
                 return FeedError("The venue did not answer the subscription.")
+            self._reporter.check_readable()
             if not self._ticks_are_due():
                 due_since = quiet_since = now
                 # While the market is shut, answered pings are the only proof of a connection.
@@ -161,6 +190,8 @@ class Connection:
     async def _send(self, socket: Socket) -> None:
         while True:
             await socket.send_text(await self._unsent.get())
+            if self._answered:
+                self.subscribed()
             await asyncio.sleep(self._venue.seconds_between_messages)
 
     async def _keep_alive(self) -> None:

@@ -9,8 +9,8 @@ import msgspec
 
 from intgarch_stream.errors import FeedError
 from intgarch_stream.feeds.decoding import UNREADABLE
+from intgarch_stream.feeds.network import http_session, why_unreachable
 from intgarch_stream.feeds.pacing import BusyError, Limiter, retry_after
-from intgarch_stream.feeds.urls import proxy_for
 from intgarch_stream.pacing import backoff
 from intgarch_stream.redaction import redact
 
@@ -78,10 +78,8 @@ class RestClient:
             self._session = None
 
     async def _request(self, path: str, query: Mapping[str, str | int]) -> bytearray:
-        import aiohttp
-
         if self._session is None:
-            self._session = aiohttp.ClientSession(headers=self._headers, proxy=proxy_for(self._url))
+            self._session = http_session(self._url, headers=self._headers)
         body = bytearray()
         try:
             async with (
@@ -93,9 +91,10 @@ class RestClient:
                     body += chunk
                     if len(body) > MAX_BODY_BYTES:
                         raise FeedError(f"{self._host} sent more than {MAX_BODY_BYTES:,} bytes.")
-        except (aiohttp.ClientError, OSError, ValueError) as error:
-            cause = redact(str(error)) or "no answer in time"
-            raise BusyError(f"Cannot reach {self._host}: {cause}", 0) from None
+        except FeedError:
+            raise
+        except Exception as error:  # aiohttp, each proxy and the resolver have errors of their own
+            raise BusyError(f"Cannot reach {self._host}: {why_unreachable(error)}", 0) from None
         if answer.status == 200:
             return body
         words = redact(body[:4096].decode(errors="replace"))[:_SHOWN_CHARACTERS]

@@ -1,7 +1,7 @@
 """Reading a venue's timestamp as whole nanoseconds."""
 
 import re
-from datetime import datetime
+from datetime import UTC, datetime, tzinfo
 from functools import lru_cache
 
 from intgarch.units import to_nanoseconds
@@ -12,6 +12,24 @@ FIRST_MILLISECONDS, FIRST_MICROSECONDS, FIRST_NANOSECONDS = 10**11, 10**14, 10**
 _RFC_3339 = re.compile(
     r"(\d{4}-\d\d-\d\d[Tt ]\d\d:\d\d:\d\d)(?:\.(\d{1,9})\d*)?([Zz]|[+-]\d\d(?::?\d\d)?)", re.ASCII
 )
+
+
+_LOCAL_TIME = re.compile(
+    r"(\d{4})[-./]?(\d\d)[-./]?(\d\d)[Tt -](\d\d):(\d\d):(\d\d)(?:\.(\d{1,9})\d*)?", re.ASCII
+)
+
+
+def parse_local_time(stamp: object, zone: tzinfo, near: int) -> int:
+    """`parse_time`, and text with no zone as well. In an hour that comes twice, `near` decides."""
+    if type(stamp) is not str or not (match := _LOCAL_TIME.fullmatch(stamp)):
+        return parse_time(stamp)
+    year, month, day, hour, minute, second = map(int, match.groups()[:6])
+    local = datetime(year, month, day, hour, minute, second, tzinfo=zone)
+    try:
+        readings = [to_nanoseconds(local.replace(fold=fold).astimezone(UTC)) for fold in (0, 1)]
+    except OverflowError:
+        raise ValueError("not a time") from None
+    return min(readings, key=lambda time: abs(time - near)) + int((match[7] or "").ljust(9, "0"))
 
 
 def parse_time(stamp: object) -> int:

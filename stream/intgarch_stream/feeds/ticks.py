@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import msgspec
 
@@ -11,8 +12,16 @@ from intgarch.units import MILLISECOND
 from intgarch_stream.config.schema import FeedConfig, FieldPaths
 from intgarch_stream.engine import Engine
 from intgarch_stream.feeds.decoding import UNREADABLE, TradeId, parse_json, to_number, to_text
-from intgarch_stream.feeds.stamps import FIRST_MICROSECONDS, FIRST_MILLISECONDS, parse_time
+from intgarch_stream.feeds.quotes import Midpoints
+from intgarch_stream.feeds.stamps import (
+    FIRST_MICROSECONDS,
+    FIRST_MILLISECONDS,
+    parse_local_time,
+    parse_time,
+)
 
+TICK_KEYS = frozenset({"fields", "skip_conditions", "timezone"})
+"""The config keys that say how ticks are read."""
 _FROM_FRAME = "$."
 
 Finder = Callable[[Any, Any], Any]
@@ -25,6 +34,14 @@ def check_fields(config: FeedConfig) -> None:
             raise InputError(f"fields.{name}: {path!r} is not a path. Write it as data.price.")
     if config.skip_conditions and config.fields.conditions is None:
         raise InputError("skip_conditions: say where a tick has its codes, in fields.conditions.")
+    if (config.fields.bid is None) != (config.fields.ask is None):
+        raise InputError("fields: a midpoint needs both bid and ask. Give the other.")
+    try:
+        ZoneInfo(config.timezone or "UTC")
+    except (KeyError, ValueError, OSError):
+        raise InputError(
+            f"timezone: {config.timezone!r} is not a time zone. Write it as America/New_York."
+        ) from None
 
 
 class TickDecoder:
@@ -39,7 +56,12 @@ class TickDecoder:
         paths = config.fields
         self._decode = _typed_decoder(paths)
         self._ticks = _finder(paths.ticks) if paths.ticks else lambda frame, tick: frame
-        self._symbol, self._price = _finder(paths.symbol), _finder(paths.price)
+        self._symbol, self._price = _finder(paths.symbol), _finder(paths.bid or paths.price)
+        self._ask = _finder(paths.ask)
+        self._midpoints = Midpoints(engine.symbols, engine.skips) if paths.bid else None
+        self._zone = ZoneInfo(config.timezone) if config.timezone else None
+        self._clock = engine.clock if engine.on_wall_clock else None
+        self._latest_time = engine.now() or engine.clock()
         self._time, self._sequence = _finder(paths.time), _finder(paths.sequence)
         self._size, self._conditions = _finder(paths.size), _finder(paths.conditions)
         error_path, _, self._error_value = (paths.error or "").partition("=")
@@ -66,15 +88,18 @@ class TickDecoder:
         """The frame matches `fields.error`."""
         self._skips.add("malformed", frame)
 
-    def on_other(self, frame: bytes, is_json: bool) -> None:
-        """The frame holds nothing like a tick."""
+    def on_not_json(self, frame: bytes) -> None:
+        self._skips.add("malformed", frame)
+
+    def on_other(self, frame: bytes, document: Any) -> None:
+        """The frame is JSON, but holds nothing like a tick."""
         self._skips.add("malformed", frame)
 
     def _receive_untyped(self, frame: bytes) -> None:
         try:
             document = parse_json(frame)
         except UNREADABLE:
-            self.on_other(frame, is_json=False)
+            self.on_not_json(frame)
             return
         error, ticks = self._error(document, document), self._ticks(document, document)
         if error is not None and (
@@ -87,7 +112,7 @@ class TickDecoder:
             for tick in ticks:
                 self._take_untyped(document, tick)
         elif self._price(document, ticks) is None and self._time(document, ticks) is None:
-            self.on_other(frame, is_json=True)
+            self.on_other(frame, document)
         else:
             self._take_untyped(document, ticks)
 
@@ -97,15 +122,18 @@ class TickDecoder:
 
     def _take_untyped(self, document: Any, tick: Any) -> None:
         symbol, price = self._symbol(document, tick), self._price(document, tick)
-        time = self._time(document, tick)
+        time, ask = self._time(document, tick), self._ask(document, tick)
         self.heard = True
-        if type(symbol) not in (str, int) or price is None or time is None:
+        if type(symbol) not in (str, int) or (price is None and ask is None) or time is None:
             self._skips.add("malformed", tick)
         elif self._is_excluded(self._size(document, tick), self._conditions(document, tick)):
             self._skips.add("condition")
         else:
-            sequence = _to_sequence(self._sequence(document, tick))
-            self._take(str(symbol), to_number(price), time, sequence)
+            symbol, sequence = str(symbol), _to_sequence(self._sequence(document, tick))
+            if self._midpoints is None:
+                self._take(symbol, to_number(price), time, sequence)
+            elif (midpoint := self._midpoints.of(symbol, price, ask)) is not None:
+                self._take(symbol, midpoint, time, sequence)
 
     def _is_excluded(self, size: Any, conditions: Any) -> bool:
         if size is not None and to_number(size) == 0:
@@ -118,7 +146,11 @@ class TickDecoder:
     def _take(self, symbol: str, price: float, stamp: object, sequence: int) -> None:
         self.heard = True
         try:
-            time = parse_time(stamp)
+            if self._zone is None:
+                time = parse_time(stamp)
+            else:
+                near = self._clock() if self._clock else self._latest_time
+                time = self._latest_time = parse_local_time(stamp, self._zone, near)
         except ValueError:
             self._skips.add("bad_time", (symbol, stamp))
         else:
@@ -134,7 +166,7 @@ def _typed_decoder(paths: FieldPaths) -> Callable[[bytes], Any]:
         names["sequence"] = paths.sequence
         fields.append(("sequence", TradeId, 0))
     flat = len({name for name in names.values() if name.isidentifier()}) == len(names)
-    if not flat or paths.ticks or paths.size or paths.conditions:
+    if not flat or paths.ticks or paths.size or paths.conditions or paths.bid:
         return lambda frame: None
     constants = {} if paths.sequence else {"sequence": 0}
     tick: Any = msgspec.defstruct("Tick", fields, rename=names, namespace=constants, gc=False)

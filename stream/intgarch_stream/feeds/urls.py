@@ -1,10 +1,14 @@
 """What a feed needs to know about a URL."""
 
 import ipaddress
+from importlib.util import find_spec
 from urllib.parse import urlsplit
 from urllib.request import getproxies, proxy_bypass
 
 from intgarch.errors import InputError
+
+# Each of our three libraries knows different spellings of a SOCKS proxy. All know these.
+_SCHEMES = {"": "http", "socks": "socks5", "socks5h": "socks5", "socks4a": "socks4"}
 
 
 def check_url(key: str, url: str, plain: str, secure: str) -> None:
@@ -34,4 +38,19 @@ def proxy_for(url: str) -> str | None:
     if is_loopback(url) or proxy_bypass(parts.hostname or ""):
         return None
     proxy = getproxies().get("https" if parts.scheme in ("https", "wss") else "http")
-    return proxy if proxy is None or "://" in proxy else f"http://{proxy}"
+    if proxy is None:
+        return None
+    scheme, _, address = proxy.rpartition("://")
+    return f"{_SCHEMES.get(scheme.lower(), scheme.lower())}://{address}"
+
+
+def is_socks(proxy: str) -> bool:
+    return proxy.startswith("socks")
+
+
+def check_proxy(url: str) -> None:
+    if is_socks(proxy_for(url) or "") and find_spec("aiohttp_socks") is None:
+        raise InputError(
+            "url: the environment names a SOCKS proxy, which needs another package. Run "
+            "pip install '.[socks]' in a clone, or list the venue's hosts in NO_PROXY."
+        )

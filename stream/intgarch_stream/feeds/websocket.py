@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from functools import cached_property
 from importlib.util import find_spec
 from typing import ClassVar
+from urllib.parse import urlsplit
 
 from intgarch.errors import InputError
 from intgarch_stream.engine import Engine
@@ -15,7 +16,7 @@ from intgarch_stream.feeds.connection import Connection, Endpoint
 from intgarch_stream.feeds.pacing import BusyError, Limiter
 from intgarch_stream.feeds.reporter import Reporter
 from intgarch_stream.feeds.rest import RestClient
-from intgarch_stream.feeds.urls import check_url, is_loopback
+from intgarch_stream.feeds.urls import check_proxy, check_url
 from intgarch_stream.pacing import backoff
 from intgarch_stream.redaction import keep_secret
 
@@ -29,6 +30,8 @@ class WebSocketVenue(Endpoint):
 
     keys = frozenset({"url", "rest_url", "silence", "transport"})
     default_rest_url: ClassVar[str | None] = None
+    other_hosts: ClassVar[tuple[str, ...]] = ()
+    """Hosts that stream the same market as `default_url`, and so share its candles."""
     symbols_per_connection: ClassVar[int | None] = None
     seconds_between_connects: ClassVar[float] = 0
     seconds_between_requests: ClassVar[float] = 0.2
@@ -58,19 +61,30 @@ class WebSocketVenue(Endpoint):
         if not config.symbols:
             raise InputError("symbols: list at least one, spelt as the venue spells it.")
         if config.transport == "picows" and find_spec("picows") is None:
-            raise InputError("transport: picows is not installed. Install intgarch[fast].")
+            raise InputError("transport: picows is not installed. Run pip install '.[fast]'.")
+        for url in filter(None, (self.url, self.rest_url)):
+            check_proxy(url)
+
+    @property
+    def rest_url(self) -> str | None:
+        """The venue's candles must not overwrite a testnet's prices, or a futures market's."""
+        own_hosts = (urlsplit(self.default_url).hostname, *self.other_hosts)
+        is_own = urlsplit(self.url).hostname in own_hosts
+        return self.config.rest_url or (self.default_rest_url if is_own else None)
 
     def rest_client(self) -> RestClient | None:
         """A client for the caller to close. All of one feed's clients share its rate limit."""
-        # The real market's candles must not overwrite the prices of a local test server.
-        public = None if is_loopback(self.url) else self.default_rest_url
-        url = self.config.rest_url or public
+        url = self.rest_url
         return RestClient(url, self._rest_limiter, self.rest_headers()) if url else None
 
     def history(self) -> History | None:
         rest = self.rest_client()
         if rest is None and self.default_rest_url:
-            log.warning("%s: no history, as `url` is local and there is no `rest_url`", self.name)
+            log.warning(
+                "%s: no history, as `url` is not the stream that the venue's candles are made of. "
+                "Give its candles' address in `rest_url`.",
+                self.name,
+            )
         return None if rest is None else self.candles(rest)
 
     async def read(self, engine: Engine, health: FeedHealth) -> None:

@@ -85,6 +85,8 @@ def feed_problem(feed: Feed) -> str | None:
         state = "is not connected"
     elif health.connected < health.connections:
         state = f"has only {health.connected} of its {health.connections} connections"
+    elif health.unreadable:
+        state = "cannot read its frames"
     else:
         return None
     return f"The feed {feed.name} {state}. {redact(health.last_error or '')}".strip()

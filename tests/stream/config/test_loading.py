@@ -133,3 +133,12 @@ def test_a_syntax_error_does_not_quote_its_line(load):
     with pytest.raises(InputError) as caught:
         load("redis: {url: 'redis://:swordfish@host}\n")
     assert "swordfish" not in str(caught.value)
+
+
+@pytest.mark.parametrize("level", ["[{0}]", "{{<<: [{0}]}}"], ids=["lists", "merges"])
+def test_aliases_that_multiply_are_refused_at_once(tmp_path, level):
+    lines = ["feeds:", "- venue: generic", "  subscribe:", "  - &a0 {k: v}"]
+    lines += [f"  - &a{n + 1} " + level.format(", ".join([f"*a{n}"] * 9)) for n in range(12)]
+    (tmp_path / "config.yaml").write_text("\n".join(lines))
+    with pytest.raises(InputError, match=r"line \d+: aliases .* too often"):
+        load_config(tmp_path / "config.yaml")

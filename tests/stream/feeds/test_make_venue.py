@@ -23,6 +23,9 @@ URL = "ws://127.0.0.1:1"
         ("generic", {"key": "sesame"}, "key: "),
         ("generic", {"headers": {"X-Key": "sesame\r\nHost: x"}}, "headers: "),
         ("generic", {"fields": FieldPaths(price="a..b")}, "fields.price: "),
+        ("generic", {"fields": FieldPaths(bid="b")}, "fields: a midpoint needs"),
+        ("generic", {"timezone": "New York"}, "timezone: "),
+        ("generic", {"timezone": "../x"}, "timezone: "),
         ("generic", {"skip_conditions": ("12",)}, "skip_conditions: "),
         ("generic", {"subscribe": ({"args": [{"symbol": None}]},)}, "subscribe: put"),
         ("generic", {"keepalive": KeepaliveConfig("ping", 0)}, "keepalive.every: "),
@@ -43,15 +46,30 @@ def test_a_config_mistake_starts_with_its_key_and_shows_no_secret(venue, keys, s
 
 def test_picows_must_be_installed_to_be_chosen(monkeypatch):
     monkeypatch.setitem(sys.modules, "picows", None)
-    with pytest.raises(InputError, match=r"^transport: .*intgarch\[fast\]"):
+    with pytest.raises(InputError, match=r"^transport: .*\.\[fast\]"):
         make_venue(FeedConfig("generic", symbols=("ABC",), url=URL, transport="picows"))
 
 
-@pytest.mark.parametrize("host", ["127.0.0.1", "localhost", "[::1]"])
-def test_a_local_stream_is_never_given_the_real_markets_candles(host, caplog):
-    venue = make_venue(FeedConfig("coinbase", symbols=("BTC-USD",), url=f"ws://{host}:1"))
-    assert venue.history() is None
-    assert "no history" in caplog.text
+@pytest.mark.parametrize(
+    ("venue", "url", "has_candles"),
+    [
+        ("coinbase", "ws://127.0.0.1:1", False),
+        ("binance", "wss://fstream.binance.com", False),
+        ("binance", "wss://stream.testnet.binance.vision", False),
+        ("binance_us", "wss://data-stream.binance.vision", False),
+        ("alpaca", "wss://stream.data.sandbox.alpaca.markets/v2/iex", False),
+        ("alpaca", "wss://stream.data.alpaca.markets/v2/test", False),
+        ("alpaca", "wss://stream.data.alpaca.markets/v2/sip", True),
+        ("binance", "wss://stream.binance.com:443/ws?timeUnit=MICROSECOND", True),
+        ("massive", "wss://delayed.massive.com/stocks", True),
+    ],
+)
+def test_only_the_venues_own_stream_is_given_its_candles(venue, url, has_candles, caplog):
+    """Making a venue and its history connects to nothing."""
+    keys = {"alpaca": {"key": "a", "secret": "b"}, "massive": {"key": "a"}}.get(venue, {})
+    made = make_venue(FeedConfig(venue, symbols=("ABC",), url=url, grace=1200, **keys))
+    assert (made.history() is not None) == has_candles
+    assert ("no history" in caplog.text) != has_candles
 
 
 def test_a_proxy_is_chosen_by_scheme_and_never_for_loopback(monkeypatch):

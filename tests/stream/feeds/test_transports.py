@@ -28,7 +28,7 @@ def certified(monkeypatch):
     theirs = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
     authority.configure_trust(ours)
     authority.issue_cert("127.0.0.1").configure_cert(theirs)
-    monkeypatch.setattr(transports, "_tls_context", lambda: ours)
+    monkeypatch.setattr(transports, "tls_context", lambda: ours)
     return theirs
 
 

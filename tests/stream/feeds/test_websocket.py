@@ -10,6 +10,7 @@ from intgarch.units import DAY, HOUR, MINUTE
 from intgarch_stream.config.schema import KeepaliveConfig
 from intgarch_stream.errors import FatalFeedError
 from intgarch_stream.feeds import connection
+from intgarch_stream.feeds.venues.generic import GenericAdapter
 from tests.support.loopback import Clock, Loopback, reading
 from tests.support.moments import MIDNIGHT, NOON, TODAY, tick
 from tests.support.processes import eventually, free_port
@@ -150,3 +151,18 @@ async def test_a_symbol_that_never_ticks_is_named_once(keys, caplog):
         await feed.until(lambda: feed.health.last_error)
         await asyncio.sleep(0.05)
     assert caplog.text.count("No tick has come for ABX. Check the spelling.") == 1
+
+
+async def test_a_bug_in_an_adapter_is_logged_with_its_traceback_and_makes_the_day_partial(
+    keys, caplog, monkeypatch
+):
+    monkeypatch.setattr(GenericAdapter, "on_other", lambda *_: 1 / 0)
+    clock = Clock(MIDNIGHT - 6 * 10**9)
+    async with Loopback() as venue, reading(venue.config("ABC", **keys), clock) as feed:
+        clock.now = NOON
+        await venue.send({}, {}, tick(5))
+        await feed.took(1)
+        assert (feed.skips, feed.health.reconnects) == ({"internal_error": 2}, 0)
+        assert feed.engine.open_bar("ABC").partial
+    assert caplog.text.count("Traceback") == 1
+    assert "A bug in intgarch cost a frame: ZeroDivisionError" in caplog.text

@@ -1,13 +1,13 @@
 """Two WebSocket libraries behind one call. Frames go straight to a callback, with no queue."""
 
-import ssl
 from base64 import b64encode
 from collections.abc import Mapping
-from functools import cache
 from urllib.parse import unquote, urlsplit
 
 from intgarch_stream.errors import FeedError
-from intgarch_stream.feeds.transports.base import Handlers, Socket
+from intgarch_stream.feeds.network import tls_context, why_unreachable
+from intgarch_stream.feeds.transports.base import Socket
+from intgarch_stream.feeds.transports.handlers import Handlers
 
 
 async def open_socket(
@@ -24,16 +24,10 @@ async def open_socket(
     if user:
         login = b64encode(unquote(user).encode()).decode()
         headers = {"Authorization": f"Basic {login}", **headers}
-    tls = _tls_context() if parts.scheme == "wss" else None
+    tls = tls_context() if parts.scheme == "wss" else None
     try:
         return await connect(parts._replace(netloc=host).geturl(), headers, tls, handlers)
     except FeedError:
         raise
     except Exception as error:  # each library, proxy and resolver has errors of its own
-        raise FeedError(f"Cannot connect to {host}: {str(error) or 'no answer'}.") from error
-
-
-@cache
-def _tls_context() -> ssl.SSLContext:
-    # Loading the certificates blocks for tens of milliseconds, so it is done once.
-    return ssl.create_default_context()
+        raise FeedError(f"Cannot connect to {host}: {why_unreachable(error)}") from error

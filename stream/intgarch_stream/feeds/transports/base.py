@@ -1,7 +1,5 @@
 """The limits, errors and interface that both WebSocket libraries are held to."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Protocol
 
 from intgarch_stream.errors import FeedError
@@ -20,13 +18,6 @@ class HandshakeError(BusyError):
 class FrameTooBigError(FeedError):
     def __init__(self) -> None:
         super().__init__(f"A frame was over the limit of {MAX_FRAME_BYTES >> 20} MiB.")
-
-
-@dataclass(frozen=True)
-class Handlers:
-    receive: Callable[[bytes], None]
-    fail: Callable[[Exception], None]
-    """Takes whatever `receive` raises, and a `FeedError` when the socket closes."""
 
 
 class Socket(Protocol):

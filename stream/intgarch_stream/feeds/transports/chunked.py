@@ -3,6 +3,8 @@
 import asyncio
 from typing import Any
 
+from intgarch_stream.feeds.transports.handlers import Handlers
+
 CHUNK_BYTES = 16 * 1024
 """A few milliseconds of work. With no limit, a loop may read megabytes before it runs a timer."""
 
@@ -10,7 +12,8 @@ CHUNK_BYTES = 16 * 1024
 class ChunkedReader(asyncio.BufferedProtocol):
     """Stands between a transport and its protocol. What is not yet read waits in the kernel."""
 
-    def __init__(self, transport: asyncio.Transport, protocol: Any) -> None:
+    def __init__(self, transport: asyncio.Transport, protocol: Any, handlers: Handlers) -> None:
+        self._handlers = handlers
         self._transport = transport
         self._protocol = protocol
         self._buffer = None if hasattr(protocol, "get_buffer") else bytearray(CHUNK_BYTES)
@@ -33,7 +36,9 @@ class ChunkedReader(asyncio.BufferedProtocol):
                 asyncio.get_running_loop().call_soon(self._resume)
 
     def _resume(self) -> None:
-        if not self._transport.is_closing():
+        if self._handlers.busy:
+            asyncio.get_running_loop().call_soon(self._resume)
+        elif not self._transport.is_closing():
             self._transport.resume_reading()
 
     def eof_received(self) -> None:

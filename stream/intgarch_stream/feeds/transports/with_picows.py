@@ -10,6 +10,7 @@ from picows import WSCloseCode, WSFrame, WSMsgType, WSTransport
 
 from intgarch_stream.feeds.transports import base
 from intgarch_stream.feeds.transports.chunked import ChunkedReader
+from intgarch_stream.feeds.transports.handlers import Handlers
 from intgarch_stream.feeds.urls import proxy_for
 
 _BRACE = ord("{")
@@ -22,21 +23,25 @@ _silent = logging.Logger(__name__, logging.CRITICAL)
 class _Listener(picows.WSListener):
     _transport: WSTransport
 
-    def __init__(self, handlers: base.Handlers) -> None:
+    def __init__(self, handlers: Handlers) -> None:
         self._receive, self._fail = handlers.receive, handlers.fail
-        self._fragments = bytearray()
+        self._handlers = handlers
 
     def on_ws_connected(self, transport: WSTransport) -> None:
         self._transport = transport
         socket = transport.underlying_transport
-        ChunkedReader(socket, socket.get_protocol())
+        ChunkedReader(socket, socket.get_protocol(), self._handlers)
 
     def on_ws_frame(self, transport: WSTransport, frame: WSFrame) -> None:
         payload = frame.get_payload_as_bytes()
         try:
             # Reading `msg_type` would cost an eighth of the service's speed. A payload that starts
             # with a brace is data: picows answers pings itself, and no close code has that byte.
-            if payload and payload[0] == _BRACE and frame.fin and not self._fragments:
+            if (
+                0 < len(payload) < self._handlers.direct_below
+                and payload[0] == _BRACE
+                and frame.fin
+            ):
                 self._receive(payload)
             else:
                 self._on_other_frame(frame, payload)
@@ -50,13 +55,7 @@ class _Listener(picows.WSListener):
             self._transport.disconnect()
             raise base.closed_error(code, payload[2:].decode(errors="replace"))
         if frame.msg_type in _DATA:
-            if len(self._fragments) + len(payload) > base.MAX_FRAME_BYTES:
-                self._receive = lambda frame: None  # drop the frame's remaining fragments
-                raise base.FrameTooBigError
-            self._fragments += payload
-            if frame.fin:
-                whole, self._fragments = self._fragments, bytearray()
-                self._receive(bytes(whole))
+            self._handlers.add(payload, frame.fin)
 
     def on_ws_disconnected(self, transport: WSTransport) -> None:
         ours = transport.close_handshake.sent if transport.close_handshake else None
@@ -77,7 +76,7 @@ class _Listener(picows.WSListener):
 
 
 async def connect(
-    url: str, headers: Mapping[str, str], tls: ssl.SSLContext | None, handlers: base.Handlers
+    url: str, headers: Mapping[str, str], tls: ssl.SSLContext | None, handlers: Handlers
 ) -> base.Socket:
     listener = _Listener(handlers)
     try:

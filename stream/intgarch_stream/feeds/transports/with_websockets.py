@@ -10,12 +10,14 @@ from typing import Any, cast
 from websockets.asyncio import client
 from websockets.exceptions import ConnectionClosed, InvalidStatus
 from websockets.frames import CloseCode, Frame, Opcode
+from websockets.version import version
 
+from intgarch_stream.errors import FatalFeedError
 from intgarch_stream.feeds.transports import base
 from intgarch_stream.feeds.transports.chunked import ChunkedReader
+from intgarch_stream.feeds.transports.handlers import Handlers
 from intgarch_stream.feeds.urls import proxy_for
 
-_TEXT = Opcode.TEXT
 _DATA = (Opcode.TEXT, Opcode.BINARY, Opcode.CONT)
 
 # The library's own lines would repeat ours, and at debug level show headers and keys.
@@ -25,26 +27,23 @@ _silent = logging.Logger(__name__, logging.CRITICAL)
 class _Connection(client.ClientConnection):
     """Hands frames over as they are parsed, which saves the queue and the task behind `recv`."""
 
-    def __init__(self, handlers: base.Handlers, *arguments: Any, **options: Any) -> None:
+    def __init__(self, handlers: Handlers, *arguments: Any, **options: Any) -> None:
         super().__init__(*arguments, **options)
         self._receive, self._fail = handlers.receive, handlers.fail
-        self._fragments = bytearray()
+        self._handlers = handlers
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         super().connection_made(transport)
-        ChunkedReader(self.transport, self)
+        ChunkedReader(self.transport, self, self._handlers)
 
     def process_event(self, event: Any) -> None:
         try:
-            if type(event) is Frame and event.opcode is _TEXT and event.fin:
-                self._receive(bytes(event.data))
-            elif type(event) is not Frame or event.opcode not in _DATA:
+            if type(event) is not Frame or event.opcode not in _DATA:
                 super().process_event(event)
+            elif event.fin and len(event.data) < self._handlers.direct_below:
+                self._receive(bytes(event.data))
             else:
-                self._fragments += event.data
-                if event.fin:
-                    whole, self._fragments = self._fragments, bytearray()
-                    self._receive(bytes(whole))
+                self._handlers.add(bytes(event.data), event.fin)
         except Exception as error:
             self._fail(error)
 
@@ -87,15 +86,36 @@ class _ConnectWithoutRedirects(client.connect):
         return exc
 
 
+def _proxy(url: str) -> str | None:
+    """These schemes have a SOCKS proxy resolve the host, as it does for the other libraries."""
+    proxy = proxy_for(url)
+    return proxy and proxy.replace("socks5:", "socks5h:", 1).replace("socks4:", "socks4a:", 1)
+
+
+def _check_library() -> None:
+    """The classes above override private methods. If one were gone, no frame would be read."""
+    overridden = [
+        (client.ClientConnection, "process_event"),
+        (client.ClientConnection, "send_data"),
+        (client.connect, "process_redirect"),
+    ]
+    if not all(hasattr(owner, name) for owner, name in overridden):
+        raise FatalFeedError(
+            f"websockets {version} has changed in a way that this program does not know. Run "
+            "pip install 'websockets<18', or set `transport: picows`."
+        )
+
+
 async def connect(
-    url: str, headers: Mapping[str, str], tls: ssl.SSLContext | None, handlers: base.Handlers
+    url: str, headers: Mapping[str, str], tls: ssl.SSLContext | None, handlers: Handlers
 ) -> base.Socket:
+    _check_library()
     try:
         connection = await _ConnectWithoutRedirects(
             url,
             additional_headers=dict(headers),
             ssl=tls,
-            proxy=proxy_for(url),
+            proxy=_proxy(url),
             compression=None,
             max_size=base.MAX_FRAME_BYTES,
             open_timeout=base.OPEN_SECONDS,

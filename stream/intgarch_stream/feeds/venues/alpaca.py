@@ -38,6 +38,7 @@ _FATAL_REMEDIES = {
     411: "Use a key that may read market data.",
 }
 _ALREADY_AUTHENTICATED, _CONNECTION_LIMIT = 403, 406
+_LONGEST_MESSAGE = 32_000  # Alpaca takes 32 KiB
 
 
 class _Message(Struct, gc=False):
@@ -64,6 +65,7 @@ class AlpacaAdapter(StockAdapter):
         self._venue = venue
         self._iex = venue.stream == "iex"
         self._marked: date | None = None
+        self._unanswered = 0
 
     def open(self) -> None:
         config = self._venue.config
@@ -106,7 +108,9 @@ class AlpacaAdapter(StockAdapter):
 
     def _answer(self, message: _Message) -> None:
         if message.kind == "success" and message.msg == "authenticated":
-            self.link.send({"action": "subscribe", "trades": self.symbols})
+            self._subscribe()
+        elif message.kind == "subscription" and self._unanswered > 1:
+            self._unanswered -= 1  # only the last answer lists every symbol
         elif message.kind == "subscription":
             self.link.refuse(set(self.symbols) - set(message.trades or ()), self._venue.spelling)
             self.link.subscribed()
@@ -118,6 +122,13 @@ class AlpacaAdapter(StockAdapter):
                 text += " A dropped connection counts for about 90 s. If this lasts longer, stop"
                 text += " the other program that uses this account."
             raise FeedError(text)
+
+    def _subscribe(self) -> None:
+        size = _LONGEST_MESSAGE // (max(map(len, self.symbols)) + len('"",'))
+        starts = range(0, len(self.symbols), size)
+        self._unanswered = len(starts)
+        for start in starts:
+            self.link.send({"action": "subscribe", "trades": self.symbols[start : start + size]})
 
     def _mark_partial(self) -> None:
         """IEX sees a few trades in a hundred, so each day's range is a lower bound."""
@@ -137,6 +148,11 @@ class Alpaca(StockVenue):
     @property
     def stream(self) -> str:
         return urlsplit(self.url).path.rstrip("/").rpartition("/")[2]
+
+    @property
+    def rest_url(self) -> str | None:
+        """The test stream's one symbol, FAKEPACA, has no bars."""
+        return None if self.stream == "test" else super().rest_url
 
     def adapter(self, symbols: Sequence[str], engine: Engine, link: Link) -> Adapter:
         return AlpacaAdapter(self, symbols, engine, link)

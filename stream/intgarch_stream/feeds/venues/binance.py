@@ -134,6 +134,7 @@ class _ExchangeInfo(Struct):
 class Binance(WebSocketVenue):
     default_url = "wss://stream.binance.com:9443"
     default_rest_url = "https://api.binance.com"
+    other_hosts: ClassVar[tuple[str, ...]] = ("data-stream.binance.vision",)
     fatal_statuses: ClassVar[Mapping[int, str]] = {
         451: "Binance does not serve this region. In the US, use the venue binance_us."
     }
@@ -180,5 +181,6 @@ class Binance(WebSocketVenue):
 class BinanceUS(Binance):
     default_url = "wss://stream.binance.us:9443"
     default_rest_url = "https://api.binance.us"
+    other_hosts = ()
     fatal_statuses: ClassVar[Mapping[int, str]] = WebSocketVenue.fatal_statuses
     silence_seconds = 600  # a thin market

@@ -5,6 +5,7 @@
              "price": "70121.5", "time": "2026-03-10T14:05:07.12345Z"}]}]}
 """
 
+from collections import deque
 from collections.abc import Mapping, Sequence
 from operator import attrgetter
 from typing import Any, ClassVar
@@ -19,6 +20,7 @@ from intgarch_stream.feeds.adapter import Adapter, Link, NumberedTrades, report_
 from intgarch_stream.feeds.base import History
 from intgarch_stream.feeds.candles import Candle, CandleHistory, Page
 from intgarch_stream.feeds.decoding import FrameDecoder, TradeId
+from intgarch_stream.feeds.reporter import listed
 from intgarch_stream.feeds.rest import RestClient
 from intgarch_stream.feeds.stamps import parse_time
 from intgarch_stream.feeds.websocket import WebSocketVenue
@@ -53,15 +55,15 @@ _FRAMES = FrameDecoder(_Frame)
 class CoinbaseAdapter(Adapter):
     def __init__(self, symbols: Sequence[str], engine: Engine, link: Link) -> None:
         super().__init__(symbols, engine, link)
+        self._singly: deque[str] | None = None
+        """After a failure, the products still to subscribe to. The first awaits its answer."""
         self._trades = NumberedTrades(symbols, engine)
         self._previous = _Frame()
         self._answers = 0
         self._products: list[str] | None = None
 
     def open(self) -> None:
-        self.link.send(
-            {"type": "subscribe", "channel": "market_trades", "product_ids": self.symbols}
-        )
+        self._subscribe(self.symbols)
         # Without heartbeats, Coinbase closes a quiet connection.
         self.link.send({"type": "subscribe", "channel": "heartbeats"})
 
@@ -71,10 +73,10 @@ class CoinbaseAdapter(Adapter):
             return
         self._check_sequence(message)
         if message.channel == "market_trades":
-            self.heard = True
+            self.heard = not self._singly  # being heard would end the outage of every product
             self._take([trade for event in message.events for trade in event.trades])
         elif message.channel == "heartbeats":
-            self.heard = True
+            self.heard = not self._singly
         elif message.channel == "subscriptions":
             self._check_products(message.events)
         elif message.type == "error" and "authentication" in message.message.lower():
@@ -82,10 +84,35 @@ class CoinbaseAdapter(Adapter):
                 f"Coinbase refused the subscription: {message.message}. Check `symbols`, and "
                 "that `url` is the Advanced Trade market data feed."
             )
+        elif message.type == "error" and "to subscribe" in message.message.lower():
+            self._after_failure()
         elif message.type == "error":
             raise FeedError(f"Coinbase reported an error: {message.message}.")
         elif not message.channel:
             self.engine.skips.add("malformed", frame)
+
+    def _subscribe(self, products: Sequence[str]) -> None:
+        self.link.send({"type": "subscribe", "channel": "market_trades", "product_ids": products})
+
+    def _after_failure(self) -> None:
+        """The error does not name the product at fault, so each is then tried by itself."""
+        if self._singly is None:
+            self._singly = deque(self.symbols)
+            self._subscribe([self._singly[0]])
+        elif self._singly:
+            self._try_next()
+        else:
+            raise FeedError("Coinbase reported a failure to subscribe.")
+
+    def _try_next(self) -> None:
+        assert self._singly
+        self._singly.popleft()
+        if self._singly:
+            self._subscribe([self._singly[0]])
+        elif not self._products and self.link.has_connected:
+            raise FeedError(f"Coinbase failed to subscribe to {listed(self.symbols)}.")
+        else:
+            self._settle_products()
 
     def _take(self, trades: list[_Trade]) -> None:
         for trade in sorted(trades, key=attrgetter("trade_id")):
@@ -108,10 +135,16 @@ class CoinbaseAdapter(Adapter):
             self._answers += 1
             if "market_trades" in channels:
                 self._products = channels["market_trades"] or []
-        if self._products is not None or self._answers > 1:
-            self.link.accept(self._products or [])
-            self.link.refuse(set(self.symbols).difference(self._products or []), _SPELLING)
-            self.link.subscribed()
+        if self._singly:
+            if self._answers > 1:  # the first answer is to the heartbeats
+                self._try_next()
+        elif self._products is not None or self._answers > 1:
+            self._settle_products()
+
+    def _settle_products(self) -> None:
+        self.link.accept(self._products or [])
+        self.link.refuse(set(self.symbols).difference(self._products or []), _SPELLING)
+        self.link.subscribed()
 
 
 class _Row(Struct, gc=False):
@@ -160,6 +193,11 @@ class Coinbase(WebSocketVenue):
     silence_seconds = 30  # heartbeats come every second
     seconds_between_connects = 0.3  # 8 messages a second, and each connection sends two
     seconds_between_requests = 0.125  # 10 a second
+    subscribe_seconds = 60  # long enough to try a hundred products one by one
+
+    @property
+    def seconds_between_messages(self) -> float:
+        return self.seconds_between_connects / 2
 
     def adapter(self, symbols: Sequence[str], engine: Engine, link: Link) -> Adapter:
         return CoinbaseAdapter(symbols, engine, link)

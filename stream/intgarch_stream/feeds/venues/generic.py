@@ -3,9 +3,8 @@
 {"symbol": "ABC", "price": 101.5, "time": 1773151507123}
 """
 
-import logging
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, ClassVar
 from urllib.parse import parse_qsl, urlsplit
 
@@ -13,14 +12,15 @@ from intgarch.errors import InputError
 from intgarch_stream.config.schema import FeedConfig
 from intgarch_stream.engine import Engine
 from intgarch_stream.feeds.adapter import Adapter, Link
+from intgarch_stream.feeds.compression import unpack
 from intgarch_stream.feeds.decoding import to_text
-from intgarch_stream.feeds.ticks import TickDecoder, check_fields
+from intgarch_stream.feeds.subscriptions import subscriptions
+from intgarch_stream.feeds.ticks import TICK_KEYS, TickDecoder, check_fields
 from intgarch_stream.feeds.websocket import KEY_REMEDY, WebSocketVenue
 from intgarch_stream.redaction import keep_secret, redact
 
-log = logging.getLogger(__name__)
-
-_OWN_KEYS = {"subscribe", "headers", "keepalive", "fields", "skip_conditions"}
+_OWN_KEYS = {"subscribe", "subscribe_every", "subscribe_batch", "headers", "keepalive"}
+_LABEL_KEYS = ("type", "event", "e", "ev", "op", "action", "method", "channel", "status", "code")
 _HEADER_NAME = re.compile(r"[\w!#$%&'*+.^`|~-]+", re.ASCII)
 _SHORTEST_TOKEN = 8  # anything shorter in a header or a query is a setting, such as `json`
 _SHOWN_BYTES = 4096
@@ -31,47 +31,44 @@ class GenericAdapter(TickDecoder, Adapter):
         Adapter.__init__(self, symbols, engine, link)
         TickDecoder.__init__(self, config, engine)
         self._config = config
-        self._shown_other = False
+        # A venue that echoes the lower-case name must still reach the configured symbol.
+        if "_lower}" in to_text(config.subscribe):
+            spelling = {symbol.lower(): symbol for symbol in symbols}
+            self._tick = lambda symbol, *rest: engine.tick(spelling.get(symbol, symbol), *rest)
 
     def open(self) -> None:
         for template in self._config.subscribe:
-            for message in subscriptions(template, self.symbols):
+            for message in subscriptions(template, self.symbols, self._config.subscribe_batch):
                 self.link.send(message)
         self.link.subscribed()
 
     def on_error(self, frame: bytes) -> None:
         self.link.warn(f"The venue reported an error: {_shown(frame)}")
 
-    def on_other(self, frame: bytes, is_json: bool) -> None:
+    def on_not_json(self, frame: bytes) -> None:
+        if self._config.keepalive and frame.strip().lower() == b"pong":
+            return
+        content = unpack(frame)
+        # Unpacking only once keeps a frame that unpacks to itself from looping.
+        if content is None or unpack(content) is not None:
+            super().on_not_json(frame)
+        else:
+            self.link.replace_frame(content)
+
+    def on_other(self, frame: bytes, document: Any) -> None:
         """Answers and heartbeats are expected if the config subscribes, pings or nests ticks."""
         config = self._config
-        expected = config.subscribe or config.keepalive or config.fields.ticks
-        if not (expected if is_json else config.keepalive and frame.strip().lower() == b"pong"):
-            super().on_other(frame, is_json)
-        elif is_json and not self._shown_other:
-            # Shown once, since with wrong `fields` every frame ends up here.
-            self._shown_other = True
-            name = config.name or config.venue
-            log.info("%s: passing over frames with no tick, such as %.200s", name, _shown(frame))
+        if not (config.subscribe or config.keepalive or config.fields.ticks):
+            super().on_other(frame, document)
+        self.link.notice(_kind(document), f"a new kind of frame with no tick: {_shown(frame)}")
 
 
-def subscriptions(template: Any, symbols: Sequence[str]) -> list[Any]:
-    """One message for each symbol if `{symbol}` appears in it, and otherwise one in all."""
-    if "{symbol}" in to_text(template):
-        return [_fill(template, symbol, symbols) for symbol in symbols]
-    return [_fill(template, "", symbols)]
-
-
-def _fill(template: Any, symbol: str, symbols: Sequence[str]) -> Any:
-    if isinstance(template, dict):
-        return {key: _fill(value, symbol, symbols) for key, value in template.items()}
-    if isinstance(template, list | tuple):
-        return [_fill(item, symbol, symbols) for item in template]
-    if template == "{symbols}":
-        return list(symbols)
-    if isinstance(template, str):
-        return template.replace("{symbol}", symbol).replace("{symbols}", ",".join(symbols))
-    return template
+def _kind(document: Any) -> Hashable:
+    """What tells a notice from a heartbeat, but not one heartbeat from the next."""
+    if not isinstance(document, dict):
+        return type(document).__name__
+    labels = (document.get(key) for key in _LABEL_KEYS)
+    return hash((frozenset(document), *(each for each in labels if isinstance(each, str | int))))
 
 
 def _shown(frame: bytes) -> str:
@@ -80,7 +77,7 @@ def _shown(frame: bytes) -> str:
 
 class Generic(WebSocketVenue):
     guard = True
-    keys = WebSocketVenue.keys - {"rest_url"} | _OWN_KEYS
+    keys = WebSocketVenue.keys - {"rest_url"} | _OWN_KEYS | TICK_KEYS
     fatal_statuses: ClassVar[Mapping[int, str]] = {
         **WebSocketVenue.fatal_statuses,
         401: KEY_REMEDY,
@@ -90,6 +87,10 @@ class Generic(WebSocketVenue):
 
     def adapter(self, symbols: Sequence[str], engine: Engine, link: Link) -> Adapter:
         return GenericAdapter(self.config, symbols, engine, link)
+
+    @property
+    def seconds_between_messages(self) -> float:
+        return self.config.subscribe_every
 
     def headers(self) -> Mapping[str, str]:
         return self.config.headers
@@ -122,5 +123,5 @@ def _check_message(key: str, message: Any) -> None:
         text = None
     if text is None or message is None:
         raise InputError(f"{key}: a message must be text, or something that JSON can hold.")
-    if re.search(r'\{"symbols?":null\}', text):
+    if re.search(r'\{"symbols?(_lower)?":null\}', text):
         raise InputError(f'{key}: put "{{symbol}}" in quotes, or YAML reads it as a mapping.')

@@ -4,7 +4,7 @@ import re
 
 from intgarch.errors import InputError
 from intgarch_stream.feeds.base import Venue
-from intgarch_stream.feeds.ticks import check_fields
+from intgarch_stream.feeds.ticks import TICK_KEYS, check_fields
 from intgarch_stream.redaction import redact
 
 _SERVER = re.compile(r"([\w.-]+|\[[\da-f:.]+\])(:\d{1,5})?", re.ASCII | re.IGNORECASE)
@@ -46,9 +46,7 @@ _WHY_REFUSED = {
 class Kafka(Venue):
     event_clock = True
     guard = True
-    keys = frozenset(
-        {"url", "topic", "group", "client", "max_symbols", "silence", "fields", "skip_conditions"}
-    )
+    keys = TICK_KEYS | {"url", "topic", "group", "client", "max_symbols", "silence"}
 
     @property
     def silence_seconds(self) -> float:
@@ -93,7 +91,7 @@ def _check_with_librdkafka(settings: dict[str, str]) -> None:
         from confluent_kafka import Consumer, KafkaException
     except ImportError:
         raise InputError(
-            "venue: kafka needs the package confluent-kafka. Run pip install 'intgarch[kafka]'."
+            "venue: kafka needs the package confluent-kafka. Run pip install '.[kafka]'."
         ) from None
     try:
         # librdkafka checks settings in order, so a bad last one keeps it from connecting.

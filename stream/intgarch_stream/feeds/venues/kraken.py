@@ -124,6 +124,8 @@ class KrakenCandles(CandleHistory):
             "interval": self.widths[width],
             "since": max((start - width) // SECOND, 0),
         }
+        if symbol.partition("/")[0].endswith("x"):  # a tokenized stock, such as AAPLx/USD
+            query["asset_class"] = "tokenized_asset"
         answer = await self.rest.get("/0/public/OHLC", query, _Answer, _check_answer)
         # The rows' key is yet another spelling of the pair, so take the only list.
         rows = next((each for each in (answer.result or {}).values() if isinstance(each, list)), [])

@@ -157,6 +157,7 @@ def _next_request(url: str, query: dict[str, str | int]) -> tuple[str, dict[str,
 class Massive(StockVenue):
     default_url = "wss://socket.massive.com/stocks"
     default_rest_url = "https://api.massive.com"
+    other_hosts = ("delayed.massive.com", "socket.polygon.io", "delayed.polygon.io")
     seconds_between_requests = 0.02  # the plans that stream ask for under 100 a second
     spelling = "Spell tickers as Massive does, such as MSFT or BRK.B. Case matters."
 

@@ -103,3 +103,22 @@ async def test_a_low_that_is_taken_back_is_undone(market, amendment, low):
         candle = await history.day_so_far(symbol, feed.engine.rules.calendar, day)
         feed.engine.repair(symbol, candle, gap_count)
         assert (feed.bar("MSFT"), feed.engine.repairs_needed()) == ((low, 410, 410), [])
+
+
+async def test_a_subscription_over_32_kib_is_split_and_only_the_unknown_symbol_is_refused(market):
+    symbols = [f"S{n:04}" for n in range(9000)]
+    market.unknown = {"S0001"}
+    async with reading(market.config(*symbols, rest_url=None), market.clock) as feed:
+        assert feed.health.refused_symbols == {"S0001"}
+    sent = [each["trades"] for each in market.received[1:]]
+    assert [symbol for each in sent for symbol in each] == symbols
+    assert len(sent) == 3
+
+
+async def test_the_test_stream_runs_without_bars(market):
+    config = market.config("FAKEPACA", stream="test", guard=False)
+    async with reading(config, market.clock) as feed:
+        await market.trade("10:00", 134.5, symbol="FAKEPACA")
+        await feed.took(1)
+        assert feed.venue.history() is None
+    assert (market.requests, feed.health.refused_symbols) == ([], set())

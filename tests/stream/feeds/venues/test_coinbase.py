@@ -91,3 +91,35 @@ async def test_an_authentication_failure_is_fatal_and_other_errors_pass(venue):
         await venue.send({"type": "error", "message": "authentication failure"})
         with pytest.raises(FatalFeedError, match=r"authentication failure\. Check `symbols`"):
             await feed.task
+
+
+class Strict(CoinbaseExchange):
+    """One unknown product fails the whole message, and the error does not name it."""
+
+    async def answer(self, peer, message):
+        if set(message.get("product_ids", ())) <= set(self.listed):
+            await super().answer(peer, message)
+        else:
+            await self.send({"type": "error", "message": "failure to subscribe"}, to=peer)
+
+
+async def test_a_failure_to_subscribe_names_the_product_at_fault_and_the_others_carry_on():
+    async with (
+        Strict("BTC-USD", "ETH-USD") as venue,
+        reading(venue.config("BTC-USD", "FOO-USD", "ETH-USD")) as feed,
+    ):
+        assert (feed.health.refused_symbols, feed.health.reconnects) == ({"FOO-USD"}, 0)
+        assert feed.health.last_error.startswith("The venue does not have FOO-USD.")
+        assert set(venue.subscribers) == {"BTC-USD", "ETH-USD"}
+
+
+async def test_a_failure_of_every_product_is_fatal_at_first_but_passes_on_a_feed_that_worked():
+    async with Strict("BTC-USD") as venue:
+        async with reading(venue.config("BTC-USD")) as feed:
+            venue.listed = ()
+            venue.cut()
+            await feed.until(lambda: feed.health.reconnects > 1)
+            assert feed.health.last_error == "Coinbase failed to subscribe to BTC-USD."
+        async with reading(venue.config("BTC-USD"), connected=False) as feed:
+            with pytest.raises(FatalFeedError, match="does not have BTC-USD"):
+                await feed.task

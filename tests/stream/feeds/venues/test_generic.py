@@ -3,7 +3,9 @@
 import json
 import logging
 import re
+import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from msgspec.structs import replace
@@ -11,7 +13,8 @@ from msgspec.structs import replace
 from intgarch.units import HOUR
 from intgarch_stream.config.loading import load_config
 from intgarch_stream.feeds.rules import checked_venues
-from intgarch_stream.feeds.venues.generic import subscriptions
+from intgarch_stream.feeds.subscriptions import subscriptions
+from intgarch_stream.web.health import feed_problem
 from tests.support.loopback import Clock, Loopback, reading
 from tests.support.moments import NOON, tick
 
@@ -139,5 +142,72 @@ async def test_with_wrong_field_paths_the_frame_is_shown_once(caplog):
     async with Loopback() as venue, reading(venue.config("ABC", **config), Clock(NOON)) as feed:
         await venue.send({"s": "ABC", "p": 1}, {"s": "ABC", "p": 2}, "not json", tick(3))
         await feed.took(1)
-    assert re.findall("frames with no tick, such as (.*)", caplog.text) == ['{"s": "ABC", "p": 1}']
+    assert re.findall("frame with no tick: (.*)", caplog.text) == ['{"s": "ABC", "p": 1}']
     assert feed.skips == {"malformed": 1}
+
+
+@pytest.mark.parametrize(
+    ("template", "messages"),
+    [
+        ({"params": ["{symbol_lower}@t"]}, [{"params": ["a@t", "b@t"]}, {"params": ["c@t"]}]),
+        ({"args": [{"id": "{symbol}"}]}, [{"args": [{"id": s} for s in b]} for b in ("AB", "C")]),
+        ({"ids": "{symbols}"}, [{"ids": ["A", "B"]}, {"ids": ["C"]}]),
+        ("sub {symbols_lower}", ["sub a,b", "sub c"]),
+        ({"id": "{symbol}"}, [{"id": "A"}, {"id": "B"}, {"id": "C"}]),
+        ({"op": "login"}, [{"op": "login"}]),
+    ],
+)
+def test_symbols_are_batched_where_a_message_can_hold_several(template, messages):
+    assert subscriptions(template, ["A", "B", "C"], batch=2) == messages
+
+
+async def test_subscriptions_are_paced_and_the_feed_is_connected_only_after_the_last():
+    symbols = [f"S{n}" for n in range(500)]
+    async with Loopback() as venue:
+        config = venue.config(*symbols, subscribe=["{symbol}"], guard=False)
+        started = time.monotonic()
+        async with reading(config, Clock(NOON), connected=False) as feed:
+            await feed.until(lambda: venue.received)
+            await venue.send(tick(5) | {"symbol": "S0"})
+            await feed.until(lambda: len(venue.received) >= 3)
+            assert time.monotonic() - started >= 0.49
+            assert (feed.engine.ticks, feed.health.connected) == (1, 0)
+
+
+async def test_a_venue_that_answers_in_lower_case_reaches_the_configured_symbol():
+    async with Loopback() as venue:
+        config = venue.config("ABC", subscribe=["{symbol_lower}"], guard=False)
+        async with reading(config, Clock(NOON)) as feed:
+            await venue.send(tick(5) | {"symbol": "abc"}, tick(6))
+            await feed.took(2)
+            assert (venue.received, feed.bar("ABC")) == (["abc"], (5, 6, 6))
+
+
+async def test_each_new_kind_of_frame_is_logged_once_however_often_the_feed_reconnects(caplog):
+    caplog.set_level(logging.INFO)
+    beats = [{"event": "heartbeat", "at": n} for n in range(5)]
+    notice = {"event": "notice", "at": "this port is retired in May"}
+    async with (
+        Loopback() as venue,
+        reading(venue.config("ABC", subscribe=["hello"]), Clock(NOON)) as feed,
+    ):
+        await venue.send(*beats, tick(5))
+        await feed.took(1)
+        venue.cut()
+        await feed.connected(reconnects=1)
+        await venue.send(*beats, notice, notice, tick(5))
+        await feed.took(2)
+    shown = re.findall("frame with no tick: (.*)", caplog.text)
+    assert list(map(json.loads, shown)) == [beats[0], notice]
+
+
+async def test_a_feed_whose_frames_are_all_malformed_is_not_ready_until_a_tick_comes():
+    async with Loopback() as venue, reading(venue.config("ABC"), Clock(NOON)) as feed:
+        shown = SimpleNamespace(name="desk", role="active", health=feed.health)
+        await venue.send(*[{"s": "ABC", "p": 5}] * 3)
+        await feed.until(lambda: feed_problem(shown))
+        venue.cut()
+        await feed.connected(reconnects=1)
+        assert feed_problem(shown).startswith("The feed desk cannot read its frames.")
+        await venue.send(tick(5), *["junk"] * 5)
+        await feed.until(lambda: not feed_problem(shown))

@@ -56,5 +56,5 @@ def test_a_config_that_cannot_work_is_refused_by_key(keys, start):
 
 def test_without_the_extra_it_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "confluent_kafka", None)
-    with pytest.raises(InputError, match=r"pip install 'intgarch\[kafka\]'"):
+    with pytest.raises(InputError, match=r"pip install '\.\[kafka\]'"):
         kafka()

@@ -62,3 +62,13 @@ async def test_the_last_row_is_unfinished_even_if_our_clock_says_otherwise(venue
     async with history_of(venue.config("BTC/USD"), Clock(NOON + DAY)) as history:
         bars = await history.finished_days("BTC/USD", ALWAYS, YESTERDAY, TODAY)
     assert bars == [Bar(YESTERDAY, 5, 6, 6)]
+
+
+@pytest.mark.parametrize("symbol", ["AAPLx/USD", "AVAX/USD"])
+async def test_a_tokenized_stock_and_only_that_is_asked_for_by_its_asset_class(symbol):
+    async with (
+        KrakenExchange(symbol, clock=Clock(NOON)) as venue,
+        history_of(venue.config(symbol), venue.clock) as history,
+    ):
+        venue.trades[symbol] += [(NOON, 250)]
+        assert (await history.day_so_far(symbol, get_calendar("24/7"), TODAY)).close == 250

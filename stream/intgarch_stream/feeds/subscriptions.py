@@ -1,0 +1,50 @@
+"""The generic venue's `subscribe` messages, with the feed's symbols filled in."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+from intgarch_stream.feeds.decoding import to_text
+
+_ONE = re.compile(r"\{symbol(_lower)?\}")
+_MANY = re.compile(r"\{symbols(_lower)?\}")
+
+
+def subscriptions(template: Any, symbols: Sequence[str], batch: int | None = None) -> list[Any]:
+    """The messages to send. Each is for `batch` symbols, if the template can hold several."""
+    if _names_one_symbol(template) or (batch is None and _ONE.search(to_text(template))):
+        batches = [[symbol] for symbol in symbols]
+        return [_fill(template, each, symbols if batch is None else each) for each in batches]
+    if batch is None or not (_ONE.search(text := to_text(template)) or _MANY.search(text)):
+        return [_fill(template, symbols, symbols)]
+    batches = [list(symbols[start : start + batch]) for start in range(0, len(symbols), batch)]
+    return [_fill(template, each, each) for each in batches]
+
+
+def _names_one_symbol(template: Any) -> bool:
+    """Whether `{symbol}` stands outside any list, where it cannot be repeated."""
+    if isinstance(template, dict):
+        return any(map(_names_one_symbol, template.values()))
+    return isinstance(template, str) and bool(_ONE.search(template))
+
+
+def _fill(template: Any, each: Sequence[str], together: Sequence[str]) -> Any:
+    """A list item with `{symbol}` is repeated for `each`, and `{symbols}` becomes `together`."""
+    if isinstance(template, dict):
+        return {key: _fill(value, each, together) for key, value in template.items()}
+    if isinstance(template, list | tuple):
+        return [
+            _fill(item, symbols, together)
+            for item in template
+            for symbols in ([[one] for one in each] if _names_one_symbol(item) else [each])
+        ]
+    if not isinstance(template, str):
+        return template
+    if whole := _MANY.fullmatch(template):
+        return _spelt(together, whole)
+    template = _ONE.sub(lambda match: _spelt(each, match)[0], template)
+    return _MANY.sub(lambda match: ",".join(_spelt(together, match)), template)
+
+
+def _spelt(symbols: Sequence[str], placeholder: re.Match[str]) -> list[str]:
+    return [symbol.lower() if placeholder[1] else symbol for symbol in symbols]
