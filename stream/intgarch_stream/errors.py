@@ -23,6 +23,10 @@ class RecordError(IntGarchError):
     """What Redis holds for one symbol is corrupt, or in a format newer than this program."""
 
 
+class NewerFormatError(RecordError):
+    """It is not corrupt, so even `remove` and `restore` leave it as it is."""
+
+
 class FeedError(IntGarchError):
     """A venue cannot be reached, or refuses for now. Trying again later may help."""
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from intgarch.market.bars import Bar, Bars
 from intgarch.market.calendars import Calendar
+from intgarch.units import day_number
 from intgarch_stream.engine import Closing, RunningBar
 from intgarch_stream.ledger import rows as stored
 from intgarch_stream.ledger.record import Record
@@ -43,6 +44,7 @@ def close_day(transaction: Transaction, calendar: Calendar, closing: Closing) ->
 def replay_day(transaction: Transaction, calendar: Calendar, bar: Bar) -> None:
     """Take a day made from a file's ticks. The stored bar may have seen more ticks than these."""
     transaction.use_calendar(calendar)
+    transaction.allow_days([bar.day])
     bar, row = adjust_bar(bar, transaction.record.splits), transaction.row_of(bar.day)
     close_time = 0 if bar.partial else calendar.day_from(bar.day).end
     if row is None:
@@ -65,7 +67,9 @@ def load_file(transaction: Transaction, bars: Bars, *, overrule: bool) -> None:
     rows = adjust_rows(
         stored.from_bars(bars, Source.FILE), transaction.record.splits, transaction.rows
     )
-    if not overrule:
+    if overrule:
+        transaction.allow_days(bars.day.tolist())
+    else:
         rows = rows[~np.isin(rows["day"], transaction.rows["day"])]
     transaction.rewrite(stored.overlay(transaction.rows, rows))
 
@@ -92,6 +96,7 @@ def restore(transaction: Transaction, remembered: Record, recent_rows: bytes) ->
     found, recent = transaction.record, stored.unpack(recent_rows)
     lost_splits = {d: ratio for d, ratio in remembered.splits.items() if d not in found.splits}
     rows = stored.overlay(adjust_rows(transaction.rows, lost_splits, recent), recent)
+    rows = rows[~np.isin(rows["day"], list(map(day_number, remembered.removed_days)))]
     transaction.record = remembered
     transaction.set_rows(rows.tobytes())
     if transaction.record.checksum == remembered.checksum:
@@ -110,7 +115,9 @@ def position(record: Record) -> tuple[date, int]:
 
 
 def is_behind(found: Record | None, remembered: Record) -> bool:
-    """Versions, bars and messages only go forward, unless Redis has lost writes."""
+    """Versions, bars and messages only go back if Redis lost writes, or a command took them."""
+    if found is not None and (found.taken_back > remembered.taken_back or not remembered.bars):
+        return False
     return (
         found is None
         or found.version < remembered.version

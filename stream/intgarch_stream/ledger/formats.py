@@ -10,9 +10,9 @@ from typing import Any, Literal, TypeVar
 import msgspec
 import numpy as np
 
-from intgarch_stream.errors import RecordError
+from intgarch_stream.errors import NewerFormatError
 
-FORMAT = 1
+FORMAT = 2
 
 ROW = np.dtype(
     {
@@ -25,7 +25,10 @@ T = TypeVar("T")
 Part = Literal["record", "header", "track"]
 
 UPGRADES: dict[tuple[Part, int], Callable[[dict[str, Any]], None]] = {}
-"""For a part and an old format, a function that edits the part's JSON into the next format."""
+"""For a part and an old format, a function that edits the part's JSON into the next format.
+
+A new field with a default needs no function, and that is all that format 2 has added.
+"""
 
 
 class _Versioned(msgspec.Struct):
@@ -36,7 +39,7 @@ def format_of(owner: str, stored: bytes) -> int:
     """The format that a record or header names. One newer than this release's is refused."""
     found = msgspec.json.decode(stored, type=_Versioned).format
     if found > FORMAT:
-        raise RecordError(
+        raise NewerFormatError(
             f"{owner} is stored in format {found}, and this release knows only format "
             f"{FORMAT}. Upgrade intgarch."
         )
@@ -44,7 +47,7 @@ def format_of(owner: str, stored: bytes) -> int:
 
 
 def decode(owner: str, part: Part, stored: bytes, kind: type[T], written_in: int) -> T:
-    """Raises `msgspec.DecodeError` if it is corrupt, and `RecordError` if a field is unknown."""
+    """Raises `msgspec.DecodeError` if it is corrupt, `NewerFormatError` for a new field."""
     if written_in == FORMAT:
         value = msgspec.json.decode(stored, type=kind)
         if msgspec.json.encode(value) == stored:
@@ -57,7 +60,7 @@ def decode(owner: str, part: Part, stored: bytes, kind: type[T], written_in: int
         fields["format"] = FORMAT
     value = msgspec.convert(fields, kind, str_keys=True)
     if unknown := next(_unknown_fields(fields, value), None):
-        raise RecordError(
+        raise NewerFormatError(
             f"{owner} is stored with the field {unknown[1:]!r}, which this release does not know "
             "and would lose, so it was left as it is. Upgrade intgarch."
         )

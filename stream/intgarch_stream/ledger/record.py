@@ -23,6 +23,8 @@ class Publication(Struct, frozen=True, gc=False):
     revision: int
     reason: Reason
     at: str
+    outdated: bool = False
+    """Its day had already ended when it was published again."""
 
 
 class Record(Struct, frozen=True, kw_only=True, gc=False):
@@ -45,6 +47,19 @@ class Record(Struct, frozen=True, kw_only=True, gc=False):
     scorecard: Scorecard = field(default_factory=Scorecard)
     scorecard_before: Scorecard | None = None
     """The scorecard without the last bar, if that bar was scored, in case it is corrected."""
+    taken_back: int = 0
+    """The last version at which a command took data out on purpose, so that it stays out."""
+    removed_days: tuple[date, ...] = ()
+    """Days removed by a command. Only `load`, `replay` or `undo` gives them a bar again."""
+    withdrawn: dict[date, int] = {}
+    """For each day whose messages were deleted, the last revision, which is never used again."""
+    earliest_day: date | None = None
+    """The next forecast may not be for a day before this, since followers have passed it."""
+
+    @property
+    def is_listed(self) -> bool:
+        """A removed symbol is not listed, but keeps a record so that its revisions go on."""
+        return bool(self.bars or self.splits)
 
 
 def decode_record(symbol: str, stored: bytes, *, check_calendar: bool = True) -> Record:
@@ -59,14 +74,15 @@ def decode_record(symbol: str, stored: bytes, *, check_calendar: bool = True) ->
 
 def corrupt(symbol: str, cause: str) -> RecordError:
     return RecordError(
-        f"The stored data of {symbol} is corrupt ({cause}) and was left as it is. Restore it from "
-        f"a backup, or delete the keys that end in {{{symbol}}} and load its history again."
+        f"The stored data of {symbol} is corrupt ({cause}) and was left as it is. Run `intgarch "
+        "restore` on a backup, or `intgarch remove` the symbol and load its history again."
     )
 
 
 def status_of(record: Record) -> Status:
     assert record.state is not None and record.published is not None
-    if record.published.day > get_calendar(record.calendar).day_after(record.state.bar.day).day:
+    next_day = get_calendar(record.calendar).day_after(record.state.bar.day).day
+    if record.published.outdated or record.published.day > next_day:
         return "stale"
     return "warming_up" if record.fit is None else "ok"
 

@@ -82,6 +82,11 @@ def to_bars(rows: Rows, symbol: str, calendar: Calendar, splits: Mapping[date, f
     return Bars(symbol, calendar, days, low, high, close, code > 0, missed=missed, real_jump=real)
 
 
+def days_of(rows: Rows) -> list[date]:
+    days: list[date] = rows["day"].astype("datetime64[D]").tolist()
+    return days
+
+
 def same_bars(left: Rows, right: Rows) -> bool:
     """Whether a forecast would be the same from both, wherever their bars came from."""
     return all(

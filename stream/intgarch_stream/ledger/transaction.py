@@ -1,11 +1,12 @@
 """A pending change to one symbol, which keeps its bars, state and message consistent."""
 
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from datetime import date
 from typing import Any, NamedTuple
 
+import numpy as np
 from msgspec.structs import replace
 
 from intgarch.forecasting.calibration import Calibration
@@ -29,6 +30,9 @@ class Change(NamedTuple):
     rewrite: bool
     forecast: Forecast | None
     announce: bool
+    withdrawn: dict[date, int]
+    """The deleted messages that followers must be told of, beside this one."""
+    undo: bytes
 
 
 class Transaction:
@@ -40,6 +44,10 @@ class Transaction:
         self.record = self._original = record or Record(calendar="24/7")
         self.reason: Reason = "correction"
         self.forecast_moved = False
+        self.today = date.min
+        """If an edit sets it, a forecast for an earlier day is published as stale."""
+        self.undo = b""
+        """What `intgarch undo` needs to take this change back, if it can."""
         self._packed = b"" if record is None else packed_rows
         self._appended = b""
         self._rewritten = False
@@ -77,7 +85,7 @@ class Transaction:
 
     def add(self, bar: Bar, close_time: int) -> None:
         """Add a new day made of ticks, if it has a range. The newest takes constant time."""
-        if not bar.low < bar.high:
+        if not bar.low < bar.high or bar.day in self.record.removed_days:
             return
         record, row = self.record, stored.pack(bar, Source.TICKS, close_time)
         if record.state is not None and bar.day < record.state.bar.day:
@@ -96,6 +104,8 @@ class Transaction:
 
     def rewrite(self, rows: Rows) -> None:
         """Replace all the bars. If only their sources change, the forecast stays as it is."""
+        if removed := self.record.removed_days:
+            rows = rows[~np.isin(rows["day"], list(map(day_number, removed)))]
         before, packed = self.rows, rows.tobytes()
         if packed == before.tobytes():
             return
@@ -107,6 +117,11 @@ class Transaction:
     def set_rows(self, packed: bytes) -> None:
         self._packed, self._appended, self._rewritten = packed, b"", True
         self.update(bars=len(packed) // ROW.itemsize, checksum=zlib.crc32(packed))
+
+    def allow_days(self, days: Iterable[date]) -> None:
+        """Let these days have bars again, if they were removed."""
+        if removed := set(self.record.removed_days):
+            self.update(removed_days=tuple(sorted(removed.difference(days))))
 
     def use_calendar(self, calendar: Calendar) -> None:
         if calendar.name != self.record.calendar:
@@ -131,24 +146,36 @@ class Transaction:
             self.reason, self.forecast_moved = "close", True
 
     def finish(self, published_at: str) -> Change | None:
-        record, last = self.record, self.record.published
-        if self.is_new and not record.bars and not record.splits:
+        record = self.record
+        if self.is_new and not record.is_listed and not record.taken_back:
             return None
         announce = self.forecast_moved and record.state is not None and record.state.count >= 2
-        if record.state is not None and announce:
-            # The day never goes back, so (day, revision) only rises.
-            day = max(self.calendar.day_after(record.state.bar.day).day, self._earliest_day)
-            day, revision = (last.day, last.revision + 1) if last and last.day >= day else (day, 0)
-            record = replace(
-                record, published=Publication(day, revision, self.reason, published_at)
-            )
+        withdrawn = {}
+        if announce:
+            published = self._next_publication(published_at)
+            if record.published is None or published.day in record.withdrawn:
+                withdrawn = record.withdrawn
+            to_come = {day: last for day, last in record.withdrawn.items() if day > published.day}
+            record = replace(record, published=published, withdrawn=to_come, earliest_day=None)
         elif record == self._original and not self._rewritten:
             return None
         record = replace(record, version=max(record.version, self._original.version) + 1)
         rows = self.rows.tobytes() if self._rewritten else self._appended
-        has_news = record.published != self._original.published
+        has_news = record.published not in (None, self._original.published)
         forecast = forecast_of(self.symbol, record) if has_news else None
-        return Change(record, rows, self._rewritten, forecast, announce)
+        return Change(record, rows, self._rewritten, forecast, announce, withdrawn, self.undo)
+
+    def _next_publication(self, at: str) -> Publication:
+        """The day never goes back, except by `rewind`, and a revision is never used twice."""
+        record, last = self.record, self.record.published
+        assert record.state is not None
+        next_day = self.calendar.day_after(record.state.bar.day).day
+        day = max(next_day, self._earliest_day, record.earliest_day or date.min)
+        used, outdated = -1, False
+        if last is not None and last.day >= day:
+            day, used, outdated = last.day, last.revision, last.outdated and self.reason != "load"
+        revision = max(used, record.withdrawn.get(day, -1)) + 1
+        return Publication(day, revision, self.reason, at, outdated or day < self.today)
 
     def _score(self, state: State | None, bar: Bar, span: int) -> None:
         card = self.record.scorecard

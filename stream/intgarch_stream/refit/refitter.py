@@ -45,8 +45,11 @@ class Refitter:
         order = None if record.fit is None else record.fit.params.order
         return self.can_fit(record) and order != self.config.order
 
-    async def refit(self, symbol: str) -> Change | None:
-        """`None` if there are too few bars. On `FitError` the fit in use stays."""
+    async def refit(self, symbol: str, now: int | None = None) -> Change | None:
+        """`None` if there are too few bars. On `FitError` the fit in use stays.
+
+        Given the time, a forecast whose day has ended is published as stale.
+        """
         transaction = await read_transaction(self.writer.store, symbol)
         if not self.can_fit(transaction.record):
             return None
@@ -54,6 +57,8 @@ class Refitter:
 
         def use_fit(latest: Transaction) -> None:
             latest.reason = "refit"
+            if now is not None:
+                latest.today = latest.calendar.day_at(now).day
             latest.use_fit(fit, version)
 
         return await self.writer.apply(symbol, use_fit)

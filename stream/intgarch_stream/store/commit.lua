@@ -1,7 +1,8 @@
 -- One change to one symbol, whole or not at all.
 -- Returns 1 if written, 0 if the record is no longer the one that was read, or what is corrupt.
-local record, bars, forecast, history = unpack(KEYS)
+local record, bars, forecast, history, undo = unpack(KEYS)
 local expected, old_size, new_record, rewrite, rows, message, id, announce, cap = unpack(ARGV)
+local withdrawn, new_undo, undo_seconds = unpack(ARGV, 10)
 
 -- Redis does not roll a script back, so all that could fail is tried before the first write.
 local found = redis.pcall('GET', record)
@@ -21,7 +22,9 @@ for _, write in ipairs(writes) do
   end
 end
 if message ~= '' then
-  local added = redis.pcall('XADD', history, 'MAXLEN', '~', cap, id, 'json', message)
+  local fields = {'json', message}
+  if withdrawn ~= '' then fields = {'json', message, 'withdrawn', withdrawn} end
+  local added = redis.pcall('XADD', history, 'MAXLEN', '~', cap, id, unpack(fields))
   if type(added) == 'table' then
     local repeated = added.err:find('equal or smaller')
     if not repeated and not added.err:find('WRONGTYPE') then return added end
@@ -37,5 +40,6 @@ if rewrite == '1' then
 elseif rows ~= '' then
   redis.call('APPEND', bars, rows)
 end
+if new_undo ~= '' then redis.call('SET', undo, new_undo, 'EX', undo_seconds) end
 if announce == '1' then redis.call('PUBLISH', forecast, message) end
 return 1

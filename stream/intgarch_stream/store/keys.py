@@ -1,27 +1,62 @@
 """Redis names. The braces keep all the keys that one script touches in one Cluster slot."""
 
+import re
 from dataclasses import dataclass
+from typing import NamedTuple
+
+
+class Kind(NamedTuple):
+    of_symbol: bool = False
+    """Its key ends in a symbol, so `remove` deletes it and `rename` moves it."""
+    temporary: bool = False
+    """It expires, so `backup` leaves it out and `rename` only deletes it."""
+
+
+KINDS = {
+    "record": Kind(of_symbol=True),
+    "bars": Kind(of_symbol=True),
+    "forecast": Kind(of_symbol=True),
+    "history": Kind(of_symbol=True),
+    "undo": Kind(of_symbol=True, temporary=True),
+    "checkpoint": Kind(),
+    "symbols": Kind(),
+}
+"""Every string, hash, set or stream that is stored, as `prefix:kind` or `prefix:kind:{name}`.
+
+`backup`, `restore`, `remove` and `rename` work from this list, so a new kind only adds a line.
+"""
+
+_KIND_AND_NAME = re.compile(r"(\w+)(?::\{([^{}]+)\})?")
 
 
 @dataclass(frozen=True)
 class Keys:
     prefix: str = "intgarch"
 
+    def of(self, kind: str, name: str | None = None) -> str:
+        assert kind in KINDS, f"add {kind} to KINDS"
+        return f"{self.prefix}:{kind}" if name is None else f"{self.prefix}:{kind}:{{{name}}}"
+
+    def parse(self, key: str) -> tuple[str, str | None] | None:
+        """The kind and the name in a key, or `None` if the key is not one of ours."""
+        match = _KIND_AND_NAME.fullmatch(key.removeprefix(f"{self.prefix}:"))
+        return (match[1], match[2]) if match and match[1] in KINDS else None
+
     @property
     def symbols(self) -> str:
-        return f"{self.prefix}:symbols"
+        return self.of("symbols")
 
     def forecast(self, symbol: str) -> str:
-        return f"{self.prefix}:forecast:{{{symbol}}}"
+        return self.of("forecast", symbol)
 
     def history(self, symbol: str) -> str:
-        return f"{self.prefix}:history:{{{symbol}}}"
+        return self.of("history", symbol)
 
     def record(self, symbol: str) -> str:
-        return f"{self.prefix}:record:{{{symbol}}}"
+        return self.of("record", symbol)
 
     def bars(self, symbol: str) -> str:
-        return f"{self.prefix}:bars:{{{symbol}}}"
+        return self.of("bars", symbol)
 
     def checkpoint(self, feed: str) -> str:
-        return f"{self.prefix}:checkpoint:{{{feed}}}"
+        return self.of("checkpoint", feed)

@@ -3,7 +3,7 @@
 import hashlib
 import zlib
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import msgspec
 
@@ -18,6 +18,8 @@ from intgarch_stream.store.store import Store
 
 RECENT_BYTES = 64 * ROW.itemsize
 """How much of a symbol's bars the service remembers, in case Redis forgets."""
+UNDO_SECONDS = 30 * 24 * 3600
+"""How long a command can be undone."""
 
 _READ, _COMMIT = Script("read"), Script("commit")
 _encode = msgspec.json.Encoder().encode
@@ -50,7 +52,7 @@ async def read(
     found: list[Snapshot | IntGarchError] = []
     for symbol, reply in zip(symbols, await store.redis.run(_READ, calls), strict=True):
         try:
-            found.append(_snapshot(symbol, raising(reply), whole))
+            found.append(checked_snapshot(symbol, raising(reply), whole))
         except IntGarchError as error:
             found.append(error)
     return found
@@ -77,7 +79,7 @@ async def commit(
     """Each symbol as it now stands, or `None` where someone else changed it first."""
     # The set is in another Cluster slot, out of the script's reach. It is written first, so
     # that no stored symbol is ever missing from it.
-    if listed := [s for s, before, change in changes if before.record is None or change.rewrite]:
+    if listed := [s for s, before, change in changes if _needs_listing(before, change)]:
         await store.redis.call("SADD", store.keys.symbols, *listed)
     encoded = [_encode(change.record) for _, _, change in changes]
     calls = [_commit_call(store, *each, new) for each, new in zip(changes, encoded, strict=True)]
@@ -91,7 +93,12 @@ async def commit(
     return outcomes
 
 
-def _snapshot(symbol: str, reply: bytes | list[bytes], whole: bool) -> Snapshot:
+def _needs_listing(before: Snapshot, change: Change) -> bool:
+    was_listed = before.record is not None and before.record.is_listed
+    return change.record.is_listed and (change.rewrite or not was_listed)
+
+
+def checked_snapshot(symbol: str, reply: bytes | list[Any], whole: bool) -> Snapshot:
     if isinstance(reply, bytes):
         raise corrupt(symbol, reply.decode(errors="replace"))
     encoded, rows = reply
@@ -113,11 +120,12 @@ def _commit_call(
 ) -> Command:
     keys, forecast = store.keys, change.forecast
     return (
-        4,
+        5,
         keys.record(symbol),
         keys.bars(symbol),
         keys.forecast(symbol),
         keys.history(symbol),
+        keys.of("undo", symbol),
         hashlib.sha1(before.encoded, usedforsecurity=False).hexdigest() if before.encoded else "",
         before.record.bars * ROW.itemsize if before.record else 0,
         encoded,
@@ -127,4 +135,7 @@ def _commit_call(
         stream_id(forecast.day, forecast.revision) if forecast else "",
         int(change.announce),
         store.history_length,
+        _encode(change.withdrawn) if change.withdrawn else "",
+        change.undo,
+        UNDO_SECONDS,
     )

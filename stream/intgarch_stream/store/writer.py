@@ -205,6 +205,12 @@ class Writer:
                 missing,
             )
             self._on_history_lost(symbol)
+        elif before.record and before.record.taken_back < lost.record.taken_back:
+            log.error(
+                "Redis lost a command that took back data of %s. Its latest bars were written back "
+                "from memory. Check the rest with `intgarch export`, or run the command again.",
+                symbol,
+            )
         else:
             log.warning("Redis lost recent changes to %s; they were written back.", symbol)
 

@@ -9,6 +9,7 @@ import pytest
 
 from intgarch_stream.config.schema import Config
 from intgarch_stream.service.service import Service
+from intgarch_stream.store.keys import Keys
 from tests.support.ledger import Book
 from tests.support.loopback import Loopback
 from tests.support.processes import eventually, intgarch
@@ -29,6 +30,13 @@ def stored(request, server):
         for number, message in entries.items():
             client.xadd(key, {"json": message}, id=number)
     return request.param
+
+
+def test_every_key_that_has_a_name_is_of_a_listed_kind():
+    keys = Keys()
+    names = [getattr(keys, name) for name in vars(Keys) if not name.startswith("_")]
+    names = [name for name in names if name not in (keys.of, keys.parse, keys.prefix)]
+    assert all(keys.parse(name("ABC") if callable(name) else name) for name in names)
 
 
 def test_its_bars_and_forecast_read_as_they_were_written(stored, server):

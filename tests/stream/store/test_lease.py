@@ -58,7 +58,7 @@ async def test_a_corrupt_open_day_costs_only_its_symbol(store, server, holder):
 
 
 async def test_a_newer_format_is_refused_before_anything_is_written(store, server):
-    server.client.hset(KEY, "{header}", '{"format": 2}')
-    with pytest.raises(RecordError, match="format 2"):
+    server.client.hset(KEY, "{header}", '{"format": 99}')
+    with pytest.raises(RecordError, match="format 99"):
         await Lease(store, "desk").seize()
     assert server.client.hlen(KEY) == 1

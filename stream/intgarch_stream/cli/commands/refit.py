@@ -1,6 +1,7 @@
 """`intgarch refit`: one recalibration of the stored symbols."""
 
 import logging
+import time
 
 from intgarch_stream.cli.settings import SymbolsArgument
 from intgarch_stream.cli.stored import CommandContext, uses_redis
@@ -17,11 +18,16 @@ async def refit(symbols: SymbolsArgument = None, *, context: CommandContext) -> 
 
     forecasts = []
     chosen = await context.symbols(symbols)
+    # On the event clock a day ends when the ticks say so, whatever the time is here.
+    replayed = {s for feed in context.config.feeds if feed.clock == "event" for s in feed.symbols}
+    now = time.time_ns()
     with progress("Refitting", len(chosen)) as advance:
         for symbol in chosen:
             with context.failures:
                 try:
-                    change = await context.refitter.refit(symbol)
+                    change = await context.refitter.refit(
+                        symbol, None if symbol in replayed else now
+                    )
                 except FitError as error:
                     raise FitError(f"{symbol} keeps its last fit. {error}") from None
                 if change and change.forecast:
