@@ -64,7 +64,7 @@ def _page(rows, cursor):
 class AlpacaMarket(StockMarket):
     venue = "alpaca"
     codes: ClassVar = {"odd lot": "I", "contingent": "V", "extended": "T", "late": "Z"}
-    codes |= {"auction": "6", "official close": "M"}
+    codes |= {"auction": "6", "official close": "M", "corrected close": "9"}
     stamp = staticmethod(rfc_3339)
     unknown = ()
     slot_taken_for = 0
@@ -153,7 +153,7 @@ class AlpacaMarket(StockMarket):
 class MassiveMarket(StockMarket):
     venue = "massive"
     codes: ClassVar = {"odd lot": 37, "contingent": 52, "extended": 12, "late": 32}
-    codes |= {"auction": 8, "official close": 15}
+    codes |= {"auction": 8, "official close": 15, "corrected close": 38}
     next_host = None
 
     def config(self, *symbols, **keys):

@@ -14,17 +14,20 @@ class Sale(Enum):
     """Reported out of sequence: sets the low and the high, but its price is not the latest."""
     CLOSING = "closing"
     """The closing auction's print. It is the close, although stamped after the bell."""
+    CORRECTED_CLOSE = "corrected close"
+    """The listing exchange's correction of the close, which outranks the auction's print."""
     INELIGIBLE = "ineligible"
     """Sets nothing: an odd lot, an average price, a trade outside regular hours and the like."""
 
 
 _INELIGIBLE_LETTERS = frozenset("CHIMNQRTUVW7")
 _LATE_LETTERS = frozenset("GPZ4")
-_CLOSING_LETTERS = frozenset("69")
+_CLOSING_LETTER, _CORRECTED_LETTER = "6", "9"
 
 _INELIGIBLE_NUMBERS = frozenset({2, 7, 12, 13, 15, 16, 20, 21, 29, 37, 52, 53})
 _LATE_NUMBERS = frozenset({5, 10, 22, 32, 33})
-_CLOSING_NUMBERS = frozenset({8, 19, 38})
+_CLOSING_NUMBERS = frozenset({8, 19})
+_CORRECTED_NUMBER = 38
 
 
 @lru_cache(maxsize=4096)
@@ -39,7 +42,9 @@ def sale_from_letters(codes: str, tape: str | None = None) -> Sale:
     """
     if not _INELIGIBLE_LETTERS.isdisjoint(codes) or ("B" in codes and tape != "C"):
         return Sale.INELIGIBLE
-    if not _CLOSING_LETTERS.isdisjoint(codes):
+    if _CORRECTED_LETTER in codes:
+        return Sale.CORRECTED_CLOSE
+    if _CLOSING_LETTER in codes:
         return Sale.CLOSING
     return Sale.REGULAR if _LATE_LETTERS.isdisjoint(codes) else Sale.LATE
 
@@ -53,6 +58,8 @@ def sale_from_numbers(codes: Iterable[int]) -> Sale:
     found = set(codes)
     if found & _INELIGIBLE_NUMBERS:
         return Sale.INELIGIBLE
+    if _CORRECTED_NUMBER in found:
+        return Sale.CORRECTED_CLOSE
     if found & _CLOSING_NUMBERS:
         return Sale.CLOSING
     return Sale.LATE if found & _LATE_NUMBERS else Sale.REGULAR

@@ -7,7 +7,14 @@ from datetime import date
 from intgarch.market.bars import Bar
 from intgarch.market.calendars import TradingDay
 from intgarch.market.guard import Print
-from intgarch.market.ticks import AUCTION_SEQUENCE, AUCTION_WINDOW, EARLIEST_TIME, LATEST_TIME
+from intgarch.market.ticks import (
+    AUCTION_SEQUENCE,
+    AUCTION_WINDOW,
+    CORRECTION_WINDOW,
+    EARLIEST_TIME,
+    LATEST_TIME,
+)
+from intgarch.units import SECOND
 from intgarch_stream.engine.checkpoint import StreamCheckpoint, TrackCheckpoint
 from intgarch_stream.engine.days import Days
 from intgarch_stream.engine.event_clock import EventClock
@@ -54,14 +61,14 @@ class Engine:
 
     # What a feed reports
 
-    def closing_print(self, symbol: str, price: float, time: int) -> None:
-        """Take the closing auction's trade, which is the day's close though stamped after it."""
+    def closing_print(self, symbol: str, price: float, time: int, corrected: bool = False) -> None:
+        """Take the closing auction's trade, or a correction of it, though stamped after the day."""
+        sequence = AUCTION_SEQUENCE + (time // SECOND if corrected else 0)
         if EARLIEST_TIME <= time < LATEST_TIME:
-            ending = self.rules.calendar.day_at(time - AUCTION_WINDOW)
-            if ending.end <= time:
-                time = ending.end - 1
+            window = CORRECTION_WINDOW if corrected else AUCTION_WINDOW
+            time = min(time, self.rules.calendar.day_at(time - window).end - 1)
         self._intake.ticks += 1
-        self._intake.examine(symbol, Print(price, time, AUCTION_SEQUENCE), trusted=True)
+        self._intake.examine(symbol, Print(price, time, sequence), trusted=True)
 
     def cancel(self, symbol: str, price: float) -> None:
         """The venue took back a trade. If it set the low or the high, the day needs repair."""

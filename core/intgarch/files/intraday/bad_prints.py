@@ -92,7 +92,7 @@ class _SymbolGuard:
         guard, shown, passed = self._guard, [], -1
         floor, ceiling = guard.floor, guard.ceiling
         # A closing print is accepted without review. NaN marks it, because NaN is in no band.
-        for at, each in enumerate(np.where(sequence == AUCTION_SEQUENCE, math.nan, price).tolist()):
+        for at, each in enumerate(np.where(sequence >= AUCTION_SEQUENCE, math.nan, price).tolist()):
             if floor <= each <= ceiling:
                 passed = at
                 continue

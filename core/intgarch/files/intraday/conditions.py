@@ -14,7 +14,7 @@ _BOOK_ACTIONS = r"^(?:[ACMFRN]|(?i:add|cancel|modify|update|delete|clear|quote))
 
 
 def eligible(file: PriceFile, rows: pl.DataFrame) -> pl.DataFrame:
-    """The trades that may set a price. If they have codes, `auction` marks the closing prints."""
+    """The trades that may set a price. `auction` and `corrected` mark the closing prints."""
     if "correction" in rows.columns:
         mark = pl.col("correction").str.strip_chars().cast(pl.Float64, strict=False)
         rows = file.skipped.without(rows, mark >= _FIRST_VOID_CORRECTION, "cancelled or corrected")
@@ -32,7 +32,7 @@ def eligible(file: PriceFile, rows: pl.DataFrame) -> pl.DataFrame:
     def are(sale: Sale) -> pl.Series:
         return codes.is_in([each for each in sales if sales[each] is sale])
 
-    rows = rows.with_columns(auction=are(Sale.CLOSING))
+    rows = rows.with_columns(auction=are(Sale.CLOSING), corrected=are(Sale.CORRECTED_CLOSE))
     return file.skipped.without(rows, are(Sale.INELIGIBLE), "a trade whose conditions set no price")
 
 

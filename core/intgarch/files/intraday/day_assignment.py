@@ -19,11 +19,12 @@ from intgarch.market.calendars import Calendar, get_calendar
 from intgarch.market.ticks import (
     AUCTION_SEQUENCE,
     AUCTION_WINDOW,
+    CORRECTION_WINDOW,
     EARLIEST_TIME,
     LATE_START_SHARE,
     LATEST_TIME,
 )
-from intgarch.units import DAY, day_number, to_datetime
+from intgarch.units import DAY, SECOND, day_number, to_datetime
 
 log = logging.getLogger(__name__)
 
@@ -94,11 +95,14 @@ class DayAssigner:
         numbers = np.array([day_number(each.day) for each in days], np.int32)
         starts, ends = np.array([(each.start, each.end) for each in days]).T
         if "auction" in rows.columns:
-            auction = rows["auction"].to_numpy()
-            day_end = ends[np.searchsorted(ends, time - AUCTION_WINDOW, "right")]
-            time = np.where(auction & (day_end <= time), day_end - 1, time)
-            sequence = pl.when("auction").then(AUCTION_SEQUENCE).otherwise("sequence")
-            rows = rows.with_columns(time=time, sequence=sequence).drop("auction")
+            corrected = rows["corrected"].to_numpy()
+            closing = rows["auction"].to_numpy() | corrected
+            rank = pl.Series(AUCTION_SEQUENCE + corrected * (time // SECOND))
+            window = np.where(corrected, CORRECTION_WINDOW, AUCTION_WINDOW)
+            day_end = ends[np.searchsorted(ends, time - window, "right")]
+            time = np.where(closing & (day_end <= time), day_end - 1, time)
+            sequence = pl.when(pl.Series(closing)).then(rank).otherwise("sequence")
+            rows = rows.with_columns(time=time, sequence=sequence).drop("auction", "corrected")
             first = int(time.min())
         self.first_times[calendar] = min(first, self.first_times.get(calendar, first))
         at = np.searchsorted(ends, time, "right")

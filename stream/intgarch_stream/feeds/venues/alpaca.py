@@ -100,8 +100,10 @@ class AlpacaAdapter(StockAdapter):
         if sale is Sale.INELIGIBLE or message.corrected_price != message.original_price:
             self.engine.cancel(message.symbol, message.original_price)
         day = self.engine.open_day
-        # The trade is older than its correction's stamp, and must not pass for the latest.
-        if sale is not Sale.CLOSING and day is not None and day.start <= time < day.end:
+        if sale in (Sale.CLOSING, Sale.CORRECTED_CLOSE):
+            sale = Sale.CORRECTED_CLOSE
+        elif day is not None and day.start <= time < day.end:
+            # The trade is older than its correction's stamp, and must not pass for the latest.
             time = day.start
         sale = Sale.LATE if sale is Sale.REGULAR else sale
         self.take(message.symbol, message.corrected_price, time, sale)

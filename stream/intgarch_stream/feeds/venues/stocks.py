@@ -21,8 +21,8 @@ class StockAdapter(Adapter):
         """Give the engine as much of a trade as its conditions allow."""
         if sale is Sale.INELIGIBLE:
             self.engine.skips.add("condition")
-        elif sale is Sale.CLOSING:
-            self.engine.closing_print(symbol, price, time)
+        elif sale is Sale.CLOSING or sale is Sale.CORRECTED_CLOSE:
+            self.engine.closing_print(symbol, price, time, sale is Sale.CORRECTED_CLOSE)
         elif (day := self.engine.open_day) is None or not self._is_just_after(day, time):
             self.engine.tick(symbol, price, time, sequence)
         else:

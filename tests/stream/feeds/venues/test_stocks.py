@@ -69,6 +69,15 @@ async def test_the_auction_after_the_bell_is_the_close_whatever_is_reported_late
     assert await close_day(feed, market, 7) == (407.5, 413, 412.5, False)
 
 
+async def test_a_corrected_close_outranks_a_higher_auction_and_earlier_corrections(market, feed):
+    await morning(market)
+    await market.trade("16:00:01", 411.9, "auction")
+    await market.trade("16:03", 411.5, "corrected close")
+    assert await close_day(feed, market, 6) == (408, 412, 411.5, False)
+    await market.trade("17:15", 410.5, "corrected close")
+    assert await close_day(feed, market, 7, "17:16") == (408, 412, 410.5, False)
+
+
 async def test_a_late_report_after_the_bell_is_not_the_close_of_a_day_with_no_auction(market, feed):
     await morning(market)
     await market.trade("16:02", 407.5, "late")
