@@ -31,6 +31,20 @@ def recurse(drive: Floats, feedback: Sequence[float] | Floats, start: float = 0.
     return np.asarray(solved.T, dtype=np.float64).reshape(result.shape)
 
 
+def recurse_where(taken: NDArray[np.bool_], drive: Floats, feedback: float, start: float) -> Floats:
+    """Run the recursion with one lag over the `taken` elements. The others leave `y` as it was.
+
+    >>> recurse_where(np.array([False, True, False, True]), np.ones(4), 0.5, start=4.0)
+    array([4. , 3. , 3. , 2.5])
+    """
+    return spread(recurse(drive[taken], [feedback], start), taken, start)
+
+
+def spread(values: Floats, taken: NDArray[np.bool_], before: float) -> Floats:
+    """Put the values at the `taken` places, and repeat each until the next."""
+    return values if len(values) == len(taken) else np.append(before, values).take(taken.cumsum())
+
+
 def lagged(series: Floats, lags: int, before: float) -> Floats:
     """A row for each of the lags 1 to `lags`, reaching one step past the end of the series.
 

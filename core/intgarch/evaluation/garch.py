@@ -6,7 +6,7 @@ from intgarch.errors import InputError
 from intgarch.interval.estimation import MIN_DAYS
 from intgarch.interval.estimation.linear import GammaQuasiLikelihood, LinearProblem
 from intgarch.market.bars import Bars, Floats
-from intgarch.market.splits import split_sized
+from intgarch.market.splits import suspected_splits
 from intgarch.recursion import lagged
 
 
@@ -16,7 +16,7 @@ def garch_volatility(bars: Bars) -> Floats:
     The Gamma quasi-likelihood of a squared return is the normal likelihood of the return.
     """
     squares = np.log(bars.close[1:] / bars.close[:-1]) ** 2 / bars.spans
-    counted = np.isfinite(squares) & ~split_sized(bars)
+    counted = np.isfinite(squares) & ~suspected_splits(bars)[1:]
     if np.count_nonzero(squares[counted]) < MIN_DAYS - 1:
         raise InputError(f"GARCH needs {MIN_DAYS} days with a close that moves. Add the closes.")
     mean = float(squares[counted].mean())

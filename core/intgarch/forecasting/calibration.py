@@ -9,9 +9,11 @@ from msgspec.structs import astuple, replace
 
 from intgarch.errors import FitError
 from intgarch.interval.estimation import Estimate, estimate
-from intgarch.interval.intervals import Intervals
+from intgarch.interval.intervals import Intervals, intervals_before
 from intgarch.interval.model import Params, filter_intervals
 from intgarch.market.bars import Bars
+from intgarch.market.breaks import since_last_break
+from intgarch.market.recent import leading_unchanged
 from intgarch.returns.fitting import fit_returns
 from intgarch.returns.model import LEAST_VOLATILITY, USUAL, ReturnModel
 from intgarch.returns.moves import initial_range, moves_of
@@ -37,16 +39,20 @@ class Calibration(msgspec.Struct, frozen=True):
 
 
 def calibrate(bars: Bars, order: tuple[int, int, int] = (1, 1, 1)) -> Calibration:
-    """Fit both models to all the bars. Raises an `InputError` or a `FitError` if that fails."""
+    """Fit both models to the bars since the last break, or raise an `InputError` or `FitError`."""
+    bars, _ = since_last_break(bars)
     return calibrate_around(bars, estimate(bars, order))
 
 
 def calibrate_around(bars: Bars, paper: Estimate) -> Calibration:
     """`calibrate`, when the paper's model has already been fitted to these bars."""
     h = filter_intervals(paper.params, Intervals.from_bars(bars), paper.start).h
-    first, last = bars.full_bar(0), bars.full_bar(-1)
-    start = initial_range(first, bars.full_bar(1))
-    returns, standardized = fit_returns(moves_of(bars), start, h[:-1], paper.params.k)
+    h = h[intervals_before(bars)]
+    first, last = bars.bar(0), bars.bar(-1)
+    skipped = leading_unchanged(bars)
+    moving = bars[skipped:] if skipped else bars
+    start = initial_range(moving.full_bar(0), moving.full_bar(1))
+    returns, standardized = fit_returns(moves_of(moving), start, h[skipped:], paper.params.k)
     tails = fit_tails(standardized)
     if not all(map(math.isfinite, _numbers((returns, tails)))):
         raise FitError("The return model is not finite. Look for extreme prices in the data.")

@@ -11,31 +11,40 @@ from intgarch.forecasting import tables
 from intgarch.forecasting.calibration import Calibration, calibrate_around
 from intgarch.forecasting.forecast import Forecast
 from intgarch.forecasting.interval_fit import IntervalFit
+from intgarch.forecasting.jump_warnings import jump_warnings
 from intgarch.forecasting.online import OnlineModel
 from intgarch.forecasting.series import forecast_series
 from intgarch.forecasting.summary import Table
 from intgarch.interval.estimation import Estimate, Method, estimate
-from intgarch.interval.intervals import Intervals
-from intgarch.market.bars import Bars, Floats, checked
+from intgarch.interval.intervals import Intervals, has_interval, intervals_before
+from intgarch.market.bars import Bars, Floats, Mask, checked
+from intgarch.market.breaks import explained_by, since_last_break
 from intgarch.market.calendars.base import Days
-from intgarch.market.splits import split_ratio
 
 log = logging.getLogger(__name__)
 
-_JUMPS_NAMED = 5
+_REMEDY = "To settle it, give prices with an Adj Close or a Stock Splits column."
 
 
 class Fit(IntervalFit):
     """The result of `intgarch.fit` on prices. Its arrays have an element for each of `days`."""
 
-    def __init__(self, bars: Bars, intervals: Intervals, estimate: Estimate) -> None:
+    def __init__(
+        self, bars: Bars, intervals: Intervals, estimate: Estimate, *, restart: str | None = None
+    ) -> None:
         super().__init__(intervals, estimate)
-        self.bars = bars
+        self.bars, self._restart = bars, restart
+        self.intervals = _one_a_day(intervals, has_interval(bars))
 
     @property
     def days(self) -> Days:
-        """The days that have an interval return: those of all bars but the first."""
+        """The days of all bars but the first."""
         return self.bars.day[1:]
+
+    @property
+    def h(self) -> Floats:
+        """Each day's h, from the bars before it. A day with no range leaves it as it was."""
+        return self._filtered.h[intervals_before(self.bars)]
 
     @property
     def return_volatility(self) -> Floats:
@@ -52,20 +61,8 @@ class Fit(IntervalFit):
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        jumps = np.flatnonzero(self.intervals.split_sized).tolist()
-        if not jumps:
-            return super().warnings
-        named = ", ".join(map(self._name_jump, jumps[:_JUMPS_NAMED]))
-        more = f" and {len(jumps) - _JUMPS_NAMED} more" if len(jumps) > _JUMPS_NAMED else ""
-        return (
-            *super().warnings,
-            f"The price jumps as if by a split on {named}{more}. Such a jump is kept out of the "
-            "fit, but raises the next days' h as if real. If it is a split, give adjusted prices.",
-        )
-
-    def _name_jump(self, index: int) -> str:
-        ratio = split_ratio(self.bars.full_bar(index), self.bars.full_bar(index + 1)) or 1.0
-        return f"{self.days[index]} ({max(ratio, 1):g}:{max(1 / ratio, 1):g})"
+        restart = [self._restart] if self._restart else []
+        return *restart, *super().warnings, *jump_warnings(self.bars, _REMEDY)
 
     @cached_property
     def _calibration(self) -> Calibration:
@@ -104,9 +101,26 @@ def fit(
     if isinstance(data, Intervals):
         result = IntervalFit(data, estimate(data, order, method))
     else:
-        bars = data if isinstance(data, Bars) else to_bars(data)
-        intervals = Intervals.from_bars(checked(bars))
-        result = Fit(bars, intervals, estimate(intervals, order, method))
+        bars, restart = since_last_break(checked(data) if isinstance(data, Bars) else to_bars(data))
+        intervals = Intervals.from_bars(bars)
+        with explained_by(restart or _one_price_note(bars)):
+            result = Fit(bars, intervals, estimate(intervals, order, method), restart=restart)
     for warning in result.warnings:
         log.warning("%s%s", f"{data.symbol}: " if isinstance(data, Bars) else "", warning)
     return result
+
+
+def _one_price_note(bars: Bars) -> str | None:
+    count = np.count_nonzero(bars.low == bars.high)
+    return f"Bars with one price give no interval return, and there are {count}." if count else None
+
+
+def _one_a_day(intervals: Intervals, has_one: Mask) -> Intervals:
+    """The intervals, with an empty partial one put in for each day that has none."""
+    if has_one.all():
+        return intervals
+    center, radius = np.zeros((2, len(has_one)))
+    partial, split_sized = ~has_one, np.zeros(len(has_one), np.bool_)
+    center[has_one], radius[has_one] = intervals.center, intervals.radius
+    partial[has_one], split_sized[has_one] = intervals.partial, intervals.split_sized
+    return Intervals(center, radius, partial, split_sized)

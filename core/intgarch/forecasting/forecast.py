@@ -6,15 +6,18 @@ from datetime import date
 
 from intgarch.errors import InputError
 from intgarch.forecasting.calibration import Calibration, params_of, returns_of, tails_of
-from intgarch.forecasting.state import Memory, State
+from intgarch.forecasting.state import Memory, State, calibration_for
 from intgarch.interval.model import MAX_PERSISTENCE, Params
 from intgarch.market.bars import Bar
+from intgarch.market.breaks import is_break
 from intgarch.market.calendars import Calendar
 from intgarch.returns.horizons import HORIZONS, volatilities
 from intgarch.returns.week import factors_after
 
-# A split-sized jump is flagged until less than this share of its effect on h is left.
+# A suspected split is flagged until less than this share of its effect on h is left.
 _FADED = 0.01
+# An unconfirmed jump is flagged for this many days, by when little of it is left in the level.
+_UNCONFIRMED_DAYS = 21
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,7 +55,8 @@ def make_forecast(
     """The forecast for the trading day after the state's bar."""
     bar, memory = state.bar, state.memory
     if memory is None:
-        raise InputError("A forecast needs two bars, and there is one. Wait for the next day.")
+        raise InputError("A forecast needs two bars with a range or a move. Wait for more days.")
+    calibration = calibration_for(state.restart, calibration)
     params, tails = params_of(calibration, memory.mean_radius), tails_of(calibration)
     volatility, annualize = paper_volatility(memory, calibration), math.sqrt(calendar.days_per_year)
     daily, weekly, monthly = return_volatilities(bar, memory, calibration, HORIZONS[-1])
@@ -60,11 +64,11 @@ def make_forecast(
         symbol=symbol,
         day=calendar.day_after(bar.day).day,
         as_of=bar.day,
-        flags=_flags(bar, memory, params),
+        flags=_flags(state, memory, params, calibration),
         volatility=volatility,
         volatility_annualized=volatility * annualize,
         days_per_year=calendar.days_per_year,
-        h=memory.lags.h[0],
+        h=_h(memory, calibration),
         return_volatility=daily,
         return_volatility_annualized=daily * annualize,
         return_volatility_over={"5": weekly, "21": monthly},
@@ -75,7 +79,7 @@ def make_forecast(
 
 def paper_volatility(memory: Memory, calibration: Calibration | None) -> float:
     """The paper's H for the day to come."""
-    return memory.lags.h[0] * params_of(calibration, memory.mean_radius).volatility_per_h
+    return _h(memory, calibration) * params_of(calibration, memory.mean_radius).volatility_per_h
 
 
 def return_volatilities(
@@ -83,21 +87,39 @@ def return_volatilities(
 ) -> list[float]:
     """The return's volatility for the day after `bar`, then over each horizon up to `days`."""
     model, recent = returns_of(calibration), memory.returns
-    level = memory.lags.h[0] * model.scale_of_h / model.scale if bar.close is None else recent.level
+    level = recent.level
+    if bar.close is None and memory.lags is not None:
+        level = memory.lags.h[0] * model.scale_of_h / model.scale
     factors = factors_after(model.week, bar.day.weekday(), days)
     return volatilities(model, level, recent.slow, recent.surprise, factors)
 
 
-def _flags(bar: Bar, memory: Memory, params: Params) -> tuple[str, ...]:
-    flags = []
+def _h(memory: Memory, calibration: Calibration | None) -> float:
+    """The paper's h. Until two bars have a range, the return model's level stands in for it."""
+    if memory.lags is not None:
+        return memory.lags.h[0]
+    model = returns_of(calibration)
+    return memory.returns.level * model.scale / model.scale_of_h
+
+
+def _flags(
+    state: State, memory: Memory, params: Params, calibration: Calibration | None
+) -> tuple[str, ...]:
+    bar, flags = state.bar, []
     if memory.span > 1:
         flags.append("gap")
     if bar.partial or memory.previous.partial:
         flags.append("partial_day")
     if bar.close is None:
         flags.append("no_close")
+    if bar.low == bar.high:
+        flags.append("no_range")
     if memory.days_since_jump is not None and memory.days_since_jump < _days_in_h(params):
         flags.append("suspected_split")
+    if (days := memory.days_since_unconfirmed) is not None and days < _UNCONFIRMED_DAYS:
+        flags.append("unconfirmed_jump")
+    if is_break(memory.previous, bar) or (state.restart and calibration is None):
+        flags.append("history_break")
     if params.persistence > MAX_PERSISTENCE - 1e-6:
         flags.append("capped_fit")
     return tuple(flags)

@@ -1,6 +1,7 @@
 """The paper's model fitted to intervals, with all that needs no prices and no dates."""
 
 import math
+from dataclasses import replace
 from functools import cached_property
 from statistics import NormalDist
 from typing import Literal
@@ -42,7 +43,8 @@ class IntervalFit:
     """The result of `intgarch.fit` on `Intervals`. Its arrays have an element for each interval."""
 
     def __init__(self, intervals: Intervals, estimate: Estimate) -> None:
-        self.intervals = intervals
+        # `Fit` adds rows to `intervals` for days with no range, so statistics use `_fitted`.
+        self.intervals = self._fitted = intervals
         self._estimate = estimate
 
     def __repr__(self) -> str:
@@ -78,7 +80,7 @@ class IntervalFit:
     @cached_property
     def covariance(self) -> Floats:
         """The estimates' covariance, in the order of `params.by_name()`. NaN means undefined."""
-        return inference.covariance(self._estimate, self.intervals)
+        return inference.covariance(self._estimate, self._fitted)
 
     @property
     def std_errors(self) -> StdErrors:
@@ -112,7 +114,7 @@ class IntervalFit:
     def residuals(self) -> Intervals:
         """Each interval over its h: the centers estimate ε and the radii η."""
         seen = self.intervals
-        return Intervals(seen.center / self.h, seen.radius / self.h, seen.partial, seen.split_sized)
+        return replace(seen, center=seen.center / self.h, radius=seen.radius / self.h)
 
     def diagnostics(self) -> dict[str, Diagnostic]:
         """Means, variances and Ljung-Box tests of `center`, `abs_center` and `radius` residuals."""
@@ -151,12 +153,12 @@ class IntervalFit:
                 " Tomorrow's forecast is usable; those far ahead and the long-run mean are not."
                 " Fit a longer period, or try the method gamma."
             )
-        if len(self.intervals) < _A_YEAR - 1:
+        if len(self._fitted) < _A_YEAR - 1:
             found.append(
-                f"{len(self.intervals)} interval returns are less than a year's, so the estimates"
+                f"{len(self._fitted)} interval returns are less than a year's, so the estimates"
                 " are rough. Give more history if there is any."
             )
-        if partial := np.count_nonzero(self.intervals.partial):
+        if partial := np.count_nonzero(self._fitted.partial):
             found.append(f"Interval returns that touch a partial day were not fitted: {partial}.")
         return tuple(found)
 
@@ -166,14 +168,14 @@ class IntervalFit:
         shown = [
             tables.parameter_table(self._estimate, self.covariance, self.confidence_intervals()),
             tables.residual_table(self.diagnostics()),
-            tables.moment_table(self.moments(), self.h, self.intervals),
+            tables.moment_table(self.moments(), self._filtered.h[:-1], self._fitted),
             self._forecast_table(),
         ]
         return Summary(title, tables.how_fitted(self._estimate), shown, self.warnings)
 
     @property
     def _subject(self) -> str:
-        return f"{len(self.intervals):,} intervals"
+        return f"{len(self._fitted):,} intervals"
 
     def _forecast_table(self) -> Table:
         return tables.expected_table(self.expected(1))
@@ -185,4 +187,4 @@ class IntervalFit:
 
     @cached_property
     def _filtered(self) -> Filtered:
-        return filter_intervals(self.params, self.intervals, self._estimate.start)
+        return filter_intervals(self.params, self._fitted, self._estimate.start)

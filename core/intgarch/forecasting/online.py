@@ -3,13 +3,15 @@
 import logging
 import math
 from datetime import date
+from numbers import Real
 
 from intgarch.errors import InputError
 from intgarch.forecasting.calibration import Calibration
 from intgarch.forecasting.forecast import Forecast, make_forecast
 from intgarch.forecasting.state import run, step
 from intgarch.market.bars import Bar, Bars, to_day
-from intgarch.market.price_checks import WILD_RANGE, off_range
+from intgarch.market.breaks import describe_break, is_break
+from intgarch.market.price_checks import FAR_FROM_RANGE, WILD_RANGE
 
 log = logging.getLogger(__name__)
 
@@ -32,19 +34,28 @@ class OnlineModel:
         close: float | None = None,
         *,
         partial: bool = False,
+        missed: float | None = None,
+        real_jump: bool = False,
     ) -> Forecast:
         """Take a later day's bar and forecast the day after it. A refused bar changes nothing.
 
-        `partial` says that part of the day was missed, so that its range is a lower bound.
+        `partial` says that part of the day was missed, so that its range is a lower bound. If you
+        know how much, give that share of the day as `missed`. `real_jump` rules out a split.
         """
-        bar, latest = _checked_bar(to_day(day), low, high, close, partial), self._state.bar.day
+        bar, latest = _checked_bar(to_day(day), low, high, close), self._state.bar.day
+        if missed is not None and not (isinstance(missed, Real) and 0 <= missed <= 1):
+            raise InputError(f"missed is a share of the day, from 0 to 1, and not {missed!r}.")
+        share = float(missed) if missed else None
+        is_partial = bool(partial or share)
+        bar = bar._replace(partial=is_partial, missed=share, real_jump=bool(real_jump))
         if bar.day <= latest:
             raise InputError(
                 f"The model already stands at {latest}, so it cannot take {bar.day}. Give days in "
                 "order, each once; to correct one, start again from the fit."
             )
-        span = self._calendar.span(latest, bar.day)
-        self._state = step(self._state, self._calibration, bar, span)
+        if is_break(self._state.bar, bar):
+            log.warning("%s: %s", self._symbol, describe_break(self._state.bar, bar))
+        self._state = step(self._state, self._calibration, bar, self._calendar.span)
         return self.forecast()
 
     def forecast(self) -> Forecast:
@@ -52,18 +63,16 @@ class OnlineModel:
         return make_forecast(self._symbol, self._calendar, self._state, self._calibration)
 
 
-def _checked_bar(day: date, low: float, high: float, close: float | None, partial: bool) -> Bar:
+def _checked_bar(day: date, low: float, high: float, close: float | None) -> Bar:
     given = f"The bar of {day} has the low {low}, the high {high} and the close {close}."
     try:
         low, high, close = float(low), float(high), math.nan if close is None else float(close)
     except (TypeError, ValueError):
         raise InputError(f"{given} Each must be a number.") from None
-    if not 0 < low < high < math.inf:
-        raise InputError(
-            f"{given} It needs 0 < low < high. Leave out a day with no range; the next spans it."
-        )
-    if off_range(low, high, close):
+    if not 0 < low <= high < math.inf:
+        raise InputError(f"{given} It needs 0 < low <= high.")
+    if close < low / FAR_FROM_RANGE or close > high * FAR_FROM_RANGE:
         raise InputError(f"{given} The close must lie between the two; or give None.")
     if high > WILD_RANGE * low:
         log.warning("%s Check them: they are over %d times apart.", given, WILD_RANGE)
-    return Bar(day, low, high, None if math.isnan(close) else close, partial)
+    return Bar(day, low, high, None if math.isnan(close) else close)

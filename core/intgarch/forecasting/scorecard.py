@@ -6,10 +6,10 @@ import msgspec
 
 from intgarch.forecasting.calibration import Calibration, tails_of
 from intgarch.forecasting.forecast import return_volatilities
-from intgarch.forecasting.state import State
+from intgarch.forecasting.state import State, calibration_for
 from intgarch.market.bars import Bar
+from intgarch.market.outages import outage_weight
 from intgarch.returns.model import LEAST_VOLATILITY
-from intgarch.returns.moves import move_between
 
 
 class Scorecard(msgspec.Struct, frozen=True, gc=False):
@@ -37,13 +37,14 @@ def score(
 ) -> Scorecard:
     """Add the forecast that `state` made for `bar`, in constant time.
 
-    A day is passed over unless its return is surely one day's: not after a gap or a split-sized
-    jump, and not when either close is missing or from a partial bar.
+    A day is scored only if its return is surely one day's. That leaves out a gap, a stale price, a
+    suspected split, and a return whose close is missing or comes from a partial bar.
     """
-    if state is None or state.memory is None or span != 1 or bar.partial or state.bar.partial:
+    if state is None or state.memory is None or outage_weight(bar) or outage_weight(state.bar):
         return card
-    change = move_between(state.bar, bar, span).change
-    if math.isnan(change):
+    move, calibration = state.move_to(bar, span), calibration_for(state.restart, calibration)
+    change = move.change
+    if move.span != 1 or math.isnan(change):
         return card
     [daily] = return_volatilities(state.bar, state.memory, calibration, 1)
     tails = tails_of(calibration)

@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from intgarch.forecasting.calibration import TYPICAL, Calibration, returns_of
-from intgarch.forecasting.state import State, step
-from intgarch.interval.intervals import Intervals
+from intgarch.forecasting.state import State, calibration_for, start_of_history, step
+from intgarch.interval.intervals import Intervals, has_interval
 from intgarch.interval.model import filter_intervals
 from intgarch.market.bars import Bars, Floats
+from intgarch.recursion import spread
 from intgarch.returns.horizons import HORIZONS, volatilities
 from intgarch.returns.model import filter_moves
 from intgarch.returns.moves import initial_range, moves_of, weekdays_of
@@ -25,17 +26,24 @@ class ForecastSeries(NamedTuple):
 
 
 def forecast_series(bars: Bars, calibration: Calibration | None) -> ForecastSeries:
-    """What `make_forecast` gives after each bar. It needs two bars, so the first two are NaN."""
+    """What `make_forecast` gives after each bar, or NaN where it gives none, as before two bars.
+
+    Forecasts from before the history's last break are NaN too.
+    """
     table = np.full((2 + len(HORIZONS), len(bars) + 1), np.nan)
+    first, restart = start_of_history(bars)
+    bars, calibration = bars[first:] if first else bars, calibration_for(restart, calibration)
     if len(bars) > 1:
         h, model = _series_of_h(bars, calibration), returns_of(calibration)
         start = initial_range(bars.full_bar(0), bars.full_bar(1))
         filtered = filter_moves(model, moves_of(bars), start)
+        h = np.where(np.isnan(h), filtered.level * model.scale / model.scale_of_h, h)
         no_close = np.isnan(bars.close[1:])
         level = np.where(no_close, h * model.scale_of_h / model.scale, filtered.level)
         by_weekday = np.array([factors_after(model.week, day, HORIZONS[-1]) for day in range(7)])
         factors = list(by_weekday.T[:, weekdays_of(bars)[1:]])
-        table[:, 2:] = h, *volatilities(model, level, filtered.slow, filtered.surprise, factors)
+        daily_and_longer = volatilities(model, level, filtered.slow, filtered.surprise, factors)
+        table[:, first + 2 :] = h, *daily_and_longer
     h, daily, *longer = table
     over = {str(days): each for days, each in zip(HORIZONS, longer, strict=True)}
     params = TYPICAL if calibration is None else calibration.params
@@ -43,13 +51,13 @@ def forecast_series(bars: Bars, calibration: Calibration | None) -> ForecastSeri
 
 
 def _series_of_h(bars: Bars, calibration: Calibration | None) -> Floats:
+    """h after each bar but the first, or NaN until two bars have had a range."""
     if calibration is not None:
-        intervals = Intervals.from_bars(bars)
-        return filter_intervals(calibration.params, intervals, calibration.first_h).h[1:]
+        h = filter_intervals(calibration.params, Intervals.from_bars(bars), calibration.first_h).h
+        return spread(h[1:], has_interval(bars), np.nan)
     # In warm-up each day has its own mu.
-    state, h = State(bars.full_bar(0), 1), []
-    for index, span in enumerate(bars.spans.tolist(), 1):
-        state = step(state, None, bars.full_bar(index), span)
-        assert state.memory is not None
-        h.append(state.memory.lags.h[0])
-    return np.array(h)
+    state, found = State(bars.full_bar(0), 1), []
+    for index in range(1, len(bars)):
+        state = step(state, None, bars.full_bar(index), bars.calendar.span)
+        found.append(state.memory.lags.h[0] if state.memory and state.memory.lags else np.nan)
+    return np.array(found)

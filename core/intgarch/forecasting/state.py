@@ -3,6 +3,9 @@
 A state belongs to the calibration that made it: after a refit, `run` the bars again.
 """
 
+from collections.abc import Callable
+from datetime import date
+
 import msgspec
 import numpy as np
 
@@ -12,26 +15,51 @@ from intgarch.interval import model as paper
 from intgarch.interval.intervals import Interval, Intervals, interval_return
 from intgarch.interval.model import Lags
 from intgarch.market.bars import Bar, Bars
-from intgarch.market.splits import split_ratio
+from intgarch.market.breaks import breaks_in, is_break
+from intgarch.market.outages import outage_weight
+from intgarch.market.recent import Recent, is_unchanged, leading_unchanged, recent_after, recents_of
+from intgarch.market.splits import jump_between, jumps_in
 from intgarch.returns import ewma
 from intgarch.returns import model as returns
 from intgarch.returns.model import ReturnMemory
-from intgarch.returns.moves import initial_range, move_between, moves_of
+from intgarch.returns.moves import Move, initial_range, move_between, moves_of
+
+Span = Callable[[date, date], int]
+"""A calendar's `span`: the trading days that a return from one day to another covers."""
 
 
 class Memory(msgspec.Struct, frozen=True, gc=False):
-    """What the models remember, from the second bar on."""
+    """What the models remember, once two bars have shown a range or a move."""
 
     previous: Bar
     span: int
-    lags: Lags
+    lags: Lags | None
+    """The paper's model, from the second bar with a range on."""
     returns: ReturnMemory
     ewma_variance: float
     mean_radius: float
     """The mean radius of the `whole_days` intervals with no partial bar, or the first if none."""
     whole_days: int
     days_since_jump: int | None
-    """The bars since the last split-sized jump."""
+    """How many intervals the paper's model has taken after the last one with a suspected split."""
+    recent: Recent | None = None
+    """None in a state that was stored in format 1, and so was made by older rules."""
+    last_ranged: Bar | None = None
+    """If `previous` has no range, the latest bar before it that has one."""
+    days_since_unconfirmed: int | None = None
+    """The bars since the last unconfirmed jump."""
+
+    @property
+    def interval_start(self) -> Bar | None:
+        """The bar from which the paper's interval return to the state's bar runs."""
+        return self.previous if self.previous.low < self.previous.high else self.last_ranged
+
+
+class Restart(msgspec.Struct, frozen=True, gc=False):
+    """Where the history started again after its last break."""
+
+    day: date
+    bars_before: int
 
 
 class State(msgspec.Struct, frozen=True, gc=False):
@@ -40,78 +68,137 @@ class State(msgspec.Struct, frozen=True, gc=False):
     bar: Bar
     count: int
     memory: Memory | None = None
+    restart: Restart | None = None
 
     @property
     def interval_return(self) -> Interval:
         """The last bar's interval return as observed, even across a gap."""
         assert self.memory is not None
-        return interval_return(self.memory.previous, self.bar)
+        return interval_return(self.memory.interval_start or self.memory.previous, self.bar)
+
+    @property
+    def history_length(self) -> int:
+        """The number of bars since the last break."""
+        return self.count - (self.restart.bars_before if self.restart else 0)
+
+    @property
+    def recent(self) -> Recent:
+        return (self.memory and self.memory.recent) or recent_after(Recent(), None, self.bar)
+
+    def move_to(self, bar: Bar, span: int) -> Move:
+        return move_between(self.bar, bar, span, self.recent)
 
 
-def step(state: State | None, calibration: Calibration | None, bar: Bar, span: int) -> State:
-    """Take the bar that came `span` trading days after the state's, in constant time."""
+def calibration_for(restart: Restart | None, calibration: Calibration | None) -> Calibration | None:
+    """The calibration, or None if it was fitted to bars from before the history's restart."""
+    return None if restart and calibration and calibration.first_day < restart.day else calibration
+
+
+def step(state: State | None, calibration: Calibration | None, bar: Bar, span_of: Span) -> State:
+    """Take the next bar, in constant time."""
     if state is None:
         return State(bar, 1)
     previous = state.bar
-    interval, partial = interval_return(previous, bar, span), previous.partial or bar.partial
-    center, radius = interval.center, interval.radius
-    old = state.memory or _first_memory(previous, bar, radius, calibration)
+    if _shows_nothing(previous, bar):
+        if state.memory is None:
+            return State(bar, state.count + 1)
+    elif state.memory is not None and is_break(state.memory.previous, previous):
+        # A break takes effect one bar late, so that there is a forecast on every day.
+        state = State(previous, state.count, restart=Restart(previous.day, state.count - 1))
+    calibration, recent = calibration_for(state.restart, calibration), state.recent
+    old = state.memory or _first_memory(previous, bar)
+    start = previous if previous.low < previous.high else old.interval_start
+    has_range, span = bar.low < bar.high, span_of(previous.day, bar.day)
 
-    # In warm-up mu follows the mean radius. Only a partial day carries h over to the next, as
-    # gamma is 0, and such a day leaves mu alone. So `run` gets the same h with the last mu only.
-    mean_radius, whole_days = old.mean_radius, old.whole_days
-    if not partial:
-        whole_days += 1
-        mean_radius += (radius - mean_radius) / whole_days
-    days_since_jump = None if old.days_since_jump is None else old.days_since_jump + 1
-    move = move_between(previous, bar, span)
+    lags, mean_radius, whole_days = old.lags, old.mean_radius, old.whole_days
+    if start is not None and has_range:
+        interval = interval_return(start, bar, span_of(start.day, bar.day))
+        outage = max(outage_weight(start), outage_weight(bar))
+        if lags is None:
+            mean_radius = interval.radius
+            first_h = _first_h(calibration, mean_radius)
+            lags = paper.first_lags(params_of(calibration, mean_radius), first_h)
+        # In warm-up mu follows the mean radius. Only a partial day carries h over to the next, as
+        # gamma is 0, and such a day leaves mu alone. So `run` gets the same h with the last mu.
+        if not outage:
+            whole_days += 1
+            mean_radius += (interval.radius - mean_radius) / whole_days
+        params = params_of(calibration, mean_radius)
+        lags = paper.step(params, lags, interval.center, interval.radius, outage)
+
+    jump, move = jump_between(previous, bar, recent), move_between(previous, bar, span, recent)
+    since_split = -1 if jump == "suspected_split" else old.days_since_jump
+    since_unconfirmed = -1 if jump == "unconfirmed_jump" else old.days_since_unconfirmed
     memory = Memory(
         previous,
-        span,
-        paper.step(params_of(calibration, mean_radius), old.lags, center, radius, partial),
-        returns.step(returns_of(calibration), old.returns, move, bar.day.weekday(), bar.partial),
+        move.span,
+        lags,
+        returns.step(returns_of(calibration), old.returns, move),
         ewma.step(old.ewma_variance, move.change),
         mean_radius,
         whole_days,
-        days_since_jump if split_ratio(previous, bar) is None else 0,
+        None if since_split is None else since_split + has_range,
+        recent_after(recent, previous, bar),
+        None if start is previous else start,
+        None if since_unconfirmed is None else since_unconfirmed + 1,
     )
-    return State(bar, state.count + 1, memory)
+    return State(bar, state.count + 1, memory, state.restart)
 
 
 def run(bars: Bars, calibration: Calibration | None) -> State:
     """The state after stepping every bar, at numpy's speed."""
-    if not len(bars):
+    count = len(bars)
+    if not count:
         raise InputError(f"There are no bars for {bars.symbol}. Load some first.")
+    first, restart = start_of_history(bars)
+    bars, calibration = bars[first:] if first else bars, calibration_for(restart, calibration)
     if len(bars) == 1:
-        return State(bars.full_bar(0), 1)
+        return State(bars.full_bar(0), count)
+
     intervals, moves = Intervals.from_bars(bars), moves_of(bars)
-    whole = intervals.radius[~intervals.partial]
-    mean_radius = float(whole.mean() if len(whole) else intervals.radius[0])
-    params, start = (
-        params_of(calibration, mean_radius),
-        initial_range(bars.full_bar(0), bars.full_bar(1)),
-    )
-    jumps = np.flatnonzero(intervals.split_sized[::-1])
+    start, ranged = initial_range(bars.full_bar(0), bars.full_bar(1)), bars.low < bars.high
+    lags, mean_radius, whole = None, start, intervals.radius[~intervals.partial]
+    if len(intervals):
+        mean_radius = float(whole.mean() if len(whole) else intervals.radius[0])
+        params, first_h = params_of(calibration, mean_radius), _first_h(calibration, mean_radius)
+        lags = paper.filter_intervals(params, intervals, first_h).lags
+    latest = {jump: at for at, jump in jumps_in(bars).items()}
+    split, unconfirmed = latest.get("suspected_split"), latest.get("unconfirmed_jump")
+    earlier = np.flatnonzero(ranged[:-1])
     memory = Memory(
         bars.full_bar(-2),
-        int(bars.spans[-1]),
-        paper.filter_intervals(params, intervals, _first_h(calibration, mean_radius)).lags,
+        int(moves.span[-1]),
+        lags,
         returns.filter_moves(returns_of(calibration), moves, start).memory,
         float(ewma.variances(moves.change, ewma.first_variance(start))[-1]),
         mean_radius,
         len(whole),
-        int(jumps[0]) if len(jumps) else None,
+        None if split is None else int(ranged[split:].sum()) - 1,
+        recents_of(bars).after(-1),
+        bars.full_bar(int(earlier[-1])) if len(earlier) and not ranged[-2] else None,
+        None if unconfirmed is None else len(bars) - 1 - unconfirmed,
     )
-    return State(bars.full_bar(-1), len(bars), memory)
+    return State(bars.full_bar(-1), count, memory, restart)
 
 
-def _first_memory(
-    first: Bar, second: Bar, radius: float, calibration: Calibration | None
-) -> Memory:
-    lags = paper.first_lags(params_of(calibration, radius), _first_h(calibration, radius))
+def start_of_history(bars: Bars) -> tuple[int, Restart | None]:
+    """The index of the first bar that `step` remembers, and the restart if it follows a break."""
+    first = leading_unchanged(bars)
+    for at in reversed(breaks_in(bars)):
+        if first < at < len(bars) - 1 and not leading_unchanged(bars[at : at + 2]):
+            return at, Restart(bars.full_bar(at).day, at)
+    return first, None
+
+
+def _shows_nothing(previous: Bar, bar: Bar) -> bool:
+    """Whether two bars have neither a range nor a move, so that no forecast can start from them."""
+    return previous.low == previous.high and is_unchanged(previous, bar)
+
+
+def _first_memory(first: Bar, second: Bar) -> Memory:
     start = initial_range(first, second)
     variance = ewma.first_variance(start)
-    return Memory(first, 1, lags, returns.first_memory(start), variance, radius, 0, None)
+    return Memory(first, 1, None, returns.first_memory(start), variance, start, 0, None)
 
 
 def _first_h(calibration: Calibration | None, mean_radius: float) -> float:

@@ -1,7 +1,7 @@
 """Interval returns, and their sample moments as the theory of random sets defines them."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field, fields
 from typing import Literal, NamedTuple, Self, get_args
 
 import numpy as np
@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from intgarch.errors import InputError
 from intgarch.market.bars import Bar, Bars, Floats
-from intgarch.market.splits import split_sized
+from intgarch.market.outages import outage_weights
+from intgarch.market.splits import suspected_splits
 
 Part = Literal["interval", "center", "radius"]
 
@@ -38,6 +39,17 @@ def interval_return(previous: Bar, bar: Bar, span: int = 1) -> Interval:
     return Interval(center - whole.radius, center + whole.radius)
 
 
+def has_interval(bars: Bars) -> NDArray[np.bool_]:
+    """Which of `bars.day[1:]` have an interval return: those with a range, after another."""
+    ranged = bars.low < bars.high
+    return np.asarray(ranged & (ranged.cumsum() > 1))[1:]
+
+
+def intervals_before(bars: Bars) -> NDArray[np.int64]:
+    """For each of `bars.day[1:]`, how many interval returns come before it."""
+    return np.append(0, has_interval(bars)[:-1].cumsum())
+
+
 @dataclass(frozen=True, eq=False)
 class Intervals:
     """A series of intervals, oldest first. Make one with `from_bars` or `from_bounds`.
@@ -55,16 +67,31 @@ class Intervals:
     """Where the radius holds the range of a partial bar, and so is only a lower bound."""
     split_sized: NDArray[np.bool_]
     """Where the center looks like a split that nobody declared."""
+    outage: Floats = field(default_factory=lambda: np.zeros(0), kw_only=True)
+    """For a partial interval, the larger `outage_weight` of its two bars. It is 1 by default."""
+
+    def __post_init__(self) -> None:
+        if len(self.outage) != len(self):
+            object.__setattr__(self, "outage", np.ones(len(self)))
 
     @classmethod
     def from_bars(cls, bars: Bars) -> Self:
-        """The interval returns of `bars.day[1:]`, each as `interval_return` gives it."""
+        """The interval returns between the bars that have a range, as `interval_return` gives them.
+
+        The paper's radii must be above 0, so its model treats a day with one price as a gap.
+        """
+        ranged, splits_so_far = bars.low < bars.high, suspected_splits(bars).cumsum()
+        if not ranged.all():
+            bars, splits_so_far = bars[ranged], splits_so_far[ranged]
+        weights = outage_weights(bars)
+        outage = np.maximum(weights[1:], weights[:-1])
         low, high = np.log(bars.low[1:] / bars.high[:-1]), np.log(bars.high[1:] / bars.low[:-1])
         return cls(
             center=(high + low) / 2 / np.sqrt(bars.spans),
             radius=(high - low) / 2,
-            partial=bars.partial[1:] | bars.partial[:-1],
-            split_sized=split_sized(bars),
+            partial=outage > 0,
+            split_sized=np.diff(splits_so_far) > 0,
+            outage=outage,
         )
 
     @classmethod
@@ -91,9 +118,7 @@ class Intervals:
         return len(self.center)
 
     def __getitem__(self, rows: slice | NDArray[np.bool_]) -> Self:
-        return type(self)(
-            self.center[rows], self.radius[rows], self.partial[rows], self.split_sized[rows]
-        )
+        return type(self)(**{each.name: getattr(self, each.name)[rows] for each in fields(self)})
 
     @property
     def low(self) -> Floats:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import msgspec
 import numpy as np
+from numpy.typing import NDArray
 
 from intgarch.errors import InputError
 from intgarch.interval.intervals import Interval, Intervals
@@ -108,6 +109,8 @@ class Lags(msgspec.Struct, frozen=True, array_like=True, gc=False):
     h: tuple[float, ...]
     abs_center: tuple[float, ...]
     radius: tuple[float, ...]
+    floor: float | None = None
+    """In a run of partial intervals, the lowest radius that was expected of any of them."""
 
 
 class Filtered(NamedTuple):
@@ -116,7 +119,7 @@ class Filtered(NamedTuple):
     h: Floats
     """`h[t]` is the forecast for interval t. One more, at the end, is for the day to come."""
     radius: Floats
-    """The radii as stepped: a partial one is raised to `k·h`."""
+    """The radii as stepped: a partial one is raised towards the expected radius."""
     lags: Lags
     """The lags after the last interval, from which `step` carries on."""
 
@@ -138,10 +141,12 @@ def first_lags(params: Params, start: float) -> Lags:
     return step_expected(params, before)
 
 
-def step(params: Params, lags: Lags, center: float, radius: float, partial: bool = False) -> Lags:
-    """Take one interval return, in constant time. It is `partial` if either of its bars is."""
-    if partial:
-        radius = max(radius, params.k * lags.h[0])
+def step(params: Params, lags: Lags, center: float, radius: float, outage: float = 0.0) -> Lags:
+    """Take one interval return, in constant time. `outage` is as in `Intervals`, or 0."""
+    floor = None
+    if outage:
+        floor = min(params.k * lags.h[0], lags.floor or math.inf)
+        radius += outage * max(floor - radius, 0.0)
     abs_centers = (abs(center), *lags.abs_center[:-1])
     radii = (radius, *lags.radius[:-1])
     h = (
@@ -150,7 +155,7 @@ def step(params: Params, lags: Lags, center: float, radius: float, partial: bool
         + sum(map(operator.mul, params.beta, radii))
         + sum(map(operator.mul, params.gamma, lags.h))
     )
-    return Lags((h, *lags.h[:-1]), abs_centers, radii)
+    return Lags((h, *lags.h[:-1]), abs_centers, radii, floor)
 
 
 def step_expected(params: Params, lags: Lags) -> Lags:
@@ -164,15 +169,24 @@ def filter_intervals(params: Params, intervals: Intervals, start: float) -> Filt
     abs_centers = lagged(np.abs(intervals.center), p, MEAN_ABS_NORMAL * start)
     from_centers = params.mu + np.dot(params.alpha, abs_centers)
     radius, rows = intervals.radius, np.flatnonzero(intervals.partial)
+    seen, outage, runs = radius[rows], intervals.outage[rows], rows - np.arange(len(rows))
     # A raised radius moves only later h, so each round settles at least one more of them.
     for _ in range(len(rows) + 1):
         radii = lagged(radius, q, params.k * start)
         h = recurse(from_centers + np.dot(params.beta, radii), params.gamma, start)
-        raised = np.maximum(intervals.radius[rows], params.k * h[rows])
+        floors = _lowest_so_far(params.k * h[rows], runs)
+        raised = seen + outage * np.maximum(floors - seen, 0.0)
         if np.array_equal(raised, radius[rows]):
             break
         radius = radius.copy()
         radius[rows] = raised
     latest_h = (*h[: -max(w, 1) - 1 : -1].tolist(), *(start,) * w)[: max(w, 1)]
-    lags = Lags(latest_h, tuple(abs_centers[:, -1].tolist()), tuple(radii[:, -1].tolist()))
+    floor = float(floors[-1]) if intervals.partial[-1:].any() else None
+    lags = Lags(latest_h, tuple(abs_centers[:, -1].tolist()), tuple(radii[:, -1].tolist()), floor)
     return Filtered(h, radius, lags)
+
+
+def _lowest_so_far(values: Floats, runs: NDArray[np.intp]) -> Floats:
+    """The running minimum, started again wherever the number in `runs` rises."""
+    # numpy orders complex numbers by the real part first, so a later run is always the lower.
+    return np.asarray(np.minimum.accumulate(-runs + 1j * values).imag, dtype=np.float64)

@@ -50,11 +50,11 @@ def describe_break(previous: Bar, bar: Bar) -> str:
 
 
 @contextmanager
-def explained_by(restart: str | None) -> Iterator[None]:
-    """Add the warning about a break, if any, to an error such as that there are too few days."""
+def explained_by(note: str | None) -> Iterator[None]:
+    """Add a note, such as the warning about a break, to an error that there are too few days."""
     try:
         yield
     except InputError as error:
-        if restart is None:
+        if note is None:
             raise
-        raise InputError(f"{error} {restart}") from None
+        raise InputError(f"{error} {note}") from None

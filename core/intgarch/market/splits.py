@@ -1,16 +1,19 @@
-"""Jumps that look like a split that nobody declared.
+"""Telling a split that nobody declared from a real jump in the price.
 
-Such a jump may be real, so the recursion steps through it. It is only kept out of the fit, where
-one center of ln 2 would weigh as much as a quarter of a year of ordinary ones.
+A jump is real unless there is evidence of a split: a gap of the size of a usual split, on a day
+whose own range is ordinary, from a source that does not rule a split out.
 """
 
 import math
 from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 
 from intgarch.market.bars import Bar, Bars, Mask
 from intgarch.market.breaks import is_break, price_ratio
+from intgarch.market.outages import outage_weight
+from intgarch.market.recent import THIN, Recent, log_range, recents_of
 
 _SMALLEST_RATIO = 1.5
 _FRACTIONAL_RATIOS = (_SMALLEST_RATIO, 2.5)
@@ -20,6 +23,13 @@ _TOLERANCE = 0.08
 _LEAST_GAP = 1.2
 # A source that adjusts for splits may still switch from pence to pounds.
 _CHANGE_OF_UNITS = 50
+# An ordinary day's range lies between these multiples of the usual one. A crash has a wider one,
+# and a day that is locked at its price limit has next to none. In a thin market that is ordinary.
+_NARROWEST, _WIDEST = 0.2, 2.0
+
+Jump = Literal["suspected_split", "unconfirmed_jump"]
+"""A split-sized gap that no source has settled. The models pass over a suspected split, and take
+an unconfirmed jump for real. Each is also the name of a flag."""
 
 
 def split_ratio(previous: Bar, bar: Bar) -> float | None:
@@ -47,12 +57,33 @@ def has_gap(previous: Bar, bar: Bar) -> bool:
     return bar.low > _LEAST_GAP * previous.high or previous.low > _LEAST_GAP * bar.high
 
 
-def split_sized(bars: Bars) -> Mask:
-    """For each of `bars.day[1:]`, whether `split_ratio` finds a split in the move into it."""
+def jump_between(previous: Bar, bar: Bar, recent: Recent) -> Jump | None:
+    """What kind of unsettled jump lies between two bars, if any. `recent` ends with `previous`."""
+    if split_ratio(previous, bar) is None:
+        return None
+    day_range, usual = log_range(bar), recent.usual_range
+    is_narrow = day_range <= _NARROWEST * usual and recent.one_price_share < THIN
+    if is_narrow or day_range > _WIDEST * usual or outage_weight(bar):
+        return "unconfirmed_jump"
+    return "suspected_split"
+
+
+def jumps_in(bars: Bars) -> dict[int, Jump]:
+    """What `jump_between` finds, by the index of the bar after the jump, oldest first."""
+    if not (gaps := _gaps(bars)):
+        return {}
+    recents = recents_of(bars)
+    found = (
+        jump_between(bars.full_bar(at - 1), bars.full_bar(at), recents.after(at - 1)) for at in gaps
+    )
+    return {at: jump for at, jump in zip(gaps, found, strict=True) if jump}
+
+
+def suspected_splits(bars: Bars) -> Mask:
+    """For each bar, whether the move into it is a suspected split."""
     found = np.zeros(len(bars), np.bool_)
-    for at in _gaps(bars):
-        found[at] = split_ratio(bars.full_bar(at - 1), bars.full_bar(at)) is not None
-    return found[1:]
+    found[[at for at, jump in jumps_in(bars).items() if jump == "suspected_split"]] = True
+    return found
 
 
 def could_be_real(previous: Bar, bar: Bar) -> bool:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from intgarch.market.bars import Floats
-from intgarch.recursion import recurse
+from intgarch.recursion import recurse_where
 
 DECAY = 0.94
 
@@ -22,6 +22,5 @@ def step(variance: float, change: float, decay: float = DECAY) -> float:
 
 def variances(changes: Floats, start: float, decay: float = DECAY) -> Floats:
     """The forecast for each return, and one more for the day to come."""
-    known = ~np.isnan(changes)
-    after_known = recurse((1 - decay) * changes[known] ** 2, [decay], start)
-    return np.append(start, after_known).take(np.append(0, np.cumsum(known)))
+    drive = (1 - decay) * changes**2
+    return np.append(start, recurse_where(~np.isnan(changes), drive, decay, start))

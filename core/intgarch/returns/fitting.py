@@ -25,12 +25,12 @@ def fit_returns(moves: Moves, start: float, h: Floats, k: float) -> tuple[Return
 
     `h` holds the paper's forecast for each move, and `k` is its parameter.
     """
-    whole = ~moves.partial
+    whole = (moves.outage == 0) & ~moves.unchanged
     slow = _before(filter_moves(USUAL, moves, start).slow, start)
     moves = _capped(moves, _LARGEST_RATIO * slow)
     surprise = np.maximum(moves.true_range / slow, 1 / _LARGEST_RATIO)
     model = replace(USUAL, week=fit_week(moves.weekday[whole], np.log(surprise[whole])))
-    model = _with_fitted_weights(model, moves, start)
+    model = _with_fitted_weights(model, moves.changed(), start)
 
     scored = ~np.isnan(usable_returns(moves))
     changes = (moves.change / factors_of(model.week, moves.weekday))[scored]
@@ -47,12 +47,14 @@ def _capped(moves: Moves, limit: Floats) -> Moves:
     share = limit / np.maximum(moves.true_range, limit)
     sizes = moves.range, moves.true_range, moves.rise, moves.fall, moves.change
     day_range, true_range, rise, fall, change = (share * each for each in sizes)
-    return Moves(day_range, true_range, rise, fall, change, moves.weekday, moves.partial)
+    return moves._replace(
+        range=day_range, true_range=true_range, rise=rise, fall=fall, change=change
+    )
 
 
 def _with_fitted_weights(model: ReturnModel, moves: Moves, start: float) -> ReturnModel:
     """Fit the level to the next true range, which is a far less noisy target than the return."""
-    usual, whole = filter_moves(model, moves, start), ~moves.partial
+    usual, whole = filter_moves(model, moves, start), moves.outage == 0
     true_range = moves.true_range / factors_of(model.week, moves.weekday)
     shares = usual.fast_terms @ whole / (true_range @ whole)
     terms = np.vstack([usual.fast_terms + np.outer(shares, usual.shortfall), usual.slow])

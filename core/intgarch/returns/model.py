@@ -7,6 +7,7 @@ level[t+1] = constant + range·range[t] + reversal·reversal[t] + fall·fall[t]
 returns and `slow` a slow one of true ranges. Each day is first divided by its weekday's factor.
 """
 
+import math
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -14,7 +15,7 @@ import msgspec
 import numpy as np
 
 from intgarch.market.bars import Floats
-from intgarch.recursion import recurse
+from intgarch.recursion import recurse, spread
 from intgarch.returns import ewma
 from intgarch.returns.moves import FARTHEST_CLOSE, Move, Moves, usable_returns
 from intgarch.returns.week import FLAT_WEEK, Week, factors_of
@@ -72,6 +73,8 @@ class ReturnMemory(msgspec.Struct, frozen=True, gc=False):
     surprise: float
     """A slow mean square of the return over `scale · level`. It strays from 1 when ranges and
     returns drift apart, as they do when a market's hours or the source of its bars change."""
+    floor: float | None = None
+    """In a run of partial days, the lowest level that was forecast for any of them."""
 
 
 class Filtered(NamedTuple):
@@ -81,9 +84,9 @@ class Filtered(NamedTuple):
     slow: Floats
     surprise: Floats
     fast_terms: Floats
-    """A row each for the range, the reversal, the fall and the slide."""
+    """A row each for the range, the reversal, the fall and the slide, less unchanged days."""
     shortfall: Floats
-    """How far a partial day's true range fell short of the level. This much is added to it."""
+    """What was added to each partial day's true range, with the same columns as `fast_terms`."""
     memory: ReturnMemory
 
 
@@ -91,13 +94,21 @@ def first_memory(start: float) -> ReturnMemory:
     return ReturnMemory(start, 0.0, start, 1 - SLOW_DECAY, 1.0)
 
 
-def step(
-    model: ReturnModel, memory: ReturnMemory, move: Move, weekday: int, partial: bool
-) -> ReturnMemory:
+def step(model: ReturnModel, memory: ReturnMemory, move: Move) -> ReturnMemory:
     """Take one day, in constant time."""
-    weights, factor = model.weights, model.week[weekday] or 1.0
+    weights, factor, surprise = model.weights, model.week[move.weekday] or 1.0, memory.surprise
+    if not move.outage and abs(move.change) <= FARTHEST_CLOSE * move.true_range:
+        expected = model.scale * factor * memory.level + LEAST_VOLATILITY
+        size = min(abs(move.change) / expected, _LARGEST_SURPRISE)
+        surprise = ewma.step(surprise, size, SURPRISE_DECAY)
+    if move.unchanged:
+        return msgspec.structs.replace(memory, surprise=surprise)
+
     true_range, rise, fall = move.true_range / factor, move.rise / factor, move.fall / factor
-    shortfall = max(memory.level - true_range, 0.0) if partial else 0.0
+    floor, shortfall = None, 0.0
+    if move.outage:
+        floor = min(memory.level, memory.floor or math.inf)
+        shortfall = move.outage * max(floor - true_range, 0.0)
     trend = TREND_DECAY * memory.trend + (1 - TREND_DECAY) * (rise - fall)
     slow_weight = SLOW_DECAY * memory.slow_weight + (1 - SLOW_DECAY)
     slow = memory.slow + (1 - SLOW_DECAY) / slow_weight * (true_range + shortfall - memory.slow)
@@ -111,16 +122,25 @@ def step(
         + weights.slow * slow
         + weights.level * memory.level
     )
-    surprise = memory.surprise
-    if not partial and abs(move.change) <= FARTHEST_CLOSE * move.true_range:
-        expected = model.scale * factor * memory.level + LEAST_VOLATILITY
-        size = min(abs(move.change) / expected, _LARGEST_SURPRISE)
-        surprise = ewma.step(surprise, size, SURPRISE_DECAY)
-    return ReturnMemory(level, trend, slow, slow_weight, surprise)
+    return ReturnMemory(level, trend, slow, slow_weight, surprise, floor)
 
 
 def filter_moves(model: ReturnModel, moves: Moves, start: float) -> Filtered:
     """What `first_memory` and then a `step` for each move give, at numpy's speed."""
+    level, slow, fast_terms, shortfall, memory = _filter_levels(model, moves.changed(), start)
+    level, slow = (spread(each, ~moves.unchanged, start) for each in (level, slow))
+    before = np.append(start, level[:-1])
+    expected = model.scale * factors_of(model.week, moves.weekday) * before + LEAST_VOLATILITY
+    sizes = np.minimum(np.abs(usable_returns(moves)) / expected, _LARGEST_SURPRISE)
+    surprise = ewma.variances(sizes, 1.0, SURPRISE_DECAY)[1:]
+    memory = msgspec.structs.replace(memory, surprise=float(surprise[-1]))
+    return Filtered(level, slow, surprise, fast_terms, shortfall, memory)
+
+
+def _filter_levels(
+    model: ReturnModel, moves: Moves, start: float
+) -> tuple[Floats, Floats, Floats, Floats, ReturnMemory]:
+    """`Filtered` without the surprise, for moves of which none is unchanged."""
     weights, factor, count = model.weights, factors_of(model.week, moves.weekday), len(moves.range)
     true_range, rise, fall = moves.true_range / factor, moves.rise / factor, moves.fall / factor
     trend = recurse((1 - TREND_DECAY) * (rise - fall), [TREND_DECAY])
@@ -132,11 +152,12 @@ def filter_moves(model: ReturnModel, moves: Moves, start: float) -> Filtered:
 
     # A partial day's shortfall needs the level before it, so each one starts a new stretch.
     level, slow, shortfall = np.empty(count), np.empty(count), np.zeros(count)
-    last_level, slow_sum = start, (1 - SLOW_DECAY) * start
-    for first, end in pairwise(sorted({0, *np.flatnonzero(moves.partial).tolist(), count})):
+    last_level, slow_sum, floor = start, (1 - SLOW_DECAY) * start, math.inf
+    for first, end in pairwise(sorted({0, *np.flatnonzero(moves.outage).tolist(), count})):
         days = slice(first, end)
-        if moves.partial[first]:
-            shortfall[first] = max(last_level - true_range[first], 0.0)
+        if moves.outage[first]:
+            floor = min(last_level, floor) if moves.outage[first - 1] else last_level
+            shortfall[first] = moves.outage[first] * max(floor - true_range[first], 0.0)
             true_range[first] += shortfall[first]
             drive[first] += model.reaction * shortfall[first]
         slow_sums = recurse((1 - SLOW_DECAY) * true_range[days], [SLOW_DECAY], slow_sum)
@@ -144,9 +165,8 @@ def filter_moves(model: ReturnModel, moves: Moves, start: float) -> Filtered:
         level[days] = recurse(drive[days] + weights.slow * slow[days], [weights.level], last_level)
         last_level, slow_sum = level[end - 1], slow_sums[-1]
 
-    expected = model.scale * factor * np.append(start, level[:-1]) + LEAST_VOLATILITY
-    sizes = np.minimum(np.abs(usable_returns(moves)) / expected, _LARGEST_SURPRISE)
-    surprise = ewma.variances(sizes, 1.0, SURPRISE_DECAY)[1:]
-    latest = (float(each[-1]) for each in (level, trend, slow, slow_weight, surprise))
-    memory = ReturnMemory(*latest)
-    return Filtered(level, slow, surprise, fast_terms, shortfall, memory)
+    memory = first_memory(start)
+    if count:
+        latest = float(level[-1]), float(trend[-1]), float(slow[-1]), float(slow_weight[-1])
+        memory = ReturnMemory(*latest, 1.0, float(floor) if moves.outage[-1] else None)
+    return level, slow, fast_terms, shortfall, memory

@@ -6,11 +6,28 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from intgarch.market.bars import Bar, Bars, Floats
-from intgarch.market.splits import split_ratio, split_sized
+from intgarch.market.bars import Bar, Bars, Floats, Mask
+from intgarch.market.outages import outage_weight, outage_weights
+from intgarch.market.recent import THIN, Recent, is_unchanged, log_range, recents_of
+from intgarch.market.splits import jump_between, suspected_splits
 
 # On an average day the close moves half of the true range, up as often as down.
 _USUAL_SIDE = 0.25
+# A day with one price shows its move and hides its range, which is taken as a multiple of the
+# move. In a thin market the price wandered unseen, and this multiple gives a random walk's
+# volatility.
+_RANGE_IF_THIN = 1.5
+# In a busy market the day was locked at its limit. A fall needs the smaller multiple to raise the
+# level as much as a rise, since the recursion has terms of its own for falls.
+_RANGE_IF_LOCKED_UP, _RANGE_IF_LOCKED_DOWN = 1.0, 0.15
+# A market is busy if under this share of its days have one price, and blends into a thin one.
+_BUSY = 0.1
+# The same holds in part for a day whose range is below this share of the usual one.
+_NARROW = 0.5
+# After this many unchanged days in a row the price counts as stale, and further ones as a gap.
+_MOST_UNCHANGED_DAYS = 5
+# This keeps a division safe before there is a usual range.
+_TINY = 1e-100
 
 FARTHEST_CLOSE = 2.0
 """A return of more than this many true ranges comes from a close far outside its day's range."""
@@ -26,7 +43,14 @@ class Move(NamedTuple):
     fall: float
     """The return if up, and if down. Each close is clipped to its day's range in case it is bad."""
     change: float
-    """The close-to-close return. NaN without both closes, and across a split-sized jump."""
+    """The close-to-close return. NaN without both closes, if stale, or across a suspected split."""
+    weekday: int = 0
+    span: int = 1
+    """The trading days since the last price that was not stale."""
+    outage: float = 0.0
+    """The day's `outage_weight`."""
+    unchanged: bool = False
+    """The day had one price, the last close. It says nothing of the range to expect."""
 
 
 class Moves(NamedTuple):
@@ -38,47 +62,78 @@ class Moves(NamedTuple):
     fall: Floats
     change: Floats
     weekday: NDArray[np.int64]
-    partial: NDArray[np.bool_]
+    span: NDArray[np.int64]
+    outage: Floats
+    unchanged: Mask
+
+    def changed(self) -> "Moves":
+        """Without the unchanged days."""
+        if not self.unchanged.any():
+            return self
+        return Moves._make(column[~self.unchanged] for column in self)
 
 
-def move_between(previous: Bar, bar: Bar, span: int) -> Move:
-    low, high = math.log(bar.low), math.log(bar.high)
-    true_range = day_range = high - low
-    if previous.close is not None and split_ratio(previous, bar) is None:
+def move_between(previous: Bar, bar: Bar, span: int, recent: Recent) -> Move:
+    """The move into `bar`, `span` trading days after `previous`, with which `recent` ends."""
+    low, high, day_range = math.log(bar.low), math.log(bar.high), log_range(bar)
+    unchanged = is_unchanged(previous, bar)
+    span += max(recent.unchanged_days - _MOST_UNCHANGED_DAYS, 0)
+    gap, is_up, held, change = 0.0, False, None, math.nan
+    if previous.close is not None and jump_between(previous, bar, recent) != "suspected_split":
         root = math.sqrt(span)
         before = math.log(min(max(previous.close, previous.low), previous.high))
-        true_range += max(before - high, low - before, 0.0) / root
+        gap, is_up = max(before - high, low - before, 0.0) / root, low > before
         if bar.close is not None:
             close = math.log(bar.close)
             held = (min(max(close, low), high) - before) / root
-            change = (close - math.log(previous.close)) / root
-            return Move(day_range, true_range, max(held, 0.0), max(-held, 0.0), change)
+            if not (unchanged and recent.unchanged_days >= _MOST_UNCHANGED_DAYS):
+                change = (close - math.log(previous.close)) / root
+    true_range = day_range + gap
+    if (narrowness := 1 - day_range / (_NARROW * recent.usual_range + _TINY)) > 0:
+        thinness = min(max((recent.one_price_share - _BUSY) / (THIN - _BUSY), 0.0), 1.0)
+        locked = _RANGE_IF_LOCKED_UP if is_up else _RANGE_IF_LOCKED_DOWN
+        multiple = thinness * _RANGE_IF_THIN + (1 - thinness) * locked
+        day_range += narrowness * multiple * gap
+        true_range += narrowness * max(multiple - 1, 0.0) * gap
     side = _USUAL_SIDE * true_range
-    return Move(day_range, true_range, side, side, math.nan)
+    rise, fall = (side, side) if held is None else (max(held, 0.0), max(-held, 0.0))
+    sizes = day_range, true_range, rise, fall, change
+    return Move(*sizes, bar.day.weekday(), span, outage_weight(bar), unchanged)
 
 
 def moves_of(bars: Bars) -> Moves:
+    """What `move_between` gives for each bar but the first, at numpy's speed."""
     low, high, close = np.log(bars.low), np.log(bars.high), np.log(bars.close)
-    inside, root = np.clip(close, low, high), np.sqrt(bars.spans)
-    before = np.where(split_sized(bars), np.nan, inside[:-1])
-    day_range = (high - low)[1:]
-    true_range = day_range + np.fmax(np.maximum(before - high[1:], low[1:] - before), 0) / root
+    usual_range, one_price_share, unchanged_days = recents_of(bars)
+    span = bars.spans + np.maximum(unchanged_days[:-1] - _MOST_UNCHANGED_DAYS, 0)
+    inside, root = np.clip(close, low, high), np.sqrt(span)
+    before = np.where(suspected_splits(bars)[1:], np.nan, inside[:-1])
+    day_range = np.log(bars.high / bars.low)[1:]
+    gap = np.fmax(np.maximum(before - high[1:], low[1:] - before), 0) / root
+    narrowness = np.maximum(1 - day_range / (_NARROW * usual_range[:-1] + _TINY), 0)
+    thinness = np.clip((one_price_share[:-1] - _BUSY) / (THIN - _BUSY), 0, 1)
+    locked = np.where(low[1:] > before, _RANGE_IF_LOCKED_UP, _RANGE_IF_LOCKED_DOWN)
+    multiple = thinness * _RANGE_IF_THIN + (1 - thinness) * locked
+    true_range = day_range + gap + narrowness * np.maximum(multiple - 1, 0) * gap
     held = (inside[1:] - before) / root
     unknown, side = np.isnan(held), _USUAL_SIDE * true_range
+    stale = unchanged_days[1:] > _MOST_UNCHANGED_DAYS
     return Moves(
-        range=day_range,
+        range=day_range + narrowness * multiple * gap,
         true_range=true_range,
         rise=np.where(unknown, side, np.maximum(held, 0)),
         fall=np.where(unknown, side, np.maximum(-held, 0)),
-        change=np.where(unknown, np.nan, np.diff(close) / root),
+        change=np.where(unknown | stale, np.nan, np.diff(close) / root),
         weekday=weekdays_of(bars)[1:],
-        partial=bars.partial[1:],
+        span=span,
+        outage=outage_weights(bars)[1:],
+        unchanged=unchanged_days[1:] > 0,
     )
 
 
 def usable_returns(moves: Moves) -> Floats:
     """The returns that a fit may use. A partial day's is NaN, and so is one to a bad close."""
-    usable = ~moves.partial & (np.abs(moves.change) <= FARTHEST_CLOSE * moves.true_range)
+    usable = (moves.outage == 0) & (np.abs(moves.change) <= FARTHEST_CLOSE * moves.true_range)
     return np.where(usable, moves.change, np.nan)
 
 
@@ -89,4 +144,7 @@ def weekdays_of(bars: Bars) -> NDArray[np.int64]:
 
 def initial_range(first: Bar, second: Bar) -> float:
     """The averages start at the larger of the first two ranges, as a first day is seldom whole."""
-    return max(math.log(bar.high) - math.log(bar.low) for bar in (first, second))
+    widest = max(log_range(first), log_range(second))
+    if widest:
+        return widest
+    return _RANGE_IF_THIN * abs(math.log(second.low / first.low))

@@ -71,7 +71,7 @@ class CandleHistory(History):
         days = [each for each in calendar.days_between(first, last) if each.end <= now]
         found = await self._fetch(symbol, days, now)
         bars = (_bar(symbol, each, found) for each in days if each.end <= found.open_from)
-        return [bar for bar in bars if bar is not None and bar.low < bar.high]
+        return [bar for bar in bars if bar is not None]
 
     async def day_so_far(self, symbol: str, calendar: Calendar, day: date) -> Bar | None:
         days = calendar.days_between(day, day)

@@ -7,16 +7,19 @@ import numpy as np
 
 from intgarch.market.bars import Bar, Bars
 from intgarch.market.calendars import Calendar
+from intgarch.market.splits import could_be_real, mark_real_jumps
 from intgarch.units import day_number
 from intgarch_stream.engine import Closing, RunningBar
 from intgarch_stream.ledger import rows as stored
 from intgarch_stream.ledger.record import Record
 from intgarch_stream.ledger.rows import Source
-from intgarch_stream.ledger.splits import adjust_bar, adjust_rows, record_split
+from intgarch_stream.ledger.splits import adjust_bar, adjust_rows, record_real_jumps, record_split
 from intgarch_stream.ledger.transaction import Transaction
 
 
-def close_day(transaction: Transaction, calendar: Calendar, closing: Closing) -> None:
+def close_day(
+    transaction: Transaction, calendar: Calendar, closing: Closing, *, has_splits: bool = True
+) -> None:
     """Take a day from the engine. Safe to repeat, and in constant time for a new day."""
     transaction.use_calendar(calendar)
     ticks, day = closing.bar, closing.day
@@ -25,6 +28,9 @@ def close_day(transaction: Transaction, calendar: Calendar, closing: Closing) ->
         traded = Bar(day, ticks.low, ticks.high, ticks.close, closing.partial or closing.fragment)
         bar = adjust_bar(traded, transaction.record.splits)
         if row is None:
+            last = transaction.record.state and transaction.record.state.bar
+            if not has_splits and last and last.day < day and could_be_real(last, bar):
+                record_real_jumps(transaction, [day])
             transaction.add(bar, ticks.time)
         elif row["source"] == Source.TICKS:
             # On equal stamps the engine's close wins, unless it saw only late ticks.
@@ -46,6 +52,7 @@ def replay_day(transaction: Transaction, calendar: Calendar, bar: Bar) -> None:
     transaction.use_calendar(calendar)
     transaction.allow_days([bar.day])
     bar, row = adjust_bar(bar, transaction.record.splits), transaction.row_of(bar.day)
+    record_real_jumps(transaction, [bar.day] if bar.real_jump else [])
     close_time = 0 if bar.partial else calendar.day_from(bar.day).end
     if row is None:
         transaction.add(bar, close_time)
@@ -67,6 +74,7 @@ def load_file(transaction: Transaction, bars: Bars, *, overrule: bool) -> None:
     rows = adjust_rows(
         stored.from_bars(bars, Source.FILE), transaction.record.splits, transaction.rows
     )
+    record_real_jumps(transaction, bars.day[bars.real_jump].tolist())
     if overrule:
         transaction.allow_days(bars.day.tolist())
     else:
@@ -81,12 +89,14 @@ def take_candles(
     splits: Iterable[tuple[date, float]],
     checked: date,
 ) -> None:
-    """Take the venue's official bars, as traded, and its splits."""
+    """Take the venue's official bars, as traded, and its splits. Any other jump in them is real."""
     transaction.reason = "load" if transaction.record.checked is None else "correction"
     transaction.use_calendar(calendar)
     for day, ratio in sorted(splits):
         record_split(transaction, day, ratio)
     rows = stored.from_candles([adjust_bar(bar, transaction.record.splits) for bar in candles])
+    bars = mark_real_jumps(stored.to_bars(rows, transaction.symbol, calendar, {}))
+    record_real_jumps(transaction, bars.day[bars.real_jump].tolist())
     transaction.rewrite(stored.overlay(transaction.rows, rows))
     transaction.update(checked=checked)
 

@@ -58,7 +58,7 @@ def unpack(packed: bytes) -> Rows:
 
 
 def from_candles(candles: Sequence[Bar]) -> Rows:
-    by_day = {bar.day: bar for bar in candles if 0 < bar.low < bar.high < math.inf}
+    by_day = {bar.day: bar for bar in candles if 0 < bar.low <= bar.high < math.inf}
     return unpack(b"".join(pack(by_day[day], Source.VENUE) for day in sorted(by_day)))
 
 

@@ -1,10 +1,13 @@
 """Splits. Stored prices are all in today's shares, so a split rescales the bars before it."""
 
 import math
+from collections.abc import Iterable
 from datetime import date
 
 from intgarch.errors import InputError
-from intgarch.market.bars import Bar
+from intgarch.market.bars import Bar, Bars
+from intgarch.market.breaks import is_break
+from intgarch.market.splits import has_gap
 from intgarch.units import day_number
 from intgarch_stream.ledger.rows import PRICES, Rows
 from intgarch_stream.ledger.transaction import Transaction
@@ -23,18 +26,40 @@ def record_split(transaction: Transaction, day: date, ratio: float) -> None:
         first_after and _explains(still_to_apply, rows[first_after - 1], rows[first_after])
     ):
         transaction.rewrite(_rescaled(rows, day, still_to_apply))
-    transaction.update(splits={d: r for d, r in sorted({**splits, day: ratio}.items()) if r != 1})
+    others = {other: each for other, each in splits.items() if other != day}
+    transaction.use_splits(others if ratio == 1 else others | {day: ratio})
+
+
+def record_real_jumps(transaction: Transaction, days: Iterable[date]) -> None:
+    """Record that the jumps into these days are real, unless a day has a split already."""
+    if news := dict.fromkeys(days, 1.0):
+        transaction.use_splits(news | transaction.record.splits)
 
 
 def declare_split(transaction: Transaction, day: date, ratio: float) -> None:
-    """Record a split that a person typed. It may be mistyped, so the bars must show its jump."""
+    """Record a split that a person typed. It may be mistyped, so the bars must show its jump.
+
+    A ratio of 1 withdraws the day's split, and declares that a jump into that day is real.
+    """
     is_news = ratio != transaction.record.splits.get(day, 1.0)
     record_split(transaction, day, ratio)
-    if is_news and ratio != 1 and not transaction.forecast_moved:
+    if ratio == 1:
+        record_real_jumps(transaction, _day_of_jump(transaction.bars, day))
+    elif is_news and not transaction.forecast_moved:
         raise InputError(
             f"The bars of {transaction.symbol} show no such jump on {day}, so nothing was changed. "
             "Either they are adjusted already, or the day or ratio (new shares to old) is wrong."
         )
+
+
+def _day_of_jump(bars: Bars, day: date) -> list[date]:
+    """The day of the first bar from `day` on, if it jumps. A day still to come may yet do so."""
+    if not len(later := bars.between(day)):
+        return [day]
+    if len(later) == len(bars):
+        return []
+    previous, bar = bars.full_bar(-len(later) - 1), later.full_bar(0)
+    return [bar.day] if has_gap(previous, bar) or is_break(previous, bar) else []
 
 
 def adjust_bar(bar: Bar, splits: dict[date, float]) -> Bar:

@@ -10,8 +10,8 @@ import numpy as np
 from msgspec.structs import replace
 
 from intgarch.forecasting.calibration import Calibration
-from intgarch.forecasting.scorecard import score
-from intgarch.forecasting.state import State, run, step
+from intgarch.forecasting.scorecard import Scorecard, score
+from intgarch.forecasting.state import State, calibration_for, run, step
 from intgarch.market.bars import Bar, Bars
 from intgarch.market.calendars import Calendar, get_calendar
 from intgarch.units import day_number
@@ -84,8 +84,8 @@ class Transaction:
         self.rewrite(rows)
 
     def add(self, bar: Bar, close_time: int) -> None:
-        """Add a new day made of ticks, if it has a range. The newest takes constant time."""
-        if not bar.low < bar.high or bar.day in self.record.removed_days:
+        """Add a new day made of ticks. The newest takes constant time."""
+        if bar.day in self.record.removed_days:
             return
         record, row = self.record, stored.pack(bar, Source.TICKS, close_time)
         if record.state is not None and bar.day < record.state.bar.day:
@@ -94,13 +94,12 @@ class Transaction:
         bar = stored.as_stored(bar)._replace(real_jump=record.splits.get(bar.day) == 1)
         span = self.calendar.span(record.state.bar.day, bar.day) if record.state else 1
         self._score(record.state, bar, span)
-        self.update(
-            bars=record.bars + 1,
-            checksum=zlib.crc32(row, record.checksum),
-            state=step(record.state, record.fit, bar, span),
-        )
+        self.update(bars=record.bars + 1, checksum=zlib.crc32(row, record.checksum))
         self._appended += row
-        self.forecast_moved = True
+        if _has_outdated_state(record):
+            self.recompute()
+        else:
+            self._use_state(step(record.state, record.fit, bar, self.calendar.span))
 
     def rewrite(self, rows: Rows) -> None:
         """Replace all the bars. If only their sources change, the forecast stays as it is."""
@@ -133,10 +132,18 @@ class Transaction:
             self.update(fit=fit, fit_version=fitted_version)
             self.recompute()
 
+    def use_splits(self, splits: dict[date, float]) -> None:
+        """Replace the record's splits. One with a ratio of 1 says that its day's jump is real."""
+        old, state = self.record.splits, self.record.state
+        self.update(splits=dict(sorted(splits.items())))
+        changed = {day for day in old | splits if (old.get(day) == 1) != (splits.get(day) == 1)}
+        if state is not None and any(day <= state.bar.day for day in changed):
+            self._rescore(self.rows, last_changed=state.bar.day in changed)
+            self.recompute()
+
     def recompute(self) -> None:
         if self.record.bars:
-            self.update(state=run(self.bars, self.record.fit))
-            self.forecast_moved = True
+            self._use_state(run(self.bars, self.record.fit))
 
     def end_day(self, day: date) -> None:
         """The forecast must now be for a later day, whether or not this one had a bar."""
@@ -149,7 +156,7 @@ class Transaction:
         record = self.record
         if self.is_new and not record.is_listed and not record.taken_back:
             return None
-        announce = self.forecast_moved and record.state is not None and record.state.count >= 2
+        announce = self.forecast_moved and bool(record.state and record.state.memory)
         withdrawn = {}
         if announce:
             published = self._next_publication(published_at)
@@ -177,14 +184,23 @@ class Transaction:
         revision = max(used, record.withdrawn.get(day, -1)) + 1
         return Publication(day, revision, self.reason, at, outdated or day < self.today)
 
+    def _use_state(self, state: State) -> None:
+        """After a break in the history, the fit and the scorecard are another security's."""
+        old, self.forecast_moved = self.record.state, True
+        self.update(state=state)
+        if state.restart is not None:
+            self.update(fit=calibration_for(state.restart, self.record.fit))
+            if old is None or old.restart is None or old.restart.day != state.restart.day:
+                self.update(scorecard=Scorecard(), scorecard_before=None)
+
     def _score(self, state: State | None, bar: Bar, span: int) -> None:
         card = self.record.scorecard
-        if state is not None and state.count >= 2 and self.record.published is not None:
+        if state is not None and state.memory is not None and self.record.published is not None:
             self.update(
                 scorecard=score(card, state, self.record.fit, bar, span), scorecard_before=card
             )
 
-    def _rescore(self, before: Rows) -> None:
+    def _rescore(self, before: Rows, *, last_changed: bool = False) -> None:
         """Score a corrected last bar again, and the first new bar: both had published forecasts."""
         if self.record.published is None or not len(before):
             return
@@ -192,7 +208,8 @@ class Transaction:
         last = int(rows["day"].searchsorted(before["day"][-1]))
         scored = [last + 1]
         card_before = self.record.scorecard_before
-        if card_before is not None and not stored.same_bars(before[-2:], rows[last - 1 : last + 1]):
+        last_changed |= not stored.same_bars(before[-2:], rows[last - 1 : last + 1])
+        if card_before is not None and last_changed:
             self.update(scorecard=card_before)
             scored.insert(0, last)
         for at in scored:
@@ -201,6 +218,12 @@ class Transaction:
                 self._score(state, bars.full_bar(at), int(bars.spans[at - 1]))
         if len(bars) > last + 2:
             self.update(scorecard_before=None)
+
+
+def _has_outdated_state(record: Record) -> bool:
+    """Whether the state was made by the rules of format 1, and all its bars are still stored."""
+    state = record.state
+    return bool(state and state.memory and not state.memory.recent and state.count <= record.bars)
 
 
 Edit = Callable[[Transaction], None]
@@ -219,4 +242,6 @@ class DayEdit:
 
     def needs_rows(self, record: Record) -> bool:
         is_new_day = record.state is None or self.day > record.state.bar.day
-        return not is_new_day or record.calendar != self.calendar.name
+        return (
+            not is_new_day or record.calendar != self.calendar.name or _has_outdated_state(record)
+        )

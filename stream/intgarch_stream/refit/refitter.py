@@ -2,10 +2,14 @@
 
 import asyncio
 import logging
+import shlex
 from collections.abc import Awaitable, Callable
 
 from intgarch.errors import FitError, InputError
 from intgarch.forecasting.calibration import Calibration
+from intgarch.forecasting.jump_warnings import jump_warnings
+from intgarch.market.bars import Bars
+from intgarch.market.breaks import since_last_break
 from intgarch_stream.config.schema import RefitConfig
 from intgarch_stream.ledger.record import Record
 from intgarch_stream.ledger.transaction import Change, Edit, Transaction
@@ -29,6 +33,18 @@ async def fit_in_this_process(job: Job) -> Calibration:
         raise FitError(str(error)) from None
 
 
+def _warn_of_jumps(bars: Bars) -> None:
+    """Log what `intgarch fit` would say of the breaks and jumps in the stored bars."""
+    recent, restart = since_last_break(bars)
+    command = f"intgarch split {shlex.quote(bars.symbol)}"
+    if restart:
+        remedy = f"If it is still the same security, run `{command} {recent.day[0]} 1:1`."
+        log.warning("%s: %s %s", bars.symbol, restart, remedy)
+    remedy = f"Record a split with `{command} DAY RATIO`, or a real jump with the ratio 1:1."
+    for warning in jump_warnings(recent, remedy):
+        log.warning("%s: %s", bars.symbol, warning)
+
+
 class Refitter:
     def __init__(self, writer: Writer, config: RefitConfig, fit: Fit = fit_in_this_process) -> None:
         self.writer = writer
@@ -38,7 +54,8 @@ class Refitter:
         self._fit = fit
 
     def can_fit(self, record: Record) -> bool:
-        return record.bars >= self.config.min_days
+        days = min(record.bars, record.state.history_length) if record.state else 0
+        return days >= self.config.min_days
 
     def lacks_fit(self, record: Record) -> bool:
         """Whether there are enough bars, and no fit of the configured order."""
@@ -71,7 +88,10 @@ class Refitter:
         It is fitted if it lacks a fit or, with `always`, if the edit changed any bar.
         """
         trial = await read_transaction(self.writer.store, symbol)
+        restart = trial.record.state and trial.record.state.restart
         edit(trial)
+        if trial.record.state and (always or trial.record.state.restart != restart):
+            _warn_of_jumps(trial.bars)
         fit = None
         if self.lacks_fit(trial.record) or (
             always and trial.forecast_moved and self.can_fit(trial.record)

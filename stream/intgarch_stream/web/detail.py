@@ -8,11 +8,10 @@ from msgspec import Struct
 
 from intgarch.forecasting.calibration import Calibration
 from intgarch.forecasting.forecast import paper_volatility
-from intgarch.forecasting.state import State, step
+from intgarch.forecasting.state import Span, State, step
 from intgarch.interval.intervals import interval_return
 from intgarch.market.bars import Bar, Bars
-from intgarch.market.calendars import Calendar, get_calendar
-from intgarch.returns.moves import move_between
+from intgarch.market.calendars import get_calendar
 from intgarch_stream.config.schema import HISTORY_LENGTH
 from intgarch_stream.ledger import rows
 from intgarch_stream.ledger.record import Record, corrupt, decode_record
@@ -87,29 +86,30 @@ async def _read_bars(reader: PacedReader, symbol: str) -> tuple[Record, Bars]:
 
 
 async def _days(reader: PacedReader, bars: Bars, record: Record) -> list[Day]:
-    """A step at a time, since the library's `path` needs scipy."""
-    calendar, state, days = _light_calendar(record.calendar), State(bars.full_bar(0), 1), []
+    """A step at a time, since `forecast_series` needs scipy."""
+    span_of, state, days = _light_spans(record.calendar), State(bars.full_bar(0), 1), []
     for index in range(1, len(bars)):
         if index % _STEPS_PER_SLICE == 0:
             await reader.wait_turn()
         bar = bars.full_bar(index)
-        span = calendar.span(state.bar.day, bar.day) if calendar else 1
         if index >= len(bars) - _DAYS_SHOWN:
-            days.append(_day(state, record.fit, bar, span))
-        state = step(state, record.fit, bar, span)
+            days.append(_day(state, record.fit, bar, span_of(state.bar.day, bar.day)))
+        state = step(state, record.fit, bar, span_of)
     return days
 
 
-def _light_calendar(name: str) -> Calendar | None:
-    """None for an exchange, whose years take too long to build. Its gaps then go unnoticed."""
-    return get_calendar(name) if name in ("24/7", "weekdays") or " " in name else None
+def _light_spans(calendar: str) -> Span:
+    """An exchange's years take too long to build, so its gaps go unnoticed."""
+    if calendar in ("24/7", "weekdays") or " " in calendar:
+        return get_calendar(calendar).span
+    return lambda previous, day: 1
 
 
 def _day(state: State, fit: Calibration | None, bar: Bar, span: int) -> Day:
     low, high = interval_return(state.bar, bar, span)
-    change = move_between(state.bar, bar, span).change
+    change, partial = state.move_to(bar, span).change, bar.partial or state.bar.partial
     fitted = paper_volatility(state.memory, fit) if state.memory else None
-    return Day(bar.day, low, high, change, bar.partial or state.bar.partial, span, fitted)
+    return Day(bar.day, low, high, change, partial, span, fitted)
 
 
 def _published(forecast: Forecast) -> Published:

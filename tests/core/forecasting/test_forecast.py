@@ -17,7 +17,6 @@ from intgarch.forecasting.series import forecast_series
 from intgarch.forecasting.state import State, run, step
 from intgarch.interval.model import Params
 from intgarch.market.bars import Bar, Bars
-from intgarch.market.calendars import get_calendar
 from tests.support.made_bars import made_bars, rescaled
 
 BARS = made_bars(600)
@@ -31,27 +30,31 @@ CALIBRATIONS = st.sampled_from([None, FITTED, WITH_MEMORY])
 
 
 @st.composite
-def messy_bars(draw, moves=(0.0, 0.01, -0.02, 0.003, -0.69), widths=(0.001, 0.01, 0.06)):
-    """With gaps, partial days, split-sized jumps, and closes that are missing or out of range."""
+def messy_bars(draw, moves=(0.0, 0.0, 0.01, -0.02, -0.69, 1.2), widths=(0, 0, 0.001, 0.01, 0.06)):
+    """With gaps, breaks, partial days, jumps, one-price days, and missing or stray closes."""
     row = st.tuples(
-        st.sampled_from([1, 1, 1, 2, 9]),
+        st.sampled_from([1, 1, 1, 2, 9, 70]),
         st.sampled_from(moves),
         st.sampled_from(widths),
         st.sampled_from([0.0, 0.3, 0.8, 1.0, 1.4, math.nan]),
+        st.sampled_from([0, 0, 0, 0.01, 0.3, math.nan]),
         st.sampled_from([False, False, True]),
+        st.sampled_from([1, 1, 1, 1, 8]),
     )
-    rows = draw(st.lists(row, min_size=1, max_size=25))
-    span, move, width, place, partial = map(np.array, zip(*rows, strict=True))
-    low = 100 * np.exp(move.cumsum())
-    high = np.maximum(low * np.exp(width), np.nextafter(low, np.inf))
-    day = np.datetime64("2024-01-01") + span.cumsum()
-    return Bars("ABC", get_calendar("24/7"), day, low, high, low * np.exp(place * width), partial)
+    *columns, repeats = map(
+        np.array, zip(*draw(st.lists(row, min_size=1, max_size=20)), strict=True)
+    )
+    span, move, width, place, missed, real = (np.repeat(each, repeats) for each in columns)
+    low = 100 * np.exp(move.cumsum().clip(-30, 30))
+    day, partial = np.datetime64("2024-01-01") + span.cumsum(), missed != 0
+    prices = low, low * np.exp(width), low * np.exp(place * width)
+    return Bars("ABC", BARS.calendar, day, *prices, partial, missed=missed * 1.0, real_jump=real)
 
 
 def states(bars, calibration):
     state = None
-    for index, span in enumerate([1, *bars.spans.tolist()]):
-        state = step(state, calibration, bars.full_bar(index), span)
+    for index in range(len(bars)):
+        state = step(state, calibration, bars.full_bar(index), bars.calendar.span)
         yield state
 
 
@@ -97,7 +100,10 @@ def test_the_series_holds_each_days_forecast_one_place_later(bars, calibration):
     table = np.array([*made[:3], *made.return_volatility_over.values()]).T
     assert len(table) == len(bars) + 1
     assert np.isnan(table[:2]).all()
-    for state in list(states(bars, calibration))[1:]:
+    for state in states(bars, calibration):
+        if state.memory is None or state.restart != run(bars, calibration).restart:
+            assert np.isnan(table[state.count]).all()
+            continue
         one = forecast_from(state, calibration)
         expected = (
             one.h,
@@ -112,7 +118,7 @@ def test_the_series_holds_each_days_forecast_one_place_later(bars, calibration):
 def test_absurd_bars_still_give_positive_ordered_forecasts(bars, calibration):
     for state in [*states(bars, calibration), run(bars, calibration)]:
         assert all(math.isfinite(each) for each in leaves(state) if isinstance(each, float))
-        if state.count > 1:
+        if state.memory is not None:
             made = forecast_from(state, calibration)
             over = made.return_volatility_over
             assert 0 < made.volatility < math.inf
@@ -127,8 +133,13 @@ def test_what_is_stored_comes_back_exactly(bars, calibration):
     assert msgspec.json.decode(text, type=tuple[State, Calibration | None]) == stored
 
 
-@given(messy_bars().filter(lambda bars: len(bars) > 1))
+@given(
+    messy_bars(moves=(0.0, 0.01, -0.02), widths=(0.001, 0.01, 0.06)).filter(
+        lambda bars: len(bars) > 1
+    )
+)
 def test_warm_up_h_is_the_plain_recursion_under_the_published_params(bars):
+    bars = replace(bars, missed=np.full(len(bars), np.nan))
     *_, state = states(bars, None)
     made, params = forecast_from(state, None), params_of(None, state.memory.mean_radius)
     k, mu, (alpha,), (beta,), gamma = msgspec.structs.astuple(params)
@@ -137,10 +148,11 @@ def test_warm_up_h_is_the_plain_recursion_under_the_published_params(bars):
     ranges, middles = np.log(bars.high / bars.low), np.log(bars.high * bars.low) / 2
     radii, centers = (ranges[1:] + ranges[:-1]) / 2, np.diff(middles) / np.sqrt(bars.spans)
     partial = bars.partial[1:] | bars.partial[:-1]
-    h = mu / (1 - params.persistence)
+    h, floor = mu / (1 - params.persistence), math.inf
     assert k * h == pytest.approx(radii[0] if partial.all() else radii[~partial].mean())
     for center, radius, lower_bound in zip(centers, radii, partial, strict=True):
-        h = mu + alpha * abs(center) + beta * (max(radius, k * h) if lower_bound else radius)
+        floor = min(floor, k * h) if lower_bound else math.inf
+        h = mu + alpha * abs(center) + beta * (max(radius, floor) if lower_bound else radius)
     assert made.h == pytest.approx(h, rel=1e-10)
     assert made.volatility == pytest.approx(h * math.sqrt(2.76), rel=1e-10)
 
@@ -244,7 +256,7 @@ def test_too_little_data_is_refused_by_name():
     with pytest.raises(InputError, match="no bars for ABC"):
         run(BARS[:0], None)
     with pytest.raises(InputError, match="needs two bars"):
-        forecast_from(step(None, None, Bar(date(2024, 1, 1), 1.0, 2.0), 1), None)
+        forecast_from(step(None, None, Bar(date(2024, 1, 1), 1.0, 2.0), BARS.calendar.span), None)
 
 
 def test_importing_it_loads_nothing_heavy():

@@ -19,7 +19,7 @@ def test_the_summary_holds_the_mean_losses_and_the_breach_rates():
     card, state = Scorecard(), run(BARS[:300], FITTED)
     for index in range(300, 600):
         card = score(card, state, FITTED, BARS.full_bar(index), 1)
-        state = step(state, FITTED, BARS.full_bar(index), 1)
+        state = step(state, FITTED, BARS.full_bar(index), BARS.calendar.span)
 
     changes = np.diff(np.log(BARS.close))
     ewma = [0.0]

@@ -27,7 +27,7 @@ def test_step_is_the_papers_equation():
 
 @pytest.mark.parametrize(("seen", "stepped"), [(0.5, 2.0), (3.0, 3.0)])
 def test_partial_radius_is_stepped_as_at_least_its_expectation(seen, stepped):
-    lags = step(PLAIN, Lags((1.0,), (0.0,), (0.0,)), 0.0, seen, partial=True)
+    lags = step(PLAIN, Lags((1.0,), (0.0,), (0.0,)), 0.0, seen, outage=1.0)
     assert lags.h[0] == pytest.approx(0.1 + 0.3 * stepped + 0.1)
 
 
@@ -51,7 +51,8 @@ def test_batch_filter_equals_the_steps(params, days, partial_share):
     for each in zip(centers, radii, partial, strict=True):
         history.append(step(params, history[-1], *each))
     np.testing.assert_allclose(filtered.h, [lags.h[0] for lags in history], rtol=1e-12)
-    for name in Lags.__struct_fields__:
+    assert filtered.lags.floor == pytest.approx(history[-1].floor)
+    for name in ("h", "abs_center", "radius"):
         ours, stepped = getattr(filtered.lags, name), getattr(history[-1], name)
         np.testing.assert_allclose(ours, stepped, rtol=1e-12, strict=True)
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from intgarch.market.bars import Bar
-from intgarch.market.splits import split_ratio, split_sized
+from intgarch.market.splits import jumps_in, split_ratio
 from tests.support.made_bars import made_bars, rescaled
 from tests.support.paper import TABLE_2, dow
 
@@ -35,8 +35,8 @@ def test_series_is_marked_exactly_where_pairs_are():
     bars = rescaled(made_bars(400), factors)
     pairs = [split_ratio(bars.full_bar(i), bars.full_bar(i + 1)) is not None for i in range(399)]
     assert 50 < sum(pairs) < 350
-    assert split_sized(bars).tolist() == pairs
+    assert list(jumps_in(bars)) == (np.flatnonzero(pairs) + 1).tolist()
 
 
 def test_two_crashes_of_adjusted_prices_hold_no_split(data):
-    assert not any(split_sized(dow(data, symbol)).any() for symbol in TABLE_2)
+    assert not any(jumps_in(dow(data, symbol)) for symbol in TABLE_2)

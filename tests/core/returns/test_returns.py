@@ -9,6 +9,7 @@ from msgspec.structs import astuple, replace
 from intgarch.forecasting.calibration import calibrate
 from intgarch.forecasting.series import forecast_series
 from intgarch.market.bars import Bar
+from intgarch.market.recent import Recent
 from intgarch.returns.fitting import fit_returns
 from intgarch.returns.horizons import volatilities
 from intgarch.returns.model import USUAL, ReturnMemory, Weights, first_memory, step
@@ -34,18 +35,18 @@ def bar(*log_prices):
     ids=["inside", "opens lower", "gap", "close out of range", "no close", "split"],
 )
 def test_a_move_is_measured_from_the_previous_close(today, span, expected):
-    found = move_between(bar(1.0, 1.02, 1.01), bar(*today), span)
-    assert found == pytest.approx(expected, nan_ok=True)
+    found = move_between(bar(1.0, 1.02, 1.01), bar(*today), span, Recent(usual_range=0.03))
+    assert found[:5] == pytest.approx(expected[:5], nan_ok=True)
 
 
 def test_a_step_is_the_documented_equation():
     model = replace(USUAL, weights=Weights(0.001, 0.2, 0.05, 0.1, 0.3, 0.15, 0.5), week=(2.0,) * 7)
     move = Move(range=0.06, true_range=0.08, rise=0.0, fall=0.02, change=-0.02)
-    after = step(model, ReturnMemory(0.02, -0.005, 0.01, 1.0, 1.2), move, 0, partial=False)
+    after = step(model, ReturnMemory(0.02, -0.005, 0.01, 1.0, 1.2), move)
     trend, slow = 0.8 * -0.005 - 0.2 * 0.01, 0.97 * 0.01 + 0.03 * 0.04
     level = 0.001 + 0.2 * 0.03 + 0.05 * 0.03 + 0.1 * 0.01 - 0.3 * trend + 0.15 * slow + 0.5 * 0.02
     surprise = 0.995 * 1.2 + 0.005 * (0.01 / (0.76 * 0.02)) ** 2
-    assert astuple(after) == pytest.approx((level, trend, slow, 1.0, surprise))
+    assert astuple(after) == pytest.approx((level, trend, slow, 1.0, surprise, None))
 
 
 def test_the_fit_recovers_the_weights_that_made_the_moves():
@@ -60,8 +61,8 @@ def test_the_fit_recovers_the_weights_that_made_the_moves():
         true_range = memory.level * size
         change = true_range * kept
         rows.append(Move(true_range * inside, true_range, max(change, 0), max(-change, 0), change))
-        memory = step(truth, memory, rows[-1], 0, partial=False)
-    moves = Moves(*np.array(rows).T, np.arange(20_000) % 7, np.zeros(20_000, dtype=bool))
+        memory = step(truth, memory, rows[-1])
+    moves = Moves(*map(np.array, zip(*rows, strict=True)))._replace(weekday=np.arange(20_000) % 7)
 
     model, standardized = fit_returns(moves, 0.02, np.full(20_000, 0.01), k=1.7)
     assert astuple(model.weights) == pytest.approx(astuple(truth.weights), abs=0.04)

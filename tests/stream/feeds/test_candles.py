@@ -99,10 +99,11 @@ async def test_candles_on_hong_kong_days_are_refused(venue):
         await finished(venue)
 
 
-async def test_days_with_no_trades_no_range_or_impossible_prices_have_no_bar(venue):
+async def test_days_with_no_trades_or_impossible_prices_have_no_bar(venue):
     for days_ago, prices in {6: [5, 6], 4: [7, 7], 3: [0, 7], 2: [float("nan")], 1: [8, 9]}.items():
         venue.past += [(NOON - days_ago * DAY, price) for price in prices]
-    assert await finished(venue) == [Bar(date(2026, 3, 4), 5, 6, 6), Bar(YESTERDAY, 8, 9, 9)]
+    traded = [Bar(date(2026, 3, 4), 5, 6, 6), Bar(date(2026, 3, 6), 7, 7, 7)]
+    assert await finished(venue) == [*traded, Bar(YESTERDAY, 8, 9, 9)]
 
 
 async def test_the_day_so_far_may_be_flat_and_owes_nothing_to_yesterdays_price(venue):

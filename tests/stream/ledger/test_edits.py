@@ -69,10 +69,9 @@ async def test_a_close_that_is_repeated_publishes_nothing(book):
     assert await book.close(march(2), 101, 103) is None
 
 
-@pytest.mark.parametrize("prices", [(), (102, 102)], ids=["no trades", "one price"])
-async def test_a_day_with_no_range_is_stale_and_the_next_bar_spans_a_gap(book, server, prices):
+async def test_a_day_with_no_trade_is_stale_and_the_next_bar_spans_a_gap(book, server):
     before = latest(server.client, "ABC")
-    stale = await book.close(march(3), *prices)
+    stale = await book.close(march(3))
     assert (stale.day, stale.as_of, stale.status, stale.h) == (
         march(4),
         march(2),

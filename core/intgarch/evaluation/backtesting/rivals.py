@@ -13,7 +13,7 @@ import numpy as np
 
 from intgarch.errors import FitError
 from intgarch.market.bars import Bars, Floats
-from intgarch.recursion import recurse
+from intgarch.recursion import recurse, spread
 from intgarch.returns import ewma
 from intgarch.returns.horizons import HORIZONS
 from intgarch.returns.model import LEAST_VOLATILITY
@@ -105,7 +105,10 @@ def sums_ahead(values: Floats, days: int) -> Floats:
 
 def _har_terms(bars: Bars) -> tuple[Floats, Floats]:
     """The regressors known before each bar, and each bar's squared true range."""
-    squares = np.append(np.nan, moves_of(bars).true_range + LEAST_VOLATILITY) ** 2
+    moves = moves_of(bars)
+    # An unchanged day has no logarithm, so it repeats the true range of the day before.
+    true_range = spread(moves.changed().true_range, ~moves.unchanged, np.nan)
+    squares = np.append(np.nan, true_range + LEAST_VOLATILITY) ** 2
     terms = np.ones((1 + len(_HAR_DAYS), len(bars)))
     for row, days in enumerate(_HAR_DAYS, 1):
         earlier = np.append(np.full(days, np.nan), squares)

@@ -27,7 +27,10 @@ from intgarch.forecasting.calibration import calibrate, tails_of
 from intgarch.forecasting.series import forecast_series
 from intgarch.interval.model import Order, check_order
 from intgarch.market.bars import Bars, Floats, checked
-from intgarch.market.splits import split_sized
+from intgarch.market.breaks import explained_by, since_last_break
+from intgarch.market.outages import outage_weights
+from intgarch.market.recent import leading_unchanged
+from intgarch.market.splits import suspected_splits
 from intgarch.returns.model import LEAST_VOLATILITY
 from intgarch.returns.moves import moves_of
 
@@ -45,9 +48,11 @@ def backtest(
     half of a series shorter than 2,000. Every `refit_every` days each model is fitted again to the
     last `window` days. The rivals are EWMA, HAR and, if `arch` is installed, GARCH and GJR.
     """
-    bars = checked(data) if isinstance(data, Bars) else to_bars(data)
-    windows, order = windows_of(bars, window, refit_every), check_order(order)
-    notes: list[str] = []
+    bars, restart = since_last_break(checked(data) if isinstance(data, Bars) else to_bars(data))
+    bars, order = bars[leading_unchanged(bars) :], check_order(order)
+    with explained_by(restart):
+        windows = windows_of(bars, window, refit_every)
+    notes = [restart] if restart else []
     changes = _scorable_changes(bars, windows[0].split, notes)
     forecasts, variances = _ours(bars, windows, order, notes)
     for name, fit in rivals().items():
@@ -74,22 +79,22 @@ def backtest(
 
 def _scorable_changes(bars: Bars, first: int, notes: list[str]) -> Floats:
     """The return of each bar from `first` on, or NaN where the live scorecard passes over it."""
-    bars = bars[first - 1 :]
-    one_day = (bars.spans == 1) & ~(bars.partial[1:] | bars.partial[:-1])
-    changes = np.where(one_day, moves_of(bars).change, np.nan)
+    moves, whole = moves_of(bars), outage_weights(bars) == 0
+    one_day = (moves.span == 1) & whole[1:] & whole[:-1]
+    changes = np.where(one_day, moves.change, np.nan)[first - 1 :]
     if np.isnan(changes).all():
         raise InputError(
             f"{bars.symbol} has no close-to-close returns to score. That takes closes on whole "
             "days that follow each other: add a close column, or check the calendar."
         )
-    jumps = bars.day[1:][split_sized(bars)]
+    jumps = bars.day[first:][suspected_splits(bars)[first:]]
     if len(jumps):
         days = ", ".join(map(str, jumps[:3])) + (" and later" if len(jumps) > 3 else "")
         notes.append(f"No model is scored on {days}, where the price moved as if by a split.")
     if others := np.count_nonzero(np.isnan(changes)) - len(jumps):
         notes.append(
-            f"{others} of {len(changes)} days are not scored, for a gap, a partial day or a "
-            "missing close."
+            f"{others} of {len(changes)} days are not scored, for a gap, a stale price, a "
+            "partial day or a missing close."
         )
     return changes
 

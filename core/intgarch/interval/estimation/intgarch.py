@@ -1,5 +1,6 @@
 """Int-GARCH's parameters from a series of interval returns."""
 
+from dataclasses import replace
 from typing import Literal
 
 import msgspec
@@ -100,7 +101,7 @@ def linear_problem(
 def without_split_jumps(intervals: Intervals, start: float) -> Intervals:
     """The intervals, with each split-sized center replaced by one of average size."""
     center = np.where(intervals.split_sized, MEAN_ABS_NORMAL * start, intervals.center)
-    return Intervals(center, intervals.radius, intervals.partial, intervals.split_sized)
+    return replace(intervals, center=center)
 
 
 def _moments(intervals: Intervals, order: Order) -> tuple[float, float]:

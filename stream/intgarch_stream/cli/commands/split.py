@@ -26,7 +26,7 @@ async def split(
     *,
     context: CommandContext,
 ) -> None:
-    """Record a split: rescale the earlier bars, refit and publish. 1:1 withdraws one."""
+    """Record a split: rescale the earlier bars, refit and publish. 1:1 says a jump is real."""
     from intgarch_stream.cli.forecast_table import print_forecasts
     from intgarch_stream.ledger.splits import declare_split
     from intgarch_stream.store.records import read_bars
@@ -41,9 +41,11 @@ async def split(
         # A ratio that is near but wrong, 5:1 for 4:1, shows only here.
         move = (bars.low[at] + bars.high[at]) / (bars.low[at - 1] + bars.high[at - 1]) - 1
         log.info("%s now moves by %+.1f%% into %s.", symbol, 100 * move, bars.day[at])
-    if change is None:
+    if new_to_old == 1 and at < len(bars) and not bars.real_jump[at]:
+        log.info("%s has no split on %s, and no jump there that could be one.", symbol, first_day)
+    elif change is None:
         log.info("This is recorded already.")
-    elif change.forecast:
+    if change and change.forecast:
         print_forecasts([change.forecast])
 
 

@@ -69,8 +69,7 @@ class StockHistory(History):
         days = [each.day for each in _us_days(calendar, first, last) if each.end <= latest_end]
         if not days:
             return []
-        bars = _bars(symbol, await self.rows(symbol, days[0], days[-1]), days)
-        return [bar for bar in bars if bar.low < bar.high]
+        return _bars(symbol, await self.rows(symbol, days[0], days[-1]), days)
 
     async def day_so_far(self, symbol: str, calendar: Calendar, day: date) -> Bar | None:
         if not any(each.start <= self.clock() for each in _us_days(calendar, day, day)):

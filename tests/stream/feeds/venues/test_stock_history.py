@@ -109,9 +109,9 @@ async def test_every_real_day_of_a_bank_in_crisis_is_credible(market, history, d
     assert bars == [Bar(day, p[2], p[1], p[3]) for day, p in sorted(days.items())]
 
 
-async def test_a_flat_day_has_no_bar_but_can_be_the_day_so_far(market, history):
+async def test_a_day_with_one_price_has_a_bar(market, history):
     market.daily["MSFT"][TODAY] = (401, 401, 401, 401)
-    assert await finished(history) == official(DAYS[:-1])
+    assert await finished(history) == [*official(DAYS[:-1]), Bar(TODAY, 401, 401, 401)]
     assert await history.day_so_far("MSFT", XNYS, TODAY) == Bar(TODAY, 401, 401, 401)
 
 

@@ -1,0 +1,102 @@
+"""What is usual for a symbol lately, by which its next day is judged to be ordinary or not."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from intgarch.market.bars import Bar, Bars, Floats, Mask
+from intgarch.market.outages import outage_weight, outage_weights
+from intgarch.recursion import recurse_where
+
+_RANGE_DECAY = 0.9
+_ONE_PRICE_DECAY = 0.97
+THIN = 0.25
+"""A market is thin if at least this share of its days move and yet have one price."""
+# Vendors store prices as 32-bit floats, so a repeated price may differ in its last digits.
+_SAME_PRICE = 1e-6
+
+
+class Recent(NamedTuple):
+    """The recent days in brief. It is stored as a JSON array, so the order must stay."""
+
+    usual_range: float = 0.0
+    """A geometric moving average of whole days' log ranges, or 0 before there is one."""
+    one_price_share: float = 0.0
+    """A moving average of how often the price moved and yet had no range, as in a thin market."""
+    unchanged_days: int = 0
+    """How many bars in a row, up to the latest, were `is_unchanged`."""
+
+
+class Recents(NamedTuple):
+    """The `Recent` after each bar, as columns."""
+
+    usual_range: Floats
+    one_price_share: Floats
+    unchanged_days: NDArray[np.int64]
+
+    def after(self, index: int) -> Recent:
+        return Recent._make(column.item(index) for column in self)
+
+
+def log_range(bar: Bar) -> float:
+    return math.log(bar.high / bar.low)
+
+
+def is_unchanged(previous: Bar, bar: Bar) -> bool:
+    """Whether a day has one price that shows no move. It may be a trade, or a vendor's filler."""
+    if bar.low < bar.high:
+        return False
+    if previous.close is None:
+        return True
+    closes = previous.close, min(max(previous.close, previous.low), previous.high)
+    return any(abs(bar.low / close - 1) < _SAME_PRICE for close in closes)
+
+
+def recent_after(recent: Recent, previous: Bar | None, bar: Bar) -> Recent:
+    """Take one bar, in constant time. The first is taken with `Recent()` and no previous bar."""
+    usual, share, unchanged_days = recent
+    if previous is not None and is_unchanged(previous, bar):
+        return Recent(usual, share, unchanged_days + 1)
+    if outage_weight(bar):
+        return Recent(usual, share)
+    if previous is None and bar.low == bar.high:
+        share = THIN
+    if day_range := log_range(bar):
+        usual = usual**_RANGE_DECAY * day_range ** (1 - _RANGE_DECAY) if usual else day_range
+    return Recent(usual, _ONE_PRICE_DECAY * share + (1 - _ONE_PRICE_DECAY) * (not day_range))
+
+
+def recents_of(bars: Bars) -> Recents:
+    """What `recent_after` gives after each bar, at numpy's speed."""
+    unchanged, ranges = unchanged_days_of(bars), np.log(bars.high / bars.low)
+    counted = ~unchanged & (outage_weights(bars) == 0)
+    ranged, usual = counted & (ranges > 0), np.zeros(len(bars))
+    if ranged.any():
+        first, logs = int(ranged.argmax()), np.log(np.where(ranged, ranges, 1.0))
+        usual = np.exp(recurse_where(ranged, (1 - _RANGE_DECAY) * logs, _RANGE_DECAY, logs[first]))
+        usual[:first] = 0.0
+    share, run = np.zeros(len(bars)), np.zeros(len(bars), np.int64)
+    if not ranges.all():
+        drive, index = (1 - _ONE_PRICE_DECAY) * (ranges == 0), np.arange(len(bars))
+        start = THIN if counted[0] and not ranges[0] else 0.0
+        share = recurse_where(counted, drive, _ONE_PRICE_DECAY, start)
+        run = index - np.maximum.accumulate(np.where(unchanged, 0, index))
+    return Recents(usual, share, run)
+
+
+def unchanged_days_of(bars: Bars) -> Mask:
+    """Whether each bar `is_unchanged`. The first is not."""
+    found: Mask = bars.low == bars.high
+    if found.any():
+        found[0], close = False, bars.close[:-1]
+        closes = np.array([close, np.clip(close, bars.low[:-1], bars.high[:-1])])
+        found[1:] &= ~(np.abs(bars.low[1:] / closes - 1) >= _SAME_PRICE).all(axis=0)
+    return found
+
+
+def leading_unchanged(bars: Bars) -> int:
+    """How many bars to skip until the first two have a range or a move between them."""
+    shows_nothing = unchanged_days_of(bars)[1:] & (bars.low == bars.high)[:-1]
+    return int(np.append(shows_nothing, False).argmin())
