@@ -41,7 +41,7 @@ def realize(prices: "Prices", minutes: int = 5) -> Realized:
     """Sample each day's first price, then the latest one at every `minutes` from its start."""
     if not 1 <= minutes <= 24 * 60:
         raise InputError(f"Prices cannot be sampled every {minutes} minutes. The usual is 5.")
-    calendar, time = prices.calendar, prices.time
+    calendar, time = prices.calendar.possible_days, prices.time
     if not len(time):
         raise InputError(f"There are no intraday prices of {prices.symbol}.")
     first, last = (calendar.day_at(int(each)).day for each in (time[0], time[-1]))

@@ -14,6 +14,7 @@ from intgarch.files import checks
 from intgarch.files.cells.zones import check_zone
 from intgarch.files.daily import daily_rows, merge_days
 from intgarch.files.intraday.bad_prints import accepted_ticks
+from intgarch.files.intraday.closed_days import in_sessions
 from intgarch.files.intraday.day_assignment import DayAssigner
 from intgarch.files.intraday.sorting import TickSorter
 from intgarch.files.options import ReadOptions
@@ -65,10 +66,7 @@ class FileSet:
 
     def intraday(self) -> Iterator[pl.DataFrame]:
         """Read every file. Yield the intraday rows, unordered, and keep the rest for `daily`."""
-        for file in self.files:
-            with _errors_labelled(file.label):
-                yield from self._read(file)
-        yield from accepted_ticks(self._sorter, self.assigner)
+        return in_sessions(self._accepted_rows(), self.assigner)
 
     def daily(self) -> pl.DataFrame | None:
         """The daily rows, once `intraday` has ended."""
@@ -77,6 +75,12 @@ class FileSet:
     def check_symbols(self, symbols: list[str]) -> None:
         with _errors_labelled(self.label):
             check_symbols(symbols)
+
+    def _accepted_rows(self) -> Iterator[pl.DataFrame]:
+        for file in self.files:
+            with _errors_labelled(file.label):
+                yield from self._read(file)
+        yield from accepted_ticks(self._sorter, self.assigner)
 
     def _read(self, file: PriceFile) -> Iterator[pl.DataFrame]:
         rest = file.rows()

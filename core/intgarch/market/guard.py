@@ -65,8 +65,12 @@ class Guard:
     def held(self) -> list[Print]:
         return list(self._suspects)
 
-    def review(self, tick: Print, last: Print | None) -> list[Print]:
-        """Judge a tick, given its day's latest accepted print. Returns the prints now accepted."""
+    def review(self, tick: Print, last: Print | None, bell: int = 0) -> list[Print]:
+        """Judge a tick, given its day's latest accepted print. Returns the prints now accepted.
+
+        A closing auction may clear far from the last trade before the `bell`, so that trade is no
+        witness against a print after it.
+        """
         accepted: list[Print] = []
         if tick in self.dropped:
             return accepted
@@ -85,7 +89,7 @@ class Guard:
             self._follow(tick, before)
             accepted.append(tick)
         elif tick not in self._suspects:
-            accepted += self._hold(tick, before)
+            accepted += self._hold(tick, before, bell)
         self._update_band()
         return accepted
 
@@ -97,9 +101,11 @@ class Guard:
         """Settle every held print, because the day or the file has ended."""
         return self._settle(list(self._suspects.values()))
 
-    def _hold(self, tick: Print, before: Print | None) -> list[Print]:
+    def _hold(self, tick: Print, before: Print | None, bell: int) -> list[Print]:
         known = before or next(reversed(self._suspects), tick)
         wild = _distance(tick.price, known.price) > math.log(WILD)
+        if before is not None and before.time < bell <= tick.time:
+            before = None
         suspect = _Suspect(tick, before, self._tolerance, wild)
         for other in self._suspects:
             suspect.add_witness(other)

@@ -38,6 +38,12 @@ class CalendarConfig(Section, frozen=True):
     timezone: str = "UTC"
     day_starts: str = "00:00"
     weekdays: tuple[str, ...] | str | None = None
+    exchange: str | None = None
+    sessions: tuple[str, ...] | str = ()
+    holidays: tuple[str, ...] | str = ()
+    auction: Seconds | None = None
+    night_session: bool = False
+    find_sessions: bool | None = None
 
 
 class FieldPaths(Section, frozen=True):

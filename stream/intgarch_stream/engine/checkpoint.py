@@ -14,6 +14,7 @@ class TrackCheckpoint(Struct, omit_defaults=True, gc=False):
     partial: tuple[date, ...] = ()
     held: tuple[Print, ...] = ()
     dropped: tuple[Print, ...] = ()
+    unconfirmed: dict[date, tuple[int, ...]] = {}
 
 
 class StreamCheckpoint(Struct, omit_defaults=True):

@@ -1,5 +1,6 @@
 """The days of every symbol on one calendar: which are open, partial or pending."""
 
+import logging
 from collections.abc import Callable, Iterable
 from copy import copy
 from datetime import date, timedelta
@@ -8,11 +9,15 @@ from msgspec.structs import replace
 
 from intgarch.market.calendars import TradingDay
 from intgarch.market.guard import Guard, Print
-from intgarch.units import DAY, to_datetime
+from intgarch.market.sessions import is_session, session_note, telling_minutes
+from intgarch.units import DAY, MINUTE, to_datetime
+from intgarch_stream.engine.checkpoint import TrackCheckpoint
 from intgarch_stream.engine.rules import Rules
 from intgarch_stream.engine.running_bar import Closing, RunningBar
 from intgarch_stream.engine.track import Track
 from intgarch_stream.skips import Skips
+
+log = logging.getLogger(__name__)
 
 LATE_DAYS = 31
 """How far back a late tick can correct a day, and how many missed days are announced as stale."""
@@ -22,7 +27,10 @@ MAX_PENDING = 200_000
 
 class Days:
     def __init__(self, rules: Rules, skips: Skips, on_close: Callable[[], None]) -> None:
-        self.calendar = rules.calendar
+        self.calendar = rules.calendar.possible_days
+        """It includes closed days. One on which no symbol has a session passes without a close."""
+        self.sessions: set[date] = set()
+        """The closed days on which some symbol has had a session."""
         self.tracks: dict[str, Track] = {}
         self.open: TradingDay | None = None
         """The oldest day that has not been closed."""
@@ -39,17 +47,38 @@ class Days:
 
         self.tracks[symbol] = Track(Guard(count_dropped) if self._rules.guard else None)
 
-    def add(self, symbol: str, day: date, price: float, time: int, sequence: int) -> None:
+    def add(self, symbol: str, today: TradingDay, price: float, time: int, sequence: int) -> None:
         """Count a tick in its day. If that moves the bar of a closed day, the day closes again."""
-        track = self.tracks[symbol]
-        track.changed = True
-        bar = track.bars.get(day)
-        if bar is None:
+        track, day = self.tracks[symbol], today.day
+        track.changed = moved = True
+        if (bar := track.bars.get(day)) is not None:
+            moved = bar.add(price, time, sequence)
+        else:
             track.bars[day] = RunningBar(day, price, price, price, time, sequence)
-        elif not bar.add(price, time, sequence):
-            return
-        if self.has_closed(day):
+            if not today.scheduled:
+                track.unconfirmed[day] = ()
+        if day in track.unconfirmed:
+            moved = self._confirm_session(symbol, day, time)
+        if moved and self.has_closed(day):
             self._queue_closing(symbol, day)
+
+    def reopen(self, open_day: date, closed_day: date | None) -> None:
+        """Carry on from a checkpoint, whose open day skips closed days with no session yet."""
+        first = self.calendar.day_from(open_day)
+        since = closed_day + timedelta(days=1) if closed_day else open_day - timedelta(LATE_DAYS)
+        for each in reversed(self.calendar.days_between(since, open_day - timedelta(days=1))):
+            if each.scheduled:
+                break
+            first = each
+        self.open, self.closed = first, closed_day
+
+    def restore_track(self, symbol: str, saved: TrackCheckpoint) -> None:
+        track = self.tracks[symbol]
+        track.restore(saved)
+        if track.pending:
+            self.pending_symbols.add(symbol)
+        traded = track.bars.keys() - track.unconfirmed
+        self.sessions.update(day for day in traded if not self._rules.calendar.trades_on(day))
 
     def has_closed(self, day: date) -> bool:
         return self.open is not None and day < self.open.day
@@ -58,15 +87,15 @@ class Days:
         """Close, in order, each day that ended by `time`."""
         while self.open is not None and self.open.end <= time:
             ending = self.open
-            announce = ending.end > time - LATE_DAYS * DAY
-            self.closed, self.open = ending.day, self.calendar.day_after(ending.day)
+            self.open = self.calendar.day_after(ending.day)
+            if not (ending.scheduled or ending.day in self.sessions):
+                continue
+            announce = ending.scheduled and ending.end > time - LATE_DAYS * DAY
+            self.closed = ending.day
             for symbol, track in self.tracks.items():
                 if track.outage_since is not None and track.outage_since < ending.end:
                     track.partial.add(ending.day)
-                track.bars = {d: bar for d, bar in track.bars.items() if d >= ending.day}
-                if track.partial or track.cancelled:
-                    track.partial = {day for day in track.partial if day >= ending.day}
-                    track.cancelled.clear()
+                track.forget_before(ending.day)
                 if track.current.day <= ending.day:
                     track.disable_fast_path()
                 if announce or ending.day in track.bars:
@@ -76,14 +105,14 @@ class Days:
     def mark_missed(self, symbols: Iterable[str], start: int, end: int, tolerance: int = 0) -> None:
         """Mark as partial each day that lost more than `tolerance` between `start` and `end`."""
         first = self.closed or (self.open.day if self.open else to_datetime(start).date())
-        last = to_datetime(end).date() + timedelta(days=1)
+        last = self.calendar.day_at(end).day
         missed = [
             each.day
             for each in self.calendar.days_between(first, last)
-            if min(end, each.end) - max(start, each.start) > tolerance
+            if each.overlap(start, end) > tolerance
         ]
         began = self.calendar.day_at(start)
-        forgotten = began.day < first and min(end, began.end) - max(start, began.start) > tolerance
+        forgotten = began.day < first and began.overlap(start, end) > tolerance
         for symbol in symbols:
             track = self.tracks[symbol]
             if forgotten:
@@ -130,6 +159,21 @@ class Days:
         if not track.pending:
             self.pending_symbols.discard(symbol)
 
+    def _confirm_session(self, symbol: str, day: date, time: int) -> bool:
+        """Note a trade on a closed day, and say whether the symbol's trades now make a session."""
+        track = self.tracks[symbol]
+        minutes = track.unconfirmed[day] = telling_minutes(
+            (*track.unconfirmed[day], time // MINUTE)
+        )
+        if not is_session(minutes, track.bars[day].low, track.bars[day].high):
+            self._skips.add("outside_hours")
+            return False
+        del track.unconfirmed[day]
+        if day not in self.sessions:
+            self.sessions.add(day)
+            log.warning(session_note(symbol, day, self._rules.calendar.name))
+        return True
+
     def _mark_old_day(self, symbol: str, day: date) -> None:
         """Mark a day that closed long ago, as when a suspended host wakes to a dead socket."""
         waiting = self.tracks[symbol].pending.get(day) or Closing(day, None, fragment=True)
@@ -137,6 +181,8 @@ class Days:
 
     def _queue_closing(self, symbol: str, day: date) -> None:
         track = self.tracks[symbol]
+        if day in track.unconfirmed:
+            return
         bar, waiting = copy(track.bars.get(day)), track.pending.get(day)
         fragment = day != self.closed
         partial = day in track.partial

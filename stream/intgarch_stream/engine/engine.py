@@ -56,7 +56,7 @@ class Engine:
         for symbol in symbols:
             days.add_track(symbol)
         if self._events is None:
-            days.open = rules.calendar.day_at(clock() - rules.grace)
+            days.open = days.calendar.day_at(clock() - rules.grace)
             days.start_outage(self.symbols, days.open.start)
 
     # What a feed reports
@@ -66,7 +66,9 @@ class Engine:
         sequence = AUCTION_SEQUENCE + (time // SECOND if corrected else 0)
         if EARLIEST_TIME <= time < LATEST_TIME:
             window = CORRECTION_WINDOW if corrected else AUCTION_WINDOW
-            time = min(time, self.rules.calendar.day_at(time - window).end - 1)
+            ending = self._days.calendar.day_at(time - window)
+            if ending.bell <= time:
+                time = ending.end - 1
         self._intake.ticks += 1
         self._intake.examine(symbol, Print(price, time, sequence), trusted=True)
 
@@ -128,7 +130,10 @@ class Engine:
     @property
     def open_day(self) -> TradingDay | None:
         """The oldest day that has not closed. An event clock has none before its first tick."""
-        return self._days.open
+        day = self._days.open
+        if day is None or day.scheduled or day.day in self._days.sessions:
+            return day
+        return self.rules.calendar.day_from(day.day)
 
     @property
     def closed_day(self) -> date | None:
@@ -155,7 +160,7 @@ class Engine:
             for symbol, track in self._tracks.items()
             if track.outage_since is None and (track.partial or track.cancelled)
             for day in track.partial | (track.bars.keys() if track.cancelled else set())
-            if not self._days.has_closed(day)
+            if not self._days.has_closed(day) and self.rules.calendar.trades_on(day)
         ]
 
     def repair(self, symbol: str, candle: Bar, gap_count: int) -> None:
@@ -188,7 +193,7 @@ class Engine:
     ) -> None:
         """Carry on from a checkpoint. A symbol that it lacks, or has as `None`, starts partial."""
         days = self._days
-        days.open, days.closed = days.calendar.day_from(open_day), closed_day
+        days.reopen(open_day, closed_day)
         if self._events is not None:
             self._events.time = heard_until
         for symbol, saved in tracks.items():
@@ -196,10 +201,8 @@ class Engine:
                 days.add_track(symbol)
             if saved is None or (track := self._tracks.get(symbol)) is None:
                 continue
-            track.restore(saved)
+            days.restore_track(symbol, saved)
             track.outage_since = None if self._events else heard_until
-            if track.pending:
-                days.pending_symbols.add(symbol)
             for held in saved.held:
                 self._intake.review(symbol, held)
         days.mark_missed_until([s for s in self.symbols if tracks.get(s) is None], self.now())

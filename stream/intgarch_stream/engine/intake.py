@@ -111,7 +111,7 @@ class Intake:
             return
         bar = track.bars.get(today.day)
         last = Print(bar.close, bar.time, bar.sequence) if bar and bar.time else None
-        self._accept(symbol, track.guard.review(tick, last))
+        self._accept(symbol, track.guard.review(tick, last, today.bell))
         if tick in track.guard.held:
             self.holding.add(symbol)
             track.changed = True
@@ -155,7 +155,7 @@ class Intake:
         days, late_start = self._days, False
         if days.open is None:
             first = days.open = days.calendar.day_at(tick.time)
-            allowed = int(LATE_START_SHARE * (first.end - first.start))
+            allowed = int(LATE_START_SHARE * first.length)
             days.mark_missed(self._tracks, first.start, tick.time, allowed)
             late_start = bool(self._tracks[symbol].partial)
         if self._interrupted and tick.time < events.time:
@@ -175,9 +175,11 @@ class Intake:
 
     def _accept(self, symbol: str, ticks: list[Print]) -> None:
         for tick in ticks:
-            self._days.add(symbol, self._day_of(tick.time).day, *tick)
+            self._days.add(symbol, self._day_of(tick.time), *tick)
         track, today = self._tracks[symbol], self._today
-        if today and today.day in track.bars and not self._days.has_closed(today.day):
+        if today is None or today.day not in track.bars or today.day in track.unconfirmed:
+            return
+        if not self._days.has_closed(today.day):
             track.enable_fast_path(track.bars[today.day])
 
     def _release_held(self, now: int, day_end: int = 0) -> None:

@@ -23,6 +23,8 @@ class Track:
     partial: set[date] = field(default_factory=set)
     cancelled: set[float] = field(default_factory=set)
     """Lows and highs of the open day whose trades the venue has since taken back."""
+    unconfirmed: dict[date, tuple[int, ...]] = field(default_factory=dict)
+    """Closed days whose trades do not yet make a session, each with its minutes of trading."""
     gap_count: int = 0
     """Rises whenever ticks may have been missed, which outdates a candle asked for earlier."""
     outage_since: int | None = None
@@ -43,7 +45,15 @@ class Track:
         self.current, self.floor, self.ceiling = _NO_BAR, math.inf, -math.inf
 
     def latest(self) -> RunningBar | None:
-        return self.bars[max(self.bars)] if self.bars else None
+        days = self.bars.keys() - self.unconfirmed if self.unconfirmed else self.bars
+        return self.bars[max(days)] if days else None
+
+    def forget_before(self, day: date) -> None:
+        self.bars = {each: bar for each, bar in self.bars.items() if each >= day}
+        if self.partial or self.cancelled or self.unconfirmed:
+            self.partial = {each for each in self.partial if each >= day}
+            self.unconfirmed = {each: m for each, m in self.unconfirmed.items() if each >= day}
+            self.cancelled.clear()
 
     def repair(self, candle: Bar, gap_count: int) -> None:
         # The candle's close has no stamp, so any tick replaces it.
@@ -60,13 +70,13 @@ class Track:
     def checkpoint(self) -> TrackCheckpoint:
         self.changed = False
         days = tuple(self.bars.values()), tuple(self.pending.values()), tuple(self.partial)
-        if self.guard is None:
-            return TrackCheckpoint(*days)
-        return TrackCheckpoint(*days, tuple(self.guard.held), tuple(self.guard.dropped))
+        held, dropped = (self.guard.held, self.guard.dropped) if self.guard else ((), ())
+        return TrackCheckpoint(*days, tuple(held), tuple(dropped), unconfirmed=self.unconfirmed)
 
     def restore(self, saved: TrackCheckpoint) -> None:
         self.bars = {bar.day: bar for bar in saved.bars}
         self.pending = {closing.day: closing for closing in saved.pending}
         self.partial = set(saved.partial)
+        self.unconfirmed = dict(saved.unconfirmed)
         if self.guard is not None:
             self.guard.dropped = dict.fromkeys(saved.dropped)

@@ -53,7 +53,7 @@ def replay_day(transaction: Transaction, calendar: Calendar, bar: Bar) -> None:
     transaction.allow_days([bar.day])
     bar, row = adjust_bar(bar, transaction.record.splits), transaction.row_of(bar.day)
     record_real_jumps(transaction, [bar.day] if bar.real_jump else [])
-    close_time = 0 if bar.partial else calendar.day_from(bar.day).end
+    close_time = 0 if bar.partial else calendar.possible_days.day_from(bar.day).end
     if row is None:
         transaction.add(bar, close_time)
     elif row["source"] == Source.TICKS:

@@ -33,7 +33,7 @@ def checked_bars(bars: Bars, now: int, saved: int, *, keep_open_day: bool = Fals
     if last < calendar.day_at(saved).day or bars.partial[-1]:
         return bars
     # On `weekdays` the exchange is unknown and may have closed already, so its bar is kept.
-    left_out = last == today and not keep_open_day and calendar.name != "weekdays"
+    left_out = last == today and not keep_open_day and calendar.kind != "weekdays"
     log.warning(
         "The last bar of %s %s: the file was saved before %s ended on the calendar %s.",
         bars.symbol,

@@ -11,7 +11,7 @@ from intgarch.forecasting.forecast import paper_volatility
 from intgarch.forecasting.state import Span, State, step
 from intgarch.interval.intervals import interval_return
 from intgarch.market.bars import Bar, Bars
-from intgarch.market.calendars import get_calendar
+from intgarch.market.calendars import get_calendar, names_an_exchange
 from intgarch_stream.config.schema import HISTORY_LENGTH
 from intgarch_stream.ledger import rows
 from intgarch_stream.ledger.record import Record, corrupt, decode_record
@@ -100,7 +100,7 @@ async def _days(reader: PacedReader, bars: Bars, record: Record) -> list[Day]:
 
 def _light_spans(calendar: str) -> Span:
     """An exchange's years take too long to build, so its gaps go unnoticed."""
-    if calendar in ("24/7", "weekdays") or " " in calendar:
+    if not names_an_exchange(calendar):
         return get_calendar(calendar).span
     return lambda previous, day: 1
 

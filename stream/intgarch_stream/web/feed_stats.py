@@ -48,7 +48,7 @@ def _overdue_seconds(engine: Engine) -> float:
         return 0.0
     pending = (each for s in engine.pending_symbols for each in engine.pending(s).values())
     oldest = min((each.day for each in pending if not each.fragment), default=engine.open_day.day)
-    due = engine.rules.calendar.day_from(oldest).end + engine.rules.grace
+    due = engine.rules.calendar.possible_days.day_from(oldest).end + engine.rules.grace
     return max(engine.now() - due, 0) / SECOND
 
 

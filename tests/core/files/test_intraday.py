@@ -14,7 +14,8 @@ from intgarch.units import DAY, HOUR, MINUTE, SECOND, to_nanoseconds
 from intgarch_stream.engine import Engine, Rules
 from intgarch_stream.skips import Skips
 
-CALENDARS = ["24/7", "XNYS", "America/New_York 17:00 mon-fri"]
+CALENDARS = ["24/7", "XNYS", "America/New_York 17:00 mon-fri", "XNYS auction=6s"]
+CALENDARS += ["America/New_York 17:00 mon-fri night_session=true"]
 # The Friday before New York's clocks went forward.
 FRIDAY = to_nanoseconds(datetime(2024, 3, 8, tzinfo=UTC))
 
@@ -24,11 +25,11 @@ def market(seed, calendar):
     rng, prices = random.Random(seed), {"A": 100.0, "B": 5.0}
     time, ticks = FRIDAY + rng.randrange(DAY), []
     for _ in range(rng.randint(1, 8)):
-        day = calendar.day_at(time)
-        edge = rng.choice([day.start, day.end, time + rng.randrange(DAY)])
+        day, slow = calendar.possible_days.day_at(time), [4 * MINUTE] * rng.choice([0, 2])
+        edge = rng.choice([day.start, day.bell, day.end, time + rng.randrange(DAY)])
         time = max(time, edge - rng.randint(0, 12) * SECOND)
         for _ in range(rng.randint(1, 90)):
-            time += rng.choice([0, 0, 1, SECOND // 10, SECOND // 10, SECOND, 6 * SECOND])
+            time += rng.choice([0, 0, 1, SECOND // 10, SECOND // 10, SECOND, 6 * SECOND, *slow])
             symbol = rng.choice("AAB")
             prices[symbol] *= 1 + rng.gauss(0, rng.choice([0.0002] * 30 + [0.05]))
             price = round(prices[symbol] * rng.choice([1] * 25 + [0.06, 0.97, 1.03, 10]), 3)
@@ -47,7 +48,7 @@ def engine_bars(ticks, calendar, guard):
     # A lone tick days later ends every day before it.
     engine.tick("A", 100.0, ticks[-1][2] + 5 * DAY)
     return [
-        (symbol, (day, bar.low, bar.high, bar.close, closing.partial))
+        (symbol, (day, bar.low, bar.high, bar.close, closing.partial or closing.fragment))
         for symbol in engine.symbols
         for day, closing in sorted(engine.pending(symbol).items())
         if (bar := closing.bar) is not None and bar.low < bar.high

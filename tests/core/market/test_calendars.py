@@ -78,7 +78,7 @@ def test_a_holiday_is_no_gap_and_a_missed_trading_day_is():
 
 
 def test_past_its_known_holidays_an_exchange_trades_on_weekdays_and_says_so(caplog):
-    assert hours("XSHG", "2090-01-03") == (at("2090-01-03 01:30"), at("2090-01-03 07:00"))
+    assert hours("XSHG", "2090-01-03") == (at("2090-01-03 01:30"), at("2090-01-03 07:01"))
     assert "Upgrade the exchange_calendars package" in caplog.text
 
 

@@ -14,6 +14,7 @@ from intgarch.market.guard import Guard, Print
 from intgarch.market.ticks import AUCTION_SEQUENCE, GRACE
 from intgarch.units import day_number
 
+_BAD_PRINT = "a bad print, which --no-guard would keep"
 _IN_TIME_ORDER = attrgetter("time", "sequence", "price")
 _SCHEMA = pl.Schema({"symbol": str, "day": pl.Int32, "close": float, "time": int, "sequence": int})
 
@@ -43,10 +44,12 @@ def _reviewed(guards: Iterable["_SymbolGuard"]) -> pl.DataFrame:
 
 class _SymbolGuard:
     def __init__(self, symbol: str, assigner: DayAssigner) -> None:
-        self._symbol, self._calendar = symbol, assigner.calendars[symbol]
-        self._guard = Guard(lambda tick: assigner.count_bad_print(tick.sequence))
-        self._next_close = self._calendar.day_at(assigner.first_times[self._calendar]).end + GRACE
-        self._day_start = 0
+        self._symbol, self._calendar = symbol, assigner.calendars[symbol].possible_days
+        self._guard = Guard(lambda tick: assigner.count_skipped([tick.sequence], _BAD_PRINT))
+        self._next_close = (
+            self._calendar.day_at(assigner.first_times[assigner.calendars[symbol]]).end + GRACE
+        )
+        self._day_start = self._bell = 0
         self._last: Print | None = None
         """The latest accepted print."""
         self._accepted: list[Print] = []
@@ -80,7 +83,7 @@ class _SymbolGuard:
             self._take(self._guard.flush() if overdue else self._guard.release(now - GRACE))
             self._next_close = still_open.end + GRACE
         today = self._calendar.day_at(now)
-        self._day_start = today.start
+        self._day_start, self._bell = today.start, today.bell
         return min(today.end, self._next_close)
 
     def _scan(self, price: Floats, time: Integers, sequence: Integers) -> list[int]:
@@ -99,7 +102,7 @@ class _SymbolGuard:
             if passed == at - 1 >= 0:
                 self._note(tick(passed))
             last = self._last if self._last and self._last.time >= self._day_start else None
-            self._take([tick(at)] if math.isnan(each) else guard.review(tick(at), last))
+            self._take([tick(at)] if math.isnan(each) else guard.review(tick(at), last, self._bell))
             floor, ceiling = guard.floor, guard.ceiling
             shown.append(at)
         if passed >= 0:

@@ -5,7 +5,7 @@ times, a `close`, and a `low` and a `high` if it is a bar.
 """
 
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from datetime import date
 
 import numpy as np
@@ -38,6 +38,8 @@ class DayAssigner:
         self.calendars: dict[str, Calendar] = {}
         """The calendar that each symbol's days are cut on."""
         self.first_times: dict[Calendar, int] = {}
+        self.closed_days: set[int] = set()
+        """The days that have rows though their calendar has them closed, counted from 1970."""
         self._files: list[PriceFile] = []
 
     def assign(self, file: PriceFile, batches: Iterator[pl.DataFrame]) -> Iterator[pl.DataFrame]:
@@ -51,7 +53,7 @@ class DayAssigner:
             rows = eligible(file, _timed(file, rows))
             rows = rows.with_columns(sequence=middle + (direction or 1) * pl.col("line"))
             for calendar, part in self._by_calendar(rows):
-                if zone_missing and calendar.name not in _UTC_DAYS:
+                if zone_missing and calendar.kind not in _UTC_DAYS:
                     raise InputError(
                         f"Its times name no zone, so they cannot be placed in the days of "
                         f"{calendar.name}. Give it, as in --timezone UTC or --timezone "
@@ -64,17 +66,21 @@ class DayAssigner:
                 file.label,
             )
 
-    def count_bad_print(self, sequence: int) -> None:
-        number = sequence >> (_LINE_BITS + 1)
-        line = abs(sequence - ((2 * number + 1) << _LINE_BITS))
-        self._files[number].skipped.add("a bad print, which --no-guard would keep", [line])
+    def count_skipped(self, sequences: Sequence[int] | pl.Series, cause: str) -> None:
+        """Count rows that were dropped after they were assigned, each in its own file."""
+        found = np.asarray(sequences)
+        found = found[found < AUCTION_SEQUENCE]  # A closing print no longer knows its line.
+        numbers = found >> (_LINE_BITS + 1)
+        lines = np.abs(found - ((2 * numbers + 1) << _LINE_BITS))
+        for number in np.unique(numbers).tolist():
+            self._files[number].skipped.add(cause, lines[numbers == number].tolist())
 
     def late_first_day(self, symbol: str) -> date | None:
         """The first day, if the files start so far into it that its range is only a lower bound."""
         calendar = self.calendars[symbol]
         time = self.first_times[calendar]
-        first = calendar.day_at(time)
-        missed = (time - first.start) / (first.end - first.start)
+        first = calendar.possible_days.day_at(time)
+        missed = first.overlap(first.start, time) / first.length
         return first.day if missed > LATE_START_SHARE else None
 
     def _by_calendar(self, rows: pl.DataFrame) -> Iterator[tuple[Calendar, pl.DataFrame]]:
@@ -91,23 +97,30 @@ class DayAssigner:
         time = rows["time"].to_numpy()
         first, last = int(time.min()), int(time.max())
         earlier = to_datetime(first - 2 * DAY).date()
-        days = calendar.days_between(earlier, calendar.day_at(last).day)
+        days = calendar.possible_days.days_between(earlier, calendar.day_at(last).day)
         numbers = np.array([day_number(each.day) for each in days], np.int32)
-        starts, ends = np.array([(each.start, each.end) for each in days]).T
+        starts, bells, ends = np.array([(each.start, each.bell, each.end) for each in days]).T
         if "auction" in rows.columns:
             corrected = rows["corrected"].to_numpy()
             closing = rows["auction"].to_numpy() | corrected
             rank = pl.Series(AUCTION_SEQUENCE + corrected * (time // SECOND))
             window = np.where(corrected, CORRECTION_WINDOW, AUCTION_WINDOW)
-            day_end = ends[np.searchsorted(ends, time - window, "right")]
-            time = np.where(closing & (day_end <= time), day_end - 1, time)
+            ending = np.searchsorted(ends, time - window, "right")
+            time = np.where(closing & (bells[ending] <= time), ends[ending] - 1, time)
             sequence = pl.when(pl.Series(closing)).then(rank).otherwise("sequence")
             rows = rows.with_columns(time=time, sequence=sequence).drop("auction", "corrected")
             first = int(time.min())
         self.first_times[calendar] = min(first, self.first_times.get(calendar, first))
         at = np.searchsorted(ends, time, "right")
-        rows, outside = rows.with_columns(day=numbers[at]), pl.Series(time < starts[at])
-        return file.skipped.without(rows, outside, f"outside the hours of {calendar.name}")
+        rows, outside = rows.with_columns(day=numbers[at]), time < starts[at]
+        closed = np.array([not each.scheduled for each in days])
+        if closed.any():
+            self.closed_days.update(np.unique(numbers[at[closed[at] & ~outside]]).tolist())
+        return file.skipped.without(rows, pl.Series(outside), outside_hours(calendar))
+
+
+def outside_hours(calendar: Calendar) -> str:
+    return f"outside the hours of {calendar.name}"
 
 
 def _direction(wall: pl.Series) -> int:

@@ -3,8 +3,10 @@
 from abc import ABC, abstractmethod
 from bisect import bisect_right
 from datetime import date, timedelta
+from functools import cached_property
 from itertools import count
 from typing import NamedTuple
+from zoneinfo import ZoneInfo
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,6 +23,31 @@ class TradingDay(NamedTuple):
     start: int
     end: int
     lunch: tuple[int, int] | None = None
+    """A pause in trading: a lunch break, or the weekend between Friday night and Monday."""
+    auction: int = 0
+    """How long before `end` the bell rings. The rest of the day is for the closing auction."""
+    scheduled: bool = True
+    """False for a closed day, which only `Calendar.possible_days` lists."""
+
+    @property
+    def bell(self) -> int:
+        return self.end - self.auction
+
+    @property
+    def length(self) -> int:
+        return self.overlap(self.start, self.end)
+
+    def overlap(self, start: int, end: int) -> int:
+        """How much of the day's trading time lies between `start` and `end`."""
+        pause, back = self.lunch or (self.end, self.end)
+        before, after = (
+            min(end, pause) - max(start, self.start),
+            min(end, self.end) - max(start, back),
+        )
+        return max(before, 0) + max(after, 0)
+
+    def with_auction(self, auction: int) -> "TradingDay":
+        return self._replace(end=self.bell + auction, auction=auction)
 
 
 class Calendar(ABC):
@@ -28,6 +55,11 @@ class Calendar(ABC):
 
     name: str
     """The text from which `get_calendar` makes this calendar again."""
+    zone: ZoneInfo
+    finds_sessions = False
+    """Whether sustained trading on a closed day makes that day a session."""
+    longest_holiday = 1
+    """A return that covers no more trading days than this is not taken to cross a gap."""
 
     def __init__(self) -> None:
         self._years: dict[int, list[TradingDay]] = {}
@@ -39,7 +71,28 @@ class Calendar(ABC):
     def days_per_year(self) -> int: ...
 
     @abstractmethod
+    def usual_hours(self, day: date) -> TradingDay:
+        """The hours that `day` would have as an ordinary trading day."""
+
+    @abstractmethod
     def _build_year(self, year: int) -> list[TradingDay]: ...
+
+    @property
+    def kind(self) -> str:
+        """The first word of the name: `24/7`, `weekdays`, an exchange's code or a zone."""
+        return self.name.partition(" ")[0]
+
+    @cached_property
+    def possible_days(self) -> "Calendar":
+        """This calendar and the closed days on which a session may be found, to cut ticks on."""
+        return _PossibleDays(self) if self.finds_sessions else self
+
+    def may_trade_on(self, day: date) -> bool:
+        """Whether a session may be found on this day, which the calendar has closed."""
+        return self.finds_sessions
+
+    def trades_on(self, day: date) -> bool:
+        return self.day_from(day).day == day
 
     def day_at(self, time: int) -> TradingDay:
         """The trading day that holds `time` or, outside trading hours, the next one."""
@@ -68,9 +121,9 @@ class Calendar(ABC):
         return [each for year in years for each in self._year(year) if first <= each.day <= last]
 
     def is_open(self, time: int) -> bool:
+        """Whether trades are expected. They are not at lunch, or after the bell."""
         today = self.day_at(time)
-        at_lunch = today.lunch is not None and today.lunch[0] <= time < today.lunch[1]
-        return time >= today.start and not at_lunch
+        return time < today.bell and today.overlap(time, time + 1) > 0
 
     def span(self, previous: date, day: date) -> int:
         """How many trading days a return from `previous` to `day` covers: 1 without a gap."""
@@ -85,7 +138,7 @@ class Calendar(ABC):
         years = range(days[0].item().year, days[-1].item().year + 1)
         trading = np.concatenate([self._days_of(year) for year in years])
         skipped = np.searchsorted(trading, days[1:]) - np.searchsorted(trading, days[:-1], "right")
-        return (skipped + 1).astype(np.int64)
+        return np.where(skipped >= self.longest_holiday, skipped + 1, 1).astype(np.int64)
 
     def _year(self, year: int) -> list[TradingDay]:
         if year not in self._years:
@@ -106,6 +159,32 @@ class Calendar(ABC):
 
     def __repr__(self) -> str:
         return f"get_calendar({self.name!r})"
+
+
+class _PossibleDays(Calendar):
+    def __init__(self, scheduled: Calendar) -> None:
+        super().__init__()
+        self.name, self.zone = f"{scheduled.name} and its closed days", scheduled.zone
+        self._scheduled = scheduled
+
+    @property
+    def days_per_year(self) -> int:
+        return self._scheduled.days_per_year
+
+    def usual_hours(self, day: date) -> TradingDay:
+        return self._scheduled.usual_hours(day)
+
+    def _build_year(self, year: int) -> list[TradingDay]:
+        scheduled = self._scheduled._year(year)
+        taken, ends = {each.day for each in scheduled}, [each.end for each in scheduled]
+        days = list(scheduled)
+        for day in dates_of(year):
+            if day not in taken and self._scheduled.may_trade_on(day):
+                closed = self.usual_hours(day)
+                following = bisect_right(ends, closed.start)
+                if following == len(ends) or closed.end <= scheduled[following].start:
+                    days.append(closed._replace(scheduled=False))
+        return sorted(days)
 
 
 def dates_of(year: int) -> list[date]:

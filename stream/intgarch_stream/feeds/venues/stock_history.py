@@ -105,7 +105,7 @@ def splits_between(
 def _us_days(calendar: Calendar, first: date, last: date) -> list[TradingDay]:
     """The days that keep New York's regular hours, which are all that a daily bar covers."""
     regular = set(get_calendar("XNYS").days_between(first, last))
-    return [each for each in calendar.days_between(first, last) if each in regular]
+    return [each for each in calendar.days_between(first, last) if each.with_auction(0) in regular]
 
 
 def _bars(symbol: str, rows: list[DailyRow], days: list[date]) -> list[Bar]:
