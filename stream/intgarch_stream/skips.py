@@ -25,7 +25,6 @@ Reason = Literal[
     "condition",
     "held",
     "bad_print",
-    "flat_day",
     "overflow",
     "internal_error",
 ]
@@ -42,7 +41,6 @@ _LOG_LINES: dict[Reason, str] = {
     "too_late": "skipped a tick for a day that closed long ago",
     "held": "held a print far from the market until other trades confirm it",
     "bad_print": "dropped a print that other trades contradicted",
-    "flat_day": "made no bar of a day that traded at one price",
     "overflow": "lost a closed day, since too many were waiting for Redis",
 }
 _LONGEST_READ, _LONGEST_DETAIL = 10_000, 200

@@ -12,6 +12,8 @@ class Rules:
     event_clock: bool = False
     grace: int = GRACE
     guard: bool = False
+    has_splits: bool = True
+    """Whether a jump in the market's prices can be a split."""
     outage_tolerance: int = 0
     max_symbols: int = 0
     """How many symbols a feed that lists none may take on."""

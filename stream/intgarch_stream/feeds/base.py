@@ -52,7 +52,7 @@ class History(ABC):
     ) -> list[Bar]:
         """Official bars as traded, oldest first, on the calendar's boundaries.
 
-        The caller names only days that have ended. Days with no range, or that the venue cannot
+        The caller names only days that have ended. Days with no trade, or that the venue cannot
         give whole, are left out.
         """
 
@@ -61,6 +61,7 @@ class History(ABC):
         """The open day up to now, where low may equal high, or `None` if it cannot be had."""
 
     async def splits(self, symbol: str, first: date, last: date) -> list[Split]:
+        """All the splits in these days. Any other jump in the candles is taken as real."""
         return []
 
     @abstractmethod
@@ -77,6 +78,7 @@ class Venue:
     event_clock: ClassVar[bool] = False
     grace_seconds: ClassVar[float] = 5
     guard: ClassVar[bool] = False
+    has_splits: ClassVar[bool] = True
     recheck_seconds: ClassVar[Sequence[float]] = (10, 900)
     """How long after each close the bar is checked against the official candle."""
     keys: ClassVar[frozenset[str]] = frozenset()

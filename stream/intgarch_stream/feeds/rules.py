@@ -41,6 +41,7 @@ def rules_for(venue: Venue) -> Rules:
         event_clock=event_clock,
         grace=_nanoseconds(feed.grace, venue.grace_seconds),
         guard=venue.guard if feed.guard is None else feed.guard,
+        has_splits=venue.has_splits,
         outage_tolerance=_nanoseconds(feed.outage_tolerance, tolerance),
         max_symbols=0 if feed.symbols else feed.max_symbols,
     )

@@ -24,11 +24,11 @@ class Committer:
         """Commit each symbol's closings in order until one fails. Return any error of Redis's."""
         now, refusal = time.monotonic(), None
         symbols = [symbol for symbol in self.saved if self._retry_at.get(symbol, now) <= now]
-        writer, calendar = self._context.writer, self._engine.rules.calendar
+        writer, rules = self._context.writer, self._engine.rules
         for start in range(0, len(symbols), _SYMBOLS_PER_TURN):
             queues = {s: self._still_pending(s) for s in symbols[start : start + _SYMBOLS_PER_TURN]}
             while closings := {symbol: queue.pop() for symbol, queue in queues.items() if queue}:
-                for symbol, outcome in (await writer.close_days(calendar, closings)).items():
+                for symbol, outcome in (await writer.close_days(rules, closings)).items():
                     if not self._settle(symbol, closings[symbol], outcome):
                         self.saved.setdefault(symbol, [closings[symbol], *queues.pop(symbol)])
                         refusal = outcome if isinstance(outcome, StoreError) else refusal
@@ -48,8 +48,6 @@ class Committer:
             self._retry_at[symbol] = time.monotonic() + _RETRY_TROUBLED_SECONDS
             return False
         engine.acknowledge(symbol, closing)
-        if closing.bar and closing.bar.low == closing.bar.high and not closing.fragment:
-            engine.skips.add("flat_day", (symbol, str(closing.day)))
         forecast = outcome and outcome.forecast
         if forecast and forecast.reason == "close" and engine.on_wall_clock:
             due = engine.rules.calendar.day_from(closing.day).end + engine.rules.grace

@@ -10,7 +10,7 @@ from functools import partial
 from intgarch.errors import IntGarchError
 from intgarch.market.calendars import Calendar
 from intgarch.units import to_datetime, to_rfc_3339
-from intgarch_stream.engine import Closing
+from intgarch_stream.engine import Closing, Rules
 from intgarch_stream.errors import RecordError, StoreError
 from intgarch_stream.ledger import edits
 from intgarch_stream.ledger.record import Record
@@ -76,10 +76,9 @@ class Writer:
         )
         return outcomes
 
-    async def close_days(
-        self, calendar: Calendar, closings: Mapping[str, Closing]
-    ) -> dict[str, Outcome]:
-        close = partial(edits.close_day, calendar=calendar)
+    async def close_days(self, rules: Rules, closings: Mapping[str, Closing]) -> dict[str, Outcome]:
+        calendar = rules.calendar
+        close = partial(edits.close_day, calendar=calendar, has_splits=rules.has_splits)
         return await self.apply_all(
             {s: DayEdit(partial(close, closing=c), calendar, c.day) for s, c in closings.items()}
         )

@@ -132,6 +132,7 @@ class _ExchangeInfo(Struct):
 
 
 class Binance(WebSocketVenue):
+    has_splits = False
     default_url = "wss://stream.binance.com:9443"
     default_rest_url = "https://api.binance.com"
     other_hosts: ClassVar[tuple[str, ...]] = ("data-stream.binance.vision",)

@@ -187,6 +187,7 @@ class CoinbaseCandles(CandleHistory):
 
 
 class Coinbase(WebSocketVenue):
+    has_splits = False
     default_url = "wss://advanced-trade-ws.coinbase.com"
     default_rest_url = "https://api.coinbase.com"
     symbols_per_connection = 100

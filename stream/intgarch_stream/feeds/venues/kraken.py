@@ -144,6 +144,7 @@ def _check_answer(answer: _Answer) -> None:
 
 
 class Kraken(WebSocketVenue):
+    has_splits = False
     default_url = "wss://ws.kraken.com/v2"
     default_rest_url = "https://api.kraken.com"
     symbols_per_connection = 200
