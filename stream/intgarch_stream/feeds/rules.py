@@ -1,5 +1,6 @@
 """What a feed's config means once its venue's defaults are filled in."""
 
+import math
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -49,11 +50,33 @@ def rules_for(venue: Venue) -> Rules:
 
 def calendar_of(feed: FeedConfig) -> Calendar:
     with error_prefix("calendar: "):
+        default = venue_class(feed.venue).calendar
         if not isinstance(feed.calendar, CalendarConfig):
-            return get_calendar(feed.calendar or venue_class(feed.venue).calendar)
-        weekdays = feed.calendar.weekdays
-        names = [weekdays] if isinstance(weekdays, str) else weekdays
-        return rolling_calendar(feed.calendar.timezone, feed.calendar.day_starts, names)
+            return get_calendar(feed.calendar or default)
+        return get_calendar(_calendar_name(feed.calendar, default))
+
+
+def _calendar_name(config: CalendarConfig, default: str) -> str:
+    """The config's keys as `--calendar` would spell them. Settings alone adjust the default."""
+    settings = {
+        "sessions": ",".join(_listed(config.sessions)).replace(" ", "T"),
+        "holidays": ",".join(_listed(config.holidays)).replace(" ", "_"),
+        "auction": "" if config.auction is None else f"{math.ceil(config.auction)}s",
+        "night_session": "true" if config.night_session else "",
+        "find_sessions": "" if config.find_sessions is None else str(config.find_sessions),
+    }
+    words = [f"{key}={value}" for key, value in settings.items() if value]
+    rolls = (config.timezone, config.day_starts, config.weekdays) != ("UTC", "00:00", None)
+    if rolls and config.exchange:
+        raise InputError("an exchange has its own timezone, day_starts and weekdays. Remove those.")
+    if config.exchange or (words and not rolls):
+        return " ".join([config.exchange or default, *words])
+    weekdays = None if config.weekdays is None else _listed(config.weekdays)
+    return " ".join([rolling_calendar(config.timezone, config.day_starts, weekdays).name, *words])
+
+
+def _listed(value: tuple[str, ...] | str) -> list[str]:
+    return [each.strip() for each in (value.split(",") if isinstance(value, str) else value)]
 
 
 def _nanoseconds(seconds: float | None, default: float) -> int:

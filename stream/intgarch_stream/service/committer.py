@@ -50,6 +50,6 @@ class Committer:
         engine.acknowledge(symbol, closing)
         forecast = outcome and outcome.forecast
         if forecast and forecast.reason == "close" and engine.on_wall_clock:
-            due = engine.rules.calendar.day_from(closing.day).end + engine.rules.grace
+            due = engine.rules.calendar.possible_days.day_from(closing.day).end + engine.rules.grace
             context.publish_delay.observe((context.clock() - due) / SECOND)
         return True
