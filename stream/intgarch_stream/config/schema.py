@@ -9,7 +9,7 @@ HISTORY_LENGTH = 2000
 
 Port = Annotated[int, Meta(ge=0, le=65535)]
 VenueName = Literal[
-    "coinbase", "binance", "binance_us", "kraken", "alpaca", "massive", "generic", "kafka"
+    "coinbase", "binance", "binance_us", "kraken", "alpaca", "massive", "generic", "kafka", "ccxt"
 ]
 
 
@@ -99,6 +99,8 @@ class FeedConfig(Section, frozen=True):
     timezone: str | None = None
     subscribe_every: Seconds = Seconds(0.25)
     subscribe_batch: Annotated[int, Meta(ge=1)] | None = None
+    # The ccxt venue
+    exchange: str | None = None
 
 
 class RefitConfig(Section, frozen=True):

@@ -14,6 +14,7 @@ _VENUES: dict[VenueName, str] = {
     "alpaca": "alpaca.Alpaca",
     "binance": "binance.Binance",
     "binance_us": "binance.BinanceUS",
+    "ccxt": "ccxt.Ccxt",
     "coinbase": "coinbase.Coinbase",
     "generic": "generic.Generic",
     "kafka": "kafka.Kafka",

@@ -1,4 +1,4 @@
-"""Bars on any calendar, from a venue whose candles are aligned to UTC."""
+"""Bars on any calendar, from the widest of a venue's candles that fit its days."""
 
 import logging
 import math
@@ -6,7 +6,7 @@ from abc import abstractmethod
 from bisect import bisect_left
 from collections.abc import Callable, Mapping, Sequence
 from datetime import date
-from typing import ClassVar, NamedTuple, Self
+from typing import NamedTuple, Self
 
 from intgarch.market.bars import Bar
 from intgarch.market.calendars import Calendar, TradingDay
@@ -52,13 +52,16 @@ class Page(NamedTuple):
 class CandleHistory(History):
     """A subclass names its candle widths and fetches one page."""
 
-    widths: ClassVar[Mapping[int, str]]
+    widths: Mapping[int, str]
     """Each candle width in nanoseconds, with the venue's name for it."""
-    page_size: ClassVar[int]
+    page_size: int
+    may_be_cut_short = False
+    """Whether old candles may be missing unannounced, so that a day needs one at its start."""
 
-    def __init__(self, rest: RestClient, clock: Callable[[], int]) -> None:
-        self.rest = rest
-        self._clock = clock
+    def __init__(self, clock: Callable[[], int]) -> None:
+        self.clock = clock
+        self._shifted: set[tuple[str, int]] = set()
+        """The symbols and widths whose candles do not start on UTC boundaries."""
 
     @abstractmethod
     async def page(self, symbol: str, width: int, start: int, end: int) -> Page:
@@ -67,7 +70,7 @@ class CandleHistory(History):
     async def finished_days(
         self, symbol: str, calendar: Calendar, first: date, last: date
     ) -> list[Bar]:
-        now = self._clock()
+        now = self.clock()
         days = [each for each in calendar.days_between(first, last) if each.end <= now]
         found = await self._fetch(symbol, days, now)
         bars = (_bar(symbol, each, found) for each in days if each.end <= found.open_from)
@@ -76,37 +79,58 @@ class CandleHistory(History):
     async def day_so_far(self, symbol: str, calendar: Calendar, day: date) -> Bar | None:
         days = calendar.days_between(day, day)
         return (
-            _bar(symbol, days[0], await self._fetch(symbol, days, self._clock())) if days else None
+            _bar(symbol, days[0], await self._fetch(symbol, days, self.clock())) if days else None
         )
 
-    async def close(self) -> None:
-        await self.rest.close()
-
     async def _fetch(self, symbol: str, days: Sequence[TradingDay], now: int) -> Page:
-        """The widest candles that tile these days, oldest first, paging back from the newest."""
-        step = math.gcd(*(edge for each in days for edge in (each.start, each.end)))
-        width = max((width for width in self.widths if step % width == 0), default=None)
-        if not days or width is None:
-            if days:
-                log.warning("%s: no candle starts when this calendar's days do", symbol)
+        """The widest candles that tile these days, oldest first."""
+        if not days:
             return Page([])
+        step = math.gcd(*(edge for each in days for edge in (each.start, each.end)))
+        widths = sorted((width for width in self.widths if step % width == 0), reverse=True)
+        if not widths:
+            log.warning("%s: no candle starts when this calendar's days do", symbol)
+            return Page([])
+        for width in widths:
+            if (symbol, width) not in self._shifted:
+                if (found := await self._page_back(symbol, width, days, now)) is not None:
+                    return found
+                self._shifted.add((symbol, width))
+        self._shifted -= {(symbol, width) for width in widths}
+        raise FeedError(f"The candles of {symbol} do not start on UTC boundaries.")
+
+    async def _page_back(
+        self, symbol: str, width: int, days: Sequence[TradingDay], now: int
+    ) -> Page | None:
+        """Candles of one width, or `None` if they are shifted, as by a day that starts at 16:00."""
         candles: dict[int, Candle] = {}
         open_from = math.inf
-        end = oldest = min(days[-1].end, now - now % width + width)
+        end = oldest = earliest = min(days[-1].end, now - now % width + width)
         for _ in range(MAX_PAGES):
             if end <= days[0].start:
                 break
             start = max(days[0].start, end - self.page_size * width)
             page = await self.page(symbol, width, start, min(end, now))
             if any(candle.start % width for candle in page.candles):
-                raise FeedError(f"The candles of {symbol} do not start on UTC boundaries.")
+                return None
+            earliest = min([earliest, *(each.start for each in page.candles)])
             inside = {each.start: each for each in page.candles if start <= each.start < end}
             candles |= inside
             oldest, open_from = min(inside, default=oldest), min(open_from, page.open_from)
             end = max(start, page.complete_from)
             if end > start or (not inside and oldest - end >= _LONGEST_HOLE):
                 break
-        return Page(sorted(candles.values()), end, open_from)
+        complete_from = max(end, earliest) if self.may_be_cut_short else end
+        return Page(sorted(candles.values()), complete_from, open_from)
+
+
+class RestCandles(CandleHistory):
+    def __init__(self, rest: RestClient, clock: Callable[[], int]) -> None:
+        super().__init__(clock)
+        self.rest = rest
+
+    async def close(self) -> None:
+        await self.rest.close()
 
 
 def _bar(symbol: str, day: TradingDay, found: Page) -> Bar | None:

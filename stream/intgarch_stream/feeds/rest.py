@@ -1,7 +1,7 @@
 """A venue's REST API: within its rate limit, and bounded in retries, time and size."""
 
 import asyncio
-from collections.abc import Callable, Mapping
+from collections.abc import Awaitable, Callable, Mapping
 from typing import TYPE_CHECKING, TypeVar
 from urllib.parse import urlsplit
 
@@ -38,6 +38,22 @@ class RefusedError(FeedError):
         self.status = status
 
 
+async def with_retries(limiter: Limiter, request: Callable[[], Awaitable[T]]) -> T:
+    """Make a request in its turn, and again after a `BusyError`, up to `ATTEMPTS` times."""
+    delays = backoff(FIRST_RETRY_SECONDS, LONGEST_WAIT_SECONDS)
+    attempts_left = ATTEMPTS
+    while True:
+        await limiter.wait(LONGEST_WAIT_SECONDS)
+        try:
+            return await request()
+        except BusyError as error:
+            # Every caller is held, since carrying on after a 429 earns a ban.
+            limiter.hold(max(error.seconds, next(delays)))
+            attempts_left -= 1
+            if not attempts_left:
+                raise
+
+
 class RestClient:
     def __init__(self, url: str, limiter: Limiter, headers: Mapping[str, str]) -> None:
         self.limiter = limiter
@@ -57,20 +73,13 @@ class RestClient:
 
         `check` is for a venue that reports errors with HTTP 200. Its `BusyError` is retried.
         """
-        delays = backoff(FIRST_RETRY_SECONDS, LONGEST_WAIT_SECONDS)
-        attempts_left = ATTEMPTS
-        while True:
-            await self.limiter.wait(LONGEST_WAIT_SECONDS)
-            try:
-                answer = self._decode(await self._request(path, query), shape)
-                check(answer)
-                return answer
-            except BusyError as error:
-                # Every caller is held, since carrying on after a 429 earns a ban.
-                self.limiter.hold(max(error.seconds, next(delays)))
-                attempts_left -= 1
-                if not attempts_left:
-                    raise
+
+        async def attempt() -> T:
+            answer = self._decode(await self._request(path, query), shape)
+            check(answer)
+            return answer
+
+        return await with_retries(self.limiter, attempt)
 
     async def close(self) -> None:
         if self._session is not None:

@@ -92,11 +92,19 @@ async def test_the_day_in_which_the_requests_run_out_is_left_out(venue, monkeypa
     assert await finished(venue, NEW_YORK) == expected[-13:-1]  # 299 hours hold 12 whole days
 
 
-async def test_candles_on_hong_kong_days_are_refused(venue):
+@pytest.mark.parametrize("venue", [CoinbaseExchange, BinanceExchange], indirect=True)
+async def test_candles_on_hong_kong_days_give_way_to_shorter_ones(venue):
     venue.past += random_trades(5, HOUR)
     venue.candle_offset = 16 * 3600
+    assert await finished(venue) == grouped(venue.past)[:-1]
+
+
+@pytest.mark.parametrize("venue", [CoinbaseExchange], indirect=True)
+async def test_candles_that_never_start_on_a_boundary_are_refused(venue):
+    venue.past += random_trades(2, HOUR)
+    venue.candle_offset = 7
     with pytest.raises(FeedError, match="do not start on UTC boundaries"):
-        await finished(venue)
+        await finished(venue, first=YESTERDAY)
 
 
 async def test_days_with_no_trades_or_impossible_prices_have_no_bar(venue):

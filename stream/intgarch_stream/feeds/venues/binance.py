@@ -18,7 +18,7 @@ from intgarch_stream.engine import Engine
 from intgarch_stream.errors import FatalFeedError, FeedError
 from intgarch_stream.feeds.adapter import Adapter, Link, NumberedTrades
 from intgarch_stream.feeds.base import History
-from intgarch_stream.feeds.candles import Candle, CandleHistory, Page
+from intgarch_stream.feeds.candles import Candle, Page, RestCandles
 from intgarch_stream.feeds.decoding import UNREADABLE, FrameDecoder, TradeId
 from intgarch_stream.feeds.reporter import Reporter
 from intgarch_stream.feeds.rest import RestClient
@@ -102,13 +102,16 @@ class _Row(Struct, array_like=True, gc=False):
     volume: Any = None
 
 
-class BinanceCandles(CandleHistory):
+_WIDTHS = {
+    **{count * MINUTE: f"{count}m" for count in (1, 5, 15, 30)},
+    **{count * HOUR: f"{count}h" for count in (1, 2, 4, 6, 8, 12)},
+    DAY: "1d",
+}
+
+
+class BinanceCandles(RestCandles):
     page_size = 1000
-    widths: ClassVar[Mapping[int, str]] = {
-        **{count * MINUTE: f"{count}m" for count in (1, 5, 15, 30)},
-        **{count * HOUR: f"{count}h" for count in (1, 2, 4, 6, 8, 12)},
-        DAY: "1d",
-    }
+    widths = _WIDTHS
 
     async def page(self, symbol: str, width: int, start: int, end: int) -> Page:
         query: dict[str, str | int] = {

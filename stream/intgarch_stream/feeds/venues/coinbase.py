@@ -6,9 +6,9 @@
 """
 
 from collections import deque
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from operator import attrgetter
-from typing import Any, ClassVar
+from typing import Any
 from urllib.parse import quote
 
 from msgspec import Struct
@@ -18,7 +18,7 @@ from intgarch_stream.engine import Engine
 from intgarch_stream.errors import FatalFeedError, FeedError
 from intgarch_stream.feeds.adapter import Adapter, Link, NumberedTrades, report_missed
 from intgarch_stream.feeds.base import History
-from intgarch_stream.feeds.candles import Candle, CandleHistory, Page
+from intgarch_stream.feeds.candles import Candle, Page, RestCandles
 from intgarch_stream.feeds.decoding import FrameDecoder, TradeId
 from intgarch_stream.feeds.reporter import listed
 from intgarch_stream.feeds.rest import RestClient
@@ -159,18 +159,21 @@ class _Rows(Struct):
     candles: list[_Row]
 
 
-class CoinbaseCandles(CandleHistory):
+_WIDTHS = {
+    MINUTE: "ONE_MINUTE",
+    5 * MINUTE: "FIVE_MINUTE",
+    15 * MINUTE: "FIFTEEN_MINUTE",
+    30 * MINUTE: "THIRTY_MINUTE",
+    HOUR: "ONE_HOUR",
+    2 * HOUR: "TWO_HOUR",
+    6 * HOUR: "SIX_HOUR",
+    DAY: "ONE_DAY",
+}
+
+
+class CoinbaseCandles(RestCandles):
     page_size = 299  # the documented limit is 350, but users report getting only 300
-    widths: ClassVar[Mapping[int, str]] = {
-        MINUTE: "ONE_MINUTE",
-        5 * MINUTE: "FIVE_MINUTE",
-        15 * MINUTE: "FIFTEEN_MINUTE",
-        30 * MINUTE: "THIRTY_MINUTE",
-        HOUR: "ONE_HOUR",
-        2 * HOUR: "TWO_HOUR",
-        6 * HOUR: "SIX_HOUR",
-        DAY: "ONE_DAY",
-    }
+    widths = _WIDTHS
 
     async def page(self, symbol: str, width: int, start: int, end: int) -> Page:
         body = await self.rest.get(

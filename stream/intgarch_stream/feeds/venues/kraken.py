@@ -5,8 +5,8 @@
 """
 
 import sys
-from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar
+from collections.abc import Sequence
+from typing import Any
 
 from msgspec import Struct
 
@@ -15,7 +15,7 @@ from intgarch_stream.engine import Engine
 from intgarch_stream.errors import FeedError
 from intgarch_stream.feeds.adapter import Adapter, Link, NumberedTrades
 from intgarch_stream.feeds.base import History
-from intgarch_stream.feeds.candles import Candle, CandleHistory, Page
+from intgarch_stream.feeds.candles import Candle, Page, RestCandles
 from intgarch_stream.feeds.decoding import FrameDecoder, TradeId
 from intgarch_stream.feeds.pacing import BusyError
 from intgarch_stream.feeds.rest import RestClient
@@ -112,11 +112,12 @@ class _Answer(Struct):
     result: dict[str, list[_Row] | int] | None = None
 
 
-class KrakenCandles(CandleHistory):
+_WIDTHS = {count * MINUTE: str(count) for count in (1, 5, 15, 30, 60, 240, 1440)}
+
+
+class KrakenCandles(RestCandles):
     page_size = sys.maxsize  # there is no paging: only the latest 720 candles are kept
-    widths: ClassVar[Mapping[int, str]] = {
-        count * MINUTE: str(count) for count in (1, 5, 15, 30, 60, 240, 1440)
-    }
+    widths = _WIDTHS
 
     async def page(self, symbol: str, width: int, start: int, end: int) -> Page:
         query: dict[str, str | int] = {

@@ -1,0 +1,69 @@
+"""An exchange's candles through ccxt, which leaves each exchange's way of paging to its caller."""
+
+from collections.abc import Callable
+from functools import partial
+
+from intgarch.units import DAY, MILLISECOND, SECOND
+from intgarch_stream.config.schema import FeedConfig
+from intgarch_stream.feeds.candles import Candle, CandleHistory, Page
+from intgarch_stream.feeds.pacing import Limiter
+from intgarch_stream.feeds.rest import RefusedError, with_retries
+from intgarch_stream.feeds.venues.ccxt_exchange import Exchange
+
+_USUAL_LIMIT, _HIGHEST_LIMIT = 100, 1000
+_MOST_REQUESTS_FOR_A_PAGE = 50
+_RECENT = 2 * DAY
+
+
+class CcxtCandles(CandleHistory):
+    may_be_cut_short = True
+
+    def __init__(self, config: FeedConfig, clock: Callable[[], int]) -> None:
+        super().__init__(clock)
+        self._exchange = Exchange(config)
+        self._limiter = Limiter(0)  # ccxt paces its requests, so this only waits out a 429
+        api = self._exchange.api
+        names = [name for name in api.timeframes or () if name[-1] in "mhd" and name[:-1].isdigit()]
+        widths = {api.parse_timeframe(name) * SECOND: name for name in names}
+        self.widths = {width: name for width, name in widths.items() if DAY % width == 0}
+        candles = ((api.features or {}).get("spot") or {}).get("fetchOHLCV") or {}
+        # One place in each request is for the candle before the first one wanted.
+        self.page_size = min(candles.get("limit") or _USUAL_LIMIT, _HIGHEST_LIMIT) - 1
+
+    async def page(self, symbol: str, width: int, start: int, end: int) -> Page:
+        """An exchange may send only the oldest or the newest part, so the rest is asked for too."""
+        found: list[Candle] = []
+        wanted = [(start, end)]
+        for _ in range(_MOST_REQUESTS_FOR_A_PAGE):
+            first, last = wanted.pop()
+            try:
+                candles = await with_retries(
+                    self._limiter, partial(self._request, symbol, width, first, last)
+                )
+            except RefusedError:
+                if last > self.clock() - _RECENT:
+                    raise
+                return Page(found, complete_from=last)  # the exchange keeps none this old
+            found += candles
+            inside = [each.start for each in candles if first <= each.start < last]
+            if inside and not any(each % width for each in inside):
+                parts = [(first, min(inside)), (max(inside) + width, last)]
+                wanted += [part for part in parts if part[0] < part[1]]
+            if not wanted:
+                return Page(found)
+        return Page(found, complete_from=max(last for _, last in wanted))
+
+    async def close(self) -> None:
+        await self._exchange.close()
+
+    async def _request(self, symbol: str, width: int, start: int, end: int) -> list[Candle]:
+        """The candle before `start` shows where the exchange's days begin, and that it has more."""
+        await self._exchange.load_markets()
+        since, count = start - width, -((start - end) // width) + 1
+        try:
+            rows = await self._exchange.api.fetch_ohlcv(
+                symbol, self.widths[width], since // MILLISECOND, count
+            )
+        except Exception as error:
+            raise self._exchange.translate(error) from None
+        return [Candle.read(row[0], row[3], row[2], row[4], row[5]) for row in rows]
