@@ -45,6 +45,8 @@ class History(ABC):
 
     lag_seconds: float = 1
     """How long a trade may take to show in `day_so_far`."""
+    settle_seconds: float = 900
+    """How long after a day's end its candle may still lack trades."""
 
     @abstractmethod
     async def finished_days(

@@ -1,6 +1,6 @@
 """The ways in which bars reach the store: a close, a file, a venue's candles, or memory."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 from datetime import date
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from intgarch.market.bars import Bar, Bars
 from intgarch.market.calendars import Calendar
 from intgarch.market.splits import could_be_real, mark_real_jumps
-from intgarch.units import day_number
+from intgarch.units import MINUTE, day_number
 from intgarch_stream.engine import Closing, RunningBar
 from intgarch_stream.ledger import rows as stored
 from intgarch_stream.ledger.record import Record
@@ -88,17 +88,37 @@ def take_candles(
     candles: Sequence[Bar],
     splits: Iterable[tuple[date, float]],
     checked: date,
+    unsettled: Container[date] = (),
 ) -> None:
-    """Take the venue's official bars, as traded, and its splits. Any other jump in them is real."""
+    """Take the venue's official bars, as traded, and its splits. Any other jump in them is real.
+
+    The candle of an `unsettled` day may still lack that day's last trades.
+    """
     transaction.reason = "load" if transaction.record.checked is None else "correction"
     transaction.use_calendar(calendar)
     for day, ratio in sorted(splits):
         record_split(transaction, day, ratio)
-    rows = stored.from_candles([adjust_bar(bar, transaction.record.splits) for bar in candles])
+    rows = stored.from_candles(
+        [adjust_bar(bar, transaction.record.splits) for bar in candles]
+    ).copy()
+    for at, day in enumerate(stored.days_of(rows)):
+        if day in unsettled and (row := transaction.row_of(day)) is not None:
+            rows[at] = _with_unsettled(row, rows[at], calendar.possible_days.day_from(day).end)
     bars = mark_real_jumps(stored.to_bars(rows, transaction.symbol, calendar, {}))
     record_real_jumps(transaction, bars.day[bars.real_jump].tolist())
     transaction.rewrite(stored.overlay(transaction.rows, rows))
     transaction.update(checked=checked)
+
+
+def _with_unsettled(row: stored.Rows, candle: stored.Rows, day_end: int) -> stored.Rows:
+    """A candle that may lag only widens a bar. If it covers a partial one, that is whole again."""
+    merged = row.copy()
+    merged["low"], merged["high"] = min(row["low"], candle["low"]), max(row["high"], candle["high"])
+    if row["missed"] and (merged["low"], merged["high"]) == (candle["low"], candle["high"]):
+        merged["missed"] = 0
+        if row["close_time"] < day_end - MINUTE:
+            merged["close"] = candle["close"]
+    return merged
 
 
 def restore(transaction: Transaction, remembered: Record, recent_rows: bytes) -> None:

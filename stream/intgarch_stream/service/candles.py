@@ -121,6 +121,7 @@ class Candles:
             first = min(checked, last) - _REVISED_WITHIN
         # Splits are read up to the open day, so that one is known before its first bar closes.
         splits = await self._history.splits(symbol, first, today.day)
+        settled_by = context.clock() - round(self._history.settle_seconds * SECOND)
         candles = await self._history.finished_days(symbol, calendar, first, last)
         take = partial(
             edits.take_candles,
@@ -128,6 +129,11 @@ class Candles:
             candles=[candle for candle in candles if first <= candle.day <= last],
             splits=splits,
             checked=last,
+            unsettled={
+                each.day
+                for each in calendar.days_between(last - _REVISED_WITHIN, last)
+                if each.end > settled_by
+            },
         )
         change = await context.refitter.apply_and_fit(symbol, take, always=checked is None)
         if change and change.announce and checked is None:
