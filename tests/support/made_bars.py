@@ -21,3 +21,24 @@ def rescaled(bars, factor):
     """With every price multiplied by a number, or each day's by its own."""
     prices = (bars.low * factor, bars.high * factor, bars.close * factor)
     return Bars(bars.symbol, bars.calendar, bars.day, *prices, bars.partial)
+
+
+def continued(bars, days):
+    """With more days, each a low, high and close as multiples of the bars' last close."""
+    low, high, close = np.array(days).T * bars.close[-1]
+    later = bars.day[-1] + 1 + np.arange(len(days)), low, high, close, np.zeros(len(days), bool)
+    earlier = bars.day, bars.low, bars.high, bars.close, bars.partial
+    return Bars(bars.symbol, bars.calendar, *map(np.append, earlier, later))
+
+
+def thin_bars(days, trades, seed=0):
+    """A walk at 2% a day that is seen only when it trades, so many times a day on average."""
+    random = np.random.default_rng(seed)
+    path = 100 * np.exp((random.standard_normal(days * 48) * 0.02 / np.sqrt(48)).cumsum())
+    traded = random.random((days, 48)) < (trades - 1) / 48
+    traded[np.arange(days), random.integers(48, size=days)] = True
+    seen = np.where(traded, path.reshape(days, 48), np.nan)
+    close = seen[np.arange(days), 47 - traded[:, ::-1].argmax(1)]
+    day, whole = np.datetime64("2020-01-01") + np.arange(days), np.zeros(days, dtype=bool)
+    prices = np.nanmin(seen, 1), np.nanmax(seen, 1), close
+    return Bars("ABC", get_calendar("24/7"), day, *prices, whole)

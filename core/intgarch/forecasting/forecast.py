@@ -11,7 +11,7 @@ from intgarch.interval.model import MAX_PERSISTENCE, Params
 from intgarch.market.bars import Bar
 from intgarch.market.breaks import is_break
 from intgarch.market.calendars import Calendar
-from intgarch.returns.horizons import HORIZONS, volatilities
+from intgarch.returns.horizons import HORIZONS, least_level, volatilities
 from intgarch.returns.week import factors_after
 
 # A suspected split is flagged until less than this share of its effect on h is left.
@@ -90,6 +90,7 @@ def return_volatilities(
     level = recent.level
     if bar.close is None and memory.lags is not None:
         level = memory.lags.h[0] * model.scale_of_h / model.scale
+    level = max(level, least_level(model, recent.surprise, memory.locked, memory.ewma_variance))
     factors = factors_after(model.week, bar.day.weekday(), days)
     return volatilities(model, level, recent.slow, recent.surprise, factors)
 

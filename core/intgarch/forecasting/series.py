@@ -10,7 +10,8 @@ from intgarch.interval.intervals import Intervals, has_interval
 from intgarch.interval.model import filter_intervals
 from intgarch.market.bars import Bars, Floats
 from intgarch.recursion import spread
-from intgarch.returns.horizons import HORIZONS, volatilities
+from intgarch.returns import ewma
+from intgarch.returns.horizons import HORIZONS, least_level, volatilities
 from intgarch.returns.model import filter_moves
 from intgarch.returns.moves import initial_range, moves_of, weekdays_of
 from intgarch.returns.week import factors_after
@@ -34,12 +35,15 @@ def forecast_series(bars: Bars, calibration: Calibration | None) -> ForecastSeri
     first, restart = start_of_history(bars)
     bars, calibration = bars[first:] if first else bars, calibration_for(restart, calibration)
     if len(bars) > 1:
-        h, model = _series_of_h(bars, calibration), returns_of(calibration)
+        h, model, moves = _series_of_h(bars, calibration), returns_of(calibration), moves_of(bars)
         start = initial_range(bars.full_bar(0), bars.full_bar(1))
-        filtered = filter_moves(model, moves_of(bars), start)
+        filtered = filter_moves(model, moves, start)
         h = np.where(np.isnan(h), filtered.level * model.scale / model.scale_of_h, h)
         no_close = np.isnan(bars.close[1:])
         level = np.where(no_close, h * model.scale_of_h / model.scale, filtered.level)
+        variance = ewma.variances(moves.change, ewma.first_variance(start))[1:]
+        floor = least_level(model, filtered.surprise, moves.latest_locked(), variance)
+        level = np.maximum(level, floor)
         by_weekday = np.array([factors_after(model.week, day, HORIZONS[-1]) for day in range(7)])
         factors = list(by_weekday.T[:, weekdays_of(bars)[1:]])
         daily_and_longer = volatilities(model, level, filtered.slow, filtered.surprise, factors)

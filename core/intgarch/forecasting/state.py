@@ -48,6 +48,8 @@ class Memory(msgspec.Struct, frozen=True, gc=False):
     """If `previous` has no range, the latest bar before it that has one."""
     days_since_unconfirmed: int | None = None
     """The bars since the last unconfirmed jump."""
+    locked: float = 0.0
+    """`Move.locked` of the last day that was not unchanged."""
 
     @property
     def interval_start(self) -> Bar | None:
@@ -141,6 +143,7 @@ def step(state: State | None, calibration: Calibration | None, bar: Bar, span_of
         recent_after(recent, previous, bar),
         None if start is previous else start,
         None if since_unconfirmed is None else since_unconfirmed + 1,
+        old.locked if move.unchanged else move.locked,
     )
     return State(bar, state.count + 1, memory, state.restart)
 
@@ -177,6 +180,7 @@ def run(bars: Bars, calibration: Calibration | None) -> State:
         recents_of(bars).after(-1),
         bars.full_bar(int(earlier[-1])) if len(earlier) and not ranged[-2] else None,
         None if unconfirmed is None else len(bars) - 1 - unconfirmed,
+        float(moves.latest_locked()[-1]),
     )
     return State(bars.full_bar(-1), count, memory, restart)
 

@@ -17,13 +17,13 @@ def outage_weight(bar: Bar) -> float:
     """How far to raise a narrow range: from 0 for a whole day to 1 if the share is unknown."""
     if not bar.partial:
         return 0.0
-    missed = 1.0 if bar.missed is None else bar.missed
-    return missed * (2 - missed) if missed > SLIGHT else 0.0
+    beyond = 1.0 if bar.missed is None else max(bar.missed - SLIGHT, 0.0) / (1 - SLIGHT)
+    return beyond * (2 - beyond)
 
 
 def outage_weights(bars: Bars) -> Floats:
     """The `outage_weight` of each bar."""
     if not bars.partial.any():
         return np.zeros(len(bars))
-    missed = np.nan_to_num(bars.missed, nan=1.0)
-    return np.where(bars.partial & (missed > SLIGHT), missed * (2 - missed), 0.0)
+    beyond = np.maximum(np.nan_to_num(bars.missed, nan=1.0) - SLIGHT, 0) / (1 - SLIGHT)
+    return np.where(bars.partial, beyond * (2 - beyond), 0.0)

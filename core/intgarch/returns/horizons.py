@@ -17,12 +17,25 @@ _SPREAD_DECAY = 0.9
 _WIDENING = tuple(
     1 + _SPREAD * (1 - _SPREAD_DECAY**day) / (1 - _SPREAD_DECAY) for day in range(HORIZONS[-1])
 )
+# EWMA never reverts to the mean, so right after a shock it is too high.
+_SHARE_OF_EWMA = 0.8
 
 
 def correction(surprise: _Values) -> _Values:
     """The factor that corrects the scale. The fit and the recent returns have equal weight."""
     root: _Values = ((1 + surprise) / 2) ** 0.5
     return root
+
+
+def least_level(
+    model: ReturnModel, surprise: _Values, locked: _Values, ewma_variance: _Values
+) -> _Values:
+    """A floor for the level after a locked day, whose range says nothing of the risk.
+
+    The floor is set by RiskMetrics' variance, which needs only closes.
+    """
+    root: _Values = ewma_variance**0.5
+    return _SHARE_OF_EWMA * locked * root / (model.scale * correction(surprise))
 
 
 def volatilities(

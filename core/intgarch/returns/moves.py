@@ -10,19 +10,17 @@ from intgarch.market.bars import Bar, Bars, Floats, Mask
 from intgarch.market.outages import outage_weight, outage_weights
 from intgarch.market.recent import THIN, Recent, is_unchanged, log_range, recents_of
 from intgarch.market.splits import jump_between, suspected_splits
+from intgarch.recursion import spread
 
 # On an average day the close moves half of the true range, up as often as down.
 _USUAL_SIDE = 0.25
-# A day with one price shows its move and hides its range, which is taken as a multiple of the
-# move. In a thin market the price wandered unseen, and this multiple gives a random walk's
-# volatility.
+# A day with one price shows its move and hides its range. In a thin market the price wandered
+# unseen, and a range of this many moves gives a random walk's volatility. In a busy market the day
+# was locked at its limit: a rise counts once as range, and a fall has its own terms in the model.
 _RANGE_IF_THIN = 1.5
-# In a busy market the day was locked at its limit. A fall needs the smaller multiple to raise the
-# level as much as a rise, since the recursion has terms of its own for falls.
-_RANGE_IF_LOCKED_UP, _RANGE_IF_LOCKED_DOWN = 1.0, 0.15
 # A market is busy if under this share of its days have one price, and blends into a thin one.
 _BUSY = 0.1
-# The same holds in part for a day whose range is below this share of the usual one.
+# A day whose range is below this share of the usual one is treated in part like a one-price day.
 _NARROW = 0.5
 # After this many unchanged days in a row the price counts as stale, and further ones as a gap.
 _MOST_UNCHANGED_DAYS = 5
@@ -51,6 +49,8 @@ class Move(NamedTuple):
     """The day's `outage_weight`."""
     unchanged: bool = False
     """The day had one price, the last close. It says nothing of the range to expect."""
+    locked: float = 0.0
+    """From 0 to 1, how much the day looks locked at a price limit: no range, in a busy market."""
 
 
 class Moves(NamedTuple):
@@ -65,12 +65,17 @@ class Moves(NamedTuple):
     span: NDArray[np.int64]
     outage: Floats
     unchanged: Mask
+    locked: Floats
 
     def changed(self) -> "Moves":
         """Without the unchanged days."""
         if not self.unchanged.any():
             return self
         return Moves._make(column[~self.unchanged] for column in self)
+
+    def latest_locked(self) -> Floats:
+        """`locked`, which an unchanged day carries over from the day before."""
+        return spread(self.locked[~self.unchanged], ~self.unchanged, 0.0)
 
 
 def move_between(previous: Bar, bar: Bar, span: int, recent: Recent) -> Move:
@@ -88,17 +93,15 @@ def move_between(previous: Bar, bar: Bar, span: int, recent: Recent) -> Move:
             held = (min(max(close, low), high) - before) / root
             if not (unchanged and recent.unchanged_days >= _MOST_UNCHANGED_DAYS):
                 change = (close - math.log(previous.close)) / root
-    true_range = day_range + gap
-    if (narrowness := 1 - day_range / (_NARROW * recent.usual_range + _TINY)) > 0:
-        thinness = min(max((recent.one_price_share - _BUSY) / (THIN - _BUSY), 0.0), 1.0)
-        locked = _RANGE_IF_LOCKED_UP if is_up else _RANGE_IF_LOCKED_DOWN
-        multiple = thinness * _RANGE_IF_THIN + (1 - thinness) * locked
-        day_range += narrowness * multiple * gap
-        true_range += narrowness * max(multiple - 1, 0.0) * gap
+    narrow = max(1 - day_range / (_NARROW * recent.usual_range + _TINY), 0.0)
+    thin = narrow * min(max((recent.one_price_share - _BUSY) / (THIN - _BUSY), 0.0), 1.0)
+    locked = narrow - thin
+    true_range = day_range + gap + thin * (_RANGE_IF_THIN - 1) * gap
+    day_range += (thin * _RANGE_IF_THIN + locked * is_up) * gap
     side = _USUAL_SIDE * true_range
     rise, fall = (side, side) if held is None else (max(held, 0.0), max(-held, 0.0))
     sizes = day_range, true_range, rise, fall, change
-    return Move(*sizes, bar.day.weekday(), span, outage_weight(bar), unchanged)
+    return Move(*sizes, bar.day.weekday(), span, outage_weight(bar), unchanged, locked)
 
 
 def moves_of(bars: Bars) -> Moves:
@@ -110,16 +113,16 @@ def moves_of(bars: Bars) -> Moves:
     before = np.where(suspected_splits(bars)[1:], np.nan, inside[:-1])
     day_range = np.log(bars.high / bars.low)[1:]
     gap = np.fmax(np.maximum(before - high[1:], low[1:] - before), 0) / root
-    narrowness = np.maximum(1 - day_range / (_NARROW * usual_range[:-1] + _TINY), 0)
-    thinness = np.clip((one_price_share[:-1] - _BUSY) / (THIN - _BUSY), 0, 1)
-    locked = np.where(low[1:] > before, _RANGE_IF_LOCKED_UP, _RANGE_IF_LOCKED_DOWN)
-    multiple = thinness * _RANGE_IF_THIN + (1 - thinness) * locked
-    true_range = day_range + gap + narrowness * np.maximum(multiple - 1, 0) * gap
+    narrow = np.maximum(1 - day_range / (_NARROW * usual_range[:-1] + _TINY), 0)
+    thin = narrow * np.clip((one_price_share[:-1] - _BUSY) / (THIN - _BUSY), 0, 1)
+    locked = narrow - thin
+    true_range = day_range + gap + thin * (_RANGE_IF_THIN - 1) * gap
+    day_range += (thin * _RANGE_IF_THIN + locked * (low[1:] > before)) * gap
     held = (inside[1:] - before) / root
     unknown, side = np.isnan(held), _USUAL_SIDE * true_range
     stale = unchanged_days[1:] > _MOST_UNCHANGED_DAYS
     return Moves(
-        range=day_range + narrowness * multiple * gap,
+        range=day_range,
         true_range=true_range,
         rise=np.where(unknown, side, np.maximum(held, 0)),
         fall=np.where(unknown, side, np.maximum(-held, 0)),
@@ -128,6 +131,7 @@ def moves_of(bars: Bars) -> Moves:
         span=span,
         outage=outage_weights(bars)[1:],
         unchanged=unchanged_days[1:] > 0,
+        locked=locked,
     )
 
 
