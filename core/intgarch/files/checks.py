@@ -2,24 +2,24 @@
 
 import logging
 
-import numpy as np
 import polars as pl
 
 from intgarch.errors import InputError
-from intgarch.files import daily_rules as rules
 from intgarch.files.cells.stamps import has_times
+from intgarch.files.daily.cleaning import WEEKLY_STEP
 from intgarch.files.price_file import PriceFile
-from intgarch.files.skipped import counted
+from intgarch.files.skipped import FEW_ROWS, counted, tolerated
 from intgarch.files.unreadable import DAILY_REMEDY
-from intgarch.market.price_checks import NEAR_RANGE, RUINED_RANGE, off_range
+from intgarch.market.price_checks import RUINED_RANGE
 from intgarch.units import HOUR
 
 log = logging.getLogger(__name__)
 
-_PERIODS = ((300, "yearly"), (80, "quarterly"), (27, "monthly"), (rules.WEEKLY_STEP, "weekly"))
+_PERIODS = ((300, "yearly"), (80, "quarterly"), (27, "monthly"), (WEEKLY_STEP, "weekly"))
 _SHORTEST_DAY = 20 * HOUR
 _JUMP, _ENOUGH_ROWS = 0.01, 10
-_RUIN_REMEDY = "Download it again or, if they are misread, give --decimal or --columns."
+RUIN_REMEDY = "Download it again or, if they are misread, give --decimal or --columns."
+SWAP_REMEDY = "Download it again or, if its columns are misnamed, name them with --columns."
 _HOW_TO_NAME_SYMBOLS = "If it holds several symbols, name their column with --columns symbol=NAME."
 
 
@@ -76,63 +76,24 @@ def check_days(file: PriceFile, rows: pl.DataFrame) -> None:
     if (rows["day"].dt.year() == 2049).any() and not dates.str.contains(r"\d{4}").any():
         raise InputError("Its two-digit years reach back before 1950. Save it with four digits.")
     _check_not_swapped(rows)
+    # A symbol with more rows is judged on its own. In a whole market's one day, none has.
+    check_ranges(file, rows.filter(pl.len().over("symbol") <= FEW_ROWS))
 
 
 def check_ranges(file: PriceFile, rows: pl.DataFrame) -> None:
     ratio = pl.col("high") / pl.col("low")
     wrong = rows.filter((ratio > RUINED_RANGE) | (ratio < 1 / RUINED_RANGE))
-    if wrong.height > rules.tolerated(rows.height):
+    if wrong.height > tolerated(rows.height):
         raise InputError(
             f"Its prices are ruined: in {counted(wrong.height, 'row')}, the low and the high are "
-            f"over {RUINED_RANGE} times apart ({_example(file, wrong)}). {_RUIN_REMEDY}"
+            f"over {RUINED_RANGE} times apart ({_example(file, wrong)}). {RUIN_REMEDY}"
         )
     wrong = rows.filter(ratio < 1)
-    if wrong.height > max(rows.height / 5, rules.FEW_ROWS):
+    if wrong.height > max(rows.height / 5, FEW_ROWS):
         raise InputError(
             f"In {counted(wrong.height, 'row')} the high is below the low "
-            f"({_example(file, wrong)}). Its prices are ruined or, if its columns are misnamed, "
-            "name them with --columns."
+            f"({_example(file, wrong)}). {SWAP_REMEDY}"
         )
-
-
-def checked_prices(file: PriceFile, rows: pl.DataFrame) -> pl.DataFrame:
-    """Drop the daily rows with a slipped decimal mark, and blank the implausible closes."""
-    check_ranges(file, rows)
-    ruined = pl.col("high") > RUINED_RANGE * pl.col("low")
-    rows = file.skipped.without(rows, ruined, f"the high is over {RUINED_RANGE} times the low")
-    return _without_stray_closes(file, _without_spikes(file, rows))
-
-
-def _without_spikes(file: PriceFile, rows: pl.DataFrame) -> pl.DataFrame:
-    rows = rows.sort("symbol", "day", maintain_order=True)
-    if rows.n_unique(["symbol", "day"]) < (1 - rules.BAD_SHARE) * rows.height:
-        return rows  # These may be several symbols, which `merge_days` reports as a conflict.
-    jumps = rules.large_jumps(rows["low"].to_numpy())
-    jumps[rows["symbol"].is_first_distinct().to_numpy()] = 0
-    jumping = rows.filter(jumps != 0)
-    if jumping.height > 2 * rules.tolerated(rows.height):
-        raise InputError(
-            f"Its prices are ruined: on {counted(jumping.height, 'day')} they move by over "
-            f"{RUINED_RANGE} times ({_example(file, jumping)}). {_RUIN_REMEDY}"
-        )
-    cause = f"over {RUINED_RANGE} times the days either side, or as far below"
-    return file.skipped.without(rows, pl.Series(rules.spikes(jumps)), cause)
-
-
-def _without_stray_closes(file: PriceFile, rows: pl.DataFrame) -> pl.DataFrame:
-    low, high, close = (rows[name].to_numpy() for name in ("low", "high", "close"))
-    symbol = rows["symbol"].rle_id().to_numpy()
-    outside = np.bincount(symbol, off_range(low, high, close, NEAR_RANGE))
-    adjusted = rules.are_closes_adjusted(outside, np.bincount(symbol))[symbol]
-    stray = pl.Series(adjusted | off_range(low, high, close))
-    if len(lines := rows.filter(stray)["line"]):
-        log.warning(
-            "%s: %s read without a close, as it is outside the range, so maybe adjusted (from %s).",
-            file.label,
-            counted(len(lines), "row"),
-            f"{file.skipped.unit} {lines.min()!s}",
-        )
-    return rows.with_columns(close=pl.when(stray).then(None).otherwise("close"))
 
 
 def _check_not_swapped(rows: pl.DataFrame) -> None:

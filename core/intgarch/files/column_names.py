@@ -47,6 +47,12 @@ _NAMES = {
         adjustment close, adj c""",
     "adj_high": "adj high, adjusted high, high adj, high adjusted",
     "adj_low": "adj low, adjusted low, low adj, low adjusted",
+    "volume": """volume, vol, v, total volume, trade volume, cshtrd, dlyvol, ttl trd qnty,
+        tottrdqty, ttl tradg vol, total traded quantity, shares traded, no of shares, tick volume,
+        tickvol, volumen, wolumen, volumi, hacim, объем, 成交量, 成交股數, 出来高, 거래량""",
+    "split": """stock splits, split factor, split ratio, split coefficient, stock split, splits,
+        split, dlyfacprc""",
+    "divisor": "cfacpr, dlycumfacpr, ajexdi",
     "bid": "bid, best bid, bidpx, geld",
     "ask": "ask, best ask, askpx, offer, ofr, brief",
     "symbol": """symbol, ticker, tickers, symbols, stock symbol, ticker symbol, tckr symb, sym,
@@ -63,6 +69,8 @@ _NAMES = {
     "correction": "corr, tr corr, trade correction indicator, correction",
     "action": "action",
     "partial": "partial",
+    "missed": "missed",
+    "real_jump": "real jump",
 }
 # These words do not change a name's role: "High Price", "PX_HIGH", "Schlusskurs", "最高价".
 _FILLER = (

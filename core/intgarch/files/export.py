@@ -3,20 +3,46 @@
 import csv
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import TextIO
 
+import numpy as np
+
 from intgarch.market.bars import Bars
+from intgarch.market.splits import jumps_in
 
 HEADER = ("symbol", "day", "low", "high", "close", "partial")
+_EXTRA_COLUMNS = ("missed", "real_jump")
 
 
-def write_bars(bars: Iterable[Bars], stream: TextIO, *, header: bool = True) -> None:
+def needs_extra_columns(bars: Bars) -> bool:
+    """Whether the usual six columns would lose something that the forecast depends on."""
+    if np.isfinite(bars.missed[bars.partial]).any():
+        return True
+    unmarked = replace(bars, real_jump=np.zeros(len(bars), bool))
+    return bool(bars.real_jump.any() and bars.real_jump[list(jumps_in(unmarked))].any())
+
+
+def write_bars(
+    bars: Iterable[Bars], stream: TextIO, *, header: bool = True, extra: bool | None = None
+) -> None:
+    """`extra` adds the columns `missed` and `real_jump`. By default, only bars that need them do.
+
+    Rows with no header follow an earlier one, so for them the default is the usual six columns.
+    """
+    if extra is None and header:
+        bars = list(bars)
+        extra = any(map(needs_extra_columns, bars))
+    names = HEADER + _EXTRA_COLUMNS if extra else HEADER
     writer = csv.writer(stream, lineterminator="\n")
     if header:
-        writer.writerow(HEADER)
+        writer.writerow(names)
     for each in bars:
-        columns = each.day, each.low, each.high, each.close, each.partial
-        writer.writerows(
-            (each.symbol, day, low, high, "" if math.isnan(close) else close, str(partial).lower())
-            for day, low, high, close, partial in zip(*(c.tolist() for c in columns), strict=True)
-        )
+        columns = (map(_cell, getattr(each, name).tolist()) for name in names[1:])
+        writer.writerows((each.symbol, *row) for row in zip(*columns, strict=True))
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, bool):
+        return str(value).lower()
+    return "" if isinstance(value, float) and math.isnan(value) else value

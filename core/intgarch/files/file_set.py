@@ -12,7 +12,7 @@ import polars as pl
 from intgarch.errors import InputError
 from intgarch.files import checks
 from intgarch.files.cells.zones import check_zone
-from intgarch.files.daily import daily_rows, merge_days
+from intgarch.files.daily_files import DailyTable, daily_rows
 from intgarch.files.intraday.bad_prints import accepted_ticks
 from intgarch.files.intraday.closed_days import in_sessions
 from intgarch.files.intraday.day_assignment import DayAssigner
@@ -22,6 +22,7 @@ from intgarch.files.price_file import PriceFile
 from intgarch.files.symbols import check_symbols, choose_symbol
 from intgarch.files.tables import limits
 from intgarch.files.tables.sources import open_source
+from intgarch.market.bars import Bars
 from intgarch.market.calendars import Calendar, get_calendar
 
 FilePath = str | PathLike[str]
@@ -52,6 +53,7 @@ class FileSet:
         self.assigner = DayAssigner(self.calendar_of)
         self.bar_length: int | None = None
         """How long the intraday bars are, in the last file that had them."""
+        self.errors: dict[str, InputError] = {}
         self._daily: dict[PriceFile, pl.DataFrame] = {}
         scratch = SpooledTemporaryFile(_SORTED_IN_MEMORY)  # noqa: SIM115
         self._sorter = TickSorter(stack.enter_context(scratch))
@@ -68,9 +70,15 @@ class FileSet:
         """Read every file. Yield the intraday rows, unordered, and keep the rest for `daily`."""
         return in_sessions(self._accepted_rows(), self.assigner)
 
-    def daily(self) -> pl.DataFrame | None:
-        """The daily rows, once `intraday` has ended."""
-        return merge_days(self._daily) if self._daily else None
+    def daily(self) -> list[Bars]:
+        """The bars of the daily rows, once `intraday` has ended."""
+        return (
+            list(DailyTable(self._daily).bars(self.calendar_of, self.fail)) if self._daily else []
+        )
+
+    def fail(self, symbol: str, error: InputError) -> None:
+        """Note that one symbol cannot be read. The others still are."""
+        self.errors.setdefault(symbol, error)
 
     def check_symbols(self, symbols: list[str]) -> None:
         with _errors_labelled(self.label):

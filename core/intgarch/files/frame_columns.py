@@ -8,7 +8,7 @@ import numpy as np
 
 from intgarch.errors import InputError
 from intgarch.files.column_names import by_role, role_of
-from intgarch.files.daily_rules import trading_days
+from intgarch.files.daily.dating import trading_days
 from intgarch.market.bars import Floats
 from intgarch.market.calendars.base import Days
 
@@ -140,8 +140,14 @@ def _stamp(value: object, row: int) -> datetime:
 
 def _number(value: Any, name: str, row: int) -> float:
     try:
+        if name == "split" and ":" in str(value):
+            new, old = value.split(":")
+            return float(new) / float(old)
         return np.nan if str(value) in ("None", "<NA>", "") else float(value)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, ArithmeticError):
+        # These columns only add evidence, so a frame is usable without them.
+        if name in ("open", "volume", "split", "divisor"):
+            return np.nan
         raise InputError(
             f"Row {row} has the {name} {value!r}, which is not a number. Convert the column, or "
             "read the file with intgarch.read_bars."

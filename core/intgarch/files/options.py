@@ -10,7 +10,19 @@ from intgarch.errors import InputError
 if TYPE_CHECKING:
     from intgarch.market.calendars import Calendar
 
-ROLES = ("date", "time", "symbol", "low", "high", "close", "adj_close", "price", "bid", "ask")
+ROLES: tuple[str, ...] = (
+    "date",
+    "time",
+    "symbol",
+    "low",
+    "high",
+    "close",
+    "adj_close",
+    "price",
+    "bid",
+    "ask",
+)
+ROLES += ("open", "volume", "split")
 _NUMERIC_DATES = ("excel", "s", "ms", "us", "ns")
 _DECIMAL_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
 
@@ -36,6 +48,8 @@ class ReadOptions:
     """A symbol's own calendar, where one is known. `calendar` outranks it."""
     progress: Callable[[float], None] = lambda size: None
     """Told how many more of a file's bytes on disk have been read."""
+    on_error: Callable[[InputError], None] | None = None
+    """Told of each symbol that cannot be read, while the others are. Without it, that raises."""
 
     def __post_init__(self) -> None:
         for role, column in self.columns.items():

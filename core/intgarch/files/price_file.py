@@ -12,6 +12,8 @@ from intgarch.files import unreadable
 from intgarch.files.cells import numbers
 from intgarch.files.cells.stamps import StampReader
 from intgarch.files.containers import find_table
+from intgarch.files.layout.header import TEXT_ROLES
+from intgarch.files.layout.price_columns import NOT_PRICES
 from intgarch.files.options import ReadOptions
 from intgarch.files.quotes import QuoteFiller
 from intgarch.files.skipped import Skipped
@@ -23,7 +25,6 @@ from intgarch.market.ticks import HIGHEST_PRICE, LOWEST_PRICE
 log = logging.getLogger(__name__)
 
 _COLUMNS_SURVEYED = 50
-_KEPT_AS_TEXT = ("partial", "conditions", "correction", "action", "series")
 
 
 class PriceFile:
@@ -88,7 +89,9 @@ class PriceFile:
         details = self.layout.details
         types: dict[int, type[pl.DataType]] = dict.fromkeys(details.values(), pl.String)
         price_type = pl.Float64 if self._decimal == "." else pl.String
-        types |= dict.fromkeys(self.layout.price_columns, price_type)
+        for prices in self.layout.series.values():
+            for role, columns in prices.items():
+                types |= dict.fromkeys(columns, price_type if role != "split" else pl.String)
         if self.stamps.is_epoch and self.sample("date").str.contains(r"^\d+$").all():
             types[details["date"]] = pl.Int64
         return types
@@ -104,8 +107,8 @@ class PriceFile:
             "line",
             "symbol",
             *self.stamps.parse(dates, batch[details["time"]] if "time" in details else None),
-            **{role: self._price(batch, names) for role, names in prices.items()},
-            **{role: details[role] for role in _KEPT_AS_TEXT if role in details},
+            **{role: self._number(batch, role, names) for role, names in prices.items()},
+            **{role: details[role] for role in TEXT_ROLES if role in details},
         )
         needed = ["low", "high"] if "low" in prices else ["price"]
         cells = batch.select(name for role in needed for name in prices[role])
@@ -113,7 +116,10 @@ class PriceFile:
         impossible = pl.any_horizontal(~pl.col(needed).is_between(LOWEST_PRICE, HIGHEST_PRICE))
         return self.skipped.without(rows, impossible, "a price is zero, negative or impossible")
 
-    def _price(self, batch: pl.DataFrame, names: list[str]) -> pl.Series:
+    def _number(self, batch: pl.DataFrame, role: str, names: list[str]) -> pl.Series:
+        if role in NOT_PRICES:
+            parse = numbers.parse_ratios if role == "split" else numbers.parse_amounts
+            return parse(batch[names[0]], self._decimal)
         sides = [numbers.parse(batch[name], self._decimal) for name in names]
         if len(sides) == 1:
             return sides[0]

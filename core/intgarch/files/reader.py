@@ -3,22 +3,27 @@
 import logging
 from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
-from typing import NamedTuple
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
 from intgarch.errors import InputError
-from intgarch.files.daily_rules import Mask, warn_of_wide_days
+from intgarch.files.daily.cleaning import warn_of_wide_days
+from intgarch.files.daily.fillers import fillers, repeats
+from intgarch.files.daily.rows import DailyRows
 from intgarch.files.file_set import FilePath, FileSet
 from intgarch.files.intraday.aggregation import aggregate_days
 from intgarch.files.intraday.sorting import in_time_order
 from intgarch.files.options import ReadOptions
 from intgarch.files.skipped import counted, listed
-from intgarch.market.bars import Bars, Floats
+from intgarch.market.bars import Bar, Bars, Floats
 from intgarch.market.calendars import Calendar, get_calendar, guess_calendar
 from intgarch.market.calendars.base import Days
+from intgarch.market.splits import mark_real_jumps
+from intgarch.market.symbols import never_splits
 
 log = logging.getLogger(__name__)
 
@@ -80,24 +85,29 @@ def read_all(path: FilePath, options: ReadOptions) -> list[Bars]:
 def read_many(paths: Iterable[FilePath], options: ReadOptions) -> list[Bars]:
     """Every symbol's bars in some files. A daily row outranks the same day's ticks.
 
-    A symbol whose ticks never moved is there with no bars.
+    A symbol that cannot be read raises an `InputError`, unless `options.on_error` takes it.
     """
     with ExitStack() as stack:
         file_set = FileSet(paths, options, stack)
         intraday = aggregate_days(file_set.intraday())
-        daily = file_set.daily()
+    found = {bars.symbol: bars for bars in file_set.daily()}
+    for rows in [] if intraday is None else intraday.sort("day").partition_by("symbol"):
+        symbol = rows["symbol"][0]
+        found[symbol] = _with_intraday(found.get(symbol), rows, file_set)
     for file in file_set.files:
         file.skipped.report()
-    parts = [] if daily is None else [daily.with_columns(intraday=False)]
-    parts += [] if intraday is None else [intraday.with_columns(intraday=True, partial=False)]
-    days = pl.concat(parts, how="diagonal") if parts else pl.DataFrame()
-    if days.is_empty():
+    series = [found[symbol] for symbol in sorted(found.keys() - file_set.errors.keys())]
+    series = list(filter(len, series))
+    for error in file_set.errors.values():
+        if options.on_error is None or not series:
+            raise error
+        options.on_error(error)
+    if not series:
         raise InputError(f"{file_set.label}: Every row was skipped, so there are no bars.")
-    days = days.unique(["symbol", "day"], keep="first", maintain_order=True).sort("symbol", "day")
-    file_set.check_symbols(days["symbol"].unique(maintain_order=True).to_list())
-    if flat := (days["low"] == days["high"]).sum():
-        log.warning("%s: no bar for %s with one price.", file_set.label, counted(int(flat), "day"))
-    return [_bars(rows, file_set) for rows in days.partition_by("symbol")]
+    file_set.check_symbols([bars.symbol for bars in series])
+    for bars in series:
+        warn_of_wide_days(bars)
+    return series
 
 
 def read_prices(path: FilePath, options: ReadOptions) -> list[Prices]:
@@ -124,24 +134,34 @@ def read_prices(path: FilePath, options: ReadOptions) -> list[Prices]:
     return sorted(found, key=lambda each: each.symbol)
 
 
-def _bars(rows: pl.DataFrame, file_set: FileSet) -> Bars:
-    symbol = rows["symbol"][0]
-    day, low, high, close, partial, intraday = (
-        rows[name].to_numpy(writable=True)
-        for name in ("day", "low", "high", "close", "partial", "intraday")
+def _with_intraday(daily: Bars | None, days: pl.DataFrame, file_set: FileSet) -> Bars:
+    """The bars of one symbol's aggregated `days`, and its daily bars, which outrank them."""
+    symbol = days["symbol"][0]
+    columns = {each.name: each.to_numpy(writable=True) for each in days.drop("symbol")}
+    late = file_set.assigner.late_first_day(symbol)
+    rows = DailyRows.of(
+        days.height, columns | {"partial": columns["day"] == np.datetime64(late, "D")}
     )
-    if intraday.any() and (late := file_set.assigner.late_first_day(symbol)):
-        partial |= intraday & (day == np.datetime64(late))
-    warn_of_wide_days(symbol, day, low, high)
-    calendar = file_set.calendar_of(symbol) or _guessed_calendar(symbol, day, intraday)
-    return Bars(symbol, calendar, day, low, high, close, partial)[low < high]
+    calendar = file_set.calendar_of(symbol) or (daily and daily.calendar)
+    # A tick is a trade, but vendors fill weekends and holidays with intraday bars too.
+    may_be_filled = file_set.bar_length is not None
+    calendar = calendar or _guessed_calendar(symbol, rows.day[~(repeats(rows) & may_be_filled)])
+    if may_be_filled and (filler := fillers(rows, calendar)).any():
+        log.warning("%s: no bar for %s of filler rows.", symbol, counted(int(filler.sum()), "day"))
+        rows = rows[~filler]
+    bars = mark_real_jumps(rows.bars(symbol, calendar), never_splits(symbol))
+    if daily is None:
+        return bars
+    order: Any = np.unique(np.append(daily.day, bars.day), return_index=True)[1]
+    both: dict[str, Any] = {n: np.append(getattr(daily, n), getattr(bars, n)) for n in Bar._fields}
+    return replace(bars, **both)[order]
 
 
-def _guessed_calendar(symbol: str, days: Days, intraday: Mask) -> Calendar:
-    if intraday.all() and len(days) < _DAYS_TO_GUESS_FROM:
+def _guessed_calendar(symbol: str, days: Days) -> Calendar:
+    if len(days) < _DAYS_TO_GUESS_FROM:
         return get_calendar("24/7")
     calendar = guess_calendar(days)
-    if calendar.name == "weekdays" and np.sum(~np.is_busday(days[intraday])) > intraday.sum() / 10:
+    if calendar.name == "weekdays" and np.sum(~np.is_busday(days)) > len(days) / 10:
         log.warning(
             "%s: cut at midnight UTC, its weekend hours make short days of their own. Give its "
             "calendar, as in --calendar 'America/New_York 17:00 mon-fri' for currencies.",

@@ -9,6 +9,8 @@ import polars as pl
 
 log = logging.getLogger(__name__)
 
+FEW_ROWS = 3
+_BAD_SHARE = 0.02
 _LINES_SHOWN = 5
 _NAMES_SHOWN = 12
 
@@ -49,6 +51,11 @@ class Skipped:
     def report(self) -> None:
         for each in self.summary():
             log.warning("%s: %s.", self.label, each)
+
+
+def tolerated(rows: int) -> float:
+    """How many of so many rows may be bad before the others are doubted too."""
+    return max(_BAD_SHARE * rows, FEW_ROWS)
 
 
 def counted(count: int, noun: str) -> str:

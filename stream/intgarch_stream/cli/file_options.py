@@ -12,6 +12,7 @@ import typer
 
 from intgarch.errors import InputError
 from intgarch.files.options import ReadOptions
+from intgarch_stream.cli.failures import Failures
 from intgarch_stream.cli.output import progress
 
 if TYPE_CHECKING:
@@ -77,8 +78,18 @@ def _named_columns(text: str) -> dict[str, str | int]:
 
 
 def reads_files(command: _Command) -> _Command:
-    """Give a command these flags, gathered into its keyword argument `options: ReadOptions`."""
-    return add_flags(command, _flags, "options")
+    """Give a command these flags, gathered into its keyword argument `options: ReadOptions`.
+
+    A symbol that cannot be read is reported, and sets the exit code once the others are done.
+    """
+
+    @functools.wraps(command)
+    def run(options: ReadOptions, **arguments: Any) -> None:
+        failures = Failures()
+        command(options=replace(options, on_error=failures.add), **arguments)
+        failures.exit_if_any()
+
+    return add_flags(run, _flags, "options")
 
 
 def add_flags(command: _Command, gather: Callable[..., Any], keyword: str) -> _Command:

@@ -29,7 +29,7 @@ def test_skipped_rows_are_counted_by_cause_with_their_lines(read, caplog):
     ]
     for cause in (
         "2 rows: empty (lines 5, 11)",
-        "1 row: flat, so with no range (line 6)",
+        "1 row: a filler for a day with no trades (line 6)",
         "1 row: the high is below the low (line 7)",
         "1 row: a price is zero, negative or impossible (line 8)",
         "1 row: a price cannot be read (line 9)",
@@ -42,8 +42,7 @@ def test_a_price_that_a_spreadsheet_took_for_a_date_loses_its_row(read, caplog):
     lines = table(days(9)).splitlines()
     lines[3], lines[6] = "2024-01-03,10,45424,10.5", "2024-01-06,45423,45424,45424"
     assert {row[2:] for row in read("\n".join(lines))} == {(10, 11, 10.5)}
-    assert "the high is over 8 times the low (line 4)" in caplog.text
-    assert "the days either side, or as far below (line 7)" in caplog.text
+    assert "as if a decimal mark had slipped (lines 4, 7)" in caplog.text
 
 
 def test_prices_that_keep_changing_their_unit_are_refused(read):

@@ -2,6 +2,7 @@ import io
 import math
 import subprocess
 import sys
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
@@ -21,7 +22,7 @@ def bars_of(draw, symbol):
     days = sorted(
         draw(st.sets(st.dates(date(1900, 1, 1), date(2100, 1, 1)), min_size=1, max_size=6))
     )
-    ranges = [sorted(draw(st.sets(PRICES, min_size=2, max_size=2))) for _ in days]
+    ranges = [sorted(draw(st.lists(PRICES, min_size=2, max_size=2))) for _ in days]
     close = [draw(PRICES | st.just(math.nan)) for _ in days]
     partial = [draw(st.booleans()) for _ in days]
     columns = np.array(days, "datetime64[D]"), *np.array(ranges).T, np.array(close)
@@ -38,6 +39,19 @@ def test_written_bars_read_back_exactly(write, data, symbols):
     written, text = [data.draw(bars_of(symbol)) for symbol in sorted(symbols)], io.StringIO()
     write_bars(written, text)
     assert listed(read_all(write(text.getvalue()), ReadOptions())) == listed(written)
+
+
+def test_only_bars_that_need_them_get_two_more_columns(write):
+    days = np.arange("2024-01-01", "2024-01-31", dtype="datetime64[D]")
+    low = np.where(days < days[-2], 100.0, 50.0)
+    plain = Bars("A", get_calendar("24/7"), days, low, low * 1.02, low * 1.01, days == days[3])
+    crashed = replace(plain, real_jump=days == days[-2])
+    timed = replace(plain, missed=np.where(plain.partial, 0.25, np.nan))
+    for bars, width in ((plain, 6), (crashed, 8), (timed, 8)):
+        write_bars([bars], text := io.StringIO())
+        assert {len(line.split(",")) for line in text.getvalue().splitlines()} == {width}
+        (back,) = read_all(write(text.getvalue()), ReadOptions())
+        assert [*map(back.full_bar, range(30))] == [*map(bars.full_bar, range(30))]
 
 
 def test_the_options_and_the_writer_load_no_polars():

@@ -51,9 +51,9 @@ def test_usual_frames_give_the_same_bars(frame):
 
 @pytest.mark.parametrize(
     ("low", "words"),
-    [(np.nan, "is missing"), (None, "is missing"), (12.5, "equals the low"), (13, "below the low")],
+    [(np.nan, "is missing"), (None, "is missing"), (13, "below the low")],
 )
-def test_row_with_no_range_is_skipped_by_name(caplog, low, words):
+def test_row_with_no_usable_range_is_skipped_by_name(caplog, low, words):
     assert to_bars(changed("Low", 1, low)).low.tolist() == [9, 11, 12]
     assert f"{words}: row 1 (2024-01-03)" in caplog.text
 
@@ -61,7 +61,7 @@ def test_row_with_no_range_is_skipped_by_name(caplog, low, words):
 def test_exact_repeat_is_dropped_by_name(caplog):
     frame = pl.DataFrame({"day": DAYS} | PRICES)
     assert to_bars(pl.concat([frame, frame[1]])).day.tolist() == DAYS
-    assert "repeat another: row 4 (2024-01-03)" in caplog.text
+    assert "prices as another: row 4 (2024-01-03)" in caplog.text
 
 
 def test_symbol_comes_from_its_column():
@@ -130,6 +130,6 @@ def test_frame_with_splits_gives_the_bars_that_its_file_gives(tmp_path, caplog):
     frame.loc[:"2003-02-14", ["Open", "High", "Low", "Close"]] *= 2
     frame.to_csv(path)
     ours = to_bars(pd.read_csv(path))
-    assert "before 2003-02-18 for a split" in caplog.text
+    assert "÷2 before 2003-02-18" in caplog.text
     np.testing.assert_allclose(ours.low, read_bars(path).low)
     np.testing.assert_allclose(ours.low, sp500()["2002":"2003"]["Low"])

@@ -51,7 +51,7 @@ def engine_bars(ticks, calendar, guard):
         (symbol, (day, bar.low, bar.high, bar.close, closing.partial or closing.fragment))
         for symbol in engine.symbols
         for day, closing in sorted(engine.pending(symbol).items())
-        if (bar := closing.bar) is not None and bar.low < bar.high
+        if (bar := closing.bar) is not None
     ]
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from intgarch.files import ReadOptions, read_many
-from intgarch.files.splits import split_factors
+from intgarch.files.daily import splits
 
 HEADER = "Date,Low,High,Close,Adj Close\n"
 BEFORE, AFTER = "2024-01-01,196,204,200,99\n", "2024-01-02,100,102,101,99.99\n"
@@ -23,7 +23,7 @@ BEFORE, AFTER = "2024-01-01,196,204,200,99\n", "2024-01-02,100,102,101,99.99\n"
     ],
 )
 def test_the_first_days_factor(close, adjusted, first):
-    factors = split_factors(np.array(close), np.array(adjusted))
+    factors = splits.factors(splits.implied_ratios(np.array(close), np.array(adjusted)))
     assert (factors[0], factors[-1]) == (pytest.approx(first), 1)
 
 
@@ -32,7 +32,7 @@ def test_a_split_is_adjusted_for_and_said(read, caplog):
         ("ABC", "2024-01-01", 98, 102, 100),
         ("ABC", "2024-01-02", 100, 102, 101),
     ]
-    assert "ABC: adjusted for 1 jump" in caplog.text
+    assert "ABC: adjusted for 1 split" in caplog.text
     assert "÷2 before 2024-01-02" in caplog.text
 
 

@@ -15,6 +15,8 @@ _CURRENCY = (
 )
 _DECORATION = rf"""^[\s="']*(?:{_CURRENCY})*\s*|\s*(?:{_CURRENCY})*[\s";]*$|\p{{Cf}}"""
 _SPACED_GROUP = r"[\s'’\x{FFFD}](\d{3})\b"
+_SCALES = {"K": 1e3, "M": 1e6, "B": 1e9}
+_RATIO = r"(?i)([\d.,]+)\s*(?::|/|-?for-?)\s*([\d.,]+)"
 _PLAIN = r"^-?[0-9.,]*$"
 _MISSING = r"(?i)^(?:[-–—.?]*|null|none|nan|nat|n\.?/?[ad]\.?|#.*|\\N)$"
 
@@ -54,6 +56,29 @@ def parse(cells: pl.Series, decimal: str) -> pl.Series:
         cells = digits(cells, decimal).cast(pl.Float64, strict=False)
     finite = cells.is_finite()
     return cells if finite.all() else cells.set(~finite, None)
+
+
+def parse_amounts(cells: pl.Series, decimal: str) -> pl.Series:
+    """Numbers that may be shortened, as volumes are.
+
+    >>> parse_amounts(pl.Series(["1.5K", "2M", "0", "-"]), ".").to_list()
+    [1500.0, 2000000.0, 0.0, None]
+    """
+    if cells.dtype != pl.String:
+        return parse(cells, decimal)
+    scale = cells.str.tail(1).replace_strict(_SCALES, default=1.0)
+    return parse(cells.str.strip_chars_end("".join(_SCALES)), decimal) * scale
+
+
+def parse_ratios(cells: pl.Series, decimal: str) -> pl.Series:
+    """The cells of a column of splits, in which a blank means that there was none.
+
+    >>> parse_ratios(pl.Series(["1.25", "3:2", "1/20", "2-for-1", "", "train"]), ".").to_list()
+    [1.25, 1.5, 0.05, 2.0, 1.0, None]
+    """
+    new, old = cells.str.extract_groups(_RATIO).struct.unnest()
+    ratios = (parse(new, decimal) / parse(old, decimal)).fill_null(parse(cells, decimal))
+    return ratios.set(is_blank(cells), 1.0)
 
 
 def votes(cells: pl.Series) -> Counter[str]:

@@ -7,7 +7,7 @@ from operator import attrgetter
 import numpy as np
 import polars as pl
 
-from intgarch.files.daily_rules import Integers
+from intgarch.files.daily.rows import Integers
 from intgarch.files.intraday.day_assignment import DayAssigner
 from intgarch.market.bars import Floats
 from intgarch.market.guard import Guard, Print

@@ -9,6 +9,7 @@ from intgarch.errors import InputError
 from intgarch.files.column_names import by_role, is_known, name_key
 from intgarch.files.layout.headerless import are_bars, guess_roles
 from intgarch.files.layout.price_columns import (
+    NOT_PRICES,
     PriceColumns,
     find_prices,
     role_and_qualifier,
@@ -23,7 +24,8 @@ _COLUMNS_GUESSED_FROM = 30
 _VALUE = re.compile(r"\W{0,3}\d[\d\W]+\d(?:[T ].*)?")
 _NUMBER = re.compile(r"\W{0,3}\d(?!\w?\. \D)")
 _SYMBOL_ROW_LABELS = ("ticker", "symbol", "symbols")
-_DETAILS = ("symbol", "label", "suffix", "series", "conditions", "correction", "action", "partial")
+TEXT_ROLES = ("series", "conditions", "correction", "action", "partial", "real_jump")
+_DETAILS = ("symbol", "label", "suffix", *TEXT_ROLES)
 
 UserColumns = Mapping[str, str | int]
 
@@ -50,7 +52,8 @@ class Layout:
 
     @property
     def price_columns(self) -> list[int]:
-        return [at for prices in self.series.values() for each in prices.values() for at in each]
+        roles = (each for prices in self.series.values() for each in prices.items())
+        return [at for role, columns in roles if role not in NOT_PRICES for at in columns]
 
     def __str__(self) -> str:
         """As `--columns` would have it."""

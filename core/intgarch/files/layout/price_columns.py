@@ -12,9 +12,11 @@ from intgarch.files.tables.base import Row, column
 PriceColumns = dict[str, tuple[int, ...]]
 """Each price's column. Two columns are a bid and an ask, read as their midpoint."""
 
-_OF_A_BAR = ("open", "low", "high", "close", "adj_close")
+SPARSE = ("split", "divisor", "missed")
+NOT_PRICES = ("volume", *SPARSE)
+_OF_A_BAR = ("open", "low", "high", "close", "adj_close", *NOT_PRICES)
 _PRICES = (*_OF_A_BAR, "adj_low", "adj_high", "price", "bid", "ask")
-_WORD = r"(?:adj(?:usted)?\W?\s?)?(?:open|high|low|close)|adjusted"
+_WORD = r"(?:adj(?:usted)?\W?\s?)?(?:open|high|low|close)|adjusted|volume|stock splits"
 _GAP = r"(?:[^\w^]|_)*"
 _WORD_FIRST = re.compile(rf"(?i){_GAP}(?P<word>{_WORD}){_GAP}(?P<rest>.+?)\W*")
 _WORD_LAST = re.compile(rf"(?i){_GAP}(?P<rest>.+?){_GAP}(?P<word>{_WORD})\W*")
@@ -47,7 +49,8 @@ def usable_prices(roles: Mapping[str, int]) -> PriceColumns:
             at["close"] = at["price"]
         return {role: at[role] for role in _OF_A_BAR if role in at}
     if "adj_low" in at and "adj_high" in at:
-        return {role.removeprefix("adj_"): at[role] for role in at if role.startswith("adj_")}
+        kept = [role for role in at if role.startswith("adj_") or role == "volume"]
+        return {role.removeprefix("adj_"): at[role] for role in kept}
     if at.keys() & {"low", "high", "open"}:
         return {}
     if "price" not in at and "bid" in at and "ask" in at:
@@ -74,7 +77,7 @@ def _best(names: Row, rows: Sequence[Row], role: str, picked: Mapping[str, int])
     found = by_role(names, role)
     filled = [at for at in found[:10] if not is_blank(column(rows, at)).all()]
     if role not in ("low", "high") or role in picked:
-        return filled[:1]
+        return (found if role in SPARSE else filled)[:1]
     same_name = len(filled) > 1 and names[filled[0]].casefold() == names[filled[1]].casefold()
     if same_name and not column(rows, filled[0]).equals(column(rows, filled[1])):
         raise InputError(
@@ -89,7 +92,7 @@ def _qualified(names: Row, plain: Mapping[str, int]) -> dict[str | None, PriceCo
     sides = {str(symbol).lower(): prices for symbol, prices in series.items()}
     if "bid" in sides and "ask" in sides:
         bid, ask = sides["bid"], sides["ask"]
-        return {None: {role: bid[role] + ask[role] for role in bid if role in ask}}
+        return {None: {role: bid[role] + ask[role] for role in (bid.keys() & ask) - {*NOT_PRICES}}}
     # Neither the "Daily" of "Daily High" nor the 1 of "HIGH_1" is a ticker.
     if len(series) == 1 and (str(*series) == "1" or any(map(str.islower, str(*series)))):
         closes = [{"close": (plain[role],)} for role in ("close", "price") if role in plain]

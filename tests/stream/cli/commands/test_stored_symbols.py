@@ -66,14 +66,14 @@ def test_load_is_safe_to_repeat_and_export_then_load_gives_the_same_bars(run, se
         )
 
 
-def test_a_file_that_fails_stores_nothing_and_the_next_is_still_loaded(run, server, tmp_path):
+def test_a_symbol_or_file_that_fails_does_not_stop_the_others(run, server, tmp_path):
     (tmp_path / "bad.csv").write_text(
         "symbol,day,low,high\nA,2026-01-02,1,2\nB,2026-01-02,1,2\nB,2026-01-02,1,3\n"
     )
     done = run("load", "bad.csv", "absent.csv", saved(tmp_path, made_bars(5)), code=2)
     assert "bad.csv" in done.stderr and "absent.csv" in done.stderr
     assert "--symbol" in run("load", "-", input="day,low,high\n2026-01-01,1,2\n", code=2).stderr
-    assert server.client.smembers("intgarch:symbols") == {b"ABC"}
+    assert server.client.smembers("intgarch:symbols") == {b"A", b"ABC"}
 
 
 def test_load_takes_the_calendar_of_the_symbols_feed_and_warns_of_a_wrong_one(
