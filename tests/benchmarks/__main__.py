@@ -9,7 +9,17 @@ import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-NAMES = ("ticks", "kafka", "decoding", "fitting", "files", "many_symbols", "growth", "delays")
+NAMES = (
+    "ticks",
+    "ccxt_venue",
+    "kafka",
+    "decoding",
+    "fitting",
+    "files",
+    "many_symbols",
+    "growth",
+    "delays",
+)
 
 
 def main():

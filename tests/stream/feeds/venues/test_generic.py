@@ -3,6 +3,8 @@
 import json
 import logging
 import re
+import subprocess
+import sys
 import time
 from pathlib import Path
 from types import SimpleNamespace
@@ -10,13 +12,16 @@ from types import SimpleNamespace
 import pytest
 from msgspec.structs import replace
 
-from intgarch.units import HOUR
+from intgarch.units import HOUR, MILLISECOND
 from intgarch_stream.config.loading import load_config
+from intgarch_stream.config.schema import FeedConfig
 from intgarch_stream.feeds.rules import checked_venues
 from intgarch_stream.feeds.subscriptions import subscriptions
 from intgarch_stream.web.health import feed_problem
 from tests.support.loopback import Clock, Loopback, reading
+from tests.support.manual import example
 from tests.support.moments import NOON, tick
+from tests.support.processes import free_port
 
 DOC = Path(__file__).parents[4] / "docs" / "feeds.md"
 TOKEN = "c0ffee-c0ffee"
@@ -36,6 +41,7 @@ def documented(tmp_path, monkeypatch):
 
 def test_every_venue_has_a_config_that_passes_the_check(documented):
     venues = {"coinbase", "binance", "binance_us", "kraken", "alpaca", "massive", "generic"}
+    venues.add("ccxt")
     assert {feed.venue for feed in documented.values()} >= venues
 
 
@@ -211,3 +217,17 @@ async def test_a_feed_whose_frames_are_all_malformed_is_not_ready_until_a_tick_c
         assert feed_problem(shown).startswith("The feed desk cannot read its frames.")
         await venue.send(tick(5), *["junk"] * 5)
         await feed.until(lambda: not feed_problem(shown))
+
+
+async def test_the_bridge_passes_trades_on_and_its_exit_is_an_outage():
+    port = free_port()
+    script = example("feeds.md", "async def trades").replace("8765", str(port))
+    config = FeedConfig("generic", symbols=("ABC",), url=f"ws://127.0.0.1:{port}", guard=False)
+    with subprocess.Popen([sys.executable, "-c", script], stdin=subprocess.PIPE) as bridge:
+        async with reading(config, Clock(NOON), longest_retry_seconds=0.05) as feed:
+            for price in (101.5, 99, 100):
+                bridge.stdin.write(f"ABC,{price},{NOON // MILLISECOND}\n".encode())
+            bridge.stdin.close()
+            await feed.until(lambda: not feed.health.connected)
+            assert (feed.engine.ticks, feed.bar("ABC")[:2]) == (3, (99, 101.5))
+    assert bridge.returncode == 0
