@@ -4,6 +4,7 @@ import difflib
 import functools
 import logging
 from collections.abc import Awaitable, Callable
+from datetime import date
 from typing import TYPE_CHECKING, Any
 
 from intgarch.errors import InputError
@@ -33,9 +34,14 @@ class CommandContext:
 
         return Refitter(Writer(self.store), self.config.refit)
 
-    async def symbols(self, named: list[str] | None) -> list[str]:
-        """The symbols named, which must all be stored, or else all that are."""
+    async def symbols(self, named: list[str] | None, *, complete: bool = False) -> list[str]:
+        """The symbols named, which must all be stored, or else all that are.
+
+        With `complete`, the set of symbols is checked against the keys even if it looks sound.
+        """
         wanted, stored = checked_symbols(named), await self.store.symbols()
+        if complete or not stored or set(wanted).difference(stored):
+            stored = sorted({*stored, *await self._unlisted(wanted)})
         for symbol in set(wanted).difference(stored):
             near = difflib.get_close_matches(symbol.upper(), stored, n=1)
             remedy = f"Did you mean {near[0]}?" if near else "`intgarch get` lists the symbols."
@@ -43,6 +49,44 @@ class CommandContext:
         if not stored:
             log.warning("Nothing is stored yet. Start `intgarch run`, or `intgarch load` a file.")
         return wanted or stored
+
+    async def leave_feeds(self, symbol: str, new_name: str | None) -> None:
+        """Move or drop the symbol's open day, and warn if a feed will bring the symbol back."""
+        from intgarch_stream.store.checkpoints import move_open_day, read_feeds
+
+        readers = {feed.name for feed in self.config.feeds if symbol in feed.symbols}
+        for feed in await read_feeds(self.store, [each.name for each in self.config.feeds]):
+            if symbol in feed.symbols and not await move_open_day(
+                self.store, feed, symbol, new_name
+            ):
+                readers.add(feed.name)
+        if readers:
+            log.warning(
+                "The feed %s still reads %s, so its next close or start will store it anew. "
+                "Change the feed's symbols, and restart the service.",
+                min(readers),
+                symbol,
+            )
+
+    async def _unlisted(self, wanted: list[str]) -> list[str]:
+        from intgarch_stream.store.symbol_keys import relist
+        from intgarch_stream.store.values import names_if_allowed
+
+        known = [*wanted, *(symbol for feed in self.config.feeds for symbol in feed.symbols)]
+        candidates = await names_if_allowed(self.store, "record") or known
+        if found := await relist(self.store, candidates):
+            log.warning(
+                "%s lacked %d stored symbols, such as %s, which are now listed again.",
+                *(self.store.keys.symbols, len(found), found[0]),
+            )
+        return found
+
+
+def parse_day(text: str) -> date:
+    try:
+        return date.fromisoformat(text)
+    except ValueError:
+        raise InputError(f"{text!r} is not a date. Write it as 2024-06-10.") from None
 
 
 def uses_redis(command: Callable[..., Awaitable[None]]) -> Callable[..., None]:

@@ -4,7 +4,7 @@ import logging
 from collections.abc import Sequence
 from typing import Any
 
-from intgarch_stream.client.positions import END, START, Step, steps_after
+from intgarch_stream.client.positions import END, START, Step, steps_after, withdraws
 from intgarch_stream.errors import WrongTypeError
 from intgarch_stream.store.connection import Command, raising
 from intgarch_stream.store.store import Store
@@ -43,8 +43,8 @@ class Histories:
             {s: ("XRANGE", self._key(s), self._at(s), END, "COUNT", count) for s in symbols}
         )
         trimmed = await self._trimmed([s for s in found if found[s] and self._at(s) == START])
-        await self._warn_if_behind([s for s in found if not found[s] and self._at(s) != START])
-        steps = []
+        steps = await self._go_back([s for s in found if not found[s] and self._at(s) != START])
+        self.position.update({step.symbol: step.position for step in steps})
         for symbol, entries in found.items():
             if entries:
                 steps += steps_after(symbol, self._at(symbol), entries, symbol in trimmed)
@@ -59,15 +59,26 @@ class Histories:
         found = await self._ask({s: ("XINFO STREAM", self._key(s)) for s in symbols})
         return {s for s, info in found.items() if info.get("entries-added", 0) > info["length"]}
 
-    async def _warn_if_behind(self, symbols: Sequence[str]) -> None:
-        for symbol, entries in (await self._newest(symbols, 1)).items():
-            if entries:
+    async def _go_back(self, symbols: Sequence[str]) -> list[Step]:
+        """For histories that end before the position: follow a rewind, or else warn."""
+        steps = []
+        for symbol, newest in (await self._newest(symbols, 1)).items():
+            if not newest:
+                continue
+            position, key = self._at(symbol), self._key(symbol)
+            entries = (await self._ask({symbol: ("XRANGE", key, START, END)})).get(symbol, [])
+            rewinds = [n for n, (_, fields) in enumerate(entries) if withdraws(fields, position)]
+            if rewinds:
+                log.warning("%s was rewound: its forecast %s is withdrawn.", symbol, position)
+                steps += steps_after(symbol, START, entries[rewinds[0] :], trimmed=False)
+            else:
                 self._complain(
                     symbol,
-                    f"The history of {symbol} ends at {entries[0][0].decode()}, before this "
-                    f"follower's position, {self._at(symbol)}. Nothing more of it comes until it "
+                    f"The history of {symbol} ends at {newest[0][0].decode()}, before this "
+                    f"follower's position, {position}. Nothing more of it comes until it "
                     "is past that. If Redis was reset on purpose, follow without the position.",
                 )
+        return steps
 
     async def _newest(self, symbols: Sequence[str], count: int) -> dict[str, Any]:
         return await self._ask(

@@ -3,6 +3,7 @@
 import logging
 import re
 from collections.abc import Mapping, Sequence
+from datetime import date
 from typing import NamedTuple
 
 import msgspec
@@ -68,11 +69,25 @@ def steps_after(symbol: str, position: str, entries: Sequence[Entry], trimmed: b
         at = raw_id.decode()
         if at != position:
             forecast = _forecast(symbol, at, fields)
-            if _missed_any(position, at, forecast, unbroken):
+            # After a rewind, a day's first message goes on from the revision that was withdrawn.
+            is_first = b"withdrawn" in fields
+            if not (is_first and unbroken) and _missed_any(position, at, forecast, unbroken):
                 steps.append(Step(symbol, position, MissedError(symbol, position, at)))
             steps.append(Step(symbol, at, forecast))
         position, unbroken = at, True
     return steps
+
+
+def withdraws(fields: dict[bytes, bytes], at: str) -> bool:
+    """Whether an entry says that a command has deleted the message with the id `at`."""
+    try:
+        withdrawn = msgspec.json.decode(fields.get(b"withdrawn", b"{}"), type=dict[date, int])
+    except (msgspec.DecodeError, UnicodeError):
+        return False
+    revision = int(at.partition("-")[2])
+    return any(
+        stream_id(day, revision) == at for day, last in withdrawn.items() if revision <= last
+    )
 
 
 def _forecast(symbol: str, at: str, fields: dict[bytes, bytes]) -> Forecast | None:

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import time
 from collections.abc import Sequence
 from itertools import islice
 
@@ -9,11 +10,14 @@ from intgarch.errors import IntGarchError
 from intgarch_stream.errors import StoreError
 from intgarch_stream.service.context import Context
 from intgarch_stream.service.feed import Feed
+from intgarch_stream.store.server_settings import eviction_problem, server_infos
+from intgarch_stream.store.symbol_keys import relist
 
 log = logging.getLogger(__name__)
 
 _ROUND_SECONDS = 0.5
 _SYMBOLS_PER_ROUND = 250
+_SETTINGS_SECONDS = 60
 
 
 class RedisMonitor:
@@ -25,6 +29,8 @@ class RedisMonitor:
         self._context = context
         self._feeds = feeds
         self._next = 0
+        self._settings_due = 0.0
+        self._eviction: str | None = None
 
     async def run(self) -> None:
         while True:
@@ -32,7 +38,8 @@ class RedisMonitor:
             error = next(iter(self._context.refusals.values()), None)
             try:
                 await self._context.store.redis.follow_failover()
-                await self._context.store.redis.call("SCARD", self._context.store.keys.symbols)
+                await self._check_list()
+                await self._check_settings()
                 while not self._is_closing() and await self._audit_some():
                     pass
             except StoreError as failure:
@@ -40,6 +47,24 @@ class RedisMonitor:
                 await self._revive_embedded()
             self._report(error)
             await asyncio.sleep(_ROUND_SECONDS)
+
+    async def _check_list(self) -> None:
+        """Put back the symbols that the set of symbols has lost."""
+        store, writer = self._context.store, self._context.writer
+        listed = await store.redis.call("SCARD", store.keys.symbols)
+        symbols = [symbol for feed in self._feeds for symbol in feed.symbols()]
+        if listed < len(symbols):
+            stored = [s for s in symbols if (record := writer.record(s)) and record.is_listed]
+            if listed < len(stored):
+                await relist(store, stored)
+
+    async def _check_settings(self) -> None:
+        if time.monotonic() >= self._settings_due:
+            self._settings_due = time.monotonic() + _SETTINGS_SECONDS
+            problem = eviction_problem(await server_infos(self._context.store))
+            if problem and problem != self._eviction:
+                log.warning("%s", problem)
+            self._eviction = problem
 
     def _is_closing(self) -> bool:
         """A large close compares each record anyway, so the audit need not compete with it."""

@@ -4,6 +4,8 @@ Each user holds a shared lock on a file in the folder. The first to come starts 
 last to leave stops it. The system drops a killed process's lock, so nothing stale is left behind.
 """
 
+import logging
+import shutil
 import subprocess
 import time
 from collections.abc import Iterator
@@ -18,11 +20,16 @@ from redis.retry import Retry
 from intgarch.errors import InputError
 from intgarch_stream.config.schema import EmbeddedConfig
 from intgarch_stream.errors import StoreError
+from intgarch_stream.store import append_only
+
+log = logging.getLogger(__name__)
 
 _HOST = "127.0.0.1"
 _STARTUP_LOCK = "turn.lock"  # one process at a time may start or stop the server
 _POLL_SECONDS = 0.01
-_LONGEST_WAIT_SECONDS = 300  # a large append-only file takes minutes to load
+_LOADING_SECONDS = 300  # a large append-only file takes minutes to load
+_SILENCE_SECONDS = 10
+_STOP_SECONDS = 10
 
 
 class PortTakenError(InputError):
@@ -42,8 +49,11 @@ class EmbeddedServer:
         """Return once the server answers. Calling it again restarts a server that has died."""
         binary = _server_binary()
         with self._lock(_STARTUP_LOCK):
-            if not self._is_running():
-                self._start(binary)
+            if not self._is_running() and not self._start(binary):
+                if repaired := append_only.repair(self._folder):
+                    log.warning("%s", repaired)
+                if not (repaired and self._start(binary)):
+                    raise StoreError(f"The embedded Redis did not start. {self._why_not()}")
             if self._user_lock is None:
                 self._user_lock = self._lock("users.lock", shared=True)
 
@@ -54,40 +64,61 @@ class EmbeddedServer:
             self._user_lock.close()
             self._user_lock = None
             if self._is_free("users.lock") and not self._is_free("server.lock"):
-                with suppress(redis.RedisError), self._client() as client:
-                    client.shutdown()
-                for _ in _polling():
-                    if self._is_free("server.lock"):
-                        break
+                self._stop()
         if self._child is not None:
             self._child.poll()
 
+    def _stop(self) -> None:
+        problem = "does not answer"
+        with suppress(redis.RedisError), self._client() as client:
+            if client.info("persistence")["aof_last_write_status"] == "ok":
+                with suppress(redis.TimeoutError):
+                    client.shutdown()
+                if any(self._is_free("server.lock") for _ in _polling(_STOP_SECONDS)):
+                    return
+            else:
+                problem = "cannot write to its disk, and holds changes that stopping would lose"
+        if not self._is_free("server.lock"):
+            log.warning(
+                "The embedded Redis on port %d %s, so it was left running. The next command to "
+                "find it well will stop it.",
+                self._port,
+                problem,
+            )
+
     def _is_running(self) -> bool:
-        for _ in _polling():
+        silent_since = time.monotonic()
+        for _ in _polling(_LOADING_SECONDS):
             ours_is_alive = not self._is_free("server.lock")
             try:
                 with self._client() as client:
-                    if ours_is_alive and Path(client.config_get("dir")["dir"]) == self._folder:
-                        return bool(client.ping())
-                    client.ping()
-            except redis.BusyLoadingError:
-                continue
-            except redis.ConnectionError as error:
-                if isinstance(error.__context__, ConnectionRefusedError):
-                    if not ours_is_alive:
+                    # INFO, unlike PING, is answered while the server loads or its disk is full.
+                    info = client.info()
+                    if not ours_is_alive or Path(client.config_get("dir")["dir"]) != self._folder:
+                        break
+                if not info["loading"]:
+                    return True
+                silent_since = time.monotonic()
+            except redis.RedisError as error:
+                refused = isinstance(error.__context__, ConnectionRefusedError)
+                if not ours_is_alive:
+                    if refused:
                         return False
+                    break
+                if refused:
                     self._check_port_unchanged()
-                if ours_is_alive:
-                    continue
-            except redis.RedisError:
-                if ours_is_alive:
-                    continue
-            raise PortTakenError(
-                f"Port {self._port} is taken by a server that does not keep its data in "
-                f"{self._folder}. Change redis.embedded.port, or use that server with --redis "
-                f"{self.url} or redis.url."
-            )
-        raise StoreError(f"The embedded Redis does not answer. See {self._log}.")
+                if time.monotonic() - silent_since > _SILENCE_SECONDS:
+                    raise self._no_answer() from None
+        else:
+            raise self._no_answer()
+        raise PortTakenError(
+            f"Port {self._port} is taken by a server that does not keep its data in "
+            f"{self._folder}. Change redis.embedded.port, or use that server with --redis "
+            f"{self.url} or redis.url."
+        )
+
+    def _no_answer(self) -> StoreError:
+        return StoreError(f"The embedded Redis does not answer. See {self._log}.")
 
     def _check_port_unchanged(self) -> None:
         port = (self._folder / "server.lock").read_text()
@@ -97,7 +128,7 @@ class EmbeddedServer:
                 "Set redis.embedded.port to match, or redis.embedded.dir to another folder."
             )
 
-    def _start(self, binary: Path) -> None:
+    def _start(self, binary: Path) -> bool:
         settings = {
             "bind": _HOST,
             "port": self._port,
@@ -108,8 +139,7 @@ class EmbeddedServer:
         arguments = [str(part) for name, value in settings.items() for part in (f"--{name}", value)]
         # The server inherits this lock, so the lock is held for as long as it runs.
         with self._lock("server.lock") as alive:
-            alive.truncate(0)
-            alive.write(str(self._port).encode())
+            self._note_port(alive)
             self._child = subprocess.Popen(
                 [binary, *arguments],
                 cwd=self._folder,
@@ -119,8 +149,24 @@ class EmbeddedServer:
                 pass_fds=[alive.fileno()],
                 start_new_session=True,  # Ctrl-C must not stop it before the open day is saved
             )
-        if not self._is_running():
-            raise StoreError(f"The embedded Redis did not start. See {self._log}.")
+        return self._is_running()
+
+    def _note_port(self, lock: IO[bytes]) -> None:
+        """Written only if it has changed, so that stored data can be read from a full disk."""
+        if (self._folder / "server.lock").read_text() != str(self._port):
+            try:
+                lock.truncate(0)
+                lock.write(str(self._port).encode())
+            except OSError as error:
+                raise StoreError(f"Cannot write in {self._folder}: {error.strerror}.") from None
+
+    def _why_not(self) -> str:
+        if not shutil.disk_usage(self._folder).free:
+            return f"The disk that holds {self._folder} is full. Free some space."
+        return (
+            f"See {self._log}. If its data is damaged, move {self._folder} aside and run "
+            "`intgarch restore` on a backup."
+        )
 
     def _client(self) -> Any:
         return redis.Redis.from_url(
@@ -159,8 +205,8 @@ class EmbeddedServer:
         return file
 
 
-def _polling() -> Iterator[None]:
-    deadline = time.monotonic() + _LONGEST_WAIT_SECONDS
+def _polling(seconds: float) -> Iterator[None]:
+    deadline = time.monotonic() + seconds
     while time.monotonic() < deadline:
         yield
         time.sleep(_POLL_SECONDS)

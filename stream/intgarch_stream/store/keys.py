@@ -29,6 +29,10 @@ KINDS = {
 _KIND_AND_NAME = re.compile(r"(\w+)(?::\{([^{}]+)\})?")
 
 
+def symbol_kinds() -> list[str]:
+    return [name for name, kind in KINDS.items() if kind.of_symbol]
+
+
 @dataclass(frozen=True)
 class Keys:
     prefix: str = "intgarch"

@@ -10,7 +10,9 @@ from intgarch_stream.redaction import redact
 from intgarch_stream.store.address import Address
 
 FAILURES = (exceptions.RedisError, exceptions.RedisClusterException, OSError)
+WIDEN_FOR_COMMANDS = "Widen the user's ACL with +del +srem +scan +info."
 
+_FOR_COMMANDS = re.compile(r"'(del|srem|scan|info)'|may not DEL")
 # Redis 7.0 gives a plain error for what an ACL denies inside a script.
 _DENIED = re.compile(r"NOPERM|ACL failure|user executing the script")
 _UNTRUSTED = re.compile(r"certificate verify failed: ([^(]*)")
@@ -38,7 +40,10 @@ def _diagnose(address: Address, error: BaseException, whole: str) -> tuple[type[
     if isinstance(error, exceptions.AuthenticationError):
         return AccessError, f"refused access: {said}. Check the URL's user and password."
     if isinstance(error, exceptions.NoPermissionError) or _DENIED.search(whole):
-        return AccessError, f"refused access: {said}. Widen the user's ACL."
+        remedy = WIDEN_FOR_COMMANDS if _FOR_COMMANDS.search(said) else "Widen the user's ACL."
+        return AccessError, f"refused access: {said}. {remedy}"
+    if "MISCONF" in said:
+        return StoreError, "cannot write to its disk, and so takes no changes. Free some space."
     if isinstance(error, exceptions.OutOfMemoryError):
         return StoreError, "is full. Raise its maxmemory."
     if isinstance(error, exceptions.ReadOnlyError):

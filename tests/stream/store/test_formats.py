@@ -1,34 +1,22 @@
 """Each file in formats/ is a store as a release left it, beside its export. None may change."""
 
 import asyncio
-import base64
-import json
-from pathlib import Path
 
 import pytest
 
 from intgarch_stream.config.schema import Config
 from intgarch_stream.service.service import Service
 from intgarch_stream.store.keys import Keys
+from tests.support.formats import FORMATS, fill
 from tests.support.ledger import Book
 from tests.support.loopback import Loopback
 from tests.support.processes import eventually, intgarch
 from tests.support.service import latest
 
-FORMATS = Path(__file__).with_name("formats")
-
 
 @pytest.fixture(params=sorted(FORMATS.glob("*.json")), ids=lambda path: path.stem)
 def stored(request, server):
-    keys, client = json.loads(request.param.read_text()), server.client
-    client.mset(keys["strings"] | {k: base64.b64decode(v) for k, v in keys["base64"].items()})
-    for key, members in keys["sets"].items():
-        client.sadd(key, *members)
-    for key, fields in keys["hashes"].items():
-        client.hset(key, mapping=fields)
-    for key, entries in keys["streams"].items():
-        for number, message in entries.items():
-            client.xadd(key, {"json": message}, id=number)
+    fill(server.client, request.param)
     return request.param
 
 

@@ -14,7 +14,7 @@ async def export(symbols: SymbolsArgument = None, *, context: CommandContext) ->
     from intgarch.files.export import needs_extra_columns, write_bars
     from intgarch_stream.store.records import read_bars
 
-    chosen = await context.symbols(symbols)
+    chosen = await context.symbols(symbols, complete=not symbols)
     # The header depends on all the symbols, which are too many to hold, so each is read twice.
     extra = False
     for symbol in chosen:

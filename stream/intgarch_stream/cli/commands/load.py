@@ -1,7 +1,6 @@
 """`intgarch load`: daily history into Redis."""
 
 import logging
-from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -20,6 +19,9 @@ async def load(
     files: Annotated[
         list[Path], typer.Argument(metavar="FILE...", help="Price files; - is standard input.")
     ],
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Show what would change, and store nothing.")
+    ] = False,
     *,
     context: CommandContext,
     options: ReadOptions,
@@ -27,23 +29,21 @@ async def load(
     """Store daily history, fit it and publish. Loading the same file again changes nothing."""
     from intgarch_stream.cli.forecast_table import print_forecasts
     from intgarch_stream.cli.importing import known_calendars, read_to_store
-    from intgarch_stream.cli.output import progress
-    from intgarch_stream.ledger import edits
+    from intgarch_stream.cli.loading import DryRun, Loader
+    from intgarch_stream.cli.output import print_table, progress
 
-    refitter, forecasts = context.refitter, {}
+    loader = (DryRun if dry_run else Loader)(context.refitter)
     calendars = await known_calendars(context.config, context.store)
     for file in files:
         with context.failures:
             series = read_to_store([file], options, calendars, keep_open_day=False)
-            with progress("Storing", len(series)) as advance:
+            with progress("Comparing" if dry_run else "Storing", len(series)) as advance:
                 for bars in series:
                     with context.failures:
-                        edit = partial(edits.load_file, bars=bars, overrule=True)
-                        change = await refitter.apply_and_fit(bars.symbol, edit, always=True)
+                        await loader.store(bars)
                         calendars[bars.symbol] = bars.calendar
-                        if change and change.forecast:
-                            forecasts[bars.symbol] = change.forecast
-                        news = "stored" if change else "nothing new"
-                        log.info("%s: %d bars, %s.", bars.symbol, len(bars), news)
                     advance(1)
-    print_forecasts(list(forecasts.values()))
+    if isinstance(loader, DryRun):
+        print_table(loader.HEADER, loader.rows, text_columns=4)
+        log.info("This was a dry run, so nothing was stored.")
+    print_forecasts(list(loader.forecasts.values()))

@@ -2,14 +2,13 @@
 
 import logging
 import re
-from datetime import date
 from functools import partial
 from typing import Annotated
 
 import typer
 
 from intgarch.errors import InputError
-from intgarch_stream.cli.stored import CommandContext, uses_redis
+from intgarch_stream.cli.stored import CommandContext, parse_day, uses_redis
 
 log = logging.getLogger(__name__)
 
@@ -31,7 +30,7 @@ async def split(
     from intgarch_stream.ledger.splits import declare_split
     from intgarch_stream.store.records import read_bars
 
-    first_day, new_to_old = _day(day), _ratio(ratio)
+    first_day, new_to_old = parse_day(day), _ratio(ratio)
     await context.symbols([symbol])
     edit = partial(declare_split, day=first_day, ratio=new_to_old)
     change = await context.refitter.apply_and_fit(symbol, edit, always=True)
@@ -47,13 +46,6 @@ async def split(
         log.info("This is recorded already.")
     if change and change.forecast:
         print_forecasts([change.forecast])
-
-
-def _day(text: str) -> date:
-    try:
-        return date.fromisoformat(text)
-    except ValueError:
-        raise InputError(f"{text!r} is not a date. Write it as 2024-06-10.") from None
 
 
 def _ratio(text: str) -> float:

@@ -1,0 +1,39 @@
+"""`intgarch backup`: all that is stored, in one file."""
+
+import logging
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from intgarch.errors import IntGarchError
+from intgarch_stream.cli.output import progress
+from intgarch_stream.cli.stored import CommandContext, uses_redis
+
+log = logging.getLogger(__name__)
+
+
+@uses_redis
+async def backup(
+    file: Annotated[Path, typer.Argument(help="The file to write. With .gz it is compressed.")],
+    *,
+    context: CommandContext,
+) -> None:
+    """Write all that is stored to one file, whole or not at all. The service may be running."""
+    from intgarch_stream.store.backup import contents, entries
+    from intgarch_stream.store.backup_file import writing_backup
+    from intgarch_stream.store.values import scan
+
+    store, symbols = context.store, 0
+    wanted = contents(await scan(store))
+    if not wanted:
+        raise IntGarchError(
+            f"Redis at {store.redis.address} holds nothing under the prefix {store.keys.prefix}, "
+            "so no backup was written. Check the URL and redis.prefix."
+        )
+    with writing_backup(file) as add, progress("Backing up", len(wanted)) as advance:
+        async for entry in entries(store, wanted):
+            add(entry)
+            symbols += "bars" in entry.values
+            advance(1)
+    log.info("Wrote %s, with %d symbols.", file, symbols)

@@ -1,0 +1,55 @@
+"""`intgarch doctor`: whether Redis, the venues and the clock will do."""
+
+import asyncio
+from typing import TYPE_CHECKING
+
+import typer
+
+from intgarch.errors import IntGarchError
+from intgarch_stream.cli.output import print_table
+from intgarch_stream.cli.running import run_to_end
+from intgarch_stream.cli.settings import DEFAULT_CONFIG, ConfigOption, RedisOption, settings
+from intgarch_stream.config.schema import Config
+from intgarch_stream.doctor import Finding
+
+if TYPE_CHECKING:
+    from intgarch_stream.store.checkpoints import SavedFeed
+
+
+def doctor(config: ConfigOption = None, redis: RedisOption = None) -> None:
+    """Check Redis and its settings, what is stored, each venue and the clock. Changes nothing."""
+    has_config = config is not None or DEFAULT_CONFIG.exists()
+    run_to_end(_doctor(settings(config, redis, for_service=has_config)))
+
+
+async def _doctor(config: Config) -> None:
+    from intgarch_stream.doctor.venue_checks import check_venue
+    from intgarch_stream.feeds.rules import checked_venues
+
+    venues, findings = checked_venues(config), list[Finding]()
+    saved = await _check_redis(config, findings)
+    # With Redis out of reach nobody can tell, so any feed may have a reader.
+    held = {each.name for each in saved or () if not each.is_released}
+    checks = [check_venue(v, rules, saved is None or v.name in held) for v, rules in venues]
+    for found in await asyncio.gather(*checks):
+        findings += found
+    print_table(Finding._fields, findings, text_columns=len(Finding._fields))
+    if any(finding.result == "failed" for finding in findings):
+        raise typer.Exit(1)
+
+
+async def _check_redis(config: Config, findings: list[Finding]) -> "list[SavedFeed] | None":
+    from intgarch_stream.doctor.redis_checks import check_clock, check_data, check_server
+    from intgarch_stream.store.checkpoints import read_feeds
+    from intgarch_stream.store.store import open_store
+
+    try:
+        async with open_store(config.redis) as store:
+            findings += [each async for each in check_server(store)]
+            findings.append(await check_clock(store))
+            saved = await read_feeds(store, [feed.name for feed in config.feeds])
+            findings += [each async for each in check_data(store, saved)]
+            return saved
+    except IntGarchError as error:
+        findings.append(Finding("redis", "failed", str(error)))
+        return None

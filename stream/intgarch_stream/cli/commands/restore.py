@@ -1,0 +1,31 @@
+"""`intgarch restore`: a backup into Redis."""
+
+import logging
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from intgarch_stream.cli.output import progress
+from intgarch_stream.cli.stored import CommandContext, uses_redis
+
+log = logging.getLogger(__name__)
+
+
+@uses_redis
+async def restore(
+    file: Annotated[Path, typer.Argument(help="What `backup` wrote.")], *, context: CommandContext
+) -> None:
+    """Put a backup into any kind of Redis. The days that closed live since the backup stay."""
+    from intgarch_stream.store.backup import checked_entries, restore_entry
+    from intgarch_stream.store.backup_file import read_backup
+
+    # The whole file is checked first, so that a damaged one changes nothing.
+    total, symbols = sum(1 for _ in checked_entries(file)), 0
+    with progress("Restoring", total) as advance:
+        for entry in read_backup(file):
+            with context.failures:
+                await restore_entry(context.store, entry)
+                symbols += "bars" in entry.values
+            advance(1)
+    log.info("Restored %d symbols from %s.", symbols, file)

@@ -1,0 +1,33 @@
+"""`intgarch undo`: taking back the last command that replaced a symbol's data."""
+
+import logging
+from typing import Annotated
+
+import typer
+
+from intgarch.market.symbols import check_symbol
+from intgarch_stream.cli.stored import CommandContext, uses_redis
+
+log = logging.getLogger(__name__)
+
+
+@uses_redis
+async def undo(
+    symbol: Annotated[str, typer.Argument(help="The symbol.")], *, context: CommandContext
+) -> None:
+    """Take back a symbol's last load or remove. The days that closed since then stay."""
+    from intgarch_stream.cli.forecast_table import print_forecasts
+    from intgarch_stream.store.removal import undo_last
+
+    command, change = await undo_last(context.store, check_symbol(symbol))
+    assert change is not None
+    log.info("Took back the %s of %s, which now has %d bars.", command, symbol, change.record.bars)
+    if (forecast := change.forecast) is not None:
+        if forecast.status == "stale":
+            log.warning(
+                "Its last bar is for %s, but its forecast stays dated %s, since followers have "
+                "passed the days between. If that is too late, `intgarch rewind` the symbol.",
+                forecast.as_of,
+                forecast.day,
+            )
+        print_forecasts([forecast])

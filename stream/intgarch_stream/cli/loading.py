@@ -1,0 +1,78 @@
+"""Storing one file's bars for `load`, with a warning if they disagree with the stored ones."""
+
+import logging
+from functools import partial
+
+from intgarch.market.bars import Bars
+from intgarch_stream.ledger import edits
+from intgarch_stream.ledger.overlap import TOLERANCE, Overlap, compare
+from intgarch_stream.ledger.splits import adjust_rows
+from intgarch_stream.ledger.transaction import Transaction
+from intgarch_stream.ledger.undo import undoable
+from intgarch_stream.message import Forecast
+from intgarch_stream.refit.refitter import Refitter
+from intgarch_stream.store.records import read_transaction
+
+log = logging.getLogger(__name__)
+
+
+class Loader:
+    """One run of `load`. Several files may hold one symbol, and one `undo` takes them all back."""
+
+    def __init__(self, refitter: Refitter) -> None:
+        self.forecasts: dict[str, Forecast] = {}
+        self._refitter = refitter
+        self._undo: dict[str, bytes] = {}
+        self._overlaps: dict[str, Overlap] = {}
+
+    async def store(self, bars: Bars) -> None:
+        symbol = bars.symbol
+        load = partial(self._load, bars=bars)
+        edit = partial(undoable, edit=load, command="load", earlier=self._undo.get(symbol, b""))
+        change = await self._refitter.apply_and_fit(symbol, edit, always=True)
+        log.info("%s: %d bars, %s.", symbol, len(bars), "stored" if change else "nothing new")
+        self._warn(symbol, "If the file was another security's, `intgarch undo` takes it back.")
+        if change and change.undo:
+            self._undo[symbol] = change.undo
+        if change and change.forecast:
+            self.forecasts[symbol] = change.forecast
+
+    def _load(self, transaction: Transaction, bars: Bars) -> None:
+        before, splits = transaction.rows, transaction.record.splits
+        edits.load_file(transaction, bars, overrule=True)
+        # A split that the file declares rescales the stored bars, which is no disagreement.
+        for day, ratio in transaction.record.splits.items():
+            if day not in splits:
+                before = adjust_rows(before, {day: ratio}, transaction.rows)
+        self._overlaps[bars.symbol] = compare(before, transaction.rows)
+
+    def _warn(self, symbol: str, remedy: str) -> None:
+        overlap = self._overlaps[symbol]
+        if overlap.disagreeing:
+            log.warning(
+                "%s: the file disagrees with %d of the stored bars by more than %.0f%%, and by "
+                "%.1f%% on %s. %s",
+                *(symbol, overlap.disagreeing, 100 * TOLERANCE, 100 * overlap.worst),
+                *(overlap.worst_day, remedy),
+            )
+
+
+class DryRun(Loader):
+    """Makes the same edits in memory, and writes nothing."""
+
+    HEADER = ("symbol", "calendar", "first day", "last day", "new", "replaced", "disagreeing")
+
+    def __init__(self, refitter: Refitter) -> None:
+        super().__init__(refitter)
+        self.rows: list[tuple[str, ...]] = []
+        self._trials: dict[str, Transaction] = {}
+
+    async def store(self, bars: Bars) -> None:
+        symbol = bars.symbol
+        if symbol not in self._trials:
+            self._trials[symbol] = await read_transaction(self._refitter.writer.store, symbol)
+        self._load(self._trials[symbol], bars)
+        self._warn(symbol, "Check that it is the same security.")
+        days = bars.day[[0, -1]] if len(bars) else ("", "")
+        counts = self._overlaps[symbol][:3]
+        self.rows.append((symbol, bars.calendar.name, *map(str, (*days, *counts))))

@@ -1,0 +1,156 @@
+"""Edits that take data out on purpose, or put earlier data back in its place.
+
+Each marks the record as `taken_back`. Without that mark, a running service would conclude that
+Redis had lost writes, and would write them back.
+"""
+
+from collections.abc import Iterable, Mapping
+from datetime import date, timedelta
+
+import numpy as np
+from msgspec.structs import asdict
+from numpy.typing import NDArray
+
+from intgarch.errors import InputError
+from intgarch.units import day_number
+from intgarch_stream.ledger import rows as stored
+from intgarch_stream.ledger.record import Record
+from intgarch_stream.ledger.rows import Rows, Source
+from intgarch_stream.ledger.splits import adjust_rows, record_split
+from intgarch_stream.ledger.transaction import Transaction
+
+_ORDERING = ("version", "fit_version", "taken_back", "published", "withdrawn", "earliest_day")
+"""The fields of a record that order its changes and its messages, and so never go back."""
+_FROM_BARS = (
+    "calendar",
+    "fit",
+    "state",
+    "scorecard",
+    "scorecard_before",
+    "checked",
+    "removed_days",
+)
+"""The fields that go back together with the bars."""
+
+
+def remove_day(transaction: Transaction, day: date) -> None:
+    if transaction.row_of(day) is None:
+        raise InputError(
+            f"{transaction.symbol} has no bar for {day}. `intgarch export` lists those that it has."
+        )
+    if transaction.record.bars <= 2:
+        raise InputError(
+            f"{transaction.symbol} would have too few bars left for a forecast. Leave out --day to "
+            "remove the whole symbol."
+        )
+    transaction.update(removed_days=tuple(sorted({*transaction.record.removed_days, day})))
+    _shorten(transaction, transaction.rows)
+
+
+def remove_all(transaction: Transaction) -> None:
+    """Leave a record that remembers only which revisions have been used."""
+    before = transaction.record
+    ordering = {name: getattr(before, name) for name in _ORDERING}
+    transaction.record = Record(calendar=before.calendar, **ordering)
+    transaction.set_rows(b"")
+    transaction.update(fit_version=before.version + 1)
+    _finish(transaction)
+
+
+def rows_after(rows: Rows, day: date, *, reopen: bool) -> NDArray[np.bool_]:
+    """Which rows a rewind drops. With `reopen`, the feed takes back the day's own bar of ticks."""
+    reopened = (rows["day"] == day_number(day)) & (rows["source"] == Source.TICKS) & reopen
+    dropped: NDArray[np.bool_] = (rows["day"] > day_number(day)) | reopened
+    return dropped
+
+
+def rewind(
+    transaction: Transaction, day: date, published: Iterable[tuple[date, int]], kept: Rows
+) -> None:
+    """Date the forecast `day` again. `published` are the messages from that day on."""
+    reserve(transaction, published)
+    _withdraw(transaction)
+    _shorten(transaction, kept)
+    checked = transaction.record.checked
+    transaction.update(earliest_day=day, checked=checked and min(checked, day - timedelta(days=1)))
+    transaction.forecast_moved = True
+
+
+def mark_partial(transaction: Transaction, day: date) -> None:
+    row = transaction.row_of(day)
+    if row is not None and row["source"] == Source.TICKS:
+        row["missed"] = stored.missed_code(partial=True)
+        transaction.put(row)
+
+
+def put_back(
+    transaction: Transaction,
+    saved: Record,
+    saved_rows: Rows,
+    kept: Rows,
+    newer_splits: Mapping[date, float],
+) -> None:
+    """Go back to a saved record and its bars, but keep the bars and splits that came since."""
+    now, blank = asdict(transaction.record), asdict(Record(calendar=saved.calendar))
+    fields = {
+        name: value
+        for name, value in asdict(saved).items()
+        if name in _FROM_BARS or (name not in _ORDERING and now[name] == blank[name])
+    }
+    version = max(transaction.record.version, saved.version)
+    transaction.update(**fields | {"splits": saved.splits})
+    transaction.update(version=version, fit_version=version + 1)
+    if len(kept):
+        saved_rows = adjust_rows(saved_rows, dict(newer_splits), kept)
+        transaction.update(splits=dict(sorted({**saved.splits, **newer_splits}.items())))
+    older = saved_rows[~np.isin(saved_rows["day"], kept["day"])]
+    transaction.set_rows(stored.overlay(older, kept).tobytes())
+    transaction.allow_days(stored.days_of(kept))
+    # With the very same bars the saved state stays, since it may rest on bars that Redis lost.
+    if transaction.record.checksum != saved.checksum:
+        transaction.update(scorecard_before=None)
+        transaction.recompute()
+    for day, ratio in newer_splits.items():
+        record_split(transaction, day, ratio)
+    reserve(transaction, saved.withdrawn.items())
+    if saved.published:
+        continue_after(transaction, saved.published.day, saved.published.revision)
+    transaction.forecast_moved = True
+    _finish(transaction)
+
+
+def reserve(transaction: Transaction, used: Iterable[tuple[date, int]]) -> None:
+    """Never publish these days and revisions again."""
+    withdrawn = dict(transaction.record.withdrawn)
+    for day, revision in used:
+        withdrawn[day] = max(revision, withdrawn.get(day, 0))
+    transaction.update(withdrawn=withdrawn)
+
+
+def continue_after(transaction: Transaction, day: date, revision: int) -> None:
+    """Make the next message follow this one, which a follower may already have had."""
+    last = transaction.record.published
+    if last is None or (last.day, last.revision) < (day, revision):
+        reserve(transaction, [(day, revision)])
+        transaction.update(earliest_day=max(day, transaction.record.earliest_day or day))
+
+
+def _shorten(transaction: Transaction, rows: Rows) -> None:
+    last_day = stored.days_of(transaction.rows[-1:])
+    transaction.rewrite(rows)
+    if stored.days_of(transaction.rows[-1:]) != last_day:
+        transaction.update(scorecard_before=None)
+    _finish(transaction)
+
+
+def _withdraw(transaction: Transaction) -> None:
+    if (last := transaction.record.published) is not None:
+        transaction.update(published=None)
+        continue_after(transaction, last.day, last.revision)
+
+
+def _finish(transaction: Transaction) -> None:
+    record = transaction.record
+    transaction.update(taken_back=record.version + 1, state=record.state if record.bars else None)
+    if record.bars < 2:
+        _withdraw(transaction)

@@ -1,0 +1,147 @@
+"""Taking a feed and its symbols back from a wrong future day."""
+
+import asyncio
+from collections.abc import AsyncIterator, Iterable, Sequence
+from contextlib import asynccontextmanager
+from datetime import date
+from functools import partial
+
+import msgspec
+from msgspec.structs import replace
+
+from intgarch.errors import InputError
+from intgarch.market.calendars import get_calendar
+from intgarch.units import day_number
+from intgarch_stream.engine import RunningBar, StreamCheckpoint, TrackCheckpoint
+from intgarch_stream.ledger import rows as stored_rows
+from intgarch_stream.ledger import take_back
+from intgarch_stream.ledger.rows import Source
+from intgarch_stream.ledger.transaction import Change, Transaction
+from intgarch_stream.ledger.undo import undoable
+from intgarch_stream.store import records
+from intgarch_stream.store.checkpoints import SavedFeed
+from intgarch_stream.store.lease import Header, Lease
+from intgarch_stream.store.records import Snapshot
+from intgarch_stream.store.store import Store
+from intgarch_stream.store.symbol_keys import StoredSymbol, change_symbol, positions_of
+
+_MOST_PAST_BARS = 10
+"""A leap leaves a bar or two. A rewind that would drop more has most likely been given a typo."""
+_RENEW_SECONDS = 0.2
+_SETTLE_SECONDS = 1
+"""Time for the service to find that it has lost the lease, and to end the commits under way."""
+_NOTES = "{notes}"
+_encode = msgspec.json.encode
+
+
+class Rewind:
+    def __init__(self, store: Store, feeds: Sequence[SavedFeed], day: date) -> None:
+        self.day = day
+        self.ahead = [
+            feed
+            for feed in feeds
+            if (header := feed.header) and header.open_day and header.open_day > day
+        ]
+        """The checkpoints whose open day is after `day`."""
+        self._store = store
+        self._recent: dict[str, Snapshot] = {}
+        self._reopened = {
+            symbol
+            for feed in feeds
+            if (header := feed.header) and header.open_day and header.open_day >= day
+            for symbol in feed.symbols
+        }
+        self._cut_short: date | None = None
+
+    async def check(self, symbols: Sequence[str], today: date) -> None:
+        """Read the symbols, and refuse a day that would cost real history. Nothing is written."""
+        found = zip(symbols, await records.read(self._store, symbols, whole=False), strict=True)
+        self._recent = {symbol: each for symbol, each in found if isinstance(each, Snapshot)}
+        last_day = date.min
+        for symbol, snapshot in self._recent.items():
+            days = stored_rows.days_of(stored_rows.unpack(snapshot.rows))
+            if sum(self.day < each < today for each in days) > _MOST_PAST_BARS:
+                raise InputError(
+                    f"Going back to {self.day} would drop more than {_MOST_PAST_BARS} bars of "
+                    f"{symbol} for days that have passed, so nothing was changed. Check the day, "
+                    "or `intgarch remove` the symbol."
+                )
+            last_day = max([last_day, *(each for each in days if each <= self.day)])
+        # The leap closed the last day that had ticks before that day had ended.
+        self._cut_short = last_day if self.ahead and last_day < self.day else None
+
+    @asynccontextmanager
+    async def holding_feeds(self) -> AsyncIterator[None]:
+        """Take each lease and reopen the day. A service takes the feed back after the block."""
+        held, done = [await self._reopen(feed) for feed in self.ahead], asyncio.Event()
+
+        async def renew() -> None:
+            release = False
+            while not release:
+                await asyncio.sleep(_RENEW_SECONDS)
+                release = done.is_set()
+                for lease, header in held:
+                    await lease.save(header, {}, whole=False, release=release)
+
+        renewing = asyncio.create_task(renew())
+        try:
+            if not all(feed.is_released for feed in self.ahead):
+                await asyncio.sleep(_SETTLE_SECONDS)
+            yield
+        finally:
+            done.set()
+            await renewing
+
+    async def rewind_symbol(self, symbol: str) -> Change | None:
+        return await change_symbol(self._store, symbol, self._plan)
+
+    def _plan(self, stored: StoredSymbol) -> None:
+        transaction, messages = stored.checked(), positions_of(stored.history)
+        edit = partial(self._edit, published=[at for at in messages if at[0] >= self.day])
+        undoable(transaction, edit, "rewind")
+        if transaction.undo and (state := transaction.record.state) is not None:
+            day = max(self.day, transaction.calendar.day_after(state.bar.day).day)
+            stored.set_history(entry for at, entry in messages.items() if at[0] <= day)
+
+    def _edit(self, transaction: Transaction, published: Iterable[tuple[date, int]]) -> None:
+        record, reopen = transaction.record, transaction.symbol in self._reopened
+        dropped = take_back.rows_after(transaction.rows, self.day, reopen=reopen)
+        latest = record.published.day if record.published else record.earliest_day
+        has_bar = transaction.row_of(self.day) is not None
+        allowed = transaction.calendar.day_after(self.day).day if has_bar else self.day
+        if dropped.any() or (latest is not None and latest > allowed):
+            if self._cut_short is not None and reopen:
+                take_back.mark_partial(transaction, self._cut_short)
+            take_back.rewind(transaction, self.day, published, transaction.rows[~dropped])
+
+    async def _reopen(self, feed: SavedFeed) -> tuple[Lease, Header]:
+        lease = Lease(self._store, feed.name)
+        checkpoint = await lease.seize()
+        header = checkpoint.header or feed.header
+        assert header is not None
+        tracks = {s: self._track(s, checkpoint.tracks.get(s)) for s in feed.symbols}
+        start = get_calendar(header.calendar).day_from(self.day).start
+        heard = max([start, *(bar.time for track in tracks.values() for bar in track.bars)])
+        header = replace(header, open_day=self.day, closed_day=None, heard_until=heard)
+        fields = {symbol: _encode(track) for symbol, track in tracks.items()}
+        if _NOTES in feed.fields:
+            fields[_NOTES] = _encode(StreamCheckpoint(time=heard, loss_pending=True))
+        await lease.save(header, fields, whole=True, release=False)
+        return lease, header
+
+    def _track(self, symbol: str, saved: TrackCheckpoint | None) -> TrackCheckpoint:
+        """The day is partial, since its ticks were refused from the leap until now."""
+        saved = saved or TrackCheckpoint()
+        parts = [*saved.bars, *(closing.bar for closing in saved.pending), self._stored_bar(symbol)]
+        bars = [bar for bar in parts if bar is not None and bar.day == self.day]
+        for other in bars[1:]:
+            bars[0].merge(other)
+        pending = tuple(closing for closing in saved.pending if closing.day < self.day)
+        return TrackCheckpoint(bars=tuple(bars[:1]), pending=pending, partial=(self.day,))
+
+    def _stored_bar(self, symbol: str) -> RunningBar | None:
+        rows = stored_rows.unpack(self._recent[symbol].rows if symbol in self._recent else b"")
+        for row in rows[(rows["day"] == day_number(self.day)) & (rows["source"] == Source.TICKS)]:
+            _, low, high, close, close_time, *_ = row.item()
+            return RunningBar(self.day, low, high, close if close > 0 else high, close_time, 0)
+        return None

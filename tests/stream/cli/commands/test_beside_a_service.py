@@ -1,0 +1,111 @@
+"""The repair commands while a real service runs, which writes back whatever it thinks was lost."""
+
+import asyncio
+import json
+from datetime import date
+
+import pytest
+
+from intgarch.units import DAY, HOUR
+from intgarch_stream import AsyncClient
+from tests.support.commands import rows_of
+from tests.support.loopback import Loopback
+from tests.support.made_bars import made_bars, rescaled
+from tests.support.moments import MIDNIGHT, tick
+from tests.support.processes import PATIENCE, eventually
+from tests.support.service import ServiceProcess, history, latest, write_config
+
+BARS = made_bars(30)
+FIRST = MIDNIGHT - (date(2026, 3, 10) - date(2020, 1, 31)).days * DAY
+"""The start of the day after `BARS`."""
+
+
+class Desk(Loopback):
+    async def trade(self, day, prices, hours=(0, 8, 16)):
+        for hour, price in zip(hours, prices, strict=False):
+            stamp = (FIRST + day * DAY + hour * HOUR) // 10**6
+            await self.send([tick(price, symbol, stamp) for symbol in ("ABC", "XYZ")])
+
+
+@pytest.fixture
+async def desk(cli, server, tmp_path):
+    await cli.load(BARS)
+    async with Desk() as desk:
+        feed = {"name": "desk", "venue": "generic", "url": desk.url, "symbols": ["ABC", "XYZ"]}
+        config = write_config(tmp_path, server.url, feed | {"clock": "event", "guard": False})
+        with ServiceProcess(config) as desk.service:
+            await eventually(lambda: desk.peers)
+            yield desk
+            assert await asyncio.to_thread(desk.service.stop) == 0
+
+
+async def until_day(server, day):
+    await eventually(lambda: latest(server.client, "ABC").get("day") == day)
+
+
+async def test_what_a_command_takes_out_stays_out_and_no_close_is_lost(cli, server, desk):
+    heard = server.client.pubsub(ignore_subscribe_messages=True)
+    heard.subscribe("intgarch:forecast:{ABC}")
+    await desk.trade(0, [90, 130, 91])
+    await desk.trade(1, [91, 93, 92])
+    await until_day(server, "2020-02-01")
+    await cli("backup", "before")
+
+    await cli("remove", "ABC", "--day", "2020-01-31")
+    await cli.load(rescaled(BARS, 3))
+    await desk.trade(2, [92, 94, 93])
+    await until_day(server, "2020-02-02")
+    await cli("undo", "ABC")
+    await desk.trade(3, [93, 95, 94])
+    await until_day(server, "2020-02-03")
+    live = [("2020-02-01", 91, 93, 92, False), ("2020-02-02", 92, 94, 93, False)]
+    assert await cli.bars() == [*rows_of(BARS), *live]
+
+    assert "desk still reads ABC" in (await cli("rename", "ABC", "NEW")).said
+    await desk.trade(4, [94, 96, 95])
+    await eventually(lambda: server.client.exists("intgarch:bars:{ABC}"))
+    live.append(("2020-02-03", 93, 95, 94, False))
+    assert (await cli.bars(), len(await cli.bars("NEW"))) == (live[-1:], 32)
+
+    await cli("restore", "before")
+    assert await cli.bars() == [*rows_of(BARS), ("2020-01-31", 90, 130, 91, False), *live[-1:]]
+    messages = [json.loads(each["data"]) for each in iter(lambda: _next(heard), None)]
+    positions = [(message["day"], message["revision"]) for message in messages]
+    assert positions == sorted(set(positions))
+    assert messages[-1] == latest(server.client, "ABC")
+
+    server.client.delete("intgarch:symbols")
+    await eventually(lambda: server.client.sismember("intgarch:symbols", "ABC"))
+    assert "Redis lost" not in desk.service.log
+
+
+def _next(subscription):
+    return subscription.get_message(timeout=0.05) or subscription.get_message(timeout=0.05)
+
+
+async def test_after_a_rewind_the_feed_and_its_followers_go_on_from_the_real_day(cli, server, desk):
+    async with AsyncClient(server.url) as client:
+        follower = await client.follow(["ABC"])
+        await desk.trade(0, [90, 92, 91])
+        await desk.trade(1, [91, 99])
+        # A sender whose clock is five days fast, for long enough to be believed.
+        await desk.trade(5, [50, 51, 52])
+        await desk.trade(6, [50, 51, 52])
+        await until_day(server, "2020-02-06")
+        while str((await follower.poll(PATIENCE)).day) != "2020-02-06":
+            pass
+
+        await cli("rewind", "desk", "2020-02-01")
+        heard = await follower.poll(PATIENCE)
+        assert (str(heard.day), heard.revision) == ("2020-02-01", 1)
+        assert heard.var == history(server.client, "ABC")[1]["var"]
+        assert "nothing was changed" in (await cli("rewind", "desk", "2020-02-01")).said
+
+        await eventually(lambda: len(desk.peers) == 2)
+        await desk.trade(1, [85], hours=[20])
+        await desk.trade(2, [86, 87])
+        heard = await follower.poll(PATIENCE)
+    # The first message for that day was withdrawn, and its revision is not used again.
+    assert (str(heard.day), heard.revision, heard.reason) == ("2020-02-02", 1, "close")
+    after = [("2020-01-31", 90, 92, 91, False), ("2020-02-01", 85, 99, 85, True)]
+    assert (await cli.bars(), await cli.bars("XYZ")) == ([*rows_of(BARS), *after], after)
