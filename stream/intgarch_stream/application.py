@@ -4,6 +4,7 @@ import asyncio
 import gc
 import logging
 import socket
+import time
 from contextlib import AsyncExitStack, suppress
 
 from intgarch_stream.config.schema import Config, HttpConfig
@@ -23,7 +24,7 @@ async def serve(config: Config) -> None:
     async with AsyncExitStack() as stack:
         listener = _listen_if_free(config.http) if config.http else None
         store = await stack.enter_async_context(open_store(config.redis))
-        service = Service(config, store)
+        service = Service(config, store, steady=time.monotonic_ns)
         where = f", embedded, in {config.redis.embedded.dir}" if store.embedded else ""
         log.info("Publishing to Redis at %s%s.", store.redis.address, where)
         # What is loaded by now lives for good; scanning it would only lengthen each pause.

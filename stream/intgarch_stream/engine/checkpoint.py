@@ -5,6 +5,7 @@ from datetime import date
 from msgspec import Struct, field
 
 from intgarch.market.guard import Print
+from intgarch_stream.engine.gaps import Gaps
 from intgarch_stream.engine.running_bar import Closing, RunningBar
 
 
@@ -15,6 +16,9 @@ class TrackCheckpoint(Struct, omit_defaults=True, gc=False):
     held: tuple[Print, ...] = ()
     dropped: tuple[Print, ...] = ()
     unconfirmed: dict[date, tuple[int, ...]] = {}
+    gaps: dict[date, Gaps] = {}
+    """What was missed of each partial day, where that is known."""
+    outage_since: int | None = None
 
 
 class StreamCheckpoint(Struct, omit_defaults=True):
@@ -26,3 +30,4 @@ class StreamCheckpoint(Struct, omit_defaults=True):
     leap: tuple[str, Print] | None = None
     listed: int | None = None
     """A checksum of the config's symbols."""
+    more_of_leap: tuple[tuple[str, Print], ...] = ()

@@ -1,7 +1,7 @@
 """The days of every symbol on one calendar: which are open, partial or pending."""
 
 import logging
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from copy import copy
 from datetime import date, timedelta
 
@@ -10,8 +10,9 @@ from msgspec.structs import replace
 from intgarch.market.calendars import TradingDay
 from intgarch.market.guard import Guard, Print
 from intgarch.market.sessions import is_session, session_note, telling_minutes
-from intgarch.units import DAY, MINUTE, to_datetime
+from intgarch.units import DAY, MINUTE
 from intgarch_stream.engine.checkpoint import TrackCheckpoint
+from intgarch_stream.engine.gaps import Gaps
 from intgarch_stream.engine.rules import Rules
 from intgarch_stream.engine.running_bar import Closing, RunningBar
 from intgarch_stream.engine.track import Track
@@ -23,6 +24,8 @@ LATE_DAYS = 31
 """How far back a late tick can correct a day, and how many missed days are announced as stale."""
 MAX_PENDING = 200_000
 """The most closings kept for Redis, over all symbols. Those without a bar are dropped first."""
+
+_NO_GAPS = Gaps()
 
 
 class Days:
@@ -52,9 +55,13 @@ class Days:
         track, day = self.tracks[symbol], today.day
         track.changed = moved = True
         if (bar := track.bars.get(day)) is not None:
+            if not self.has_closed(day):
+                track.former_low = bar.low if price < bar.low else track.former_low
+                track.former_high = bar.high if price > bar.high else track.former_high
             moved = bar.add(price, time, sequence)
         else:
             track.bars[day] = RunningBar(day, price, price, price, time, sequence)
+            track.former_low = track.former_high = 0
             if not today.scheduled:
                 track.unconfirmed[day] = ()
         if day in track.unconfirmed:
@@ -87,6 +94,9 @@ class Days:
         """Close, in order, each day that ended by `time`."""
         while self.open is not None and self.open.end <= time:
             ending = self.open
+            if ending.end < time - 2 * LATE_DAYS * DAY and not self._has_bars_from(ending.day):
+                self.open = self.calendar.day_at(time - (LATE_DAYS + 7) * DAY)
+                continue
             self.open = self.calendar.day_after(ending.day)
             if not (ending.scheduled or ending.day in self.sessions):
                 continue
@@ -94,7 +104,8 @@ class Days:
             self.closed = ending.day
             for symbol, track in self.tracks.items():
                 if track.outage_since is not None and track.outage_since < ending.end:
-                    track.partial.add(ending.day)
+                    self._add_gap(track, ending, (track.outage_since, ending.end))
+                    track.outage_since = ending.end
                 track.forget_before(ending.day)
                 if track.current.day <= ending.day:
                     track.disable_fast_path()
@@ -104,33 +115,36 @@ class Days:
 
     def mark_missed(self, symbols: Iterable[str], start: int, end: int, tolerance: int = 0) -> None:
         """Mark as partial each day that lost more than `tolerance` between `start` and `end`."""
-        first = self.closed or (self.open.day if self.open else to_datetime(start).date())
-        last = self.calendar.day_at(end).day
-        missed = [
-            each.day
-            for each in self.calendar.days_between(first, last)
-            if each.overlap(start, end) > tolerance
-        ]
-        began = self.calendar.day_at(start)
-        forgotten = began.day < first and began.overlap(start, end) > tolerance
+        missed = [day for day in self._days_in(start, end) if day.overlap(start, end) > tolerance]
         for symbol in symbols:
-            track = self.tracks[symbol]
-            if forgotten:
-                self._mark_old_day(symbol, began.day)
             for day in missed:
-                track.gap_count += 1
-                if day not in track.partial:
-                    track.partial.add(day)
-                    track.changed = True
-                    if self.has_closed(day) and day in track.bars:
-                        self._queue_closing(symbol, day)
+                self.mark_partial(symbol, day, (start, end))
+
+    def mark_partial(self, symbol: str, day: TradingDay, span: tuple[int, int] | None) -> None:
+        """Without a `span`, any amount of the day may have been missed."""
+        track = self.tracks[symbol]
+        track.gap_count += 1
+        if self.has_closed(day.day) and day.day != self.closed and day.scheduled:
+            # The engine has forgotten this day, so it cannot say what else the day missed.
+            waiting = track.pending.get(day.day) or Closing(day.day, None, fragment=True)
+            self._queue(symbol, replace(waiting, partial=True, missed=None))
+        elif self._add_gap(track, day, span) and self.has_closed(day.day) and day.day in track.bars:
+            self._queue_closing(symbol, day.day)
+
+    def share_missed(self, track: Track, day: date) -> float | None:
+        gaps = track.partial.get(day)
+        return None if gaps is None else gaps.share(self.calendar.day_from(day))
+
+    def is_too_late(self, time: int) -> bool:
+        """This asks no calendar, since one tick from decades ago would make it build them."""
+        return self.open is not None and time < self.open.start - (LATE_DAYS + 1) * DAY
 
     def start_outage(self, symbols: Iterable[str], since: int) -> None:
         if self.open is None:
             return
         newly = [symbol for symbol in symbols if self.tracks[symbol].outage_since is None]
         for symbol in newly:
-            self.tracks[symbol].outage_since = since
+            self.tracks[symbol].outage_since, self.tracks[symbol].changed = since, True
         # The outage may have begun before the last close, whose day then only seemed whole.
         self.mark_missed(newly, since, self.open.start, self._rules.outage_tolerance)
 
@@ -140,7 +154,7 @@ class Days:
             track = self.tracks[symbol]
             if track.outage_since is not None:
                 by_start.setdefault(track.outage_since, []).append(symbol)
-                track.outage_since = None
+                track.outage_since, track.changed = None, True
         for since, group in by_start.items():
             self.mark_missed(group, since, now, self._rules.outage_tolerance)
 
@@ -174,10 +188,29 @@ class Days:
             log.warning(session_note(symbol, day, self._rules.calendar.name))
         return True
 
-    def _mark_old_day(self, symbol: str, day: date) -> None:
-        """Mark a day that closed long ago, as when a suspended host wakes to a dead socket."""
-        waiting = self.tracks[symbol].pending.get(day) or Closing(day, None, fragment=True)
-        self._queue(symbol, replace(waiting, partial=True))
+    def _days_in(self, start: int, end: int) -> Iterator[TradingDay]:
+        """The days from `start` to `end`, less those too old to be corrected or announced."""
+        if self.open is not None:
+            start = max(start, self.open.start - LATE_DAYS * DAY)
+        if start >= end:
+            return
+        day = self.calendar.day_at(start)
+        while day.start < end:
+            yield day
+            if start + 2 * LATE_DAYS * DAY < day.end < end - 2 * LATE_DAYS * DAY:
+                day = self.calendar.day_at(end - 2 * LATE_DAYS * DAY)
+            day = self.calendar.day_after(day.day)
+
+    def _add_gap(self, track: Track, day: TradingDay, span: tuple[int, int] | None) -> bool:
+        """Returns whether that changed anything."""
+        before = track.partial.get(day.day, _NO_GAPS)
+        after = None if before is None or span is None else before.with_span(day, *span)
+        track.partial[day.day] = after
+        track.changed |= after != before
+        return after != before
+
+    def _has_bars_from(self, day: date) -> bool:
+        return any(each >= day for track in self.tracks.values() for each in track.bars)
 
     def _queue_closing(self, symbol: str, day: date) -> None:
         track = self.tracks[symbol]
@@ -185,13 +218,14 @@ class Days:
             return
         bar, waiting = copy(track.bars.get(day)), track.pending.get(day)
         fragment = day != self.closed
-        partial = day in track.partial
+        partial, missed = day in track.partial, self.share_missed(track, day)
+        missed = None if fragment else missed
         if fragment and waiting is not None:
             # The day's own closing has not reached Redis yet, and must not be replaced by less.
-            partial, fragment = waiting.partial, waiting.fragment
+            partial, fragment, missed = waiting.partial, waiting.fragment, waiting.missed
             if bar is not None and waiting.bar is not None:
                 bar.merge(waiting.bar)
-        self._queue(symbol, Closing(day, bar, partial, fragment))
+        self._queue(symbol, Closing(day, bar, partial, fragment, missed))
 
     def _queue(self, symbol: str, closing: Closing) -> None:
         track = self.tracks[symbol]

@@ -1,6 +1,6 @@
 """The engine's interface: all that feeds, the service and the dashboard may do with it."""
 
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from copy import copy
 from datetime import date
 
@@ -14,19 +14,22 @@ from intgarch.market.ticks import (
     EARLIEST_TIME,
     LATEST_TIME,
 )
-from intgarch.units import SECOND
+from intgarch.units import DAY, HOUR, SECOND
 from intgarch_stream.engine.checkpoint import StreamCheckpoint, TrackCheckpoint
-from intgarch_stream.engine.days import Days
+from intgarch_stream.engine.coverage import Coverage
+from intgarch_stream.engine.days import LATE_DAYS, Days
 from intgarch_stream.engine.event_clock import EventClock
 from intgarch_stream.engine.intake import Admit, Intake
 from intgarch_stream.engine.rules import Rules
 from intgarch_stream.engine.running_bar import Closing, RunningBar
+from intgarch_stream.engine.wall_clock import WallClock
 from intgarch_stream.skips import Skips
 
 
 class Engine:
     """`clock` is the wall clock. Days end by it, unless the rules or `events` give an event clock.
 
+    With a `steady` clock, which is never set, it also notices when the host leaps or pauses.
     Without `admit` the engine takes only `symbols`. It calls `on_close` whenever a day ends.
     """
 
@@ -37,16 +40,21 @@ class Engine:
         skips: Skips,
         clock: Callable[[], int],
         *,
+        steady: Callable[[], int] | None = None,
         events: EventClock | None = None,
         admit: Admit | None = None,
         on_close: Callable[[], None] = lambda: None,
     ) -> None:
-        self.rules, self.skips, self.clock = rules, skips, clock
-        self._events = events or (EventClock(clock) if rules.event_clock else None)
+        self.rules, self.skips, self._wall = rules, skips, WallClock(clock, steady)
+        self.clock: Callable[[], int] = self._wall if steady else clock
+        """The wall clock, less any leap that is not yet believed."""
+        self._events = events or (EventClock() if rules.event_clock else None)
         self.on_wall_clock = self._events is None
         self._admits = admit is not None
         self._days = days = Days(rules, skips, on_close)
-        self._intake = Intake(days, rules, skips, clock, self._events, admit)
+        self._coverage = Coverage(days, rules.outage_tolerance, real_time=steady is not None)
+        self._intake = Intake(days, rules, skips, self._wall, self._coverage, self._events, admit)
+        self._restored = False
         self._tracks = days.tracks
         self.symbols: Collection[str] = days.tracks.keys()
         self.pending_symbols: Collection[str] = days.pending_symbols
@@ -64,7 +72,7 @@ class Engine:
     def closing_print(self, symbol: str, price: float, time: int, corrected: bool = False) -> None:
         """Take the closing auction's trade, or a correction of it, though stamped after the day."""
         sequence = AUCTION_SEQUENCE + (time // SECOND if corrected else 0)
-        if EARLIEST_TIME <= time < LATEST_TIME:
+        if self._is_near(time):
             window = CORRECTION_WINDOW if corrected else AUCTION_WINDOW
             ending = self._days.calendar.day_at(time - window)
             if ending.bell <= time:
@@ -73,16 +81,26 @@ class Engine:
         self._intake.examine(symbol, Print(price, time, sequence), trusted=True)
 
     def cancel(self, symbol: str, price: float) -> None:
-        """The venue took back a trade. If it set the low or the high, the day needs repair."""
+        """The venue took back a trade. If it set the low or the high, the day is partial."""
         track = self._tracks.get(symbol)
         if track and (bar := track.latest()) and price in (bar.low, bar.high):
-            track.cancelled.add(price)
-            track.gap_count += 1
+            if not self._days.has_closed(bar.day):
+                track.take_back(bar, price)
+            self._days.mark_partial(symbol, self._days.calendar.day_from(bar.day), None)
 
     def missed(self, symbols: Iterable[str], start: int, end: int) -> None:
-        """Trades between `start` and `end` were lost, although the connection held."""
-        if EARLIEST_TIME <= start <= end < LATEST_TIME:
-            self._days.mark_missed(self._tracks.keys() & symbols, start, end + 1)
+        """Trades between `start` and `end` were lost, although the connection held.
+
+        If the two are equal, any amount of that moment's day may have been lost.
+        """
+        if not (EARLIEST_TIME <= start <= end and self._is_near(end)):
+            return
+        known = self._tracks.keys() & symbols
+        if start < end:
+            self._days.mark_missed(known, start, end + 1)
+        elif (day := self._days.calendar.day_at(end)).start <= end:
+            for symbol in known:
+                self._days.mark_partial(symbol, day, None)
 
     def lose_messages(self) -> None:
         """Messages of any symbol are missing between the last tick and the next."""
@@ -92,14 +110,19 @@ class Engine:
     def interrupt(self, symbols: Iterable[str], since: int) -> None:
         """Nothing has been heard of these symbols since the wall clock read `since`."""
         if self._events is None:
-            self._days.start_outage(symbols, since)
+            self._coverage.interrupt(symbols, since)
         else:
             self._intake.interrupt_events(self._events, symbols)
 
     def resume(self, symbols: Iterable[str]) -> None:
         """These symbols are heard again. On the event clock, the next tick says from when."""
         if self._events is None:
-            self._days.end_outage(symbols, self.clock())
+            self._coverage.resume(symbols, self.clock())
+
+    def heard(self, symbols: Sequence[str], time: int) -> None:
+        """The connection of these symbols has delivered all that it was sent before `time`."""
+        if self._events is None:
+            self._coverage.heard(symbols, time)
 
     # Time
 
@@ -114,12 +137,26 @@ class Engine:
         """
         if self._events is not None:
             self._events.time = max(self._events.time, read_until)
+        elif not (self._restored or self.closed_day):
+            self._follow_clock_back()
         self._intake.advance()
 
     def heard_until(self) -> int:
-        """The time up to which every symbol has been heard."""
-        starts = (track.outage_since for track in self._tracks.values())
-        return min((since for since in starts if since is not None), default=self.now())
+        """The time up to which every symbol has been heard, except those in an outage."""
+        return self.now() if self._events else self._coverage.heard_until(self.clock())
+
+    @property
+    def skew(self) -> int | None:
+        """How far the host's clock is ahead of the stamps of ticks as they arrive."""
+        skew = self._coverage.skew
+        return None if skew is None or self.rules.event_clock else skew + self._wall.leap
+
+    def is_stuck_in_future(self) -> bool:
+        """Whether days that are still to come have closed, so that real ticks are all late."""
+        closed, today = self.closed_day, self.rules.calendar.day_at(self.clock() + HOUR).day
+        # An event clock may run ahead on purpose, as in a simulation.
+        is_harmed = not self.rules.event_clock or self._intake.last_was_late
+        return closed is not None and closed >= today and is_harmed
 
     # Open days
 
@@ -148,7 +185,8 @@ class Engine:
         track = self._tracks[symbol]
         if (bar := track.latest()) is None or self._days.has_closed(bar.day):
             return None
-        return Bar(bar.day, bar.low, bar.high, bar.close, bar.day in track.partial)
+        missed = bar.day in track.partial, self._days.share_missed(track, bar.day)
+        return Bar(bar.day, bar.low, bar.high, bar.close, *missed)
 
     def has_open_ticks(self) -> bool:
         return bool(self._intake.holding) or any(map(self.open_bar, self.symbols))
@@ -158,8 +196,8 @@ class Engine:
         return [
             (symbol, day, track.gap_count)
             for symbol, track in self._tracks.items()
-            if track.outage_since is None and (track.partial or track.cancelled)
-            for day in track.partial | (track.bars.keys() if track.cancelled else set())
+            if track.outage_since is None and track.partial
+            for day in track.partial
             if not self._days.has_closed(day) and self.rules.calendar.trades_on(day)
         ]
 
@@ -194,7 +232,10 @@ class Engine:
         """Carry on from a checkpoint. A symbol that it lacks, or has as `None`, starts partial."""
         days = self._days
         days.reopen(open_day, closed_day)
-        if self._events is not None:
+        self._restored = True
+        if self._events is None:
+            self._wall.resume_from(heard_until)
+        else:
             self._events.time = heard_until
         for symbol, saved in tracks.items():
             if self._admits and symbol not in self._tracks:
@@ -202,22 +243,40 @@ class Engine:
             if saved is None or (track := self._tracks.get(symbol)) is None:
                 continue
             days.restore_track(symbol, saved)
-            track.outage_since = None if self._events else heard_until
+            if self._events is None:
+                track.outage_since = saved.outage_since or heard_until
             for held in saved.held:
                 self._intake.review(symbol, held)
         days.mark_missed_until([s for s in self.symbols if tracks.get(s) is None], self.now())
+        if self._events and any(track.outage_since for track in self._tracks.values()):
+            self._intake.interrupt_events(self._events, ())
 
     def stream_checkpoint(self, listed: int) -> StreamCheckpoint:
-        intake, leap = self._intake, self._events.leap if self._events else None
-        missed_until = intake.unseen_missed_until
-        return StreamCheckpoint(self.now(), missed_until, intake.loss_pending, leap, listed)
+        intake, waiting = self._intake, tuple(self._events.waiting) if self._events else ()
+        losses, leap = (intake.unseen_missed_until, intake.loss_pending), next(iter(waiting), None)
+        return StreamCheckpoint(self.now(), *losses, leap, listed, waiting[1:])
 
     def restore_stream(self, saved: StreamCheckpoint, listed: int) -> None:
         """Call after `restore`. If `listed` has changed, a new symbol's earlier ticks are lost."""
         relisted = saved.listed not in (None, listed)
         missed_until = max(saved.unseen_missed_until, self.now() if relisted else 0)
         self._intake.unseen_missed_until = missed_until
-        if self._events and saved.leap and saved.leap[0] in self._tracks:
-            self._events.leap = saved.leap
+        if self._events and saved.leap:
+            waiting = (saved.leap, *saved.more_of_leap)
+            self._events.waiting = dict.fromkeys(w for w in waiting if w[0] in self._tracks)
         if saved.loss_pending or (relisted and self.open_day is None):
             self.lose_messages()
+
+    def _is_near(self, time: int) -> bool:
+        """Whether the calendar may be asked about a stamp, without building far-off years."""
+        latest = max(self.clock(), self._events.time if self._events else 0) + LATE_DAYS * DAY
+        return EARLIEST_TIME <= time < min(latest, LATEST_TIME) and not self._days.is_too_late(time)
+
+    def _follow_clock_back(self) -> None:
+        """A first start on a clock that was ahead has closed nothing, so it can begin again."""
+        days, now = self._days, self.clock()
+        if days.open and (day := days.calendar.day_at(now - self.rules.grace)).day < days.open.day:
+            days.open = day
+            days.mark_missed(self.symbols, day.start, now)
+            for track in self._tracks.values():
+                track.outage_since = track.outage_since and min(track.outage_since, now)

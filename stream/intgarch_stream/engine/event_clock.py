@@ -1,41 +1,65 @@
-"""A clock that follows the ticks' own stamps, for feeds that may lag or replay the past."""
+"""A clock that follows the ticks' own stamps, for feeds that may lag or replay the past.
 
-from collections.abc import Callable
+A tick that would make the clock leap waits until others confirm it. It is refused if the feed
+carries on from the old time first.
+"""
+
+from collections.abc import Callable, Collection
 
 from intgarch.market.guard import Print
-from intgarch.units import DAY, MINUTE
-from intgarch_stream.skips import Skips
+from intgarch.units import DAY, MINUTE, SECOND
 
 LONGEST_LEAP = 10 * DAY
-"""A tick that would move the clock further than this waits for a second one."""
+MOST_AHEAD_OF_WALL = 5 * MINUTE
 
-_MOST_AHEAD_OF_WALL = 5 * MINUTE
+_WAIT_FOR_CONTRADICTION = 5 * SECOND
+_TICKS_FOR_A_FUTURE_DAY = 20
+_MOST_WAITING = 1000
+
+Tick = tuple[str, Print]
 
 
 class EventClock:
-    def __init__(self, wall: Callable[[], int], live: bool = False) -> None:
+    """If it is `live`, the engine refuses stamps from the future as it does on the wall clock."""
+
+    def __init__(self, live: bool = False) -> None:
         self.live = live
-        """Whether stamps that are ahead of the wall clock are refused."""
         self.time = 0
         """The latest stamp on the slow path. `Intake.now` adds those of the fast path."""
-        self.leap: tuple[str, Print] | None = None
-        """A tick from far ahead, which waits for another to confirm it."""
-        self._wall = wall
+        self.waiting: dict[Tick, None] = {}
+        """The ticks of a leap that is not yet confirmed, in order of arrival."""
+        self._waiting_since: int | None = None
 
-    def believe(self, symbol: str, tick: Print, skips: Skips) -> list[tuple[str, Print]]:
-        """The ticks to follow now: this one, none, or the leap that it confirms and then itself."""
-        leap, self.leap, this = self.leap, None, (symbol, tick)
-        if tick.time > self._furthest_believable():
-            if leap and leap != this and abs(tick.time - leap[1].time) <= LONGEST_LEAP:
-                return [leap, this]
-            self.leap = this
-        if leap is not None:
-            skips.add("future", leap)
-        return [] if self.leap else [this]
+    def is_leap(self, time: int, wall: int) -> bool:
+        present = wall + MOST_AHEAD_OF_WALL
+        # A feed that has so far kept behind the wall clock is not expected to overtake it.
+        overtakes = not self.live and self.time <= present < time
+        return overtakes or 0 < self.time < time - LONGEST_LEAP
 
-    def _furthest_believable(self) -> int:
-        """A feed that has so far kept behind the wall clock is not expected to overtake it."""
-        present = self._wall() + _MOST_AHEAD_OF_WALL
-        if self.time > present:
-            return self.time + LONGEST_LEAP
-        return min(present, self.time + LONGEST_LEAP) if self.time else present
+    def hold(self, tick: Tick, wall: int) -> list[Tick]:
+        """Keep a tick that leaps. Returns the ticks to refuse, which may be this one."""
+        time = tick[1].time
+        if tick in self.waiting or time > max(wall, self.time) + LONGEST_LEAP:
+            return [tick]
+        agrees = self.waiting and abs(time - next(reversed(self.waiting))[1].time) <= LONGEST_LEAP
+        refused = [] if agrees else self.take_waiting()
+        self.waiting[tick] = None
+        return refused
+
+    def is_confirmed(self, wall: int, trading: Callable[[], Collection[str]]) -> bool:
+        """Whether to follow the waiting ticks. `trading` gives the symbols that traded lately."""
+        first, count = next(iter(self.waiting))[1].time, len(self.waiting)
+        if self._waiting_since is None:
+            self._waiting_since = wall
+        if count >= _MOST_WAITING or not self.is_leap(first, wall):
+            return True
+        if count < (2 if first <= wall + DAY else _TICKS_FOR_A_FUTURE_DAY):
+            return False
+        if first <= wall and wall - self._waiting_since >= _WAIT_FOR_CONTRADICTION:
+            return True
+        leapt = {symbol for symbol, _ in self.waiting}
+        return 2 * len(leapt) > len(leapt.union(trading()))
+
+    def take_waiting(self) -> list[Tick]:
+        ticks, self.waiting, self._waiting_since = list(self.waiting), {}, None
+        return ticks

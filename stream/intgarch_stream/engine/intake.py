@@ -15,17 +15,17 @@ from intgarch.market.ticks import (
     LATEST_TIME,
     LOWEST_PRICE,
 )
-from intgarch.units import DAY, SECOND
-from intgarch_stream.engine.days import LATE_DAYS, Days
-from intgarch_stream.engine.event_clock import EventClock
+from intgarch.units import DAY, SECOND, to_datetime
+from intgarch_stream.engine.coverage import Coverage
+from intgarch_stream.engine.days import Days
+from intgarch_stream.engine.event_clock import MOST_AHEAD_OF_WALL, EventClock, Tick
+from intgarch_stream.engine.refusals import Refusals
 from intgarch_stream.engine.rules import Rules
+from intgarch_stream.engine.wall_clock import WallClock
 from intgarch_stream.skips import Reason, Skips
 
 Admit = Callable[[str], Reason | None]
 """The rule for a symbol that the engine does not have: why to refuse it, or `None` to take it."""
-
-CLOCK_SKEW = 5 * SECOND
-"""How far ahead of the wall clock a stamp may be."""
 
 
 class Intake:
@@ -34,7 +34,8 @@ class Intake:
         days: Days,
         rules: Rules,
         skips: Skips,
-        wall: Callable[[], int],
+        wall: WallClock,
+        coverage: Coverage,
         events: EventClock | None,
         admit: Admit | None,
     ) -> None:
@@ -46,7 +47,9 @@ class Intake:
         self.loss_pending = False
         """Messages were lost, and no tick has yet shown up to when."""
         self._days, self._tracks, self._rules, self._skips = days, days.tracks, rules, skips
-        self._wall, self._events, self._admit = wall, events, admit
+        self.last_was_late = False
+        """Whether the last tick on the slow path was for a day that had closed."""
+        self._wall, self._coverage, self._events, self._admit = wall, coverage, events, admit
         self._interrupted = False
         # The fast path takes `_fast_start <= time < _fast_end`, which is all inside `_today`.
         self._today: TradingDay | None = None
@@ -65,9 +68,9 @@ class Intake:
         # `RunningBar.add`, written out: a call here would cost a fifth of the service's speed.
         bar = track.current
         if price > bar.high:
-            bar.high = price
+            track.former_high, bar.high = bar.high, price
         elif price < bar.low:
-            bar.low = price
+            track.former_low, bar.low = bar.low, price
         if time > bar.time or (time == bar.time and (sequence, price) > (bar.sequence, bar.close)):
             bar.close = price
             bar.time = time
@@ -76,31 +79,42 @@ class Intake:
 
     def examine(self, symbol: str, tick: Print, trusted: bool = False) -> None:
         """A `trusted` tick is not shown to the guard."""
-        events = self._events
         if not LOWEST_PRICE <= tick.price <= HIGHEST_PRICE:
-            self._skips.add("bad_price", (symbol, tick.price))
+            self._refuse(symbol, tick, "bad_price", (symbol, tick.price))
         elif not EARLIEST_TIME <= tick.time < LATEST_TIME:
-            self._skips.add("bad_time", (symbol, tick.time))
-        elif symbol not in self._tracks and not self._take_on(symbol, tick.time):
-            return
-        elif (events is None or events.live) and (ahead := tick.time - self._wall()) > CLOCK_SKEW:
-            self._skips.add("future", f"{symbol}, {ahead // SECOND} s ahead")
-        elif events is None:
-            self.review(symbol, tick, trusted)
-            self._set_fast_window()
-        else:
-            for name, each in events.believe(symbol, tick, self._skips):
-                self._follow(events, name, each, trusted and each is tick)
-            self._set_fast_window()
+            self._refuse(symbol, tick, "bad_time", (symbol, tick.time))
+        elif symbol in self._tracks or self._take_on(symbol, tick.time):
+            events, now = self._events, self._wall.witness(tick.time, tick.time + self._rules.grace)
+            self._coverage.sample(tick.time, now)
+            if events is not None:
+                # The backlog of a suspended host lies between the time believed and the leap's.
+                now += max(self._wall.leap, 0)
+            if (events is None or events.live) and self._is_future(tick.time, now):
+                ahead = (tick.time - now) // SECOND
+                self._refuse(symbol, tick, "future", f"{symbol}, {ahead} s ahead")
+                return
+            if events is None:
+                self._coverage.note_tick(tick.time, now)
+                self.review(symbol, tick, trusted)
+            elif events.is_leap(tick.time, now):
+                self._refuse_leap(events.hold((symbol, tick), now), now)
+                self._follow_if_confirmed(events, now)
+            else:
+                if events.waiting and tick.time >= events.time:
+                    self._refuse_leap(events.take_waiting(), now)
+                self._follow(events, symbol, tick, trusted)
+            self._set_fast_window(tick.time, now)
 
     def review(self, symbol: str, tick: Print, trusted: bool = False) -> None:
         """Place a tick whose time is believed in its day, if the guard lets it through."""
-        track, today, open_day = self._tracks[symbol], self._day_of(tick.time), self._days.open
+        if self._days.is_too_late(tick.time):
+            self.last_was_late = True
+            self._skips.add("too_late", (symbol, str(to_datetime(tick.time).date())))
+            return
+        track, today = self._tracks[symbol], self._day_of(tick.time)
+        self.last_was_late = self._days.has_closed(today.day)
         if tick.time < today.start:
             self._skips.add("outside_hours")
-            return
-        if open_day is not None and today.end < open_day.start - LATE_DAYS * DAY:
-            self._skips.add("too_late", (symbol, str(today.day)))
             return
         if self._today is None or today.day > self._today.day:
             self._today = today
@@ -125,16 +139,58 @@ class Intake:
         return max(self._events.time, 0, *(track.current.time for track in self._tracks.values()))
 
     def advance(self) -> None:
-        now = self.now()
+        # Sending the next tick down the slow path keeps the clocks compared.
+        self._fast_end = 0
+        if self._events is not None:
+            self._follow_if_confirmed(self._events, self._wall())
+        now, day = self.now(), self._days.open
         self._release_held(now)
-        self._close_until(now)
-        self._set_fast_window()
+        ended = day.end if day and day.end + self._rules.grace <= now else None
+        if self._events is not None or self._coverage.may_close(now, ended):
+            self._close_until(now)
 
     def interrupt_events(self, events: EventClock, symbols: Iterable[str]) -> None:
         """On the event clock an outage starts at the last tick, and the next tick ends it."""
         if self._days.open is not None:
             events.time, self._interrupted, self._fast_end = self.now(), True, 0
             self._days.start_outage(symbols, events.time)
+
+    def _is_future(self, time: int, now: int) -> bool:
+        """A stamp inside the present day can close no day, so it is taken however far ahead."""
+        return time > now + MOST_AHEAD_OF_WALL and time >= self._day_of(now).end
+
+    def _refuse(self, symbol: str, tick: Print, reason: Reason, detail: object) -> None:
+        """Count a tick, and make its symbol's day partial once enough have been refused."""
+        self._skips.add(reason, detail)
+        days, track = self._days, self._tracks.get(symbol)
+        if track is None or days.open is None:
+            return
+        bar, now = track.latest(), self._events.time if self._events else self._wall()
+        bar = None if bar is None or days.has_closed(bar.day) else bar
+        refusals = track.refusals = track.refusals or Refusals()
+        refusals.add(tick, bar, now)
+        if refusals.hide_the_range():
+            days.mark_partial(symbol, self._day_of(now), None)
+        if refusals.are_an_outage(now):
+            # If the host is slow, the stamp shows that the outage reaches into the next day.
+            end = max(now, tick.time if tick.time < now + DAY else 0)
+            start = bar.time if bar and bar.time else days.open.start
+            days.mark_missed([symbol], min(start, end), end + 1, self._rules.outage_tolerance)
+
+    def _refuse_leap(self, ticks: list[Tick], wall: int) -> None:
+        for symbol, tick in ticks:
+            self._refuse(symbol, tick, "future", (symbol, tick))
+            # Several ticks that agree on a past day may have been real trades of that day.
+            if len(ticks) > 1 and tick.time <= wall:
+                self._days.mark_partial(symbol, self._day_of(tick.time), None)
+
+    def _follow_if_confirmed(self, events: EventClock, wall: int) -> None:
+        def trading() -> list[str]:
+            return [symbol for symbol, track in self._tracks.items() if track.bars]
+
+        if events.waiting and events.is_confirmed(wall, trading):
+            for symbol, tick in events.take_waiting():
+                self._follow(events, symbol, tick)
 
     def _take_on(self, symbol: str, time: int) -> bool:
         refusal = self._admit(symbol) if self._admit else "unknown_symbol"
@@ -150,17 +206,17 @@ class Intake:
             self.unseen_missed_until = max(self.unseen_missed_until, min(time, present))
         return False
 
-    def _follow(self, events: EventClock, symbol: str, tick: Print, trusted: bool) -> None:
+    def _follow(self, events: EventClock, symbol: str, tick: Print, trusted: bool = False) -> None:
         """Move the event clock on to a tick, close the days that this ends, and review the tick."""
-        days, late_start = self._days, False
+        days, track, late_start = self._days, self._tracks[symbol], False
         if days.open is None:
             first = days.open = days.calendar.day_at(tick.time)
-            allowed = int(LATE_START_SHARE * first.length)
+            allowed = 0 if self.loss_pending else int(LATE_START_SHARE * first.length)
             days.mark_missed(self._tracks, first.start, tick.time, allowed)
-            late_start = bool(self._tracks[symbol].partial)
-        if self._interrupted and tick.time < events.time:
+            late_start = bool(track.partial)
+        if self._interrupted and tick.time < (track.outage_since or 0):
             # The feed is replaying this symbol, so it has missed nothing.
-            self._tracks[symbol].outage_since = None
+            track.outage_since, track.changed = None, True
         elif self._interrupted and tick.time > events.time:
             self._interrupted = False
             days.end_outage(self._tracks, tick.time)
@@ -200,16 +256,16 @@ class Intake:
             self._release_held(now, days.calendar.day_at(ended_by).start)
             days.close_until(ended_by)
 
-    def _set_fast_window(self) -> None:
+    def _set_fast_window(self, stamp: int, wall: int) -> None:
         today, open_day, events = self._today, self._days.open, self._events
-        if today is None or open_day is None or self._interrupted or (events and events.leap):
+        if today is None or open_day is None or self._interrupted or (events and events.waiting):
             self._fast_end = 0
-            return
-        self._fast_start, self._fast_end = today.start, today.end
-        if events is not None:
-            self._fast_end = min(self._fast_end, open_day.end + self._rules.grace)
-        if events is None or events.live:
-            self._fast_end = min(self._fast_end, self._wall() + CLOCK_SKEW)
+        elif events is None:
+            self._fast_start = today.start
+            self._fast_end = min(today.end, self._coverage.next_sample(stamp, wall))
+        else:
+            self._fast_start = today.start
+            self._fast_end = min(today.end, open_day.end + self._rules.grace)
 
     def _day_of(self, time: int) -> TradingDay:
         if (today := self._today) and today.start <= time < today.end:

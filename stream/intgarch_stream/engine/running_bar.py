@@ -44,3 +44,5 @@ class Closing(Struct, array_like=True, frozen=True, gc=False):
     bar: RunningBar | None
     partial: bool = False
     fragment: bool = False
+    missed: float | None = None
+    """The share of a partial day that was missed, if that is known."""

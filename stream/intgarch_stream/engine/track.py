@@ -8,6 +8,8 @@ from intgarch.market.bars import Bar
 from intgarch.market.guard import Guard
 from intgarch.market.ticks import HIGHEST_PRICE, LOWEST_PRICE
 from intgarch_stream.engine.checkpoint import TrackCheckpoint
+from intgarch_stream.engine.gaps import Gaps
+from intgarch_stream.engine.refusals import Refusals
 from intgarch_stream.engine.running_bar import Closing, RunningBar
 
 _NO_BAR = RunningBar(date.min, 0.0, 0.0, 0.0, 0, 0)
@@ -20,14 +22,17 @@ class Track:
     """The open days, and the last closed one, which late ticks most often touch."""
     pending: dict[date, Closing] = field(default_factory=dict)
     """Closings that have not been acknowledged."""
-    partial: set[date] = field(default_factory=set)
-    cancelled: set[float] = field(default_factory=set)
-    """Lows and highs of the open day whose trades the venue has since taken back."""
+    partial: dict[date, Gaps | None] = field(default_factory=dict)
+    """The days that missed ticks, each with its gaps if they are known."""
     unconfirmed: dict[date, tuple[int, ...]] = field(default_factory=dict)
     """Closed days whose trades do not yet make a session, each with its minutes of trading."""
     gap_count: int = 0
     """Rises whenever ticks may have been missed, which outdates a candle asked for earlier."""
     outage_since: int | None = None
+    refusals: Refusals | None = None
+    former_low: float = 0
+    former_high: float = 0
+    """What the latest bar's low and high last replaced, in case their trades are cancelled."""
     changed: bool = True
     """Whether the last checkpoint is out of date."""
     # On the fast path, a price from `floor` to `ceiling` goes straight into `current`.
@@ -50,33 +55,46 @@ class Track:
 
     def forget_before(self, day: date) -> None:
         self.bars = {each: bar for each, bar in self.bars.items() if each >= day}
-        if self.partial or self.cancelled or self.unconfirmed:
-            self.partial = {each for each in self.partial if each >= day}
+        self.refusals = None
+        if self.partial or self.unconfirmed:
+            self.partial = {each: gaps for each, gaps in self.partial.items() if each >= day}
             self.unconfirmed = {each: m for each, m in self.unconfirmed.items() if each >= day}
-            self.cancelled.clear()
+
+    def take_back(self, bar: RunningBar, price: float) -> None:
+        """Narrow a bar whose low or high was cancelled to prices that are known to have traded."""
+        known = bar.low, bar.high, bar.close, self.former_low, self.former_high
+        if standing := [each for each in known if each != price and bar.low <= each <= bar.high]:
+            bar.low, bar.high = min(standing), max(standing)
+            bar.close = min(max(bar.close, bar.low), bar.high)
+        else:
+            del self.bars[bar.day]
+            self.disable_fast_path()
+        self.changed = True
 
     def repair(self, candle: Bar, gap_count: int) -> None:
         # The candle's close has no stamp, so any tick replaces it.
         blank = RunningBar(candle.day, candle.low, candle.high, candle.close or candle.low, 0, 0)
-        bar = self.bars.setdefault(candle.day, blank)
-        bar.low = bar.close if bar.low in self.cancelled else bar.low
-        bar.high = bar.close if bar.high in self.cancelled else bar.high
-        bar.widen(candle.low, candle.high)
+        self.bars.setdefault(candle.day, blank).widen(candle.low, candle.high)
         self.changed = True
         if gap_count == self.gap_count and self.outage_since is None and not candle.partial:
-            self.partial.discard(candle.day)
-            self.cancelled.clear()
+            self.partial.pop(candle.day, None)
+            self.refusals = None
 
     def checkpoint(self) -> TrackCheckpoint:
         self.changed = False
         days = tuple(self.bars.values()), tuple(self.pending.values()), tuple(self.partial)
-        held, dropped = (self.guard.held, self.guard.dropped) if self.guard else ((), ())
-        return TrackCheckpoint(*days, tuple(held), tuple(dropped), unconfirmed=self.unconfirmed)
+        saved = TrackCheckpoint(*days, unconfirmed=self.unconfirmed, outage_since=self.outage_since)
+        if self.partial:
+            saved.gaps = {day: gaps for day, gaps in self.partial.items() if gaps is not None}
+        if self.guard is not None:
+            saved.held, saved.dropped = tuple(self.guard.held), tuple(self.guard.dropped)
+        return saved
 
     def restore(self, saved: TrackCheckpoint) -> None:
         self.bars = {bar.day: bar for bar in saved.bars}
         self.pending = {closing.day: closing for closing in saved.pending}
-        self.partial = set(saved.partial)
+        self.partial = {day: saved.gaps.get(day) for day in saved.partial}
         self.unconfirmed = dict(saved.unconfirmed)
+        self.outage_since = saved.outage_since
         if self.guard is not None:
             self.guard.dropped = dict.fromkeys(saved.dropped)

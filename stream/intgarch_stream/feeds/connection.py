@@ -1,6 +1,7 @@
 """One connection, from its handshake to its end. It is the `Link` that its adapter talks to."""
 
 import asyncio
+import contextlib
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterable, Mapping, Sequence
@@ -21,6 +22,8 @@ REGION_REMEDY = "It does not serve this region. Use another venue."
 
 # The adapter's `heard` flag is polled this often, which saves reading the clock for each frame.
 _WATCH_SECONDS = 0.1
+_PAUSED_SECONDS = 0.5
+_PING_SECONDS, _LAST_PING_SECONDS = 5, 0.5
 _MOST_UNSENT = 100_000
 _PINGS_WOULD_HAVE_FAILED = MINUTE
 
@@ -75,6 +78,7 @@ class Connection:
         self._answered = False
         self._subscribed_at: float | None = None
         self._heard_at = engine.clock()
+        self._answered_ping_at = 0
         self._adapter = venue.adapter(symbols, engine, self)
         self._handlers = Handlers(self._adapter.receive, self._fail)
         self.healthy_seconds = 0.0
@@ -92,14 +96,17 @@ class Connection:
             return FatalFeedError(f"{error} {remedy}")
         except FeedError as error:
             return error
-        tasks = [asyncio.create_task(task) for task in (self._send(socket), self._keep_alive())]
+        chores = self._send(socket), self._keep_alive(), self._ping_after_each_day(socket)
+        tasks = [asyncio.create_task(chore) for chore in chores]
         try:
             self._adapter.open()
             return await self._watch()
         except FeedError as error:
             return error
         except asyncio.CancelledError:
-            self._heard_at = self._engine.clock()
+            if not self._engine.rules.event_clock:
+                await self._ping(socket, _LAST_PING_SECONDS)
+            self._heard_at = max(self._heard_at, self._answered_ping_at)
             raise
         finally:
             self._ended.set()
@@ -151,7 +158,7 @@ class Connection:
             self._ended.set()
 
     async def _watch(self) -> FeedError:
-        opened = due_since = quiet_since = time.monotonic()
+        opened = due_since = quiet_since = now = stale_until = time.monotonic()
         silence = self._venue.silence
         while True:
             looked_at = self._engine.clock()
@@ -160,11 +167,18 @@ class Connection:
                     await self._ended.wait()
             except TimeoutError:
                 pass
-            now = time.monotonic()
+            began, now = now, time.monotonic()
+            if now - began > _PAUSED_SECONDS:
+                # The socket's buffer now gives old frames, even if the connection has died since.
+                stale_until = now + _PAUSED_SECONDS
             if self._adapter.heard:
                 self._adapter.heard = False
                 self.subscribed()
-                quiet_since, self._heard_at = now, max(self._heard_at, looked_at)
+                quiet_since = now
+                if now >= stale_until:
+                    self._heard_at = max(self._heard_at, looked_at)
+            if self._subscribed_at is not None:
+                self._engine.heard(self._symbols, max(self._heard_at, self._answered_ping_at))
             if self._error is not None:
                 return self._error
             if not self._answered and now - opened > self._venue.subscribe_seconds:
@@ -182,6 +196,22 @@ class Connection:
             elif now - due_since > self._venue.first_tick_seconds:
                 due_since = now
                 self._reporter.warn_of_silent_symbols(self._symbols)
+
+    async def _ping_after_each_day(self, socket: Socket) -> None:
+        """A quiet connection must prove that it outlived the day, or the day closes partial."""
+        engine = self._engine
+        while engine.on_wall_clock:
+            await asyncio.sleep(_WATCH_SECONDS)
+            day, heard = engine.open_day, max(self._heard_at, self._answered_ping_at)
+            if day and heard < day.end <= engine.clock() - engine.rules.grace // 2:
+                await self._ping(socket, _PING_SECONDS)
+
+    async def _ping(self, socket: Socket, seconds: float) -> None:
+        sent_at = self._engine.clock()
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(seconds):
+                await socket.round_trip()
+            self._answered_ping_at = sent_at
 
     def _ticks_are_due(self) -> bool:
         rules = self._engine.rules

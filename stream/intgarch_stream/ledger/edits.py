@@ -25,7 +25,8 @@ def close_day(
     ticks, day = closing.bar, closing.day
     row = transaction.row_of(day)
     if ticks is not None:
-        traded = Bar(day, ticks.low, ticks.high, ticks.close, closing.partial or closing.fragment)
+        partial = closing.partial or closing.fragment
+        traded = Bar(day, ticks.low, ticks.high, ticks.close, partial, closing.missed)
         bar = adjust_bar(traded, transaction.record.splits)
         if row is None:
             last = transaction.record.state and transaction.record.state.bar
@@ -41,7 +42,7 @@ def close_day(
             row["close"], row["close_time"] = merged.close, merged.time
     if row is not None and row["source"] == Source.TICKS:
         if closing.partial or (ticks is not None and not closing.fragment):
-            row["missed"] = stored.missed_code(closing.partial)
+            row["missed"] = stored.missed_code(closing.partial, closing.missed)
         transaction.put(row)
     if not closing.fragment:
         transaction.end_day(day)

@@ -47,10 +47,14 @@ class RefitSchedule:
             for _ in range(self._refitter.config.workers):
                 tasks.create_task(self._work())
             while True:
-                due = next_refit(self._refitter.config.schedule, self._clock())
+                planned_at = self._clock()
+                due = next_refit(self._refitter.config.schedule, planned_at)
                 # Polled, since one long sleep would miss a clock that is set or a suspend.
                 while self._clock() < due:
                     await asyncio.sleep(_POLL_SECONDS)
+                    if self._clock() < planned_at:  # the clock was set back, maybe by years
+                        planned_at = self._clock()
+                        due = next_refit(self._refitter.config.schedule, planned_at)
                 for symbol in self._symbols():
                     self._request(symbol)
 

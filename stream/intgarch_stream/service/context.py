@@ -33,6 +33,8 @@ class Context:
     writer: Writer
     refitter: Refitter
     clock: Callable[[], int]
+    steady: Callable[[], int] | None = None
+    """A clock that is never set, by which engines notice that the host has leapt or paused."""
     commits: Commits = field(default_factory=Commits)
     publish_delay: Histogram = field(default_factory=_publish_delay)
     troubled: dict[str, str] = field(default_factory=dict)

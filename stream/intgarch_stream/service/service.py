@@ -26,12 +26,16 @@ from intgarch_stream.store.writer import Writer
 
 class Service:
     def __init__(
-        self, config: Config, store: Store, clock: Callable[[], int] = time.time_ns
+        self,
+        config: Config,
+        store: Store,
+        clock: Callable[[], int] = time.time_ns,
+        steady: Callable[[], int] | None = None,
     ) -> None:
         self.workers = WorkerPool(config.refit.workers)
         writer = Writer(store, clock, on_record=self._notice, on_history_lost=self._reload_history)
         refitter = Refitter(writer, config.refit, self.workers.fit)
-        self.context = Context(config, store, writer, refitter, clock)
+        self.context = Context(config, store, writer, refitter, clock, steady)
         self.feeds: list[Feed] = [
             _make_feed(self.context, venue, rules) for venue, rules in checked_venues(config, clock)
         ]

@@ -96,7 +96,14 @@ class SocketFeed(Feed):
 
     def _start_checkpointer(self, lease: Lease, checkpoint: Checkpoint) -> Checkpointer:
         context, symbols, day_ended = self._context, self.venue.config.symbols, asyncio.Event()
-        engine = Engine(symbols, self.rules, self.skips, context.clock, on_close=day_ended.set)
+        engine = Engine(
+            symbols,
+            self.rules,
+            self.skips,
+            context.clock,
+            steady=context.steady,
+            on_close=day_ended.set,
+        )
         checkpointer = Checkpointer(context, engine, lease, day_ended)
         checkpointer.restore(checkpoint)
         self.checkpointers.append(checkpointer)

@@ -117,7 +117,7 @@ class TestWallClock:
         pass_time(engine, TUESDAY + DAY + 5 * SECOND)
         assert closed(engine) == [(2, 10, 11, 11, False), (3, 50, 51, 51, False)]
 
-    @pytest.mark.parametrize("ahead", [6 * SECOND, HOUR, 2 * DAY])
+    @pytest.mark.parametrize("ahead", [23 * HOUR, 2 * DAY, 3650 * DAY])
     def test_a_tick_from_the_future_is_refused_and_rolls_nothing(self, ahead):
         engine = wall_engine()
         trade(engine, 10, MONDAY + HOUR)
@@ -299,8 +299,8 @@ class TestCoverage:
         pass_time(engine, MONDAY + 3 * DAY + HOUR)
         closed(engine)
         engine.interrupt(["A"], since=MONDAY + HOUR)
-        doubt = Closing(date(2026, 3, 2), None, partial=True, fragment=True)
-        assert list(engine.pending("A").values()) == [doubt]
+        marks = [Closing(date(2026, 3, day), None, partial=True, fragment=True) for day in (2, 3)]
+        assert list(engine.pending("A").values()) == marks
 
     @pytest.mark.parametrize("cut_again", [False, True])
     def test_a_candle_makes_the_day_whole_unless_more_was_missed_since(self, cut_again):

@@ -24,6 +24,9 @@ class Socket(Protocol):
     async def send_text(self, text: str) -> None:
         """Does nothing once the socket has closed."""
 
+    async def round_trip(self) -> None:
+        """Send a ping, and return once it is answered. If it never is, wait for ever."""
+
     async def disconnect(self) -> None:
         """Close cleanly, and abort if that takes more than `CLOSE_SECONDS`."""
 

@@ -14,6 +14,7 @@ from intgarch_stream.feeds.transports.handlers import Handlers
 from intgarch_stream.feeds.urls import proxy_for
 
 _BRACE = ord("{")
+_PING = b"intgarch"
 _DATA = (WSMsgType.TEXT, WSMsgType.BINARY, WSMsgType.CONTINUATION)
 
 # The library's own lines would repeat ours, and at debug level show headers and keys.
@@ -26,6 +27,7 @@ class _Listener(picows.WSListener):
     def __init__(self, handlers: Handlers) -> None:
         self._receive, self._fail = handlers.receive, handlers.fail
         self._handlers = handlers
+        self._pong = asyncio.Event()
 
     def on_ws_connected(self, transport: WSTransport) -> None:
         self._transport = transport
@@ -54,6 +56,8 @@ class _Listener(picows.WSListener):
             self._transport.send_close(WSCloseCode.OK)
             self._transport.disconnect()
             raise base.closed_error(code, payload[2:].decode(errors="replace"))
+        if frame.msg_type is WSMsgType.PONG and payload == _PING:
+            self._pong.set()
         if frame.msg_type in _DATA:
             self._handlers.add(payload, frame.fin)
 
@@ -64,6 +68,11 @@ class _Listener(picows.WSListener):
 
     async def send_text(self, text: str) -> None:
         self._transport.send(WSMsgType.TEXT, text.encode())
+
+    async def round_trip(self) -> None:
+        self._pong.clear()
+        self._transport.send_ping(_PING)
+        await self._pong.wait()
 
     async def disconnect(self) -> None:
         try:

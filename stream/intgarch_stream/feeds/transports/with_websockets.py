@@ -72,6 +72,13 @@ class _Connection(client.ClientConnection):
         except ConnectionClosed:
             self._report_close()
 
+    async def round_trip(self) -> None:
+        try:
+            await (await self.ping())
+        except ConnectionClosed:
+            self._report_close()
+            await asyncio.Event().wait()
+
     async def disconnect(self) -> None:
         try:
             await asyncio.wait_for(self.close(), base.CLOSE_SECONDS)

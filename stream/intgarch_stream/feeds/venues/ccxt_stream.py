@@ -69,7 +69,7 @@ class TradeStream:
     async def send_text(self, text: str) -> None:
         """ccxt sends its own subscriptions and pings."""
 
-    async def ping(self) -> None:
+    async def round_trip(self) -> None:
         """Return once each socket has sent a frame, if only the answer to this ping."""
         clients = list(self._api.clients.values())
         self._silent.update(clients)

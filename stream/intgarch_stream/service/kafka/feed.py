@@ -136,7 +136,9 @@ class KafkaFeed(Feed):
         self, lease: Lease, checkpoint: Checkpoint, notes: StreamCheckpoint
     ) -> PartitionReader:
         context, admission, day_ended = self._context, self._admission, asyncio.Event()
-        engine = partition_engine(self.rules, self.skips, context.clock, admission, day_ended.set)
+        engine = partition_engine(
+            self.rules, self.skips, context.clock, admission, context.steady, day_ended.set
+        )
 
         def notes_field() -> dict[str, bytes]:
             return {NOTES: msgspec.json.encode(engine.stream_checkpoint(admission.checksum))}

@@ -23,6 +23,7 @@ _TIMER_SECONDS = 0.2
 _WAIT_FOR_REDIS_SECONDS = 0.02
 _BYTES_PER_TURN = 2**18
 _MOST_PENDING_DAYS = 16
+_LONGEST_WITHOUT_TICKS = 366 * DAY
 
 
 def partition_engine(
@@ -30,12 +31,20 @@ def partition_engine(
     skips: Skips,
     clock: Callable[[], int],
     admission: Admission,
+    steady: Callable[[], int] | None = None,
     on_close: Callable[[], None] = lambda: None,
 ) -> Engine:
     """It runs on the event clock whatever the rules say, so that lag closes no day."""
-    events, rules = EventClock(clock, not rules.event_clock), replace(rules, outage_tolerance=0)
+    events, rules = EventClock(live=not rules.event_clock), replace(rules, outage_tolerance=0)
     return Engine(
-        (), rules, skips, clock, events=events, admit=admission.refusal, on_close=on_close
+        (),
+        rules,
+        skips,
+        clock,
+        steady=steady,
+        events=events,
+        admit=admission.refusal,
+        on_close=on_close,
     )
 
 
@@ -115,7 +124,8 @@ class PartitionReader:
         if day is None or (due := day.end + engine.rules.grace) > now:
             return None
         if not engine.rules.event_clock:
-            return now
+            # A host that boots years ahead must not close them all on its own word.
+            return now if now - due < _LONGEST_WITHOUT_TICKS else None
         if not self.is_silent or due > topic_time:
             return None
         # Old empty days stay open: closing them would shut out a backlog that is still to come.
