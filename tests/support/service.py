@@ -5,6 +5,7 @@ import io
 import json
 import signal
 import subprocess
+from pathlib import Path
 
 import yaml
 
@@ -20,8 +21,8 @@ def write_config(folder, redis_url, *feeds, **sections):
 
 
 class ServiceProcess:
-    def __init__(self, config, *arguments, name="service"):
-        self._command = [*COMMAND, "run", "--config", str(config), *arguments]
+    def __init__(self, config, *arguments, name="service", command=COMMAND):
+        self._command = [*command, "run", "--config", str(config), *arguments]
         self._log = config.with_name(f"{name}.log")
         self.process = None
 
@@ -40,6 +41,13 @@ class ServiceProcess:
 
     def kill(self):
         self.stop(signal.SIGKILL)
+
+    def has_port(self, *ports):
+        """Whether one of its sockets is bound to one of these ports. On Linux only."""
+        rows = (line.split() for line in Path("/proc/net/tcp").read_text().splitlines()[1:])
+        wanted = {f"socket:[{row[9]}]" for row in rows if int(row[1][-4:], 16) in ports}
+        files = Path(f"/proc/{self.process.pid}/fd").iterdir()
+        return any(each.resolve().name in wanted for each in files)
 
     def __enter__(self):
         return self.start()

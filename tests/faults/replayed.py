@@ -1,30 +1,26 @@
-"""Seeded prices through the real service while it, its worker, Redis and the feed are broken."""
+"""A feed that replays, while the service, its worker, Redis and the feed are broken."""
 
 import asyncio
 import contextlib
-import json
 import os
-import random
 import signal
-from collections import Counter
 from pathlib import Path
 
 import redis
-import redis.asyncio
 from websockets.exceptions import ConnectionClosed
 
+from tests.faults.common import Round, paused
 from tests.support.loopback import Loopback
 from tests.support.prices import made_ticks
 from tests.support.processes import eventually
 from tests.support.redis_server import RedisServer
 from tests.support.reference import group_by_day, reference_volatility
-from tests.support.service import ServiceProcess, exported, history, latest, write_config
+from tests.support.service import ServiceProcess, exported, latest, write_config
 
 DAY = 86_400_000
 DAYS_PER_FAULT = 5
 REPLAYED_DAYS = 20
 """How far back the feed starts on each connection. It waits for a service further behind."""
-FAULTS = ("kill_service", "kill_worker", "kill_redis", "cut_feed", "pause_service", "pause_redis")
 
 
 class ReplayingFeed(Loopback):
@@ -48,12 +44,15 @@ class ReplayingFeed(Loopback):
                 await asyncio.sleep(0.01)
 
 
-class Round:
+class ReplayedRound(Round):
+    FAULTS = (
+        *("kill_service", "kill_worker", "kill_redis"),
+        *("cut_feed", "pause_service", "pause_redis"),
+    )
+
     def __init__(self, feed, server, service, seed):
-        self.feed, self.server, self.service = feed, server, service
-        self.random = random.Random(seed)
-        self.done = Counter()
-        self.heard = []
+        super().__init__(feed, server, seed)
+        self.service = service
         self.allowed = 0
         """The ticks that may be sent so far, which spreads the faults over all of them."""
 
@@ -72,31 +71,15 @@ class Round:
                 self.feed.head = head
             await asyncio.sleep(0.02)
 
-    async def listen(self):
-        while True:
-            with contextlib.suppress(redis.RedisError):
-                async with (
-                    redis.asyncio.from_url(self.server.url) as client,
-                    client.pubsub() as channel,
-                ):
-                    await channel.subscribe("intgarch:forecast:{BTC}")
-                    async for each in channel.listen():
-                        if each["type"] == "message":
-                            self.heard.append(json.loads(each["data"]))
-            await asyncio.sleep(0.02)
-
     async def break_things(self, count):
-        faults = [FAULTS[at % len(FAULTS)] for at in range(count)]
-        self.random.shuffle(faults)
         share = (len(self.feed.ticks) - self.allowed) // (count + 1)
-        for fault in faults:
+        for fault in self.shuffled(count):
             self.allowed += share
             # Most faults find the service at work; the rest find it still recovering.
             if self.random.random() < 0.8:
                 await eventually(self.connected)
             await asyncio.sleep(self.random.uniform(0, 1))
-            await getattr(self, fault)(self.random.uniform(0, 1.5))
-            self.done[fault] += 1
+            await self.inflict(fault)
         self.allowed = len(self.feed.ticks)
 
     def connected(self):
@@ -115,32 +98,16 @@ class Round:
         for pid in await eventually(self.workers):
             os.kill(int(pid), signal.SIGKILL)
 
-    async def kill_redis(self, seconds):
-        self.server.process.kill()
-        self.server.process.wait()
-        await asyncio.sleep(seconds)
-        self.server.start()
-
     async def cut_feed(self, seconds):
         await eventually(self.connected)
         self.feed.cut()
 
     async def pause_service(self, seconds):
-        await _pause(self.service.process, seconds)
-
-    async def pause_redis(self, seconds):
-        await _pause(self.server.process, seconds)
+        with paused(self.service.process):
+            await asyncio.sleep(seconds)
 
 
-async def _pause(process, seconds):
-    process.send_signal(signal.SIGSTOP)
-    try:
-        await asyncio.sleep(seconds)
-    finally:
-        process.send_signal(signal.SIGCONT)
-
-
-async def run_round(folder, faults, seed):
+async def run_replayed_round(folder, faults, seed):
     """Raise unless the outcome is that of an undisturbed run. Returns a line that reports it."""
     ticks = made_ticks(days=40 + faults * DAYS_PER_FAULT, per_day=150, seed=seed)
     *expected, (last_day, _) = group_by_day(ticks).items()
@@ -154,7 +121,7 @@ async def run_round(folder, faults, seed):
                 refit={"min_days": 30, "schedule": "* * * * * *"},
             )
             with ServiceProcess(config) as service:
-                chaos = Round(feed, server, service, seed)
+                chaos = ReplayedRound(feed, server, service, seed)
                 chaos.allowed = len(ticks) * 35 // (len(expected) + 1)
                 async with asyncio.TaskGroup() as tasks:
                     chores = [
@@ -166,23 +133,19 @@ async def run_round(folder, faults, seed):
                     for chore in chores:
                         chore.cancel()
                 await asyncio.to_thread(service.stop)
-            messages = _check(server, expected, chaos.heard)
-    counts = ", ".join(f"{count} {fault}" for fault, count in sorted(chaos.done.items()))
+            messages = _check(server, expected, chaos.checked_messages())
     return (
-        f"{faults} faults ({counts}) over {len(ticks)} ticks: all {len(expected)} bars are right "
-        f"and whole, and none of {messages} messages was repeated."
+        f"On a feed that replays, {chaos.summary()}: all {len(expected)} bars are right and whole, "
+        f"and none of {messages} messages was repeated."
     )
 
 
-def _check(server, expected, heard):
-    bars, messages = exported(server.url), history(server.client, "BTC")
+def _check(server, expected, messages):
+    bars = exported(server.url)
     assert bars == [("BTC", day, *prices, False) for day, prices in expected]
     closes = [message["as_of"] for message in messages if message["reason"] == "close"]
     assert closes == [day for day, _ in expected[1:]]
     assert {message["reason"] for message in messages} == {"close", "refit"}
-    for each in (messages, heard):
-        positions = [(message["day"], message["revision"]) for message in each]
-        assert positions and positions == sorted(set(positions))
     reference = reference_volatility([bar[2:4] for bar in bars], messages[-1]["params"])
     assert abs(messages[-1]["volatility"] / reference - 1) < 1e-9
     return len(messages)

@@ -1,0 +1,109 @@
+"""A holder and a standby on the wall clock, with a feed that never replays and short days.
+
+Ticks are really lost here, so each bar must be right or else flagged.
+"""
+
+import asyncio
+import signal
+
+from intgarch.units import DAY, SECOND
+from tests.faults.common import Round, paused
+from tests.support.host_clock import HostClock
+from tests.support.live_feed import LiveFeed
+from tests.support.processes import eventually
+from tests.support.redis_server import RedisServer
+from tests.support.service import exported, latest, write_config
+
+DAY_SECONDS = 0.4
+
+
+class LiveRound(Round):
+    FAULTS = (
+        *("skew_clock", "step_clock", "suspend", "hand_over"),
+        *("kill_holder", "cut_feed", "kill_redis", "pause_redis"),
+    )
+
+    def __init__(self, feed, server, seed, clock, services):
+        super().__init__(feed, server, seed)
+        self.clock, self.services = clock, services
+        self.skew = 0
+
+    async def break_things(self, count):
+        for fault in self.shuffled(count):
+            await eventually(self.feed.listeners)
+            await asyncio.sleep(self.random.uniform(0, 0.8))
+            await self.inflict(fault)
+        self.clock.set_error(0)
+
+    async def holder(self):
+        return await eventually(lambda: next(filter(self._is_connected, self.services), None))
+
+    async def skew_clock(self, seconds):
+        """The error stays through the faults that follow."""
+        self.skew = self.random.choice([-10, -3, -0.3, 0, 0, 0.3, 1]) * SECOND
+        self.clock.set_error(self.skew)
+
+    async def step_clock(self, seconds):
+        self.clock.set_error(self.random.choice([-3650, -2, 2, 30, 3650]) * DAY)
+        await asyncio.sleep(seconds)
+        self.clock.set_error(self.skew)
+
+    async def suspend(self, seconds):
+        """For longer than a day. The connection may outlive it, and the standby may take over."""
+        with paused((await self.holder()).process):
+            await asyncio.sleep(DAY_SECONDS / 2 + seconds)
+            if self.random.random() < 0.5:
+                self.feed.cut()
+            await asyncio.sleep(DAY_SECONDS / 2 + seconds)
+
+    async def hand_over(self, seconds):
+        holder = await self.holder()
+        assert await asyncio.to_thread(holder.stop) == 0, holder.log
+        holder.start()
+
+    async def kill_holder(self, seconds):
+        holder = await self.holder()
+        holder.stop(signal.SIGKILL)
+        holder.start()
+
+    async def cut_feed(self, seconds):
+        self.feed.cut()
+
+    def _is_connected(self, service):
+        return service.has_port(*(peer.remote_address[1] for peer in self.feed.listeners()))
+
+
+async def run_live_round(folder, faults, seed):
+    """Raise unless each bar is right or flagged. Returns a line that reports the outcome."""
+    clock = HostClock(folder, int(DAY_SECONDS * SECOND))
+    async with LiveFeed(clock.days, ["BTC", "ETH"], seed) as feed:
+        with RedisServer(folder / "redis", "--appendonly", "yes") as server:
+            config = write_config(
+                folder,
+                None,
+                feed.keys(),
+                redis={"url": server.url, "lease": "1s"},
+                refit={"schedule": None},
+            )
+            with clock.service(config, "first") as first, clock.service(config, "second") as second:
+                chaos = LiveRound(feed, server, seed, clock, [first, second])
+                listening = asyncio.create_task(chaos.listen())
+                await eventually(lambda: latest(server.client, "BTC"))
+                await chaos.break_things(faults)
+                # The service must be back to whole bars on the true day, not stuck in the future.
+                today = str(feed.today().day)
+                await eventually(lambda: _is_whole_since(latest(server.client, "BTC"), today))
+                assert latest(server.client, "BTC")["as_of"] <= str(feed.today().day)
+                listening.cancel()
+                await asyncio.gather(*(asyncio.to_thread(each.stop) for each in (first, second)))
+            bars, messages = exported(server.url), chaos.checked_messages()
+    assert not (wrong := feed.wrong(bars)), [(bar, feed.bars[bar[:2]]) for bar in wrong]
+    flagged = sum(bar[-1] for bar in bars)
+    return (
+        f"On the wall clock, {chaos.summary()}: {len(bars) - flagged} bars are right and whole, "
+        f"{flagged} are flagged, and none of the last {len(messages)} messages was repeated."
+    )
+
+
+def _is_whole_since(message, day):
+    return message["as_of"] > day and "partial_day" not in message["flags"]
