@@ -9,7 +9,6 @@ from datetime import date, timedelta
 
 import numpy as np
 from msgspec.structs import asdict
-from numpy.typing import NDArray
 
 from intgarch.errors import InputError
 from intgarch.units import day_number
@@ -57,23 +56,22 @@ def remove_all(transaction: Transaction) -> None:
     _finish(transaction)
 
 
-def rows_after(rows: Rows, day: date, *, reopen: bool) -> NDArray[np.bool_]:
-    """Which rows a rewind drops. With `reopen`, the feed takes back the day's own bar of ticks."""
-    reopened = (rows["day"] == day_number(day)) & (rows["source"] == Source.TICKS) & reopen
-    dropped: NDArray[np.bool_] = (rows["day"] > day_number(day)) | reopened
-    return dropped
+def drop_after(transaction: Transaction, day: date, *, reopen: bool) -> None:
+    """Drop the later bars. With `reopen`, the feed takes back the day's own bar of ticks too."""
+    rows, number = transaction.rows, day_number(day)
+    reopened = (rows["day"] == number) & (rows["source"] == Source.TICKS) & reopen
+    if (dropped := (rows["day"] > number) | reopened).any():
+        _shorten(transaction, rows[~dropped])
 
 
-def rewind(
-    transaction: Transaction, day: date, published: Iterable[tuple[date, int]], kept: Rows
-) -> None:
+def go_back(transaction: Transaction, day: date, published: Iterable[tuple[date, int]]) -> None:
     """Date the forecast `day` again. `published` are the messages from that day on."""
     reserve(transaction, published)
     _withdraw(transaction)
-    _shorten(transaction, kept)
     checked = transaction.record.checked
     transaction.update(earliest_day=day, checked=checked and min(checked, day - timedelta(days=1)))
     transaction.forecast_moved = True
+    _finish(transaction)
 
 
 def mark_partial(transaction: Transaction, day: date) -> None:

@@ -71,7 +71,7 @@ async def restore_entry(store: Store, entry: Entry) -> None:
     for kind, value in entry.values.items():
         if entry.name is not None and kind == "checkpoint":
             await _restore_feed(store, saved_feed(entry.name, value))
-        elif not await read_values(store, entry.name, [kind]):
+        elif value.type == "set" or not await read_values(store, entry.name, [kind]):
             key = store.keys.of(kind, entry.name)
             await write_if_unchanged(store, key, None, list(writes(key, None, value)))
 

@@ -1,7 +1,7 @@
 """Taking a feed and its symbols back from a wrong future day."""
 
 import asyncio
-from collections.abc import AsyncIterator, Iterable, Sequence
+from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager
 from datetime import date
 from functools import partial
@@ -51,6 +51,7 @@ class Rewind:
             if (header := feed.header) and header.open_day and header.open_day >= day
             for symbol in feed.symbols
         }
+        self._undo: dict[str, bytes] = {}
         self._cut_short: date | None = None
 
     async def check(self, symbols: Sequence[str], today: date) -> None:
@@ -92,27 +93,47 @@ class Rewind:
             done.set()
             await renewing
 
-    async def rewind_symbol(self, symbol: str) -> Change | None:
-        return await change_symbol(self._store, symbol, self._plan)
+    async def drop_bars(self, symbol: str) -> Change | None:
+        """The first step. It publishes the right figures as stale, still under the future day.
 
-    def _plan(self, stored: StoredSymbol) -> None:
-        transaction, messages = stored.checked(), positions_of(stored.history)
-        edit = partial(self._edit, published=[at for at in messages if at[0] >= self.day])
-        undoable(transaction, edit, "rewind")
-        if transaction.undo and (state := transaction.record.state) is not None:
-            day = max(self.day, transaction.calendar.day_after(state.bar.day).day)
-            stored.set_history(entry for at, entry in messages.items() if at[0] <= day)
+        A follower that cannot go back in the history stream is then left with those figures.
+        """
+        change = await change_symbol(self._store, symbol, self._drop_bars)
+        if change is not None:
+            self._undo[symbol] = change.undo
+        return change
 
-    def _edit(self, transaction: Transaction, published: Iterable[tuple[date, int]]) -> None:
-        record, reopen = transaction.record, transaction.symbol in self._reopened
-        dropped = take_back.rows_after(transaction.rows, self.day, reopen=reopen)
-        latest = record.published.day if record.published else record.earliest_day
-        has_bar = transaction.row_of(self.day) is not None
-        allowed = transaction.calendar.day_after(self.day).day if has_bar else self.day
-        if dropped.any() or (latest is not None and latest > allowed):
+    async def go_back(self, symbol: str) -> Change | None:
+        """The second step. It deletes the later messages, and publishes for the real day."""
+        return await change_symbol(self._store, symbol, self._go_back)
+
+    def _drop_bars(self, stored: StoredSymbol) -> None:
+        transaction = stored.checked()
+        reopen = transaction.symbol in self._reopened
+
+        def edit(transaction: Transaction) -> None:
             if self._cut_short is not None and reopen:
                 take_back.mark_partial(transaction, self._cut_short)
-            take_back.rewind(transaction, self.day, published, transaction.rows[~dropped])
+            take_back.drop_after(transaction, self.day, reopen=reopen)
+
+        undoable(transaction, edit, "rewind")
+        if transaction.undo and transaction.record.published is None:
+            take_back.reserve(transaction, self._later_messages(stored))
+
+    def _go_back(self, stored: StoredSymbol) -> None:
+        transaction = stored.checked()
+        record, day = transaction.record, self.day
+        if record.state is not None:
+            day = max(day, transaction.calendar.day_after(record.state.bar.day).day)
+        days = [record.earliest_day, record.published and record.published.day]
+        if any(each is not None and each > day for each in days):
+            edit = partial(take_back.go_back, day=day, published=self._later_messages(stored))
+            undoable(transaction, edit, "rewind", self._undo.get(transaction.symbol, b""))
+            messages = positions_of(stored.history)
+            stored.set_history(entry for at, entry in messages.items() if at[0] <= day)
+
+    def _later_messages(self, stored: StoredSymbol) -> list[tuple[date, int]]:
+        return [at for at in positions_of(stored.history) if at[0] >= self.day]
 
     async def _reopen(self, feed: SavedFeed) -> tuple[Lease, Header]:
         lease = Lease(self._store, feed.name)

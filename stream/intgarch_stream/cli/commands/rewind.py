@@ -1,15 +1,23 @@
 """`intgarch rewind`: back from a wrong future day."""
 
+import asyncio
 import logging
+from collections.abc import Awaitable, Callable
 from datetime import UTC, datetime
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from intgarch.errors import InputError
 from intgarch_stream.cli.stored import CommandContext, parse_day, uses_redis
 
+if TYPE_CHECKING:
+    from intgarch_stream.ledger.transaction import Change
+
 log = logging.getLogger(__name__)
+
+_FOLLOWERS_SECONDS = 1
+"""Time for followers to read the last message for the future day, before it is deleted."""
 
 
 @uses_redis
@@ -40,17 +48,15 @@ async def rewind(
     if header := next(filter(None, (each.header for each in feeds)), None):
         open_day = get_calendar(header.calendar).day_from(open_day).day
 
-    going_back, changes = Rewind(store, feeds, open_day), {}
+    going_back = Rewind(store, feeds, open_day)
     await going_back.check(sorted(symbols), datetime.now(UTC).date())
     async with going_back.holding_feeds():
-        for symbol in sorted(symbols):
-            with context.failures:
-                if change := await going_back.rewind_symbol(symbol):
-                    changes[symbol] = change
-    for symbol, change in changes.items():
-        if (fit := change.record.fit) is not None and fit.last_day >= open_day:
-            with context.failures:
-                changes[symbol] = await context.refitter.refit(symbol) or change
+        changes = await _for_each(context, sorted(symbols), going_back.drop_bars)
+        fits = {symbol: change.record.fit for symbol, change in changes.items()}
+        tainted = [symbol for symbol, fit in fits.items() if fit and fit.last_day >= open_day]
+        changes |= await _for_each(context, tainted, context.refitter.refit)
+        await asyncio.sleep(_FOLLOWERS_SECONDS if changes else 0)
+        changes |= await _for_each(context, sorted(symbols), going_back.go_back)
     if changes or going_back.ahead:
         log.info(
             "%s is back at %s. Restart any subscriber that reads the history streams by itself, "
@@ -61,3 +67,14 @@ async def rewind(
     else:
         log.info("%s is not past %s, so nothing was changed.", feed, open_day)
     print_forecasts([change.forecast for change in changes.values() if change.forecast])
+
+
+async def _for_each(
+    context: CommandContext, symbols: list[str], step: "Callable[[str], Awaitable[Change | None]]"
+) -> "dict[str, Change]":
+    changes = {}
+    for symbol in symbols:
+        with context.failures:
+            if change := await step(symbol):
+                changes[symbol] = change
+    return changes

@@ -95,10 +95,12 @@ async def test_after_a_rewind_the_feed_and_its_followers_go_on_from_the_real_day
         while str((await follower.poll(PATIENCE)).day) != "2020-02-06":
             pass
 
-        await cli("rewind", "desk", "2020-02-01")
-        heard = await follower.poll(PATIENCE)
+        rewinding = asyncio.create_task(cli("rewind", "desk", "2020-02-01"))
+        last, heard = await follower.poll(PATIENCE), await follower.poll(PATIENCE)
+        await rewinding
+        assert (str(last.day), last.status) == ("2020-02-06", "stale")
         assert (str(heard.day), heard.revision) == ("2020-02-01", 1)
-        assert heard.var == history(server.client, "ABC")[1]["var"]
+        assert last.var == heard.var == history(server.client, "ABC")[1]["var"]
         assert "nothing was changed" in (await cli("rewind", "desk", "2020-02-01")).said
 
         await eventually(lambda: len(desk.peers) == 2)
