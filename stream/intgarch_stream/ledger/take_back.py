@@ -86,9 +86,18 @@ def put_back(
     saved: Record,
     saved_rows: Rows,
     kept: Rows,
-    newer_splits: Mapping[date, float],
+    splits_then: Mapping[date, float],
 ) -> None:
-    """Go back to a saved record and its bars, but keep the bars and splits that came since."""
+    """Go back to a saved record and its bars, but keep the bars `kept`.
+
+    Any split that was declared, changed or withdrawn since `splits_then` stays so.
+    """
+    splits = transaction.record.splits
+    changed = {
+        day: splits.get(day, 1.0)
+        for day in sorted({*splits, *splits_then})
+        if splits.get(day) != splits_then.get(day)
+    }
     now, blank = asdict(transaction.record), asdict(Record(calendar=saved.calendar))
     fields = {
         name: value
@@ -99,8 +108,8 @@ def put_back(
     transaction.update(**fields | {"splits": saved.splits})
     transaction.update(version=version, fit_version=version + 1)
     if len(kept):
-        saved_rows = adjust_rows(saved_rows, dict(newer_splits), kept)
-        transaction.update(splits=dict(sorted({**saved.splits, **newer_splits}.items())))
+        factors = {day: ratio / saved.splits.get(day, 1.0) for day, ratio in changed.items()}
+        saved_rows = adjust_rows(saved_rows, factors, kept)
     older = saved_rows[~np.isin(saved_rows["day"], kept["day"])]
     transaction.set_rows(stored.overlay(older, kept).tobytes())
     transaction.allow_days(stored.days_of(kept))
@@ -108,8 +117,10 @@ def put_back(
     if transaction.record.checksum != saved.checksum:
         transaction.update(scorecard_before=None)
         transaction.recompute()
-    for day, ratio in newer_splits.items():
-        record_split(transaction, day, ratio)
+    if not len(kept):
+        for day, ratio in changed.items():
+            record_split(transaction, day, ratio)
+    transaction.use_splits(saved.splits | changed)
     reserve(transaction, saved.withdrawn.items())
     if saved.published:
         continue_after(transaction, saved.published.day, saved.published.revision)

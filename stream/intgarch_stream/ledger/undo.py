@@ -71,10 +71,8 @@ def take_back(transaction: Transaction, undo: Undo) -> None:
     fields = ["day", "close_time", "source", "missed"]
     written, rows = set(stored.unpack(undo.written)[fields].tolist()), transaction.rows
     kept = rows[np.array([row not in written for row in rows[fields].tolist()], bool)]
-    splits = transaction.record.splits
-    newer_splits = {day: ratio for day, ratio in splits.items() if day not in undo.splits}
     saved = decode_record(transaction.symbol, undo.record)
-    put_back(transaction, saved, stored.unpack(undo.replaced), kept, newer_splits)
+    put_back(transaction, saved, stored.unpack(undo.replaced), kept, undo.splits)
 
 
 def _without(rows: Rows, others: Rows) -> Rows:

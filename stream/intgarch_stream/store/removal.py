@@ -97,9 +97,11 @@ def _holds_already(stored: StoredSymbol, backup: Transaction) -> bool:
 
 
 def _put_back(saved: Transaction, kept: Rows, transaction: Transaction) -> None:
-    splits = transaction.record.splits
-    newer_splits = {day: ratio for day, ratio in splits.items() if day not in saved.record.splits}
-    take_back.put_back(transaction, saved.record, saved.rows, kept, newer_splits)
+    # A split that only the saved record has may have been lost, and does not count as withdrawn.
+    shared = {
+        d: ratio for d, ratio in saved.record.splits.items() if d in transaction.record.splits
+    }
+    take_back.put_back(transaction, saved.record, saved.rows, kept, shared)
 
 
 def _copy(source: StoredSymbol, copied_before: bool, target: StoredSymbol) -> None:

@@ -119,8 +119,12 @@ class TestWrongLoad:
         assert [m["revision"] for m in history(server.client, "ABC")[-2:]] == [0, 1]
         assert "nothing to undo" in (await cli("undo", "ABC", code=2)).said
 
-    async def test_undo_keeps_the_days_and_the_split_that_came_since(self, cli, store):
+    @pytest.mark.parametrize("earlier_ratio", ["1:1", "8:1"])
+    async def test_undo_keeps_the_days_and_the_split_that_came_since(
+        self, cli, store, earlier_ratio
+    ):
         await cli.load(SHORT[:-2])
+        await cli("split", "ABC", SHORT.day[-1], earlier_ratio)
         await cli.load(OTHER[:20])
         await Book(store).close(*SHORT.bar(-2)[:4])
         await cli("split", "ABC", SHORT.day[-1], "2:1")
