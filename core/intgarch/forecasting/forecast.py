@@ -88,7 +88,7 @@ def return_volatilities(
     """The return's volatility for the day after `bar`, then over each horizon up to `days`."""
     model, recent = returns_of(calibration), memory.returns
     level = recent.level
-    if bar.close is None and memory.lags is not None:
+    if bar.close is None and memory.previous.close is None and memory.lags is not None:
         level = memory.lags.h[0] * model.scale_of_h / model.scale
     level = max(level, least_level(model, recent.surprise, memory.locked, memory.ewma_variance))
     factors = factors_after(model.week, bar.day.weekday(), days)

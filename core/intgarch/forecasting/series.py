@@ -39,7 +39,7 @@ def forecast_series(bars: Bars, calibration: Calibration | None) -> ForecastSeri
         start = initial_range(bars.full_bar(0), bars.full_bar(1))
         filtered = filter_moves(model, moves, start)
         h = np.where(np.isnan(h), filtered.level * model.scale / model.scale_of_h, h)
-        no_close = np.isnan(bars.close[1:])
+        no_close = np.isnan(bars.close[1:]) & np.isnan(bars.close[:-1])
         level = np.where(no_close, h * model.scale_of_h / model.scale, filtered.level)
         variance = ewma.variances(moves.change, ewma.first_variance(start))[1:]
         floor = least_level(model, filtered.surprise, moves.latest_locked(), variance)

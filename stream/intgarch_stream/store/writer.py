@@ -9,6 +9,7 @@ from functools import partial
 
 from intgarch.errors import IntGarchError
 from intgarch.market.calendars import Calendar
+from intgarch.market.symbols import never_splits
 from intgarch.units import to_datetime, to_rfc_3339
 from intgarch_stream.engine import Closing, Rules
 from intgarch_stream.errors import RecordError, StoreError
@@ -77,11 +78,14 @@ class Writer:
         return outcomes
 
     async def close_days(self, rules: Rules, closings: Mapping[str, Closing]) -> dict[str, Outcome]:
-        calendar = rules.calendar
-        close = partial(edits.close_day, calendar=calendar, has_splits=rules.has_splits)
-        return await self.apply_all(
-            {s: DayEdit(partial(close, closing=c), calendar, c.day) for s, c in closings.items()}
-        )
+        def edit(symbol: str, closing: Closing) -> DayEdit:
+            has_splits = rules.has_splits and not never_splits(symbol)
+            close = partial(
+                edits.close_day, calendar=rules.calendar, closing=closing, has_splits=has_splits
+            )
+            return DayEdit(close, rules.calendar, closing.day)
+
+        return await self.apply_all({symbol: edit(symbol, c) for symbol, c in closings.items()})
 
     async def audit(self, calendars: Mapping[str, Calendar]) -> dict[str, Outcome]:
         """Catch up on the symbols that changed elsewhere, and write back what Redis has lost."""

@@ -39,7 +39,7 @@ def messy_bars(draw, moves=(0.0, 0.0, 0.01, -0.02, -0.69, 1.2), widths=(0, 0, 0.
         st.sampled_from([0.0, 0.3, 0.8, 1.0, 1.4, math.nan]),
         st.sampled_from([0, 0, 0, 0.01, 0.3, math.nan]),
         st.sampled_from([False, False, True]),
-        st.sampled_from([1, 1, 1, 1, 8]),
+        st.sampled_from([1] * 7 + [8]),
     )
     *columns, repeats = map(
         np.array, zip(*draw(st.lists(row, min_size=1, max_size=20)), strict=True)
@@ -100,8 +100,9 @@ def test_the_series_holds_each_days_forecast_one_place_later(bars, calibration):
     table = np.array([*made[:3], *made.return_volatility_over.values()]).T
     assert len(table) == len(bars) + 1
     assert np.isnan(table[:2]).all()
+    restart = run(bars, calibration).restart
     for state in states(bars, calibration):
-        if state.memory is None or state.restart != run(bars, calibration).restart:
+        if state.memory is None or state.restart != restart:
             assert np.isnan(table[state.count]).all()
             continue
         one = forecast_from(state, calibration)
@@ -205,8 +206,14 @@ def test_years_of_partial_days_do_not_blow_up():
     assert np.nanmax(forecast_series(bars, FITTED).return_volatility) < 0.06
 
 
-def test_with_no_close_the_forecast_is_the_papers_h_rescaled():
+def test_one_missing_close_hardly_moves_the_forecast():
     made = forecast(changed(BARS, -1, close=math.nan))
+    assert made.flags == ("no_close",)
+    assert made.return_volatility == pytest.approx(forecast(BARS).return_volatility, rel=0.05)
+
+
+def test_with_no_closes_the_forecast_is_the_papers_h_rescaled():
+    made = forecast(changed(BARS, [-2, -1], close=math.nan))
     assert made.flags == ("no_close",)
     assert made.return_volatility == pytest.approx(FITTED.returns.scale_of_h * made.h, rel=0.05)
 

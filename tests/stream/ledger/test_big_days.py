@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 import pytest
+from msgspec import structs
 
 import intgarch
 from intgarch.forecasting.state import run
@@ -81,6 +82,14 @@ async def test_a_jump_in_a_market_with_no_splits_is_real_at_its_close(book):
     assert (await book.refitter.refit("ABC")).forecast.var == pytest.approx(REAL.var)
 
 
+async def test_so_is_a_jump_of_a_coin_on_any_venue(book):
+    for at in -3, -2, -1:
+        closing = Closing(HALVED.bar(at).day, RunningBar(*HALVED.bar(at)[:4], 1000, 0))
+        closings = dict.fromkeys(["ABC", "BTC-USD"], closing)
+        outcomes = await book.writer.close_days(Rules(calendar=ALWAYS), closings)
+    assert [len(outcomes[symbol].forecast.flags) for symbol in closings] == [1, 0]
+
+
 async def test_a_venue_that_lists_no_split_settles_a_jump_in_its_candles(book):
     await book.load(HALVED)
     assert (await book.candles(*all_of(HALVED[-5:]))).flags == ()
@@ -90,6 +99,21 @@ async def test_a_load_warns_of_a_suspected_split_and_says_what_became_of_var(boo
     await book.load(HALVED)
     assert f"split on {DAY} (2:1). return_volatility, VaR and ES leave" in caplog.text
     assert "`intgarch split ABC DAY RATIO`" in caplog.text
+
+
+async def test_a_state_from_format_1_that_left_out_a_crash_is_made_again_at_the_next_close(book):
+    crashed = continued(BARS, [(0.45, 0.55, 0.5), (0.49, 0.52, 0.5)])
+    await book.load(crashed[:-1])
+
+    def as_format_1(transaction):
+        state, calm = transaction.record.state, run(BARS, transaction.record.fit).memory
+        memory = structs.replace(state.memory, returns=calm.returns, recent=None)
+        transaction.update(state=structs.replace(state, memory=memory))
+
+    await book.apply(as_format_1)
+    await book.close(*crashed.bar(-1)[:4])
+    record = book.writer.record("ABC")
+    assert record.state == run(crashed, record.fit)
 
 
 OTHER = replace(rescaled(made_bars(10, seed=5), 16), day=BARS.day[-1] + 120 + np.arange(10))
