@@ -5,18 +5,18 @@ import contextlib
 import os
 import sys
 from asyncio.subprocess import PIPE, Process
+from collections.abc import Sequence
 
 import msgspec
 
 from intgarch.errors import FitError
-from intgarch.forecasting.calibration import Calibration
 from intgarch_stream.refit import worker
 from intgarch_stream.refit.worker import Job, Reply
 
 _TIME_LIMIT_SECONDS = 120
-_ATTEMPTS = 2
 # The matrices are tiny, and idle BLAS threads spin on the cores that the reader needs.
 _ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+_decode_reply = msgspec.json.Decoder(Reply).decode
 
 
 class WorkerPool:
@@ -26,39 +26,48 @@ class WorkerPool:
         self._idle: list[Process] = []
         self._free_workers = asyncio.Semaphore(size)
 
-    async def fit(self, job: Job) -> Calibration:
+    async def fit(self, jobs: Sequence[Job]) -> list[Reply]:
+        """One worker gets all the jobs at once, so that it never waits for the event loop."""
+        replies: list[Reply] = []
+        died_on = None
         async with self._free_workers:
-            reply = await self._ask(msgspec.json.encode(job) + b"\n")
-        if isinstance(reply, str):
-            raise FitError(reply)
-        return reply
+            while len(replies) < len(jobs):
+                # Whatever killed one worker may have killed the idle ones too.
+                use_idle = self._idle and died_on != len(replies)
+                process = self._idle.pop() if use_idle else await self._start()
+                try:
+                    await self._ask(process, jobs[len(replies) :], replies)
+                except TimeoutError:
+                    await self._end(process)
+                    limit = self.time_limit
+                    replies.append(f"The worker gave no answer in {limit:g} s, and was replaced.")
+                except (OSError, RuntimeError, msgspec.DecodeError):
+                    await self._end(process)
+                    if died_on == len(replies):
+                        replies.append(
+                            "The worker died twice on this fit. Check the machine's memory."
+                        )
+                    else:
+                        died_on = len(replies)
+                except asyncio.CancelledError:
+                    await self._end(process)
+                    raise
+                else:
+                    self._idle.append(process)
+        return replies
 
     async def close(self) -> None:
         for process in list(self.processes):
             await self._end(process)
 
-    async def _ask(self, line: bytes) -> Reply:
-        for _ in range(_ATTEMPTS):
-            process = self._idle.pop() if self._idle else await self._start()
-            assert process.stdin is not None and process.stdout is not None
-            try:
-                async with asyncio.timeout(self.time_limit):
-                    process.stdin.write(line)
-                    await process.stdin.drain()
-                    answer = await process.stdout.readline()
-                reply: Reply = msgspec.json.decode(answer, type=Reply)
-            except TimeoutError:
-                await self._end(process)
-                return f"The worker gave no answer in {self.time_limit:g} s, and was replaced."
-            except (OSError, RuntimeError, msgspec.DecodeError):
-                await self._end(process)
-            except asyncio.CancelledError:
-                await self._end(process)
-                raise
-            else:
-                self._idle.append(process)
-                return reply
-        return "The worker died twice on this fit. Check the machine's memory."
+    async def _ask(self, process: Process, jobs: Sequence[Job], replies: list[Reply]) -> None:
+        """Add to `replies` as they come, so that a failure shows which job it was on."""
+        assert process.stdin is not None and process.stdout is not None
+        process.stdin.write(msgspec.json.encode(jobs) + b"\n")
+        for _ in jobs:
+            async with asyncio.timeout(self.time_limit):
+                answer = await process.stdout.readline()
+            replies.append(_decode_reply(answer))
 
     async def _start(self) -> Process:
         try:

@@ -3,9 +3,10 @@
 import asyncio
 import logging
 import shlex
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Sequence
+from functools import partial
 
-from intgarch.errors import FitError, InputError
+from intgarch.errors import FitError, IntGarchError
 from intgarch.forecasting.calibration import Calibration
 from intgarch.forecasting.jump_warnings import jump_warnings
 from intgarch.market.bars import Bars
@@ -14,23 +15,22 @@ from intgarch_stream.config.schema import RefitConfig
 from intgarch_stream.ledger.record import Record
 from intgarch_stream.ledger.transaction import Change, Edit, Transaction
 from intgarch_stream.refit import worker
-from intgarch_stream.refit.worker import Job
-from intgarch_stream.store.records import read_transaction
-from intgarch_stream.store.writer import Writer
+from intgarch_stream.refit.worker import Job, Reply
+from intgarch_stream.store import records
+from intgarch_stream.store.connection import raising
+from intgarch_stream.store.records import Snapshot, read_transaction
+from intgarch_stream.store.writer import Outcome, Writer
 
 log = logging.getLogger(__name__)
 
-Fit = Callable[[Job], Awaitable[Calibration]]
+Fit = Callable[[Sequence[Job]], Awaitable[list[Reply]]]
 
 _WAIT_FOR_FIT_SECONDS = 20
 
 
-async def fit_in_this_process(job: Job) -> Calibration:
+async def fit_in_this_process(jobs: Sequence[Job]) -> list[Reply]:
     """For commands, which may block since they read no ticks."""
-    try:
-        return worker.fit(job)
-    except InputError as error:
-        raise FitError(str(error)) from None
+    return list(map(worker.reply_to, jobs))
 
 
 def _warn_of_jumps(bars: Bars) -> None:
@@ -67,18 +67,27 @@ class Refitter:
 
         Given the time, a forecast whose day has ended is published as stale.
         """
-        transaction = await read_transaction(self.writer.store, symbol)
-        if not self.can_fit(transaction.record):
-            return None
-        fit, version = await self._fit_window(transaction), transaction.record.version
+        change: Change | None = raising((await self.refit_all([symbol], now))[symbol])
+        return change
 
-        def use_fit(latest: Transaction) -> None:
-            latest.reason = "refit"
-            if now is not None:
-                latest.today = latest.calendar.day_at(now).day
-            latest.use_fit(fit, version)
-
-        return await self.writer.apply(symbol, use_fit)
+    async def refit_all(self, symbols: Sequence[str], now: int | None = None) -> dict[str, Outcome]:
+        """Refit a few symbols with one read, one request to a worker and one write."""
+        outcomes: dict[str, Outcome] = dict.fromkeys(symbols)
+        read: dict[str, Snapshot] = {}
+        found = await records.read(self.writer.store, symbols, whole=True)
+        for symbol, snapshot in zip(symbols, found, strict=True):
+            if isinstance(snapshot, IntGarchError):
+                outcomes[symbol] = snapshot
+            elif snapshot.record is not None and self.can_fit(snapshot.record):
+                read[symbol] = snapshot
+        fitted = [snapshot.transaction(symbol) for symbol, snapshot in read.items()]
+        edits: dict[str, Edit] = {}
+        for each, fit in zip(fitted, await self._fit_windows(fitted), strict=True):
+            if isinstance(fit, FitError):
+                outcomes[each.symbol] = fit
+            else:
+                edits[each.symbol] = partial(_use_fit, fit, each.record.version, now)
+        return outcomes | await self.writer.apply_all(edits, read=read)
 
     async def apply_and_fit(
         self, symbol: str, edit: Edit, *, always: bool = False
@@ -98,7 +107,7 @@ class Refitter:
         ):
             try:
                 async with asyncio.timeout(_WAIT_FOR_FIT_SECONDS):
-                    fit = await self._fit_window(trial)
+                    fit = raising((await self._fit_windows([trial]))[0])
             except (FitError, TimeoutError) as error:
                 log.warning("%s is stored without a new fit. %s", symbol, error)
 
@@ -109,14 +118,23 @@ class Refitter:
 
         return await self.writer.apply(symbol, edit_and_use_fit)
 
-    async def _fit_window(self, transaction: Transaction) -> Calibration:
-        record = transaction.record
-        window = transaction.rows[-self.config.window :].tobytes()
-        job = Job(transaction.symbol, record.calendar, window, self.config.order, record.splits)
+    async def _fit_windows(self, symbols: Sequence[Transaction]) -> list[Calibration | FitError]:
         try:
-            fit = await self._fit(job)
-        except FitError:
-            self.failures += 1
-            raise
-        self.fits += 1
-        return fit
+            replies = await self._fit(list(map(self._job, symbols)))
+        except FitError as error:
+            replies = [str(error)] * len(symbols)
+        failures = sum(isinstance(reply, str) for reply in replies)
+        self.failures += failures
+        self.fits += len(replies) - failures
+        return [FitError(reply) if isinstance(reply, str) else reply for reply in replies]
+
+    def _job(self, transaction: Transaction) -> Job:
+        record, window = transaction.record, transaction.rows[-self.config.window :].tobytes()
+        return Job(transaction.symbol, record.calendar, window, self.config.order, record.splits)
+
+
+def _use_fit(fit: Calibration, fitted_version: int, now: int | None, latest: Transaction) -> None:
+    latest.reason = "refit"
+    if now is not None:
+        latest.today = latest.calendar.day_at(now).day
+    latest.use_fit(fit, fitted_version)

@@ -9,7 +9,7 @@ from cronsim import CronSim
 
 from intgarch.errors import IntGarchError
 from intgarch.units import to_datetime, to_nanoseconds
-from intgarch_stream.errors import StoreError
+from intgarch_stream.errors import AccessError, StoreError
 from intgarch_stream.ledger.record import Record
 from intgarch_stream.refit.refitter import Refitter
 
@@ -17,6 +17,7 @@ log = logging.getLogger(__name__)
 
 _POLL_SECONDS = 0.25
 _RETRY_SECONDS = 1
+_BATCH = 16
 
 
 def next_refit(schedule: str | None, after: int) -> float:
@@ -36,6 +37,7 @@ class RefitSchedule:
         self._queue: asyncio.Queue[str] = asyncio.Queue()
         self._queued: set[str] = set()
         self._failed_on: dict[str, int] = {}
+        self._done: set[str] = set()
 
     def notice(self, symbol: str, record: Record) -> None:
         """Queue a symbol that lacks a fit, unless a fit of these very bars has failed."""
@@ -44,7 +46,8 @@ class RefitSchedule:
 
     async def run(self) -> None:
         async with asyncio.TaskGroup() as tasks:
-            for _ in range(self._refitter.config.workers):
+            # Each worker has two batches: one is fitted while the other is read or written.
+            for _ in range(2 * self._refitter.config.workers):
                 tasks.create_task(self._work())
             while True:
                 planned_at = self._clock()
@@ -64,22 +67,38 @@ class RefitSchedule:
             self._queue.put_nowait(symbol)
 
     async def _work(self) -> None:
-        done = 0
         while True:
-            symbol = await self._queue.get()
-            record = self._refitter.writer.record(symbol)
-            try:
-                done += await self._refitter.refit(symbol) is not None
-            except StoreError:
+            symbols = [await self._queue.get()]
+            while len(symbols) < _BATCH and not self._queue.empty():
+                symbols.append(self._queue.get_nowait())
+            if again := await self._refit(symbols):
                 await asyncio.sleep(_RETRY_SECONDS)
-                self._queue.put_nowait(symbol)
+                for symbol in again:
+                    self._queue.put_nowait(symbol)
+            if self._done and not self._queued:
+                done, self._done = self._done, set()
+                log.info("Refitted %s.", min(done) if len(done) == 1 else f"{len(done)} symbols")
+
+    async def _refit(self, symbols: list[str]) -> list[str]:
+        """Return the symbols to try again, because Redis failed."""
+        records = {symbol: self._refitter.writer.record(symbol) for symbol in symbols}
+        try:
+            outcomes = await self._refitter.refit_all(symbols)
+        except StoreError:
+            return symbols
+        again = []
+        for symbol, outcome in outcomes.items():
+            if isinstance(outcome, StoreError) and not isinstance(outcome, AccessError):
+                again.append(symbol)
                 continue
-            except IntGarchError as error:
-                log.warning(
-                    "The refit of %s failed, which leaves its forecast as it was. %s", symbol, error
-                )
-                self._failed_on[symbol] = record.checksum if record else 0
             self._queued.discard(symbol)
-            if done and self._queue.empty():
-                log.info("Refitted %s.", symbol if done == 1 else f"{done} symbols")
-                done = 0
+            if isinstance(outcome, IntGarchError):
+                log.warning(
+                    "The refit of %s failed, which leaves its forecast as it was. %s",
+                    symbol,
+                    outcome,
+                )
+                self._failed_on[symbol] = record.checksum if (record := records[symbol]) else 0
+            elif outcome is not None:
+                self._done.add(symbol)
+        return again

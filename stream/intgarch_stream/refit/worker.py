@@ -1,8 +1,9 @@
-"""The worker process: a job a line on standard input, a reply a line on standard output.
+"""The worker process: a list of jobs a line on standard input, a reply a line on standard output.
 
 It ends with its input, so it never outlives the service, however that dies.
 """
 
+import contextlib
 import os
 import sys
 from datetime import date
@@ -34,18 +35,21 @@ def fit(job: Job) -> Calibration:
     return calibrate(bars, job.order)
 
 
+def reply_to(job: Job) -> Reply:
+    try:
+        return fit(job)
+    except Exception as error:
+        return str(error) if isinstance(error, IntGarchError) else repr(error)
+
+
 def main() -> None:
     if hasattr(os, "nice"):
         os.nice(_NICENESS)
-    for line in sys.stdin.buffer:
-        try:
-            reply: Reply = fit(msgspec.json.decode(line, type=Job))
-        except Exception as error:
-            reply = str(error) if isinstance(error, IntGarchError) else repr(error)
-        try:
-            os.write(sys.stdout.fileno(), msgspec.json.encode(reply) + b"\n")
-        except BrokenPipeError:
-            return
+    # A line that is cut short or a closed pipe means that the service has died.
+    with contextlib.suppress(msgspec.DecodeError, BrokenPipeError):
+        for line in sys.stdin.buffer:
+            for job in msgspec.json.decode(line, type=list[Job]):
+                os.write(sys.stdout.fileno(), msgspec.json.encode(reply_to(job)) + b"\n")
 
 
 if __name__ == "__main__":

@@ -32,9 +32,12 @@ class Snapshot(NamedTuple):
     record: Record | None
     rows: bytes
 
+    @property
+    def is_whole(self) -> bool:
+        return self.record is None or len(self.rows) == self.record.bars * ROW.itemsize
+
     def transaction(self, symbol: str) -> Transaction:
-        has_all = self.record is None or len(self.rows) == self.record.bars * ROW.itemsize
-        return Transaction(symbol, self.record, self.rows if has_all else None)
+        return Transaction(symbol, self.record, self.rows if self.is_whole else None)
 
     def after(self, change: Change, encoded: bytes) -> "Snapshot":
         rows = change.rows if change.rewrite else self.rows + change.rows

@@ -55,9 +55,12 @@ class Writer:
         return change
 
     async def apply_all(
-        self, wanted: Mapping[str, Edit], fresh: bool = False
+        self, wanted: Mapping[str, Edit], read: Mapping[str, Snapshot] | None = None
     ) -> dict[str, Outcome]:
-        """Edits may run more than once. One symbol's failure is its outcome, and stops no other."""
+        """Edits may run more than once. One symbol's failure is its outcome, and stops no other.
+
+        The first try starts from what the caller has `read`, or else from what was last seen.
+        """
         outcomes: dict[str, Outcome] = {}
         groups: list[list[str]] = [[] for _ in self._locks]
         for symbol in wanted:
@@ -68,7 +71,9 @@ class Writer:
                 for start in range(0, len(symbols), _BATCH):
                     batch = {symbol: wanted[symbol] for symbol in symbols[start : start + _BATCH]}
                     async with lock:
-                        await self._apply_batch(batch, outcomes, fresh)
+                        await self._apply_batch(
+                            batch, outcomes, self._seen if read is None else read
+                        )
             except StoreError as error:
                 outcomes.update({symbol: error for symbol in symbols if symbol not in outcomes})
 
@@ -96,7 +101,7 @@ class Writer:
             for (symbol, each), encoded in found
             if symbol not in self._seen or self._seen[symbol].encoded != encoded
         }
-        return await self.apply_all(wanted, fresh=True)
+        return await self.apply_all(wanted, read={})
 
     def record(self, symbol: str) -> Record | None:
         return self._seen[symbol].record if symbol in self._seen else None
@@ -106,9 +111,9 @@ class Writer:
             self._seen.pop(symbol, None)
 
     async def _apply_batch(
-        self, batch: dict[str, Edit], outcomes: dict[str, Outcome], fresh: bool
+        self, batch: dict[str, Edit], outcomes: dict[str, Outcome], start: Mapping[str, Snapshot]
     ) -> None:
-        known = {s: self._seen[s] for s in batch if s in self._seen and not fresh}
+        known = {s: start[s] for s in batch if s in start and not self._lost(s, start[s])}
         for _ in range(_ATTEMPTS):
             waiting = [symbol for symbol in batch if symbol not in outcomes]
             if not waiting:
@@ -130,8 +135,10 @@ class Writer:
             outcomes.setdefault(symbol, StoreError(f"Others keep changing {symbol}. Try again."))
 
     def _needs_rows(self, symbol: str, edit: Edit, found: Snapshot | None) -> bool:
-        if found is None or not isinstance(edit, DayEdit) or self._lost(symbol, found):
+        if found is None or self._lost(symbol, found):
             return True
+        if not isinstance(edit, DayEdit):
+            return not found.is_whole or found is self._seen.get(symbol)
         return found.record is not None and edit.needs_rows(found.record)
 
     async def _read(

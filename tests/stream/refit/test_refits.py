@@ -25,24 +25,25 @@ def job(bars=BARS):
     return Job("ABC", "24/7", rows.from_bars(bars, rows.Source.FILE).tobytes(), (1, 1, 1))
 
 
-async def test_a_worker_fits_as_the_library_does_and_is_replaced_when_killed_or_hung():
-    pool = WorkerPool(1)
+async def test_workers_fit_as_the_library_does_and_are_replaced_when_killed_or_hung():
+    pool = WorkerPool(2)
     try:
-        fit = await pool.fit(job())
+        [fit], [failure, again] = await asyncio.gather(
+            pool.fit([job()]), pool.fit([job(BARS[:3]), job()])
+        )
         assert fit.params.beta == pytest.approx(intgarch.fit(BARS).params.beta)
-        with pytest.raises(FitError, match="bars"):
-            await pool.fit(job(BARS[:3]))
+        assert "bars" in failure and again == fit
 
-        [first] = pool.processes
-        first.kill()
-        assert await pool.fit(job()) == fit
+        assert len(pool.processes) == 2
+        for idle in list(pool.processes):
+            idle.kill()
+        assert await pool.fit([job()]) == [fit]
 
-        [second] = pool.processes
-        second.send_signal(signal.SIGSTOP)
+        [hung] = [each for each in pool.processes if each.returncode is None]
+        hung.send_signal(signal.SIGSTOP)
         pool.time_limit = 0.05
-        with pytest.raises(FitError, match="no answer"):
-            await pool.fit(job())
-        assert (second.returncode, pool.processes) == (-signal.SIGKILL, set())
+        assert "no answer" in (await pool.fit([job()]))[0]
+        assert hung.returncode == -signal.SIGKILL and hung not in pool.processes
     finally:
         await pool.close()
 
@@ -63,10 +64,10 @@ async def test_a_stalled_refit_delays_no_close_and_cannot_replace_a_newer_fit(st
     book, started, resume = Book(store), asyncio.Event(), asyncio.Event()
     await book.load(BARS[:300])
 
-    async def stalling(job):
+    async def stalling(jobs):
         started.set()
         await resume.wait()
-        return await fit_in_this_process(job)
+        return await fit_in_this_process(jobs)
 
     stalled = asyncio.create_task(Refitter(book.writer, RefitConfig(), stalling).refit("ABC"))
     await started.wait()
@@ -95,3 +96,16 @@ async def test_the_first_fit_comes_with_enough_bars_and_the_next_on_schedule(sto
         ("close", "ok"),
         ("refit", "ok"),
     ]
+
+
+async def test_a_batch_is_read_once_and_its_bad_symbols_stop_no_other(store, server):
+    book = Book(store)
+    await book.load(BARS)
+    for kind in ("record", "bars"):
+        server.client.copy(f"intgarch:{kind}:{{ABC}}", f"intgarch:{kind}:{{COPY}}")
+    server.client.set("intgarch:record:{BAD}", "?")
+    server.client.config_resetstat()
+    outcomes = await book.refitter.refit_all(["BAD", "ABC", "NEW", "COPY"])
+    assert "corrupt" in str(outcomes["BAD"]) and outcomes["NEW"] is None
+    assert [latest(server.client, each)["reason"] for each in ("ABC", "COPY")] == ["refit"] * 2
+    assert server.client.info("commandstats")["cmdstat_getrange"]["calls"] == 4
