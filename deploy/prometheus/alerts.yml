@@ -61,6 +61,41 @@ groups:
         annotations:
           summary: "The ticks of {{ $labels.feed }} come more than 30 s after their stamps."
 
+      # A feed that is delayed by design needs a higher limit here, as for its lag.
+      - alert: IntgarchClockSkew
+        expr: abs(intgarch_clock_skew_seconds) > 5 and intgarch_market_open == 1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "The clock of {{ $labels.instance }} is over 5 s from the stamps of {{ $labels.feed }}. Check NTP."
+
+      # A stray bad tick on a thin feed is a large share, so a count is needed too.
+      - alert: IntgarchTicksRefused
+        expr: >-
+          sum without (reason) (increase(intgarch_rejects_total{reason=~"malformed|bad_price|bad_time|future|too_late"}[10m])) > 10
+          > 0.01 * increase(intgarch_ticks_total[10m])
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "More than 1% of the ticks of {{ $labels.feed }} are refused. The log says why."
+
+      # The wait gives the venue's candles time to correct the day.
+      - alert: IntgarchPartialDays
+        expr: >-
+          sum by (job, feed) (intgarch_partial_symbols)
+          > 0.05 * sum by (job, feed) (intgarch_symbols)
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: "More than 5% of the symbols of {{ $labels.feed }} missed much of their last day. Load that day's bars."
+
+      - alert: IntgarchForecastsInFuture
+        expr: intgarch_future_forecasts > 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "Forecasts of {{ $labels.feed }} are dated in the future. Check the clock, and run intgarch rewind."
+
       - alert: IntgarchDaysLost
         expr: increase(intgarch_rejects_total{reason="overflow"}[1h]) > 0
         labels: {severity: critical}

@@ -164,3 +164,40 @@ tests:
           - {labels: '{alertname="IntgarchFeedLagging"}', value: 1}
           - {labels: '{alertname="IntgarchRefitsFailing"}', value: 1}
           - {labels: '{alertname="IntgarchSymbolsUnwritable"}', value: 1}
+
+  - name: skew, refused ticks, partial days and future forecasts fire, but not small amounts
+    interval: 1m
+    input_series:
+      - series: intgarch_redis_up{instance="a"}
+        values: 1x90
+      - series: intgarch_market_open{instance="a", feed="us"}
+        values: 1x90
+      - series: intgarch_clock_skew_seconds{instance="a", feed="us"}
+        values: 0.4x40 -10x50
+      - series: intgarch_ticks_total{instance="a", feed="us"}
+        values: 0+1000x90
+      - series: intgarch_rejects_total{instance="a", feed="us", reason="future"}
+        values: 0+5x40 300+100x50
+      - series: intgarch_rejects_total{instance="a", feed="us", reason="condition"}
+        values: 0+500x90
+      - series: intgarch_ticks_total{instance="a", feed="thin"}
+        values: 0+1x90
+      - series: intgarch_rejects_total{instance="a", feed="thin", reason="bad_price"}
+        values: 0x30 2x60
+      - series: intgarch_symbols{instance="a", feed="us", status="ok"}
+        values: 100x90
+      - series: intgarch_partial_symbols{instance="a", feed="us"}
+        values: 2x40 60x50
+      - series: intgarch_future_forecasts{instance="a", feed="us"}
+        values: 0x40 1x50
+    promql_expr_test:
+      - expr: sum by (alertname) (ALERTS{alertstate="firing"})
+        eval_time: 39m
+        exp_samples: []
+      - expr: sum by (alertname) (ALERTS{alertstate="firing"})
+        eval_time: 80m
+        exp_samples:
+          - {labels: '{alertname="IntgarchClockSkew"}', value: 1}
+          - {labels: '{alertname="IntgarchForecastsInFuture"}', value: 1}
+          - {labels: '{alertname="IntgarchPartialDays"}', value: 1}
+          - {labels: '{alertname="IntgarchTicksRefused"}', value: 1}

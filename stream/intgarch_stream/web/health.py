@@ -81,6 +81,11 @@ def feed_problem(feed: Feed) -> str | None:
         state = "is starting"
     elif feed.role == "standby" and isinstance(feed, SocketFeed):
         return None  # it has no connection to keep, unlike a spare member of a Kafka group
+    elif any(engine.is_stuck_in_future() for engine in feed.engines):
+        return (
+            f"The feed {feed.name} has closed days that are still to come. Check the host's clock, "
+            f"and then run `intgarch rewind {feed.name} DAY` with today's date."
+        )
     elif not health.connected:
         state = "is not connected"
     elif health.connected < health.connections:

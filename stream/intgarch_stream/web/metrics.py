@@ -40,6 +40,18 @@ _OF_EACH_FEED: dict[str, tuple[str, Callable[[_Sample], float | None]]] = {
         lambda s: s.activity.silent_seconds,
     ),
     "feed_lag_seconds": ("Age of the newest tick when it came.", lambda s: s.stats.lag_seconds),
+    "clock_skew_seconds": (
+        "How far the host's clock is ahead of the stamps of arriving ticks. Wall-clock feeds only.",
+        lambda s: s.stats.skew_seconds,
+    ),
+    "partial_symbols": (
+        "Symbols whose last bar missed more than a twentieth of its day, or an unknown share.",
+        lambda s: s.stats.partial,
+    ),
+    "future_forecasts": (
+        "Symbols whose forecast is dated after the present trading day.",
+        lambda s: s.stats.future,
+    ),
     "close_overdue_seconds": (
         "Time since the oldest close that is not yet in Redis was due.",
         lambda s: s.stats.overdue_seconds,

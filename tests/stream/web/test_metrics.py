@@ -60,6 +60,19 @@ async def test_ticks_rejects_lag_reconnects_and_closes_are_counted(server):
         assert "ABC" not in await site.get("/metrics")
 
 
+async def test_skew_a_partial_day_and_a_forecast_from_the_future_are_shown(server):
+    await store_bars(server.url, made_bars(30), "ABC")
+    async with running_site(server.url, "ABC") as site:
+        await site.trade("ABC", 100, 101, seconds_ago=-10)
+        found = await scrape(site)
+        assert (found["clock_skew_seconds"], found["partial_symbols"]) == (-10, 0)
+        site.end_day()  # which started at noon
+        assert (await until(site, "partial_symbols", 1))["future_forecasts"] == 0
+        site.clock.now = NOON
+        assert (await scrape(site))["future_forecasts"] == 1
+        assert "`intgarch rewind desk DAY`" in await site.reasons()
+
+
 async def test_a_close_is_overdue_until_redis_has_it(server):
     async with running_site(server.url, "ABC") as site:
         await site.trade("ABC", 100, 101)
