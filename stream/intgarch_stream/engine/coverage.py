@@ -88,6 +88,7 @@ class Coverage:
 
     def resume(self, symbols: Iterable[str], now: int) -> None:
         symbols = list(symbols)
+        self._notice_pause(now)
         self._days.end_outage(symbols, now)
         self._resumed = [each for each in self._resumed if now - each[1] < MINUTE]
         self._resumed.append((symbols, now))
