@@ -7,12 +7,15 @@ import asyncio
 import signal
 
 from intgarch.units import DAY, SECOND
+from intgarch_stream.config.schema import RedisConfig
+from intgarch_stream.store.records import read_bars
+from intgarch_stream.store.store import open_store
 from tests.faults.common import Round, paused
 from tests.support.host_clock import HostClock
 from tests.support.live_feed import LiveFeed
 from tests.support.processes import eventually
 from tests.support.redis_server import RedisServer
-from tests.support.service import exported, latest, write_config
+from tests.support.service import latest, write_config
 
 DAY_SECONDS = 0.4
 
@@ -96,13 +99,20 @@ async def run_live_round(folder, faults, seed):
                 assert latest(server.client, "BTC")["as_of"] <= str(feed.today().day)
                 listening.cancel()
                 await asyncio.gather(*(asyncio.to_thread(each.stop) for each in (first, second)))
-            bars, messages = exported(server.url), chaos.checked_messages()
+            bars, messages = await _stored(server), chaos.checked_messages()
     assert not (wrong := feed.wrong(bars)), [(bar, feed.bars[bar[:2]]) for bar in wrong]
     flagged = sum(bar[-1] for bar in bars)
     return (
         f"On the wall clock, {chaos.summary()}: {len(bars) - flagged} bars are right and whole, "
         f"{flagged} are flagged, and none of the last {len(messages)} messages was repeated."
     )
+
+
+async def _stored(server):
+    async with open_store(RedisConfig(server.url)) as store:
+        series = [await read_bars(store, symbol) for symbol in await store.symbols()]
+    days = ((bars.symbol, *bars.bar(at)) for bars in series for at in range(len(bars)))
+    return [(symbol, str(day), *rest) for symbol, day, *rest in days]
 
 
 def _is_whole_since(message, day):

@@ -20,6 +20,7 @@ _WAIT_FOR_BACKLOG = SECOND
 _WAIT_FOR_CONNECTION = 2 * SECOND
 _IN_FLIGHT = 250 * MILLISECOND
 _LONGEST_LAG = 20 * MINUTE
+_LAG_KNOWN_FOR = MINUTE
 _SKEW_SAMPLES = 15
 
 
@@ -38,7 +39,7 @@ class Coverage:
     def __init__(self, days: Days, tolerance: int, real_time: bool) -> None:
         self._days, self._tolerance, self._real_time = days, tolerance, real_time
         self._skews: deque[int] = deque(maxlen=_SKEW_SAMPLES)
-        self._sampled_at = self._last_stamp = self._lag = 0
+        self._sampled_at = self._last_tick_at = self._last_stamp = self._lag = 0
         self._last_run: int | None = None
         self._pause: _Pause | None = None
         self._heard: dict[str, tuple[Sequence[str], int]] = {}
@@ -70,7 +71,7 @@ class Coverage:
                 self._days.mark_missed(symbols, time, time + stamp - now, self._tolerance)
         self._resumed.clear()
         self._last_stamp = stamp if stamp <= now else min(stamp, now + self._venue_ahead())
-        self._lag = min(max(now - stamp, 0), _LONGEST_LAG)
+        self._last_tick_at, self._lag = now, min(max(now - stamp, 0), _LONGEST_LAG)
 
     def next_sample(self, stamp: int, now: int) -> int:
         """The stamp from which a tick must be shown to `note_tick` again."""
@@ -117,7 +118,7 @@ class Coverage:
 
     def _stamps_heard_by(self, time: int) -> int:
         """Ticks lag the host's clock, so those stamped just before `time` may not have come."""
-        if self._last_stamp:
+        if time - self._last_tick_at < _LAG_KNOWN_FOR:
             time = min(time, max(self._last_stamp, time - self._lag - _IN_FLIGHT))
         return min(time, self._pause.covered_until) if self._pause else time
 

@@ -59,6 +59,13 @@ class TestConnections:
         host.restart(after=MINUTE)
         assert host.bars() == [(2, 100, 100, False)]
 
+    def test_one_old_trade_does_not_backdate_an_outage_that_comes_minutes_later(self, host):
+        host.engine.advance()
+        host.engine.tick("A", 100, host.now - HOUR)
+        host.run(120)
+        host.restart(after=SECOND)
+        assert host.bars() == [(2, 100, 100, False)]
+
     def test_a_restart_keeps_one_symbols_outage_to_that_symbol(self):
         host = Host(MONDAY + HOUR, symbols=("A", "B"))
         host.run(1, 100)
