@@ -138,3 +138,20 @@ def test_a_flood_loses_no_tick_and_lets_other_work_run(keys, certified, secure, 
             assert most_in_a_turn * len(texts[0]) <= 3 * CHUNK_BYTES
 
     run(main())
+
+
+@pytest.mark.parametrize("turns", range(5))
+async def test_a_cancellation_that_comes_while_a_socket_closes_is_not_lost(keys, turns):
+    async with Loopback() as venue, reading(venue.config("ABC", **keys)) as feed:
+        venue.cut()
+        while feed.health.connected:
+            await asyncio.sleep(0)
+        for _ in range(turns):
+            await asyncio.sleep(0)
+        feed.task.cancel()
+        await asyncio.wait([feed.task], timeout=2)
+        was_cancelled = feed.task.cancelled()
+        for task in asyncio.all_tasks():
+            if not was_cancelled and "_stay_connected" in repr(task):
+                task.cancel()
+    assert was_cancelled

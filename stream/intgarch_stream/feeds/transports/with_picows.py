@@ -77,7 +77,8 @@ class _Listener(picows.WSListener):
     async def disconnect(self) -> None:
         try:
             self._transport.send_close(WSCloseCode.OK)
-            await asyncio.wait_for(self._transport.wait_disconnected(), base.CLOSE_SECONDS)
+            async with asyncio.timeout(base.CLOSE_SECONDS):
+                await self._transport.wait_disconnected()
         except (TimeoutError, OSError, picows.WSError):
             pass
         finally:

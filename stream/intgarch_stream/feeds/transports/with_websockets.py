@@ -81,7 +81,9 @@ class _Connection(client.ClientConnection):
 
     async def disconnect(self) -> None:
         try:
-            await asyncio.wait_for(self.close(), base.CLOSE_SECONDS)
+            # Unlike `timeout`, the `wait_for` of Python 3.11 can swallow a cancellation.
+            async with asyncio.timeout(base.CLOSE_SECONDS):
+                await self.close()
         except TimeoutError:
             pass
         finally:

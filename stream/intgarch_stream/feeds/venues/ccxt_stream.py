@@ -83,7 +83,8 @@ class TradeStream:
         for task in self._tasks:
             task.cancel()
         with suppress(TimeoutError):
-            await asyncio.wait_for(self._exchange.close(), base.CLOSE_SECONDS)
+            async with asyncio.timeout(base.CLOSE_SECONDS):
+                await self._exchange.close()
         self._empty_caches()
 
     def _listed(self, markets: dict[str, Any]) -> list[Any]:
