@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from functools import cache
 from typing import Annotated, Any, Generic, TypeVar, get_args, get_origin
 
@@ -16,6 +17,7 @@ UNREADABLE = (ValueError, msgspec.DecodeError, RecursionError)
 """What decoding raises on bad JSON, bad UTF-8, a wrong type, or nesting past Python's limit."""
 
 _LONGEST_INTEGER = 40
+_HUGE_INTEGER = re.compile(rb"\d{%d}" % _LONGEST_INTEGER)
 
 
 class FrameDecoder(Generic[T]):
@@ -46,7 +48,9 @@ def parse_json(frame: bytes) -> Any:
     try:
         return msgspec.json.decode(frame)
     except (ValueError, msgspec.DecodeError):
-        return json.loads(frame.decode(errors="replace"), parse_int=_integer, strict=False)
+        # A hook for each integer is slow, so only a frame with a huge one gets it.
+        hook = _integer if _HUGE_INTEGER.search(frame) else None
+        return json.loads(frame.decode(errors="replace"), parse_int=hook, strict=False)
 
 
 def to_number(value: object) -> float:

@@ -88,7 +88,7 @@ class WebSocketVenue(Endpoint):
         return None if rest is None else self.candles(rest)
 
     async def read(self, engine: Engine, health: FeedHealth) -> None:
-        symbols = list(dict.fromkeys(self.config.symbols))
+        symbols = list(engine.symbols)
         size = self.symbols_per_connection or len(symbols)
         groups = [symbols[start : start + size] for start in range(0, len(symbols), size)]
         health.connections = len(groups)

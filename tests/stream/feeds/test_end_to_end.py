@@ -118,9 +118,10 @@ async def test_ccxt_backfills_fits_and_repairs_a_cut(server, tmp_path):
             for symbol, venue in markets.items():
                 await venue.trade(symbol, (midnight + 2 * HOUR, price[symbol] - 1))
             await eventually(lambda: service.log.count("connected for") == 4)
-            before = {venue: len(venue.requests) for venue in (okx, bybit)}
+            before = {venue: len(venue.requests) + len(venue.listed) for venue in (okx, bybit)}
             # Each symbol's open day is then widened to its candle.
-            await eventually(lambda: all(len(v.requests) > n for v, n in before.items()))
+            await eventually(lambda: all(len(v.requests) >= n for v, n in before.items()))
+            await asyncio.sleep(0.2)
             for venue in (okx, bybit):
                 await venue.trade(venue.listed[0], (midnight + DAY + HOUR, price[venue.listed[0]]))
             await eventually(lambda: all_as_of(today))

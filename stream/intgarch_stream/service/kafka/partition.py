@@ -9,6 +9,7 @@ from dataclasses import replace
 
 from intgarch.units import DAY
 from intgarch_stream.engine import LATE_DAYS, MAX_PENDING, Engine, EventClock, Rules
+from intgarch_stream.feeds.splitting import LARGE_BYTES, split_frame
 from intgarch_stream.feeds.ticks import TickDecoder
 from intgarch_stream.feeds.transports.base import MAX_FRAME_BYTES
 from intgarch_stream.feeds.venues.kafka import Kafka
@@ -93,8 +94,13 @@ class PartitionReader:
                 await self._wait_for_redis()
                 day, turn = engine.open_day, 0
             turn += (size := len(frame))
-            if size <= MAX_FRAME_BYTES:
+            if size < LARGE_BYTES:
                 receive(frame)
+            elif size <= MAX_FRAME_BYTES:
+                self.checkpointer.position = offset
+                for piece in split_frame(frame):
+                    receive(piece)
+                    await self._wait_for_redis()
             else:
                 self._engine.skips.add("malformed", f"{size} bytes at {offset} of {self._name}")
         self.checkpointer.position = batch.end

@@ -1,10 +1,12 @@
 """The ccxt venue, with the real library talking to exchanges on loopback."""
 
+import asyncio
 import json
 import random
 import sys
 from collections import defaultdict
 from datetime import UTC, date, datetime, timedelta
+from types import SimpleNamespace
 
 import pytest
 from aiohttp import web
@@ -17,6 +19,7 @@ from intgarch.units import DAY, HOUR, MILLISECOND, MINUTE, SECOND
 from intgarch_stream.config.schema import FeedConfig
 from intgarch_stream.errors import FatalFeedError, FeedError
 from intgarch_stream.feeds import make_venue, rest
+from intgarch_stream.feeds.transports.handlers import Handlers
 from intgarch_stream.feeds.venues import ccxt_exchange
 from tests.support.ccxt_exchanges import Bybit, Okx
 from tests.support.loopback import Clock, history_of, reading
@@ -115,6 +118,29 @@ async def test_trades_lost_inside_ccxt_make_the_day_partial_and_the_stream_carri
         await feed.until(lambda: feed.bar(SPOT) == (5, 6, 6))
         assert feed.engine.open_bar(SPOT).partial
         assert feed.health.reconnects == 0
+
+
+@only_okx
+async def test_a_probe_reads_the_markets_and_opens_no_socket(venue):
+    await make_venue(venue.config(SPOT)).probe()
+    assert (len(venue.requests), venue.handshakes) == (3, 0)
+    venue.faults.append(web.Response(status=451))
+    with pytest.raises(FeedError, match="HTTP 451"):
+        await make_venue(venue.config(SPOT)).probe()
+
+
+@only_okx
+async def test_a_round_trip_returns_only_once_the_exchange_has_answered(venue):
+    link = SimpleNamespace(accept=lambda _: None, refuse=lambda *_: None)
+    adapter = SimpleNamespace(symbols=[SPOT], link=link)
+    stream = await make_venue(venue.config(SPOT)).connect(adapter, Handlers(print, print))
+    venue.peers[0].transport.pause_reading()
+    trip = asyncio.create_task(stream.round_trip())
+    await asyncio.sleep(0.15)
+    assert not trip.done()
+    venue.peers[0].transport.resume_reading()
+    await trip
+    await stream.disconnect()
 
 
 async def test_many_symbols_are_subscribed_in_batches():

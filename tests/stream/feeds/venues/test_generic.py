@@ -209,7 +209,7 @@ async def test_each_new_kind_of_frame_is_logged_once_however_often_the_feed_reco
 
 async def test_a_feed_whose_frames_are_all_malformed_is_not_ready_until_a_tick_comes():
     async with Loopback() as venue, reading(venue.config("ABC"), Clock(NOON)) as feed:
-        shown = SimpleNamespace(name="desk", role="active", health=feed.health)
+        shown = SimpleNamespace(name="desk", role="active", health=feed.health, engines=[])
         await venue.send(*[{"s": "ABC", "p": 5}] * 3)
         await feed.until(lambda: feed_problem(shown))
         venue.cut()

@@ -78,3 +78,18 @@ async def test_a_lagging_partition_has_no_day_closed_under_it():
     task.cancel()
     with contextlib.suppress(asyncio.CancelledError):
         await task
+
+
+async def test_other_work_runs_during_a_large_message_whose_offset_is_not_yet_passed():
+    venue = Kafka(FeedConfig("kafka", url="127.0.0.1:1", topic="t", guard=False))
+    admission = Admission("desk", (), 10, list)
+    engine = partition_engine(rules_for(venue), Skips("desk"), lambda: moment(1, 1), admission)
+    saved = SimpleNamespace(engine=engine, position=None)
+    reader = PartitionReader("desk", venue, saved, ())
+    task = asyncio.create_task(reader.run(lambda: 0))
+    reader.cursor.put(Batch(7, 8, False, [json.dumps([trade("ABC", 100, 0, 1)] * 5000).encode()]))
+    while not engine.ticks:
+        await asyncio.sleep(0)
+    assert (engine.ticks < 1000, saved.position) == (True, 7)
+    await eventually(lambda: (engine.ticks, saved.position) == (5000, 8))
+    task.cancel()
