@@ -6,6 +6,7 @@ from typing import Literal
 import msgspec
 from msgspec import Struct
 
+from intgarch.forecasting.factors import ComingEvent
 from intgarch.forecasting.scorecard import Summary
 from intgarch.interval.model import Params
 from intgarch_stream.errors import RecordError
@@ -50,6 +51,7 @@ class Forecast(Struct, frozen=True, kw_only=True):
     var: dict[str, float]
     es: dict[str, float]
     scorecard: Summary | None = None
+    events: tuple[ComingEvent, ...] = ()
 
 
 def decode_forecast(symbol: str, message: bytes) -> Forecast:

@@ -16,7 +16,6 @@ from intgarch.market.breaks import since_last_break
 from intgarch.market.recent import leading_unchanged
 from intgarch.returns.fitting import fit_returns
 from intgarch.returns.model import LEAST_VOLATILITY, USUAL, ReturnModel
-from intgarch.returns.moves import initial_range, moves_of
 from intgarch.risk.tails import FAT_TAILS, Tails, fit_tails
 
 TYPICAL = Params(k=1.76, mu=0.0017, alpha=(0.038,), beta=(0.485,), gamma=(0.0,))
@@ -51,8 +50,7 @@ def calibrate_around(bars: Bars, paper: Estimate) -> Calibration:
     first, last = bars.bar(0), bars.bar(-1)
     skipped = leading_unchanged(bars)
     moving = bars[skipped:] if skipped else bars
-    start = initial_range(moving.full_bar(0), moving.full_bar(1))
-    returns, standardized = fit_returns(moves_of(moving), start, h[skipped:], paper.params.k)
+    returns, standardized = fit_returns(moving, h[skipped:], paper.params.k)
     tails = fit_tails(standardized)
     if not all(map(math.isfinite, _numbers((returns, tails)))):
         raise FitError("The return model is not finite. Look for extreme prices in the data.")

@@ -6,13 +6,12 @@ from datetime import date
 
 from intgarch.errors import InputError
 from intgarch.forecasting.calibration import Calibration, params_of, returns_of, tails_of
+from intgarch.forecasting.factors import ComingEvent, events_ahead, factors_ahead
 from intgarch.forecasting.state import Memory, State, calibration_for
 from intgarch.interval.model import MAX_PERSISTENCE, Params
-from intgarch.market.bars import Bar
 from intgarch.market.breaks import is_break
 from intgarch.market.calendars import Calendar
 from intgarch.returns.horizons import HORIZONS, least_level, volatilities
-from intgarch.returns.week import factors_after
 
 # A suspected split is flagged until less than this share of its effect on h is left.
 _FADED = 0.01
@@ -47,33 +46,46 @@ class Forecast:
     """Value at risk at `"95"` and `"99"` percent, as a positive loss."""
     es: dict[str, float]
     """Expected shortfall, likewise."""
+    events: tuple[ComingEvent, ...] = ()
+    """The known events within the next 21 trading days."""
 
 
 def make_forecast(
-    symbol: str, calendar: Calendar, state: State, calibration: Calibration | None
+    symbol: str,
+    calendar: Calendar,
+    state: State,
+    calibration: Calibration | None,
+    day: date | None = None,
 ) -> Forecast:
-    """The forecast for the trading day after the state's bar."""
+    """The forecast for the trading day after the state's bar.
+
+    If days have since passed with no bar, give the later `day`, which then takes their events.
+    """
     bar, memory = state.bar, state.memory
     if memory is None:
         raise InputError("A forecast needs two bars with a range or a move. Wait for more days.")
     calibration = calibration_for(state.restart, calibration)
     params, tails = params_of(calibration, memory.mean_radius), tails_of(calibration)
     volatility, annualize = paper_volatility(memory, calibration), math.sqrt(calendar.days_per_year)
-    daily, weekly, monthly = return_volatilities(bar, memory, calibration, HORIZONS[-1])
+    events = events_ahead(calendar, state, calibration, HORIZONS[-1], day)
+    path = volatility_path(calendar, state, calibration, HORIZONS[-1], day)
+    daily = path[0]
+    day, flags = day or calendar.day_after(bar.day).day, _flags(state, memory, params, calibration)
     return Forecast(
         symbol=symbol,
-        day=calendar.day_after(bar.day).day,
+        day=day,
         as_of=bar.day,
-        flags=_flags(state, memory, params, calibration),
+        flags=(*flags, "event") if events and events[0].day == day else flags,
         volatility=volatility,
         volatility_annualized=volatility * annualize,
         days_per_year=calendar.days_per_year,
         h=_h(memory, calibration),
         return_volatility=daily,
         return_volatility_annualized=daily * annualize,
-        return_volatility_over={"5": weekly, "21": monthly},
+        return_volatility_over={str(days): path[days - 1] for days in HORIZONS},
         var={"95": tails.var_95 * daily, "99": tails.var_99 * daily},
         es={"95": tails.es_95 * daily, "99": tails.es_99 * daily},
+        events=events,
     )
 
 
@@ -82,16 +94,22 @@ def paper_volatility(memory: Memory, calibration: Calibration | None) -> float:
     return _h(memory, calibration) * params_of(calibration, memory.mean_radius).volatility_per_h
 
 
-def return_volatilities(
-    bar: Bar, memory: Memory, calibration: Calibration | None, days: int
+def volatility_path(
+    calendar: Calendar,
+    state: State,
+    calibration: Calibration | None,
+    days: int,
+    first_day: date | None = None,
 ) -> list[float]:
-    """The return's volatility for the day after `bar`, then over each horizon up to `days`."""
+    """The return's volatility over the next day, over the next two, and so on up to `days`."""
+    bar, memory, calibration = state.bar, state.memory, calibration_for(state.restart, calibration)
+    assert memory is not None
+    factors = factors_ahead(calendar, state, calibration, days, first_day).total
     model, recent = returns_of(calibration), memory.returns
     level = recent.level
     if bar.close is None and memory.previous.close is None and memory.lags is not None:
         level = memory.lags.h[0] * model.scale_of_h / model.scale
     level = max(level, least_level(model, recent.surprise, memory.locked, memory.ewma_variance))
-    factors = factors_after(model.week, bar.day.weekday(), days)
     return volatilities(model, level, recent.slow, recent.surprise, factors)
 
 

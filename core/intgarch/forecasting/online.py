@@ -55,7 +55,7 @@ class OnlineModel:
             )
         if is_break(self._state.bar, bar):
             log.warning("%s: %s", self._symbol, describe_break(self._state.bar, bar))
-        self._state = step(self._state, self._calibration, bar, self._calendar.span)
+        self._state = step(self._state, self._calibration, bar, self._calendar)
         return self.forecast()
 
     def forecast(self) -> Forecast:

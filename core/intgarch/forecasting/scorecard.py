@@ -5,9 +5,10 @@ import math
 import msgspec
 
 from intgarch.forecasting.calibration import Calibration, tails_of
-from intgarch.forecasting.forecast import return_volatilities
+from intgarch.forecasting.forecast import volatility_path
 from intgarch.forecasting.state import State, calibration_for
 from intgarch.market.bars import Bar
+from intgarch.market.calendars import Calendar
 from intgarch.market.outages import outage_weight
 from intgarch.returns.model import LEAST_VOLATILITY
 
@@ -33,7 +34,11 @@ class Summary(msgspec.Struct, frozen=True):
 
 
 def score(
-    card: Scorecard, state: State | None, calibration: Calibration | None, bar: Bar, span: int
+    card: Scorecard,
+    state: State | None,
+    calibration: Calibration | None,
+    bar: Bar,
+    calendar: Calendar,
 ) -> Scorecard:
     """Add the forecast that `state` made for `bar`, in constant time.
 
@@ -42,11 +47,11 @@ def score(
     """
     if state is None or state.memory is None or outage_weight(bar) or outage_weight(state.bar):
         return card
-    move, calibration = state.move_to(bar, span), calibration_for(state.restart, calibration)
-    change = move.change
+    move = state.move_to(bar, calendar.span(state.bar.day, bar.day))
+    change, calibration = move.change, calibration_for(state.restart, calibration)
     if move.span != 1 or math.isnan(change):
         return card
-    [daily] = return_volatilities(state.bar, state.memory, calibration, 1)
+    [daily] = volatility_path(calendar, state, calibration, 1, bar.day)
     tails = tails_of(calibration)
     return Scorecard(
         card.days + 1,

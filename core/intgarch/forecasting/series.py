@@ -11,10 +11,10 @@ from intgarch.interval.model import filter_intervals
 from intgarch.market.bars import Bars, Floats
 from intgarch.recursion import spread
 from intgarch.returns import ewma
+from intgarch.returns.factors import SeriesFactors
 from intgarch.returns.horizons import HORIZONS, least_level, volatilities
 from intgarch.returns.model import filter_moves
-from intgarch.returns.moves import initial_range, moves_of, weekdays_of
-from intgarch.returns.week import factors_after
+from intgarch.returns.moves import initial_range, moves_of
 
 
 class ForecastSeries(NamedTuple):
@@ -37,17 +37,17 @@ def forecast_series(bars: Bars, calibration: Calibration | None) -> ForecastSeri
     if len(bars) > 1:
         h, model, moves = _series_of_h(bars, calibration), returns_of(calibration), moves_of(bars)
         start = initial_range(bars.full_bar(0), bars.full_bar(1))
-        filtered = filter_moves(model, moves, start)
+        factors = SeriesFactors(model, bars, moves, start)
+        filtered = filter_moves(model, factors.moves, start)
         h = np.where(np.isnan(h), filtered.level * model.scale / model.scale_of_h, h)
         no_close = np.isnan(bars.close[1:]) & np.isnan(bars.close[:-1])
         level = np.where(no_close, h * model.scale_of_h / model.scale, filtered.level)
         variance = ewma.variances(moves.change, ewma.first_variance(start))[1:]
         floor = least_level(model, filtered.surprise, moves.latest_locked(), variance)
         level = np.maximum(level, floor)
-        by_weekday = np.array([factors_after(model.week, day, HORIZONS[-1]) for day in range(7)])
-        factors = list(by_weekday.T[:, weekdays_of(bars)[1:]])
-        daily_and_longer = volatilities(model, level, filtered.slow, filtered.surprise, factors)
-        table[:, first + 2 :] = h, *daily_and_longer
+        ahead = list(factors.ahead(HORIZONS[-1]))
+        path = volatilities(model, level, filtered.slow, filtered.surprise, ahead)
+        table[:, first + 2 :] = h, *(path[days - 1] for days in (1, *HORIZONS))
     h, daily, *longer = table
     over = {str(days): each for days, each in zip(HORIZONS, longer, strict=True)}
     params = TYPICAL if calibration is None else calibration.params
@@ -62,6 +62,6 @@ def _series_of_h(bars: Bars, calibration: Calibration | None) -> Floats:
     # In warm-up each day has its own mu.
     state, found = State(bars.full_bar(0), 1), []
     for index in range(1, len(bars)):
-        state = step(state, None, bars.full_bar(index), bars.calendar.span)
+        state = step(state, None, bars.full_bar(index), bars.calendar)
         found.append(state.memory.lags.h[0] if state.memory and state.memory.lags else np.nan)
     return np.array(found)

@@ -3,7 +3,6 @@
 A state belongs to the calibration that made it: after a refit, `run` the bars again.
 """
 
-from collections.abc import Callable
 from datetime import date
 
 import msgspec
@@ -16,16 +15,17 @@ from intgarch.interval.intervals import Interval, Intervals, interval_return
 from intgarch.interval.model import Lags
 from intgarch.market.bars import Bar, Bars
 from intgarch.market.breaks import breaks_in, is_break
+from intgarch.market.calendars import Calendar
+from intgarch.market.events import EventDay, event_days, still_to_come
 from intgarch.market.outages import outage_weight
 from intgarch.market.recent import Recent, is_unchanged, leading_unchanged, recent_after, recents_of
 from intgarch.market.splits import jump_between, jumps_in
-from intgarch.returns import ewma
+from intgarch.returns import echo, ewma
 from intgarch.returns import model as returns
-from intgarch.returns.model import ReturnMemory
+from intgarch.returns.echo import EchoMemory
+from intgarch.returns.factors import LastBar, SeriesFactors, take_day
+from intgarch.returns.model import ReturnMemory, ReturnModel
 from intgarch.returns.moves import Move, initial_range, move_between, moves_of
-
-Span = Callable[[date, date], int]
-"""A calendar's `span`: the trading days that a return from one day to another covers."""
 
 
 class Memory(msgspec.Struct, frozen=True, gc=False):
@@ -50,6 +50,8 @@ class Memory(msgspec.Struct, frozen=True, gc=False):
     """The bars since the last unconfirmed jump."""
     locked: float = 0.0
     """`Move.locked` of the last day that was not unchanged."""
+    echo: EchoMemory | None = None
+    """None if the fit gives the echo no weight."""
 
     @property
     def interval_start(self) -> Bar | None:
@@ -71,6 +73,8 @@ class State(msgspec.Struct, frozen=True, gc=False):
     count: int
     memory: Memory | None = None
     restart: Restart | None = None
+    events: tuple[EventDay, ...] = ()
+    """The known events that may still move a day after `bar`."""
 
     @property
     def interval_return(self) -> Interval:
@@ -90,25 +94,35 @@ class State(msgspec.Struct, frozen=True, gc=False):
     def move_to(self, bar: Bar, span: int) -> Move:
         return move_between(self.bar, bar, span, self.recent)
 
+    def last_bar(self, calendar: Calendar) -> LastBar:
+        echoes = self.memory.echo if self.memory else None
+        return LastBar(calendar, self.bar.day, self.events, echoes)
+
 
 def calibration_for(restart: Restart | None, calibration: Calibration | None) -> Calibration | None:
     """The calibration, or None if it was fitted to bars from before the history's restart."""
     return None if restart and calibration and calibration.first_day < restart.day else calibration
 
 
-def step(state: State | None, calibration: Calibration | None, bar: Bar, span_of: Span) -> State:
+def step(
+    state: State | None, calibration: Calibration | None, bar: Bar, calendar: Calendar
+) -> State:
     """Take the next bar, in constant time."""
     if state is None:
         return State(bar, 1)
-    previous = state.bar
+    previous, span_of = state.bar, calendar.span
+    events = still_to_come(state.events, bar.day)
     if _shows_nothing(previous, bar):
         if state.memory is None:
-            return State(bar, state.count + 1)
+            return State(bar, state.count + 1, events=events)
     elif state.memory is not None and is_break(state.memory.previous, previous):
         # A break takes effect one bar late, so that there is a forecast on every day.
-        state = State(previous, state.count, restart=Restart(previous.day, state.count - 1))
+        state = State(
+            previous, state.count, None, Restart(previous.day, state.count - 1), state.events
+        )
     calibration, recent = calibration_for(state.restart, calibration), state.recent
-    old = state.memory or _first_memory(previous, bar)
+    model = returns_of(calibration)
+    old = state.memory or _first_memory(previous, bar, model)
     start = previous if previous.low < previous.high else old.interval_start
     has_range, span = bar.low < bar.high, span_of(previous.day, bar.day)
 
@@ -129,13 +143,15 @@ def step(state: State | None, calibration: Calibration | None, bar: Bar, span_of
         lags = paper.step(params, lags, interval.center, interval.radius, outage)
 
     jump, move = jump_between(previous, bar, recent), move_between(previous, bar, span, recent)
+    last = LastBar(calendar, previous.day, state.events, old.echo)
+    move, echo_memory = take_day(model, last, bar.day, move)
     since_split = -1 if jump == "suspected_split" else old.days_since_jump
     since_unconfirmed = -1 if jump == "unconfirmed_jump" else old.days_since_unconfirmed
     memory = Memory(
         previous,
         move.span,
         lags,
-        returns.step(returns_of(calibration), old.returns, move),
+        returns.step(model, old.returns, move),
         ewma.step(old.ewma_variance, move.change),
         mean_radius,
         whole_days,
@@ -144,8 +160,9 @@ def step(state: State | None, calibration: Calibration | None, bar: Bar, span_of
         None if start is previous else start,
         None if since_unconfirmed is None else since_unconfirmed + 1,
         old.locked if move.unchanged else move.locked,
+        echo_memory,
     )
-    return State(bar, state.count + 1, memory, state.restart)
+    return State(bar, state.count + 1, memory, state.restart, events)
 
 
 def run(bars: Bars, calibration: Calibration | None) -> State:
@@ -155,8 +172,9 @@ def run(bars: Bars, calibration: Calibration | None) -> State:
         raise InputError(f"There are no bars for {bars.symbol}. Load some first.")
     first, restart = start_of_history(bars)
     bars, calibration = bars[first:] if first else bars, calibration_for(restart, calibration)
+    events = still_to_come(event_days(bars.events, bars.calendar), bars.full_bar(-1).day)
     if len(bars) == 1:
-        return State(bars.full_bar(0), count)
+        return State(bars.full_bar(0), count, events=events)
 
     intervals, moves = Intervals.from_bars(bars), moves_of(bars)
     start, ranged = initial_range(bars.full_bar(0), bars.full_bar(1)), bars.low < bars.high
@@ -167,12 +185,13 @@ def run(bars: Bars, calibration: Calibration | None) -> State:
         lags = paper.filter_intervals(params, intervals, first_h).lags
     latest = {jump: at for at, jump in jumps_in(bars).items()}
     split, unconfirmed = latest.get("suspected_split"), latest.get("unconfirmed_jump")
+    factors = SeriesFactors(returns_of(calibration), bars, moves, start)
     earlier = np.flatnonzero(ranged[:-1])
     memory = Memory(
         bars.full_bar(-2),
         int(moves.span[-1]),
         lags,
-        returns.filter_moves(returns_of(calibration), moves, start).memory,
+        returns.filter_moves(returns_of(calibration), factors.moves, start).memory,
         float(ewma.variances(moves.change, ewma.first_variance(start))[-1]),
         mean_radius,
         len(whole),
@@ -181,8 +200,9 @@ def run(bars: Bars, calibration: Calibration | None) -> State:
         bars.full_bar(int(earlier[-1])) if len(earlier) and not ranged[-2] else None,
         None if unconfirmed is None else len(bars) - 1 - unconfirmed,
         float(moves.latest_locked()[-1]),
+        factors.echo_memory,
     )
-    return State(bars.full_bar(-1), count, memory, restart)
+    return State(bars.full_bar(-1), count, memory, restart, events)
 
 
 def start_of_history(bars: Bars) -> tuple[int, Restart | None]:
@@ -199,10 +219,13 @@ def _shows_nothing(previous: Bar, bar: Bar) -> bool:
     return previous.low == previous.high and is_unchanged(previous, bar)
 
 
-def _first_memory(first: Bar, second: Bar) -> Memory:
+def _first_memory(first: Bar, second: Bar, model: ReturnModel) -> Memory:
     start = initial_range(first, second)
     variance = ewma.first_variance(start)
-    return Memory(first, 1, None, returns.first_memory(start), variance, start, 0, None)
+    echoes = echo.first_memory(start) if model.echo else None
+    return Memory(
+        first, 1, None, returns.first_memory(start), variance, start, 0, None, echo=echoes
+    )
 
 
 def _first_h(calibration: Calibration | None, mean_radius: float) -> float:

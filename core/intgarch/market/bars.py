@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from intgarch.errors import InputError
 from intgarch.market.calendars import Calendar
+from intgarch.market.events import Events
 
 Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
@@ -61,6 +62,8 @@ class Bars:
     partial: Mask
     missed: Floats = field(default_factory=lambda: np.zeros(0), kw_only=True)
     real_jump: Mask = field(default_factory=lambda: np.zeros(0, np.bool_), kw_only=True)
+    events: Events = field(default=(), kw_only=True)
+    """The symbol's dated events, past and future. A slice of the bars keeps them all."""
 
     def __post_init__(self) -> None:
         # A caller may leave these two columns out, or replace all the others with new days.

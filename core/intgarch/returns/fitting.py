@@ -1,16 +1,18 @@
-"""Fitting the return model: the week, then the weights, then the scale."""
+"""Fitting the return model: the days' factors, then the weights, then the scale."""
 
 import numpy as np
 from msgspec.structs import astuple, replace
 
 from intgarch.interval.estimation.linear import GammaQuasiLikelihood, LinearProblem
 from intgarch.interval.model import MAX_PERSISTENCE
-from intgarch.market.bars import Floats
+from intgarch.market.bars import Bars, Floats
 from intgarch.recursion import lagged
+from intgarch.returns.factor_fitting import fit_factors
+from intgarch.returns.factors import SeriesFactors
 from intgarch.returns.horizons import correction
 from intgarch.returns.model import LEAST_VOLATILITY, USUAL, ReturnModel, Weights, filter_moves
-from intgarch.returns.moves import Moves, usable_returns
-from intgarch.returns.week import factors_of, fit_week
+from intgarch.returns.moves import Moves, initial_range, moves_of, usable_returns
+from intgarch.returns.week import fit_week
 
 # No day counts for more than this many times its expectation, so one bad row cannot set the fit.
 _LARGEST_RATIO = 10.0
@@ -20,20 +22,30 @@ _SCALE_PRIOR_DAYS = 20
 _USUAL_PERSISTENCE = 0.97
 
 
-def fit_returns(moves: Moves, start: float, h: Floats, k: float) -> tuple[ReturnModel, Floats]:
+def fit_returns(bars: Bars, h: Floats, k: float) -> tuple[ReturnModel, Floats]:
     """The model, and the window's returns divided by its forecasts for them.
 
     `h` holds the paper's forecast for each move, and `k` is its parameter.
     """
+    start = initial_range(bars.full_bar(0), bars.full_bar(1))
+    moves = SeriesFactors(USUAL, bars, moves_of(bars), start).moves
     whole = (moves.outage == 0) & ~moves.unchanged
-    slow = _before(filter_moves(USUAL, moves, start).slow, start)
-    moves = _capped(moves, _LARGEST_RATIO * slow)
-    surprise = np.maximum(moves.true_range / slow, 1 / _LARGEST_RATIO)
+    usual = moves.factor * _before(filter_moves(USUAL, moves, start).slow, start)
+    moves = _capped(moves, _LARGEST_RATIO * usual)
+    surprise = np.maximum(moves.true_range / usual, 1 / _LARGEST_RATIO)
     model = replace(USUAL, week=fit_week(moves.weekday[whole], np.log(surprise[whole])))
+    model = fit_factors(model, bars, moves, start)
+    return fit_recursion(model, SeriesFactors(model, bars, moves, start).moves, start, h, k)
+
+
+def fit_recursion(
+    model: ReturnModel, moves: Moves, start: float, h: Floats, k: float
+) -> tuple[ReturnModel, Floats]:
+    """The rest of `fit_returns`, once the moves have their factors."""
     model = _with_fitted_weights(model, moves.changed(), start)
 
     scored = ~np.isnan(usable_returns(moves))
-    changes = (moves.change / factors_of(model.week, moves.weekday))[scored]
+    changes = (moves.change / moves.factor)[scored]
     level = _before(filter_moves(model, moves, start).level, start)
     per_level = np.clip(changes / level[scored], -_LARGEST_RATIO, _LARGEST_RATIO)
     per_radius = np.clip(changes / (k * h[scored]), -_LARGEST_RATIO, _LARGEST_RATIO)
@@ -55,7 +67,7 @@ def _capped(moves: Moves, limit: Floats) -> Moves:
 def _with_fitted_weights(model: ReturnModel, moves: Moves, start: float) -> ReturnModel:
     """Fit the level to the next true range, which is a far less noisy target than the return."""
     usual, whole = filter_moves(model, moves, start), moves.outage == 0
-    true_range = moves.true_range / factors_of(model.week, moves.weekday)
+    true_range = moves.true_range / moves.factor
     shares = usual.fast_terms @ whole / (true_range @ whole)
     terms = np.vstack([usual.fast_terms + np.outer(shares, usual.shortfall), usual.slow])
     target = true_range[1:]

@@ -14,9 +14,6 @@ _Values = TypeVar("_Values", float, Floats)
 # is the excess for the first day after tomorrow, and the share of it that each further day keeps.
 _SPREAD = 0.02
 _SPREAD_DECAY = 0.9
-_WIDENING = tuple(
-    1 + _SPREAD * (1 - _SPREAD_DECAY**day) / (1 - _SPREAD_DECAY) for day in range(HORIZONS[-1])
-)
 # EWMA never reverts to the mean, so right after a shock it is too high.
 _SHARE_OF_EWMA = 0.8
 
@@ -41,21 +38,19 @@ def least_level(
 def volatilities(
     model: ReturnModel, level: _Values, slow: _Values, surprise: _Values, factors: list[_Values]
 ) -> list[_Values]:
-    """The volatility over one day, then over each of `HORIZONS` that `factors` is long enough for.
+    """The volatility over one day, over two, and so on for as many days as there are `factors`.
 
-    `factors` holds the weekday factor of each day to come. The level and the slow average follow
+    `factors` holds the factor of each day to come. The level and the slow average follow
     their expected path, which draws them to their long-run mean.
     """
     weights = model.weights
     constant, from_slow, kept = weights.constant, weights.slow, model.reaction + weights.level
-    variance = level * 0.0
-    totals = []
-    for factor, widening in zip(factors, _WIDENING, strict=False):
+    scale, variance, widening, path = model.scale * correction(surprise), level * 0.0, 1.0, []
+    for factor in factors:
         expected = factor * level
         variance = variance + widening * expected * expected
-        totals.append(variance)
+        path.append(scale * variance**0.5 + LEAST_VOLATILITY)
+        widening = 1 + _SPREAD + _SPREAD_DECAY * (widening - 1)
         slow = SLOW_DECAY * slow + (1 - SLOW_DECAY) * level
         level = constant + kept * level + from_slow * slow
-    scale = model.scale * correction(surprise)
-    reached = (days for days in (1, *HORIZONS) if days <= len(totals))
-    return [scale * totals[days - 1] ** 0.5 + LEAST_VOLATILITY for days in reached]
+    return path

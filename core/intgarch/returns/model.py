@@ -4,7 +4,7 @@ level[t+1] = constant + range·range[t] + reversal·reversal[t] + fall·fall[t]
              + slide·max(−trend[t], 0) + slow·slow[t] + level·level[t]
 
 `reversal` is the part of the true range that the close did not keep, `trend` a fast average of
-returns and `slow` a slow one of true ranges. Each day is first divided by its weekday's factor.
+returns and `slow` a slow one of true ranges. Each day is first divided by its factor.
 """
 
 import math
@@ -17,8 +17,9 @@ import numpy as np
 from intgarch.market.bars import Floats
 from intgarch.recursion import recurse, spread
 from intgarch.returns import ewma
+from intgarch.returns.event_factors import EventFactor
 from intgarch.returns.moves import FARTHEST_CLOSE, Move, Moves, usable_returns
-from intgarch.returns.week import FLAT_WEEK, Week, factors_of
+from intgarch.returns.week import FLAT_WEEK, Week
 
 SLOW_DECAY = 0.97
 TREND_DECAY = 0.8
@@ -50,6 +51,11 @@ class ReturnModel(msgspec.Struct, frozen=True):
     """The return's standard deviation for each unit of level."""
     scale_of_h: float
     """The same for each unit of the paper's h, which is used on a day with no close."""
+    events: tuple[EventFactor, ...] = ()
+    """Any other kind of event has its typical factor."""
+    echo: float = 0.0
+    """The weight of the echo, which is 0 for a symbol whose history shows none."""
+    early_close: float = 1.0
 
 
 USUAL = ReturnModel(
@@ -96,7 +102,7 @@ def first_memory(start: float) -> ReturnMemory:
 
 def step(model: ReturnModel, memory: ReturnMemory, move: Move) -> ReturnMemory:
     """Take one day, in constant time."""
-    weights, factor, surprise = model.weights, model.week[move.weekday] or 1.0, memory.surprise
+    weights, factor, surprise = model.weights, move.factor, memory.surprise
     if not move.outage and abs(move.change) <= FARTHEST_CLOSE * move.true_range:
         expected = model.scale * factor * memory.level + LEAST_VOLATILITY
         size = min(abs(move.change) / expected, _LARGEST_SURPRISE)
@@ -130,7 +136,7 @@ def filter_moves(model: ReturnModel, moves: Moves, start: float) -> Filtered:
     level, slow, fast_terms, shortfall, memory = _filter_levels(model, moves.changed(), start)
     level, slow = (spread(each, ~moves.unchanged, start) for each in (level, slow))
     before = np.append(start, level[:-1])
-    expected = model.scale * factors_of(model.week, moves.weekday) * before + LEAST_VOLATILITY
+    expected = model.scale * moves.factor * before + LEAST_VOLATILITY
     sizes = np.minimum(np.abs(usable_returns(moves)) / expected, _LARGEST_SURPRISE)
     surprise = ewma.variances(sizes, 1.0, SURPRISE_DECAY)[1:]
     memory = msgspec.structs.replace(memory, surprise=float(surprise[-1]))
@@ -141,7 +147,7 @@ def _filter_levels(
     model: ReturnModel, moves: Moves, start: float
 ) -> tuple[Floats, Floats, Floats, Floats, ReturnMemory]:
     """`Filtered` without the surprise, for moves of which none is unchanged."""
-    weights, factor, count = model.weights, factors_of(model.week, moves.weekday), len(moves.range)
+    weights, factor, count = model.weights, moves.factor, len(moves.range)
     true_range, rise, fall = moves.true_range / factor, moves.rise / factor, moves.fall / factor
     trend = recurse((1 - TREND_DECAY) * (rise - fall), [TREND_DECAY])
     reversal, slide = np.maximum(true_range - rise - fall, 0), np.maximum(-trend, 0)

@@ -51,6 +51,8 @@ class Move(NamedTuple):
     """The day had one price, the last close. It says nothing of the range to expect."""
     locked: float = 0.0
     """From 0 to 1, how much the day looks locked at a price limit: no range, in a busy market."""
+    factor: float = 1.0
+    """What the recursion divides the day by. `returns.factors` fills it in."""
 
 
 class Moves(NamedTuple):
@@ -66,6 +68,7 @@ class Moves(NamedTuple):
     outage: Floats
     unchanged: Mask
     locked: Floats
+    factor: Floats
 
     def changed(self) -> "Moves":
         """Without the unchanged days."""
@@ -132,6 +135,7 @@ def moves_of(bars: Bars) -> Moves:
         outage=outage_weights(bars)[1:],
         unchanged=unchanged_days[1:] > 0,
         locked=locked,
+        factor=np.ones(len(span)),
     )
 
 

@@ -1,4 +1,4 @@
-"""A symbol's record: everything stored about it except its bars. Its size is constant."""
+"""A symbol's record: everything stored about it except its bars. A close never grows it."""
 
 import math
 from datetime import date
@@ -14,6 +14,7 @@ from intgarch.forecasting.scorecard import Scorecard, summarize
 from intgarch.forecasting.state import State
 from intgarch.market.calendars import get_calendar
 from intgarch_stream.errors import RecordError
+from intgarch_stream.ledger.event_series import Schedule
 from intgarch_stream.ledger.formats import FORMAT, decode, format_of
 from intgarch_stream.message import Forecast, Interval, Prices, Reason, Status
 
@@ -55,6 +56,8 @@ class Record(Struct, frozen=True, kw_only=True, gc=False):
     """For each day whose messages were deleted, the last revision, which is never used again."""
     earliest_day: date | None = None
     """The next forecast may not be for a day before this, since followers have passed it."""
+    events: Schedule | None = None
+    """The symbol's own events and those of all symbols. None until it has been given any."""
 
     @property
     def is_listed(self) -> bool:
@@ -91,7 +94,7 @@ def forecast_of(symbol: str, record: Record) -> Forecast:
     """The message is a function of the record, so it can be made again if Redis loses it."""
     state, published, calendar = record.state, record.published, get_calendar(record.calendar)
     assert state is not None and state.memory is not None and published is not None
-    made, bar = make_forecast(symbol, calendar, state, record.fit), state.bar
+    made, bar = make_forecast(symbol, calendar, state, record.fit, published.day), state.bar
     figures = made.volatility, made.return_volatility, *made.return_volatility_over.values()
     if not all(
         0 < figure < math.inf for figure in (*figures, *made.var.values(), *made.es.values())
@@ -101,7 +104,7 @@ def forecast_of(symbol: str, record: Record) -> Forecast:
             "for absurd prices with `intgarch export`, and `intgarch load` the right ones."
         )
     flags = (*made.flags, "history_lost") if state.count > record.bars else made.flags
-    shared: dict[str, Any] = vars(made) | {"day": published.day, "flags": flags}
+    shared: dict[str, Any] = vars(made) | {"flags": flags}
     return Forecast(
         **shared,
         revision=published.revision,

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from intgarch.market.bars import Bar, Bars
 from intgarch.market.calendars import Calendar
 from intgarch.units import day_number
+from intgarch_stream.ledger.event_series import Schedule, events_of
 from intgarch_stream.ledger.formats import ROW
 
 Rows = NDArray[Any]
@@ -73,13 +74,22 @@ def from_bars(bars: Bars, source: Source) -> Rows:
     return rows
 
 
-def to_bars(rows: Rows, symbol: str, calendar: Calendar, splits: Mapping[date, float]) -> Bars:
+def to_bars(
+    rows: Rows,
+    symbol: str,
+    calendar: Calendar,
+    splits: Mapping[date, float],
+    schedule: Schedule | None = None,
+) -> Bars:
     """`splits` are the record's. A ratio of 1 among them marks that day's jump as real."""
     low, high, close = (rows[name].copy() for name in PRICES)
     days, code = rows["day"].astype("datetime64[D]"), rows["missed"]
     missed = np.where(code > 1, (code - 1.0) / _STEPS, np.nan)
     real = np.isin(rows["day"], [day_number(day) for day, ratio in splits.items() if ratio == 1])
-    return Bars(symbol, calendar, days, low, high, close, code > 0, missed=missed, real_jump=real)
+    columns = days, low, high, close, code > 0
+    return Bars(
+        symbol, calendar, *columns, missed=missed, real_jump=real, events=events_of(schedule)
+    )
 
 
 def days_of(rows: Rows) -> list[date]:

@@ -114,7 +114,7 @@ def put_back(
     transaction.set_rows(stored.overlay(older, kept).tobytes())
     transaction.allow_days(stored.days_of(kept))
     # With the very same bars the saved state stays, since it may rest on bars that Redis lost.
-    if transaction.record.checksum != saved.checksum:
+    if (transaction.record.checksum, transaction.record.events) != (saved.checksum, saved.events):
         transaction.update(scorecard_before=None)
         transaction.recompute()
     if not len(kept):

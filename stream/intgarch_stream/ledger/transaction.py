@@ -64,7 +64,8 @@ class Transaction:
 
     @property
     def bars(self) -> Bars:
-        return stored.to_bars(self.rows, self.symbol, self.calendar, self.record.splits)
+        record = self.record
+        return stored.to_bars(self.rows, self.symbol, self.calendar, record.splits, record.events)
 
     def update(self, **fields: Any) -> None:
         """Set fields of the record that the forecast does not depend on."""
@@ -92,14 +93,13 @@ class Transaction:
             self.rewrite(stored.overlay(self.rows, stored.unpack(row)))
             return
         bar = stored.as_stored(bar)._replace(real_jump=record.splits.get(bar.day) == 1)
-        span = self.calendar.span(record.state.bar.day, bar.day) if record.state else 1
-        self._score(record.state, bar, span)
+        self._score(record.state, bar)
         self.update(bars=record.bars + 1, checksum=zlib.crc32(row, record.checksum))
         self._appended += row
-        if _has_outdated_state(record):
+        if (record.events and record.state is None) or _has_outdated_state(record):
             self.recompute()
         else:
-            self._use_state(step(record.state, record.fit, bar, self.calendar.span))
+            self._use_state(step(record.state, record.fit, bar, self.calendar))
 
     def rewrite(self, rows: Rows) -> None:
         """Replace all the bars. If only their sources change, the forecast stays as it is."""
@@ -195,11 +195,12 @@ class Transaction:
             if old is None or old.restart is None or old.restart.day != state.restart.day:
                 self.update(scorecard=Scorecard(), scorecard_before=None)
 
-    def _score(self, state: State | None, bar: Bar, span: int) -> None:
+    def _score(self, state: State | None, bar: Bar) -> None:
         card = self.record.scorecard
         if state is not None and state.memory is not None and self.record.published is not None:
             self.update(
-                scorecard=score(card, state, self.record.fit, bar, span), scorecard_before=card
+                scorecard=score(card, state, self.record.fit, bar, self.calendar),
+                scorecard_before=card,
             )
 
     def _rescore(self, before: Rows, *, last_changed: bool = False) -> None:
@@ -217,7 +218,7 @@ class Transaction:
         for at in scored:
             if 2 <= at < len(bars):
                 state = run(bars[:at], self.record.fit)
-                self._score(state, bars.full_bar(at), int(bars.spans[at - 1]))
+                self._score(state, bars.full_bar(at))
         if len(bars) > last + 2:
             self.update(scorecard_before=None)
 

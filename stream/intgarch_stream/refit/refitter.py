@@ -130,7 +130,8 @@ class Refitter:
 
     def _job(self, transaction: Transaction) -> Job:
         record, window = transaction.record, transaction.rows[-self.config.window :].tobytes()
-        return Job(transaction.symbol, record.calendar, window, self.config.order, record.splits)
+        order = self.config.order
+        return Job(transaction.symbol, record.calendar, window, order, record.splits, record.events)
 
 
 def _use_fit(fit: Calibration, fitted_version: int, now: int | None, latest: Transaction) -> None:

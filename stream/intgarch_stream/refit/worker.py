@@ -14,6 +14,7 @@ from intgarch.errors import IntGarchError
 from intgarch.forecasting.calibration import Calibration, calibrate
 from intgarch.market.calendars import get_calendar
 from intgarch_stream.ledger import rows
+from intgarch_stream.ledger.event_series import Schedule
 
 _NICENESS = 10
 
@@ -24,6 +25,7 @@ class Job(msgspec.Struct):
     rows: bytes
     order: tuple[int, int, int]
     splits: dict[date, float] = {}
+    events: Schedule | None = None
 
 
 Reply = Calibration | str
@@ -31,8 +33,8 @@ Reply = Calibration | str
 
 
 def fit(job: Job) -> Calibration:
-    bars = rows.to_bars(rows.unpack(job.rows), job.symbol, get_calendar(job.calendar), job.splits)
-    return calibrate(bars, job.order)
+    window, calendar = rows.unpack(job.rows), get_calendar(job.calendar)
+    return calibrate(rows.to_bars(window, job.symbol, calendar, job.splits, job.events), job.order)
 
 
 def reply_to(job: Job) -> Reply:

@@ -8,10 +8,10 @@ from msgspec import Struct
 
 from intgarch.forecasting.calibration import Calibration
 from intgarch.forecasting.forecast import paper_volatility
-from intgarch.forecasting.state import Span, State, step
+from intgarch.forecasting.state import State, step
 from intgarch.interval.intervals import interval_return
 from intgarch.market.bars import Bar, Bars
-from intgarch.market.calendars import get_calendar, names_an_exchange
+from intgarch.market.calendars import Calendar, get_calendar, names_an_exchange
 from intgarch_stream.config.schema import HISTORY_LENGTH
 from intgarch_stream.ledger import rows
 from intgarch_stream.ledger.record import Record, corrupt, decode_record
@@ -87,22 +87,20 @@ async def _read_bars(reader: PacedReader, symbol: str) -> tuple[Record, Bars]:
 
 async def _days(reader: PacedReader, bars: Bars, record: Record) -> list[Day]:
     """A step at a time, since `forecast_series` needs scipy."""
-    span_of, state, days = _light_spans(record.calendar), State(bars.full_bar(0), 1), []
+    calendar, state, days = _light_calendar(record.calendar), State(bars.full_bar(0), 1), []
     for index in range(1, len(bars)):
         if index % _STEPS_PER_SLICE == 0:
             await reader.wait_turn()
         bar = bars.full_bar(index)
         if index >= len(bars) - _DAYS_SHOWN:
-            days.append(_day(state, record.fit, bar, span_of(state.bar.day, bar.day)))
-        state = step(state, record.fit, bar, span_of)
+            days.append(_day(state, record.fit, bar, calendar.span(state.bar.day, bar.day)))
+        state = step(state, record.fit, bar, calendar)
     return days
 
 
-def _light_spans(calendar: str) -> Span:
-    """An exchange's years take too long to build, so its gaps go unnoticed."""
-    if not names_an_exchange(calendar):
-        return get_calendar(calendar).span
-    return lambda previous, day: 1
+def _light_calendar(name: str) -> Calendar:
+    """An exchange's years take too long to build, so its short gaps go unnoticed."""
+    return get_calendar("weekdays" if names_an_exchange(name) else name)
 
 
 def _day(state: State, fit: Calibration | None, bar: Bar, span: int) -> Day:

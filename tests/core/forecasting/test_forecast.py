@@ -24,7 +24,9 @@ FITTED = calibrate(BARS)
 WITH_MEMORY = msgspec.structs.replace(
     FITTED,
     params=Params(1.7, 0.001, (0.03, 0.02), (0.2, 0.1, 0.05), (0.2, 0.1)),
-    returns=msgspec.structs.replace(FITTED.returns, week=(1.2, 1.1, 1.0, 1.0, 0.9, None, 0.7)),
+    returns=msgspec.structs.replace(
+        FITTED.returns, week=(1.2, 1.1, 1.0, 1.0, 0.9, None, 0.7), echo=0.2
+    ),
 )
 CALIBRATIONS = st.sampled_from([None, FITTED, WITH_MEMORY])
 
@@ -54,7 +56,7 @@ def messy_bars(draw, moves=(0.0, 0.0, 0.01, -0.02, -0.69, 1.2), widths=(0, 0, 0.
 def states(bars, calibration):
     state = None
     for index in range(len(bars)):
-        state = step(state, calibration, bars.full_bar(index), bars.calendar.span)
+        state = step(state, calibration, bars.full_bar(index), bars.calendar)
         yield state
 
 
@@ -263,7 +265,7 @@ def test_too_little_data_is_refused_by_name():
     with pytest.raises(InputError, match="no bars for ABC"):
         run(BARS[:0], None)
     with pytest.raises(InputError, match="needs two bars"):
-        forecast_from(step(None, None, Bar(date(2024, 1, 1), 1.0, 2.0), BARS.calendar.span), None)
+        forecast_from(step(None, None, Bar(date(2024, 1, 1), 1.0, 2.0), BARS.calendar), None)
 
 
 def test_importing_it_loads_nothing_heavy():

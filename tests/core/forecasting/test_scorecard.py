@@ -18,8 +18,8 @@ FITTED = calibrate(BARS[:300])
 def test_the_summary_holds_the_mean_losses_and_the_breach_rates():
     card, state = Scorecard(), run(BARS[:300], FITTED)
     for index in range(300, 600):
-        card = score(card, state, FITTED, BARS.full_bar(index), 1)
-        state = step(state, FITTED, BARS.full_bar(index), BARS.calendar.span)
+        card = score(card, state, FITTED, BARS.full_bar(index), BARS.calendar)
+        state = step(state, FITTED, BARS.full_bar(index), BARS.calendar)
 
     changes = np.diff(np.log(BARS.close))
     ewma = [0.0]
@@ -46,18 +46,18 @@ def test_only_a_sure_one_day_return_is_scored():
     def after(**fields):
         return msgspec.structs.replace(state, bar=state.bar._replace(**fields))
 
-    assert score(Scorecard(), state, FITTED, bar, 1).days == 1
-    for before, came, span in [
-        (None, bar, 1),
-        (run(BARS[299:300], FITTED), bar, 1),
-        (state, bar._replace(day=bar.day + timedelta(1)), 2),
-        (state, bar._replace(close=None), 1),
-        (state, bar._replace(partial=True), 1),
-        (state, bar._replace(low=bar.low / 2, high=bar.high / 2, close=bar.close / 2), 1),
-        (after(close=None), bar, 1),
-        (after(partial=True), bar, 1),
+    assert score(Scorecard(), state, FITTED, bar, BARS.calendar).days == 1
+    for before, came in [
+        (None, bar),
+        (run(BARS[299:300], FITTED), bar),
+        (state, bar._replace(day=bar.day + timedelta(1))),
+        (state, bar._replace(close=None)),
+        (state, bar._replace(partial=True)),
+        (state, bar._replace(low=bar.low / 2, high=bar.high / 2, close=bar.close / 2)),
+        (after(close=None), bar),
+        (after(partial=True), bar),
     ]:
-        assert score(Scorecard(), before, FITTED, came, span) == Scorecard()
+        assert score(Scorecard(), before, FITTED, came, BARS.calendar) == Scorecard()
     assert summarize(Scorecard()) is None
 
 
@@ -65,6 +65,10 @@ def test_an_ewma_that_has_decayed_to_nothing_still_gives_a_finite_loss():
     state = run(BARS[:300], None)
     memory = msgspec.structs.replace(state.memory, ewma_variance=0.0)
     card = score(
-        Scorecard(), msgspec.structs.replace(state, memory=memory), None, BARS.full_bar(300), 1
+        Scorecard(),
+        msgspec.structs.replace(state, memory=memory),
+        None,
+        BARS.full_bar(300),
+        BARS.calendar,
     )
     assert math.isfinite(card.ewma_qlike_sum)

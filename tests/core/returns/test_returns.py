@@ -10,7 +10,7 @@ from intgarch.forecasting.calibration import calibrate
 from intgarch.forecasting.series import forecast_series
 from intgarch.market.bars import Bar
 from intgarch.market.recent import Recent
-from intgarch.returns.fitting import fit_returns
+from intgarch.returns.fitting import fit_recursion
 from intgarch.returns.horizons import volatilities
 from intgarch.returns.model import USUAL, ReturnMemory, Weights, first_memory, step
 from intgarch.returns.moves import Move, Moves, move_between
@@ -40,8 +40,8 @@ def test_a_move_is_measured_from_the_previous_close(today, span, expected):
 
 
 def test_a_step_is_the_documented_equation():
-    model = replace(USUAL, weights=Weights(0.001, 0.2, 0.05, 0.1, 0.3, 0.15, 0.5), week=(2.0,) * 7)
-    move = Move(range=0.06, true_range=0.08, rise=0.0, fall=0.02, change=-0.02)
+    model = replace(USUAL, weights=Weights(0.001, 0.2, 0.05, 0.1, 0.3, 0.15, 0.5))
+    move = Move(range=0.06, true_range=0.08, rise=0.0, fall=0.02, change=-0.02, factor=2.0)
     after = step(model, ReturnMemory(0.02, -0.005, 0.01, 1.0, 1.2), move)
     trend, slow = 0.8 * -0.005 - 0.2 * 0.01, 0.97 * 0.01 + 0.03 * 0.04
     level = 0.001 + 0.2 * 0.03 + 0.05 * 0.03 + 0.1 * 0.01 - 0.3 * trend + 0.15 * slow + 0.5 * 0.02
@@ -64,7 +64,7 @@ def test_the_fit_recovers_the_weights_that_made_the_moves():
         memory = step(truth, memory, rows[-1])
     moves = Moves(*map(np.array, zip(*rows, strict=True)))._replace(weekday=np.arange(20_000) % 7)
 
-    model, standardized = fit_returns(moves, 0.02, np.full(20_000, 0.01), k=1.7)
+    model, standardized = fit_recursion(USUAL, moves, 0.02, np.full(20_000, 0.01), k=1.7)
     assert astuple(model.weights) == pytest.approx(astuple(truth.weights), abs=0.04)
     assert model.scale == pytest.approx(math.sqrt((1 + 1 / 8) / 3), rel=0.02)
     assert np.mean(standardized**2) == pytest.approx(1, abs=0.01)
@@ -101,6 +101,7 @@ def test_the_days_ahead_pass_over_weekdays_that_do_not_trade():
 
 def test_at_the_long_run_level_only_uncertainty_adds_to_the_square_root():
     model = replace(USUAL, weights=replace(USUAL.weights, constant=0.001, slow=0.085))
-    daily, weekly, monthly = volatilities(model, 0.02, 0.02, 1.0, [1.0] * 21)
+    path = volatilities(model, 0.02, 0.02, 1.0, [1.0] * 21)
+    daily, weekly, monthly = path[0], path[4], path[20]
     assert daily == pytest.approx(0.76 * 0.02)
     assert 1 < weekly / daily / math.sqrt(5) < monthly / daily / math.sqrt(21) < 1.07

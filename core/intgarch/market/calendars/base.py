@@ -15,6 +15,9 @@ from intgarch.units import DAY, to_datetime
 
 Days = NDArray[np.datetime64]
 
+# A day closes early if it is shorter than this share of its usual hours.
+_SHORT_DAY = 0.8
+
 
 class TradingDay(NamedTuple):
     """A day's name and its hours, `start <= time < end`, in nanoseconds."""
@@ -65,6 +68,7 @@ class Calendar(ABC):
         self._years: dict[int, list[TradingDay]] = {}
         self._year_days: dict[int, Days] = {}
         self._next_days: dict[date, TradingDay] = {}
+        self._early_closes: dict[int, frozenset[date]] = {}
 
     @property
     @abstractmethod
@@ -120,6 +124,26 @@ class Calendar(ABC):
         years = range(first.year, last.year + 1)
         return [each for year in years for each in self._year(year) if first <= each.day <= last]
 
+    def trading_days(self, first_year: int, last_year: int) -> Days:
+        return np.concatenate([self._days_of(year) for year in range(first_year, last_year + 1)])
+
+    def early_closes(self, year: int) -> frozenset[date]:
+        """The year's short sessions, such as the NYSE's on Christmas Eve."""
+        if year not in self._early_closes:
+            days = self._year(year)
+            # Looking up the usual hours is slow, so most days are ruled out first.
+            short = _SHORT_DAY * max((each.length for each in days), default=0)
+            self._early_closes[year] = frozenset(
+                each.day
+                for each in days
+                if each.length < short
+                and each.length < _SHORT_DAY * self.usual_hours(each.day).length
+            )
+        return self._early_closes[year]
+
+    def closes_early(self, day: date) -> bool:
+        return day in self.early_closes(day.year)
+
     def is_open(self, time: int) -> bool:
         """Whether trades are expected. They are not at lunch, or after the bell."""
         today = self.day_at(time)
@@ -135,8 +159,7 @@ class Calendar(ABC):
         """`span` for each pair of neighbours in ascending `days`."""
         if len(days) < 2:
             return np.zeros(0, dtype=np.int64)
-        years = range(days[0].item().year, days[-1].item().year + 1)
-        trading = np.concatenate([self._days_of(year) for year in years])
+        trading = self.trading_days(days[0].item().year, days[-1].item().year)
         skipped = np.searchsorted(trading, days[1:]) - np.searchsorted(trading, days[:-1], "right")
         return np.where(skipped >= self.longest_holiday, skipped + 1, 1).astype(np.int64)
 

@@ -1,0 +1,92 @@
+"""The echo: companies report on the same weekday each quarter, so old surprises foretell new ones.
+
+A day's surprise is how far its true range stood above the recent average. Its trace is that
+surprise plus half of the trace 52 weeks before. The echo of a day adds up the traces that lie a
+whole number of quarters before it, and is squared, since one wild day alone foretells little.
+"""
+
+from collections.abc import Iterable
+
+import msgspec
+import numpy as np
+from numpy.typing import NDArray
+
+from intgarch.market.bars import Floats, Mask
+from intgarch.recursion import recurse_where
+
+Numbers = NDArray[np.int64]
+
+_QUARTER, _YEAR = 91, 364
+# A date drifts a day or two earlier each year, and is then put back by a week.
+_YEAR_AND_WEEK = _YEAR + 7
+_HALF_LAGS = (_QUARTER, 2 * _QUARTER, 3 * _QUARTER, _YEAR_AND_WEEK)
+"""Traces this many days before count half as much as the one a year before."""
+
+_DECAY = 0.9
+_ORDINARY, _LARGEST_SURPRISE = 1.25, 2.0
+_LARGEST_ECHO = 5.0
+# Traces are whole numbers of these steps, so that each fits in one byte.
+_STEPS = 60
+_TINY = 1e-100
+
+
+class EchoMemory(msgspec.Struct, frozen=True, gc=False):
+    average: float
+    """The recent average of the true range."""
+    traces: bytes
+    """A byte for each of the last 371 calendar days, up to that of the last bar."""
+
+
+def first_memory(start: float) -> EchoMemory:
+    return EchoMemory(start, bytes(_YEAR_AND_WEEK))
+
+
+def step(memory: EchoMemory, days_later: int, true_range: float | None) -> EchoMemory:
+    """Take a bar that comes `days_later` than the last. An unchanged day has no true range."""
+    traces, average = bytearray(memory.traces), memory.average
+    for _ in range(days_later):
+        traces.append(traces[-_YEAR] // 2)
+    if true_range is not None:
+        surprise = min(max(true_range / (average + _TINY) - _ORDINARY, 0.0), _LARGEST_SURPRISE)
+        traces[-1] += round(_STEPS * surprise)
+        average = _DECAY * average + (1 - _DECAY) * true_range
+    return EchoMemory(average, bytes(traces[-_YEAR_AND_WEEK:]))
+
+
+def echoes_ahead(memory: EchoMemory, days_later: Iterable[int]) -> list[float]:
+    """The squared echo of each day that comes so many calendar days after the last bar."""
+    # Days that have not come yet have no trace.
+    traces, (first, second, third, fourth) = memory.traces + bytes(_YEAR_AND_WEEK), _HALF_LAGS
+    found = []
+    for later in days_later:
+        at = _YEAR_AND_WEEK - 1 + min(later, _YEAR_AND_WEEK + 1)
+        halves = traces[at - first] + traces[at - second] + traces[at - third] + traces[at - fourth]
+        found.append(min((traces[at - _YEAR] + halves / 2) / _STEPS, _LARGEST_ECHO) ** 2)
+    return found
+
+
+class Traces:
+    """What `step` remembers, for a whole series at once. Days are numbered from any origin."""
+
+    def __init__(self, days: Numbers, true_range: Floats, unchanged: Mask, start: float) -> None:
+        averages = recurse_where(~unchanged, (1 - _DECAY) * true_range, _DECAY, start)
+        ratios = true_range / (np.append(start, averages[:-1]) + _TINY)
+        surprises = np.clip(ratios - _ORDINARY, 0, _LARGEST_SURPRISE) * ~unchanged
+        # The first element is never written, and stands for any day that has no trace.
+        self._origin = int(days[0]) - _YEAR_AND_WEEK - 1
+        self._traces = traces = np.zeros(days[-1] - self._origin + 1, np.int64)
+        traces[days - self._origin] = np.round(_STEPS * surprises)
+        for first in range(_YEAR, len(traces), _YEAR):
+            year = traces[first : first + _YEAR]
+            year += traces[first - _YEAR :][: len(year)] // 2
+        latest = traces[-_YEAR_AND_WEEK:].astype(np.uint8).tobytes()
+        self.memory = EchoMemory(float(averages[-1]), latest)
+
+    def echoes(self, days: Numbers, known_until: Numbers) -> Floats:
+        """The squared echo of each day, as seen from the bar of the day `known_until`."""
+
+        def before(lag: int) -> Numbers:
+            return self._traces[np.where(days - lag <= known_until, days - lag - self._origin, 0)]
+
+        total = before(_YEAR) + sum(map(before, _HALF_LAGS)) / 2
+        return np.minimum(total / _STEPS, _LARGEST_ECHO) ** 2
