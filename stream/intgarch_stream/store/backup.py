@@ -1,7 +1,7 @@
 """Copying all that is stored to a backup file, and back."""
 
 import logging
-from collections.abc import AsyncIterator, Iterator, Mapping
+from collections.abc import AsyncIterator, Mapping
 from functools import partial
 from pathlib import Path
 
@@ -50,13 +50,18 @@ async def entries(store: Store, wanted: list[tuple[str | None, list[str]]]) -> A
         yield entry
 
 
-def checked_entries(path: Path) -> Iterator[Entry]:
+def check_backup(path: Path) -> int:
+    """Read all of a backup, and return how many entries it has."""
+    count, problem = 0, None
     for entry in read_backup(path):
+        count += 1
         try:
             _check(entry)
         except RecordError as error:
-            raise InputError(f"{path} cannot be restored. {error}") from None
-        yield entry
+            problem = problem or error  # the checksum at the end may yet name the real cause
+    if problem is not None:
+        raise InputError(f"{path} cannot be restored. {problem}")
+    return count
 
 
 def is_symbol(entry: Entry) -> bool:

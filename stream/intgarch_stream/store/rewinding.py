@@ -15,6 +15,7 @@ from intgarch.units import day_number
 from intgarch_stream.engine import RunningBar, StreamCheckpoint, TrackCheckpoint
 from intgarch_stream.ledger import rows as stored_rows
 from intgarch_stream.ledger import take_back
+from intgarch_stream.ledger.edits import position
 from intgarch_stream.ledger.rows import Source
 from intgarch_stream.ledger.transaction import Change, Transaction
 from intgarch_stream.ledger.undo import undoable
@@ -125,8 +126,7 @@ class Rewind:
         record, day = transaction.record, self.day
         if record.state is not None:
             day = max(day, transaction.calendar.day_after(record.state.bar.day).day)
-        days = [record.earliest_day, record.published and record.published.day]
-        if any(each is not None and each > day for each in days):
+        if max(position(record)[0], record.earliest_day or day) > day:
             edit = partial(take_back.go_back, day=day, published=self._later_messages(stored))
             undoable(transaction, edit, "rewind", self._undo.get(transaction.symbol, b""))
             messages = positions_of(stored.history)

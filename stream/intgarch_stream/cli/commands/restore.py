@@ -17,11 +17,11 @@ async def restore(
     file: Annotated[Path, typer.Argument(help="What `backup` wrote.")], *, context: CommandContext
 ) -> None:
     """Put a backup into any kind of Redis. The days that closed live since the backup stay."""
-    from intgarch_stream.store.backup import checked_entries, restore_entry
+    from intgarch_stream.store.backup import check_backup, restore_entry
     from intgarch_stream.store.backup_file import read_backup
 
     # The whole file is checked first, so that a damaged one changes nothing.
-    total, symbols = sum(1 for _ in checked_entries(file)), 0
+    total, symbols = check_backup(file), 0
     with progress("Restoring", total) as advance:
         for entry in read_backup(file):
             with context.failures:

@@ -65,7 +65,11 @@ async def rewind(
             open_day,
         )
     else:
-        log.info("%s is not past %s, so nothing was changed.", feed, open_day)
+        log.info(
+            "%s is not past %s, so nothing was changed. DAY is the day to go back to.",
+            feed,
+            open_day,
+        )
     print_forecasts([change.forecast for change in changes.values() if change.forecast])
 
 

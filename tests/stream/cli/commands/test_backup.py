@@ -115,6 +115,7 @@ async def test_a_file_that_is_not_a_whole_backup_restores_nothing(cli, server):
         (good[: good.rindex(b'{"sha256')], "cut short"),
         (good[:-200], "cut short"),
         (good.replace(b"warming_up", b"warming_on"), "damaged"),
+        (good.replace(b'"string"', b'"strong"'), "damaged"),
         (good + good, "damaged"),
         (gzip.compress(good)[:-9], "cut short"),
         (good.replace(b'"intgarch_backup":1', b'"intgarch_backup":9'), "version 9"),

@@ -2,13 +2,17 @@
 
 import asyncio
 import json
-from datetime import date
+import time
+from dataclasses import replace
+from datetime import UTC, date, datetime
 
+import numpy as np
 import pytest
 
 from intgarch.units import DAY, HOUR
 from intgarch_stream import AsyncClient
 from tests.support.commands import rows_of
+from tests.support.host_clock import HostClock
 from tests.support.loopback import Loopback
 from tests.support.made_bars import made_bars, rescaled
 from tests.support.moments import MIDNIGHT, tick
@@ -16,6 +20,7 @@ from tests.support.processes import PATIENCE, eventually
 from tests.support.service import ServiceProcess, history, latest, write_config
 
 BARS = made_bars(30)
+CHECKPOINT = "intgarch:checkpoint:{desk}"
 FIRST = MIDNIGHT - (date(2026, 3, 10) - date(2020, 1, 31)).days * DAY
 """The start of the day after `BARS`."""
 
@@ -111,3 +116,48 @@ async def test_after_a_rewind_the_feed_and_its_followers_go_on_from_the_real_day
     assert (str(heard.day), heard.revision, heard.reason) == ("2020-02-02", 1, "close")
     after = [("2020-01-31", 90, 92, 91, False), ("2020-02-01", 85, 99, 85, True)]
     assert (await cli.bars(), await cli.bars("XYZ")) == ([*rows_of(BARS), *after], after)
+
+
+async def test_a_start_on_a_clock_ten_years_ahead_is_rewound_with_the_mornings_range(
+    cli, server, tmp_path, monkeypatch, request
+):
+    monkeypatch.setenv("PYTHONPATH", str(request.config.rootpath))  # for the host clock's module
+    today, clock = datetime.now(UTC).date(), HostClock(tmp_path)
+    bars = replace(BARS, day=BARS.day + (np.datetime64(today) - 1 - BARS.day[-1]))
+    await cli.load(bars)
+    before = latest(server.client, "ABC")
+
+    async def trade(*prices):
+        await desk.send([tick(price, time=time.time_ns()) for price in prices])
+        await eventually(lambda: str(prices[-1]) in str(server.client.hget(CHECKPOINT, "ABC")))
+
+    async def has_leapt():
+        """The service believes its clock only if the ticks agree with it."""
+        await desk.send(tick(50, time=time.time_ns() + 3653 * DAY))
+        return latest(server.client, "ABC")["day"] > f"{today.year + 9}"
+
+    async with Loopback() as desk:
+        feed = {"name": "desk", "venue": "generic", "url": desk.url, "symbols": ["ABC"]}
+        with clock.service(write_config(tmp_path, server.url, feed | {"guard": False})) as service:
+            await eventually(lambda: desk.peers)
+            await trade(80.5, 99.5)
+            await asyncio.to_thread(service.stop)
+            clock.set_error(3653 * DAY)
+            service.start()
+            await eventually(lambda: len(desk.peers) == 2)
+            await eventually(has_leapt, patience=20)
+            clock.set_error(0)
+
+            connections = len(desk.peers)
+            await cli("rewind", "desk", today)
+            after = latest(server.client, "ABC")
+            assert (after["day"], after["var"]) == (before["day"], before["var"])
+            await eventually(lambda: len(desk.peers) > connections)
+            await trade(90.5)
+            await asyncio.to_thread(service.stop)
+    saved = json.loads(server.client.hget(CHECKPOINT, "ABC"))
+    assert (saved["tallies"][0][:4], saved["partial"]) == (
+        [str(today), 80.5, 99.5, 90.5],
+        [str(today)],
+    )
+    assert await cli.bars() == rows_of(bars)
