@@ -18,6 +18,10 @@ from intgarch.units import DAY, MILLISECOND
 
 TRADES_PER_DAY = 288
 _FRAMES_PER_DAY = 12
+# The stock reports far more often than a real one, so that a short demo shows it.
+_DAYS_BETWEEN_REPORTS = 35
+_FIRST_REPORT = 16
+_REPORT_FACTOR = 3.0
 
 
 @dataclass
@@ -29,9 +33,14 @@ class Asset:
     usual_volatility: float
     decimals: int
     excitement: float = 0.0
+    reports: bool = False
+    days_traded: int = 0
 
     def trade_a_day(self, random: np.random.Generator) -> Floats:
         volatility = self.usual_volatility * math.exp(self.excitement + 0.15 * random.normal())
+        if self.reports and self.days_traded % _DAYS_BETWEEN_REPORTS == _FIRST_REPORT:
+            volatility *= _REPORT_FACTOR
+        self.days_traded += 1
         walk = random.normal(size=TRADES_PER_DAY).cumsum() / math.sqrt(TRADES_PER_DAY)
         prices: Floats = (self.price * np.exp(volatility * walk)).round(self.decimals)
         self.excitement = 0.96 * self.excitement - 0.04 * walk[-1] + 0.09 * random.normal()
@@ -41,10 +50,10 @@ class Asset:
 
 class Market:
     def __init__(self, first_day: date, seed: int = 7) -> None:
-        self.day = first_day
+        self.day = self._first_day = first_day
         self.assets = [
             Asset("DEMO-COIN", 61_000, 0.028, 2),
-            Asset("DEMO-STOCK", 182, 0.017, 2),
+            Asset("DEMO-STOCK", 182, 0.017, 2, reports=True),
             Asset("DEMO-INDEX", 5_200, 0.009, 2),
             Asset("DEMO-FX", 1.085, 0.0045, 5),
         ]
@@ -61,6 +70,15 @@ class Market:
             columns = prices.min(axis=1), prices.max(axis=1), prices[:, -1], np.zeros(days, bool)
             series.append(Bars(asset.symbol, self._calendar, names, *columns))
         return series
+
+    def reports(self, days: int) -> list[tuple[str, date]]:
+        """The symbol and the day of each report in the market's first `days` days."""
+        return [
+            (asset.symbol, self._first_day + timedelta(days=later))
+            for asset in self.assets
+            if asset.reports
+            for later in range(_FIRST_REPORT, days, _DAYS_BETWEEN_REPORTS)
+        ]
 
     def frames(self, days: int | None) -> Iterator[bytes]:
         """The frames of `days` days, and then the first of the next, which closes the last."""

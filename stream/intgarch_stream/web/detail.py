@@ -1,19 +1,25 @@
 """One symbol's recent days for the dashboard's charts, without scipy or pandas."""
 
+import math
 import zlib
+from bisect import bisect_left
 from datetime import date
 
 import msgspec
 from msgspec import Struct
 
-from intgarch.forecasting.calibration import Calibration
+from intgarch.forecasting.calibration import Calibration, returns_of
+from intgarch.forecasting.factors import ComingEvent
 from intgarch.forecasting.forecast import paper_volatility
 from intgarch.forecasting.state import State, step
 from intgarch.interval.intervals import interval_return
 from intgarch.market.bars import Bar, Bars
 from intgarch.market.calendars import Calendar, get_calendar, names_an_exchange
+from intgarch.market.events import event_days
+from intgarch.returns.event_factors import shocks
 from intgarch_stream.config.schema import HISTORY_LENGTH
 from intgarch_stream.ledger import rows
+from intgarch_stream.ledger.event_series import events_of
 from intgarch_stream.ledger.record import Record, corrupt, decode_record
 from intgarch_stream.message import Forecast
 from intgarch_stream.web.paced_reader import PacedReader, Stored
@@ -46,6 +52,7 @@ class Day(Struct):
     fitted: float | None
     """The volatility that today's fit gives this day: in-sample, and never published."""
     published: Published | None = None
+    events: list[ComingEvent] = []
 
 
 async def symbol_detail(reader: PacedReader, symbol: str, latest: Stored) -> bytes:
@@ -56,6 +63,7 @@ async def symbol_detail(reader: PacedReader, symbol: str, latest: Stored) -> byt
     async for _, forecast in reader.history(latest.forecast, HISTORY_LENGTH, since):
         if (day := by_day.get(forecast.day)) and day.published is None:
             day.published = _published(forecast)
+    _mark_events(days, record)
     (earlier,) = await reader.before([latest.forecast])
     return msgspec.json.encode(
         {
@@ -96,6 +104,15 @@ async def _days(reader: PacedReader, bars: Bars, record: Record) -> list[Day]:
             days.append(_day(state, record.fit, bar, calendar.span(state.bar.day, bar.day)))
         state = step(state, record.fit, bar, calendar)
     return days
+
+
+def _mark_events(days: list[Day], record: Record) -> None:
+    """Each with the factor that today's fit gives it."""
+    moved = event_days(events_of(record.events), _light_calendar(record.calendar))
+    for day, kind, variance, _ in shocks(returns_of(record.fit).events, moved):
+        if days and days[0].day <= day <= days[-1].day:
+            shown = days[bisect_left(days, day, key=lambda each: each.day)]
+            shown.events.append(ComingEvent(shown.day, kind, math.sqrt(1 + variance)))
 
 
 def _light_calendar(name: str) -> Calendar:

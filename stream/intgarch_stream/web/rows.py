@@ -4,6 +4,7 @@ from datetime import date
 
 from msgspec import Struct
 
+from intgarch.forecasting.factors import ComingEvent
 from intgarch.units import MILLISECOND
 from intgarch_stream.engine import Engine
 from intgarch_stream.message import Forecast
@@ -23,6 +24,7 @@ class ForecastRow(Struct, array_like=True, gc=False):
     radius: float | None = None
     """`k·h`, against which today's range is drawn."""
     days_per_year: int | None = None
+    events: tuple[ComingEvent, ...] = ()
 
 
 class TodayRow(Struct, array_like=True, gc=False):
@@ -50,6 +52,7 @@ def forecast_row(symbol: str, forecast: Forecast, earlier: Forecast | None) -> F
         _rounded(forecast.var.get("99")),
         _rounded(forecast.params.k * forecast.h),
         forecast.days_per_year,
+        forecast.events,
     )
 
 

@@ -35,7 +35,7 @@ function dates(days, slot) {
 }
 
 /** Shapes from a value for each day. Where a day has none, the shape breaks. */
-function pen(days, x, y, slot) {
+function pen(days, x, y, slot, bottom) {
   const runs = (value) => {
     const found = [[]];
     days.forEach((day, at) =>
@@ -67,6 +67,20 @@ function pen(days, x, y, slot) {
       const bar = ([at, [from, to]]) =>
         `M${x(at) - width / 2},${y(from)}V${y(to)}h${width}V${y(from)}Z`;
       return path(name, runs(bounds).flat().map(bar));
+    },
+    /** A diamond above each chosen day, on a line through the chart. */
+    marks(chosen) {
+      const places = days.flatMap((day, at) => (chosen(day) ? [x(at).toFixed(1)] : []));
+      return [
+        path(
+          "event-line",
+          places.map((at) => `M${at},${MARGIN.top}V${bottom}`),
+        ),
+        path(
+          "event-mark",
+          places.map((at) => `M${at},0l4,4l-4,4l-4,-4Z`),
+        ),
+      ];
     },
     dots: (name, value) =>
       runs(value)
@@ -159,7 +173,7 @@ export class Chart {
           svg("line", { class: "level zero", x1: x(at), x2: x(at), y1: bottom, y2: bottom + 4 }),
           svg("text", { x: x(at), y: height - 4, "text-anchor": "middle" }, label),
         ]),
-      shapes(pen(days, x, y, this.#slot)).flat(),
+      shapes(pen(days, x, y, this.#slot, bottom)).flat(),
       this.#cursor,
     );
     this.#cursor.setAttribute("y1", MARGIN.top);

@@ -6,7 +6,7 @@ import { Chart } from "./chart.js";
 import { byId, choice, el, explain, fill } from "./dom.js";
 import * as format from "./format.js";
 import * as pictures from "./pictures.js";
-import { badges, conditions } from "./status.js";
+import { badges, conditions, eventNote } from "./status.js";
 
 const PATIENCE_MS = 30_000;
 const RETRY_MS = 3000;
@@ -64,7 +64,7 @@ export class Detail {
   #draw() {
     const [row, data] = [this.#row, this.#data];
     const known = row?.forecast || row?.today;
-    const notes = known ? conditions(row).filter(({ meaning }) => meaning) : [];
+    const notes = known ? [...conditions(row), ...eventNote(row)].filter(({ meaning }) => meaning) : [];
     fill(byId("symbol"), row && el("bdi", {}, row.symbol));
     fill(byId("badges"), known && badges(row));
     fill(byId("provenance"), data && provenance(data.forecast));
@@ -87,6 +87,7 @@ export class Detail {
     const days = pictures.daysOf(this.#data, Number(this.#period.value));
     this.#ranges.show(pictures.ranges(days));
     this.#outcomes.show(pictures.outcomes(days));
+    byId("forecast").classList.toggle("eventful", days.some(({ events }) => events.length));
     fill(byId("breaches"), pictures.breachCount(days));
   }
 

@@ -33,5 +33,8 @@ export const shortDay = (iso) => `${Number(iso.slice(8))} ${month(iso)}`;
 export const day = (iso) => `${shortDay(iso)} ${iso.slice(0, 4)}`;
 export const longDay = (iso) => `${WEEKDAYS[new Date(iso).getUTCDay()]} ${day(iso)}`;
 
+export const kind = (name) => name[0].toUpperCase() + name.slice(1).replaceAll("_", " ");
+export const times = (factor) => `${factor.toFixed(1)}×`;
+
 export const clock = (milliseconds) => `${new Date(milliseconds).toISOString().slice(11, 19)} UTC`;
 export const moment = (iso) => `${shortDay(iso.slice(0, 10))}, ${iso.slice(11, 19)} UTC`;

@@ -17,6 +17,7 @@ const FIELDS = {
     "var99",
     "radius",
     "daysPerYear",
+    "events",
   ],
   today: ["symbol", "feed", "problem", "tickedAt", "low", "high", "last", "partial"],
 };

@@ -6,8 +6,13 @@ import * as format from "./format.js";
 export function daysOf({ days, forecast }, count) {
   const { day, volatility, return_volatility, var: loss } = forecast;
   const published = { volatility, return_volatility, var_95: loss[95], var_99: loss[99] };
-  return [...days.slice(-count), { day, fitted: volatility, published }];
+  const events = (forecast.events ?? []).filter((each) => each.day === day);
+  return [...days.slice(-count), { day, fitted: volatility, published, events }];
 }
+
+const hasEvent = (day) => day.events.length > 0;
+const eventFacts = (day) =>
+  day.events.map(({ kind, factor }) => [format.kind(kind), `factor ${format.times(factor)}`]);
 
 export function ranges(days) {
   const published = (day) => day.published?.volatility;
@@ -21,6 +26,7 @@ export function ranges(days) {
       ...[day.fitted, published(day)].flatMap((each) => (each ? [each, -each] : [])),
     ],
     shapes: (pen) => [
+      pen.marks(hasEvent),
       pen.band("fitted", (day) => day.fitted),
       pen.bars("range", bounds(false)),
       pen.bars("range partial", bounds(true)),
@@ -38,6 +44,7 @@ export function ranges(days) {
       day.low != null && ["Today’s fit, in-sample", format.percent(day.fitted)],
       day.partial && ["Partial day", "a lower bound"],
       day.span > 1 && ["After a gap", format.counted(day.span, "day")],
+      ...eventFacts(day),
     ],
   };
 }
@@ -60,6 +67,7 @@ export function outcomes(allDays) {
     days: allDays.slice(first),
     values: (day) => (day.published ? [outcome(day), sigma(day), -var99(day)] : []),
     shapes: (pen) => [
+      pen.marks(hasEvent),
       pen.band("sigma", sigma),
       pen.bars("range", (day) => (outcome(day) == null ? null : [0, day.change])),
       pen.line("var95", var95, -1),
@@ -71,6 +79,7 @@ export function outcomes(allDays) {
       ["Return volatility", format.percent(sigma(day))],
       ["VaR 95", format.percent(var95(day)) + (breached(day, 95) ? ", breached" : "")],
       ["VaR 99", format.percent(var99(day)) + (breached(day, 99) ? ", breached" : "")],
+      ...eventFacts(day),
     ],
   };
 }

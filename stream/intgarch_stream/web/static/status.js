@@ -1,6 +1,7 @@
 // What each status and flag is called, how serious it is, and what it means for the figures.
 
 import { el } from "./dom.js";
+import * as format from "./format.js";
 
 const KNOWN = {
   error: ["bad", "Error"],
@@ -45,6 +46,7 @@ const KNOWN = {
     "No close",
     "The last bar has no close, so the return volatility comes from the ranges alone.",
   ],
+  event: ["event", "Event"],
   warming_up: [
     "info",
     "Warming up",
@@ -53,7 +55,7 @@ const KNOWN = {
   unread: ["quiet", "Reading…"],
   no_forecast: ["quiet", "No forecast"],
 };
-const SEVERITY = { bad: 3, warn: 2, info: 1, quiet: 0.5 };
+const SEVERITY = { bad: 3, warn: 2, event: 1.5, info: 1, quiet: 0.5 };
 
 /** All that is worth saying of a row, the most serious first. Empty if all is well. */
 export function conditions({ forecast, today, outdated, unread }) {
@@ -84,6 +86,27 @@ export function badges(row, most = Infinity) {
       ),
     rest.length > 0 && el("span", { class: "more", title: rest.join(", ") }, `+${rest.length}`),
   ];
+}
+
+const describe = ({ day, kind, factor }) =>
+  `${format.kind(kind)} on ${format.longDay(day)}, at ${format.times(factor)} an ordinary day’s volatility.`;
+
+/** A diamond for a symbol with events to come, filled if one falls on the day forecast. */
+export function eventMark({ forecast }) {
+  if (!forecast?.events?.length) return null;
+  const text = forecast.events.map(describe).join("\n");
+  const state = forecast.flags.includes("event") ? "diamond" : "diamond later";
+  return el("i", { class: state, role: "img", title: text, "aria-label": text });
+}
+
+export function eventNote({ forecast }) {
+  if (!forecast?.events?.length) return [];
+  const today = forecast.flags.includes("event");
+  const effect = today
+    ? "The return volatility, VaR and ES below allow for it."
+    : "It raises no figure below until that day.";
+  const meaning = `${forecast.events.map(describe).join(" ")} ${effect}`;
+  return [{ tone: "event", label: today ? "Event" : "Coming", meaning }];
 }
 
 /** Rising volatility is the news that a risk desk looks for, so it is the warm colour. */

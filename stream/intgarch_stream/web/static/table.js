@@ -2,7 +2,7 @@
 
 import { byId, el, fill, svg } from "./dom.js";
 import * as format from "./format.js";
-import { badges, severity, trend } from "./status.js";
+import { badges, eventMark, severity, trend } from "./status.js";
 
 const SPARE_ROWS = 8;
 const METER = { width: 60, expected: 30 };
@@ -11,7 +11,11 @@ const volatility = ({ forecast }, annual) =>
   forecast?.volatility && forecast.volatility * (annual ? Math.sqrt(forecast.daysPerYear) : 1);
 
 const COLUMNS = [
-  { name: "symbol", title: "Symbol", show: ({ symbol }) => el("bdi", { title: symbol }, symbol) },
+  {
+    name: "symbol",
+    title: "Symbol",
+    show: (row) => [el("bdi", { title: row.symbol }, row.symbol), eventMark(row)],
+  },
   {
     name: "volatility",
     title: "Volatility",
