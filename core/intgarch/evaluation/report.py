@@ -114,7 +114,8 @@ def _figure(caption: str, *panels: "Callable[[Axes], Axes]") -> str:
 
 def _comparison(fit: Fit) -> str:
     result = backtest(fit.bars, order=fit.params.order)
-    tables = "".join(table.as_html() for table in score_tables(result.scores, result.var))
+    scores = score_tables(result.scores, result.var, result.other_var)
+    tables = "".join(table.as_html() for table in scores)
     notes = "".join(f'<p class="note">{escape(note)}</p>' for note in result.notes)
     return (
         f"<p>{escape(heading(result))}. Each forecast of the close-to-close return comes from a "

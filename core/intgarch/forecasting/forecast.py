@@ -12,6 +12,7 @@ from intgarch.interval.model import MAX_PERSISTENCE, Params
 from intgarch.market.breaks import is_break
 from intgarch.market.calendars import Calendar
 from intgarch.returns.horizons import HORIZONS, least_level, volatilities
+from intgarch.risk.tails import LEVELS
 
 # A suspected split is flagged until less than this share of its effect on h is left.
 _FADED = 0.01
@@ -41,9 +42,9 @@ class Forecast:
     """Of the close-to-close return. Size positions on this one."""
     return_volatility_annualized: float
     return_volatility_over: dict[str, float]
-    """Of the return over the next `"5"` and `"21"` trading days."""
+    """Of the return over the next `"5"`, `"10"` and `"21"` trading days."""
     var: dict[str, float]
-    """Value at risk at `"95"` and `"99"` percent, as a positive loss."""
+    """Value at risk at `"95"`, `"97.5"` and `"99"` percent, as a positive loss."""
     es: dict[str, float]
     """Expected shortfall, likewise."""
     events: tuple[ComingEvent, ...] = ()
@@ -65,12 +66,12 @@ def make_forecast(
     if memory is None:
         raise InputError("A forecast needs two bars with a range or a move. Wait for more days.")
     calibration = calibration_for(state.restart, calibration)
-    params, tails = params_of(calibration, memory.mean_radius), tails_of(calibration)
+    tails = {f"{level:g}": tails_of(calibration).at(level) for level in LEVELS}
     volatility, annualize = paper_volatility(memory, calibration), math.sqrt(calendar.days_per_year)
     events = events_ahead(calendar, state, calibration, HORIZONS[-1], day)
     path = volatility_path(calendar, state, calibration, HORIZONS[-1], day)
     daily = path[0]
-    day, flags = day or calendar.day_after(bar.day).day, _flags(state, memory, params, calibration)
+    day, flags = day or calendar.day_after(bar.day).day, flags_of(state, calibration)
     return Forecast(
         symbol=symbol,
         day=day,
@@ -83,8 +84,8 @@ def make_forecast(
         return_volatility=daily,
         return_volatility_annualized=daily * annualize,
         return_volatility_over={str(days): path[days - 1] for days in HORIZONS},
-        var={"95": tails.var_95 * daily, "99": tails.var_99 * daily},
-        es={"95": tails.es_95 * daily, "99": tails.es_99 * daily},
+        var={level: var * daily for level, (var, _) in tails.items()},
+        es={level: es * daily for level, (_, es) in tails.items()},
         events=events,
     )
 
@@ -121,10 +122,11 @@ def _h(memory: Memory, calibration: Calibration | None) -> float:
     return memory.returns.level * model.scale / model.scale_of_h
 
 
-def _flags(
-    state: State, memory: Memory, params: Params, calibration: Calibration | None
-) -> tuple[str, ...]:
-    bar, flags = state.bar, []
+def flags_of(state: State, calibration: Calibration | None) -> tuple[str, ...]:
+    """The flags that the past gives a forecast."""
+    bar, memory, flags = state.bar, state.memory, []
+    assert memory is not None
+    params = params_of(calibration, memory.mean_radius)
     if memory.span > 1:
         flags.append("gap")
     if bar.partial or memory.previous.partial:

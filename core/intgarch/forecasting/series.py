@@ -13,7 +13,7 @@ from intgarch.recursion import spread
 from intgarch.returns import ewma
 from intgarch.returns.factors import SeriesFactors
 from intgarch.returns.horizons import HORIZONS, least_level, volatilities
-from intgarch.returns.model import filter_moves
+from intgarch.returns.model import Filtered, filter_moves
 from intgarch.returns.moves import initial_range, moves_of
 
 
@@ -35,16 +35,9 @@ def forecast_series(bars: Bars, calibration: Calibration | None) -> ForecastSeri
     first, restart = start_of_history(bars)
     bars, calibration = bars[first:] if first else bars, calibration_for(restart, calibration)
     if len(bars) > 1:
-        h, model, moves = _series_of_h(bars, calibration), returns_of(calibration), moves_of(bars)
-        start = initial_range(bars.full_bar(0), bars.full_bar(1))
-        factors = SeriesFactors(model, bars, moves, start)
-        filtered = filter_moves(model, factors.moves, start)
+        h, model = _series_of_h(bars, calibration), returns_of(calibration)
+        factors, filtered, level = filter_levels(bars, calibration)
         h = np.where(np.isnan(h), filtered.level * model.scale / model.scale_of_h, h)
-        no_close = np.isnan(bars.close[1:]) & np.isnan(bars.close[:-1])
-        level = np.where(no_close, h * model.scale_of_h / model.scale, filtered.level)
-        variance = ewma.variances(moves.change, ewma.first_variance(start))[1:]
-        floor = least_level(model, filtered.surprise, moves.latest_locked(), variance)
-        level = np.maximum(level, floor)
         ahead = list(factors.ahead(HORIZONS[-1]))
         path = volatilities(model, level, filtered.slow, filtered.surprise, ahead)
         table[:, first + 2 :] = h, *(path[days - 1] for days in (1, *HORIZONS))
@@ -52,6 +45,23 @@ def forecast_series(bars: Bars, calibration: Calibration | None) -> ForecastSeri
     over = {str(days): each for days, each in zip(HORIZONS, longer, strict=True)}
     params = TYPICAL if calibration is None else calibration.params
     return ForecastSeries(h, h * params.volatility_per_h, daily, over)
+
+
+def filter_levels(
+    bars: Bars, calibration: Calibration | None
+) -> tuple[SeriesFactors, Filtered, Floats]:
+    """The return model over a history with no break, and the level forecast after each move."""
+    model, moves = returns_of(calibration), moves_of(bars)
+    start = initial_range(bars.full_bar(0), bars.full_bar(1))
+    factors = SeriesFactors(model, bars, moves, start)
+    filtered = filter_moves(model, factors.moves, start)
+    level, no_close = filtered.level, np.isnan(bars.close[1:]) & np.isnan(bars.close[:-1])
+    if no_close.any():
+        h = _series_of_h(bars, calibration)
+        level = np.where(no_close & ~np.isnan(h), h * model.scale_of_h / model.scale, level)
+    variance = ewma.variances(moves.change, ewma.first_variance(start))[1:]
+    floor = least_level(model, filtered.surprise, moves.latest_locked(), variance)
+    return factors, filtered, np.maximum(level, floor)
 
 
 def _series_of_h(bars: Bars, calibration: Calibration | None) -> Floats:

@@ -5,7 +5,7 @@ from typing import TypeVar
 from intgarch.market.bars import Floats
 from intgarch.returns.model import LEAST_VOLATILITY, SLOW_DECAY, ReturnModel
 
-HORIZONS = (5, 21)
+HORIZONS = (5, 10, 21)
 """The longer horizons, in trading days."""
 
 _Values = TypeVar("_Values", float, Floats)

@@ -1,1 +1,1 @@
-"""From a volatility to losses: tails, value at risk and expected shortfall."""
+"""From volatilities to losses: tails, value at risk and expected shortfall, and portfolios."""

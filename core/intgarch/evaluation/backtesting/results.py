@@ -1,6 +1,6 @@
 """What a backtest finds."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from typing import Any, NamedTuple
 
@@ -30,11 +30,13 @@ class Backtest:
     days: int
     """How many of the forecasts met a return that could be scored."""
     scores: dict[str, dict[str, Score]]
-    """By days ahead (`"1"`, `"5"`, `"21"`) and then by model."""
+    """By days ahead (`"1"`, `"5"`, `"10"`, `"21"`) and then by model."""
     var: dict[str, Coverage]
     """By level, `"95"` and `"99"`."""
     notes: tuple[str, ...]
     """Windows that could not be fitted and days that were left out. Show them with the scores."""
+    other_var: dict[str, Coverage] = field(default_factory=dict)
+    """By name, such as `"97.5%"`, `"short, 99%"` and `"10 days, 99%"`."""
 
     @property
     def first_day(self) -> date:
@@ -57,11 +59,12 @@ class Backtest:
             },
             "var": {level: coverage._asdict() for level, coverage in self.var.items()},
             "notes": list(self.notes),
+            "other_var": {name: coverage._asdict() for name, coverage in self.other_var.items()},
         }
 
     def __repr__(self) -> str:
-        tables = (table.as_text() for table in score_tables(self.scores, self.var))
-        return "\n\n".join([heading(self), *tables, *self.notes])
+        tables = score_tables(self.scores, self.var, self.other_var)
+        return "\n\n".join([heading(self), *(each.as_text() for each in tables), *self.notes])
 
 
 def heading(result: Backtest) -> str:

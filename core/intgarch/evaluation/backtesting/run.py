@@ -6,6 +6,7 @@ import numpy as np
 from msgspec.structs import astuple
 
 from intgarch.errors import InputError
+from intgarch.evaluation.backtesting.other_var import other_coverages, other_figures
 from intgarch.evaluation.backtesting.results import Backtest, Forecasts
 from intgarch.evaluation.backtesting.rivals import (
     DAYS_AHEAD,
@@ -14,13 +15,7 @@ from intgarch.evaluation.backtesting.rivals import (
     rivals,
     sums_ahead,
 )
-from intgarch.evaluation.backtesting.scores import OURS, PAPER, Coverage, Score
-from intgarch.evaluation.backtesting.statistics import (
-    christoffersen,
-    diebold_mariano,
-    kupiec,
-    qlike,
-)
+from intgarch.evaluation.backtesting.scores import OURS, PAPER, coverage_of, scores_of
 from intgarch.evaluation.backtesting.windows import Window, refit, windows_of
 from intgarch.files.frames import to_bars
 from intgarch.forecasting.calibration import calibrate, tails_of
@@ -31,7 +26,6 @@ from intgarch.market.breaks import explained_by, since_last_break
 from intgarch.market.outages import outage_weights
 from intgarch.market.recent import leading_unchanged
 from intgarch.market.splits import suspected_splits
-from intgarch.returns.model import LEAST_VOLATILITY
 from intgarch.returns.moves import moves_of
 
 
@@ -54,7 +48,7 @@ def backtest(
         windows = windows_of(bars, window, refit_every)
     notes = [restart] if restart else []
     changes = _scorable_changes(bars, windows[0].split, notes)
-    forecasts, variances = _ours(bars, windows, order, notes)
+    forecasts, variances, others = _ours(bars, windows, order, notes)
     for name, fit in rivals().items():
         variances[name] = np.hstack(
             [
@@ -68,13 +62,14 @@ def backtest(
         realized = sums_ahead(changes**2, days)
         if np.isfinite(realized).any():
             at_horizon = {name: each[row] for name, each in variances.items()}
-            scores[str(days)] = _scores(at_horizon, realized, days)
+            scores[str(days)] = scores_of(at_horizon, realized, days)
     var = {
-        "95": _coverage(-changes, forecasts.var_95, forecasts.es_95, 0.05),
-        "99": _coverage(-changes, forecasts.var_99, forecasts.es_99, 0.01),
+        "95": coverage_of(-changes, forecasts.var_95, forecasts.es_95, 95),
+        "99": coverage_of(-changes, forecasts.var_99, forecasts.es_99, 99),
     }
     scored = int(np.isfinite(changes).sum())
-    return Backtest(bars.symbol, forecasts, scored, scores, var, tuple(notes))
+    other_var = other_coverages(changes, others)
+    return Backtest(bars.symbol, forecasts, scored, scores, var, tuple(notes), other_var)
 
 
 def _scorable_changes(bars: Bars, first: int, notes: list[str]) -> Floats:
@@ -101,17 +96,17 @@ def _scorable_changes(bars: Bars, first: int, notes: list[str]) -> Floats:
 
 def _ours(
     bars: Bars, windows: list[Window], order: Order, notes: list[str]
-) -> tuple[Forecasts, dict[str, Floats]]:
-    """What the service would have published, and the variances that it stands for."""
-    columns, ours, papers = [], [], []
+) -> tuple[Forecasts, dict[str, Floats], Floats]:
+    """What the service would have published, the variances that it stands for, and other VaRs."""
+    columns, ours, papers, others = [], [], [], []
     fits = refit("Int-GARCH", partial(calibrate, order=order), bars, windows, notes)
     for (first, split, end), calibration in fits:
         made, days = forecast_series(bars[first:end], calibration), slice(split - first, -1)
         volatility, daily = made.volatility[days], made.return_volatility[days]
         columns.append([volatility, daily, *np.outer(astuple(tails_of(calibration)), daily)])
-        ours.append(
-            np.square([daily, *(each[days] for each in made.return_volatility_over.values())])
-        )
+        over = {1: daily} | {int(n): each[days] for n, each in made.return_volatility_over.items()}
+        ours.append(np.square(list(over.values())))
+        others.append(other_figures(bars[first:split], calibration, over))
         if calibration is None:
             papers.append(np.outer(DAYS_AHEAD, volatility**2))
         else:
@@ -119,26 +114,4 @@ def _ours(
             constant = params.mu * params.volatility_per_h
             papers.append(expected_sums(volatility, constant, params.persistence, power=2))
     forecasts = Forecasts(bars.day[windows[0].split :], *np.hstack(columns))
-    return forecasts, {OURS: np.hstack(ours), PAPER: np.hstack(papers)}
-
-
-def _scores(variances: dict[str, Floats], realized: Floats, days_ahead: int) -> dict[str, Score]:
-    scored = np.isfinite(realized)
-    losses = {
-        name: qlike(np.maximum(each[scored], LEAST_VOLATILITY**2), realized[scored])
-        for name, each in variances.items()
-    }
-    scores = {}
-    for name, loss in losses.items():
-        differences = losses[OURS] - loss
-        test = diebold_mariano(differences, days_ahead)
-        scores[name] = Score(float(loss.mean()), float(differences.mean()), *test)
-    return scores
-
-
-def _coverage(losses: Floats, var: Floats, es: Floats, rate: float) -> Coverage:
-    breaches = (losses > var)[~np.isnan(losses)]
-    count = int(breaches.sum())
-    loss_over_es = float((losses / es)[losses > var].mean()) if count else None
-    tests = kupiec(breaches, rate), christoffersen(breaches)
-    return Coverage(count, count / len(breaches), *tests, loss_over_es)
+    return forecasts, {OURS: np.hstack(ours), PAPER: np.hstack(papers)}, np.dstack(others)

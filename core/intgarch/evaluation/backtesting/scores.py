@@ -4,7 +4,17 @@ from collections.abc import Sequence
 from statistics import fmean
 from typing import NamedTuple
 
+import numpy as np
+
+from intgarch.evaluation.backtesting.statistics import (
+    christoffersen,
+    diebold_mariano,
+    kupiec,
+    qlike,
+)
 from intgarch.forecasting.summary import Table
+from intgarch.market.bars import Floats
+from intgarch.returns.model import LEAST_VOLATILITY
 
 OURS = "return_volatility"
 PAPER = "volatility"
@@ -31,7 +41,32 @@ class Coverage(NamedTuple):
     """The mean loss on a breach, in expected shortfalls: 1 is right. None without a breach."""
 
 
-def score_tables(scores: dict[str, dict[str, Score]], var: dict[str, Coverage]) -> list[Table]:
+def scores_of(variances: dict[str, Floats], realized: Floats, days_ahead: int) -> dict[str, Score]:
+    scored = np.isfinite(realized)
+    losses = {
+        name: qlike(np.maximum(each[scored], LEAST_VOLATILITY**2), realized[scored])
+        for name, each in variances.items()
+    }
+    scores = {}
+    for name, loss in losses.items():
+        differences = losses[OURS] - loss
+        test = diebold_mariano(differences, days_ahead)
+        scores[name] = Score(float(loss.mean()), float(differences.mean()), *test)
+    return scores
+
+
+def coverage_of(losses: Floats, var: Floats, es: Floats, level: float, days: int = 1) -> Coverage:
+    """Losses over several `days` overlap, so the two tests take only those that do not."""
+    breaches = (losses > var)[~np.isnan(losses)]
+    count, apart = int(breaches.sum()), breaches[::days]
+    loss_over_es = float((losses / es)[losses > var].mean()) if count else None
+    tests = kupiec(apart, (100 - level) / 100), christoffersen(apart)
+    return Coverage(count, count / len(breaches), *tests, loss_over_es)
+
+
+def score_tables(
+    scores: dict[str, dict[str, Score]], var: dict[str, Coverage], other_var: dict[str, Coverage]
+) -> list[Table]:
     """The loss at each horizon, and then the VaR."""
     losses = [
         Table(
@@ -42,12 +77,18 @@ def score_tables(scores: dict[str, dict[str, Score]], var: dict[str, Coverage]) 
         )
         for ahead, by_model in scores.items()
     ]
+    header = "breaches", "rate", "Kupiec p", "Christoffersen p", "loss ÷ ES"
     coverages = Table(
         title="Value at risk: a small p rejects it",
-        header=("level", "breaches", "rate", "Kupiec p", "Christoffersen p", "loss ÷ ES"),
-        rows=[_coverage_row(level, coverage) for level, coverage in var.items()],
+        header=("level", *header),
+        rows=[_coverage_row(f"{level}%", coverage) for level, coverage in var.items()],
     )
-    return [*losses, coverages]
+    others = Table(
+        title="Other values at risk",
+        header=("VaR", *header),
+        rows=[_coverage_row(name, coverage) for name, coverage in other_var.items()],
+    )
+    return [*losses, coverages, others] if other_var else [*losses, coverages]
 
 
 def mean_loss_over_es(coverages: Sequence[Coverage]) -> str:
@@ -67,9 +108,9 @@ def _score_row(model: str, score: Score) -> tuple[str, ...]:
     )
 
 
-def _coverage_row(level: str, coverage: Coverage) -> tuple[str, ...]:
+def _coverage_row(name: str, coverage: Coverage) -> tuple[str, ...]:
     return (
-        f"{level}%",
+        name,
         str(coverage.breaches),
         f"{coverage.rate:.2%}",
         f"{coverage.kupiec:.3f}",

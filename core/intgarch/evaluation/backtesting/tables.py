@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from statistics import fmean
 
 from intgarch.evaluation.backtesting.results import Backtest
-from intgarch.evaluation.backtesting.scores import OURS, PAPER, Score, mean_loss_over_es
+from intgarch.evaluation.backtesting.scores import OURS, PAPER, Coverage, Score, mean_loss_over_es
 from intgarch.forecasting.summary import Table
 
 SIGNIFICANT = 0.05
@@ -36,9 +36,17 @@ def tables_of_many(results: Sequence[Backtest]) -> list[Table]:
     var = Table(
         title="Value at risk: symbols that pass each test at 5%",
         header=("level", "mean breach rate", "Kupiec", "Christoffersen", "loss ÷ ES"),
-        rows=[_var_row(results, level) for level in results[0].var],
+        rows=[_var_row(f"{at}%", [each.var[at] for each in results]) for at in results[0].var],
     )
-    return [symbols, losses, var]
+    others = Table(
+        title="Other values at risk",
+        header=("VaR", *var.header[1:]),
+        rows=[
+            _var_row(name, [each.other_var[name] for each in results if name in each.other_var])
+            for name in dict.fromkeys(name for each in results for name in each.other_var)
+        ],
+    )
+    return [symbols, losses, var, others]
 
 
 def _short_name(model: str) -> str:
@@ -58,12 +66,11 @@ def _rival_row(results: Sequence[Backtest], model: str, ahead: str) -> tuple[str
     return _short_name(model), ahead, f"{mean:+.4f}", *map(str, counts)
 
 
-def _var_row(results: Sequence[Backtest], level: str) -> tuple[str, ...]:
-    coverages = [result.var[level] for result in results]
+def _var_row(name: str, coverages: Sequence[Coverage]) -> tuple[str, ...]:
     return (
-        f"{level}%",
+        name,
         f"{fmean(each.rate for each in coverages):.2%}",
-        f"{sum(each.kupiec >= SIGNIFICANT for each in coverages)} of {len(results)}",
-        f"{sum(each.christoffersen >= SIGNIFICANT for each in coverages)} of {len(results)}",
+        f"{sum(each.kupiec >= SIGNIFICANT for each in coverages)} of {len(coverages)}",
+        f"{sum(each.christoffersen >= SIGNIFICANT for each in coverages)} of {len(coverages)}",
         mean_loss_over_es(coverages),
     )

@@ -101,7 +101,8 @@ def _print(results: "Sequence[Backtest]", as_json: bool) -> None:
     else:
         first, one = results[0], len(results) == 1
         print(heading(first) if one else f"{len(results)} symbols out of sample")
-        for table in score_tables(first.scores, first.var) if one else tables_of_many(results):
+        own = score_tables(first.scores, first.var, first.other_var)
+        for table in own if one else tables_of_many(results):
             print(f"\n{table.title}")
             print_table(table.header, table.rows)
     for result in results:

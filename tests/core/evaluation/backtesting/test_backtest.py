@@ -55,7 +55,8 @@ def test_each_forecast_is_the_one_from_the_last_refit(result):
     made = make_forecast("ABC", BARS.calendar, run(BARS[150:437], calibration), calibration)
     day, *numbers = (column[137] for column in result.forecasts)
     assert day == BARS.day[437]
-    expected = made.volatility, made.return_volatility, *made.var.values(), *made.es.values()
+    losses = (each[level] for each in (made.var, made.es) for level in ("95", "99"))
+    expected = made.volatility, made.return_volatility, *losses
     assert numbers == pytest.approx(expected, rel=1e-12)
 
 
@@ -88,7 +89,7 @@ def test_a_horizon_is_scored_against_the_days_that_it_covers(result):
 def test_garch_forecasts_are_those_of_the_arch_package(gjr):
     model = arch_model(100 * CHANGES, mean="Zero", o=int(gjr))
     daily = model.fit(last_obs=399, disp="off").forecast(horizon=21, start=398).variance / 1e4
-    expected = daily.to_numpy().cumsum(axis=1)[:-1, [0, 4, 20]].T
+    expected = daily.to_numpy().cumsum(axis=1)[:-1, [0, 4, 9, 20]].T
     assert rivals.fit_garch(BARS[:400], gjr=gjr)(BARS)[:, 400:] == pytest.approx(expected, rel=2e-3)
 
 

@@ -1,0 +1,150 @@
+"""The risk of signed positions over a horizon.
+
+The covariance gives the portfolio's volatility. Scenarios give its tails: the past days themselves
+for one day, and simulated paths for more. Each scenario is valued in money, so a long position can
+lose no more than its value, and a short one can.
+"""
+
+import math
+import zlib
+from collections.abc import Sequence
+from datetime import timedelta
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from msgspec.structs import astuple
+
+from intgarch.market.bars import Floats
+from intgarch.risk.assets import HISTORY_DAYS, Asset, Outlook
+from intgarch.risk.book_days import BookDays
+from intgarch.risk.correlation import Covariance, covariance_of, running_sizes
+from intgarch.risk.paths import simulate
+from intgarch.risk.shocks import Shocks, shocks_of
+from intgarch.risk.tails import Tails, fit_tails
+
+# No scenario multiplies a price by more than e to this power, so that no figure overflows.
+_LARGEST_RETURN = 30.0
+
+
+class Losses(NamedTuple):
+    """A portfolio's distribution of losses, as shares of its gross value."""
+
+    volatility: float
+    tails: Tails
+    """Of the loss as a log return, in multiples of `volatility`."""
+    convexity: float
+    """−1 for longs alone, and otherwise the shorts' share of the gross value."""
+
+    def log_returns(self, level: float) -> tuple[float, float]:
+        var, es = self.tails.at(level)
+        return var * self.volatility, es * self.volatility
+
+    def shares(self, level: float) -> tuple[float, float]:
+        var, es = (as_share(each, self.convexity) for each in self.log_returns(level))
+        return var, es
+
+
+def as_share(loss: float, convexity: float) -> float:
+    """The share of its value that a position loses in a log return against it.
+
+    >>> round(as_share(0.1, -1), 4), round(as_share(0.1, 1), 4)  # A long, and a short.
+    (0.0952, 0.1052)
+    """
+    return math.expm1(min(convexity * loss, _LARGEST_RETURN)) / convexity
+
+
+class Book:
+    """Some symbols over the `days` trading days after the latest of their last bars."""
+
+    def __init__(self, assets: Sequence[Asset], days: int) -> None:
+        self.assets, self.days = assets, days
+        self.as_of = max(asset.as_of for asset in assets)
+        self.book_days = BookDays((asset.calendar for asset in assets), self.as_of)
+        passed = max(self.as_of, min(asset.day for asset in assets) - timedelta(days=1))
+        self.coming = self.book_days.after(passed, days)
+        # A coin has more days than the portfolio. A market on holiday still counts as many.
+        counts = {
+            calendar: len(calendar.days_between(passed + timedelta(days=1), self.coming[-1]))
+            for calendar in {asset.calendar for asset in assets}
+        }
+        self.outlooks = [asset.outlook(max(counts[asset.calendar], days)) for asset in assets]
+        self.own = np.array([each.own.sum() for each in self.outlooks])
+        self.shared = np.array([each.variance.sum() for each in self.outlooks]) - self.own
+
+    @cached_property
+    def shocks(self) -> Shocks:
+        days = self.book_days.past((asset.calendar, asset.past.day) for asset in self.assets)
+        return shocks_of(self.assets, days[-HISTORY_DAYS:])
+
+    @cached_property
+    def covariance(self) -> Covariance:
+        return covariance_of(self.shocks.values, self.days, self.shared, self.own)
+
+    def variance_parts(self, weights: Floats) -> Floats:
+        """Each position's Euler contribution to the portfolio's variance."""
+        return weights * self.covariance.times(weights)
+
+    def losses(self, weights: Floats) -> Losses:
+        """`weights` are signed shares of the gross value."""
+        volatility = math.sqrt(max(self.variance_parts(weights).sum(), 0.0))
+        convexity = float(-weights[weights < 0].sum()) or -1.0
+        if self.days > 1:
+            returns = simulate(self.assets, self.shocks, self._daily_variances())
+            returns = self._with_own_events(returns)
+            sizes = np.std(weights @ returns)
+            standardized = _over(_log_gains(weights, returns, convexity), sizes)
+            return Losses(volatility, fit_tails(standardized, self.shocks.real_days), convexity)
+
+        volatilities = np.sqrt(self.shared + self.own)
+        returns = self._with_own_events(np.sqrt(self.shared)[:, None] * self.shocks.values)
+        standardized = returns / volatilities[:, None]
+        sizes = running_sizes(standardized, weights * volatilities)
+        gains = _over(_log_gains(weights, returns, convexity), sizes)
+        tails = fit_tails(gains, self.shocks.real_days)
+        return Losses(volatility, self._anchored(tails, weights, standardized), convexity)
+
+    def _daily_variances(self) -> Floats:
+        return np.array([_spread(each, self.days) for each in self.outlooks])
+
+    def _with_own_events(self, returns: Floats) -> Floats:
+        """Add each symbol's own events, as its shocks of other days, which nothing else shares."""
+        for row in np.flatnonzero(self.own).tolist():
+            generator = np.random.default_rng(zlib.crc32(self.assets[row].symbol.encode()))
+            shocks = np.resize(generator.permutation(self.shocks.values[row]), returns.shape[1])
+            returns[row] += math.sqrt(self.own[row]) * shocks
+        return returns
+
+    def _anchored(self, tails: Tails, weights: Floats, standardized: Floats) -> Tails:
+        """The tails, moved towards the largest position's own as far as that position dominates.
+
+        A symbol's published tails come from its last fit, so they differ a little from those of
+        these scenarios. A portfolio of one symbol thus gives exactly what is published for it.
+        """
+        risks = np.abs(weights) * np.sqrt(self.shared + self.own)
+        row = int(risks.argmax())
+        wanted = self.assets[row].tails(short=bool(weights[row] < 0))
+        found = fit_tails(np.sign(weights[row]) * standardized[row], self.shocks.real_days)
+        ratios = np.divide(astuple(wanted), astuple(found)) ** ((risks[row] / risks.sum()) ** 2)
+        var_95, var_99, es_95, es_99 = (ratios * astuple(tails)).tolist()
+        var_99, es_95 = max(var_99, var_95), max(es_95, var_95)
+        return Tails(var_95, var_99, es_95, max(es_99, es_95, var_99))
+
+
+def _spread(outlook: Outlook, days: int) -> Floats:
+    """The shared variance of a symbol's coming days, divided among the portfolio's."""
+    totals = np.append(0.0, np.cumsum(outlook.variance - outlook.own))
+    at = np.linspace(0, len(totals) - 1, days + 1)
+    return np.maximum(np.diff(np.interp(at, np.arange(len(totals)), totals)), 0.0)
+
+
+def _log_gains(weights: Floats, returns: Floats, convexity: float) -> Floats:
+    """Each scenario's gain in money, as the log return that `as_share` turns back into it."""
+    grown = np.clip(returns, -_LARGEST_RETURN, _LARGEST_RETURN)
+    scaled = -convexity * (weights @ np.expm1(grown, out=grown))
+    return -np.log1p(np.maximum(scaled, math.expm1(-_LARGEST_RETURN))) / convexity
+
+
+def _over(gains: Floats, sizes: Floats | np.floating) -> Floats:
+    """A perfect hedge has neither gains nor a size."""
+    return gains / np.maximum(sizes, 1e-15)

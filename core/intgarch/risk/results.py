@@ -1,0 +1,100 @@
+"""The answers to risk questions."""
+
+from dataclasses import asdict, dataclass, field, fields
+from datetime import date
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+
+from intgarch.market.bars import Floats
+from intgarch.risk.correlation import Covariance
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Side = Literal["long", "short"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Risk:
+    """One position's risk over the `days` trading days that start with `day`."""
+
+    symbol: str
+    day: date
+    as_of: date
+    level: float
+    days: int
+    side: Side
+    flags: tuple[str, ...]
+    return_volatility: float
+    var: float
+    es: float
+    """These three are of the log return, like a forecast's. VaR and ES are positive losses."""
+    var_value: float | None
+    es_value: float | None
+    """What those losses come to in money, if the position's value was given."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class PositionRisk:
+    symbol: str
+    value: float | None
+    """Negative for a short. None for a quantity of a symbol that has no price."""
+    contribution: float
+    """Its part of the portfolio's `es_value`. That of a hedge is negative."""
+    return_volatility: float | None
+    """The symbol's own, over the horizon."""
+    as_of: date | None
+    flags: tuple[str, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class PortfolioRisk:
+    """A portfolio's risk over the `days` trading days that start with `day`."""
+
+    day: date
+    as_of: date
+    level: float
+    days: int
+    gross: float
+    """The longs plus the shorts, in money, without any position that is `missing`."""
+    return_volatility: float
+    var: float
+    es: float
+    """These three are shares of `gross`. VaR and ES are positive losses."""
+    var_value: float
+    es_value: float
+    flags: tuple[str, ...]
+    """Every flag that any position has."""
+    positions: tuple[PositionRisk, ...]
+    _covariance: Covariance = field(repr=False, compare=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """As plain values for JSON. This is what the command prints and the service publishes."""
+        figures = {each.name: getattr(self, each.name) for each in fields(self) if each.repr}
+        positions = [_plain(asdict(each)) for each in self.positions]
+        return {"schema": 1, **_plain(figures), "positions": positions}
+
+    def covariance(self) -> "pd.DataFrame":
+        """Of the symbols' log returns over the horizon."""
+        return self._frame(self._covariance.matrix())
+
+    def correlation(self) -> "pd.DataFrame":
+        matrix = self._covariance.matrix()
+        sizes = np.sqrt(np.diag(matrix))
+        matrix = np.clip(matrix / np.outer(sizes, sizes), -1.0, 1.0)
+        np.fill_diagonal(matrix, 1.0)
+        return self._frame(matrix)
+
+    def _frame(self, matrix: Floats) -> "pd.DataFrame":
+        import pandas as pd
+
+        symbols = [each.symbol for each in self.positions if "missing" not in each.flags]
+        return pd.DataFrame(matrix, index=symbols, columns=symbols)
+
+
+def _plain(values: dict[str, Any]) -> dict[str, Any]:
+    return {
+        name: str(value) if isinstance(value, date) else list(value) if name == "flags" else value
+        for name, value in values.items()
+    }
