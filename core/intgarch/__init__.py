@@ -21,11 +21,13 @@ if TYPE_CHECKING:
     from intgarch.evaluation.realized import read_realized as read_realized
     from intgarch.evaluation.report import html_report as html_report
     from intgarch.files import read_bars as read_bars
+    from intgarch.files.frames import to_all_bars as to_all_bars
     from intgarch.files.frames import to_bars as to_bars
     from intgarch.forecasting.fit import Fit as Fit
     from intgarch.forecasting.fit import fit as fit
     from intgarch.forecasting.forecast import Forecast as Forecast
     from intgarch.forecasting.interval_fit import IntervalFit as IntervalFit
+    from intgarch.forecasting.many import fit_all as fit_all
     from intgarch.forecasting.online import OnlineModel as OnlineModel
     from intgarch.interval.intervals import Interval as Interval
     from intgarch.interval.intervals import Intervals as Intervals
@@ -58,11 +60,13 @@ _MODULE_OF = {
     "Undefined": "interval.theory",
     "backtest": "evaluation.backtesting",
     "fit": "forecasting.fit",
+    "fit_all": "forecasting.many",
     "get_calendar": "market.calendars",
     "html_report": "evaluation.report",
     "read_bars": "files",
     "read_realized": "evaluation.realized",
     "simulate": "interval.simulation",
+    "to_all_bars": "files.frames",
     "to_bars": "files.frames",
 }
 

@@ -1,14 +1,15 @@
 """Checks that a file's parsed rows are plausible as daily bars, intraday bars or ticks."""
 
 import logging
+from collections import Counter
 
 import polars as pl
 
 from intgarch.errors import InputError
 from intgarch.files.cells.stamps import has_times
-from intgarch.files.daily.cleaning import WEEKLY_STEP
+from intgarch.files.daily.cleaning import INVERTED, WEEKLY_STEP
 from intgarch.files.price_file import PriceFile
-from intgarch.files.skipped import FEW_ROWS, counted, tolerated
+from intgarch.files.skipped import FEW_ROWS, counted, to_blame, tolerated
 from intgarch.files.unreadable import DAILY_REMEDY
 from intgarch.market.price_checks import RUINED_RANGE
 from intgarch.units import HOUR
@@ -35,12 +36,18 @@ def is_daily(file: PriceFile, rows: pl.DataFrame) -> bool:
     step = usual_step(rows)
     if not file.layout.has_range:
         _check_ticks(file, rows, step)
+        if file.layout.closes_only:
+            log.warning(
+                "%s: it has no highs and lows, so each day's range is that of its closes, which is "
+                "too narrow. Export them too if you can.",
+                file.label,
+            )
         return False
     if step is None or step >= _SHORTEST_DAY:
         return True
     # When the clocks go back, an hour's stamps come twice.
     distinct = rows.unique(["symbol", "wall", "low", "high"])
-    if distinct.n_unique(["symbol", "wall"]) < 0.7 * distinct.height:
+    if distinct.n_unique(["symbol", "wall", *{"venue"} & {*rows.columns}]) < 0.7 * distinct.height:
         raise InputError(f"It has several bars for the same time. {_HOW_TO_NAME_SYMBOLS}")
     check_ranges(file, rows)
     return False
@@ -81,19 +88,28 @@ def check_days(file: PriceFile, rows: pl.DataFrame) -> None:
 
 
 def check_ranges(file: PriceFile, rows: pl.DataFrame) -> None:
+    """Refuse the file, or only the symbols at fault, if too many ranges are absurd."""
     ratio = pl.col("high") / pl.col("low")
-    wrong = rows.filter((ratio > RUINED_RANGE) | (ratio < 1 / RUINED_RANGE))
-    if wrong.height > tolerated(rows.height):
-        raise InputError(
-            f"Its prices are ruined: in {counted(wrong.height, 'row')}, the low and the high are "
-            f"over {RUINED_RANGE} times apart ({_example(file, wrong)}). {RUIN_REMEDY}"
-        )
-    wrong = rows.filter(ratio < 1)
-    if wrong.height > max(rows.height / 5, FEW_ROWS):
-        raise InputError(
-            f"In {counted(wrong.height, 'row')} the high is below the low "
-            f"({_example(file, wrong)}). {SWAP_REMEDY}"
-        )
+    absurd = (ratio > RUINED_RANGE) | (ratio < 1 / RUINED_RANGE)
+    for is_wrong, limit, fault, remedy in (
+        (absurd, tolerated, f"the prices are over {RUINED_RANGE} times apart", RUIN_REMEDY),
+        (ratio < 1, tolerated_inverted, INVERTED, SWAP_REMEDY),
+    ):
+        if (wrong := rows.filter(is_wrong)).height > limit(rows.height):
+            symbols = to_blame(Counter(wrong["symbol"]), Counter(rows["symbol"]), limit)
+            for symbol in symbols or [""]:
+                own = wrong.filter(symbol=symbol) if symbol else wrong
+                error = InputError(
+                    f"{f'The prices of {symbol}' if symbol else 'Its prices'} are ruined: in "
+                    f"{counted(own.height, 'row')} {fault} ({_example(file, own)}). {remedy}"
+                )
+                if not symbol:
+                    raise error
+                file.errors[symbol] = error
+
+
+def tolerated_inverted(rows: int) -> float:
+    return max(rows / 5, FEW_ROWS)
 
 
 def _check_not_swapped(rows: pl.DataFrame) -> None:

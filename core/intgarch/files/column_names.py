@@ -4,12 +4,14 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from functools import lru_cache
+from itertools import takewhile
 from typing import NamedTuple
 
 # Each role's names, the likeliest first.
 _NAMES = {
     "date": """date, day, datetime, trade date, trading date, trading day, trade day, trad dt,
-        date1, dlycaldt, datadate, exchange date, business date, session, session date, dates, dt,
+        date1, dlycaldt, candle date time utc,
+        datadate, exchange date, business date, session, session date, dates, dt,
         data, datum, fecha, séance, dato, päivä, päivämäärä, pvm, tarih, tanggal, tarikh, ngày,
         дата, ημερομηνία, ημ/νία, 日期, 交易日期, 日付, 日付け, 年月日, 날짜, 일자, วันที่,
         วันเดือนปี, تاريخ, التاريخ, תאריך, तारीख, दिनांक, dtyyyymmdd, yyyymmdd, data pregão""",
@@ -21,18 +23,22 @@ _NAMES = {
         tijd, время, 时间, 時間, 時刻, 日時, 시간, minute, created at, created time,
         local timestamp,
         close time, time close""",
-    "open": """open, opening, o, opn, first, eröffnung, eröffn, erster, ouverture, ouv, apertura,
+    "open": """open, opening, o, opn, openprc, prcod, dlyopen,
+        first, eröffnung, eröffn, erster, ouverture, ouv, apertura,
         abertura, otwarcie, откр, открытие, açılış, 开盘, 開盤, 開市, 始値, 시가""",
-    "high": """high, highest, hi, h, hgh, day high, daily high, max, maximum, askhi, hoch, höchst,
+    "high": """high, highest, hi, h, hgh, prchd, dlyhigh,
+        day high, daily high, max, maximum, askhi, hoch, höchst,
         tageshoch, plus haut, haut, máximo, máxima, máx, massimo, najwyższy, maks, maksimum,
         maksymalny, hoog, hoogste, högst, högsta, høy, høj, højest, ylin, yüksek, en yüksek,
         tertinggi, tinggi, cao, cao nhất, макс, максимум, υψηλό, 高, 最高, 高値, 고가, สูงสุด,
         أعلى, عالي, גבוה, उच्च""",
-    "low": """low, lowest, lo, l, lw, day low, daily low, min, minimum, bidlo, tief, tiefst,
+    "low": """low, lowest, lo, l, lw, prcld, dlylow,
+        day low, daily low, min, minimum, bidlo, tief, tiefst,
         tagestief, plus bas, bas, mínimo, mínima, najniższy, minimalny, laag, laagste, lägst,
         lägsta, lav, lavest, alin, düşük, en düşük, terendah, rendah, thấp, thấp nhất, мин,
         минимум, χαμηλό, 低, 最低, 安値, 저가, ต่ำสุด, أدنى, منخفض, נמוך, निम्न""",
-    "close": """close, closing, close/last, c, cls, settle, settlement, schluss, clôture,
+    "close": """close, closing, close/last, c, cls, prccd, dlyclose,
+        settle, settlement, schluss, clôture,
         fermeture, cierre, fechamento, fecho, chiusura, zamknięcie, zamknięcia, slot, slut,
         stängning, sluk, päätös, kapanış, penutupan, tutup, đóng cửa, закрытие, закр, κλείσιμο,
         收盘, 收盤, 收市, 終値, 종가, ปิด, إغلاق, סגירה""",
@@ -40,7 +46,7 @@ _NAMES = {
         zuletzt, letzter, kurs, preis, dernier, dernier cours, cours, prix, último, precio, preço,
         prezzo, ostatnio, cena, laatste, koers, senaste, siste, sidste, viim, şimdi, son, fiyat,
         terakhir, lần cuối, цена, τελευταία, τιμή, 价格, 成交价, 價格, 価格, 현재가, ล่าสุด,
-        ราคาล่าสุด, اخر سعر, שער, मूल्य, latest, trdprc 1""",
+        ราคาล่าสุด, اخر سعر, שער, मूल्य, latest, trdprc 1, dlyprc""",
     "adj_close": """adj close, adjusted close, close adj, close adjusted, adjusted, adj,
         cierre ajustado, fechamento ajustado, clôture ajustée, cours de clôture ajusté,
         chiusura aggiustata, adj schluss, ber schluss, 調整後終値, 終値調整値, 수정 종가,
@@ -60,10 +66,14 @@ _NAMES = {
         instrument, símbolo, symbole, simbolo, тикер, 代码, 股票代码, 證券代號, コード, 銘柄コード,
         종목코드""",
     # A label may be a symbol, a description or a number. `symbols.py` decides from its cells.
-    "label": """code, stock, name, stock name, security, asset, coin, crypto, company, index,
-        index name, market, contract, product, commodity, isin, permno, slug, currency, s, nazwa,
+    "label": """gvkey, sc code,
+        code, stock, name, stock name, security, asset, coin, crypto, company, index,
+        index name, market, contract, product, commodity, isin, slug, currency, s, nazwa,
         ativo, titre, 名称, instrument name, instrument id, security id""",
     "series": "series, scty srs",
+    "security": "permno",
+    "issue": "iid",
+    "venue": "publisher id, venue, exchange, exchange code, mic, market center",
     "suffix": "sym suffix",
     "conditions": "cond, tr scond, sale condition, conditions, condition",
     "correction": "corr, tr corr, trade correction indicator, correction",
@@ -72,6 +82,16 @@ _NAMES = {
     "missed": "missed",
     "real_jump": "real jump",
 }
+TICKER = r"^[\^A-Z][A-Z0-9./=_:&-]*$|^\d+\.[A-Z]+$"
+"""What the cells of a column of symbols look like."""
+_DATE_PARTS = (
+    {"year", "yyyy", "yr", "jahr", "annee", "ano", "年"},
+    {"month", "mm", "mon", "mo", "monat", "mois", "mes", "月"},
+    {"day", "dd", "dy", "tag", "jour", "dia", "日"},
+    {"hour", "hh", "hr"},
+    {"minute"},
+    {"second", "sec"},
+)
 # These words do not change a name's role: "High Price", "PX_HIGH", "Schlusskurs", "最高价".
 _FILLER = (
     "price|pric|px|kurs|koers|cours|prix|precio|preco|prezzo|cena|цена|gia|ราคา|价|價|usd|eur|inr"
@@ -80,6 +100,13 @@ _AFFIXES = re.compile(f"^(?:{_FILLER}|ch|eod)|(?:{_FILLER}|index|value|utc|gmt|m
 # A unit in brackets, Alpha Vantage's numbering, and the help text that Yahoo's page adds.
 _ANNOTATIONS = re.compile(
     r"(?<=\S)\s*[(\[].*[)\]]|^\d[a-z]?\.\s|(?<=close)\s*(adjusted )?close price adjusted.*"
+)
+_WORD = r"(?:adj(?:usted)?\W?\s?)?(?:open|high|low|close)|adjusted|volume|stock splits"
+_GAP = r"(?:[^\w^]|_)*"
+_WORD_FIRST = re.compile(rf"(?i){_GAP}(?P<word>{_WORD}){_GAP}(?P<rest>.+?)\W*")
+_WORD_LAST = re.compile(rf"(?i){_GAP}(?P<rest>.+?){_GAP}(?P<word>{_WORD})\W*")
+_NOT_A_SYMBOL = re.compile(
+    r"(?i)^(52|24)(\D|$)|%|time|date|week|year|ytd|prev|band|limit|change|^est$"
 )
 
 
@@ -128,6 +155,32 @@ def by_role(names: Sequence[str], role: str) -> list[int]:
     roles = enumerate(map(role_of, names))
     ranks = {at: found.rank for at, found in roles if found and found.role == role}
     return sorted(ranks, key=ranks.__getitem__)
+
+
+def role_and_qualifier(name: str) -> tuple[str, str] | None:
+    """Split a name that combines a role with a symbol or a side.
+
+    >>> [role_and_qualifier(name) for name in ("LOW.High", "('Low', 'BRK-B')", "BidClose")]
+    [('high', 'LOW'), ('low', 'BRK-B'), ('close', 'Bid')]
+    """
+    matches = [m for each in (_WORD_FIRST, _WORD_LAST) if (m := each.fullmatch(name[:100]))]
+    # LOW and OPEN are tickers too.
+    for match in sorted(matches, key=lambda each: each["word"].isupper()):
+        if (found := role_of(match["word"])) and not _NOT_A_SYMBOL.search(match["rest"]):
+            return found.role, match["rest"]
+    return None
+
+
+def date_parts(names: Sequence[str]) -> list[int]:
+    """The columns of the year, month and day, and of the hour, minute and second if there are any.
+
+    >>> date_parts(["Day", "Month", "Year", "High"]), date_parts(["Date", "Year", "Month", "Day"])
+    ([2, 1, 0], [])
+    """
+    keys = [name_key(name[:20]) for name in names[:100]]
+    found = ([at for at, key in enumerate(keys) if key in each] for each in _DATE_PARTS)
+    parts = [each[0] for each in takewhile(bool, found)]
+    return parts if len(parts) >= 3 and not set(by_role(names, "date")) - {parts[2]} else []
 
 
 def is_known(name: str) -> bool:

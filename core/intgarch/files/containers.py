@@ -3,6 +3,8 @@
 import codecs
 import re
 from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -10,16 +12,30 @@ from intgarch.errors import InputError
 from intgarch.files.layout.header import Layout, find_layout
 from intgarch.files.options import ReadOptions
 from intgarch.files.skipped import listed
+from intgarch.files.tables import b3
 from intgarch.files.tables.base import Table
+from intgarch.files.tables.columnar import ARROW, ARROW_STREAM, PARQUET, ColumnarTable
+from intgarch.files.tables.date_parts import with_whole_dates
 from intgarch.files.tables.delimited import DelimitedTable
-from intgarch.files.tables.json_lines import NOT_JSON_LINES, JsonLinesTable
-from intgarch.files.tables.parquet import ParquetTable
+from intgarch.files.tables.json_documents import JsonTable, read_tables
+from intgarch.files.tables.json_lines import JsonLinesTable
 from intgarch.files.tables.sources import ZIP_MAGIC, Source
 from intgarch.files.tables.text import guess_encoding
 from intgarch.files.tables.workbooks import SheetTable, open_workbook
 
 _OLD_WORKBOOK_MAGIC = b"\xd0\xcf\x11\xe0"
 _WORKBOOK_PARTS = {"[Content_Types].xml", "mimetype"}
+_UNREADABLE = {
+    b"\x28\xb5\x2f\xfd": "It is packed with zstd. Unpack it, or pipe it in with: zstd -dc FILE",
+    **dict.fromkeys(
+        (b"DBN\x01", b"DBN\x02", b"DBN\x03"), "It is Databento's binary format. Save it as CSV."
+    ),
+    b"FEA1": "It is in Feather's first version. Save it as version 2, which is Arrow.",
+}
+_SAMPLE = 64 * 1024
+_JSON = re.compile(r'\[\s*[\[\]{]|\[\s*"?\d.*\]\s*\n\s*\[|\{\s*["}]')
+# A first line that does not go on into the next, and then a line with an object of its own.
+_JSON_LINES = re.compile(r"\{[^\r\n]*[^\s\[{,:][ \t]*[\r\n]\s*\{")
 
 
 class Located(NamedTuple):
@@ -29,42 +45,63 @@ class Located(NamedTuple):
 
 
 def find_table(source: Source, options: ReadOptions) -> Located:
+    """The only table of prices in a file, or the one that `options.sheet` names."""
+
+    def with_layout(table: Table) -> Located:
+        table = with_whole_dates(table)
+        layout = find_layout(table.head, options.columns)
+        if table.symbol_column is not None:
+            layout.details.setdefault("symbol", table.symbol_column)
+        return Located(source, table, layout)
+
     start = source.start()
     if start.startswith(ZIP_MAGIC) and source.member is None:
-        members = source.members()
-        if not _WORKBOOK_PARTS & {each.member for each in members}:
-            parts = {str(each.member): partial(find_table, each, options) for each in members}
+        members = {str(each.member): each for each in source.members()}
+        if not _WORKBOOK_PARTS & members.keys():
+            # --sheet names a file in the archive, or else a sheet or table in one of its files.
+            if options.sheet not in (None, *members):
+                for each in members.values():
+                    with suppress(InputError):
+                        if options.sheet in open_tables(each, options.encoding)[1]:
+                            return find_table(each, options)
+            inside = replace(options, sheet=None)
+            parts = {name: partial(find_table, each, inside) for name, each in members.items()}
             return _choose(parts, "file", options.sheet)
+    noun, tables = open_tables(source, options.encoding)
+    if len(tables) == 1 and noun != "sheet":
+        return with_layout(tables.popitem()[1]())
+    found = {name: lambda each=each: with_layout(each()) for name, each in tables.items()}
+    return _choose(found, noun, options.sheet)
+
+
+def open_tables(
+    source: Source, encoding: str | None = None
+) -> tuple[str, dict[str, Callable[[], Table]]]:
+    """What a file's tables are called, such as "sheet", and a way to open each by its name."""
+    start = source.start()
     if start.startswith((ZIP_MAGIC, _OLD_WORKBOOK_MAGIC)):
         workbook = open_workbook(source)
-
-        def sheet(name: str) -> Located:
-            return _with_layout(source, SheetTable(workbook, name), options)
-
-        sheets = {name: partial(sheet, name) for name in workbook.sheet_names}
-        return _choose(sheets, "sheet", None if source.member else options.sheet)
-    if start.startswith(b"PAR1"):
-        return _with_layout(source, ParquetTable(source), options)
-    return _with_layout(source, _text_table(source, start, options), options)
-
-
-def _text_table(source: Source, start: bytes, options: ReadOptions) -> Table:
-    encoding = codecs.lookup(options.encoding or "utf-8").name
+        return "sheet", {name: partial(SheetTable, workbook, name) for name in workbook.sheet_names}
+    if start.startswith((PARQUET, ARROW, ARROW_STREAM)):
+        return "table", {"": partial(ColumnarTable, source, start)}
+    for magic, refusal in _UNREADABLE.items():
+        if start.startswith(magic):
+            raise InputError(refusal)
+    codec = codecs.lookup(encoding or "utf-8").name
     # UTF-16 and UTF-32 leave the byte order for the file to tell.
-    if options.encoding is None or encoding in ("utf-16", "utf-32"):
-        encoding = guess_encoding(source)
-    text = start.decode(encoding, "replace").lstrip("\ufeff \t\r\n").lower()
+    if encoding is None or codec in ("utf-16", "utf-32"):
+        codec = guess_encoding(source)
+    sample = next(source.chunks(_SAMPLE, _SAMPLE), b"")
+    text = sample.decode(codec, "replace").lstrip("\ufeff \t\r\n").lower()
     if text.startswith(("<!doctype", "<html", "<?xml", "<table")):
         raise InputError("It is a web page or XML, as a failed download leaves. Save it as CSV.")
-    if re.match(r"\[\s*[\[{]", text):
-        raise InputError(NOT_JSON_LINES)
-    if re.search(r'^\s*\{\s*"', text, re.MULTILINE):
-        return JsonLinesTable(source, encoding)
-    return DelimitedTable(source, encoding)
-
-
-def _with_layout(source: Source, table: Table, options: ReadOptions) -> Located:
-    return Located(source, table, find_layout(table.head, options.columns))
+    if _JSON.match(text) and not _JSON_LINES.match(text):
+        records = read_tables(source, codec)
+        return "table", {name: partial(JsonTable, each) for name, each in records.items()}
+    if b3.STARTS.match(text):
+        return "table", {"": partial(b3.B3Table, source, "latin-1" if codec == "utf-8" else codec)}
+    is_json = re.search(r'^[ \t]*\{\s*"', text[:1024], re.MULTILINE)
+    return "table", {"": partial(JsonLinesTable if is_json else DelimitedTable, source, codec)}
 
 
 def _choose(parts: Mapping[str, Callable[[], Located]], noun: str, wanted: str | None) -> Located:

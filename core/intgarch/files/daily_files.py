@@ -9,17 +9,18 @@ import polars as pl
 from intgarch.errors import InputError
 from intgarch.files import checks
 from intgarch.files.cells.stamps import has_times
-from intgarch.files.cells.zones import to_wall
+from intgarch.files.cells.zones import to_utc, to_wall
 from intgarch.files.daily.cleaning import INVERTED, SLIPPED, Cleaner, ConflictError
 from intgarch.files.daily.dating import trading_days
 from intgarch.files.daily.rows import FLAGS, NUMBERS, DailyRows, Integers
 from intgarch.files.daily.slips import large_jumps
 from intgarch.files.price_file import PriceFile
-from intgarch.files.skipped import FEW_ROWS, counted, tolerated
+from intgarch.files.skipped import counted, tolerated
+from intgarch.files.vendors import SHARE_SERIES
 from intgarch.market.bars import Bars
 from intgarch.market.calendars import Calendar
 from intgarch.market.price_checks import RUINED_RANGE
-from intgarch.units import DAY
+from intgarch.units import DAY, HOUR
 
 log = logging.getLogger(__name__)
 
@@ -40,17 +41,28 @@ def daily_rows(file: PriceFile, batches: Iterator[pl.DataFrame]) -> pl.DataFrame
         *(pl.when(pl.col(name) > 0).then(name) for name in _ABOVE_ZERO),
     )
     if "series" in rows.columns:
-        # India's exchanges list a day's block deals and the like beside its ordinary trading.
-        ordinary = (pl.col("series").str.strip_chars() == "EQ").fill_null(False)
-        beside = ~ordinary & ordinary.any().over("symbol", "day")
-        rows = file.skipped.without(rows, beside, "a series other than EQ")
+        rows = _main_series(file, rows)
     # Only `write_bars` writes this column.
     exported = "partial" in rows.columns
     if not exported:
         checks.check_days(file, rows)
     cells = {name: pl.col(name) if name in rows.columns else pl.lit("") for name in FLAGS}
     flags = {name: each.str.contains(_TRUE).fill_null(False) for name, each in cells.items()}
-    return rows.select("symbol", "line", "day", *NUMBERS, **flags, exported=exported)
+    venue = pl.col("venue").hash() if "venue" in rows.columns else pl.lit(0, pl.UInt64)
+    return rows.select("symbol", "line", "day", *NUMBERS, **flags, exported=exported, venue=venue)
+
+
+def _main_series(file: PriceFile, rows: pl.DataFrame) -> pl.DataFrame:
+    """India's exchanges list block deals, bonds and the like under the symbol of their issuer."""
+    series = pl.col("series").str.strip_chars()
+    is_share = series.is_in(SHARE_SERIES).fill_null(False)
+    rows = file.skipped.without(
+        rows, ~is_share & is_share.any().over("symbol"), "a series other than the issuer's shares"
+    )
+    beside = (series != "EQ") & (series == "EQ").any().over("symbol", "day")
+    rows = file.skipped.without(rows, beside, "a series other than EQ")
+    several = ~is_share & (series.n_unique().over("symbol", "day") > 1).any().over("symbol")
+    return file.skipped.without(rows, several, "one of an issuer's several bonds or other series")
 
 
 class DailyTable:
@@ -108,7 +120,7 @@ class DailyTable:
         if rows.exported.all():
             return
         none = rows.position[:0]
-        if len(found := cleaner.skipped.get(INVERTED, none)) > max(len(rows) / 5, FEW_ROWS):
+        if len(found := cleaner.skipped.get(INVERTED, none)) > checks.tolerated_inverted(len(rows)):
             fault, remedy = f"in {counted(len(found), 'row')} {INVERTED}", checks.SWAP_REMEDY
         elif len(found := cleaner.skipped.get(SLIPPED, none)) > tolerated(len(rows)):
             fault, remedy = f"{counted(len(found), 'row')} have {SLIPPED}", checks.RUIN_REMEDY
@@ -156,6 +168,12 @@ def _warn_of_missing_closes(file: PriceFile, rows: pl.DataFrame) -> None:
         )
 
 
+def _start_late_every_day(wall: pl.Series) -> bool:
+    """With seven days a week, no weekend shows whether an evening stamp starts or ends its day."""
+    (clock, *others), weekdays = (wall % DAY).unique(), (wall // DAY % 7).n_unique()
+    return bool(not others and weekdays == 7 and clock % HOUR == 0 and clock >= 12 * HOUR)
+
+
 def _days(file: PriceFile, rows: pl.DataFrame) -> pl.Series:
     """Each row's date as written, unless its stamp is the start of the next trading day."""
     wall = rows["wall"]
@@ -163,5 +181,16 @@ def _days(file: PriceFile, rows: pl.DataFrame) -> pl.Series:
         return wall // DAY
     if file.stamps.is_epoch and file.options.timezone:
         wall = pl.select(to_wall(pl.lit(wall), file.options.timezone)).to_series()
-    offset = rows["offset"].cast(pl.Float64).to_numpy()
-    return pl.Series(trading_days(wall.to_numpy(), offset, file.label))
+    elif file.stamps.is_epoch and _start_late_every_day(wall):
+        log.warning(
+            "%s: every day is stamped %d:00 UTC, and is dated so. If that is midnight where the "
+            "vendor starts its days, give the zone, as in --timezone Asia/Shanghai.",
+            *(file.label, wall[0] % DAY // HOUR),
+        )
+    offset = rows["offset"]
+    if file.options.timezone:
+        offset = offset.fill_null(
+            wall - pl.select(to_utc(pl.lit(wall), file.options.timezone)).to_series()
+        )
+    moves = (rows["low"] < rows["high"]).to_numpy()
+    return pl.Series(trading_days(wall.to_numpy(), offset.to_numpy(), moves, file.label))

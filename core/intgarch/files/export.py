@@ -16,9 +16,7 @@ _EXTRA_COLUMNS = ("missed", "real_jump")
 
 
 def needs_extra_columns(bars: Bars) -> bool:
-    """Whether the usual six columns would lose something that the forecast depends on."""
-    if np.isfinite(bars.missed[bars.partial]).any():
-        return True
+    """Whether a jump that is known to be real would be doubted again without them."""
     unmarked = replace(bars, real_jump=np.zeros(len(bars), bool))
     return bool(bars.real_jump.any() and bars.real_jump[list(jumps_in(unmarked))].any())
 

@@ -1,6 +1,6 @@
 """Files that are read together: their daily rows, and a stream of their intraday rows."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from itertools import chain
 from os import PathLike
@@ -53,7 +53,7 @@ class FileSet:
         self.assigner = DayAssigner(self.calendar_of)
         self.bar_length: int | None = None
         """How long the intraday bars are, in the last file that had them."""
-        self.errors: dict[str, InputError] = {}
+        self._errors: dict[str, InputError] = {}
         self._daily: dict[PriceFile, pl.DataFrame] = {}
         scratch = SpooledTemporaryFile(_SORTED_IN_MEMORY)  # noqa: SIM115
         self._sorter = TickSorter(stack.enter_context(scratch))
@@ -78,16 +78,26 @@ class FileSet:
 
     def fail(self, symbol: str, error: InputError) -> None:
         """Note that one symbol cannot be read. The others still are."""
-        self.errors.setdefault(symbol, error)
+        self._errors.setdefault(symbol, error)
 
-    def check_symbols(self, symbols: list[str]) -> None:
-        with _errors_labelled(self.label):
-            check_symbols(symbols)
+    def usable(self, symbols: Collection[str]) -> list[str]:
+        """Those that could be read, in order. Each other one's error is raised or passed on."""
+        check_symbols(
+            symbols, lambda symbol, error: self.fail(symbol, _labelled(self.label, error))
+        )
+        usable = sorted(set(symbols) - self._errors.keys())
+        for error in self._errors.values():
+            if self._options.on_error is None or not usable:
+                raise error
+            self._options.on_error(error)
+        return usable
 
     def _accepted_rows(self) -> Iterator[pl.DataFrame]:
         for file in self.files:
             with _errors_labelled(file.label):
                 yield from self._read(file)
+            for symbol, error in file.errors.items():
+                self.fail(symbol, _labelled(file.label, error))
         yield from accepted_ticks(self._sorter, self.assigner)
 
     def _read(self, file: PriceFile) -> Iterator[pl.DataFrame]:
@@ -134,4 +144,8 @@ def _errors_labelled(label: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{label}: {error}") from None
+        raise _labelled(label, error) from None
+
+
+def _labelled(label: str, error: InputError) -> InputError:
+    return InputError(f"{label}: {error}")

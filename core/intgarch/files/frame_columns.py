@@ -1,19 +1,26 @@
-"""The days and prices in a frame, found by the names that files use."""
+"""Each symbol's rows in a frame, found by the names that files use."""
 
-from collections.abc import Mapping
+import logging
+import re
+from collections.abc import Iterator, Mapping
 from datetime import datetime, timedelta
 from typing import Any
 
 import numpy as np
 
 from intgarch.errors import InputError
-from intgarch.files.column_names import by_role, role_of
+from intgarch.files import vendors
+from intgarch.files.column_names import TICKER, by_role, date_parts, role_and_qualifier, role_of
 from intgarch.files.daily.dating import trading_days
-from intgarch.market.bars import Floats
+from intgarch.files.daily.rows import FLAGS, NUMBERS, DailyRows
+from intgarch.market.bars import Floats, Mask
 from intgarch.market.calendars.base import Days
 
-_ONE_SYMBOL = "Give one symbol at a time"
+log = logging.getLogger(__name__)
+
 _EARLIEST, _LATEST = np.datetime64("1700"), np.datetime64("2200")
+_PRICES = ("open", "low", "high", "close", "adj_close")
+_MISSING = ("None", "<NA>", "nan", "")
 
 
 class FrameColumns:
@@ -28,34 +35,97 @@ class FrameColumns:
                 f"Cannot take bars from a {type(frame).__name__}. Give a polars or pandas frame "
                 "with day, low, high and close, or read a file with intgarch.read_bars."
             )
-        self._names, self._values = _plain_names(list(keys)), [frame[key] for key in keys]
+        self._values = [frame[key] for key in keys]
+        self._names, self._owners = _names_and_symbols(list(keys))
         for role in ("low", "high"):
-            self._check_one(role)
+            if not by_role(self._names, role):
+                raise InputError(
+                    f"There is no column called {role} among {', '.join(self._names) or 'none'}. "
+                    "The model needs each day's low and high; rename the columns that hold them."
+                )
         self._levels = []
         if hasattr(getattr(frame, "index", None), "nlevels"):
             self._levels = [frame.index.get_level_values(at) for at in range(frame.index.nlevels)]
         self._names += [str(level.name) for level in self._levels]
         self._values += self._levels
+        self.day = self._days()
 
-    def symbol(self) -> str | None:
-        """The symbol in a column or the index, if there is one."""
-        for values in self._with_role("symbol")[:1]:
-            symbols = sorted({each for each in values if isinstance(each, str) and each})
-            if len(symbols) > 1:
-                raise InputError(
-                    f"The frame holds {symbols[0]} and {symbols[1]}. {_ONE_SYMBOL} or, if one is "
-                    "the other's old name, drop that column."
-                )
-            return symbols[0] if symbols else None
-        return None
+    def series(self) -> Iterator[tuple[str | None, DailyRows]]:
+        """Each symbol and its rows. The symbol is None if the frame names none."""
+        columns: dict[str, list[int]] = {}
+        for at, owner in enumerate(self._owners):
+            columns.setdefault(owner, []).append(at)
+        if owners := {self._owners[at] for at in by_role(self._names, "low")} - {""}:
+            yield from ((owner, self._rows(columns[owner])) for owner in sorted(owners))
+            return
+        rows, cells = self._rows(list(range(len(self._names)))), self._symbols()
+        symbols, numbers = np.unique(cells, return_inverse=True)
+        if np.count_nonzero(symbols != "") < 2:
+            yield max(symbols.tolist(), default="") or None, rows
+            return
+        groups = np.split(np.argsort(numbers, kind="stable"), np.bincount(numbers).cumsum()[:-1])
+        for symbol, positions in zip(symbols.tolist(), groups, strict=True):
+            if symbol:
+                yield symbol, rows[positions]
+            else:
+                log.warning("Skipped %d of the frame's rows, which have no symbol.", len(positions))
 
-    def days(self) -> Days:
+    def _rows(self, columns: list[int]) -> DailyRows:
+        names = [self._names[at] for at in columns]
+
+        def numbers(role: str, *fallbacks: str) -> Floats:
+            found = [at for each in (role, *fallbacks) for at in by_role(names, each)]
+            if not found:
+                return np.full(len(self.day), np.nan)
+            return _numbers(self._values[columns[found[0]]], role, len(self.day))
+
+        values: dict[str, Any] = {role: numbers(role) for role in NUMBERS}
+        values["close"] = numbers("close", "price")
+        if vendors.has_signed_quotes(names):
+            values |= {role: np.abs(values[role]) for role in _PRICES}
+        if vendors.is_fixed_point(names, values["low"]):
+            values |= {role: vendors.from_fixed_point(values[role]) for role in _PRICES}
+        for role in ("open", "adj_close", "divisor"):
+            values[role] = np.where(values[role] > 0, values[role], np.nan)
+        for venues in self._with_role("venue")[:1]:
+            values["venue"] = np.unique(_texts(venues), return_inverse=True)[1]
+        values |= {role: numbers(role) > 0 for role in FLAGS}
+        values |= {"day": self.day, "exported": np.isfinite(numbers("partial"))}
+        return DailyRows.of(len(self.day), values)
+
+    def _symbols(self) -> Any:
+        """Each row's symbol, or an empty string."""
+        tickers, ids = (
+            [*map(_texts, self._with_role(role)[:1])] for role in ("symbol", "security")
+        )
+        if tickers and ids:
+            rows = zip(self.day.tolist(), ids[0].tolist(), tickers[0].tolist(), strict=True)
+            latest = vendors.latest_tickers(rows)
+            return np.array([latest[each] for each in ids[0].tolist()])
+        if tickers or len(days := np.unique(self.day)) == len(self.day):
+            return tickers[0] if tickers else np.array([""])
+        # Any other column holds symbols if it tells apart the rows of one day.
+        venues = by_role(self._names, "venue")
+        others = (each for at, each in enumerate(self._values) if at not in venues)
+        unnamed = (each for each in others if re.match(TICKER, str(np.asarray(each).flat[0])))
+        for cells in map(_texts, (*self._with_role("security", "label"), *unnamed)):
+            if len({*zip(cells, self.day, strict=True)}) > vendors.MORE_DISTINCT * len(days):
+                return cells
+        return np.array([""])
+
+    def _days(self) -> Days:
         """The dates in the first column that has any: one called `day` may hold weekdays."""
         dated = [each for each in self._levels if np.asarray(each).dtype.kind in "MO"]
+        if parts := date_parts(self._names)[:3]:
+            numbers = zip(*(_texts(self._values[at]) for at in parts), strict=True)
+            dated.append(["{:0>4}-{:0>2}-{:0>2}".format(*each) for each in numbers])
+        low, high = (np.asarray(self._with_role(role)[0]) for role in ("low", "high"))
+        comparable = low.shape == high.shape and {low.dtype.kind, high.dtype.kind} <= set("fiu")
         refusals = []
         for values in (*self._with_role("date", "time"), *dated):
             try:
-                return _days(values)
+                flat = low == high if comparable and low.shape == (len(values),) else False
+                return _days(values, ~np.broadcast_to(flat, len(values)))
             except InputError as refusal:
                 refusals.append(refusal)
         if refusals:
@@ -65,50 +135,49 @@ class FrameColumns:
             "a DatetimeIndex."
         )
 
-    def numbers(self, count: int, name: str, *fallbacks: str) -> Floats:
-        """The column with this role, or else with one of `fallbacks`, or else all NaN."""
-        found = self._with_role(name, *fallbacks)
-        if not found:
-            return np.full(count, np.nan)
-        values = np.asarray(found[0])
-        if values.shape != (count,):
-            raise InputError(
-                f"There are {count} days, but the column {name} has {values.size} values."
-            )
-        if values.dtype.kind in "fiub":
-            return values.astype(np.float64)
-        return np.array([_number(value, name, row) for row, value in enumerate(values.tolist())])
-
     def _with_role(self, *roles: str) -> list[Any]:
         return [self._values[at] for role in roles for at in by_role(self._names, role)]
 
-    def _check_one(self, role: str) -> None:
-        names = [self._names[at].casefold() for at in by_role(self._names, role)]
-        if not names:
-            raise InputError(
-                f"There is no column called {role} among {', '.join(self._names) or 'none'}. "
-                "The model needs each day's low and high; rename the columns that hold them."
-            )
-        if names.count(names[0]) > 1:
-            raise InputError(
-                f"Several columns are called {role}. {_ONE_SYMBOL}, as with "
-                "frame.xs('SPY', axis=1, level='Ticker')."
-            )
 
-
-def _plain_names(keys: list[Any]) -> list[str]:
-    """Of yfinance's two levels of names, the one with more roles, since LOW is a ticker too."""
+def _names_and_symbols(keys: list[Any]) -> tuple[list[str], list[str]]:
+    """Each column's plain name, and the symbol that its name gives it, or an empty string."""
     if not keys or not all(isinstance(key, tuple) for key in keys):
-        return list(map(str, keys))
+        names = list(map(str, keys))
+        if by_role(names, "low"):
+            return names, [""] * len(names)
+        pairs = [(not role_of(name) and role_and_qualifier(name)) or (name, "") for name in names]
+        return [name for name, _ in pairs], [owner for _, owner in pairs]
 
     def roles(names: list[str]) -> int:
         return len({found.role for found in map(role_of, names) if found})
 
+    # yfinance puts either level first. LOW is a ticker too, so the one with more roles has names.
     levels = [list(map(str, level)) for level in zip(*keys, strict=False)]
-    return [name or first for name, first in zip(max(levels, key=roles), levels[0], strict=True)]
+    plain, *others = sorted(levels, key=roles, reverse=True)
+    names = [name or first for name, first in zip(plain, levels[0], strict=True)]
+    return names, max(others, key=lambda level: len(set(level)), default=[""] * len(names))
 
 
-def _days(values: Any) -> Days:
+def _texts(values: Any) -> Any:
+    """A column as text, with whole numbers as such, and missing cells empty."""
+    texts = np.char.strip(np.asarray(values).astype(str))
+    if np.asarray(values).dtype.kind == "f":
+        texts = np.array([each.removesuffix(".0") for each in texts.tolist()])
+    return np.where(np.isin(texts, _MISSING), "", texts)
+
+
+def _numbers(column: Any, name: str, count: int) -> Floats:
+    values = np.asarray(column)
+    if values.ndim > 1:
+        raise InputError(f"Several columns are called {name}. Keep one, or add each one's symbol.")
+    if values.shape != (count,):
+        raise InputError(f"There are {count} days, but the column {name} has {values.size} values.")
+    if values.dtype.kind in "fiub":
+        return values.astype(np.float64)
+    return np.array([_number(value, name, row) for row, value in enumerate(values.tolist())])
+
+
+def _days(values: Any, has_range: Mask) -> Days:
     zoned = any(getattr(getattr(values, "dtype", None), each, None) for each in ("tz", "time_zone"))
     # numpy would move a zoned stamp to UTC, and so perhaps to another date.
     wall = np.asarray([] if zoned else values)
@@ -121,7 +190,7 @@ def _days(values: Any) -> Days:
     for row in np.flatnonzero((wall < _EARLIEST) | (wall >= _LATEST))[:1]:
         raise InputError(f"Row {row} is dated {wall[row]}. Give years from 1700 to 2199.")
     nanoseconds = wall.astype("datetime64[ns]").astype(np.int64)
-    return trading_days(nanoseconds, offset, "The frame").astype("datetime64[D]")
+    return trading_days(nanoseconds, offset, has_range, "The frame").astype("datetime64[D]")
 
 
 def _stamp(value: object, row: int) -> datetime:
@@ -143,7 +212,7 @@ def _number(value: Any, name: str, row: int) -> float:
         if name == "split" and ":" in str(value):
             new, old = value.split(":")
             return float(new) / float(old)
-        return np.nan if str(value) in ("None", "<NA>", "") else float(value)
+        return np.nan if str(value) in _MISSING else float(value)
     except (TypeError, ValueError, ArithmeticError):
         # These columns only add evidence, so a frame is usable without them.
         if name in ("open", "volume", "split", "divisor"):

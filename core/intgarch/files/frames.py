@@ -1,14 +1,16 @@
 """Bars from a polars or pandas frame, or a mapping of columns. Neither library is imported."""
 
 import logging
-from typing import Any
+from collections.abc import Callable, Mapping
+from itertools import islice
+from typing import Any, TypeVar
 
 import numpy as np
 
-from intgarch.errors import InputError
+from intgarch.errors import InputError, IntGarchError
 from intgarch.files.daily.cleaning import WEEKLY_STEP, Cleaner, ConflictError, warn_of_wide_days
 from intgarch.files.daily.closes import adjusted_closes
-from intgarch.files.daily.rows import FLAGS, NUMBERS, DailyRows, Integers
+from intgarch.files.daily.rows import DailyRows, Integers
 from intgarch.files.frame_columns import FrameColumns
 from intgarch.market.bars import Bars
 from intgarch.market.calendars import Calendar, get_calendar
@@ -16,7 +18,10 @@ from intgarch.market.calendars.base import Days
 
 log = logging.getLogger(__name__)
 
-_ROWS_NAMED = 3
+_ROWS_NAMED, _SYMBOLS_NAMED = 3, 12
+_UNNAMED = "series"
+_In = TypeVar("_In")
+_Out = TypeVar("_Out")
 
 
 def to_bars(
@@ -24,32 +29,71 @@ def to_bars(
 ) -> Bars:
     """Bars from the columns `day` (or `date`, or the index), `low`, `high` and perhaps `close`.
 
-    Rows may come in any order, and are cleaned by the rules for files. Skipped rows are logged,
-    counting from 0, and a row that cannot be right is an `InputError`.
+    `symbol` picks one of several symbols, or names the only one. Rows may come in any order, and
+    are cleaned by the rules for files. Skipped rows are logged, counting from 0, and a row that
+    cannot be right is an `InputError`.
 
     >>> to_bars({"Date": ["2024-01-03", "2024-01-02"], "Low": [10, 9], "High": [12, 11]})
     <Bars of 'series': 2 from 2024-01-02 to 2024-01-03, calendar weekdays>
     """
     columns = FrameColumns(frame)
-    in_frame, day = columns.symbol(), columns.days()
-    values: dict[str, Any] = {name: columns.numbers(len(day), name) for name in NUMBERS}
-    values["close"] = columns.numbers(len(day), "close", "price")
-    values["exported"] = np.isfinite(columns.numbers(len(day), "partial"))
-    values |= {name: columns.numbers(len(day), name) > 0 for name in FLAGS}
-    for name in ("open", "adj_close", "divisor"):
-        values[name] = np.where(values[name] > 0, values[name], np.nan)
-    rows = DailyRows.of(len(day), values | {"day": day})
+    series = dict(columns.series())
+    if len(series) == 1 and symbol not in series:
+        ((named, rows),) = series.items()
+        if named and symbol:
+            log.warning(
+                "The frame names %s, but its prices are read as those of %s.", named, symbol
+            )
+        return _bars(symbol or named or _UNNAMED, rows, calendar, columns.day)
+    if symbol not in series:
+        names = ", ".join(map(str, islice(series, _SYMBOLS_NAMED))) + ", …" * (
+            len(series) > _SYMBOLS_NAMED
+        )
+        raise InputError(
+            f"The frame holds {names}{f', and no {symbol}' * bool(symbol)}. Pick one, as in "
+            f"to_bars(frame, symbol={next(iter(series))!r}), or take them all with "
+            "intgarch.to_all_bars or intgarch.fit_all."
+        )
+    return _bars(symbol or _UNNAMED, series[symbol], calendar, columns.day)
+
+
+def to_all_bars(frame: Any, *, calendar: Calendar | str | None = None) -> dict[str, Bars]:
+    """The bars of every symbol in a long frame, or in one with yfinance's two levels of columns.
+
+    A symbol whose rows cannot be used is logged as an error and left out, unless none is left.
+
+    >>> frame = {"day": ["2024-01-02"] * 2, "ticker": ["A", "B"], "low": [1, 3], "high": [2, 4]}
+    >>> to_all_bars(frame)["B"]
+    <Bars of 'B': 1 from 2024-01-02 to 2024-01-02, calendar weekdays>
+    """
+    columns = FrameColumns(frame)
+    series = {symbol or _UNNAMED: rows for symbol, rows in columns.series()}
     if isinstance(calendar, str):
         calendar = get_calendar(calendar)
-    return _bars(symbol or in_frame or "series", rows, calendar, day)
+    return for_each(series, lambda symbol, rows: _bars(symbol, rows, calendar, columns.day))
 
 
-def _bars(symbol: str, rows: DailyRows, calendar: Calendar | None, day: Days) -> Bars:
+def for_each(items: Mapping[str, _In], work: Callable[[str, _In], _Out]) -> dict[str, _Out]:
+    """Each symbol's result. Those that fail are logged and left out, unless all fail."""
+    results, errors = {}, {}
+    for symbol, item in items.items():
+        try:
+            results[symbol] = work(symbol, item)
+        except IntGarchError as error:
+            errors[symbol] = error
+    for symbol, failure in errors.items():
+        if not results:
+            raise failure
+        log.error("%s is left out. %s", symbol, failure)
+    return results
+
+
+def _bars(symbol: str, rows: DailyRows, calendar: Calendar | str | None, day: Days) -> Bars:
     """One symbol's bars. `day` has the days of the whole frame, to name its rows by."""
     _check(rows, day)
     cleaner = Cleaner(symbol, rows, logging.WARNING)
     try:
-        bars = cleaner.bars(calendar)
+        bars = cleaner.bars(get_calendar(calendar) if isinstance(calendar, str) else calendar)
     except ConflictError as conflict:
         first, second = conflict.positions
         raise InputError(
@@ -75,7 +119,7 @@ def _check(rows: DailyRows, day: Days) -> None:
                 "model takes logarithms, so prices must be finite and above 0. Correct or drop "
                 "the row."
             )
-    if not (rows.high > rows.low).any():
+    if not (rows.high > rows.low if len(rows) > _ROWS_NAMED else rows.high >= rows.low).any():
         raise InputError(
             f"None of the {len(rows)} rows has a high above its low, so the prices are flat, "
             "missing or swapped. Check that the low and high columns are the right ones."

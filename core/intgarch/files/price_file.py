@@ -4,19 +4,23 @@ The decimal mark and the date order are found first, by reading until some cell 
 """
 
 import logging
+from collections import Counter
 from collections.abc import Iterator
 
 import polars as pl
 
-from intgarch.files import unreadable
+from intgarch.errors import InputError
+from intgarch.files import unreadable, vendors
 from intgarch.files.cells import numbers
 from intgarch.files.cells.stamps import StampReader
+from intgarch.files.column_names import by_role
 from intgarch.files.containers import find_table
 from intgarch.files.layout.header import TEXT_ROLES
 from intgarch.files.layout.price_columns import NOT_PRICES
 from intgarch.files.options import ReadOptions
 from intgarch.files.quotes import QuoteFiller
 from intgarch.files.skipped import Skipped
+from intgarch.files.symbol_columns import symbol_column
 from intgarch.files.symbols import SymbolSource
 from intgarch.files.tables.base import Schema, column
 from intgarch.files.tables.sources import Source
@@ -32,7 +36,8 @@ class PriceFile:
         self.label, self.options = label, options
         self._source, self._table, self.layout = find_table(source, options)
         self.skipped = Skipped(label, self._table.unit)
-        self.symbols = SymbolSource(self._source.name, self.layout, self._cells)
+        self.errors: dict[str, InputError] = {}
+        """The symbols whose rows cannot be used, each with the reason."""
         self._unreadable = unreadable.UnreadableRows(self.skipped)
         self._quotes = QuoteFiller()
         self._head = self._table.head[self.layout.skip :]
@@ -51,23 +56,56 @@ class PriceFile:
             options.date_format,
             self._source.name,
         )
+        sample = numbers.parse(self._sample_of(prices), self._decimal).to_numpy()
+        self._is_fixed_point = vendors.is_fixed_point(self.layout.names, sample)
+        self._is_signed = vendors.has_signed_quotes(self.layout.names)
+        found = symbol_column(label, self.layout, self._head, self._read)
+        self.symbols = SymbolSource(self._source.name, self.layout, found, self._read)
+        self.symbols.follow_securities(self.stamps)
 
     def sample(self, role: str) -> pl.Series:
         return self._sample_of([self.layout.details[role]])
 
     def rows(self) -> Iterator[pl.DataFrame]:
         """Batches with `line`, `symbol`, `wall`, `offset`, and the layout's prices and details."""
-        if self.layout.guessed:
-            log.info("%s: with no known header, its columns are %s.", self.label, self.layout)
-        count = 0
+        self._explain()
+        counts: Counter[str | None] = Counter()
         for batch in self._batches(self._types()):
             for symbol in self.layout.series:
                 rows = self.symbols.with_symbols(batch, symbol)
-                count += rows.height
+                counts.update(dict(rows["symbol"].value_counts().iter_rows()))
                 if rows.height and (rows := self._parse(rows, symbol)).height:
                     yield rows
-        self._unreadable.check_few(count)
+        self.errors |= self._unreadable.check_few(counts)
         self._source.report(self._source.path.stat().st_size)
+
+    def all_stamps(self) -> Iterator[pl.DataFrame]:
+        """`wall` and `offset` of every row, in a pass of their own."""
+        columns = [
+            self.layout.details[role] for role in ("date", "time") if role in self.layout.details
+        ]
+        for batch in self._batches({at: self._types()[at] for at in columns}):
+            dates, *times = (batch[str(at)] for at in columns)
+            yield self.stamps.parse(dates, times[0] if times else None)
+
+    def _explain(self) -> None:
+        """Say what was guessed or converted."""
+        layout, prices = self.layout, next(iter(self.layout.series.values()))
+        if layout.guessed:
+            log.info("%s: with no known header, its columns are %s.", self.label, layout)
+        named = "close" in self.options.columns or by_role(layout.names, "close")
+        if layout.guessed and prices.keys() >= {"open", "close"} and not named:
+            (start,), (close,) = prices["open"], prices["close"]
+            log.log(
+                logging.INFO if close == start + 3 and not any(layout.names) else logging.WARNING,
+                "%s: values cannot tell an open from a close for certain. The close is taken from "
+                "%s. If it is in %s, give --columns close=%d.",
+                *(self.label, layout.describe(close), layout.describe(start), start + 1),
+            )
+        if self._is_fixed_point:
+            log.info("%s: its prices are in fixed point, and are divided by 1e9.", self.label)
+        if self._table.note:
+            log.info("%s: %s.", self.label, self._table.note)
 
     def _sample_of(self, columns: list[int]) -> pl.Series:
         return pl.concat([column([], 0), *(column(self._head, at) for at in columns)])
@@ -75,19 +113,29 @@ class PriceFile:
     def _batches(self, wanted: Schema) -> Iterator[pl.DataFrame]:
         return self._table.batches(self.layout.skip, self.layout.width, wanted)
 
-    def _cells(self, *columns: int) -> Iterator[pl.Series]:
-        """These columns' cells as text, a batch at a time."""
+    def _read(self, *columns: int) -> Iterator[pl.DataFrame]:
+        """These columns as text, a batch at a time."""
         for batch in self._batches(dict.fromkeys(columns, pl.String)):
             whole = batch.filter(~pl.col("malformed"))
-            yield pl.concat(whole[str(at)].cast(pl.String) for at in columns)
+            yield whole.select(pl.col(map(str, dict.fromkeys(columns))).cast(pl.String))
+
+    def _cells(self, *columns: int) -> Iterator[pl.Series]:
+        return (pl.concat(batch.get_columns()) for batch in self._read(*columns))
 
     def _looks_european(self) -> bool:
         dotted = self.sample("date").str.contains(r"^\d\d?\.\d\d?\.\d").any()
-        return dotted or self._table.separator == ";" or not "".join(self.layout.names).isascii()
+        accented = not self.layout.guessed and not "".join(self.layout.names).isascii()
+        return dotted or accented or self._table.separator == ";"
+
+    def _details(self) -> dict[str, int]:
+        """The columns that each row needs, beside its symbol and prices."""
+        roles = {"date", "time", *TEXT_ROLES} - (set() if self.layout.has_range else {"venue"})
+        return {role: at for role, at in self.layout.details.items() if role in roles}
 
     def _types(self) -> Schema:
-        details = self.layout.details
-        types: dict[int, type[pl.DataType]] = dict.fromkeys(details.values(), pl.String)
+        details = self._details()
+        texts = [*details.values(), *self.symbols.columns]
+        types: dict[int, type[pl.DataType]] = dict.fromkeys(texts, pl.String)
         price_type = pl.Float64 if self._decimal == "." else pl.String
         for prices in self.layout.series.values():
             for role, columns in prices.items():
@@ -97,9 +145,9 @@ class PriceFile:
         return types
 
     def _parse(self, batch: pl.DataFrame, symbol: str | None) -> pl.DataFrame:
-        details = {role: str(at) for role, at in self.layout.details.items()}
+        details = {role: str(at) for role, at in self._details().items()}
         prices = {role: list(map(str, at)) for role, at in self.layout.series[symbol].items()}
-        batch = self.skipped.without(batch, batch["malformed"], unreadable.MALFORMED)
+        batch = self._unreadable.well_formed(batch)
         if len(prices.get("price", ())) == 2:
             batch = self._quotes.filled(batch, *prices["price"])
         dates = batch[details["date"]]
@@ -121,7 +169,11 @@ class PriceFile:
             parse = numbers.parse_ratios if role == "split" else numbers.parse_amounts
             return parse(batch[names[0]], self._decimal)
         sides = [numbers.parse(batch[name], self._decimal) for name in names]
+        if self._is_fixed_point:
+            sides = [
+                pl.Series(vendors.from_fixed_point(s.to_numpy()), nan_to_null=True) for s in sides
+            ]
         if len(sides) == 1:
-            return sides[0]
+            return sides[0].abs() if self._is_signed else sides[0]
         bid, ask = sides
         return ((bid + ask) / 2).set(((bid <= 0) | (ask <= 0)).fill_null(False), 0.0)

@@ -96,15 +96,9 @@ def read_many(paths: Iterable[FilePath], options: ReadOptions) -> list[Bars]:
         found[symbol] = _with_intraday(found.get(symbol), rows, file_set)
     for file in file_set.files:
         file.skipped.report()
-    series = [found[symbol] for symbol in sorted(found.keys() - file_set.errors.keys())]
-    series = list(filter(len, series))
-    for error in file_set.errors.values():
-        if options.on_error is None or not series:
-            raise error
-        options.on_error(error)
+    series = [found[each] for each in file_set.usable([s for s in found if len(found[s])])]
     if not series:
         raise InputError(f"{file_set.label}: Every row was skipped, so there are no bars.")
-    file_set.check_symbols([bars.symbol for bars in series])
     for bars in series:
         warn_of_wide_days(bars)
     return series
@@ -130,8 +124,8 @@ def read_prices(path: FilePath, options: ReadOptions) -> list[Prices]:
         Prices(symbol, calendars[symbol], each["time"].to_numpy(), each["close"].to_numpy())
         for (symbol,), each in rows.partition_by("symbol", as_dict=True).items()
     ]
-    file_set.check_symbols([each.symbol for each in found])
-    return sorted(found, key=lambda each: each.symbol)
+    by_symbol = {each.symbol: each for each in found}
+    return [by_symbol[symbol] for symbol in file_set.usable(by_symbol)]
 
 
 def _with_intraday(daily: Bars | None, days: pl.DataFrame, file_set: FileSet) -> Bars:
@@ -161,10 +155,11 @@ def _guessed_calendar(symbol: str, days: Days) -> Calendar:
     if len(days) < _DAYS_TO_GUESS_FROM:
         return get_calendar("24/7")
     calendar = guess_calendar(days)
-    if calendar.name == "weekdays" and np.sum(~np.is_busday(days)) > len(days) / 10:
+    if calendar.name == "weekdays" and np.sum(~np.is_busday(days)) > len(days) / 100:
         log.warning(
             "%s: cut at midnight UTC, its weekend hours make short days of their own. Give its "
-            "calendar, as in --calendar 'America/New_York 17:00 mon-fri' for currencies.",
+            "calendar, as in --calendar XNYS, or --calendar 'America/New_York 17:00 mon-fri' for "
+            "currencies. Times that name no zone then need --timezone too.",
             symbol,
         )
     return calendar

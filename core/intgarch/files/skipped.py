@@ -2,7 +2,7 @@
 
 import logging
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from itertools import islice
 
 import polars as pl
@@ -58,11 +58,21 @@ def tolerated(rows: int) -> float:
     return max(_BAD_SHARE * rows, FEW_ROWS)
 
 
+def to_blame(
+    bad: Counter[str | None], rows: Counter[str | None], limit: Callable[[int], float]
+) -> list[str]:
+    """The symbols with over `limit` bad rows, unless the file is no better without them."""
+    symbols = [each for each, count in bad.items() if each and count > limit(rows[each])]
+    rest = rows.total() - sum(rows[each] for each in symbols)
+    still_bad = bad.total() - sum(bad[each] for each in symbols)
+    return symbols if still_bad < rest and still_bad <= limit(rest) else []
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def listed(names: Collection[str]) -> str:
     """The first few of some names from a file, for a message."""
-    shown = ", ".join(name[:40] for name in islice(names, _NAMES_SHOWN))
+    shown = ", ".join(name[:120] for name in islice(names, _NAMES_SHOWN))
     return shown + f" and {len(names) - _NAMES_SHOWN:,} more" * (len(names) > _NAMES_SHOWN)

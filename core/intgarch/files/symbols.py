@@ -3,20 +3,25 @@
 import logging
 import re
 import unicodedata
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Sequence
 
 import polars as pl
 
 from intgarch.errors import InputError
+from intgarch.files.cells.stamps import StampReader
+from intgarch.files.column_names import TICKER, name_key
 from intgarch.files.layout.header import Layout
 from intgarch.files.skipped import listed
+from intgarch.files.symbol_columns import Read
 from intgarch.files.tables.text import UNDECODED
+from intgarch.files.vendors import latest_tickers
 from intgarch.market.symbols import check_symbol
 
 log = logging.getLogger(__name__)
 
 _EXTENSIONS = re.compile(
-    r"(?i)(\.(csv|tsv|tab|txt|dat|prn|xls[xmb]?|ods|parquet|pq|(nd)?jsonl?|gz|bz2|xz|zip))+$"
+    r"(?i)(\.(csv|tsv|tab|txt|dat|prn|xls[xmb]?|ods|parquet|pq|feather|arrows?|ipc|"
+    r"(nd)?jsonl?|gz|bz2|xz|zip))+$"
 )
 # What sites, browsers and monthly or daily archives add to the symbol in a file's name.
 _ADDITIONS = re.compile(
@@ -25,8 +30,6 @@ _ADDITIONS = re.compile(
     r"([-_ ](19|20)\d\d([-_]?[01]\d([-_]?[0-3]\d)?)?)+$"
     r"|(?<=[A-Z])20\d\d-[01]\d-[0-3]\d$"
 )
-# A column called `s` or `index` may hold trade sizes or row numbers, which are not symbols.
-_SMALL_NUMBER = re.compile(r"\d{1,3}|\d*\.\d+")
 # Exports write '0700 or ="0700" so that a spreadsheet keeps the leading zero.
 _KEPT_AS_TEXT = re.compile(r"""^(?:'|=")(\d+)"?$""")
 
@@ -45,16 +48,17 @@ def symbol_in_name(name: str) -> str:
 
 
 class SymbolSource:
-    """Where one file's symbols come from. `cells(column)` yields a column in batches."""
+    """Where one file's symbols come from: its header, its `column`, or else its name."""
 
     def __init__(
-        self, file_name: str | None, layout: Layout, cells: Callable[[int], Iterator[pl.Series]]
+        self, file_name: str | None, layout: Layout, column: int | None, read: Read
     ) -> None:
-        self._layout, self._cells = layout, cells
-        self._column = layout.details.get("symbol")
-        if self._column is None and self._labels_are_symbols():
-            self._column = layout.details["label"]
+        self._layout, self.column, self._read = layout, column, read
         self._default = UNNAMED if file_name is None else symbol_in_name(file_name)
+        # Compustat's gvkey is a company, which may have several issues.
+        by_label = column == layout.details.get("label")
+        self._suffix = layout.details.get("issue" if by_label else "suffix")
+        self._renamed: dict[str, str] = {}
         self.selected: str | None = None
         """The one symbol whose rows to keep."""
         self.rename_to: str | None = None
@@ -62,42 +66,60 @@ class SymbolSource:
 
     @property
     def is_in_file(self) -> bool:
-        return self._column is not None or None not in self._layout.series
+        return self.column is not None or None not in self._layout.series
+
+    @property
+    def columns(self) -> list[int]:
+        """The columns that `with_symbols` needs."""
+        return [at for at in (self.column, self._suffix) if at is not None]
+
+    def follow_securities(self, stamps: StampReader) -> None:
+        """Where a permanent id stands beside a ticker that may change, go by the id."""
+        details = self._layout.details
+        if "security" in details and "symbol" in details:
+            rows = set()
+            for dates, ids, tickers in self._read(
+                details["date"], details["security"], details["symbol"]
+            ):
+                days = stamps.parse(dates, None).select("wall", id=_cleaned_cells(ids))
+                days = days.with_columns(ticker=_cleaned_cells(tickers).fill_null("")).drop_nulls()
+                rows.update(
+                    days.group_by("id", "ticker").max().select("wall", "id", "ticker").rows()
+                )
+            self.column, self._renamed = details["security"], latest_tickers(rows)
 
     def find(self, until: str) -> set[str]:
         """The symbols that the file names. The search stops once it finds the symbol `until`."""
         found = {symbol for symbol in self._layout.series if symbol}
-        if self._column is None or found:
+        if self.column is None or found:
             return found
-        root = until.partition(".")[0] if "suffix" in self._layout.details else until
-        for batch in self._cells(self._column):
-            found.update(map(_cleaned, batch.unique().drop_nulls()))
-            if until in found or root in found:
-                return found | {until}
-        return found - {""}
+        for batch in self._read(*self.columns):
+            found.update(self._symbols(batch.unique()).drop_nulls())
+            if until in found:
+                break
+        return found
+
+    def ticker_in_label(self) -> str | None:
+        """The one ticker in a column such as `code`, which does not name the file's symbol."""
+        if self.is_in_file or "label" not in self._layout.details:
+            return None
+        cells = next(self._read(self._layout.details["label"])).to_series().unique()
+        is_currency = name_key(self._layout.names[self._layout.details["label"]]) == "currency"
+        return None if is_currency else next(iter(cells.filter(cells.str.contains(TICKER))), None)
 
     def with_symbols(self, batch: pl.DataFrame, in_header: str | None) -> pl.DataFrame:
         """The wanted rows, with a `symbol` column."""
-        if self.rename_to or in_header or self._column is None:
+        if self.rename_to or in_header or self.column is None:
             batch = batch.with_columns(symbol=pl.lit(self.rename_to or in_header or self._default))
         else:
-            symbols = _cleaned_cells(batch[str(self._column)])
-            if (at := self._layout.details.get("suffix")) is not None:
-                symbols += ("." + _cleaned_cells(batch[str(at)])).fill_null("")
-            batch = batch.with_columns(symbol=symbols)
+            batch = batch.with_columns(symbol=self._symbols(batch))
         return batch if self.selected is None else batch.filter(pl.col("symbol") == self.selected)
 
-    def _labels_are_symbols(self) -> bool:
-        """A column such as `name` holds symbols if it has several, each on more than one row."""
-        if "label" not in self._layout.details:
-            return False
-        is_id = self._layout.names[self._layout.details["label"]].lower().endswith("id")
-        found: set[str] = set()
-        for batch in self._cells(self._layout.details["label"]):
-            found.update(batch.filter(batch.is_duplicated() & (batch != "")).unique())
-            if len(found) > 1:
-                return is_id or not any(map(_SMALL_NUMBER.fullmatch, found))
-        return False
+    def _symbols(self, batch: pl.DataFrame) -> pl.Series:
+        symbols = _cleaned_cells(batch[str(self.column)])
+        if self._suffix is not None:
+            symbols += ("." + _cleaned_cells(batch[str(self._suffix)])).fill_null("")
+        return symbols.replace(self._renamed) if self._renamed else symbols
 
 
 def choose_symbol(sources: Sequence[SymbolSource], symbol: str) -> None:
@@ -106,8 +128,9 @@ def choose_symbol(sources: Sequence[SymbolSource], symbol: str) -> None:
     found = {name for each in sources for name in each.find(until=symbol)}
     if symbol not in found and len(found) > 1:
         raise InputError(f"There is no {symbol} among the symbols: {listed(sorted(found))}.")
-    if found and symbol not in found:
-        log.info("The prices of %s are read as those of %s.", *found, symbol)
+    others = {each.ticker_in_label() for each in sources} | (set() if symbol in found else found)
+    for other in others - {None, symbol}:
+        log.warning("The file names %s, but its prices are read as those of %s.", other, symbol)
     for each in sources:
         if each.is_in_file and symbol in found:
             each.selected = symbol
@@ -115,15 +138,19 @@ def choose_symbol(sources: Sequence[SymbolSource], symbol: str) -> None:
             each.rename_to = symbol
 
 
-def check_symbols(symbols: Collection[str]) -> None:
+def check_symbols(symbols: Collection[str], on_error: Callable[[str, InputError], None]) -> None:
     spellings: dict[str, str] = {}
     for symbol in symbols:
-        if UNDECODED in symbol:
-            raise InputError(
-                f"The symbol {symbol} is in a code page that the file does not give away. Name it "
-                "with --encoding, as in --encoding cp1252."
-            )
-        key = unicodedata.normalize("NFKC", check_symbol(symbol)).casefold().rstrip(".")
+        try:
+            if UNDECODED in symbol:
+                raise InputError(
+                    f"The symbol {symbol} is in a code page that the file does not give away. Name "
+                    "it with --encoding, as in --encoding cp1252."
+                )
+            key = unicodedata.normalize("NFKC", check_symbol(symbol)).casefold().rstrip(".")
+        except InputError as error:
+            on_error(symbol, error)
+            continue
         if spellings.setdefault(key, symbol) != symbol:
             log.warning("%s and %s are read as different symbols.", spellings[key], symbol)
 

@@ -1,20 +1,22 @@
 """Rows that cannot be read. A few are skipped; more mean that the others may be misread."""
 
+from collections import Counter
+
 import polars as pl
 
 from intgarch.errors import InputError
 from intgarch.files.cells.dates import is_a_month
 from intgarch.files.cells.epochs import is_rounded
 from intgarch.files.cells.numbers import is_blank
-from intgarch.files.skipped import FEW_ROWS, Skipped, counted, tolerated
+from intgarch.files.skipped import FEW_ROWS, Skipped, counted, to_blame, tolerated
 
 MALFORMED = "cut short, malformed or longer than the header"
 DAILY_REMEDY = "The model needs each day's low and high, so export it with a daily interval."
 
 _BAD_DATE, _BAD_PRICE = "the date or time cannot be read", "a price cannot be read"
 _REMEDIES = {
-    _BAD_DATE: "Name the right column with --columns, or the format with --date-format.",
-    _BAD_PRICE: "Its prices may be ruined. If not, give --decimal or --columns.",
+    _BAD_DATE: "If another column has the dates, name it with --columns date=NAME.",
+    _BAD_PRICE: "Its prices may be ruined. If they are in other columns, give --columns.",
     MALFORMED: "Numbers with commas in them need quotes, or another separator.",
 }
 _SPREADSHEET_REMEDY = "Download it again, and do not save it from a spreadsheet."
@@ -60,6 +62,12 @@ class UnreadableRows:
     def __init__(self, skipped: Skipped) -> None:
         self._skipped = skipped
         self._examples: dict[str, str] = {}
+        self._lost: dict[str, Counter[str | None]] = {cause: Counter() for cause in _REMEDIES}
+
+    def well_formed(self, batch: pl.DataFrame) -> pl.DataFrame:
+        if batch["malformed"].any():
+            self._lost[MALFORMED].update(batch["symbol"].filter(batch["malformed"]))
+        return self._skipped.without(batch, batch["malformed"], MALFORMED)
 
     def readable(
         self, rows: pl.DataFrame, needed: list[str], dates: pl.Series, prices: pl.DataFrame
@@ -82,21 +90,34 @@ class UnreadableRows:
             .then(pl.lit(_BAD_DATE))
             .otherwise(pl.lit("not a row of prices"))
         )
-        causes = rows.filter(faulty).select("line", cause=cause).with_row_index()
+        causes = rows.filter(faulty).select("line", "symbol", cause=cause).with_row_index()
         for (name,), each in causes.group_by("cause", maintain_order=True):
             self._skipped.add(name, each["line"])
+            self._lost.get(name, Counter()).update(each["symbol"])
             first = each["index"][0]
             cells = prices.row(first) if name == _BAD_PRICE else [dates[first]]
             self._examples.setdefault(name, ", ".join(repr(str(cell)[:40]) for cell in cells))
         return rows.filter(~faulty)
 
-    def check_few(self, count: int) -> None:
-        """Refuse the file if too many of its `count` rows were lost."""
-        for cause, remedy in _REMEDIES.items():
-            lost = self._skipped.counts[cause]
-            if lost > tolerated(count) or lost == count > 0:
-                example = f", as in {self._examples[cause]}" if cause in self._examples else ""
-                raise InputError(
-                    f"Of {counted(count, 'row')}, {lost:,} cannot be used: {cause} "
-                    f"({self._skipped.lines(cause)}){example}. {remedy}"
-                )
+    def check_few(self, counts: Counter[str | None]) -> dict[str, InputError]:
+        """Refuse the file if too many rows were lost, or return the only symbols that lost them.
+
+        `counts` says how many rows each symbol has.
+        """
+        errors = {}
+        for cause, lost in self._lost.items():
+            if lost.total() > tolerated(counts.total()) or lost.total() == counts.total() > 0:
+                symbols = to_blame(lost, counts, tolerated)
+                if not symbols:
+                    raise self._error(cause, counted(counts.total(), "row"), lost.total())
+                for symbol in symbols:
+                    rows = f"{counted(counts[symbol], 'row')} of {symbol}"
+                    errors[symbol] = self._error(cause, rows, lost[symbol])
+        return errors
+
+    def _error(self, cause: str, rows: str, lost: int) -> InputError:
+        example = f", as in {self._examples[cause]}" if cause in self._examples else ""
+        return InputError(
+            f"Of {rows}, {lost:,} cannot be used: {cause} ({self._skipped.lines(cause)})"
+            f"{example}. {_REMEDIES[cause]}"
+        )

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, get_args
+from unicodedata import normalize
 from urllib.parse import parse_qsl
 
 import msgspec
@@ -125,7 +126,12 @@ def _complete(config: Config, folder: Path) -> Config:
         return str((folder / os.path.expanduser(path)).absolute())  # noqa: PTH111
 
     feeds = tuple(
-        replace(feed, name=feed.name or feed.venue, history=tuple(map(absolute, feed.history)))
+        # macOS may type an accent as a character of its own, which must name the same feed.
+        replace(
+            feed,
+            name=normalize("NFC", feed.name or feed.venue),
+            history=tuple(map(absolute, feed.history)),
+        )
         for feed in config.feeds
     )
     embedded = replace(config.redis.embedded, dir=absolute(config.redis.embedded.dir))

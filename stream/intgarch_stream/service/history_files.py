@@ -38,7 +38,10 @@ def _read(path: Path, feed: FeedConfig, calendar: Calendar) -> list[Bars]:
     from intgarch.files import ReadOptions, read_all
     from intgarch.files.symbols import symbol_in_name
 
-    series = read_all(path, ReadOptions(calendar_of=lambda symbol: calendar))
+    def on_error(error: InputError) -> None:
+        log.error("%s: one symbol's history was not loaded. %s", feed.name, error)
+
+    series = read_all(path, ReadOptions(calendar_of=lambda symbol: calendar, on_error=on_error))
     if not feed.symbols:
         return series
     spelling = {symbol.casefold(): symbol for symbol in feed.symbols} | {s: s for s in feed.symbols}

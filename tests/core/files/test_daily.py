@@ -98,7 +98,7 @@ def test_a_repeated_row_is_read_once_and_a_conflicting_one_is_an_error(read, wri
         (table(f"{each:%d/%m/%y}" for each in days(40, 1, date(1949, 12, 1))), "before 1950"),
         ("Date,High,Low,High,Low\n2024-01-01,2,1,4,3\n", "both called"),
         ("<!DOCTYPE html><html>Too many requests</html>", "web page"),
-        ('[{"date": "2024-01-01"}]', "not an object a line"),
+        ('{"Note": "Too many requests"}', "JSON with no table.*Too many requests"),
         ("Symbol,Date,Low,High\n=1+1,2024-01-01,1,2\n", "formula"),
     ],
 )

@@ -47,8 +47,10 @@ def test_only_bars_that_need_them_get_two_more_columns(write):
     plain = Bars("A", get_calendar("24/7"), days, low, low * 1.02, low * 1.01, days == days[3])
     crashed = replace(plain, real_jump=days == days[-2])
     timed = replace(plain, missed=np.where(plain.partial, 0.25, np.nan))
-    for bars, width in ((plain, 6), (crashed, 8), (timed, 8)):
-        write_bars([bars], text := io.StringIO())
+    write_bars([timed], text := io.StringIO())
+    assert text.getvalue().startswith("symbol,day,low,high,close,partial\n")
+    for bars, extra, width in ((plain, None, 6), (crashed, None, 8), (timed, True, 8)):
+        write_bars([bars], text := io.StringIO(), extra=extra)
         assert {len(line.split(",")) for line in text.getvalue().splitlines()} == {width}
         (back,) = read_all(write(text.getvalue()), ReadOptions())
         assert [*map(back.full_bar, range(30))] == [*map(bars.full_bar, range(30))]

@@ -5,7 +5,7 @@ import pandas as pd
 import polars as pl
 import pytest
 
-from intgarch import InputError, read_bars, to_bars
+from intgarch import InputError, fit, fit_all, read_bars, to_all_bars, to_bars
 from tests.support.prices import sp500
 
 DAYS = [date(2024, 1, day) for day in (2, 3, 4, 5)]
@@ -110,8 +110,8 @@ def test_stray_close_is_ignored_by_name(caplog):
         ({"day": DAYS, "close": CLOSE}, "no column called low among day, close"),
         ({"day": DAYS, "low": LOW, "high": HIGH, "close": [8, 9, 10, 11]}, "Is it adjusted"),
         (pd.DataFrame(PRICES, index=pd.date_range("2024", periods=4, freq="W")), "7 days apart"),
-        (pd.DataFrame({("Low", "A"): LOW, ("Low", "B"): LOW}), "one symbol at a time"),
-        ({"day": DAYS, "Ticker": list("AABB")} | PRICES, "holds A and B"),
+        (pd.DataFrame([[1, 2, 3]], DAYS[:1], ["Low", "High", "High"]), "Several columns"),
+        ({"day": DAYS, "Ticker": list("AABB")} | PRICES, "holds A, B. Pick one"),
         ({"time": [1701011200000] * 4} | PRICES, "pandas.to_datetime"),
         (changed("Date", 2, "2567-01-04"), "Row 2 is dated 2567"),
         (pd.DataFrame(PRICES), "has no days"),
@@ -123,6 +123,63 @@ def test_stray_close_is_ignored_by_name(caplog):
 def test_unusable_frame_is_refused_in_words(frame, words):
     with pytest.raises(InputError, match=words):
         to_bars(frame)
+
+
+ONE = pd.DataFrame(PRICES, pd.DatetimeIndex(DAYS, name="Date"))
+WIDE = pd.concat({"A": ONE, "LOW": ONE * 2}, axis=1)
+LONG = pd.concat({"A": ONE, "LOW": ONE * 2})
+
+
+@pytest.mark.parametrize(
+    "frame",
+    [
+        WIDE,
+        WIDE.swaplevel(axis=1).reset_index(),
+        WIDE.set_axis([f"{name}_{symbol}" for symbol, name in WIDE.columns], axis=1),
+        LONG,
+        LONG.rename_axis(["Ticker", "Date"]).reset_index().sort_values("Date"),
+        pl.DataFrame({"code": ["A"] * 4 + ["LOW"] * 4, "day": DAYS * 2} | LONG.to_dict("list")),
+    ],
+)
+def test_frame_of_many_symbols_gives_all_or_the_one_picked(frame):
+    doubled = [2 * each for each in LOW]
+    found = {symbol: bars.low.tolist() for symbol, bars in to_all_bars(frame).items()}
+    assert found == {"A": LOW, "LOW": doubled}
+    assert to_bars(frame, symbol="LOW").low.tolist() == doubled
+    with pytest.raises(InputError, match="holds A, LOW, and no B"):
+        to_bars(frame, symbol="B")
+
+
+def test_crsp_and_databento_frames_follow_their_vendors_conventions():
+    crsp = {"permno": [7.0] * 4, "date": DAYS, "ticker": ["OLD", "OLD", "NEW", None]}
+    raw = {"bidlo": [18, 20, 11, 12], "askhi": [22, 25, 13, 14], "prc": [20, -24, 11.5, 13]}
+    bars = to_bars(pd.DataFrame(crsp | raw | {"cfacpr": [2, 2, 1, 1]}))
+    assert (bars.symbol, bars.low.tolist(), bars.close.tolist()) == ("NEW", LOW, CLOSE)
+    venues = {"ts_event": DAYS[:1] * 2, "publisher_id": [1, 2], "volume": [5, 9]}
+    prices = {"low": [9e9, 10e9], "high": [11e9, 12e9], "close": [10e9, 11e9]}
+    assert to_bars(venues | prices).bar(0)[1:4] == (9, 12, 11)
+
+
+def test_days_may_come_in_three_columns():
+    parts = {"year": [2024] * 4, "month": [1] * 4, "day": [2, 3, 4, 5]}
+    assert to_bars(parts | PRICES).day.tolist() == DAYS
+
+
+def test_renaming_a_frames_symbol_brings_a_warning(caplog):
+    assert to_bars(WIDE[["A"]], symbol="B").symbol == "B"
+    assert "names A, but" in caplog.text
+
+
+def test_one_call_fits_every_symbol_and_names_those_that_fail(caplog):
+    prices = sp500().iloc[:600]
+    parts = {"A": prices[:300], "B": prices[300:], "SHORT": prices[:5], "NONE": prices * np.nan}
+    fits = fit_all(pd.concat(parts, axis=1, sort=True))
+    assert {symbol: each.params for symbol, each in fits.items()} == {
+        symbol: fit(parts[symbol]).params for symbol in "AB"
+    }
+    assert "SHORT is left out. Too few days" in caplog.text and "NONE is left out" in caplog.text
+    with pytest.raises(InputError, match="Too few days"):
+        fit_all([to_bars(ONE)])
 
 
 def test_frame_with_splits_gives_the_bars_that_its_file_gives(tmp_path, caplog):

@@ -149,8 +149,10 @@ def test_several_symbols_with_no_column_known_for_them_do_not_pass_as_one(read, 
     rows = [(1706626800 + 60 * n, name, p) for n in range(30) for name, p in (("A", 10), ("B", 20))]
     bars = "time,what,low,high\n" + "".join(f"{t},{n},{p},{p + 1}\n" for t, n, p in rows)
     with pytest.raises(InputError, match=r"several bars for the same time.*symbol=NAME"):
-        read(bars)
-    assert [row[0] for row in read(bars, columns={"symbol": "what"})] == ["A", "B"]
+        read(bars.lower())
+    assert [row[0] for row in read(bars.lower(), columns={"symbol": "what"})] == ["a", "b"]
+    assert [row[0] for row in read(bars)] == ["A", "B"]
+    assert "symbols are taken from column 2 (what)" in caplog.text
     read("time,what,price\n" + "".join(f"{t},{n},{p}\n" for t, n, p in rows))
     assert "leap to and fro" in caplog.text
 

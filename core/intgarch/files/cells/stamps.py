@@ -36,7 +36,7 @@ class StampReader:
         date_format: str | None,
         file_name: str | None,
     ) -> None:
-        self._cells = cells
+        self._cells, self._is_given = cells, date_format is not None
         self._only_day = _day_in(file_name, sample[0]) if clocks.is_clock(sample) else None
         if date_format not in (None, *dates.ORDERS):
             self._form = str(date_format)
@@ -75,10 +75,12 @@ class StampReader:
         parts = clocks.split(cells)
         for text in _distinct(parts["day"]):
             if (found := dates.possible_dates(text)) and self._form not in found:
+                # Without the option, the order is already the one that suits most dates.
+                other = f" Otherwise give --date-format {next(iter(found))}." * self._is_given
                 raise InputError(
                     f"The date {text} cannot be read as {self._form}. If the column mixes "
                     "day-first and month-first dates, a spreadsheet has ruined it: export it "
-                    f"again. Otherwise give --date-format {next(iter(found))}."
+                    f"again.{other}"
                 )
         return _in_order(parts, self._form)
 

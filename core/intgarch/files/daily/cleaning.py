@@ -74,7 +74,10 @@ class Cleaner:
         if (rows.day[1:] > rows.day[:-1]).all():
             return
         newest_first = rows.day[0] > rows.day[-1]
-        rows = self._rows = rows[np.lexsort((np.isnan(rows.close), rows.day))]
+        self._rows = rows[np.lexsort((np.isnan(rows.close), rows.day))]
+        if (rows.venue != rows.venue[0]).any():
+            self._merge_venues()
+        rows = self._rows
         flat = rows.low == rows.high
         self._skip(
             flat & np.isin(rows.day, rows.day[~flat]), "one price, on a day that has a range"
@@ -91,6 +94,25 @@ class Cleaner:
         self._skip(
             rows.position == earlier, "the last day is given twice, so the later row is read"
         )
+
+    def _merge_venues(self) -> None:
+        """Give a day that several venues report their whole range, and the busiest one's close."""
+        rows = self._rows[np.lexsort((-np.nan_to_num(self._rows.volume), self._rows.day))]
+        _, starts, day = np.unique(rows.day, return_index=True, return_inverse=True)
+        busiest = rows[starts][day]
+        # A listing in another currency, or another company with the same ticker, is a conflict.
+        near = (rows.low <= _SAME_DAY * busiest.high) & (busiest.low <= _SAME_DAY * rows.high)
+        merged = np.logical_or.reduceat(rows.venue != busiest.venue, starts)[day]
+        merged &= np.logical_and.reduceat(near, starts)[day]
+        if merged.any():
+            text = (
+                "%s: a day's range covers all its venues' rows, and its close is the busiest one's."
+            )
+            log.log(self._note_level, text, self.symbol)
+            low = np.where(merged, np.minimum.reduceat(rows.low, starts)[day], rows.low)
+            high = np.where(merged, np.maximum.reduceat(rows.high, starts)[day], rows.high)
+            kept = ~merged | (rows.position == busiest.position)
+            self._rows = replace(rows, low=low, high=high)[kept]
 
     def _repeated_day(self) -> Mask:
         return np.append(False, self._rows.day[1:] == self._rows.day[:-1])

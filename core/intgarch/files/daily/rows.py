@@ -27,6 +27,8 @@ class DailyRows:
     """Where each row stands in the caller's own table, for its messages."""
     source: Integers
     """The number of the file that each row came from."""
+    venue: Integers
+    """A number that stands for the exchange, where a source gives each exchange its own row."""
     day: Days
     open: Floats
     low: Floats
@@ -48,7 +50,8 @@ class DailyRows:
     def of(cls, count: int, columns: Mapping[str, Any]) -> Self:
         """Rows with these columns, and defaults for the others."""
         defaults: dict[str, Any] = dict.fromkeys(NUMBERS, np.full(count, np.nan))
-        defaults |= {"position": np.arange(count), "source": np.zeros(count, int)}
+        defaults |= dict.fromkeys(("source", "venue"), np.zeros(count, int))
+        defaults["position"] = np.arange(count)
         defaults |= dict.fromkeys((*FLAGS, "exported"), np.zeros(count, bool))
         return cls(**{**defaults, **columns})
 

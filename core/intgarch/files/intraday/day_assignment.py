@@ -14,6 +14,7 @@ import polars as pl
 from intgarch.errors import InputError
 from intgarch.files.cells.zones import to_utc
 from intgarch.files.intraday.conditions import eligible
+from intgarch.files.intraday.local_days import local_calendar
 from intgarch.files.price_file import PriceFile
 from intgarch.market.calendars import Calendar, get_calendar
 from intgarch.market.ticks import (
@@ -47,12 +48,15 @@ class DayAssigner:
         # A sequence is a file's number and a line, counted backwards if the file is newest first.
         middle = (2 * len(self._files) - 1) << _LINE_BITS
         direction, zone_missing = 0, False
+        unknown: Calendar | None = None
         for rows in batches:
+            if unknown is None and not all(map(self._calendar_of, rows["symbol"].unique())):
+                unknown = _calendar_to_cut_on(file, rows)
             direction = direction or _direction(rows["wall"])
             zone_missing |= rows["offset"].has_nulls() and not file.options.timezone
             rows = eligible(file, _timed(file, rows))
             rows = rows.with_columns(sequence=middle + (direction or 1) * pl.col("line"))
-            for calendar, part in self._by_calendar(rows):
+            for calendar, part in self._by_calendar(rows, unknown):
                 if zone_missing and calendar.kind not in _UTC_DAYS:
                     raise InputError(
                         f"Its times name no zone, so they cannot be placed in the days of "
@@ -83,11 +87,15 @@ class DayAssigner:
         missed = first.overlap(first.start, time) / first.length
         return first.day if missed > LATE_START_SHARE else None
 
-    def _by_calendar(self, rows: pl.DataFrame) -> Iterator[tuple[Calendar, pl.DataFrame]]:
+    def _by_calendar(
+        self, rows: pl.DataFrame, unknown: Calendar | None
+    ) -> Iterator[tuple[Calendar, pl.DataFrame]]:
         groups: dict[Calendar, list[str]] = {}
         for symbol in rows["symbol"].unique():
             if symbol not in self.calendars:
-                self.calendars[symbol] = self._calendar_of(symbol) or get_calendar("24/7")
+                self.calendars[symbol] = (
+                    self._calendar_of(symbol) or unknown or get_calendar("24/7")
+                )
             groups.setdefault(self.calendars[symbol], []).append(symbol)
         for calendar, symbols in groups.items():
             part = rows.filter(pl.col("symbol").is_in(symbols)) if len(groups) > 1 else rows
@@ -117,6 +125,18 @@ class DayAssigner:
         if closed.any():
             self.closed_days.update(np.unique(numbers[at[closed[at] & ~outside]]).tolist())
         return file.skipped.without(rows, pl.Series(outside), outside_hours(calendar))
+
+
+def _calendar_to_cut_on(file: PriceFile, first_rows: pl.DataFrame) -> Calendar:
+    """The calendar for the symbols that have none: UTC's days, unless local ones are better."""
+    is_local = first_rows["offset"].fill_null(bool(file.options.timezone)).cast(pl.Boolean).any()
+    if is_local and (local := local_calendar(file.all_stamps(), file.options.timezone)):
+        zone, start, _ = local.name.split()
+        log.info(
+            "%s: its days are cut at %s in %s. --calendar sets others.", file.label, start[:5], zone
+        )
+        return local
+    return get_calendar("24/7")
 
 
 def outside_hours(calendar: Calendar) -> str:

@@ -6,16 +6,17 @@ from dataclasses import dataclass, replace
 from itertools import accumulate
 
 from intgarch.errors import InputError
-from intgarch.files.column_names import by_role, is_known, name_key
+from intgarch.files.cells.stamps import has_times, parse_any_form
+from intgarch.files.column_names import by_role, is_known, name_key, role_and_qualifier
 from intgarch.files.layout.headerless import are_bars, guess_roles
 from intgarch.files.layout.price_columns import (
     NOT_PRICES,
     PriceColumns,
     find_prices,
-    role_and_qualifier,
     usable_prices,
 )
 from intgarch.files.layout.stamp_columns import find_stamps, is_counter
+from intgarch.files.options import ROLES
 from intgarch.files.skipped import listed
 from intgarch.files.tables.base import Row, column
 
@@ -24,8 +25,9 @@ _COLUMNS_GUESSED_FROM = 30
 _VALUE = re.compile(r"\W{0,3}\d[\d\W]+\d(?:[T ].*)?")
 _NUMBER = re.compile(r"\W{0,3}\d(?!\w?\. \D)")
 _SYMBOL_ROW_LABELS = ("ticker", "symbol", "symbols")
-TEXT_ROLES = ("series", "conditions", "correction", "action", "partial", "real_jump")
-_DETAILS = ("symbol", "label", "suffix", *TEXT_ROLES)
+TEXT_ROLES = ("series", "venue", "conditions", "correction", "action", "partial", "real_jump")
+_DETAILS = ("symbol", "label", "security", "issue", "suffix", *TEXT_ROLES)
+_NAMED_BESIDE_A_GUESS = ("open", "close", "adj_close", *NOT_PRICES, *_DETAILS)
 
 UserColumns = Mapping[str, str | int]
 
@@ -41,6 +43,8 @@ class Layout:
     series: dict[str | None, PriceColumns]
     """The prices, by the symbol that the header gives them, if it does."""
     guessed: bool = False
+    closes_only: bool = False
+    """The rows are bars with no low and high, and their closes are read as ticks."""
 
     @property
     def width(self) -> int:
@@ -55,6 +59,9 @@ class Layout:
         roles = (each for prices in self.series.values() for each in prices.items())
         return [at for role, columns in roles if role not in NOT_PRICES for at in columns]
 
+    def describe(self, at: int) -> str:
+        return f"column {at + 1}" + f" ({self.names[at][:40]})" * bool(self.names[at])
+
     def __str__(self) -> str:
         """As `--columns` would have it."""
         prices = dict(next(iter(self.series.values())))
@@ -62,7 +69,7 @@ class Layout:
         if len(prices.get("price", ())) == 2:
             prices = {"bid": prices["price"][:1], "ask": prices["price"][1:]}
         roles = self.details | {role: each[0] for role, each in prices.items()}
-        return ",".join(f"{role}={at + 1}" for role, at in roles.items())
+        return ",".join(f"{role}={at + 1}" for role, at in roles.items() if role in ROLES)
 
 
 def find_layout(head: Sequence[Row], chosen: UserColumns) -> Layout:
@@ -74,16 +81,27 @@ def find_layout(head: Sequence[Row], chosen: UserColumns) -> Layout:
     if widest == 1:
         raise InputError(
             f"It starts {head[filled[0]][0][:80]!r}, and is not a table with commas, semicolons, "
-            "tabs or bars between its columns. Save it as CSV."
+            "tabs, bars or spaces between its columns. Save it as CSV."
         )
     for number in chosen.values():
         if isinstance(number, int) and number > widest:
             raise InputError(f"It has no column {number}: they are numbered 1 to {widest}.")
     headers = [at for at in filled[:_HEADER_WITHIN] if _may_be_header(head[at], chosen)]
     if found := [layout for at in headers if (layout := _under_header(head, at, chosen))]:
-        return max(found, key=lambda each: (each.has_range, sum(map(is_known, each.names))))
+        best = max(found, key=lambda each: (each.has_range, sum(map(is_known, each.names))))
+        if best.has_range or "time" in best.details or _has_times(head, best):
+            return best
+        # One price a day is of no use, but a low and a high may stand under unknown names.
+        guess = _without_header(head, chosen)
+        return guess if guess and guess.has_range else best
     if layout := _without_header(head, chosen):
         return layout
+    # With no low and high under any name, an open and a close within the day are still prices.
+    for at in headers:
+        opens = by_role(head[at], "open")
+        names = ["" if position in opens else name for position, name in enumerate(head[at])]
+        if opens and (layout := _under_header([*head[:at], names, *head[at + 1 :]], at, chosen)):
+            return replace(layout, closes_only=True)
     header = max(headers or filled[:_HEADER_WITHIN], key=lambda at: sum(map(bool, head[at])))
     if headers and header == filled[-1]:
         raise InputError("It has a header but no rows.")
@@ -98,9 +116,18 @@ def find_layout(head: Sequence[Row], chosen: UserColumns) -> Layout:
     )
 
 
+def _has_times(head: Sequence[Row], layout: Layout) -> bool:
+    return has_times(parse_any_form(column(head[layout.skip :], layout.details["date"])))
+
+
+def _has_chosen(row: Row, chosen: UserColumns) -> bool:
+    wanted = {name_key(name) for name in chosen.values() if isinstance(name, str)}
+    return wanted <= set(map(name_key, row))
+
+
 def _may_be_header(row: Row, chosen: UserColumns) -> bool:
-    if wanted := {name_key(name) for name in chosen.values() if isinstance(name, str)}:
-        return wanted <= set(map(name_key, row))
+    if any(isinstance(name, str) for name in chosen.values()):
+        return _has_chosen(row, chosen)
     known = sum(bool(is_known(cell) or role_and_qualifier(cell)) for cell in row[:100])
     # A data row may hold a known name, such as the exchange code P, but it holds numbers too.
     values = sum(bool(_VALUE.fullmatch(cell)) for cell in row[:100])
@@ -170,6 +197,7 @@ def _unmerged(row: Row) -> list[str]:
 
 def _lacks_first_name(names: Row, rows: Sequence[Row]) -> bool:
     """R leaves its row names, which are numbers or dates, out of the header."""
+    rows = [row for row in rows if len(row) > 1]
     if not rows or not all(len(row) == len(names) + 1 and row[-1] for row in rows):
         return False
     return is_counter(column(rows, 0)) or not (by_role(names, "date") or by_role(names, "time"))
@@ -177,26 +205,35 @@ def _lacks_first_name(names: Row, rows: Sequence[Row]) -> bool:
 
 def _without_header(head: Sequence[Row], chosen: UserColumns) -> Layout | None:
     numeric = [sum(bool(_NUMBER.match(cell)) for cell in row) for row in head]
-    if max(numeric) < 2 or any(isinstance(name, str) for name in chosen.values()):
+    if max(numeric) < 2:
         return None
     skip = next(at for at, count in enumerate(numeric) if count >= max(2, max(numeric) / 2))
     widths = [len(row) for row in head[skip:] if any(row)]
     width = max(widths, key=widths.count)
-    roles = _positions(chosen, [""] * width)
+    above = [row for row in head[:skip] if len(row) == width and all(row[1:])]
+    names = above[-1] if above else [""] * width
+    if not _has_chosen(names, chosen):
+        return None
+    roles = _positions(chosen, names)
     guessed = not (roles.keys() & {"date", "time"} and usable_prices(roles))
     if guessed:
         cells = [column(head[skip:], at) for at in range(min(width, _COLUMNS_GUESSED_FROM))]
         # Values can confirm a low and a high, but not a lone price under an unknown name.
-        has_names = any(len(row) == width and all(row[1:]) for row in head[:skip])
-        guess = guess_roles(cells, ticks_too=not has_names)
-        roles = {role: at for role, at in guess.items() if at not in roles.values()} | roles
+        guess = guess_roles(cells, ticks_too=not above)
+        # What the header does say outranks a guess, and what the user says outranks both.
+        named = {role: at for role in _NAMED_BESIDE_A_GUESS for at in by_role(names, role)[:1]}
+        for weaker in (named if "low" in guess else {}, guess):
+            roles = {role: at for role, at in weaker.items() if at not in roles.values()} | roles
+        # If the close was named where the open was guessed, or the reverse, they change places.
+        spare = {guess[role] for role in guess.keys() & {"open", "close"}} - {*roles.values()}
+        roles |= dict(zip({"open", "close"} - roles.keys(), spare, strict=False))
     if "date" not in roles and "time" in roles:
         roles["date"] = roles.pop("time")
     details = {role: at for role, at in roles.items() if role in ("date", "time", *_DETAILS)}
     prices = usable_prices(roles)
     if "date" not in details or not prices:
         return None
-    return Layout(skip, [""] * width, details, {None: prices}, guessed)
+    return Layout(skip, names, details, {None: prices}, guessed)
 
 
 def _positions(chosen: UserColumns, names: Row) -> dict[str, int]:

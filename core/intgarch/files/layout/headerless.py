@@ -9,6 +9,7 @@ import polars as pl
 from intgarch.files.cells import numbers
 from intgarch.files.cells.clocks import may_be_clock
 from intgarch.files.cells.stamps import has_times, parse_any_form
+from intgarch.files.column_names import TICKER
 from intgarch.files.layout.stamp_columns import are_stamps
 from intgarch.market.bars import Floats
 
@@ -18,11 +19,11 @@ _BAR_ORDERS = (
     ("open", "close", "high", "low"),
     ("low", "high", "open", "close"),
     ("open", "low", "high", "close"),
+    ("high", "low", "open", "close"),
 )
 _NEARLY_ALL = 0.9
 _USUAL_MOVE, _WIDE = 0.05, 1.15
-_ENOUGH_ROWS = 20
-_SYMBOL = r"^[\^A-Z][A-Z0-9./=_:&-]*$"
+_FEW_ROWS, _ENOUGH_ROWS = 3, 20
 _NOT_SYMBOLS = ("BUY", "SELL", "TRUE", "FALSE", "B", "S")
 
 
@@ -38,7 +39,7 @@ def guess_roles(cells: Sequence[pl.Series], ticks_too: bool) -> dict[str, int]:
     if after and not has_times(walls[date]) and _is_time(after[0]):
         roles["time"] = date + 1
     for at, each in enumerate(cells[: date + 1]):
-        if each.str.contains(_SYMBOL).all() and not each.is_in(_NOT_SYMBOLS).any():
+        if each.str.contains(TICKER).all() and not each.is_in(_NOT_SYMBOLS).any():
             roles.setdefault("symbol", at)
 
     mark = numbers.likeliest_mark(pl.concat(each for at, each in enumerate(cells) if at != date))
@@ -53,6 +54,9 @@ def guess_roles(cells: Sequence[pl.Series], ticks_too: bool) -> dict[str, int]:
     if not prices and ticks_too:
         ids = {at for at in values if at < date and _are_ids(cells[at])}
         prices = _tick({at: each for at, each in values.items() if at not in ids})
+    # Text that follows the prices is more likely an interval or a flag than a symbol.
+    if roles.get("symbol", 0) > min(prices.values(), default=len(cells)):
+        del roles["symbol"]
     return roles | prices
 
 
@@ -109,7 +113,10 @@ def _bar(values: dict[int, Floats]) -> dict[str, int]:
 def _are_swapped(start: Floats, close: Floats, is_usual: bool) -> bool:
     """An open lies nearer to the close before it than a close does to the open before it."""
     gaps, moves = _gaps(start, close), _gaps(close, start)
-    return bool(len(start) >= _ENOUGH_ROWS and 2 * moves < gaps if is_usual else moves < gaps)
+    if not is_usual:
+        return moves < gaps
+    # A few rows overturn the usual order only if the other fits them all but exactly.
+    return len(start) > _FEW_ROWS and (2 if len(start) >= _ENOUGH_ROWS else 20) * moves < gaps
 
 
 def _gaps(start: Floats, close: Floats) -> float:

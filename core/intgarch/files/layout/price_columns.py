@@ -1,12 +1,11 @@
 """Which of a header's columns hold the prices, and whose they are."""
 
-import re
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 
 from intgarch.errors import InputError
 from intgarch.files.cells.numbers import is_blank
-from intgarch.files.column_names import by_role, role_of
+from intgarch.files.column_names import by_role, role_and_qualifier, role_of
 from intgarch.files.tables.base import Row, column
 
 PriceColumns = dict[str, tuple[int, ...]]
@@ -16,13 +15,6 @@ SPARSE = ("split", "divisor", "missed")
 NOT_PRICES = ("volume", *SPARSE)
 _OF_A_BAR = ("open", "low", "high", "close", "adj_close", *NOT_PRICES)
 _PRICES = (*_OF_A_BAR, "adj_low", "adj_high", "price", "bid", "ask")
-_WORD = r"(?:adj(?:usted)?\W?\s?)?(?:open|high|low|close)|adjusted|volume|stock splits"
-_GAP = r"(?:[^\w^]|_)*"
-_WORD_FIRST = re.compile(rf"(?i){_GAP}(?P<word>{_WORD}){_GAP}(?P<rest>.+?)\W*")
-_WORD_LAST = re.compile(rf"(?i){_GAP}(?P<rest>.+?){_GAP}(?P<word>{_WORD})\W*")
-_NOT_A_SYMBOL = re.compile(
-    r"(?i)^(52|24)(\D|$)|%|time|date|week|year|ytd|prev|band|limit|change|^est$"
-)
 
 
 def find_prices(
@@ -56,20 +48,6 @@ def usable_prices(roles: Mapping[str, int]) -> PriceColumns:
     if "price" not in at and "bid" in at and "ask" in at:
         return {"price": at["bid"] + at["ask"]}
     return next(({"price": at[role]} for role in ("price", "close") if role in at), {})
-
-
-def role_and_qualifier(name: str) -> tuple[str, str] | None:
-    """Split a name that combines a role with a symbol or a side.
-
-    >>> [role_and_qualifier(name) for name in ("LOW.High", "('Low', 'BRK-B')", "BidClose")]
-    [('high', 'LOW'), ('low', 'BRK-B'), ('close', 'Bid')]
-    """
-    matches = [m for each in (_WORD_FIRST, _WORD_LAST) if (m := each.fullmatch(name[:100]))]
-    # LOW and OPEN are tickers too.
-    for match in sorted(matches, key=lambda each: each["word"].isupper()):
-        if (found := role_of(match["word"])) and not _NOT_A_SYMBOL.search(match["rest"]):
-            return found.role, match["rest"]
-    return None
 
 
 def _best(names: Row, rows: Sequence[Row], role: str, picked: Mapping[str, int]) -> list[int]:

@@ -9,7 +9,7 @@ from intgarch.files.cells.stamps import has_times, parse_any_form
 from intgarch.files.column_names import by_role
 from intgarch.files.tables.base import Row, column
 
-_CANDIDATES = 4
+_CANDIDATES, _COLUMNS_SEARCHED = 4, 30
 
 
 def find_stamps(names: Row, rows: Sequence[Row], picked: Mapping[str, int]) -> dict[str, int]:
@@ -27,6 +27,8 @@ def find_stamps(names: Row, rows: Sequence[Row], picked: Mapping[str, int]) -> d
     # A data frame's index is often saved under no name, or under one that says nothing.
     if not stamps and rows and are_stamps(cells[0], walls[0]) and not is_counter(cells[0]):
         stamps = [0]
+    if not stamps and not dates and not times and (found := _unnamed_stamps(names, rows)):
+        return {"date": found[0]}
     if not stamps:
         # Whatever is wrong with its cells will be said when they are read.
         return {"date": (dates or times)[0]} if rows and (dates or times) else {}
@@ -44,6 +46,17 @@ def find_stamps(names: Row, rows: Sequence[Row], picked: Mapping[str, int]) -> d
             if at in picked.values() or ((finer or is_epoch) and not epochs.is_rounded(cells[at])):
                 return {"date": at}
     return {"date": best}
+
+
+def _unnamed_stamps(names: Row, rows: Sequence[Row]) -> list[int]:
+    """The columns of dates under unknown names. Some APIs call a candle's epoch its id."""
+    found = []
+    for at, name in enumerate(names[:_COLUMNS_SEARCHED]):
+        cells = column(rows, at)
+        may_be = name.lower() == "id" or cells.str.contains(r"\d[-/.]\w+[-/.]\d").any()
+        if may_be and not is_counter(cells) and are_stamps(cells, parse_any_form(cells)):
+            found.append(at)
+    return found
 
 
 def are_stamps(cells: pl.Series, wall: pl.Series) -> bool:

@@ -19,6 +19,10 @@ class Table(ABC):
     unit = "line"
     """What messages call a row."""
     separator: str | None = None
+    symbol_column: int | None = None
+    """The column in which the container itself gives each row's symbol, if it does."""
+    note: str | None = None
+    """What the user should know of how this kind of file is read."""
 
     def __init__(self, head: Iterable[Row]) -> None:
         self.head = [[cell.strip() for cell in row] for row in head]

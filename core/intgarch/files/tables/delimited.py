@@ -1,6 +1,7 @@
 """CSV and its kin. Polars splits the blocks that are regular, and the csv module the others."""
 
 import csv
+import re
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
@@ -9,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from intgarch.errors import InputError
-from intgarch.files.column_names import is_known
+from intgarch.files.column_names import by_role, is_known
 from intgarch.files.tables.base import HEAD_ROWS, Row, Schema, Table, frame_of, numbered
 from intgarch.files.tables.sources import Source
 from intgarch.files.tables.text import blocks
@@ -18,6 +19,10 @@ from intgarch.files.tables.text import blocks
 _SEPARATORS = "\t;|,"
 _LINES_SNIFFED = 60
 _LINES_AT_ONCE = 20_000
+_NUMBER = re.compile(r"[-+$]?\d[-\d.,/:]*")
+_OUTER_SPACES = re.compile(rb"(?m)^ +|(?<! ) +$")
+# Between columns, unless the spaces are within a name such as Adj Close, or before a stamp's zone.
+_SPACES = rb"(?i)(?<! )(?<!adj)(?<!stock)(?<!adjusted) ++(?!(?:[ap]m|utc|gmt)\b)"
 
 
 class DelimitedTable(Table):
@@ -31,15 +36,18 @@ class DelimitedTable(Table):
             if len(lines) >= _LINES_SNIFFED:
                 break
         if sum(line.count("\0") for line in lines) > max(sum(map(len, lines)) / 1000, 3):
-            raise InputError("It is not text, a workbook, Parquet, or a gz or zip archive.")
+            raise InputError("It is not text, a workbook, Parquet, Arrow, or a gz or zip archive.")
         self.separator = max(_SEPARATORS, key=lambda each: _score(lines[:_LINES_SNIFFED], each))
+        self._spaces = _spaces_between_columns(lines[:_LINES_SNIFFED], self.separator)
+        if self._spaces:
+            self.separator, lines = "\t", _lines(self._with_tabs("\n".join(lines).encode()))
         rows, ends = _split(lines, self.separator)
         self._lines_before = [0, *ends]
         super().__init__(rows)
 
     def batches(self, skip: int, width: int, wanted: Schema) -> Iterator[pl.DataFrame]:
         line, to_skip = 1, self._lines_before[skip]
-        for block in blocks(self._source, self._encoding):
+        for block in map(self._with_tabs, blocks(self._source, self._encoding)):
             if line <= to_skip:
                 *skipped, block = block.split(b"\n", to_skip - line + 1)
                 line += len(skipped)
@@ -50,6 +58,9 @@ class DelimitedTable(Table):
             elif block:
                 yield from self._read_irregular(block, line, width, wanted)
             line += count
+
+    def _with_tabs(self, block: bytes) -> bytes:
+        return self._spaces.sub(b"\t", _OUTER_SPACES.sub(b"", block)) if self._spaces else block
 
     def _read_regular(
         self, block: bytes, count: int, width: int, wanted: Schema
@@ -85,7 +96,23 @@ class DelimitedTable(Table):
             frame = frame_of(rows, [line + start + end for end in [0, *ends[:-1]]], width, wanted)
             # A download that broke off may end in half a price.
             cut_short = not block.endswith(b"\n") and len(rows[-1]) < width
-            yield frame.with_columns(pl.col("malformed") | cut_short)
+            # Spaces cannot show an empty cell, so the cells after one would have moved.
+            moved = pl.Series([bool(self._spaces) and 0 < len(row) < width for row in rows])
+            yield frame.with_columns(pl.col("malformed") | cut_short | moved)
+
+
+def _spaces_between_columns(lines: list[str], separator: str) -> re.Pattern[bytes] | None:
+    """What separates the columns, if spaces do that better than the likeliest `separator`."""
+    rows = [line.split() for line in lines if line.strip()]
+    data = [row for row in rows if sum(bool(_NUMBER.fullmatch(cell)) for cell in row) > 1]
+    if len(data) < len(rows) / 2 or not data or _score(lines, " ") <= _score(lines, separator):
+        return None
+    spaces = re.compile(_SPACES)
+    header, first = (len(spaces.split(" ".join(row).encode())) for row in (rows[0], data[0]))
+    names = rows[0]
+    # A stamp's date and time are two columns, unless the header has only one name for them.
+    is_one_stamp = header < first and not (by_role(names, "date") and by_role(names, "time"))
+    return re.compile(_SPACES + rb"(?!\d\d?:\d\d)") if is_one_stamp else spaces
 
 
 def _lines(block: bytes) -> list[str]:

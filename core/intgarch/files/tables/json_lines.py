@@ -13,10 +13,8 @@ from intgarch.files.tables.base import HEAD_ROWS, Row, Schema, Table, frame_of, 
 from intgarch.files.tables.sources import Source
 from intgarch.files.tables.text import blocks
 
-NOT_JSON_LINES = "It is JSON, but not an object a line. Save it as JSON Lines or CSV."
-
 # Numbers stay as they were written, so that a stamp in nanoseconds loses no digit.
-_JSON = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
+DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
 
 
 class JsonLinesTable(Table):
@@ -28,7 +26,7 @@ class JsonLinesTable(Table):
         first = [_record(line) for line in islice(lines, HEAD_ROWS)]
         self._keys = list(dict.fromkeys(key for record in first for key in record))
         if not self._keys:
-            raise InputError(NOT_JSON_LINES)
+            raise InputError("It looks like JSON, but none of its lines is. Download it again.")
         super().__init__([self._keys, *map(self._row, first)])
 
     def batches(self, skip: int, width: int, wanted: Schema) -> Iterator[pl.DataFrame]:
@@ -55,16 +53,36 @@ class JsonLinesTable(Table):
         return None
 
     def _row(self, record: dict[str, Any]) -> Row:
-        return ["" if (value := record.get(key)) is None else str(value) for key in self._keys]
+        return [text_of(record.get(key)) for key in self._keys]
 
 
 def _record(line: bytes) -> dict[str, Any]:
     try:
-        record = _JSON.decode(line.decode().strip())
+        record = DECODER.decode(line.decode().strip())
     except (ValueError, RecursionError):
         return {}
-    if not isinstance(record, dict):
-        return {}
-    # Recorded frames wrap the trade in an envelope.
-    inner = [value for value in record.values() if isinstance(value, dict)]
-    return {key: value for each in (*inner, record) for key, value in each.items()}
+    return flattened(record) if isinstance(record, dict) else {}
+
+
+def flattened(record: dict[str, Any], depth: int = 2) -> dict[str, Any]:
+    """A record with the fields of the objects inside it, such as a trade in its envelope.
+
+    Where those have the same keys, the first is read, or else the midpoint of bids and asks.
+    """
+    inner = [key for key, value in record.items() if isinstance(value, dict)]
+    if not inner or not depth:
+        return record
+    fields: dict[str, Any] = {}
+    for key in sorted(inner, key=lambda each: each != "mid"):
+        fields |= {
+            name: each
+            for name, each in flattened(record[key], depth - 1).items()
+            if name not in fields
+        }
+    return fields | {key: each for key, each in record.items() if not isinstance(each, dict)}
+
+
+def text_of(value: object) -> str:
+    text = "" if value is None else str(value)
+    # JSON can spell half of a surrogate pair, which is no text.
+    return text if text.isascii() else text.encode(errors="replace").decode()

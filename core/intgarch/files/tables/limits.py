@@ -10,3 +10,6 @@ PACKING_RATIO = 200
 WORKBOOK_BYTES = 1024 * MEBIBYTE
 """A workbook is read whole, so its unpacked size is limited outright."""
 SHEET_CELLS = 50_000_000
+JSON_BYTES = 128 * MEBIBYTE
+"""A JSON document is read whole. JSON Lines are not, and have no such limit."""
+JSON_DEPTH = 32

@@ -45,7 +45,9 @@ def open_workbook(source: Source) -> Any:
     try:
         import fastexcel
     except ImportError:
-        raise InputError("To read a workbook, run: pip install 'intgarch[excel]'") from None
+        raise InputError(
+            "To read a workbook, run this in a clone: pip install '.[excel]'"
+        ) from None
     data = read_whole(source)
     with damage_explained("workbook"):
         if zipfile.is_zipfile(io.BytesIO(data)):

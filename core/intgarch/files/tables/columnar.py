@@ -1,4 +1,4 @@
-"""Parquet files, read a slice at a time."""
+"""Parquet and Arrow files, read a slice at a time."""
 
 from collections.abc import Iterator
 
@@ -8,18 +8,24 @@ from intgarch.files.tables.base import HEAD_ROWS, Schema, Table, numbered
 from intgarch.files.tables.in_memory import damage_explained, read_whole
 from intgarch.files.tables.sources import Source
 
-_PARQUET_BATCH = 250_000
+PARQUET, ARROW, ARROW_STREAM = b"PAR1", b"ARROW1", b"\xff\xff\xff\xff"
+_BATCH = 250_000
 
 
-class ParquetTable(Table):
+class ColumnarTable(Table):
     unit = "row"
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: Source, start: bytes) -> None:
         self._source = source
+        self._kind = "Parquet file" if start.startswith(PARQUET) else "Arrow file"
         with source.path.open("rb") as file:
-            packed = file.read(4) != b"PAR1"
-        with damage_explained("Parquet file"):
-            scan = pl.scan_parquet(read_whole(source) if packed else source.path, glob=False)
+            packed = file.read(4) != start[:4]
+        with damage_explained(self._kind):
+            if start.startswith(PARQUET):
+                scan = pl.scan_parquet(read_whole(source) if packed else source.path, glob=False)
+            else:
+                read = pl.read_ipc if start.startswith(ARROW) else pl.read_ipc_stream
+                scan = read(read_whole(source)).lazy()
             flat = [name for name, kind in scan.collect_schema().items() if _is_flat(kind)]
             self._scan = scan.select(pl.selectors.by_name(flat))
             head = self._scan.head(HEAD_ROWS).collect()
@@ -35,9 +41,9 @@ class ParquetTable(Table):
             for at, kind in wanted.items()
         )
         size = self._source.path.stat().st_size
-        for start in range(0, self._length, _PARQUET_BATCH):
-            with damage_explained("Parquet file"):
-                frame = columns.slice(start, _PARQUET_BATCH).collect()
+        for start in range(0, self._length, _BATCH):
+            with damage_explained(self._kind):
+                frame = columns.slice(start, _BATCH).collect()
             self._source.report(size * start // self._length)
             yield numbered(frame, start + 1)
 
