@@ -5,7 +5,7 @@ from copy import copy
 from datetime import date
 
 from intgarch.market.bars import Bar
-from intgarch.market.calendars import TradingDay
+from intgarch.market.calendars import Calendar, TradingDay
 from intgarch.market.guard import Print
 from intgarch.market.ticks import (
     AUCTION_SEQUENCE,
@@ -15,6 +15,7 @@ from intgarch.market.ticks import (
     LATEST_TIME,
 )
 from intgarch.units import DAY, HOUR, SECOND
+from intgarch_stream.engine.calendar_change import CalendarChange
 from intgarch_stream.engine.checkpoint import StreamCheckpoint, TrackCheckpoint
 from intgarch_stream.engine.coverage import Coverage
 from intgarch_stream.engine.days import LATE_DAYS, Days
@@ -55,6 +56,8 @@ class Engine:
         self._coverage = Coverage(days, rules.outage_tolerance, real_time=steady is not None)
         self._intake = Intake(days, rules, skips, self._wall, self._coverage, self._events, admit)
         self._restored = False
+        self.dropped = 0
+        """How many symbols have been dropped. When it rises, a checkpoint must be saved whole."""
         self._tracks = days.tracks
         self.symbols: Collection[str] = days.tracks.keys()
         self.pending_symbols: Collection[str] = days.pending_symbols
@@ -178,12 +181,12 @@ class Engine:
 
     def latest_bar(self, symbol: str) -> RunningBar | None:
         """A copy of the symbol's newest bar, which may be that of the last closed day."""
-        return copy(self._tracks[symbol].latest())
+        return copy(track.latest()) if (track := self._tracks.get(symbol)) else None
 
     def open_bar(self, symbol: str) -> Bar | None:
         """The symbol's newest open day so far, if it has traded."""
-        track = self._tracks[symbol]
-        if (bar := track.latest()) is None or self._days.has_closed(bar.day):
+        track = self._tracks.get(symbol)
+        if track is None or (bar := track.latest()) is None or self._days.has_closed(bar.day):
             return None
         missed = bar.day in track.partial, self._days.share_missed(track, bar.day)
         return Bar(bar.day, bar.low, bar.high, bar.close, *missed)
@@ -206,21 +209,41 @@ class Engine:
         if not self._days.has_closed(candle.day):
             self._tracks[symbol].repair(candle, gap_count)
 
+    def is_idle(self, symbol: str) -> bool:
+        """Whether it has not traded in the last closed day or since, and has no bar pending."""
+        if (track := self._tracks.get(symbol)) is None or symbol in self._intake.holding:
+            return False
+        return not (track.bars or any(closing.bar for closing in track.pending.values()))
+
+    def drop(self, symbol: str) -> None:
+        """Forget a symbol that was admitted. If it trades again, it is admitted anew."""
+        del self._tracks[symbol]
+        self._days.pending_symbols.discard(symbol)
+        self._intake.holding.discard(symbol)
+        if self._events is not None:
+            self._events.waiting = {w: v for w, v in self._events.waiting.items() if w[0] != symbol}
+        self.dropped += 1
+
     # Closed days
 
     def pending(self, symbol: str) -> Mapping[date, Closing]:
-        return self._tracks[symbol].pending
+        return track.pending if (track := self._tracks.get(symbol)) else {}
 
     def acknowledge(self, symbol: str, closing: Closing) -> None:
         """Forget a closing that has been stored, unless a newer one has replaced it."""
-        self._days.acknowledge(symbol, closing)
+        if symbol in self._tracks:
+            self._days.acknowledge(symbol, closing)
 
     # Checkpoints
 
     def checkpoint(self, symbols: Iterable[str], changed_only: bool) -> dict[str, TrackCheckpoint]:
         """Encode the result before the next tick, since it shares the engine's running bars."""
         tracks = self._tracks
-        return {s: tracks[s].checkpoint() for s in symbols if tracks[s].changed or not changed_only}
+        return {
+            symbol: track.checkpoint()
+            for symbol in symbols
+            if (track := tracks.get(symbol)) and (track.changed or not changed_only)
+        }
 
     def restore(
         self,
@@ -228,9 +251,18 @@ class Engine:
         closed_day: date | None,
         tracks: Mapping[str, TrackCheckpoint | None],
         heard_until: int,
+        calendar: Calendar | None = None,
     ) -> None:
-        """Carry on from a checkpoint. A symbol that it lacks, or has as `None`, starts partial."""
-        days = self._days
+        """Carry on from a checkpoint. A symbol that it lacks, or has as `None`, starts partial.
+
+        `calendar` is the one that the checkpoint was made on, which may not be this engine's.
+        """
+        days, missed = self._days, []
+        if calendar is not None and calendar != self.rules.calendar:
+            change = CalendarChange(calendar, self.rules.calendar, open_day, heard_until)
+            open_day, missed = change.open_day.day, change.missed()
+            closed_day = closed_day if closed_day and closed_day < open_day else None
+            tracks = {symbol: saved and change.track(saved) for symbol, saved in tracks.items()}
         days.reopen(open_day, closed_day)
         self._restored = True
         if self._events is None:
@@ -247,6 +279,8 @@ class Engine:
                 track.outage_since = saved.outage_since or heard_until
             for held in saved.held:
                 self._intake.review(symbol, held)
+        for start, end in missed:
+            days.mark_missed(self.symbols, start, end)
         days.mark_missed_until([s for s in self.symbols if tracks.get(s) is None], self.now())
         if self._events and any(track.outage_since for track in self._tracks.values()):
             self._intake.interrupt_events(self._events, ())
