@@ -113,7 +113,7 @@ class Engine:
     def interrupt(self, symbols: Iterable[str], since: int) -> None:
         """Nothing has been heard of these symbols since the wall clock read `since`."""
         if self._events is None:
-            self._coverage.interrupt(symbols, since)
+            self._coverage.interrupt(symbols, min(since, self.clock()))
         else:
             self._intake.interrupt_events(self._events, symbols)
 
@@ -156,7 +156,8 @@ class Engine:
 
     def is_stuck_in_future(self) -> bool:
         """Whether days that are still to come have closed, so that real ticks are all late."""
-        closed, today = self.closed_day, self.rules.calendar.day_at(self.clock() + HOUR).day
+        now = self.clock() + min(self._wall.leap, 0)
+        closed, today = self.closed_day, self.rules.calendar.day_at(now + HOUR).day
         # An event clock may run ahead on purpose, as in a simulation.
         is_harmed = not self.rules.event_clock or self._intake.last_was_late
         return closed is not None and closed >= today and is_harmed
@@ -267,6 +268,8 @@ class Engine:
         self._restored = True
         if self._events is None:
             self._wall.resume_from(heard_until)
+            for each in self._tracks.values():
+                each.outage_since = heard_until
         else:
             self._events.time = heard_until
         for symbol, saved in tracks.items():

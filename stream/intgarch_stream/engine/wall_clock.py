@@ -40,15 +40,16 @@ class WallClock:
                     "confirmed.",
                     *(to_rfc_3339(to_datetime(time)) for time in (reading - leap, reading)),
                 )
-            if steady < self._believe_at or abs(leap) > _LONGEST_LEAP_WITHOUT_TICKS:
+            # Going back needs a tick, or the way forward again would look like an outage.
+            if steady < self._believe_at or not 0 < leap <= _LONGEST_LEAP_WITHOUT_TICKS:
                 self.leap = leap
                 return reading - leap
         self._offset, self.leap = reading - steady, 0
         return reading
 
     def resume_from(self, time: int) -> None:
-        """Treat a start long after the checkpoint's `time` as a leap: a host may boot wrong."""
-        if self._steady is not None and self._read() - time > _LONGEST_BELIEVED_RESTART:
+        """A host may boot wrong, so a start before the checkpoint or long after it is a leap."""
+        if self._steady and not -_LONGEST_STEP <= self._read() - time <= _LONGEST_BELIEVED_RESTART:
             self._offset = time - self._steady()
 
     def witness(self, earliest: int, latest: int) -> int:

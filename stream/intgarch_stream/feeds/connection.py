@@ -176,7 +176,7 @@ class Connection:
                 self.subscribed()
                 quiet_since = now
                 if now >= stale_until:
-                    self._heard_at = max(self._heard_at, looked_at)
+                    self._heard_at, self._answered_ping_at = looked_at, 0
             if self._subscribed_at is not None:
                 self._engine.heard(self._symbols, max(self._heard_at, self._answered_ping_at))
             if self._error is not None:

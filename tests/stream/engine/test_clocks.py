@@ -41,6 +41,14 @@ class TestSkew:
         assert host.closings()[0].partial
         assert host.engine.open_bar("A").partial
 
+    def test_a_day_that_a_fast_clock_closed_early_is_partial_if_its_end_goes_unheard(self):
+        host = Host(TUESDAY - MINUTE, 30 * SECOND)
+        host.run(40, 100)
+        heard_at, host.error = host.engine.clock(), 0
+        host.engine.tick("A", 101, host.now)
+        host.engine.interrupt(["A"], heard_at)
+        assert host.bars() == [(2, 100, 101, True)]
+
 
 class TestHostLeaps:
     @pytest.mark.parametrize("leap", [YEARS, 20 * DAY, 2 * HOUR, -2 * DAY, -YEARS])
@@ -55,10 +63,13 @@ class TestHostLeaps:
         assert host.closings() == []
         assert host.engine.open_bar("A")[1:5] == (price or 100, 100, 100, False)
 
-    def test_years_are_never_believed_without_a_tick(self):
+    @pytest.mark.parametrize("error", [YEARS, -2 * DAY])
+    def test_years_ahead_or_any_way_back_is_never_believed_without_a_tick(self, error):
         host = Host(MONDAY + HOUR)
-        host.error = YEARS
+        host.error = error
         host.run(1000)
+        host.error = 0
+        host.run(20)
         assert host.closings() == []
 
     @pytest.mark.parametrize(("seconds", "price"), [(2, 90), (15, None)])
@@ -70,10 +81,11 @@ class TestHostLeaps:
         assert [each.day.day for each in host.closings()] == list(range(2, 23))
         assert host.bars() == [(2, 100, 100, True)]
 
-    def test_a_host_that_boots_years_ahead_carries_on_with_its_day(self):
+    @pytest.mark.parametrize("error", [YEARS, -YEARS, -2 * DAY])
+    def test_a_host_that_boots_with_a_wrong_clock_carries_on_with_its_day(self, error):
         host = Host(MONDAY + HOUR)
         host.run(5, 100)
-        host.error = YEARS
+        host.error = error
         host.restart(after=MINUTE)
         host.run(60, 90)
         host.error = 0
