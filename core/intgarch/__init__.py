@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from intgarch.files.frames import to_bars as to_bars
     from intgarch.forecasting.fit import Fit as Fit
     from intgarch.forecasting.fit import fit as fit
+    from intgarch.forecasting.fit import load_fit as load_fit
     from intgarch.forecasting.forecast import Forecast as Forecast
     from intgarch.forecasting.interval_fit import IntervalFit as IntervalFit
     from intgarch.forecasting.many import fit_all as fit_all
@@ -63,6 +64,7 @@ _MODULE_OF = {
     "fit_all": "forecasting.many",
     "get_calendar": "market.calendars",
     "html_report": "evaluation.report",
+    "load_fit": "forecasting.fit",
     "read_bars": "files",
     "read_realized": "evaluation.realized",
     "simulate": "interval.simulation",

@@ -2,9 +2,12 @@
 
 import logging
 from functools import cached_property
+from os import PathLike
 from typing import Any, overload
 
 import numpy as np
+from msgspec.structs import asdict
+from numpy.typing import NDArray
 
 from intgarch.files.frames import to_bars
 from intgarch.forecasting import tables
@@ -13,6 +16,7 @@ from intgarch.forecasting.forecast import Forecast
 from intgarch.forecasting.interval_fit import IntervalFit
 from intgarch.forecasting.jump_warnings import jump_warnings
 from intgarch.forecasting.online import OnlineModel
+from intgarch.forecasting.saved import damaged, read_fit, write_fit
 from intgarch.forecasting.series import forecast_series
 from intgarch.forecasting.summary import Table
 from intgarch.interval.estimation import Estimate, Method, estimate
@@ -20,13 +24,15 @@ from intgarch.interval.intervals import Intervals, has_interval, intervals_befor
 from intgarch.market.bars import Bars, Floats, Mask, checked
 from intgarch.market.breaks import explained_by, since_last_break
 from intgarch.market.calendars.base import Days
+from intgarch.market.day_table import DayTable
+from intgarch.market.joining import joined
 
 log = logging.getLogger(__name__)
 
 _REMEDY = "To settle it, give prices with an Adj Close or a Stock Splits column."
 
 
-class Fit(IntervalFit):
+class Fit(IntervalFit, DayTable):
     """The result of `intgarch.fit` on prices. Its arrays have an element for each of `days`."""
 
     def __init__(
@@ -55,9 +61,25 @@ class Fit(IntervalFit):
         """For the trading day after the last bar."""
         return self.online().forecast()
 
-    def online(self) -> OnlineModel:
-        """A model that stands at the last bar and takes new days. The fit stays as it is."""
-        return OnlineModel(self.bars, self._calibration)
+    def online(self, data: object = None) -> OnlineModel:
+        """A model that stands at the last bar and takes new days. The fit stays as it is.
+
+        With `data`, which is `Bars` or a frame, the model has taken its days already. They may
+        overlap the fit's own, and then replace them.
+        """
+        bars = self.bars
+        if data is not None:
+            later = data if isinstance(data, Bars) else to_bars(data, calendar=bars.calendar)
+            bars = joined(bars, checked(later))
+            recent, restart = since_last_break(bars)
+            for warning in restart, *jump_warnings(recent, _REMEDY):
+                if warning and warning not in self.warnings:
+                    log.warning("%s: %s", bars.symbol, warning)
+        return OnlineModel(bars, self._calibration)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the fit and its bars as JSON, for `intgarch.load_fit`."""
+        write_fit(path, self.bars, self._estimate, self._calibration, self._restart)
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -67,6 +89,15 @@ class Fit(IntervalFit):
     @cached_property
     def _calibration(self) -> Calibration:
         return calibrate_around(self.bars, self._estimate)
+
+    def _columns(self) -> dict[str, NDArray[Any]]:
+        """A row for every bar, so that the frame is as long as the prices."""
+        daily, h, volatility = (
+            np.append(np.nan, each) for each in (self.return_volatility, self.h, self.volatility)
+        )
+        losses = {name: tail * daily for name, tail in asdict(self._calibration.tails).items()}
+        figures = {"h": h, "volatility": volatility, "return_volatility": daily}
+        return {"day": self.bars.day, **figures, **losses}
 
     @property
     def _subject(self) -> str:
@@ -108,6 +139,24 @@ def fit(
     for warning in result.warnings:
         log.warning("%s%s", f"{data.symbol}: " if isinstance(data, Bars) else "", warning)
     return result
+
+
+def load_fit(path: str | PathLike[str]) -> Fit:
+    """The fit that `Fit.save` wrote. Nothing is estimated again."""
+    saved = read_fit(path)
+    try:
+        bars = saved.to_bars()
+        loaded = Fit(bars, Intervals.from_bars(bars), saved.estimate, restart=saved.restart)
+        loaded._calibration = saved.calibration
+        made = loaded.forecast()
+    except (ValueError, LookupError, ArithmeticError, TypeError) as error:
+        raise damaged(path, str(error).rstrip(".")) from None
+    if saved.estimate.params != saved.calibration.params:
+        raise damaged(path, "its two copies of the parameters differ")
+    figures = made.volatility, made.return_volatility, *made.var.values(), *made.es.values()
+    if not all(0 < each < np.inf for each in figures):
+        raise damaged(path, "its forecast is not finite and positive")
+    return loaded
 
 
 def _one_price_note(bars: Bars) -> str | None:

@@ -4,13 +4,14 @@ import math
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from intgarch.errors import InputError
 from intgarch.market.calendars import Calendar
+from intgarch.market.day_table import DayTable
 from intgarch.market.events import Events
 
 Floats = NDArray[np.float64]
@@ -46,7 +47,7 @@ _COLUMNS = Bar._fields
 
 
 @dataclass(frozen=True, eq=False)
-class Bars:
+class Bars(DayTable):
     """One symbol's bars as columns: oldest first, one a day, `0 < low <= high`.
 
     The columns are the fields of `Bar`, with NaN for None. The readers check all this; the
@@ -100,6 +101,10 @@ class Bars:
     def __repr__(self) -> str:
         days = f" from {self.day[0]} to {self.day[-1]}" if len(self) else ""
         return f"<Bars of {self.symbol!r}: {len(self)}{days}, calendar {self.calendar.name}>"
+
+    def _columns(self) -> dict[str, NDArray[Any]]:
+        columns = {name: getattr(self, name) for name in _COLUMNS}
+        return {"symbol": np.full(len(self), self.symbol), **columns}
 
     @cached_property
     def spans(self) -> NDArray[np.int64]:

@@ -4,9 +4,12 @@ from dataclasses import dataclass, field
 from datetime import date
 from typing import Any, NamedTuple
 
+from numpy.typing import NDArray
+
 from intgarch.evaluation.backtesting.scores import Coverage, Score, score_tables
 from intgarch.market.bars import Floats
 from intgarch.market.calendars.base import Days
+from intgarch.market.day_table import DayTable
 
 
 class Forecasts(NamedTuple):
@@ -22,7 +25,7 @@ class Forecasts(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Backtest:
+class Backtest(DayTable):
     """One symbol's forecasts out of sample, and their scores. Print it for the tables."""
 
     symbol: str
@@ -61,6 +64,9 @@ class Backtest:
             "notes": list(self.notes),
             "other_var": {name: coverage._asdict() for name, coverage in self.other_var.items()},
         }
+
+    def _columns(self) -> dict[str, NDArray[Any]]:
+        return self.forecasts._asdict()
 
     def __repr__(self) -> str:
         tables = score_tables(self.scores, self.var, self.other_var)
