@@ -3,6 +3,7 @@
 import logging
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -37,7 +38,7 @@ def joined(earlier: Bars, later: Bars) -> Bars:
     kept = replace(earlier, **prices)[~np.isin(earlier.day, later.day)]
 
     order = np.argsort(np.append(kept.day, later.day))
-    columns = {
+    columns: dict[str, Any] = {
         name: np.append(getattr(kept, name), getattr(later, name))[order] for name in Bar._fields
     }
     columns["real_jump"] |= np.isin(columns["day"], earlier.day[earlier.real_jump])
