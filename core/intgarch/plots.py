@@ -1,6 +1,12 @@
-"""The paper's figures. Each function draws on the axes given, or on new ones, and returns them."""
+"""The report's figures. Each function draws on the axes given, or on new ones, and returns them."""
 
-from intgarch.evaluation.figures import acf, against_garch, against_realized, return_ranges
+from intgarch.evaluation.figures import (
+    acf,
+    against_garch,
+    against_realized,
+    event_days,
+    return_ranges,
+)
 from intgarch.evaluation.figures import need_matplotlib as need_matplotlib
 
-__all__ = ["acf", "against_garch", "against_realized", "return_ranges"]
+__all__ = ["acf", "against_garch", "against_realized", "event_days", "return_ranges"]

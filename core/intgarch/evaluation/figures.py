@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 
 # These colours are Okabe and Ito's, which colour-blind readers can tell apart.
 _BLUE, _ORANGE, _GREEN, _GREY = "#0072b2", "#d55e00", "#009e73", "#9aa5b1"
+# The figure of events shows the days around them, and no more than one can tell apart.
+_MARGIN_DAYS, _MOST_DAYS = 40, 1500
 _PLURALS = {"interval": "intervals", "center": "centers", "radius": "radii"}
 
 
@@ -79,6 +81,25 @@ def against_realized(fit: Fit, realized: Realized, ax: "Axes | None" = None) -> 
         )
     other = realized.volatility[theirs]
     return _compare(_axes(ax), days, fit.volatility[ours], "realized volatility", other, _GREEN)
+
+
+def event_days(fit: Fit, ax: "Axes | None" = None) -> "Axes":
+    """The returns inside twice their forecast volatility, with the days of events marked."""
+    if not (marked := fit.has_event).any():
+        raise InputError(
+            f"No event falls between {fit.days[0]} and {fit.days[-1]}. Give the fit past dates."
+        )
+    first, last = np.flatnonzero(marked)[[0, -1]]
+    shown = slice(max(first - _MARGIN_DAYS, last - _MOST_DAYS, 0), last + _MARGIN_DAYS)
+    days, marked, band = fit.days[shown], marked[shown], 2 * fit.return_volatility[shown]
+    ax, change = _axes(ax), np.diff(np.log(fit.bars.close))[shown]
+    style: dict[str, Any] = {"step": "mid", "color": _BLUE, "alpha": 0.3, "linewidth": 0.5}
+    ax.fill_between(days, -band, band, label="± 2 × return_volatility", **style)
+    ax.vlines(days, 0, change, colors=_GREY, linewidth=0.6)
+    label = f"Return on an event day ({np.count_nonzero(marked)})"
+    ax.scatter(days[marked], change[marked], 16, _ORANGE, marker="D", zorder=3, label=label)
+    _label_days(ax, "Log return")
+    return _finish(ax, "Returns on event days")
 
 
 def _wide_and_centered(intervals: Intervals) -> NDArray[np.bool_]:

@@ -57,6 +57,10 @@ _GARCH = (
     "Both are fitted to the whole period, and each day's value uses only the days before it. H "
     "describes the interval, so it tends to lie above the volatility of the close-to-close return."
 )
+_EVENTS = (
+    "The band widens for each event's day alone, since that day's move is divided by its factor "
+    "before the model takes it. The factors here are those of the whole period."
+)
 _REALIZED = "Realized volatility is measured within the day, so it leaves out the overnight move."
 
 
@@ -75,6 +79,8 @@ def html_report(fit: Fit, realized: Realized | None = None) -> str:
     if realized is not None:
         draw = partial(figures.against_realized, fit, realized)
         parts["Against realized volatility"] = partial(_figure, _REALIZED, draw)
+    if fit.has_event.any():
+        parts["Events"] = partial(_figure, _EVENTS, partial(figures.event_days, fit))
     parts["Out of sample"] = partial(_comparison, fit)
     return "\n".join(
         [

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from intgarch.errors import InputError
 from intgarch.files.layout.header import Layout, find_layout
@@ -38,6 +38,9 @@ _JSON = re.compile(r'\[\s*[\[\]{]|\[\s*"?\d.*\]\s*\n\s*\[|\{\s*["}]')
 _JSON_LINES = re.compile(r"\{[^\r\n]*[^\s\[{,:][ \t]*[\r\n]\s*\{")
 
 
+_Found = TypeVar("_Found")
+
+
 class Located(NamedTuple):
     source: Source
     table: Table
@@ -47,13 +50,20 @@ class Located(NamedTuple):
 def find_table(source: Source, options: ReadOptions) -> Located:
     """The only table of prices in a file, or the one that `options.sheet` names."""
 
-    def with_layout(table: Table) -> Located:
+    def with_layout(source: Source, table: Table) -> Located:
         table = with_whole_dates(table)
         layout = find_layout(table.head, options.columns)
         if table.symbol_column is not None:
             layout.details.setdefault("symbol", table.symbol_column)
         return Located(source, table, layout)
 
+    return find_any_table(source, options, with_layout, "prices")
+
+
+def find_any_table(
+    source: Source, options: ReadOptions, read: Callable[[Source, Table], _Found], holds: str
+) -> _Found:
+    """What `read` makes of the only table that it does not refuse. `holds` is for messages."""
     start = source.start()
     if start.startswith(ZIP_MAGIC) and source.member is None:
         members = {str(each.member): each for each in source.members()}
@@ -63,15 +73,24 @@ def find_table(source: Source, options: ReadOptions) -> Located:
                 for each in members.values():
                     with suppress(InputError):
                         if options.sheet in open_tables(each, options.encoding)[1]:
-                            return find_table(each, options)
+                            return find_any_table(each, options, read, holds)
             inside = replace(options, sheet=None)
-            parts = {name: partial(find_table, each, inside) for name, each in members.items()}
-            return _choose(parts, "file", options.sheet)
+            find = partial(find_any_table, options=inside, read=read, holds=holds)
+            parts = {name: partial(find, each) for name, each in members.items()}
+            return _choose(parts, "file", options.sheet, holds)
     noun, tables = open_tables(source, options.encoding)
     if len(tables) == 1 and noun != "sheet":
-        return with_layout(tables.popitem()[1]())
-    found = {name: lambda each=each: with_layout(each()) for name, each in tables.items()}
-    return _choose(found, noun, options.sheet)
+        return read(source, tables.popitem()[1]())
+    found: dict[str, Callable[[], _Found]] = {
+        name: partial(_read_opened, read, source, each) for name, each in tables.items()
+    }
+    return _choose(found, noun, options.sheet, holds)
+
+
+def _read_opened(
+    read: Callable[[Source, Table], _Found], source: Source, opener: Callable[[], Table]
+) -> _Found:
+    return read(source, opener())
 
 
 def open_tables(
@@ -104,8 +123,10 @@ def open_tables(
     return "table", {"": partial(JsonLinesTable if is_json else DelimitedTable, source, codec)}
 
 
-def _choose(parts: Mapping[str, Callable[[], Located]], noun: str, wanted: str | None) -> Located:
-    """The sheet or file that was asked for, or else the only one that holds prices."""
+def _choose(
+    parts: Mapping[str, Callable[[], _Found]], noun: str, wanted: str | None, holds: str
+) -> _Found:
+    """The sheet or file that was asked for, or else the only one that can be read."""
     if wanted is not None:
         if wanted not in parts:
             raise InputError(f"It has no {noun} called {wanted!r}, only {listed(parts)}.")
@@ -118,7 +139,7 @@ def _choose(parts: Mapping[str, Callable[[], Located]], noun: str, wanted: str |
             refusals.append(f"In {name}: {refusal}")
         if len(found) > 1:
             raise InputError(
-                f"Several {noun}s hold prices. Pick one with --sheet: {listed(parts)}."
+                f"Several {noun}s hold {holds}. Pick one with --sheet: {listed(parts)}."
             )
     if not found:
         raise InputError(refusals[0] if refusals else "It is empty.")

@@ -19,7 +19,7 @@ from intgarch.market.calendars.base import Days
 log = logging.getLogger(__name__)
 
 _ROWS_NAMED, _SYMBOLS_NAMED = 3, 12
-_UNNAMED = "series"
+UNNAMED_FRAME = "series"
 _In = TypeVar("_In")
 _Out = TypeVar("_Out")
 
@@ -44,7 +44,7 @@ def to_bars(
             log.warning(
                 "The frame names %s, but its prices are read as those of %s.", named, symbol
             )
-        return _bars(symbol or named or _UNNAMED, rows, calendar, columns.day)
+        return _bars(symbol or named or UNNAMED_FRAME, rows, calendar, columns.day)
     if symbol not in series:
         names = ", ".join(map(str, islice(series, _SYMBOLS_NAMED))) + ", …" * (
             len(series) > _SYMBOLS_NAMED
@@ -54,7 +54,7 @@ def to_bars(
             f"to_bars(frame, symbol={next(iter(series))!r}), or take them all with "
             "intgarch.to_all_bars or intgarch.fit_all."
         )
-    return _bars(symbol or _UNNAMED, series[symbol], calendar, columns.day)
+    return _bars(symbol or UNNAMED_FRAME, series[symbol], calendar, columns.day)
 
 
 def to_all_bars(frame: Any, *, calendar: Calendar | str | None = None) -> dict[str, Bars]:
@@ -67,7 +67,7 @@ def to_all_bars(frame: Any, *, calendar: Calendar | str | None = None) -> dict[s
     <Bars of 'B': 1 from 2024-01-02 to 2024-01-02, calendar weekdays>
     """
     columns = FrameColumns(frame)
-    series = {symbol or _UNNAMED: rows for symbol, rows in columns.series()}
+    series = {symbol or UNNAMED_FRAME: rows for symbol, rows in columns.series()}
     if isinstance(calendar, str):
         calendar = get_calendar(calendar)
     return for_each(series, lambda symbol, rows: _bars(symbol, rows, calendar, columns.day))

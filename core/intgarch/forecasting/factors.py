@@ -8,8 +8,9 @@ import numpy as np
 
 from intgarch.forecasting.calibration import Calibration, returns_of
 from intgarch.forecasting.state import State, calibration_for, start_of_history
-from intgarch.market.bars import Bars, Floats
+from intgarch.market.bars import Bars, Floats, Mask
 from intgarch.market.calendars import Calendar
+from intgarch.market.events import event_days
 from intgarch.returns.event_factors import shocks
 from intgarch.returns.factors import Factors, SeriesFactors, days_after, factors_after_bar
 from intgarch.returns.moves import initial_range, moves_of
@@ -58,6 +59,13 @@ def events_ahead(
         for day, kind, variance, _ in sorted(shocks(model.events, state.events))
         if last < day <= end
     )
+
+
+def event_mask(bars: Bars, calibration: Calibration | None) -> Mask:
+    """Which of `bars.day[1:]` had an event."""
+    found = shocks(returns_of(calibration).events, event_days(bars.events, bars.calendar))
+    days = np.array([shock.day for shock in found], "datetime64[D]")
+    return np.isin(np.arange(1, len(bars)), bars.day.searchsorted(days))
 
 
 def past_factors(bars: Bars, calibration: Calibration | None) -> Factors[Floats]:

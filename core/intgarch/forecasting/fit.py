@@ -1,6 +1,7 @@
 """`intgarch.fit`, and its result for prices."""
 
 import logging
+from dataclasses import replace
 from functools import cached_property
 from os import PathLike
 from typing import Any, overload
@@ -9,16 +10,19 @@ import numpy as np
 from msgspec.structs import asdict
 from numpy.typing import NDArray
 
+from intgarch.errors import InputError
+from intgarch.files.events import with_events
 from intgarch.files.frames import to_bars
 from intgarch.forecasting import tables
 from intgarch.forecasting.calibration import Calibration, calibrate_around
+from intgarch.forecasting.factors import event_mask
 from intgarch.forecasting.forecast import Forecast
 from intgarch.forecasting.interval_fit import IntervalFit
 from intgarch.forecasting.jump_warnings import jump_warnings
 from intgarch.forecasting.online import OnlineModel
 from intgarch.forecasting.saved import damaged, read_fit, write_fit
 from intgarch.forecasting.series import forecast_series
-from intgarch.forecasting.summary import Table
+from intgarch.forecasting.summary import Summary, Table
 from intgarch.interval.estimation import Estimate, Method, estimate
 from intgarch.interval.intervals import Intervals, has_interval, intervals_before
 from intgarch.market.bars import Bars, Floats, Mask, checked
@@ -56,6 +60,18 @@ class Fit(IntervalFit, DayTable):
     def return_volatility(self) -> Floats:
         """Each day's volatility of the close-to-close return, from the bars before it."""
         return forecast_series(self.bars, self._calibration).return_volatility[1:-1]
+
+    @property
+    def has_event(self) -> Mask:
+        """Whether each day had one of the known events."""
+        return event_mask(self.bars, self._calibration)
+
+    def summary(self) -> Summary:
+        summary = super().summary()
+        if not self.bars.events:
+            return summary
+        events = tables.event_table(self.bars.events, self._calibration.returns.events)
+        return replace(summary, tables=[*summary.tables, events])
 
     def forecast(self) -> Forecast:
         """For the trading day after the last bar."""
@@ -113,15 +129,22 @@ def fit(  # type: ignore[overload-overlap]
     data: Intervals, order: tuple[int, int, int] = ..., *, method: Method = ...
 ) -> IntervalFit: ...
 @overload
-def fit(data: object, order: tuple[int, int, int] = ..., *, method: Method = ...) -> Fit: ...
 def fit(
-    data: Any, order: tuple[int, int, int] = (1, 1, 1), *, method: Method = "cls"
+    data: object, order: tuple[int, int, int] = ..., *, method: Method = ..., events: object = ...
+) -> Fit: ...
+def fit(
+    data: Any,
+    order: tuple[int, int, int] = (1, 1, 1),
+    *,
+    method: Method = "cls",
+    events: object = None,
 ) -> IntervalFit:
     """Fit Int-GARCH(p,q,w) to `Bars`, to a frame that `to_bars` accepts, or to `Intervals`.
 
         h[t] = mu + Σ alpha[i]·|center[t−1−i]| + Σ beta[i]·radius[t−1−i] + Σ gamma[i]·h[t−1−i]
 
     `method` is the paper's conditional least squares, `cls`, or the quasi-likelihood `gamma`.
+    `events` is a path or a frame of dates such as earnings, for `return_volatility` and the VaR.
     Raises an `InputError` if the data cannot be used, and a `FitError` if the fit fails.
 
     >>> import intgarch
@@ -130,9 +153,12 @@ def fit(
     0.09
     """
     if isinstance(data, Intervals):
+        if events is not None:
+            raise InputError("Intervals have no days, so they can have no events. Give prices.")
         result = IntervalFit(data, estimate(data, order, method))
     else:
-        bars, restart = since_last_break(checked(data) if isinstance(data, Bars) else to_bars(data))
+        bars = checked(data) if isinstance(data, Bars) else to_bars(data)
+        bars, restart = since_last_break(with_events(bars, events))
         intervals = Intervals.from_bars(bars)
         with explained_by(restart or _one_price_note(bars)):
             result = Fit(bars, intervals, estimate(intervals, order, method), restart=restart)

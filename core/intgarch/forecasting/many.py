@@ -10,7 +10,11 @@ from intgarch.market.bars import Bars
 
 
 def fit_all(
-    data: Any, order: tuple[int, int, int] = (1, 1, 1), *, method: Method = "cls"
+    data: Any,
+    order: tuple[int, int, int] = (1, 1, 1),
+    *,
+    method: Method = "cls",
+    events: object = None,
 ) -> dict[str, Fit]:
     """Fit each symbol of a frame that `to_all_bars` accepts, or each of a list or dict of `Bars`.
 
@@ -21,4 +25,8 @@ def fit_all(
         series = {bars.symbol: bars for bars in given}
     else:
         series = to_all_bars(data)
-    return for_each(series, lambda _, bars: fit(bars, order, method=method))
+    if events is not None:
+        from intgarch.files.events.reader import read_events
+
+        events = [each if len(series) == 1 else each.named(series) for each in read_events(events)]
+    return for_each(series, lambda _, bars: fit(bars, order, method=method, events=events))

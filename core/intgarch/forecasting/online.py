@@ -5,12 +5,16 @@ import math
 from datetime import date
 from numbers import Real
 
+from msgspec.structs import replace
+
 from intgarch.errors import InputError
+from intgarch.files.events import events_for
 from intgarch.forecasting.calibration import Calibration
 from intgarch.forecasting.forecast import Forecast, make_forecast
 from intgarch.forecasting.state import run, step
 from intgarch.market.bars import Bar, Bars, to_day
 from intgarch.market.breaks import describe_break, is_break
+from intgarch.market.events import event_days, still_to_come
 from intgarch.market.price_checks import FAR_FROM_RANGE, WILD_RANGE
 
 log = logging.getLogger(__name__)
@@ -56,6 +60,12 @@ class OnlineModel:
         if is_break(self._state.bar, bar):
             log.warning("%s: %s", self._symbol, describe_break(self._state.bar, bar))
         self._state = step(self._state, self._calibration, bar, self._calendar)
+        return self.forecast()
+
+    def set_events(self, events: object) -> Forecast:
+        """Replace the events to come with those of a path or a frame. The fit stays as it is."""
+        days = event_days(events_for(self._symbol, events), self._calendar)
+        self._state = replace(self._state, events=still_to_come(days, self._state.bar.day))
         return self.forecast()
 
     def forecast(self) -> Forecast:

@@ -1,5 +1,7 @@
 """What a summary says about a fit. It is all ASCII, so that any console can print it."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from intgarch.forecasting.forecast import Forecast
@@ -10,6 +12,8 @@ from intgarch.interval.intervals import Interval, Intervals
 from intgarch.interval.model import Expected
 from intgarch.interval.theory import Moments, Undefined
 from intgarch.market.bars import Floats
+from intgarch.market.events import Events
+from intgarch.returns.event_factors import EventFactor, factor_of
 
 _METHODS = {"cls": "Conditional least squares", "gamma": "Gamma quasi-likelihood"}
 _RESIDUALS = {"center": "center / h", "abs_center": "|center| / h", "radius": "radius / h"}
@@ -37,11 +41,25 @@ def forecast_table(forecast: Forecast, expected: Expected) -> Table:
         *((f"expected shortfall {level}%", loss, None) for level, loss in forecast.es.items()),
     ]
     flags = f" Flags: {', '.join(forecast.flags)}." if forecast.flags else ""
+    flags += "".join(
+        f" On {each.day}, {each.kind}: {each.factor:.1f} times an ordinary day."
+        for each in forecast.events
+    )
     return Table(
         (f"Forecast for {forecast.day}", "daily", "annualized"),
         [(name, f"{daily:.2%}", f"{yearly:.1%}" if yearly else "") for name, daily, yearly in rows],
         f"In log returns, with {forecast.days_per_year} days a year. H describes the interval; "
         f"for the close-to-close return, use return_volatility.{flags}",
+    )
+
+
+def event_table(events: Events, learnt: Sequence[EventFactor]) -> Table:
+    factors = (factor_of(learnt, kind) for kind in sorted({each.kind for each in events}))
+    return Table(
+        ("Events", "past ones seen", "factor"),
+        [(each.kind, str(each.events), f"{each.factor:.2f}") for each in factors],
+        "An event multiplies its day's return_volatility, VaR and expected shortfall by its "
+        "factor, which is drawn to a typical one while few have been seen.",
     )
 
 

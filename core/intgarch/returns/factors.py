@@ -171,9 +171,9 @@ def _variances_between(ordered: Sequence[Shock], after: Numbers, until: Numbers)
         return np.zeros(after.shape)
     days = np.array([each.day for each in ordered], "datetime64[D]").astype(np.int64)
     sums = np.cumsum([0.0, *(each.variance for each in ordered)])
-    return sums.take(days.searchsorted(until, "right")) - sums.take(
-        days.searchsorted(after, "right")
-    )
+    first, end = days.searchsorted(after, "right"), days.searchsorted(until, "right")
+    between: Floats = sums[end] - sums[first]
+    return between
 
 
 def early_closes(calendar: Calendar, days: Days) -> Mask:

@@ -15,13 +15,15 @@ from intgarch.evaluation.backtesting.rivals import (
     rivals,
     sums_ahead,
 )
-from intgarch.evaluation.backtesting.scores import OURS, PAPER, coverage_of, scores_of
+from intgarch.evaluation.backtesting.scores import OURS, PAPER, Coverage, coverage_of, scores_of
 from intgarch.evaluation.backtesting.windows import Window, refit, windows_of
+from intgarch.files.events import with_events
 from intgarch.files.frames import to_bars
 from intgarch.forecasting.calibration import calibrate, tails_of
+from intgarch.forecasting.factors import event_mask
 from intgarch.forecasting.series import forecast_series
 from intgarch.interval.model import Order, check_order
-from intgarch.market.bars import Bars, Floats, checked
+from intgarch.market.bars import Bars, Floats, Mask, checked
 from intgarch.market.breaks import explained_by, since_last_break
 from intgarch.market.outages import outage_weights
 from intgarch.market.recent import leading_unchanged
@@ -35,20 +37,23 @@ def backtest(
     window: int = 2000,
     refit_every: int = 252,
     order: str | tuple[int, int, int] = (1, 1, 1),
+    events: object = None,
 ) -> Backtest:
     """Score `return_volatility` and its VaR out of sample, beside the paper's H and others.
 
     `data` is `Bars`, or a frame that `to_bars` accepts. Forecasts start after 1,000 days, or after
     half of a series shorter than 2,000. Every `refit_every` days each model is fitted again to the
     last `window` days. The rivals are EWMA, HAR and, if `arch` is installed, GARCH and GJR.
+    `events` is a path or a frame of dates such as earnings, which only our forecast uses.
     """
-    bars, restart = since_last_break(checked(data) if isinstance(data, Bars) else to_bars(data))
+    bars = checked(data) if isinstance(data, Bars) else to_bars(data)
+    bars, restart = since_last_break(with_events(bars, events))
     bars, order = bars[leading_unchanged(bars) :], check_order(order)
     with explained_by(restart):
         windows = windows_of(bars, window, refit_every)
     notes = [restart] if restart else []
     changes = _scorable_changes(bars, windows[0].split, notes)
-    forecasts, variances, others = _ours(bars, windows, order, notes)
+    forecasts, variances, others, has_event = _ours(bars, windows, order, notes)
     for name, fit in rivals().items():
         variances[name] = np.hstack(
             [
@@ -68,7 +73,7 @@ def backtest(
         "99": coverage_of(-changes, forecasts.var_99, forecasts.es_99, 99),
     }
     scored = int(np.isfinite(changes).sum())
-    other_var = other_coverages(changes, others)
+    other_var = other_coverages(changes, others) | _by_event(changes, forecasts, has_event)
     return Backtest(bars.symbol, forecasts, scored, scores, var, tuple(notes), other_var)
 
 
@@ -94,11 +99,27 @@ def _scorable_changes(bars: Bars, first: int, notes: list[str]) -> Floats:
     return changes
 
 
+def _by_event(changes: Floats, forecasts: Forecasts, has_event: Mask) -> dict[str, Coverage]:
+    """The VaR on the days with an event and on the others, if there are both."""
+    losses = {
+        "event days": np.where(has_event, -changes, np.nan),
+        "other days": np.where(has_event, np.nan, -changes),
+    }
+    if any(np.isnan(each).all() for each in losses.values()):
+        return {}
+    levels = (95, forecasts.var_95, forecasts.es_95), (99, forecasts.var_99, forecasts.es_99)
+    return {
+        f"{name}, {level}%": coverage_of(each, var, es, level)
+        for name, each in losses.items()
+        for level, var, es in levels
+    }
+
+
 def _ours(
     bars: Bars, windows: list[Window], order: Order, notes: list[str]
-) -> tuple[Forecasts, dict[str, Floats], Floats]:
-    """What the service would have published, the variances that it stands for, and other VaRs."""
-    columns, ours, papers, others = [], [], [], []
+) -> tuple[Forecasts, dict[str, Floats], Floats, Mask]:
+    """What the service would have published, its variances, other VaRs, and the event days."""
+    columns, ours, papers, others, has_event = [], [], [], [], []
     fits = refit("Int-GARCH", partial(calibrate, order=order), bars, windows, notes)
     for (first, split, end), calibration in fits:
         made, days = forecast_series(bars[first:end], calibration), slice(split - first, -1)
@@ -107,6 +128,7 @@ def _ours(
         over = {1: daily} | {int(n): each[days] for n, each in made.return_volatility_over.items()}
         ours.append(np.square(list(over.values())))
         others.append(other_figures(bars[first:split], calibration, over))
+        has_event.append(event_mask(bars[split - 1 : end], calibration))
         if calibration is None:
             papers.append(np.outer(DAYS_AHEAD, volatility**2))
         else:
@@ -114,4 +136,5 @@ def _ours(
             constant = params.mu * params.volatility_per_h
             papers.append(expected_sums(volatility, constant, params.persistence, power=2))
     forecasts = Forecasts(bars.day[windows[0].split :], *np.hstack(columns))
-    return forecasts, {OURS: np.hstack(ours), PAPER: np.hstack(papers)}, np.dstack(others)
+    variances = {OURS: np.hstack(ours), PAPER: np.hstack(papers)}
+    return forecasts, variances, np.dstack(others), np.hstack(has_event)

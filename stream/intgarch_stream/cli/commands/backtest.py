@@ -11,6 +11,7 @@ import typer
 
 from intgarch.errors import InputError
 from intgarch.files.options import ReadOptions
+from intgarch_stream.cli.event_option import EventsOption, event_adder
 from intgarch_stream.cli.failures import Failures
 from intgarch_stream.cli.file_options import reads_files
 from intgarch_stream.cli.fit_options import FirstDay, Order, chosen_days
@@ -32,6 +33,7 @@ def backtest(
     ],
     options: ReadOptions,
     first_day: FirstDay = None,
+    events: EventsOption = None,
     window: Annotated[int, typer.Option(min=30, help="The most days in each fit.")] = 2000,
     refit_every: Annotated[int, typer.Option(min=1, help="The days between fits.")] = 252,
     order: Order = "1,1,1",
@@ -49,10 +51,11 @@ def backtest(
     if first_day is not None:
         to_day(first_day)  # A mistyped day is one error, and not one for each file.
     if forecasts is not None:
-        _check_output(forecasts, files)
+        _check_output(forecasts, [*files, *(events or ())])
+    add_events = event_adder(events)
 
-    def score(bars: "Bars") -> "Backtest":
-        bars = chosen_days(bars, first_day, None)
+    def score(bars: "Bars", alone: bool) -> "Backtest":
+        bars = chosen_days(add_events(bars, alone), first_day, None)
         return backtesting.backtest(bars, window=window, refit_every=refit_every, order=lags)
 
     outcomes = list(_score_each(files, options, score))
@@ -69,7 +72,7 @@ def backtest(
 
 
 def _score_each(
-    files: Sequence[Path], options: ReadOptions, score: "Callable[[Bars], Backtest]"
+    files: Sequence[Path], options: ReadOptions, score: "Callable[[Bars, bool], Backtest]"
 ) -> "Iterator[Backtest | InputError]":
     """A result for each symbol, or in its place what was wrong with it or with its file."""
     from intgarch.files import read_all
@@ -84,7 +87,7 @@ def _score_each(
                 continue
             for bars in found:
                 try:
-                    yield score(bars)
+                    yield score(bars, len(files) == len(found) == 1)
                 except InputError as error:
                     yield InputError(f"{file}: {error}")
                 advance(1 / len(found))

@@ -10,6 +10,7 @@ import typer
 import intgarch
 from intgarch.errors import InputError, IntGarchError
 from intgarch.files.options import ReadOptions
+from intgarch_stream.cli.event_option import EventsOption, event_adder
 from intgarch_stream.cli.failures import Failures
 from intgarch_stream.cli.file_options import read_files, reads_files
 from intgarch_stream.cli.fit_options import FirstDay, LastDay, Method, Order, chosen_days
@@ -27,6 +28,7 @@ def fit(
     options: ReadOptions,
     first_day: FirstDay = None,
     last_day: LastDay = None,
+    events: EventsOption = None,
     order: Order = "1,1,1",
     method: Method = "cls",
     days_ahead: Annotated[
@@ -40,17 +42,19 @@ def fit(
 
     lags, show = check_order(order), _print_json if as_json else _print_summary
     if (simulated := read_simulation(file)) is not None:
-        if first_day or last_day:
-            raise InputError("Simulated intervals have no days. Leave out --from and --to.")
+        if first_day or last_day or events:
+            raise InputError(
+                "Simulated intervals have no days. Leave out --from, --to and --events."
+            )
         show(intgarch.fit(simulated, lags, method=method), days_ahead)
         return
 
-    failures = Failures()
-    for index, bars in enumerate(read_files([file], options)):
+    failures, add_events, series = Failures(), event_adder(events), read_files([file], options)
+    for index, bars in enumerate(series):
         if index and not as_json:
             print()
         try:
-            chosen = chosen_days(bars, first_day, last_day)
+            chosen = chosen_days(add_events(bars, len(series) == 1), first_day, last_day)
             show(intgarch.fit(chosen, lags, method=method), days_ahead)
         except IntGarchError as error:
             failures.add(error, f"{bars.symbol}: ")

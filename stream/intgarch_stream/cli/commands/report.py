@@ -11,6 +11,7 @@ import typer
 import intgarch
 from intgarch.errors import InputError
 from intgarch.files.options import ReadOptions
+from intgarch_stream.cli.event_option import EventsOption, event_adder
 from intgarch_stream.cli.file_options import read_files, reads_files
 from intgarch_stream.cli.fit_options import FirstDay, LastDay, Method, Order, chosen_days
 from intgarch_stream.cli.output import check_not_an_input, writing
@@ -28,6 +29,7 @@ def report(
     options: ReadOptions,
     first_day: FirstDay = None,
     last_day: LastDay = None,
+    events: EventsOption = None,
     order: Order = "1,1,1",
     method: Method = "cls",
     intraday: Annotated[
@@ -41,13 +43,14 @@ def report(
 
     need_matplotlib()
     lags = check_order(order)
-    check_not_an_input(output, (file, intraday), "-o")
+    check_not_an_input(output, (file, intraday, *(events or ())), "-o")
     bars, *others = read_files([file], options)
     if others:
         symbols = ", ".join(each.symbol for each in (bars, *others[:9]))
         raise InputError(
             f"{file} holds several symbols, such as {symbols}. Pick one with --symbol."
         )
+    bars = event_adder(events)(bars, True)
     fitted = intgarch.fit(chosen_days(bars, first_day, last_day), lags, method=method)
     realized = _realized(file, intraday, replace(options, symbol=bars.symbol))
     page = intgarch.html_report(fitted, realized)

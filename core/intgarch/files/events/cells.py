@@ -1,0 +1,98 @@
+"""An event's date, time and kind, as calendars spell them."""
+
+import re
+from collections.abc import Sequence
+from datetime import date, datetime, timedelta, timezone
+
+import polars as pl
+
+from intgarch.files.cells import clocks
+from intgarch.files.cells.stamps import StampReader
+from intgarch.files.column_names import name_key
+from intgarch.market.events import EARNINGS
+from intgarch.units import DAY, SECOND
+
+_EPOCH = datetime(1970, 1, 1)
+_LONGEST_KIND = 32
+
+# Each pattern must match all the letters and digits of a cell.
+_WORDS = {
+    "pre": r"(time)?(pre|before)(the)?(market|mkt|hours)?(open(s|ing)?)?(bell)?|bmo|bto|am|morning"
+    r"|(during|intra)(the)?(market|day|session)?(hours|trading)?|dmh|dmt",
+    "post": r"(time)?(post|after)(the)?(market|mkt|hours)?(clos(e|es|ing))?(bell)?|amc|ah|pm"
+    r"|evening",
+    "": r"(time)?not(supplied|specified|available)|tns|tas|tb[acd]|unknown|unspecified|na[nt]?|none"
+    r"|null|",
+}
+_BARE_HOUR = re.compile(r"(?i)(?<![\d:.])(\d{1,2}) ?([ap]\.?m)")
+_ZONE = re.compile(r"(?i):\d\d(?:\.\d+)?\s*(?:[ap]\.?\s?m\.?)?\s*(.*)$")
+# These name the zone of the US exchanges, whatever the season.
+_EASTERN = ("", "et", "eastern", "easterntime")
+# Yahoo stamps a report whose time it does not know in winter an hour before the bell.
+_YAHOO_PLACEHOLDER = "15:00-05:00"
+
+
+def read_dates(texts: Sequence[str], date_format: str | None) -> list[tuple[date, str] | None]:
+    """Each cell's date with its clock time, if it has one, or None where it is no date."""
+    cells = pl.Series([_with_minutes(text) for text in texts], dtype=pl.String)
+    stamps = StampReader(cells, lambda _: iter([cells]), date_format, None).parse(cells, None)
+    found: list[tuple[date, str] | None] = []
+    for text, (wall, offset) in zip(cells, stamps.select("wall", "offset").rows(), strict=True):
+        if wall is None or (offset is None and _has_unknown_zone(text)):
+            found.append(None)
+        else:
+            day = (_EPOCH + timedelta(days=wall // DAY)).date()
+            clock = _clock(wall % DAY, offset) if wall % DAY else ""
+            found.append((day, clock))
+    return found
+
+
+def read_time(text: str) -> str | None:
+    """`pre`, `post`, a clock time, empty if it is not known, or None if it cannot be read.
+
+    >>> [read_time(each) for each in ("Before Market Open", "time-after-hours", "4:30 PM EDT")]
+    ['pre', 'post', '16:30-04:00']
+    """
+    for time, pattern in _WORDS.items():
+        if re.fullmatch(pattern, name_key(text)):
+            return time
+    text = _with_minutes(text)
+    if not clocks.may_be_clock(cells := pl.Series([text])):
+        return None
+    clock, offset = clocks.parse(cells, clocks.digits_of(cells)).select("clock", "offset").row(0)
+    if clock is None or clock >= DAY or (offset is None and _has_unknown_zone(text)):
+        return None
+    return _clock(clock, offset)
+
+
+def read_kind(text: str) -> str | None:
+    """One word in lower case, or None if the text cannot be made one.
+
+    >>> [read_kind(each) for each in ("", "FOMC", "Investor Day", "Q3 Earnings Call")]
+    ['earnings', 'fomc', 'investor_day', 'earnings']
+    """
+    words = text.casefold().split()
+    if not words or {"earning", EARNINGS}.intersection(words):
+        return EARNINGS
+    kind = "_".join(words)
+    return kind if re.fullmatch(r"\w[\w./&-]*", kind) and len(kind) <= _LONGEST_KIND else None
+
+
+def is_placeholder(clock: str, kind: str) -> bool:
+    return (clock, kind) == (_YAHOO_PLACEHOLDER, EARNINGS)
+
+
+def _with_minutes(text: str) -> str:
+    return _BARE_HOUR.sub(r"\1:00 \2", text)
+
+
+def _has_unknown_zone(text: str) -> bool:
+    zone = _ZONE.search(text)
+    return zone is not None and name_key(zone[1]).strip("0123456789") not in _EASTERN
+
+
+def _clock(nanoseconds: int, offset: int | None) -> str:
+    zone = None if offset is None else timezone(timedelta(seconds=offset // SECOND))
+    # A spreadsheet's fraction of a day can fall a hair short of its minute.
+    moment = _EPOCH + timedelta(seconds=min(round(nanoseconds / SECOND), DAY // SECOND - 1))
+    return moment.time().replace(tzinfo=zone).isoformat("minutes")

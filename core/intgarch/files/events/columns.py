@@ -1,0 +1,71 @@
+"""Which columns of an event table hold the symbol, the date, the time and the kind."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from intgarch.errors import InputError
+from intgarch.files.cells.dates import possible_dates
+from intgarch.files.column_names import by_role, name_key
+from intgarch.files.skipped import listed
+from intgarch.files.tables.base import Row
+
+# Each role's names, the likeliest first. The price reader's names for a role come after these.
+_NAMES = {
+    "date": """earnings date, report date, reported date, announcement date, announce date,
+        event date, release date, eps report date, event start date, start date time, anndats, rdq,
+        next earnings date, earnings""",
+    "time": """time of the day, time of day, report time, reporting time, release time,
+        earnings time, announcement time, event time, earnings call time, call time,
+        before after market, start date time type, timing, anntims, time, hour, when, session""",
+    "kind": "kind, event type, type, event, category",
+    "symbol": "act symbol",
+}
+_KEYS = {role: list(map(name_key, names.split(","))) for role, names in _NAMES.items()}
+_NOTE = re.compile(r"\(.*\)|\[.*\]")
+_HEADER_ROWS = 30
+
+
+class Columns(NamedTuple):
+    rows_above: int
+    """The header and any titles before it."""
+    width: int
+    places: dict[str, int]
+    """The position of each role's column. A table has a date, or else a symbol and a time."""
+
+
+def find_columns(head: Sequence[Row]) -> Columns:
+    rows = [(at, row) for at, row in enumerate(head[:_HEADER_ROWS]) if any(row)]
+    if not rows:
+        raise InputError("It is empty. To list no events, keep the header: symbol,date")
+    for at, row in rows:
+        if len(row) > 1 and possible_dates(row[1]) and len(row) <= len(_NAMES):
+            # With no header, the columns are in the documented order.
+            width = max(len(each) for _, each in rows)
+            roles = ("symbol", "date", "time", "kind")[:width]
+            return Columns(at, len(roles), {role: place for place, role in enumerate(roles)})
+        if by_role(row, "high") and by_role(row, "low"):
+            raise InputError(
+                "It holds prices, and not events. Give a file of symbol,date,time,kind"
+            )
+        places = _places(row)
+        if "date" in places or {"symbol", "time"} <= places.keys():
+            return Columns(at + 1, len(row), places)
+    at, first = rows[0]
+    raise InputError(
+        f"Line {at + 1} has no column called date among {listed(first)}. Start with the header "
+        "symbol,date,time,kind"
+    )
+
+
+def _places(names: Row) -> dict[str, int]:
+    keys, places = [name_key(_NOTE.sub("", name)) for name in names], dict[str, int]()
+    for role in ("time", "kind", "date", "symbol"):
+        found = [keys.index(key) for key in _KEYS[role] if key in keys]
+        if role in ("date", "symbol"):
+            found += by_role(names, role)
+        if role == "date":
+            found += by_role(names, "time")
+        if free := [at for at in found if at not in places.values()]:
+            places[role] = free[0]
+    return places

@@ -1,0 +1,157 @@
+"""Reading an event file or frame. One row that cannot be read refuses the whole of it."""
+
+import os
+import re
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
+from datetime import date
+from functools import cache
+from typing import Any
+
+import polars as pl
+
+from intgarch.errors import InputError
+from intgarch.files.cells.dates import possible_dates
+from intgarch.files.containers import find_any_table
+from intgarch.files.events import cells
+from intgarch.files.events.columns import Columns, find_columns
+from intgarch.files.events.listing import Listing
+from intgarch.files.options import ReadOptions
+from intgarch.files.tables.base import Table
+from intgarch.files.tables.sources import Source, open_source
+from intgarch.market.events import ALL_SYMBOLS, Event, Events, tidy
+
+_Rows = dict[str, dict[str, str]]
+"""Each row's cells by role, under what a message calls the row."""
+
+_DATE_IN_NAME = re.compile(r"(?<!\d)20\d\d[-_.]?[01]\d[-_.]?[0-3]\d(?!\d)")
+_TYPED_WIDTH = 4
+_MISSING = ("None", "nan", "NaT", "<NA>")
+
+
+def read_events(source: object, options: ReadOptions | None = None) -> list[Listing]:
+    """The events in a file, a frame, or a list of either. The path `-` is standard input."""
+    if isinstance(source, list | tuple):
+        return [listing for each in source for listing in read_events(each, options)]
+    if isinstance(source, Listing):
+        return [source]
+    options = options or ReadOptions()
+    path = os.fspath(source) if isinstance(source, str | os.PathLike) else None
+    try:
+        rows = _frame_rows(source) if path is None else _file_rows(path, options)
+        return [Listing(path, _events(rows, path, options))]
+    except InputError as error:
+        raise InputError(f"{path or 'The frame of events'}: {error}") from None
+
+
+def _file_rows(path: str, options: ReadOptions) -> _Rows:
+    rows: _Rows = {}
+    with ExitStack() as stack:
+        source = open_source(path, lambda _: None, stack)
+        table, columns = find_any_table(source, options, _with_columns, "events")
+        header = table.head[columns.rows_above - 1] if columns.rows_above else ()
+        everything = dict.fromkeys(range(columns.width), pl.String)
+        for batch in table.batches(columns.rows_above, columns.width, everything):
+            texts = batch.select(pl.col(*map(str, everything)).cast(pl.String).fill_null(""))
+            for line, malformed, texts_of_row in zip(
+                batch["line"], batch["malformed"], texts.iter_rows(), strict=True
+            ):
+                name, row = f"{table.unit.title()} {line}", [each.strip() for each in texts_of_row]
+                # Files joined with `cat` repeat their header.
+                if row[0].startswith("#") or row == header or not (any(row) or malformed):
+                    continue
+                # A short table may be typed, and its last line may then lack its optional cells.
+                if malformed and (row[-1] or columns.width > _TYPED_WIDTH):
+                    raise InputError(
+                        f"{name} does not have the header's {columns.width} cells. Quote any "
+                        "name that holds a comma, or download the file again."
+                    )
+                rows[name] = _by_role(row, columns)
+    return rows
+
+
+def _with_columns(_: Source, table: Table) -> tuple[Table, Columns]:
+    return table, find_columns(table.head)
+
+
+def _frame_rows(frame: Any) -> _Rows:
+    keys = frame if isinstance(frame, Mapping) else getattr(frame, "columns", None)
+    if keys is None or hasattr(type(frame), "collect"):
+        raise InputError(
+            f"Cannot take events from a {type(frame).__name__}. Give a path, or a polars or pandas "
+            "frame with the columns symbol and date."
+        )
+    named = {str(key): frame[key] for key in keys}
+    for level in range(getattr(getattr(frame, "index", None), "nlevels", 0)):
+        values = frame.index.get_level_values(level)
+        named.setdefault(str(values.name or ("date" if values.dtype.kind == "M" else "")), values)
+    if any(isinstance(each, str) or not hasattr(each, "__len__") for each in named.values()):
+        raise InputError("Each of its columns must be a list of values.")
+    if len(set(map(len, named.values()))) > 1:
+        raise InputError("Its columns differ in length.")
+    columns = find_columns([list(named)])
+    texts = (
+        ["" if str(value) in _MISSING else str(value).strip() for value in row]
+        for row in zip(*named.values(), strict=True)
+    )
+    return {f"Row {at}": _by_role(row, columns) for at, row in enumerate(texts) if any(row)}
+
+
+def _by_role(row: Sequence[str], columns: Columns) -> dict[str, str]:
+    return {role: row[at] for role, at in columns.places.items()}
+
+
+def _events(rows: _Rows, path: str | None, options: ReadOptions) -> dict[str | None, Events]:
+    events: dict[str | None, list[Event]] = defaultdict(list)
+    read_time = cache(cells.read_time)
+    for (name, row), stamp in zip(rows.items(), _dates(rows, path, options), strict=True):
+        symbol = row.get("symbol", options.symbol)
+        time, kind = read_time(row.get("time", "")), cells.read_kind(row.get("kind", ""))
+        if stamp is None:
+            raise _refusal(name, row, "date", "Write it as 2024-12-31, or download the file again.")
+        if symbol == "":
+            raise InputError(f"{name} has no symbol. For an event of all symbols, write *.")
+        if time is None:
+            remedy = "Write pre, post, a time in the calendar's zone such as 14:00, or nothing."
+            raise _refusal(name, row, "time", remedy)
+        if kind is None:
+            raise _refusal(name, row, "kind", "Write one short word, such as earnings or fomc.")
+        day, clock = stamp
+        time = time or ("" if cells.is_placeholder(clock, kind) else clock)
+        events[symbol].append(Event(day, time, kind, symbol == ALL_SYMBOLS))
+    return {symbol: tidy(each) for symbol, each in events.items()}
+
+
+def _dates(
+    rows: _Rows, path: str | None, options: ReadOptions
+) -> Sequence[tuple[date, str] | None]:
+    if not rows:
+        return []
+    if "date" not in (first := next(iter(rows.values()))):
+        if possible_dates(first["time"].partition(" ")[0].partition("T")[0]):
+            # The column called time holds whole stamps.
+            for row in rows.values():
+                row["date"] = row.pop("time")
+        else:
+            return [(_day_in_name(path), "")] * len(rows)
+    try:
+        return cells.read_dates([row["date"] for row in rows.values()], options.date_format)
+    except InputError as error:
+        blamed = (name for name, row in rows.items() if row["date"] and row["date"] in str(error))
+        raise InputError(f"{next(blamed, next(iter(rows)))}: {error}") from None
+
+
+def _day_in_name(path: str | None) -> date:
+    """Nasdaq's calendar is fetched a day at a time, and its rows do not repeat that day."""
+    found = _DATE_IN_NAME.search(os.path.basename(path or ""))  # noqa: PTH119
+    if found is None or (day := possible_dates(found[0]).get("ymd")) is None:
+        raise InputError(
+            "It has no column called date. Add one or, if it lists one day's events, put that day "
+            "in the file's name, as in earnings_2024-07-30.csv."
+        )
+    return day
+
+
+def _refusal(name: str, row: Mapping[str, str], role: str, remedy: str) -> InputError:
+    return InputError(f"{name} has the {role} {row[role][:60]!r}, which cannot be read. {remedy}")
