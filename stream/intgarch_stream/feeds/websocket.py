@@ -13,6 +13,7 @@ from intgarch_stream.engine import Engine
 from intgarch_stream.errors import FatalFeedError, FeedError
 from intgarch_stream.feeds.base import FeedHealth, History
 from intgarch_stream.feeds.connection import Connection, Endpoint
+from intgarch_stream.feeds.network import answers_handshakes
 from intgarch_stream.feeds.pacing import BusyError, Limiter
 from intgarch_stream.feeds.reporter import Reporter
 from intgarch_stream.feeds.rest import RestClient
@@ -86,6 +87,11 @@ class WebSocketVenue(Endpoint):
                 self.name,
             )
         return None if rest is None else self.candles(rest)
+
+    async def probe_gently(self) -> None:
+        """`probe`, but if possible with no connection, as one might evict the running feed."""
+        if not await answers_handshakes(self.url, self.headers()):
+            await self.probe()
 
     async def read(self, engine: Engine, health: FeedHealth) -> None:
         symbols = list(engine.symbols)

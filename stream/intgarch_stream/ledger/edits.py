@@ -1,5 +1,6 @@
 """The ways in which bars reach the store: a close, a file, a venue's candles, or memory."""
 
+import math
 from collections.abc import Container, Iterable, Sequence
 from datetime import date
 
@@ -16,6 +17,9 @@ from intgarch_stream.ledger.rows import Source
 from intgarch_stream.ledger.splits import adjust_bar, adjust_rows, record_real_jumps, record_split
 from intgarch_stream.ledger.transaction import Transaction
 
+_SHIFT = 1.01
+_SAME_END = 15 * MINUTE
+
 
 def close_day(
     transaction: Transaction, calendar: Calendar, closing: Closing, *, has_splits: bool = True
@@ -24,6 +28,7 @@ def close_day(
     transaction.use_calendar(calendar)
     ticks, day = closing.bar, closing.day
     row = transaction.row_of(day)
+    knows_less = ticks is None
     if ticks is not None:
         partial = closing.partial or closing.fragment
         traded = Bar(day, ticks.low, ticks.high, ticks.close, partial, closing.missed)
@@ -37,15 +42,29 @@ def close_day(
             # On equal stamps the engine's close wins, unless it saw only late ticks.
             _, low, high, close, close_time, *_ = row.item()
             merged = RunningBar(day, low, high, close, close_time, 1 if closing.fragment else -1)
+            knows_less = bar.low > low or bar.high < high or ticks.time < close_time
+            same_hours = (
+                not (bar.partial or row["missed"]) or abs(ticks.time - close_time) < _SAME_END
+            )
+            if same_hours and not closing.fragment and _is_shifted(bar, merged):
+                transaction.update(conflict=max(day, transaction.record.conflict or day))
             merged.merge(RunningBar(day, bar.low, bar.high, bar.close or 0, ticks.time, 0))
             row["low"], row["high"] = merged.low, merged.high
             row["close"], row["close_time"] = merged.close, merged.time
     if row is not None and row["source"] == Source.TICKS:
-        if closing.partial or (ticks is not None and not closing.fragment):
+        # What one feed missed says nothing against a bar that another feed saw whole.
+        from_another_feed = knows_less and not closing.fragment and not row["missed"]
+        if not from_another_feed and (closing.partial or (ticks and not closing.fragment)):
             row["missed"] = stored.missed_code(closing.partial, closing.missed)
         transaction.put(row)
     if not closing.fragment:
         transaction.end_day(day)
+
+
+def _is_shifted(bar: Bar, other: RunningBar) -> bool:
+    """Two views of one market may differ in what they missed, but not in their whole level."""
+    ratios = bar.low / other.low, bar.high / other.high, (bar.close or math.nan) / other.close
+    return all(each > _SHIFT for each in ratios) or all(each < 1 / _SHIFT for each in ratios)
 
 
 def replay_day(transaction: Transaction, calendar: Calendar, bar: Bar) -> None:

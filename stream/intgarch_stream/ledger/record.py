@@ -56,6 +56,8 @@ class Record(Struct, frozen=True, kw_only=True, gc=False):
     """For each day whose messages were deleted, the last revision, which is never used again."""
     earliest_day: date | None = None
     """The next forecast may not be for a day before this, since followers have passed it."""
+    conflict: date | None = None
+    """The last day whose bar was merged from two feeds that disagreed on its prices."""
     events: Schedule | None = None
     """The symbol's own events and those of all symbols. None until it has been given any."""
 
@@ -104,6 +106,8 @@ def forecast_of(symbol: str, record: Record) -> Forecast:
             "for absurd prices with `intgarch export`, and `intgarch load` the right ones."
         )
     flags = (*made.flags, "history_lost") if state.count > record.bars else made.flags
+    if record.conflict in (bar.day, state.memory.previous.day):
+        flags = (*flags, "conflicting_prices")
     shared: dict[str, Any] = vars(made) | {"flags": flags}
     return Forecast(
         **shared,

@@ -109,6 +109,9 @@ class Transaction:
         if packed == before.tobytes():
             return
         self.set_rows(packed)
+        if day := self.record.conflict:
+            of_ticks = rows["day"][rows["source"] == Source.TICKS]
+            self.update(conflict=day if day_number(day) in of_ticks else None)
         if not stored.same_bars(before, rows):
             self._rescore(before)
             self.recompute()

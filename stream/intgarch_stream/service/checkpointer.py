@@ -7,14 +7,18 @@ nothing, and a service that has lost its lease finds out before it can publish.
 import asyncio
 import contextlib
 import logging
-from collections.abc import Awaitable, Callable, Iterable, Sequence
+from collections.abc import Awaitable, Callable, Container, Iterable, Sequence
 
 import msgspec
 
+from intgarch.errors import InputError
+from intgarch.market.calendars import get_calendar
+from intgarch_stream.config.schema import FeedConfig
 from intgarch_stream.engine import Closing, Engine
 from intgarch_stream.errors import StoreError
 from intgarch_stream.service.committer import Committer
 from intgarch_stream.service.context import Context
+from intgarch_stream.service.handover import url_checksum
 from intgarch_stream.store.lease import Checkpoint, Header, Lease
 
 log = logging.getLogger(__name__)
@@ -26,24 +30,33 @@ _encode = msgspec.json.Encoder().encode
 
 
 class Checkpointer:
-    """`day_ended` is set by the engine. `extra_fields` are saved beside its symbols."""
+    """`day_ended` is set by the engine. `extra_fields` are saved beside its symbols.
+
+    The closings of symbols that are `held_back` stay in the checkpoint for now.
+    """
 
     def __init__(
         self,
         context: Context,
+        feed: FeedConfig,
         engine: Engine,
         lease: Lease,
         day_ended: asyncio.Event,
+        *,
+        held_back: Container[str] = (),
         extra_fields: Callable[[], dict[str, bytes]] = dict,
+        is_cut_off: Callable[[], bool] = lambda: False,
     ) -> None:
         self.engine = engine
         self.position: int | None = None
         """Set by a feed that can resume: the place after the last tick given to the engine."""
         self.saved_position: int | None = None
         """`position` as of the last checkpoint."""
-        self._context, self._lease, self._extra_fields = context, lease, extra_fields
-        self._save_all = True
-        self._committer = Committer(context, engine)
+        self.lease = lease
+        self._context, self._feed = context, feed
+        self._extra_fields, self._is_cut_off = extra_fields, is_cut_off
+        self._save_all, self._dropped = True, 0
+        self._committer = Committer(context, engine, held_back)
         self._day_ended, self._saved = day_ended, asyncio.Event()
 
     def restore(self, checkpoint: Checkpoint) -> None:
@@ -53,11 +66,21 @@ class Checkpointer:
         self.position = self.saved_position = header.position
         if header.open_day is None:
             return
-        if header.calendar != engine.rules.calendar.name:
-            log.warning("%s has a new calendar, so its open day starts afresh.", self._lease.name)
+        try:
+            calendar = get_calendar(header.calendar)
+        except InputError as error:
+            log.warning("%s: its open day starts afresh. %s", self.lease.name, error)
             return
+        if calendar != engine.rules.calendar:
+            log.warning(
+                "%s: its open day moves from the calendar %s to %s. If their hours differ, that "
+                "day is partial.",
+                self.lease.name,
+                calendar.name,
+                engine.rules.calendar.name,
+            )
         tracks = dict.fromkeys(checkpoint.unreadable) | checkpoint.tracks
-        engine.restore(header.open_day, header.closed_day, tracks, header.heard_until)
+        engine.restore(header.open_day, header.closed_day, tracks, header.heard_until, calendar)
 
     async def run(self, first: Awaitable[object]) -> None:
         """Until cancelled, or `LeaseLostError`. No closing is committed before `first` is done."""
@@ -83,7 +106,7 @@ class Checkpointer:
             self._note("closings", None)
 
     def _note(self, kind: str, error: StoreError | None) -> None:
-        self._context.note_write(f"{kind} of {self._lease.name}", error)
+        self._context.note_write(f"{kind} of {self.lease.name}", error)
 
     async def _keep_time(self) -> None:
         while True:
@@ -118,7 +141,8 @@ class Checkpointer:
 
         while not saved:
             # Until this save is known to have arrived, the next one must hold everything.
-            whole, self._save_all = self._save_all, True
+            whole, self._save_all = self._save_all or engine.dropped != self._dropped, True
+            self._dropped = engine.dropped
             # The feed is read between these batches. The symbols that it changes meanwhile are
             # collected again, with no pause before the header, so the checkpoint shows one moment.
             symbols = list(engine.symbols)
@@ -132,9 +156,13 @@ class Checkpointer:
                 closed_day=engine.closed_day,
                 heard_until=engine.heard_until(),
                 position=self.position,
+                venue=self._feed.venue,
+                url_checksum=url_checksum(self._feed),
             )
             fields.update(self._extra_fields())
-            saved = await self._lease.save(header, fields, whole=whole, release=release)
+            saved = await self.lease.save(
+                header, fields, whole=whole, release=release, cut_off=self._is_cut_off()
+            )
         self._save_all = False
         self.saved_position = header.position
         self._committer.saved |= pending

@@ -1,11 +1,12 @@
 """Turning the closings that a checkpoint holds into stored bars and forecasts."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
+from typing import TypeGuard
 
 from intgarch.units import SECOND
 from intgarch_stream.engine import Closing, Engine
-from intgarch_stream.errors import StoreError
+from intgarch_stream.errors import AccessError, StoreError
 from intgarch_stream.service.context import Context
 from intgarch_stream.store.writer import Outcome
 
@@ -14,16 +15,17 @@ _SYMBOLS_PER_TURN = 1000
 
 
 class Committer:
-    def __init__(self, context: Context, engine: Engine) -> None:
+    def __init__(self, context: Context, engine: Engine, held_back: Container[str]) -> None:
         self.saved: dict[str, Sequence[Closing]] = {}
         """Each symbol's closings that are safe in the checkpoint, until they are committed."""
-        self._context, self._engine = context, engine
+        self._context, self._engine, self._held_back = context, engine, held_back
         self._retry_at: dict[str, float] = {}
 
     async def commit(self) -> StoreError | None:
         """Commit each symbol's closings in order until one fails. Return any error of Redis's."""
         now, refusal = time.monotonic(), None
-        symbols = [symbol for symbol in self.saved if self._retry_at.get(symbol, now) <= now]
+        due = (symbol for symbol in self.saved if self._retry_at.get(symbol, now) <= now)
+        symbols = [symbol for symbol in due if symbol not in self._held_back]
         writer, rules = self._context.writer, self._engine.rules
         for start in range(0, len(symbols), _SYMBOLS_PER_TURN):
             queues = {s: self._still_pending(s) for s in symbols[start : start + _SYMBOLS_PER_TURN]}
@@ -31,8 +33,15 @@ class Committer:
                 for symbol, outcome in (await writer.close_days(rules, closings)).items():
                     if not self._settle(symbol, closings[symbol], outcome):
                         self.saved.setdefault(symbol, [closings[symbol], *queues.pop(symbol)])
-                        refusal = outcome if isinstance(outcome, StoreError) else refusal
+                        refusal = outcome if self._is_redis_failing(outcome) else refusal
         return refusal
+
+    def _is_redis_failing(self, outcome: Outcome) -> TypeGuard[StoreError]:
+        """An ACL may shut out one symbol's keys, which is that symbol's trouble alone."""
+        if isinstance(outcome, AccessError):
+            troubled, symbols = self._context.troubled, self._engine.symbols
+            return len(troubled) >= len(symbols) and all(each in troubled for each in symbols)
+        return isinstance(outcome, StoreError)
 
     def _still_pending(self, symbol: str) -> list[Closing]:
         pending = self._engine.pending(symbol)
@@ -40,12 +49,14 @@ class Committer:
         return sorted(closings, key=lambda each: each.day, reverse=True)
 
     def _settle(self, symbol: str, closing: Closing, outcome: Outcome) -> bool:
-        if isinstance(outcome, StoreError):
+        if isinstance(outcome, StoreError) and not isinstance(outcome, AccessError):
             return False
         context, engine = self._context, self._engine
         context.note(symbol, outcome)
         if isinstance(outcome, Exception):
-            self._retry_at[symbol] = time.monotonic() + _RETRY_TROUBLED_SECONDS
+            # A refusal is cheap to ask for again, and a mended ACL should show at once.
+            wait = 0 if isinstance(outcome, AccessError) else _RETRY_TROUBLED_SECONDS
+            self._retry_at[symbol] = time.monotonic() + wait
             return False
         engine.acknowledge(symbol, closing)
         forecast = outcome and outcome.forecast

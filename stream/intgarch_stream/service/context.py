@@ -54,4 +54,5 @@ class Context:
             self.troubled.pop(symbol, None)
         elif self.troubled.get(symbol) != str(outcome):
             self.troubled[symbol] = str(outcome)
-            log.error("%s", outcome)
+            of_symbol = f"{symbol} cannot be written. " if isinstance(outcome, StoreError) else ""
+            log.error("%s%s", of_symbol, outcome)

@@ -1,6 +1,5 @@
 """What every feed of the service has, whatever it reads."""
 
-import asyncio
 import logging
 from abc import ABC, abstractmethod
 from typing import Literal
@@ -11,7 +10,8 @@ from intgarch_stream.errors import first_of
 from intgarch_stream.feeds.base import FeedHealth, Venue
 from intgarch_stream.service.checkpointer import Checkpointer
 from intgarch_stream.service.context import Context
-from intgarch_stream.service.history_files import load_history_files
+from intgarch_stream.service.history_files import HistoryFiles
+from intgarch_stream.service.taken_symbols import TakenSymbols
 from intgarch_stream.skips import Skips
 
 log = logging.getLogger(__name__)
@@ -34,7 +34,8 @@ class Feed(ABC):
         """Whether the feed stopped while it held closed days that Redis had not taken."""
         self._context = context
         self._earlier_ticks = 0
-        self._history_lost = asyncio.Event()
+        self._taken = TakenSymbols(context, venue.config, self.name, rules.calendar.name)
+        self._history = HistoryFiles(context, venue.config, rules.calendar, self._taken)
 
     @property
     def engines(self) -> list[Engine]:
@@ -55,7 +56,7 @@ class Feed(ABC):
             self._stop(str(first_of(errors)))
 
     def reload_history(self, symbol: str) -> None:
-        self._history_lost.set()
+        self._history.load_again()
 
     @abstractmethod
     async def _run(self) -> None: ...
@@ -68,12 +69,3 @@ class Feed(ABC):
         self.checkpointers.remove(checkpointer)
         self._earlier_ticks += checkpointer.engine.ticks
         self._context.writer.forget(checkpointer.engine.symbols)
-
-    async def _load_history(self) -> None:
-        await load_history_files(self._context, self.venue.config, self.rules.calendar)
-
-    async def _reload_history_when_lost(self) -> None:
-        while True:
-            await self._history_lost.wait()
-            self._history_lost.clear()
-            await self._load_history()

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+from collections.abc import Container
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -10,28 +11,81 @@ from intgarch.errors import InputError, IntGarchError
 from intgarch.market.bars import Bars
 from intgarch.market.calendars import Calendar
 from intgarch_stream.config.schema import FeedConfig
-from intgarch_stream.errors import StoreError
+from intgarch_stream.errors import AccessError, StoreError
 from intgarch_stream.ledger import edits
 from intgarch_stream.ledger.file_checks import checked_bars, saved_at
+from intgarch_stream.pacing import backoff
 from intgarch_stream.service.context import Context
 
 log = logging.getLogger(__name__)
 
-_RETRY_SECONDS = 1
+_FIRST_RETRY_SECONDS, _LONGEST_RETRY_SECONDS = 1, 10
 
 
-async def load_history_files(context: Context, feed: FeedConfig, calendar: Calendar) -> None:
-    """A bad file is reported and passed over: it must not cost the other symbols their day."""
-    for path in map(Path, feed.history):
-        try:
-            series = await asyncio.to_thread(_read, path, feed, calendar)
-            now = context.clock()
-            series = [checked_bars(bars, now, saved_at(path, now)) for bars in series]
-        except InputError as error:
-            log.error("%s: history was not loaded. %s", feed.name, error)
-            continue
-        for bars in series:
-            await _store(context, bars, path)
+class HistoryFiles:
+    """A bad file, or a symbol that cannot be written, must not cost the others their day."""
+
+    def __init__(
+        self, context: Context, feed: FeedConfig, calendar: Calendar, left_out: Container[str]
+    ) -> None:
+        self.waiting: dict[str, list[tuple[Bars, Path]]] = {}
+        """The history that Redis has not taken yet. The closes of these symbols wait for it."""
+        self._context, self._feed, self._calendar = context, feed, calendar
+        self._left_out = left_out
+        self._wanted_again = asyncio.Event()
+
+    async def load(self) -> None:
+        """Read the files, and try once to store each symbol."""
+        self.waiting.clear()
+        for path in map(Path, self._feed.history):
+            try:
+                series = await asyncio.to_thread(_read, path, self._feed, self._calendar)
+                now = self._context.clock()
+                series = [checked_bars(bars, now, saved_at(path, now)) for bars in series]
+            except InputError as error:
+                log.error("%s: history was not loaded. %s", self._feed.name, error)
+                continue
+            for bars in series:
+                if bars.symbol not in self._left_out:
+                    self.waiting.setdefault(bars.symbol, []).append((bars, path))
+                    await self._store(bars.symbol)
+
+    def load_again(self) -> None:
+        self._wanted_again.set()
+
+    async def keep_trying(self) -> None:
+        """After `load`, store what is still waiting, and load again when asked to."""
+        delays = backoff(_FIRST_RETRY_SECONDS, _LONGEST_RETRY_SECONDS)
+        while True:
+            try:
+                async with asyncio.timeout(next(delays) if self.waiting else None):
+                    await self._wanted_again.wait()
+            except TimeoutError:
+                for symbol in list(self.waiting):
+                    await self._store(symbol)
+            else:
+                self._wanted_again.clear()
+                await self.load()
+
+    async def _store(self, symbol: str) -> None:
+        context, queue = self._context, self.waiting[symbol]
+        while queue:
+            bars, path = queue[0]
+            load = partial(edits.load_file, bars=bars, overrule=False)
+            try:
+                change = await context.refitter.apply_and_fit(symbol, load, always=True)
+            except StoreError as error:
+                if isinstance(error, AccessError):
+                    context.note(symbol, error)
+                return
+            except IntGarchError as error:
+                context.note(symbol, error)
+            else:
+                if change:
+                    context.note(symbol, change)
+                    log.info("Loaded %d bars of %s from %s.", len(bars), symbol, path.name)
+            del queue[0]
+        del self.waiting[symbol]
 
 
 def _read(path: Path, feed: FeedConfig, calendar: Calendar) -> list[Bars]:
@@ -59,17 +113,3 @@ def _read(path: Path, feed: FeedConfig, calendar: Calendar) -> list[Bars]:
         f"{path} holds {series[0].symbol}, which is not one of the feed's symbols. Name the file "
         "after its symbol, or put the feed's spelling in its symbol column."
     )
-
-
-async def _store(context: Context, bars: Bars, path: Path) -> None:
-    load = partial(edits.load_file, bars=bars, overrule=False)
-    while True:
-        try:
-            if await context.refitter.apply_and_fit(bars.symbol, load, always=True):
-                log.info("Loaded %d bars of %s from %s.", len(bars), bars.symbol, path.name)
-        except StoreError:
-            await asyncio.sleep(_RETRY_SECONDS)
-            continue
-        except IntGarchError as error:
-            context.note(bars.symbol, error)
-        return

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from itertools import islice
 
 from intgarch.errors import IntGarchError
-from intgarch_stream.errors import StoreError
+from intgarch_stream.errors import AccessError, StoreError
 from intgarch_stream.service.context import Context
 from intgarch_stream.service.feed import Feed
 from intgarch_stream.store.server_settings import eviction_problem, server_infos
@@ -81,10 +81,13 @@ class RedisMonitor:
         calendars = {symbol: feed.rules.calendar for symbol, feed in feed_of.items()}
         changed = await self._context.writer.audit(calendars)
         for symbol, outcome in changed.items():
-            if isinstance(outcome, StoreError):
+            if isinstance(outcome, StoreError) and not isinstance(outcome, AccessError):
                 raise outcome
             self._context.note(symbol, outcome)
-        return len(changed) == _SYMBOLS_PER_ROUND
+        return (
+            sum(not isinstance(each, AccessError) for each in changed.values())
+            == _SYMBOLS_PER_ROUND
+        )
 
     async def _revive_embedded(self) -> None:
         if (embedded := self._context.store.embedded) is not None:

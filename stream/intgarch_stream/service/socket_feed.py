@@ -6,11 +6,14 @@ from contextlib import suppress
 
 from intgarch.files.export import HEADER
 from intgarch_stream.engine import Engine
-from intgarch_stream.errors import LeaseLostError, StoreError
+from intgarch_stream.errors import LeaseLostError, RecordError, StoreError
 from intgarch_stream.feeds.websocket import WebSocketVenue
 from intgarch_stream.service.candles import Candles
 from intgarch_stream.service.checkpointer import Checkpointer
 from intgarch_stream.service.feed import Feed
+from intgarch_stream.service.handover import with_latest_days
+from intgarch_stream.service.standby import CutOffTimer, StandbyProbe
+from intgarch_stream.service.taken_symbols import POLL_SECONDS
 from intgarch_stream.store.lease import Checkpoint, Lease
 
 log = logging.getLogger(__name__)
@@ -18,9 +21,22 @@ log = logging.getLogger(__name__)
 _TIME_TO_SAVE_SECONDS = 8
 
 
+class _SymbolsChangedError(Exception):
+    pass
+
+
 class SocketFeed(Feed):
     venue: WebSocketVenue
     _candles: Candles | None = None
+    _probe: StandbyProbe | None = None
+
+    @property
+    def standby_problem(self) -> str | None:
+        """Why this service could not read the feed, if it had to take over now."""
+        if not self._free_symbols():
+            symbol = self.venue.config.symbols[0]
+            return f"is refused {symbol}. {self._taken.reasons[symbol]}"
+        return self._probe.problem if self._probe else None
 
     def reload_history(self, symbol: str) -> None:
         super().reload_history(symbol)
@@ -28,14 +44,21 @@ class SocketFeed(Feed):
             self._candles.request(symbol)
 
     async def _run(self) -> None:
+        cut_off = CutOffTimer(self.health, self._context.config.redis.lease)
         while True:
             lease = Lease(self._context.store, self.name)
             await self._warn_of_name_clash(lease)
-            checkpoint = await lease.wait_and_take(
-                self._context.config.redis.lease, self._note_wait
-            )
-            self._context.note_write(f"lease of {self.name}", None)
-            checkpointer = self._start_checkpointer(lease, checkpoint)
+            await self._wait_for_a_symbol()
+            checkpoint = await self._wait_for_lease(lease)
+            await self._taken.refresh({self.name: lease.epoch})
+            if not (symbols := self._free_symbols()):
+                continue
+            with suppress(StoreError, RecordError):
+                checkpoint = await with_latest_days(
+                    self._context, self.venue.config, self.name, checkpoint, symbols
+                )
+            cut_off.start()
+            checkpointer = self._start_checkpointer(lease, checkpoint, symbols, cut_off)
             if self.role == "standby":
                 log.info("%s: taking over.", self.name)
             self.role = "active"
@@ -43,8 +66,41 @@ class SocketFeed(Feed):
                 await self._hold_unless_cancelled(checkpointer)
             except* LeaseLostError:
                 log.warning("%s: another service has taken over.", self.name)
+                cut_off.note_takeover()
+            except* _SymbolsChangedError:
+                pass
             finally:
                 await self._finish_checkpointer(checkpointer)
+
+    def _free_symbols(self) -> list[str]:
+        return [symbol for symbol in self.venue.config.symbols if symbol not in self._taken]
+
+    async def _wait_for_a_symbol(self) -> None:
+        while True:
+            await self._taken.refresh({self.name: 0})
+            if self._free_symbols():
+                return
+            self.role = "standby"
+            await asyncio.sleep(POLL_SECONDS)
+
+    async def _wait_for_lease(self, lease: Lease) -> Checkpoint:
+        probe = self._probe = StandbyProbe(self.venue, lease)
+        probing = asyncio.create_task(probe.run())
+        try:
+            seconds = self._context.config.redis.lease
+            checkpoint = await lease.wait_and_take(seconds, self._note_wait, probe.can_read)
+        finally:
+            probing.cancel()
+        self._context.note_write(f"lease of {self.name}", None)
+        return checkpoint
+
+    async def _watch_symbols(self, checkpointer: Checkpointer) -> None:
+        """End this turn when another feed takes or frees a symbol, to start again with the rest."""
+        held = checkpointer.engine.symbols
+        while len(free := self._free_symbols()) == len(held) and all(s in held for s in free):
+            await asyncio.sleep(POLL_SECONDS)
+            await self._taken.refresh({self.name: checkpointer.lease.epoch}, held)
+        raise _SymbolsChangedError
 
     async def _warn_of_name_clash(self, lease: Lease) -> None:
         with suppress(StoreError):
@@ -81,21 +137,24 @@ class SocketFeed(Feed):
         try:
             async with asyncio.TaskGroup() as tasks:
                 tasks.create_task(self.venue.read(engine, self.health))
-                loading = tasks.create_task(self._load_history())
+                loading = tasks.create_task(self._history.load())
                 tasks.create_task(checkpointer.run(first=loading))
-                tasks.create_task(self._reload_history_when_lost())
+                tasks.create_task(self._watch_symbols(checkpointer))
+                await loading
+                tasks.create_task(self._history.keep_trying())
                 if history is not None:
                     refused = self.health.refused_symbols
                     self._candles = Candles(self._context, engine, history, refused)
-                    await loading
                     await self._candles.run(self.venue.recheck_seconds)
         finally:
             self._candles = None
             if history is not None:
                 await history.close()
 
-    def _start_checkpointer(self, lease: Lease, checkpoint: Checkpoint) -> Checkpointer:
-        context, symbols, day_ended = self._context, self.venue.config.symbols, asyncio.Event()
+    def _start_checkpointer(
+        self, lease: Lease, checkpoint: Checkpoint, symbols: list[str], cut_off: CutOffTimer
+    ) -> Checkpointer:
+        context, day_ended = self._context, asyncio.Event()
         engine = Engine(
             symbols,
             self.rules,
@@ -104,7 +163,15 @@ class SocketFeed(Feed):
             steady=context.steady,
             on_close=day_ended.set,
         )
-        checkpointer = Checkpointer(context, engine, lease, day_ended)
+        checkpointer = Checkpointer(
+            context,
+            self.venue.config,
+            engine,
+            lease,
+            day_ended,
+            held_back=self._history.waiting,
+            is_cut_off=cut_off.is_cut_off,
+        )
         checkpointer.restore(checkpoint)
         self.checkpointers.append(checkpointer)
         return checkpointer

@@ -20,6 +20,7 @@ KINDS = {
     "undo": Kind(of_symbol=True, temporary=True),
     "checkpoint": Kind(),
     "symbols": Kind(),
+    "feeds": Kind(),
 }
 """Every string, hash, set or stream that is stored, as `prefix:kind` or `prefix:kind:{name}`.
 
@@ -49,6 +50,10 @@ class Keys:
     @property
     def symbols(self) -> str:
         return self.of("symbols")
+
+    @property
+    def feeds(self) -> str:
+        return self.of("feeds")
 
     def forecast(self, symbol: str) -> str:
         return self.of("forecast", symbol)

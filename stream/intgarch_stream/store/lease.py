@@ -23,6 +23,7 @@ log = logging.getLogger(__name__)
 
 _TAKE, _SAVE = Script("take_lease"), Script("checkpoint")
 _RELEASED = b"released"
+_CUT_OFF = b" cut off"
 _POLL_SECONDS = 0.2
 
 
@@ -36,6 +37,8 @@ class Header(msgspec.Struct, kw_only=True):
     heard_until: int
     position: int | None = None
     """For a feed that can resume, the place after the last tick that the checkpoint covers."""
+    venue: str = ""
+    url_checksum: int = 0
 
 
 class Checkpoint(NamedTuple):
@@ -49,15 +52,21 @@ class Lease:
         self.name = name
         self._redis = store.redis
         self._key = store.keys.checkpoint(name)
-        self._epoch = ""
-        self._beats = 0
+        self.epoch = 0
+        self.holder_is_alive = self.holder_is_cut_off = False
+        """What `wait_and_take` has seen of the service that it waits for."""
+        self._beats, self._last_beat = 0, b""
 
     async def wait_and_take(
-        self, seconds: float, on_wait: Callable[[StoreError | None], None]
+        self,
+        seconds: float,
+        on_wait: Callable[[StoreError | None], None],
+        can_read: Callable[[], bool] = lambda: False,
     ) -> Checkpoint:
         """Take the lease once it is free, or has gone unrenewed for `seconds`.
 
         `on_wait` is told of each failed try: with the error, or `None` if the lease is held.
+        A holder that is cut off from its venue loses the lease to one that `can_read` it.
         """
         watched: bytes | None = None
         since: float | None = None
@@ -65,12 +74,15 @@ class Lease:
         while True:
             try:
                 beat = await self._redis.call("HGET", self._key, "{beat}")
+                self.holder_is_alive |= since is not None and beat != watched
+                self.holder_is_cut_off = beat is not None and beat.endswith(_CUT_OFF)
                 if since is None or beat != watched:
                     watched, since = beat, time.monotonic()
                 # If Redis was emptied, the lease is missing but its holder is still running.
                 free = beat == _RELEASED or (beat is None and not had_holder)
                 lapsed = time.monotonic() - since >= seconds
-                if (free or lapsed) and (checkpoint := await self._take(beat)):
+                yielded = self.holder_is_cut_off and can_read()
+                if (free or lapsed or yielded) and (checkpoint := await self._take(beat)):
                     return checkpoint
                 had_holder = True
                 on_wait(None)
@@ -86,6 +98,11 @@ class Lease:
         fields = await self._redis.call("HKEYS", self._key)
         return {field.decode(errors="replace") for field in fields if not field.startswith(b"{")}
 
+    async def peek(self) -> Checkpoint:
+        """Read the checkpoint without taking the lease."""
+        reply = await self._redis.call("HGETALL", self._key)
+        return self._checkpoint_in(reply)
+
     async def seize(self) -> Checkpoint:
         """Take the lease without waiting, as when Kafka has assigned us the partition."""
         while True:
@@ -93,18 +110,25 @@ class Lease:
                 return checkpoint
 
     async def save(
-        self, header: Header, tracks: dict[str, bytes], *, whole: bool, release: bool
+        self,
+        header: Header,
+        tracks: dict[str, bytes],
+        *,
+        whole: bool,
+        release: bool,
+        cut_off: bool = False,
     ) -> bool:
         """Renew the lease and save these symbols, which `whole` says are all of the feed's.
 
         Returns False if Redis has lost the previous save. The caller must then save them all.
         """
-        last_beat = "" if whole else f"{self._epoch}.{self._beats}"
+        last_beat = b"" if whole else self._last_beat
         self._beats += 1
-        beat = _RELEASED if release else f"{self._epoch}.{self._beats}"
+        beat = _RELEASED if release else b"%d.%d" % (self.epoch, self._beats) + _CUT_OFF * cut_off
+        self._last_beat = beat
         # They go as one argument, since packing twenty thousand would delay the ticks.
         lines = b"".join(b"%b\n%b\n" % (name.encode(), saved) for name, saved in tracks.items())
-        call = (1, self._key, self._epoch, last_beat, beat, msgspec.json.encode(header), lines)
+        call = (1, self._key, self.epoch, last_beat, beat, msgspec.json.encode(header), lines)
         saved = raising((await self._redis.run(_SAVE, [call]))[0])
         if saved < 0:
             raise LeaseLostError(f"Another service has taken over {self.name}.")
@@ -117,7 +141,10 @@ class Lease:
         if reply is None:
             return None
         fields = dict(zip(reply[::2], reply[1::2], strict=True))
-        self._epoch, self._beats = fields[b"{epoch}"].decode(), 0
+        self.epoch, self._beats, self._last_beat = int(fields[b"{epoch}"]), 0, fields[b"{beat}"]
+        return self._checkpoint_in(fields)
+
+    def _checkpoint_in(self, fields: dict[bytes, bytes]) -> Checkpoint:
         header, written_in = self._read_header(fields.get(b"{header}"))
         checkpoint = Checkpoint(header, {}, [])
         for field, saved in fields.items():

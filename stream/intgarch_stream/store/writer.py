@@ -197,6 +197,14 @@ class Writer:
         self._remember(symbol, after)
         if lost is None or lost.record is None:
             outcomes[symbol] = change
+            if before.record and change.record.conflict not in (None, before.record.conflict):
+                log.error(
+                    "Two feeds gave %s prices far apart on %s, and its bar now spans both. Leave "
+                    "the symbol in one feed, or give the other its own redis.prefix. Then "
+                    "`intgarch load` the right bar.",
+                    symbol,
+                    change.record.conflict,
+                )
             if before.record and before.record.calendar != change.record.calendar:
                 log.warning(
                     "%s moved from the calendar %s to %s, which changes its gaps and its days per "

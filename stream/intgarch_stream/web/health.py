@@ -80,7 +80,9 @@ def feed_problem(feed: Feed) -> str | None:
     elif feed.role == "starting":
         state = "is starting"
     elif feed.role == "standby" and isinstance(feed, SocketFeed):
-        return None  # it has no connection to keep, unlike a spare member of a Kafka group
+        # It has no connection to keep, unlike a spare member of a Kafka group.
+        problem = feed.standby_problem
+        return problem and f"The feed {feed.name} stands by, and {problem}"
     elif any(engine.is_stuck_in_future() for engine in feed.engines):
         return (
             f"The feed {feed.name} has closed days that are still to come. Check the host's clock, "

@@ -104,6 +104,9 @@ class Ccxt(WebSocketVenue):
         finally:
             await exchange.close()
 
+    async def probe_gently(self) -> None:
+        await self.probe()
+
     def history(self) -> History | None:
         from intgarch_stream.feeds.venues.ccxt_exchange import offline_copy
         from intgarch_stream.feeds.venues.ccxt_history import CcxtCandles

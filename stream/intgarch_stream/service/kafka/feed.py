@@ -24,6 +24,7 @@ from intgarch_stream.service.kafka.notes import NOTES, latest_time, read_notes
 from intgarch_stream.service.kafka.partition import PartitionReader, partition_engine
 from intgarch_stream.service.kafka.reporter import Reporter
 from intgarch_stream.service.kafka.thread import CallThread
+from intgarch_stream.service.taken_symbols import POLL_SECONDS
 from intgarch_stream.store.lease import Checkpoint, Lease
 
 log = logging.getLogger(__name__)
@@ -44,7 +45,12 @@ class KafkaFeed(Feed):
         self._topic_time = 0
         self._reporter = Reporter(self.name, self.health)
         self._admission = Admission(
-            self.name, venue.config.symbols, rules.max_symbols, lambda: self.engines
+            self.name,
+            venue.config.symbols,
+            rules.max_symbols,
+            lambda: self.engines,
+            self._taken,
+            context.writer.forget,
         )
         self._history_loaded = asyncio.Event()
         self._assigned: set[int] = set()
@@ -53,6 +59,7 @@ class KafkaFeed(Feed):
         self._last_saved: dict[int, int] = {}
 
     async def _run(self) -> None:
+        await self._taken.refresh({})
         thread = CallThread(f"kafka {self.name}")
         with contextlib.closing(thread):
             settings = self.venue.client_settings()
@@ -60,6 +67,7 @@ class KafkaFeed(Feed):
             try:
                 async with asyncio.TaskGroup() as tasks:
                     tasks.create_task(self._keep_history())
+                    tasks.create_task(self._watch_symbols())
                     tasks.create_task(self._follow_topic_time(consumer))
                     await self._consume(thread, consumer, tasks)
             finally:
@@ -143,7 +151,15 @@ class KafkaFeed(Feed):
         def notes_field() -> dict[str, bytes]:
             return {NOTES: msgspec.json.encode(engine.stream_checkpoint(admission.checksum))}
 
-        checkpointer = Checkpointer(context, engine, lease, day_ended, notes_field)
+        checkpointer = Checkpointer(
+            context,
+            self.venue.config,
+            engine,
+            lease,
+            day_ended,
+            held_back=self._history.waiting,
+            extra_fields=notes_field,
+        )
         tracks = {s: track for s, track in checkpoint.tracks.items() if admission.wants(s)}
         unreadable = list(filter(admission.wants, checkpoint.unreadable))
         checkpointer.restore(checkpoint._replace(tracks=tracks, unreadable=unreadable))
@@ -189,6 +205,15 @@ class KafkaFeed(Feed):
         return f"{self.name}/{self._topic}/{number}"
 
     async def _keep_history(self) -> None:
-        await self._load_history()
+        await self._history.load()
         self._history_loaded.set()
-        await self._reload_history_when_lost()
+        await self._history.keep_trying()
+
+    async def _watch_symbols(self) -> None:
+        while True:
+            await asyncio.sleep(POLL_SECONDS)
+            leases = {each.lease.name: each.lease.epoch for each in self.checkpointers}
+            await self._taken.refresh(leases, self.symbols())
+            for engine in self.engines:
+                for symbol in self._taken.reasons.keys() & engine.symbols:
+                    engine.drop(symbol)

@@ -125,3 +125,15 @@ def test_a_symbol_on_two_partitions_is_reported(caplog):
         assert not caplog.text
         hear(engine, ("A", 0, 0.1))
     assert "Key the topic's messages by symbol" in caplog.text
+
+
+def test_a_symbol_that_has_gone_gives_up_its_place_and_a_trading_one_does_not():
+    (engine,) = engines(limit=2)
+    hear(engine, ("A", 0, 0.1), ("GONE", 0, 0.1), ("A", 1, 1), ("A", 2, 1), ("NEW", 2, 2))
+    assert list(engine.symbols) == ["A", "GONE"], "its last bar has not been committed"
+    for symbol in ("A", "GONE"):
+        for closing in list(engine.pending(symbol).values()):
+            engine.acknowledge(symbol, closing)
+    hear(engine, ("NEW", 2, 3), ("NEWER", 2, 4))
+    assert list(engine.symbols) == ["A", "NEW"]
+    assert engine.skips.counts == {"too_many_symbols": 2}

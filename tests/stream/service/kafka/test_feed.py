@@ -149,3 +149,14 @@ async def test_a_broker_that_hangs_costs_nothing_and_one_that_is_emptied_is_noti
         broker.start().create_topic()
         broker.send(on(0, ticks[15:]))
         assert partial_days(await one.bars(5)) == [("ABC", "2026-03-13")]
+
+
+async def test_a_symbol_that_has_gone_leaves_max_symbols_and_the_checkpoint(run, broker, server):
+    broker.create_topic()
+    broker.send(on(0, whole_day("GONE", 0) + days(3)))
+    async with run(broker.feed(max_symbols=2)) as one:
+        await one.bars(3)
+        broker.send(on(0, whole_day("NEW", 3) + whole_day("NEW", 4)))
+        assert expected_bars(whole_day("NEW", 3))[0] in await one.bars(5)
+        assert one.feed.symbols() == ["ABC", "NEW"]
+        assert not server.client.hexists("intgarch:checkpoint:{desk/ticks/0}", "GONE")
