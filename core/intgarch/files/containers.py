@@ -75,8 +75,10 @@ def find_any_table(
                         if options.sheet in open_tables(each, options.encoding)[1]:
                             return find_any_table(each, options, read, holds)
             inside = replace(options, sheet=None)
-            find = partial(find_any_table, options=inside, read=read, holds=holds)
-            parts = {name: partial(find, each) for name, each in members.items()}
+            parts: dict[str, Callable[[], _Found]] = {
+                name: partial(find_any_table, each, inside, read, holds)
+                for name, each in members.items()
+            }
             return _choose(parts, "file", options.sheet, holds)
     noun, tables = open_tables(source, options.encoding)
     if len(tables) == 1 and noun != "sheet":

@@ -26,7 +26,7 @@ app = typer.Typer(
 # Each command is the function of that name in the module of that name, under commands/.
 _PANELS = {
     "The service": "demo run check doctor",
-    "Forecasts and bars in Redis": "get watch load replay refit split export",
+    "Forecasts and bars in Redis": "get watch load replay refit events split export",
     "Repairs and backups": "remove rename undo rewind backup restore",
     "Files, with no Redis": "bars fit backtest report simulate",
 }

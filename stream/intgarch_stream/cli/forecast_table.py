@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 
+from intgarch.forecasting.factors import ComingEvent
 from intgarch_stream.cli.output import print_table
 from intgarch_stream.message import Forecast
 
 HEADER = ("symbol", "day", "status", "volatility", "return vol", "annualized", "VaR 99")
+_EVENT_HEADER = ("symbol", "event day", "kind", "factor")
 _SCORECARD_HEADER = ("scorecard", "days", "QLIKE", "EWMA's", "VaR 95 breached", "VaR 99 breached")
 
 
@@ -42,6 +44,13 @@ def print_scorecards(forecasts: Sequence[Forecast]) -> None:
     if rows:
         print()
         print_table(_SCORECARD_HEADER, rows)
+
+
+def print_events(events: Sequence[tuple[str, ComingEvent]]) -> None:
+    """Each is a symbol and one of its events."""
+    rows = [(symbol, str(each.day), each.kind, f"{each.factor:.2f}") for symbol, each in events]
+    if rows:
+        print_table(_EVENT_HEADER, rows, text_columns=3)
 
 
 def forecast_line(forecast: Forecast) -> str:

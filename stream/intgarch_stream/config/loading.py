@@ -135,7 +135,8 @@ def _complete(config: Config, folder: Path) -> Config:
         for feed in config.feeds
     )
     embedded = replace(config.redis.embedded, dir=absolute(config.redis.embedded.dir))
-    return replace(config, feeds=feeds, redis=replace(config.redis, embedded=embedded))
+    redis, events = replace(config.redis, embedded=embedded), tuple(map(absolute, config.events))
+    return replace(config, feeds=feeds, redis=redis, events=events)
 
 
 def _check(config: Config) -> None:

@@ -121,3 +121,4 @@ class Config(Section, frozen=True):
     redis: RedisConfig = field(default_factory=RedisConfig)
     refit: RefitConfig = field(default_factory=RefitConfig)
     http: HttpConfig | None = field(default_factory=HttpConfig)
+    events: tuple[str, ...] = ()

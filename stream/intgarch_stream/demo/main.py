@@ -47,6 +47,8 @@ async def run_demo(days: int | None, show: Callable[[Forecast], None]) -> None:
         history = folder / "history.csv"
         with history.open("w") as file:
             write_bars(market.history(_HISTORY_DAYS), file)
+        events, reports = folder / "events.csv", market.reports(_HISTORY_DAYS + 2 * _DAYS_AGO)
+        events.write_text("symbol,date,time\n" + "".join(f"{s},{d},pre\n" for s, d in reports))
         last_day = date.max if days is None else market.day + timedelta(days=days)
 
         redis, store = await _open_store(stack, folder)
@@ -61,7 +63,7 @@ async def run_demo(days: int | None, show: Callable[[Forecast], None]) -> None:
             guard=False,
             history=(str(history),),
         )
-        service = Service(Config(feeds=(feed,), redis=redis), store)
+        service = Service(Config(feeds=(feed,), redis=redis, events=(str(events),)), store)
         listener = stack.enter_context(_listen())
         dashboard = await stack.enter_async_context(serving(service, listener))
         _introduce(store, symbols[0], dashboard)

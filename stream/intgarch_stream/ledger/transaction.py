@@ -10,12 +10,16 @@ import numpy as np
 from msgspec.structs import replace
 
 from intgarch.forecasting.calibration import Calibration
+from intgarch.forecasting.factors import events_ahead
 from intgarch.forecasting.scorecard import Scorecard, score
 from intgarch.forecasting.state import State, calibration_for, run, step
 from intgarch.market.bars import Bar, Bars
 from intgarch.market.calendars import Calendar, get_calendar
+from intgarch.market.events import EventDay, event_days, still_to_come
+from intgarch.returns.horizons import HORIZONS
 from intgarch.units import day_number
 from intgarch_stream.ledger import rows as stored
+from intgarch_stream.ledger.event_series import Schedule, events_of
 from intgarch_stream.ledger.formats import ROW
 from intgarch_stream.ledger.record import Publication, Record, forecast_of
 from intgarch_stream.ledger.rows import Rows, Source
@@ -144,6 +148,24 @@ class Transaction:
             self._rescore(self.rows, last_changed=state.bar.day in changed)
             self.recompute()
 
+    def use_events(self, schedule: Schedule) -> None:
+        """Replace the record's events. The forecast moves only if they change its message."""
+        before, state = self.record, self.record.state
+        self.update(events=schedule)
+        if state is None:
+            return
+        if past_event_days(before, before.events) != past_event_days(before, schedule):
+            self.recompute()
+            return
+        to_come = still_to_come(event_days(events_of(schedule), self.calendar), state.bar.day)
+        new_state, day = replace(state, events=to_come), before.published
+        old, new = (
+            events_ahead(self.calendar, each, before.fit, HORIZONS[-1], day.day if day else None)
+            for each in (state, new_state)
+        )
+        self.update(state=new_state)
+        self.forecast_moved |= old != new
+
     def recompute(self) -> None:
         if self.record.bars:
             self._use_state(run(self.bars, self.record.fit))
@@ -224,6 +246,13 @@ class Transaction:
                 self._score(state, bars.full_bar(at))
         if len(bars) > last + 2:
             self.update(scorecard_before=None)
+
+
+def past_event_days(record: Record, schedule: Schedule | None) -> list[EventDay]:
+    """The events of a schedule that bear on the record's bars, and so on its state and its fit."""
+    last_bar = record.state.bar.day if record.state else date.min
+    days = event_days(events_of(schedule), get_calendar(record.calendar))
+    return [each for each in days if each.day <= last_bar]
 
 
 def _has_outdated_state(record: Record) -> bool:

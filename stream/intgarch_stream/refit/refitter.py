@@ -16,7 +16,7 @@ from intgarch_stream.ledger.record import Record
 from intgarch_stream.ledger.transaction import Change, Edit, Transaction
 from intgarch_stream.refit import worker
 from intgarch_stream.refit.worker import Job, Reply
-from intgarch_stream.store import records
+from intgarch_stream.store import events, records
 from intgarch_stream.store.connection import raising
 from intgarch_stream.store.records import Snapshot, read_transaction
 from intgarch_stream.store.writer import Outcome, Writer
@@ -90,16 +90,21 @@ class Refitter:
         return outcomes | await self.writer.apply_all(edits, read=read)
 
     async def apply_and_fit(
-        self, symbol: str, edit: Edit, *, always: bool = False
+        self, symbol: str, edit: Edit, *, always: bool = False, new_bars: bool = True
     ) -> Change | None:
         """Commit new history together with its fit, so that no unfitted forecast goes out.
 
-        It is fitted if it lacks a fit or, with `always`, if the edit changed any bar.
+        It is fitted if it lacks a fit or, with `always`, if the edit changed the forecast. A new
+        symbol takes the events that wait for it, so that its first forecast has them.
         """
         trial = await read_transaction(self.writer.store, symbol)
         restart = trial.record.state and trial.record.state.restart
+        waiting = None
+        if trial.record.events is None and new_bars:
+            waiting = (await events.waiting_for(self.writer.store, [symbol])).get(symbol)
+        events.adopt(trial, waiting)
         edit(trial)
-        if trial.record.state and (always or trial.record.state.restart != restart):
+        if new_bars and trial.record.state and (always or trial.record.state.restart != restart):
             _warn_of_jumps(trial.bars)
         fit = None
         if self.lacks_fit(trial.record) or (
@@ -112,11 +117,15 @@ class Refitter:
                 log.warning("%s is stored without a new fit. %s", symbol, error)
 
         def edit_and_use_fit(latest: Transaction) -> None:
+            events.adopt(latest, waiting)
             edit(latest)
             if fit is not None:
                 latest.use_fit(fit, trial.record.version + 1)
 
-        return await self.writer.apply(symbol, edit_and_use_fit)
+        change = await self.writer.apply(symbol, edit_and_use_fit)
+        if waiting and change:
+            await events.stop_waiting(self.writer.store, [symbol])
+        return change
 
     async def _fit_windows(self, symbols: Sequence[Transaction]) -> list[Calibration | FitError]:
         try:

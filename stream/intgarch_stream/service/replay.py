@@ -11,6 +11,7 @@ from intgarch_stream.ledger.transaction import DayEdit
 from intgarch_stream.message import Forecast
 from intgarch_stream.refit.refitter import Refitter
 from intgarch_stream.refit.schedule import next_refit
+from intgarch_stream.store import events
 
 log = logging.getLogger(__name__)
 
@@ -23,6 +24,8 @@ async def replay_bars(
     for bar in map(bars.full_bar, range(len(bars))):
         close = partial(edits.replay_day, calendar=calendar, bar=bar)
         change = await refitter.writer.apply(symbol, DayEdit(close, calendar, bar.day))
+        if change and change.record.bars == 1:
+            await events.adopt_all(refitter.writer, [symbol])
         if change and change.forecast:
             latest = change.forecast
             due = next_refit(refitter.config.schedule, calendar.day_from(bar.day).end)

@@ -17,6 +17,7 @@ from intgarch_stream.refit.pool import WorkerPool
 from intgarch_stream.refit.refitter import Refitter
 from intgarch_stream.refit.schedule import RefitSchedule
 from intgarch_stream.service.context import Context
+from intgarch_stream.service.event_files import EventFiles
 from intgarch_stream.service.feed import Feed
 from intgarch_stream.service.redis_monitor import RedisMonitor
 from intgarch_stream.service.socket_feed import SocketFeed
@@ -40,6 +41,7 @@ class Service:
             _make_feed(self.context, venue, rules) for venue, rules in checked_venues(config, clock)
         ]
         self.redis_monitor = RedisMonitor(self.context, self.feeds)
+        self._events = EventFiles(self.context)
         self._schedule = RefitSchedule(refitter, self._symbols, clock)
 
     async def run(self) -> None:
@@ -48,7 +50,8 @@ class Service:
         try:
             async with asyncio.TaskGroup() as tasks:
                 chores = [
-                    tasks.create_task(each.run()) for each in (self.redis_monitor, self._schedule)
+                    tasks.create_task(each.run())
+                    for each in (self.redis_monitor, self._schedule, self._events)
                 ]
                 await asyncio.wait([tasks.create_task(feed.run()) for feed in self.feeds])
                 for chore in chores:
@@ -71,6 +74,7 @@ class Service:
 
     def _notice(self, symbol: str, record: Record) -> None:
         self._schedule.notice(symbol, record)
+        self._events.notice(symbol, record)
         self.context.commits.notice(symbol, record)
 
     def _reload_history(self, symbol: str) -> None:

@@ -19,6 +19,7 @@ KINDS = {
     "history": Kind(of_symbol=True),
     "undo": Kind(of_symbol=True, temporary=True),
     "checkpoint": Kind(),
+    "events": Kind(),
     "symbols": Kind(),
     "feeds": Kind(),
 }

@@ -14,6 +14,10 @@ def check(config: ConfigOption = None, redis: RedisOption = None) -> None:
     loaded = settings(config, redis, for_service=True)
     with error_prefix(f"{config or DEFAULT_CONFIG}: "):
         venues = checked_venues(loaded)
+        if loaded.events:
+            from intgarch.files.events.reader import read_events
+
+            read_events(loaded.events)
     rows = [
         (
             venue.config.name,

@@ -17,7 +17,7 @@ async def get(
 ) -> None:
     """Show the latest forecasts, and how the past ones did."""
     from intgarch.errors import IntGarchError
-    from intgarch_stream.cli.forecast_table import print_forecasts, print_scorecards
+    from intgarch_stream.cli.forecast_table import print_events, print_forecasts, print_scorecards
     from intgarch_stream.message import decode_forecast
 
     chosen = await context.symbols(symbols)
@@ -34,3 +34,6 @@ async def get(
     if not as_json:
         print_forecasts(forecasts)
         print_scorecards(forecasts)
+        if events := [(each.symbol, event) for each in forecasts for event in each.events]:
+            print()
+            print_events(events)

@@ -1,0 +1,106 @@
+"""`intgarch events`: earnings and other dated events into Redis, or a list of those to come."""
+
+import logging
+import time
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from intgarch.errors import InputError, IntGarchError
+from intgarch.files.options import ReadOptions
+from intgarch_stream.cli.stored import CommandContext, uses_redis
+
+log = logging.getLogger(__name__)
+
+_DAYS_LISTED = 750
+_BATCH = 200
+
+
+@uses_redis
+async def events(
+    files: Annotated[
+        list[Path] | None,
+        typer.Argument(metavar="[FILE]...", help="symbol,date,time,kind; - is standard input."),
+    ] = None,
+    symbol: Annotated[
+        str | None, typer.Option(help="The symbol of a file that names none, or the one to list.")
+    ] = None,
+    replace: Annotated[
+        bool, typer.Option("--replace", help="Drop all other stored events, past ones too.")
+    ] = False,
+    date_format: Annotated[
+        str | None, typer.Option(metavar="FORMAT", help="dmy or mdy, if the dates leave it open.")
+    ] = None,
+    sheet: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The sheet of a workbook.")
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="List an object a line.")] = False,
+    *,
+    context: CommandContext,
+) -> None:
+    """Store earnings and other dates, and publish what changes. With no file, list them."""
+    if files:
+        options = ReadOptions(symbol=symbol, date_format=date_format, sheet=sheet)
+        await _store(context, files, options, replace)
+    elif replace:
+        raise InputError(
+            "--replace needs a file. To drop every event, give one with only a header."
+        )
+    else:
+        await _list(context, [symbol] if symbol else None, as_json)
+
+
+async def _store(
+    context: CommandContext, files: list[Path], options: ReadOptions, replace: bool
+) -> None:
+    from intgarch.files.events.reader import read_events
+    from intgarch_stream.cli.forecast_table import print_forecasts
+    from intgarch_stream.cli.output import progress
+    from intgarch_stream.service.event_import import import_events
+
+    symbols = await context.store.symbols()
+    symbols += [symbol for feed in context.config.feeds for symbol in feed.symbols]
+    listings = [listing.named(symbols) for listing in read_events(files, options)]
+    with progress("Storing", 1) as advance:
+        imported = await import_events(
+            context.refitter, listings, time.time_ns(), replace=replace, advance=advance
+        )
+    forecasts = []
+    for _, outcome in sorted(imported.outcomes.items()):
+        if isinstance(outcome, IntGarchError):
+            context.failures.add(outcome)
+        elif outcome and outcome.forecast:
+            forecasts.append(outcome.forecast)
+    print_forecasts(forecasts)
+
+
+async def _list(context: CommandContext, named: list[str] | None, as_json: bool) -> None:
+    import msgspec
+
+    from intgarch.forecasting.factors import events_ahead
+    from intgarch.market.calendars import get_calendar
+    from intgarch_stream.cli.forecast_table import print_events
+    from intgarch_stream.store import records
+
+    symbols, coming = await context.symbols(named), []
+    for start in range(0, len(symbols), _BATCH):
+        batch = symbols[start : start + _BATCH]
+        snapshots = await records.read(context.store, batch, whole=False)
+        for symbol, read in zip(batch, snapshots, strict=True):
+            if isinstance(read, IntGarchError):
+                context.failures.add(read)
+            elif (record := read.record) and record.state:
+                calendar, day = get_calendar(record.calendar), record.published
+                found = events_ahead(
+                    calendar, record.state, record.fit, _DAYS_LISTED, day.day if day else None
+                )
+                coming += [(symbol, event) for event in found]
+    coming.sort(key=lambda each: each[1].day)
+    if as_json:
+        for symbol, event in coming:
+            print(msgspec.json.encode({"symbol": symbol} | msgspec.structs.asdict(event)).decode())
+    else:
+        print_events(coming)
+    if symbols and not coming:
+        log.info("No event is known to come. Store some with `intgarch events FILE`.")
