@@ -40,6 +40,8 @@ class EventDay(NamedTuple):
     otherwise: date | None = None
     """For an event with no time, the day that it moves instead if it comes after the close."""
     shared: bool = False
+    at: int | None = None
+    """The event's moment in nanoseconds, if it has a clock time."""
 
     @property
     def last_day(self) -> date:
@@ -87,6 +89,7 @@ def _event_day(event: Event, calendar: Calendar) -> EventDay:
     if not event.time:
         otherwise = following if following > same else None
         return EventDay(same, event.kind, False, otherwise, event.shared)
+    moment = None
     if event.time in ("pre", "post"):
         day = following if event.time == "post" else same
     elif calendar.kind == "weekdays":
@@ -96,7 +99,7 @@ def _event_day(event: Event, calendar: Calendar) -> EventDay:
         moment = to_nanoseconds(datetime.combine(event.date, clock, clock.tzinfo or calendar.zone))
         session = calendar.day_at(moment)
         day = (session if moment < session.bell else calendar.day_after(session.day)).day
-    return EventDay(day, event.kind, day > same, None, event.shared)
+    return EventDay(day, event.kind, day > same, None, event.shared, moment)
 
 
 def _clock(event: Event) -> time:
