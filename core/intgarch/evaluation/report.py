@@ -37,7 +37,7 @@ table { width: 100%; border-collapse: collapse; font-variant-numeric: tabular-nu
 th, td { padding: .15rem 0 .15rem .8rem; text-align: right; white-space: nowrap }
 th:first-child { padding-left: 0; text-align: left }
 thead th { border-bottom: 1px solid #9aa5b1; white-space: normal; vertical-align: bottom }
-tbody th { font-weight: normal }
+tbody th { font-weight: normal; white-space: normal }
 .note { color: #52606d; font-size: .85rem; margin: .4rem 0 0 }
 .warning { background: #fff4e0; border-left: 4px solid #d55e00; padding: .5rem .8rem }
 """

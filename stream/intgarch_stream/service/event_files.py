@@ -75,11 +75,14 @@ class EventFiles:
         symbols = await context.store.symbols()
         symbols += [symbol for feed in context.config.feeds for symbol in feed.symbols]
         try:
-            listings = await asyncio.to_thread(read_files, self._paths, symbols)
+            listings = await asyncio.to_thread(_read_files, self._paths, symbols)
         except InputError as error:
             log.error("The event files were not read, so the stored events stay. %s", error)
             return
-        self._note((await import_events(context.refitter, listings, context.clock())).outcomes)
+        imported = await import_events(
+            context.refitter, listings, context.clock(), expected=symbols
+        )
+        self._note(imported.outcomes)
         self._is_stored = True
 
     async def _adopt(self) -> None:
@@ -94,7 +97,7 @@ class EventFiles:
             self._context.note(symbol, outcome)
 
 
-def read_files(paths: Sequence[Path], symbols: Sequence[str]) -> "list[Listing]":
+def _read_files(paths: Sequence[Path], symbols: Sequence[str]) -> "list[Listing]":
     from intgarch.files.events.reader import read_events
 
     return [listing.named(symbols) for listing in read_events(paths)]

@@ -46,18 +46,20 @@ async def import_events(
     listings: "Sequence[Listing]",
     now: int,
     *,
+    expected: Iterable[str] = (),
     replace: bool = False,
     advance: Callable[[float], None] = lambda share: None,
 ) -> Imported:
     """Bring every symbol's events up to date, and publish the forecasts that change.
 
     A symbol whose past events change is fitted again, since its factors are learnt from them.
+    The `expected` symbols are not counted as unknown, though they may not be stored yet.
     """
     store, result = refitter.writer.store, Imported()
     update = await asyncio.to_thread(_update_of, listings, now, replace)
     waiting, stored = await events.read_waiting(store), await _read_records(store, result)
     keys = {symbol_key(symbol) for symbol in (*stored, *result.outcomes)}
-    result.unknown = sorted(update.listed.keys() - keys - {ALL_SYMBOLS})
+    result.unknown = sorted(update.listed.keys() - keys - {ALL_SYMBOLS, *map(symbol_key, expected)})
     newest = max((each.state.bar.day for each in stored.values() if each.state), default=None)
     await _update_waiting(store, update, waiting, keys, newest)
 

@@ -56,6 +56,11 @@ async def test_the_demo_changes_without_a_reload_opens_a_symbol_and_says_when_it
             await expect(page.locator("#outcomes path.var99")).to_be_attached()
             await page.locator("#ranges").hover()
             await expect(page.locator("#ranges .readout")).to_contain_text("Publishednone")
+            await page.locator('[data-symbol="DEMO-STOCK"] .diamond').click()
+            await expect(page.locator("#notes")).to_contain_text("Earnings on")
+            await expect(page.locator("#ranges .event-mark")).to_have_attribute(
+                "d", re.compile("Z")
+            )
             await page.locator("#health").click()
             await expect(page.locator("dialog")).to_contain_text("Reconnects")
             assert await page.evaluate("window.neverReloaded")

@@ -64,7 +64,12 @@ async def _store(
     listings = [listing.named(symbols) for listing in read_events(files, options)]
     with progress("Storing", 1) as advance:
         imported = await import_events(
-            context.refitter, listings, time.time_ns(), replace=replace, advance=advance
+            context.refitter,
+            listings,
+            time.time_ns(),
+            expected=symbols,
+            replace=replace,
+            advance=advance,
         )
     forecasts = []
     for _, outcome in sorted(imported.outcomes.items()):

@@ -25,6 +25,16 @@ const KNOWN = {
     "Split?",
     "A recent jump looks like a split, and inflates the volatility. If it was one, record it with intgarch split.",
   ],
+  unconfirmed_jump: [
+    "warn",
+    "Jump?",
+    "A recent jump has the size of a split, and is taken as real. Settle it with intgarch split.",
+  ],
+  history_break: [
+    "warn",
+    "History break",
+    "After months with no bars the price is very different, so the history starts again.",
+  ],
   history_lost: [
     "warn",
     "History lost",
@@ -41,6 +51,7 @@ const KNOWN = {
     "Capped fit",
     "The fit’s persistence was held at its cap just below 1, so a shock fades very slowly.",
   ],
+  no_range: ["quiet", "One price", "The last day traded at one price."],
   no_close: [
     "quiet",
     "No close",
