@@ -20,8 +20,11 @@ class Link(Protocol):
     def has_connected(self) -> bool:
         """Whether the feed has worked since it started, so that a refusal may well pass."""
 
-    def send(self, message: object) -> None:
-        """Queue text as it is, or anything else as JSON."""
+    def send(self, message: object, completes: Sequence[str] = ()) -> None:
+        """Queue text as it is, or anything else as JSON.
+
+        It `completes` the subscription of these symbols, whose outage ends once it is sent.
+        """
 
     def subscribed(self) -> None:
         """Report that the subscription is live. Calling this again is harmless."""
@@ -35,8 +38,8 @@ class Link(Protocol):
     def warn(self, text: str) -> None:
         """Report an error that the connection survives."""
 
-    def notice(self, kind: Hashable, text: str) -> None:
-        """Log this, unless the feed has logged a notice of the same kind."""
+    def notice(self, family: Hashable, kind: Hashable, text: str) -> None:
+        """Log this, unless the feed has logged one of its kind, or many of its family."""
 
     def replace_frame(self, frame: bytes) -> None:
         """Have this frame received next, in place of the current one."""

@@ -25,6 +25,8 @@ _WATCH_SECONDS = 0.1
 _PAUSED_SECONDS = 0.5
 _PING_SECONDS, _LAST_PING_SECONDS = 5, 0.5
 _MOST_UNSENT = 100_000
+# Pacing can take minutes. A feed that seemed down for so long would lose its lease to a standby.
+_LONGEST_WAIT_FOR_LAST_SYMBOL_SECONDS = 2
 _PINGS_WOULD_HAVE_FAILED = MINUTE
 
 
@@ -72,11 +74,14 @@ class Connection:
         self._symbols = symbols
         self._engine = engine
         self._reporter = reporter
-        self._unsent: asyncio.Queue[str] = asyncio.Queue(_MOST_UNSENT)
+        self._unsent: asyncio.Queue[tuple[str, Sequence[str]]] = asyncio.Queue(_MOST_UNSENT)
+        self._sent_at = 0.0
+        self._just_subscribed: list[str] = []
+        self._has_resumed = self._has_resumed_all = False
         self._error: FeedError | None = None
         self._ended = asyncio.Event()
         self._answered = False
-        self._subscribed_at: float | None = None
+        self._connected_at: float | None = None
         self._heard_at = engine.clock()
         self._answered_ping_at = 0
         self._adapter = venue.adapter(symbols, engine, self)
@@ -96,7 +101,7 @@ class Connection:
             return FatalFeedError(f"{error} {remedy}")
         except FeedError as error:
             return error
-        chores = self._send(socket), self._keep_alive(), self._ping_after_each_day(socket)
+        chores = self._send(socket), self._keep_alive(socket), self._ping_after_each_day(socket)
         tasks = [asyncio.create_task(chore) for chore in chores]
         try:
             self._adapter.open()
@@ -122,16 +127,16 @@ class Connection:
     def has_connected(self) -> bool:
         return self._reporter.has_connected
 
-    def send(self, message: object) -> None:
-        self._unsent.put_nowait(to_text(message))
+    def send(self, message: object, completes: Sequence[str] = ()) -> None:
+        self._unsent.put_nowait((to_text(message), completes))
 
     def subscribed(self) -> None:
         self._answered = True
         # While subscriptions wait for their turn, some symbols are still unheard.
-        if self._subscribed_at is None and self._unsent.empty() and not self._ended.is_set():
-            self._subscribed_at, self._heard_at = time.monotonic(), self._engine.clock()
-            self._engine.resume(self._symbols)
-            self._reporter.connected(self._symbols)
+        if not self._has_resumed_all and self._unsent.empty() and not self._ended.is_set():
+            self._has_resumed_all = True
+            self._resume(self._symbols)
+            self._report_connected()
 
     def refuse(self, symbols: Iterable[str], remedy: str) -> None:
         self._reporter.refuse(symbols, remedy)
@@ -142,11 +147,22 @@ class Connection:
     def warn(self, text: str) -> None:
         self._reporter.warn(text)
 
-    def notice(self, kind: Hashable, text: str) -> None:
-        self._reporter.notice(kind, text)
+    def notice(self, family: Hashable, kind: Hashable, text: str) -> None:
+        self._reporter.notice(family, kind, text)
 
     def replace_frame(self, frame: bytes) -> None:
         self._handlers.replace(frame)
+
+    def _resume(self, symbols: Sequence[str]) -> None:
+        if not self._has_resumed:
+            self._has_resumed, self._heard_at = True, self._engine.clock()
+        self._engine.resume(symbols)
+
+    def _report_connected(self) -> None:
+        if self._connected_at is None:
+            self._connected_at = time.monotonic()
+            seconds_to_go = self._unsent.qsize() * self._venue.seconds_between_messages
+            self._reporter.connected(self._symbols, seconds_to_go)
 
     def _fail(self, error: Exception) -> None:
         if not isinstance(error, FeedError):
@@ -177,7 +193,12 @@ class Connection:
                 quiet_since = now
                 if now >= stale_until:
                     self._heard_at, self._answered_ping_at = looked_at, 0
-            if self._subscribed_at is not None:
+            if self._just_subscribed and self._error is None:
+                self._resume(self._just_subscribed)
+                self._just_subscribed = []
+                if now - opened > _LONGEST_WAIT_FOR_LAST_SYMBOL_SECONDS:
+                    self._report_connected()
+            if self._has_resumed:
                 self._engine.heard(self._symbols, max(self._heard_at, self._answered_ping_at))
             if self._error is not None:
                 return self._error
@@ -189,11 +210,11 @@ class Connection:
                 # While the market is shut, answered pings are the only proof of a connection.
                 if not self._engine.rules.calendar.is_open(looked_at - _PINGS_WOULD_HAVE_FAILED):
                     self._heard_at = max(self._heard_at, looked_at - _PINGS_WOULD_HAVE_FAILED)
-            elif silence and now - quiet_since > silence:
+            elif silence and now - max(quiet_since, self._sent_at) > silence:
                 return FeedError(
                     f"No data came for {silence:g} s. If the market is that quiet, raise `silence`."
                 )
-            elif now - due_since > self._venue.first_tick_seconds:
+            elif now - max(due_since, self._sent_at) > self._venue.first_tick_seconds:
                 due_since = now
                 self._reporter.warn_of_silent_symbols(self._symbols)
 
@@ -219,19 +240,22 @@ class Connection:
 
     async def _send(self, socket: Socket) -> None:
         while True:
-            await socket.send_text(await self._unsent.get())
+            text, completes = await self._unsent.get()
+            await socket.send_text(text)
+            self._sent_at = time.monotonic()
+            self._just_subscribed += completes
             if self._answered:
                 self.subscribed()
             await asyncio.sleep(self._venue.seconds_between_messages)
 
-    async def _keep_alive(self) -> None:
+    async def _keep_alive(self, socket: Socket) -> None:
+        """It does not queue behind the subscriptions, since the venue's timer would not wait."""
         while (keepalive := self._venue.config.keepalive) is not None:
             await asyncio.sleep(keepalive.every)
-            if self._unsent.empty():
-                self.send(keepalive.message)
+            await socket.send_text(to_text(keepalive.message))
 
     def _start_outage(self) -> None:
         self._engine.interrupt(self._symbols, self._heard_at)
-        if self._subscribed_at is not None:
-            self.healthy_seconds = time.monotonic() - self._subscribed_at
+        if self._connected_at is not None:
+            self.healthy_seconds = time.monotonic() - self._connected_at
             self._reporter.disconnected()

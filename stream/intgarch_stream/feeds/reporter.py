@@ -6,6 +6,7 @@ from collections.abc import Hashable, Iterable, Sequence
 from intgarch_stream.engine import Engine
 from intgarch_stream.errors import FatalFeedError, FeedError
 from intgarch_stream.feeds.base import FeedHealth
+from intgarch_stream.feeds.readability import UNREADABLE_REMEDY, Readability
 from intgarch_stream.pacing import LogThrottle
 from intgarch_stream.redaction import redact
 
@@ -14,8 +15,9 @@ log = logging.getLogger(__name__)
 _LONGEST_ERROR = 400
 _MOST_NAMED = 10
 _MOST_WARNINGS_A_MINUTE = 10
-_MOST_NOTICES = 100
-_UNREADABLE_AFTER = 3
+_MOST_FAMILIES = 100
+_MOST_KINDS_IN_A_FAMILY = 10
+_LONG_SUBSCRIPTION_SECONDS = 10
 
 
 class Reporter:
@@ -27,29 +29,30 @@ class Reporter:
         self._throttle = LogThrottle(_MOST_WARNINGS_A_MINUTE)
         self._bug_throttle = LogThrottle()
         self._checked: set[str] = set()
-        self._noticed: set[Hashable] = set()
-        self._ticks_before, self._unreadable_before = engine.ticks, self._unreadable_frames()
+        self._noticed: dict[Hashable, set[Hashable]] = {}
+        self._readability = Readability(health, engine.skips, engine.ticks)
         self.has_connected = False
 
-    def connected(self, symbols: Sequence[str]) -> None:
+    def connected(self, symbols: Sequence[str], seconds_to_go: float) -> None:
         self.has_connected = True
         self._health.connected += 1
         log.info("%s: connected for %s", self._feed, listed(symbols))
+        if seconds_to_go > _LONG_SUBSCRIPTION_SECONDS:
+            log.warning(
+                "%s: the last symbol will be subscribed in %.0f s. To be quicker, set "
+                "`subscribe_batch`, or lower `subscribe_every` if the venue allows it.",
+                self._feed,
+                seconds_to_go,
+            )
 
     def disconnected(self) -> None:
         self._health.connected -= 1
         self.check_readable()
-        self._ticks_before, self._unreadable_before = self._engine.ticks, self._unreadable_frames()
+        self._readability.start_again(self._engine.ticks)
 
     def check_readable(self) -> None:
-        """A feed is unreadable once a connection brings only bad frames, and until a tick comes."""
-        if self._engine.ticks > self._ticks_before:
-            self._health.unreadable = False
-        elif not self._health.unreadable and (
-            self._unreadable_frames() - self._unreadable_before >= _UNREADABLE_AFTER
-        ):
-            self._health.unreadable = True
-            self.warn("Every frame so far was skipped. Compare `fields` with those in the log.")
+        if self._readability.has_just_failed(self._engine.ticks):
+            self.warn(UNREADABLE_REMEDY)
 
     def retrying(self, error: FeedError, seconds: float) -> None:
         self._health.reconnects += 1
@@ -67,16 +70,19 @@ class Reporter:
         if self._throttle.allows():
             log.warning("%s: %s", self._feed, text)
 
-    def notice(self, kind: Hashable, text: str) -> None:
-        if kind not in self._noticed and len(self._noticed) < _MOST_NOTICES:
-            self._noticed.add(kind)
+    def notice(self, family: Hashable, kind: Hashable, text: str) -> None:
+        """Each family has its own limit, or the answers for many symbols would hide all news."""
+        if family not in self._noticed and len(self._noticed) >= _MOST_FAMILIES:
+            return
+        kinds = self._noticed.setdefault(family, set())
+        if kind not in kinds and len(kinds) < _MOST_KINDS_IN_A_FAMILY:
+            kinds.add(kind)
             log.info("%s: %s", self._feed, redact(text)[:_LONGEST_ERROR])
 
     def internal_error(self, symbols: Sequence[str], error: Exception) -> None:
         """A bug of ours cost a frame, which may have held the day's low or high."""
         self._engine.skips.add("internal_error")
-        now = self._engine.now()
-        self._engine.missed(symbols, now, now)
+        self._mark_today(symbols)
         text = self._record_error(f"A bug in intgarch cost a frame: {error!r}. Please report it.")
         if self._bug_throttle.allows(type(error).__name__):
             log.error("%s: %s", self._feed, text, exc_info=error)
@@ -85,6 +91,7 @@ class Reporter:
         refused = self._health.refused_symbols
         new = sorted(self._symbols.intersection(symbols) - refused)
         refused.update(new)
+        self._mark_today(new)
         if refused >= self._symbols:
             raise FatalFeedError(f"The venue does not have {listed(sorted(refused))}. {remedy}")
         if new:
@@ -93,8 +100,7 @@ class Reporter:
     def accept(self, symbols: Iterable[str]) -> None:
         if back := self._health.refused_symbols.intersection(symbols):
             self._health.refused_symbols -= back
-            now = self._engine.now()
-            self._engine.missed(back, now, now)
+            self._mark_today(back)
 
     def warn_of_silent_symbols(self, symbols: Sequence[str]) -> None:
         """Warn once of symbols with no tick, since most venues ignore a name they do not know."""
@@ -103,9 +109,10 @@ class Reporter:
         if unheard := sorted(each for each in unchecked if not self._engine.latest_bar(each)):
             self.warn(f"No tick has come for {listed(unheard)}. Check the spelling.")
 
-    def _unreadable_frames(self) -> int:
-        counts = self._engine.skips.counts
-        return counts["malformed"] + counts["bad_time"] + counts["internal_error"]
+    def _mark_today(self, symbols: Iterable[str]) -> None:
+        """Any amount of these symbols' open day may have been lost."""
+        now = self._engine.now()
+        self._engine.missed(symbols, now, now)
 
     def _record_error(self, text: str) -> str:
         self._health.last_error = redact(text)[:_LONGEST_ERROR]

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from intgarch_stream.feeds.decoding import to_text
 
@@ -10,15 +10,25 @@ _ONE = re.compile(r"\{symbol(_lower)?\}")
 _MANY = re.compile(r"\{symbols(_lower)?\}")
 
 
-def subscriptions(template: Any, symbols: Sequence[str], batch: int | None = None) -> list[Any]:
+class Subscription(NamedTuple):
+    message: Any
+    symbols: Sequence[str]
+    """Those that the message is for. One that names none, such as a login, is for them all."""
+
+
+def subscriptions(
+    template: Any, symbols: Sequence[str], batch: int | None = None
+) -> list[Subscription]:
     """The messages to send. Each is for `batch` symbols, if the template can hold several."""
-    if _names_one_symbol(template) or (batch is None and _ONE.search(to_text(template))):
-        batches = [[symbol] for symbol in symbols]
-        return [_fill(template, each, symbols if batch is None else each) for each in batches]
-    if batch is None or not (_ONE.search(text := to_text(template)) or _MANY.search(text)):
-        return [_fill(template, symbols, symbols)]
-    batches = [list(symbols[start : start + batch]) for start in range(0, len(symbols), batch)]
-    return [_fill(template, each, each) for each in batches]
+    text = to_text(template)
+    if _ONE.search(text):
+        size = 1 if batch is None or _names_one_symbol(template) else batch
+    else:
+        size = batch if batch and _MANY.search(text) else len(symbols)
+    batches = [symbols[start : start + size] for start in range(0, len(symbols), size)]
+    return [
+        Subscription(_fill(template, each, each if batch else symbols), each) for each in batches
+    ]
 
 
 def _names_one_symbol(template: Any) -> bool:

@@ -1,5 +1,6 @@
 """Generic ticks: JSON frames whose layout is given by the config, from a socket or from Kafka."""
 
+import math
 from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
@@ -49,7 +50,7 @@ class TickDecoder:
 
     def __init__(self, config: FeedConfig, engine: Engine) -> None:
         self.heard = False
-        """Every tick sets this, even one that is skipped."""
+        """Every tick that can be read sets this, so a change of layout counts as silence."""
         self._tick = engine.tick
         self._skips = engine.skips
         self._skip_conditions = frozenset(config.skip_conditions)
@@ -123,10 +124,10 @@ class TickDecoder:
     def _take_untyped(self, document: Any, tick: Any) -> None:
         symbol, price = self._symbol(document, tick), self._price(document, tick)
         time, ask = self._time(document, tick), self._ask(document, tick)
-        self.heard = True
         if type(symbol) not in (str, int) or (price is None and ask is None) or time is None:
             self._skips.add("malformed", tick)
         elif self._is_excluded(self._size(document, tick), self._conditions(document, tick)):
+            self.heard = True
             self._skips.add("condition")
         else:
             symbol, sequence = str(symbol), _to_sequence(self._sequence(document, tick))
@@ -144,7 +145,6 @@ class TickDecoder:
         return not self._skip_conditions.isdisjoint(map(to_text, codes))
 
     def _take(self, symbol: str, price: float, stamp: object, sequence: int) -> None:
-        self.heard = True
         try:
             if self._zone is None:
                 time = parse_time(stamp)
@@ -154,6 +154,7 @@ class TickDecoder:
         except ValueError:
             self._skips.add("bad_time", (symbol, stamp))
         else:
+            self.heard |= not math.isnan(price)
             self._tick(symbol, price, time, sequence)
 
 

@@ -8,7 +8,7 @@ import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from importlib.util import find_spec
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from intgarch.errors import InputError
 from intgarch.market.ticks import AUCTION_SEQUENCE
@@ -20,6 +20,9 @@ from intgarch_stream.feeds.transports.base import Socket
 from intgarch_stream.feeds.transports.handlers import Handlers
 from intgarch_stream.feeds.urls import check_proxy, check_url
 from intgarch_stream.feeds.websocket import KEY_REMEDY, WebSocketVenue
+
+if TYPE_CHECKING:
+    from intgarch_stream.feeds.venues.ccxt_stream import Memory
 
 log = logging.getLogger(__name__)
 
@@ -61,7 +64,7 @@ class Ccxt(WebSocketVenue):
     has_splits = False
     silence_seconds = 300
     first_retry_seconds = 1
-    longest_retry_seconds = 60  # each attempt also fetches the list of markets
+    longest_retry_seconds = 60  # a failed attempt makes the next fetch the list of markets
 
     def check_config(self) -> None:
         config = self.config
@@ -90,7 +93,7 @@ class Ccxt(WebSocketVenue):
     async def connect(self, adapter: Adapter, handlers: Handlers) -> Socket:
         from intgarch_stream.feeds.venues.ccxt_stream import TradeStream
 
-        stream = TradeStream(self.config, adapter, handlers, self._rejected_at, SPELLING)
+        stream = TradeStream(self.config, adapter, handlers, self._memory, SPELLING)
         await stream.open(self.subscribe_seconds)
         return stream
 
@@ -117,6 +120,7 @@ class Ccxt(WebSocketVenue):
         return CcxtCandles(self.config, self.clock)
 
     @cached_property
-    def _rejected_at(self) -> dict[str, float]:
-        """When the stream last refused each symbol, which outlasts a connection."""
-        return {}
+    def _memory(self) -> "Memory":
+        from intgarch_stream.feeds.venues.ccxt_stream import Memory
+
+        return Memory()

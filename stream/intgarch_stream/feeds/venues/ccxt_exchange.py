@@ -84,6 +84,14 @@ class Exchange:
             raise BusyError(f"{self._config.exchange} listed no markets at all.", 0)
         return markets
 
+    def copy_markets(self, other: "Exchange") -> None:
+        """Spare `load_markets` its requests, if the other has all of this feed's symbols."""
+        if other.api.markets.keys() >= set(self._config.symbols):
+            try:
+                self.api.set_markets_from_exchange(other.api)
+            except KeyError:  # ccxt looks for extras that an exchange may never have set
+                self.api.markets = None
+
     async def close(self) -> None:
         try:
             await self.api.close()

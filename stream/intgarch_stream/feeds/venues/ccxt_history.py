@@ -1,6 +1,7 @@
 """An exchange's candles through ccxt, which leaves each exchange's way of paging to its caller."""
 
-from collections.abc import Callable
+import logging
+from collections.abc import Callable, Iterator
 from functools import partial
 
 from intgarch.units import DAY, MILLISECOND, SECOND
@@ -9,6 +10,8 @@ from intgarch_stream.feeds.candles import Candle, CandleHistory, Page
 from intgarch_stream.feeds.pacing import Limiter
 from intgarch_stream.feeds.rest import RefusedError, with_retries
 from intgarch_stream.feeds.venues.ccxt_exchange import Exchange
+
+log = logging.getLogger(__name__)
 
 _USUAL_LIMIT, _HIGHEST_LIMIT = 100, 1000
 _MOST_REQUESTS_FOR_A_PAGE = 50
@@ -26,9 +29,8 @@ class CcxtCandles(CandleHistory):
         names = [name for name in api.timeframes or () if name[-1] in "mhd" and name[:-1].isdigit()]
         widths = {api.parse_timeframe(name) * SECOND: name for name in names}
         self.widths = {width: name for width, name in widths.items() if DAY % width == 0}
-        candles = ((api.features or {}).get("spot") or {}).get("fetchOHLCV") or {}
         # One place in each request is for the candle before the first one wanted.
-        self.page_size = min(candles.get("limit") or _USUAL_LIMIT, _HIGHEST_LIMIT) - 1
+        self.page_size = min(min(_limits(api.features), default=_USUAL_LIMIT), _HIGHEST_LIMIT) - 1
 
     async def page(self, symbol: str, width: int, start: int, end: int) -> Page:
         """An exchange may send only the oldest or the newest part, so the rest is asked for too."""
@@ -40,10 +42,11 @@ class CcxtCandles(CandleHistory):
                 candles = await with_retries(
                     self._limiter, partial(self._request, symbol, width, first, last)
                 )
-            except RefusedError:
+            except RefusedError as error:
                 if last > self.clock() - _RECENT:
                     raise
-                return Page(found, complete_from=last)  # the exchange keeps none this old
+                log.warning("%s: the exchange gives no older candles. %s", symbol, error)
+                return Page(found, complete_from=last)
             found += candles
             inside = [each.start for each in candles if first <= each.start < last]
             if inside and not any(each % width for each in inside):
@@ -67,3 +70,12 @@ class CcxtCandles(CandleHistory):
         except Exception as error:
             raise self._exchange.translate(error) from None
         return [Candle.read(row[0], row[3], row[2], row[4], row[5]) for row in rows]
+
+
+def _limits(features: object) -> Iterator[int]:
+    """The most candles in a request, for each kind of market. Futures often allow fewer."""
+    if isinstance(features, dict):
+        if limit := (features.get("fetchOHLCV") or {}).get("limit"):
+            yield limit
+        for each in features.values():
+            yield from _limits(each)

@@ -11,6 +11,7 @@ import time
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
@@ -33,6 +34,16 @@ _SIGNS_OF_LIFE = (WSMsgType.TEXT, WSMsgType.BINARY, WSMsgType.PONG)
 _NO_SUCH_MARKET = re.compile(r"invalid symbol|exist|not found|not supported|delist", re.IGNORECASE)
 
 
+@dataclass
+class Memory:
+    """What one connection of a feed leaves for the next."""
+
+    rejected_at: dict[str, float] = field(default_factory=dict)
+    """When the stream last refused each symbol."""
+    exchange: Exchange | None = None
+    """It is closed, but has the markets. Fetching them again would lengthen the outage."""
+
+
 class TradeStream:
     """A `Socket`. If any of ccxt's sockets fails, they all start again, on a new exchange."""
 
@@ -41,11 +52,11 @@ class TradeStream:
         config: FeedConfig,
         adapter: Adapter,
         handlers: Handlers,
-        rejected_at: dict[str, float],
+        memory: Memory,
         spelling: str,
     ) -> None:
         self._adapter, self._handlers = adapter, handlers
-        self._rejected_at = rejected_at
+        self._memory = memory
         self._spelling = spelling
         self._exchange = Exchange(config)
         self._api = self._exchange.api
@@ -56,7 +67,11 @@ class TradeStream:
 
     async def open(self, seconds_to_subscribe: float) -> None:
         """Return once every subscription has been sent, or raise `FeedError`."""
+        # If this attempt fails, the next fetches the markets, in case the old ones were the cause.
+        earlier, self._memory.exchange = self._memory.exchange, None
         try:
+            if earlier is not None:
+                self._exchange.copy_markets(earlier)
             batches = list(self._batches(self._listed(await self._exchange.load_markets())))
             self._tasks = [asyncio.create_task(self._watch(batch)) for batch in batches]
             self._tasks.append(asyncio.create_task(self._sweep()))
@@ -65,6 +80,7 @@ class TradeStream:
         except BaseException:
             await self.disconnect()
             raise
+        self._memory.exchange = self._exchange
 
     async def send_text(self, text: str) -> None:
         """ccxt sends its own subscriptions and pings."""
@@ -90,7 +106,7 @@ class TradeStream:
     def _listed(self, markets: dict[str, Any]) -> list[Any]:
         """The markets to subscribe to. The feed's other symbols are reported as refused."""
         link, since = self._adapter.link, time.monotonic() - _REJECTION_SECONDS
-        rejected = {symbol for symbol, at in self._rejected_at.items() if at > since}
+        rejected = {symbol for symbol, at in self._memory.rejected_at.items() if at > since}
         known = [each for each in self._adapter.symbols if each in markets and each not in rejected]
         link.accept(known)
         link.refuse(set(self._adapter.symbols).difference(known), self._spelling)
@@ -147,7 +163,7 @@ class TradeStream:
         if refused and (isinstance(error, ccxt.BadSymbol) or _NO_SUCH_MARKET.search(str(error))):
             for market in markets:
                 if re.search(rf"(?<![\w-]){re.escape(market['id'])}(?![\w-])", str(error)):
-                    self._rejected_at[market["symbol"]] = time.monotonic()
+                    self._memory.rejected_at[market["symbol"]] = time.monotonic()
 
     async def _sweep(self) -> None:
         """Picks up the trades and errors that ccxt has put aside without waking anyone."""

@@ -14,6 +14,7 @@ from intgarch_stream.engine import Engine
 from intgarch_stream.feeds.adapter import Adapter, Link
 from intgarch_stream.feeds.compression import unpack
 from intgarch_stream.feeds.decoding import to_text
+from intgarch_stream.feeds.quotes import Midpoints
 from intgarch_stream.feeds.subscriptions import subscriptions
 from intgarch_stream.feeds.ticks import TICK_KEYS, TickDecoder, check_fields
 from intgarch_stream.feeds.websocket import KEY_REMEDY, WebSocketVenue
@@ -22,6 +23,9 @@ from intgarch_stream.redaction import keep_secret, redact
 _OWN_KEYS = {"subscribe", "subscribe_every", "subscribe_batch", "headers", "keepalive"}
 _LABEL_KEYS = ("type", "event", "e", "ev", "op", "action", "method", "channel", "status", "code")
 _HEADER_NAME = re.compile(r"[\w!#$%&'*+.^`|~-]+", re.ASCII)
+_SECRET_VALUE = re.compile(
+    r'((?:key|secret|token|pass|auth|session|sign|jwt)[\w-]{0,20}"\s*:\s*")[^"]+', re.IGNORECASE
+)
 _SHORTEST_TOKEN = 8  # anything shorter in a header or a query is a setting, such as `json`
 _SHOWN_BYTES = 4096
 
@@ -34,12 +38,14 @@ class GenericAdapter(TickDecoder, Adapter):
         # A venue that echoes the lower-case name must still reach the configured symbol.
         if "_lower}" in to_text(config.subscribe):
             spelling = {symbol.lower(): symbol for symbol in symbols}
+            self._midpoints = self._midpoints and Midpoints({*symbols, *spelling}, engine.skips)
             self._tick = lambda symbol, *rest: engine.tick(spelling.get(symbol, symbol), *rest)
 
     def open(self) -> None:
-        for template in self._config.subscribe:
-            for message in subscriptions(template, self.symbols, self._config.subscribe_batch):
-                self.link.send(message)
+        templates = self._config.subscribe
+        for number, template in enumerate(templates, 1):
+            for each in subscriptions(template, self.symbols, self._config.subscribe_batch):
+                self.link.send(each.message, each.symbols if number == len(templates) else ())
         self.link.subscribed()
 
     def on_error(self, frame: bytes) -> None:
@@ -60,19 +66,20 @@ class GenericAdapter(TickDecoder, Adapter):
         config = self._config
         if not (config.subscribe or config.keepalive or config.fields.ticks):
             super().on_other(frame, document)
-        self.link.notice(_kind(document), f"a new kind of frame with no tick: {_shown(frame)}")
+        self.link.notice(*_kind(document), f"a new kind of frame with no tick: {_shown(frame)}")
 
 
-def _kind(document: Any) -> Hashable:
-    """What tells a notice from a heartbeat, but not one heartbeat from the next."""
+def _kind(document: Any) -> tuple[Hashable, Hashable]:
+    """A frame's keys and labels, which tell a notice from a heartbeat, but no two heartbeats."""
     if not isinstance(document, dict):
-        return type(document).__name__
+        return type(document), None
     labels = (document.get(key) for key in _LABEL_KEYS)
-    return hash((frozenset(document), *(each for each in labels if isinstance(each, str | int))))
+    return hash(frozenset(document)), hash(tuple(e for e in labels if isinstance(e, str | int)))
 
 
 def _shown(frame: bytes) -> str:
-    return redact(frame[:_SHOWN_BYTES].decode(errors="replace"))
+    """The answer to a login may echo its key, or bring a token that we have never seen."""
+    return _SECRET_VALUE.sub(r"\1***", redact(frame[:_SHOWN_BYTES].decode(errors="replace")))
 
 
 class Generic(WebSocketVenue):

@@ -59,8 +59,10 @@ async def test_spot_and_perpetual_trades_reach_their_own_symbols_through_a_cut(v
         await venue.trade(SPOT, (NOON, 7), (NOON, 9), (NOON, 8))
         await venue.trade(PERPETUAL, (NOON, 70))
         await feed.took(4)
+        venue.requests.clear()
         venue.cut()
         await feed.connected(reconnects=1)
+        assert not venue.requests  # the markets are remembered
         await venue.trade(PERPETUAL, (NOON + SECOND, 71))
         await feed.took(5)
         assert (feed.bar(SPOT), feed.bar(PERPETUAL)) == ((7, 9, 8), (70, 71, 71))
@@ -141,6 +143,27 @@ async def test_a_round_trip_returns_only_once_the_exchange_has_answered(venue):
     venue.peers[0].transport.resume_reading()
     await trip
     await stream.disconnect()
+
+
+async def test_a_market_that_is_refused_in_mid_day_may_have_missed_any_of_it():
+    clock = Clock(MIDNIGHT - 6 * SECOND)
+    async with Okx(SPOT, PERPETUAL) as venue, reading(venue.config(SPOT, PERPETUAL), clock) as feed:
+        clock.now = NOON
+        await venue.trade(SPOT, (NOON, 5))
+        await feed.took(1)
+        await asyncio.sleep(0.15)  # for the connection to note that it was heard
+        venue.not_streamed = [SPOT]
+        venue.cut()
+        await feed.until(lambda: feed.health.refused_symbols and feed.health.connected)
+        bar = feed.engine.open_bar(SPOT)
+        assert (bar.partial, bar.missed) == (True, None)
+
+
+async def test_a_page_fits_the_kind_of_market_that_allows_fewest_candles():
+    config = FeedConfig("ccxt", exchange="kucoin", symbols=(PERPETUAL,))
+    async with history_of(config) as history:
+        features = ccxt_exchange.offline_copy(config).features
+        assert history.page_size < features["swap"]["linear"]["fetchOHLCV"]["limit"]
 
 
 async def test_many_symbols_are_subscribed_in_batches():

@@ -1,5 +1,6 @@
 """The generic venue, and the configs in docs/feeds.md as they are printed there."""
 
+import asyncio
 import json
 import logging
 import re
@@ -11,10 +12,12 @@ from types import SimpleNamespace
 
 import pytest
 from msgspec.structs import replace
+from websockets.asyncio.server import broadcast
 
 from intgarch.units import HOUR, MILLISECOND
 from intgarch_stream.config.loading import load_config
-from intgarch_stream.config.schema import FeedConfig
+from intgarch_stream.config.schema import FeedConfig, FieldPaths, KeepaliveConfig
+from intgarch_stream.feeds import connection
 from intgarch_stream.feeds.rules import checked_venues
 from intgarch_stream.feeds.subscriptions import subscriptions
 from intgarch_stream.web.health import feed_problem
@@ -139,7 +142,7 @@ async def test_the_finnhub_recipe_skips_odd_lots_and_quotes_and_hides_the_token(
     ],
 )
 def test_symbols_are_filled_into_subscriptions(template, messages):
-    assert subscriptions(template, ["A", 'B"']) == messages
+    assert [each.message for each in subscriptions(template, ["A", 'B"'])] == messages
 
 
 async def test_with_wrong_field_paths_the_frame_is_shown_once(caplog):
@@ -164,20 +167,70 @@ async def test_with_wrong_field_paths_the_frame_is_shown_once(caplog):
     ],
 )
 def test_symbols_are_batched_where_a_message_can_hold_several(template, messages):
-    assert subscriptions(template, ["A", "B", "C"], batch=2) == messages
+    assert [each.message for each in subscriptions(template, ["A", "B", "C"], 2)] == messages
 
 
-async def test_subscriptions_are_paced_and_the_feed_is_connected_only_after_the_last():
+async def test_while_subscriptions_are_paced_the_first_symbols_are_read_and_kept_alive(
+    monkeypatch, caplog
+):
+    monkeypatch.setattr(connection, "_LONGEST_WAIT_FOR_LAST_SYMBOL_SECONDS", 0.4)
     symbols = [f"S{n}" for n in range(500)]
-    async with Loopback() as venue:
-        config = venue.config(*symbols, subscribe=["{symbol}"], guard=False)
-        started = time.monotonic()
-        async with reading(config, Clock(NOON), connected=False) as feed:
-            await feed.until(lambda: venue.received)
-            await venue.send(tick(5) | {"symbol": "S0"})
-            await feed.until(lambda: len(venue.received) >= 3)
-            assert time.monotonic() - started >= 0.49
-            assert (feed.engine.ticks, feed.health.connected) == (1, 0)
+    keys = {
+        "subscribe": ["login", "{symbol}"],
+        "keepalive": KeepaliveConfig("ping", 0.1),
+        "silence": 0.4,
+    }
+    started = time.monotonic()
+    async with (
+        Loopback() as venue,
+        reading(venue.config(*symbols, guard=False, **keys), Clock(NOON)) as feed,
+    ):
+        await feed.until(lambda: "S2" in venue.received)
+        assert time.monotonic() - started >= 0.74
+        await venue.send(tick(5) | {"symbol": "S0"})
+        await feed.took(1)
+        tracks = feed.engine.checkpoint(symbols, changed_only=False)
+        assert [tracks[each].outage_since is None for each in ("S0", "S499")] == [True, False]
+        assert ("ping" in venue.received, feed.health.reconnects) == (True, 0)
+    assert re.search(r"subscribed in 12\d s.*`subscribe_batch`", caplog.text)
+
+
+async def test_one_sided_quotes_in_lower_case_keep_their_other_side():
+    keys = {"subscribe": ["{symbol_lower}"], "fields": FieldPaths(bid="b", ask="a"), "guard": False}
+    quote = {"symbol": "abc", "time": NOON}
+    async with Loopback() as venue, reading(venue.config("ABC", **keys), Clock(NOON)) as feed:
+        await venue.send(quote | {"b": 100, "a": 102}, quote | {"a": 104})
+        await feed.took(2)
+        assert feed.bar("ABC") == (101, 102, 102)
+
+
+async def test_the_answer_to_a_login_is_logged_without_its_secrets(caplog):
+    caplog.set_level(logging.INFO)
+    answer = {"event": "welcome", "apiKey": "hunter-one", "data": {"session_id": "hunter-two"}}
+    async with Loopback() as venue, reading(venue.config("ABC", subscribe=["hi"])) as feed:
+        await venue.send(answer)
+        await feed.until(lambda: "welcome" in caplog.text)
+    assert "hunter" not in caplog.text
+
+
+async def test_the_answers_for_many_symbols_do_not_hide_a_later_notice(caplog):
+    caplog.set_level(logging.INFO)
+    answers = [{"event": "subscribed", "channel": f"trades.S{n}"} for n in range(200)]
+    async with Loopback() as venue, reading(venue.config("ABC", subscribe=["hi"])) as feed:
+        await venue.send(*answers, {"event": "notice", "text": "moving in May"})
+        await feed.until(lambda: "moving in May" in caplog.text)
+    assert caplog.text.count("trades.S") == 10
+
+
+@pytest.mark.parametrize("change", [{"price": None}, {"price": {"last": 5}}, {"time": "soon"}])
+async def test_ticks_that_stop_being_readable_are_an_outage(change):
+    async with Loopback() as venue, reading(venue.config("ABC", silence=0.2), Clock(NOON)) as feed:
+        await venue.send(tick(5))
+        for _ in range(200):
+            if not feed.health.reconnects:
+                broadcast(venue.peers, json.dumps(tick(5) | change))
+                await asyncio.sleep(0.02)
+        assert feed.health.reconnects
 
 
 async def test_a_venue_that_answers_in_lower_case_reaches_the_configured_symbol():
