@@ -19,7 +19,7 @@ from intgarch.files.tables.text import blocks
 _SEPARATORS = "\t;|,"
 _LINES_SNIFFED = 60
 _LINES_AT_ONCE = 20_000
-_NUMBER = re.compile(r"[-+$]?\d[-\d.,/:]*")
+_NUMBER = re.compile(r"[-+$]?\d(?:[-\d.,/:]*\d)?")
 _OUTER_SPACES = re.compile(rb"(?m)^ +|(?<! ) +$")
 # Between columns, unless the spaces are within a name such as Adj Close, or before a stamp's zone.
 _SPACES = rb"(?i)(?<! )(?<!adj)(?<!stock)(?<!adjusted) ++(?!(?:[ap]m|utc|gmt)\b)"
@@ -105,7 +105,8 @@ def _spaces_between_columns(lines: list[str], separator: str) -> re.Pattern[byte
     """What separates the columns, if spaces do that better than the likeliest `separator`."""
     rows = [line.split() for line in lines if line.strip()]
     data = [row for row in rows if sum(bool(_NUMBER.fullmatch(cell)) for cell in row) > 1]
-    if len(data) < len(rows) / 2 or not data or _score(lines, " ") <= _score(lines, separator):
+    rival = _score(lines, separator)
+    if len(data) < len(rows) / 2 or not data or rival[0] > 1 or _score(lines, " ") <= rival:
         return None
     spaces = re.compile(_SPACES)
     header, first = (len(spaces.split(" ".join(row).encode())) for row in (rows[0], data[0]))
