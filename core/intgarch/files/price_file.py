@@ -73,20 +73,21 @@ class PriceFile:
         for batch in self._batches(self._types()):
             for symbol in self.layout.series:
                 rows = self.symbols.with_symbols(batch, symbol)
-                counts.update(dict(rows["symbol"].value_counts().iter_rows()))
+                counts.update(dict(rows.group_by("symbol").len().iter_rows()))
                 if rows.height and (rows := self._parse(rows, symbol)).height:
                     yield rows
         self.errors |= self._unreadable.check_few(counts)
         self._source.report(self._source.path.stat().st_size)
 
-    def all_stamps(self) -> Iterator[pl.DataFrame]:
-        """`wall` and `offset` of every row, in a pass of their own."""
-        columns = [
-            self.layout.details[role] for role in ("date", "time") if role in self.layout.details
-        ]
-        for batch in self._batches({at: self._types()[at] for at in columns}):
-            dates, *times = (batch[str(at)] for at in columns)
-            yield self.stamps.parse(dates, times[0] if times else None)
+    def traded_stamps(self) -> Iterator[pl.DataFrame]:
+        """`wall` and `offset` of each row but the bars with one price, in a pass of their own."""
+        details, (prices, *_) = self.layout.details, self.layout.series.values()
+        stamp = [details[role] for role in ("date", "time") if role in details]
+        ends = [prices[role][0] for role in ("low", "high") if role in prices]
+        for batch in self._batches({at: self._types()[at] for at in (*stamp, *ends)}):
+            dates, *times = (batch[str(at)] for at in stamp)
+            stamps = self.stamps.parse(dates, times[0] if times else None)
+            yield stamps.filter(batch[str(ends[0])] != batch[str(ends[1])]) if ends else stamps
 
     def _explain(self) -> None:
         """Say what was guessed or converted."""

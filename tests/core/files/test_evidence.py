@@ -119,6 +119,24 @@ def test_local_stamps_make_whole_weekdays_and_no_stubs(read, zone, is_open, low,
     assert [row[1:4] for row in read(hourly(zone, is_open))] == [(day, low, high) for day in days]
 
 
+def test_a_filled_weekend_does_not_hide_where_the_week_ends(read):
+    header, *rows = hourly("America/Chicago", bool).splitlines()
+    is_open = [in_the_currency_week(datetime.fromisoformat(row[:25])) for row in rows]
+    rows = [row if each else row[:25] + ",115,115" for row, each in zip(rows, is_open, strict=True)]
+    days = [row[1][-2:] for row in read("\n".join([header, *rows]))]
+    assert days == ["04", "05", "06", "07", "08", "11", "12", "13", "14", "15"]
+
+
+def test_utc_stamps_whose_session_spans_midnight_ask_for_a_calendar(read, caplog):
+    content = hourly(
+        "UTC",
+        lambda t: datetime(2024, 3, 5, 9, tzinfo=UTC) <= t <= datetime(2024, 3, 6, tzinfo=UTC),
+    )
+    assert len(read(content)) == 2
+    assert "--calendar America/New_York to keep" in caplog.text
+    assert [row[1] for row in read(content, calendar="America/New_York")] == ["2024-03-05"]
+
+
 def test_a_market_that_never_closes_is_still_cut_at_midnight_utc(read, caplog):
     assert read(hourly("Asia/Singapore", bool))[0][1:4] == ("2024-03-02", 100, 124)
     assert "cut at" not in caplog.text

@@ -121,6 +121,8 @@ UNNAMED = {
     "Feather": arrow(pl.DataFrame.write_ipc),
     "Arrow stream": arrow(pl.DataFrame.write_ipc_stream),
     "spaces": lines("Date Open High Low Close Adj Close", lambda d: [d.iso, *d.ohlc, d.close], " "),
+    "commas and spaces": lines(
+        "Date, Open, High, Low, Close, Stock Splits", lambda d: [d.iso, *d.ohlc, 0], ", "),
     "spaces, no header": lines("", lambda d: [d.iso, "00:00", *d.ohlc], "  "),
     "spaces, one stamp": lines("datetime o h l c", lambda d: [d.iso, "00:00:00", *d.ohlc], " "),
     "a printed frame": FRAME.tz_localize(None).rename_axis("Date").to_string(),

@@ -24,8 +24,9 @@ FILLER = "a filler for a day with no trades"
 WEEKLY_STEP = 5
 """Rows that are usually this many days apart, or more, are not daily."""
 
-# Two versions of the last day may miss each other's range by this factor, but no more.
+# Two rows for one day may miss each other's range by this factor, but no more.
 _SAME_DAY = 1.05
+_MOSTLY = 0.75
 
 
 class ConflictError(InputError):
@@ -100,11 +101,10 @@ class Cleaner:
         rows = self._rows[np.lexsort((-np.nan_to_num(self._rows.volume), self._rows.day))]
         _, starts, day = np.unique(rows.day, return_index=True, return_inverse=True)
         busiest = rows[starts][day]
-        # A listing in another currency, or another company with the same ticker, is a conflict.
         near = (rows.low <= _SAME_DAY * busiest.high) & (busiest.low <= _SAME_DAY * rows.high)
         merged = np.logical_or.reduceat(rows.venue != busiest.venue, starts)[day]
-        merged &= np.logical_and.reduceat(near, starts)[day]
-        if merged.any():
+        # Prices that are mostly apart are in other currencies, or other companies', so a conflict.
+        if merged.any() and near[rows.venue != busiest.venue].mean() > _MOSTLY:
             text = (
                 "%s: a day's range covers all its venues' rows, and its close is the busiest one's."
             )

@@ -14,7 +14,7 @@ import polars as pl
 from intgarch.errors import InputError
 from intgarch.files.cells.zones import to_utc
 from intgarch.files.intraday.conditions import eligible
-from intgarch.files.intraday.local_days import local_calendar
+from intgarch.files.intraday.local_days import local_calendar, trades_through_midnight
 from intgarch.files.price_file import PriceFile
 from intgarch.market.calendars import Calendar, get_calendar
 from intgarch.market.ticks import (
@@ -130,12 +130,18 @@ class DayAssigner:
 def _calendar_to_cut_on(file: PriceFile, first_rows: pl.DataFrame) -> Calendar:
     """The calendar for the symbols that have none: UTC's days, unless local ones are better."""
     is_local = first_rows["offset"].fill_null(bool(file.options.timezone)).cast(pl.Boolean).any()
-    if is_local and (local := local_calendar(file.all_stamps(), file.options.timezone)):
+    if is_local and (local := local_calendar(file.traded_stamps(), file.options.timezone)):
         zone, start, _ = local.name.split()
         log.info(
             "%s: its days are cut at %s in %s. --calendar sets others.", file.label, start[:5], zone
         )
         return local
+    if not is_local and trades_through_midnight(first_rows["wall"].to_numpy()):
+        log.warning(
+            "%s: its sessions run through midnight UTC, where its days are cut. Give its calendar, "
+            "as in --calendar XNYS, or --calendar America/New_York to keep the extended hours.",
+            file.label,
+        )
     return get_calendar("24/7")
 
 

@@ -19,6 +19,7 @@ from intgarch.units import DAY, HOUR, MINUTE, to_datetime
 _SLOT = 15 * MINUTE
 # A market with more of its hours than this at weekends trades then.
 _WEEKEND_SHARE = 0.2
+_SESSION_HOURS = range(5, 20)
 # Of the zones that fit a file's offsets, these are named first.
 _MARKET_ZONES = (
     *("America/New_York", "America/Chicago", "Europe/London", "Europe/Berlin", "Europe/Athens"),
@@ -49,6 +50,14 @@ def local_calendar(stamps: Iterable[pl.DataFrame], timezone: str | None) -> Cale
         return None
     zone = "America/New_York" if cut == "17:00" else _zone_of(slots)
     return rolling_calendar(zone, cut, None) if zone else None
+
+
+def trades_through_midnight(times: Integers) -> bool:
+    """Whether these stamps show a session that spans midnight, and a pause of some hours."""
+    hours = np.bincount(times % DAY // HOUR, minlength=24) > 0
+    return bool(
+        hours[0] and hours[23] and hours.sum() in _SESSION_HOURS and np.ptp(times) > DAY // 2
+    )
 
 
 def _at_weekends(clock: Integers) -> int:
