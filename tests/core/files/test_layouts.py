@@ -128,6 +128,8 @@ UNNAMED = {
     "a printed frame": FRAME.tz_localize(None).rename_axis("Date").to_string(),
     "R's write.table": lines('"Open" "High" "Low" "Close"', lambda d: [f'"{d.iso}"', *d.ohlc], " "),
     "date parts": lines(f"Day,Month,Year,{OHLC}", lambda d: [d.start.day, 3, 2024, *d.ohlc]),
+    "derived date parts": lines(
+        f"time,year,month,day,{OHLC}", lambda d: [d.s, 2024, 3, d.start.weekday() + 1, *d.ohlc]),
     "unknown names": lines("when,ende,oben,unten,anfang", lambda d: [d.iso, d.close, d.high, d.low,
         d.open]),
 }

@@ -27,8 +27,7 @@ class Table(ABC):
     def __init__(self, head: Iterable[Row]) -> None:
         self.head = [[cell.strip() for cell in row] for row in head]
         """The first rows, from which the layout is worked out."""
-        if any(len(row) > limits.COLUMNS for row in self.head):
-            raise InputError(f"It has over {limits.COLUMNS:,} columns, so it is no price table.")
+        check_width(max(map(len, self.head), default=0))
 
     @abstractmethod
     def batches(self, skip: int, width: int, wanted: Schema) -> Iterator[pl.DataFrame]:
@@ -37,6 +36,11 @@ class Table(ABC):
         A column is named by its position. `line` numbers the rows, and `malformed` marks those
         whose cells cannot be trusted to lie under their names.
         """
+
+
+def check_width(columns: int) -> None:
+    if columns > limits.COLUMNS:
+        raise InputError(f"It has over {limits.COLUMNS:,} columns, so it is no price table.")
 
 
 def frame_of(rows: Sequence[Row], lines: Sequence[int], width: int, wanted: Schema) -> pl.DataFrame:

@@ -4,9 +4,10 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from intgarch.files.column_names import date_parts
-from intgarch.files.tables.base import Schema, Table
+from intgarch.files.column_names import by_role, date_parts
+from intgarch.files.tables.base import Schema, Table, column
 
+_STAMP = r"\d[-/.]\w+[-/.]\d|^\d{10}"
 # What stands before each of the year, month, day, hour, minute and second.
 _BEFORE = ("", "-", "-", " ", ":", ":")
 
@@ -15,7 +16,10 @@ def with_whole_dates(table: Table) -> Table:
     """The table itself, unless a header names the parts of a date."""
     for at, row in enumerate(table.head):
         if parts := date_parts(row):
-            return _WholeDates(table, at, parts)
+            # Beside a whole stamp, the parts are derived, and Day may be the day of the week.
+            others = (column(table.head[at + 1 :], each) for each in (0, *by_role(row, "time")))
+            has_stamp = any(cells.str.contains(_STAMP).any() for cells in others)
+            return table if has_stamp else _WholeDates(table, at, parts)
     return table
 
 

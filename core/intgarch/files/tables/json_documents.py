@@ -13,7 +13,7 @@ import polars as pl
 from intgarch.errors import InputError
 from intgarch.files.column_names import by_role
 from intgarch.files.tables import limits
-from intgarch.files.tables.base import HEAD_ROWS, Schema, Table, numbered
+from intgarch.files.tables.base import HEAD_ROWS, Schema, Table, check_width, numbered
 from intgarch.files.tables.json_lines import DECODER, flattened, text_of
 from intgarch.files.tables.sources import Source
 
@@ -44,6 +44,7 @@ class JsonTable(Table):
     def __init__(self, records: list[Record]) -> None:
         self._records, first = records, records[:HEAD_ROWS]
         keys = dict.fromkeys(key for record in first for key in record)
+        check_width(len(keys))
         self._keys = sorted(keys, key=lambda key: key == _SYMBOL)
         if _SYMBOL in keys:
             self.symbol_column = len(keys) - 1

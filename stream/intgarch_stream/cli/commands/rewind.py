@@ -34,7 +34,7 @@ async def rewind(
     from intgarch_stream.store.rewinding import Rewind
     from intgarch_stream.store.values import check_allowed
 
-    open_day, store = parse_day(day), context.store
+    feed, open_day, store = normalize("NFC", feed), parse_day(day), context.store
     await check_allowed(store, "DEL", "SREM", "SCAN")
     known = await read_feeds(store, [feed])
     feeds = [each for each in known if each.belongs_to(feed)]
