@@ -5,7 +5,7 @@ surprise plus half of the trace 52 weeks before. The echo of a day adds up the t
 whole number of quarters before it, and is squared, since one wild day alone foretells little.
 """
 
-from collections.abc import Iterable
+from functools import lru_cache
 
 import msgspec
 import numpy as np
@@ -28,6 +28,8 @@ _LARGEST_ECHO = 5.0
 # Traces are whole numbers of these steps, so that each fits in one byte.
 _STEPS = 60
 _TINY = 1e-100
+# A close looks up the squared echo by its size in half steps, which is quicker than computing it.
+_SQUARES = [min(half_steps / 2 / _STEPS, _LARGEST_ECHO) ** 2 for half_steps in range(6 * 256)]
 
 
 class EchoMemory(msgspec.Struct, frozen=True, gc=False):
@@ -53,16 +55,20 @@ def step(memory: EchoMemory, days_later: int, true_range: float | None) -> EchoM
     return EchoMemory(average, bytes(traces[-_YEAR_AND_WEEK:]))
 
 
-def echoes_ahead(memory: EchoMemory, days_later: Iterable[int]) -> list[float]:
+def echoes_ahead(memory: EchoMemory, days_later: tuple[int, ...]) -> list[float]:
     """The squared echo of each day that comes so many calendar days after the last bar."""
-    # Days that have not come yet have no trace.
-    traces, (first, second, third, fourth) = memory.traces + bytes(_YEAR_AND_WEEK), _HALF_LAGS
-    found = []
-    for later in days_later:
-        at = _YEAR_AND_WEEK - 1 + min(later, _YEAR_AND_WEEK + 1)
-        halves = traces[at - first] + traces[at - second] + traces[at - third] + traces[at - fourth]
-        found.append(min((traces[at - _YEAR] + halves / 2) / _STEPS, _LARGEST_ECHO) ** 2)
-    return found
+    traces = memory.traces + b"\0"
+    return [
+        _SQUARES[2 * traces[year] + traces[first] + traces[second] + traces[third] + traces[fourth]]
+        for year, first, second, third, fourth in _places(days_later)
+    ]
+
+
+@lru_cache(maxsize=256)
+def _places(days_later: tuple[int, ...]) -> list[list[int]]:
+    """Where each day's five traces lie. One that is still to come lies just past the end."""
+    last, lags = _YEAR_AND_WEEK - 1, (_YEAR, *_HALF_LAGS)
+    return [[min(last + later - lag, last + 1) for lag in lags] for later in days_later]
 
 
 class Traces:

@@ -47,7 +47,8 @@ def shocks(learnt: Sequence[EventFactor], events: Sequence[EventDay]) -> Iterato
     >>> [each.variance for each in shocks([EventFactor("earnings", 3.0, late=0.75)], [event])]
     [2.0, 6.0]
     """
-    for day, kind, _, otherwise, shared in events:
+    for event in events:
+        day, kind, otherwise, shared = event.day, event.kind, event.otherwise, event.shared
         known = factor_of(learnt, kind)
         variance = known.factor**2 - 1
         if otherwise is None:

@@ -58,7 +58,7 @@ def take_day(
     memory, echoed = last.echo, 0.0
     if memory is not None:
         days_later = (day - last.day).days
-        echoed = model.echo * echo.echoes_ahead(memory, [days_later])[0]
+        echoed = model.echo * echo.echoes_ahead(memory, (days_later,))[0]
         unexplained = move.true_range / (usual * math.sqrt(1 + added))
         memory = echo.step(memory, days_later, None if move.unchanged else unexplained)
     return move._replace(factor=usual * math.sqrt(1 + added + echoed)), memory
