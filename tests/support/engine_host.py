@@ -49,7 +49,7 @@ class Host:
         self.now += duration
         self._slept += duration
 
-    def restart(self, after=0):
+    def restart(self, after=0, connected=True):
         old = self.engine
         saved = msgspec.json.encode(old.checkpoint(old.symbols, changed_only=False))
         heard_until = old.heard_until()
@@ -57,7 +57,8 @@ class Host:
         self.engine = self._new_engine()
         tracks = msgspec.json.decode(saved, type=dict[str, TrackCheckpoint])
         self.engine.restore(old.open_day.day, old.closed_day, tracks, heard_until)
-        self.engine.resume(self.symbols)
+        if connected:
+            self.engine.resume(self.symbols)
 
     def closings(self, symbol="A"):
         return list(self.engine.pending(symbol).values())

@@ -45,6 +45,7 @@ class Coverage:
         self._heard: dict[str, tuple[Sequence[str], int]] = {}
         """Each connection's symbols and when it was last heard, by its first symbol."""
         self._resumed: list[tuple[Sequence[str], int]] = []
+        self._marked_ahead = 0
         self._waiting_since: int | None = None
 
     @property
@@ -66,10 +67,14 @@ class Coverage:
             elif stamp > pause.covered_until:
                 pause.covered_until, pause.last_progress = stamp, now
         # On a slow host, an outage ended later by the venue's clock than it seemed to.
-        for symbols, time in self._resumed:
-            if stamp > now and now - time < MINUTE:
-                self._days.mark_missed(symbols, time, time + stamp - now, self._tolerance)
-        self._resumed.clear()
+        if self._resumed and stamp - now > self._marked_ahead:
+            self._marked_ahead = stamp - now
+            ahead = min(stamp - now, _LONGEST_LAG)
+            for symbols, time in self._resumed:
+                if now - time < _LAG_KNOWN_FOR:
+                    self._days.mark_missed(symbols, time, time + ahead, self._tolerance)
+        # The first ticks may have waited in the socket, which hides how slow the host is.
+        self._resumed = [each for each in self._resumed if now - each[1] < LONGEST_PAUSE]
         self._last_stamp = stamp if stamp <= now else min(stamp, now + self._venue_ahead())
         self._last_tick_at, self._lag = now, min(max(now - stamp, 0), _LONGEST_LAG)
 
@@ -93,6 +98,7 @@ class Coverage:
         self._days.end_outage(symbols, now)
         self._resumed = [each for each in self._resumed if now - each[1] < MINUTE]
         self._resumed.append((symbols, now))
+        self._marked_ahead = 0
 
     def heard_until(self, now: int) -> int:
         """The stamp up to which all the symbols that are not in an outage have been heard."""

@@ -272,6 +272,7 @@ class Engine:
                 each.outage_since = heard_until
         else:
             self._events.time = heard_until
+        outages: dict[int, list[str]] = {}
         for symbol, saved in tracks.items():
             if self._admits and symbol not in self._tracks:
                 days.add_track(symbol)
@@ -279,11 +280,14 @@ class Engine:
                 continue
             days.restore_track(symbol, saved)
             if self._events is None:
-                track.outage_since = saved.outage_since or heard_until
+                track.outage_since = None
+                outages.setdefault(saved.outage_since or heard_until, []).append(symbol)
             for held in saved.held:
                 self._intake.review(symbol, held)
         for start, end in missed:
             days.mark_missed(self.symbols, start, end)
+        for since, symbols in outages.items():
+            days.start_outage(symbols, since)
         days.mark_missed_until([s for s in self.symbols if tracks.get(s) is None], self.now())
         if self._events and any(track.outage_since for track in self._tracks.values()):
             self._intake.interrupt_events(self._events, ())

@@ -49,6 +49,22 @@ class TestSkew:
         host.engine.interrupt(["A"], heard_at)
         assert host.bars() == [(2, 100, 101, True)]
 
+    def test_so_it_is_if_the_service_dies_then_and_stays_away_past_the_next_close(self):
+        host = Host(TUESDAY - MINUTE, 30 * SECOND)
+        host.run(40, 100)
+        host.restart(after=DAY - SECOND, connected=False)
+        host.run_unheard(5)
+        assert [(each.day.day, each.partial) for each in host.closings()] == [(2, True), (3, True)]
+
+    def test_a_first_tick_that_waited_in_the_socket_does_not_hide_a_slow_clock(self):
+        host = Host(TUESDAY - MINUTE, -SECOND)
+        host.run(5, 100)
+        host.restart(after=55 * SECOND + SECOND // 2)
+        connected_at, host.now = host.now, host.now + SECOND
+        host.engine.tick("A", 100, connected_at)
+        host.run(1, 100)
+        assert host.engine.open_bar("A").partial
+
 
 class TestHostLeaps:
     @pytest.mark.parametrize("leap", [YEARS, 20 * DAY, 2 * HOUR, -2 * DAY, -YEARS])
