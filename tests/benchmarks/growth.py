@@ -36,21 +36,29 @@ async def close_seconds(folder, days):
 
 
 async def memory_over_days(folder):
-    """After 300 days, by when every symbol is fitted, and after 1,000 more."""
+    """After 300 days and every symbol's first fit, and after 1,000 more.
+
+    The first fit makes the service load scipy, which adds 21 MB once and is no growth.
+    """
     symbols, bars, sizes = names(50), made_bars(1302), []
     async with Sender() as sender:
         with RedisServer(folder) as server, service(folder, server, sender, symbols) as running:
             for day in range(len(bars)):
                 prices = enumerate(bars.bar(day)[1:4], 1)
-                stamps = [(price, MIDNIGHT + day * DAY + n * 60_000) for n, price in prices]
+                stamps = [
+                    (price, MIDNIGHT + (day - len(bars)) * DAY + n * 60_000) for n, price in prices
+                ]
                 await sender.pour(pack((symbol, *each) for each in stamps for symbol in symbols))
-                today = str(date(2026, 3, 2) + timedelta(days=day))
+                today = str(date(2026, 3, 2) + timedelta(days=day - len(bars)))
                 await eventually(
                     lambda day=day, today=today: (
                         day < 2 or latest(server.client, "S0").get("day") == today
                     )
                 )
                 if day in (300, 1300):
+                    await eventually(
+                        lambda: all(latest(server.client, s)["status"] == "ok" for s in symbols)
+                    )
                     sizes.append(memory(running.process.pid, "VmRSS"))
             await asyncio.to_thread(running.stop)
     return sizes

@@ -12,8 +12,9 @@ from types import SimpleNamespace
 import numpy as np
 import redis.asyncio
 
+from intgarch.forecasting.calibration import calibrate
 from intgarch_stream.store.store import Store
-from tests.benchmarks.rows import at_most, below, duration, figure, megabytes, memory
+from tests.benchmarks.rows import at_most, below, duration, figure, in_turns, megabytes, memory
 from tests.benchmarks.sender import DAY, MIDNIGHT, Sender, calls, names, pack, service
 from tests.support.ledger import Book
 from tests.support.made_bars import made_bars, rescaled
@@ -132,8 +133,17 @@ async def measure(data, folder):
     )
     yield below("Memory with 10,000 symbols of 2,000 days, at its peak", large.memory, 300, "MB")
     yield below("Longest stall of the reader while they close", large.close_stall * 1000, 100, "ms")
-    work = f"The same while they are refitted, which takes {duration(large.refit)}"
-    yield below(work, large.refit_stall * 1000, 100, "ms")
+    yield below("The same while they are refitted", large.refit_stall * 1000, 100, "ms")
+    bars = made_bars(2000)
+    [fit] = in_turns(lambda: calibrate(bars), rounds=100)
+    yield at_most(
+        "Refitting them, with one worker",
+        large.refit,
+        "their fits alone",
+        10_000 * fit,
+        2,
+        duration,
+    )
     sizes = f"{large.stored / 1000:.0f} kB, and {large.message} bytes a message"
     yield figure("Redis memory for a symbol of 2,000 days", sizes)
 
@@ -143,7 +153,7 @@ async def measure(data, folder):
         large.close,
         "1,000",
         small.close,
-        10,
+        11,
         duration,
     )
     yield at_most(

@@ -111,7 +111,9 @@ class Checkpointer:
     async def _keep_time(self) -> None:
         while True:
             self.engine.advance()
-            await asyncio.sleep(_TIMER_SECONDS)
+            # Reading an event clock visits every symbol, and its ticks close days without a timer.
+            turns = 1 if self.engine.on_wall_clock else len(self.engine.symbols) / _SYMBOLS_PER_TURN
+            await asyncio.sleep(min(_TIMER_SECONDS * max(turns, 1), _CHECKPOINT_SECONDS))
 
     async def _keep_checkpoint(self) -> None:
         interval = min(_CHECKPOINT_SECONDS, self._context.config.redis.lease / 4)
