@@ -17,12 +17,14 @@ if TYPE_CHECKING:
     from intgarch.errors import IntGarchError as IntGarchError
     from intgarch.evaluation.backtesting import Backtest as Backtest
     from intgarch.evaluation.backtesting import backtest as backtest
+    from intgarch.evaluation.backtesting import backtest_portfolio as backtest_portfolio
     from intgarch.evaluation.realized import Realized as Realized
     from intgarch.evaluation.realized import read_realized as read_realized
     from intgarch.evaluation.report import html_report as html_report
     from intgarch.files import read_bars as read_bars
     from intgarch.files.frames import to_all_bars as to_all_bars
     from intgarch.files.frames import to_bars as to_bars
+    from intgarch.files.positions import read_positions as read_positions
     from intgarch.forecasting.fit import Fit as Fit
     from intgarch.forecasting.fit import fit as fit
     from intgarch.forecasting.fit import load_fit as load_fit
@@ -30,6 +32,7 @@ if TYPE_CHECKING:
     from intgarch.forecasting.interval_fit import IntervalFit as IntervalFit
     from intgarch.forecasting.many import fit_all as fit_all
     from intgarch.forecasting.online import OnlineModel as OnlineModel
+    from intgarch.forecasting.portfolio import portfolio_risk as portfolio_risk
     from intgarch.interval.intervals import Interval as Interval
     from intgarch.interval.intervals import Intervals as Intervals
     from intgarch.interval.model import Params as Params
@@ -40,6 +43,10 @@ if TYPE_CHECKING:
     from intgarch.market.bars import Bars as Bars
     from intgarch.market.calendars import Calendar as Calendar
     from intgarch.market.calendars import get_calendar as get_calendar
+    from intgarch.market.positions import Positions as Positions
+    from intgarch.risk.results import PortfolioRisk as PortfolioRisk
+    from intgarch.risk.results import PositionRisk as PositionRisk
+    from intgarch.risk.results import Risk as Risk
 
 _MODULE_OF = {
     "PRESETS": "interval.simulation",
@@ -57,15 +64,22 @@ _MODULE_OF = {
     "Moments": "interval.theory",
     "OnlineModel": "forecasting.online",
     "Params": "interval.model",
+    "PortfolioRisk": "risk.results",
+    "PositionRisk": "risk.results",
+    "Positions": "market.positions",
     "Realized": "evaluation.realized",
+    "Risk": "risk.results",
     "Undefined": "interval.theory",
     "backtest": "evaluation.backtesting",
+    "backtest_portfolio": "evaluation.backtesting",
     "fit": "forecasting.fit",
     "fit_all": "forecasting.many",
     "get_calendar": "market.calendars",
     "html_report": "evaluation.report",
     "load_fit": "forecasting.fit",
+    "portfolio_risk": "forecasting.portfolio",
     "read_bars": "files",
+    "read_positions": "files.positions",
     "read_realized": "evaluation.realized",
     "simulate": "interval.simulation",
     "to_all_bars": "files.frames",

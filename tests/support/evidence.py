@@ -174,18 +174,18 @@ def as_markdown(rows):
     return "\n".join([header, rule, *body]) + "\n"
 
 
-def main(data, write):
-    logging.disable(logging.WARNING)
-    found, page = tables(data), PAGE.read_text(encoding="utf-8")
+def write_tables(found, path, write):
+    page = path.read_text(encoding="utf-8")
     for name, rows in found.items():
         marked = f"<!-- evidence: {name} -->\n\n{as_markdown(rows)}"
         print(marked)
         (old,) = re.findall(rf"<!-- evidence: {name} -->\n\n(?:\|.*\n)*", page)
         page = page.replace(old, marked)
     if write:
-        PAGE.write_text(page, encoding="utf-8")
-        print("Now check the text around the tables, and the README's figures for the US series.")
+        path.write_text(page, encoding="utf-8")
+        print("Now check the text around the tables, and the README's figures.")
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]), write="--write" in sys.argv[2:])
+    logging.disable(logging.WARNING)
+    write_tables(tables(Path(sys.argv[1])), PAGE, write="--write" in sys.argv[2:])

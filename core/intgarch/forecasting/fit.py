@@ -14,6 +14,7 @@ from intgarch.errors import InputError
 from intgarch.files.events import with_events
 from intgarch.files.frames import to_bars
 from intgarch.forecasting import tables
+from intgarch.forecasting.assets import asset_of
 from intgarch.forecasting.calibration import Calibration, calibrate_around
 from intgarch.forecasting.factors import event_mask
 from intgarch.forecasting.forecast import Forecast
@@ -30,6 +31,9 @@ from intgarch.market.breaks import explained_by, since_last_break
 from intgarch.market.calendars.base import Days
 from intgarch.market.day_table import DayTable
 from intgarch.market.joining import joined
+from intgarch.risk.measure import symbol_risk
+from intgarch.risk.question import Question
+from intgarch.risk.results import Risk, Side
 
 log = logging.getLogger(__name__)
 
@@ -76,6 +80,22 @@ class Fit(IntervalFit, DayTable):
     def forecast(self) -> Forecast:
         """For the trading day after the last bar."""
         return self.online().forecast()
+
+    def risk(
+        self,
+        *,
+        level: float = 99,
+        days: int = 1,
+        side: Side | None = None,
+        value: float | None = None,
+    ) -> Risk:
+        """VaR and ES at a level from 90 to 99.9%, over 1 to 250 days, for a long or a short.
+
+        With the position's `value`, they come in money too. A negative value is a short.
+        """
+        asset = asset_of(self.bars, self._calibration)
+        assert asset is not None
+        return symbol_risk(asset, Question(level, days), side, value)
 
     def online(self, data: object = None) -> OnlineModel:
         """A model that stands at the last bar and takes new days. The fit stays as it is.

@@ -7,9 +7,12 @@ from decimal import Decimal
 from numbers import Real
 
 from intgarch.errors import InputError
+from intgarch.market.events import symbol_key
 from intgarch.market.symbols import check_symbol
 
 _LARGEST_AMOUNT = 1e30
+
+_Pairs = Iterable[tuple[str, float]]
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,15 @@ class Positions:
         if not self.values and not self.quantities:
             raise InputError("There are no positions. Give at least one symbol and its value.")
 
+    @classmethod
+    def summed(cls, values: _Pairs, quantities: _Pairs = ()) -> "Positions":
+        """From symbols and amounts, in which a symbol may come more than once."""
+        sums: tuple[dict[str, float], dict[str, float]] = {}, {}
+        for pairs, totals in zip((values, quantities), sums, strict=True):
+            for symbol, amount in pairs:
+                totals[symbol] = totals.get(symbol, 0.0) + check_amount(symbol, amount)
+        return cls(*sums)
+
     @property
     def symbols(self) -> list[str]:
         return list({**self.values, **self.quantities})
@@ -41,18 +53,36 @@ class Positions:
         return self.values.get(symbol, 0.0) + self.quantities.get(symbol, 0.0) * price
 
     def spelled_as(self, known: Iterable[str]) -> "Positions":
-        """With each symbol that matches just one of `known` but for its case spelled as that is."""
+        """With each symbol spelled as in `known`, so that `brk.b` finds `BRK-B`."""
         matches: dict[str, set[str]] = {}
         for symbol in known:
-            matches.setdefault(symbol.casefold(), set()).add(symbol)
-        values: dict[str, float] = {}
-        quantities: dict[str, float] = {}
-        for old, new in (self.values, values), (self.quantities, quantities):
-            for symbol, amount in old.items():
-                found = matches.get(symbol.casefold(), ())
-                spelling = min(found) if len(found) == 1 else symbol
-                new[spelling] = new.get(spelling, 0.0) + amount
-        return Positions(values, quantities)
+            matches.setdefault(symbol_key(symbol), set()).add(symbol)
+
+        def spelled(amounts: Mapping[str, float]) -> _Pairs:
+            for symbol, amount in amounts.items():
+                found = matches.get(symbol_key(symbol), ())
+                yield min(found) if len(found) == 1 else symbol, amount
+
+        return Positions.summed(spelled(self.values), spelled(self.quantities))
+
+
+def parse_positions(text: str) -> Positions:
+    """Values from one line of text.
+
+    >>> parse_positions("SPY=100000, ES=F=-5e4").values
+    {'SPY': 100000.0, 'ES=F': -50000.0}
+    """
+    pairs = []
+    for part in text.removesuffix(",").split(","):
+        symbol, _, value = part.rpartition("=")
+        try:
+            pairs.append((check_symbol(symbol.strip()), float(value)))
+        except ValueError:
+            raise InputError(
+                f"{part[:80]!r} is not a symbol and its value. Write positions as "
+                "SPY=100000,TLT=-50000, with no commas inside a number."
+            ) from None
+    return Positions.summed(pairs)
 
 
 def check_amount(symbol: str, amount: object) -> float:

@@ -92,9 +92,8 @@ class Book:
         if self.days > 1:
             returns = simulate(self.assets, self.shocks, self._daily_variances())
             returns = self._with_own_events(returns)
-            sizes = np.std(weights @ returns)
-            standardized = _over(_log_gains(weights, returns, convexity), sizes)
-            return Losses(volatility, fit_tails(standardized, self.shocks.real_days), convexity)
+            gains = _over(_log_gains(weights, returns, convexity), np.std(weights @ returns))
+            return Losses(volatility, fit_tails(gains, self.shocks.real_days), convexity)
 
         volatilities = np.sqrt(self.shared + self.own)
         returns = self._with_own_events(np.sqrt(self.shared)[:, None] * self.shocks.values)
@@ -135,14 +134,14 @@ def _spread(outlook: Outlook, days: int) -> Floats:
     """The shared variance of a symbol's coming days, divided among the portfolio's."""
     totals = np.append(0.0, np.cumsum(outlook.variance - outlook.own))
     at = np.linspace(0, len(totals) - 1, days + 1)
-    return np.maximum(np.diff(np.interp(at, np.arange(len(totals)), totals)), 0.0)
+    return np.asarray(np.diff(np.interp(at, np.arange(len(totals)), totals)).clip(min=0.0))
 
 
 def _log_gains(weights: Floats, returns: Floats, convexity: float) -> Floats:
     """Each scenario's gain in money, as the log return that `as_share` turns back into it."""
     grown = np.clip(returns, -_LARGEST_RETURN, _LARGEST_RETURN)
     scaled = -convexity * (weights @ np.expm1(grown, out=grown))
-    return -np.log1p(np.maximum(scaled, math.expm1(-_LARGEST_RETURN))) / convexity
+    return np.asarray(-np.log1p(np.maximum(scaled, math.expm1(-_LARGEST_RETURN))) / convexity)
 
 
 def _over(gains: Floats, sizes: Floats | np.floating) -> Floats:

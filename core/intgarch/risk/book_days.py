@@ -29,7 +29,8 @@ class BookDays:
         first = joined.min(initial=0)
         traded = np.flatnonzero(np.bincount(joined - first)) + first
         # numpy's day 0 was a Thursday.
-        return traded[np.isin((traded + 3) % 7, list(self._week))].astype("datetime64[D]")
+        in_week = np.isin((traded + 3) % 7, list(self._week))
+        return np.asarray(traded[in_week], "datetime64[D]")
 
     def after(self, day: date, count: int) -> Sequence[date]:
         days: list[date] = []

@@ -119,4 +119,4 @@ def _common_factor(rows: Floats) -> Floats:
     for _ in range(_POWER_ITERATIONS):
         factor = (rows @ factor) @ rows
         factor /= max(np.linalg.norm(factor), 1e-300)
-    return rows @ factor
+    return np.asarray(rows @ factor)

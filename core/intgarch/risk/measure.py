@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from datetime import date
+from functools import cached_property
 
 import numpy as np
 
@@ -9,8 +10,9 @@ from intgarch.errors import InputError
 from intgarch.market.bars import Floats
 from intgarch.market.positions import Positions, check_amount
 from intgarch.risk.assets import Asset
-from intgarch.risk.book import Book, as_share
+from intgarch.risk.book import Book, Losses, as_share
 from intgarch.risk.question import Question
+from intgarch.risk.replay import Record, recent_record
 from intgarch.risk.results import PortfolioRisk, PositionRisk, Risk, Side
 
 # A history with fewer known returns than this is flagged.
@@ -76,8 +78,7 @@ class Portfolio:
         """With the time, a symbol whose market is still open is not taken for stale."""
         book, volatility, var, es = self.book, 0.0, 0.0, 0.0
         if self.gross:
-            losses = book.losses(self.weights)
-            volatility, (var, es) = losses.volatility, losses.shares(level)
+            volatility, (var, es) = self._losses.volatility, self._losses.shares(level)
         parts = book.variance_parts(self.weights)
         contributions = es * self.gross * parts / parts.sum() if es else np.zeros(len(parts))
         volatilities = np.sqrt(book.shared + book.own).tolist()
@@ -110,6 +111,16 @@ class Portfolio:
             positions=positions,
             _covariance=book.covariance,
         )
+
+    def record(self, level: float) -> Record:
+        """How the positions would have done against their VaR. It needs a horizon of one day."""
+        if not self.gross:
+            return Record([], [], [])
+        return recent_record(self.book, self.weights, self._losses, level)
+
+    @cached_property
+    def _losses(self) -> Losses:
+        return self.book.losses(self.weights)
 
     def _missing(self, symbol: str) -> PositionRisk:
         positions = self._positions

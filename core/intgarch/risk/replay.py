@@ -9,7 +9,7 @@ import numpy as np
 from intgarch.market.bars import Floats
 from intgarch.market.calendars.base import Days
 from intgarch.risk.assets import Asset, Past
-from intgarch.risk.book import Book, as_share
+from intgarch.risk.book import Book, Losses, as_share
 from intgarch.risk.correlation import variances_by_day
 from intgarch.risk.shocks import on_days
 
@@ -26,12 +26,12 @@ class Record(NamedTuple):
     var: list[float]
 
 
-def recent_record(book: Book, weights: Floats, level: float) -> Record:
+def recent_record(book: Book, weights: Floats, losses: Losses, level: float) -> Record:
     """How today's positions would have done against their VaR, with today's fits and tails.
 
     A day is left out if the return of any position is unknown.
     """
-    shocks, losses = book.shocks, book.losses(weights)
+    shocks = book.shocks
     days = shocks.day[max(len(shocks.day) - _RECORD_DAYS - 1, _DAYS_BEFORE) :]
     if len(days) < 2 or not all(len(asset.past.day) for asset in book.assets):
         return Record([], [], [])

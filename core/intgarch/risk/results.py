@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
+from intgarch.files.skipped import listed
 from intgarch.market.bars import Floats
 from intgarch.risk.correlation import Covariance
 
@@ -13,6 +14,14 @@ if TYPE_CHECKING:
     import pandas as pd
 
 Side = Literal["long", "short"]
+
+_WARNINGS = {
+    "missing": "The figures leave out {}, for which there is no forecast.",
+    "stale": "The prices of {} are out of date, so the forecast is the last that could be made.",
+    "warming_up": "There is no fit yet for {}, so typical parameters are used.",
+    "short_history": "The history of {} is short, so its tails and correlations are rough.",
+    "suspected_split": "A recent jump in {} was taken for a split. If it was real, risk is higher.",
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,6 +77,15 @@ class PortfolioRisk:
     """Every flag that any position has."""
     positions: tuple[PositionRisk, ...]
     _covariance: Covariance = field(repr=False, compare=False)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """A sentence for each flag that makes the figures less sure, naming its symbols."""
+        flagged = {
+            text: [each.symbol for each in self.positions if flag in each.flags]
+            for flag, text in _WARNINGS.items()
+        }
+        return tuple(text.format(listed(symbols)) for text, symbols in flagged.items() if symbols)
 
     def to_dict(self) -> dict[str, Any]:
         """As plain values for JSON. This is what the command prints and the service publishes."""

@@ -95,7 +95,7 @@ def _filling(values: Floats, known: Mask, proxies: Floats, symbol: str) -> Float
         proxy, correlation = _best_proxy(own, proxies, known)
     if len(own) >= _FEWEST_DAYS:
         beside = proxy[known]
-        residuals = own - beside * (own @ beside) / max(beside @ beside, 1e-12)
+        residuals = own - beside * (own @ beside) / (beside @ beside + 1e-12)
         noise = np.resize(residuals[::-1] / _size(residuals), count)[::-1]
     else:
         noise = np.random.default_rng(zlib.crc32(symbol.encode())).standard_normal(count)

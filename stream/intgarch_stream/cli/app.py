@@ -27,6 +27,7 @@ app = typer.Typer(
 _PANELS = {
     "The service": "demo run check doctor",
     "Forecasts and bars in Redis": "get watch load replay refit events split export",
+    "Positions": "risk",
     "Repairs and backups": "remove rename undo rewind backup restore",
     "Files, with no Redis": "bars fit backtest report simulate",
 }

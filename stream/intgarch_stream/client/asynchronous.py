@@ -1,18 +1,24 @@
 """The client for asyncio, which the blocking one also runs."""
 
+import asyncio
 import logging
 import math
+import time
 from collections.abc import Iterable, Mapping
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 from intgarch.errors import InputError
 from intgarch.market.symbols import check_symbol
+from intgarch.risk.question import Question
 from intgarch_stream.client.inbox import Inbox
 from intgarch_stream.client.positions import checked_position
 from intgarch_stream.config.schema import EmbeddedConfig
 from intgarch_stream.errors import RecordError
 from intgarch_stream.message import Forecast, decode_forecast
 from intgarch_stream.store.store import Store
+
+if TYPE_CHECKING:
+    from intgarch.risk.results import PortfolioRisk, Risk, Side
 
 log = logging.getLogger(__name__)
 
@@ -86,6 +92,38 @@ class AsyncClient:
             except RecordError as error:
                 log.error("%s is left out. %s", symbol, error)
         return forecasts
+
+    async def risk(
+        self,
+        symbol: str,
+        *,
+        level: float = 99,
+        days: int = 1,
+        side: "Side | None" = None,
+        value: float | None = None,
+    ) -> "Risk":
+        """VaR and ES at a level from 90 to 99.9%, over 1 to 250 days, for a long or a short.
+
+        With the position's `value`, they come in money too. A negative value is a short.
+        """
+        # Only a program that asks about risk pays for loading the models.
+        from intgarch_stream.store.risk import risk_of_symbol
+
+        question = Question(level, days)
+        return await risk_of_symbol(self._store, check_symbol(symbol), question, side, value)
+
+    async def portfolio_risk(
+        self, positions: object, *, level: float = 99, days: int = 1
+    ) -> "PortfolioRisk":
+        """What `intgarch.portfolio_risk` gives, from the stored bars and fits."""
+        from intgarch.files.positions import to_positions
+        from intgarch_stream.store.risk import risk_of_portfolio
+
+        question, held = Question(level, days), await asyncio.to_thread(to_positions, positions)
+        result = await risk_of_portfolio(self._store, held, question, time.time_ns())
+        for warning in result.warnings:
+            log.warning("%s", warning)
+        return result
 
     async def follow(
         self,

@@ -5,12 +5,15 @@ import concurrent.futures
 import threading
 import weakref
 from collections.abc import Coroutine, Iterable, Mapping
-from typing import Any, Self, TypeVar
+from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 from intgarch.errors import InputError
 from intgarch_stream.client.asynchronous import EMBEDDED_URL, TIMEOUT_SECONDS, AsyncClient
 from intgarch_stream.client.inbox import Inbox
 from intgarch_stream.message import Forecast
+
+if TYPE_CHECKING:
+    from intgarch.risk.results import PortfolioRisk, Risk, Side
 
 T = TypeVar("T")
 
@@ -82,6 +85,28 @@ class Client:
     def get_all(self, symbols: Iterable[str] | None = None) -> dict[str, Forecast]:
         """The latest forecast of each symbol that has one. A corrupt one is logged and left out."""
         return self._thread.run(self._client.get_all(symbols))
+
+    def risk(
+        self,
+        symbol: str,
+        *,
+        level: float = 99,
+        days: int = 1,
+        side: "Side | None" = None,
+        value: float | None = None,
+    ) -> "Risk":
+        """VaR and ES at a level from 90 to 99.9%, over 1 to 250 days, for a long or a short.
+
+        With the position's `value`, they come in money too. A negative value is a short.
+        """
+        asked = self._client.risk(symbol, level=level, days=days, side=side, value=value)
+        return self._thread.run(asked)
+
+    def portfolio_risk(
+        self, positions: object, *, level: float = 99, days: int = 1
+    ) -> "PortfolioRisk":
+        """What `intgarch.portfolio_risk` gives, from the stored bars and fits."""
+        return self._thread.run(self._client.portfolio_risk(positions, level=level, days=days))
 
     def follow(
         self,

@@ -25,6 +25,7 @@ _LARGEST_FILE = 16 * 2**20
 _UNITS = {"ms": 0.001, "s": 1, "": 1, "m": 60, "min": 60, "h": 3600}
 _LONGEST_DURATION = 24 * 3600
 _HIGHEST_ORDER = 20
+_NAME, _NAME_RULE = r"\w[\w .:-]{0,63}", "use up to 64 letters, digits, spaces and _ . : -"
 _SECRET_NAME = re.compile(r"key|secret|token|pass|auth|cookie|jaas", re.IGNORECASE)
 _CHOICES = {
     "venue": get_args(VenueName),
@@ -136,7 +137,8 @@ def _complete(config: Config, folder: Path) -> Config:
     )
     embedded = replace(config.redis.embedded, dir=absolute(config.redis.embedded.dir))
     redis, events = replace(config.redis, embedded=embedded), tuple(map(absolute, config.events))
-    return replace(config, feeds=feeds, redis=redis, events=events)
+    portfolios = {name: absolute(path) for name, path in config.portfolios.items()}
+    return replace(config, feeds=feeds, redis=redis, events=events, portfolios=portfolios)
 
 
 def _check(config: Config) -> None:
@@ -144,12 +146,15 @@ def _check(config: Config) -> None:
     for index, feed in enumerate(config.feeds):
         _keep_secrets(feed)
         with error_prefix(f"feeds[{index}]."):
-            if not re.fullmatch(r"\w[\w .:-]{0,63}", feed.name):
-                raise InputError("name: use up to 64 letters, digits, spaces and _ . : -")
+            if not re.fullmatch(_NAME, feed.name):
+                raise InputError(f"name: {_NAME_RULE}")
             if feed.name in (earlier.name for earlier in config.feeds[:index]):
                 raise InputError(f"name: two feeds are called {feed.name}. Give each its own.")
             with error_prefix("symbols: "):
                 _claim_symbols(feed, owners)
+    for name in config.portfolios:
+        if not re.fullmatch(_NAME, name):
+            raise InputError(f"portfolios: for the name {name[:70]!r}, {_NAME_RULE}")
     if config.redis.lease < 1:
         raise InputError("redis.lease: must be at least 1s.")
     refit = config.refit

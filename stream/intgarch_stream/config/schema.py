@@ -122,3 +122,4 @@ class Config(Section, frozen=True):
     refit: RefitConfig = field(default_factory=RefitConfig)
     http: HttpConfig | None = field(default_factory=HttpConfig)
     events: tuple[str, ...] = ()
+    portfolios: dict[str, str] = {}

@@ -37,6 +37,12 @@ _HISTORY_DAYS = 600
 _SECONDS_PER_DAY = 1.5
 # Far enough back that the simulated days stay in the past for the first quarter of an hour.
 _DAYS_AGO = 600
+_POSITIONS = """symbol,value
+DEMO-INDEX,500000
+DEMO-STOCK,180000
+DEMO-COIN,-120000
+DEMO-FX,-200000
+"""
 
 
 async def run_demo(days: int | None, show: Callable[[Forecast], None]) -> None:
@@ -49,6 +55,8 @@ async def run_demo(days: int | None, show: Callable[[Forecast], None]) -> None:
             write_bars(market.history(_HISTORY_DAYS), file)
         events, reports = folder / "events.csv", market.reports(_HISTORY_DAYS + 2 * _DAYS_AGO)
         events.write_text("symbol,date,time\n" + "".join(f"{s},{d},pre\n" for s, d in reports))
+        positions = folder / "positions.csv"
+        positions.write_text(_POSITIONS)
         last_day = date.max if days is None else market.day + timedelta(days=days)
 
         redis, store = await _open_store(stack, folder)
@@ -63,7 +71,8 @@ async def run_demo(days: int | None, show: Callable[[Forecast], None]) -> None:
             guard=False,
             history=(str(history),),
         )
-        service = Service(Config(feeds=(feed,), redis=redis, events=(str(events),)), store)
+        config = Config((feed,), redis, events=(str(events),), portfolios={"demo": str(positions)})
+        service = Service(config, store)
         listener = stack.enter_context(_listen())
         dashboard = await stack.enter_async_context(serving(service, listener))
         _introduce(store, symbols[0], dashboard)
@@ -104,6 +113,7 @@ def _introduce(store: Store, symbol: str, dashboard: str) -> None:
     log.info("To read the same forecasts from a second terminal:")
     log.info("  %s watch --redis %s", _command(), store.url)
     log.info("  redis-cli -u %s GET '%s'", store.url, store.keys.forecast(symbol))
+    log.info("  %s risk %s=100000 --days 10 --redis %s", _command(), symbol, store.url)
     log.info("Ctrl-C stops it.")
 
 

@@ -3,6 +3,7 @@
 import asyncio
 import time
 from collections.abc import Callable
+from pathlib import Path
 
 from intgarch.errors import IntGarchError
 from intgarch_stream.config.schema import Config
@@ -19,6 +20,7 @@ from intgarch_stream.refit.schedule import RefitSchedule
 from intgarch_stream.service.context import Context
 from intgarch_stream.service.event_files import EventFiles
 from intgarch_stream.service.feed import Feed
+from intgarch_stream.service.portfolios import PortfolioPublisher
 from intgarch_stream.service.redis_monitor import RedisMonitor
 from intgarch_stream.service.socket_feed import SocketFeed
 from intgarch_stream.store.store import Store
@@ -41,6 +43,10 @@ class Service:
             _make_feed(self.context, venue, rules) for venue, rules in checked_venues(config, clock)
         ]
         self.redis_monitor = RedisMonitor(self.context, self.feeds)
+        self.portfolios = [
+            PortfolioPublisher(self.context, name, Path(path))
+            for name, path in config.portfolios.items()
+        ]
         self._events = EventFiles(self.context)
         self._schedule = RefitSchedule(refitter, self._symbols, clock)
 
@@ -53,6 +59,7 @@ class Service:
                     tasks.create_task(each.run())
                     for each in (self.redis_monitor, self._schedule, self._events)
                 ]
+                chores += [tasks.create_task(each.run()) for each in self.portfolios]
                 await asyncio.wait([tasks.create_task(feed.run()) for feed in self.feeds])
                 for chore in chores:
                     chore.cancel()

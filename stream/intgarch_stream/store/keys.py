@@ -20,6 +20,7 @@ KINDS = {
     "undo": Kind(of_symbol=True, temporary=True),
     "checkpoint": Kind(),
     "events": Kind(),
+    "portfolio": Kind(),
     "symbols": Kind(),
     "feeds": Kind(),
 }

@@ -11,14 +11,20 @@ from intgarch_stream.web.health import Health
 from intgarch_stream.web.middleware import at_most, json_response
 from intgarch_stream.web.overview import Overview
 from intgarch_stream.web.paced_reader import PacedReader
+from intgarch_stream.web.risk import RiskRoutes
 
 _TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript", "svg": "image/svg+xml"}
 _REQUESTS_AT_ONCE = 16
+_QUESTIONS_AT_ONCE = 8
 _SECONDS_PER_REQUEST = 60
 
 
 def routes(
-    health: Health, scrape: metrics.Metrics, reader: PacedReader, overview: Overview
+    health: Health,
+    scrape: metrics.Metrics,
+    reader: PacedReader,
+    overview: Overview,
+    risk: RiskRoutes,
 ) -> list[web.RouteDef]:
     async def alive(request: web.Request) -> web.Response:
         return json_response({"alive": True})
@@ -42,12 +48,18 @@ def routes(
 
     # Each has its own limit, so slow API clients cannot shut out pages. Probes have no limit.
     programs, tables, charts = (at_most(_REQUESTS_AT_ONCE, _SECONDS_PER_REQUEST) for _ in range(3))
+    questions = at_most(_QUESTIONS_AT_ONCE, _SECONDS_PER_REQUEST)(risk.answer)
     return [
         web.get("/healthz", alive),
         web.get("/readyz", ready),
         web.get("/metrics", figures),
         web.get("/api/forecasts", programs(partial(api.all_forecasts, reader)), allow_head=False),
         web.get("/api/forecasts/{symbol:.+}", programs(partial(api.one_forecast, reader))),
+        web.get("/api/risk", questions, allow_head=False),
+        web.post("/api/risk", questions),
+        web.get("/api/portfolios", programs(risk.all_portfolios)),
+        web.get("/api/portfolios/{name}", programs(risk.one_portfolio)),
+        web.get("/ui/portfolios", tables(risk.for_dashboard)),
         web.get("/ui/board", tables(news)),
         web.get("/ui/symbol", charts(detail)),
         *_static_files(),

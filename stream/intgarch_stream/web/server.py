@@ -19,6 +19,7 @@ from intgarch_stream.web.health import Health
 from intgarch_stream.web.metrics import Metrics
 from intgarch_stream.web.overview import Overview
 from intgarch_stream.web.paced_reader import PacedReader
+from intgarch_stream.web.risk import RiskRoutes
 from intgarch_stream.web.routes import routes
 
 log = logging.getLogger(__name__)
@@ -78,7 +79,8 @@ async def serving(service: Service, listener: socket.socket) -> AsyncIterator[st
         config = service.context.config.http
         app.middlewares.append(middleware.local_names_only(config.host if config else host))
     app.on_response_prepare.append(middleware.add_headers)
-    app.add_routes(routes(health, Metrics(service, health), reader, overview))
+    risk = RiskRoutes(service.context, service.portfolios)
+    app.add_routes(routes(health, Metrics(service, health), reader, overview, risk))
     runner = web.AppRunner(
         app,
         access_log=None,

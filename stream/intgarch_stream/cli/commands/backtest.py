@@ -3,6 +3,7 @@
 import csv
 import json
 import logging
+import math
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -13,7 +14,7 @@ from intgarch.errors import InputError
 from intgarch.files.options import ReadOptions
 from intgarch_stream.cli.event_option import EventsOption, event_adder
 from intgarch_stream.cli.failures import Failures
-from intgarch_stream.cli.file_options import reads_files
+from intgarch_stream.cli.file_options import read_files, reads_files
 from intgarch_stream.cli.fit_options import FirstDay, Order, chosen_days
 from intgarch_stream.cli.output import check_not_an_input, print_table, progress, writing
 
@@ -34,6 +35,10 @@ def backtest(
     options: ReadOptions,
     first_day: FirstDay = None,
     events: EventsOption = None,
+    positions: Annotated[
+        str | None,
+        typer.Option(help="Score this portfolio: a file, or SPY=6,TLT=-4.", metavar="FILE"),
+    ] = None,
     window: Annotated[int, typer.Option(min=30, help="The most days in each fit.")] = 2000,
     refit_every: Annotated[int, typer.Option(min=1, help="The days between fits.")] = 252,
     order: Order = "1,1,1",
@@ -44,6 +49,7 @@ def backtest(
 ) -> None:
     """Score the forecasts out of sample, beside the paper's H, EWMA, HAR, GARCH and GJR."""
     from intgarch.evaluation import backtesting
+    from intgarch.files.positions import to_positions
     from intgarch.interval.model import check_order
     from intgarch.market.bars import to_day
 
@@ -51,7 +57,17 @@ def backtest(
     if first_day is not None:
         to_day(first_day)  # A mistyped day is one error, and not one for each file.
     if forecasts is not None:
-        _check_output(forecasts, [*files, *(events or ())])
+        listed = [positions] if positions and "=" not in positions else []
+        inputs = [*files, *(events or ()), *map(Path, listed)]
+        _check_output(forecasts, inputs)
+    if positions is not None:
+        held = to_positions(positions)
+        series = [chosen_days(bars, first_day, None) for bars in read_files(files, options)]
+        result = backtesting.backtest_portfolio(
+            held, series, window=window, refit_every=refit_every, order=lags, events=events or None
+        )
+        _show([result], as_json, forecasts)
+        return
     add_events = event_adder(events)
 
     def score(bars: "Bars", alone: bool) -> "Backtest":
@@ -61,9 +77,9 @@ def backtest(
     outcomes = list(_score_each(files, options, score))
     results = [each for each in outcomes if not isinstance(each, InputError)]
     if results:
-        _print(results, as_json)
-        if forecasts is not None:
-            _write_forecasts(results, forecasts)
+        _show(results, as_json, forecasts)
+        if "GARCH" not in results[0].scores["1"]:
+            log.warning("GARCH and GJR are left out. For them, pip install '.[compare]'.")
     failures = Failures()
     for each in outcomes:
         if isinstance(each, InputError):
@@ -93,7 +109,7 @@ def _score_each(
                 advance(1 / len(found))
 
 
-def _print(results: "Sequence[Backtest]", as_json: bool) -> None:
+def _show(results: "Sequence[Backtest]", as_json: bool, forecasts: Path | None) -> None:
     from intgarch.evaluation.backtesting.results import heading
     from intgarch.evaluation.backtesting.scores import score_tables
     from intgarch.evaluation.backtesting.tables import tables_of_many
@@ -111,8 +127,8 @@ def _print(results: "Sequence[Backtest]", as_json: bool) -> None:
     for result in results:
         for note in result.notes:
             log.warning("%s: %s", result.symbol, note)
-    if "GARCH" not in results[0].scores["1"]:
-        log.warning("GARCH and GJR are left out. For them, pip install 'intgarch[compare]'.")
+    if forecasts is not None:
+        _write_forecasts(results, forecasts)
 
 
 def _check_output(output: Path, files: Sequence[Path]) -> None:
@@ -128,4 +144,6 @@ def _write_forecasts(results: "Sequence[Backtest]", output: Path) -> None:
         writer.writerow(("symbol", *_COLUMNS))
         for result in results:
             columns = (getattr(result.forecasts, name).tolist() for name in _COLUMNS)
-            writer.writerows((result.symbol, *row) for row in zip(*columns, strict=True))
+            for day, h, *rest in zip(*columns, strict=True):
+                # A portfolio has no H, which is the paper's figure for one symbol.
+                writer.writerow((result.symbol, day, "" if math.isnan(h) else h, *rest))

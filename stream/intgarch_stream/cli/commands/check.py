@@ -6,6 +6,7 @@ from intgarch_stream.cli.settings import DEFAULT_CONFIG, ConfigOption, RedisOpti
 
 def check(config: ConfigOption = None, redis: RedisOption = None) -> None:
     """Validate the config without connecting to anything, and show what each feed will do."""
+    from intgarch.files.positions import read_positions
     from intgarch.units import SECOND
     from intgarch_stream.config.loading import error_prefix
     from intgarch_stream.feeds.reporter import listed
@@ -18,6 +19,9 @@ def check(config: ConfigOption = None, redis: RedisOption = None) -> None:
             from intgarch.files.events.reader import read_events
 
             read_events(loaded.events)
+        for name, path in loaded.portfolios.items():
+            with error_prefix(f"portfolios.{name}: "):
+                read_positions(path)
     rows = [
         (
             venue.config.name,

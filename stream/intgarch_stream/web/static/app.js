@@ -5,6 +5,7 @@ import { Detail } from "./detail.js";
 import { byId, choice, el, explain, fill } from "./dom.js";
 import * as format from "./format.js";
 import { showHealth } from "./health.js";
+import { Portfolios } from "./portfolios.js";
 import { needsAttention } from "./status.js";
 import { Table } from "./table.js";
 
@@ -18,6 +19,7 @@ const wide = matchMedia("(min-width: 1180px)");
 const search = byId("search");
 const overview = new Overview();
 const detail = new Detail();
+const portfolios = new Portfolios();
 const table = new Table({ onSort: showTable, onMove: select, onOpen: open });
 const filter = choice("filter", "all", narrow);
 const unit = choice("unit", "daily", showTable);
@@ -114,7 +116,7 @@ search.addEventListener("keydown", (event) => {
   (event.key === "Enter" ? open : select)(table.rows[0].symbol);
 });
 addEventListener("keydown", (event) => {
-  if (byId("health-dialog").open || event.ctrlKey || event.metaKey || event.altKey) return;
+  if (document.querySelector("dialog[open]") || event.ctrlKey || event.metaKey || event.altKey) return;
   if (event.key === "/" && event.target !== search) {
     event.preventDefault();
     search.select();
@@ -132,4 +134,5 @@ overview.follow(() => {
   showHealth(overview);
   showTable();
   showDetail();
+  portfolios.refresh();
 });

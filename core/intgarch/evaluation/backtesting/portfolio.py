@@ -1,0 +1,207 @@
+"""Walk a portfolio through its symbols' prices, and score its risk figures out of sample."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from statistics import NormalDist
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from intgarch.errors import InputError
+from intgarch.evaluation.backtesting.results import Backtest, Forecasts
+from intgarch.evaluation.backtesting.scores import OURS, coverage_of, scores_of
+from intgarch.evaluation.backtesting.windows import refit, windows_of
+from intgarch.files.positions import to_positions
+from intgarch.files.skipped import listed
+from intgarch.forecasting.assets import asset_of, past_of
+from intgarch.forecasting.calibration import calibrate, tails_of
+from intgarch.forecasting.portfolio import series_of
+from intgarch.interval.model import Order, check_order
+from intgarch.market.bars import Bars, Floats, to_day
+from intgarch.market.breaks import explained_by, since_last_break
+from intgarch.market.calendars.base import Days
+from intgarch.market.recent import leading_unchanged
+from intgarch.returns import ewma
+from intgarch.risk.assets import HISTORY_DAYS, Asset, Outlook, Past
+from intgarch.risk.book import Book, as_share
+from intgarch.risk.book_days import BookDays
+from intgarch.risk.replay import forecasts_on, gains_on, volatilities
+from intgarch.risk.shocks import on_days
+from intgarch.risk.tails import LEVELS, Tails
+
+SYMBOL = "portfolio"
+RISKMETRICS, HISTORICAL = "RiskMetrics", "historical simulation"
+
+# The volatility is forecast anew each day, and the tails this many days apart.
+_TAILS_EVERY = 21
+_HISTORICAL_DAYS = 250
+
+
+class Walk(NamedTuple):
+    """One symbol's forecasts, each from the latest fit before its day."""
+
+    asset: Asset
+    """Its `past` holds every day. Those up to the first fit serve only as history."""
+    fitted_on: Days
+    tails: list[Tails]
+    notes: list[str]
+
+    def until(self, day: np.datetime64, outlook: Outlook) -> Asset:
+        """The symbol as it was known at the close of `day`."""
+        end = int(self.asset.past.day.searchsorted(day, "right"))
+        return replace(
+            self.asset,
+            as_of=to_day(day),
+            day=self.asset.calendar.day_after(to_day(day)).day,
+            past=self.asset.past.rows(slice(max(end - HISTORY_DAYS, 0), end)),
+            outlook=lambda days: outlook,
+            lower_tails=self.tails[self.fitted_on.searchsorted(day, "right") - 1],
+        )
+
+
+def backtest_portfolio(
+    positions: object,
+    prices: object,
+    *,
+    window: int = 2000,
+    refit_every: int = 252,
+    order: str | tuple[int, int, int] = (1, 1, 1),
+    events: object = None,
+) -> Backtest:
+    """Score a portfolio's volatility and VaR, beside RiskMetrics and historical simulation.
+
+    The arguments are those of `portfolio_risk` and `backtest`. The weights stay constant, and a
+    quantity is valued at its last close. Figures are shares of the gross value.
+    """
+    lags, found = check_order(order), series_of(prices, events)
+    held = to_positions(positions).spelled_as(found)
+    if missing := [symbol for symbol in held.symbols if symbol not in found]:
+        raise InputError(
+            f"There are no prices for {listed(missing)}, only for {listed(found)}. Give a price "
+            "file for each position, or take these out."
+        )
+    walks = [walk(found[symbol].bars, window, refit_every, lags) for symbol in held.symbols]
+    values = np.array([held.value_of(each.asset.symbol, each.asset.price) for each in walks])
+    if not values.any():
+        raise InputError("Every position is zero, so there is nothing to score.")
+    return score_portfolio(walks, values / np.abs(values).sum())
+
+
+def walk(bars: Bars, window: int, refit_every: int, order: Order) -> Walk:
+    bars, restart = since_last_break(bars)
+    bars, notes = bars[leading_unchanged(bars) :], [restart] if restart else []
+    with explained_by(restart):
+        windows = windows_of(bars, window, refit_every)
+    pieces: list[Past] = []
+    tails = []
+    fits = refit("Int-GARCH", partial(calibrate, order=order), bars, windows, notes)
+    for (first, split, end), calibration in fits:
+        past = past_of(bars[first:end], calibration)
+        pieces.append(past.rows(slice(split - end, None)) if pieces else past)
+        tails.append(tails_of(calibration))
+    asset = asset_of(bars, calibration)
+    assert asset is not None
+    whole = Past._make(map(np.concatenate, zip(*pieces, strict=True)))
+    fitted_on = bars.day[[each.split - 1 for each in windows]]
+    notes = [f"{bars.symbol}: {note}" for note in notes]
+    return Walk(replace(asset, past=whole), fitted_on, tails, notes)
+
+
+def score_portfolio(walks: Sequence[Walk], weights: Floats) -> Backtest:
+    assets, notes = [each.asset for each in walks], [n for each in walks for n in each.notes]
+    days, first = _days(walks)
+    gains = gains_on(assets, weights, days)
+    losses, scored = -gains[first:], np.isfinite(gains[first:])
+    if not scored.any():
+        raise InputError("No day has a return for every position. Check the closes and calendars.")
+    if not scored.all():
+        notes.append(
+            f"{np.count_nonzero(~scored)} of {len(scored)} days are not scored, as a position has "
+            "a gap, a stale price, a suspected split, a partial day or no close."
+        )
+
+    volatility, ours = _ours(walks, weights, days, first)
+    rivals = {RISKMETRICS: _riskmetrics(gains, first), HISTORICAL: _historical(gains, first)}
+    variances = {OURS: volatility**2} | {name: each[0] ** 2 for name, each in rivals.items()}
+    var = {f"{level:g}": coverage_of(losses, *ours[level], level) for level in (95, 99)}
+    others = {"97.5%": coverage_of(losses, *ours[97.5], 97.5)} | {
+        f"{name}, {level}%": coverage_of(losses, *tails[level], level)
+        for name, (_, tails) in rivals.items()
+        for level in (95, 99)
+    }
+    (var_95, es_95), (var_99, es_99) = ours[95], ours[99]
+    no_h = np.full(len(losses), np.nan)
+    forecasts = Forecasts(days[first:], no_h, volatility, var_95, var_99, es_95, es_99)
+    scores = {"1": scores_of(variances, losses**2, 1)}
+    return Backtest(SYMBOL, forecasts, int(scored.sum()), scores, var, tuple(notes), others)
+
+
+_ByLevel = dict[float, tuple[Floats, Floats]]
+
+
+def _days(walks: Sequence[Walk]) -> tuple[Days, int]:
+    """The portfolio's days, and the index of the first on which every symbol has been fitted."""
+    assets = [each.asset for each in walks]
+    earliest = min(assets, key=lambda each: each.as_of)
+    youngest = max(walks, key=lambda each: each.fitted_on[0].item())
+    book_days = BookDays((each.calendar for each in assets), earliest.as_of)
+    days = book_days.past((each.calendar, each.past.day) for each in assets)
+    days = days[days <= np.datetime64(earliest.as_of)]
+    first = int(days.searchsorted(youngest.fitted_on[0])) + 1
+    if first >= len(days):
+        raise InputError(
+            f"{earliest.symbol} ends on {earliest.as_of}, and {youngest.asset.symbol} is not "
+            f"fitted until {youngest.fitted_on[0]}. Give prices that overlap for longer."
+        )
+    return days, first
+
+
+def _ours(
+    walks: Sequence[Walk], weights: Floats, days: Days, first: int
+) -> tuple[Floats, _ByLevel]:
+    assets = [each.asset for each in walks]
+    shared, own = forecasts_on(assets, days[first - 1 :])
+    changes, variances = np.array([on_days(each.past, days) for each in assets]).swapaxes(0, 1)
+    later_shocks = np.nan_to_num(changes / np.sqrt(variances))[:, first:]
+    volatility, figures = [], []
+    for start in range(0, len(days) - first, _TAILS_EVERY):
+        block, today = slice(start, start + _TAILS_EVERY), slice(start, start + 1)
+        known = [
+            each.until(days[first + start - 1], Outlook((a + b)[today], b[today]))
+            for each, a, b in zip(walks, shared, own, strict=True)
+        ]
+        book = Book(known, 1)
+        _, tails, convexity = book.losses(weights)
+        shocks = np.hstack([book.shocks.values, later_shocks[:, block]])
+        multiples = np.array([tails.at(level) for level in LEVELS]).ravel().tolist()
+        for size in volatilities(shocks, weights, shared[:, block], own[:, block]).tolist():
+            volatility.append(size)
+            figures.append([as_share(size * each, convexity) for each in multiples])
+    by_level = np.transpose(figures).reshape(len(LEVELS), 2, -1)
+    return np.array(volatility), {at: (v, e) for at, (v, e) in zip(LEVELS, by_level, strict=True)}
+
+
+def _riskmetrics(gains: Floats, first: int) -> tuple[Floats, _ByLevel]:
+    """At constant weights, the average of the portfolio's own squares is that of the covariance."""
+    start = float(np.mean(np.nan_to_num(gains[:first]) ** 2))
+    volatility, normal = np.sqrt(ewma.variances(gains, start)[first:-1]), NormalDist()
+    quantiles = {level: normal.inv_cdf(level / 100) for level in LEVELS}
+    return volatility, {
+        level: (at * volatility, normal.pdf(at) / (1 - level / 100) * volatility)
+        for level, at in quantiles.items()
+    }
+
+
+def _historical(gains: Floats, first: int) -> tuple[Floats, _ByLevel]:
+    """From the last 250 known gains. While there are fewer, the first ones are repeated."""
+    known = ~np.isnan(gains)
+    opening = np.resize(gains[:first][known[:first]], _HISTORICAL_DAYS)
+    windows = sliding_window_view(-np.append(opening, gains[known]), _HISTORICAL_DAYS)
+    losses = windows[np.cumsum(known)[first - 1 : -1]]
+    by_level: _ByLevel = {}
+    for level in LEVELS:
+        var = np.quantile(losses, level / 100, axis=1)
+        by_level[level] = var, losses.mean(axis=1, where=losses >= var[:, None])
+    return np.sqrt(np.mean(losses**2, axis=1)), by_level

@@ -1,0 +1,219 @@
+"""Reading a positions file or frame. One row that cannot be read refuses the whole of it."""
+
+import logging
+import math
+import re
+from collections.abc import Iterator
+from contextlib import ExitStack
+from typing import Any, NamedTuple
+
+import polars as pl
+
+from intgarch.errors import InputError
+from intgarch.files.cells.numbers import is_blank
+from intgarch.files.column_names import name_key
+from intgarch.files.containers import find_any_table
+from intgarch.files.options import ReadOptions
+from intgarch.files.positions.amounts import currency_sign, decimal_mark, parse_amounts
+from intgarch.files.positions.columns import Columns, find_columns
+from intgarch.files.tables.base import Row, Table
+from intgarch.files.tables.sources import Source, open_source
+from intgarch.market.positions import Positions
+from intgarch.market.symbols import check_symbol
+
+log = logging.getLogger(__name__)
+
+_MOST_ROWS = 100_000
+_TOTAL = re.compile(
+    r"(?i)((grand|sub|account|portfolio|net|gross)[- ]?)?(totals?|totale|summe|gesamt|合计|合計)"
+    r"( (long|short|net|gross|value|portfolio))?:?"
+)
+# These may be symbols too, as NET and SUM are, so such a row is a total only if it adds up.
+_PERHAPS_TOTAL = re.compile(r"(?i)(sum|net|gross|.*\b(sub)?totals?\b.*)?:?")
+# CASH in capitals is a listed company.
+_CASH = re.compile(r"[Cc]ash(\W.*)?")
+_SIDES = dict.fromkeys(("long", "l", "buy", "b"), 1) | dict.fromkeys(("short", "s", "sell"), -1)
+
+_Rows = dict[str, Row]
+"""Each row's cells, under what a message calls the row."""
+
+
+class _Holding(NamedTuple):
+    symbol: str
+    amount: float
+    is_quantity: bool
+
+
+def read_file(path: str, options: ReadOptions) -> Positions:
+    label = "standard input" if path == "-" else path
+    try:
+        with ExitStack() as stack:
+            source = open_source(path, lambda _: None, stack)
+            table, columns = find_any_table(source, options, _with_columns, "positions")
+            rows = dict(_file_rows(table, columns))
+        # A workbook, Parquet and JSON hold numbers as programs write them.
+        decimal = options.decimal or (None if table.separator else ".")
+        return _positions(rows, columns, label, decimal, european=table.separator == ";")
+    except InputError as error:
+        raise InputError(f"{label}: {error}") from None
+
+
+def read_frame(frame: Any) -> Positions:
+    named = {str(key): frame[key] for key in frame.columns}
+    if (index := getattr(frame, "index", None)) is not None and index.dtype.kind not in "iu":
+        named.setdefault(str(index.name or "symbol"), index)
+    rows: _Rows = {
+        f"Row {at}": ["" if str(cell) in ("None", "nan", "<NA>") else str(cell) for cell in row]
+        for at, row in enumerate(zip(*named.values(), strict=True))
+    }
+    label = "The frame of positions"
+    try:
+        return _positions(rows, find_columns([list(named)]), label, ".", european=False)
+    except InputError as error:
+        raise InputError(f"{label}: {error}") from None
+
+
+def _with_columns(source: Source, table: Table) -> tuple[Table, Columns]:
+    return table, find_columns(table.head)
+
+
+def _file_rows(table: Table, columns: Columns) -> Iterator[tuple[str, Row]]:
+    everything = dict.fromkeys(range(len(columns.names)), pl.String)
+    for batch in table.batches(columns.rows_above, len(everything), everything):
+        texts = batch.select(pl.col(*map(str, everything)).cast(pl.String).fill_null(""))
+        lines = zip(batch["line"], batch["malformed"], texts.iter_rows(), strict=True)
+        for line, malformed, cells in lines:
+            name, row = f"{table.unit.title()} {line}", [each.strip() for each in cells]
+            if line > _MOST_ROWS:
+                raise InputError(f"It has over {_MOST_ROWS:,} rows, so it lists no positions.")
+            if row == columns.names or _is_remark(row):
+                continue
+            if malformed and any(row):
+                raise InputError(
+                    f"{name} does not have the header's {len(row)} cells. Put quotes around any "
+                    "number that holds a comma."
+                )
+            yield name, row
+
+
+def _is_remark(row: Row) -> bool:
+    """A comment, a rule, or a sentence such as the disclaimer under a broker's table."""
+    is_sentence = len(row[0].split()) > 2 and not any(re.search(r"\d", each) for each in row[1:])
+    return row[0].startswith("#") or is_sentence or not "".join(row).strip("-=_ ")
+
+
+def _positions(
+    rows: _Rows, columns: Columns, label: str, decimal: str | None, *, european: bool
+) -> Positions:
+    rows = {name: row for name, row in rows.items() if any(row)}
+    if not rows:
+        raise InputError("It has a header, but no positions.")
+    cells = {
+        role: {name: row[at].strip() for name, row in rows.items()}
+        for role, at in columns.places.items()
+    }
+    if decimal is None:
+        others = (cell for row in rows.values() for cell in row)
+        decimal = decimal_mark(cells.get("value", {}), cells.get("quantity", {}), others, european)
+    values, quantities = (_amounts(cells.get(role), decimal) for role in ("value", "quantity"))
+
+    holdings: dict[str, _Holding] = {}
+    for name, symbol in cells["symbol"].items():
+        value, quantity = values.get(name), quantities.get(name)
+        if _TOTAL.fullmatch(symbol or next(filter(None, rows[name]))):
+            continue
+        if _CASH.fullmatch(symbol):
+            log.warning("%s: %s is cash, which has no risk, so it is left out.", label, name)
+            continue
+        amount = quantity if value is None else value
+        if _PERHAPS_TOTAL.fullmatch(symbol) and _adds_up(amount, list(holdings.values())):
+            continue
+        row = {role: column[name] for role, column in cells.items()}
+        holdings[name] = _holding(name, row, value, quantity)
+    _check_one_currency(holdings, cells)
+    _check_one_day(holdings, cells.get("date"))
+    if columns.assumed:
+        log.warning("%s: %s", label, columns.assumed)
+    return Positions.summed(
+        ((each.symbol, each.amount) for each in holdings.values() if not each.is_quantity),
+        ((each.symbol, each.amount) for each in holdings.values() if each.is_quantity),
+    )
+
+
+def _amounts(cells: dict[str, str] | None, decimal: str) -> dict[str, float]:
+    """The amounts that are given, with NaN for one that cannot be read."""
+    if cells is None:
+        return {}
+    texts = list(cells.values())
+    blank = is_blank(pl.Series(texts, dtype=pl.String))
+    return {
+        name: math.nan if amount is None else amount
+        for name, amount, missing in zip(cells, parse_amounts(texts, decimal), blank, strict=True)
+        if not missing
+    }
+
+
+def _adds_up(total: float | None, above: list[_Holding]) -> bool:
+    """Whether `total` is the net or the gross sum of the last two or more rows above it."""
+    net = gross = 0.0
+    for count, each in enumerate(reversed(above), 1):
+        net, gross = net + each.amount, gross + abs(each.amount)
+        if count > 1 and total and min(abs(total - net), abs(total - gross)) <= 1e-5 * gross:
+            return True
+    return total == 0 and bool(above) and abs(net) <= 1e-5 * gross
+
+
+def _holding(
+    name: str, row: dict[str, str], value: float | None, quantity: float | None
+) -> _Holding:
+    if not row["symbol"]:
+        raise InputError(f"{name} has no symbol, and is not the total of the rows above it.")
+    try:
+        symbol = check_symbol(row["symbol"])
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+    amount, role = (quantity, "quantity") if value is None else (value, "value")
+    if amount is None:
+        raise InputError(f"{name} has no amount for {symbol}. Give one, or 0, or remove the row.")
+    if math.isnan(amount):
+        raise InputError(
+            f"{name} has the {role} {row[role][:40]!r}, which is not a number as the other rows "
+            "write them. Write it as -1234.5."
+        )
+    if row.get("side"):
+        side = _SIDES.get(name_key(row["side"]))
+        if side is None or (side > 0 > amount):
+            raise InputError(
+                f"{name} has the side {row['side'][:40]!r} and the {role} {row[role]}. Write long "
+                "or short, and no minus sign beside long."
+            )
+        amount = side * abs(amount)
+    elif value is not None and quantity is not None and value * quantity < 0:
+        raise InputError(
+            f"{name} has the value {row['value']} and the quantity {row['quantity']}, so it could "
+            "be long or short. Give both the same sign."
+        )
+    return _Holding(symbol, amount, value is None)
+
+
+def _check_one_currency(holdings: dict[str, _Holding], cells: dict[str, dict[str, str]]) -> None:
+    signs = {name: currency_sign(cell) for name, cell in cells.get("value", {}).items()}
+    for marks in cells.get("currency", {}), signs:
+        found = {mark.upper(): name for name in reversed(holdings) if (mark := marks.get(name))}
+        if len(found) > 1:
+            (one, first), (other, second), *_ = found.items()
+            raise InputError(
+                f"{second} is in {other[:10]} and {first.lower()} in {one[:10]}. Give every value "
+                "in one currency, and leave out any column that names others."
+            )
+
+
+def _check_one_day(holdings: dict[str, _Holding], days: dict[str, str] | None) -> None:
+    seen: dict[str, str] = {}
+    for name, each in holdings.items() if days else ():
+        first = seen.setdefault(each.symbol, name)
+        if days and days[first] != days[name]:
+            raise InputError(
+                f"{name} and {first.lower()} give {each.symbol} on different dates, so they could "
+                "be two lots or one position twice. Keep one date, or remove that column."
+            )

@@ -1,0 +1,134 @@
+"""`intgarch risk`: what a position or a portfolio can lose."""
+
+import logging
+import math
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from intgarch.errors import InputError
+from intgarch.files.options import ReadOptions
+from intgarch_stream.cli.event_option import EventsOption
+from intgarch_stream.cli.file_options import read_files, reads_files
+from intgarch_stream.cli.fit_options import FirstDay, LastDay, chosen_days
+from intgarch_stream.cli.output import print_table
+from intgarch_stream.cli.running import run_to_end
+from intgarch_stream.cli.settings import DEFAULT_CONFIG, ConfigOption, RedisOption, read_config
+
+if TYPE_CHECKING:
+    from intgarch.market.positions import Positions
+    from intgarch.risk.question import Question
+    from intgarch.risk.results import PortfolioRisk, PositionRisk
+    from intgarch_stream.config.schema import Config
+
+log = logging.getLogger(__name__)
+
+
+@reads_files
+def risk(
+    positions: Annotated[
+        str,
+        typer.Argument(help="A file with symbol and value or quantity, or SPY=100000,TLT=-50000."),
+    ],
+    files: Annotated[
+        list[Path] | None,
+        typer.Argument(help="Price files. Without any, the bars in Redis.", metavar="[FILE]..."),
+    ] = None,
+    level: Annotated[float, typer.Option(help="In percent, from 90 to 99.9.")] = 99,
+    days: Annotated[int, typer.Option(help="The horizon, from 1 to 250 trading days.")] = 1,
+    events: EventsOption = None,
+    first_day: FirstDay = None,
+    last_day: LastDay = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print one object.")] = False,
+    config: ConfigOption = None,
+    redis: RedisOption = None,
+    *,
+    options: ReadOptions,
+) -> None:
+    """Give the volatility, VaR and expected shortfall of positions, long or short."""
+    from intgarch.files.positions import to_positions
+    from intgarch.risk.question import Question
+
+    question = Question(level, days)
+    # With price files, the options that say how to read a file are for those.
+    held = to_positions(positions, None if files else options)
+    show = _print_json if as_json else _print
+    if files:
+        from intgarch.forecasting.portfolio import portfolio_risk
+
+        if redis:
+            raise InputError("Prices come from files or from --redis. Give only one.")
+        series = [chosen_days(bars, first_day, last_day) for bars in read_files(files, options)]
+        show(portfolio_risk(held, series, level=level, days=days, events=events or None))
+    elif first_day or last_day:
+        raise InputError("--from and --to are for price files. Name some after the positions.")
+    elif config is None and redis is None and not DEFAULT_CONFIG.exists():
+        raise InputError(
+            "There are no prices. Name price files after the positions, or a Redis with --config "
+            "or --redis."
+        )
+    else:
+        run_to_end(_from_redis(read_config(config, redis), held, question, events, show))
+
+
+async def _from_redis(
+    config: "Config",
+    positions: "Positions",
+    question: "Question",
+    events: list[Path] | None,
+    show: "Callable[[PortfolioRisk], None]",
+) -> None:
+    from intgarch.forecasting.portfolio import listings_for
+    from intgarch_stream.store.risk import read_portfolio
+    from intgarch_stream.store.store import open_store
+
+    async with open_store(config.redis) as store:
+        stored = await read_portfolio(store, positions)
+    listings = listings_for(events, stored.positions.symbols) if events else None
+    result = stored.portfolio(question.days, listings).risk(question.level, time.time_ns())
+    for warning in result.warnings:
+        log.warning("%s", warning)
+    show(result)
+
+
+def _print_json(result: "PortfolioRisk") -> None:
+    import msgspec
+
+    print(msgspec.json.encode(result.to_dict()).decode())
+
+
+def _print(result: "PortfolioRisk") -> None:
+    horizon = f"{result.days} days from" if result.days > 1 else "1 day,"
+    print(f"Gross {_money(result.gross, result)}. Risk over {horizon} {result.day}.\n")
+    figures = (
+        ("volatility", result.return_volatility),
+        (f"VaR {result.level:g}%", result.var),
+        (f"expected shortfall {result.level:g}%", result.es),
+    )
+    rows = [(name, _money(x * result.gross, result), f"{x:.2%}") for name, x in figures]
+    print_table(("portfolio", "money", "of gross"), rows)
+    print()
+    largest = sorted(result.positions, key=lambda each: -abs(each.contribution))
+    header = "symbol", "flags", "value", "volatility", "part of ES", "share"
+    print_table(header, (_position_row(each, result) for each in largest), text_columns=2)
+    if len(largest) == 1 and largest[0].value and max(result.var, result.es) < 1:
+        sign = -math.copysign(1, largest[0].value)
+        var, es = (sign * math.log1p(sign * each) for each in (result.var, result.es))
+        print(f"\nAs log returns, the unit of a forecast: VaR {var:.2%}, ES {es:.2%}.")
+
+
+def _position_row(position: "PositionRisk", result: "PortfolioRisk") -> tuple[str, ...]:
+    start = position.symbol, ",".join(position.flags), _money(position.value, result)
+    if position.return_volatility is None:
+        return *start, "", "", ""
+    share = f"{position.contribution / result.es_value:.0%}" if result.es_value else ""
+    return *start, f"{position.return_volatility:.2%}", _money(position.contribution, result), share
+
+
+def _money(amount: float | None, result: "PortfolioRisk") -> str:
+    """Whole units, and decimals for a portfolio that is too small for those."""
+    decimals = 0 if result.gross >= 10_000 else 2 if result.gross >= 100 else 4
+    return "" if amount is None else f"{amount:z,.{decimals}f}"

@@ -1,0 +1,136 @@
+"""Risk from the stored bars and fits. Reading waits for Redis; the rest belongs on a thread."""
+
+import asyncio
+import logging
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from intgarch.errors import InputError, IntGarchError
+from intgarch.files.events import with_events
+from intgarch.forecasting.assets import asset_of
+from intgarch.forecasting.state import State
+from intgarch.market.events import tidy
+from intgarch.market.positions import Positions
+from intgarch.risk.assets import Asset
+from intgarch.risk.measure import Portfolio, symbol_risk
+from intgarch.risk.question import Question
+from intgarch.risk.results import PortfolioRisk, Risk, Side
+from intgarch_stream.errors import AccessError, StoreError, WrongTypeError
+from intgarch_stream.ledger.record import status_of
+from intgarch_stream.store.connection import raising
+from intgarch_stream.store.records import checked_snapshot
+from intgarch_stream.store.store import Store
+
+log = logging.getLogger(__name__)
+
+# A trip brings a megabyte or two, so that parsing it holds up no event loop for long.
+_SYMBOLS_PER_TRIP = 20
+_ATTEMPTS = 5
+
+
+class StoredSymbol(NamedTuple):
+    """A symbol's record and rows, not yet decoded."""
+
+    symbol: str
+    record: bytes
+    rows: bytes
+
+    def asset(self, listings: object = None) -> Asset | None:
+        """None if it has no forecast yet. Raises a `RecordError` if it is corrupt.
+
+        The events in any `listings` count beside the stored ones, for this question only.
+        """
+        snapshot = checked_snapshot(self.symbol, [self.record, self.rows], whole=True)
+        record = snapshot.record
+        if record is None or record.state is None or record.published is None:
+            return None
+        flags = ["stale"] if status_of(record) == "stale" else []
+        flags += ["history_lost"] if record.state.count > record.bars else []
+        bars = snapshot.transaction(self.symbol).bars
+        state: State | None = record.state
+        if listings is not None:
+            events = tidy((*bars.events, *with_events(bars, listings).events))
+            bars, state = replace(bars, events=events), None
+        return asset_of(bars, record.fit, state, record.published.day, tuple(flags))
+
+
+class StoredPortfolio(NamedTuple):
+    positions: Positions
+    symbols: list[StoredSymbol]
+
+    def portfolio(self, days: int, listings: object = None) -> Portfolio:
+        """A corrupt symbol is logged, and counts as missing."""
+        assets = {}
+        for each in self.symbols:
+            try:
+                if (asset := each.asset(listings)) is not None:
+                    assets[each.symbol] = asset
+            except IntGarchError as error:
+                log.error("%s", error)
+        return Portfolio(self.positions, assets, days)
+
+
+async def risk_of_portfolio(
+    store: Store, positions: Positions, question: Question, now: int
+) -> PortfolioRisk:
+    stored = await read_portfolio(store, positions)
+    return await asyncio.to_thread(
+        lambda: stored.portfolio(question.days).risk(question.level, now)
+    )
+
+
+async def risk_of_symbol(
+    store: Store, symbol: str, question: Question, side: Side | None, value: float | None
+) -> Risk:
+    found = await read_symbols(store, [symbol])
+    if not found or (asset := await asyncio.to_thread(found[0].asset)) is None:
+        raise InputError(f"There is no forecast for {symbol}. `intgarch get` lists the symbols.")
+    return await asyncio.to_thread(symbol_risk, asset, question, side, value)
+
+
+async def read_portfolio(store: Store, positions: Positions) -> StoredPortfolio:
+    """A symbol that is not stored as it is written is looked for in another case."""
+    found = await read_symbols(store, positions.symbols)
+    if len(found) < len(positions.symbols):
+        written, positions = set(positions.symbols), positions.spelled_as(await store.symbols())
+        found += await read_symbols(store, [s for s in positions.symbols if s not in written])
+    return StoredPortfolio(positions, found)
+
+
+async def read_symbols(store: Store, symbols: Sequence[str]) -> list[StoredSymbol]:
+    """Those of the symbols that are stored. It uses no script, so a read-only user may call it."""
+    found = []
+    for start in range(0, len(symbols), _SYMBOLS_PER_TRIP):
+        found += await _read_some(store, symbols[start : start + _SYMBOLS_PER_TRIP])
+    return found
+
+
+async def _read_some(store: Store, symbols: Sequence[str]) -> list[StoredSymbol]:
+    """The record is read before the rows and after them. If both agree, so do the rows."""
+    keys, found = store.keys, []
+    for _ in range(_ATTEMPTS):
+        names = [key for s in symbols for key in (keys.record(s), keys.bars(s), keys.record(s))]
+        replies = await store.redis.pipeline([("GET", name) for name in names])
+        values = [_value(store, reply) for reply in replies]
+        changed = []
+        for symbol, at in zip(symbols, range(0, len(values), 3), strict=True):
+            record, rows, again = values[at : at + 3]
+            if record != again:
+                changed.append(symbol)
+            elif record is not None:
+                found.append(StoredSymbol(symbol, record, rows or b""))
+        if not (symbols := changed):
+            return found
+    raise StoreError(f"{symbols[0]} keeps changing while it is read. Try again in a moment.")
+
+
+def _value(store: Store, reply: Any) -> bytes | None:
+    if isinstance(reply, AccessError):
+        raise AccessError(
+            f"{reply} Risk is computed from the stored bars and fits, so add "
+            f"%R~{store.keys.prefix}:record:* %R~{store.keys.prefix}:bars:*"
+        )
+    # A key of the wrong type reads as empty, so only its symbol is corrupt.
+    value: bytes | None = b"" if isinstance(reply, WrongTypeError) else raising(reply)
+    return value

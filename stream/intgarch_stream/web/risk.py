@@ -1,0 +1,100 @@
+"""`/api/risk`, which answers a question, and the portfolios that the service publishes."""
+
+import asyncio
+from collections.abc import Mapping, Sequence
+
+import msgspec
+from aiohttp import web
+
+from intgarch.errors import InputError
+from intgarch.market.positions import Positions, parse_positions
+from intgarch.risk.question import Question
+from intgarch_stream.service.context import Context
+from intgarch_stream.service.portfolios import PortfolioPublisher
+from intgarch_stream.store.risk import risk_of_portfolio
+from intgarch_stream.web.middleware import json_response
+
+MOST_SYMBOLS = 1000
+MOST_SYMBOL_DAYS = 25_000
+"""A limit on the number of symbols times the number of days, which is what paths cost."""
+_CONTRIBUTORS_SHOWN = 10
+
+
+class _Asked(msgspec.Struct, forbid_unknown_fields=True):
+    positions: dict[str, float] | str = {}
+    quantities: dict[str, float] = {}
+    level: float = 99
+    days: int = 1
+
+
+class RiskRoutes:
+    def __init__(self, context: Context, portfolios: Sequence[PortfolioPublisher]) -> None:
+        self._context = context
+        self._portfolios = {each.name: each for each in portfolios}
+        # One question at a time leaves the processor to the feeds, and bounds the memory.
+        self._turn = asyncio.Lock()
+
+    async def answer(self, request: web.Request) -> web.Response:
+        asked = await _asked(request)
+        question, given = Question(asked.level, asked.days), asked.positions
+        values = parse_positions(given).values if isinstance(given, str) else given
+        positions = Positions(values, asked.quantities)
+        count = len(positions.symbols)
+        if count > MOST_SYMBOLS or count * question.days > MOST_SYMBOL_DAYS:
+            raise InputError(
+                f"This route takes up to {MOST_SYMBOLS:,} symbols, and up to {MOST_SYMBOL_DAYS:,} "
+                "symbols times days. For more, use `intgarch risk` or the client."
+            )
+        async with self._turn:
+            store, now = self._context.store, self._context.clock()
+            risk = await risk_of_portfolio(store, positions, question, now)
+        return json_response(risk.to_dict())
+
+    async def all_portfolios(self, request: web.Request) -> web.Response:
+        published = ((name, each.published) for name, each in self._portfolios.items())
+        return json_response({name: msgspec.Raw(each.message) for name, each in published if each})
+
+    async def one_portfolio(self, request: web.Request) -> web.Response:
+        publisher = self._portfolios.get(request.match_info["name"])
+        if publisher is None:
+            raise web.HTTPNotFound(text="The config has no such portfolio. See /api/portfolios.")
+        if publisher.published is None:
+            reason = " ".join(publisher.problems.values())
+            raise web.HTTPServiceUnavailable(text=f"It is not published yet. {reason}".strip())
+        return json_response(publisher.published.message)
+
+    async def for_dashboard(self, request: web.Request) -> web.Response:
+        """Only the portfolio that is `open` comes with the days of its record."""
+        opened = request.query.get("open")
+        return json_response([_shown(it, name == opened) for name, it in self._portfolios.items()])
+
+
+async def _asked(request: web.Request) -> _Asked:
+    try:
+        if request.method == "POST":
+            return msgspec.json.decode(await request.read(), type=_Asked)
+        if len(set(request.query)) < len(request.query):
+            raise InputError("A parameter is given twice. Join positions with commas.")
+        return msgspec.convert(dict(request.query), _Asked, strict=False)
+    except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
+        raise InputError(
+            f"{str(error)[:200]}. Ask as in /api/risk?positions=SPY=100000,TLT=-50000&level=99&"
+            'days=1, or POST {"positions": {"SPY": 100000}, "level": 99, "days": 1}.'
+        ) from None
+
+
+def _shown(publisher: PortfolioPublisher, is_open: bool) -> Mapping[str, object]:
+    shown = {"name": publisher.name, "problems": list(publisher.problems.values())}
+    if publisher.published is None:
+        return shown
+    risk, _, record, _ = publisher.published
+    largest = sorted(risk.positions, key=lambda each: -abs(each.contribution))
+    figures = "day", "as_of", "level", "gross", "return_volatility", "var", "es"
+    return shown | {
+        **{name: getattr(risk, name) for name in (*figures, "var_value", "es_value", "warnings")},
+        "count": len(largest),
+        "largest": largest[:_CONTRIBUTORS_SHOWN],
+        "days": len(record.day),
+        "breaches": sum(loss > var for loss, var in zip(record.loss, record.var, strict=True)),
+        "record": record._asdict() if is_open else None,
+    }
