@@ -73,7 +73,7 @@ _NAMES = {
     "series": "series, scty srs",
     "security": "permno",
     "issue": "iid",
-    "venue": "publisher id, venue, exchange, exchange code, mic, market center",
+    "venue": "publisher id, venue, exchange, exchange code, mic, market center, boardid",
     "suffix": "sym suffix",
     "conditions": "cond, tr scond, sale condition, conditions, condition",
     "correction": "corr, tr corr, trade correction indicator, correction",

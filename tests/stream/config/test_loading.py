@@ -142,3 +142,8 @@ def test_aliases_that_multiply_are_refused_at_once(tmp_path, level):
     (tmp_path / "config.yaml").write_text("\n".join(lines))
     with pytest.raises(InputError, match=r"line \d+: aliases .* too often"):
         load_config(tmp_path / "config.yaml")
+
+
+def test_a_feed_name_with_separate_accents_is_the_composed_name(load):
+    config, _ = load(DESK + "    name: cafe\u0301\n")
+    assert config.feeds[0].name == "caf\u00e9"
