@@ -1,13 +1,10 @@
 """A price from a bid and an ask."""
 
-import math
 from collections.abc import Container
 
+from intgarch.market.quotes import is_sound_quote
 from intgarch_stream.feeds.decoding import to_number
 from intgarch_stream.skips import Skips
-
-WIDEST_SPREAD = 0.1
-"""As a share of the midpoint. A wider quote is a placeholder, whose midpoint means nothing."""
 
 
 class Midpoints:
@@ -27,8 +24,7 @@ class Midpoints:
             self._standing[symbol] = bid, ask
         if bid is None or ask is None:
             return None
-        midpoint = (bid + ask) / 2
-        if 0 < bid <= ask < math.inf and ask - bid <= WIDEST_SPREAD * midpoint:
-            return midpoint
+        if is_sound_quote(bid, ask):
+            return (bid + ask) / 2
         self._skips.add("bad_quote", (symbol, bid, ask))
         return None

@@ -17,6 +17,8 @@ from intgarch_stream.ledger.rows import Source
 from intgarch_stream.ledger.splits import adjust_bar, adjust_rows, record_real_jumps, record_split
 from intgarch_stream.ledger.transaction import Transaction
 
+_SHARE_A_CANDLE_MAY_LAG = 0.01  # a quarter of an hour in 24
+
 _SHIFT = 1.01
 _SAME_END = 15 * MINUTE
 
@@ -109,10 +111,12 @@ def take_candles(
     splits: Iterable[tuple[date, float]],
     checked: date,
     unsettled: Container[date] = (),
+    caught_up: bool = False,
 ) -> None:
     """Take the venue's official bars, as traded, and its splits. Any other jump in them is real.
 
-    The candle of an `unsettled` day may still lack that day's last trades.
+    The candle of an `unsettled` day may still lack that day's last trades. It makes a bar
+    whole only if the venue's candles have `caught_up`, by reaching the next day.
     """
     transaction.reason = "load" if transaction.record.checked is None else "correction"
     transaction.use_calendar(calendar)
@@ -122,20 +126,28 @@ def take_candles(
         [adjust_bar(bar, transaction.record.splits) for bar in candles]
     ).copy()
     for at, day in enumerate(stored.days_of(rows)):
-        if day in unsettled and (row := transaction.row_of(day)) is not None:
-            rows[at] = _with_unsettled(row, rows[at], calendar.possible_days.day_from(day).end)
+        if day not in unsettled:
+            continue
+        if (row := transaction.row_of(day)) is not None:
+            day_end = calendar.possible_days.day_from(day).end
+            rows[at] = _with_unsettled(row, rows[at], day_end, caught_up)
+        elif not caught_up:
+            rows["source"][at] = Source.TICKS  # so that late ticks can still widen it
+            rows["missed"][at] = stored.missed_code(True, _SHARE_A_CANDLE_MAY_LAG)
     bars = mark_real_jumps(stored.to_bars(rows, transaction.symbol, calendar, {}))
     record_real_jumps(transaction, bars.day[bars.real_jump].tolist())
     transaction.rewrite(stored.overlay(transaction.rows, rows))
     transaction.update(checked=checked)
 
 
-def _with_unsettled(row: stored.Rows, candle: stored.Rows, day_end: int) -> stored.Rows:
-    """A candle that may lag only widens a bar. If it covers a partial one, that is whole again."""
+def _with_unsettled(
+    row: stored.Rows, candle: stored.Rows, day_end: int, caught_up: bool
+) -> stored.Rows:
+    """A candle that may lag only widens a bar, and completes a partial one that it covers."""
     merged = row.copy()
     merged["low"], merged["high"] = min(row["low"], candle["low"]), max(row["high"], candle["high"])
     if row["missed"] and (merged["low"], merged["high"]) == (candle["low"], candle["high"]):
-        merged["missed"] = 0
+        merged["missed"] = 0 if caught_up else row["missed"]
         if row["close_time"] < day_end - MINUTE:
             merged["close"] = candle["close"]
     return merged

@@ -7,11 +7,13 @@ from datetime import date, timedelta
 from functools import partial
 
 from intgarch.errors import IntGarchError
+from intgarch.market.calendars import TradingDay
 from intgarch.units import SECOND
 from intgarch_stream.engine import Engine
 from intgarch_stream.errors import FeedError, StoreError
 from intgarch_stream.feeds.base import History
 from intgarch_stream.ledger import edits
+from intgarch_stream.ledger.record import Record
 from intgarch_stream.pacing import LogThrottle, backoff
 from intgarch_stream.service.context import Context
 from intgarch_stream.store.records import read_record
@@ -43,7 +45,10 @@ class _RetrySchedule:
 
     def retry(self, symbol: str) -> None:
         waits = self._waits.setdefault(symbol, backoff(_FIRST_RETRY, _LONGEST_RETRY))
-        self.due.setdefault(symbol, self._clock() + round(next(waits)))
+        self.no_later_than(symbol, self._clock() + round(next(waits)))
+
+    def no_later_than(self, symbol: str, time: int) -> None:
+        self.due[symbol] = min(time, self.due.get(symbol, time))
 
     def succeeded(self, symbol: str) -> None:
         self._waits.pop(symbol, None)
@@ -121,7 +126,13 @@ class Candles:
             first = min(checked, last) - _REVISED_WITHIN
         # Splits are read up to the open day, so that one is known before its first bar closes.
         splits = await self._history.splits(symbol, first, today.day)
-        settled_by = context.clock() - round(self._history.settle_seconds * SECOND)
+        settle = round(self._history.settle_seconds * SECOND)
+        recent = calendar.days_between(last - _REVISED_WITHIN, last)
+        unsettled = [each for each in recent if each.end + settle > context.clock()]
+        caught_up = False
+        if unsettled and not _is_whole(record, unsettled[-1].day):
+            self._checks.no_later_than(symbol, unsettled[-1].end + settle)
+            caught_up = await self._has_candle(symbol, today)
         candles = await self._history.finished_days(symbol, calendar, first, last)
         take = partial(
             edits.take_candles,
@@ -129,17 +140,19 @@ class Candles:
             candles=[candle for candle in candles if first <= candle.day <= last],
             splits=splits,
             checked=last,
-            unsettled={
-                each.day
-                for each in calendar.days_between(last - _REVISED_WITHIN, last)
-                if each.end > settled_by
-            },
+            unsettled={each.day for each in unsettled},
+            caught_up=caught_up,
         )
         change = await context.refitter.apply_and_fit(symbol, take, always=checked is None)
         if change and change.announce and checked is None:
             log.info("Backfilled %d bars of %s.", len(candles), symbol)
         elif change and change.announce:
             log.info("Corrected %s from the venue's candles.", symbol)
+
+    async def _has_candle(self, symbol: str, day: TradingDay) -> bool:
+        if day.start > self._context.clock():
+            return False
+        return await self._history.day_so_far(symbol, self._calendar, day.day) is not None
 
     async def _repair_open_days(self) -> None:
         repairs = _RetrySchedule(self._context.clock)
@@ -170,3 +183,8 @@ class Candles:
     def _warn(self, text: str) -> None:
         if self._throttle.allows():
             log.warning("%s", text)
+
+
+def _is_whole(record: Record | None, day: date) -> bool:
+    bar = record.state.bar if record and record.state else None
+    return bar is not None and bar.day == day and not bar.partial

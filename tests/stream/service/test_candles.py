@@ -51,21 +51,50 @@ async def test_a_lagging_candle_only_widens_a_whole_day_until_it_has_settled(sto
             await asyncio.gather(task, return_exceptions=True)
 
 
+@pytest.mark.parametrize("lags", [True, False])
+async def test_a_day_known_only_from_a_lagging_candle_is_flagged_until_that_settles(
+    store, server, lags
+):
+    def published():
+        message = latest(server.client, "ABC")
+        return message.get("bar", {}).get("low"), "partial_day" in message.get("flags", ())
+
+    clock = Clock(END + MINUTE)
+    async with CoinbaseExchange("ABC", clock=clock) as venue:
+        venue.trades["ABC"] += [(MIDNIGHT - 3 * HOUR, 98), (NOON, 99), (NOON + HOUR, 100)]
+        last_minutes = [(END - MINUTE, 95), (END + SECOND, 96)]
+        venue.trades["ABC"] += [] if lags else last_minutes
+        service = Service(Config((venue.config("ABC"),)), store, clock)
+        task = asyncio.create_task(service.run())
+        try:
+            await eventually(lambda: published()[0])
+            assert published() == ((99, True) if lags else (95, False))
+            venue.trades["ABC"] += last_minutes if lags else []
+            clock.now = END + 15 * MINUTE
+            await eventually(lambda: published() == (95, False))
+        finally:
+            task.cancel()
+            await asyncio.gather(task, return_exceptions=True)
+
+
 @pytest.mark.parametrize(
-    ("last_tick", "candle", "expected"),
+    ("last_tick", "candle", "caught_up", "expected"),
     [
-        (END - HOUR, (94, 103, 97), (94, 103, 97, False)),
-        (END - SECOND, (94, 103, 97), (94, 103, 96, False)),
-        (END - SECOND, (99, 103, 100), (95, 103, 96, True)),
+        (END - HOUR, (94, 103, 97), True, (94, 103, 97, False)),
+        (END - HOUR, (94, 103, 97), False, (94, 103, 97, True)),
+        (END - SECOND, (94, 103, 97), True, (94, 103, 96, False)),
+        (END - SECOND, (99, 103, 100), True, (95, 103, 96, True)),
     ],
-    ids=["covers it", "covers it, but its close may lag", "lacks a price that was seen"],
+    ids=["covers it", "may lag", "its close may lag", "lacks a price that was seen"],
 )
 async def test_a_young_candle_makes_a_partial_day_whole_only_if_it_covers_it(
-    store, last_tick, candle, expected
+    store, last_tick, candle, caught_up, expected
 ):
     book = Book(store)
     await book.close(date(2026, 3, 9), 98, 100)
     await book.close(TODAY, 95, 100, 96, at=last_tick, partial=True)
-    take = partial(edits.take_candles, calendar=ALWAYS, splits=(), checked=TODAY)
+    take = partial(
+        edits.take_candles, calendar=ALWAYS, splits=(), checked=TODAY, caught_up=caught_up
+    )
     await book.apply(partial(take, candles=[Bar(TODAY, *candle)], unsettled={TODAY}))
     assert (await book.bars()).bar(-1)[1:5] == expected

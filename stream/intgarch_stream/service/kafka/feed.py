@@ -43,7 +43,7 @@ class KafkaFeed(Feed):
         super().__init__(context, venue, rules)
         self._topic = venue.config.topic or ""
         self._topic_time = 0
-        self._reporter = Reporter(self.name, self.health)
+        self._reporter = Reporter(self.name, self.health, self.skips)
         self._admission = Admission(
             self.name,
             venue.config.symbols,
@@ -87,6 +87,7 @@ class KafkaFeed(Feed):
             for error in polled.errors:
                 self._reporter.error(error)
             self._reporter.membership(consumer.is_member)
+            self._reporter.check_readable(self.ticks)
             self._move(polled.moves, tasks)
             if self._assigned or consumer.is_member:
                 self.role = "active" if self._assigned else "standby"

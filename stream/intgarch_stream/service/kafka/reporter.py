@@ -6,8 +6,10 @@ from confluent_kafka import KafkaError
 
 from intgarch_stream.errors import FatalFeedError
 from intgarch_stream.feeds.base import FeedHealth
+from intgarch_stream.feeds.readability import UNREADABLE_REMEDY, Readability
 from intgarch_stream.pacing import LogThrottle
 from intgarch_stream.redaction import redact
+from intgarch_stream.skips import Skips
 
 log = logging.getLogger(__name__)
 
@@ -50,12 +52,18 @@ class ClientLog:
 
 
 class Reporter:
-    def __init__(self, feed: str, health: FeedHealth) -> None:
+    def __init__(self, feed: str, health: FeedHealth, skips: Skips) -> None:
         self._feed = feed
         self._health = health
         self._has_connected = False
         self._throttle = LogThrottle()
+        self._readability = Readability(health, skips, ticks=0)
         health.connections = 1
+
+    def check_readable(self, ticks: int) -> None:
+        if self._readability.has_just_failed(ticks):
+            self._health.last_error = UNREADABLE_REMEDY
+            log.warning("%s: %s", self._feed, UNREADABLE_REMEDY)
 
     def membership(self, is_member: bool) -> None:
         health = self._health

@@ -6,6 +6,7 @@ import signal
 from intgarch_stream.feeds.transports.base import MAX_FRAME_BYTES
 from intgarch_stream.service.kafka import cursor
 from intgarch_stream.store.lease import Lease
+from intgarch_stream.web.health import feed_problem
 from tests.support.kafka_broker import ForgetfulBroker
 from tests.support.kafka_desk import expected_bars, on, trade, whole_day
 from tests.support.processes import eventually
@@ -32,6 +33,15 @@ async def test_it_waits_for_its_topic_and_counts_what_it_cannot_read(run, broker
         assert one.feed.skips.counts["malformed"] == 4
         await eventually(lambda: (one.feed.role, one.feed.health.connected) == ("active", 1))
     assert broker.committed() == [7]
+
+
+async def test_a_topic_with_no_readable_message_is_not_ready_until_a_tick_comes(run, broker):
+    broker.create_topic()
+    broker.send(on(0, [{"s": "ABC", "p": 5}] * 3))
+    async with run(broker.feed()) as one:
+        await eventually(lambda: "cannot read its frames" in (feed_problem(one.feed) or ""))
+        broker.send(on(0, days(1)))
+        await eventually(lambda: not feed_problem(one.feed))
 
 
 async def test_a_partition_owns_only_the_listed_symbols_that_come_on_it(
