@@ -116,7 +116,7 @@ def take_candles(
     """Take the venue's official bars, as traded, and its splits. Any other jump in them is real.
 
     The candle of an `unsettled` day may still lack that day's last trades. It makes a bar
-    whole only if the venue's candles have `caught_up`, by reaching the next day.
+    whole only if it ends on the last tick seen, or the candles have `caught_up` with the next day.
     """
     transaction.reason = "load" if transaction.record.checked is None else "correction"
     transaction.use_calendar(calendar)
@@ -146,8 +146,10 @@ def _with_unsettled(
     """A candle that may lag only widens a bar, and completes a partial one that it covers."""
     merged = row.copy()
     merged["low"], merged["high"] = min(row["low"], candle["low"]), max(row["high"], candle["high"])
-    if row["missed"] and (merged["low"], merged["high"]) == (candle["low"], candle["high"]):
-        merged["missed"] = 0 if caught_up else row["missed"]
+    covers_it = (merged["low"], merged["high"]) == (candle["low"], candle["high"])
+    has_last_tick = row["close_time"] > 0 and row["close"] == candle["close"]
+    if row["missed"] and covers_it and (caught_up or has_last_tick):
+        merged["missed"] = 0
         if row["close_time"] < day_end - MINUTE:
             merged["close"] = candle["close"]
     return merged

@@ -81,11 +81,12 @@ async def test_a_day_known_only_from_a_lagging_candle_is_flagged_until_that_sett
     ("last_tick", "candle", "caught_up", "expected"),
     [
         (END - HOUR, (94, 103, 97), True, (94, 103, 97, False)),
-        (END - HOUR, (94, 103, 97), False, (94, 103, 97, True)),
+        (END - HOUR, (94, 103, 97), False, (94, 103, 96, True)),
+        (END - HOUR, (94, 103, 96), False, (94, 103, 96, False)),
         (END - SECOND, (94, 103, 97), True, (94, 103, 96, False)),
         (END - SECOND, (99, 103, 100), True, (95, 103, 96, True)),
     ],
-    ids=["covers it", "may lag", "its close may lag", "lacks a price that was seen"],
+    ids=["covers it", "may lag", "has the last tick", "its close lags", "lacks a price"],
 )
 async def test_a_young_candle_makes_a_partial_day_whole_only_if_it_covers_it(
     store, last_tick, candle, caught_up, expected
