@@ -42,6 +42,7 @@ def read(tmp_path):
         PLAIN,
         PLAIN.replace(",", ";").replace("\n", "\r\n").encode("utf-16"),
         gzip.compress(PLAIN.encode()),
+        PLAIN.replace("earnings", "Earnings."),
         PLAIN.partition("\n")[2],
         f"My calendar\n\n{PLAIN}# a note\n,,,\n{PLAIN}",
         "Type,Ticker,Event Date,When\n,ADSK,23.05.2019,AMC\nfomc,*,19.06.2019,2 PM ET",
@@ -49,7 +50,7 @@ def read(tmp_path):
             "Event\n", "Event,Time\n"
         ).replace('2019",\n', '2019",,After Market Close\n'),
     ],
-    ids=["plain", "excel", "gzip", "no header", "joined", "other names", "in words"],
+    ids=["plain", "excel", "gzip", "full stop", "no header", "joined", "other names", "in words"],
 )
 def test_a_file_is_read_as_people_save_it(read, content):
     assert read(content) == LISTED
@@ -122,6 +123,7 @@ def test_frames_of_any_kind_find_their_symbol_however_it_is_spelled(caplog):
         (PLAIN + "KO,2019-02-14,25:00,\n", "Line 4 has the time"),
         (PLAIN + "KO,2019-02-14,1:30 PM PT,\n", "Line 4 has the time"),
         (PLAIN + "KO,2019-02-14,pre,=1+1\n", "Line 4 has the kind"),
+        (PLAIN + "KO\x1b[0m,2019-02-14,pre,\n", "Line 4 has the symbol"),
         (PLAIN + ",2019-02-14,pre,\n", "Line 4 has no symbol"),
         (PLAIN + "KO,2019-02-14,pre,earnings,more\n", "Line 4 does not have the header's 4 cells"),
         ("symbol,date\nKO,02/01/2019\n", "Line 2: The date 02/01/2019 could be"),

@@ -1,6 +1,7 @@
 """An event's date, time and kind, as calendars spell them."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from datetime import date, datetime, timedelta, timezone
 
@@ -71,7 +72,7 @@ def read_kind(text: str) -> str | None:
     >>> [read_kind(each) for each in ("", "FOMC", "Investor Day", "Q3 Earnings Call")]
     ['earnings', 'fomc', 'investor_day', 'earnings']
     """
-    words = text.casefold().split()
+    words = unicodedata.normalize("NFKC", text).casefold().rstrip(".").split()
     if not words or {"earning", EARNINGS}.intersection(words):
         return EARNINGS
     kind = "_".join(words)

@@ -20,6 +20,7 @@ from intgarch.files.events.listing import Listing
 from intgarch.files.options import ReadOptions
 from intgarch.files.tables.base import Table
 from intgarch.files.tables.sources import Source, open_source
+from intgarch.files.tables.text import UNDECODED
 from intgarch.market.events import ALL_SYMBOLS, Event, Events, tidy
 
 _Rows = dict[str, dict[str, str]]
@@ -112,6 +113,8 @@ def _events(rows: _Rows, path: str | None, options: ReadOptions) -> dict[str | N
             raise _refusal(name, row, "date", "Write it as 2024-12-31, or download the file again.")
         if symbol == "":
             raise InputError(f"{name} has no symbol. For an event of all symbols, write *.")
+        if symbol and (UNDECODED in symbol or not symbol.isprintable()):
+            raise _refusal(name, row, "symbol", "Save the file as UTF-8, with plain symbols.")
         if time is None:
             remedy = "Write pre, post, a time in the calendar's zone such as 14:00, or nothing."
             raise _refusal(name, row, "time", remedy)
@@ -154,4 +157,6 @@ def _day_in_name(path: str | None) -> date:
 
 
 def _refusal(name: str, row: Mapping[str, str], role: str, remedy: str) -> InputError:
-    return InputError(f"{name} has the {role} {row[role][:60]!r}, which cannot be read. {remedy}")
+    return InputError(
+        f"{name} has the {role} {row.get(role, '')[:60]!r}, which cannot be read. {remedy}"
+    )
