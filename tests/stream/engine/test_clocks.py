@@ -53,7 +53,7 @@ class TestSkew:
         host = Host(TUESDAY - MINUTE, 30 * SECOND)
         host.run(40, 100)
         host.restart(after=DAY - SECOND, connected=False)
-        host.run_unheard(5)
+        host.run_unheard(15)
         assert [(each.day.day, each.partial) for each in host.closings()] == [(2, True), (3, True)]
 
     def test_a_first_tick_that_waited_in_the_socket_does_not_hide_a_slow_clock(self):
