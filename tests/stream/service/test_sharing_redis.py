@@ -116,7 +116,7 @@ async def test_history_that_cannot_be_written_holds_up_only_its_symbol(
     bars = replace(made_bars(5), day=np.datetime64("2026-02-25") + np.arange(5))
     with (tmp_path / "past.csv").open("w") as file:
         write_bars([replace(bars, symbol=symbol) for symbol in "AB"], file)
-    allowed = ["~*{B}", "~*{desk}", "~intgarch:symbols", "~intgarch:feeds", "&*", "+@all"]
+    allowed = ["~*[^}]", "~*[^A]}", "&*", "+@all"]  # every key that does not end in A}
     server.client.execute_command("ACL", "SETUSER", "some", "on", ">word", *allowed)
     keys = feed(desk.url, "desk", "A", "B", history=[str(tmp_path / "past.csv")])
     async with service("run", keys, url=server.url.replace("//", "//some:word@")) as running:
