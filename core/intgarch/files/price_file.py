@@ -24,9 +24,12 @@ from intgarch.files.symbol_columns import symbol_column
 from intgarch.files.symbols import SymbolSource
 from intgarch.files.tables.base import Schema, column
 from intgarch.files.tables.sources import Source
+from intgarch.market.quotes import is_sound_quote
 from intgarch.market.ticks import HIGHEST_PRICE, LOWEST_PRICE
 
 log = logging.getLogger(__name__)
+
+_BAD_QUOTE = "a quote is crossed, absurdly wide or not positive"
 
 _COLUMNS_SURVEYED = 50
 
@@ -149,7 +152,7 @@ class PriceFile:
         details = {role: str(at) for role, at in self._details().items()}
         prices = {role: list(map(str, at)) for role, at in self.layout.series[symbol].items()}
         batch = self._unreadable.well_formed(batch)
-        if len(prices.get("price", ())) == 2:
+        if has_quotes := len(prices.get("price", ())) == 2:
             batch = self._quotes.filled(batch, *prices["price"])
         dates = batch[details["date"]]
         rows = batch.select(
@@ -163,7 +166,8 @@ class PriceFile:
         cells = batch.select(name for role in needed for name in prices[role])
         rows = self._unreadable.readable(rows, needed, dates, cells)
         impossible = pl.any_horizontal(~pl.col(needed).is_between(LOWEST_PRICE, HIGHEST_PRICE))
-        return self.skipped.without(rows, impossible, "a price is zero, negative or impossible")
+        cause = _BAD_QUOTE if has_quotes else "a price is zero, negative or impossible"
+        return self.skipped.without(rows, impossible, cause)
 
     def _number(self, batch: pl.DataFrame, role: str, names: list[str]) -> pl.Series:
         if role in NOT_PRICES:
@@ -177,4 +181,7 @@ class PriceFile:
         if len(sides) == 1:
             return sides[0].abs() if self._is_signed else sides[0]
         bid, ask = sides
-        return ((bid + ask) / 2).set(((bid <= 0) | (ask <= 0)).fill_null(False), 0.0)
+        # The lows or the highs of a bar's two sides may come from different quotes.
+        usable = is_sound_quote(bid, ask) if role == "price" else (bid > 0) & (ask > 0)
+        midpoint = (bid + ask) / 2
+        return midpoint.set((~usable & midpoint.is_not_null()).fill_null(False), 0.0)

@@ -36,7 +36,8 @@ class Reporter:
     def connected(self, symbols: Sequence[str], seconds_to_go: float) -> None:
         self.has_connected = True
         self._health.connected += 1
-        log.info("%s: connected for %s", self._feed, listed(symbols))
+        known = [each for each in symbols if each not in self._health.refused_symbols]
+        log.info("%s: connected for %s", self._feed, listed(known or symbols))
         if seconds_to_go > _LONG_SUBSCRIPTION_SECONDS:
             log.warning(
                 "%s: the last symbol will be subscribed in %.0f s. To be quicker, set "

@@ -5,6 +5,7 @@ from datetime import datetime
 
 import pytest
 
+from intgarch import read_bars
 from intgarch.market.calendars import get_calendar
 from intgarch.units import to_nanoseconds
 from intgarch_stream.config.schema import FeedConfig, FieldPaths
@@ -45,6 +46,21 @@ def test_a_quote_gives_its_midpoint_and_a_missing_side_stands_as_it_was():
 )
 def test_a_crossed_or_absurd_quote_is_counted_and_skipped(quote):
     assert midpoints((100, 102), quote, (91, 100)) == ([101, 95.5], {"bad_quote": 1})
+
+
+def test_a_file_of_the_same_quotes_skips_the_same_ones(tmp_path, caplog):
+    quotes = [(100, 102), (112, 111), (0.01, 199_999), (80, 100), (0, 101), (91, 100), (99, 99)]
+    rows = [f"2026-03-10T12:0{n}:00Z,{bid},{ask}" for n, (bid, ask) in enumerate(quotes)]
+    (path := tmp_path / "EURUSD.csv").write_text("\n".join(["time,bid,ask", *rows]))
+    assert read_bars(path, calendar="24/7").bar(0)[1:4] == (95.5, 101, 99)
+    assert "a quote is crossed" in caplog.text
+    assert midpoints(*quotes) == ([101, 95.5, 99], {"bad_quote": 4})
+
+
+def test_a_file_with_no_header_may_have_its_asks_first(tmp_path):
+    rows = [f"2026-03-10 12:{n:02}:00,{1000.5 + n},{999.5 + n}\n" for n in range(60)]
+    (path := tmp_path / "GOLD.csv").write_text("".join(rows))
+    assert read_bars(path, calendar="24/7").bar(0)[1:4] == (1000, 1059, 1059)
 
 
 @pytest.mark.parametrize(

@@ -133,6 +133,7 @@ def _tick(values: dict[int, Floats]) -> dict[str, int]:
                 # Two more prices beside these would be a bar in an order that is not known.
                 third = values.get(at + 2, np.zeros(1))
                 in_a_bar = np.mean(abs(third - prices) < _USUAL_MOVE * prices) > _NEARLY_ALL
-                return {} if in_a_bar else {"bid": at, "ask": next_at}
+                bid, ask = (next_at, at) if np.mean(asks < prices) > 0.5 else (at, next_at)
+                return {} if in_a_bar else {"bid": bid, "ask": ask}
             return {"price": at}
     return {}
