@@ -8,6 +8,7 @@ from datetime import date, timedelta
 import msgspec
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 
 import intgarch
 from intgarch.forecasting.calibration import Calibration, calibrate
@@ -241,3 +242,10 @@ def test_a_backtest_counts_event_days_apart_and_never_sees_a_later_price(monkeyp
     changed = intgarch.backtest(replace(rescaled(BARS, wild), events=BARS.events)).forecasts
     same = changed.var_99 == result.forecasts.var_99
     assert same.tolist() == (changed.day <= np.datetime64(REPORTS[16])).tolist()
+
+
+def test_the_figure_marks_each_reports_return():
+    ax = intgarch.plots.event_days(intgarch.fit(BARS), Figure().add_subplot())
+    change = dict(zip(BARS.day[1:].tolist(), np.diff(np.log(BARS.close)), strict=True))
+    expected = [change[day] for day in REPORTS if day in change]
+    assert ax.collections[-1].get_offsets()[:, 1].tolist() == pytest.approx(expected)
