@@ -7,6 +7,7 @@ import msgspec
 from msgspec import Struct
 
 from intgarch.forecasting.factors import ComingEvent
+from intgarch.forecasting.live import LiveForecast
 from intgarch.forecasting.scorecard import Summary
 from intgarch.interval.model import Params
 from intgarch_stream.errors import RecordError
@@ -61,6 +62,16 @@ def decode_forecast(symbol: str, message: bytes) -> Forecast:
         raise RecordError(
             f"The forecast stored for {symbol} is corrupt ({error}). `intgarch refit` or the next "
             "close will publish a new one."
+        ) from None
+
+
+def decode_live(symbol: str, message: bytes) -> LiveForecast:
+    try:
+        return msgspec.json.decode(message, type=LiveForecast)
+    except (msgspec.DecodeError, UnicodeError) as error:
+        raise RecordError(
+            f"The live forecast of {symbol} is corrupt ({error}). The service replaces it within "
+            "a minute."
         ) from None
 
 

@@ -33,6 +33,7 @@ from intgarch.risk.tails import LEVELS
 from intgarch.units import to_datetime
 
 BREACH_LEVELS = ("95", "99")
+_LEVEL_NAMES = {level: f"{level:g}" for level in LEVELS}
 
 # In a day's first minutes next to no range is expected, and a ratio to that would mean nothing.
 _LEAST_SEEN = 0.1
@@ -87,7 +88,7 @@ class LiveDay:
         self.symbol, self.day, self._state, self._recent = symbol, day, state, state.recent
         self._model = model = returns_of(calibration)
         tails = tails_of(calibration)
-        self._tails = [(f"{level:g}", *tails.at(level)) for level in LEVELS]
+        self._tails = tuple((name, *tails.at(level)) for level, name in _LEVEL_NAMES.items())
         self.volatility = volatility_path(calendar, state, calibration, 1, day)[0]
         """The morning's forecast."""
         self.var = {level: var * self.volatility for level, var, _ in self._tails}
@@ -107,10 +108,14 @@ class LiveDay:
         self._whole = self._today.until(1)
         flags = {
             "warming_up": calibration is None,
-            "stale": span > 1,
+            "stale": day > calendar.day_after(last).day,
             "event": self._today.events or self._tomorrow.events,
         }
         self._flags = tuple(flag for flag, holds in flags.items() if holds)
+
+    @property
+    def history_length(self) -> int:
+        return self._state.history_length
 
     def at(self, bar: Bar, time: int) -> LiveForecast:
         """The forecast from the day's `bar` so far, whose close is the latest price."""
@@ -151,7 +156,7 @@ class LiveDay:
         volatility = model.scale * math.sqrt(variance) + LEAST_VOLATILITY
 
         breached: tuple[str, ...] = ()
-        if last_close and is_comparable and self._span == 1:
+        if last_close and is_comparable and "stale" not in flags:
             loss = math.log(last_close / bar.low)
             breached = tuple(each for each in BREACH_LEVELS if loss > self.var[each])
         return LiveForecast(

@@ -2,7 +2,8 @@
 
 import logging
 import math
-from datetime import date
+from contextlib import suppress
+from datetime import date, datetime
 from numbers import Real
 
 from msgspec.structs import replace
@@ -11,11 +12,16 @@ from intgarch.errors import InputError
 from intgarch.files.events import events_for
 from intgarch.forecasting.calibration import Calibration
 from intgarch.forecasting.forecast import Forecast, make_forecast
+from intgarch.forecasting.live import LiveDay, LiveForecast
 from intgarch.forecasting.state import run, step
 from intgarch.market.bars import Bar, Bars, to_day
 from intgarch.market.breaks import describe_break, is_break
 from intgarch.market.events import event_days, still_to_come
 from intgarch.market.price_checks import FAR_FROM_RANGE, WILD_RANGE
+from intgarch.market.splits import could_be_real
+from intgarch.market.symbols import never_splits
+from intgarch.market.ticks import EARLIEST_TIME, LATEST_TIME
+from intgarch.units import to_nanoseconds
 
 log = logging.getLogger(__name__)
 
@@ -46,21 +52,41 @@ class OnlineModel:
         `partial` says that part of the day was missed, so that its range is a lower bound. If you
         know how much, give that share of the day as `missed`. `real_jump` rules out a split.
         """
-        bar, latest = _checked_bar(to_day(day), low, high, close), self._state.bar.day
-        if missed is not None and not (isinstance(missed, Real) and 0 <= missed <= 1):
-            raise InputError(f"missed is a share of the day, from 0 to 1, and not {missed!r}.")
-        share = float(missed) if missed else None
-        is_partial = bool(partial or share)
-        bar = bar._replace(partial=is_partial, missed=share, real_jump=bool(real_jump))
-        if bar.day <= latest:
-            raise InputError(
-                f"The model already stands at {latest}, so it cannot take {bar.day}. Give days in "
-                "order, each once; to correct one, start again from the fit."
-            )
+        bar = self._next_bar(
+            _checked_bar(to_day(day), low, high, close), partial, missed, real_jump
+        )
         if is_break(self._state.bar, bar):
             log.warning("%s: %s", self._symbol, describe_break(self._state.bar, bar))
         self._state = step(self._state, self._calibration, bar, self._calendar)
         return self.forecast()
+
+    def live(
+        self,
+        time: datetime | str,
+        low: float,
+        high: float,
+        price: float,
+        *,
+        partial: bool = False,
+        missed: float | None = None,
+        real_jump: bool = False,
+    ) -> LiveForecast:
+        """The forecast for one trading day from `time`, given that day's prices so far.
+
+        The model does not take the day. `time` needs a zone, and belongs to the day in whose
+        hours it lies or ends, or else to the next. The other arguments are those of `update`.
+        """
+        moment, calendar = _checked_time(time), self._calendar
+        day = calendar.day_at(moment - 1)
+        if day.day <= self._state.bar.day:
+            day = calendar.day_at(moment)
+        bar = self._next_bar(_checked_bar(day.day, low, high, price), partial, missed, real_jump)
+        if bar.close is None or not bar.low <= bar.close <= bar.high:
+            raise InputError(f"The price {price} must lie between the low {low} and high {high}.")
+        if never_splits(self._symbol) and could_be_real(self._state.bar, bar):
+            bar = bar._replace(real_jump=True)
+        today = LiveDay(self._symbol, calendar, self._state, self._calibration, day.day)
+        return today.at(bar, moment)
 
     def set_events(self, events: object) -> Forecast:
         """Replace the events to come with those of a path or a frame. The fit stays as it is."""
@@ -71,6 +97,28 @@ class OnlineModel:
     def forecast(self) -> Forecast:
         """For the trading day after the last bar taken."""
         return make_forecast(self._symbol, self._calendar, self._state, self._calibration)
+
+    def _next_bar(self, bar: Bar, partial: bool, missed: float | None, real_jump: bool) -> Bar:
+        if missed is not None and not (isinstance(missed, Real) and 0 <= missed <= 1):
+            raise InputError(f"missed is a share of the day, from 0 to 1, and not {missed!r}.")
+        if bar.day <= (latest := self._state.bar.day):
+            raise InputError(
+                f"The model already stands at {latest}, so it cannot take {bar.day}. Give days in "
+                "order, each once; to correct one, start again from the fit."
+            )
+        share = float(missed) if missed else None
+        return bar._replace(partial=bool(partial or share), missed=share, real_jump=bool(real_jump))
+
+
+def _checked_time(time: datetime | str) -> int:
+    with suppress(ValueError):
+        moment = datetime.fromisoformat(str(time))
+        if moment.tzinfo and EARLIEST_TIME <= to_nanoseconds(moment) < LATEST_TIME:
+            return to_nanoseconds(moment)
+    raise InputError(
+        f"{time!r} is not a time with a zone, from 1980 to 2199. Write it as 2024-12-31T15:30:00Z "
+        "or 2024-12-31T10:30:00-05:00."
+    )
 
 
 def _checked_bar(day: date, low: float, high: float, close: float | None) -> Bar:

@@ -1,0 +1,94 @@
+"""One symbol's live forecast in the service: when to work it out again, and when to publish it."""
+
+import math
+from collections.abc import Iterable
+from datetime import date
+
+from intgarch.forecasting.alerts import Alert, alerts_of
+from intgarch.forecasting.live import LiveDay, LiveForecast
+from intgarch.market.bars import Bar
+from intgarch.market.splits import could_be_real
+from intgarch.market.symbols import never_splits
+from intgarch_stream.engine import Rules
+from intgarch_stream.ledger.record import Record
+from intgarch_stream.ledger.splits import adjust_bar
+
+# A forecast goes out again once its volatility has moved by this share, or one of its prices by
+# this share of a day's volatility.
+_VOLATILITY_MOVE, _PRICE_MOVE = 0.01, 0.1
+# With no new prices, it is worked out again this many times in a day.
+_LOOKS_PER_DAY = 100
+
+
+class LiveSymbol:
+    """It holds for one record and one day. `sent` is what Redis is known to have taken."""
+
+    __slots__ = (
+        "_alerted", "_bar", "_ceiling", "_day", "_floor", "_has_splits", "_look_at", "day",
+        "record", "refresh_at", "sent",
+    )  # fmt: skip
+
+    def __init__(self, symbol: str, rules: Rules, record: Record, day: date) -> None:
+        assert record.state is not None
+        self.record, self.day = record, day
+        self.sent: LiveForecast | None = None
+        self.refresh_at = 0.0
+        self._day = LiveDay(symbol, rules.calendar, record.state, record.fit, day)
+        self._has_splits = rules.has_splits and not never_splits(symbol)
+        self._alerted: tuple[str, ...] = ()
+        self._bar: Bar | None = None
+        self._floor = self._ceiling = 0.0
+        self._look_at = 0
+
+    def is_settled(self, bar: Bar, time: int) -> bool:
+        """Whether too little has changed since the last look to be worth another."""
+        seen = self._bar
+        return (
+            seen is not None
+            and time < self._look_at
+            and self._floor < (bar.close or 0) < self._ceiling
+            and (bar.low, bar.high, bar.partial) == (seen.low, seen.high, seen.partial)
+        )
+
+    def look(self, traded: Bar, time: int) -> tuple[LiveForecast, list[Alert]]:
+        """The forecast from the engine's bar, and the alerts that have not been sent."""
+        record, hours = self.record, self._day.shares.hours
+        assert record.state is not None and traded.close is not None
+        bar = adjust_bar(traded, record.splits)
+        is_real = not self._has_splits and could_be_real(record.state.bar, bar)
+        if is_real or record.splits.get(bar.day) == 1:
+            bar = bar._replace(real_jump=True)
+        live = self._day.at(bar, time)
+        # Half the move that matters, since the price that was sent may itself be that far off.
+        reach = math.exp(min(_PRICE_MOVE / 2 * self._day.volatility, 1))
+        self._bar, self._floor, self._ceiling = traded, traded.close / reach, traded.close * reach
+        self._look_at = time + (hours.end - hours.start) // _LOOKS_PER_DAY
+        return live, [each for each in alerts_of(self._day, live) if each.kind not in self._alerted]
+
+    def missed_alerts(self, closed: Record) -> list[Alert]:
+        """Those that the day's last prices raised, when it closed before the next look."""
+        state, morning = closed.state, self.record.state
+        if not (state and state.memory and morning and state.bar.close):
+            return []
+        # If the last close has since been rescaled or corrected, the two cannot be compared.
+        if state.bar.day != self.day or state.memory.previous != morning.bar:
+            return []
+        live = self._day.at(state.bar, self._day.shares.hours.end)
+        return [each for each in alerts_of(self._day, live) if each.kind not in self._alerted]
+
+    def has_moved(self, live: LiveForecast) -> bool:
+        sent = self.sent
+        if sent is None or (live.flags, live.breached) != (sent.flags, sent.breached):
+            return True
+        ratios = live.price / sent.price, live.low / sent.low, live.high / sent.high
+        return (
+            abs(live.return_volatility / sent.return_volatility - 1) >= _VOLATILITY_MOVE
+            or math.log(max(*ratios, 1 / min(ratios))) >= _PRICE_MOVE * self._day.volatility
+        )
+
+    def note_alerts(self, alerts: Iterable[Alert]) -> None:
+        self._alerted += tuple(each.kind for each in alerts if each.day == self.day)
+
+    def look_again(self) -> None:
+        """What the last look found did not reach Redis."""
+        self._bar = None

@@ -1,0 +1,79 @@
+"""Live forecasts and alerts in Redis."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import msgspec
+from redis.asyncio.cluster import RedisCluster
+
+from intgarch.forecasting.alerts import Alert
+from intgarch.forecasting.live import LiveForecast
+from intgarch_stream.errors import WrongTypeError
+from intgarch_stream.store.connection import Script, raising
+from intgarch_stream.store.store import Store
+
+ALERTS_KEPT = 50_000
+"""About how many alerts the stream keeps. One crash may raise three for each symbol."""
+
+_LIVE, _ALERTS = Script("live"), Script("alerts")
+_encode = msgspec.json.Encoder().encode
+
+
+class Written(NamedTuple):
+    may_publish: bool
+    """False if the ACL lacks the live channels. The keys are written all the same."""
+    overtaken: set[str]
+    """The symbols that were left alone, because Redis has a later forecast."""
+
+
+async def write_live(store: Store, forecasts: Sequence[LiveForecast], seconds: float) -> Written:
+    with store.redis.translating_errors():
+        is_cluster = isinstance(await store.redis.client(), RedisCluster)
+    # One call for all is several times cheaper, but in a Cluster a script reaches only one slot.
+    groups = [[each] for each in forecasts] if is_cluster else [list(forecasts)]
+    calls = [
+        (
+            len(group),
+            *(store.keys.live(each.symbol) for each in group),
+            int(seconds * 1000),
+            b"\n".join(map(_encode, group)),
+        )
+        for group in groups
+    ]
+    replies = list(map(raising, await store.redis.run(_LIVE, calls)))
+    pairs = zip(groups, replies, strict=True)
+    overtaken = {group[number - 1].symbol for group, reply in pairs for number in reply[1:]}
+    return Written(all(reply[0] for reply in replies), overtaken)
+
+
+async def add_alerts(store: Store, alerts: Sequence[Alert]) -> list[Alert]:
+    """Add those that no service has added before, and return them."""
+    parts = [(f"{each.kind} {each.symbol}", str(each.day), _encode(each)) for each in alerts]
+    keys = store.keys.alerts, store.keys.of("alerted")
+    call = (2, *keys, ALERTS_KEPT, *(part for each in parts for part in each))
+    added = raising((await store.redis.run(_ALERTS, [call]))[0])
+    return [alert for alert, is_new in zip(alerts, added, strict=True) if is_new]
+
+
+async def read_live(store: Store, symbols: Sequence[str]) -> list[bytes | None]:
+    """Each symbol's live forecast as JSON. A key of the wrong type reads as an empty message."""
+    replies = await store.redis.pipeline([("GET", store.keys.live(each)) for each in symbols])
+    return [b"" if isinstance(each, WrongTypeError) else raising(each) for each in replies]
+
+
+async def latest_alerts(store: Store, count: int) -> list[tuple[str, Alert | None]]:
+    """The newest entries with their ids, newest first."""
+    entries = await store.redis.call("XREVRANGE", store.keys.alerts, "+", "-", "COUNT", count)
+    return decode_alerts(entries)
+
+
+def decode_alerts(entries: Iterable[Any]) -> list[tuple[str, Alert | None]]:
+    """Each stream entry's id and alert. An entry that is corrupt has None."""
+    return [(entry_id.decode(), _alert_in(fields)) for entry_id, fields in entries]
+
+
+def _alert_in(fields: Mapping[bytes, Any]) -> Alert | None:
+    try:
+        return msgspec.json.decode(fields.get(b"json", b""), type=Alert)
+    except (msgspec.DecodeError, UnicodeError):
+        return None
