@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from intgarch.forecasting.fit import load_fit as load_fit
     from intgarch.forecasting.forecast import Forecast as Forecast
     from intgarch.forecasting.interval_fit import IntervalFit as IntervalFit
+    from intgarch.forecasting.live import LiveForecast as LiveForecast
     from intgarch.forecasting.many import fit_all as fit_all
     from intgarch.forecasting.online import OnlineModel as OnlineModel
     from intgarch.forecasting.portfolio import portfolio_risk as portfolio_risk
@@ -61,6 +62,7 @@ _MODULE_OF = {
     "Interval": "interval.intervals",
     "IntervalFit": "forecasting.interval_fit",
     "Intervals": "interval.intervals",
+    "LiveForecast": "forecasting.live",
     "Moments": "interval.theory",
     "OnlineModel": "forecasting.online",
     "Params": "interval.model",

@@ -11,6 +11,8 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from intgarch.forecasting.alerts import Alert as Alert
+    from intgarch.forecasting.live import LiveForecast as LiveForecast
     from intgarch_stream.client.asynchronous import AsyncClient as AsyncClient
     from intgarch_stream.client.asynchronous import AsyncFollower as AsyncFollower
     from intgarch_stream.client.blocking import Client as Client
@@ -23,11 +25,13 @@ if TYPE_CHECKING:
 
 _MODULE_OF = {
     "AccessError": "errors",
+    "Alert": "store.live",
     "AsyncClient": "client.asynchronous",
     "AsyncFollower": "client.asynchronous",
     "Client": "client.blocking",
     "Follower": "client.blocking",
     "Forecast": "message",
+    "LiveForecast": "message",
     "MissedError": "client.positions",
     "RecordError": "errors",
     "StoreError": "errors",

@@ -16,6 +16,7 @@ from intgarch.files.daily.fillers import fillers, repeats
 from intgarch.files.daily.rows import DailyRows
 from intgarch.files.file_set import FilePath, FileSet
 from intgarch.files.intraday.aggregation import aggregate_days
+from intgarch.files.intraday.running import RunningRows, running_rows
 from intgarch.files.intraday.sorting import in_time_order
 from intgarch.files.options import ReadOptions
 from intgarch.files.skipped import counted, listed
@@ -90,6 +91,23 @@ def read_many(paths: Iterable[FilePath], options: ReadOptions) -> list[Bars]:
     with ExitStack() as stack:
         file_set = FileSet(paths, options, stack)
         intraday = aggregate_days(file_set.intraday())
+    return _bars_in(file_set, intraday, options)
+
+
+def read_running(path: FilePath, options: ReadOptions) -> tuple[list[Bars], dict[str, RunningRows]]:
+    """What `read_all` gives for an intraday file, and each symbol's rows as its day so far."""
+    with ExitStack() as stack:
+        file_set = FileSet([path], options, stack)
+        batches = list(filter(len, file_set.intraday()))
+    series = _bars_in(file_set, aggregate_days(batches), options)
+    if not batches:
+        raise InputError(
+            f"{file_set.label}: It holds daily bars. Live forecasts need ticks or intraday bars."
+        )
+    return series, running_rows(batches, file_set.bar_length)
+
+
+def _bars_in(file_set: FileSet, intraday: pl.DataFrame | None, options: ReadOptions) -> list[Bars]:
     found = {bars.symbol: bars for bars in file_set.daily()}
     for rows in [] if intraday is None else intraday.sort("day").partition_by("symbol"):
         symbol = rows["symbol"][0]

@@ -22,7 +22,8 @@ from intgarch.market.calendars import Calendar
 from intgarch.market.day_share import DayShare
 from intgarch.market.outages import SLIGHT
 from intgarch.market.recent import Recent
-from intgarch.market.splits import Jump, jump_between, split_ratio
+from intgarch.market.splits import Jump, could_be_real, jump_between, split_ratio
+from intgarch.market.symbols import never_splits
 from intgarch.returns import ewma
 from intgarch.returns.factors import LastBar, factors_after_bar, take_day
 from intgarch.returns.horizons import correction, least_level
@@ -66,11 +67,6 @@ class LiveForecast(msgspec.Struct, frozen=True, kw_only=True, gc=False):
 class LiveDay:
     """One symbol's open day. It works out once what stays the same until the close."""
 
-    __slots__ = (
-        "_factor", "_flags", "_level", "_model", "_recent", "_span", "_state", "_tails", "_today",
-        "_tomorrow", "_whole", "day", "expected_range", "shares", "symbol", "var", "volatility",
-    )  # fmt: skip
-
     def __init__(
         self,
         symbol: str,
@@ -78,6 +74,7 @@ class LiveDay:
         state: State,
         calibration: Calibration | None,
         day: date,
+        has_splits: bool = True,
     ) -> None:
         last, memory = state.bar.day, state.memory
         if memory is None:
@@ -86,6 +83,7 @@ class LiveDay:
             )
         calibration = calibration_for(state.restart, calibration)
         self.symbol, self.day, self._state, self._recent = symbol, day, state, state.recent
+        self._has_splits = has_splits and not never_splits(symbol)
         self._model = model = returns_of(calibration)
         tails = tails_of(calibration)
         self._tails = tuple((name, *tails.at(level)) for level, name in _LEVEL_NAMES.items())
@@ -126,7 +124,9 @@ class LiveDay:
         traded = (share - night) / (1 - night)
         if is_break(previous, bar):
             flags, last_close = (*flags, "history_break"), None
-        elif ratio := split_ratio(previous, bar):
+        elif (ratio := split_ratio(previous, bar)) and (
+            self._has_splits or not could_be_real(previous, bar)
+        ):
             flags = (*flags, jump := self._jump(bar, traded))
             if jump == "suspected_split":
                 last_close = last_close and last_close / ratio

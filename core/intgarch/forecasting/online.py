@@ -18,8 +18,6 @@ from intgarch.market.bars import Bar, Bars, to_day
 from intgarch.market.breaks import describe_break, is_break
 from intgarch.market.events import event_days, still_to_come
 from intgarch.market.price_checks import FAR_FROM_RANGE, WILD_RANGE
-from intgarch.market.splits import could_be_real
-from intgarch.market.symbols import never_splits
 from intgarch.market.ticks import EARLIEST_TIME, LATEST_TIME
 from intgarch.units import to_nanoseconds
 
@@ -83,8 +81,6 @@ class OnlineModel:
         bar = self._next_bar(_checked_bar(day.day, low, high, price), partial, missed, real_jump)
         if bar.close is None or not bar.low <= bar.close <= bar.high:
             raise InputError(f"The price {price} must lie between the low {low} and high {high}.")
-        if never_splits(self._symbol) and could_be_real(self._state.bar, bar):
-            bar = bar._replace(real_jump=True)
         today = LiveDay(self._symbol, calendar, self._state, self._calibration, day.day)
         return today.at(bar, moment)
 

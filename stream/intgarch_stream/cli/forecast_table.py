@@ -2,7 +2,9 @@
 
 from collections.abc import Sequence
 
+from intgarch.forecasting.alerts import Alert
 from intgarch.forecasting.factors import ComingEvent
+from intgarch.forecasting.live import LiveForecast
 from intgarch_stream.cli.output import print_table
 from intgarch_stream.message import Forecast
 
@@ -60,3 +62,21 @@ def forecast_line(forecast: Forecast) -> str:
         f"{day}  {symbol:<10}  volatility {volatility:>6}  return vol {return_volatility:>6}  "
         f"VaR 99 {var:>6}  {forecast.reason:<5}  {status}"
     )
+
+
+def live_line(live: LiveForecast) -> str:
+    move = "" if live.return_ is None else f"{live.return_:+.2%}"
+    notes = [*(f"past VaR {level}" for level in live.breached[-1:]), *live.flags]
+    return (
+        f"{live.time:%Y-%m-%d %H:%M:%S}  {live.symbol:<10}  {live.price:>10.7g} {move:>7}  "
+        f"return vol {live.return_volatility:>6.2%}  VaR 99 {live.var['99']:>6.2%}  "
+        f"surprise {live.surprise:.1f}  {','.join(notes)}"
+    ).rstrip()
+
+
+def alert_line(alert: Alert) -> str:
+    what = "a true range" if alert.kind == "range" else "a loss"
+    return (
+        f"{alert.time:%Y-%m-%d %H:%M:%S}  {alert.symbol:<10}  ALERT {alert.kind}: {what} of "
+        f"{alert.value:.2%} has passed {alert.limit:.2%}  {','.join(alert.flags)}"
+    ).rstrip()

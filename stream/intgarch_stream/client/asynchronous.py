@@ -5,16 +5,21 @@ import logging
 import math
 import time
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Generic, Self
 
 from intgarch.errors import InputError
+from intgarch.forecasting.alerts import Alert
+from intgarch.forecasting.live import LiveForecast
 from intgarch.market.symbols import check_symbol
 from intgarch.risk.question import Question
 from intgarch_stream.client.inbox import Inbox
-from intgarch_stream.client.positions import checked_position
+from intgarch_stream.client.live import AlertWatcher, LiveWatcher, recent_alerts
+from intgarch_stream.client.positions import Message, checked_position
+from intgarch_stream.client.watcher import HistoryWatcher
 from intgarch_stream.config.schema import EmbeddedConfig
 from intgarch_stream.errors import RecordError
-from intgarch_stream.message import Forecast, decode_forecast
+from intgarch_stream.message import Forecast, decode_forecast, decode_live
+from intgarch_stream.store.live import read_live
 from intgarch_stream.store.store import Store
 
 if TYPE_CHECKING:
@@ -26,26 +31,26 @@ EMBEDDED_URL = f"redis://127.0.0.1:{EmbeddedConfig().port}"
 TIMEOUT_SECONDS = 5.0
 
 
-class AsyncFollower:
-    """Forecasts as they are published: each once, and in order within a symbol.
+class AsyncFollower(Generic[Message]):
+    """Messages as they are published: each once, and in order within a symbol.
 
     Cancelling a wait for the next one loses nothing.
     """
 
-    def __init__(self, inbox: Inbox) -> None:
+    def __init__(self, inbox: Inbox[Message]) -> None:
         self._inbox = inbox
 
     @property
     def position(self) -> dict[str, str]:
-        """Just after the last forecast handed out. Save it, as JSON say, to resume from there."""
+        """Just after the last message handed out. Save it, as JSON say, to resume from there."""
         return dict(self._inbox.position)
 
-    async def poll(self, timeout: float | None = None) -> Forecast | None:
-        """The next forecast, or `None` after `timeout` seconds or once closed."""
-        forecast = self._inbox.take()
-        while forecast is None and await self._inbox.wait(timeout):
-            forecast = self._inbox.take()
-        return forecast
+    async def poll(self, timeout: float | None = None) -> Message | None:
+        """The next message, or `None` after `timeout` seconds or once closed."""
+        message = self._inbox.take()
+        while message is None and await self._inbox.wait(timeout):
+            message = self._inbox.take()
+        return message
 
     async def close(self) -> None:
         await self._inbox.close()
@@ -53,10 +58,10 @@ class AsyncFollower:
     def __aiter__(self) -> Self:
         return self
 
-    async def __anext__(self) -> Forecast:
-        if (forecast := await self.poll()) is None:
+    async def __anext__(self) -> Message:
+        if (message := await self.poll()) is None:
             raise StopAsyncIteration
-        return forecast
+        return message
 
     async def __aenter__(self) -> Self:
         return self
@@ -74,7 +79,7 @@ class AsyncClient:
         if not 0 < timeout < math.inf:
             raise InputError(f"The timeout must be a positive number of seconds, not {timeout}.")
         self._store = Store(url, prefix, timeout=timeout)
-        self._inboxes: list[Inbox] = []
+        self._inboxes: list[Inbox[Any]] = []
 
     async def get(self, symbol: str) -> Forecast | None:
         """The symbol's latest forecast, if it has one."""
@@ -132,27 +137,47 @@ class AsyncClient:
         position: Mapping[str, str] | None = None,
         latest: bool = False,
         skip_missed: bool = False,
-    ) -> AsyncFollower:
+    ) -> AsyncFollower[Forecast]:
         """Follow these symbols, or all that there are and will be. Outages are waited out.
 
         It starts after `position`. Without one it starts now or, if `latest`, with each symbol's
         latest forecast. Where Redis no longer has what the follower is owed, iterating raises
         `MissedError`, which `skip_missed` turns into a logged warning.
         """
-        named = None if symbols is None else _checked(symbols)
-        if named == []:
-            raise InputError("There is no symbol to follow. Name some, or pass None for all.")
         start = None if position is None else checked_position(position)
-        # A follower has its own connection, since it drops it after any failure.
-        store = Store(self._store.url, self._store.keys.prefix, timeout=self._store.redis.timeout)
-        inbox = Inbox(store, named, start, latest, skip_missed)
-        self._inboxes = [inbox, *(each for each in self._inboxes if not each.closed)]
-        try:
-            await inbox.started()
-        except BaseException:
-            await inbox.close()
-            raise
-        return AsyncFollower(inbox)
+        watcher = HistoryWatcher(self._own_store(), _to_follow(symbols), start, latest)
+        return await self._follower(Inbox(watcher, skip_missed))
+
+    async def get_live(self, symbol: str) -> LiveForecast | None:
+        """The symbol's live forecast. It has one only while a service reads its open day."""
+        (message,) = await read_live(self._store, [check_symbol(symbol)])
+        return None if message is None else decode_live(symbol, message)
+
+    async def follow_live(
+        self, symbols: Iterable[str] | None = None
+    ) -> AsyncFollower[LiveForecast]:
+        """Follow live forecasts, starting with those that there are now.
+
+        A subscriber that falls behind gets each symbol's latest, and not those that it replaced.
+        """
+        return await self._follower(Inbox(LiveWatcher(self._own_store(), _to_follow(symbols))))
+
+    async def get_alerts(
+        self, symbols: Iterable[str] | None = None, *, limit: int = 100
+    ) -> list[Alert]:
+        """The last `limit` alerts, oldest first."""
+        if not isinstance(limit, int) or limit < 1:
+            raise InputError(f"The limit must be a whole number from 1, not {limit!r}.")
+        return await recent_alerts(
+            self._store, None if symbols is None else _checked(symbols), limit
+        )
+
+    async def follow_alerts(
+        self, symbols: Iterable[str] | None = None, *, position: Mapping[str, str] | None = None
+    ) -> AsyncFollower[Alert]:
+        """Follow alerts, each once and in order: from now, or after `position`."""
+        watcher = AlertWatcher(self._own_store(), _to_follow(symbols), position)
+        return await self._follower(Inbox(watcher))
 
     async def close(self) -> None:
         """Close the connections, and end every follower."""
@@ -165,6 +190,26 @@ class AsyncClient:
 
     async def __aexit__(self, *error: object) -> None:
         await self.close()
+
+    def _own_store(self) -> Store:
+        """A follower has its own connection, since it drops it after any failure."""
+        return Store(self._store.url, self._store.keys.prefix, timeout=self._store.redis.timeout)
+
+    async def _follower(self, inbox: Inbox[Message]) -> AsyncFollower[Message]:
+        self._inboxes = [inbox, *(each for each in self._inboxes if not each.closed)]
+        try:
+            await inbox.started()
+        except BaseException:
+            await inbox.close()
+            raise
+        return AsyncFollower(inbox)
+
+
+def _to_follow(symbols: Iterable[str] | None) -> list[str] | None:
+    named = None if symbols is None else _checked(symbols)
+    if named == []:
+        raise InputError("There is no symbol to follow. Name some, or pass None for all.")
+    return named
 
 
 def _checked(symbols: Iterable[str]) -> list[str]:

@@ -5,11 +5,14 @@ import concurrent.futures
 import threading
 import weakref
 from collections.abc import Coroutine, Iterable, Mapping
-from typing import TYPE_CHECKING, Any, Self, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar
 
 from intgarch.errors import InputError
+from intgarch.forecasting.alerts import Alert
+from intgarch.forecasting.live import LiveForecast
 from intgarch_stream.client.asynchronous import EMBEDDED_URL, TIMEOUT_SECONDS, AsyncClient
 from intgarch_stream.client.inbox import Inbox
+from intgarch_stream.client.positions import Message
 from intgarch_stream.message import Forecast
 
 if TYPE_CHECKING:
@@ -115,7 +118,7 @@ class Client:
         position: Mapping[str, str] | None = None,
         latest: bool = False,
         skip_missed: bool = False,
-    ) -> "Follower":
+    ) -> "Follower[Forecast]":
         """Follow these symbols, or all that there are and will be. Outages are waited out.
 
         It starts after `position`. Without one it starts now or, if `latest`, with each symbol's
@@ -125,6 +128,28 @@ class Client:
         following = self._client.follow(
             symbols, position=position, latest=latest, skip_missed=skip_missed
         )
+        return Follower(self, self._thread.run(following)._inbox)
+
+    def get_live(self, symbol: str) -> LiveForecast | None:
+        """The symbol's live forecast. It has one only while a service reads its open day."""
+        return self._thread.run(self._client.get_live(symbol))
+
+    def follow_live(self, symbols: Iterable[str] | None = None) -> "Follower[LiveForecast]":
+        """Follow live forecasts, starting with those that there are now.
+
+        A subscriber that falls behind gets each symbol's latest, and not those that it replaced.
+        """
+        return Follower(self, self._thread.run(self._client.follow_live(symbols))._inbox)
+
+    def get_alerts(self, symbols: Iterable[str] | None = None, *, limit: int = 100) -> list[Alert]:
+        """The last `limit` alerts, oldest first."""
+        return self._thread.run(self._client.get_alerts(symbols, limit=limit))
+
+    def follow_alerts(
+        self, symbols: Iterable[str] | None = None, *, position: Mapping[str, str] | None = None
+    ) -> "Follower[Alert]":
+        """Follow alerts, each once and in order: from now, or after `position`."""
+        following = self._client.follow_alerts(symbols, position=position)
         return Follower(self, self._thread.run(following)._inbox)
 
     def close(self) -> None:
@@ -138,24 +163,24 @@ class Client:
         self.close()
 
 
-class Follower:
-    """Forecasts as they are published: each once, and in order within a symbol."""
+class Follower(Generic[Message]):
+    """Messages as they are published: each once, and in order within a symbol."""
 
-    def __init__(self, client: Client, inbox: Inbox) -> None:
+    def __init__(self, client: Client, inbox: Inbox[Message]) -> None:
         self._client = client
         self._inbox = inbox
 
     @property
     def position(self) -> dict[str, str]:
-        """Just after the last forecast handed out. Save it, as JSON say, to resume from there."""
+        """Just after the last message handed out. Save it, as JSON say, to resume from there."""
         return dict(self._inbox.position)
 
-    def poll(self, timeout: float | None = None) -> Forecast | None:
-        """The next forecast, or `None` after `timeout` seconds or once closed."""
-        forecast = self._inbox.take()
-        while forecast is None and self._unless_closed(self._inbox.wait(timeout)):
-            forecast = self._inbox.take()
-        return forecast
+    def poll(self, timeout: float | None = None) -> Message | None:
+        """The next message, or `None` after `timeout` seconds or once closed."""
+        message = self._inbox.take()
+        while message is None and self._unless_closed(self._inbox.wait(timeout)):
+            message = self._inbox.take()
+        return message
 
     def close(self) -> None:
         """Any thread may call it, which ends the iteration."""
@@ -164,10 +189,10 @@ class Follower:
     def __iter__(self) -> Self:
         return self
 
-    def __next__(self) -> Forecast:
-        if (forecast := self.poll()) is None:
+    def __next__(self) -> Message:
+        if (message := self.poll()) is None:
             raise StopIteration
-        return forecast
+        return message
 
     def __enter__(self) -> Self:
         return self

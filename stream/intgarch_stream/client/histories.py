@@ -6,6 +6,7 @@ from typing import Any
 
 from intgarch_stream.client.positions import END, START, Step, steps_after, withdraws
 from intgarch_stream.errors import WrongTypeError
+from intgarch_stream.message import Forecast
 from intgarch_stream.store.connection import Command, raising
 from intgarch_stream.store.store import Store
 
@@ -36,7 +37,7 @@ class Histories:
         )
         return [symbol for symbol, entries in found.items() if entries]
 
-    async def read(self, symbols: Sequence[str]) -> tuple[list[Step], list[str]]:
+    async def read(self, symbols: Sequence[str]) -> tuple[list[Step[Forecast]], list[str]]:
         """The next steps, and the symbols that may have more. A failure moves no position."""
         count = _ENTRIES_PER_READ
         found = await self._ask(
@@ -59,7 +60,7 @@ class Histories:
         found = await self._ask({s: ("XINFO STREAM", self._key(s)) for s in symbols})
         return {s for s, info in found.items() if info.get("entries-added", 0) > info["length"]}
 
-    async def _go_back(self, symbols: Sequence[str]) -> list[Step]:
+    async def _go_back(self, symbols: Sequence[str]) -> list[Step[Forecast]]:
         """For histories that end before the position: follow a rewind, or else warn."""
         steps = []
         for symbol, newest in (await self._newest(symbols, 1)).items():

@@ -3,54 +3,44 @@
 import asyncio
 import logging
 from collections import deque
-from collections.abc import Sequence
 from contextlib import aclosing
+from typing import Generic
 
-from intgarch_stream.client.histories import Histories
-from intgarch_stream.client.positions import MissedError, Step
-from intgarch_stream.client.watcher import HistoryWatcher
-from intgarch_stream.message import Forecast
-from intgarch_stream.store.store import Store
+from intgarch_stream.client.positions import Message, MissedError, Step
+from intgarch_stream.client.watcher import Watcher
 
 log = logging.getLogger(__name__)
 
 
-class Inbox:
+class Inbox(Generic[Message]):
     """A task fills it, one batch ahead of the subscriber at most.
 
     Only `take` moves the position, and it never waits. So no timeout, cancellation or Ctrl-C
-    can come between a forecast leaving the inbox and reaching the subscriber's own thread.
+    can come between a message leaving the inbox and reaching the subscriber's own thread.
     """
 
-    def __init__(
-        self,
-        store: Store,
-        symbols: Sequence[str] | None,
-        position: dict[str, str] | None,
-        latest: bool,
-        skip_missed: bool,
-    ) -> None:
-        self.position = position or {}
+    def __init__(self, watcher: Watcher[Message], skip_missed: bool = False) -> None:
+        self.position: dict[str, str] = {}
         self.closed = False
         self._skip_missed = skip_missed
-        self._steps: deque[Step] = deque()
+        self._steps: deque[Step[Message]] = deque()
         self._started, self._filled, self._drained = (asyncio.Event() for _ in range(3))
-        self._task = asyncio.create_task(self._fill(store, symbols, position is None, latest))
+        self._task = asyncio.create_task(self._fill(watcher))
 
     async def started(self) -> None:
         await self._until(self._started, None)
 
-    def take(self) -> Forecast | None:
-        """The next forecast, if one has been read. It is safe to call from another thread."""
+    def take(self) -> Message | None:
+        """The next message, if one has been read. It is safe to call from another thread."""
         while self._steps and not self.closed:
             symbol, position, found = self._steps.popleft()
             self.position[symbol] = position
-            if isinstance(found, Forecast):
-                return found
             if isinstance(found, MissedError):
                 if not self._skip_missed:
                     raise found
                 log.warning("%s", found)
+            elif found is not None:
+                return found
         return None
 
     async def wait(self, timeout: float | None) -> bool:
@@ -79,14 +69,9 @@ class Inbox:
         if self._task.done() and not self.closed:
             self._task.result()
 
-    async def _fill(
-        self, store: Store, symbols: Sequence[str] | None, from_now: bool, latest: bool
-    ) -> None:
-        histories = Histories(store, dict(self.position))
-        watcher = HistoryWatcher(store, symbols, histories)
+    async def _fill(self, watcher: Watcher[Message]) -> None:
         try:
-            await watcher.start(from_now, latest)
-            self.position = dict(histories.position)
+            self.position = await watcher.start()
             self._started.set()
             async with aclosing(watcher.batches()) as batches:
                 async for batch in batches:
@@ -95,4 +80,4 @@ class Inbox:
                     self._filled.set()
                     await self._drained.wait()
         finally:
-            await store.redis.close()
+            await watcher.close()

@@ -4,7 +4,7 @@ import logging
 import re
 from collections.abc import Mapping, Sequence
 from datetime import date
-from typing import NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
 import msgspec
 
@@ -17,6 +17,7 @@ log = logging.getLogger(__name__)
 START, END = "0-0", "99991231"
 """Before and after every id that a forecast can have."""
 
+Message = TypeVar("Message")
 Entry = tuple[bytes, dict[bytes, bytes]]
 
 _ID = re.compile(r"[0-9]{1,8}-[0-9]{1,18}")
@@ -38,12 +39,12 @@ class MissedError(IntGarchError):
         )
 
 
-class Step(NamedTuple):
+class Step(NamedTuple, Generic[Message]):
     """What a follower meets next, and its position afterwards. A corrupt entry is `None`."""
 
     symbol: str
     position: str
-    found: Forecast | MissedError | None
+    found: Message | MissedError | None
 
 
 def checked_position(position: Mapping[str, str]) -> dict[str, str]:
@@ -58,12 +59,14 @@ def checked_position(position: Mapping[str, str]) -> dict[str, str]:
     return {check_symbol(symbol): at for symbol, at in position.items()}
 
 
-def steps_after(symbol: str, position: str, entries: Sequence[Entry], trimmed: bool) -> list[Step]:
+def steps_after(
+    symbol: str, position: str, entries: Sequence[Entry], trimmed: bool
+) -> list[Step[Forecast]]:
     """Turn entries into steps. If the first is the one at `position`, none has been lost.
 
     No entry has the id `START`, so from there `trimmed` says whether any were dropped.
     """
-    steps = []
+    steps: list[Step[Forecast]] = []
     unbroken = position == START and not trimmed
     for raw_id, fields in entries:
         at = raw_id.decode()

@@ -13,10 +13,10 @@ _MOST_AT_ONCE = 1000
 class Subscription:
     """It pings Redis, since a channel with one message a day looks like a dead connection."""
 
-    def __init__(self, store: Store, pubsub: Any) -> None:
+    def __init__(self, store: Store, kind: str, pubsub: Any) -> None:
         self._store = store
         self._pubsub = pubsub
-        self._opening = store.keys.forecast("")[:-1]
+        self._opening = store.keys.of(kind, "")[:-1]
         self._pinged_at: float | None = None
 
     async def heard(self, seconds: float) -> list[str]:
@@ -43,13 +43,15 @@ class Subscription:
 
 
 @contextlib.asynccontextmanager
-async def subscribed(store: Store, symbols: Sequence[str] | None) -> AsyncIterator[Subscription]:
+async def subscribed(
+    store: Store, kind: str, symbols: Sequence[str] | None
+) -> AsyncIterator[Subscription]:
     """Whatever is published once this has been entered will be heard, or else it will raise."""
     async with store.redis.pubsub() as pubsub:
         if symbols is None:
-            await pubsub.psubscribe(store.keys.forecast("").replace("{}", "*"))
+            await pubsub.psubscribe(store.keys.of(kind, "").replace("{}", "*"))
         else:
-            await pubsub.subscribe(*map(store.keys.forecast, symbols))
+            await pubsub.subscribe(*(store.keys.of(kind, symbol) for symbol in symbols))
         if await pubsub.get_message(timeout=store.redis.timeout) is None:
             raise TimeoutError
-        yield Subscription(store, pubsub)
+        yield Subscription(store, kind, pubsub)

@@ -157,6 +157,8 @@ def _check(config: Config) -> None:
             raise InputError(f"portfolios: for the name {name[:70]!r}, {_NAME_RULE}")
     if config.redis.lease < 1:
         raise InputError("redis.lease: must be at least 1s.")
+    if config.live and not 0.01 <= config.live.every <= 60:
+        raise InputError("live.every: must be from 10ms to 1m. To turn it off, write live: null.")
     refit = config.refit
     if refit.window < refit.min_days:
         raise InputError(f"refit.window: is below refit.min_days, {refit.min_days}. Raise it.")

@@ -116,6 +116,10 @@ class HttpConfig(Section, frozen=True):
     port: Port = 8080
 
 
+class LiveConfig(Section, frozen=True):
+    every: Seconds = Seconds(2)
+
+
 class Config(Section, frozen=True):
     feeds: tuple[FeedConfig, ...]
     redis: RedisConfig = field(default_factory=RedisConfig)
@@ -123,3 +127,4 @@ class Config(Section, frozen=True):
     http: HttpConfig | None = field(default_factory=HttpConfig)
     events: tuple[str, ...] = ()
     portfolios: dict[str, str] = {}
+    live: LiveConfig | None = field(default_factory=LiveConfig)

@@ -21,9 +21,11 @@ from intgarch_stream.config.schema import (
     EmbeddedConfig,
     FeedConfig,
     HttpConfig,
+    LiveConfig,
     RedisConfig,
+    Seconds,
 )
-from intgarch_stream.demo.market import Market, send_trades
+from intgarch_stream.demo.market import WILD_DAY, Market, send_trades
 from intgarch_stream.message import Forecast
 from intgarch_stream.service.service import Service
 from intgarch_stream.store.embedded import PortTakenError
@@ -35,6 +37,7 @@ log = logging.getLogger(__name__)
 _HOST = "127.0.0.1"
 _HISTORY_DAYS = 600
 _SECONDS_PER_DAY = 1.5
+_LIVE_EVERY = Seconds(0.1)
 # Far enough back that the simulated days stay in the past for the first quarter of an hour.
 _DAYS_AGO = 600
 _POSITIONS = """symbol,value
@@ -71,7 +74,13 @@ async def run_demo(days: int | None, show: Callable[[Forecast], None]) -> None:
             guard=False,
             history=(str(history),),
         )
-        config = Config((feed,), redis, events=(str(events),), portfolios={"demo": str(positions)})
+        config = Config(
+            (feed,),
+            redis,
+            events=(str(events),),
+            portfolios={"demo": str(positions)},
+            live=LiveConfig(_LIVE_EVERY),
+        )
         service = Service(config, store)
         listener = stack.enter_context(_listen())
         dashboard = await stack.enter_async_context(serving(service, listener))
@@ -112,8 +121,10 @@ def _introduce(store: Store, symbol: str, dashboard: str) -> None:
     log.info("The dashboard is at %s", dashboard)
     log.info("To read the same forecasts from a second terminal:")
     log.info("  %s watch --redis %s", _command(), store.url)
+    log.info("  %s watch --live --alerts --redis %s", _command(), store.url)
     log.info("  redis-cli -u %s GET '%s'", store.url, store.keys.forecast(symbol))
     log.info("  %s risk %s=100000 --days 10 --redis %s", _command(), symbol, store.url)
+    log.info("On day %d, %s crashes, and that day is played slowly.", WILD_DAY, symbol)
     log.info("Ctrl-C stops it.")
 
 

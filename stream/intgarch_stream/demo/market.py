@@ -22,6 +22,9 @@ _FRAMES_PER_DAY = 12
 _DAYS_BETWEEN_REPORTS = 35
 _FIRST_REPORT = 16
 _REPORT_FACTOR = 3.0
+WILD_DAY = 8
+"""On this day of its trades the coin crashes. The day is sent slowly, so that it can be watched."""
+_CRASH, _WILD_FRAMES = 0.2, 96
 
 
 @dataclass
@@ -46,6 +49,13 @@ class Asset:
         self.excitement = 0.96 * self.excitement - 0.04 * walk[-1] + 0.09 * random.normal()
         self.price = float(prices[-1])
         return prices
+
+    def crash(self, prices: Floats) -> Floats:
+        """The day that was just traded, with a fall that runs until noon."""
+        fall = np.interp(np.linspace(0, 1, len(prices)), [0.15, 0.5, 1], [0, _CRASH, 0.8 * _CRASH])
+        crashed: Floats = (prices * np.exp(-fall)).round(self.decimals)
+        self.price, self.excitement = float(crashed[-1]), self.excitement + 0.5
+        return crashed
 
 
 class Market:
@@ -83,11 +93,16 @@ class Market:
     def frames(self, days: int | None) -> Iterator[bytes]:
         """The frames of `days` days, and then the first of the next, which closes the last."""
         last = date.max if days is None else self.day + timedelta(days=days)
+        wild_day = self.day + timedelta(days=WILD_DAY - 1)
         while True:
             start = self._calendar.day_from(self.day).start
             times = (start + np.arange(TRADES_PER_DAY) * (DAY // TRADES_PER_DAY)) // MILLISECOND
             prices = {asset.symbol: asset.trade_a_day(self._random) for asset in self.assets}
-            for part in np.array_split(np.arange(TRADES_PER_DAY), _FRAMES_PER_DAY):
+            if is_wild := self.day == wild_day:
+                coin = self.assets[0]
+                prices[coin.symbol] = coin.crash(prices[coin.symbol])
+            frames = _WILD_FRAMES if is_wild else _FRAMES_PER_DAY
+            for part in np.array_split(np.arange(TRADES_PER_DAY), frames):
                 yield msgspec.json.encode(
                     [
                         {"symbol": symbol, "price": float(each[at]), "time": int(times[at])}

@@ -192,6 +192,10 @@ class Engine:
         missed = bar.day in track.partial, self._days.share_missed(track, bar.day)
         return Bar(bar.day, bar.low, bar.high, bar.close, *missed)
 
+    def outage_since(self, symbol: str) -> int | None:
+        """When the symbol was last heard, if it is not being heard now."""
+        return track.outage_since if (track := self._tracks.get(symbol)) else None
+
     def has_open_ticks(self) -> bool:
         return bool(self._intake.holding) or any(map(self.open_bar, self.symbols))
 

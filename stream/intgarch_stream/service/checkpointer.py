@@ -19,6 +19,7 @@ from intgarch_stream.errors import StoreError
 from intgarch_stream.service.committer import Committer
 from intgarch_stream.service.context import Context
 from intgarch_stream.service.handover import url_checksum
+from intgarch_stream.service.live import LivePublisher
 from intgarch_stream.store.lease import Checkpoint, Header, Lease
 
 log = logging.getLogger(__name__)
@@ -88,6 +89,9 @@ class Checkpointer:
             tasks.create_task(self._keep_time())
             tasks.create_task(self._keep_checkpoint())
             await first
+            if live := self._context.config.live:
+                parts = self._context, self._feed.name, self.engine, self.lease
+                tasks.create_task(LivePublisher(*parts, live.every).run())
             while True:
                 await self._saved.wait()
                 self._saved.clear()

@@ -1,6 +1,7 @@
 """What the parts of a running service share."""
 
 import logging
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
@@ -41,6 +42,14 @@ class Context:
     """The symbols that cannot be written, and why."""
     refusals: dict[str, str] = field(default_factory=dict)
     """The kinds of write that Redis did not take when last tried, and why."""
+    alerts: dict[str, Counter[str]] = field(default_factory=dict)
+    """How many alerts each feed has sent, by kind."""
+    _warnings: set[str] = field(default_factory=set)
+
+    def warn_once(self, text: str) -> None:
+        if text not in self._warnings:
+            self._warnings.add(text)
+            log.warning("%s", text)
 
     def note_write(self, kind: str, error: StoreError | None) -> None:
         if error is None:

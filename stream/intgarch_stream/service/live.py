@@ -30,7 +30,8 @@ _REFRESH_AFTER = 0.6
 """The share of its life after which a forecast that has not moved goes out again."""
 _SHARE_OF_CPU = 0.05
 _LONGEST_CYCLE_SECONDS = 6
-_TURN_SECONDS = 0.008
+_BREACH_SECONDS, _BREACH_SECONDS_PER_SYMBOL = 0.2, 0.0002
+_TURN_SECONDS, _CHECKS_PER_TURN = 0.008, 2000
 _BATCH = 500
 _LARGE_CLOSE = 250
 _LONGEST_STANDSTILL_SECONDS = 300
@@ -63,15 +64,31 @@ class LivePublisher:
         """Until cancelled. With many symbols it sweeps less often, to leave the CPU to ticks."""
         while True:
             started = time.monotonic()
-            work = await self.sweep()
+            work = await self._sweep(list(self._engine.symbols))
             cycle = max(self._every, min(work / _SHARE_OF_CPU, _LONGEST_CYCLE_SECONDS))
-            await asyncio.sleep(max(started + cycle - time.monotonic(), self._every / 2))
+            next_sweep = max(started + cycle, time.monotonic() + self._every / 2)
+            # A breach does not wait for the next sweep.
+            pause = max(_BREACH_SECONDS, len(self._symbols) * _BREACH_SECONDS_PER_SYMBOL)
+            while time.monotonic() + pause < next_sweep:
+                await asyncio.sleep(pause)
+                if breaching := await self._breaching():
+                    await self._sweep(breaching)
+            await asyncio.sleep(next_sweep - time.monotonic())
 
-    async def sweep(self) -> float:
-        """Look at every symbol once, and return the CPU seconds that it took."""
-        left, batch, work = list(self._engine.symbols), _Batch(), 0.0
-        if len(self._symbols) > len(left):
-            self._symbols = {s: self._symbols[s] for s in left if s in self._symbols}
+    async def _breaching(self) -> list[str]:
+        found, open_bar = [], self._engine.open_bar
+        for count, (symbol, known) in enumerate(list(self._symbols.items()), 1):
+            if (bar := open_bar(symbol)) and bar.low < known.next_breach:
+                found.append(symbol)
+            if count % _CHECKS_PER_TURN == 0:
+                await asyncio.sleep(0)
+        return found
+
+    async def _sweep(self, symbols: list[str]) -> float:
+        """Look at each of these symbols once, and return the CPU seconds that it took."""
+        left, batch, work = symbols[::-1], _Batch(), 0.0
+        if len(self._symbols) > len(self._engine.symbols):
+            self._symbols = {s: v for s, v in self._symbols.items() if s in self._engine.symbols}
         batch.alerts += self._unsent.values()
         try:
             while left and not self._must_give_way():

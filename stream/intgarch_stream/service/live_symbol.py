@@ -5,10 +5,8 @@ from collections.abc import Iterable
 from datetime import date
 
 from intgarch.forecasting.alerts import Alert, alerts_of
-from intgarch.forecasting.live import LiveDay, LiveForecast
+from intgarch.forecasting.live import BREACH_LEVELS, LiveDay, LiveForecast
 from intgarch.market.bars import Bar
-from intgarch.market.splits import could_be_real
-from intgarch.market.symbols import never_splits
 from intgarch_stream.engine import Rules
 from intgarch_stream.ledger.record import Record
 from intgarch_stream.ledger.splits import adjust_bar
@@ -23,18 +21,14 @@ _LOOKS_PER_DAY = 100
 class LiveSymbol:
     """It holds for one record and one day. `sent` is what Redis is known to have taken."""
 
-    __slots__ = (
-        "_alerted", "_bar", "_ceiling", "_day", "_floor", "_has_splits", "_look_at", "day",
-        "record", "refresh_at", "sent",
-    )  # fmt: skip
-
     def __init__(self, symbol: str, rules: Rules, record: Record, day: date) -> None:
         assert record.state is not None
         self.record, self.day = record, day
         self.sent: LiveForecast | None = None
         self.refresh_at = 0.0
-        self._day = LiveDay(symbol, rules.calendar, record.state, record.fit, day)
-        self._has_splits = rules.has_splits and not never_splits(symbol)
+        self.next_breach = 0.0
+        """A low below this price passes another level of the morning's VaR."""
+        self._day = LiveDay(symbol, rules.calendar, record.state, record.fit, day, rules.has_splits)
         self._alerted: tuple[str, ...] = ()
         self._bar: Bar | None = None
         self._floor = self._ceiling = 0.0
@@ -53,15 +47,17 @@ class LiveSymbol:
     def look(self, traded: Bar, time: int) -> tuple[LiveForecast, list[Alert]]:
         """The forecast from the engine's bar, and the alerts that have not been sent."""
         record, hours = self.record, self._day.shares.hours
-        assert record.state is not None and traded.close is not None
+        assert traded.close is not None
         bar = adjust_bar(traded, record.splits)
-        is_real = not self._has_splits and could_be_real(record.state.bar, bar)
-        if is_real or record.splits.get(bar.day) == 1:
+        if record.splits.get(bar.day) == 1:
             bar = bar._replace(real_jump=True)
         live = self._day.at(bar, time)
         # Half the move that matters, since the price that was sent may itself be that far off.
         reach = math.exp(min(_PRICE_MOVE / 2 * self._day.volatility, 1))
         self._bar, self._floor, self._ceiling = traded, traded.close / reach, traded.close * reach
+        last_close = traded.close / math.exp(live.return_ or 0)
+        levels = (last_close * math.exp(-self._day.var[level]) for level in BREACH_LEVELS)
+        self.next_breach = next((price for price in levels if price <= traded.low), 0.0)
         self._look_at = time + (hours.end - hours.start) // _LOOKS_PER_DAY
         return live, [each for each in alerts_of(self._day, live) if each.kind not in self._alerted]
 

@@ -10,6 +10,8 @@ class Kind(NamedTuple):
     """Its key ends in a symbol, so `remove` deletes it and `rename` moves it."""
     temporary: bool = False
     """It expires, so `backup` leaves it out and `rename` only deletes it."""
+    beside: str | None = None
+    """The kind whose Cluster slot it shares, by having that kind's whole key in its braces."""
 
 
 KINDS = {
@@ -18,6 +20,9 @@ KINDS = {
     "forecast": Kind(of_symbol=True),
     "history": Kind(of_symbol=True),
     "undo": Kind(of_symbol=True, temporary=True),
+    "live": Kind(of_symbol=True, temporary=True),
+    "alerts": Kind(),
+    "alerted": Kind(beside="alerts"),
     "checkpoint": Kind(),
     "events": Kind(),
     "portfolio": Kind(),
@@ -42,12 +47,16 @@ class Keys:
 
     def of(self, kind: str, name: str | None = None) -> str:
         assert kind in KINDS, f"add {kind} to KINDS"
+        if beside := KINDS[kind].beside:
+            name = self.of(beside)
         return f"{self.prefix}:{kind}" if name is None else f"{self.prefix}:{kind}:{{{name}}}"
 
     def parse(self, key: str) -> tuple[str, str | None] | None:
         """The kind and the name in a key, or `None` if the key is not one of ours."""
         match = _KIND_AND_NAME.fullmatch(key.removeprefix(f"{self.prefix}:"))
-        return (match[1], match[2]) if match and match[1] in KINDS else None
+        if match is None or match[1] not in KINDS:
+            return None
+        return match[1], None if KINDS[match[1]].beside else match[2]
 
     @property
     def symbols(self) -> str:
@@ -56,6 +65,13 @@ class Keys:
     @property
     def feeds(self) -> str:
         return self.of("feeds")
+
+    @property
+    def alerts(self) -> str:
+        return self.of("alerts")
+
+    def live(self, symbol: str) -> str:
+        return self.of("live", symbol)
 
     def forecast(self, symbol: str) -> str:
         return self.of("forecast", symbol)

@@ -98,6 +98,11 @@ class Lease:
         fields = await self._redis.call("HKEYS", self._key)
         return {field.decode(errors="replace") for field in fields if not field.startswith(b"{")}
 
+    async def is_held(self) -> bool:
+        """Whether nobody has taken the lease since we did."""
+        epoch = await self._redis.call("HGET", self._key, "{epoch}")
+        return bool(epoch == b"%d" % self.epoch)
+
     async def peek(self) -> Checkpoint:
         """Read the checkpoint without taking the lease."""
         reply = await self._redis.call("HGETALL", self._key)

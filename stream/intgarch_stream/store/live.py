@@ -61,9 +61,11 @@ async def read_live(store: Store, symbols: Sequence[str]) -> list[bytes | None]:
     return [b"" if isinstance(each, WrongTypeError) else raising(each) for each in replies]
 
 
-async def latest_alerts(store: Store, count: int) -> list[tuple[str, Alert | None]]:
-    """The newest entries with their ids, newest first."""
-    entries = await store.redis.call("XREVRANGE", store.keys.alerts, "+", "-", "COUNT", count)
+async def latest_alerts(
+    store: Store, count: int, until: str = "+"
+) -> list[tuple[str, Alert | None]]:
+    """The newest entries up to an id, newest first."""
+    entries = await store.redis.call("XREVRANGE", store.keys.alerts, until, "-", "COUNT", count)
     return decode_alerts(entries)
 
 

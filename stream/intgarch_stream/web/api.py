@@ -1,4 +1,4 @@
-"""`/api/forecasts`: the stored messages, byte for byte."""
+"""`/api/forecasts` and `/api/live`: the stored messages, byte for byte."""
 
 from aiohttp import web
 
@@ -6,6 +6,7 @@ from intgarch.errors import InputError
 from intgarch.market.symbols import check_symbol
 from intgarch_stream.config.schema import HISTORY_LENGTH
 from intgarch_stream.errors import StoreError
+from intgarch_stream.message import decode_live
 from intgarch_stream.store.connection import raising
 from intgarch_stream.web.middleware import hang_up, json_response
 from intgarch_stream.web.paced_reader import PacedReader, Stored, slices
@@ -44,14 +45,30 @@ async def one_forecast(reader: PacedReader, request: web.Request) -> web.Respons
     return json_response(b'{"forecast":%b,"history":[%b]}' % (latest.json, history))
 
 
+async def live_forecast(reader: PacedReader, request: web.Request) -> web.Response:
+    symbol = _symbol_or_404(request.match_info["symbol"])
+    (message,) = await reader.send([("GET", reader.store.keys.live(symbol))])
+    if message is None:
+        raise web.HTTPNotFound(
+            text=f"There is no live forecast for {symbol}. It has one only while a service reads "
+            "its open day."
+        )
+    decode_live(symbol, message)
+    return json_response(message)
+
+
 async def latest_or_404(reader: PacedReader, symbol: str) -> Stored:
-    try:
-        check_symbol(symbol)
-    except InputError as error:
-        raise web.HTTPNotFound(text=str(error)) from None
+    _symbol_or_404(symbol)
     latest: Stored | None = raising((await reader.latest([symbol]))[0])
     if latest is None:
         raise web.HTTPNotFound(
             text=f"There is no forecast for {symbol}. /api/forecasts lists those that there are."
         )
     return latest
+
+
+def _symbol_or_404(symbol: str) -> str:
+    try:
+        return check_symbol(symbol)
+    except InputError as error:
+        raise web.HTTPNotFound(text=str(error)) from None

@@ -3,12 +3,14 @@
 import asyncio
 import math
 import time
+from collections import Counter
 from collections.abc import Callable, Iterator
 from typing import NamedTuple, get_args
 
 import prometheus_client as prometheus
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
+from intgarch.forecasting.alerts import ALERT_KINDS
 from intgarch_stream.service.feed import Feed
 from intgarch_stream.service.service import Service
 from intgarch_stream.skips import Reason
@@ -110,13 +112,16 @@ class Metrics:
 
         rejects = _family("rejects_total", "Frames, ticks and days set aside.", "feed", "reason")
         symbols = _family("symbols", "Symbols read here, by forecast status.", "feed", "status")
+        alerts = _family("alerts_total", "Alerts that this instance has sent.", "feed", "kind")
         for feed, _, stats in self._samples:
             # Zeros are sent too, or Prometheus would miss a reason's first count.
             for reason in get_args(Reason):
                 rejects.add_metric([feed.name, reason], feed.skips.counts[reason])
             for status in STATUSES:
                 symbols.add_metric([feed.name, status], stats.statuses[status])
-        yield from (rejects, symbols)
+            for kind in ALERT_KINDS:
+                alerts.add_metric([feed.name, kind], context.alerts.get(feed.name, Counter())[kind])
+        yield from (rejects, symbols, alerts)
 
 
 def _family(name: str, meaning: str, *labels: str) -> CounterMetricFamily | GaugeMetricFamily:

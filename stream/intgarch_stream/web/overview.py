@@ -18,6 +18,7 @@ from intgarch_stream.errors import StoreError
 from intgarch_stream.redaction import redact
 from intgarch_stream.service.context import Context
 from intgarch_stream.web.health import Health
+from intgarch_stream.web.live_board import LiveBoard, LiveRow
 from intgarch_stream.web.paced_reader import PacedReader, Stored, slices
 from intgarch_stream.web.rows import ForecastRow, TodayRow, forecast_row, today_row
 
@@ -38,7 +39,7 @@ class Table:
         self._version = 0
         self._epoch = secrets.token_hex(4)
 
-    def put(self, row: ForecastRow | TodayRow) -> None:
+    def put(self, row: ForecastRow | TodayRow | LiveRow) -> None:
         encoded, old = _encode(row), self._rows.get(row.symbol)
         if old is None or old[1] != encoded:
             self._version += 1
@@ -69,7 +70,8 @@ class Overview:
         self._context = context
         self._health = health
         self._reader = reader
-        self._forecasts, self._today = Table(), Table()
+        self._forecasts, self._today, self._live = Table(), Table(), Table()
+        self._board = LiveBoard(reader)
         self._heads: dict[str, int] = {}
         self._wanted, self._swept = asyncio.Event(), asyncio.Event()
         self._swept_at: int | None = None
@@ -90,7 +92,7 @@ class Overview:
             rest = _REST_PER_SWEEP * (time.monotonic() - started)
             await asyncio.sleep(min(max(rest, _SHORTEST_REST_SECONDS), _LONGEST_REST_SECONDS))
 
-    async def news(self, forecasts_cursor: str, today_cursor: str) -> bytes:
+    async def news(self, forecasts_cursor: str, today_cursor: str, live_cursor: str = "") -> bytes:
         """Wait briefly for a sweep. A large table takes longer, and is sent as it stands."""
         self._wanted.set()
         self._swept.clear()
@@ -105,6 +107,8 @@ class Overview:
                 "health": self._health.report(),
                 "forecasts": self._forecasts.since(forecasts_cursor),
                 "today": self._today.since(today_cursor),
+                "live": self._live.since(live_cursor),
+                "alerts": self._board.alerts,
             }
         )
 
@@ -138,11 +142,16 @@ class Overview:
         await self._reader.wait_turn()
         for gone in self._forecasts.keep_only(set(symbols)):
             self._heads.pop(gone, None)
+        for gone in self._live.keep_only(set(symbols)):
+            self._board.forget(gone)
+        await self._board.read_alerts()
         for some in slices(symbols, _HEADS_PER_SLICE):
             heads = dict(zip(some, map(hash, await self._reader.heads(some)), strict=True))
             for changed in slices([s for s in some if self._heads.get(s) != heads[s]]):
                 await self._read(changed)
             self._heads.update(heads)
+            for row in await self._board.changed_rows(some):
+                self._live.put(row)
 
     async def _read(self, symbols: Sequence[str]) -> None:
         forecasts = {}

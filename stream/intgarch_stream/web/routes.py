@@ -38,7 +38,7 @@ def routes(
         return web.Response(body=body, headers={"Content-Type": metrics.CONTENT_TYPE})
 
     async def news(request: web.Request) -> web.Response:
-        cursors = request.query.get("forecasts", ""), request.query.get("today", "")
+        cursors = (request.query.get(table, "") for table in ("forecasts", "today", "live"))
         return json_response(await overview.news(*cursors))
 
     async def detail(request: web.Request) -> web.Response:
@@ -55,6 +55,7 @@ def routes(
         web.get("/metrics", figures),
         web.get("/api/forecasts", programs(partial(api.all_forecasts, reader)), allow_head=False),
         web.get("/api/forecasts/{symbol:.+}", programs(partial(api.one_forecast, reader))),
+        web.get("/api/live/{symbol:.+}", programs(partial(api.live_forecast, reader))),
         web.get("/api/risk", questions, allow_head=False),
         web.post("/api/risk", questions),
         web.get("/api/portfolios", programs(risk.all_portfolios)),

@@ -25,6 +25,7 @@ class ForecastRow(Struct, array_like=True, gc=False):
     """`k·h`, against which today's range is drawn."""
     days_per_year: int | None = None
     events: tuple[ComingEvent, ...] = ()
+    return_volatility: float | None = None
 
 
 class TodayRow(Struct, array_like=True, gc=False):
@@ -53,6 +54,7 @@ def forecast_row(symbol: str, forecast: Forecast, earlier: Forecast | None) -> F
         _rounded(forecast.params.k * forecast.h),
         forecast.days_per_year,
         forecast.events,
+        _rounded(forecast.return_volatility),
     )
 
 

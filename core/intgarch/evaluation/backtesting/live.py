@@ -16,7 +16,6 @@ from intgarch.forecasting.calibration import calibrate
 from intgarch.forecasting.live import LiveDay
 from intgarch.forecasting.state import run, step
 from intgarch.forecasting.summary import Table
-from intgarch.interval.model import Order
 from intgarch.market.bars import Bar, Bars, Floats
 from intgarch.market.breaks import since_last_break
 from intgarch.market.recent import leading_unchanged
@@ -78,21 +77,20 @@ def backtest_live(
     *,
     window: int = 2000,
     refit_every: int = 252,
-    order: Order = (1, 1, 1),
+    order: tuple[int, int, int] = (1, 1, 1),
 ) -> LiveBacktest:
     """`bars` are the days of `rows`. The fits and the days forecast are those of `backtest`."""
     bars, _ = since_last_break(bars)
     bars = bars[leading_unchanged(bars) :]
     starts, ends = (rows.day.searchsorted(bars.day, side).tolist() for side in ("left", "right"))
-    found, days = [], {}
+    found: list[tuple[float, ...]] = []
+    days = {}
     for at, today in _live_days(bars, window, refit_every, order):
         days[at] = np.arange(len(found), len(found) + ends[at] - starts[at])
-        # A source that rules splits out does so from the day's first row.
-        real_jump, morning = bool(bars.real_jump[at]), (today.volatility, today.var["99"])
-        for time, *prices in zip(
-            *(c[starts[at] : ends[at]].tolist() for c in rows[1:]), strict=True
-        ):
-            live = today.at(Bar(today.day, *prices, False, None, real_jump), time)
+        morning = today.volatility, today.var["99"]
+        columns = (column[starts[at] : ends[at]].tolist() for column in rows[1:])
+        for time, low, high, price in zip(*columns, strict=True):
+            live = today.at(Bar(today.day, low, high, price), time)
             found.append((live.return_volatility, live.var["99"], live.surprise, *morning))
     if not found:
         raise InputError(f"{bars.symbol} has no intraday rows in the days that are scored.")
@@ -131,7 +129,7 @@ def live_table(results: Sequence[LiveBacktest]) -> Table:
 
 
 def _live_days(
-    bars: Bars, window: int, refit_every: int, order: Order
+    bars: Bars, window: int, refit_every: int, order: tuple[int, int, int]
 ) -> Iterator[tuple[int, LiveDay]]:
     windows, fit = windows_of(bars, window, refit_every), partial(calibrate, order=order)
     for (first, split, end), calibration in refit("Int-GARCH", fit, bars, windows, []):
@@ -184,4 +182,5 @@ def _marks(samples: NDArray[np.int64], time: NDArray[np.int64]) -> NDArray[np.in
     times = time[samples]
     start = times[0] - int(np.diff(times).min())
     due = start + (np.array(SHARES) * (times[-1] - start)).astype(np.int64)
-    return samples[np.maximum(times.searchsorted(due, "right") - 1, 0)]
+    marks: NDArray[np.int64] = samples[np.maximum(times.searchsorted(due, "right") - 1, 0)]
+    return marks

@@ -1,16 +1,12 @@
 """Each row of an intraday file, as the open bar that a feed would have had by the row's end."""
 
-from contextlib import ExitStack
 from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from intgarch.errors import InputError
-from intgarch.files.file_set import FilePath, FileSet
 from intgarch.files.intraday.sorting import in_time_order
-from intgarch.files.options import ReadOptions
 from intgarch.market.bars import Floats
 from intgarch.market.calendars.base import Days
 
@@ -26,22 +22,15 @@ class RunningRows(NamedTuple):
     price: Floats
 
 
-def read_running(path: FilePath, options: ReadOptions) -> dict[str, RunningRows]:
-    """By symbol. An intraday bar is taken to be stamped at its start, as it is for daily bars."""
-    with ExitStack() as stack:
-        file_set = FileSet([path], options, stack)
-        batches = list(filter(len, file_set.intraday()))
-    if not batches:
-        raise InputError(
-            f"{file_set.label}: Live forecasts need ticks or intraday bars, and it holds none."
-        )
+def running_rows(batches: list[pl.DataFrame], bar_length: int | None) -> dict[str, RunningRows]:
+    """By symbol. An intraday bar is taken to be stamped at its start."""
     rows = in_time_order(pl.concat(batches, how="diagonal"))
     if "low" not in rows.columns:
         rows = rows.with_columns(low="close", high="close")
     rows = rows.select(
         "symbol",
         pl.col("day").cast(pl.Date),
-        pl.col("time") + (file_set.bar_length or 0),
+        pl.col("time") + (bar_length or 0),
         pl.col("low").cum_min().over("symbol", "day"),
         pl.col("high").cum_max().over("symbol", "day"),
         price=pl.col("close").fill_null((pl.col("low") + pl.col("high")) / 2),

@@ -1,7 +1,9 @@
 """`intgarch watch`: forecasts as they are published."""
 
+import asyncio
 import logging
-from typing import Annotated
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 
@@ -15,35 +17,61 @@ from intgarch_stream.cli.settings import (
 )
 from intgarch_stream.config.schema import Config
 
+if TYPE_CHECKING:
+    from intgarch_stream import AsyncFollower
+
 log = logging.getLogger(__name__)
+
+T = TypeVar("T")
 
 
 def watch(
     symbols: SymbolsArgument = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print a whole message a line.")] = False,
+    live: Annotated[bool, typer.Option("--live", help="Print live forecasts instead.")] = False,
+    alerts: Annotated[bool, typer.Option("--alerts", help="Print alerts instead, or too.")] = False,
     config: ConfigOption = None,
     redis: RedisOption = None,
 ) -> None:
     """Print each new forecast as it is published, until Ctrl-C. Outages are waited out."""
-    run_until_stopped(_watch(settings(config, redis), checked_symbols(symbols), as_json))
+    run_until_stopped(
+        _watch(settings(config, redis), checked_symbols(symbols), as_json, live, alerts)
+    )
 
 
-async def _watch(config: Config, named: list[str], as_json: bool) -> None:
+async def _watch(config: Config, named: list[str], as_json: bool, live: bool, alerts: bool) -> None:
     import msgspec
 
     from intgarch_stream import AsyncClient
-    from intgarch_stream.cli.forecast_table import forecast_line
+    from intgarch_stream.cli.forecast_table import alert_line, forecast_line, live_line
     from intgarch_stream.client.positions import START
     from intgarch_stream.store.store import open_store
+
+    async def show(follower: "AsyncFollower[T]", line: Callable[[T], str]) -> None:
+        async for each in follower:
+            print(msgspec.json.encode(each).decode() if as_json else line(each), flush=True)
 
     async with (
         open_store(config.redis) as store,
         AsyncClient(store.url, prefix=config.redis.prefix) as client,
     ):
-        follower = await client.follow(named or None, skip_missed=True)
-        if unseen := [symbol for symbol, at in follower.position.items() if named and at == START]:
-            log.warning("No forecast yet for %s. Check the spelling.", ", ".join(unseen))
-        log.info("Waiting for new forecasts. `intgarch get` shows the latest.")
-        async for forecast in follower:
-            line = msgspec.json.encode(forecast).decode() if as_json else forecast_line(forecast)
-            print(line, flush=True)
+        if not (live or alerts):
+            follower = await client.follow(named or None, skip_missed=True)
+            _warn_of([symbol for symbol, at in follower.position.items() if named and at == START])
+            log.info("Waiting for new forecasts. `intgarch get` shows the latest.")
+            await show(follower, forecast_line)
+            return
+
+        followers: list[tuple[AsyncFollower[Any], Callable[[Any], str]]] = []
+        if live:
+            followers.append((await client.follow_live(named or None), live_line))
+        if alerts:
+            followers.append((await client.follow_alerts(named or None), alert_line))
+        _warn_of(sorted(set(named) - (await client.get_all(named)).keys()))
+        log.info("Waiting. Live forecasts and alerts come while a service reads an open day.")
+        await asyncio.gather(*(show(*each) for each in followers))
+
+
+def _warn_of(unseen: list[str]) -> None:
+    if unseen:
+        log.warning("No forecast yet for %s. Check the spelling.", ", ".join(unseen))
