@@ -120,6 +120,8 @@ def test_frames_of_any_kind_find_their_symbol_however_it_is_spelled(caplog):
         (PLAIN + "KO,2019-02-30,pre,\n", "Line 4 has the date '2019-02-30'"),
         (PLAIN + "KO,,pre,\n", "Line 4 has the date ''"),
         (PLAIN + "KO,2019-02-14,lunchtime,\n", "Line 4 has the time 'lunchtime'"),
+        (PLAIN + "KO,2019-02-14,4,\n", "Line 4 has the time"),
+        (PLAIN + "KO,2019-02-14 14:00-30:00,,\n", "Line 4 has the date"),
         (PLAIN + "KO,2019-02-14,25:00,\n", "Line 4 has the time"),
         (PLAIN + "KO,2019-02-14,1:30 PM PT,\n", "Line 4 has the time"),
         (PLAIN + "KO,2019-02-14,pre,=1+1\n", "Line 4 has the kind"),

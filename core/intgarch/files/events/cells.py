@@ -39,7 +39,7 @@ def read_dates(texts: Sequence[str], date_format: str | None) -> list[tuple[date
     stamps = StampReader(cells, lambda _: iter([cells]), date_format, None).parse(cells, None)
     found: list[tuple[date, str] | None] = []
     for text, (wall, offset) in zip(cells, stamps.select("wall", "offset").rows(), strict=True):
-        if wall is None or (offset is None and _has_unknown_zone(text)):
+        if wall is None or not _has_known_zone(text, offset):
             found.append(None)
         else:
             day = (_EPOCH + timedelta(days=wall // DAY)).date()
@@ -58,10 +58,11 @@ def read_time(text: str) -> str | None:
         if re.fullmatch(pattern, name_key(text)):
             return time
     text = _with_minutes(text)
-    if not clocks.may_be_clock(cells := pl.Series([text])):
+    # A bare 4 could be the morning or the afternoon.
+    if len(text) < len("930") or not clocks.may_be_clock(cells := pl.Series([text])):
         return None
     clock, offset = clocks.parse(cells, clocks.digits_of(cells)).select("clock", "offset").row(0)
-    if clock is None or clock >= DAY or (offset is None and _has_unknown_zone(text)):
+    if clock is None or clock >= DAY or not _has_known_zone(text, offset):
         return None
     return _clock(clock, offset)
 
@@ -87,9 +88,11 @@ def _with_minutes(text: str) -> str:
     return _BARE_HOUR.sub(r"\1:00 \2", text)
 
 
-def _has_unknown_zone(text: str) -> bool:
+def _has_known_zone(text: str, offset: int | None) -> bool:
+    if offset is not None:
+        return abs(offset) < DAY
     zone = _ZONE.search(text)
-    return zone is not None and name_key(zone[1]).strip("0123456789") not in _EASTERN
+    return zone is None or name_key(zone[1]).strip("0123456789") in _EASTERN
 
 
 def _clock(nanoseconds: int, offset: int | None) -> str:
