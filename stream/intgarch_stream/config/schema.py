@@ -97,7 +97,7 @@ class FeedConfig(Section, frozen=True):
     max_symbols: Annotated[int, Meta(ge=1)] = 20_000
     # More of the generic venue
     timezone: str | None = None
-    subscribe_every: Seconds = Seconds(0.25)
+    subscribe_every: Seconds = Seconds(0.3)
     subscribe_batch: Annotated[int, Meta(ge=1)] | None = None
     # The ccxt venue
     exchange: str | None = None

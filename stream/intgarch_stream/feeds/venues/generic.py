@@ -72,7 +72,7 @@ class GenericAdapter(TickDecoder, Adapter):
 def _kind(document: Any) -> tuple[Hashable, Hashable]:
     """A frame's keys and labels, which tell a notice from a heartbeat, but no two heartbeats."""
     if not isinstance(document, dict):
-        return type(document), None
+        return type(document).__name__, None
     labels = (document.get(key) for key in _LABEL_KEYS)
     return hash(frozenset(document)), hash(tuple(e for e in labels if isinstance(e, str | int)))
 

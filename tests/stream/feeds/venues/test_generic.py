@@ -186,13 +186,13 @@ async def test_while_subscriptions_are_paced_the_first_symbols_are_read_and_kept
         reading(venue.config(*symbols, guard=False, **keys), Clock(NOON)) as feed,
     ):
         await feed.until(lambda: "S2" in venue.received)
-        assert time.monotonic() - started >= 0.74
+        assert time.monotonic() - started >= 0.89
         await venue.send(tick(5) | {"symbol": "S0"})
         await feed.took(1)
         tracks = feed.engine.checkpoint(symbols, changed_only=False)
         assert [tracks[each].outage_since is None for each in ("S0", "S499")] == [True, False]
         assert ("ping" in venue.received, feed.health.reconnects) == (True, 0)
-    assert re.search(r"subscribed in 12\d s.*`subscribe_batch`", caplog.text)
+    assert re.search(r"subscribed in 1[45]\d s.*`subscribe_batch`", caplog.text)
 
 
 async def test_one_sided_quotes_in_lower_case_keep_their_other_side():
