@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from intgarch.errors import InputError
 from intgarch.market.bars import Bar, Bars, Floats
 from intgarch.market.outages import outage_weights
-from intgarch.market.splits import suspected_splits
+from intgarch.market.splits import split_sized
 
 Part = Literal["interval", "center", "radius"]
 
@@ -66,7 +66,7 @@ class Intervals:
     partial: NDArray[np.bool_]
     """Where the radius holds the range of a partial bar, and so is only a lower bound."""
     split_sized: NDArray[np.bool_]
-    """Where the center looks like a split that nobody declared."""
+    """Where the center has the size of a split. Real or not, one such center would sway a fit."""
     outage: Floats = field(default_factory=lambda: np.zeros(0), kw_only=True)
     """For a partial interval, the larger `outage_weight` of its two bars. It is 1 by default."""
 
@@ -80,9 +80,8 @@ class Intervals:
 
         The paper's radii must be above 0, so its model treats a day with one price as a gap.
         """
-        ranged, splits_so_far = bars.low < bars.high, suspected_splits(bars).cumsum()
-        if not ranged.all():
-            bars, splits_so_far = bars[ranged], splits_so_far[ranged]
+        if not (ranged := bars.low < bars.high).all():
+            bars = bars[ranged]
         weights = outage_weights(bars)
         outage = np.maximum(weights[1:], weights[:-1])
         low, high = np.log(bars.low[1:] / bars.high[:-1]), np.log(bars.high[1:] / bars.low[:-1])
@@ -90,7 +89,7 @@ class Intervals:
             center=(high + low) / 2 / np.sqrt(bars.spans),
             radius=(high - low) / 2,
             partial=outage > 0,
-            split_sized=np.diff(splits_so_far) > 0,
+            split_sized=split_sized(bars)[1:],
             outage=outage,
         )
 

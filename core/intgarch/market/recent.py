@@ -16,6 +16,8 @@ THIN = 0.25
 """A market is thin if at least this share of its days move and yet have one price."""
 # Vendors store prices as 32-bit floats, so a repeated price may differ in its last digits.
 _SAME_PRICE = 1e-6
+# A split leaves a wide band in which nothing traded; a crash mostly trades its way down.
+_LEAST_GAP = 1.2
 
 
 class Recent(NamedTuple):
@@ -27,6 +29,8 @@ class Recent(NamedTuple):
     """A moving average of how often the price moved and yet had no range, as in a thin market."""
     unchanged_days: int = 0
     """How many bars in a row, up to the latest, were `is_unchanged`."""
+    gap: int = 0
+    """`gap_between` the latest bar and the one before it."""
 
 
 class Recents(NamedTuple):
@@ -35,6 +39,7 @@ class Recents(NamedTuple):
     usual_range: Floats
     one_price_share: Floats
     unchanged_days: NDArray[np.int64]
+    gap: NDArray[np.int64]
 
     def after(self, index: int) -> Recent:
         return Recent._make(column.item(index) for column in self)
@@ -42,6 +47,19 @@ class Recents(NamedTuple):
 
 def log_range(bar: Bar) -> float:
     return math.log(bar.high / bar.low)
+
+
+def gap_between(previous: Bar, bar: Bar) -> int:
+    """1 if a day lies far above the one before it, -1 if it lies far below, and otherwise 0."""
+    return int(bar.low > _LEAST_GAP * previous.high) - int(previous.low > _LEAST_GAP * bar.high)
+
+
+def gaps_of(bars: Bars) -> NDArray[np.int64]:
+    """`gap_between` each bar and the one before it. The first has 0."""
+    ceiling, found = _LEAST_GAP * bars.high, np.zeros(len(bars), np.int64)
+    found[1:] += bars.low[1:] > ceiling[:-1]
+    found[1:] -= bars.low[:-1] > ceiling[1:]
+    return found
 
 
 def is_unchanged(previous: Bar, bar: Bar) -> bool:
@@ -56,16 +74,18 @@ def is_unchanged(previous: Bar, bar: Bar) -> bool:
 
 def recent_after(recent: Recent, previous: Bar | None, bar: Bar) -> Recent:
     """Take one bar, in constant time. The first is taken with `Recent()` and no previous bar."""
-    usual, share, unchanged_days = recent
+    usual, share, unchanged_days, _ = recent
+    gap = 0 if previous is None else gap_between(previous, bar)
     if previous is not None and is_unchanged(previous, bar):
-        return Recent(usual, share, unchanged_days + 1)
+        return Recent(usual, share, unchanged_days + 1, gap)
     if outage_weight(bar):
-        return Recent(usual, share)
+        return Recent(usual, share, 0, gap)
     if previous is None and bar.low == bar.high:
         share = THIN
     if day_range := log_range(bar):
         usual = usual**_RANGE_DECAY * day_range ** (1 - _RANGE_DECAY) if usual else day_range
-    return Recent(usual, _ONE_PRICE_DECAY * share + (1 - _ONE_PRICE_DECAY) * (not day_range))
+    share = _ONE_PRICE_DECAY * share + (1 - _ONE_PRICE_DECAY) * (not day_range)
+    return Recent(usual, share, 0, gap)
 
 
 def recents_of(bars: Bars) -> Recents:
@@ -83,7 +103,7 @@ def recents_of(bars: Bars) -> Recents:
         start = THIN if counted[0] and not ranges[0] else 0.0
         share = recurse_where(counted, drive, _ONE_PRICE_DECAY, start)
         run = index - np.maximum.accumulate(np.where(unchanged, 0, index))
-    return Recents(usual, share, run)
+    return Recents(usual, share, run, gaps_of(bars))
 
 
 def unchanged_days_of(bars: Bars) -> Mask:

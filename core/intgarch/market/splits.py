@@ -13,14 +13,12 @@ import numpy as np
 from intgarch.market.bars import Bar, Bars, Mask
 from intgarch.market.breaks import is_break, price_ratio
 from intgarch.market.outages import outage_weight
-from intgarch.market.recent import THIN, Recent, log_range, recents_of
+from intgarch.market.recent import THIN, Recent, gap_between, gaps_of, log_range, recents_of
 
 _SMALLEST_RATIO = 1.5
 _FRACTIONAL_RATIOS = (_SMALLEST_RATIO, 2.5)
 # How far the price itself may move on the day of the split, as a log return.
 _TOLERANCE = 0.08
-# A split leaves a wide band in which nothing traded; a crash mostly trades its way down.
-_LEAST_GAP = 1.2
 # A source that adjusts for splits may still switch from pence to pounds.
 _CHANGE_OF_UNITS = 50
 # An ordinary day's range lies between these multiples of the usual one. A crash has a wider one,
@@ -42,7 +40,11 @@ def split_ratio(previous: Bar, bar: Bar) -> float | None:
     >>> split_ratio(before, Bar(date(2020, 8, 31), 440.0, 470.0)) is None
     True
     """
-    if bar.real_jump or not has_gap(previous, bar):
+    return None if bar.real_jump else _nearest_split(previous, bar)
+
+
+def _nearest_split(previous: Bar, bar: Bar) -> float | None:
+    if not has_gap(previous, bar):
         return None
     fall = 1 / price_ratio(previous, bar)
     size = max(fall, 1 / fall)
@@ -54,7 +56,15 @@ def split_ratio(previous: Bar, bar: Bar) -> float | None:
 
 
 def has_gap(previous: Bar, bar: Bar) -> bool:
-    return bar.low > _LEAST_GAP * previous.high or previous.low > _LEAST_GAP * bar.high
+    return gap_between(previous, bar) != 0
+
+
+def split_sized(bars: Bars) -> Mask:
+    """For each bar, whether the move into it has the size of a split, even if it is real."""
+    found = np.zeros(len(bars), np.bool_)
+    for at in _gaps(bars):
+        found[at] = _nearest_split(bars.full_bar(at - 1), bars.full_bar(at)) is not None
+    return found
 
 
 def jump_between(previous: Bar, bar: Bar, recent: Recent) -> Jump | None:
@@ -63,7 +73,9 @@ def jump_between(previous: Bar, bar: Bar, recent: Recent) -> Jump | None:
         return None
     day_range, usual = log_range(bar), recent.usual_range
     is_narrow = day_range <= _NARROWEST * usual and recent.one_price_share < THIN
-    if is_narrow or day_range > _WIDEST * usual or outage_weight(bar):
+    # A second gap in the same direction continues a crash or a squeeze, whatever its range.
+    continues = gap_between(previous, bar) == recent.gap
+    if is_narrow or day_range > _WIDEST * usual or continues or outage_weight(bar):
         return "unconfirmed_jump"
     return "suspected_split"
 
@@ -105,6 +117,5 @@ def mark_real_jumps(bars: Bars, no_split: bool | Mask = True) -> Bars:
 
 def _gaps(bars: Bars) -> list[int]:
     """The index of each bar for which `has_gap` holds."""
-    ceiling = _LEAST_GAP * bars.high
-    found = (bars.low[1:] > ceiling[:-1]) | (bars.low[:-1] > ceiling[1:])
-    return [at + 1 for at in np.flatnonzero(found).tolist()]
+    found: list[int] = np.flatnonzero(gaps_of(bars)).tolist()
+    return found

@@ -110,7 +110,7 @@ def move_between(previous: Bar, bar: Bar, span: int, recent: Recent) -> Move:
 def moves_of(bars: Bars) -> Moves:
     """What `move_between` gives for each bar but the first, at numpy's speed."""
     low, high, close = np.log(bars.low), np.log(bars.high), np.log(bars.close)
-    usual_range, one_price_share, unchanged_days = recents_of(bars)
+    usual_range, one_price_share, unchanged_days, _ = recents_of(bars)
     span = bars.spans + np.maximum(unchanged_days[:-1] - _MOST_UNCHANGED_DAYS, 0)
     inside, root = np.clip(close, low, high), np.sqrt(span)
     before = np.where(suspected_splits(bars)[1:], np.nan, inside[:-1])

@@ -168,6 +168,53 @@ def test_a_collapse_is_kept_however_soon_the_file_ends(bars_of, days_after):
     np.testing.assert_array_equal(bars_of(columns).low, columns["Low"])
 
 
+@pytest.mark.parametrize("with_open", [True, False])
+@pytest.mark.parametrize(("factor", "days"), [(0.1, 1), (10, 1), (10, 2)])
+def test_a_collapse_or_a_squeeze_that_is_undone_is_kept(bars_of, factor, days, with_open):
+    columns = scaled(market(), slice(50, 50 + days), factor)
+    for row in 50, 50 + days:
+        start = columns["Open"][row] = columns["Close"][row - 1]
+        columns["Low"][row] = min(columns["Low"][row], start)
+        columns["High"][row] = max(columns["High"][row], start)
+    if not with_open:
+        del columns["Open"]
+    np.testing.assert_array_equal(bars_of(columns).close, columns["Close"])
+
+
+def test_a_slip_in_both_the_low_and_the_close_is_not_confirmed_by_the_next_day(bars_of):
+    columns = market()
+    columns["Low"][50] /= 10
+    columns["Close"][50] /= 10
+    assert columns["Date"][50] not in bars_of(columns).day
+
+
+def test_a_blank_in_a_column_of_splits_rules_a_split_out(bars_of):
+    splits = [2.0 if row == 10 else None for row in range(120)]
+    bars = bars_of(scaled(market(), slice(100, None), 0.5) | {"Stock Splits": splits})
+    assert np.flatnonzero(bars.real_jump).tolist() == [100]
+
+
+@pytest.mark.parametrize(("fall", "applied"), [(0.6, 1), (0.5, 2)], ids=["crash", "missed split"])
+def test_a_split_that_adj_close_denies_must_match_the_fall_closely(bars_of, fall, applied):
+    columns = scaled(market(), slice(100, None), fall)
+    columns |= {"Adj Close": columns["Close"], "Stock Splits": 2.0 * (np.arange(120) == 100)}
+    assert bars_of(columns).close[99] == columns["Close"][99] / applied
+
+
+@pytest.mark.parametrize(
+    ("fall", "volume", "is_real"),
+    [(0.7, 4, True), (0.7, 2, False), (2 / 3, 4, False), (0.52, 10, False)],
+    ids=["crash", "light volume", "opens at the split's price", "2:1"],
+)
+def test_volume_and_open_tell_a_fall_of_a_third_from_a_split(
+    bars_of, caplog, fall, volume, is_real
+):
+    columns = scaled(market(gap=0), slice(100, None), fall)
+    columns["Volume"] = np.where(np.arange(120) < 100, 1000, 1000 * volume)
+    assert bars_of(columns).real_jump[100] == is_real
+    assert ("VaR takes it as real" in caplog.text) == is_real
+
+
 def test_slips_on_neighbouring_days_do_not_confirm_each_other(bars_of):
     columns = market()
     columns["Low"][50:52] /= 100

@@ -106,7 +106,7 @@ def test_on_a_stressed_day_a_larger_fall_never_gives_a_lower_var(one, other, ran
 
 
 def test_nor_does_it_when_the_day_is_in_the_fit():
-    opens = 0.95, 0.9, 0.8, 0.7, 2 / 3, 0.6, 0.5, 0.4, 1 / 3, 0.25, 0.1
+    opens = np.linspace(0.95, 0.05, 19)
     losses = [intgarch.fit(opening_at(each, 3)).forecast().var["99"] for each in opens]
     assert losses == sorted(losses)
 
@@ -124,6 +124,27 @@ def test_a_split_on_a_one_price_day_is_suspected_only_where_such_days_are_ordina
     thin = continued(thin_bars(300, trades=1.5), [(0.5, 0.5, 0.5)])
     assert "suspected_split" in intgarch.fit(thin).forecast().flags
     assert online(locked(0.5)).flags == ("no_range", "unconfirmed_jump")
+
+
+@pytest.mark.parametrize(
+    "bars",
+    [locked(*[0.7] * 14), continued(BARS, [(0.7,) * 3, (0.49, 0.5, 0.49)])],
+    ids=["locked for weeks", "trading again"],
+)
+def test_a_gap_that_follows_another_the_same_way_is_no_split(bars):
+    for forecast in intgarch.fit(bars).forecast(), online(bars):
+        assert "suspected_split" not in forecast.flags
+        assert forecast.return_volatility > 2 * FIT.forecast().return_volatility
+
+
+@pytest.mark.parametrize("ranges", [1, 4], ids=["suspected", "unconfirmed"])
+def test_the_papers_fit_leaves_out_a_split_sized_center_even_if_it_is_real(ranges):
+    crash = opening_at(0.5, ranges)
+    doubted, settled = intgarch.fit(crash), intgarch.fit(mark_real_jumps(crash))
+    assert doubted.params == settled.params
+    calm = intgarch.Intervals.from_bars(BARS)
+    k = math.sqrt(2 / math.pi) * calm.radius.mean() / np.abs(calm.center).mean()
+    assert settled.params.k == pytest.approx(k)
 
 
 def test_a_jump_in_doubt_is_taken_as_real_and_flagged():

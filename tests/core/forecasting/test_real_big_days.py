@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import polars as pl
 import pytest
 
 import intgarch
@@ -19,6 +20,11 @@ def markets(data):
 def test_no_day_of_adjusted_prices_is_taken_for_a_split(markets):
     assert sum(bars.real_jump.sum() for bars in markets) >= 8
     assert [(bars.symbol, found) for bars in markets if (found := jumps_in(bars))] == []
+
+
+def test_volume_settles_the_quiet_crashes_of_a_file_with_no_adj_close(data):
+    frame = pl.read_csv(data / "daily" / "NVDA.csv").drop("Adj Close")
+    assert "suspected_split" not in jumps_in(intgarch.to_bars(frame)).values()
 
 
 @pytest.mark.parametrize("ratio", [2, 4, 1 / 20])

@@ -10,6 +10,7 @@ from intgarch.files.daily import closes, splits
 from intgarch.files.daily.fillers import fillers, repeats
 from intgarch.files.daily.rows import DailyRows, Integers, differ, previous
 from intgarch.files.daily.slips import slips
+from intgarch.files.daily.volume import heavily_traded_falls
 from intgarch.market.bars import Bars, Floats, Mask
 from intgarch.market.calendars import Calendar, guess_calendar
 from intgarch.market.price_checks import RUINED_RANGE, WILD_RANGE
@@ -62,7 +63,7 @@ class Cleaner:
         self._adjust_for_splits(ratios)
         self._replace_false_closes()
         bars = self._rows.bars(self.symbol, calendar)
-        return mark_real_jumps(bars, no_split & ~self._rows.exported)
+        return self._settle_by_volume(mark_real_jumps(bars, no_split & ~self._rows.exported))
 
     def _skip(self, mask: Mask, cause: str) -> None:
         if mask.any():
@@ -128,6 +129,19 @@ class Cleaner:
             factor = splits.factors(ratios)
             names = ("open", "low", "high", "close")
             self._rows = replace(rows, **{name: getattr(rows, name) * factor for name in names})
+
+    def _settle_by_volume(self, bars: Bars) -> Bars:
+        if not (self._rows.volume > 0).any():
+            return bars
+        real = heavily_traded_falls(self._rows, bars)
+        for day in bars.day[real]:
+            log.warning(
+                "%s: the fall on %s has the size of a 3:2 split, but its volume and its open are "
+                "a crash's, so VaR takes it as real. If it was a split, add a Stock Splits column.",
+                self.symbol,
+                day,
+            )
+        return replace(bars, real_jump=bars.real_jump | real)
 
     def _replace_false_closes(self) -> None:
         rows = self._rows

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from intgarch.files.daily.rows import DailyRows
+from intgarch.files.daily.rows import DailyRows, previous
 from intgarch.market.bars import Floats, Mask
 from intgarch.market.price_checks import RUINED_RANGE
 
@@ -21,12 +21,28 @@ def slips(rows: DailyRows) -> Mask:
     doubtful[-1:] = False
     if not doubtful.any():
         return doubtful
+    doubtful &= ~_next_day_confirms(rows)
+    if not doubtful.any():
+        return doubtful
     level = np.log(np.where(np.isnan(rows.close), np.sqrt(rows.low * rows.high), rows.close))
     trusted = np.flatnonzero(~doubtful)
     after = np.searchsorted(trusted, np.flatnonzero(doubtful))
     move = level[trusted[after]] - level[trusted[np.maximum(after - 1, 0)]]
     doubtful[doubtful] = np.abs(move) < np.log(_LASTING_MOVE)
     return doubtful
+
+
+def _next_day_confirms(rows: DailyRows) -> Mask:
+    """The days whose close is where the next day starts, even if the price later comes back.
+
+    A wide day must also close far from the last close, or else its range may still be a slip.
+    """
+    has_open = (rows.low <= rows.open) & (rows.open <= rows.high)
+    start = np.where(has_open, rows.open, np.clip(previous(rows.close), rows.low, rows.high))
+    carries_on = np.abs(np.log(start / previous(rows.close))) < np.log(_LASTING_MOVE)
+    moved = np.abs(np.log(rows.close / previous(rows.close))) > np.log(_LASTING_MOVE)
+    is_wide = rows.high > RUINED_RANGE * rows.low
+    return np.asarray(np.append(carries_on[1:], False) & (moved | ~is_wide))
 
 
 def large_jumps(low: Floats) -> Floats:

@@ -18,6 +18,8 @@ _MOST_DECIMALS = 8
 _LEAST_SHARE_IN_CLOSE = 0.25
 # A split of this size, as a logarithm, stands out from the day's own move.
 _PLAIN_TO_SEE = 0.2
+# Against the word of Adj Close, a split is applied only if the fall misses it by less than this.
+_CLOSE_MATCH = 0.1
 _DAYS_OFF = 3
 _SPLITS_SHOWN = 4
 
@@ -60,14 +62,19 @@ def ratios_to_apply(rows: DailyRows, splits: Declared) -> tuple[Floats, Mask]:
     seen = np.where(np.isfinite(step), step, fall)
     is_raw = len(known) > 0 or np.nansum(seen * size) > np.sum(size**2) / 2
     applies = np.where(large, np.abs(fall - size) < np.abs(fall), is_raw & (size != 0))
-    return np.select(
-        [applies, inverted], [stated, 1 / stated], implied
-    ), large & ~applies & ~inverted
+    # A vendor may miss a split in both columns, but an adjusted price may also crash on that day.
+    denied = large & (np.abs(step) < np.abs(size) / 2)
+    applies &= ~denied | (np.abs(fall - size) < _CLOSE_MATCH)
+    inverted &= ~denied | (np.abs(fall + size) < _CLOSE_MATCH)
+    ratios = np.select([applies, inverted], [stated, 1 / stated], implied)
+    return ratios, large & ~applies & ~inverted
 
 
 def ruled_out(rows: DailyRows, unapplied: Mask) -> Mask:
     """The rows on which the source would have shown a split, had there been one."""
-    shown = np.isfinite(rows.split) | np.isfinite(rows.divisor + previous(rows.divisor))
+    # In a column that lists splits, a blank means that there was none.
+    shown = np.isin(rows.source, rows.source[np.isfinite(rows.split)])
+    shown |= np.isfinite(rows.divisor + previous(rows.divisor))
     ratio = rows.adj_close / rows.close
     shown |= np.isfinite(ratio + previous(ratio))
     # A jump near a declared split may be that split, dated a day or two wrong.
