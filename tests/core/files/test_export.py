@@ -41,15 +41,17 @@ def test_written_bars_read_back_exactly(write, data, symbols):
     assert listed(read_all(write(text.getvalue()), ReadOptions())) == listed(written)
 
 
-def test_only_bars_that_need_them_get_two_more_columns(write):
+def test_two_more_columns_come_only_when_asked_for(write, caplog):
     days = np.arange("2024-01-01", "2024-01-31", dtype="datetime64[D]")
     low = np.where(days < days[-2], 100.0, 50.0)
     plain = Bars("A", get_calendar("24/7"), days, low, low * 1.02, low * 1.01, days == days[3])
     crashed = replace(plain, real_jump=days == days[-2])
     timed = replace(plain, missed=np.where(plain.partial, 0.25, np.nan))
-    write_bars([timed], text := io.StringIO())
-    assert text.getvalue().startswith("symbol,day,low,high,close,partial\n")
-    for bars, extra, width in ((plain, None, 6), (crashed, None, 8), (timed, True, 8)):
+    write_bars([timed, replace(crashed, symbol="B")], text := io.StringIO())
+    assert {len(line.split(",")) for line in text.getvalue().splitlines()} == {6}
+    (warning,) = caplog.messages
+    assert warning.startswith("B: its jump on 2024-01-29 is known to be real")
+    for bars, extra, width in ((plain, False, 6), (crashed, True, 8), (timed, True, 8)):
         write_bars([bars], text := io.StringIO(), extra=extra)
         assert {len(line.split(",")) for line in text.getvalue().splitlines()} == {width}
         (back,) = read_all(write(text.getvalue()), ReadOptions())

@@ -17,8 +17,11 @@ def bars(
         typer.Argument(help="Daily, intraday or tick files; - is standard input.", metavar="FILE…"),
     ],
     options: ReadOptions,
+    all_columns: Annotated[
+        bool, typer.Option("--all-columns", help="Add the columns missed and real_jump.")
+    ] = False,
 ) -> None:
     """Print the daily bars in price files as CSV, oldest first."""
     from intgarch.files.export import write_bars
 
-    write_bars(read_files(files, options), sys.stdout)
+    write_bars(read_files(files, options), sys.stdout, extra=all_columns)

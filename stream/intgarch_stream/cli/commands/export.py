@@ -1,12 +1,10 @@
 """`intgarch export`: the stored bars as CSV."""
 
 import sys
-from contextlib import suppress
 from typing import Annotated
 
 import typer
 
-from intgarch.errors import IntGarchError
 from intgarch_stream.cli.settings import SymbolsArgument
 from intgarch_stream.cli.stored import CommandContext, uses_redis
 
@@ -21,17 +19,12 @@ async def export(
     context: CommandContext,
 ) -> None:
     """Print the stored bars as CSV, which `load` reads back."""
-    from intgarch.files.export import needs_extra_columns, write_bars
+    from intgarch.files.export import write_bars
     from intgarch_stream.store.records import read_bars
 
     chosen = await context.symbols(symbols, complete=not symbols)
-    # The header depends on all the symbols, which are too many to hold, so each is read twice.
-    extra = all_columns
-    for symbol in chosen:
-        with suppress(IntGarchError):
-            extra = extra or needs_extra_columns(await read_bars(context.store, symbol))
-    write_bars([], sys.stdout, extra=extra)
+    write_bars([], sys.stdout, extra=all_columns)
     for symbol in chosen:
         with context.failures:
             bars = await read_bars(context.store, symbol)
-            write_bars([bars], sys.stdout, header=False, extra=extra)
+            write_bars([bars], sys.stdout, header=False, extra=all_columns)
