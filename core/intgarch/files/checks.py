@@ -18,6 +18,7 @@ log = logging.getLogger(__name__)
 
 _PERIODS = ((300, "yearly"), (80, "quarterly"), (27, "monthly"), (WEEKLY_STEP, "weekly"))
 _SHORTEST_DAY = 20 * HOUR
+_SAME_MARKET = 1.05
 _JUMP, _ENOUGH_ROWS = 0.01, 10
 RUIN_REMEDY = "Download it again or, if they are misread, give --decimal or --columns."
 SWAP_REMEDY = "Download it again or, if its columns are misnamed, name them with --columns."
@@ -47,10 +48,22 @@ def is_daily(file: PriceFile, rows: pl.DataFrame) -> bool:
         return True
     # When the clocks go back, an hour's stamps come twice.
     distinct = rows.unique(["symbol", "wall", "low", "high"])
-    if distinct.n_unique(["symbol", "wall", *{"venue"} & {*rows.columns}]) < 0.7 * distinct.height:
+    if (
+        distinct.n_unique(["symbol", "wall", *["venue"] * _venues_agree(distinct)])
+        < 0.7 * distinct.height
+    ):
         raise InputError(f"It has several bars for the same time. {_HOW_TO_NAME_SYMBOLS}")
     check_ranges(file, rows)
     return False
+
+
+def _venues_agree(rows: pl.DataFrame) -> bool:
+    """Prices that are mostly apart are in other currencies, or are other companies'."""
+    if "venue" not in rows.columns:
+        return False
+    near = pl.max("low") <= _SAME_MARKET * pl.min("high")
+    times = rows.group_by("symbol", "wall").agg(pl.len(), near=near).filter(pl.col("len") > 1)
+    return times["near"].sum() >= times.height / 2
 
 
 def _check_ticks(file: PriceFile, rows: pl.DataFrame, step: int | None) -> None:
@@ -84,19 +97,21 @@ def check_days(file: PriceFile, rows: pl.DataFrame) -> None:
         raise InputError("Its two-digit years reach back before 1950. Save it with four digits.")
     _check_not_swapped(rows)
     # A symbol with more rows is judged on its own. In a whole market's one day, none has.
-    check_ranges(file, rows.filter(pl.len().over("symbol") <= FEW_ROWS))
+    check_ranges(file, rows, pl.len().over("symbol") <= FEW_ROWS)
 
 
-def check_ranges(file: PriceFile, rows: pl.DataFrame) -> None:
+def check_ranges(file: PriceFile, rows: pl.DataFrame, judged: pl.Expr | bool = True) -> None:
     """Refuse the file, or only the symbols at fault, if too many ranges are absurd."""
+    doubted = rows.filter(judged)
     ratio = pl.col("high") / pl.col("low")
     absurd = (ratio > RUINED_RANGE) | (ratio < 1 / RUINED_RANGE)
     for is_wrong, limit, fault, remedy in (
         (absurd, tolerated, f"the prices are over {RUINED_RANGE} times apart", RUIN_REMEDY),
         (ratio < 1, tolerated_inverted, INVERTED, SWAP_REMEDY),
     ):
-        if (wrong := rows.filter(is_wrong)).height > limit(rows.height):
-            symbols = to_blame(Counter(wrong["symbol"]), Counter(rows["symbol"]), limit)
+        if (wrong := doubted.filter(is_wrong)).height > limit(doubted.height):
+            sound = rows.filter(~is_wrong.any().over("symbol") | judged)
+            symbols = to_blame(Counter(wrong["symbol"]), Counter(sound["symbol"]), limit)
             for symbol in symbols or [""]:
                 own = wrong.filter(symbol=symbol) if symbol else wrong
                 error = InputError(

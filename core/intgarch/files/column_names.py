@@ -37,7 +37,7 @@ _NAMES = {
         tagestief, plus bas, bas, mínimo, mínima, najniższy, minimalny, laag, laagste, lägst,
         lägsta, lav, lavest, alin, düşük, en düşük, terendah, rendah, thấp, thấp nhất, мин,
         минимум, χαμηλό, 低, 最低, 安値, 저가, ต่ำสุด, أدنى, منخفض, נמוך, निम्न""",
-    "close": """close, closing, close/last, c, cls, prccd, dlyclose,
+    "close": """close, closing, close/last, c, cls, prccd, dlyprc, dlyclose,
         settle, settlement, schluss, clôture,
         fermeture, cierre, fechamento, fecho, chiusura, zamknięcie, zamknięcia, slot, slut,
         stängning, sluk, päätös, kapanış, penutupan, tutup, đóng cửa, закрытие, закр, κλείσιμο,
@@ -46,7 +46,7 @@ _NAMES = {
         zuletzt, letzter, kurs, preis, dernier, dernier cours, cours, prix, último, precio, preço,
         prezzo, ostatnio, cena, laatste, koers, senaste, siste, sidste, viim, şimdi, son, fiyat,
         terakhir, lần cuối, цена, τελευταία, τιμή, 价格, 成交价, 價格, 価格, 현재가, ล่าสุด,
-        ราคาล่าสุด, اخر سعر, שער, मूल्य, latest, trdprc 1, dlyprc""",
+        ราคาล่าสุด, اخر سعر, שער, मूल्य, latest, trdprc 1""",
     "adj_close": """adj close, adjusted close, close adj, close adjusted, adjusted, adj,
         cierre ajustado, fechamento ajustado, clôture ajustée, cours de clôture ajusté,
         chiusura aggiustata, adj schluss, ber schluss, 調整後終値, 終値調整値, 수정 종가,
@@ -72,7 +72,6 @@ _NAMES = {
         ativo, titre, 名称, instrument name, instrument id, security id""",
     "series": "series, scty srs",
     "security": "permno",
-    "issue": "iid",
     "venue": "publisher id, venue, exchange, exchange code, mic, market center, boardid",
     "suffix": "sym suffix",
     "conditions": "cond, tr scond, sale condition, conditions, condition",
@@ -171,13 +170,18 @@ def role_and_qualifier(name: str) -> tuple[str, str] | None:
     return None
 
 
+def is_ticker(qualifier: str) -> bool:
+    """Neither the "Daily" of "Daily High" nor the 1 of "HIGH_1" is a ticker."""
+    return qualifier != "1" and not any(map(str.islower, qualifier))
+
+
 def date_parts(names: Sequence[str]) -> list[int]:
     """The columns of the year, month and day, and of the hour, minute and second if there are any.
 
     >>> date_parts(["Day", "Month", "Year", "High"]), date_parts(["Date", "Year", "Month", "Day"])
     ([2, 1, 0], [])
     """
-    keys = [name_key(name[:20]) for name in names[:100]]
+    keys = [name_key(name[:20]) if not name[-1:].isdigit() else "" for name in names[:100]]
     found = ([at for at, key in enumerate(keys) if key in each] for each in _DATE_PARTS)
     parts = [each[0] for each in takewhile(bool, found)]
     return parts if len(parts) >= 3 and not set(by_role(names, "date")) - {parts[2]} else []

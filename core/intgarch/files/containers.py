@@ -17,7 +17,7 @@ from intgarch.files.tables.base import Table
 from intgarch.files.tables.columnar import ARROW, ARROW_STREAM, PARQUET, ColumnarTable
 from intgarch.files.tables.date_parts import with_whole_dates
 from intgarch.files.tables.delimited import DelimitedTable
-from intgarch.files.tables.json_documents import JsonTable, read_tables
+from intgarch.files.tables.json_documents import JsonTable, is_page, read_tables
 from intgarch.files.tables.json_lines import JsonLinesTable
 from intgarch.files.tables.sources import ZIP_MAGIC, Source
 from intgarch.files.tables.text import guess_encoding
@@ -113,12 +113,13 @@ def open_tables(
     if encoding is None or codec in ("utf-16", "utf-32"):
         codec = guess_encoding(source)
     sample = next(source.chunks(_SAMPLE, _SAMPLE), b"")
-    text = sample.decode(codec, "replace").lstrip("\ufeff \t\r\n").lower()
+    cased = sample.decode(codec, "replace").lstrip("\ufeff \t\r\n")
+    text = cased.lower()
     if text.startswith(("<!doctype", "<html", "<?xml", "<table")):
         raise InputError("It is a web page or XML, as a failed download leaves. Save it as CSV.")
-    if _JSON.match(text) and not _JSON_LINES.match(text):
+    if _JSON.match(text) and (not _JSON_LINES.match(text) or is_page(text.splitlines()[0])):
         records = read_tables(source, codec)
-        return "table", {name: partial(JsonTable, each) for name, each in records.items()}
+        return "table", {name: partial(JsonTable, each, cased) for name, each in records.items()}
     if b3.STARTS.match(text):
         return "table", {"": partial(b3.B3Table, source, "latin-1" if codec == "utf-8" else codec)}
     is_json = re.search(r'^[ \t]*\{\s*"', text[:1024], re.MULTILINE)

@@ -14,9 +14,10 @@ from intgarch.files.daily.cleaning import INVERTED, SLIPPED, Cleaner, ConflictEr
 from intgarch.files.daily.dating import trading_days
 from intgarch.files.daily.rows import FLAGS, NUMBERS, DailyRows, Integers
 from intgarch.files.daily.slips import large_jumps
+from intgarch.files.export import HEADER
 from intgarch.files.price_file import PriceFile
 from intgarch.files.skipped import counted, tolerated
-from intgarch.files.vendors import SHARE_SERIES
+from intgarch.files.vendors import other_series
 from intgarch.market.bars import Bars
 from intgarch.market.calendars import Calendar
 from intgarch.market.price_checks import RUINED_RANGE
@@ -42,8 +43,7 @@ def daily_rows(file: PriceFile, batches: Iterator[pl.DataFrame]) -> pl.DataFrame
     )
     if "series" in rows.columns:
         rows = _main_series(file, rows)
-    # Only `write_bars` writes this column.
-    exported = "partial" in rows.columns
+    exported = {*HEADER} <= {*file.layout.names}
     if not exported:
         checks.check_days(file, rows)
     cells = {name: pl.col(name) if name in rows.columns else pl.lit("") for name in FLAGS}
@@ -53,16 +53,12 @@ def daily_rows(file: PriceFile, batches: Iterator[pl.DataFrame]) -> pl.DataFrame
 
 
 def _main_series(file: PriceFile, rows: pl.DataFrame) -> pl.DataFrame:
-    """India's exchanges list block deals, bonds and the like under the symbol of their issuer."""
-    series = pl.col("series").str.strip_chars()
-    is_share = series.is_in(SHARE_SERIES).fill_null(False)
-    rows = file.skipped.without(
-        rows, ~is_share & is_share.any().over("symbol"), "a series other than the issuer's shares"
-    )
-    beside = (series != "EQ") & (series == "EQ").any().over("symbol", "day")
-    rows = file.skipped.without(rows, beside, "a series other than EQ")
-    several = ~is_share & (series.n_unique().over("symbol", "day") > 1).any().over("symbol")
-    return file.skipped.without(rows, several, "one of an issuer's several bonds or other series")
+    series = rows["series"].str.strip_chars().fill_null("").to_numpy().astype(str)
+    days, kept = rows["day"].cast(pl.Int64).to_numpy(), np.ones(rows.height, bool)
+    for cause, mask in other_series(rows["symbol"].hash().to_numpy(), days, series).items():
+        file.skipped.add(cause, rows["line"].filter(mask))
+        kept &= ~mask
+    return rows.filter(kept)
 
 
 class DailyTable:

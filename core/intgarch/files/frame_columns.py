@@ -10,9 +10,17 @@ import numpy as np
 
 from intgarch.errors import InputError
 from intgarch.files import vendors
-from intgarch.files.column_names import TICKER, by_role, date_parts, role_and_qualifier, role_of
+from intgarch.files.column_names import (
+    TICKER,
+    by_role,
+    date_parts,
+    is_ticker,
+    role_and_qualifier,
+    role_of,
+)
 from intgarch.files.daily.dating import trading_days
 from intgarch.files.daily.rows import FLAGS, NUMBERS, DailyRows
+from intgarch.files.export import ALL_COLUMNS
 from intgarch.market.bars import Floats, Mask
 from intgarch.market.calendars.base import Days
 
@@ -60,15 +68,25 @@ class FrameColumns:
             return
         rows, cells = self._rows(list(range(len(self._names)))), self._symbols()
         symbols, numbers = np.unique(cells, return_inverse=True)
+        kept = self._main_series(np.broadcast_to(numbers, len(rows)))
         if np.count_nonzero(symbols != "") < 2:
-            yield max(symbols.tolist(), default="") or None, rows
+            yield max(symbols.tolist(), default="") or None, rows[kept]
             return
         groups = np.split(np.argsort(numbers, kind="stable"), np.bincount(numbers).cumsum()[:-1])
         for symbol, positions in zip(symbols.tolist(), groups, strict=True):
-            if symbol:
-                yield symbol, rows[positions]
-            else:
+            if not symbol:
                 log.warning("Skipped %d of the frame's rows, which have no symbol.", len(positions))
+            elif kept[positions].any():
+                yield symbol, rows[positions[kept[positions]]]
+
+    def _main_series(self, symbols: Any) -> Mask:
+        kept = np.ones(len(self.day), bool)
+        for series in map(_texts, self._with_role("series")[:1]):
+            for cause, mask in vendors.other_series(symbols, self.day.astype(int), series).items():
+                if mask.any() and not mask.all():
+                    log.warning("Skipped %d of the frame's rows: %s.", mask.sum(), cause)
+                    kept &= ~mask
+        return kept
 
     def _rows(self, columns: list[int]) -> DailyRows:
         names = [self._names[at] for at in columns]
@@ -90,25 +108,26 @@ class FrameColumns:
         for venues in self._with_role("venue")[:1]:
             values["venue"] = np.unique(_texts(venues), return_inverse=True)[1]
         values |= {role: numbers(role) > 0 for role in FLAGS}
-        values |= {"day": self.day, "exported": np.isfinite(numbers("partial"))}
+        exported = np.full(len(self.day), {*ALL_COLUMNS[2:]} <= {*names})
+        values |= {"day": self.day, "exported": exported}
         return DailyRows.of(len(self.day), values)
 
     def _symbols(self) -> Any:
         """Each row's symbol, or an empty string."""
-        tickers, ids = (
-            [*map(_texts, self._with_role(role)[:1])] for role in ("symbol", "security")
-        )
-        if tickers and ids:
-            rows = zip(self.day.tolist(), ids[0].tolist(), tickers[0].tolist(), strict=True)
-            latest = vendors.latest_tickers(rows)
-            return np.array([latest[each] for each in ids[0].tolist()])
+        tickers = [*map(_texts, self._with_role("symbol")[:1])]
+        if parts := [_texts(self._values[at]) for at in vendors.security_columns(self._names)]:
+            ids = [*map(".".join, zip(*(each.tolist() for each in parts), strict=True))]
+            names = tickers[0].tolist() if tickers else [""] * len(ids)
+            latest = vendors.latest_tickers(zip(self.day.tolist(), ids, names, strict=True))
+            if tickers or len(latest) > 1:
+                return np.array([latest[each] for each in ids])
         if tickers or len(days := np.unique(self.day)) == len(self.day):
             return tickers[0] if tickers else np.array([""])
         # Any other column holds symbols if it tells apart the rows of one day.
         venues = by_role(self._names, "venue")
         others = (each for at, each in enumerate(self._values) if at not in venues)
         unnamed = (each for each in others if re.match(TICKER, str(np.asarray(each).flat[0])))
-        for cells in map(_texts, (*self._with_role("security", "label"), *unnamed)):
+        for cells in map(_texts, (*self._with_role("label"), *unnamed)):
             if len({*zip(cells, self.day, strict=True)}) > vendors.MORE_DISTINCT * len(days):
                 return cells
         return np.array([""])
@@ -146,7 +165,9 @@ def _names_and_symbols(keys: list[Any]) -> tuple[list[str], list[str]]:
         if by_role(names, "low"):
             return names, [""] * len(names)
         pairs = [(not role_of(name) and role_and_qualifier(name)) or (name, "") for name in names]
-        return [name for name, _ in pairs], [owner for _, owner in pairs]
+        owners = {owner for _, owner in pairs} - {""}
+        named = len(owners) > 1 or all(map(is_ticker, owners))
+        return [name for name, _ in pairs], [owner * named for _, owner in pairs]
 
     def roles(names: list[str]) -> int:
         return len({found.role for found in map(role_of, names) if found})
@@ -194,12 +215,13 @@ def _days(values: Any, has_range: Mask) -> Days:
 
 
 def _stamp(value: object, row: int) -> datetime:
+    text = re.sub(r"(?<=^\d{8})\.0$", "", str(value))
     try:
-        stamp = datetime.fromisoformat(str(value))
+        stamp = datetime.fromisoformat(text)
     except ValueError:
         stamp = None
     # `fromisoformat` would read some epochs as a date and a time with no separator.
-    if stamp is None or (str(value).isdecimal() and len(str(value)) > len("20241231")):
+    if stamp is None or (text.isdecimal() and len(text) > len("20241231")):
         raise InputError(
             f"Row {row}: {value!r} is not a day. Convert the column to dates, as "
             "pandas.to_datetime does, or read the file with intgarch.read_bars."

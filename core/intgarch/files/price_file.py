@@ -4,8 +4,10 @@ The decimal mark and the date order are found first, by reading until some cell 
 """
 
 import logging
+import re
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 
 import polars as pl
 
@@ -20,7 +22,6 @@ from intgarch.files.layout.price_columns import NOT_PRICES
 from intgarch.files.options import ReadOptions
 from intgarch.files.quotes import QuoteFiller
 from intgarch.files.skipped import Skipped
-from intgarch.files.symbol_columns import symbol_column
 from intgarch.files.symbols import SymbolSource
 from intgarch.files.tables.base import Schema, column
 from intgarch.files.tables.sources import Source
@@ -32,6 +33,7 @@ log = logging.getLogger(__name__)
 _BAD_QUOTE = "a quote is crossed, absurdly wide or not positive"
 
 _COLUMNS_SURVEYED = 50
+_NAMES_UTC = re.compile(r"(?i)(?<![a-z])(utc|gmt)(?![a-z]|\s*[-+_]?\d)")
 
 
 class PriceFile:
@@ -62,9 +64,14 @@ class PriceFile:
         sample = numbers.parse(self._sample_of(prices), self._decimal).to_numpy()
         self._is_fixed_point = vendors.is_fixed_point(self.layout.names, sample)
         self._is_signed = vendors.has_signed_quotes(self.layout.names)
-        found = symbol_column(label, self.layout, self._head, self._read)
-        self.symbols = SymbolSource(self._source.name, self.layout, found, self._read)
-        self.symbols.follow_securities(self.stamps)
+        self.symbols = SymbolSource(self._source.name, self.layout, self._read)
+        self.symbols.find_columns(label, self._head, self.stamps)
+        # What the file says of its own zone holds unless the user names another.
+        if self._table.timezone and not (options.timezone or self.stamps.is_epoch):
+            self.options = replace(options, timezone=self._table.timezone)
+        stamp = (self.layout.details.get(role) for role in ("date", "time"))
+        named = " ".join(self.layout.names[at] for at in stamp if at is not None)
+        self._is_utc = bool(_NAMES_UTC.search(named)) and not self.options.timezone
 
     def sample(self, role: str) -> pl.Series:
         return self._sample_of([self.layout.details[role]])
@@ -82,12 +89,16 @@ class PriceFile:
         self.errors |= self._unreadable.check_few(counts)
         self._source.report(self._source.path.stat().st_size)
 
-    def traded_stamps(self) -> Iterator[pl.DataFrame]:
-        """`wall` and `offset` of each row but the bars with one price, in a pass of their own."""
+    def traded_stamps(self, every: int) -> Iterator[pl.DataFrame]:
+        """`wall` and `offset` of each row but the bars with one price, in a pass of their own.
+
+        Only one row in `every` is parsed.
+        """
         details, (prices, *_) = self.layout.details, self.layout.series.values()
         stamp = [details[role] for role in ("date", "time") if role in details]
         ends = [prices[role][0] for role in ("low", "high") if role in prices]
-        for batch in self._batches({at: self._types()[at] for at in (*stamp, *ends)}):
+        for whole in self._batches({at: self._types()[at] for at in (*stamp, *ends)}):
+            batch = whole.gather_every(every)
             dates, *times = (batch[str(at)] for at in stamp)
             stamps = self.stamps.parse(dates, times[0] if times else None)
             yield stamps.filter(batch[str(ends[0])] != batch[str(ends[1])]) if ends else stamps
@@ -138,7 +149,7 @@ class PriceFile:
 
     def _types(self) -> Schema:
         details = self._details()
-        texts = [*details.values(), *self.symbols.columns]
+        texts = [*details.values(), *self.layout.own_dates.values(), *self.symbols.columns]
         types: dict[int, type[pl.DataType]] = dict.fromkeys(texts, pl.String)
         price_type = pl.Float64 if self._decimal == "." else pl.String
         for prices in self.layout.series.values():
@@ -154,7 +165,7 @@ class PriceFile:
         batch = self._unreadable.well_formed(batch)
         if has_quotes := len(prices.get("price", ())) == 2:
             batch = self._quotes.filled(batch, *prices["price"])
-        dates = batch[details["date"]]
+        dates = batch[str(self.layout.own_dates.get(symbol, details["date"]))]
         rows = batch.select(
             "line",
             "symbol",
@@ -162,6 +173,8 @@ class PriceFile:
             **{role: self._number(batch, role, names) for role, names in prices.items()},
             **{role: details[role] for role in TEXT_ROLES if role in details},
         )
+        if self._is_utc:
+            rows = rows.with_columns(pl.col("offset").fill_null(0))
         needed = ["low", "high"] if "low" in prices else ["price"]
         cells = batch.select(name for role in needed for name in prices[role])
         rows = self._unreadable.readable(rows, needed, dates, cells)

@@ -11,6 +11,7 @@ log = logging.getLogger(__name__)
 
 FEW_ROWS = 3
 _BAD_SHARE = 0.02
+_SOUND_ROWS = 20
 _LINES_SHOWN = 5
 _NAMES_SHOWN = 12
 
@@ -62,6 +63,13 @@ def to_blame(
     bad: Counter[str | None], rows: Counter[str | None], limit: Callable[[int], float]
 ) -> list[str]:
     """The symbols with over `limit` bad rows, unless the file is no better without them."""
+    # Once some symbol is sound at length, the columns are right, and a fault is its symbol's own.
+    if not bad[None] and any(count >= _SOUND_ROWS and not bad[s] for s, count in rows.items()):
+        mostly_bad = [
+            s for s, count in bad.items() if s and count > min(limit(rows[s]), rows[s] / 3)
+        ]
+        if mostly_bad:
+            return mostly_bad
     symbols = [each for each, count in bad.items() if each and count > limit(rows[each])]
     rest = rows.total() - sum(rows[each] for each in symbols)
     still_bad = bad.total() - sum(bad[each] for each in symbols)

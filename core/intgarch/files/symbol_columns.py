@@ -23,30 +23,49 @@ _COLUMNS_SURVEYED, _CANDIDATES = 50, 6
 
 def symbol_column(label: str, layout: Layout, head: Sequence[Row], read: Read) -> int | None:
     details = layout.details
-    if "symbol" in details or None not in layout.series:
+    if None not in layout.series:
         return details.get("symbol")
-    for role in ("security", "label"):
-        if role in details and _holds_several(layout, details[role], read):
-            return details[role]
+    # A vendor that was not asked for symbols may leave their column blank.
+    if (at := details.get("symbol")) is not None and (
+        any(column(head, at)) or any((cells != "").any() for (cells,) in read(at))
+    ):
+        return at
+    if "label" in details and _holds_several(label, layout, read):
+        return details["label"]
     # Beside a trade, a code in capitals is more likely its exchange, side or condition.
     candidates = _candidates(layout, head) if layout.has_range else []
     return _by_values(label, layout, candidates, read) if candidates else None
 
 
-def _holds_several(layout: Layout, at: int, read: Read) -> bool:
+def _holds_several(label: str, layout: Layout, read: Read) -> bool:
     """A column such as `name` holds symbols if it has several, each on more than one row."""
-    found: set[str] = set()
+    at, found = layout.details["label"], set[str]()
     for (cells,) in read(at):
         found.update(cells.filter(cells.is_duplicated() & (cells != "")).unique())
         if len(found) > 1:
-            is_id = layout.names[at].lower().endswith("id")
-            return is_id or not any(map(_SMALL_NUMBER.fullmatch, found))
+            name = layout.names[at].lower()
+            if name == "instrument_id" and layout.has_range:
+                return not _take_turns(label, layout, read)
+            return name.endswith("id") or not any(map(_SMALL_NUMBER.fullmatch, found))
     return False
+
+
+def _take_turns(label: str, layout: Layout, read: Read) -> bool:
+    """Whether each id starts after the last has ended, as Databento's do for one symbol."""
+    at, spans = layout.details["label"], list[pl.DataFrame]()
+    for ids, dates in read(at, layout.details["date"]):
+        spans.append(pl.DataFrame({"id": ids, "start": dates, "end": dates}))
+        spans = [pl.concat(spans).group_by("id").agg(pl.min("start"), pl.max("end")).sort("start")]
+        if (spans[0]["start"] <= spans[0]["end"].shift()).any():
+            return False
+    text = "%s: it is read as one symbol, whose %s changes. If not, give --columns symbol=%d."
+    log.warning(text, label, layout.names[at], at + 1)
+    return True
 
 
 def _candidates(layout: Layout, head: Sequence[Row]) -> list[int]:
     """The columns that are named like labels, and the unused ones that look like tickers."""
-    labels = [*by_role(layout.names, "security"), *by_role(layout.names, "label")]
+    labels = by_role(layout.names, "label")
     labels = [at for at in labels if not all(map(_SMALL_NUMBER.fullmatch, column(head, at)[:9]))]
     used = set(layout.details.values())
     if (

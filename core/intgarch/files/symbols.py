@@ -12,9 +12,10 @@ from intgarch.files.cells.stamps import StampReader
 from intgarch.files.column_names import TICKER, name_key
 from intgarch.files.layout.header import Layout
 from intgarch.files.skipped import listed
-from intgarch.files.symbol_columns import Read
+from intgarch.files.symbol_columns import Read, symbol_column
+from intgarch.files.tables.base import Row
 from intgarch.files.tables.text import UNDECODED
-from intgarch.files.vendors import latest_tickers
+from intgarch.files.vendors import latest_tickers, security_columns
 from intgarch.market.symbols import check_symbol
 
 log = logging.getLogger(__name__)
@@ -48,17 +49,14 @@ def symbol_in_name(name: str) -> str:
 
 
 class SymbolSource:
-    """Where one file's symbols come from: its header, its `column`, or else its name."""
+    """Where one file's symbols come from: its header, its `columns`, or else its name."""
 
-    def __init__(
-        self, file_name: str | None, layout: Layout, column: int | None, read: Read
-    ) -> None:
-        self._layout, self.column, self._read = layout, column, read
+    def __init__(self, file_name: str | None, layout: Layout, read: Read) -> None:
+        self._layout, self._read = layout, read
         self._default = UNNAMED if file_name is None else symbol_in_name(file_name)
-        # Compustat's gvkey is a company, which may have several issues.
-        by_label = column == layout.details.get("label")
-        self._suffix = layout.details.get("issue" if by_label else "suffix")
         self._renamed: dict[str, str] = {}
+        self.columns: list[int] = []
+        """The columns whose cells, joined by dots, tell the symbols apart."""
         self.selected: str | None = None
         """The one symbol whose rows to keep."""
         self.rename_to: str | None = None
@@ -66,32 +64,36 @@ class SymbolSource:
 
     @property
     def is_in_file(self) -> bool:
-        return self.column is not None or None not in self._layout.series
+        return bool(self.columns) or None not in self._layout.series
 
-    @property
-    def columns(self) -> list[int]:
-        """The columns that `with_symbols` needs."""
-        return [at for at in (self.column, self._suffix) if at is not None]
-
-    def follow_securities(self, stamps: StampReader) -> None:
-        """Where a permanent id stands beside a ticker that may change, go by the id."""
+    def find_columns(self, label: str, head: Sequence[Row], stamps: StampReader) -> None:
         details = self._layout.details
-        if "security" in details and "symbol" in details:
-            rows = set()
-            for dates, ids, tickers in self._read(
-                details["date"], details["security"], details["symbol"]
-            ):
-                days = stamps.parse(dates, None).select("wall", id=_cleaned_cells(ids))
-                days = days.with_columns(ticker=_cleaned_cells(tickers).fill_null("")).drop_nulls()
-                rows.update(
-                    days.group_by("id", "ticker").max().select("wall", "id", "ticker").rows()
-                )
-            self.column, self._renamed = details["security"], latest_tickers(rows)
+        if ids := security_columns(self._layout.names):
+            self._renamed = self._latest_tickers(ids, stamps)
+        # A lone id is a worse name than the file's own.
+        if len(self._renamed) > 1 or any(
+            not old.startswith(new) for old, new in self._renamed.items()
+        ):
+            self.columns = ids
+        elif (at := symbol_column(label, self._layout, head, self._read)) is not None:
+            self.columns = [at, details["suffix"]] if "suffix" in details else [at]
+
+    def _latest_tickers(self, ids: list[int], stamps: StampReader) -> dict[str, str]:
+        """A ticker may change, or pass to another company, so rows go by their permanent id."""
+        date, ticker = self._layout.details["date"], self._layout.details.get("symbol")
+        tickers = [] if ticker is None or ticker in ids else [ticker]
+        rows = set()
+        for batch in self._read(date, *ids, *tickers):
+            days = stamps.parse(batch[str(date)], None).select("wall", id=_joined(batch, ids))
+            days = days.with_columns(ticker=_joined(batch, tickers) if tickers else pl.lit(""))
+            days = days.with_columns(pl.col("ticker").fill_null("")).drop_nulls()
+            rows.update(days.group_by("id", "ticker").max().select("wall", "id", "ticker").rows())
+        return latest_tickers(rows)
 
     def find(self, until: str) -> set[str]:
         """The symbols that the file names. The search stops once it finds the symbol `until`."""
         found = {symbol for symbol in self._layout.series if symbol}
-        if self.column is None or found:
+        if not self.columns or found:
             return found
         for batch in self._read(*self.columns):
             found.update(self._symbols(batch.unique()).drop_nulls())
@@ -109,16 +111,14 @@ class SymbolSource:
 
     def with_symbols(self, batch: pl.DataFrame, in_header: str | None) -> pl.DataFrame:
         """The wanted rows, with a `symbol` column."""
-        if self.rename_to or in_header or self.column is None:
+        if self.rename_to or in_header or not self.columns:
             batch = batch.with_columns(symbol=pl.lit(self.rename_to or in_header or self._default))
         else:
             batch = batch.with_columns(symbol=self._symbols(batch))
         return batch if self.selected is None else batch.filter(pl.col("symbol") == self.selected)
 
     def _symbols(self, batch: pl.DataFrame) -> pl.Series:
-        symbols = _cleaned_cells(batch[str(self.column)])
-        if self._suffix is not None:
-            symbols += ("." + _cleaned_cells(batch[str(self._suffix)])).fill_null("")
+        symbols = _joined(batch, self.columns)
         return symbols.replace(self._renamed) if self._renamed else symbols
 
 
@@ -153,6 +153,13 @@ def check_symbols(symbols: Collection[str], on_error: Callable[[str, InputError]
             continue
         if spellings.setdefault(key, symbol) != symbol:
             log.warning("%s and %s are read as different symbols.", spellings[key], symbol)
+
+
+def _joined(batch: pl.DataFrame, columns: list[int]) -> pl.Series:
+    symbols, *suffixes = (_cleaned_cells(batch[str(at)]) for at in columns)
+    for each in suffixes:
+        symbols += ("." + each).fill_null("")
+    return symbols
 
 
 def _cleaned(symbol: str) -> str:

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from intgarch.files.column_names import name_key
-from intgarch.market.bars import Floats
+from intgarch.files.column_names import by_role, name_key
+from intgarch.files.daily.rows import Integers
+from intgarch.market.bars import Floats, Mask
 
 MORE_DISTINCT = 1.2
 """A column holds symbols if, with it, this many times as many rows are distinct as stamps are."""
@@ -37,6 +38,28 @@ def from_fixed_point(prices: Floats) -> Floats:
     return np.where(prices < _NO_PRICE, prices / 1e9, np.nan)
 
 
+def security_columns(names: Sequence[str]) -> list[int]:
+    """The columns of a permanent id: CRSP's PERMNO, or Compustat's company and its issue."""
+    keys = list(map(name_key, names))
+    pair = [keys.index(each) for each in ("gvkey", "iid") if each in keys]
+    return by_role(names, "security")[:1] or pair * (len(pair) == 2)
+
+
+def other_series(symbols: Any, days: Integers, series: Any) -> dict[str, Mask]:
+    """The rows to skip, by cause: India lists bonds and block deals under their issuer's symbol."""
+    owner, kind = (np.unique(each, return_inverse=True)[1] for each in (symbols, series))
+    day = (owner << 32) + days
+    is_share, is_usual = np.isin(series, SHARE_SERIES), series == "EQ"
+    has_shares = np.isin(owner, owner[is_share])
+    listed, counts = np.unique(np.unique([day, kind], axis=1)[0], return_counts=True)
+    has_several = np.isin(owner, owner[np.isin(day, listed[counts > 1])])
+    return {
+        "a series other than the issuer's shares": ~is_share & has_shares,
+        "a series other than EQ": is_share & ~is_usual & np.isin(day, day[is_usual]),
+        "one of an issuer's several bonds or other series": ~has_shares & has_several,
+    }
+
+
 def latest_tickers(rows: Iterable[tuple[Any, str, str]]) -> dict[str, str]:
     """A symbol for each security, from rows of a day, a permanent id and that day's ticker.
 
@@ -56,6 +79,8 @@ def latest_tickers(rows: Iterable[tuple[Any, str, str]]) -> dict[str, str]:
 
     def symbol(security: str, day: Any, ticker: str) -> str:
         is_last = day == ends[ticker][-1] and ends[ticker][-2:-1] != [day]
+        # A column of ids turns into floats when one of them is missing.
+        security = security.removesuffix(".0")
         return ticker if ticker and is_last else f"{ticker}.{security}".lstrip(".")
 
     return {security: symbol(security, *each) for security, each in latest.items()}

@@ -61,7 +61,9 @@ def possible_dates(text: str) -> dict[str, date]:
     >>> set(possible_dates("Thu, Jan 2nd 2020").values())
     {datetime.date(2020, 1, 2)}
     """
-    words = _WORD.findall(unicodedata.normalize("NFKC", text[:60]))
+    # A column of dates such as 20240304 turns into floats when one of them is missing.
+    text = re.sub(r"(?<=^\d{8})\.0+$", "", text[:60])
+    words = _WORD.findall(unicodedata.normalize("NFKC", text))
     # A weekday may be spelled like a month, as the Spanish "mar" is, but it comes first.
     months = [at for at, word in enumerate(words) if month_number(word)][-1:]
     parts = [word for at, word in enumerate(words) if word.isdecimal() or at in months]

@@ -21,7 +21,9 @@ def form_of(sample: pl.Series, text_first: bool = False) -> str | None:
     values = _values(cells).drop_nulls()
     if len(values) <= len(cells) / 2:
         return None
-    compact = cells.str.extract(r"^(\d{6}|\d{8})$|^((?:19|20)\d{6})(?:\d{4}|\d{6}|\d{9})$", 0)
+    compact = cells.str.extract(
+        r"^(\d{6}|\d{8})$|^(?:19|20)\d{6}\.0+$|^((?:19|20)\d{6})(?:\d{4}|\d{6}|\d{9})$", 0
+    )
     if sum(bool(possible_dates(text[:8])) for text in compact.drop_nulls()) > 0.9 * len(values):
         return None
     if values.is_between(_FIRST_SERIAL, _LAST_SERIAL).sum() > len(values) / 2:

@@ -138,13 +138,25 @@ def _from_iso(cells: pl.Series) -> pl.DataFrame | None:
     if match is None:
         return None
     between, before_time, seconds, zone = match.groups("")
-    pattern = f"%Y{between}%m{between}%d"
-    if before_time:
-        pattern += f"{before_time}%H:%M{':%S%.f' if seconds else ''}"
-    if not cells.str.ends_with(zone).all() or not cells.str.contains(r"^(?:19|20)\d\d").all():
+    if not cells.str.contains(r"^(?:19|20)\d\d").all():
         return None
-    parsed = cells.str.strip_suffix(zone).str.to_datetime(pattern, time_unit="ns", strict=False)
-    return None if parsed.has_nulls() else _stamps(parsed.dt.epoch("ns"), offset_named(zone))
+    # An offset may change within the column, with the clocks.
+    zones = cells.str.tail(len(zone))
+    offsets = {each: offset_named(each) for each in zones.unique().drop_nulls()} if zone else {}
+    if any(offset is None or each[0] not in "Z+-" for each, offset in offsets.items()):
+        return None
+    pattern = f"%Y{between}%m{between}%d" + f"{before_time}%H:%M" * bool(before_time)
+    texts = cells.str.head(-len(zone)) if zone else cells
+    # Whole seconds are parsed several times as fast as those that may have a fraction.
+    if seconds:
+        pattern += ":%S%.f" if texts.str.len_bytes().max() != len("2024-01-31 09:30:00") else ":%S"
+    parsed = texts.str.to_datetime(pattern, time_unit="ns", strict=False, cache=not before_time)
+    if parsed.has_nulls():
+        return None
+    stamps = _stamps(parsed.dt.epoch("ns"), offset_named(zone))
+    if len(offsets) > 1:
+        stamps = stamps.with_columns(offset=zones.replace_strict(offsets, return_dtype=pl.Int64))
+    return stamps
 
 
 def _in_order(parts: pl.DataFrame, order: str) -> pl.DataFrame:

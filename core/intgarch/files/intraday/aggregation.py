@@ -20,14 +20,26 @@ def aggregate_days(batches: Iterable[pl.DataFrame]) -> pl.DataFrame | None:
         parts.append(_merged(rows))
         # Merging only when the new rows outnumber the merged ones keeps the total time linear.
         if len(parts) > _PARTS_BEFORE_MERGING and len(parts) * parts[-1].height > parts[0].height:
-            parts = [_merged(pl.concat(parts))]
+            parts = [_merged(pl.concat(parts, how="diagonal"))]
     if not parts:
         return None
-    return (
-        _merged(pl.concat(parts)).with_columns(pl.col("day").cast(pl.Date)).drop("time", "sequence")
-    )
+    days = _merged(pl.concat(parts, how="diagonal"))
+    if "venue" in days.columns:
+        # A day's close is that of its busiest venue.
+        days = days.sort(pl.col("close").is_not_null(), "volume", "time", "sequence")
+        days = days.group_by("symbol", "day").agg(pl.min("low"), pl.max("high"), pl.last("close"))
+    return days.select("symbol", pl.col("day").cast(pl.Date), "low", "high", "close")
 
 
 def _merged(rows: pl.DataFrame) -> pl.DataFrame:
-    days = in_time_order(rows).group_by("symbol", "day")
-    return days.agg(pl.min("low"), pl.max("high"), pl.col("close", "time", "sequence").last())
+    by_venue = "venue" in rows.columns and "volume" in rows.columns
+    return (
+        in_time_order(rows)
+        .group_by("symbol", "day", *["venue"] * by_venue)
+        .agg(
+            pl.min("low"),
+            pl.max("high"),
+            pl.col("close", "time", "sequence").last(),
+            *[pl.sum("volume")] * by_venue,
+        )
+    )

@@ -13,8 +13,9 @@ import polars as pl
 
 from intgarch.errors import InputError
 from intgarch.files.cells.zones import to_utc
+from intgarch.files.checks import usual_step
 from intgarch.files.intraday.conditions import eligible
-from intgarch.files.intraday.local_days import local_calendar, trades_through_midnight
+from intgarch.files.intraday.local_days import SLOT, local_calendar, trades_through_midnight
 from intgarch.files.price_file import PriceFile
 from intgarch.market.calendars import Calendar, get_calendar
 from intgarch.market.ticks import (
@@ -25,7 +26,7 @@ from intgarch.market.ticks import (
     LATE_START_SHARE,
     LATEST_TIME,
 )
-from intgarch.units import DAY, SECOND, day_number, to_datetime
+from intgarch.units import DAY, MINUTE, SECOND, day_number, to_datetime
 
 log = logging.getLogger(__name__)
 
@@ -130,7 +131,10 @@ class DayAssigner:
 def _calendar_to_cut_on(file: PriceFile, first_rows: pl.DataFrame) -> Calendar:
     """The calendar for the symbols that have none: UTC's days, unless local ones are better."""
     is_local = first_rows["offset"].fill_null(bool(file.options.timezone)).cast(pl.Boolean).any()
-    if is_local and (local := local_calendar(file.traded_stamps(), file.options.timezone)):
+    # A bar in each quarter of an hour shows the trading hours as well as all the bars do.
+    step = usual_step(first_rows) if is_local and file.layout.has_range else None
+    stamps = file.traded_stamps(every=max(SLOT // max(step or SLOT, MINUTE), 1))
+    if is_local and (local := local_calendar(stamps, file.options.timezone)):
         zone, start, _ = local.name.split()
         log.info(
             "%s: its days are cut at %s in %s. --calendar sets others.", file.label, start[:5], zone

@@ -16,7 +16,7 @@ from intgarch.files.daily.rows import Integers
 from intgarch.market.calendars import Calendar, rolling_calendar
 from intgarch.units import DAY, HOUR, MINUTE, to_datetime
 
-_SLOT = 15 * MINUTE
+SLOT = 15 * MINUTE
 # A market with more of its hours than this at weekends trades then.
 _WEEKEND_SHARE = 0.2
 _SESSION_HOURS = range(5, 20)
@@ -29,7 +29,7 @@ _MARKET_ZONES = (
 
 def local_calendar(stamps: Iterable[pl.DataFrame], timezone: str | None) -> Calendar | None:
     """A calendar of seven days a week that cuts these stamps better than UTC does, if one does."""
-    wall = pl.col("wall") // _SLOT * _SLOT
+    wall = pl.col("wall") // SLOT * SLOT
     slots = pl.concat(each.select(wall, "offset").drop_nulls("wall").unique() for each in stamps)
     if timezone:
         slots = slots.with_columns(pl.col("offset").fill_null(wall - to_utc(wall, timezone)))

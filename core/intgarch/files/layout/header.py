@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import accumulate
 
 from intgarch.errors import InputError
@@ -26,7 +26,7 @@ _VALUE = re.compile(r"\W{0,3}\d[\d\W]+\d(?:[T ].*)?")
 _NUMBER = re.compile(r"\W{0,3}\d(?!\w?\. \D)")
 _SYMBOL_ROW_LABELS = ("ticker", "symbol", "symbols")
 TEXT_ROLES = ("series", "venue", "conditions", "correction", "action", "partial", "real_jump")
-_DETAILS = ("symbol", "label", "security", "issue", "suffix", *TEXT_ROLES)
+_DETAILS = ("symbol", "label", "suffix", *TEXT_ROLES)
 _NAMED_BESIDE_A_GUESS = ("open", "close", "adj_close", *NOT_PRICES, *_DETAILS)
 
 UserColumns = Mapping[str, str | int]
@@ -45,6 +45,8 @@ class Layout:
     guessed: bool = False
     closes_only: bool = False
     """The rows are bars with no low and high, and their closes are read as ticks."""
+    own_dates: dict[str | None, int] = field(default_factory=dict)
+    """Where symbols stand side by side with a date column each, as Bloomberg's do, its position."""
 
     @property
     def width(self) -> int:
@@ -87,6 +89,8 @@ def find_layout(head: Sequence[Row], chosen: UserColumns) -> Layout:
         if isinstance(number, int) and number > widest:
             raise InputError(f"It has no column {number}: they are numbered 1 to {widest}.")
     headers = [at for at in filled[:_HEADER_WITHIN] if _may_be_header(head[at], chosen)]
+    # Of two rows of names that repeat for each symbol, the lower is the header.
+    headers = [at for at in headers if not _names_several(head[at + 1 : at + 2])]
     if found := [layout for at in headers if (layout := _under_header(head, at, chosen))]:
         best = max(found, key=lambda each: (each.has_range, sum(map(is_known, each.names))))
         if best.has_range or "time" in best.details or _has_times(head, best):
@@ -150,7 +154,20 @@ def _under_header(head: Sequence[Row], at: int, chosen: UserColumns) -> Layout |
         return None
     details |= {role: at for role in _DETAILS for at in by_role(free, role)[:1]}
     details |= {role: at for role, at in picked.items() if role in _DETAILS}
-    return Layout(skip, _with_unnamed(names, rows, series), details, series)
+    names = _with_unnamed(names, rows, series)
+    return Layout(skip, names, details, series, own_dates=_own_dates(free, details["date"], series))
+
+
+def _own_dates(
+    names: Row, first: int, series: dict[str | None, PriceColumns]
+) -> dict[str | None, int]:
+    """Each symbol's date is the last one before its prices, if some lie between the symbols."""
+    lows = {symbol: prices["low"][0] for symbol, prices in series.items() if symbol}
+    start = min(lows.values(), default=len(names))
+    later = [at for role in ("date", "time") for at in by_role(names, role) if at > start]
+    return {
+        symbol: max((at for at in later if at < low), default=first) for symbol, low in lows.items()
+    }
 
 
 def _with_unnamed(names: Row, rows: Sequence[Row], series: dict[str | None, PriceColumns]) -> Row:
@@ -168,13 +185,20 @@ def _header(head: Sequence[Row], at: int) -> tuple[Row, Row, int]:
     """The names, each one's symbol if the header gives it, and how many rows they take up."""
     names = list(head[at])
     # pandas writes two rows of names, in either order, and then one that names the index.
-    for other in (at + 1, at - 1):
+    # Bloomberg puts a row of descriptions, or of errors, between the symbols and the names.
+    above = head[max(at - 1, 0) : at]
+    is_between = _names_several(above) or any(c[:1] == "#" for row in above for c in row[1:2])
+    for other in (at + 1, at - 1 - is_between):
         if 0 <= other < len(head) and (index := _symbol_row_date(head[other], names)) is not None:
             symbols = _unmerged([*head[other], *[""] * len(names)][: len(names)])
             names[index], skip = "date", max(at, other) + 1
             names_index = skip < len(head) and sum(map(bool, head[skip])) <= 1
             return _unmerged(names), symbols, skip + names_index
     return names, [""] * len(names), at + 1
+
+
+def _names_several(rows: Sequence[Row]) -> bool:
+    return any(len(by_role(row, "high")) > 1 and len(by_role(row, "low")) > 1 for row in rows)
 
 
 def _symbol_row_date(row: Row, names: Row) -> int | None:

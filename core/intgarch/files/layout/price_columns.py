@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from intgarch.errors import InputError
 from intgarch.files.cells.numbers import is_blank
-from intgarch.files.column_names import by_role, role_and_qualifier, role_of
+from intgarch.files.column_names import by_role, is_ticker, role_and_qualifier, role_of
 from intgarch.files.tables.base import Row, column
 
 PriceColumns = dict[str, tuple[int, ...]]
@@ -55,7 +55,10 @@ def _best(names: Row, rows: Sequence[Row], role: str, picked: Mapping[str, int])
     found = by_role(names, role)
     filled = [at for at in found[:10] if not is_blank(column(rows, at)).all()]
     if role not in ("low", "high") or role in picked:
-        return (found if role in SPARSE else filled)[:1]
+        # A security may be listed long before it has any price, so the first rows may all be blank.
+        lows = by_role(names, "low")[:10] if found and not filled else []
+        unpriced = lows and all(is_blank(column(rows, at)).all() for at in lows)
+        return (found if role in SPARSE or unpriced else filled)[:1]
     same_name = len(filled) > 1 and names[filled[0]].casefold() == names[filled[1]].casefold()
     if same_name and not column(rows, filled[0]).equals(column(rows, filled[1])):
         raise InputError(
@@ -71,8 +74,7 @@ def _qualified(names: Row, plain: Mapping[str, int]) -> dict[str | None, PriceCo
     if "bid" in sides and "ask" in sides:
         bid, ask = sides["bid"], sides["ask"]
         return {None: {role: bid[role] + ask[role] for role in (bid.keys() & ask) - {*NOT_PRICES}}}
-    # Neither the "Daily" of "Daily High" nor the 1 of "HIGH_1" is a ticker.
-    if len(series) == 1 and (str(*series) == "1" or any(map(str.islower, str(*series)))):
+    if len(series) == 1 and not is_ticker(str(*series)):
         closes = [{"close": (plain[role],)} for role in ("close", "price") if role in plain]
         return {None: next(iter(closes), {}) | series.popitem()[1]}
     return series
@@ -83,6 +85,7 @@ def _by_symbol(columns: Iterable[tuple[str, str] | None]) -> dict[str | None, Pr
     roles: dict[str, dict[str, int]] = defaultdict(dict)
     for at, each in enumerate(columns):
         if each is not None:
-            roles[each[1]][each[0]] = at
+            # A blank column between two symbols takes the name before it, so the first counts.
+            roles[each[1]].setdefault(each[0], at)
     found = {symbol: usable_prices(each) for symbol, each in roles.items()}
     return {symbol: prices for symbol, prices in found.items() if "low" in prices}

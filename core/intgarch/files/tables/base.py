@@ -21,6 +21,8 @@ class Table(ABC):
     separator: str | None = None
     symbol_column: int | None = None
     """The column in which the container itself gives each row's symbol, if it does."""
+    timezone: str | None = None
+    """The zone that the container names for its times, if it does."""
     note: str | None = None
     """What the user should know of how this kind of file is read."""
 

@@ -5,7 +5,9 @@ import json
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
+from zoneinfo import available_timezones
 
 import numpy as np
 import polars as pl
@@ -23,6 +25,7 @@ _FEWEST_COLUMNS = 3
 _NOT_A_BRACKET = re.compile(r'(?:"(?:[^"\\]++|\\.)*+"?|[^"\[\]{}]++)++')
 _STAMP_OR_NUMBER = re.compile(r"\d[-\d/.:+ TZ]*")
 _TICKER = re.compile(r"[\^A-Z\d][-A-Z\d./=_:]*")
+_ZONE = re.compile(r'(?i)"(?:\d\. )?time ?zone"\s*:\s*"([^"]+)"')
 _HEADER_KEYS = ("columns", "column_names", "fields", "cols", "header")
 # The symbol that a document gives beside its rows. No key of a record can be this.
 _SYMBOL = -1
@@ -41,7 +44,9 @@ class _Part(NamedTuple):
 class JsonTable(Table):
     unit = "record"
 
-    def __init__(self, records: list[Record]) -> None:
+    def __init__(self, records: list[Record], start: str) -> None:
+        if (zone := _ZONE.search(start)) and zone[1] in available_timezones():
+            self.timezone = zone[1]
         self._records, first = records, records[:HEAD_ROWS]
         keys = dict.fromkeys(key for record in first for key in record)
         check_width(len(keys))
@@ -60,6 +65,15 @@ class JsonTable(Table):
                 str(at): [text_of(each.get(self._keys[at])) for each in records] for at in wanted
             }
             yield numbered(pl.DataFrame(cells), start + 1)
+
+
+def is_page(line: str) -> bool:
+    """Whether the first of several lines is an answer with a table in it, and not one row."""
+    with suppress(ValueError, RecursionError):
+        page = DECODER.decode(line)
+        own = [key for key, each in flattened(page).items() if not _is_nested(each)]
+        return _holds_table(page) and not any(by_role(own, r) for r in ("high", "price", "close"))
+    return False
 
 
 def read_tables(source: Source, encoding: str) -> dict[str, list[Record]]:
