@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 
 import pytest
+from arch.data import nasdaq
 
 from tests.support.prices import made_ticks, write_candles, write_sp500
 
@@ -12,10 +13,11 @@ DOCS = Path(__file__).parents[1] / "docs"
 BLOCK = re.compile(r"^```(?:python|pycon)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
-@pytest.mark.parametrize("page", ["library.md", "model.md", "forecasts.md"])
+@pytest.mark.parametrize("page", ["library.md", "model.md", "forecasts.md", "risk.md"])
 def test_examples_run_in_a_folder_of_price_files(page, tmp_path, monkeypatch):
     write_sp500(tmp_path / "SP500.csv")
     write_candles(tmp_path / "BTC_5m.csv", made_ticks(days=60, per_day=4 * 288))
+    nasdaq.load().to_csv(tmp_path / "NASDAQ.csv")
     monkeypatch.chdir(tmp_path)
 
     text, names = (DOCS / page).read_text(encoding="utf-8"), {}

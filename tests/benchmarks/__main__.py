@@ -17,6 +17,7 @@ NAMES = (
     "fitting",
     "files",
     "many_symbols",
+    "portfolios",
     "growth",
     "delays",
 )

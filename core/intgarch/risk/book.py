@@ -93,7 +93,9 @@ class Book:
             returns = simulate(self.assets, self.shocks, self._daily_variances())
             returns = self._with_own_events(returns)
             gains = _over(_log_gains(weights, returns, convexity), np.std(weights @ returns))
-            return Losses(volatility, fit_tails(gains, self.shocks.real_days), convexity)
+            # Over months, paths drawn from single days are more skewed than real returns are.
+            evidence = self.shocks.real_days / math.sqrt(self.days)
+            return Losses(volatility, fit_tails(gains, evidence), convexity)
 
         volatilities = np.sqrt(self.shared + self.own)
         returns = self._with_own_events(np.sqrt(self.shared)[:, None] * self.shocks.values)

@@ -19,6 +19,8 @@ from intgarch.risk.shocks import Shocks
 _SEED = 1502_04740
 # A large portfolio gets fewer paths, to keep their product near this many.
 _PATHS_TIMES_SYMBOLS, _FEWEST_PATHS, _MOST_PATHS = 2**20, 2**11, 2**15
+# The recursion has no ceiling, but no market has stayed above this many times its expected level.
+_HIGHEST_LEVEL = 8
 
 _Singles = NDArray[np.float32]
 
@@ -50,6 +52,7 @@ def simulate(assets: Sequence[Asset], shocks: Shocks, variances: Floats) -> Floa
         slow = SLOW_DECAY * slow + (1 - SLOW_DECAY) * level * ranges[drawn]
         level *= growths[drawn]
         level += constant + from_slow * slow - from_slide * np.minimum(trend, 0)
+        np.minimum(level, _HIGHEST_LEVEL * level.mean(axis=0), out=level)
     return total.T
 
 

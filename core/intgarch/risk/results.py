@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from intgarch.files.skipped import listed
 from intgarch.market.bars import Floats
 from intgarch.risk.correlation import Covariance
 
@@ -15,6 +14,7 @@ if TYPE_CHECKING:
 
 Side = Literal["long", "short"]
 
+_MOST_NAMED = 20
 _WARNINGS = {
     "missing": "The figures leave out {}, for which there is no forecast.",
     "stale": "The prices of {} are out of date, so the forecast is the last that could be made.",
@@ -85,7 +85,7 @@ class PortfolioRisk:
             text: [each.symbol for each in self.positions if flag in each.flags]
             for flag, text in _WARNINGS.items()
         }
-        return tuple(text.format(listed(symbols)) for text, symbols in flagged.items() if symbols)
+        return tuple(text.format(_named(symbols)) for text, symbols in flagged.items() if symbols)
 
     def to_dict(self) -> dict[str, Any]:
         """As plain values for JSON. This is what the command prints and the service publishes."""
@@ -109,6 +109,11 @@ class PortfolioRisk:
 
         symbols = [each.symbol for each in self.positions if "missing" not in each.flags]
         return pd.DataFrame(matrix, index=symbols, columns=symbols)
+
+
+def _named(symbols: list[str]) -> str:
+    first, rest = symbols[:_MOST_NAMED], symbols[_MOST_NAMED:]
+    return ", ".join(first) + (f" and {len(rest):,} more" if rest else "")
 
 
 def _plain(values: dict[str, Any]) -> dict[str, Any]:

@@ -64,10 +64,10 @@ FAT_TAILS = Tails(var_95=1.5608, var_99=2.6065, es_95=2.2387, es_99=3.4488)
 """The tails of Student's t with five degrees of freedom and unit variance."""
 
 
-def fit_tails(standardized: Floats, days: int | None = None) -> Tails:
+def fit_tails(standardized: Floats, days: float | None = None) -> Tails:
     """The empirical tails of returns that were each divided by their forecast.
 
-    If the returns are simulated, `days` is the number of real days that they were drawn from.
+    If the returns are simulated, `days` is the number of real days that they are worth.
 
     >>> round(fit_tails(np.random.default_rng(1).standard_normal(1_000_000)).var_99, 1)
     2.3

@@ -25,7 +25,7 @@ from intgarch.units import MINUTE, to_nanoseconds
 from intgarch_stream.errors import AccessError, RecordError, StoreError
 from intgarch_stream.message import Forecast, decode_forecast
 from intgarch_stream.service.context import Context
-from intgarch_stream.store.risk import StoredPortfolio, read_portfolio
+from intgarch_stream.store.risk import StoredPortfolio, read_portfolio, store_portfolio
 
 log = logging.getLogger(__name__)
 
@@ -150,7 +150,7 @@ class PortfolioPublisher:
         self._note("risk", None)
 
     async def _publish(self, message: bytes) -> None:
-        if await self._store.redis.call("SET", self._key, message, "GET") == message:
+        if not await store_portfolio(self._store, self.name, message):
             return
         try:
             await self._store.redis.call("PUBLISH", self._key, message)

@@ -18,7 +18,7 @@ from intgarch.risk.question import Question
 from intgarch.risk.results import PortfolioRisk, Risk, Side
 from intgarch_stream.errors import AccessError, StoreError, WrongTypeError
 from intgarch_stream.ledger.record import status_of
-from intgarch_stream.store.connection import raising
+from intgarch_stream.store.connection import Script, raising
 from intgarch_stream.store.records import checked_snapshot
 from intgarch_stream.store.store import Store
 
@@ -27,6 +27,7 @@ log = logging.getLogger(__name__)
 # A trip brings a megabyte or two, so that parsing it holds up no event loop for long.
 _SYMBOLS_PER_TRIP = 20
 _ATTEMPTS = 5
+_SET_IF_NEW = Script("set_if_new")
 
 
 class StoredSymbol(NamedTuple):
@@ -87,6 +88,12 @@ async def risk_of_symbol(
     if not found or (asset := await asyncio.to_thread(found[0].asset)) is None:
         raise InputError(f"There is no forecast for {symbol}. `intgarch get` lists the symbols.")
     return await asyncio.to_thread(symbol_risk, asset, question, side, value)
+
+
+async def store_portfolio(store: Store, name: str, message: bytes) -> bool:
+    """Whether the message is new, and so is to be announced."""
+    call = 1, store.keys.of("portfolio", name), message
+    return bool(raising((await store.redis.run(_SET_IF_NEW, [call]))[0]))
 
 
 async def read_portfolio(store: Store, positions: Positions) -> StoredPortfolio:

@@ -3,6 +3,7 @@
 import logging
 import math
 import re
+import unicodedata
 from collections.abc import Iterator
 from contextlib import ExitStack
 from typing import Any, NamedTuple
@@ -18,6 +19,7 @@ from intgarch.files.positions.amounts import currency_sign, decimal_mark, parse_
 from intgarch.files.positions.columns import Columns, find_columns
 from intgarch.files.tables.base import Row, Table
 from intgarch.files.tables.sources import Source, open_source
+from intgarch.files.tables.text import UNDECODED
 from intgarch.market.positions import Positions
 from intgarch.market.symbols import check_symbol
 
@@ -86,9 +88,11 @@ def _file_rows(table: Table, columns: Columns) -> Iterator[tuple[str, Row]]:
             name, row = f"{table.unit.title()} {line}", [each.strip() for each in cells]
             if line > _MOST_ROWS:
                 raise InputError(f"It has over {_MOST_ROWS:,} rows, so it lists no positions.")
-            if row == columns.names or _is_remark(row):
+            if malformed and not any(row):
+                raise InputError(f"{name} cannot be read. Mend it, or save the file again.")
+            if row == columns.names or _is_remark(row, columns.places):
                 continue
-            if malformed and any(row):
+            if malformed:
                 raise InputError(
                     f"{name} does not have the header's {len(row)} cells. Put quotes around any "
                     "number that holds a comma."
@@ -96,10 +100,17 @@ def _file_rows(table: Table, columns: Columns) -> Iterator[tuple[str, Row]]:
             yield name, row
 
 
-def _is_remark(row: Row) -> bool:
-    """A comment, a rule, or a sentence such as the disclaimer under a broker's table."""
-    is_sentence = len(row[0].split()) > 2 and not any(re.search(r"\d", each) for each in row[1:])
-    return row[0].startswith("#") or is_sentence or not "".join(row).strip("-=_ ")
+def _is_remark(row: Row, places: dict[str, int]) -> bool:
+    """A comment, a rule, or prose such as the disclaimer under a broker's table.
+
+    A row that has one word for its symbol is never one, so no position is lost unnoticed.
+    """
+    if row[0].startswith("# ") or not "".join(row).strip("-=_`# "):
+        return True
+    amounts = "".join(row[places[role]] for role in ("value", "quantity") if role in places)
+    words = len(row[places["symbol"]].split())
+    is_prose = not re.search(r"\d", amounts) or len(amounts.split()) > 3
+    return is_prose and (words == 0 or words > 2)
 
 
 def _positions(
@@ -168,8 +179,10 @@ def _holding(
 ) -> _Holding:
     if not row["symbol"]:
         raise InputError(f"{name} has no symbol, and is not the total of the rows above it.")
+    if UNDECODED in row["symbol"]:
+        raise InputError(f"{name} has a symbol in an unknown encoding. Save the file as UTF-8.")
     try:
-        symbol = check_symbol(row["symbol"])
+        symbol = check_symbol(unicodedata.normalize("NFKC", row["symbol"]))
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
     amount, role = (quantity, "quantity") if value is None else (value, "value")

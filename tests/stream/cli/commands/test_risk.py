@@ -1,0 +1,69 @@
+import csv
+import json
+import math
+
+import pytest
+
+import intgarch
+from intgarch_stream import Client
+from tests.support.formats import FORMATS, fill
+from tests.support.made_books import made_market
+from tests.support.service import latest
+
+MARKET = made_market(2, 300)
+POSITIONS = {"S0": 100_000, "S1": -50_000}
+LISTED = "S0=100000,S1=-50000"
+
+
+async def test_redis_files_and_the_client_give_the_librarys_answer(cli, server):
+    (cli.folder / "book.csv").write_text('Ticker,Value\nS0,"100,000"\ns1,"(50,000)"\n')
+    (cli.folder / "events.csv").write_text("symbol,date,time\nS0,2022-01-02,pre\n")
+    for bars in MARKET:
+        await cli.load(bars)
+    expected = intgarch.portfolio_risk(POSITIONS, MARKET, level=97.5, days=3)
+    question = "--level", 97.5, "--days", 3, "--json"
+    stored = json.loads((await cli("risk", "book.csv", *question)).out)
+    assert stored["es_value"] == pytest.approx(expected.es_value)
+    with_event = json.loads((await cli("risk", LISTED, *question, "--events", "events.csv")).out)
+    assert with_event["flags"] == ["event"] and with_event["var"] > 1.5 * stored["var"]
+    with Client(server.url) as client:
+        assert client.portfolio_risk(POSITIONS, level=97.5, days=3).to_dict() == stored
+        assert client.risk("S0", level=97.5).es == client.get("S0").es["97.5"]
+        with pytest.raises(intgarch.InputError, match="no forecast for X"):
+            client.risk("X")
+
+    cli.url, files = None, [cli.saved(bars, f"{bars.symbol}.csv") for bars in MARKET]
+    assert json.loads((await cli("risk", LISTED, *files, *question)).out) == expected.to_dict()
+    table = (await cli("risk", f"{LISTED},GONE=5", *files, *question[:-1])).out
+    assert f"VaR 97.5%\t{expected.var_value:,.0f}\t{expected.var:.2%}" in table
+    assert "GONE\tmissing\t5" in table
+    assert "There are no prices" in (await cli("risk", LISTED, code=2)).said
+    assert "from 90 to 99.9" in (await cli("risk", LISTED, *files, "--level", 0.99, code=2)).said
+
+
+async def test_a_record_that_the_first_release_fitted_answers(cli, server):
+    fill(server.client, FORMATS / "1.json")
+    answer = json.loads((await cli("risk", "ABC=1000", "--json")).out)
+    message = latest(server.client, "ABC")
+    assert answer["day"] == message["day"]
+    assert answer["var_value"] == pytest.approx(1000 * (1 - math.exp(-message["var"]["99"])))
+    assert f"VaR {message['var']['99']:.2%}" in (await cli("risk", "ABC=1000")).out
+    assert json.loads((await cli("risk", "ABC=-1,NEW=1", "--days", 10, "--json")).out)["var"] > 0
+
+
+async def test_a_corrupt_symbol_is_named_and_the_others_are_measured(cli, server):
+    for bars in MARKET:
+        await cli.load(bars)
+    server.client.append("intgarch:bars:{S1}", "x")
+    done = await cli("risk", LISTED, "--json")
+    assert json.loads(done.out)["flags"] == ["missing"] and "S1 is corrupt" in done.said
+
+
+async def test_a_portfolios_backtest_writes_its_forecasts(cli):
+    cli.url, files = None, [cli.saved(bars, f"{bars.symbol}.csv") for bars in MARKET]
+    done = await cli("backtest", *files, "--positions", LISTED, "--forecasts", "out.csv")
+    assert "RiskMetrics, 99%" in done.out and "historical simulation" in done.out
+    rows = list(csv.DictReader((cli.folder / "out.csv").read_text().splitlines()))
+    assert {(row["symbol"], row["volatility"]) for row in rows} == {("portfolio", "")}
+    expected = intgarch.backtest_portfolio(POSITIONS, MARKET).forecasts.var_99
+    assert [float(row["var_99"]) for row in rows] == pytest.approx(expected)

@@ -1,0 +1,147 @@
+import json
+import re
+from dataclasses import replace
+from functools import partial
+
+import pytest
+
+import intgarch
+from intgarch.units import DAY, MINUTE, day_number
+from intgarch_stream import AccessError, AsyncClient
+from intgarch_stream.config.schema import Config
+from intgarch_stream.ledger import edits
+from intgarch_stream.refit.refitter import Refitter
+from intgarch_stream.service.service import Service
+from intgarch_stream.store.store import Store
+from intgarch_stream.store.writer import Writer
+from tests.support.ledger import closing_edit
+from tests.support.loopback import Clock
+from tests.support.made_books import made_market
+from tests.support.manual import example
+from tests.support.topologies import Cluster, Topology
+
+# Between them, these three have a slot on each node of the Cluster.
+MARKET = [replace(bars, symbol=s) for bars, s in zip(made_market(3, 300), "ACD", strict=True)]
+POSITIONS = {"A": 5000, "C": -2000, "D": 1000}
+KEY = "intgarch:portfolio:{main}"
+
+
+class Desk:
+    """A service's portfolio, updated by hand. Every symbol lacks its last day at first."""
+
+    def __init__(self, url, folder):
+        self.file, self.store = folder / "book.csv", Store(url, "intgarch")
+        self.clock = Clock((day_number(MARKET[0].bar(-1).day) + 1) * DAY)
+        self.config = Config((), portfolios={"main": str(self.file)})
+        self.refitter = Refitter(Writer(self.store, self.clock), self.config.refit)
+        (self.publisher,) = Service(self.config, self.store, self.clock).portfolios
+
+    async def __aenter__(self):
+        self.hold(POSITIONS)
+        for bars in MARKET:
+            await self.load(bars[:-1])
+        return self
+
+    async def __aexit__(self, *error):
+        await self.store.redis.close()
+
+    def hold(self, positions):
+        self.file.write_text("symbol,value\n" + "".join(f"{s},{v}\n" for s, v in positions.items()))
+
+    async def load(self, bars):
+        edit = partial(edits.load_file, bars=bars, overrule=True)
+        await self.refitter.apply_and_fit(bars.symbol, edit, always=True)
+
+    async def close(self, bars):
+        await self.refitter.writer.apply(bars.symbol, closing_edit(*bars.bar(-1)[:4]))
+
+    async def published(self):
+        """A changed file is read at the second look."""
+        await self.publisher.update()
+        await self.publisher.update()
+        return json.loads(await self.store.redis.call("GET", KEY))
+
+
+def figures(answer):
+    parts = (each["contribution"] for each in answer["positions"])
+    return [answer[name] for name in ("return_volatility", "var", "es_value")] + list(parts)
+
+
+@pytest.mark.parametrize("kind", [Topology, Cluster])
+async def test_what_is_published_is_what_the_library_computes(kind, tmp_path):
+    with kind(tmp_path) as topology:
+        for node in topology.nodes:
+            more = example("deploying.md", "%R~intgarch:record:*").split()
+            node.client.execute_command("ACL", "SETUSER", "subscriber", *more)
+        heard = topology.nodes[0].client.pubsub()
+        heard.subscribe(KEY)
+        heard.get_message(timeout=5)
+        async with Desk(topology.url(), tmp_path) as desk:
+            published = await desk.published()
+            expected = intgarch.portfolio_risk(POSITIONS, [each[:-1] for each in MARKET]).to_dict()
+            assert figures(published) == pytest.approx(figures(expected), rel=1e-9)
+            assert (published["day"], published["flags"]) == (expected["day"], [])
+            assert json.loads(heard.get_message(timeout=5)["data"]) == published
+        async with AsyncClient(topology.url("subscriber")) as client:
+            assert (await client.portfolio_risk(POSITIONS)).to_dict() == published
+        assert topology.denied() == set()
+
+
+async def test_it_waits_for_every_close_and_follows_corrections_and_its_file(server, tmp_path):
+    heard = server.client.pubsub(ignore_subscribe_messages=True)
+    heard.subscribe(KEY)
+    async with Desk(server.url, tmp_path) as desk:
+        sent = [await desk.published()]
+        for bars in MARKET[:2]:
+            await desk.close(bars)
+        assert await desk.published() == sent[0]
+        await desk.close(MARKET[2])
+        sent.append(await desk.published())
+        assert (sent[1]["as_of"], sent[1]["flags"]) == (str(MARKET[0].day[-1]), [])
+
+        await desk.load(replace(MARKET[0], low=MARKET[0].low * 0.95)[-1:])
+        sent.append(await desk.published())
+        assert sent[2]["day"] == sent[1]["day"] and sent[2]["var"] > 1.3 * sent[1]["var"]
+
+        desk.hold({"a": 70, "NEW": 1})
+        sent.append(await desk.published())
+        assert (sent[3]["gross"], sent[3]["flags"]) == (70, ["missing"])
+        desk.file.write_text("symbol,value\nA,lots\n")
+        assert await desk.published() == sent[3]
+        assert "Line 2" in desk.publisher.problems["file"]
+
+        desk.hold({"a": 70, "NEW": 1})
+        (standby,) = Service(desk.config, desk.store, desk.clock).portfolios
+        while standby.published is None:
+            await standby.update()
+        server.client.delete(KEY)
+        sent.append(await desk.published())
+    messages = filter(None, [heard.get_message(timeout=0.01) for _ in range(10)])
+    assert [json.loads(each["data"]) for each in messages] == sent
+
+
+async def test_a_symbol_that_does_not_close_is_flagged_after_ten_minutes(server, tmp_path):
+    async with Desk(server.url, tmp_path) as desk:
+        first = await desk.published()
+        for bars in MARKET[:2]:
+            await desk.close(bars)
+        desk.clock.now += 9 * MINUTE
+        assert await desk.published() == first
+        desk.clock.now += 2 * MINUTE
+        flags = [each["flags"] for each in (await desk.published())["positions"]]
+        assert flags == [[], [], ["stale"]]
+
+
+async def test_under_the_first_releases_acls_it_says_once_what_to_add(tmp_path, caplog):
+    with Topology(tmp_path) as topology:
+        narrow = "ACL", "SETUSER", "intgarch", "resetchannels", "&intgarch:forecast:*"
+        topology.nodes[0].client.execute_command(*narrow)
+        async with Desk(topology.url(), tmp_path) as desk:
+            await desk.published()
+            desk.hold({"A": 1})
+            assert (await desk.published())["gross"] == 1
+        assert caplog.text.count("Add &intgarch:portfolio:* to") == 1
+        async with AsyncClient(topology.url("subscriber")) as client:
+            needed = example("deploying.md", "%R~intgarch:record:*").strip()
+            with pytest.raises(AccessError, match=re.escape(needed)):
+                await client.risk("A")
