@@ -59,7 +59,7 @@ class LiveFeed(Loopback):
                 low, high, _ = self.bars.get(key, (price, price, price))
                 self.bars[key] = min(low, price), max(high, price), price
                 ticks.append({"symbol": symbol, "price": price, "time": stamp})
-            if not self.muted:
+            if ticks and not self.muted:
                 broadcast(self.listeners(), json.dumps(ticks))
             await asyncio.sleep(0.02)
 

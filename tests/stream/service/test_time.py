@@ -99,7 +99,8 @@ async def test_a_quiet_day_closes_whole_and_one_cut_off_by_a_suspend_does_not(
     async with LiveFeed(clock.days, ["ABC"]) as feed:
         config = write_config(tmp_path, server.url, feed.keys(transport=transport))
         with clock.service(config) as service:
-            await eventually(feed.listeners)
+            await until_saved(server, "generic", "ABC", "tallies")
+            await asyncio.sleep(0.2)  # the connection reports that it is heard every 0.1 s
             quiet = await in_the_middle_of_a_day()
             prices, feed.prices = feed.prices, {}
             await eventually(lambda: server.client.exists("intgarch:bars:{ABC}"))
