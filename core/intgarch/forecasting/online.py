@@ -18,6 +18,8 @@ from intgarch.market.bars import Bar, Bars, to_day
 from intgarch.market.breaks import describe_break, is_break
 from intgarch.market.events import event_days, still_to_come
 from intgarch.market.price_checks import FAR_FROM_RANGE, WILD_RANGE
+from intgarch.market.splits import could_be_real
+from intgarch.market.symbols import never_splits
 from intgarch.market.ticks import EARLIEST_TIME, LATEST_TIME
 from intgarch.units import to_nanoseconds
 
@@ -53,6 +55,8 @@ class OnlineModel:
         bar = self._next_bar(
             _checked_bar(to_day(day), low, high, close), partial, missed, real_jump
         )
+        if could_be_real(self._state.bar, bar) and never_splits(self._symbol):
+            bar = bar._replace(real_jump=True)
         if is_break(self._state.bar, bar):
             log.warning("%s: %s", self._symbol, describe_break(self._state.bar, bar))
         self._state = step(self._state, self._calibration, bar, self._calendar)

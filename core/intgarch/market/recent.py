@@ -14,6 +14,8 @@ _RANGE_DECAY = 0.9
 _ONE_PRICE_DECAY = 0.97
 THIN = 0.25
 """A market is thin if at least this share of its days move and yet have one price."""
+MOST_UNCHANGED_DAYS = 5
+"""After this many unchanged days in a row the price counts as stale, and further ones as a gap."""
 # Vendors store prices as 32-bit floats, so a repeated price may differ in its last digits.
 _SAME_PRICE = 1e-6
 # A split leaves a wide band in which nothing traded; a crash mostly trades its way down.
@@ -31,6 +33,8 @@ class Recent(NamedTuple):
     """How many bars in a row, up to the latest, were `is_unchanged`."""
     gap: int = 0
     """`gap_between` the latest bar and the one before it."""
+    unchanged_share: float = 0.0
+    """A moving average of how often a day was unchanged, in which stale days do not count."""
 
 
 class Recents(NamedTuple):
@@ -40,6 +44,7 @@ class Recents(NamedTuple):
     one_price_share: Floats
     unchanged_days: NDArray[np.int64]
     gap: NDArray[np.int64]
+    unchanged_share: Floats
 
     def after(self, index: int) -> Recent:
         return Recent._make(column.item(index) for column in self)
@@ -74,18 +79,21 @@ def is_unchanged(previous: Bar, bar: Bar) -> bool:
 
 def recent_after(recent: Recent, previous: Bar | None, bar: Bar) -> Recent:
     """Take one bar, in constant time. The first is taken with `Recent()` and no previous bar."""
-    usual, share, unchanged_days, _ = recent
+    usual, share, unchanged_days, _, still = recent
     gap = 0 if previous is None else gap_between(previous, bar)
     if previous is not None and is_unchanged(previous, bar):
-        return Recent(usual, share, unchanged_days + 1, gap)
+        if unchanged_days < MOST_UNCHANGED_DAYS:
+            still = _ONE_PRICE_DECAY * still + (1 - _ONE_PRICE_DECAY)
+        return Recent(usual, share, unchanged_days + 1, gap, still)
+    still *= _ONE_PRICE_DECAY
     if outage_weight(bar):
-        return Recent(usual, share, 0, gap)
+        return Recent(usual, share, 0, gap, still)
     if previous is None and bar.low == bar.high:
         share = THIN
     if day_range := log_range(bar):
         usual = usual**_RANGE_DECAY * day_range ** (1 - _RANGE_DECAY) if usual else day_range
     share = _ONE_PRICE_DECAY * share + (1 - _ONE_PRICE_DECAY) * (not day_range)
-    return Recent(usual, share, 0, gap)
+    return Recent(usual, share, 0, gap, still)
 
 
 def recents_of(bars: Bars) -> Recents:
@@ -97,13 +105,15 @@ def recents_of(bars: Bars) -> Recents:
         first, logs = int(ranged.argmax()), np.log(np.where(ranged, ranges, 1.0))
         usual = np.exp(recurse_where(ranged, (1 - _RANGE_DECAY) * logs, _RANGE_DECAY, logs[first]))
         usual[:first] = 0.0
-    share, run = np.zeros(len(bars)), np.zeros(len(bars), np.int64)
+    share, still, run = np.zeros(len(bars)), np.zeros(len(bars)), np.zeros(len(bars), np.int64)
     if not ranges.all():
         drive, index = (1 - _ONE_PRICE_DECAY) * (ranges == 0), np.arange(len(bars))
         start = THIN if counted[0] and not ranges[0] else 0.0
         share = recurse_where(counted, drive, _ONE_PRICE_DECAY, start)
         run = index - np.maximum.accumulate(np.where(unchanged, 0, index))
-    return Recents(usual, share, run, gaps_of(bars))
+        drive = np.where(unchanged, 1 - _ONE_PRICE_DECAY, 0.0)
+        still = recurse_where(run <= MOST_UNCHANGED_DAYS, drive, _ONE_PRICE_DECAY, 0.0)
+    return Recents(usual, share, run, gaps_of(bars), still)
 
 
 def unchanged_days_of(bars: Bars) -> Mask:

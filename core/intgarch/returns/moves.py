@@ -8,7 +8,14 @@ from numpy.typing import NDArray
 
 from intgarch.market.bars import Bar, Bars, Floats, Mask
 from intgarch.market.outages import outage_weight, outage_weights
-from intgarch.market.recent import THIN, Recent, is_unchanged, log_range, recents_of
+from intgarch.market.recent import (
+    MOST_UNCHANGED_DAYS,
+    THIN,
+    Recent,
+    is_unchanged,
+    log_range,
+    recents_of,
+)
 from intgarch.market.splits import jump_between, suspected_splits
 from intgarch.recursion import spread
 
@@ -22,8 +29,10 @@ _RANGE_IF_THIN = 1.5
 _BUSY = 0.1
 # A day whose range is below this share of the usual one is treated in part like a one-price day.
 _NARROW = 0.5
-# After this many unchanged days in a row the price counts as stale, and further ones as a gap.
-_MOST_UNCHANGED_DAYS = 5
+# Where the price step is coarse, most days are unchanged, and a step holds several days' moves.
+# Unchanged days do not lower the level, so once they are over this share the steps are scaled down.
+_COARSE = 0.3
+_LEAST_SCALE = 0.55
 # This keeps a division safe before there is a usual range.
 _TINY = 1e-100
 
@@ -85,7 +94,7 @@ def move_between(previous: Bar, bar: Bar, span: int, recent: Recent) -> Move:
     """The move into `bar`, `span` trading days after `previous`, with which `recent` ends."""
     low, high, day_range = math.log(bar.low), math.log(bar.high), log_range(bar)
     unchanged = is_unchanged(previous, bar)
-    span += max(recent.unchanged_days - _MOST_UNCHANGED_DAYS, 0)
+    span += max(recent.unchanged_days - MOST_UNCHANGED_DAYS, 0)
     gap, is_up, held, change = 0.0, False, None, math.nan
     if previous.close is not None and jump_between(previous, bar, recent) != "suspected_split":
         root = math.sqrt(span)
@@ -94,7 +103,7 @@ def move_between(previous: Bar, bar: Bar, span: int, recent: Recent) -> Move:
         if bar.close is not None:
             close = math.log(bar.close)
             held = (min(max(close, low), high) - before) / root
-            if not (unchanged and recent.unchanged_days >= _MOST_UNCHANGED_DAYS):
+            if not (unchanged and recent.unchanged_days >= MOST_UNCHANGED_DAYS):
                 change = (close - math.log(previous.close)) / root
     narrow = max(1 - day_range / (_NARROW * recent.usual_range + _TINY), 0.0)
     thin = narrow * min(max((recent.one_price_share - _BUSY) / (THIN - _BUSY), 0.0), 1.0)
@@ -103,15 +112,16 @@ def move_between(previous: Bar, bar: Bar, span: int, recent: Recent) -> Move:
     day_range += (thin * _RANGE_IF_THIN + locked * is_up) * gap
     side = _USUAL_SIDE * true_range
     rise, fall = (side, side) if held is None else (max(held, 0.0), max(-held, 0.0))
-    sizes = day_range, true_range, rise, fall, change
+    scale = min(max(math.sqrt((1 - recent.unchanged_share) / (1 - _COARSE)), _LEAST_SCALE), 1.0)
+    sizes = scale * day_range, scale * true_range, scale * rise, scale * fall, change
     return Move(*sizes, bar.day.weekday(), span, outage_weight(bar), unchanged, locked)
 
 
 def moves_of(bars: Bars) -> Moves:
     """What `move_between` gives for each bar but the first, at numpy's speed."""
     low, high, close = np.log(bars.low), np.log(bars.high), np.log(bars.close)
-    usual_range, one_price_share, unchanged_days, _ = recents_of(bars)
-    span = bars.spans + np.maximum(unchanged_days[:-1] - _MOST_UNCHANGED_DAYS, 0)
+    usual_range, one_price_share, unchanged_days, _, unchanged_share = recents_of(bars)
+    span = bars.spans + np.maximum(unchanged_days[:-1] - MOST_UNCHANGED_DAYS, 0)
     inside, root = np.clip(close, low, high), np.sqrt(span)
     before = np.where(suspected_splits(bars)[1:], np.nan, inside[:-1])
     day_range = np.log(bars.high / bars.low)[1:]
@@ -123,12 +133,13 @@ def moves_of(bars: Bars) -> Moves:
     day_range += (thin * _RANGE_IF_THIN + locked * (low[1:] > before)) * gap
     held = (inside[1:] - before) / root
     unknown, side = np.isnan(held), _USUAL_SIDE * true_range
-    stale = unchanged_days[1:] > _MOST_UNCHANGED_DAYS
+    stale = unchanged_days[1:] > MOST_UNCHANGED_DAYS
+    scale = np.clip(np.sqrt((1 - unchanged_share[:-1]) / (1 - _COARSE)), _LEAST_SCALE, 1)
     return Moves(
-        range=day_range,
-        true_range=true_range,
-        rise=np.where(unknown, side, np.maximum(held, 0)),
-        fall=np.where(unknown, side, np.maximum(-held, 0)),
+        range=scale * day_range,
+        true_range=scale * true_range,
+        rise=scale * np.where(unknown, side, np.maximum(held, 0)),
+        fall=scale * np.where(unknown, side, np.maximum(-held, 0)),
         change=np.where(unknown | stale, np.nan, np.diff(close) / root),
         weekday=weekdays_of(bars)[1:],
         span=span,

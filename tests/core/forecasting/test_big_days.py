@@ -83,6 +83,20 @@ def test_a_thin_market_gets_the_volatility_of_its_closes_with_a_fit_and_nearly_s
     assert warming_up.mean() == pytest.approx(truth, rel=0.2)
 
 
+def test_a_coarse_price_step_is_spread_over_the_unchanged_days():
+    fine, step = thin_bars(600, trades=4), 0.06
+    names = "low", "high", "close"
+    prices = {name: np.exp(step * np.round(np.log(getattr(fine, name)) / step)) for name in names}
+    bars = replace(fine, **prices)
+    truth = np.diff(np.log(bars.close)).std()
+    assert forecast_series(bars, None).return_volatility[50:].mean() < 1.4 * truth
+    fit = intgarch.fit(bars[:500])
+    assert fit.return_volatility[50:].mean() == pytest.approx(truth, rel=0.1)
+    model = fit.online()
+    stepped = [model.update(*bars.bar(at)[:4]) for at in range(500, 600)][-1]
+    assert stepped.var == pytest.approx(fit.online(bars).forecast().var)
+
+
 @pytest.mark.parametrize("days", [1, 10, 200])
 def test_filler_at_the_last_close_leaves_the_forecast_where_it_was(days):
     halted = locked(*[1.0] * days)
@@ -167,6 +181,13 @@ def test_a_source_that_rules_out_splits_makes_a_jump_real_but_not_a_change_of_un
     assert intgarch.backtest(mark_real_jumps(halved)).days == intgarch.backtest(halved).days + 1
     pence = mark_real_jumps(opening_at(100, 1))
     assert intgarch.fit(pence).forecast().flags == ("suspected_split",)
+
+
+def test_the_online_model_knows_that_a_coin_has_no_splits():
+    model = intgarch.fit(replace(BARS, symbol="SOL-USD")).online()
+    halved = opening_at(0.5, 1)
+    made = model.update(*halved.bar(-1)[:4])
+    assert (made.flags, made.var) == ((), online(halved, real_jump=True).var)
 
 
 def reused(days_after, hole=120, ratio=16):

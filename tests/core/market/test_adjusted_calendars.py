@@ -86,6 +86,8 @@ def test_the_guessed_week_is_the_one_that_the_market_keeps_now():
     assert get_calendar(calendar.name).day_after(date(2021, 12, 23)).day == date(2021, 12, 26)
     assert calendar.days_per_year == 252
     assert set(calendar.spans(np.delete(gulf, [10, 11, 12]))) == {1}
+    stray_friday = np.append(gulf, np.datetime64("2021-12-31"))
+    assert guess_calendar(stray_friday).name == calendar.name
     since = days_on("Mon Tue Wed Thu Fri", "2022-01-03", "2022-01-15")
     assert guess_calendar(np.concatenate([gulf, since])).name == "weekdays"
     currency = days_on("Sun Mon Tue Wed Thu Fri", "2021-01-03", "2021-12-31")

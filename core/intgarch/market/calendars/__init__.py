@@ -91,7 +91,10 @@ def guess_calendar(days: Days) -> Calendar:
     latest = weekdays[-_BARS_THAT_SHOW_THE_WEEK:].tolist()
     for name in _OTHER_WEEKS:
         week = parsing.parse_weekdays([name])
-        if set(latest) == week and len(latest) > len(week):
+        # A vendor may date one row on a weekend, such as the day of the download.
+        strays = sum(each not in week for each in latest)
+        allowed = 1 if len(latest) == _BARS_THAT_SHOW_THE_WEEK else 0
+        if week <= set(latest) and len(latest) > len(week) and strays <= allowed:
             return get_calendar(f"weekdays {name}")
     # Sundays alone, over a week or more, are an evening's opening or a week that has since changed.
     has_saturdays = len(days) < 7 or _SATURDAY in weekdays
