@@ -13,7 +13,7 @@ from intgarch.files.cells.zones import to_utc, to_wall
 from intgarch.files.daily.cleaning import INVERTED, SLIPPED, Cleaner, ConflictError
 from intgarch.files.daily.dating import trading_days
 from intgarch.files.daily.rows import FLAGS, NUMBERS, DailyRows, Integers
-from intgarch.files.daily.slips import large_jumps
+from intgarch.files.daily.slips import large_jumps, spans_a_slip
 from intgarch.files.export import HEADER
 from intgarch.files.price_file import PriceFile
 from intgarch.files.skipped import counted, tolerated
@@ -113,7 +113,7 @@ class DailyTable:
             yield self._files[source], self._lines[positions[sources == source]]
 
     def _check_not_ruined(self, cleaner: Cleaner, rows: DailyRows, bars: Bars) -> None:
-        if rows.exported.all():
+        if not (cleaner.skipped or spans_a_slip(bars.low, bars.high)) or rows.exported.all():
             return
         none = rows.position[:0]
         if len(found := cleaner.skipped.get(INVERTED, none)) > checks.tolerated_inverted(len(rows)):

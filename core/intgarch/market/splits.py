@@ -62,7 +62,7 @@ def has_gap(previous: Bar, bar: Bar) -> bool:
 def split_sized(bars: Bars) -> Mask:
     """For each bar, whether the move into it has the size of a split, even if it is real."""
     found = np.zeros(len(bars), np.bool_)
-    for at in _gaps(bars):
+    for at in gaps_in(bars):
         found[at] = _nearest_split(bars.full_bar(at - 1), bars.full_bar(at)) is not None
     return found
 
@@ -82,7 +82,7 @@ def jump_between(previous: Bar, bar: Bar, recent: Recent) -> Jump | None:
 
 def jumps_in(bars: Bars) -> dict[int, Jump]:
     """What `jump_between` finds, by the index of the bar after the jump, oldest first."""
-    if not (gaps := _gaps(bars)):
+    if not (gaps := gaps_in(bars)):
         return {}
     recents = recents_of(bars)
     found = (
@@ -110,12 +110,12 @@ def mark_real_jumps(bars: Bars, no_split: bool | Mask = True) -> Bars:
     `no_split` holds for all the bars, or says for each that no split lies just before it.
     """
     ruled_out, real = np.broadcast_to(no_split, len(bars)), bars.real_jump.copy()
-    for at in _gaps(bars):
+    for at in gaps_in(bars):
         real[at] |= ruled_out[at] and could_be_real(bars.full_bar(at - 1), bars.full_bar(at))
     return replace(bars, real_jump=real)
 
 
-def _gaps(bars: Bars) -> list[int]:
+def gaps_in(bars: Bars) -> list[int]:
     """The index of each bar for which `has_gap` holds."""
     found: list[int] = np.flatnonzero(gaps_of(bars)).tolist()
     return found

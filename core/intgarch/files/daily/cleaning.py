@@ -14,7 +14,7 @@ from intgarch.files.daily.volume import heavily_traded_falls
 from intgarch.market.bars import Bars, Floats, Mask
 from intgarch.market.calendars import Calendar, guess_calendar
 from intgarch.market.price_checks import RUINED_RANGE, WILD_RANGE
-from intgarch.market.splits import mark_real_jumps
+from intgarch.market.splits import gaps_in, mark_real_jumps
 from intgarch.market.symbols import never_splits
 
 log = logging.getLogger(__name__)
@@ -48,25 +48,30 @@ class Cleaner:
 
     def bars(self, calendar: Calendar | None) -> Bars:
         # A split may be declared on a row that is then skipped.
-        declared = splits.declared(self._rows)
+        given = self._rows
         self._skip(np.isnan(self._rows.low + self._rows.high), "the low or high is missing")
         self._skip(self._rows.high < self._rows.low, INVERTED)
         self._keep_one_a_day()
-        stray = closes.stray_closes(self._rows)
-        self.closes_ignored = self._rows.position[stray]
-        self._rows = replace(self._rows, close=np.where(stray, np.nan, self._rows.close))
+        if (stray := closes.stray_closes(self._rows)).any():
+            self.closes_ignored = self._rows.position[stray]
+            self._rows = replace(self._rows, close=np.where(stray, np.nan, self._rows.close))
         self._skip(slips(self._rows) & ~self._rows.exported, SLIPPED)
         calendar = calendar or guess_calendar(self._rows.day[~repeats(self._rows)])
         self._skip(fillers(self._rows, calendar) & ~self._rows.exported, FILLER)
-        ratios, unapplied = splits.ratios_to_apply(self._rows, declared)
-        no_split = never_splits(self.symbol) | splits.ruled_out(self._rows, unapplied)
-        self._adjust_for_splits(ratios)
+        # A whole market has thousands of symbols, so steps with nothing to do are left out.
+        unadjusted, unapplied = self._rows, np.zeros(len(self._rows), bool)
+        if not np.isnan([given.split, given.divisor, given.adj_close]).all():
+            ratios, unapplied = splits.ratios_to_apply(self._rows, splits.declared(given))
+            self._adjust_for_splits(ratios)
         self._replace_false_closes()
         bars = self._rows.bars(self.symbol, calendar)
+        if not gaps_in(bars):
+            return bars
+        no_split = never_splits(self.symbol) | splits.ruled_out(unadjusted, unapplied)
         return self._settle_by_volume(mark_real_jumps(bars, no_split & ~self._rows.exported))
 
     def _skip(self, mask: Mask, cause: str) -> None:
-        if mask.any():
+        if np.count_nonzero(mask):
             self.skipped[cause] = np.sort(self._rows.position[mask])
             self._rows = self._rows[~mask]
 

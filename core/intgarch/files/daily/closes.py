@@ -22,6 +22,8 @@ def adjusted_closes(rows: DailyRows) -> Mask:
 
 def stray_closes(rows: DailyRows) -> Mask:
     """The closes that do not belong with their day's low and high."""
+    if not np.count_nonzero(outside := (rows.close < rows.low) | (rows.close > rows.high)):
+        return outside
     if adjusted_closes(rows).any():
         return np.isfinite(rows.close) & ~rows.exported
     return off_range(rows.low, rows.high, rows.close) & ~rows.exported
@@ -36,15 +38,17 @@ def false_closes(rows: DailyRows) -> Mask:
     found, width = np.zeros(len(rows), bool), rows.high - rows.low
     if len(rows) < _DAYS_EITHER_WAY:
         return found
+    suspect, lead = ~rows.exported, _LEAD_WITHOUT
+    if np.isfinite(rows.open).any():
+        share = share_nearby(_near_open(rows), width > 0, _DAYS_EITHER_WAY)
+        suspect, lead = suspect & (share > _MOST_DAYS), _LEAD_WITH_OPENS
+    if np.count_nonzero(suspect) < lead:
+        return found
     floor, ceiling = rows.low - _SLACK * width, rows.high + _SLACK * width
     before, after = previous(rows.close), np.append(rows.close[1:], np.nan)
     usable = (width > 0) & np.isfinite(before + after)
     holds_next = usable & (floor <= after) & (after <= ceiling)
     holds_last = usable & (floor <= before) & (before <= ceiling)
-    suspect, lead = ~rows.exported, _LEAD_WITHOUT
-    if np.isfinite(rows.open).any():
-        share = share_nearby(_near_open(rows), width > 0, _DAYS_EITHER_WAY)
-        suspect, lead = suspect & (share > _MOST_DAYS), _LEAD_WITH_OPENS
     for run in runs(suspect):
         in_favour = np.count_nonzero(holds_next[run] & ~holds_last[run])
         against = np.count_nonzero(holds_last[run] & ~holds_next[run])

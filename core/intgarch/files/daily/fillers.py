@@ -18,6 +18,9 @@ _LONGEST_STILL_RUN = 9
 
 def repeats(rows: DailyRows) -> Mask:
     """The rows that hold no new price: only the last close, or the whole last bar again."""
+    flat = rows.low == rows.high
+    if not np.count_nonzero(flat) and not np.count_nonzero(rows.low[1:] == rows.low[:-1]):
+        return flat
     low, high, close = map(previous, (rows.low, rows.high, rows.close))
     at_last_close = ~differ(rows.low, close) & (low <= rows.low) & (rows.low <= high)
     at_last_close |= np.isfinite(close) & ~differ(rows.low, close)
@@ -25,7 +28,7 @@ def repeats(rows: DailyRows) -> Mask:
     # Among rows that hardly ever change, as made-up ones may not, a repeat means nothing.
     same_bar &= np.count_nonzero(~same_bar) > _LONGEST_STILL_RUN
     moved = np.isfinite(close) & differ(rows.close, close)
-    return np.asarray((same_bar | (at_last_close & (rows.low == rows.high))) & ~moved)
+    return np.asarray((same_bar | (at_last_close & flat)) & ~moved)
 
 
 def fillers(rows: DailyRows, calendar: Calendar) -> Mask:

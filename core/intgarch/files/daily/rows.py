@@ -88,6 +88,6 @@ def runs(mask: Mask) -> list[slice]:
 
 def share_nearby(mask: Mask, among: Mask, reach: int) -> Floats:
     """For each row, the share of the `among` rows within `reach` of it for which `mask` is true."""
-    totals = np.cumsum(np.pad([mask & among, among], ((0, 0), (reach + 1, reach))), axis=1)
-    hits, counts = totals[:, 2 * reach + 1 :] - totals[:, : len(mask)]
+    window, rows = np.ones(2 * reach + 1), slice(reach, reach + len(mask))
+    hits, counts = (np.correlate(each, window, "full")[rows] for each in (mask & among, among))
     return np.asarray(hits / np.maximum(counts, 1))

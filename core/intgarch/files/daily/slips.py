@@ -15,6 +15,8 @@ def slips(rows: DailyRows) -> Mask:
 
     The last day is never among them, since no later price can speak against it.
     """
+    if not spans_a_slip(rows.low, rows.high):
+        return np.zeros(len(rows), bool)
     doubtful = rows.high > RUINED_RANGE * rows.low
     jumps = large_jumps(rows.low[~doubtful])
     doubtful[~doubtful] = jumps * np.append(jumps[1:], 0) < 0
@@ -30,6 +32,11 @@ def slips(rows: DailyRows) -> Mask:
     move = level[trusted[after]] - level[trusted[np.maximum(after - 1, 0)]]
     doubtful[doubtful] = np.abs(move) < np.log(_LASTING_MOVE)
     return doubtful
+
+
+def spans_a_slip(low: Floats, high: Floats) -> bool:
+    """Whether the prices, taken together, are far enough apart to hold a slipped decimal mark."""
+    return bool(len(low) and high.max() > RUINED_RANGE * low.min())
 
 
 def _next_day_confirms(rows: DailyRows) -> Mask:
