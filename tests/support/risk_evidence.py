@@ -66,7 +66,7 @@ def _portfolios(groups, seed):
 
 
 def _symbols(groups):
-    names = "97.5%", "short, 95%", "short, 99%", "10 days, 99%", "10 days short, 99%"
+    names = "97.5%", "99.9%", "short, 95%", "short, 99%", "10 days, 99%", "10 days short, 99%"
     yield "Series", *(name.capitalize() for name in names)
     with mock.patch("intgarch.evaluation.backtesting.run.rivals", dict):
         for label, group in groups.items():

@@ -1,7 +1,8 @@
 """The days of a portfolio whose symbols keep different calendars.
 
 A portfolio's week is the weekdays that all its symbols share. Beside a stock, a coin's weekend
-therefore counts towards Monday. Its days are those of that week on which an exchange of its trades.
+therefore counts towards Monday. Its days are the days of that week on which any of its exchanges
+trades.
 """
 
 from collections.abc import Iterable, Sequence
@@ -25,9 +26,12 @@ class BookDays:
     def past(self, series: Iterable[tuple[Calendar, Days]]) -> Days:
         """The portfolio's days among those on which its symbols have bars."""
         numbers = [days.view(np.int64) for calendar, days in series if calendar in self._leading]
-        joined = np.concatenate(numbers)
-        first = joined.min(initial=0)
-        traded = np.flatnonzero(np.bincount(joined - first)) + first
+        ends = [int(each[at]) for each in numbers if len(each) for at in (0, -1)] or [0]
+        first = min(ends)
+        has_bar = np.zeros(max(ends) - first + 1, np.bool_)
+        for each in numbers:
+            has_bar[each - first] = True
+        traded = np.flatnonzero(has_bar) + first
         # numpy's day 0 was a Thursday.
         in_week = np.isin((traded + 3) % 7, list(self._week))
         return np.asarray(traded[in_week], "datetime64[D]")

@@ -17,7 +17,7 @@ from intgarch.risk.measure import Portfolio, symbol_risk
 from intgarch.risk.question import Question
 from intgarch.risk.results import PortfolioRisk, Risk, Side
 from intgarch_stream.errors import AccessError, StoreError, WrongTypeError
-from intgarch_stream.ledger.record import status_of
+from intgarch_stream.ledger.record import forecast_of
 from intgarch_stream.store.connection import Script, raising
 from intgarch_stream.store.records import checked_snapshot
 from intgarch_stream.store.store import Store
@@ -46,14 +46,14 @@ class StoredSymbol(NamedTuple):
         record = snapshot.record
         if record is None or record.state is None or record.published is None:
             return None
-        flags = ["stale"] if status_of(record) == "stale" else []
-        flags += ["history_lost"] if record.state.count > record.bars else []
+        message = forecast_of(self.symbol, record)
+        flags = ("stale", *message.flags) if message.status == "stale" else message.flags
         bars = snapshot.transaction(self.symbol).bars
         state: State | None = record.state
         if listings is not None:
             events = tidy((*bars.events, *with_events(bars, listings).events))
             bars, state = replace(bars, events=events), None
-        return asset_of(bars, record.fit, state, record.published.day, tuple(flags))
+        return asset_of(bars, record.fit, state, message.day, flags)
 
 
 class StoredPortfolio(NamedTuple):

@@ -1,4 +1,4 @@
-"""One symbol's VaR beyond the long side's 95 and 99%: at 97.5%, short, and over ten days."""
+"""One symbol's VaR beyond the long side's 95 and 99%: at other levels, short, and over ten days."""
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from intgarch.risk.tails import FAT_TAILS
 # Each is a name, a level, a number of days, and the position's sign.
 _TESTED = (
     ("97.5%", 97.5, 1, 1.0),
+    ("99.9%", 99.9, 1, 1.0),
     ("short, 95%", 95, 1, -1.0),
     ("short, 99%", 99, 1, -1.0),
     ("10 days, 99%", 99, 10, 1.0),

@@ -6,6 +6,7 @@ import * as format from "./format.js";
 
 const { percent } = format;
 const NAMED_IN_SUMMARY = 3;
+const PATIENCE_MS = 10_000;
 
 function money(value, gross) {
   if (value == null) return format.NONE;
@@ -129,16 +130,14 @@ export class Portfolios {
   async refresh(force = false) {
     if (this.#asking && !force) return;
     this.#asking = true;
-    try {
-      const query = this.#opened == null ? "" : `?${new URLSearchParams({ open: this.#opened })}`;
-      const response = await fetch(`ui/portfolios${query}`, { signal: AbortSignal.timeout(10000) });
-      const text = response.ok ? await response.text() : this.#last;
-      if (text !== this.#last || force) this.#show(JSON.parse((this.#last = text)));
-    } catch (error) {
-      if (!(error instanceof DOMException || error.message.match(/fetch|load/i))) throw error;
-    } finally {
-      this.#asking = false;
-    }
+    const query = this.#opened == null ? "" : `?${new URLSearchParams({ open: this.#opened })}`;
+    const text = await fetch(`ui/portfolios${query}`, { signal: AbortSignal.timeout(PATIENCE_MS) })
+      .then((response) => (response.ok ? response.text() : null))
+      .catch(() => null);
+    this.#asking = false;
+    if (text == null || (text === this.#last && !force)) return;
+    this.#last = text;
+    this.#show(JSON.parse(text));
   }
 
   #show(portfolios) {
