@@ -147,3 +147,10 @@ def test_aliases_that_multiply_are_refused_at_once(tmp_path, level):
 def test_a_feed_name_with_separate_accents_is_the_composed_name(load):
     config, _ = load(DESK + "    name: cafe\u0301\n")
     assert config.feeds[0].name == "caf\u00e9"
+
+
+def test_a_portfolios_file_is_beside_the_config_and_its_name_is_safe_in_a_key(load, tmp_path):
+    config, _ = load(DESK + "portfolios: {2024: book.csv}")
+    assert config.portfolios == {"2024": str(tmp_path / "book.csv")}
+    with pytest.raises(InputError, match="portfolios: for the name 'a}b'"):
+        load(DESK + "portfolios: {'a}b': book.csv}")

@@ -30,7 +30,8 @@ def to_positions(source: object, options: ReadOptions | None = None) -> Position
     """Only a file or a frame loads polars."""
     if isinstance(source, Positions):
         return source
-    if isinstance(source, str) and "=" in source and not _is_file(source):
+    # A bare word that names no file is more likely a symbol whose value was left out.
+    if isinstance(source, str) and ("=" in source or source.isalnum()) and not _is_file(source):
         return parse_positions(source)
     if hasattr(source, "items") and not hasattr(source, "columns"):
         return Positions.summed(source.items())
