@@ -11,7 +11,8 @@ from typing import NamedTuple
 _NAMES = {
     "date": """date, day, datetime, trade date, trading date, trading day, trade day, trad dt,
         date1, dlycaldt, candle date time utc,
-        datadate, exchange date, business date, session, session date, dates, dt,
+        datadate, trddt, market date,
+        exchange date, business date, session, session date, dates, dt,
         data, datum, fecha, séance, dato, päivä, päivämäärä, pvm, tarih, tanggal, tarikh, ngày,
         дата, ημερομηνία, ημ/νία, 日期, 交易日期, 日付, 日付け, 年月日, 날짜, 일자, วันที่,
         วันเดือนปี, تاريخ, التاريخ, תאריך, तारीख, दिनांक, dtyyyymmdd, yyyymmdd, data pregão""",
@@ -23,21 +24,21 @@ _NAMES = {
         tijd, время, 时间, 時間, 時刻, 日時, 시간, minute, created at, created time,
         local timestamp,
         close time, time close""",
-    "open": """open, opening, o, opn, openprc, prcod, dlyopen,
+    "open": """open, opening, o, opn, opnprc, openprc, prcod, dlyopen,
         first, eröffnung, eröffn, erster, ouverture, ouv, apertura,
         abertura, otwarcie, откр, открытие, açılış, 开盘, 開盤, 開市, 始値, 시가""",
-    "high": """high, highest, hi, h, hgh, prchd, dlyhigh,
+    "high": """high, highest, hi, h, hgh, hiprc, prchd, dlyhigh,
         day high, daily high, max, maximum, askhi, hoch, höchst,
         tageshoch, plus haut, haut, máximo, máxima, máx, massimo, najwyższy, maks, maksimum,
         maksymalny, hoog, hoogste, högst, högsta, høy, høj, højest, ylin, yüksek, en yüksek,
         tertinggi, tinggi, cao, cao nhất, макс, максимум, υψηλό, 高, 最高, 高値, 고가, สูงสุด,
         أعلى, عالي, גבוה, उच्च""",
-    "low": """low, lowest, lo, l, lw, prcld, dlylow,
+    "low": """low, lowest, lo, l, lw, loprc, prcld, dlylow,
         day low, daily low, min, minimum, bidlo, tief, tiefst,
         tagestief, plus bas, bas, mínimo, mínima, najniższy, minimalny, laag, laagste, lägst,
         lägsta, lav, lavest, alin, düşük, en düşük, terendah, rendah, thấp, thấp nhất, мин,
         минимум, χαμηλό, 低, 最低, 安値, 저가, ต่ำสุด, أدنى, منخفض, נמוך, निम्न""",
-    "close": """close, closing, close/last, c, cls, prccd, dlyprc, dlyclose,
+    "close": """close, closing, close/last, c, cls, clsprc, prccd, dlyprc, dlyclose,
         settle, settlement, schluss, clôture,
         fermeture, cierre, fechamento, fecho, chiusura, zamknięcie, zamknięcia, slot, slut,
         stängning, sluk, päätös, kapanış, penutupan, tutup, đóng cửa, закрытие, закр, κλείσιμο,
@@ -59,8 +60,8 @@ _NAMES = {
     "split": """stock splits, split factor, split ratio, split coefficient, stock split, splits,
         split, dlyfacprc""",
     "divisor": "cfacpr, dlycumfacpr, ajexdi",
-    "bid": "bid, best bid, bidpx, geld",
-    "ask": "ask, best ask, askpx, offer, ofr, brief",
+    "bid": "bid, best bid, bidpx, bid px 00, geld",
+    "ask": "ask, best ask, askpx, ask px 00, offer, ofr, brief",
     "symbol": """symbol, ticker, tickers, symbols, stock symbol, ticker symbol, tckr symb, sym,
         sym root, tic, ric, ts code, secid, stock code, pair, currency pair, product id, inst id,
         instrument, símbolo, symbole, simbolo, тикер, 代码, 股票代码, 證券代號, コード, 銘柄コード,
@@ -81,8 +82,9 @@ _NAMES = {
     "missed": "missed",
     "real_jump": "real jump",
 }
-TICKER = r"^[\^A-Z][A-Z0-9./=_:&-]*$|^\d+\.[A-Z]+$"
+TICKER = r"^[\^A-Z][A-Z0-9./=_:&-]*$|^\d+\.[A-Z]+$|^\S.* (?:Equity|Index|Comdty|Curncy)$"
 """What the cells of a column of symbols look like."""
+_CODE = re.compile(r"(code|cd|id|cusip|sedol|permno)$")
 _DATE_PARTS = (
     {"year", "yyyy", "yr", "jahr", "annee", "ano", "年"},
     {"month", "mm", "mon", "mo", "monat", "mois", "mes", "月"},
@@ -95,7 +97,9 @@ _DATE_PARTS = (
 _FILLER = (
     "price|pric|px|kurs|koers|cours|prix|precio|preco|prezzo|cena|цена|gia|ราคา|价|價|usd|eur|inr"
 )
-_AFFIXES = re.compile(f"^(?:{_FILLER}|ch|eod)|(?:{_FILLER}|index|value|utc|gmt|ms|us|ns)$")
+_AFFIXES = re.compile(
+    f"^(?:{_FILLER}|ch|eod)|(?:{_FILLER}|indexvalue|index|value|utc|gmt|ms|us|ns)$"
+)
 # A unit in brackets, Alpha Vantage's numbering, and the help text that Yahoo's page adds.
 _ANNOTATIONS = re.compile(
     r"(?<=\S)\s*[(\[].*[)\]]|^\d[a-z]?\.\s|(?<=close)\s*(adjusted )?close price adjusted.*"
@@ -168,6 +172,13 @@ def role_and_qualifier(name: str) -> tuple[str, str] | None:
         if (found := role_of(match["word"])) and not _NOT_A_SYMBOL.search(match["rest"]):
             return found.role, match["rest"]
     return None
+
+
+def code_columns(names: Sequence[str]) -> list[int]:
+    """The columns that are named like identifiers, such as CUSIP, though none of a known kind."""
+    return [
+        at for at, name in enumerate(names) if _CODE.search(name_key(name)) and not role_of(name)
+    ]
 
 
 def is_ticker(qualifier: str) -> bool:

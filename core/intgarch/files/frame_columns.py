@@ -13,6 +13,7 @@ from intgarch.files import vendors
 from intgarch.files.column_names import (
     TICKER,
     by_role,
+    code_columns,
     date_parts,
     is_ticker,
     role_and_qualifier,
@@ -100,7 +101,8 @@ class FrameColumns:
         values: dict[str, Any] = {role: numbers(role) for role in NUMBERS}
         values["close"] = numbers("close", "price")
         if vendors.has_signed_quotes(names):
-            values |= {role: np.abs(values[role]) for role in _PRICES}
+            # CRSP also writes 0 for a price that it does not have.
+            values |= {r: np.where(values[r] == 0, np.nan, np.abs(values[r])) for r in _PRICES}
         if vendors.is_fixed_point(names, values["low"]):
             values |= {role: vendors.from_fixed_point(values[role]) for role in _PRICES}
         for role in ("open", "adj_close", "divisor"):
@@ -127,7 +129,9 @@ class FrameColumns:
         venues = by_role(self._names, "venue")
         others = (each for at, each in enumerate(self._values) if at not in venues)
         unnamed = (each for each in others if re.match(TICKER, str(np.asarray(each).flat[0])))
-        for cells in map(_texts, (*self._with_role("label"), *unnamed)):
+        codes = (self._values[at] for at in code_columns(self._names))
+        repeated = (each for each in codes if 2 * len(set(_texts(each))) <= len(self.day))
+        for cells in map(_texts, (*self._with_role("label"), *repeated, *unnamed)):
             if len({*zip(cells, self.day, strict=True)}) > vendors.MORE_DISTINCT * len(days):
                 return cells
         return np.array([""])

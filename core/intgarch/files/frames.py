@@ -46,9 +46,8 @@ def to_bars(
             )
         return _bars(symbol or named or UNNAMED_FRAME, rows, calendar, columns.day)
     if symbol not in series:
-        names = ", ".join(map(str, islice(series, _SYMBOLS_NAMED))) + ", …" * (
-            len(series) > _SYMBOLS_NAMED
-        )
+        names = ", ".join(map(str, islice(series, _SYMBOLS_NAMED)))
+        names += ", …" * (len(series) > _SYMBOLS_NAMED)
         raise InputError(
             f"The frame holds {names}{f', and no {symbol}' * bool(symbol)}. Pick one, as in "
             f"to_bars(frame, symbol={next(iter(series))!r}), or take them all with "
@@ -58,7 +57,7 @@ def to_bars(
 
 
 def to_all_bars(frame: Any, *, calendar: Calendar | str | None = None) -> dict[str, Bars]:
-    """The bars of every symbol in a long frame, or in one with yfinance's two levels of columns.
+    """The bars of every symbol in a long frame, a side-by-side one, or a dict of frames.
 
     A symbol whose rows cannot be used is logged as an error and left out, unless none is left.
 
@@ -66,10 +65,12 @@ def to_all_bars(frame: Any, *, calendar: Calendar | str | None = None) -> dict[s
     >>> to_all_bars(frame)["B"]
     <Bars of 'B': 1 from 2024-01-02 to 2024-01-02, calendar weekdays>
     """
-    columns = FrameColumns(frame)
-    series = {symbol or UNNAMED_FRAME: rows for symbol, rows in columns.series()}
     if isinstance(calendar, str):
         calendar = get_calendar(calendar)
+    if isinstance(frame, Mapping) and frame and all(hasattr(v, "columns") for v in frame.values()):
+        return for_each(frame, lambda symbol, own: to_bars(own, symbol=symbol, calendar=calendar))
+    columns = FrameColumns(frame)
+    series = {symbol or UNNAMED_FRAME: rows for symbol, rows in columns.series()}
     return for_each(series, lambda symbol, rows: _bars(symbol, rows, calendar, columns.day))
 
 

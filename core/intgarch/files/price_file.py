@@ -33,6 +33,7 @@ log = logging.getLogger(__name__)
 _BAD_QUOTE = "a quote is crossed, absurdly wide or not positive"
 
 _COLUMNS_SURVEYED = 50
+_ROWS_WORTH_THINNING = 20_000
 _NAMES_UTC = re.compile(r"(?i)(?<![a-z])(utc|gmt)(?![a-z]|\s*[-+_]?\d)")
 
 
@@ -92,13 +93,13 @@ class PriceFile:
     def traded_stamps(self, every: int) -> Iterator[pl.DataFrame]:
         """`wall` and `offset` of each row but the bars with one price, in a pass of their own.
 
-        Only one row in `every` is parsed.
+        Of a long file, only one row in `every` is parsed.
         """
         details, (prices, *_) = self.layout.details, self.layout.series.values()
         stamp = [details[role] for role in ("date", "time") if role in details]
         ends = [prices[role][0] for role in ("low", "high") if role in prices]
         for whole in self._batches({at: self._types()[at] for at in (*stamp, *ends)}):
-            batch = whole.gather_every(every)
+            batch = whole.gather_every(every if whole.height > _ROWS_WORTH_THINNING else 1)
             dates, *times = (batch[str(at)] for at in stamp)
             stamps = self.stamps.parse(dates, times[0] if times else None)
             yield stamps.filter(batch[str(ends[0])] != batch[str(ends[1])]) if ends else stamps

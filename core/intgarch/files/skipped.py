@@ -64,16 +64,13 @@ def to_blame(
 ) -> list[str]:
     """The symbols with over `limit` bad rows, unless the file is no better without them."""
     # Once some symbol is sound at length, the columns are right, and a fault is its symbol's own.
-    if not bad[None] and any(count >= _SOUND_ROWS and not bad[s] for s, count in rows.items()):
-        mostly_bad = [
-            s for s, count in bad.items() if s and count > min(limit(rows[s]), rows[s] / 3)
-        ]
-        if mostly_bad:
-            return mostly_bad
-    symbols = [each for each, count in bad.items() if each and count > limit(rows[each])]
+    is_sound = not bad[None] and any(n >= _SOUND_ROWS and not bad[s] for s, n in rows.items())
+    symbols = [
+        s for s, n in bad.items() if s and (n > limit(rows[s]) or (is_sound and 3 * n > rows[s]))
+    ]
     rest = rows.total() - sum(rows[each] for each in symbols)
     still_bad = bad.total() - sum(bad[each] for each in symbols)
-    return symbols if still_bad < rest and still_bad <= limit(rest) else []
+    return symbols if is_sound or (still_bad < rest and still_bad <= limit(rest)) else []
 
 
 def counted(count: int, noun: str) -> str:

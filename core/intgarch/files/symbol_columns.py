@@ -6,10 +6,10 @@ from collections.abc import Callable, Iterator, Sequence
 
 import polars as pl
 
-from intgarch.files.column_names import TICKER, by_role
+from intgarch.files.column_names import TICKER, by_role, code_columns
 from intgarch.files.layout.header import Layout
 from intgarch.files.tables.base import Row, column
-from intgarch.files.vendors import MORE_DISTINCT, SHARE_SERIES
+from intgarch.files.vendors import MORE_DISTINCT, SHARE_SERIES, security_columns
 
 log = logging.getLogger(__name__)
 
@@ -65,7 +65,9 @@ def _take_turns(label: str, layout: Layout, read: Read) -> bool:
 
 def _candidates(layout: Layout, head: Sequence[Row]) -> list[int]:
     """The columns that are named like labels, and the unused ones that look like tickers."""
+    codes = [] if security_columns(layout.names) else code_columns(layout.names[:_COLUMNS_SURVEYED])
     labels = by_role(layout.names, "label")
+    labels += [at for at in codes if column(head, at).n_unique() <= len(head) / 2]
     labels = [at for at in labels if not all(map(_SMALL_NUMBER.fullmatch, column(head, at)[:9]))]
     used = set(layout.details.values())
     if (

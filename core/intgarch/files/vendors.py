@@ -28,10 +28,13 @@ def has_signed_quotes(names: Sequence[str]) -> bool:
 
 def is_fixed_point(names: Sequence[str], prices: Floats) -> bool:
     """Whether these are Databento's prices in billionths, as it gives them unless asked not to."""
-    if not {"tsevent", "tsrecv", "publisherid"} & set(map(name_key, names)):
+    if not {"tsevent", "tsrecv", "publisherid", "rtype"} & set(map(name_key, names)):
         return False
     sizes = np.abs(prices[np.isfinite(prices) & (prices < _NO_PRICE)])
-    return bool(len(sizes) and (sizes % 1 == 0).all() and np.median(sizes) >= _LEAST_FIXED_POINT)
+    if not len(sizes) or (sizes % 1).any():
+        return False
+    # Futures on the won cost less than that, but their fixed-point prices end in two zeros.
+    return bool(np.median(sizes) >= _LEAST_FIXED_POINT / (1 if (sizes % 100).any() else 5))
 
 
 def from_fixed_point(prices: Floats) -> Floats:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from intgarch.errors import InputError
 from intgarch.files.events import with_events
-from intgarch.files.frames import to_bars
+from intgarch.files.frames import UNNAMED_FRAME, to_bars
 from intgarch.forecasting import tables
 from intgarch.forecasting.assets import asset_of
 from intgarch.forecasting.calibration import Calibration, calibrate_around
@@ -105,7 +105,12 @@ class Fit(IntervalFit, DayTable):
         """
         bars = self.bars
         if data is not None:
-            later = data if isinstance(data, Bars) else to_bars(data, calendar=bars.calendar)
+            symbol = None if bars.symbol == UNNAMED_FRAME else bars.symbol
+            later = (
+                data
+                if isinstance(data, Bars)
+                else to_bars(data, symbol=symbol, calendar=bars.calendar)
+            )
             bars = joined(bars, checked(later))
             recent, restart = since_last_break(bars)
             for warning in restart, *jump_warnings(recent, _REMEDY):

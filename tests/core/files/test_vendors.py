@@ -8,6 +8,7 @@ import pytest
 
 import intgarch
 from intgarch.errors import InputError
+from tests.support.made_bars import made_bars
 
 DAYS = [str(day.date()) for day in pd.bdate_range("2024-03-04", periods=25)]
 DATABENTO = "ts_event,publisher_id,instrument_id,low,high,close,volume"
@@ -145,8 +146,7 @@ def test_a_document_that_names_its_zone_needs_no_option(read):
     series = {time: {"2. high": 11, "3. low": low, "4. close": 10.5} for time, low in times.items()}
     document = {"Meta Data": {"6. Time Zone": "US/Eastern"}, "Time Series (60min)": series}
     found = read(json.dumps(document), calendar="America/New_York 09:30")
-    assert [row[1:3] for row in found][-1][1] == 10
-    assert len(found) == 2
+    assert [row[2] for row in found] == [9, 10]
 
 
 def test_answers_saved_one_to_a_line_are_pages(read):
@@ -156,3 +156,38 @@ def test_answers_saved_one_to_a_line_are_pages(read):
     )
     found = read("\n".join(map(json.dumps, pages)))
     assert [row[:2] for row in found] == [(each, day) for each in ("AA", "BB") for day in DAYS[:2]]
+
+
+@pytest.mark.parametrize(
+    ("name", "first", "second"),
+    [("CUSIP", "36720410", "93783310"), ("what", "A US Equity", "B Index")],
+)
+def test_any_identifier_that_tells_a_days_rows_apart_holds_symbols(read_both, name, first, second):
+    rows = ("1{n}," + first + ",{},10,11,10.{n}", "2{n}," + second + ",{},20,21,20.{n}")
+    found = read_both(table(f"RowId,{name},date,low,high,close", *rows))
+    assert found == {first: (10, 11, 10.34), second: (20, 21, 20.34)}
+
+
+def test_a_price_of_zero_from_crsp_is_a_missing_one(read_both):
+    content = "PERMNO,date,TICKER,BIDLO,ASKHI,PRC\n1,20240304,A,10,11,10.5\n1,20240305,A,0,0,0\n"
+    assert read_both(content) == {"A": (10, 11, 10.5)}
+
+
+@pytest.mark.parametrize(("low", "unit"), [(740_100, 1e-9), (740_105, 1)])
+def test_small_fixed_point_prices_are_told_from_large_plain_ones(read, low, unit):
+    ((*_, found, _, _),) = read(f"time,rtype,low,high,close\n2024-03-04,35,{low},750000,745000\n")
+    assert found == pytest.approx(low * unit)
+
+
+def test_each_stamp_keeps_its_own_offset_when_the_clocks_change(read):
+    rows = "2024-03-08 18:30:00-05:00,10\n2024-03-11 19:30:00-04:00,11\n"
+    found = read("time,price\n" + rows, calendar="24/7", guard=False)
+    assert [row[1] for row in found] == ["2024-03-08", "2024-03-11"]
+
+
+def test_a_dict_of_frames_is_fitted_and_a_fit_finds_its_own_symbol_among_many():
+    frames = {"A": made_bars(300).to_pandas(), "B": made_bars(300, seed=1).to_pandas()}
+    frames = {symbol: each[["low", "high", "close"]] for symbol, each in frames.items()}
+    fit = intgarch.fit_all({symbol: each[:280] for symbol, each in frames.items()})["B"]
+    both = pd.concat(frames, names=["symbol"])
+    assert fit.online(both).forecast() == fit.online(frames["B"]).forecast() != fit.forecast()
