@@ -188,6 +188,14 @@ def test_a_slip_in_both_the_low_and_the_close_is_not_confirmed_by_the_next_day(b
     assert columns["Date"][50] not in bars_of(columns).day
 
 
+def test_unchanged_days_at_a_coarse_price_step_are_kept_with_no_volume(bars_of):
+    columns = market(200)
+    for row in range(1, 200):
+        if row % 3:
+            set_prices(columns, row, columns["Close"][row - 1])
+    assert len(bars_of(columns)) == 200
+
+
 def test_a_blank_in_a_column_of_splits_rules_a_split_out(bars_of):
     splits = [2.0 if row == 10 else None for row in range(120)]
     bars = bars_of(scaled(market(), slice(100, None), 0.5) | {"Stock Splits": splits})

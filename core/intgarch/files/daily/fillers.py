@@ -14,6 +14,8 @@ from intgarch.market.calendars import Calendar
 _THIN_SHARE, _HALF_A_YEAR = 0.02, 125
 _UNLIKELY = 0.001
 _LONGEST_STILL_RUN = 9
+# Holidays and weekends are fewer than this share of days. More repeats show a coarse price step.
+_COARSE_SHARE = 1 / 3
 
 
 def repeats(rows: DailyRows) -> Mask:
@@ -46,12 +48,16 @@ def fillers(rows: DailyRows, calendar: Calendar) -> Mask:
     for at in np.flatnonzero((flat | repeated) & ~traded):
         found[at] |= not calendar.trades_on(rows.day[at].item())
 
+    still_runs = runs(repeated & ~traded)
+    for run in still_runs:
+        found[run] |= run.stop - run.start > _LONGEST_STILL_RUN
     thinness = share_nearby(flat, ~repeated, _HALF_A_YEAR)
-    for run in runs(repeated & ~traded):
+    is_coarse = share_nearby(repeated & flat, ~found, _HALF_A_YEAR) > _COARSE_SHARE
+    for run in still_runs:
         length, chance = np.count_nonzero(~found[run]), thinness[run.start]
-        if run.stop - run.start > _LONGEST_STILL_RUN:
-            found[run] = True
-        elif chance < _THIN_SHARE or chance**length < _UNLIKELY:
+        if is_coarse[run.start] and len(rows) > _HALF_A_YEAR:
+            continue
+        if chance < _THIN_SHARE or chance**length < _UNLIKELY:
             # A whole bar may well come twice by chance, where prices move in coarse steps.
             found[run] |= flat[run]
     return np.asarray(found)
