@@ -18,6 +18,7 @@ NAMES = (
     "files",
     "many_symbols",
     "portfolios",
+    "live",
     "growth",
     "delays",
 )

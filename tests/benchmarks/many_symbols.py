@@ -93,10 +93,10 @@ async def run(folder, count, days, refit=False):
                 for day in range(1, CLOSES + 1):
                     # Time for every symbol to trade at more than one price.
                     await asyncio.sleep(1 + count / 2000)
-                    published, probe.longest = calls(server, "publish"), 0
+                    published, probe.longest = calls(server, "xadd"), 0
                     probe.stamp, start = MIDNIGHT + day * DAY + 60_000, time.perf_counter()
                     probe.send(1)
-                    await eventually(lambda n=published + count: calls(server, "publish") >= n)
+                    await eventually(lambda n=published + count: calls(server, "xadd") >= n)
                     found.closes.append(time.perf_counter() - start)
                     found.close_stall = max(found.close_stall, probe.longest)
                 last = latest(server.client, symbols[-1])
@@ -106,11 +106,11 @@ async def run(folder, count, days, refit=False):
                     100.02,
                 )
                 if refit:
-                    published = calls(server, "publish")
+                    published = calls(server, "xadd")
                     assert datetime.now(UTC) < due, "the closes took until the refit was due"
-                    await eventually(lambda: calls(server, "publish") > published)
+                    await eventually(lambda: calls(server, "xadd") > published)
                     probe.longest, start = 0, time.perf_counter()
-                    await eventually(lambda: calls(server, "publish") >= published + count, 400)
+                    await eventually(lambda: calls(server, "xadd") >= published + count, 400)
                     found.refit, found.refit_stall = time.perf_counter() - start, probe.longest
                 found.memory = memory(running.process.pid)
                 probing.cancel()

@@ -52,10 +52,11 @@ def trades(symbols, prices, start=MIDNIGHT):
             yield symbol, price, start + 100 * number
 
 
-def service(folder, server, sender, symbols, refit=None, **keys):
+def service(folder, server, sender, symbols, refit=None, live=True, **keys):
     """With the guard and the HTTP server on, as they are by default."""
     feed = {"venue": "generic", "url": sender.url, "symbols": symbols, "clock": "event", **keys}
     sections = {"redis": {"url": server.url}, "http": {"port": 0}, "refit": refit or {}}
+    sections |= {} if live else {"live": None}
     return ServiceProcess(write_config(folder, None, feed, **sections))
 
 

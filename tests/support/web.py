@@ -11,7 +11,7 @@ import aiohttp
 import pytest
 
 from intgarch.units import DAY, SECOND, to_nanoseconds
-from intgarch_stream.config.schema import Config, HttpConfig, RedisConfig
+from intgarch_stream.config.schema import Config, HttpConfig, LiveConfig, RedisConfig
 from intgarch_stream.ledger import rows
 from intgarch_stream.service.service import Service
 from intgarch_stream.store.store import open_store
@@ -22,6 +22,7 @@ from tests.support.processes import eventually
 
 NOON = to_nanoseconds(datetime(2020, 1, 31, 12, tzinfo=UTC))
 """On the Friday that follows `made_bars(30)`."""
+USUAL_LIVE = LiveConfig()
 
 
 def tool(*names):
@@ -84,12 +85,14 @@ class Site(SimpleNamespace):
 
 
 @asynccontextmanager
-async def running_site(redis_url, *symbols, host="127.0.0.1", now=NOON, **feed_keys):
+async def running_site(
+    redis_url, *symbols, host="127.0.0.1", now=NOON, live=USUAL_LIVE, **feed_keys
+):
     """Entered once it is ready. The second on one Redis is a standby."""
     async with Loopback() as venue, open_store(RedisConfig(redis_url)) as store:
-        feed = venue.config(*symbols, name="desk", guard=False, **feed_keys)
+        feed = venue.config(*symbols, **{"name": "desk", "guard": False} | feed_keys)
         config, clock = (
-            Config((feed,), RedisConfig(redis_url), http=HttpConfig(host, 0)),
+            Config((feed,), RedisConfig(redis_url), http=HttpConfig(host, 0), live=live),
             Clock(now),
         )
         service = Service(config, store, clock)

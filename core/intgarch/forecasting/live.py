@@ -100,9 +100,9 @@ class LiveDay:
         today = factors_ahead(calendar, state, calibration, 1, day)
         tomorrow = factors_after_bar(model, LastBar(calendar, day, state.events, echo), 1)
         self._factor, self._level = blank.factor, self.expected_range / today.total[0]
-        self.shares, next_shares = _shares_of(calendar, day)
+        self.shares, self._next_shares = _shares_of(calendar, day)
         self._today = DayVariance.of(model, today, state.events, last, self.shares)
-        self._tomorrow = DayVariance.of(model, tomorrow, state.events, day, next_shares)
+        self._tomorrow = DayVariance.of(model, tomorrow, state.events, day, self._next_shares)
         self._whole = self._today.until(1)
         flags = {
             "warming_up": calibration is None,
@@ -119,9 +119,7 @@ class LiveDay:
         """The forecast from the day's `bar` so far, whose close is the latest price."""
         previous, memory, model = self._state.bar, self._state.memory, self._model
         assert memory is not None and bar.close is not None
-        flags, last_close, night = self._flags, previous.close, self.shares.night
-        share = max(self.shares.at(time), night)
-        traded = (share - night) / (1 - night)
+        flags, last_close, traded = self._flags, previous.close, self.shares.traded(time)
         if is_break(previous, bar):
             flags, last_close = (*flags, "history_break"), None
         elif (ratio := split_ratio(previous, bar)) and (
@@ -139,7 +137,7 @@ class LiveDay:
         recent = Recent(self._recent.usual_range * traded, *self._recent[1:])
         move = move_between(previous, whole, self._span, recent)
         move = move._replace(factor=self._factor)
-        passed = self._today.until(share)
+        passed = self._today.until(self.shares.after(traded))
         seen = passed / self._whole
         rest, after = live_levels(model, memory.returns, self._level, move, seen)
         level = after.level
@@ -152,7 +150,8 @@ class LiveDay:
             if bar.missed is None or bar.missed > SLIGHT * traded:
                 floor = self._level * correction(memory.returns.surprise)
                 rest, level = max(rest, floor), max(level, floor)
-        variance = (self._whole - passed) * rest**2 + self._tomorrow.until(share) * level**2
+        tomorrow = self._tomorrow.until(self._next_shares.after(traded))
+        variance = (self._whole - passed) * rest**2 + tomorrow * level**2
         volatility = model.scale * math.sqrt(variance) + LEAST_VOLATILITY
 
         breached: tuple[str, ...] = ()

@@ -35,7 +35,12 @@ class DayShare(NamedTuple):
         >>> [round(DayShare.of(calendar, day).at(time), 3) for time in times]
         [0.0, 0.35, 0.675, 1.0]
         """
-        hours = self.hours
-        if time < hours.start:
-            return 0.0
-        return self.night + (1 - self.night) * hours.overlap(hours.start, time) / hours.length
+        return self.after(self.traded(time)) if time >= self.hours.start else 0.0
+
+    def traded(self, time: int) -> float:
+        """The share of the trading hours that has passed."""
+        return self.hours.overlap(self.hours.start, time) / self.hours.length
+
+    def after(self, traded: float) -> float:
+        """The share of the day that has passed after the night and this share of the hours."""
+        return 1 - (1 - self.night) * (1 - traded)

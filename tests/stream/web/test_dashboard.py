@@ -106,3 +106,26 @@ async def test_on_a_phone_by_keyboard_many_symbols_are_searched_sorted_and_stay_
         await page.reload()
         await expect(page.locator("html")).to_have_attribute("data-theme", "dark")
         assert errors == []
+
+
+async def test_a_breach_shows_in_the_table_the_alerts_and_attention(server):
+    bars = made_bars(30)
+    close = bars.close[-1].item()
+    await store_bars(server.url, bars, "ABC", "CALM")
+    async with browser_page() as (page, errors), running_site(server.url, "ABC", "CALM") as site:
+        await page.goto(site.url)
+        await site.trade("CALM", close)
+        await site.trade("ABC", close, 0.89 * close)
+        row = page.locator('[data-symbol="ABC"]')
+        await expect(row.locator(".status")).to_contain_text("Past VaR 99")
+        await expect(row.locator(".move")).to_have_text("−11.65%")
+        morning, now = latest(server.client, "ABC"), await site.get("/api/live/ABC")
+        both = (f"{each['return_volatility']:.2%}" for each in (morning, now))
+        await expect(row.locator(".now")).to_have_text(" →".join(both))
+        await expect(page.locator('[value="attention"]')).to_have_text("Attention 1")
+
+        await page.locator('[data-symbol="CALM"] .volatility').click()
+        await page.locator("#alert-list button", has_text="VaR 99").click()
+        await expect(page.locator("#symbol")).to_have_text("ABC")
+        await expect(page.locator("#live-figures")).to_contain_text(f"{now['var']['99']:.2%}")
+        assert errors == []

@@ -5,6 +5,7 @@ import { Detail } from "./detail.js";
 import { byId, choice, el, explain, fill } from "./dom.js";
 import * as format from "./format.js";
 import { showHealth } from "./health.js";
+import { Alerts } from "./live.js";
 import { Portfolios } from "./portfolios.js";
 import { needsAttention } from "./status.js";
 import { Table } from "./table.js";
@@ -21,6 +22,7 @@ const overview = new Overview();
 const detail = new Detail();
 const portfolios = new Portfolios();
 const table = new Table({ onSort: showTable, onMove: select, onOpen: open });
+const alerts = new Alerts(open);
 const filter = choice("filter", "all", narrow);
 const unit = choice("unit", "daily", showTable);
 
@@ -134,5 +136,6 @@ overview.follow(() => {
   showHealth(overview);
   showTable();
   showDetail();
+  alerts.show(overview.news?.alerts ?? [], overview.forecasts);
   portfolios.refresh();
 });

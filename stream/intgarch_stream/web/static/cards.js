@@ -8,7 +8,7 @@ const { percent } = format;
 // With fewer days than this, a rate of 1% is less than one breach.
 const ENOUGH_DAYS = 100;
 
-const figure = (name, help, value, small) =>
+export const figure = (name, help, value, small) =>
   el(
     "div",
     { title: help },

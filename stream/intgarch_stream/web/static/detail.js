@@ -5,6 +5,7 @@ import * as cards from "./cards.js";
 import { Chart } from "./chart.js";
 import { byId, choice, el, explain, fill } from "./dom.js";
 import * as format from "./format.js";
+import { liveFigures } from "./live.js";
 import * as pictures from "./pictures.js";
 import { badges, conditions, eventNote } from "./status.js";
 
@@ -77,6 +78,8 @@ export class Detail {
     explain(byId("no-detail"), data ? [] : this.#whyEmpty());
     byId("forecast").hidden = !data;
     if (!data) return;
+    byId("live-figures").hidden = !row.live;
+    if (row.live) fill(byId("live-figures"), liveFigures(row));
     fill(byId("figures"), cards.figures(data, row));
     fill(byId("scorecard"), cards.scorecard(data.forecast));
     fill(byId("fit"), cards.fit(data));

@@ -18,8 +18,21 @@ const FIELDS = {
     "radius",
     "daysPerYear",
     "events",
+    "returnVolatility",
   ],
   today: ["symbol", "feed", "problem", "tickedAt", "low", "high", "last", "partial"],
+  live: [
+    "symbol",
+    "day",
+    "flags",
+    "breached",
+    "price",
+    "move",
+    "surprise",
+    "volatility",
+    "var99",
+    "es99",
+  ],
 };
 
 export async function getJson(path, query, patience = PATIENCE_MS) {
@@ -33,13 +46,14 @@ export async function getJson(path, query, patience = PATIENCE_MS) {
 export class Overview {
   forecasts = new Map();
   today = new Map();
+  live = new Map();
   /** Every symbol, in alphabetical order. */
   symbols = [];
   /** The last answer: the service's time, its health, and when it last read Redis. */
   news = null;
   failures = 0;
   #yesterday = "";
-  #cursors = { forecasts: "", today: "" };
+  #cursors = { forecasts: "", today: "", live: "" };
 
   get disconnected() {
     return this.failures > 1;
@@ -64,11 +78,14 @@ export class Overview {
   row(symbol) {
     const forecast = this.forecasts.get(symbol);
     const today = this.today.get(symbol);
+    const live = this.live.get(symbol);
     const feed = today && this.news.health.feeds.find(({ name }) => name === today.feed);
     return {
       symbol,
       forecast,
       today,
+      // After a close, the last live forecast of the day that has ended lingers until it expires.
+      live: live?.day && forecast?.day && live.day >= forecast.day ? live : undefined,
       unread: !forecast && !this.news.swept_at,
       range: today?.low ? Math.log(today.high / today.low) : null,
       age: today?.tickedAt ? Math.max(this.news.now - today.tickedAt, 0) / 1000 : null,

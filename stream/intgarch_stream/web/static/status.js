@@ -10,6 +10,21 @@ const KNOWN = {
     "Corrupt",
     "The stored forecast cannot be read. A refit or the next close will replace it.",
   ],
+  past_99: [
+    "bad",
+    "Past VaR 99",
+    "Today’s low has passed this morning’s 99% VaR.",
+  ],
+  past_95: [
+    "warn",
+    "Past VaR 95",
+    "Today’s low has passed this morning’s 95% VaR.",
+  ],
+  split_today: [
+    "warn",
+    "Split today?",
+    "Today’s gap looks like a split, so it raises no alert. Settle it with intgarch split.",
+  ],
   stale: [
     "warn",
     "Stale",
@@ -69,10 +84,15 @@ const KNOWN = {
 const SEVERITY = { bad: 3, warn: 2, event: 1.5, info: 1, quiet: 0.5 };
 
 /** All that is worth saying of a row, the most serious first. Empty if all is well. */
-export function conditions({ forecast, today, outdated, unread }) {
+export function conditions({ forecast, today, live, outdated, unread }) {
   const status = forecast?.status ?? (unread ? "unread" : "no_forecast");
-  if (status === "ok" && !forecast.flags.length && !today?.problem && !outdated) return [];
-  const names = [today?.problem && "error", outdated && "outdated", status !== "ok" && status];
+  const names = [
+    today?.problem && "error",
+    live?.breached.length && `past_${live.breached.at(-1)}`,
+    live?.flags.includes("suspected_split") && "split_today",
+    outdated && "outdated",
+    status !== "ok" && status,
+  ];
   return [...names, ...(forecast?.flags ?? [])]
     .filter(Boolean)
     .map((name) => {

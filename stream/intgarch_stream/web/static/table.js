@@ -2,6 +2,7 @@
 
 import { byId, el, fill, svg } from "./dom.js";
 import * as format from "./format.js";
+import { morningAndNow, moveToday } from "./live.js";
 import { badges, eventMark, severity, trend } from "./status.js";
 
 const SPARE_ROWS = 8;
@@ -31,6 +32,13 @@ const COLUMNS = [
     show: ({ forecast }) => trend(forecast?.change, format.signed(forecast?.change, 1)),
   },
   {
+    name: "now",
+    title: "Morning → now",
+    help: "The volatility of the close-to-close return: as forecast this morning, and for one trading day from now",
+    value: ({ live, forecast }) => live && live.volatility / forecast.returnVolatility,
+    show: morningAndNow,
+  },
+  {
     name: "var",
     title: "VaR 99",
     help: "The one-day loss that should be exceeded on one day in a hundred",
@@ -38,9 +46,16 @@ const COLUMNS = [
     show: ({ forecast }) => format.percent(forecast?.var99),
   },
   {
+    name: "move",
+    title: "Today",
+    help: "The return from the last close. The mark is this morning’s 99% VaR",
+    value: ({ live, forecast }) => (live?.move == null ? null : -live.move / forecast.var99),
+    show: moveToday,
+  },
+  {
     name: "range",
-    title: "Range today",
-    help: "From low to high so far, with ≥ if the feed missed part of the day. The mark is the forecast radius k·h, about a whole day’s range",
+    title: "Range",
+    help: "From today’s low to its high so far, with ≥ if the feed missed part of the day. The mark is the forecast radius k·h, about a whole day’s range",
     value: ({ range }) => range,
     show: (row) => [
       meter(row),
