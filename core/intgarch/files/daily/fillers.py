@@ -20,7 +20,7 @@ _COARSE_SHARE = 1 / 3
 
 def repeats(rows: DailyRows) -> Mask:
     """The rows that hold no new price: only the last close, or the whole last bar again."""
-    flat = rows.low == rows.high
+    flat: Mask = rows.low == rows.high
     if not np.count_nonzero(flat) and not np.count_nonzero(rows.low[1:] == rows.low[:-1]):
         return flat
     low, high, close = map(previous, (rows.low, rows.high, rows.close))
