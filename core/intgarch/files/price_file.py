@@ -80,14 +80,14 @@ class PriceFile:
     def rows(self) -> Iterator[pl.DataFrame]:
         """Batches with `line`, `symbol`, `wall`, `offset`, and the layout's prices and details."""
         self._explain()
-        counts: Counter[str | None] = Counter()
+        total = 0
         for batch in self._batches(self._types()):
             for symbol in self.layout.series:
                 rows = self.symbols.with_symbols(batch, symbol)
-                counts.update(dict(rows.group_by("symbol").len().iter_rows()))
+                total += rows.height
                 if rows.height and (rows := self._parse(rows, symbol)).height:
                     yield rows
-        self.errors |= self._unreadable.check_few(counts)
+        self.errors |= self._unreadable.check_few(total, self._rows_by_symbol)
         self._source.report(self._source.path.stat().st_size)
 
     def traded_stamps(self, every: int) -> Iterator[pl.DataFrame]:
@@ -103,6 +103,14 @@ class PriceFile:
             dates, *times = (batch[str(at)] for at in stamp)
             stamps = self.stamps.parse(dates, times[0] if times else None)
             yield stamps.filter(batch[str(ends[0])] != batch[str(ends[1])]) if ends else stamps
+
+    def _rows_by_symbol(self) -> Counter[str | None]:
+        counts: Counter[str | None] = Counter()
+        for batch in self._batches(self._types()):
+            for symbol in self.layout.series:
+                rows = self.symbols.with_symbols(batch, symbol)
+                counts.update(dict(rows.group_by("symbol").len().iter_rows()))
+        return counts
 
     def _explain(self) -> None:
         """Say what was guessed or converted."""

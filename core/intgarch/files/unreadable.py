@@ -1,6 +1,7 @@
 """Rows that cannot be read. A few are skipped; more mean that the others may be misread."""
 
 from collections import Counter
+from collections.abc import Callable
 
 import polars as pl
 
@@ -99,17 +100,20 @@ class UnreadableRows:
             self._examples.setdefault(name, ", ".join(repr(str(cell)[:40]) for cell in cells))
         return rows.filter(~faulty)
 
-    def check_few(self, counts: Counter[str | None]) -> dict[str, InputError]:
+    def check_few(
+        self, total: int, count: Callable[[], Counter[str | None]]
+    ) -> dict[str, InputError]:
         """Refuse the file if too many rows were lost, or return the only symbols that lost them.
 
-        `counts` says how many rows each symbol has.
+        `count` reads the file again, to say how many of the `total` rows each symbol has.
         """
         errors = {}
         for cause, lost in self._lost.items():
-            if lost.total() > tolerated(counts.total()) or lost.total() == counts.total() > 0:
+            if lost.total() > tolerated(total) or lost.total() == total > 0:
+                counts = count()
                 symbols = to_blame(lost, counts, tolerated)
                 if not symbols:
-                    raise self._error(cause, counted(counts.total(), "row"), lost.total())
+                    raise self._error(cause, counted(total, "row"), lost.total())
                 for symbol in symbols:
                     rows = f"{counted(counts[symbol], 'row')} of {symbol}"
                     errors[symbol] = self._error(cause, rows, lost[symbol])

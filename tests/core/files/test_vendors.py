@@ -191,3 +191,8 @@ def test_a_dict_of_frames_is_fitted_and_a_fit_finds_its_own_symbol_among_many():
     fit = intgarch.fit_all({symbol: each[:280] for symbol, each in frames.items()})["B"]
     both = pd.concat(frames, names=["symbol"])
     assert fit.online(both).forecast() == fit.online(frames["B"]).forecast() != fit.forecast()
+
+
+def test_a_close_may_be_named_beside_a_low_and_high_that_carry_a_symbol(read):
+    content = "Date,ABC,ABC High,ABC Low\n2024-03-04,10.5,11,10\n"
+    assert read(content, columns={"close": "ABC"}) == [("ABC", "2024-03-04", 10, 11, 10.5)]

@@ -22,7 +22,7 @@ def repeats(rows: DailyRows) -> Mask:
     """The rows that hold no new price: only the last close, or the whole last bar again."""
     flat: Mask = rows.low == rows.high
     if not np.count_nonzero(flat) and not np.count_nonzero(rows.low[1:] == rows.low[:-1]):
-        return flat
+        return np.asarray(flat)
     low, high, close = map(previous, (rows.low, rows.high, rows.close))
     at_last_close = ~differ(rows.low, close) & (low <= rows.low) & (rows.low <= high)
     at_last_close |= np.isfinite(close) & ~differ(rows.low, close)

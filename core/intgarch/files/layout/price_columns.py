@@ -74,9 +74,10 @@ def _qualified(names: Row, plain: Mapping[str, int]) -> dict[str | None, PriceCo
     if "bid" in sides and "ask" in sides:
         bid, ask = sides["bid"], sides["ask"]
         return {None: {role: bid[role] + ask[role] for role in (bid.keys() & ask) - {*NOT_PRICES}}}
-    if len(series) == 1 and not is_ticker(str(*series)):
+    if len(series) == 1:
+        symbol, prices = series.popitem()
         closes = [{"close": (plain[role],)} for role in ("close", "price") if role in plain]
-        return {None: next(iter(closes), {}) | series.popitem()[1]}
+        return {symbol if is_ticker(str(symbol)) else None: next(iter(closes), {}) | prices}
     return series
 
 
