@@ -29,6 +29,9 @@ _RANGE_IF_THIN = 1.5
 _BUSY = 0.1
 # A day whose range is below this share of the usual one is treated in part like a one-price day.
 _NARROW = 0.5
+# A narrow day counts as locked only if its range is below this share of its gap from the last
+# close. Otherwise it was a quiet day, as one in twenty is.
+_LOCKED = 0.25
 # Where the price step is coarse, most days are unchanged, and a step holds several days' moves.
 # Unchanged days do not lower the level, so once they are over this share the steps are scaled down.
 _COARSE = 0.3
@@ -107,7 +110,7 @@ def move_between(previous: Bar, bar: Bar, span: int, recent: Recent) -> Move:
                 change = (close - math.log(previous.close)) / root
     narrow = max(1 - day_range / (_NARROW * recent.usual_range + _TINY), 0.0)
     thin = narrow * min(max((recent.one_price_share - _BUSY) / (THIN - _BUSY), 0.0), 1.0)
-    locked = narrow - thin
+    locked = (narrow - thin) * max(1 - day_range / (_LOCKED * gap + _TINY), 0.0)
     true_range = day_range + gap + thin * (_RANGE_IF_THIN - 1) * gap
     day_range += (thin * _RANGE_IF_THIN + locked * is_up) * gap
     side = _USUAL_SIDE * true_range
@@ -128,7 +131,7 @@ def moves_of(bars: Bars) -> Moves:
     gap = np.fmax(np.maximum(before - high[1:], low[1:] - before), 0) / root
     narrow = np.maximum(1 - day_range / (_NARROW * usual_range[:-1] + _TINY), 0)
     thin = narrow * np.clip((one_price_share[:-1] - _BUSY) / (THIN - _BUSY), 0, 1)
-    locked = narrow - thin
+    locked = (narrow - thin) * np.maximum(1 - day_range / (_LOCKED * gap + _TINY), 0)
     true_range = day_range + gap + thin * (_RANGE_IF_THIN - 1) * gap
     day_range += (thin * _RANGE_IF_THIN + locked * (low[1:] > before)) * gap
     held = (inside[1:] - before) / root

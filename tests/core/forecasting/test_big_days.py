@@ -12,7 +12,9 @@ from hypothesis import strategies as st
 import intgarch
 from intgarch import Bars, InputError
 from intgarch.forecasting.series import forecast_series
+from intgarch.forecasting.state import run
 from intgarch.market.splits import mark_real_jumps
+from intgarch.returns.moves import moves_of
 from tests.support.made_bars import continued, made_bars, rescaled, thin_bars
 
 BARS = made_bars(600)
@@ -49,6 +51,13 @@ def test_limit_days_raise_the_return_forecast_about_as_much_as_they_raise_ewma(m
     for forecast in intgarch.fit(bars).forecast(), online(bars):
         assert (forecast.as_of, forecast.flags) == (bars.bar(-1).day, ("no_range",))
         assert forecast.return_volatility == pytest.approx(ewma, rel=0.25)
+
+
+def test_a_narrow_day_counts_as_locked_only_if_the_price_jumped_to_it():
+    quiet, at_limit = opening_at(0.9999, 0.1), opening_at(0.8, 0.1)
+    assert moves_of(quiet).locked[-1] == run(quiet, None).memory.locked == 0
+    assert moves_of(at_limit).locked[-1] == pytest.approx(run(at_limit, None).memory.locked)
+    assert moves_of(at_limit).locked[-1] > 0.7
 
 
 def test_limit_days_are_scored():
