@@ -114,6 +114,42 @@ def test_frames_of_any_kind_find_their_symbol_however_it_is_spelled(caplog):
         with_events(replace(bars, symbol="series"), columns)
 
 
+@pytest.mark.parametrize("kind", ["Results", "Quarterly results", "Q3", "Q3 FY2019", "EPS release"])
+def test_a_report_by_another_name_is_earnings(read, kind, caplog):
+    assert read(f"symbol,date,type\nKO,2019-05-23,{kind}") == {"KO": (Event(MAY_23),)}
+    assert caplog.text == ""
+
+
+def test_a_column_that_may_not_hold_kinds_is_warned_of(read, caplog):
+    rows = "KO,2019-05-23,Trial results\n"
+    assert read(f"symbol,date,kind\n{rows}") == {"KO": (Event(MAY_23, "", "trial_results"),)}
+    assert caplog.text == ""
+    read("symbol,date,Type\nKO,2019-05-23,Common Stock\n")
+    assert "'Type' is taken as each event's kind, and none of Common Stock means" in caplog.text
+
+
+def test_midnight_is_no_time_for_a_report_and_a_zone_may_touch_its_hour(read):
+    rows = "A,2019-05-23,00:00:00,\nB,2019-05-23,00:00,unlock\nC,2019-05-23,4 PMEDT,\n"
+    found = read(f"symbol,date,time,kind\n{rows}")
+    assert [event.time for (event,) in found.values()] == ["", "00:00", "16:00-04:00"]
+
+
+def test_files_named_after_other_tickers_are_not_this_symbols(tmp_path, caplog):
+    own, other = tmp_path / "ABC_earnings.csv", tmp_path / "KO_earnings.csv"
+    own.write_text("Earnings Date,EPS\n2019-05-23,1\n")
+    other.write_text("Earnings Date,EPS\n2024-07-30,1\n")
+    assert with_events(made_bars(5), [own, other]).events == (Event(MAY_23),)
+    assert caplog.text == ""
+    assert with_events(made_bars(5), other).events == (Event(JULY_30),)
+    assert "KO_earnings.csv is taken as the events of ABC, despite its name" in caplog.text
+
+
+def test_a_refusal_that_repeats_the_api_key_is_shown_without_it(read):
+    with pytest.raises(InputError, match=r"API key as .* rate limit") as refused:
+        read('{"Information": "We have detected your API key as K3Y0 and our rate limit is 25."}')
+    assert "K3Y0" not in str(refused.value)
+
+
 @pytest.mark.parametrize(
     ("content", "said"),
     [

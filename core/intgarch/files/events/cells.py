@@ -26,11 +26,14 @@ _WORDS = {
     r"|null|",
 }
 _BARE_HOUR = re.compile(r"(?i)(?<![\d:.])(\d{1,2}) ?([ap]\.?m)")
+_GLUED_ZONE = re.compile(r"(?<=[AP]M)(?=[A-Z]{3}$)")
 _ZONE = re.compile(r"(?i):\d\d(?:\.\d+)?\s*(?:[ap]\.?\s?m\.?)?\s*(.*)$")
 # These name the zone of the US exchanges, whatever the season.
 _EASTERN = ("", "et", "eastern", "easterntime")
-# Yahoo stamps a report whose time it does not know in winter an hour before the bell.
-_YAHOO_PLACEHOLDER = "15:00-05:00"
+# A report whose time is not known is stamped at midnight or, by Yahoo in winter, at three o'clock.
+_PLACEHOLDER = re.compile(r"00:00.*|15:00-05:00")
+_REPORT = re.compile(r"\b(earnings?|eps|(annual|quarterly|interim|financial|q[1-4]) results)\b")
+_ALSO_A_REPORT = re.compile(r"results|(q[1-4]|h[12]|fy) ?(fy)? ?\d*")
 
 
 def read_dates(texts: Sequence[str], date_format: str | None) -> list[tuple[date, str] | None]:
@@ -74,18 +77,19 @@ def read_kind(text: str) -> str | None:
     ['earnings', 'fomc', 'investor_day', 'earnings']
     """
     words = unicodedata.normalize("NFKC", text).casefold().rstrip(".").split()
-    if not words or {"earning", EARNINGS}.intersection(words):
+    phrase = " ".join(words)
+    if not words or _REPORT.search(phrase) or _ALSO_A_REPORT.fullmatch(phrase):
         return EARNINGS
     kind = "_".join(words)
     return kind if re.fullmatch(r"\w[\w./&-]*", kind) and len(kind) <= _LONGEST_KIND else None
 
 
 def is_placeholder(clock: str, kind: str) -> bool:
-    return (clock, kind) == (_YAHOO_PLACEHOLDER, EARNINGS)
+    return kind == EARNINGS and _PLACEHOLDER.fullmatch(clock) is not None
 
 
 def _with_minutes(text: str) -> str:
-    return _BARE_HOUR.sub(r"\1:00 \2", text)
+    return _BARE_HOUR.sub(r"\1:00 \2", _GLUED_ZONE.sub(" ", text))
 
 
 def _has_known_zone(text: str, offset: int | None) -> bool:

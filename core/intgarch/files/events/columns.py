@@ -32,6 +32,8 @@ class Columns(NamedTuple):
     width: int
     places: dict[str, int]
     """The position of each role's column. A table has a date, or else a symbol and a time."""
+    doubtful_kind: str | None = None
+    """The name of the kind's column, if it is not called `kind` and so may hold something else."""
 
 
 def find_columns(head: Sequence[Row]) -> Columns:
@@ -50,7 +52,8 @@ def find_columns(head: Sequence[Row]) -> Columns:
             )
         places = _places(row)
         if "date" in places or {"symbol", "time"} <= places.keys():
-            return Columns(at + 1, len(row), places)
+            kind = row[places["kind"]] if "kind" in places else "kind"
+            return Columns(at + 1, len(row), places, None if name_key(kind) == "kind" else kind)
     at, first = rows[0]
     raise InputError(
         f"Line {at + 1} has no column called date among {listed(first)}. Start with the header "

@@ -16,6 +16,7 @@ from intgarch.market.events import ALL_SYMBOLS, Events, symbol_key, tidy
 log = logging.getLogger(__name__)
 
 _NOT_THE_SYMBOL = re.compile(r"(?i)[-_ .]?(earnings?|events?|dates?|calendar)[-_ .]?")
+_NAMED_FOR_A_TICKER = re.compile(r"([A-Z0-9][A-Z0-9.-]*)[-_ ](?i:earnings)")
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,13 @@ class Listing:
             raise self._has_no_symbol()
         return found
 
+    def by_ticker_in_name(self) -> "Listing":
+        """Only a name like `AAPL_earnings.csv` says whose events these are beyond doubt."""
+        found = _NAMED_FOR_A_TICKER.match(Path(self.path or "").name)
+        if None in self.by_symbol and found and not found[1].isdigit():
+            return Listing(self.path, {found[1]: self.by_symbol[None]})
+        return self
+
     def _has_no_symbol(self) -> InputError:
         return InputError(
             f"{self.path or 'The frame of events'} does not say whose events it lists. Add a "
@@ -58,8 +66,20 @@ class Listing:
         )
 
 
+def _with_owners(symbol: str, listings: Sequence[Listing]) -> Sequence[Listing]:
+    """Files that are named after tickers are kept apart. One alone is the symbol's, if need be."""
+    owned = [each.by_ticker_in_name() for each in listings]
+    renamed = [new for new, old in zip(owned, listings, strict=True) if new is not old]
+    if len(renamed) != 1 or any(symbol_key(symbol) in each.by_key for each in owned):
+        return owned
+    if symbol not in (UNNAMED, UNNAMED_FRAME):
+        log.warning("%s is taken as the events of %s, despite its name.", renamed[0].path, symbol)
+    return listings
+
+
 def events_of(symbol: str, listings: Sequence[Listing]) -> Events:
     """The symbol's own events and those of all symbols. Events with no symbol are its own."""
+    listings = _with_owners(symbol, listings)
     named = sorted({name for each in listings for name in each.by_symbol if name} - {ALL_SYMBOLS})
     if named and symbol in (UNNAMED, UNNAMED_FRAME):
         if len(named) > 1:

@@ -1,5 +1,6 @@
 """Reading an event file or frame. One row that cannot be read refuses the whole of it."""
 
+import logging
 import os
 import re
 from collections import defaultdict
@@ -18,10 +19,13 @@ from intgarch.files.events import cells
 from intgarch.files.events.columns import Columns, find_columns
 from intgarch.files.events.listing import Listing
 from intgarch.files.options import ReadOptions
+from intgarch.files.skipped import listed
 from intgarch.files.tables.base import Table
 from intgarch.files.tables.sources import Source, open_source
 from intgarch.files.tables.text import UNDECODED
-from intgarch.market.events import ALL_SYMBOLS, Event, Events, tidy
+from intgarch.market.events import ALL_SYMBOLS, EARNINGS, Event, Events, tidy
+
+log = logging.getLogger(__name__)
 
 _Rows = dict[str, dict[str, str]]
 """Each row's cells by role, under what a message calls the row."""
@@ -69,6 +73,7 @@ def _file_rows(path: str, options: ReadOptions) -> _Rows:
                         "name that holds a comma, or download the file again."
                     )
                 rows[name] = _by_role(row, columns)
+    _warn_of_doubtful_kinds(rows, columns, path)
     return rows
 
 
@@ -96,7 +101,22 @@ def _frame_rows(frame: Any) -> _Rows:
         ["" if str(value) in _MISSING else str(value).strip() for value in row]
         for row in zip(*named.values(), strict=True)
     )
-    return {f"Row {at}": _by_role(row, columns) for at, row in enumerate(texts) if any(row)}
+    rows = {f"Row {at}": _by_role(row, columns) for at, row in enumerate(texts) if any(row)}
+    _warn_of_doubtful_kinds(rows, columns, "The frame of events")
+    return rows
+
+
+def _warn_of_doubtful_kinds(rows: _Rows, columns: Columns, source: str) -> None:
+    """A column called `type` may say `Common Stock`, and its reports would then hardly count."""
+    if columns.doubtful_kind is None:
+        return
+    kinds = {row["kind"] for row in rows.values() if row.get("symbol") != ALL_SYMBOLS}
+    if kinds and EARNINGS not in map(cells.read_kind, kinds):
+        log.warning(
+            "%s: The column %r is taken as each event's kind, and none of %s means earnings. If "
+            "these are reports, delete that column. If not, call it kind.",
+            *(source, columns.doubtful_kind, listed(sorted(kinds))),
+        )
 
 
 def _by_role(row: Sequence[str], columns: Columns) -> dict[str, str]:
@@ -121,9 +141,13 @@ def _events(rows: _Rows, path: str | None, options: ReadOptions) -> dict[str | N
         if kind is None:
             raise _refusal(name, row, "kind", "Write one short word, such as earnings or fomc.")
         day, clock = stamp
-        time = time or ("" if cells.is_placeholder(clock, kind) else clock)
+        time = next((each for each in (time, clock) if _is_known(each, kind)), "")
         events[symbol].append(Event(day, time, kind, symbol == ALL_SYMBOLS))
     return {symbol: tidy(each) for symbol, each in events.items()}
+
+
+def _is_known(time: str, kind: str) -> bool:
+    return bool(time) and not cells.is_placeholder(time, kind)
 
 
 def _dates(

@@ -19,6 +19,9 @@ from intgarch.files.tables.base import HEAD_ROWS, Schema, Table, check_width, nu
 from intgarch.files.tables.json_lines import DECODER, flattened, text_of
 from intgarch.files.tables.sources import Source
 
+# Alpha Vantage's refusal repeats the user's key.
+_API_KEY = re.compile(r"(?i)(api ?key as |api_?key=)\w+")
+
 _BATCH = 100_000
 _MOST_TABLES = 20
 _FEWEST_COLUMNS = 3
@@ -87,7 +90,7 @@ def read_tables(source: Source, encoding: str) -> dict[str, list[Record]]:
             record[_SYMBOL] = symbol
         tables[path.lstrip(".") or "the document"] += records
     if not tables:
-        start = " ".join(text[:200].split())
+        start = _API_KEY.sub(r"\1***", " ".join(text[:200].split()))
         raise InputError(f"It is JSON with no table in it, as a failed download leaves: {start!r}")
     return dict(sorted(tables.items(), key=lambda each: -len(each[1]))[:_MOST_TABLES])
 
