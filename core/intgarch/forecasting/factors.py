@@ -61,6 +61,19 @@ def events_ahead(
     )
 
 
+def holiday_warnings(bars: Bars) -> list[str]:
+    """A warning if the next day may be a holiday that hides an event on the day after it."""
+    if bars.calendar.kind != "weekdays":
+        return []
+    first, second = days_after(bars.calendar, bars.bar(-1).day, 2)
+    return [
+        f"The calendar weekdays knows no holidays. If {first} is one, this forecast leaves out the "
+        f"event ({each.kind}) of {second}. Name the exchange, as with --calendar XNYS."
+        for each in event_days(bars.events, bars.calendar)
+        if each.day == second
+    ]
+
+
 def event_mask(bars: Bars, calibration: Calibration | None) -> Mask:
     """Which of `bars.day[1:]` had an event."""
     found = shocks(returns_of(calibration).events, event_days(bars.events, bars.calendar))

@@ -16,7 +16,7 @@ from intgarch.files.frames import UNNAMED_FRAME, to_bars
 from intgarch.forecasting import tables
 from intgarch.forecasting.assets import asset_of
 from intgarch.forecasting.calibration import Calibration, calibrate_around
-from intgarch.forecasting.factors import event_mask
+from intgarch.forecasting.factors import event_mask, holiday_warnings
 from intgarch.forecasting.forecast import Forecast
 from intgarch.forecasting.interval_fit import IntervalFit
 from intgarch.forecasting.jump_warnings import jump_warnings
@@ -125,7 +125,8 @@ class Fit(IntervalFit, DayTable):
     @property
     def warnings(self) -> tuple[str, ...]:
         restart = [self._restart] if self._restart else []
-        return *restart, *super().warnings, *jump_warnings(self.bars, _REMEDY)
+        of_prices = *jump_warnings(self.bars, _REMEDY), *holiday_warnings(self.bars)
+        return *restart, *super().warnings, *of_prices
 
     @cached_property
     def _calibration(self) -> Calibration:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable
-from datetime import date, datetime, time
+from datetime import date, datetime, time, timedelta
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -42,6 +42,8 @@ class EventDay(NamedTuple):
     shared: bool = False
     at: int | None = None
     """The event's moment in nanoseconds, if it has a clock time."""
+    next_day: date | None = None
+    """The trading day after `last_day`, on which the news may still move the price."""
 
     @property
     def last_day(self) -> date:
@@ -74,19 +76,20 @@ def event_days(events: Events, calendar: Calendar) -> tuple[EventDay, ...]:
     datetime.date(2019, 5, 28)
     """
     found: dict[tuple[date, str], EventDay] = {}
-    for event in sorted(events, key=lambda each: (not each.time, each.shared)):
+    for event in sorted(events, key=lambda each: (not _tells_the_day(each, calendar), each.shared)):
         moved = _event_day(event, calendar)
+        moved = moved._replace(next_day=calendar.day_after(moved.last_day).day)
         found.setdefault((moved.day, moved.kind), moved)
     return tuple(found[key] for key in sorted(found))
 
 
 def still_to_come(days: tuple[EventDay, ...], last_bar: date) -> tuple[EventDay, ...]:
-    return tuple(each for each in days if each.last_day > last_bar)
+    return tuple(each for each in days if (each.next_day or each.last_day) > last_bar)
 
 
 def _event_day(event: Event, calendar: Calendar) -> EventDay:
     same, following = calendar.day_from(event.date).day, calendar.day_after(event.date).day
-    if not event.time:
+    if not _tells_the_day(event, calendar):
         otherwise = following if following > same else None
         return EventDay(same, event.kind, False, otherwise, event.shared)
     moment = None
@@ -100,6 +103,13 @@ def _event_day(event: Event, calendar: Calendar) -> EventDay:
         session = calendar.day_at(moment)
         day = (session if moment < session.bell else calendar.day_after(session.day)).day
     return EventDay(day, event.kind, day > same, None, event.shared, moment)
+
+
+def _tells_the_day(event: Event, calendar: Calendar) -> bool:
+    """The calendar `weekdays` has no zone, so a time in UTC may lie on either side of its bell."""
+    if event.time in ("", "pre", "post"):
+        return bool(event.time)
+    return calendar.kind != "weekdays" or _clock(event).utcoffset() != timedelta(0)
 
 
 def _clock(event: Event) -> time:

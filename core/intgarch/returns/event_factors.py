@@ -10,6 +10,7 @@ from intgarch.market.events import EARNINGS, EventDay
 
 _TYPICAL_EARNINGS = 3.2
 _TYPICAL_OTHER = 1.1
+_TYPICAL_DAY_AFTER_EARNINGS = 1.2
 
 
 class EventFactor(msgspec.Struct, frozen=True, gc=False):
@@ -21,6 +22,8 @@ class EventFactor(msgspec.Struct, frozen=True, gc=False):
     """The chance that an event with no time comes after the close."""
     events: int = 0
     """How many past events it was learnt from."""
+    day_after: float = 1.0
+    """The factor of the next trading day."""
 
 
 class Shock(NamedTuple):
@@ -33,7 +36,9 @@ class Shock(NamedTuple):
 
 
 def typical(kind: str) -> EventFactor:
-    return EventFactor(kind, _TYPICAL_EARNINGS if kind == EARNINGS else _TYPICAL_OTHER)
+    if kind == EARNINGS:
+        return EventFactor(kind, _TYPICAL_EARNINGS, day_after=_TYPICAL_DAY_AFTER_EARNINGS)
+    return EventFactor(kind, _TYPICAL_OTHER)
 
 
 def factor_of(learnt: Sequence[EventFactor], kind: str) -> EventFactor:
@@ -48,13 +53,23 @@ def shocks(learnt: Sequence[EventFactor], events: Sequence[EventDay]) -> Iterato
     [2.0, 6.0]
     """
     for event in events:
-        day, kind, otherwise, shared = event.day, event.kind, event.otherwise, event.shared
-        known = factor_of(learnt, kind)
-        variance = known.factor**2 - 1
-        if otherwise is None:
-            yield Shock(day, kind, variance, shared)
-            continue
-        if known.late < 1:
-            yield Shock(day, kind, (1 - known.late) * variance, shared)
-        if known.late > 0:
-            yield Shock(otherwise, kind, known.late * variance, shared)
+        known = factor_of(learnt, event.kind)
+        for day, _, chance in _possible_days(event, known.late):
+            yield Shock(day, event.kind, chance * (known.factor**2 - 1), event.shared)
+
+
+def aftershocks(learnt: Sequence[EventFactor], events: Sequence[EventDay]) -> Iterator[Shock]:
+    """What each event adds to the trading day after its own. That day is not an event day."""
+    for event in events:
+        known = factor_of(learnt, event.kind)
+        for _, next_day, chance in _possible_days(event, known.late):
+            if next_day is not None and known.day_after > 1:
+                yield Shock(next_day, event.kind, chance * (known.day_after**2 - 1), event.shared)
+
+
+def _possible_days(event: EventDay, late: float) -> list[tuple[date, date | None, float]]:
+    """Each day that the event may move, with the trading day after it and its chance."""
+    if event.otherwise is None:
+        return [(event.day, event.next_day, 1.0)]
+    both = (event.day, event.otherwise, 1 - late), (event.otherwise, event.next_day, late)
+    return [each for each in both if each[-1] > 0]

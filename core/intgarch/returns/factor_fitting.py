@@ -92,8 +92,18 @@ def _fit_events(
         sizes = [float((variances[rows] - 1).sum() + 1) for _, rows in seen]
         factor = max(_drawn_to(prior, sizes), 1.0)
         evidence = [_evidence_of_late(event, ranges[rows], factor) for event, rows in seen]
-        fitted.append(EventFactor(kind, factor, _chance_of_late(evidence), len(seen)))
+        learnt = EventFactor(kind, factor, _chance_of_late(evidence), len(seen))
+        if typical(kind).day_after > 1:
+            wildest = [rows[variances[rows].argmax()] for _, rows in seen]
+            learnt = replace(learnt, day_after=_fit_day_after(kind, wildest, variances))
+        fitted.append(learnt)
     return tuple(fitted)
+
+
+def _fit_day_after(kind: str, event_rows: Sequence[int], variances: Floats) -> float:
+    after = np.append(variances, np.nan)[np.array(event_rows, int) + 1]
+    after = np.minimum(after[~np.isnan(after)], _LARGEST_ORDINARY_SIZE**2)
+    return max(_drawn_to(typical(kind).day_after, after), 1.0)
 
 
 def _evidence_of_late(event: EventDay, squared_ranges: Floats, factor: float) -> float:

@@ -1,14 +1,15 @@
 """A day's factor: how much more it is expected to move than an ordinary day.
 
-    factor = weekday · early close · √(1 + the variance of its events + echo weight · echo²)
+    factor = weekday · early close · √(1 + shocks + aftershocks + echo weight · echo²)
 
+A shock is the variance that an event adds to its own day, and an aftershock that of the day after.
 A day is divided by its factor before it enters the recursion, and the forecast is multiplied by
 the next day's. An event changes no factor before its own day.
 """
 
 import math
 from bisect import bisect_left
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from datetime import date
 from functools import lru_cache
 from operator import mul
@@ -22,7 +23,7 @@ from intgarch.market.calendars.base import Days
 from intgarch.market.events import EventDay, event_days
 from intgarch.returns import echo
 from intgarch.returns.echo import EchoMemory, Numbers, Traces
-from intgarch.returns.event_factors import Shock, shocks
+from intgarch.returns.event_factors import EventFactor, Shock, aftershocks, shocks
 from intgarch.returns.model import ReturnModel
 from intgarch.returns.moves import Move, Moves, weekdays_of
 from intgarch.returns.week import factors_after, factors_of
@@ -54,7 +55,8 @@ def take_day(
     usual = model.week[move.weekday] or 1.0
     if last.calendar.closes_early(day):
         usual *= model.early_close
-    added = sum(shock.variance for _, shock in _shocks_on(model, last, [day])) / move.span
+    due = _due(shocks, model, last, [day]) + _due(aftershocks, model, last, [day])
+    added = sum(shock.variance for _, shock in due) / move.span
     memory, echoed = last.echo, 0.0
     if memory is not None:
         days_later = (day - last.day).days
@@ -80,7 +82,9 @@ def factors_after_bar(
         variances = [1 + model.echo * each for each in echo.echoes_ahead(last.echo, days_later)]
     if first_day is not None and first_day > days[0]:
         days = tuple(max(day, first_day) for day in days)
-    for at, shock in sorted(_shocks_on(model, last, days), key=lambda each: not each[1].shared):
+    for at, shock in _due(aftershocks, model, last, days):
+        variances[at] += shock.variance
+    for at, shock in sorted(_due(shocks, model, last, days), key=lambda each: not each[1].shared):
         rise = math.sqrt(1 + shock.variance / variances[at])
         variances[at] += shock.variance
         event[at] *= rise
@@ -105,13 +109,18 @@ def _days_after(
     return tuple(days), tuple((day - last).days for day in days), tuple(early)
 
 
-def _shocks_on(model: ReturnModel, last: LastBar, days: Sequence[date]) -> list[tuple[int, Shock]]:
+def _due(
+    shocks_of: Callable[[Sequence[EventFactor], Sequence[EventDay]], Iterable[Shock]],
+    model: ReturnModel,
+    last: LastBar,
+    days: Sequence[date],
+) -> list[tuple[int, Shock]]:
     """Each shock with the index of its day. A day with no bar passes its shocks on."""
     if not last.events or last.events[0].day > days[-1]:
         return []
     return [
         (bisect_left(days, shock.day), shock)
-        for shock in shocks(model.events, last.events)
+        for shock in shocks_of(model.events, last.events)
         if last.day < shock.day <= days[-1]
     ]
 
@@ -121,20 +130,23 @@ class SeriesFactors:
 
     def __init__(self, model: ReturnModel, bars: Bars, moves: Moves, start: float) -> None:
         self._model, self._bars, self._days = model, bars, bars.day.astype(np.int64)
-        self._shocks = sorted(shocks(model.events, event_days(bars.events, bars.calendar)))
+        events = event_days(bars.events, bars.calendar)
+        on_the_day = sorted(shocks(model.events, events))
+        afterwards = sorted(aftershocks(model.events, events))
+        self._shocks = sorted(on_the_day + afterwards)
         usual = factors_of(model.week, moves.weekday) * self._early_factors(bars.day[1:])
-        added, shared = (
+        added, shared, lingering = (
             _variances_between(each, self._days[:-1], self._days[1:]) / moves.span
-            for each in (self._shocks, [shock for shock in self._shocks if shock.shared])
+            for each in (on_the_day, [shock for shock in on_the_day if shock.shared], afterwards)
         )
         self._traces, self.echo_memory = None, None
         self.echoes = np.zeros(len(usual))
         if model.echo:
-            unexplained = moves.true_range / (usual * np.sqrt(1 + added))
+            unexplained = moves.true_range / (usual * np.sqrt(1 + added + lingering))
             self._traces = Traces(self._days[1:], unexplained, moves.unchanged, start)
             self.echoes = self._traces.echoes(self._days[1:], self._days[:-1])
             self.echo_memory = self._traces.memory
-        others = 1 + model.echo * self.echoes
+        others = 1 + lingering + model.echo * self.echoes
         total = np.sqrt(others + added)
         self.past = Factors(
             usual * total, total / np.sqrt(others), total / np.sqrt(others + shared)

@@ -66,6 +66,11 @@ def test_an_event_moves_the_first_day_that_trades_after_it(calendar, day, time, 
     assert (str(found.day), found.otherwise) == (moved, None)
 
 
+def test_a_time_in_utc_may_move_either_day_of_a_calendar_with_no_zone():
+    (found,) = event_days((Event(date(2019, 6, 19), "18:00+00:00"),), get_calendar("weekdays"))
+    assert (found.day, found.otherwise) == (date(2019, 6, 19), date(2019, 6, 20))
+
+
 def test_a_first_report_raises_its_day_and_the_horizons_that_span_it_by_the_typical_factor():
     plain = forecast(QUIET, QUIET_FIT)
     tonight = forecast(QUIET, QUIET_FIT, Event(date(2021, 3, 5), "post"))
@@ -80,7 +85,7 @@ def test_a_first_report_raises_its_day_and_the_horizons_that_span_it_by_the_typi
     assert (later.flags, later.var) == ((), plain.var)
     assert later.return_volatility_over["5"] == plain.return_volatility_over["5"]
     monthly = later.return_volatility_over["21"] / plain.return_volatility_over["21"]
-    assert monthly == pytest.approx(math.sqrt((20 + 3.2**2) / 21), rel=0.02)
+    assert monthly == pytest.approx(math.sqrt((19 + 3.2**2 + 1.2**2) / 21), rel=0.02)
     assert forecast(QUIET, QUIET_FIT, Event(date(2021, 4, 6), "pre")) == plain
 
 
@@ -91,6 +96,17 @@ def test_the_factor_is_learnt_and_a_report_does_not_inflate_the_days_after_it():
     assert on_days(BARS, made, next_days).mean() == pytest.approx(ORDINARY, rel=0.07)
     unaware = forecast_series(PLAIN, calibrate(PLAIN)).return_volatility
     assert np.median(made[100:]) < np.median(unaware[100:])
+
+
+def test_the_day_after_a_report_is_raised_a_little_as_far_as_the_past_shows_it():
+    state = run(replace(QUIET, events=on([date(2021, 3, 5)])), None)
+    assert factors_ahead(QUIET.calendar, state, None, 2)[:2] == (pytest.approx([1.2, 1]), [1, 1])
+    after = make_forecast("ABC", QUIET.calendar, state, None)
+    assert (after.flags, after.events) == ((), ())
+
+    two_days = stock(factor=2.0, wild=REPORTS + [day + DAY for day in REPORTS])
+    fits = FITTED, calibrate(replace(two_days, events=BARS.events))
+    assert [fit.returns.events[0].day_after for fit in fits] == pytest.approx([1, 1.9], rel=0.15)
 
 
 def test_a_kind_of_all_symbols_starts_near_1_and_is_learnt_for_each():
@@ -120,15 +136,28 @@ def test_with_no_time_both_days_are_raised_until_the_past_tells_which(reported):
 def test_a_holiday_that_the_calendar_does_not_know_passes_its_event_on():
     monday, tuesday = date(2021, 3, 8), date(2021, 3, 9)
     plain = forecast(QUIET, QUIET_FIT).return_volatility
-    for day in monday, tuesday:
+    # Tuesday also stays the day after a report that was expected on Monday.
+    for day, factor in (monday, math.sqrt(3.2**2 + 1.2**2 - 1)), (tuesday, 3.2):
         late = forecast(QUIET, QUIET_FIT, Event(day, "pre"), day=tuesday)
         assert (late.flags, late.events[0].day) == (("event",), tuesday)
-        assert late.return_volatility == pytest.approx(3.2 * plain)
+        assert late.return_volatility == pytest.approx(factor * plain)
 
         bars = replace(stock(factor=1.0), events=on([day]))
         bars = bars[bars.day != np.datetime64(monday)].between(last=tuesday)
-        assert forecast_series(bars, QUIET_FIT).return_volatility[-2] == pytest.approx(3.2 * plain)
-        assert past_factors(bars, QUIET_FIT).event[-2:] == pytest.approx([1, 3.2])
+        made = forecast_series(bars, QUIET_FIT).return_volatility
+        assert made[-2] == pytest.approx(factor * plain)
+        assert past_factors(bars, QUIET_FIT).total[-2:] == pytest.approx([1, factor])
+
+
+def test_a_fit_warns_if_an_unknown_holiday_would_hide_an_event():
+    def warnings(bars, day):
+        found = intgarch.fit(bars[-300:], events={"date": [day], "time": ["pre"]}).warnings
+        return [each for each in found if "holiday" in each]
+
+    (said,) = warnings(QUIET, "2021-03-09")
+    assert "If 2021-03-08 is one" in said
+    assert warnings(QUIET, "2021-03-08") == []
+    assert warnings(replace(QUIET, calendar=get_calendar("XNYS")), "2021-03-09") == []
 
 
 def test_the_echo_foresees_reports_with_no_dates_and_is_not_used_where_there_are_none():
@@ -152,7 +181,10 @@ def test_stepping_gives_what_running_and_the_series_give():
     bars = replace(stock(800, calendar="XNYS"), events=tuple(sorted(mixed)))
     bars = bars[np.arange(800) % 97 != 50]
     fitted = calibrate(bars)
-    returns = msgspec.structs.replace(fitted.returns, echo=0.3, early_close=0.6)
+    kinds = tuple(
+        msgspec.structs.replace(e, day_after=1.3, late=0.3) for e in fitted.returns.events
+    )
+    returns = msgspec.structs.replace(fitted.returns, events=kinds, echo=0.3, early_close=0.6)
     fitted = msgspec.structs.replace(fitted, returns=returns)
     series, state = forecast_series(bars, fitted), run(bars[:1], fitted)
     factors = past_factors(bars, fitted).total
@@ -170,7 +202,7 @@ def test_stepping_gives_what_running_and_the_series_give():
     assert (state.events, state.memory.echo.traces) == (ran.events, ran.memory.echo.traces)
     stored = msgspec.json.encode(state)
     assert msgspec.json.decode(stored, type=State) == state
-    assert len(stored) < 2000
+    assert len(stored) < 2200
 
 
 def test_the_scorecard_judges_an_event_day_by_its_raised_forecast():

@@ -10,6 +10,7 @@ import msgspec
 import pytest
 
 import intgarch
+from intgarch_stream import Client
 from intgarch_stream.config.schema import Config, RefitConfig
 from intgarch_stream.refit.refitter import Refitter
 from intgarch_stream.service.context import Context
@@ -21,6 +22,7 @@ from tests.support.ledger import Book, closing_edit
 from tests.support.processes import eventually
 from tests.support.reporting import report_days, stock, write_events
 from tests.support.service import history, latest
+from tests.support.topologies import Cluster
 
 *PAST, NEXT = report_days(6)
 DAY = timedelta(days=1)
@@ -114,6 +116,19 @@ async def test_events_wait_for_a_symbol_and_follow_it_through_the_repairs(cli, s
     await cli("remove", "LATER")
     await cli.load(replace(BARS[-40:], symbol="LATER"))
     assert kinds("LATER") == ["fomc"]
+
+
+async def test_events_reach_symbols_on_every_node_of_a_cluster(cli, tmp_path):
+    with Cluster(tmp_path) as cluster, Client(cluster.url("subscriber")) as client:
+        cli.url = cluster.url()
+        for symbol in "AC":
+            await cli.load(replace(BARS[-40:], symbol=symbol))
+        for day in NEXT, NEXT + DAY:
+            await cli("events", write_events(tmp_path / "e.csv", *((s, day, "pre") for s in "ACD")))
+        await cli.load(replace(BARS[-40:], symbol="D"))
+        days = {s: [event.day for event in each.events] for s, each in client.get_all().items()}
+        assert days == {symbol: [NEXT + DAY] for symbol in "ACD"}
+        assert cluster.denied() == set()
 
 
 async def test_undoing_a_load_keeps_the_events_that_were_stored_since(cli, server):
