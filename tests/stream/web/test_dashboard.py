@@ -62,7 +62,12 @@ async def test_the_demo_changes_without_a_reload_opens_a_symbol_and_says_when_it
                 "d", re.compile("Z")
             )
             await page.locator("#health").click()
-            await expect(page.locator("dialog")).to_contain_text("Reconnects")
+            await expect(page.locator("#health-dialog")).to_contain_text("Reconnects")
+            await page.keyboard.press("Escape")
+            await expect(page.locator("#portfolios")).to_contain_text("in 250 days, 2.5 expected")
+            await page.locator("#portfolios button").click()
+            await expect(page.locator("#contributors")).to_contain_text("DEMO-COIN−120,000")
+            await expect(page.locator("#portfolio-record path.var99")).to_be_attached()
             assert await page.evaluate("window.neverReloaded")
             assert errors == []
         finally:
