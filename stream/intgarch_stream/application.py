@@ -1,12 +1,15 @@
-"""Everything that `intgarch run` starts."""
+"""Everything that `intgarch run` and `intgarch serve` start."""
 
 import asyncio
 import gc
 import logging
 import socket
 import time
+from collections.abc import Sequence
 from contextlib import AsyncExitStack, suppress
 
+from intgarch.errors import InputError
+from intgarch.files.options import ReadOptions
 from intgarch_stream.config.schema import Config, HttpConfig
 from intgarch_stream.errors import StoreError
 from intgarch_stream.feeds.rules import checked_venues
@@ -19,12 +22,14 @@ log = logging.getLogger(__name__)
 _RETRY_PORT_SECONDS = 1
 
 
-async def serve(config: Config) -> None:
+async def serve(
+    config: Config, files: Sequence[str] = (), options: ReadOptions | None = None
+) -> None:
     checked_venues(config)  # before the embedded server starts and makes its folder
     async with AsyncExitStack() as stack:
-        listener = _listen_if_free(config.http) if config.http else None
+        listener = _listen_if_free(config.http, bool(config.feeds)) if config.http else None
         store = await stack.enter_async_context(open_store(config.redis))
-        service = Service(config, store, steady=time.monotonic_ns)
+        service = Service(config, store, steady=time.monotonic_ns, files=files, options=options)
         where = f", embedded, in {config.redis.embedded.dir}" if store.embedded else ""
         log.info("Publishing to Redis at %s%s.", store.redis.address, where)
         # What is loaded by now lives for good; scanning it would only lengthen each pause.
@@ -43,11 +48,16 @@ async def serve(config: Config) -> None:
             raise
 
 
-def _listen_if_free(config: HttpConfig) -> socket.socket | None:
+def _listen_if_free(config: HttpConfig, may_stand_by: bool) -> socket.socket | None:
     """A standby on its holder's host finds the port in use, and must run all the same."""
     try:
         return listen(config)
     except PortInUseError as error:
+        if not may_stand_by:
+            raise InputError(
+                f"Port {config.port} is in use, so the dashboard cannot start. Stop the program "
+                "that has it, or choose another with `intgarch serve --port` or http.port."
+            ) from None
         log.warning("%s Until it is free, this service runs without them.", error)
         return None
 

@@ -20,7 +20,7 @@ from intgarch.market.symbols import check_symbol
 
 log = logging.getLogger(__name__)
 
-_EXTENSIONS = re.compile(
+EXTENSIONS = re.compile(
     r"(?i)(\.(csv|tsv|tab|txt|dat|prn|xls[xmb]?|ods|parquet|pq|feather|arrows?|ipc|"
     r"(nd)?jsonl?|gz|bz2|xz|zip))+$"
 )
@@ -44,7 +44,7 @@ def symbol_in_name(name: str) -> str:
     >>> [symbol_in_name(name) for name in ("BRK.B (1).csv", "BTCUSDT-1m-2024-03.zip")]
     ['BRK.B', 'BTCUSDT']
     """
-    stem = _EXTENSIONS.sub("", name)
+    stem = EXTENSIONS.sub("", name)
     return _cleaned(_ADDITIONS.sub("", stem)) or stem
 
 

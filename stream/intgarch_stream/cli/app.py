@@ -25,7 +25,7 @@ app = typer.Typer(
 
 # Each command is the function of that name in the module of that name, under commands/.
 _PANELS = {
-    "The service": "demo run check doctor",
+    "The service": "demo serve run check doctor",
     "Forecasts and bars in Redis": "get watch load replay refit events split export",
     "Positions": "risk",
     "Repairs and backups": "remove rename undo rewind backup restore",

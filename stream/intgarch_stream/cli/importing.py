@@ -9,28 +9,9 @@ from intgarch.errors import InputError
 from intgarch.files import ReadOptions
 from intgarch.files.symbols import UNNAMED
 from intgarch.market.bars import Bars
-from intgarch.market.calendars import Calendar, get_calendar
+from intgarch.market.calendars import Calendar
 from intgarch_stream.cli.file_options import read_files
-from intgarch_stream.config.schema import Config
-from intgarch_stream.feeds.rules import calendar_of
 from intgarch_stream.ledger.file_checks import checked_bars, saved_at
-from intgarch_stream.store import records
-from intgarch_stream.store.store import Store
-
-
-async def known_calendars(config: Config, store: Store) -> dict[str, Calendar]:
-    """The calendar of a symbol's feed or, without one, the calendar that it is stored with."""
-    symbols = await store.symbols()
-    calendars = {
-        symbol: get_calendar(found.record.calendar)
-        for symbol, found in zip(
-            symbols, await records.read(store, symbols, whole=False), strict=True
-        )
-        if isinstance(found, records.Snapshot) and found.record is not None
-    }
-    for feed in config.feeds:
-        calendars |= dict.fromkeys(feed.symbols, calendar_of(feed))
-    return calendars
 
 
 def read_to_store(

@@ -7,7 +7,7 @@ import typer
 from msgspec.structs import replace
 
 from intgarch.market.symbols import check_symbol
-from intgarch_stream.config.schema import Config
+from intgarch_stream.config.schema import Config, RedisConfig
 
 DEFAULT_CONFIG = Path("config.yaml")
 
@@ -23,13 +23,23 @@ SymbolsArgument = Annotated[
 ]
 
 
-def settings(path: Path | None, redis: str | None, *, for_service: bool = False) -> Config:
-    """With `--redis`, the default config is used if it is there, for its prefix and calendars."""
+def settings(
+    path: Path | None, redis: str | None, *, for_service: bool = False, any_folder: bool = True
+) -> Config:
+    """The default config is used if it is there, even with `--redis`, for its prefix and calendars.
+
+    With no config, `any_folder` lets a command use the embedded server that is running already,
+    wherever that was started.
+    """
     from intgarch_stream.config.loading import error_prefix, load_config
     from intgarch_stream.store.address import parse_address
 
-    if redis and path is None and not for_service and not DEFAULT_CONFIG.exists():
+    if path is None and not for_service and not DEFAULT_CONFIG.exists():
         config = Config(feeds=())
+        if any_folder and not redis:
+            from intgarch_stream.store.embedded_search import running_or_own
+
+            config = Config((), RedisConfig(embedded=running_or_own(config.redis.embedded)))
     else:
         config = load_config(path or DEFAULT_CONFIG, for_service=for_service)
     if url := redis or config.redis.url:

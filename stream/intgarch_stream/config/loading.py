@@ -43,7 +43,7 @@ _TYPE_WORDS = {
 
 
 def load_config(path: Path, *, for_service: bool = True) -> Config:
-    """Only the service needs feeds, and the environment variables that hold their keys."""
+    """Only the service needs the environment variables that hold the feeds' keys."""
 
     def on_variable(key: str, name: str, value: str | None) -> None:
         if value is None and (for_service or not key.startswith("feeds")):
@@ -54,8 +54,8 @@ def load_config(path: Path, *, for_service: bool = True) -> Config:
     content = _read(path)
     with error_prefix(f"{path}: "):
         document = read_document(content, Config, on_variable)
-        if isinstance(document, dict) and not document.setdefault("feeds", []) and for_service:
-            raise InputError("feeds: none is given. List one, with its venue and symbols.")
+        if isinstance(document, dict):
+            document["feeds"] = document.get("feeds") or []
         config = _complete(_convert(document), path.parent)
         _check(config)
     return config
@@ -76,8 +76,8 @@ def _read(path: Path) -> bytes:
             content = file.read(_LARGEST_FILE + 1)
     except OSError as error:
         raise InputError(
-            f"Cannot read the config {path}: {error.strerror}. Name one with --config; commands "
-            "other than run and check also take --redis URL in its place."
+            f"Cannot read the config {path}: {error.strerror}. Name one with --config. To serve "
+            "price files, which needs no config, run `intgarch serve FILE`."
         ) from None
     if len(content) > _LARGEST_FILE:
         raise InputError(f"{path} is over {_LARGEST_FILE >> 20} MB, too large to be a config.")

@@ -2,7 +2,8 @@
 
 import asyncio
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 POLL_SECONDS = 0.5
+_PATIENCE_SECONDS = 20
 _BATCH = 500
 
 _Stamp = tuple[int, int, int] | None
@@ -31,10 +33,22 @@ class EventFiles:
     def __init__(self, context: Context) -> None:
         self._context, self._paths = context, [Path(each) for each in context.config.events]
         self._read: list[_Stamp] | None = None
+        self._read_for: set[str] = set()
         self._is_stored = False
         self._asked: set[str] = set()
         self._new: set[str] = set()
         self._trouble = ""
+        self._expected: set[str] = set()
+        self._has_symbols, self._is_up_to_date = asyncio.Event(), asyncio.Event()
+
+    async def expect(self, symbols: Iterable[str]) -> None:
+        """Wait until the events of symbols about to be stored are there for their first fit."""
+        self._has_symbols.set()
+        if self._paths and (new := set(symbols) - self._expected):
+            self._expected |= new
+            self._is_up_to_date.clear()
+            with suppress(TimeoutError):
+                await asyncio.wait_for(self._is_up_to_date.wait(), _PATIENCE_SECONDS)
 
     def notice(self, symbol: str, record: Record) -> None:
         if not record.is_listed:
@@ -43,15 +57,22 @@ class EventFiles:
             self._asked.add(symbol)
             self._new.add(symbol)
 
-    async def run(self) -> None:
+    async def run(self, *, await_symbols: bool = False) -> None:
+        """A file that is named after its symbol can be read only once that symbol is expected."""
+        if await_symbols:
+            with suppress(TimeoutError):
+                await asyncio.wait_for(self._has_symbols.wait(), _PATIENCE_SECONDS)
         earlier = self._stamps()
         while True:
             stamps = self._stamps()
             try:
                 # A file that is still being written would seem to withdraw its last events.
                 if self._paths and stamps == earlier and await self._is_due(stamps):
+                    expected = set(self._expected)
                     await self._import()
-                    self._read = stamps
+                    self._read, self._read_for = stamps, expected
+                    if expected == self._expected:
+                        self._is_up_to_date.set()
                 await self._adopt()
                 self._trouble = ""
             except IntGarchError as error:
@@ -65,14 +86,14 @@ class EventFiles:
         return list(map(_stamp, self._paths))
 
     async def _is_due(self, stamps: list[_Stamp]) -> bool:
-        """Whether a file has changed, or Redis has lost what the files held."""
-        if stamps != self._read:
+        """Whether a file has changed, symbols are coming, or Redis has lost the events."""
+        if stamps != self._read or self._read_for != self._expected:
             return True
         return self._is_stored and not await events.has_events(self._context.store)
 
     async def _import(self) -> None:
         context, self._is_stored = self._context, False
-        symbols = await context.store.symbols()
+        symbols = [*await context.store.symbols(), *self._expected]
         symbols += [symbol for feed in context.config.feeds for symbol in feed.symbols]
         try:
             listings = await asyncio.to_thread(_read_files, self._paths, symbols)

@@ -1,11 +1,12 @@
-"""The service: its feeds, the refit schedule and the watch on Redis, started and stopped as one."""
+"""The service: its feeds or files, the refit schedule and the watch on Redis, run as one."""
 
 import asyncio
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from intgarch.errors import IntGarchError
+from intgarch.files.options import ReadOptions
 from intgarch_stream.config.schema import Config
 from intgarch_stream.engine import Rules
 from intgarch_stream.errors import AccessError, StoreError
@@ -21,6 +22,7 @@ from intgarch_stream.service.context import Context
 from intgarch_stream.service.event_files import EventFiles
 from intgarch_stream.service.feed import Feed
 from intgarch_stream.service.portfolios import PortfolioPublisher
+from intgarch_stream.service.price_files import PriceFiles
 from intgarch_stream.service.redis_monitor import RedisMonitor
 from intgarch_stream.service.socket_feed import SocketFeed
 from intgarch_stream.store.store import Store
@@ -34,7 +36,11 @@ class Service:
         store: Store,
         clock: Callable[[], int] = time.time_ns,
         steady: Callable[[], int] | None = None,
+        *,
+        files: Sequence[str] = (),
+        options: ReadOptions | None = None,
     ) -> None:
+        """`files` are the price files to follow, if the config has no feeds."""
         self.workers = WorkerPool(config.refit.workers)
         writer = Writer(store, clock, on_record=self._notice, on_history_lost=self._reload_history)
         refitter = Refitter(writer, config.refit, self.workers.fit)
@@ -48,6 +54,7 @@ class Service:
             for name, path in config.portfolios.items()
         ]
         self._events = EventFiles(self.context)
+        self.files = PriceFiles(self.context, self._events, files, options or ReadOptions())
         self._schedule = RefitSchedule(refitter, self._symbols, clock)
 
     async def run(self) -> None:
@@ -56,11 +63,13 @@ class Service:
         try:
             async with asyncio.TaskGroup() as tasks:
                 chores = [
-                    tasks.create_task(each.run())
-                    for each in (self.redis_monitor, self._schedule, self._events)
+                    tasks.create_task(self.redis_monitor.run()),
+                    tasks.create_task(self._schedule.run()),
+                    tasks.create_task(self._events.run(await_symbols=self.files.is_loading)),
                 ]
                 chores += [tasks.create_task(each.run()) for each in self.portfolios]
-                await asyncio.wait([tasks.create_task(feed.run()) for feed in self.feeds])
+                readers = [feed.run() for feed in self.feeds] or [self.files.run()]
+                await asyncio.wait([tasks.create_task(each) for each in readers])
                 for chore in chores:
                     chore.cancel()
         finally:
@@ -77,7 +86,8 @@ class Service:
             pass
 
     def _symbols(self) -> list[str]:
-        return [symbol for feed in self.feeds for symbol in feed.symbols()]
+        """Those that this service refits: its feeds' or, with no feed, all that are stored."""
+        return [symbol for feed in self.feeds for symbol in feed.symbols()] + self.files.stored
 
     def _notice(self, symbol: str, record: Record) -> None:
         self._schedule.notice(symbol, record)

@@ -113,8 +113,9 @@ class EmbeddedServer:
             raise self._no_answer()
         raise PortTakenError(
             f"Port {self._port} is taken by a server that does not keep its data in "
-            f"{self._folder}. Change redis.embedded.port, or use that server with --redis "
-            f"{self.url} or redis.url."
+            f"{self._folder}. If that is `intgarch demo`, or intgarch in another folder, stop it. "
+            f"Or else change redis.embedded.port, or use that server with --redis {self.url} or "
+            "redis.url."
         )
 
     def _no_answer(self) -> StoreError:

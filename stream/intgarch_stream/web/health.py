@@ -11,6 +11,7 @@ from intgarch_stream.service.socket_feed import SocketFeed
 
 _SAMPLE_SECONDS = 0.25
 _RATE_SECONDS = 2
+_FILES_SHOWN = 10
 
 
 class FeedActivity:
@@ -57,20 +58,36 @@ class Health:
     def problems(self) -> list[str]:
         """Why the service is not ready. It does no I/O, so it answers even when Redis hangs."""
         found = (self._redis_problem(), *map(feed_problem, self._service.feeds))
-        return [problem for problem in found if problem]
+        loading = ["The price files are being loaded."] if self._service.files.is_loading else []
+        return [problem for problem in found if problem] + loading
 
     def report(self) -> dict[str, object]:
         """What the dashboard's health panel shows."""
         return {
             "redis_problem": self._redis_problem(),
             "feeds": list(map(_feed_report, self.activities)),
+            "files": self._files_report(),
             "refits": self._service.context.refitter.fits,
             "refit_failures": self._service.context.refitter.failures,
+        }
+
+    def _files_report(self) -> dict[str, object]:
+        files = self._service.files
+        return {
+            "names": [_printable(name) for name in files.watch.names[:_FILES_SHOWN]],
+            "count": len(files.watch.names),
+            "loading": files.is_loading,
+            "problems": [_printable(redact(each)) for each in files.problems[:_FILES_SHOWN]],
         }
 
     def _redis_problem(self) -> str | None:
         error = self._service.redis_monitor.error
         return error and redact(error)
+
+
+def _printable(text: str) -> str:
+    """A file's name may hold bytes that are not UTF-8."""
+    return text.encode(errors="replace").decode()
 
 
 def feed_problem(feed: Feed) -> str | None:

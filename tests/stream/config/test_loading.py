@@ -91,10 +91,14 @@ def test_commands_other_than_the_service_need_no_venue_keys(load):
         load(text)
 
 
+@pytest.mark.parametrize("text", ["", "feeds:", "feeds: []", "http: {port: 9000}"])
+def test_a_config_needs_no_feeds(load, text):
+    assert load(text)[0].feeds == ()
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("", "feeds: none is given"),
         ("- a", "the top level: expected keys and values, got a list"),
         (DESK + "refit: {windw: 9}", "refit.windw: unknown key. Did you mean window?"),
         (DESK + "    grace: 1s", "feeds[0].grace: this key is given twice"),

@@ -28,9 +28,9 @@ async def load(
 ) -> None:
     """Store daily history, fit it and publish. Loading the same file again changes nothing."""
     from intgarch_stream.cli.forecast_table import print_forecasts
-    from intgarch_stream.cli.importing import known_calendars, read_to_store
-    from intgarch_stream.cli.loading import DryRun, Loader
+    from intgarch_stream.cli.importing import read_to_store
     from intgarch_stream.cli.output import print_table, progress
+    from intgarch_stream.service.loading import DryRun, Loader, known_calendars
 
     loader = (DryRun if dry_run else Loader)(context.refitter)
     calendars = await known_calendars(context.config, context.store)

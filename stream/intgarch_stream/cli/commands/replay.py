@@ -26,8 +26,9 @@ async def replay(
 ) -> None:
     """Publish what the service would have, day by day and with its refits, from recorded prices."""
     from intgarch_stream.cli.forecast_table import print_forecasts
-    from intgarch_stream.cli.importing import known_calendars, read_to_store
+    from intgarch_stream.cli.importing import read_to_store
     from intgarch_stream.cli.output import progress
+    from intgarch_stream.service.loading import known_calendars
     from intgarch_stream.service.replay import replay_bars
 
     forecasts = []

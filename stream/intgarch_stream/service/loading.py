@@ -1,9 +1,14 @@
-"""Storing one file's bars for `load`, with a warning if they disagree with the stored ones."""
+"""Storing a file's bars for `load` and `serve`, with a warning if they disagree with the store."""
 
 import logging
 from functools import partial
 
+import numpy as np
+
 from intgarch.market.bars import Bars
+from intgarch.market.calendars import Calendar, get_calendar
+from intgarch_stream.config.schema import Config
+from intgarch_stream.feeds.rules import calendar_of
 from intgarch_stream.ledger import edits
 from intgarch_stream.ledger.overlap import TOLERANCE, Overlap, compare
 from intgarch_stream.ledger.splits import adjust_rows
@@ -11,15 +16,36 @@ from intgarch_stream.ledger.transaction import Transaction
 from intgarch_stream.ledger.undo import undoable
 from intgarch_stream.message import Forecast
 from intgarch_stream.refit.refitter import Refitter
+from intgarch_stream.store import records
 from intgarch_stream.store.records import read_transaction
+from intgarch_stream.store.store import Store
 
 log = logging.getLogger(__name__)
 
 
-class Loader:
-    """One run of `load`. Several files may hold one symbol, and one `undo` takes them all back."""
+async def known_calendars(config: Config, store: Store) -> dict[str, Calendar]:
+    """The calendar of a symbol's feed or, without one, the calendar that it is stored with."""
+    symbols = await store.symbols()
+    calendars = {
+        symbol: get_calendar(found.record.calendar)
+        for symbol, found in zip(
+            symbols, await records.read(store, symbols, whole=False), strict=True
+        )
+        if isinstance(found, records.Snapshot) and found.record is not None
+    }
+    for feed in config.feeds:
+        calendars |= dict.fromkeys(feed.symbols, calendar_of(feed))
+    return calendars
 
-    def __init__(self, refitter: Refitter) -> None:
+
+class Loader:
+    """One run of `load`. Several files may hold one symbol, and one `undo` takes them all back.
+
+    With `keep_removed`, the days that `intgarch remove --day` dropped stay dropped.
+    """
+
+    def __init__(self, refitter: Refitter, *, keep_removed: bool = False) -> None:
+        self._keep_removed = keep_removed
         self.forecasts: dict[str, Forecast] = {}
         self._refitter = refitter
         self._undo: dict[str, bytes] = {}
@@ -39,6 +65,8 @@ class Loader:
 
     def _load(self, transaction: Transaction, bars: Bars) -> None:
         before, splits = transaction.rows, transaction.record.splits
+        if self._keep_removed and (removed := transaction.record.removed_days):
+            bars = bars[~np.isin(bars.day, np.array(removed, bars.day.dtype))]
         edits.load_file(transaction, bars, overrule=True)
         # A split that the file declares rescales the stored bars, which is no disagreement.
         for day, ratio in transaction.record.splits.items():

@@ -1,0 +1,59 @@
+"""`intgarch serve`: the service on price files, with no feed."""
+
+import logging
+from typing import Annotated
+
+import typer
+from msgspec.structs import replace
+
+from intgarch.files.options import ReadOptions
+from intgarch_stream import logs
+from intgarch_stream.cli.commands.run import LogFormat
+from intgarch_stream.cli.event_option import EventsOption
+from intgarch_stream.cli.file_options import reads_files
+from intgarch_stream.cli.running import run_until_stopped
+from intgarch_stream.cli.settings import DEFAULT_CONFIG, ConfigOption, RedisOption, settings
+from intgarch_stream.config.schema import HttpConfig
+
+log = logging.getLogger(__name__)
+
+
+@reads_files
+def serve(
+    files: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="[FILE]...", help="Price files, folders of them, or patterns in quotes."
+        ),
+    ] = None,
+    events: EventsOption = None,
+    port: Annotated[
+        int | None,
+        typer.Option(min=0, max=65535, help="The dashboard's port.", show_default="8080"),
+    ] = None,
+    config: ConfigOption = None,
+    redis: RedisOption = None,
+    log_format: Annotated[LogFormat, typer.Option(help="How to write log lines.")] = LogFormat.text,
+    *,
+    options: ReadOptions,
+) -> None:
+    """Serve price files to Redis and the dashboard, and follow their changes. No feed is read."""
+    logs.configure(log_format.value)
+    from intgarch_stream import application
+    from intgarch_stream.service.file_watch import FileWatch
+
+    loaded = settings(config, redis, any_folder=False)
+    FileWatch(files or ()).check_names()
+    if events:
+        from intgarch.files.events.reader import read_events
+
+        read_events(events)
+    if loaded.feeds:
+        log.info("The feeds in %s are left to `intgarch run`.", config or DEFAULT_CONFIG)
+    served = replace(
+        loaded,
+        feeds=(),
+        events=(*loaded.events, *(str(each.absolute()) for each in events or ())),
+        http=loaded.http if port is None else replace(loaded.http or HttpConfig(), port=port),
+    )
+    run_until_stopped(application.serve(served, files or (), options))

@@ -1,0 +1,46 @@
+"""Finding the embedded server for a command that has no config to name its folder."""
+
+import logging
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import redis
+from redis.backoff import NoBackoff
+from redis.retry import Retry
+
+from intgarch_stream.config.schema import EmbeddedConfig
+
+log = logging.getLogger(__name__)
+
+_BYTES_OF_AN_EMPTY_STORE = 500
+
+
+def running_or_own(default: EmbeddedConfig) -> EmbeddedConfig:
+    """The server on the default port, unless the default folder holds data of its own."""
+    own = Path(default.dir).resolve()
+    if _holds_data(own) or (folder := _folder_served_on(default.port)) in (None, own):
+        return default
+    log.info("Using the embedded Redis that keeps its data in %s.", folder)
+    return EmbeddedConfig(default.port, str(folder))
+
+
+def _holds_data(folder: Path) -> bool:
+    with suppress(OSError):
+        files = folder.glob("appendonlydir/*")
+        return sum(each.stat().st_size for each in files) > _BYTES_OF_AN_EMPTY_STORE
+    return True
+
+
+def _folder_served_on(port: int) -> Path | None:
+    """Only an embedded server has the lock file that names its port."""
+    once = Retry(NoBackoff(), 0)
+    with (
+        suppress(redis.RedisError, OSError, KeyError, UnicodeError),
+        redis.Redis("127.0.0.1", port, socket_timeout=2, retry=once, protocol=2) as client,
+    ):
+        settings: Any = client.config_get("dir")
+        folder = Path(settings["dir"])
+        if (folder / "server.lock").read_text() == str(port):
+            return folder
+    return None

@@ -1,0 +1,93 @@
+from dataclasses import replace
+
+import pytest
+
+from intgarch.files import write_bars
+from intgarch_stream.config.schema import Config, RedisConfig
+from intgarch_stream.service import file_watch
+from intgarch_stream.service.service import Service
+from tests.support.commands import rows_of
+from tests.support.made_bars import made_bars, rescaled
+from tests.support.service import history, latest
+
+BARS = replace(made_bars(40), symbol="ABC")
+
+
+@pytest.fixture
+def follow(cli, store, monkeypatch):
+    """Start following the test's folder. Each `update` then reads what has changed."""
+    monkeypatch.setattr(file_watch, "_QUIET_SECONDS", 0)
+    return lambda: Service(Config((), RedisConfig(cli.url)), store, files=[str(cli.folder)]).files
+
+
+def save(cli, bars, name="ABC.csv"):
+    return cli.folder / cli.saved(bars, name)
+
+
+async def test_a_new_day_is_published_once_and_a_restart_publishes_nothing(cli, follow, server):
+    save(cli, BARS[:39])
+    await (files := follow()).update()
+    save(cli, BARS)
+    for each in files, files, follow():
+        await each.update()
+    assert [each["as_of"] for each in history(server.client, "ABC")] == list(
+        BARS.day[-2:].astype(str)
+    )
+    assert await cli.bars() == rows_of(BARS)
+
+
+async def test_a_broken_short_or_missing_file_changes_nothing_until_it_is_whole(cli, follow):
+    path = save(cli, BARS[:39])
+    await (files := follow()).update()
+    breakages = {
+        "ABC.csv": lambda: path.write_text("<html>Too many requests</html>\n"),
+        "seems cut short": lambda: save(cli, rescaled(BARS[:20], 0.5)),
+        "no price file": path.unlink,
+    }
+    for said, breakage in breakages.items():
+        breakage()
+        await files.update()
+        assert len(files.problems) == 1 and said in files.problems[0]
+        assert await cli.bars() == rows_of(BARS[:39])
+    save(cli, rescaled(BARS, 0.5))
+    await files.update()
+    assert (files.problems, await cli.bars()) == ([], rows_of(rescaled(BARS, 0.5)))
+
+
+async def test_a_bad_file_does_not_hold_up_a_new_one(cli, follow, server):
+    (cli.folder / "BAD.csv").write_text("\n")
+    await (files := follow()).update()
+    with (cli.folder / "more.csv").open("w") as file:
+        write_bars([BARS, replace(BARS, symbol="XYZ")], file)
+    await files.update()
+    assert server.client.smembers("intgarch:symbols") == {b"ABC", b"XYZ"}
+    assert len(files.problems) == 1
+
+
+async def test_files_of_one_symbol_go_out_as_one_and_the_newest_wins(cli, follow, server):
+    for start in range(0, 40, 4):
+        save(cli, BARS[start : start + 4], f"{start:02}.csv")
+    save(cli, corrected := rescaled(BARS[10:11], 1.001), "fix.csv")
+    for files in follow(), follow():
+        await files.update()
+    assert await cli.bars() == [*rows_of(BARS[:10]), *rows_of(corrected), *rows_of(BARS[11:])]
+    assert [each["days_per_year"] for each in history(server.client, "ABC")] == [365]
+
+
+async def test_what_was_removed_stays_out_and_what_redis_lost_comes_back(cli, follow, server):
+    save(cli, BARS[:39])
+    await (files := follow()).update()
+    await cli("remove", "ABC", "--day", BARS.day[5])
+    save(cli, BARS)
+    await files.update()
+    assert await cli.bars() == rows_of(BARS[:5]) + rows_of(BARS[6:])
+
+    server.client.flushall()
+    await files.audit()
+    await files.update()
+    assert await cli.bars() == rows_of(BARS[:5]) + rows_of(BARS[6:])
+
+    await cli("remove", "ABC")
+    await files.audit()
+    await files.update()
+    assert latest(server.client, "ABC") == {}
