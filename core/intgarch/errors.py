@@ -11,3 +11,12 @@ class InputError(IntGarchError, ValueError):
 
 class FitError(IntGarchError):
     """The data were usable, but the estimate did not converge or is not finite."""
+
+
+def install_hint(extra: str) -> str:
+    """The remedy for a missing optional package. The project is not on PyPI, so it names a folder.
+
+    >>> install_hint("plot")
+    "In your clone of intgarch, run: pip install '.[plot]'"
+    """
+    return f"In your clone of intgarch, run: pip install '.[{extra}]'"

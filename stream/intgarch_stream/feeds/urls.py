@@ -5,7 +5,7 @@ from importlib.util import find_spec
 from urllib.parse import urlsplit
 from urllib.request import getproxies, proxy_bypass
 
-from intgarch.errors import InputError
+from intgarch.errors import InputError, install_hint
 
 # Each of our three libraries knows different spellings of a SOCKS proxy. All know these.
 _SCHEMES = {"": "http", "socks": "socks5", "socks5h": "socks5", "socks4a": "socks4"}
@@ -51,6 +51,6 @@ def is_socks(proxy: str) -> bool:
 def check_proxy(url: str) -> None:
     if is_socks(proxy_for(url) or "") and find_spec("aiohttp_socks") is None:
         raise InputError(
-            "url: the environment names a SOCKS proxy, which needs another package. Run "
-            "pip install '.[socks]' in a clone, or list the venue's hosts in NO_PROXY."
+            "url: the environment names a SOCKS proxy, which needs another package. List the "
+            f"venue's hosts in NO_PROXY, or install it. {install_hint('socks')}"
         )

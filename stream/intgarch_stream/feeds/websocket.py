@@ -8,7 +8,7 @@ from importlib.util import find_spec
 from typing import ClassVar
 from urllib.parse import urlsplit
 
-from intgarch.errors import InputError
+from intgarch.errors import InputError, install_hint
 from intgarch_stream.engine import Engine
 from intgarch_stream.errors import FatalFeedError, FeedError
 from intgarch_stream.feeds.base import FeedHealth, History
@@ -62,7 +62,7 @@ class WebSocketVenue(Endpoint):
         if not config.symbols:
             raise InputError("symbols: list at least one, spelt as the venue spells it.")
         if config.transport == "picows" and find_spec("picows") is None:
-            raise InputError("transport: picows is not installed. Run pip install '.[fast]'.")
+            raise InputError(f"transport: picows is not installed. {install_hint('fast')}")
         for url in filter(None, (self.url, self.rest_url)):
             check_proxy(url)
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import polars as pl
 
-from intgarch.errors import InputError
+from intgarch.errors import InputError, install_hint
 from intgarch.files.tables import limits
 from intgarch.files.tables.base import HEAD_ROWS, Schema, Table, numbered
 from intgarch.files.tables.in_memory import check_whole_size, damage_explained, read_whole
@@ -45,9 +45,7 @@ def open_workbook(source: Source) -> Any:
     try:
         import fastexcel
     except ImportError:
-        raise InputError(
-            "To read a workbook, run this in a clone: pip install '.[excel]'"
-        ) from None
+        raise InputError(f"Workbooks need the package fastexcel. {install_hint('excel')}") from None
     data = read_whole(source)
     with damage_explained("workbook"):
         if zipfile.is_zipfile(io.BytesIO(data)):

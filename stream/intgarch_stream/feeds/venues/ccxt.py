@@ -10,7 +10,7 @@ from functools import cached_property
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from intgarch.errors import InputError
+from intgarch.errors import InputError, install_hint
 from intgarch.market.ticks import AUCTION_SEQUENCE
 from intgarch.units import MILLISECOND
 from intgarch_stream.engine import Engine
@@ -69,7 +69,7 @@ class Ccxt(WebSocketVenue):
     def check_config(self) -> None:
         config = self.config
         if find_spec("ccxt") is None:
-            raise InputError("venue: ccxt is not installed. Run pip install '.[ccxt]' in a clone.")
+            raise InputError(f"venue: ccxt is not installed. {install_hint('ccxt')}")
         for symbol in config.symbols:
             if "/" not in symbol:
                 raise InputError(f"symbols: {symbol!r} is not a symbol of ccxt's. {SPELLING}")

@@ -2,7 +2,7 @@
 
 import re
 
-from intgarch.errors import InputError
+from intgarch.errors import InputError, install_hint
 from intgarch_stream.feeds.base import Venue
 from intgarch_stream.feeds.ticks import TICK_KEYS, check_fields
 from intgarch_stream.redaction import redact
@@ -91,7 +91,7 @@ def _check_with_librdkafka(settings: dict[str, str]) -> None:
         from confluent_kafka import Consumer, KafkaException
     except ImportError:
         raise InputError(
-            "venue: kafka needs the package confluent-kafka. Run pip install '.[kafka]'."
+            f"venue: kafka needs the package confluent-kafka. {install_hint('kafka')}"
         ) from None
     try:
         # librdkafka checks settings in order, so a bad last one keeps it from connecting.
