@@ -5,8 +5,18 @@ from intgarch.evaluation.figures import (
     against_garch,
     against_realized,
     event_days,
+    forecast_against_garch,
     return_ranges,
+    returns_against_var,
 )
 from intgarch.evaluation.figures import need_matplotlib as need_matplotlib
 
-__all__ = ["acf", "against_garch", "against_realized", "event_days", "return_ranges"]
+__all__ = [
+    "acf",
+    "against_garch",
+    "against_realized",
+    "event_days",
+    "forecast_against_garch",
+    "return_ranges",
+    "returns_against_var",
+]

@@ -1,11 +1,11 @@
-"""The paper's figures. The report draws them, and users reach them as `intgarch.plots`."""
+"""The figures of a fit. The report draws them, and users reach them as `intgarch.plots`."""
 
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from intgarch.errors import InputError
+from intgarch.errors import InputError, install_hint
 from intgarch.evaluation.garch import garch_volatility
 from intgarch.evaluation.realized import Realized
 from intgarch.forecasting.fit import Fit
@@ -14,12 +14,13 @@ from intgarch.interval.intervals import Intervals, Part
 from intgarch.interval.theory import Undefined
 from intgarch.market.bars import Floats
 from intgarch.market.calendars.base import Days
+from intgarch.returns.moves import moves_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # These colours are Okabe and Ito's, which colour-blind readers can tell apart.
-_BLUE, _ORANGE, _GREEN, _GREY = "#0072b2", "#d55e00", "#009e73", "#9aa5b1"
+_BLUE, _SKY, _ORANGE, _GREEN, _GREY = "#0072b2", "#56b4e9", "#d55e00", "#009e73", "#9aa5b1"
 # The figure of events shows the days around them, and no more than one can tell apart.
 _MARGIN_DAYS, _MOST_DAYS = 40, 1500
 _PLURALS = {"interval": "intervals", "center": "centers", "radius": "radii"}
@@ -71,6 +72,37 @@ def against_garch(fit: Fit, ax: "Axes | None" = None) -> "Axes":
     return _compare(_axes(ax), fit.days, fit.volatility, "GARCH(1,1)", garch, _ORANGE)
 
 
+def forecast_against_garch(fit: Fit, ax: "Axes | None" = None) -> "Axes":
+    """`return_volatility` against that of a GARCH(1,1) fitted to the same closes."""
+    garch, ours = garch_volatility(fit.bars), fit.return_volatility
+    _compare(ax := _axes(ax), fit.days, ours, "GARCH(1,1)", garch, _ORANGE, "return_volatility")
+    ax.lines[-2].set_zorder(3)
+    ax.set_title("The forecast against GARCH(1,1)", loc="left")
+    return ax
+
+
+def returns_against_var(fit: Fit, ax: "Axes | None" = None) -> "Axes":
+    """Each close-to-close return against its 95% and 99% VaR, with the 99% breaches marked."""
+    # A return across a gap or a suspected split is not what one day's VaR is for.
+    moves = moves_of(fit.bars)
+    change = np.where(moves.span == 1, moves.change, np.nan)
+    if not (count := np.count_nonzero(np.isfinite(change))):
+        raise InputError("There are no close-to-close returns to hold against VaR. Add the closes.")
+    ax, days, var = _axes(ax), fit.days, fit.forecast()
+    per_volatility = {level: loss / var.return_volatility for level, loss in var.var.items()}
+    width, daily = float(np.clip(600 / len(days), 0.5, 1.5)), fit.return_volatility
+    ax.vlines(days, 0, change, colors=_GREY, linewidth=width, label="Return")
+    for level, color in ("95", _SKY), ("99", _BLUE):
+        line = -per_volatility[level] * daily
+        breached = change < line
+        label = f"VaR {level}% (passed on {np.count_nonzero(breached) / count:.1%} of days)"
+        ax.plot(days, line, color=color, linewidth=width, label=label)
+    label = f"Loss beyond VaR 99% ({np.count_nonzero(breached)})"
+    ax.scatter(days[breached], change[breached], 12, _ORANGE, zorder=3, label=label)
+    _label_days(ax, "Log return")
+    return _finish(ax, "Returns against VaR")
+
+
 def against_realized(fit: Fit, realized: Realized, ax: "Axes | None" = None) -> "Axes":
     """The paper's H against realized volatility, on the days that have both."""
     days, ours, theirs = np.intersect1d(fit.days, realized.day, return_indices=True)
@@ -112,14 +144,22 @@ def need_matplotlib() -> None:
     try:
         import matplotlib  # noqa: F401
     except ImportError:
-        raise InputError("Plots need matplotlib. Run: pip install 'intgarch[plot]'") from None
+        raise InputError(f"Plots need matplotlib. {install_hint('plot')}") from None
 
 
-def _compare(ax: "Axes", days: Days, ours: Floats, name: str, other: Floats, color: str) -> "Axes":
+def _compare(
+    ax: "Axes",
+    days: Days,
+    ours: Floats,
+    name: str,
+    other: Floats,
+    color: str,
+    label: str = "Int-GARCH H",
+) -> "Axes":
     style: dict[str, Any] = {"linewidth": float(np.clip(1000 / len(days), 0.6, 1.5))}
     if len(days) < 60:
         style["marker"] = "."
-    ax.plot(days, ours, color=_BLUE, label="Int-GARCH H", **style)
+    ax.plot(days, ours, color=_BLUE, label=label, **style)
     ax.plot(days, other, color=color, label=name[0].upper() + name[1:], **style)
     _label_days(ax, "Daily volatility")
     _finish(ax, f"Int-GARCH against {name}").set_ylim(bottom=0)
@@ -139,9 +179,14 @@ def _label_days(ax: "Axes", label: str) -> None:
     from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
     from matplotlib.ticker import PercentFormatter
 
-    locator = AutoDateLocator(minticks=3)  # type: ignore[no-untyped-call]
+    locator = AutoDateLocator(minticks=3, maxticks=9)  # type: ignore[no-untyped-call]
     ax.xaxis.set_major_locator(locator)
-    ax.xaxis.set_major_formatter(ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
+    # Ticks that are months or days name their year, since the data may be of any.
+    formats = ["%Y", "%b %Y", *["%Y-%m-%d"] * 4]
+    formatter = ConciseDateFormatter(  # type: ignore[no-untyped-call]
+        locator, formats=formats, zero_formats=formats, show_offset=False
+    )
+    ax.xaxis.set_major_formatter(formatter)
     ax.yaxis.set_major_formatter(PercentFormatter(xmax=1))
     ax.set_ylabel(label)
 

@@ -1,4 +1,4 @@
-"""One self-contained HTML page: a fit, the paper's figures for its data, and a backtest."""
+"""One self-contained HTML page: a forecast, its backtest, and the paper's figures."""
 
 import base64
 import io
@@ -53,9 +53,18 @@ _ACF = (
     "more slowly. Where the paper's Gamma radii leave the ACF undefined, the line uses the "
     "variances measured in the residuals."
 )
+_VAR = (
+    "A day's loss should pass the 95% VaR on one day in twenty, and the 99% VaR on one in a "
+    "hundred. Each line uses only the days before it, but its parameters come from the whole "
+    "period. The section Out of sample has the fair test."
+)
+_FORECAST = (
+    "Both lines are the volatility of the next close-to-close return. Both models are fitted to "
+    "the whole period. GARCH sees only the closes, while return_volatility sees the ranges too."
+)
 _GARCH = (
-    "Both are fitted to the whole period, and each day's value uses only the days before it. H "
-    "describes the interval, so it tends to lie above the volatility of the close-to-close return."
+    "The rest of this page is about the paper's model. Its H describes the interval, so it tends "
+    "to lie above the volatility of the close-to-close return. Do not set VaR from it."
 )
 _EVENTS = (
     "The band widens for each event's day alone, since that day's move is divided by its factor "
@@ -71,17 +80,21 @@ def html_report(fit: Fit, realized: Realized | None = None) -> str:
     figures.need_matplotlib()
     summary = fit.summary()
     acfs = (partial(figures.acf, fit, of=part) for part in get_args(Part))
-    parts = {
+    parts: dict[str, Callable[[], str]] = {
+        "Returns against VaR": partial(_figure, _VAR, partial(figures.returns_against_var, fit)),
+        "Against GARCH": partial(_figure, _FORECAST, partial(figures.forecast_against_garch, fit)),
+    }
+    if fit.has_event.any():
+        parts["Events"] = partial(_figure, _EVENTS, partial(figures.event_days, fit))
+    parts |= {
+        "Out of sample": partial(_comparison, fit),
+        "The paper's H": partial(_figure, _GARCH, partial(figures.against_garch, fit)),
         "The data": partial(_figure, _RANGES, partial(figures.return_ranges, fit)),
         "Autocorrelation": partial(_figure, _ACF, *acfs),
-        "Against GARCH": partial(_figure, _GARCH, partial(figures.against_garch, fit)),
     }
     if realized is not None:
         draw = partial(figures.against_realized, fit, realized)
         parts["Against realized volatility"] = partial(_figure, _REALIZED, draw)
-    if fit.has_event.any():
-        parts["Events"] = partial(_figure, _EVENTS, partial(figures.event_days, fit))
-    parts["Out of sample"] = partial(_comparison, fit)
     return "\n".join(
         [
             '<!doctype html><html lang="en"><head><meta charset="utf-8">',
@@ -125,6 +138,7 @@ def _comparison(fit: Fit) -> str:
     notes = "".join(f'<p class="note">{escape(note)}</p>' for note in result.notes)
     return (
         f"<p>{escape(heading(result))}. Each forecast of the close-to-close return comes from a "
-        "fit to earlier days, as the service makes it. A difference below zero favours "
+        "fit to earlier days, as the service makes it. QLIKE is the mean of log(variance) + "
+        "return²/variance, so a better forecast has a lower one. A difference below zero favours "
         f'return_volatility.</p><div class="tables">{tables}</div>{notes}'
     )

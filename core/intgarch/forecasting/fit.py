@@ -71,7 +71,11 @@ class Fit(IntervalFit, DayTable):
         return event_mask(self.bars, self._calibration)
 
     def summary(self) -> Summary:
+        """The forecast first, then its horizons, then the estimates and their diagnostics."""
         summary = super().summary()
+        *estimates, forecast = summary.tables
+        horizons = tables.horizon_table(self.forecast())
+        summary = replace(summary, tables=[forecast, horizons, *estimates])
         if not self.bars.events:
             return summary
         events = tables.event_table(self.bars.events, self._calibration.returns.events)

@@ -1,5 +1,6 @@
 """What a summary says about a fit. It is all ASCII, so that any console can print it."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -17,6 +18,10 @@ from intgarch.returns.event_factors import EventFactor, factor_of
 
 _METHODS = {"cls": "Conditional least squares", "gamma": "Gamma quasi-likelihood"}
 _RESIDUALS = {"center": "center / h", "abs_center": "|center| / h", "radius": "radius / h"}
+_PAPERS_H, _INTERVAL = "volatility (the paper's H)", "expected interval, +/-"
+
+_Figure = tuple[float, float | None]
+"""For one day, and annualized if that has a meaning."""
 
 
 def how_fitted(fit: Estimate) -> str:
@@ -33,13 +38,42 @@ def expected_table(days: list[Expected]) -> Table:
 
 
 def forecast_table(forecast: Forecast, expected: Expected) -> Table:
-    rows = [
-        ("volatility (the paper's H)", forecast.volatility, forecast.volatility_annualized),
-        ("expected interval, +/-", expected.interval.high, None),
-        ("return_volatility", forecast.return_volatility, forecast.return_volatility_annualized),
-        *((f"VaR {level}%", loss, None) for level, loss in forecast.var.items()),
-        *((f"expected shortfall {level}%", loss, None) for level, loss in forecast.es.items()),
-    ]
+    rows = _forecast_rows(forecast, expected)
+    note = (
+        "Size positions on return_volatility, which is that of the close-to-close return. The "
+        "paper's H describes the interval, and is usually higher."
+    )
+    return _forecast_table(forecast, list(rows.items()), note)
+
+
+def piped_forecast_table(forecast: Forecast, expected: Expected) -> Table:
+    """The rows that `intgarch fit` gives a pipe. Scripts read them by position, so none moves."""
+    rows = _forecast_rows(forecast, expected)
+    losses = (f"{name} {level}%" for name in ("VaR", "expected shortfall") for level in (95, 99))
+    names = _PAPERS_H, _INTERVAL, "return_volatility", *losses
+    note = "H describes the interval; for the close-to-close return, use return_volatility."
+    return _forecast_table(forecast, [(name, rows[name]) for name in names], note)
+
+
+def horizon_table(forecast: Forecast) -> Table:
+    rows = []
+    for days, volatility in forecast.return_volatility_over.items():
+        yearly = volatility * math.sqrt(forecast.days_per_year / int(days))
+        rows.append((f"{days} trading days", f"{volatility:.2%}", f"{yearly:.1%}"))
+    return Table(("Volatility over the next", "in all", "annualized"), rows)
+
+
+def _forecast_rows(forecast: Forecast, expected: Expected) -> dict[str, _Figure]:
+    return {
+        "return_volatility": (forecast.return_volatility, forecast.return_volatility_annualized),
+        **{f"VaR {level}%": (loss, None) for level, loss in forecast.var.items()},
+        **{f"expected shortfall {level}%": (loss, None) for level, loss in forecast.es.items()},
+        _PAPERS_H: (forecast.volatility, forecast.volatility_annualized),
+        _INTERVAL: (expected.interval.high, None),
+    }
+
+
+def _forecast_table(forecast: Forecast, rows: list[tuple[str, _Figure]], note: str) -> Table:
     flags = f" Flags: {', '.join(forecast.flags)}." if forecast.flags else ""
     flags += "".join(
         f" On {each.day}, {each.kind}: {each.factor:.1f} times an ordinary day."
@@ -47,9 +81,8 @@ def forecast_table(forecast: Forecast, expected: Expected) -> Table:
     )
     return Table(
         (f"Forecast for {forecast.day}", "daily", "annualized"),
-        [(name, f"{daily:.2%}", f"{yearly:.1%}" if yearly else "") for name, daily, yearly in rows],
-        f"In log returns, with {forecast.days_per_year} days a year. H describes the interval; "
-        f"for the close-to-close return, use return_volatility.{flags}",
+        [(name, f"{day:.2%}", f"{year:.1%}" if year else "") for name, (day, year) in rows],
+        f"In log returns, with {forecast.days_per_year} days a year. {note}{flags}",
     )
 
 

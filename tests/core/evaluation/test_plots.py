@@ -49,6 +49,27 @@ def test_garch_line_agrees_with_the_arch_package(ax):
     np.testing.assert_allclose(100 * drawn[100:], theirs.conditional_volatility[100:], rtol=0.01)
 
 
+def test_a_loss_beyond_var_is_marked_on_its_own_day(ax):
+    prices = {name: getattr(BARS, name).copy() for name in ("low", "high", "close")}
+    for name, each in prices.items():
+        each[300 + (name == "high") :] *= 0.85
+    fit = intgarch.fit(replace(BARS, **prices))
+    plots.returns_against_var(fit, ax)
+    frame, change = fit.to_pandas()[1:], np.diff(np.log(prices["close"]))
+    np.testing.assert_allclose(ax.lines[1].get_ydata(), -frame["var_99"])
+    marked = ax.collections[-1].get_offsets()
+    assert marked[:, 1].tolist() == pytest.approx(change[change < -frame["var_99"]])
+    assert marked[marked[:, 1].argmin(), 0] == BARS.day[300].astype(int)
+
+
+def test_the_forecast_is_drawn_against_garch_and_every_date_has_its_year(ax):
+    fit = intgarch.fit(BARS[:70])
+    ours, _ = plots.forecast_against_garch(fit, ax).lines
+    np.testing.assert_array_equal(ours.get_ydata(), fit.return_volatility)
+    labels = [each.get_text() for each in ax.get_xticklabels()]
+    assert labels and all("2020" in each for each in labels)
+
+
 def test_realized_volatility_is_matched_by_day(ax):
     fit = intgarch.fit(BARS)
     realized = Realized("ABC", BARS.day[[0, 10, 20]], np.array([1.0, 2.0, 3.0]))
@@ -59,7 +80,7 @@ def test_realized_volatility_is_matched_by_day(ax):
 
 def test_missing_matplotlib_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
-    with pytest.raises(InputError, match=r"intgarch\[plot\]"):
+    with pytest.raises(InputError, match=r"pip install '\.\[plot\]'"):
         plots.acf(intgarch.fit(BARS))
 
 
@@ -69,7 +90,7 @@ def test_report_holds_its_pictures_and_keeps_the_symbol_as_text():
     links = re.findall(r'(?:src|href)="([^"]*)"', page)
     pictures = [base64.b64decode(each.partition(",")[2]) for each in links[1:]]
     assert all(each.startswith("data:") for each in links)
-    assert [each[1:4] for each in pictures] == [b"PNG"] * 4
+    assert [each[1:4] for each in pictures] == [b"PNG"] * 6
     assert "<b>" not in page and "&lt;b&gt;M&amp;M" in page
     assert "QLIKE" in page and "Left out" not in page
 
@@ -77,7 +98,7 @@ def test_report_holds_its_pictures_and_keeps_the_symbol_as_text():
 def test_report_says_why_a_part_is_left_out():
     fit = intgarch.fit(replace(BARS[:80], close=np.full(80, np.nan)))
     page = intgarch.html_report(fit, Realized("ABC", BARS.day[-5:], np.ones(5)))
-    assert (page.count("<img"), page.count("Left out.")) == (2, 3)
+    assert (page.count("<img"), page.count("Left out.")) == (2, 5)
     assert "Add the closes" in page and "share no day" in page
 
 
