@@ -11,11 +11,13 @@ import typer
 
 from intgarch.errors import IntGarchError
 from intgarch_stream import logs
+from intgarch_stream.cli import help
 from intgarch_stream.cli.failures import exit_code_of
 
 log = logging.getLogger(__name__)
 
 app = typer.Typer(
+    cls=help.Group,
     help="Tomorrow's volatility from live trades or a price file.",
     no_args_is_help=True,
     add_completion=False,
@@ -33,8 +35,9 @@ _PANELS = {
 }
 for _panel, _names in _PANELS.items():
     for _name in _names.split():
-        _module = import_module(f"{__package__}.commands.{_name}")
-        app.command(rich_help_panel=_panel)(getattr(_module, _name))
+        _command = getattr(import_module(f"{__package__}.commands.{_name}"), _name)
+        _help = help.unwrapped(_command)
+        app.command(cls=help.Command, help=_help, rich_help_panel=_panel)(_command)
 
 
 def _show_version(wanted: bool) -> None:

@@ -1,12 +1,14 @@
 """`--events`, for every command that forecasts from price files."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 if TYPE_CHECKING:
+    from intgarch.files.events.listing import Listing
     from intgarch.market.bars import Bars
 
 EventsOption = Annotated[
@@ -26,16 +28,16 @@ def event_adder(paths: Sequence[Path] | None) -> "Callable[[Bars, bool], Bars]":
     symbol column have any name.
     """
     if not paths:
-        return lambda bars, alone: bars
+        return partial(_add, None)
 
-    from intgarch.files.events import with_events
     from intgarch.files.events.reader import read_events
 
-    listings = read_events(paths)
+    return partial(_add, read_events(paths))
 
-    def add(bars: "Bars", alone: bool) -> "Bars":
-        return with_events(
-            bars, listings if alone else [each.by_file_name([bars.symbol]) for each in listings]
-        )
 
-    return add
+def _add(listings: "list[Listing] | None", bars: "Bars", alone: bool) -> "Bars":
+    from intgarch.files.events import with_events
+
+    if listings and not alone:
+        listings = [each.by_file_name([bars.symbol]) for each in listings]
+    return with_events(bars, listings)

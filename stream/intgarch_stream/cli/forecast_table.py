@@ -1,33 +1,72 @@
 """Forecasts as rows of a table."""
 
+import sys
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import msgspec
 
 from intgarch.forecasting.alerts import Alert
 from intgarch.forecasting.factors import ComingEvent
 from intgarch.forecasting.live import LiveForecast
-from intgarch_stream.cli.output import print_table
+from intgarch_stream.cli.output import print_csv, print_table
 from intgarch_stream.message import Forecast
 
-HEADER = ("symbol", "day", "status", "volatility", "return vol", "annualized", "VaR 99")
+if TYPE_CHECKING:
+    import intgarch
+
+FIGURE_COLUMNS = (
+    *("return_volatility", "return_volatility_annualized"),
+    *(f"return_volatility_over_{days}" for days in (5, 10, 21)),
+    *(f"{name}_{level}" for name in ("var", "es") for level in ("95", "97.5", "99")),
+    *("volatility", "volatility_annualized", "h", "days_per_year"),
+)
+"""The CSV columns that a published forecast shares with a fit's."""
+
+_CSV_HEADER = (
+    *("symbol", "day", "as_of", "status", "flags", *FIGURE_COLUMNS),
+    *("revision", "reason", "published_at", "scorecard_days", "scorecard_qlike"),
+    *("scorecard_ewma_qlike", "scorecard_breach_rate_95", "scorecard_breach_rate_99"),
+)
+_HEADER = ("symbol", "day", "status", "return vol", "annualized", "VaR 99", "paper's H")
+# Scripts read a pipe by position, so its columns never move. Its "volatility" is the paper's H.
+_PIPED_HEADER = ("symbol", "day", "status", "volatility", "return vol", "annualized", "VaR 99")
 _EVENT_HEADER = ("symbol", "event day", "kind", "factor")
 _SCORECARD_HEADER = ("scorecard", "days", "QLIKE", "EWMA's", "VaR 95 breached", "VaR 99 breached")
 
 
-def forecast_row(forecast: Forecast) -> tuple[str, ...]:
-    return (
-        forecast.symbol,
-        str(forecast.day),
-        ",".join((forecast.status, *forecast.flags)),
-        f"{forecast.volatility:.2%}",
-        f"{forecast.return_volatility:.2%}",
-        f"{forecast.return_volatility_annualized:.1%}",
-        f"{forecast.var['99']:.2%}",
-    )
+def _cells(forecast: Forecast) -> dict[str, str]:
+    return {
+        "symbol": forecast.symbol,
+        "day": str(forecast.day),
+        "status": ",".join((forecast.status, *forecast.flags)),
+        "return vol": f"{forecast.return_volatility:.2%}",
+        "annualized": f"{forecast.return_volatility_annualized:.1%}",
+        "VaR 99": f"{forecast.var['99']:.2%}",
+        **dict.fromkeys(("paper's H", "volatility"), f"{forecast.volatility:.2%}"),
+    }
 
 
 def print_forecasts(forecasts: Sequence[Forecast]) -> None:
     if forecasts:
-        print_table(HEADER, map(forecast_row, forecasts), text_columns=3)
+        header = _HEADER if sys.stdout.isatty() else _PIPED_HEADER
+        rows = ([cells[name] for name in header] for cells in map(_cells, forecasts))
+        print_table(header, rows, text_columns=3)
+
+
+def print_forecasts_as_csv(forecasts: Sequence[Forecast]) -> None:
+    print_csv(_CSV_HEADER, map(flat_fields, forecasts))
+
+
+def flat_fields(forecast: "Forecast | intgarch.Forecast") -> dict[str, object]:
+    """The fields by name, with `var["99"]` as `var_99`."""
+    flat: dict[str, object] = {}
+    for name, value in msgspec.to_builtins(forecast).items():
+        if isinstance(value, dict):
+            flat |= {f"{name}_{key}": each for key, each in value.items()}
+        else:
+            flat[name] = value
+    return flat
 
 
 def print_scorecards(forecasts: Sequence[Forecast]) -> None:
@@ -57,11 +96,15 @@ def print_events(events: Sequence[tuple[str, ComingEvent]]) -> None:
 
 def forecast_line(forecast: Forecast) -> str:
     """One forecast in a stream of them, where a table's header would scroll away."""
-    symbol, day, status, volatility, return_volatility, _, var = forecast_row(forecast)
-    return (
-        f"{day}  {symbol:<10}  volatility {volatility:>6}  return vol {return_volatility:>6}  "
-        f"VaR 99 {var:>6}  {forecast.reason:<5}  {status}"
+    cells = _cells(forecast)
+    names = (
+        ("return vol", "VaR 99", "paper's H")
+        if sys.stdout.isatty()
+        else ("volatility", "return vol", "VaR 99")
     )
+    figures = "  ".join(f"{name} {cells[name]:>6}" for name in names)
+    status = cells["status"]
+    return f"{forecast.day}  {forecast.symbol:<10}  {figures}  {forecast.reason:<5}  {status}"
 
 
 def live_line(live: LiveForecast) -> str:

@@ -1,12 +1,46 @@
 """Where results go: tables and progress for a terminal, plain lines for a pipe, and files."""
 
+import csv
+import math
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TextIO
+from typing import Annotated, Literal, TextIO
+
+import typer
 
 from intgarch.errors import InputError
+
+Format = Literal["table", "csv", "json"]
+FormatOption = Annotated[
+    Format | None,
+    typer.Option(
+        "--format", help="csv and json have plain numbers, so 0.02 is 2%.", show_default="table"
+    ),
+]
+JsonFlag = Annotated[bool, typer.Option("--json", help="Short for --format json.")]
+
+
+def chosen_format(named: Format | None, as_json: bool) -> Format:
+    if as_json and named not in (None, "json"):
+        raise InputError(f"--json and --format {named} disagree. Give only one.")
+    return "json" if as_json else named or "table"
+
+
+def print_csv(header: Sequence[str], rows: Iterable[Mapping[str, object]]) -> None:
+    """A missing value is an empty cell. `check_symbol` keeps formulas out of the symbols."""
+    writer = csv.DictWriter(sys.stdout, header, extrasaction="ignore", lineterminator="\n")
+    writer.writeheader()
+    writer.writerows({name: _cell(value) for name, value in row.items()} for row in rows)
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, tuple | list):
+        return " ".join(map(str, value))
+    return "" if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def print_table(

@@ -1,7 +1,8 @@
-"""`intgarch fit`: the model on a price file, and tomorrow's forecast."""
+"""`intgarch fit`: the model on price files, and tomorrow's forecast."""
 
 import sys
-from dataclasses import asdict, replace
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -10,20 +11,32 @@ import typer
 import intgarch
 from intgarch.errors import InputError, IntGarchError
 from intgarch.files.options import ReadOptions
+from intgarch_stream.cli.each_symbol import Series, for_each_symbol
 from intgarch_stream.cli.event_option import EventsOption, event_adder
 from intgarch_stream.cli.failures import Failures
-from intgarch_stream.cli.file_options import read_files, reads_files
-from intgarch_stream.cli.fit_options import FirstDay, LastDay, Method, Order, chosen_days
+from intgarch_stream.cli.file_options import reads_files
+from intgarch_stream.cli.fit_options import (
+    FirstDay,
+    LastDay,
+    Method,
+    Order,
+    check_days,
+    chosen_days,
+)
+from intgarch_stream.cli.output import Format, FormatOption, JsonFlag, chosen_format, print_csv
+from intgarch_stream.cli.parallel import use_one_math_thread
 from intgarch_stream.cli.simulation_csv import read_simulation
 
 if TYPE_CHECKING:
-    from intgarch import IntervalFit
+    from intgarch import Bars, Fit, IntervalFit, Intervals
+    from intgarch.forecasting.summary import Table
 
 
 @reads_files
 def fit(
-    file: Annotated[
-        Path, typer.Argument(help="A price file, or what simulate wrote; - is standard input.")
+    files: Annotated[
+        list[Path],
+        typer.Argument(help="Price files, or one that simulate wrote; - is standard input."),
     ],
     options: ReadOptions,
     first_day: FirstDay = None,
@@ -33,46 +46,115 @@ def fit(
     method: Method = "cls",
     days_ahead: Annotated[
         int | None,
-        typer.Option(min=1, max=100_000, help="Add h, H and the interval for so many days."),
+        typer.Option(min=1, max=100_000, help="Add the paper's h, H and interval for N days."),
     ] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="An object a line per symbol.")] = False,
+    output_format: FormatOption = None,
+    as_json: JsonFlag = False,
 ) -> None:
-    """Fit the model to a price file, and forecast the day after its last."""
+    """Fit the model to each symbol in some price files, and forecast the day after its last.
+
+    The fit uses all the days in a file. `load` and the service use only the last 2,000
+    (`refit.window`), so their forecast can differ.
+    """
+    use_one_math_thread()
     from intgarch.interval.model import check_order
 
-    lags, show = check_order(order), _print_json if as_json else _print_summary
-    if (simulated := read_simulation(file)) is not None:
+    style = chosen_format(output_format, as_json)
+    if days_ahead and style == "csv":
+        raise InputError("CSV has one row for each symbol. For --days-ahead, use --format json.")
+    check_days(first_day, last_day)
+    job = _Job(
+        *(check_order(order), method, first_day, last_day, event_adder(events)),
+        *(style, days_ahead, sys.stdout.isatty()),
+    )
+    if len(files) == 1 and (simulated := read_simulation(files[0])) is not None:
         if first_day or last_day or events:
             raise InputError(
                 "Simulated intervals have no days. Leave out --from, --to and --events."
             )
-        show(intgarch.fit(simulated, lags, method=method), days_ahead)
-        return
+        outcomes: list[Any] = [job.fit(simulated)]
+    else:
+        outcomes = for_each_symbol(job, files, options, "Fitting")
 
-    failures, add_events, series = Failures(), event_adder(events), read_files([file], options)
-    for index, bars in enumerate(series):
-        if index and not as_json:
-            print()
-        try:
-            chosen = chosen_days(add_events(bars, len(series) == 1), first_day, last_day)
-            show(intgarch.fit(chosen, lags, method=method), days_ahead)
-        except IntGarchError as error:
-            failures.add(error, f"{bars.symbol}: ")
+    results = [each for each in outcomes if not isinstance(each, IntGarchError)]
+    if results and style == "csv":
+        print_csv(list(results[0]), results)
+    elif results:
+        print(*results, sep="\n" if style == "json" else "\n\n")
+    failures = Failures()
+    for each in outcomes:
+        if isinstance(each, IntGarchError):
+            failures.add(each)
     failures.exit_if_any()
 
 
-def _print_summary(result: "IntervalFit", days_ahead: int | None) -> None:
+@dataclass(frozen=True)
+class _Job:
+    """Fits one symbol, perhaps in another process, and gives the text or CSV row to print."""
+
+    order: tuple[int, int, int]
+    method: Method
+    first_day: str | None
+    last_day: str | None
+    add_events: "Callable[[Bars, bool], Bars]"
+    style: Format
+    days_ahead: int | None
+    on_terminal: bool
+
+    def __call__(self, series: Series) -> str | dict[str, object]:
+        bars = self.add_events(series.bars, series.alone)
+        return self.fit(chosen_days(bars, self.first_day, self.last_day))
+
+    def fit(self, data: "Bars | Intervals") -> str | dict[str, object]:
+        result = intgarch.fit(data, self.order, method=self.method)
+        if self.style == "csv":
+            return _row(result)
+        if self.style == "json":
+            return _json(result, self.days_ahead)
+        return _text(result, self.days_ahead, self.on_terminal)
+
+
+def _text(result: "IntervalFit", days_ahead: int | None, on_terminal: bool) -> str:
     from intgarch.forecasting.tables import expected_table
 
     summary = result.summary()
+    tables = list(summary.tables)
+    if not isinstance(result, intgarch.Fit):
+        tables = tables[:-1] if days_ahead else tables
+    elif not on_terminal:
+        tables = _in_piped_order(result, tables)
     if days_ahead:
-        kept = summary.tables if isinstance(result, intgarch.Fit) else summary.tables[:-1]
-        summary = replace(summary, tables=[*kept, expected_table(result.expected(days_ahead))])
+        tables.append(expected_table(result.expected(days_ahead)))
     # On a terminal the warnings have just been logged. In a file they belong with the figures.
-    print(replace(summary, warnings=()) if sys.stdout.isatty() else summary)
+    return str(replace(summary, tables=tables, warnings=() if on_terminal else summary.warnings))
 
 
-def _print_json(result: "IntervalFit", days_ahead: int | None) -> None:
+def _in_piped_order(result: "Fit", tables: "list[Table]") -> "list[Table]":
+    """Scripts read a pipe by position, so its rows never move and new tables come after them."""
+    from intgarch.forecasting.tables import piped_forecast_table
+
+    _, horizons, parameters, residuals, moments, *others = tables
+    forecast = piped_forecast_table(result.forecast(), result.expected(1)[0])
+    return [parameters, residuals, moments, forecast, horizons, *others]
+
+
+def _row(result: "IntervalFit") -> dict[str, object]:
+    from intgarch_stream.cli.forecast_table import FIGURE_COLUMNS, flat_fields
+
+    row: dict[str, object]
+    if isinstance(result, intgarch.Fit):
+        fields = flat_fields(result.forecast())
+        row = {name: fields[name] for name in ("symbol", "day", "as_of", "flags", *FIGURE_COLUMNS)}
+        row |= {"first_day": result.bars.bar(0).day, "days": len(result.bars)}
+    else:
+        (tomorrow,) = result.expected(1)
+        row = {"volatility": tomorrow.volatility, "h": tomorrow.h}
+    for name, value in result.params.by_name().items():
+        row[name.replace("[", "_").removesuffix("]")] = value
+    return row | {"persistence": result.params.persistence, "capped": result.capped}
+
+
+def _json(result: "IntervalFit", days_ahead: int | None) -> str:
     import msgspec
 
     fields: dict[str, Any]
@@ -97,4 +179,4 @@ def _print_json(result: "IntervalFit", days_ahead: int | None) -> None:
             each._asdict() | {"interval": each.interval._asdict()}
             for each in result.expected(days_ahead)
         ]
-    print(msgspec.json.encode(fields).decode())
+    return msgspec.json.encode(fields).decode()

@@ -1,9 +1,6 @@
 """`intgarch get`: the latest forecasts."""
 
-from typing import Annotated
-
-import typer
-
+from intgarch_stream.cli.output import FormatOption, JsonFlag, chosen_format
 from intgarch_stream.cli.settings import SymbolsArgument
 from intgarch_stream.cli.stored import CommandContext, uses_redis
 
@@ -11,15 +8,22 @@ from intgarch_stream.cli.stored import CommandContext, uses_redis
 @uses_redis
 async def get(
     symbols: SymbolsArgument = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print a whole message a line.")] = False,
+    output_format: FormatOption = None,
+    as_json: JsonFlag = False,
     *,
     context: CommandContext,
 ) -> None:
     """Show the latest forecasts, and how the past ones did."""
     from intgarch.errors import IntGarchError
-    from intgarch_stream.cli.forecast_table import print_events, print_forecasts, print_scorecards
+    from intgarch_stream.cli.forecast_table import (
+        print_events,
+        print_forecasts,
+        print_forecasts_as_csv,
+        print_scorecards,
+    )
     from intgarch_stream.message import decode_forecast
 
+    style = chosen_format(output_format, as_json)
     chosen = await context.symbols(symbols)
     messages = await context.store.latest(chosen)
     forecasts = []
@@ -27,11 +31,13 @@ async def get(
         with context.failures:
             if message is not None:
                 forecasts.append(decode_forecast(symbol, message))
-                if as_json:
+                if style == "json":
                     print(message.decode())
             elif symbols:
                 raise IntGarchError(f"{symbol} has no forecast yet; one comes with its second bar.")
-    if not as_json:
+    if style == "csv":
+        print_forecasts_as_csv(forecasts)
+    elif style == "table":
         print_forecasts(forecasts)
         print_scorecards(forecasts)
         if events := [(each.symbol, event) for each in forecasts for event in each.events]:

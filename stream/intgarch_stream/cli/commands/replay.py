@@ -12,6 +12,11 @@ from intgarch_stream.cli.stored import CommandContext, uses_redis
 
 log = logging.getLogger(__name__)
 
+_NO_NEWS = (
+    "Either Redis has these days already, or they are too few: a forecast needs two days with a "
+    "range."
+)
+
 
 @reads_files
 @uses_redis
@@ -40,4 +45,6 @@ async def replay(
                 latest = await replay_bars(context.refitter, bars, advance)
                 forecasts += [latest] if latest else []
                 log.info("%s: %d bars replayed.", bars.symbol, len(bars))
+                if latest is None:
+                    log.warning("%s: published nothing. %s", bars.symbol, _NO_NEWS)
     print_forecasts(forecasts)

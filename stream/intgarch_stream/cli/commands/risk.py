@@ -14,7 +14,7 @@ from intgarch.files.options import ReadOptions
 from intgarch_stream.cli.event_option import EventsOption
 from intgarch_stream.cli.file_options import read_files, reads_files
 from intgarch_stream.cli.fit_options import FirstDay, LastDay, chosen_days
-from intgarch_stream.cli.output import print_table
+from intgarch_stream.cli.output import FormatOption, JsonFlag, chosen_format, print_csv, print_table
 from intgarch_stream.cli.running import run_to_end
 from intgarch_stream.cli.settings import DEFAULT_CONFIG, ConfigOption, RedisOption, read_config
 
@@ -25,6 +25,11 @@ if TYPE_CHECKING:
     from intgarch_stream.config.schema import Config
 
 log = logging.getLogger(__name__)
+
+_CSV_HEADER = (
+    *("kind", "symbol", "day", "as_of", "level", "days", "flags", "gross", "value"),
+    *("return_volatility", "var", "es", "var_value", "es_value", "contribution"),
+)
 
 
 @reads_files
@@ -37,12 +42,15 @@ def risk(
         list[Path] | None,
         typer.Argument(help="Price files. Without any, the bars in Redis.", metavar="[FILE]..."),
     ] = None,
-    level: Annotated[float, typer.Option(help="In percent, from 90 to 99.9.")] = 99,
+    level: Annotated[
+        float, typer.Option(help="The confidence level in percent, from 90 to 99.9.")
+    ] = 99,
     days: Annotated[int, typer.Option(help="The horizon, from 1 to 250 trading days.")] = 1,
     events: EventsOption = None,
     first_day: FirstDay = None,
     last_day: LastDay = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print one object.")] = False,
+    output_format: FormatOption = None,
+    as_json: JsonFlag = False,
     config: ConfigOption = None,
     redis: RedisOption = None,
     *,
@@ -52,10 +60,10 @@ def risk(
     from intgarch.files.positions import to_positions
     from intgarch.risk.question import Question
 
-    question = Question(level, days)
+    question, style = Question(level, days), chosen_format(output_format, as_json)
+    show = {"table": _print, "csv": _print_csv, "json": _print_json}[style]
     # With price files, the options that say how to read a file are for those.
     held = to_positions(positions, None if files else options)
-    show = _print_json if as_json else _print
     if files:
         from intgarch.forecasting.portfolio import portfolio_risk
 
@@ -98,6 +106,14 @@ def _print_json(result: "PortfolioRisk") -> None:
     import msgspec
 
     print(msgspec.json.encode(result.to_dict()).decode())
+
+
+def _print_csv(result: "PortfolioRisk") -> None:
+    """A row for the whole portfolio, and then one for each position."""
+    whole = result.to_dict()
+    question = {name: whole[name] for name in ("day", "level", "days")}
+    rows = ({"kind": "position", **question, **each} for each in whole["positions"])
+    print_csv(_CSV_HEADER, [{"kind": "portfolio", **whole}, *rows])
 
 
 def _print(result: "PortfolioRisk") -> None:
