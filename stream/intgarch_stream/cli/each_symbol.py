@@ -95,7 +95,7 @@ def _attempt(
     except IntGarchError as error:
         kind = InputError if isinstance(error, InputError) else IntGarchError
         symbol = series.bars.symbol
-        named = symbol == series.file.stem or str(error).startswith(symbol)
+        named = symbol == series.file.stem or symbol in str(error).split()
         return kind(f"{series.file}: {'' if named else f'{symbol}: '}{error}")
 
 
