@@ -26,8 +26,6 @@ from tests.support.evidence import write_tables
 PAGE = Path(__file__).parents[2] / "docs" / "events.md"
 WITH_DATES = np.datetime64("2014-01-01"), np.datetime64("2019-08-15")
 STOCKS = ("AAPL", "C", "IBM", "JNJ", "NVDA", "XOM", "AAPLUSUSD_M15", "TSLAUSUSD_M15")
-# This day's squared return is 170,000 times its forecast, so it would be the whole of any mean.
-PEG_BREAK = "EURCHF_D1", np.datetime64("2015-01-15")
 
 
 class Scored(NamedTuple):
@@ -110,11 +108,6 @@ def _with_no_dates(comparison, groups):
     yield "Series", "QLIKE less 0.1.0's", "The worst", "99% VaR breached"
     for label, (paths, calendar) in groups.items():
         results = [comparison.score(path, calendar=calendar) for path in paths]
-        for at, path in enumerate(paths):
-            if path.stem == PEG_BREAK[0]:
-                is_break = results[at].day == PEG_BREAK[1]
-                print(f"EUR/CHF with its peg break: {_signed(results[at].difference.mean())}")
-                results[at] = results[at].only(~is_break)
         worst = max(each.difference.mean() for each in results)
         yield f"{len(paths)} {label}", _gain(results), _signed(worst), _rate(results, "breach")
 
