@@ -53,6 +53,14 @@ class Coverage:
         """How far the host's clock is ahead of the stamps of ticks as they arrive."""
         return median_low(self._skews) if self._skews else None
 
+    def usual_skew(self) -> int:
+        """The skew, if it is small enough to be a feed's lag or a clock's drift."""
+        return skew if (skew := self.skew) and abs(skew) <= _LONGEST_LAG else 0
+
+    def venue_ahead(self) -> int:
+        """How slow the host's clock is, once several ticks have shown it."""
+        return max(-(self.skew or 0), 0) if len(self._skews) > 2 else 0
+
     def sample(self, stamp: int, now: int) -> None:
         """Learn from a tick's stamp. Even a refused one says something about the host's clock."""
         if abs(now - self._sampled_at) >= SECOND:
@@ -75,7 +83,7 @@ class Coverage:
                     self._days.mark_missed(symbols, time, time + ahead, self._tolerance)
         # The first ticks may have waited in the socket, which hides how slow the host is.
         self._resumed = [each for each in self._resumed if now - each[1] < LONGEST_PAUSE]
-        self._last_stamp = stamp if stamp <= now else min(stamp, now + self._venue_ahead())
+        self._last_stamp = stamp if stamp <= now else min(stamp, now + self.venue_ahead())
         self._last_tick_at, self._lag = now, min(max(now - stamp, 0), _LONGEST_LAG)
 
     def next_sample(self, stamp: int, now: int) -> int:
@@ -128,15 +136,12 @@ class Coverage:
             time = min(time, max(self._last_stamp, time - self._lag - _IN_FLIGHT))
         return min(time, self._pause.covered_until) if self._pause else time
 
-    def _venue_ahead(self) -> int:
-        return max(-(self.skew or 0), 0) if len(self._skews) > 2 else 0
-
     def _notice_pause(self, now: int) -> None:
         last_run, self._last_run = self._last_run, now
         if self._real_time and last_run is not None and now - last_run > LONGEST_PAUSE:
             covered = max(self._stamps_heard_by(last_run), self._last_stamp)
             covered = self._pause.covered_until if self._pause else covered
-            self._pause = _Pause(covered, now + self._venue_ahead(), now)
+            self._pause = _Pause(covered, now + self.venue_ahead(), now)
 
     def _end_pause(self, pause: _Pause) -> None:
         self._pause = None

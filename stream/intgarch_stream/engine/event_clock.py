@@ -7,13 +7,14 @@ carries on from the old time first.
 from collections.abc import Callable, Collection
 
 from intgarch.market.guard import Print
-from intgarch.units import DAY, MINUTE, SECOND
+from intgarch.units import DAY, HOUR, MINUTE, SECOND
 
 LONGEST_LEAP = 10 * DAY
 MOST_AHEAD_OF_WALL = 5 * MINUTE
 
 _WAIT_FOR_CONTRADICTION = 5 * SECOND
 _TICKS_FOR_A_FUTURE_DAY = 20
+_TICKS_TO_SHOW_A_PACE = 3
 _MOST_WAITING = 1000
 
 Tick = tuple[str, Print]
@@ -39,9 +40,11 @@ class EventClock:
     def hold(self, tick: Tick, wall: int) -> list[Tick]:
         """Keep a tick that leaps. Returns the ticks to refuse, which may be this one."""
         time = tick[1].time
-        if tick in self.waiting or time > max(wall, self.time) + LONGEST_LEAP:
-            return [tick]
         agrees = self.waiting and abs(time - next(reversed(self.waiting))[1].time) <= LONGEST_LEAP
+        # A feed with no past may start at any time, as a simulation does.
+        is_too_far = self.time and time > max(wall, self.time) + LONGEST_LEAP
+        if tick in self.waiting or (is_too_far and not agrees):
+            return [tick]
         refused = [] if agrees else self.take_waiting()
         self.waiting[tick] = None
         return refused
@@ -53,9 +56,11 @@ class EventClock:
             self._waiting_since = wall
         if count >= _MOST_WAITING or not self.is_leap(first, wall):
             return True
-        if count < (2 if first <= wall + DAY else _TICKS_FOR_A_FUTURE_DAY):
+        waited = wall - self._waiting_since
+        simulated = self._outruns_real_time(waited)
+        if count < (2 if first <= wall + DAY or simulated else _TICKS_FOR_A_FUTURE_DAY):
             return False
-        if first <= wall and wall - self._waiting_since >= _WAIT_FOR_CONTRADICTION:
+        if waited >= _WAIT_FOR_CONTRADICTION and (first <= wall or (simulated and not self.time)):
             return True
         leapt = {symbol for symbol, _ in self.waiting}
         return 2 * len(leapt) > len(leapt.union(trading()))
@@ -63,3 +68,8 @@ class EventClock:
     def take_waiting(self) -> list[Tick]:
         ticks, self.waiting, self._waiting_since = list(self.waiting), {}, None
         return ticks
+
+    def _outruns_real_time(self, waited: int) -> bool:
+        """Whether the waiting ticks are a simulation's. A wrong clock still runs at its pace."""
+        first, last = next(iter(self.waiting))[1].time, next(reversed(self.waiting))[1].time
+        return len(self.waiting) >= _TICKS_TO_SHOW_A_PACE and last - first > waited + HOUR

@@ -84,7 +84,7 @@ class Intake:
         elif not EARLIEST_TIME <= tick.time < LATEST_TIME:
             self._refuse(symbol, tick, "bad_time", (symbol, tick.time))
         elif symbol in self._tracks or self._take_on(symbol, tick.time):
-            events, now = self._events, self._wall.witness(tick.time, tick.time + self._rules.grace)
+            events, now = self._events, self._witness(tick.time)
             self._coverage.sample(tick.time, now)
             if events is not None:
                 # The backlog of a suspended host lies between the time believed and the leap's.
@@ -95,6 +95,7 @@ class Intake:
                 return
             if events is None:
                 self._coverage.note_tick(tick.time, now)
+                tick = self._brought_to_present(tick, now)
                 self.review(symbol, tick, trusted)
             elif events.is_leap(tick.time, now):
                 self._refuse_leap(events.hold((symbol, tick), now), now)
@@ -155,9 +156,23 @@ class Intake:
             events.time, self._interrupted, self._fast_end = self.now(), True, 0
             self._days.start_outage(symbols, events.time)
 
+    def _witness(self, stamp: int) -> int:
+        """Show the wall clock a stamp, as it is and with its usual lag, and return the time."""
+        now = self._wall.witness(stamp, stamp + self._rules.grace)
+        if self._wall.leap and self._events is None and (skew := self._coverage.usual_skew()):
+            return self._wall.witness(stamp + skew, stamp + skew + self._rules.grace)
+        return now
+
     def _is_future(self, time: int, now: int) -> bool:
         """A stamp inside the present day can close no day, so it is taken however far ahead."""
         return time > now + MOST_AHEAD_OF_WALL and time >= self._day_of(now).end
+
+    def _brought_to_present(self, tick: Print, now: int) -> Print:
+        """A stray stamp from later today would make its price the latest until that time came."""
+        if tick.time <= now + MOST_AHEAD_OF_WALL:
+            return tick
+        present = max(now + self._coverage.venue_ahead(), self._day_of(tick.time).start)
+        return tick._replace(time=present) if tick.time > present + MOST_AHEAD_OF_WALL else tick
 
     def _refuse(self, symbol: str, tick: Print, reason: Reason, detail: object) -> None:
         """Count a tick, and make its symbol's day partial once enough have been refused."""
@@ -186,7 +201,8 @@ class Intake:
 
     def _follow_if_confirmed(self, events: EventClock, wall: int) -> None:
         def trading() -> list[str]:
-            return [symbol for symbol, track in self._tracks.items() if track.bars]
+            traded = [symbol for symbol, track in self._tracks.items() if track.bars]
+            return traded or list(self._tracks)
 
         if events.waiting and events.is_confirmed(wall, trading):
             for symbol, tick in events.take_waiting():

@@ -25,6 +25,8 @@ class WallClock:
         self._read, self._steady = read, steady
         self._offset = read() - steady() if steady else 0
         self._believe_at = 0
+        self._gained = 0
+        """How far the leap last grew while it waited. The host may have been suspended so long."""
 
     def __call__(self) -> int:
         reading = self._read()
@@ -42,9 +44,11 @@ class WallClock:
                 )
             # Going back needs a tick, or the way forward again would look like an outage.
             if steady < self._believe_at or not 0 < leap <= _LONGEST_LEAP_WITHOUT_TICKS:
+                if self.leap and leap - self.leap > SECOND:
+                    self._gained = leap - self.leap
                 self.leap = leap
                 return reading - leap
-        self._offset, self.leap = reading - steady, 0
+        self._offset, self.leap, self._gained = reading - steady, 0, 0
         return reading
 
     def resume_from(self, time: int) -> None:
@@ -64,6 +68,10 @@ class WallClock:
         from_reading, from_believed = distance(believed + self.leap), distance(believed)
         if from_reading <= min(from_believed, DAY):
             self._offset += self.leap
+        elif distance(believed + self._gained) < min(from_believed, DAY):
+            # The host's clock is still wrong, and the steady clock stood still for a while.
+            self._offset += self._gained
+            self.leap, self._gained = self.leap - self._gained, 0
         elif from_believed < from_reading:
             self._believe_at = self._steady() + _WAIT_IF_CONTRADICTED
         return self()

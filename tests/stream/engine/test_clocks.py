@@ -29,6 +29,13 @@ class TestSkew:
         assert host.closings()[0].bar.time == TUESDAY - SECOND
         assert host.engine.open_bar("A").missed == pytest.approx(1 / 24, abs=1e-4)
 
+    def test_a_stray_stamp_from_later_today_counts_but_does_not_stay_the_latest_price(self):
+        host = Host(MONDAY + HOUR)
+        host.run(5, 100)
+        host.engine.tick("A", 101, TUESDAY - SECOND)
+        host.run(5, 85)
+        assert host.engine.open_bar("A")[1:5] == (85, 101, 85, False)
+
     @pytest.mark.parametrize(("error", "cut_at"), [(4, -2), (-10, -5)])
     def test_an_outage_is_placed_by_the_venues_clock(self, error, cut_at):
         """It crosses midnight, though not by the host's clock."""
@@ -109,6 +116,26 @@ class TestHostLeaps:
         assert host.closings() == []
         assert host.engine.open_bar("A")[1:5] == (90, 100, 95, True)
 
+    @pytest.mark.parametrize("error", [YEARS, HOUR, -HOUR])
+    def test_a_suspend_is_noticed_while_the_clock_is_wrong(self, error):
+        host = Host(TUESDAY - MINUTE)
+        host.error = error
+        host.run(30, 100)
+        host.sleep(2 * MINUTE)
+        host.run(30, 90)
+        assert host.bars() == [(2, 100, 100, True)]
+        assert host.engine.open_bar("A").missed == pytest.approx(90 / 86400, abs=3 / 86400)
+
+    def test_so_is_one_that_is_shorter_than_the_feeds_lag(self):
+        host = Host(TUESDAY - 20 * MINUTE)
+        for start in (0, 5 * MINUTE):
+            host.sleep(start)
+            for _ in range(30):
+                host.run(1)
+                host.engine.tick("A", 100, host.now - 15 * MINUTE)
+        assert host.engine.clock() == host.now
+        assert host.engine.open_bar("A").partial
+
     def test_a_first_start_in_the_future_begins_again_once_the_clock_is_right(self):
         clock = Clock(MONDAY + YEARS)
         engine = Engine(["A"], Rules(calendar=get_calendar("24/7")), Skips("test"), clock)
@@ -141,12 +168,40 @@ class TestStampsThatLeap:
         assert engine.open_bar("A")[1:5] == (85, 100, 85, False)
         assert engine.skips.counts == {"future": count}
 
-    def test_nor_can_a_feeds_very_first_ticks(self):
-        rules = Rules(calendar=get_calendar("24/7"), event_clock=True)
-        engine = Engine("A", rules, Skips("test"), Clock(MONDAY + HOUR))
-        for time in (MONDAY + YEARS, MONDAY + YEARS + 1, MONDAY):
-            engine.tick("A", 100, time)
+    @staticmethod
+    def new_engine(symbols, calendar="24/7"):
+        rules = Rules(calendar=get_calendar(calendar), event_clock=True)
+        return Engine(symbols, rules, Skips("test"), Clock(MONDAY + HOUR))
+
+    @pytest.mark.parametrize(("symbols", "count"), [("A", 2), ("A", 19), ("AB", 500)])
+    def test_nor_can_a_feeds_very_first_ticks(self, symbols, count):
+        engine = self.new_engine(symbols)
+        for number in range(count):
+            engine.tick("A", 100, MONDAY + YEARS + number)
+        engine.clock.now += MINUTE
+        engine.advance()
+        engine.tick(symbols[-1], 100, MONDAY)
         assert engine.open_day.start == MONDAY
+
+    @pytest.mark.parametrize("ahead", [3 * DAY, YEARS])
+    @pytest.mark.parametrize(
+        ("symbols", "step"), [("A", 6 * HOUR), ("ABC", 6 * HOUR), ("A", MINUTE)]
+    )
+    def test_a_simulation_may_start_in_the_future(self, symbols, step, ahead):
+        engine = self.new_engine(symbols)
+        for time in range(0, 2 * DAY + 7 * HOUR, step):
+            engine.tick("A", 100 + time / DAY, MONDAY + ahead + time)
+        engine.clock.now += 5 * SECOND
+        engine.advance()
+        lows = [(each.bar.low, each.partial) for each in engine.pending("A").values()]
+        assert (lows, engine.skips.counts) == ([(100, False), (101, False)], {})
+
+    def test_a_simulation_of_few_ticks_may_cross_the_present_in_a_weekend(self):
+        engine = self.new_engine("A", "XNYS")
+        engine.clock.now = MONDAY - 2 * DAY
+        for day in (-4, -3, 0, 1, 2, 3):
+            engine.tick("A", 100, MONDAY + day * DAY + 15 * HOUR)
+        assert (len(engine.pending("A")), engine.skips.counts) == (5, {})
 
     @pytest.mark.parametrize("second", ["A", "B"])
     def test_a_real_pause_of_weeks_is_believed_with_no_tick_lost(self, second):
