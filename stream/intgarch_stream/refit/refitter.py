@@ -62,15 +62,17 @@ class Refitter:
         order = None if record.fit is None else record.fit.params.order
         return self.can_fit(record) and order != self.config.order
 
-    async def refit(self, symbol: str, now: int | None = None) -> Change | None:
+    async def refit(self, symbol: str, also: Edit | None = None) -> Change | None:
         """`None` if there are too few bars. On `FitError` the fit in use stays.
 
-        Given the time, a forecast whose day has ended is published as stale.
+        The edit `also` is committed together with the fit.
         """
-        change: Change | None = raising((await self.refit_all([symbol], now))[symbol])
+        change: Change | None = raising((await self.refit_all([symbol], also))[symbol])
         return change
 
-    async def refit_all(self, symbols: Sequence[str], now: int | None = None) -> dict[str, Outcome]:
+    async def refit_all(
+        self, symbols: Sequence[str], also: Edit | None = None
+    ) -> dict[str, Outcome]:
         """Refit a few symbols with one read, one request to a worker and one write."""
         outcomes: dict[str, Outcome] = dict.fromkeys(symbols)
         read: dict[str, Snapshot] = {}
@@ -86,7 +88,7 @@ class Refitter:
             if isinstance(fit, FitError):
                 outcomes[each.symbol] = fit
             else:
-                edits[each.symbol] = partial(_use_fit, fit, each.record.version, now)
+                edits[each.symbol] = partial(_use_fit, fit, each.record.version, also)
         return outcomes | await self.writer.apply_all(edits, read=read)
 
     async def apply_and_fit(
@@ -100,7 +102,7 @@ class Refitter:
         trial = await read_transaction(self.writer.store, symbol)
         restart = trial.record.state and trial.record.state.restart
         waiting = None
-        if trial.record.events is None and new_bars:
+        if events.may_be_waiting(trial.record) and new_bars:
             waiting = (await events.waiting_for(self.writer.store, [symbol])).get(symbol)
         events.adopt(trial, waiting)
         edit(trial)
@@ -143,8 +145,8 @@ class Refitter:
         return Job(transaction.symbol, record.calendar, window, order, record.splits, record.events)
 
 
-def _use_fit(fit: Calibration, fitted_version: int, now: int | None, latest: Transaction) -> None:
+def _use_fit(fit: Calibration, fitted_version: int, also: Edit | None, latest: Transaction) -> None:
     latest.reason = "refit"
-    if now is not None:
-        latest.today = latest.calendar.day_at(now).day
+    if also is not None:
+        also(latest)
     latest.use_fit(fit, fitted_version)

@@ -2,7 +2,6 @@
 
 import logging
 from collections.abc import AsyncIterator, Mapping
-from functools import partial
 from pathlib import Path
 
 from intgarch.errors import InputError
@@ -13,7 +12,7 @@ from intgarch_stream.store.checkpoints import BEAT, RELEASED, SavedFeed, read_fe
 from intgarch_stream.store.connection import Command
 from intgarch_stream.store.keys import KINDS, symbol_kinds
 from intgarch_stream.store.store import Store
-from intgarch_stream.store.symbol_keys import change_symbol, stored_symbol
+from intgarch_stream.store.symbol_keys import stored_symbol
 from intgarch_stream.store.values import (
     WRITE_COMMANDS,
     Value,
@@ -70,8 +69,7 @@ def is_symbol(entry: Entry) -> bool:
 
 async def restore_entry(store: Store, entry: Entry) -> None:
     if entry.name is not None and is_symbol(entry):
-        saved = stored_symbol(entry.name, entry.values)
-        await change_symbol(store, entry.name, partial(removal.restore, saved))
+        await removal.restore(store, stored_symbol(entry.name, entry.values))
         return
     for kind, value in entry.values.items():
         if entry.name is not None and kind == "checkpoint":

@@ -1,8 +1,10 @@
 """Events that wait for their symbol: those of all symbols, and those of symbols not yet stored.
 
-A stored symbol has its events in its record. It takes them from this hash once.
+A stored symbol has its events in its record. It takes them from this hash when it is stored, and
+`remove` puts them back here.
 """
 
+import time
 from collections.abc import Mapping, Sequence
 from functools import partial
 
@@ -10,7 +12,9 @@ import msgspec
 
 from intgarch.market.events import ALL_SYMBOLS, symbol_key
 from intgarch_stream.errors import RecordError
-from intgarch_stream.ledger.event_series import Schedule
+from intgarch_stream.ledger.event_series import Schedule, unpack
+from intgarch_stream.ledger.event_updates import EventUpdate
+from intgarch_stream.ledger.record import Record
 from intgarch_stream.ledger.transaction import Change, Transaction
 from intgarch_stream.store.connection import Command, raising
 from intgarch_stream.store.store import Store
@@ -51,9 +55,31 @@ async def waiting_for(store: Store, symbols: Sequence[str]) -> dict[str, Schedul
     return {s: each + shared for s, each in zip(symbols, own, strict=True) if each or shared}
 
 
+def may_be_waiting(record: Record) -> bool:
+    """Whether the hash, and not the record, may have the symbol's latest events."""
+    return record.events is None or not record.is_listed
+
+
 def adopt(transaction: Transaction, waiting: Schedule | None) -> None:
-    if waiting and transaction.record.events is None:
-        transaction.use_events(waiting)
+    if may_be_waiting(transaction.record):
+        add_newer(transaction, waiting)
+
+
+def add_newer(transaction: Transaction, newer: Schedule | None) -> None:
+    """Add events that were listed later than the record's, and so may have moved some of those."""
+    if newer:
+        record, symbol = transaction.record, transaction.symbol
+        update = EventUpdate({symbol_key(symbol): unpack(newer)}, frozenset(), time.time_ns())
+        last_bar = record.state.bar.day if record.state else None
+        schedule = update.applied_to(record.events, symbol, transaction.calendar, last_bar)
+        transaction.use_events(schedule)
+
+
+async def wait_again(store: Store, symbol: str, schedule: Schedule | None) -> None:
+    """Keep the own events of a symbol that is being removed, in case it is stored again."""
+    if schedule is not None:
+        own = tuple(each for each in schedule if not each.shared)
+        await write_waiting(store, {symbol_key(symbol): own})
 
 
 async def stop_waiting(store: Store, symbols: Sequence[str]) -> None:

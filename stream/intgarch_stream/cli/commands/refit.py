@@ -2,6 +2,7 @@
 
 import logging
 import time
+from functools import partial
 
 from intgarch_stream.cli.settings import SymbolsArgument
 from intgarch_stream.cli.stored import CommandContext, uses_redis
@@ -15,18 +16,22 @@ async def refit(symbols: SymbolsArgument = None, *, context: CommandContext) -> 
     from intgarch.errors import FitError
     from intgarch_stream.cli.forecast_table import print_forecasts
     from intgarch_stream.cli.output import progress
+    from intgarch_stream.ledger.staleness import note_ended_day
 
     forecasts = []
     chosen = await context.symbols(symbols)
+    feeds, now = context.config.feeds, time.time_ns()
+    listed = {symbol for feed in feeds for symbol in feed.symbols}
+    lists_all = bool(feeds) and all(feed.symbols for feed in feeds)
     # On the event clock a day ends when the ticks say so, whatever the time is here.
-    replayed = {s for feed in context.config.feeds if feed.clock == "event" for s in feed.symbols}
-    now = time.time_ns()
+    replayed = {symbol for feed in feeds if feed.clock == "event" for symbol in feed.symbols}
     with progress("Refitting", len(chosen)) as advance:
         for symbol in chosen:
+            check = partial(note_ended_day, now=now, unlisted=lists_all and symbol not in listed)
             with context.failures:
                 try:
                     change = await context.refitter.refit(
-                        symbol, None if symbol in replayed else now
+                        symbol, None if symbol in replayed else check
                     )
                 except FitError as error:
                     raise FitError(f"{symbol} keeps its last fit. {error}") from None

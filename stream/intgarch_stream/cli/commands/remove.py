@@ -26,11 +26,10 @@ async def remove(
     from intgarch_stream.ledger.take_back import remove_day
     from intgarch_stream.ledger.undo import undoable
     from intgarch_stream.store import removal
-    from intgarch_stream.store.symbol_keys import change_symbol
 
     (symbol,) = await context.symbols([symbol])
     if day is None:
-        change = await change_symbol(context.store, symbol, removal.remove)
+        change = await removal.remove(context.store, symbol)
         way_back = "`intgarch undo` brings it back" if change and change.undo else "It was corrupt"
         log.info("Removed %s. %s.", symbol, way_back)
         await context.leave_feeds(symbol, None)

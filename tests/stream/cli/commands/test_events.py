@@ -115,7 +115,7 @@ async def test_events_wait_for_a_symbol_and_follow_it_through_the_repairs(cli, s
     assert kinds("NEW") == ["earnings", "fomc"]
     await cli("remove", "LATER")
     await cli.load(replace(BARS[-40:], symbol="LATER"))
-    assert kinds("LATER") == ["fomc"]
+    assert kinds("LATER") == ["earnings", "fomc"]
 
 
 async def test_events_reach_symbols_on_every_node_of_a_cluster(cli, tmp_path):

@@ -1,18 +1,22 @@
 """`remove`, `rename`, `undo` and a wrong `load`, with no service running."""
 
+import time
 from dataclasses import replace
 from datetime import UTC, datetime
+from functools import partial
 
 import numpy as np
 import pytest
 
+from intgarch.units import DAY
 from intgarch_stream import AsyncClient
+from intgarch_stream.ledger.edits import replay_day
 from intgarch_stream.store.keys import KINDS, Kind
 from tests.support.commands import dump, rows_of
-from tests.support.ledger import Book
+from tests.support.ledger import Book, closing_edit
 from tests.support.made_bars import made_bars, rescaled
 from tests.support.processes import PATIENCE
-from tests.support.service import history, latest
+from tests.support.service import history, latest, write_config
 
 BARS = made_bars(260)
 SHORT = BARS[:40]
@@ -187,14 +191,76 @@ class TestRename:
         assert [m["revision"] for m in history(server.client, "ABC")] == [0, 1]
 
 
-async def test_refit_publishes_a_symbol_that_left_long_ago_as_stale(cli, server):
-    yesterday = np.datetime64(datetime.now(UTC).date()) - 1
-    await cli.load(replace(BARS, symbol="HERE", day=BARS.day + (yesterday - BARS.day[-1])))
-    await cli.load(BARS)
-    await cli("refit")
-    assert [latest(server.client, s)["status"] for s in ("HERE", "ABC")] == ["ok", "stale"]
-    await cli("remove", "ABC", "--day", BARS.day[5])
-    assert latest(server.client, "ABC")["status"] == "stale"
+class TestRefitOfADayThatHasEnded:
+    async def test_a_symbol_that_left_long_ago_is_stale_and_an_old_file_is_not(
+        self, cli, server, monkeypatch
+    ):
+        yesterday = np.datetime64(datetime.now(UTC).date()) - 1
+        await cli.load(replace(BARS, symbol="WAS", day=BARS.day + (yesterday - BARS.day[-1])))
+        await cli.load(BARS)
+        await cli("refit")
+        assert [latest(server.client, s)["status"] for s in ("WAS", "ABC")] == ["ok", "ok"]
+        weeks_later = time.time_ns() + 21 * DAY
+        monkeypatch.setattr(time, "time_ns", lambda: weeks_later)
+        for _ in range(2):
+            await cli("refit")
+            assert [latest(server.client, s)["status"] for s in ("WAS", "ABC")] == ["stale", "ok"]
+
+    async def test_so_is_one_that_left_a_feed_of_past_days(self, cli, server, store):
+        symbols, book = ("LEFT", "STAYS", "FILE", "REPLAYED"), Book(store)
+        for symbol in symbols:
+            await cli.load(replace(BARS[:-1], symbol=symbol))
+        last = BARS.full_bar(len(BARS) - 1)
+        close = closing_edit(*last[:4], at=BARS.calendar.day_from(last.day).end - 1)
+        for symbol in symbols[:2]:
+            await book.writer.apply(symbol, close)
+        replayed = partial(replay_day, calendar=BARS.calendar, bar=last)
+        await book.writer.apply("REPLAYED", replayed)
+        feed = {"venue": "generic", "url": "ws://127.0.0.1:1", "symbols": ["STAYS"]}
+        await cli("refit", "--config", write_config(cli.folder, server.url, feed))
+        assert [latest(server.client, s)["status"] for s in symbols] == ["stale", "ok", "ok", "ok"]
+
+
+class TestEvents:
+    NEXT = SHORT.day[-1] + 1
+
+    async def store_events(self, cli, **days_ahead):
+        rows = [f"{symbol},{self.NEXT + days},pre" for symbol, days in days_ahead.items()]
+        (cli.folder / "events.csv").write_text("\n".join(["symbol,date,time", *rows]))
+        await cli("events", "events.csv")
+
+    def days_ahead(self, server, symbol="ABC"):
+        days = [np.datetime64(each["day"]) for each in latest(server.client, symbol)["events"]]
+        return [int((day - self.NEXT).astype(int)) for day in days]
+
+    async def test_a_symbol_that_is_removed_and_loaded_again_keeps_them(self, cli, server):
+        await cli.load(SHORT)
+        await self.store_events(cli, ABC=0)
+        await cli("remove", "ABC")
+        await cli.load(SHORT)
+        assert self.days_ahead(server) == [0]
+
+    @pytest.mark.parametrize("way_back", ["undo ABC", "restore saved"])
+    async def test_one_that_moved_while_its_symbol_was_away_has_moved(self, cli, server, way_back):
+        await cli.load(SHORT)
+        await self.store_events(cli, ABC=3)
+        await cli("backup", "saved")
+        await cli("remove", "ABC")
+        await self.store_events(cli, ABC=1)
+        await cli(*way_back.split())
+        assert self.days_ahead(server) == [1]
+
+    @pytest.mark.parametrize("listed_as", ["OLD", "ABC"])
+    @pytest.mark.parametrize("has_bars", [False, True])
+    async def test_a_rename_keeps_those_of_both_names(self, cli, server, listed_as, has_bars):
+        await cli.load(replace(SHORT[:35] if has_bars else SHORT, symbol="OLD"))
+        if has_bars:
+            await cli.load(SHORT[35:])
+        rows = f"symbol,date,kind\n{listed_as},{self.NEXT + 2},earnings\n*,{self.NEXT + 4},fomc"
+        (cli.folder / "events.csv").write_text(rows)
+        await cli("events", "events.csv")
+        await cli("rename", "OLD", "ABC")
+        assert {2, 4} <= set(self.days_ahead(server))
 
 
 async def test_export_finds_the_symbols_that_the_set_has_lost(cli, server):
