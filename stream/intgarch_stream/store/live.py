@@ -1,6 +1,7 @@
 """Live forecasts and alerts in Redis."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
+from datetime import date
 from typing import Any, NamedTuple
 
 import msgspec
@@ -53,6 +54,16 @@ async def add_alerts(store: Store, alerts: Sequence[Alert]) -> list[Alert]:
     call = (2, *keys, ALERTS_KEPT, *(part for each in parts for part in each))
     added = raising((await store.redis.run(_ALERTS, [call]))[0])
     return [alert for alert, is_new in zip(alerts, added, strict=True) if is_new]
+
+
+async def forget_alerts_after(store: Store, symbols: Container[str], day: date) -> None:
+    """Let these symbols raise the alerts of later days again, when those days really come."""
+    key = store.keys.of("alerted")
+    reply = await store.redis.call("HGETALL", key)
+    pairs = reply.items() if isinstance(reply, dict) else zip(reply[::2], reply[1::2], strict=True)
+    later = [field for field, last_day in pairs if last_day > str(day).encode()]
+    if fields := [f for f in later if f.decode(errors="replace").partition(" ")[2] in symbols]:
+        await store.redis.call("HDEL", key, *fields)
 
 
 async def read_live(store: Store, symbols: Sequence[str]) -> list[bytes | None]:

@@ -35,14 +35,14 @@ _NOTES = "{notes}"
 _encode = msgspec.json.encode
 
 
+def is_past(feed: SavedFeed, day: date) -> bool:
+    return bool((header := feed.header) and header.open_day and header.open_day > day)
+
+
 class Rewind:
     def __init__(self, store: Store, feeds: Sequence[SavedFeed], day: date) -> None:
         self.day = day
-        self.ahead = [
-            feed
-            for feed in feeds
-            if (header := feed.header) and header.open_day and header.open_day > day
-        ]
+        self.ahead = [feed for feed in feeds if is_past(feed, day)]
         """The checkpoints whose open day is after `day`."""
         self._store = store
         self._recent: dict[str, Snapshot] = {}
@@ -131,6 +131,8 @@ class Rewind:
             undoable(transaction, edit, "rewind", self._undo.get(transaction.symbol, b""))
             messages = positions_of(stored.history)
             stored.set_history(entry for at, entry in messages.items() if at[0] <= day)
+            # A live forecast is replaced only by a later one, so this one would hide the real ones.
+            stored.values.pop("live", None)
 
     def _later_messages(self, stored: StoredSymbol) -> list[tuple[date, int]]:
         return [at for at in positions_of(stored.history) if at[0] >= self.day]

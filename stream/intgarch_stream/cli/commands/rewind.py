@@ -32,7 +32,8 @@ async def rewind(
     from intgarch.market.calendars import get_calendar
     from intgarch_stream.cli.forecast_table import print_forecasts
     from intgarch_stream.store.checkpoints import read_feeds
-    from intgarch_stream.store.rewinding import Rewind
+    from intgarch_stream.store.live import forget_alerts_after
+    from intgarch_stream.store.rewinding import Rewind, is_past
     from intgarch_stream.store.values import check_allowed
 
     feed, open_day, store = normalize("NFC", feed), parse_day(day), context.store
@@ -41,15 +42,29 @@ async def rewind(
     feeds = [each for each in known if each.belongs_to(feed)]
     symbols = {symbol for each in feeds for symbol in each.symbols}
     symbols.update(s for each in context.config.feeds if each.name == feed for s in each.symbols)
-    if not feeds and not symbols:
+    if is_symbol := not feeds and not symbols:
         if feed not in await store.symbols():
             names = ", ".join(sorted({each.name.partition("/")[0] for each in known})) or "none"
             raise InputError(f"There is no feed or symbol called {feed}. The feeds are: {names}.")
         symbols = {feed}
     if header := next(filter(None, (each.header for each in feeds)), None):
         open_day = get_calendar(header.calendar).day_from(open_day).day
+    # A feed carries on from any checkpoint that has its symbols, such as its former name's.
+    others = [
+        each
+        for each in known
+        if each not in feeds and is_past(each, open_day) and not symbols.isdisjoint(each.symbols)
+    ]
+    for name in sorted({each.name.partition("/")[0] for each in others}):
+        if is_symbol:
+            raise InputError(
+                f"The feed {name} has {feed} and is past {open_day}, so nothing was changed. Run "
+                f"`intgarch rewind {name} {open_day}`."
+            )
+        log.info("The feed %s has symbols of %s, and goes back with it.", name, feed)
+    symbols.update(symbol for each in others for symbol in each.symbols)
 
-    going_back = Rewind(store, feeds, open_day)
+    going_back = Rewind(store, [*others, *feeds], open_day)
     await going_back.check(sorted(symbols), datetime.now(UTC).date())
     async with going_back.holding_feeds():
         changes = await _for_each(context, sorted(symbols), going_back.drop_bars)
@@ -58,6 +73,7 @@ async def rewind(
         changes |= await _for_each(context, tainted, context.refitter.refit)
         await asyncio.sleep(_FOLLOWERS_SECONDS if changes else 0)
         changes |= await _for_each(context, sorted(symbols), going_back.go_back)
+        await forget_alerts_after(store, symbols, open_day)
     if changes or going_back.ahead:
         log.info(
             "%s is back at %s. Restart any subscriber that reads the history streams by itself, "

@@ -118,6 +118,34 @@ async def test_after_a_rewind_the_feed_and_its_followers_go_on_from_the_real_day
     assert (await cli.bars(), await cli.bars("XYZ")) == ([*rows_of(BARS), *after], after)
 
 
+async def test_a_rewind_holds_for_a_renamed_feed_and_its_live_forecasts_and_alerts(
+    cli, server, desk
+):
+    def alerts():
+        found = [json.loads(each[b"json"]) for _, each in server.client.xrange("intgarch:alerts")]
+        return [each["day"] for each in found if each["kind"] == "var_99"]
+
+    await desk.trade(0, [90, 92, 91])
+    await desk.trade(1, [91, 99, 50])
+    await eventually(lambda: "2020-02-01" in alerts())
+    await asyncio.to_thread(desk.service.stop)
+    assert "rewind desk" in (await cli("rewind", "ABC", "2020-01-31", code=2)).said
+
+    config = cli.folder / "config.yaml"
+    config.write_text(config.read_text().replace("name: desk", "name: renamed"))
+    await cli("rewind", "renamed", "2020-01-31", "--config", config)
+    assert not server.client.exists("intgarch:live:{ABC}")
+    assert b"2020-02-01" not in server.client.hvals("intgarch:alerted:{intgarch:alerts}")
+    desk.service.start()
+    await eventually(lambda: len(desk.peers) == 2)
+    await desk.trade(0, [85], hours=[20])
+    await desk.trade(1, [86, 87])
+    await desk.trade(2, [88, 89])
+    await until_day(server, "2020-02-02")
+    days = [("2020-01-31", 85, 92, 85, True), ("2020-02-01", 86, 87, 87, False)]
+    assert await cli.bars() == [*rows_of(BARS), *days]
+
+
 async def test_a_start_on_a_clock_ten_years_ahead_is_rewound_with_the_mornings_range(
     cli, server, tmp_path, monkeypatch, request
 ):
