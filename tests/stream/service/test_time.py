@@ -3,17 +3,22 @@
 import asyncio
 import signal
 import time
+from contextlib import asynccontextmanager
 
 import pytest
 from aiohttp import web
 
 from intgarch.market.calendars import get_calendar
 from intgarch.units import DAY, HOUR, MINUTE, SECOND
+from intgarch_stream.config.schema import Config
+from intgarch_stream.feeds.venues.coinbase import Coinbase
+from intgarch_stream.service.service import Service
 from intgarch_stream.store.records import read_bars
-from tests.support.exchanges import rfc_3339
+from tests.support.exchanges import CoinbaseExchange, rfc_3339
 from tests.support.host_clock import HostClock
 from tests.support.live_feed import LiveFeed
-from tests.support.loopback import Loopback
+from tests.support.loopback import Clock, Loopback
+from tests.support.moments import MIDNIGHT
 from tests.support.processes import eventually
 from tests.support.service import history, latest, write_config
 from tests.support.stock_venues import KEY, SECRET, AlpacaMarket, new_york
@@ -150,3 +155,41 @@ async def test_across_a_restart_a_blip_stays_slight_and_a_cancelled_high_stays_g
     assert [bar[1:6] for bar in await stored(store, "MSFT")] == [(409, 412, 412, True, None)]
     # Two minutes, rounded up to the 250th of a day in which shares are stored.
     assert [bar[1:6] for bar in await stored(store)] == [(99, 101, 99, True, 1 / 250)]
+
+
+async def test_a_restarted_service_keeps_one_symbols_outage_to_that_symbol(store, monkeypatch):
+    """In this process, so that each symbol can have a connection of its own."""
+
+    async def trade_at(now, *symbols):
+        clock.now = now
+        for symbol in symbols * 3:
+            await venue.trade(symbol, (now, 100))
+            await asyncio.sleep(0.1)  # a connection notes that it is heard every 0.1 s
+
+    @asynccontextmanager
+    async def running():
+        service = Service(Config((venue.config("ABC", "XYZ"),)), store, clock)
+        task = asyncio.create_task(service.run())
+        try:
+            await eventually(lambda: service.feeds[0].health.connected == 2)
+            await asyncio.sleep(0.2)
+            yield service.feeds[0]
+        finally:
+            task.cancel()
+            await asyncio.gather(task, return_exceptions=True)
+
+    for name, value in [("symbols_per_connection", 1), ("seconds_between_connects", 0)]:
+        monkeypatch.setattr(Coinbase, name, value)
+    monkeypatch.setattr(Coinbase, "candles", lambda *_: None)
+    monkeypatch.setattr(Coinbase, "first_retry_seconds", 60)
+    clock = Clock(MIDNIGHT - MINUTE)
+    async with CoinbaseExchange("ABC", "XYZ", clock=clock) as venue:
+        async with running() as feed:
+            await trade_at(MIDNIGHT + 6 * HOUR, "ABC", "XYZ")
+            venue.subscribers["XYZ"].transport.abort()
+            await eventually(lambda: feed.health.connected == 1)
+            await trade_at(MIDNIGHT + 12 * HOUR, "ABC")
+        clock.now += HOUR
+        async with running() as feed:
+            missed = [feed.engines[0].open_bar(symbol).missed for symbol in ("ABC", "XYZ")]
+    assert missed == pytest.approx([1 / 24, 7 / 24], abs=1e-4)

@@ -1,11 +1,12 @@
 """One instance, and what can go wrong around it."""
 
+import asyncio
 import logging
 import signal
 
 from intgarch_stream.feeds.transports.base import MAX_FRAME_BYTES
 from intgarch_stream.service.kafka import cursor
-from intgarch_stream.store.lease import Lease
+from intgarch_stream.store.lease import Header, Lease
 from intgarch_stream.web.health import feed_problem
 from tests.support.kafka_broker import ForgetfulBroker
 from tests.support.kafka_desk import expected_bars, on, trade, whole_day
@@ -170,3 +171,21 @@ async def test_a_symbol_that_has_gone_leaves_max_symbols_and_the_checkpoint(run,
         assert expected_bars(whole_day("NEW", 3))[0] in await one.bars(5)
         assert one.feed.symbols() == ["ABC", "NEW"]
         assert not server.client.hexists("intgarch:checkpoint:{desk/ticks/0}", "GONE")
+
+
+async def test_a_symbol_that_another_feed_has_on_another_calendar_is_refused(
+    run, broker, server, store
+):
+    rival = Lease(store, "stocks")
+    await rival.seize()
+    header = Header(calendar="XNYS", open_day=None, closed_day=None, heard_until=0)
+    await rival.save(header, {"MSFT": b"{}"}, whole=True, release=False)
+    server.client.sadd("intgarch:feeds", "stocks")
+    broker.create_topic()
+    broker.send(on(0, sorted(days(3, "MSFT") + days(3), key=lambda each: each["time"])))
+    async with run(broker.feed()) as one:
+        while one.feed.ticks < 24:
+            await rival.save(header, {}, whole=False, release=False)
+            await asyncio.sleep(0.05)
+        assert await one.bars(2) == expected_bars(days(2))
+        assert one.feed.skips.counts["other_calendar"] == 12
