@@ -22,7 +22,9 @@ async def ingest(folder, symbols, packed, live):
     async with Sender() as sender:
         with RedisServer(folder) as server:
             await seed(server, symbols, 300)
-            with service(folder, server, sender, symbols, live=live) as running:
+            # With few ticks for each symbol, the guard's first samples would hide all other work.
+            guard = len(symbols) < 1000
+            with service(folder, server, sender, symbols, live=live, guard=guard) as running:
                 peer = (await eventually(lambda: sender.peers))[0]
                 # Time to read the records, as a service that has been up for a while has done.
                 await asyncio.sleep(1 + len(symbols) / 2000)

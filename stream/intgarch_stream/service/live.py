@@ -29,7 +29,7 @@ _LIFE_SECONDS, _SWEEPS_PER_LIFE = 40, 4
 _REFRESH_AFTER = 0.6
 """The share of its life after which a forecast that has not moved goes out again."""
 _SHARE_OF_CPU = 0.05
-_LONGEST_CYCLE_SECONDS = 6
+_LONGEST_CYCLE_SECONDS = 5
 _BREACH_SECONDS, _BREACH_SECONDS_PER_SYMBOL = 0.2, 0.0002
 _TURN_SECONDS, _CHECKS_PER_TURN = 0.008, 2000
 _BATCH = 500
@@ -61,19 +61,28 @@ class LivePublisher:
         self._throttle = LogThrottle()
 
     async def run(self) -> None:
-        """Until cancelled. With many symbols it sweeps less often, to leave the CPU to ticks."""
+        """Until cancelled. It raises nothing, since that would stop the closes beside it."""
         while True:
-            started = time.monotonic()
-            work = await self._sweep(list(self._engine.symbols))
-            cycle = max(self._every, min(work / _SHARE_OF_CPU, _LONGEST_CYCLE_SECONDS))
-            next_sweep = max(started + cycle, time.monotonic() + self._every / 2)
-            # A breach does not wait for the next sweep.
-            pause = max(_BREACH_SECONDS, len(self._symbols) * _BREACH_SECONDS_PER_SYMBOL)
-            while time.monotonic() + pause < next_sweep:
-                await asyncio.sleep(pause)
-                if breaching := await self._breaching():
-                    await self._sweep(breaching)
-            await asyncio.sleep(next_sweep - time.monotonic())
+            try:
+                await self._cycle()
+            except Exception:
+                if self._throttle.allows("fault"):
+                    log.exception("Live forecasts of %s failed; closes go on.", self._lease.name)
+                await asyncio.sleep(_LONGEST_CYCLE_SECONDS)
+
+    async def _cycle(self) -> None:
+        """One sweep and its rest. With many symbols the rest is longer, to leave ticks the CPU."""
+        started = time.monotonic()
+        work = await self._sweep(list(self._engine.symbols))
+        cycle = max(self._every, min(work / _SHARE_OF_CPU, _LONGEST_CYCLE_SECONDS))
+        next_sweep = max(started + cycle, time.monotonic() + self._every / 2)
+        # A breach does not wait for the next sweep.
+        pause = max(_BREACH_SECONDS, len(self._symbols) * _BREACH_SECONDS_PER_SYMBOL)
+        while time.monotonic() + pause < next_sweep:
+            await asyncio.sleep(pause)
+            if breaching := await self._breaching():
+                await self._sweep(breaching)
+        await asyncio.sleep(next_sweep - time.monotonic())
 
     async def _breaching(self) -> list[str]:
         found, open_bar = [], self._engine.open_bar

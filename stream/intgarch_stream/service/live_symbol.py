@@ -31,17 +31,20 @@ class LiveSymbol:
         self._day = LiveDay(symbol, rules.calendar, record.state, record.fit, day, rules.has_splits)
         self._alerted: tuple[str, ...] = ()
         self._bar: Bar | None = None
-        self._floor = self._ceiling = 0.0
+        # Half the move that matters, since what was sent may itself be that far off.
+        self._reach = math.exp(min(_PRICE_MOVE / 2 * self._day.volatility, 1))
         self._look_at = 0
 
     def is_settled(self, bar: Bar, time: int) -> bool:
         """Whether too little has changed since the last look to be worth another."""
-        seen = self._bar
+        seen, reach = self._bar, self._reach
         return (
             seen is not None
             and time < self._look_at
-            and self._floor < (bar.close or 0) < self._ceiling
-            and (bar.low, bar.high, bar.partial) == (seen.low, seen.high, seen.partial)
+            and bar.partial == seen.partial
+            and max(seen.low / reach, self.next_breach) <= bar.low <= seen.low
+            and seen.high <= bar.high <= seen.high * reach
+            and 1 / reach <= (bar.close or 0) / (seen.close or 1) <= reach
         )
 
     def look(self, traded: Bar, time: int) -> tuple[LiveForecast, list[Alert]]:
@@ -52,9 +55,7 @@ class LiveSymbol:
         if record.splits.get(bar.day) == 1:
             bar = bar._replace(real_jump=True)
         live = self._day.at(bar, time)
-        # Half the move that matters, since the price that was sent may itself be that far off.
-        reach = math.exp(min(_PRICE_MOVE / 2 * self._day.volatility, 1))
-        self._bar, self._floor, self._ceiling = traded, traded.close / reach, traded.close * reach
+        self._bar = traded
         last_close = traded.close / math.exp(live.return_ or 0)
         levels = (last_close * math.exp(-self._day.var[level]) for level in BREACH_LEVELS)
         self.next_breach = next((price for price in levels if price <= traded.low), 0.0)

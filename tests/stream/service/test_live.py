@@ -268,3 +268,12 @@ async def test_a_process_that_is_killed_and_started_again_sends_no_second_alert(
             await shown(server, price=88)
     assert kinds == ["var_95", "var_99", "range"]
     assert alerts(server.client) == of_a_crash("ABC", today)
+
+
+async def test_a_fault_in_live_work_costs_no_close(desk, server, monkeypatch, caplog):
+    monkeypatch.setattr("intgarch_stream.service.live.write_live", None)
+    async with desk() as site:
+        await site.trade("ABC", 100, 101)
+        await eventually(lambda: "closes go on" in caplog.text)
+        site.end_day()
+        await eventually(lambda: latest(server.client, "ABC")["day"] == str(TOMORROW))
