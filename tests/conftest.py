@@ -1,14 +1,21 @@
 import os
+import sys
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
+from intgarch_stream.cli.parallel import use_one_math_thread
 from tests.support.offline import stay_on_loopback
 from tests.support.redis_server import RedisServer
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+use_one_math_thread()
+# Containers often forbid cached bytecode. Each of the tests' processes would then compile anew.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+sys.dont_write_bytecode = False
 
 REFUSED_HOSTS = stay_on_loopback()
 

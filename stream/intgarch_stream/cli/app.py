@@ -13,6 +13,7 @@ from intgarch.errors import IntGarchError
 from intgarch_stream import logs
 from intgarch_stream.cli import help
 from intgarch_stream.cli.failures import exit_code_of
+from intgarch_stream.cli.parallel import use_one_math_thread
 
 log = logging.getLogger(__name__)
 
@@ -55,6 +56,7 @@ def _options(
         typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
     ] = False,
 ) -> None:
+    use_one_math_thread()
     logs.configure()
 
 

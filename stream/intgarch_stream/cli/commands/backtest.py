@@ -16,7 +16,6 @@ from intgarch_stream.cli.failures import Failures
 from intgarch_stream.cli.file_options import read_files, reads_files
 from intgarch_stream.cli.fit_options import FirstDay, LastDay, Order, check_days, chosen_days
 from intgarch_stream.cli.output import FormatOption, JsonFlag, check_not_an_input, chosen_format
-from intgarch_stream.cli.parallel import use_one_math_thread
 
 if TYPE_CHECKING:
     from intgarch.evaluation.backtesting import Backtest
@@ -60,7 +59,6 @@ def backtest(
     The score is QLIKE: the mean of log(variance) + return²/variance, for the variance that was
     forecast and the return that came. Lower is better.
     """
-    use_one_math_thread()
     from intgarch.evaluation.backtesting import backtest_portfolio
     from intgarch.files.positions import to_positions
     from intgarch.interval.model import check_order

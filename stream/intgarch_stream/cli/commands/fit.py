@@ -24,7 +24,6 @@ from intgarch_stream.cli.fit_options import (
     chosen_days,
 )
 from intgarch_stream.cli.output import Format, FormatOption, JsonFlag, chosen_format, print_csv
-from intgarch_stream.cli.parallel import use_one_math_thread
 from intgarch_stream.cli.simulation_csv import read_simulation
 
 if TYPE_CHECKING:
@@ -56,7 +55,6 @@ def fit(
     The fit uses all the days in a file. `load` and the service use only the last 2,000
     (`refit.window`), so their forecast can differ.
     """
-    use_one_math_thread()
     from intgarch.interval.model import check_order
 
     style = chosen_format(output_format, as_json)
