@@ -38,6 +38,7 @@ _MONTH_OF = {
     for length in range(3, len(name) + 1)
     if name[:length] != "jui"
 }
+_YEAR_FIRST = re.compile(r"\d{4}[-./]\d\d?[-./]\d\d?", re.ASCII)
 _WORD = re.compile(r"\d+|[^\W\d_]+")
 
 
@@ -108,7 +109,11 @@ def date_order(batches: Iterable[Iterable[str]]) -> str:
     orders = list(ORDERS)
     texts: list[str] = []
     for batch in batches:
-        texts = [text for text in dict.fromkeys([*texts, *batch]) if possible_dates(text)]
+        texts = list(dict.fromkeys([*texts, *batch]))
+        # Most files put the year first, which shows without parsing each date.
+        if all(map(_YEAR_FIRST.fullmatch, texts)) and any(map(possible_dates, texts)):
+            return "ymd"
+        texts = list(filter(possible_dates, texts))
         each = list(map(possible_dates, texts))
         counts = {order: sum(order in found for found in each) for order in ORDERS}
         orders = [order for order in ORDERS if counts[order] == max(counts.values())]
