@@ -77,7 +77,7 @@ def test_no_day_of_a_thin_wild_market_changes(data):
     guarded = bars(path)
     assert guarded.equals(bars(path, "--no-guard"))
     columns = ["day", "low", "high"]
-    assert guarded[columns].equals(plain.filter(pl.col("low") < pl.col("high"))[columns])
+    assert guarded[columns].equals(plain[columns])
 
 
 def test_condition_codes_give_the_eligible_range_and_the_auctions_close(data):
