@@ -182,7 +182,9 @@ async def test_load_refit_and_the_service_at_once_leave_a_forecast_that_matches(
                     for n, p in enumerate(bar[1:4], 1)
                 ]
             )
-            await asyncio.sleep(0.02)
+            # A command gives up if the next close always comes before its edit is ready. The
+            # closes slow down as time passes, so they are as frequent as this machine can bear.
+            await asyncio.sleep(0.01 * 1.02 ** (count - 300))
             count += 1
         await writing
         await eventually(lambda: latest(server.client, "ABC")["as_of"] == str(bars.day[count - 2]))
