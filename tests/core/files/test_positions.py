@@ -31,6 +31,11 @@ def read(tmp_path):
         "symbol\texposure\nSPY\t100 000\nTLT\t−1'000\n",
         "symbol,value\nSPY,60000\nTLT,-1000\nSPY,40000\n",
         "symbol,side,value\nSPY,Long,100000\nTLT,SHORT,1000\n",
+        "symbol,Type,value\nSPY,Long,100000\nTLT,Short,1000\nTotal,,99000\n",
+        "symbol,value,Position\nSPY,100000,L\nTLT,1000,S\n",
+        "symbol,value,Term,Type\nSPY,100000,Short,ETF\nTLT,-1000,Long,ETF\n",
+        "symbol,value,book\nSPY,100000,long\nTLT,-1000,short\n",
+        "symbol,value\nSPY,$100000\nLong Total,1\nTLT,-1000 USD\nNet Exposure,99000\n",
         "Name,Symbol,Qty,Price,Value\nS&P,SPY,200,500,100000\nBonds,TLT,-10,100,-1000\nTotal,,,,1\n",
         "Positions at 5 May\n\nsymbol,value\n# hedged\nSPY,100000\n\nsymbol,value\nTLT,-1000\n"
         "Cash & Cash Investments,512\nFor information only, and not for tax purposes in 2024\n",
@@ -51,6 +56,16 @@ def test_quantities_are_kept_apart_and_a_row_may_have_either(read):
 def test_a_ticker_that_looks_like_a_total_or_like_cash_is_a_position(read):
     found = read("symbol,value\nA,10\nB,20\nNET,25\nSUM,5\nCASH,7\n")
     assert found.values == {"A": 10, "B": 20, "NET": 25, "SUM": 5, "CASH": 7}
+
+
+def test_contracts_are_multiplied_and_a_value_is_not(read):
+    found = read("symbol,qty,multiplier,value\nES,-2,50,\nSPY,5,,\nCL,1,1000,70000\n")
+    assert found == Positions({"CL": 70_000}, {"ES": -100, "SPY": 5})
+
+
+def test_a_row_that_may_be_a_name_is_not_left_out_in_silence(read, caplog):
+    assert read("symbol,value\nSPY,1\nTLT US Equity,\n").values == {"SPY": 1}
+    assert "Line 3, 'TLT US Equity', has no amount" in caplog.text
 
 
 def test_an_amount_is_taken_for_money_and_says_so(read, caplog):
@@ -78,6 +93,14 @@ def test_an_amount_is_taken_for_money_and_says_so(read, caplog):
         ("symbol,qty,value\nSPY,-10,5000\n", "Line 2 has the value 5000 and the quantity -10"),
         ("symbol,side,value\nSPY,long,-5\n", "Line 2 has the side 'long'"),
         ("symbol,value\nSPY,$5\nSAP,€5\n", "Line 2 is in $ and line 3 in €"),
+        ("symbol,value\nSPY,5 USD\nSAP,5 CHF\n", "Line 2 is in $ and line 3 in CHF"),
+        ("symbol,value\nSPY,$5\nHSBC,HK$5\n", "Line 2 is in $ and line 3 in HK$"),
+        ("symbol,weight\nSPY,60%\nTLT,0.4\n", "Line 2 is a percentage and line 3 is not"),
+        ("symbol,value\nA,100\nB,100\nNET,200\n", "Line 4 could be the symbol NET"),
+        ("symbol,value\nA,1\nTLT US Equity,#N/A\n", "Line 3 has no amount for TLT US Equity"),
+        ("symbol,value,book\nA,1,long\nB,2,short\n", "Line 3 has 'short' under 'book'"),
+        ("symbol,value,Short?\nA,1,no\nB,2,yes\n", "Line 3 has 'yes' under 'Short?'"),
+        ("symbol,qty,multiplier\nES,1,x\n", "Line 2 has the multiplier 'x'"),
         ("symbol,value,ccy\nSPY,5,USD\nSAP,5,EUR\n", "Line 2 is in USD and line 3 in EUR"),
         ("date,symbol,value\n2024-05-01,A,5\n2024-05-02,A,6\n", "Line 3 and line 2 give A"),
         ("symbol,value\n=A1,5\n", "Line 2: The symbol '=A1'"),

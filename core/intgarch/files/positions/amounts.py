@@ -11,6 +11,8 @@ from intgarch.files.cells import numbers
 
 _BRACKETED = re.compile(r"([^\d(]*)\((.*)\)([^\d)]*)")
 _MINUS = re.compile(r"^([^\d.,]*)[-−–](.*\d.*)|(.*\d[^\d]*)[-−–]$")
+_NOT_CURRENCY = re.compile(r"""(?<=\d) ?[eEkKMB](?![A-Za-z])|[-−–+()\d\s.,;'’"=%]""")
+_CURRENCY_SIGNS = {"USD": "$", "US$": "$", "EUR": "€", "GBP": "£", "JPY": "¥"}
 _THREE_DIGITS = r"^[1-9]\d{0,2}[.,]\d{3}$"
 
 
@@ -59,9 +61,18 @@ def decimal_mark(
     )
 
 
-def currency_sign(cell: str) -> str:
-    """The currency that an amount is marked with, if any."""
-    return "".join(each for each in cell if unicodedata.category(each) == "Sc")
+def is_negative(cell: str) -> bool:
+    return _signed(cell)[0] < 0
+
+
+def currency_of(cell: str) -> str:
+    """The currency that an amount is marked with, if any.
+
+    >>> [currency_of(each) for each in ["(HK$1.5M)", "1e5 EUR", "US$5", "-2k"]]
+    ['HK$', '€', '$', '']
+    """
+    mark = _NOT_CURRENCY.sub("", unicodedata.normalize("NFKC", cell))
+    return _CURRENCY_SIGNS.get(mark, mark)
 
 
 def _sizes(cells: Iterable[str]) -> pl.Series:

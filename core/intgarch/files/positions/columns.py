@@ -24,7 +24,8 @@ _NAMES = {
     "amount": "amount, betrag, montant, importe",
     "weight": "weight, weights, portfolio weight, allocation, gewicht, poids",
     "unclear": "position, pos, net position, size, position size, holdings, balance",
-    "side": "side, long/short, l/s, direction, buy/sell, position side",
+    "side": "side, long/short, long or short, l/s, direction, buy/sell, b/s, position side",
+    "multiplier": "multiplier, mult, contract multiplier, contract size, point value",
     "currency": "currency, ccy, währung, devise",
     "date": "date, as of, as of date, report date, position date",
 }
@@ -44,7 +45,7 @@ class Columns(NamedTuple):
     """The header is the last of them."""
     names: Row
     places: dict[str, int]
-    """By role: `symbol`, `value` or `quantity` or both, and perhaps `side`, `currency`, `date`."""
+    """By role: `symbol`, `value` or `quantity` or both, and any other that it has."""
     assumed: str | None
     """What was assumed of a column whose name leaves a doubt."""
 

@@ -15,8 +15,9 @@ from intgarch.files.cells.numbers import is_blank
 from intgarch.files.column_names import name_key
 from intgarch.files.containers import find_any_table
 from intgarch.files.options import ReadOptions
-from intgarch.files.positions.amounts import currency_sign, decimal_mark, parse_amounts
+from intgarch.files.positions.amounts import currency_of, decimal_mark, parse_amounts
 from intgarch.files.positions.columns import Columns, find_columns
+from intgarch.files.positions.sides import SIDES, with_side
 from intgarch.files.tables.base import Row, Table
 from intgarch.files.tables.sources import Source, open_source
 from intgarch.files.tables.text import UNDECODED
@@ -27,14 +28,17 @@ log = logging.getLogger(__name__)
 
 _MOST_ROWS = 100_000
 _TOTAL = re.compile(
-    r"(?i)((grand|sub|account|portfolio|net|gross)[- ]?)?(totals?|totale|summe|gesamt|合计|合計)"
-    r"( (long|short|net|gross|value|portfolio))?:?"
+    r"(?i)((grand|sub|account|portfolio|net|gross|long|short)[- ]?)?"
+    r"(totals?|totale|summe|gesamt|合计|合計)( (long|short|net|gross|value|portfolio))?:?"
+    r"|(net|gross|long|short|total) (exposure|market value):?"
 )
 # These may be symbols too, as NET and SUM are, so such a row is a total only if it adds up.
 _PERHAPS_TOTAL = re.compile(r"(?i)(sum|net|gross|.*\b(sub)?totals?\b.*)?:?")
 # CASH in capitals is a listed company.
 _CASH = re.compile(r"[Cc]ash(\W.*)?")
-_SIDES = dict.fromkeys(("long", "l", "buy", "b"), 1) | dict.fromkeys(("short", "s", "sell"), -1)
+_LISTED_TOTALS = ("NET", "SUM")
+# A name such as `BRK/B US Equity` has no more words than this.
+_MOST_WORDS_IN_A_NAME = 5
 
 _Rows = dict[str, Row]
 """Each row's cells, under what a message calls the row."""
@@ -52,7 +56,7 @@ def read_file(path: str, options: ReadOptions) -> Positions:
         with ExitStack() as stack:
             source = open_source(path, lambda _: None, stack)
             table, columns = find_any_table(source, options, _with_columns, "positions")
-            rows = dict(_file_rows(table, columns))
+            rows = dict(_file_rows(table, columns, label))
         # A workbook, Parquet and JSON hold numbers as programs write them.
         decimal = options.decimal or (None if table.separator else ".")
         return _positions(rows, columns, label, decimal, european=table.separator == ";")
@@ -79,7 +83,7 @@ def _with_columns(source: Source, table: Table) -> tuple[Table, Columns]:
     return table, find_columns(table.head)
 
 
-def _file_rows(table: Table, columns: Columns) -> Iterator[tuple[str, Row]]:
+def _file_rows(table: Table, columns: Columns, label: str) -> Iterator[tuple[str, Row]]:
     everything = dict.fromkeys(range(len(columns.names)), pl.String)
     for batch in table.batches(columns.rows_above, len(everything), everything):
         texts = batch.select(pl.col(*map(str, everything)).cast(pl.String).fill_null(""))
@@ -90,7 +94,15 @@ def _file_rows(table: Table, columns: Columns) -> Iterator[tuple[str, Row]]:
                 raise InputError(f"It has over {_MOST_ROWS:,} rows, so it lists no positions.")
             if malformed and not any(row):
                 raise InputError(f"{name} cannot be read. Mend it, or save the file again.")
-            if row == columns.names or _is_remark(row, columns.places):
+            if row == columns.names or _is_comment(row):
+                continue
+            if _is_prose(row, columns.places):
+                if (
+                    0
+                    < len((text := row[columns.places["symbol"]]).split())
+                    <= _MOST_WORDS_IN_A_NAME
+                ):
+                    log.warning("%s: %s, %r, has no amount and is left out.", label, name, text)
                 continue
             if malformed:
                 raise InputError(
@@ -100,17 +112,21 @@ def _file_rows(table: Table, columns: Columns) -> Iterator[tuple[str, Row]]:
             yield name, row
 
 
-def _is_remark(row: Row, places: dict[str, int]) -> bool:
-    """A comment, a rule, or prose such as the disclaimer under a broker's table.
+def _is_comment(row: Row) -> bool:
+    return row[0].startswith("# ") or not "".join(row).strip("-=_`# ")
 
-    A row that has one word for its symbol is never one, so no position is lost unnoticed.
+
+def _is_prose(row: Row, places: dict[str, int]) -> bool:
+    """Such as the disclaimer under a broker's table.
+
+    A row with a word or two for its symbol is a position, and so is one whose formula has failed.
     """
-    if row[0].startswith("# ") or not "".join(row).strip("-=_`# "):
-        return True
     amounts = "".join(row[places[role]] for role in ("value", "quantity") if role in places)
     words = len(row[places["symbol"]].split())
-    is_prose = not re.search(r"\d", amounts) or len(amounts.split()) > 3
-    return is_prose and (words == 0 or words > 2)
+    if words and amounts.upper().startswith(("#", "N/A")):
+        return False
+    has_no_amount = not re.search(r"\d", amounts) or len(amounts.split()) > 3
+    return has_no_amount and (words == 0 or words > 2)
 
 
 def _positions(
@@ -119,6 +135,7 @@ def _positions(
     rows = {name: row for name, row in rows.items() if any(row)}
     if not rows:
         raise InputError("It has a header, but no positions.")
+    columns = with_side(columns, rows)
     cells = {
         role: {name: row[at].strip() for name, row in rows.items()}
         for role, at in columns.places.items()
@@ -126,7 +143,9 @@ def _positions(
     if decimal is None:
         others = (cell for row in rows.values() for cell in row)
         decimal = decimal_mark(cells.get("value", {}), cells.get("quantity", {}), others, european)
-    values, quantities = (_amounts(cells.get(role), decimal) for role in ("value", "quantity"))
+    values, quantities, multipliers = (
+        _amounts(cells.get(role), decimal) for role in ("value", "quantity", "multiplier")
+    )
 
     holdings: dict[str, _Holding] = {}
     for name, symbol in cells["symbol"].items():
@@ -138,10 +157,18 @@ def _positions(
             continue
         amount = quantity if value is None else value
         if _PERHAPS_TOTAL.fullmatch(symbol) and _adds_up(amount, list(holdings.values())):
+            if symbol in _LISTED_TOTALS:
+                raise InputError(
+                    f"{name} could be the symbol {symbol}, or the total of the rows above it. "
+                    "Call a total `Total`, or move the position to the first row."
+                )
             continue
         row = {role: column[name] for role, column in cells.items()}
+        if value is None and quantity is not None:
+            quantity *= _checked_multiplier(name, row, multipliers.get(name, 1.0))
         holdings[name] = _holding(name, row, value, quantity)
     _check_one_currency(holdings, cells)
+    _check_one_unit(holdings, cells.get("value", {}))
     _check_one_day(holdings, cells.get("date"))
     if columns.assumed:
         log.warning("%s: %s", label, columns.assumed)
@@ -174,6 +201,15 @@ def _adds_up(total: float | None, above: list[_Holding]) -> bool:
     return total == 0 and bool(above) and abs(net) <= 1e-5 * gross
 
 
+def _checked_multiplier(name: str, row: dict[str, str], multiplier: float) -> float:
+    if not multiplier > 0:
+        raise InputError(
+            f"{name} has the multiplier {row['multiplier'][:40]!r}. Give the units in one "
+            "contract, or leave it empty."
+        )
+    return multiplier
+
+
 def _holding(
     name: str, row: dict[str, str], value: float | None, quantity: float | None
 ) -> _Holding:
@@ -194,7 +230,7 @@ def _holding(
             "write them. Write it as -1234.5."
         )
     if row.get("side"):
-        side = _SIDES.get(name_key(row["side"]))
+        side = SIDES.get(name_key(row["side"]))
         if side is None or (side > 0 > amount):
             raise InputError(
                 f"{name} has the side {row['side'][:40]!r} and the {role} {row[role]}. Write long "
@@ -210,7 +246,8 @@ def _holding(
 
 
 def _check_one_currency(holdings: dict[str, _Holding], cells: dict[str, dict[str, str]]) -> None:
-    signs = {name: currency_sign(cell) for name, cell in cells.get("value", {}).items()}
+    values = (name for name, each in holdings.items() if not each.is_quantity)
+    signs = {name: currency_of(cells["value"][name]) for name in values}
     for marks in cells.get("currency", {}), signs:
         found = {mark.upper(): name for name in reversed(holdings) if (mark := marks.get(name))}
         if len(found) > 1:
@@ -219,6 +256,17 @@ def _check_one_currency(holdings: dict[str, _Holding], cells: dict[str, dict[str
                 f"{second} is in {other[:10]} and {first.lower()} in {one[:10]}. Give every value "
                 "in one currency, and leave out any column that names others."
             )
+
+
+def _check_one_unit(holdings: dict[str, _Holding], values: dict[str, str]) -> None:
+    first: dict[bool, str] = {}
+    for name, each in holdings.items():
+        if each.amount:
+            first.setdefault("%" in values.get(name, ""), name)
+    if len(first) > 1:
+        raise InputError(
+            f"{first[True]} is a percentage and {first[False].lower()} is not. Write them alike."
+        )
 
 
 def _check_one_day(holdings: dict[str, _Holding], days: dict[str, str] | None) -> None:

@@ -1,0 +1,56 @@
+"""Long or short, where a file says so in words and not with a sign."""
+
+from collections.abc import Mapping
+
+from intgarch.errors import InputError
+from intgarch.files.column_names import name_key
+from intgarch.files.positions.amounts import is_negative
+from intgarch.files.positions.columns import Columns
+from intgarch.files.tables.base import Row
+
+SIDES = dict.fromkeys(("long", "l", "buy", "b"), 1) | dict.fromkeys(("short", "s", "sell"), -1)
+
+# These columns hold many things, so each is the side only if it holds nothing but sides.
+_PERHAPS_SIDE = frozenset(map(name_key, ("type", "position", "position type", "pos", "action")))
+# A tax lot's term is long or short too.
+_NEVER_SIDE = frozenset(map(name_key, ("term", "holding period")))
+_SHORT_FLAGS = frozenset(map(name_key, ("short", "is short", "shorted")))
+_YES = frozenset({"yes", "y", "true", "1", "x"})
+
+
+def with_side(columns: Columns, rows: Mapping[str, Row]) -> Columns:
+    """The columns, with any `side` that its cells give away.
+
+    A column of another name that seems to mark shorts is refused. To ignore it would turn a hedge
+    into a second bet.
+    """
+    if "side" in columns.places:
+        return columns
+    for at, title in enumerate(columns.names):
+        key = name_key(title)
+        if at in (columns.places["symbol"], columns.places.get("label")) or key in _NEVER_SIDE:
+            continue
+        words = {name: name_key(row[at]) for name, row in rows.items() if row[at].strip()}
+        shorts = _shorts(key, words)
+        if shorts and key in _PERHAPS_SIDE:
+            return columns._replace(places={**columns.places, "side": at})
+        if unsigned := [name for name in shorts if not _has_minus(rows[name], columns)]:
+            raise InputError(
+                f"{unsigned[0]} has {rows[unsigned[0]][at]!r} under {title!r}, but its amount is "
+                "positive. Give shorts a minus sign or a column `side`, or remove that column."
+            )
+    return columns
+
+
+def _shorts(title: str, words: Mapping[str, str]) -> list[str]:
+    """The rows that a column marks as short, if that is what it does."""
+    if title in _SHORT_FLAGS:
+        return [name for name, word in words.items() if word in _YES]
+    if not SIDES.keys() >= set(words.values()):
+        return []
+    return [name for name, word in words.items() if SIDES[word] < 0]
+
+
+def _has_minus(row: Row, columns: Columns) -> bool:
+    places = (columns.places[role] for role in ("value", "quantity") if role in columns.places)
+    return any(is_negative(row[at]) for at in places)
