@@ -48,6 +48,16 @@ def test_every_venue_has_a_config_that_passes_the_check(documented):
     assert {feed.venue for feed in documented.values()} >= venues
 
 
+@pytest.mark.parametrize(("name", "holding"), [("generic", ": 101.5"), ("wrapped", '{"arg"')])
+async def test_a_frame_on_the_page_is_read_by_the_config_beside_it(documented, name, holding):
+    async with Loopback() as venue:
+        config = replace(documented[name], url=venue.url, guard=False)
+        async with reading(config, Clock(1773151507123 * MILLISECOND)) as feed:
+            await venue.send(example("feeds.md", holding))
+            await feed.took(1)
+    assert feed.bar("ABC") == (101.5, 101.5, 101.5)
+
+
 BYBIT = {
     "keys": ("s", "p", "T", "i"),
     "file": "bybit_spot.jsonl",
