@@ -2,10 +2,12 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo run test lint faults bench
+.PHONY: install demo run test lint faults bench
 
 demo: $(VENV)/.service
 	$(BIN)/intgarch demo
+
+install: $(VENV)/.service
 
 run: $(VENV)/.service
 	$(BIN)/intgarch run

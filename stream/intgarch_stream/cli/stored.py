@@ -4,10 +4,10 @@ import difflib
 import functools
 import logging
 from collections.abc import Awaitable, Callable
-from datetime import date
 from typing import TYPE_CHECKING, Any
 
 from intgarch.errors import InputError
+from intgarch.market.dates import parse_day as parse_day
 from intgarch_stream.cli.failures import Failures
 from intgarch_stream.cli.file_options import add_flags
 from intgarch_stream.cli.running import run_to_end
@@ -80,13 +80,6 @@ class CommandContext:
                 *(self.store.keys.symbols, len(found), found[0]),
             )
         return found
-
-
-def parse_day(text: str) -> date:
-    try:
-        return date.fromisoformat(text)
-    except ValueError:
-        raise InputError(f"{text!r} is not a date. Write it as 2024-06-10.") from None
 
 
 def uses_redis(command: Callable[..., Awaitable[None]]) -> Callable[..., None]:

@@ -5,11 +5,13 @@ import logging
 import math
 import time
 from collections.abc import Iterable, Mapping
+from datetime import date
 from typing import TYPE_CHECKING, Any, Generic, Self
 
 from intgarch.errors import InputError
 from intgarch.forecasting.alerts import Alert
 from intgarch.forecasting.live import LiveForecast
+from intgarch.market.dates import parse_day
 from intgarch.market.symbols import check_symbol
 from intgarch.risk.question import Question
 from intgarch_stream.client.inbox import Inbox
@@ -19,6 +21,7 @@ from intgarch_stream.client.watcher import HistoryWatcher
 from intgarch_stream.config.schema import EmbeddedConfig
 from intgarch_stream.errors import RecordError
 from intgarch_stream.message import Forecast, decode_forecast, decode_live
+from intgarch_stream.store.history import read_history
 from intgarch_stream.store.live import read_live
 from intgarch_stream.store.store import Store
 
@@ -98,6 +101,27 @@ class AsyncClient:
                 log.error("%s is left out. %s", symbol, error)
         return forecasts
 
+    async def history(
+        self,
+        symbol: str,
+        start: date | str | None = None,
+        end: date | str | None = None,
+        *,
+        limit: int | None = None,
+        revisions: bool = False,
+    ) -> list[Forecast]:
+        """The forecasts that were published for the days from `start` to `end`, oldest first.
+
+        Each day has its last revision or, with `revisions`, all of them. `limit` keeps the newest.
+        """
+        first = date.min if start is None else parse_day(start)
+        last = date.max if end is None else parse_day(end)
+        if first > last:
+            raise InputError(f"The start, {first}, is after the end, {last}.")
+        most = math.inf if limit is None else _checked_limit(limit)
+        symbol = check_symbol(symbol)
+        return await read_history(self._store, symbol, first, last, most, revisions=revisions)
+
     async def risk(
         self,
         symbol: str,
@@ -166,10 +190,8 @@ class AsyncClient:
         self, symbols: Iterable[str] | None = None, *, limit: int = 100
     ) -> list[Alert]:
         """The last `limit` alerts, oldest first."""
-        if not isinstance(limit, int) or limit < 1:
-            raise InputError(f"The limit must be a whole number from 1, not {limit!r}.")
         return await recent_alerts(
-            self._store, None if symbols is None else _checked(symbols), limit
+            self._store, None if symbols is None else _checked(symbols), _checked_limit(limit)
         )
 
     async def follow_alerts(
@@ -210,6 +232,12 @@ def _to_follow(symbols: Iterable[str] | None) -> list[str] | None:
     if named == []:
         raise InputError("There is no symbol to follow. Name some, or pass None for all.")
     return named
+
+
+def _checked_limit(limit: int) -> int:
+    if not isinstance(limit, int) or limit < 1:
+        raise InputError(f"The limit must be a whole number from 1, not {limit!r}.")
+    return limit
 
 
 def _checked(symbols: Iterable[str]) -> list[str]:

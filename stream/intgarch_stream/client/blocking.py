@@ -5,6 +5,7 @@ import concurrent.futures
 import threading
 import weakref
 from collections.abc import Coroutine, Iterable, Mapping
+from datetime import date
 from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar
 
 from intgarch.errors import InputError
@@ -88,6 +89,22 @@ class Client:
     def get_all(self, symbols: Iterable[str] | None = None) -> dict[str, Forecast]:
         """The latest forecast of each symbol that has one. A corrupt one is logged and left out."""
         return self._thread.run(self._client.get_all(symbols))
+
+    def history(
+        self,
+        symbol: str,
+        start: date | str | None = None,
+        end: date | str | None = None,
+        *,
+        limit: int | None = None,
+        revisions: bool = False,
+    ) -> list[Forecast]:
+        """The forecasts that were published for the days from `start` to `end`, oldest first.
+
+        Each day has its last revision or, with `revisions`, all of them. `limit` keeps the newest.
+        """
+        asked = self._client.history(symbol, start, end, limit=limit, revisions=revisions)
+        return self._thread.run(asked)
 
     def risk(
         self,

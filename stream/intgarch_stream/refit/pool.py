@@ -19,6 +19,19 @@ _ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
 _decode_reply = msgspec.json.Decoder(Reply).decode
 
 
+async def start_process(module: str) -> Process:
+    try:
+        return await asyncio.create_subprocess_exec(
+            *(sys.executable, "-P", "-m", module),
+            stdin=PIPE,
+            stdout=PIPE,
+            env={**_ONE_THREAD, **os.environ},
+            start_new_session=True,  # Ctrl-C is for the service, which then ends its workers
+        )
+    except OSError as error:
+        raise FitError(f"No worker process could be started: {error.strerror}.") from None
+
+
 class WorkerPool:
     def __init__(self, size: int) -> None:
         self.processes: set[Process] = set()
@@ -70,16 +83,7 @@ class WorkerPool:
             replies.append(_decode_reply(answer))
 
     async def _start(self) -> Process:
-        try:
-            process = await asyncio.create_subprocess_exec(
-                *(sys.executable, "-P", "-m", worker.__name__),
-                stdin=PIPE,
-                stdout=PIPE,
-                env={**_ONE_THREAD, **os.environ},
-                start_new_session=True,  # Ctrl-C is for the service, which then ends its workers
-            )
-        except OSError as error:
-            raise FitError(f"No worker process could be started: {error.strerror}.") from None
+        process = await start_process(worker.__name__)
         self.processes.add(process)
         return process
 

@@ -12,6 +12,7 @@ import msgspec
 
 from intgarch.errors import IntGarchError
 from intgarch.forecasting.calibration import Calibration, calibrate
+from intgarch.market.bars import Bars
 from intgarch.market.calendars import get_calendar
 from intgarch_stream.ledger import rows
 from intgarch_stream.ledger.event_series import Schedule
@@ -32,9 +33,13 @@ Reply = Calibration | str
 """The fit, or why there is none."""
 
 
-def fit(job: Job) -> Calibration:
+def bars_of(job: Job) -> Bars:
     window, calendar = rows.unpack(job.rows), get_calendar(job.calendar)
-    return calibrate(rows.to_bars(window, job.symbol, calendar, job.splits, job.events), job.order)
+    return rows.to_bars(window, job.symbol, calendar, job.splits, job.events)
+
+
+def fit(job: Job) -> Calibration:
+    return calibrate(bars_of(job), job.order)
 
 
 def reply_to(job: Job) -> Reply:

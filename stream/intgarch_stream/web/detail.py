@@ -22,13 +22,13 @@ from intgarch_stream.ledger import rows
 from intgarch_stream.ledger.event_series import events_of
 from intgarch_stream.ledger.record import Record, corrupt, decode_record
 from intgarch_stream.message import Forecast
+from intgarch_stream.refit.backtest_worker import DAYS_SHOWN
 from intgarch_stream.web.paced_reader import PacedReader, Stored
 from intgarch_stream.web.rows import change_since
 
-_DAYS_SHOWN = 500
 _STEPS_PER_SLICE = 80
 # Even with a gamma of 0.99, bars before these have a weight below 1e-4 in the days shown.
-_DAYS_STEPPED = _DAYS_SHOWN + 1000
+_DAYS_STEPPED = DAYS_SHOWN + 1000
 
 
 class Published(Struct):
@@ -56,7 +56,8 @@ class Day(Struct):
 
 
 async def symbol_detail(reader: PacedReader, symbol: str, latest: Stored) -> bytes:
-    record, bars = await _read_bars(reader, symbol)
+    record, stored = await read_rows(reader, symbol)
+    bars = rows.to_bars(stored[-_DAYS_STEPPED:], symbol, get_calendar("24/7"), record.splits)
     fit, days = record.fit, await _days(reader, bars, record)
     by_day = {each.day: each for each in days}
     since = min(by_day, default=latest.forecast.day)
@@ -78,7 +79,7 @@ async def symbol_detail(reader: PacedReader, symbol: str, latest: Stored) -> byt
     )
 
 
-async def _read_bars(reader: PacedReader, symbol: str) -> tuple[Record, Bars]:
+async def read_rows(reader: PacedReader, symbol: str) -> tuple[Record, rows.Rows]:
     """Avoids `read_transaction`, which loads the calendar: for an exchange that imports pandas."""
     keys = reader.store.keys
     for _ in range(3):
@@ -88,8 +89,7 @@ async def _read_bars(reader: PacedReader, symbol: str) -> tuple[Record, Bars]:
         record = decode_record(symbol, encoded or b"", check_calendar=False)
         # A close may have come between the two reads.
         if packed and zlib.crc32(packed) == record.checksum:
-            recent = rows.unpack(packed)[-_DAYS_STEPPED:]
-            return record, rows.to_bars(recent, symbol, get_calendar("24/7"), record.splits)
+            return record, rows.unpack(packed)
     raise corrupt(symbol, "its bars do not match their checksum")
 
 
@@ -100,7 +100,7 @@ async def _days(reader: PacedReader, bars: Bars, record: Record) -> list[Day]:
         if index % _STEPS_PER_SLICE == 0:
             await reader.wait_turn()
         bar = bars.full_bar(index)
-        if index >= len(bars) - _DAYS_SHOWN:
+        if index >= len(bars) - DAYS_SHOWN:
             days.append(_day(state, record.fit, bar, calendar.span(state.bar.day, bar.day)))
         state = step(state, record.fit, bar, calendar)
     return days

@@ -119,6 +119,21 @@ def at_most(count: int, seconds: float) -> Callable[[Handler], Handler]:
     return wrap
 
 
+def taking(handler: Handler, *known: str) -> Handler:
+    """Refuse other parameters, since a mistyped `day` would otherwise give today's figures."""
+
+    async def checked(request: web.Request) -> web.StreamResponse:
+        for name in request.query:
+            if name not in known:
+                takes = f"It takes {', '.join(known)}." if known else "It takes none."
+                raise InputError(f"This route has no parameter {name[:40]!r}. {takes}")
+            if len(request.query.getall(name)) > 1:
+                raise InputError(f"The parameter {name} is given twice. Give it once.")
+        return await handler(request)
+
+    return checked
+
+
 def _name_in(host: str) -> str:
     name = host[1:].partition("]")[0] if host.startswith("[") else host.partition(":")[0]
     return name.lower().removesuffix(".")

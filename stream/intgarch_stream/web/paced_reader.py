@@ -9,6 +9,7 @@ from intgarch_stream.errors import RecordError, StoreError, WrongTypeError
 from intgarch_stream.feeds.pacing import Limiter
 from intgarch_stream.message import Forecast, decode_forecast, stream_id
 from intgarch_stream.store.connection import Command, raising
+from intgarch_stream.store.history import last_for_day, message_in
 from intgarch_stream.store.store import Store
 
 # A slice takes a millisecond or two, so however many ask, most of the time is left to the feeds.
@@ -58,6 +59,10 @@ class PacedReader:
     async def latest(self, symbols: Sequence[str]) -> list[Stored | RecordError | None]:
         replies = await self.send([("GET", self.store.keys.forecast(s)) for s in symbols])
         return [_stored(symbol, reply) for symbol, reply in zip(symbols, replies, strict=True)]
+
+    async def for_day(self, symbols: Sequence[str], day: date) -> list[Stored | RecordError | None]:
+        pages = await self.send([last_for_day(self.store, symbol, day) for symbol in symbols])
+        return [_stored(s, message_in(page)) for s, page in zip(symbols, pages, strict=True)]
 
     async def before(self, forecasts: Sequence[Forecast]) -> list[Forecast | None]:
         """The last message that each symbol published for an earlier day."""

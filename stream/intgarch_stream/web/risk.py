@@ -73,8 +73,6 @@ async def _asked(request: web.Request) -> _Asked:
     try:
         if request.method == "POST":
             return msgspec.json.decode(await request.read(), type=_Asked)
-        if len(set(request.query)) < len(request.query):
-            raise InputError("A parameter is given twice. Join positions with commas.")
         return msgspec.convert(dict(request.query), _Asked, strict=False)
     except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
         raise InputError(

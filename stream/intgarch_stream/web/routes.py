@@ -6,9 +6,10 @@ from importlib.resources import files
 from aiohttp import web
 
 from intgarch_stream.web import api, metrics
+from intgarch_stream.web.backtests import Backtests
 from intgarch_stream.web.detail import symbol_detail
 from intgarch_stream.web.health import Health
-from intgarch_stream.web.middleware import at_most, json_response
+from intgarch_stream.web.middleware import at_most, json_response, taking
 from intgarch_stream.web.overview import Overview
 from intgarch_stream.web.paced_reader import PacedReader
 from intgarch_stream.web.risk import RiskRoutes
@@ -25,6 +26,7 @@ def routes(
     reader: PacedReader,
     overview: Overview,
     risk: RiskRoutes,
+    backtests: Backtests,
 ) -> list[web.RouteDef]:
     async def alive(request: web.Request) -> web.Response:
         return json_response({"alive": True})
@@ -46,23 +48,31 @@ def routes(
         latest = await api.latest_or_404(reader, symbol)
         return json_response(await symbol_detail(reader, symbol, latest))
 
+    async def backtest(request: web.Request) -> web.Response:
+        symbol = request.query.get("symbol", "")
+        await api.latest_or_404(reader, symbol)
+        return json_response(await backtests.of(symbol))
+
     # Each has its own limit, so slow API clients cannot shut out pages. Probes have no limit.
     programs, tables, charts = (at_most(_REQUESTS_AT_ONCE, _SECONDS_PER_REQUEST) for _ in range(3))
     questions = at_most(_QUESTIONS_AT_ONCE, _SECONDS_PER_REQUEST)(risk.answer)
+    all_forecasts = partial(api.all_forecasts, reader)
+    one_forecast = partial(api.one_forecast, reader)
     return [
         web.get("/healthz", alive),
         web.get("/readyz", ready),
         web.get("/metrics", figures),
-        web.get("/api/forecasts", programs(partial(api.all_forecasts, reader)), allow_head=False),
-        web.get("/api/forecasts/{symbol:.+}", programs(partial(api.one_forecast, reader))),
-        web.get("/api/live/{symbol:.+}", programs(partial(api.live_forecast, reader))),
-        web.get("/api/risk", questions, allow_head=False),
-        web.post("/api/risk", questions),
-        web.get("/api/portfolios", programs(risk.all_portfolios)),
-        web.get("/api/portfolios/{name}", programs(risk.one_portfolio)),
+        web.get("/api/forecasts", programs(taking(all_forecasts, "day")), allow_head=False),
+        web.get("/api/forecasts/{symbol:.+}", programs(taking(one_forecast, "day", "limit"))),
+        web.get("/api/live/{symbol:.+}", programs(taking(partial(api.live_forecast, reader)))),
+        web.get("/api/risk", taking(questions, "positions", "level", "days"), allow_head=False),
+        web.post("/api/risk", taking(questions)),
+        web.get("/api/portfolios", programs(taking(risk.all_portfolios))),
+        web.get("/api/portfolios/{name}", programs(taking(risk.one_portfolio))),
         web.get("/ui/portfolios", tables(risk.for_dashboard)),
         web.get("/ui/board", tables(news)),
         web.get("/ui/symbol", charts(detail)),
+        web.get("/ui/backtest", charts(backtest)),
         *_static_files(),
     ]
 

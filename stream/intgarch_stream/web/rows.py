@@ -19,7 +19,7 @@ class ForecastRow(Struct, array_like=True, gc=False):
     day: date | None = None
     volatility: float | None = None
     change: float | None = None
-    """Relative to the last forecast for an earlier day."""
+    """Of `return_volatility`, relative to the last forecast for an earlier day."""
     var_99: float | None = None
     radius: float | None = None
     """`k·h`, against which today's range is drawn."""
@@ -59,9 +59,9 @@ def forecast_row(symbol: str, forecast: Forecast, earlier: Forecast | None) -> F
 
 
 def change_since(earlier: Forecast | None, forecast: Forecast) -> float | None:
-    if earlier is None or earlier.volatility <= 0:
+    if earlier is None or earlier.return_volatility <= 0:
         return None
-    return _rounded(forecast.volatility / earlier.volatility - 1)
+    return _rounded(forecast.return_volatility / earlier.return_volatility - 1)
 
 
 def today_row(symbol: str, feed: str, problem: str | None, engine: Engine, behind: int) -> TodayRow:

@@ -15,6 +15,7 @@ from intgarch.errors import InputError
 from intgarch_stream.config.schema import HttpConfig
 from intgarch_stream.service.service import Service
 from intgarch_stream.web import middleware
+from intgarch_stream.web.backtests import Backtests
 from intgarch_stream.web.health import Health
 from intgarch_stream.web.metrics import Metrics
 from intgarch_stream.web.overview import Overview
@@ -80,7 +81,8 @@ async def serving(service: Service, listener: socket.socket) -> AsyncIterator[st
         app.middlewares.append(middleware.local_names_only(config.host if config else host))
     app.on_response_prepare.append(middleware.add_headers)
     risk = RiskRoutes(service.context, service.portfolios)
-    app.add_routes(routes(health, Metrics(service, health), reader, overview, risk))
+    backtests = Backtests(reader, service.context.config.refit)
+    app.add_routes(routes(health, Metrics(service, health), reader, overview, risk, backtests))
     runner = web.AppRunner(
         app,
         access_log=None,
@@ -99,6 +101,7 @@ async def serving(service: Service, listener: socket.socket) -> AsyncIterator[st
         return runner.server()
 
     async with AsyncExitStack() as stack:
+        stack.push_async_callback(backtests.close)
         await runner.setup()
         stack.push_async_callback(runner.cleanup)
         stack.callback(

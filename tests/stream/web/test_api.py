@@ -7,6 +7,7 @@ from yarl import URL
 from intgarch_stream.errors import StoreError
 from intgarch_stream.web.paced_reader import PacedReader
 from tests.support.made_bars import made_bars, rescaled
+from tests.support.messages import publish
 from tests.support.service import history, latest
 from tests.support.web import running_site, store_bars
 
@@ -67,3 +68,24 @@ async def test_a_list_that_redis_cuts_short_does_not_pass_for_whole(server, monk
     async with running_site(server.url, "ABC") as site:
         with pytest.raises(aiohttp.ClientError):
             await site.get("/api/forecasts")
+
+
+async def test_a_day_gives_its_last_revision_and_other_parameters_are_refused(server):
+    for symbol, number, revision in ("A", 1, 0), ("A", 2, 0), ("A", 2, 1), ("A", 4, 0), ("B", 4, 0):
+        publish(server.client, symbol, number, revision)
+    stored = history(server.client, "A")
+    async with running_site(server.url, "ABC") as site:
+        answer = await site.get("/api/forecasts/A?day=2024-01-03")
+        assert answer == {"forecast": stored[2], "history": stored[:3]}
+        assert await site.get("/api/forecasts?day=2024-01-03") == [stored[2]]
+        for path, status, said in [
+            ("forecasts/A?day=2023-12-31", 404, "The first that it has is for 2024-01-02"),
+            ("forecasts/A?day=2024-01-04", 404, "not a trading day"),
+            ("forecasts/A?day=2024-02-01", 404, "The latest is for 2024-01-05"),
+            ("forecasts?day=", 400, "not a date"),
+            ("forecasts/A?date=2024-01-03", 400, "no parameter 'date'. It takes day, limit."),
+            ("forecasts/A?day=2024-01-03&day=2024-01-02", 400, "given twice"),
+            ("live/A?day=2024-01-03", 400, "It takes none."),
+            ("risk?positions=A=1&day=10", 400, "It takes positions, level, days."),
+        ]:
+            assert said in (await site.get(f"/api/{path}", status))["error"]

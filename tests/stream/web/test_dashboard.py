@@ -1,5 +1,6 @@
 """The page, in headless Chromium."""
 
+
 import asyncio
 import re
 import subprocess
@@ -7,6 +8,7 @@ from contextlib import asynccontextmanager
 
 from playwright.async_api import async_playwright, expect
 
+from intgarch import backtest
 from tests.support.made_bars import made_bars, rescaled
 from tests.support.processes import COMMAND, PATIENCE, eventually
 from tests.support.service import latest
@@ -55,7 +57,7 @@ async def test_the_demo_changes_without_a_reload_opens_a_symbol_and_says_when_it
             await expect(page.locator("#scorecard")).to_contain_text("QLIKE")
             await expect(page.locator("#outcomes path.var99")).to_be_attached()
             await page.locator("#ranges").hover()
-            await expect(page.locator("#ranges .readout")).to_contain_text("Publishednone")
+            await expect(page.locator("#ranges .readout")).to_contain_text("H, as publishednone")
             await page.locator('[data-symbol="DEMO-STOCK"] .diamond').click()
             await expect(page.locator("#notes")).to_contain_text("Earnings on")
             await expect(page.locator("#ranges .event-mark")).to_have_attribute(
@@ -89,17 +91,20 @@ async def test_on_a_phone_by_keyboard_many_symbols_are_searched_sorted_and_stay_
 
         await page.locator("#grid").press("End")
         await expect(page.locator('[aria-selected="true"] .symbol')).to_have_text("S399")
-        await page.get_by_role("button", name="Volatility").press("Enter")
+        await page.get_by_role("button", name="Return vol.").press("Enter")
         await expect(rows.first.locator(".symbol")).to_have_text(markup)
 
         await page.keyboard.type("/<IMG")
         await expect(page.locator("#count")).to_have_text("1 of 402 symbols")
         await page.keyboard.press("Enter")
         await expect(page.locator("#symbol")).to_have_text(markup)
-        published = latest(server.client, markup)["volatility"]
-        await expect(page.locator("#figures .big").first).to_have_text(f"{published:.2%}")
+        published = latest(server.client, markup)
+        for at, name in enumerate(["return_volatility", "volatility"]):
+            await expect(page.locator("#figures .big").nth(at)).to_have_text(
+                f"{published[name]:.2%}"
+            )
         await expect(page.locator("#notes")).to_contain_text("Warming up")
-        await expect(page.locator("#outcomes")).to_contain_text("No forecast published")
+        await expect(page.locator("#outcomes")).to_contain_text("There is no record yet")
         await page.locator("#ranges").press("ArrowLeft")
         await expect(page.locator("#ranges .readout")).to_contain_text("Fri 31 Jan 2020")
         assert await page.locator("main img").count() == 0
@@ -113,9 +118,10 @@ async def test_on_a_phone_by_keyboard_many_symbols_are_searched_sorted_and_stay_
         assert errors == []
 
 
-async def test_a_breach_shows_in_the_table_the_alerts_and_attention(server):
-    bars = made_bars(30)
+async def test_a_breach_shows_in_the_table_and_alerts_and_loaded_history_has_a_record(server):
+    bars, long = made_bars(30), made_bars(100)
     close = bars.close[-1].item()
+    await store_bars(server.url, long, "LONG")
     await store_bars(server.url, bars, "ABC", "CALM")
     async with browser_page() as (page, errors), running_site(server.url, "ABC", "CALM") as site:
         await page.goto(site.url)
@@ -125,12 +131,26 @@ async def test_a_breach_shows_in_the_table_the_alerts_and_attention(server):
         await expect(row.locator(".status")).to_contain_text("Past VaR 99")
         await expect(row.locator(".move")).to_have_text("−11.65%")
         morning, now = latest(server.client, "ABC"), await site.get("/api/live/ABC")
-        both = (f"{each['return_volatility']:.2%}" for each in (morning, now))
-        await expect(row.locator(".now")).to_have_text(" →".join(both))
+        await expect(row.locator(".volatility")).to_have_text(f"{morning['return_volatility']:.2%}")
+        await expect(row.locator(".paper")).to_have_text(f"{morning['volatility']:.2%}")
+        await expect(row.locator(".now")).to_have_text(f"{now['return_volatility']:.2%}")
+        await expect(row.locator(".day")).to_have_text("31 Jan 2020")
         await expect(page.locator('[value="attention"]')).to_have_text("Attention 1")
 
         await page.locator('[data-symbol="CALM"] .volatility').click()
         await page.locator("#alert-list button", has_text="VaR 99").click()
         await expect(page.locator("#symbol")).to_have_text("ABC")
         await expect(page.locator("#live-figures")).to_contain_text(f"{now['var']['99']:.2%}")
+
+        await page.locator('[data-symbol="LONG"] .volatility').click()
+        result = await asyncio.to_thread(backtest, long)
+        qlike = f"{result.scores['1']['return_volatility'].qlike:.3f}".replace("-", "−")
+        record = page.locator("#scorecard")
+        await expect(record).to_contain_text("BacktestPublishedDays50–")
+        await expect(record).to_contain_text(f"QLIKE{qlike}–")
+        await expect(page.locator("#outcomes")).to_contain_text("Backtest, not published")
+        mild, severe = (result.var[level].breaches for level in ("95", "99"))
+        await expect(page.locator("#breaches")).to_have_text(
+            f"Backtest: 50 days, {mild} past VaR 95, {severe} past VaR 99."
+        )
         assert errors == []

@@ -57,7 +57,9 @@ async def test_a_standby_follows_what_others_write_and_is_sent_only_what_changed
             lambda: page.forecasts["LOADED"].volatility == round(revised["volatility"], 8)
         )
         row = page.forecasts["LOADED"]
-        assert row.change == pytest.approx(revised["volatility"] / yesterday["volatility"] - 1)
+        assert row.change == pytest.approx(
+            revised["return_volatility"] / yesterday["return_volatility"] - 1, abs=1e-8
+        )
         assert (row.day, row.var_99) == ("2020-01-31", pytest.approx(revised["var"]["99"]))
 
         server.client.srem("intgarch:symbols", "LOADED")

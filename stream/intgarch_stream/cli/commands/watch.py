@@ -28,6 +28,9 @@ T = TypeVar("T")
 def watch(
     symbols: SymbolsArgument = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print a whole message a line.")] = False,
+    latest: Annotated[
+        bool, typer.Option("--latest", help="Start with each symbol's latest forecast.")
+    ] = False,
     live: Annotated[bool, typer.Option("--live", help="Print live forecasts instead.")] = False,
     alerts: Annotated[bool, typer.Option("--alerts", help="Print alerts instead, or too.")] = False,
     config: ConfigOption = None,
@@ -35,16 +38,17 @@ def watch(
 ) -> None:
     """Print each new forecast as it is published, until Ctrl-C. Outages are waited out."""
     run_until_stopped(
-        _watch(settings(config, redis), checked_symbols(symbols), as_json, live, alerts)
+        _watch(settings(config, redis), checked_symbols(symbols), as_json, latest, live, alerts)
     )
 
 
-async def _watch(config: Config, named: list[str], as_json: bool, live: bool, alerts: bool) -> None:
+async def _watch(
+    config: Config, named: list[str], as_json: bool, latest: bool, live: bool, alerts: bool
+) -> None:
     import msgspec
 
     from intgarch_stream import AsyncClient
     from intgarch_stream.cli.forecast_table import alert_line, forecast_line, live_line
-    from intgarch_stream.client.positions import START
     from intgarch_stream.store.store import open_store
 
     async def show(follower: "AsyncFollower[T]", line: Callable[[T], str]) -> None:
@@ -55,10 +59,12 @@ async def _watch(config: Config, named: list[str], as_json: bool, live: bool, al
         open_store(config.redis) as store,
         AsyncClient(store.url, prefix=config.redis.prefix) as client,
     ):
+        unseen = sorted(set(named) - (await client.get_all(named)).keys())
         if not (live or alerts):
-            follower = await client.follow(named or None, skip_missed=True)
-            _warn_of([symbol for symbol, at in follower.position.items() if named and at == START])
-            log.info("Waiting for new forecasts. `intgarch get` shows the latest.")
+            follower = await client.follow(named or None, latest=latest, skip_missed=True)
+            _warn_of(unseen)
+            if not latest:
+                log.info("Waiting for new forecasts. `intgarch get` shows the latest.")
             await show(follower, forecast_line)
             return
 
@@ -67,7 +73,7 @@ async def _watch(config: Config, named: list[str], as_json: bool, live: bool, al
             followers.append((await client.follow_live(named or None), live_line))
         if alerts:
             followers.append((await client.follow_alerts(named or None), alert_line))
-        _warn_of(sorted(set(named) - (await client.get_all(named)).keys()))
+        _warn_of(unseen)
         log.info("Waiting. Live forecasts and alerts come while a service reads an open day.")
         await asyncio.gather(*(show(*each) for each in followers))
 

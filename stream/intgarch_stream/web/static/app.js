@@ -42,7 +42,9 @@ function showTable() {
     button.classList.toggle("some", passed.length > 0);
     if (button.value === filter.value) rows = passed;
   }
-  table.show(rows, { selected, annual: unit.value === "annual" });
+  // With no feed there is no open day, and its columns would hold only dashes.
+  const live = overview.news?.health.feeds.length > 0 || [...overview.live.values()].some(({ day }) => day);
+  table.show(rows, { selected, live, annual: unit.value === "annual" });
   const all = format.counted(overview.symbols.length, "symbol");
   fill(
     byId("count"),
@@ -58,7 +60,7 @@ function whyEmpty(found) {
     return ["No symbol matches", "Symbols are spelt as their venue spells them."];
   if (overview.disconnected || overview.news?.problem)
     return ["Nothing to show", "The table fills as soon as the forecasts can be read."];
-  if (!overview.news?.swept_at) return ["Loading…"];
+  if (!overview.news?.swept_at || overview.news.health.files.loading) return ["Loading…"];
   return [
     "No symbols yet",
     "They appear when a feed starts, or when you load their history: ",

@@ -7,6 +7,10 @@ import { trend } from "./status.js";
 const { percent } = format;
 // With fewer days than this, a rate of 1% is less than one breach.
 const ENOUGH_DAYS = 100;
+const RIVALS = ["EWMA", "GARCH"];
+
+export const PAPER_HELP =
+  "The paper’s volatility of the whole daily range, which is the message’s volatility field. It is not for sizing positions";
 
 export const figure = (name, help, value, small) =>
   el(
@@ -23,16 +27,19 @@ export function figures({ forecast, change }, { today, range }) {
     : "no tick yet";
   return [
     figure(
-      "Volatility",
-      "The daily volatility of the interval return, H = h·√(1+k)",
-      [percent(forecast.volatility), change != null && trend(change, format.signed(change, 1))],
-      `${percent(forecast.volatility_annualized, 1)} a year`,
+      "Return volatility",
+      "The standard deviation of the close-to-close return. Use this one to size positions and set limits",
+      [
+        percent(forecast.return_volatility),
+        change != null && trend(change, format.signed(change, 1)),
+      ],
+      `${percent(forecast.return_volatility_annualized, 1)} a year`,
     ),
     figure(
-      "Return volatility",
-      "The standard deviation of the close-to-close return",
-      percent(forecast.return_volatility),
-      `${percent(forecast.return_volatility_annualized, 1)} a year`,
+      "Paper’s H",
+      PAPER_HELP,
+      el("span", { class: "second" }, percent(forecast.volatility)),
+      `${percent(forecast.volatility_annualized, 1)} a year`,
     ),
     ...[95, 99].map((level) =>
       figure(
@@ -42,71 +49,81 @@ export function figures({ forecast, change }, { today, range }) {
         `ES ${percent(forecast.es[level])}`,
       ),
     ),
-    figure(
-      today?.partial ? "Range today, partial" : "Range today",
-      "From the open day’s low to its high",
-      percent(range),
-      today ? soFar : "not read here",
-    ),
+    today &&
+      figure(
+        today.partial ? "Range today, partial" : "Range today",
+        "From today’s low to its high so far",
+        percent(range),
+        soFar,
+      ),
   ];
 }
 
-export function scorecard({ scorecard: card }) {
-  const title = el(
-    "header",
-    {},
-    el("h3", {}, "Scorecard"),
-    card && el("span", { class: "aside" }, format.counted(card.days, "day")),
-  );
-  if (!card)
-    return [
-      title,
-      el("p", {}, "Scoring starts with the first whole day after a forecast is published."),
-    ];
-  const line = (name, value, beside) =>
+/** What was published, beside what the backtest says would have been. */
+export function scorecard({ scorecard: card }, backtest) {
+  const published = card && {
+    ...card,
+    qlike: { return_volatility: card.qlike, EWMA: card.ewma_qlike },
+  };
+  const records = [backtest.days ? backtest : null, published];
+  const line = (name, text) =>
     el(
       "tr",
       {},
       el("th", { scope: "row" }, name),
-      el("td", {}, value),
-      el("td", { class: "beside" }, beside),
+      records.map((record) => el("td", {}, (record && text(record)) ?? format.NONE)),
     );
+  const qlike = (model) => (record) =>
+    record.qlike[model] == null ? null : format.fixed(record.qlike[model], 3);
+  const rivals = RIVALS.filter((model) => records.some((record) => record?.qlike[model] != null));
+  const table = el(
+    "table",
+    {},
+    el("tr", {}, ["", "Backtest", "Published"].map((name) => el("th", { scope: "col" }, name))),
+    line("Days", ({ days }) => format.count(days)),
+    line("Past VaR 95 (aim 5%)", (record) => percent(record.breach_rate_95, 1)),
+    line("Past VaR 99 (aim 1%)", (record) => percent(record.breach_rate_99, 1)),
+    line("QLIKE", qlike("return_volatility")),
+    rivals.map((model) => line(`QLIKE of ${model}`, qlike(model))),
+  );
+  const hasRecord = records.some(Boolean);
   return [
-    title,
-    el(
-      "table",
-      {},
-      line("QLIKE", format.fixed(card.qlike, 3), `EWMA ${format.fixed(card.ewma_qlike, 3)}`),
-      line("Past VaR 95", percent(card.breach_rate_95, 1), "aim 5%"),
-      line("Past VaR 99", percent(card.breach_rate_99, 1), "aim 1%"),
-    ),
-    el(
-      "p",
-      {},
-      "Out of sample: each day is scored on a forecast made before it. A lower QLIKE is better.",
-      card.days < ENOUGH_DAYS && " So few days say little.",
-    ),
+    el("header", {}, el("h3", {}, "Track record"), el("span", { class: "aside" }, "Out of sample")),
+    hasRecord && table,
+    el("p", { title: backtest.notes?.join("\n") }, aboutBacktest(backtest), " ", aboutPublished(card)),
+    hasRecord && el("p", {}, "QLIKE measures a forecast’s error. Within a column, lower is better."),
   ];
+}
+
+function aboutBacktest({ pending, problem, first_day: first, last_day: last }) {
+  if (pending) return "The backtest is running.";
+  if (problem) return problem;
+  return `The backtest forecasts each day from ${format.day(first)} to ${format.day(last)} using only earlier prices. Those forecasts were not published.`;
+}
+
+function aboutPublished(card) {
+  if (!card) return "No published forecast has been scored yet.";
+  return card.days < ENOUGH_DAYS && "The published record is still too short to judge.";
 }
 
 export function fit({ forecast: { params }, fit: window, persistence, bars, calendar }) {
   const weights = (each) => each.map((weight) => weight.toFixed(3)).join(", ") || format.NONE;
   const order = [params.alpha, params.beta, params.gamma].map(({ length }) => length);
-  const stored = `${format.counted(bars, "bar")} stored, calendar ${calendar}.`;
+  const stored = `${format.counted(bars, "bar")} stored, on the calendar ${calendar}.`;
   return [
     el(
       "header",
       {},
-      el("h3", {}, window ? "Fit" : "Typical parameters"),
+      el("h3", {}, window ? "The paper’s fit" : "Typical parameters"),
       el("span", { class: "aside" }, `Int-GARCH(${order})`),
     ),
     facts([
       ["k", params.k.toFixed(3)],
-      ["α", weights(params.alpha)],
       ["μ", params.mu.toPrecision(3)],
+      ["α", weights(params.alpha)],
       ["β", weights(params.beta)],
-      ["Persistence", persistence.toFixed(3)],
       ["γ", weights(params.gamma)],
+      ["Persistence", persistence.toFixed(3)],
     ]),
     el(
       "p",

@@ -5,6 +5,7 @@ import * as format from "./format.js";
 
 const MARGIN = { top: 8, right: 46, bottom: 22, left: 1 };
 const LABEL_WIDTH = 64;
+const LABEL_WIDTH_WITH_YEAR = 84;
 
 function levels(low, high, most) {
   const rough = (high - low) / most;
@@ -19,18 +20,26 @@ function levels(low, high, most) {
 }
 
 /** Evenly spaced days or, over a longer time, the starts of months. */
-function dates(days, slot) {
-  const apart = Math.ceil(LABEL_WIDTH / slot);
+function dates(days, slot, x) {
+  const thisYear = days.every(({ day }) => format.isThisYear(day));
+  const apart = Math.ceil((thisYear ? LABEL_WIDTH : LABEL_WIDTH_WITH_YEAR) / slot);
+  const fits = (at) => x(at) > (thisYear ? 20 : 34);
   if (days.length <= 90) {
     const last = days.length - 1;
-    return days.flatMap(({ day }, at) => ((last - at) % apart ? [] : [[at, format.shortDay(day)]]));
+    return days.flatMap(({ day }, at) =>
+      (last - at) % apart || !fits(at) ? [] : [[at, format.shortDay(day)]],
+    );
   }
   const perMonth = Math.max(days.length / new Set(days.map(({ day }) => day.slice(0, 7))).size, 1);
   const every = [1, 2, 3, 6].find((months) => months * perMonth >= 0.7 * apart) ?? 12;
-  return days.flatMap(({ day }, at) => {
+  const starts = [...days.entries()].filter(([at, { day }]) => {
     const month = day.slice(5, 7);
-    if (!at || days[at - 1].day.slice(5, 7) === month || (month - 1) % every) return [];
-    return [[at, month === "01" ? day.slice(0, 4) : format.month(day)]];
+    return at && days[at - 1].day.slice(5, 7) !== month && !((month - 1) % every) && fits(at);
+  });
+  return starts.map(([at, { day }], order) => {
+    const [month, year] = [format.month(day), day.slice(0, 4)];
+    if (month === "Jan") return [at, year];
+    return [at, order || format.isThisYear(day) ? month : `${month} ${year}`];
   });
 }
 
@@ -82,6 +91,16 @@ function pen(days, x, y, slot, bottom) {
         ),
       ];
     },
+    /** Shade each run of chosen days, and name it where the name fits. */
+    region: (name, label, chosen) =>
+      runs((day) => (chosen(day) ? 1 : null)).flatMap((run) => {
+        const [left, width] = [x(run[0][0] - 0.5), run.length * slot];
+        return [
+          svg("rect", { class: name, x: left, y: MARGIN.top, width, height: bottom - MARGIN.top }),
+          width > 8 * label.length &&
+            svg("text", { class: "region-name", x: left + 6, y: MARGIN.top + 13 }, label),
+        ];
+      }),
     dots: (name, value) =>
       runs(value)
         .flat()
@@ -167,12 +186,10 @@ export class Chart {
         }),
         svg("text", { x: width, y: crisp(value) + 3.5, "text-anchor": "end" }, label),
       ]),
-      dates(days, this.#slot)
-        .filter(([at]) => x(at) > 20)
-        .flatMap(([at, label]) => [
-          svg("line", { class: "level zero", x1: x(at), x2: x(at), y1: bottom, y2: bottom + 4 }),
-          svg("text", { x: x(at), y: height - 4, "text-anchor": "middle" }, label),
-        ]),
+      dates(days, this.#slot, x).flatMap(([at, label]) => [
+        svg("line", { class: "level zero", x1: x(at), x2: x(at), y1: bottom, y2: bottom + 4 }),
+        svg("text", { x: x(at), y: height - 4, "text-anchor": "middle" }, label),
+      ]),
       shapes(pen(days, x, y, this.#slot, bottom)).flat(),
       this.#cursor,
     );

@@ -1,6 +1,7 @@
 // The pane of one symbol. Its days are fetched again whenever its forecast changes.
 
 import { getJson } from "./overview.js";
+import { Backtest } from "./backtest.js";
 import * as cards from "./cards.js";
 import { Chart } from "./chart.js";
 import { byId, choice, el, explain, fill } from "./dom.js";
@@ -24,6 +25,10 @@ export class Detail {
   #period = choice("period", matchMedia("(max-width: 640px)").matches ? "60" : "120", () =>
     this.#drawCharts(),
   );
+  #backtest = new Backtest(() => {
+    this.#draw();
+    this.#drawCharts();
+  });
   #row = null;
   /** `{symbol, forecast}`, the row that it answers, with `data` or else an `error`. */
   #loaded = null;
@@ -32,6 +37,7 @@ export class Detail {
   show(row) {
     this.#row = row;
     this.#load();
+    this.#backtest.follow(row);
     this.#draw();
   }
 
@@ -81,17 +87,19 @@ export class Detail {
     byId("live-figures").hidden = !row.live;
     if (row.live) fill(byId("live-figures"), liveFigures(row));
     fill(byId("figures"), cards.figures(data, row));
-    fill(byId("scorecard"), cards.scorecard(data.forecast));
+    fill(byId("scorecard"), cards.scorecard(data.forecast, this.#backtest.of(row.symbol)));
     fill(byId("fit"), cards.fit(data));
   }
 
   #drawCharts() {
     if (!this.#data) return;
-    const days = pictures.daysOf(this.#data, Number(this.#period.value));
+    const backtest = this.#backtest.of(this.#row.symbol);
+    const days = pictures.daysOf(this.#data, Number(this.#period.value), backtest);
     this.#ranges.show(pictures.ranges(days));
-    this.#outcomes.show(pictures.outcomes(days));
+    this.#outcomes.show(pictures.outcomes(days, backtest.pending));
     byId("forecast").classList.toggle("eventful", days.some(({ events }) => events.length));
-    fill(byId("breaches"), pictures.breachCount(days));
+    byId("forecast").classList.toggle("with-backtest", pictures.hasBacktest(days));
+    fill(byId("breaches"), pictures.breachCounts(days).map((text) => el("span", {}, text)));
   }
 
   #whyEmpty() {
@@ -116,7 +124,7 @@ export class Detail {
       ];
     }
     const failed = this.#loaded?.symbol === row.symbol && this.#loaded.error;
-    return failed ? ["Its days could not be read", failed] : ["Loading…"];
+    return failed ? ["Its history could not be read", failed] : ["Loading…"];
   }
 }
 
@@ -124,7 +132,7 @@ function provenance({ day, as_of: asOf, reason, revision, published_at: at }) {
   const published = `published ${REASONS[reason]}, ${format.moment(at)}${revision ? `, revision ${revision}` : ""}`;
   return [
     el("strong", {}, `For ${format.longDay(day)}`),
-    ` · bars to ${format.shortDay(asOf)} · `,
+    ` · prices up to ${format.shortDay(asOf)} · `,
     el("span", {}, published),
   ];
 }

@@ -29,8 +29,10 @@ export function age(seconds) {
 
 // A day is a name such as 2026-03-11, and is never moved into the browser's time zone.
 export const month = (iso) => MONTHS[iso.slice(5, 7) - 1];
-export const shortDay = (iso) => `${Number(iso.slice(8))} ${month(iso)}`;
-export const day = (iso) => `${shortDay(iso)} ${iso.slice(0, 4)}`;
+const dayAndMonth = (iso) => `${Number(iso.slice(8))} ${month(iso)}`;
+export const day = (iso) => `${dayAndMonth(iso)} ${iso.slice(0, 4)}`;
+export const isThisYear = (iso) => Number(iso.slice(0, 4)) === new Date().getUTCFullYear();
+export const shortDay = (iso) => (isThisYear(iso) ? dayAndMonth(iso) : day(iso));
 export const longDay = (iso) => `${WEEKDAYS[new Date(iso).getUTCDay()]} ${day(iso)}`;
 
 export const kind = (name) => name[0].toUpperCase() + name.slice(1).replaceAll("_", " ");

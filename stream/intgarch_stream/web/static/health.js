@@ -1,4 +1,4 @@
-// Feeds and Redis: the pills in the header, the banners, and the dialog with the whole story.
+// Feeds, files and Redis: the pills in the header, the banners, and the dialog with the whole story.
 
 import { byId, el, facts, fill } from "./dom.js";
 import * as format from "./format.js";
@@ -23,6 +23,11 @@ function stateOf(feed) {
   const rate = feed.ticks_per_second;
   if (!feed.market_open && !rate) return ["quiet", "market closed"];
   return ["good", rate >= 1.5 ? `${format.count(rate)} ticks/s` : "connected"];
+}
+
+function filesState({ loading, problems }) {
+  if (problems.length) return ["warn", "not all loaded"];
+  return loading ? ["quiet", "loading"] : ["good", "loaded"];
 }
 
 const pill = (name, [tone, text]) =>
@@ -53,6 +58,7 @@ function banners({ news, disconnected }) {
   return [
     ...(redis ? [banner("bad", "Forecasts are not being updated.", redis)] : []),
     ...down.map(({ problem }) => banner("warn", "A feed is down.", problem)),
+    ...news.health.files.problems.map((problem) => banner("warn", "A file was not loaded.", problem)),
   ].slice(0, MOST_BANNERS);
 }
 
@@ -78,6 +84,18 @@ function feedReport(feed) {
   );
 }
 
+function filesReport(files) {
+  const more = files.count - files.names.length;
+  const names = files.names.join(", ") + (more ? ` and ${format.count(more)} more` : "");
+  return el(
+    "article",
+    {},
+    pill("Files", filesState(files)),
+    el("p", {}, `Loaded again whenever they change: ${names}`),
+    files.problems.map((problem) => el("p", {}, problem)),
+  );
+}
+
 export function showHealth(overview) {
   const { news, disconnected } = overview;
   const behind = !news?.swept_at || news.now - news.swept_at > BEHIND_MS;
@@ -94,6 +112,7 @@ export function showHealth(overview) {
   const parts = [
     ["Redis", problem ? ["bad", "failing"] : ["good", "up"]],
     ...health.feeds.map((feed) => [feed.name, stateOf(feed)]),
+    ...(health.files.count ? [["Files", filesState(health.files)]] : []),
   ];
   // Where they do not all fit, those in trouble must be the ones in view.
   const rank = ([, [tone]]) => Math.min(WORST_FIRST.indexOf(tone), 2);
@@ -115,5 +134,6 @@ export function showHealth(overview) {
       ]),
     ),
     health.feeds.map(feedReport),
+    health.files.count > 0 && filesReport(health.files),
   );
 }

@@ -17,15 +17,11 @@ const KINDS = {
 const breachTone = ({ breached }) => (breached.includes("99") ? "bad" : breached.length ? "warn" : "");
 const sinceMorning = ({ live, forecast }) => live.volatility / forecast.returnVolatility - 1;
 
-export function morningAndNow(row, annual) {
+export function volatilityNow(row, annual) {
   const { live, forecast } = row;
-  if (!forecast?.returnVolatility) return format.NONE;
+  if (!live) return format.NONE;
   const scale = annual ? Math.sqrt(forecast.daysPerYear) : 1;
-  const text = (value) => percent(value * scale, annual ? 1 : 2);
-  return [
-    el("span", { class: "morning" }, `${text(forecast.returnVolatility)} →`),
-    live ? trend(sinceMorning(row), text(live.volatility)) : trend(null, format.NONE),
-  ];
+  return trend(sinceMorning(row), percent(live.volatility * scale, annual ? 1 : 2));
 }
 
 export function moveToday({ live, forecast }) {
@@ -73,7 +69,7 @@ export function liveFigures(row) {
       "Surprise",
       "The true range so far, over what was expected by this time of day",
       format.times(live.surprise),
-      "range ÷ expected",
+      "the expected range",
     ),
   ];
 }
@@ -104,7 +100,7 @@ function line({ symbol, kind, time, value, limit }) {
     { value: symbol },
     el("bdi", {}, symbol),
     el("span", {}, el("span", { class: `badge ${tone}` }, label)),
-    el("span", { class: "what" }, `${what} ${percent(value)}, past ${percent(limit)}`),
+    el("span", { class: "what" }, `${what} ${percent(value)}, limit ${percent(limit)}`),
     el("time", { datetime: time }, format.moment(time)),
   );
 }

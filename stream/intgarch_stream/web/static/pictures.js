@@ -3,11 +3,15 @@
 import * as format from "./format.js";
 
 /** The last `count` days that have a bar, and then the day to come. */
-export function daysOf({ days, forecast }, count) {
+export function daysOf({ days, forecast }, count, backtest) {
   const { day, volatility, return_volatility, var: loss } = forecast;
   const published = { volatility, return_volatility, var_95: loss[95], var_99: loss[99] };
   const events = (forecast.events ?? []).filter((each) => each.day === day);
-  return [...days.slice(-count), { day, fitted: volatility, published, events }];
+  const backtested = new Map(backtest?.forecasts?.map((each) => [each.day, each]));
+  return [
+    ...days.slice(-count).map((each) => ({ ...each, backtested: backtested.get(each.day) })),
+    { day, fitted: volatility, published, events },
+  ];
 }
 
 const hasEvent = (day) => day.events.length > 0;
@@ -40,41 +44,52 @@ export function ranges(days) {
         "Interval return",
         `${format.signed(day.low)} to ${format.signed(day.high)}`,
       ],
-      ["Published", day.published ? format.percent(published(day)) : "none"],
-      day.low != null && ["Today’s fit, in-sample", format.percent(day.fitted)],
-      day.partial && ["Partial day", "a lower bound"],
+      ["H, as published", day.published ? format.percent(published(day)) : "none"],
+      day.low != null && ["H, with today’s fit", format.percent(day.fitted)],
+      day.partial && ["Partial day", "may have been wider"],
       day.span > 1 && ["After a gap", format.counted(day.span, "day")],
       ...eventFacts(day),
     ],
   };
 }
 
+// The backtest stands in only for the days that had no published forecast.
+const forecastOf = (day) => day.published ?? day.backtested;
+const isBacktest = (day) => !day.published && day.backtested != null;
 // As in the scorecard, a return counts only if it is surely one whole day's.
-const outcome = (day) => (day.published && day.span === 1 && !day.partial ? day.change : null);
+const outcome = (day) => (forecastOf(day) && day.span === 1 && !day.partial ? day.change : null);
 const breached = (day, level) =>
-  outcome(day) != null && -day.change > day.published[`var_${level}`];
+  outcome(day) != null && -day.change > forecastOf(day)[`var_${level}`];
 
-export function outcomes(allDays) {
+export function outcomes(allDays, isBacktesting) {
   const first = allDays.findIndex((day) => outcome(day) != null);
   if (first < 0) {
     return {
-      empty: "No forecast published in this period has met a whole day yet. Each close adds one.",
+      empty: isBacktesting
+        ? "Running the backtest on this symbol’s history…"
+        : "There is no record yet. It starts when a whole day that had a forecast closes.",
     };
   }
-  const figure = (name) => (day) => day.published?.[name];
+  const figure = (name) => (day) => forecastOf(day)?.[name];
   const [sigma, var95, var99] = ["return_volatility", "var_95", "var_99"].map(figure);
+  const days = allDays.slice(first);
+  const isPublished = (day) => day.published && days.some(isBacktest);
   return {
-    days: allDays.slice(first),
-    values: (day) => (day.published ? [outcome(day), sigma(day), -var99(day)] : []),
+    days,
+    values: (day) => (forecastOf(day) ? [outcome(day), 1.5 * sigma(day), -var99(day)] : []),
     shapes: (pen) => [
+      pen.region("backtested", "Backtest, not published", isBacktest),
+      pen.region("plain", "Published", isPublished),
       pen.marks(hasEvent),
-      pen.band("sigma", sigma),
+      pen.band("sigma", (day) => day.published && sigma(day)),
+      pen.band("sigma backtest", (day) => (isBacktest(day) ? sigma(day) : null)),
       pen.bars("range", (day) => (outcome(day) == null ? null : [0, day.change])),
       pen.line("var95", var95, -1),
       pen.line("var99", var99, -1),
       pen.dots("breach", (day) => (breached(day, 95) ? day.change : null)),
     ],
     readout: (day) => [
+      ["Forecast", day.published ? "published" : day.backtested ? "from the backtest" : "none"],
       day.low != null && ["Return", format.signed(day.change)],
       ["Return volatility", format.percent(sigma(day))],
       ["VaR 95", format.percent(var95(day)) + (breached(day, 95) ? ", breached" : "")],
@@ -84,12 +99,20 @@ export function outcomes(allDays) {
   };
 }
 
-export function breachCount(days) {
-  const scored = days.filter((day) => outcome(day) != null);
-  const [mild, severe] = [95, 99].map(
-    (level) => scored.filter((day) => breached(day, level)).length,
-  );
-  return scored.length
-    ? `${format.counted(scored.length, "day")}: ${mild} past VaR 95, ${severe} past VaR 99`
-    : "";
+export const hasBacktest = (days) => days.some(isBacktest);
+
+/** A sentence for the backtest's days in view, and one for the published days. */
+export function breachCounts(days) {
+  const count = (name, some) => {
+    const scored = some.filter((day) => outcome(day) != null);
+    const [mild, severe] = [95, 99].map(
+      (level) => scored.filter((day) => breached(day, level)).length,
+    );
+    const text = `${format.counted(scored.length, "day")}, ${mild} past VaR 95, ${severe} past VaR 99`;
+    return scored.length ? [`${name}: ${text}.`] : [];
+  };
+  return [
+    ...count("Backtest", days.filter(isBacktest)),
+    ...count("Published", days.filter((day) => day.published)),
+  ];
 }

@@ -57,7 +57,7 @@ function figures(portfolio) {
     figure(name, money(share * gross, gross), `${percent(share)} of gross`);
   return [
     figure("Gross", money(gross, gross), format.counted(portfolio.count, "position")),
-    loss("Volatility", portfolio.return_volatility),
+    loss("Return volatility", portfolio.return_volatility),
     loss(`VaR ${level}`, portfolio.var),
     loss(`ES ${level}`, portfolio.es),
   ];

@@ -23,12 +23,12 @@ const KNOWN = {
   split_today: [
     "warn",
     "Split today?",
-    "Today’s gap looks like a split, so it raises no alert. Settle it with intgarch split.",
+    "Today’s price jump looks like a split, so it raises no alert. Run intgarch split to say whether it was one.",
   ],
   stale: [
     "warn",
     "Stale",
-    "The last day ended with no bar, so this forecast repeats an older one.",
+    "The last day ended without any prices, so this forecast repeats an older one.",
   ],
   outdated: [
     "warn",
@@ -43,12 +43,12 @@ const KNOWN = {
   unconfirmed_jump: [
     "warn",
     "Jump?",
-    "A recent jump has the size of a split, and is taken as real. Settle it with intgarch split.",
+    "A recent jump has the size of a split, but is treated as a real move. Run intgarch split to say whether it was a split.",
   ],
   history_break: [
     "warn",
     "History break",
-    "After months with no bars the price is very different, so the history starts again.",
+    "Prices resumed after a gap of months, at a very different level, so the older history is not used.",
   ],
   history_lost: [
     "warn",
@@ -58,13 +58,13 @@ const KNOWN = {
   partial_day: [
     "warn",
     "Partial day",
-    "The feed covered only part of one of the last two days, so its range is a lower bound.",
+    "The feed covered only part of one of the last two days, so that day’s true range may have been wider.",
   ],
-  gap: ["warn", "Gap", "One or more trading days before the last bar have no bar."],
+  gap: ["warn", "Gap", "One or more trading days just before the latest one have no prices."],
   capped_fit: [
     "warn",
     "Capped fit",
-    "The fit’s persistence was held at its cap just below 1, so a shock fades very slowly.",
+    "The fit reached the highest persistence allowed, so the forecast falls very slowly after a large move.",
   ],
   no_range: ["quiet", "One price", "The last day traded at one price."],
   no_close: [
@@ -76,7 +76,7 @@ const KNOWN = {
   warming_up: [
     "info",
     "Warming up",
-    "Typical parameters stand in until there are enough days to fit, or history is loaded.",
+    "This symbol has too few days to be fitted, so the forecast uses typical parameters. Load more history to get a fit.",
   ],
   unread: ["quiet", "Reading…"],
   no_forecast: ["quiet", "No forecast"],
@@ -135,7 +135,7 @@ export function eventNote({ forecast }) {
   const today = forecast.flags.includes("event");
   const effect = today
     ? "The return volatility, VaR and ES below allow for it."
-    : "It raises no figure below until that day.";
+    : "The figures below are for an earlier day, so they do not include it.";
   const meaning = `${forecast.events.map(describe).join(" ")} ${effect}`;
   return [{ tone: "event", label: today ? "Event" : "Coming", meaning }];
 }

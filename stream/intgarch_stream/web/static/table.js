@@ -1,15 +1,19 @@
 // The table of symbols. Only the rows in view exist, so 10,000 cost no more than 30.
 
+import { PAPER_HELP } from "./cards.js";
 import { byId, el, fill, svg } from "./dom.js";
 import * as format from "./format.js";
-import { morningAndNow, moveToday } from "./live.js";
+import { moveToday, volatilityNow } from "./live.js";
 import { badges, eventMark, severity, trend } from "./status.js";
 
 const SPARE_ROWS = 8;
 const METER = { width: 60, expected: 30 };
 
-const volatility = ({ forecast }, annual) =>
-  forecast?.volatility && forecast.volatility * (annual ? Math.sqrt(forecast.daysPerYear) : 1);
+function volatilityColumn(field) {
+  const value = ({ forecast }, annual) =>
+    forecast?.[field] && forecast[field] * (annual ? Math.sqrt(forecast.daysPerYear) : 1);
+  return { value, show: (row, annual) => format.percent(value(row, annual), annual ? 1 : 2) };
+}
 
 const COLUMNS = [
   {
@@ -19,31 +23,31 @@ const COLUMNS = [
   },
   {
     name: "volatility",
-    title: "Volatility",
-    help: "The volatility of the interval return, H, for the day forecast",
-    value: volatility,
-    show: (row, annual) => format.percent(volatility(row, annual), annual ? 1 : 2),
+    title: "Return vol.",
+    help: "Return volatility: the standard deviation of the close-to-close return. Use this one to size positions and set limits",
+    ...volatilityColumn("returnVolatility"),
   },
   {
     name: "change",
     title: "Change",
-    help: "Relative to the forecast for the day before",
+    help: "How much the return volatility has changed since the forecast for the day before",
     value: ({ forecast }) => forecast?.change,
     show: ({ forecast }) => trend(forecast?.change, format.signed(forecast?.change, 1)),
   },
-  {
-    name: "now",
-    title: "Morning → now",
-    help: "The volatility of the close-to-close return: as forecast this morning, and for one trading day from now",
-    value: ({ live, forecast }) => live && live.volatility / forecast.returnVolatility,
-    show: morningAndNow,
-  },
+  { name: "paper", title: "Paper’s H", help: PAPER_HELP, ...volatilityColumn("volatility") },
   {
     name: "var",
     title: "VaR 99",
     help: "The one-day loss that should be exceeded on one day in a hundred",
     value: ({ forecast }) => forecast?.var99,
     show: ({ forecast }) => format.percent(forecast?.var99),
+  },
+  {
+    name: "now",
+    title: "Vol. now",
+    help: "The live return volatility, for one trading day from now",
+    value: ({ live, forecast }) => live && live.volatility / forecast.returnVolatility,
+    show: volatilityNow,
   },
   {
     name: "move",
@@ -65,7 +69,7 @@ const COLUMNS = [
   {
     name: "day",
     title: "For",
-    help: "The day forecast",
+    help: "The day that the forecast is for",
     value: ({ forecast }) => (forecast?.day ? Date.parse(forecast.day) : null),
     show: ({ forecast }) => (forecast?.day ? format.shortDay(forecast.day) : format.NONE),
   },
@@ -131,6 +135,7 @@ export class Table {
       rows.reverse();
     }
     [this.rows, this.#view] = [rows, view];
+    this.#grid.classList.toggle("live", view.live);
     this.#grid.setAttribute("aria-rowcount", rows.length + 1);
     this.#draw();
   }

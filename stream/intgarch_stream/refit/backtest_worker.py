@@ -1,0 +1,58 @@
+"""A process that backtests one symbol: a job on standard input, its result on standard output."""
+
+import contextlib
+import logging
+import os
+import sys
+from typing import Any
+
+import msgspec
+
+from intgarch.errors import IntGarchError
+from intgarch_stream.refit.worker import Job, bars_of
+
+DAYS_SHOWN = 500
+_NICENESS = 15
+
+
+class BacktestJob(msgspec.Struct):
+    bars: Job
+    window: int
+
+
+def track_record(job: BacktestJob) -> dict[str, Any]:
+    """The one-day scores of the whole backtest, and the forecasts of its last days."""
+    from intgarch.evaluation.backtesting import backtest
+
+    result = backtest(bars_of(job.bars), window=job.window, order=job.bars.order)
+    columns = "day", "return_volatility", "var_95", "var_99"
+    recent = (getattr(result.forecasts, name)[-DAYS_SHOWN:].tolist() for name in columns)
+    return {
+        "days": result.days,
+        "first_day": result.first_day,
+        "last_day": result.last_day,
+        "qlike": {model: score.qlike for model, score in result.scores["1"].items()},
+        "breach_rate_95": result.var["95"].rate,
+        "breach_rate_99": result.var["99"].rate,
+        "notes": result.notes,
+        "forecasts": [dict(zip(columns, row, strict=True)) for row in zip(*recent, strict=True)],
+    }
+
+
+def main() -> None:
+    if hasattr(os, "nice"):
+        os.nice(_NICENESS)
+    logging.disable()
+    # A job that is cut short or a closed pipe means that the service has died.
+    with contextlib.suppress(msgspec.DecodeError, BrokenPipeError):
+        job = msgspec.json.decode(sys.stdin.buffer.read(), type=BacktestJob)
+        try:
+            result = track_record(job)
+        except IntGarchError as error:
+            result = {"problem": str(error)}
+        sys.stdout.buffer.write(msgspec.json.encode(result))
+        sys.stdout.flush()
+
+
+if __name__ == "__main__":
+    main()
