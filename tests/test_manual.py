@@ -85,6 +85,12 @@ def test_links(page):
             assert anchor in [re.sub(r"[^\w -]", "", t.lower()).replace(" ", "-") for t in titles]
 
 
+def test_nothing_says_to_install_the_project_by_name():
+    sources = [path for folder in ("core", "stream") for path in (ROOT / folder).rglob("*.py")]
+    by_name = re.compile(r"""pip install\s+["']?intgarch""")
+    assert [path.name for path in (*PAGES, *sources) if by_name.search(path.read_text())] == []
+
+
 def test_the_readme_lists_every_page():
     assert all(f"(docs/{page.name})" in PAGES[0].read_text() for page in PAGES[1:])
 
