@@ -55,13 +55,16 @@ def as_share(loss: float, convexity: float) -> float:
 
 
 class Book:
-    """Some symbols over the `days` trading days after the latest of their last bars."""
+    """Some symbols over the `days` trading days after the latest of their last bars.
 
-    def __init__(self, assets: Sequence[Asset], days: int) -> None:
-        self.assets, self.days = assets, days
-        self.as_of = max(asset.as_of for asset in assets)
-        self.book_days = BookDays((asset.calendar for asset in assets), self.as_of)
-        passed = max(self.as_of, min(asset.day for asset in assets) - timedelta(days=1))
+    If only some are `held`, those set the days, so that a closed position changes no horizon.
+    """
+
+    def __init__(self, assets: Sequence[Asset], days: int, held: Sequence[Asset] = ()) -> None:
+        self.assets, self.days, held = assets, days, held or assets
+        self.as_of = max(asset.as_of for asset in held)
+        self.book_days = BookDays((asset.calendar for asset in held), self.as_of)
+        passed = max(self.as_of, min(asset.day for asset in held) - timedelta(days=1))
         self.coming = self.book_days.after(passed, days)
         # A coin has more days than the portfolio. A market on holiday still counts as many.
         counts = {

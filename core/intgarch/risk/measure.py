@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from datetime import date
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
@@ -61,16 +62,16 @@ class Portfolio:
 
     def __init__(self, positions: Positions, assets: Mapping[str, Asset], days: int) -> None:
         self._positions = positions
-        held = [assets[symbol] for symbol in positions.symbols if symbol in assets]
-        if not held:
+        known = [assets[symbol] for symbol in positions.symbols if symbol in assets]
+        if not known:
             first, *others = positions.symbols
             more = f" or for the {len(others):,} other symbols" if others else ""
             raise InputError(
                 f"There is no forecast for {first}{more}. Check the spelling, and that there are "
                 "prices for two days or more."
             )
-        self.book = Book(held, days)
-        self._values = np.array([positions.value_of(each.symbol, each.price) for each in held])
+        self._values = np.array([positions.value_of(each.symbol, each.price) for each in known])
+        self.book = Book(known, days, held=list(compress(known, self._values)))
         self.gross = float(np.abs(self._values).sum())
         self.weights: Floats = self._values / (self.gross or 1.0)
 

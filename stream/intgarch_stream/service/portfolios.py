@@ -25,7 +25,12 @@ from intgarch.units import MINUTE, to_nanoseconds
 from intgarch_stream.errors import AccessError, RecordError, StoreError
 from intgarch_stream.message import Forecast, decode_forecast
 from intgarch_stream.service.context import Context
-from intgarch_stream.store.risk import StoredPortfolio, read_portfolio, store_portfolio
+from intgarch_stream.store.risk import (
+    StoredPortfolio,
+    read_portfolio,
+    store_portfolio,
+    withdraw_portfolio,
+)
 
 log = logging.getLogger(__name__)
 
@@ -36,6 +41,7 @@ _MESSAGES_PER_SECOND = 250
 _MESSAGES_PER_TRIP = 125
 # A symbol that has not closed this long after it should have is taken for stale.
 _PATIENCE = 10 * MINUTE
+_RENEW_EVERY = 10 * MINUTE
 
 
 class Published(NamedTuple):
@@ -67,6 +73,7 @@ class PortfolioPublisher:
         self._last_look: _Look | None = None
         self._computed_for: _Look | None = None
         self._same_looks = 0
+        self._stored_at = 0
 
     async def run(self) -> None:
         while True:
@@ -80,6 +87,8 @@ class PortfolioPublisher:
                     log.exception("The portfolio %s could not be computed.", self.name)
                 self._note("risk", "It failed. The service's log says why.", quietly=True)
                 self._computed_for = self._last_look
+                with suppress(StoreError):
+                    await self._withdraw()
             else:
                 self._note("redis", None)
             count = len(self._last_look.messages) if self._last_look else 0
@@ -90,18 +99,30 @@ class PortfolioPublisher:
         await self._read_file_if_changed()
         if (positions := self._positions) is None:
             return
-        look, last = _Look(positions, await self._messages(positions)), self.published
+        look = _Look(positions, await self._messages(positions))
         self._same_looks = self._same_looks + 1 if look == self._last_look else 0
         self._last_look = look
-        if look == self._computed_for:
-            if last and await self._store.redis.call("GET", self._key) is None:
-                await self._publish(last.message)
-        elif self._is_due(look):
+        if look != self._computed_for and self._is_due(look):
             try:
                 await self._recompute(look)
             except InputError as error:
                 self._note("risk", str(error))
+                await self._withdraw()
             self._computed_for = look
+        elif self.published:
+            await self._keep_stored(self.published.message)
+
+    async def _keep_stored(self, message: bytes) -> None:
+        """Renew the key, or put it back. What another instance has put there is left alone."""
+        stored = await self._store.redis.call("GET", self._key)
+        is_due = abs(self._context.clock() - self._stored_at) >= _RENEW_EVERY
+        if stored is None or (is_due and stored == message):
+            await self._publish(message)
+
+    async def _withdraw(self) -> None:
+        """The last figures are for other positions or other prices, so nobody should use them."""
+        self.published = None
+        await withdraw_portfolio(self._store, self.name)
 
     async def _read_file_if_changed(self) -> None:
         """A file is read once it has stopped changing. A bad one changes no position."""
@@ -150,7 +171,9 @@ class PortfolioPublisher:
         self._note("risk", None)
 
     async def _publish(self, message: bytes) -> None:
-        if not await store_portfolio(self._store, self.name, message):
+        is_new = await store_portfolio(self._store, self.name, message)
+        self._stored_at = self._context.clock()
+        if not is_new:
             return
         try:
             await self._store.redis.call("PUBLISH", self._key, message)

@@ -25,7 +25,7 @@ KINDS = {
     "alerted": Kind(beside="alerts"),
     "checkpoint": Kind(),
     "events": Kind(),
-    "portfolio": Kind(),
+    "portfolio": Kind(temporary=True),
     "symbols": Kind(),
     "feeds": Kind(),
 }

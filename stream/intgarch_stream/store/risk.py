@@ -27,6 +27,8 @@ log = logging.getLogger(__name__)
 # A trip brings a megabyte or two, so that parsing it holds up no event loop for long.
 _SYMBOLS_PER_TRIP = 20
 _ATTEMPTS = 5
+# A portfolio that no service keeps any more must not look current for ever.
+_PORTFOLIO_LIFE_MS = 24 * 60 * 60 * 1000
 _SET_IF_NEW = Script("set_if_new")
 
 
@@ -91,9 +93,14 @@ async def risk_of_symbol(
 
 
 async def store_portfolio(store: Store, name: str, message: bytes) -> bool:
-    """Whether the message is new, and so is to be announced."""
-    call = 1, store.keys.of("portfolio", name), message
+    """Store it for a day. Returns whether the message is new, and so is to be announced."""
+    call = 1, store.keys.of("portfolio", name), message, _PORTFOLIO_LIFE_MS
     return bool(raising((await store.redis.run(_SET_IF_NEW, [call]))[0]))
+
+
+async def withdraw_portfolio(store: Store, name: str) -> None:
+    """The key expires at once, since the service's ACL need not allow DEL."""
+    await store.redis.call("SET", store.keys.of("portfolio", name), b"{}", "PXAT", 1)
 
 
 async def read_portfolio(store: Store, positions: Positions) -> StoredPortfolio:

@@ -1,4 +1,4 @@
--- Set a string. Returns 1 if that changed it, and 0 if it held this value already.
-if redis.pcall('GET', KEYS[1]) == ARGV[1] then return 0 end
-redis.call('SET', KEYS[1], ARGV[1])
-return 1
+-- Set a string for ARGV[2] milliseconds. Returns 1 if that changed it, and 0 if it only renewed it.
+local is_new = redis.pcall('GET', KEYS[1]) ~= ARGV[1]
+redis.call('SET', KEYS[1], ARGV[1], 'PX', ARGV[2])
+return is_new and 1 or 0

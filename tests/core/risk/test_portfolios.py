@@ -121,6 +121,16 @@ def test_beside_a_stock_a_coins_weekend_counts_towards_monday():
     assert friday.correlation().iloc[0, 1] > 0.9
 
 
+@pytest.mark.parametrize("days", [1, 3])
+def test_a_closed_position_changes_neither_the_horizon_nor_the_figures(days):
+    stock = bars_of("STOCK", 0.01 * walk(3, 900), "weekdays")
+    alone = portfolio_risk({"S0": 1}, FITS, days=days)
+    book = portfolio_risk({"STOCK": 0, "S0": 1}, [stock, FITS["S0"]], days=days)
+    assert book.day == alone.day == date(2022, 1, 1)
+    assert book.return_volatility == pytest.approx(alone.return_volatility)
+    assert book.var == pytest.approx(alone.var, rel=0.02)
+
+
 def test_markets_that_close_hours_apart_move_together_over_several_days():
     steps, lag = 0.01 * walk(4, 1501), 16
     east, west = bars_of("EAST", steps[:-STEPS]), bars_of("WEST", steps[lag : lag - STEPS])

@@ -132,6 +132,27 @@ async def test_a_symbol_that_does_not_close_is_flagged_after_ten_minutes(server,
         assert flags == [[], [], ["stale"]]
 
 
+async def test_figures_that_no_service_vouches_for_do_not_stay(server, tmp_path):
+    async with Desk(server.url, tmp_path) as desk:
+        first = await desk.published()
+        assert 23 * 3600 < server.client.ttl(KEY) <= 24 * 3600
+
+        # It is renewed even while a close is awaited.
+        await desk.close(MARKET[0])
+        server.client.expire(KEY, 60)
+        desk.publisher._stored_at -= 11 * MINUTE
+        assert await desk.published() == first
+        assert server.client.ttl(KEY) > 23 * 3600
+
+        desk.hold({"UNKNOWN": 1})
+        for _ in range(3):
+            await desk.publisher.update()
+        assert (server.client.get(KEY), desk.publisher.published) == (None, None)
+        assert "UNKNOWN" in desk.publisher.problems["risk"]
+        desk.hold({"A": 5})
+        assert (await desk.published())["gross"] == 5
+
+
 async def test_under_the_first_releases_acls_it_says_once_what_to_add(tmp_path, caplog):
     with Topology(tmp_path) as topology:
         narrow = "ACL", "SETUSER", "intgarch", "resetchannels", "&intgarch:forecast:*"

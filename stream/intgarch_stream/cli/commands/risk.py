@@ -4,6 +4,8 @@ import logging
 import math
 import time
 from collections.abc import Callable
+from datetime import UTC, datetime, timedelta
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -61,7 +63,7 @@ def risk(
     from intgarch.risk.question import Question
 
     question, style = Question(level, days), chosen_format(output_format, as_json)
-    show = {"table": _print, "csv": _print_csv, "json": _print_json}[style]
+    show = partial(_answer, {"table": _print, "csv": _print_csv, "json": _print_json}[style])
     # With price files, the options that say how to read a file are for those.
     held = to_positions(positions, None if files else options)
     if files:
@@ -99,7 +101,27 @@ async def _from_redis(
     result = stored.portfolio(question.days, listings).risk(question.level, time.time_ns())
     for warning in result.warnings:
         log.warning("%s", warning)
+    # By the end of the next day in UTC, a day is over on every market.
+    if result.day < datetime.now(UTC).date() - timedelta(days=1):
+        log.warning("These figures are for %s, as Redis has no newer prices.", result.day)
     show(result)
+
+
+def _answer(print_result: "Callable[[PortfolioRisk], None]", result: "PortfolioRisk") -> None:
+    """Print what could be measured, and then fail if that is not the whole portfolio."""
+    print_result(result)
+    if missing := _left_out(result):
+        raise InputError(
+            f"The figures are incomplete, as they leave out {missing}. Give prices for every "
+            "position, or take these out."
+        )
+
+
+def _left_out(result: "PortfolioRisk") -> str:
+    from intgarch.files.skipped import listed
+
+    missing = [it.symbol for it in result.positions if "missing" in it.flags and it.value != 0]
+    return listed(missing) if missing else ""
 
 
 def _print_json(result: "PortfolioRisk") -> None:
@@ -118,6 +140,8 @@ def _print_csv(result: "PortfolioRisk") -> None:
 
 def _print(result: "PortfolioRisk") -> None:
     horizon = f"{result.days} days from" if result.days > 1 else "1 day,"
+    if missing := _left_out(result):
+        print(f"INCOMPLETE: these figures leave out {missing}.")
     print(f"Gross {_money(result.gross, result)}. Risk over {horizon} {result.day}.\n")
     figures = (
         ("volatility", result.return_volatility),

@@ -34,7 +34,9 @@ async def test_redis_files_and_the_client_give_the_librarys_answer(cli, server):
 
     cli.url, files = None, [cli.saved(bars, f"{bars.symbol}.csv") for bars in MARKET]
     assert json.loads((await cli("risk", LISTED, *files, *question)).out) == expected.to_dict()
-    table = (await cli("risk", f"{LISTED},GONE=5", *files, *question[:-1])).out
+    table = (await cli("risk", f"{LISTED},GONE=5", *files, *question[:-1], code=2)).out
+    assert table.startswith("INCOMPLETE: these figures leave out GONE.")
+    assert "INCOMPLETE" not in (await cli("risk", f"{LISTED},SOLD=0", *files)).out
     assert f"VaR 97.5%\t{expected.var_value:,.0f}\t{expected.var:.2%}" in table
     assert "GONE\tmissing\t5" in table
     assert "There are no prices" in (await cli("risk", LISTED, code=2)).said
@@ -48,15 +50,18 @@ async def test_a_record_that_the_first_release_fitted_answers(cli, server):
     assert answer["day"] == message["day"]
     assert answer["var_value"] == pytest.approx(1000 * (1 - math.exp(-message["var"]["99"])))
     assert f"VaR {message['var']['99']:.2%}" in (await cli("risk", "ABC=1000")).out
-    assert json.loads((await cli("risk", "ABC=-1,NEW=1", "--days", 10, "--json")).out)["var"] > 0
+    done = await cli("risk", "ABC=-1,NEW=1", "--days", 10, "--json", code=2)
+    assert json.loads(done.out)["var"] > 0
 
 
 async def test_a_corrupt_symbol_is_named_and_the_others_are_measured(cli, server):
     for bars in MARKET:
         await cli.load(bars)
     server.client.append("intgarch:bars:{S1}", "x")
-    done = await cli("risk", LISTED, "--json")
+    done = await cli("risk", LISTED, "--json", code=2)
     assert json.loads(done.out)["flags"] == ["missing"] and "S1 is corrupt" in done.said
+    assert "incomplete, as they leave out S1" in done.said
+    assert "Redis has no newer prices" in done.said
 
 
 async def test_a_portfolios_backtest_writes_its_forecasts(cli):

@@ -109,7 +109,8 @@ async def test_backtest_stops_at_a_day_and_gives_each_score_a_row(files):
 async def test_risk_has_a_row_for_the_portfolio_and_one_for_each_position(files):
     market = made_market(2, 300)
     names = [files.saved(bars, f"{bars.symbol}.csv") for bars in market]
-    whole, *parts = rows_in(await files("risk", "S0=1000,S1=-500,NO=5", *names, "--format", "csv"))
+    done = await files("risk", "S0=1000,S1=-500,NO=5", *names, "--format", "csv", code=2)
+    whole, *parts = rows_in(done)
     expected = intgarch.portfolio_risk({"S0": 1000, "S1": -500}, market)
     assert (whole["kind"], whole["gross"], whole["flags"]) == ("portfolio", "1500.0", "missing")
     assert float(whole["var_value"]) == pytest.approx(expected.var_value)
