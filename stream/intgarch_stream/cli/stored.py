@@ -7,7 +7,6 @@ from collections.abc import Awaitable, Callable
 from typing import TYPE_CHECKING, Any
 
 from intgarch.errors import InputError
-from intgarch.market.dates import parse_day as parse_day
 from intgarch_stream.cli.failures import Failures
 from intgarch_stream.cli.file_options import add_flags
 from intgarch_stream.cli.running import run_to_end
@@ -47,7 +46,7 @@ class CommandContext:
             remedy = f"Did you mean {near[0]}?" if near else "`intgarch get` lists the symbols."
             raise InputError(f"Nothing is stored for {symbol}. {remedy}")
         if not stored:
-            log.warning("Nothing is stored yet. Start `intgarch run`, or `intgarch load` a file.")
+            log.warning("Nothing is stored yet. Start `intgarch serve FILE` or `intgarch run`.")
         return wanted or stored
 
     async def leave_feeds(self, symbol: str, new_name: str | None) -> None:

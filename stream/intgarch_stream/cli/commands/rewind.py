@@ -10,7 +10,8 @@ from unicodedata import normalize
 import typer
 
 from intgarch.errors import InputError
-from intgarch_stream.cli.stored import CommandContext, parse_day, uses_redis
+from intgarch.market.dates import parse_day
+from intgarch_stream.cli.stored import CommandContext, uses_redis
 
 if TYPE_CHECKING:
     from intgarch_stream.ledger.transaction import Change

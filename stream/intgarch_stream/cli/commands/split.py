@@ -8,7 +8,8 @@ from typing import Annotated
 import typer
 
 from intgarch.errors import InputError
-from intgarch_stream.cli.stored import CommandContext, parse_day, uses_redis
+from intgarch.market.dates import parse_day
+from intgarch_stream.cli.stored import CommandContext, uses_redis
 
 log = logging.getLogger(__name__)
 
