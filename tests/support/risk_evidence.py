@@ -2,6 +2,7 @@
 
 import logging
 import sys
+from functools import reduce
 from pathlib import Path
 from statistics import fmean
 from unittest import mock
@@ -15,7 +16,11 @@ from intgarch.evaluation.backtesting.portfolio import (
     score_portfolio,
     walk,
 )
+from intgarch.evaluation.backtesting.windows import windows_of
 from intgarch.files import read_bars
+from intgarch.forecasting.assets import asset_of
+from intgarch.forecasting.calibration import calibrate
+from intgarch.risk.book import Book
 from tests.support.evidence import OTHERS, YAHOO, daily, write_tables
 
 PAGE = Path(__file__).parents[2] / "docs" / "risk.md"
@@ -65,6 +70,37 @@ def _portfolios(groups, seed):
             )
 
 
+def _ten_day_books(group, days=10):
+    """Every ten days, all the symbols as known then, and what each went on to gain."""
+    shared = reduce(np.intersect1d, (bars.day for bars in group))
+    group = [bars[np.isin(bars.day, shared)] for bars in group]
+    closes = np.array([bars.close for bars in group])
+    for first, split, end in windows_of(group[0], 2000, 250):
+        fits = [calibrate(bars[first:split]) for bars in group]
+        for at in range(split, min(end, len(shared) - days), days):
+            assets = [asset_of(bars[first:at], fit) for bars, fit in zip(group, fits, strict=True)]
+            yield Book(assets, days), closes[:, at + days - 1] / closes[:, at - 1] - 1
+
+
+def _ten_days(group, seed):
+    """The same seeded books throughout. A symbol that is not in a book has the weight zero."""
+    generator, levels = np.random.default_rng(seed), (95, 97.5, 99)
+    size = BOOKS, len(group)
+    counts = generator.integers(2, len(group) + 1, (BOOKS, 1))
+    longs = generator.uniform(0.1, 1, size) * (generator.random(size).argsort() < counts)
+    longs /= longs.sum(axis=1, keepdims=True)
+    kinds = {"Long": longs, "Long-short": longs * generator.choice([-1, 1], size)}
+    breaches = {name: [] for name in kinds}
+    for book, gains in _ten_day_books(group):
+        for name, books in kinds.items():
+            for weights in books:
+                losses = book.losses(weights)
+                breaches[name].append([-weights @ gains > losses.shares(at)[0] for at in levels])
+    yield "Books of US series", "Periods", *(f"10 days, {level}%" for level in levels)
+    for name, found in breaches.items():
+        yield name, str(len(found) // BOOKS), *(f"{rate:.2%}" for rate in np.mean(found, axis=0))
+
+
 def _symbols(groups):
     names = "97.5%", "99.9%", "short, 95%", "short, 99%", "10 days, 99%", "10 days short, 99%"
     yield "Series", *(name.capitalize() for name in names)
@@ -77,7 +113,11 @@ def _symbols(groups):
 
 def tables(data, seed=1):
     groups = series(data)
-    return {"portfolios": _portfolios(groups, seed), "symbols": _symbols(groups)}
+    return {
+        "portfolios": _portfolios(groups, seed),
+        "ten days": _ten_days(groups["US series"], seed),
+        "symbols": _symbols(groups),
+    }
 
 
 if __name__ == "__main__":

@@ -93,8 +93,7 @@ class Book:
         volatility = math.sqrt(max(self.variance_parts(weights).sum(), 0.0))
         convexity = float(-weights[weights < 0].sum()) or -1.0
         if self.days > 1:
-            returns = simulate(self.assets, self.shocks, self._daily_variances())
-            returns = self._with_own_events(returns)
+            returns = self._simulated_returns
             gains = _over(_log_gains(weights, returns, convexity), np.std(weights @ returns))
             # Over months, paths drawn from single days are more skewed than real returns are.
             evidence = self.shocks.real_days / math.sqrt(self.days)
@@ -108,8 +107,10 @@ class Book:
         tails = fit_tails(gains, self.shocks.real_days)
         return Losses(volatility, self._anchored(tails, weights, standardized), convexity)
 
-    def _daily_variances(self) -> Floats:
-        return np.array([_spread(each, self.days) for each in self.outlooks])
+    @cached_property
+    def _simulated_returns(self) -> Floats:
+        variances = np.array([_spread(each, self.days) for each in self.outlooks])
+        return self._with_own_events(simulate(self.assets, self.shocks, variances))
 
     def _with_own_events(self, returns: Floats) -> Floats:
         """Add each symbol's own events, as its shocks of other days, which nothing else shares."""
