@@ -16,6 +16,7 @@ from intgarch.files.skipped import listed
 from intgarch.forecasting.assets import asset_of
 from intgarch.forecasting.calibration import Calibration, calibrate
 from intgarch.forecasting.fit import Fit
+from intgarch.interval.estimation import MIN_DAYS
 from intgarch.market.bars import Bars, checked
 from intgarch.risk.assets import Asset
 from intgarch.risk.measure import Portfolio
@@ -121,5 +122,7 @@ def _asset(series: Series) -> Asset | None:
     try:
         calibration = calibration or calibrate(bars)
     except IntGarchError as error:
-        log.warning("%s cannot be fitted. %s", bars.symbol, error)
+        # One warning names all the symbols that are merely new.
+        if len(bars) >= MIN_DAYS:
+            log.warning("%s cannot be fitted. %s", bars.symbol, error)
     return asset_of(bars, calibration)

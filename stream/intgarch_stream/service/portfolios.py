@@ -102,7 +102,8 @@ class PortfolioPublisher:
         look = _Look(positions, await self._messages(positions))
         self._same_looks = self._same_looks + 1 if look == self._last_look else 0
         self._last_look = look
-        if look != self._computed_for and self._is_due(look):
+        # Decoding the messages of a large portfolio would hold up the feeds.
+        if look != self._computed_for and await asyncio.to_thread(self._is_due, look):
             try:
                 await self._recompute(look)
             except InputError as error:

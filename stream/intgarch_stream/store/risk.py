@@ -107,7 +107,8 @@ async def read_portfolio(store: Store, positions: Positions) -> StoredPortfolio:
     """A symbol that is not stored as it is written is looked for in another case."""
     found = await read_symbols(store, positions.symbols)
     if len(found) < len(positions.symbols):
-        written, positions = set(positions.symbols), positions.spelled_as(await store.symbols())
+        written = set(positions.symbols)
+        positions = await asyncio.to_thread(positions.spelled_as, await store.symbols())
         found += await read_symbols(store, [s for s in positions.symbols if s not in written])
     return StoredPortfolio(positions, found)
 

@@ -149,11 +149,12 @@ def test_an_event_is_the_symbols_own_risk_unless_it_is_everyones(shared):
     assert ratios[0, 1] == pytest.approx(math.sqrt(ratios[0, 0]) if shared else 1, rel=0.05)
 
 
-def test_more_symbols_than_days_give_a_sound_answer():
+def test_more_symbols_than_days_give_a_sound_answer(caplog):
     market = made_market(80, days=25)
     book = portfolio_risk({bars.symbol: 1 for bars in market}, market)
     assert book.return_volatility == pytest.approx(0.01 * math.sqrt(0.5), rel=0.3)
     assert np.linalg.eigvalsh(book.correlation()).min() > 0.05
+    assert len(caplog.records) == 2 and "no fit yet for S0, S1" in caplog.text
 
 
 def test_the_replay_of_a_day_is_what_was_asked_the_evening_before():
