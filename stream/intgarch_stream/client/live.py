@@ -14,7 +14,7 @@ from intgarch_stream.client.subscription import subscribed
 from intgarch_stream.client.watcher import Watcher
 from intgarch_stream.errors import RecordError
 from intgarch_stream.message import decode_live
-from intgarch_stream.store.live import decode_alerts, latest_alerts, read_live
+from intgarch_stream.store.live import decode_alerts, latest_alerts, naming_acl_rules, read_live
 from intgarch_stream.store.store import Store
 
 log = logging.getLogger(__name__)
@@ -36,8 +36,9 @@ class LiveWatcher(Watcher[LiveForecast]):
 
     async def _start(self) -> dict[str, str]:
         # An ACL that lacks the channels is best reported before the first wait.
-        async with subscribed(self._store, "live", self._named):
-            return {}
+        with naming_acl_rules(self._store):
+            async with subscribed(self._store, "live", self._named):
+                return {}
 
     async def _while_connected(self) -> AsyncGenerator[list[Step[LiveForecast]], None]:
         store, ping_at = self._store, 0.0

@@ -1,6 +1,7 @@
 """Live forecasts and alerts in Redis."""
 
-from collections.abc import Container, Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from datetime import date
 from typing import Any, NamedTuple
 
@@ -9,7 +10,7 @@ from redis.asyncio.cluster import RedisCluster
 
 from intgarch.forecasting.alerts import Alert
 from intgarch.forecasting.live import LiveForecast
-from intgarch_stream.errors import WrongTypeError
+from intgarch_stream.errors import AccessError, WrongTypeError
 from intgarch_stream.store.connection import Script, raising
 from intgarch_stream.store.store import Store
 
@@ -66,17 +67,32 @@ async def forget_alerts_after(store: Store, symbols: Container[str], day: date) 
         await store.redis.call("HDEL", key, *fields)
 
 
+@contextmanager
+def naming_acl_rules(store: Store) -> Iterator[None]:
+    """A subscriber's ACL may date from before live forecasts, so a refusal says what to add."""
+    try:
+        yield
+    except AccessError as error:
+        prefix = store.keys.prefix
+        raise AccessError(
+            f"{error} Live forecasts and alerts need &{prefix}:live:* %R~{prefix}:live:* "
+            f"%R~{prefix}:alerts"
+        ) from None
+
+
 async def read_live(store: Store, symbols: Sequence[str]) -> list[bytes | None]:
     """Each symbol's live forecast as JSON. A key of the wrong type reads as an empty message."""
     replies = await store.redis.pipeline([("GET", store.keys.live(each)) for each in symbols])
-    return [b"" if isinstance(each, WrongTypeError) else raising(each) for each in replies]
+    with naming_acl_rules(store):
+        return [b"" if isinstance(each, WrongTypeError) else raising(each) for each in replies]
 
 
 async def latest_alerts(
     store: Store, count: int, until: str = "+"
 ) -> list[tuple[str, Alert | None]]:
     """The newest entries up to an id, newest first."""
-    entries = await store.redis.call("XREVRANGE", store.keys.alerts, until, "-", "COUNT", count)
+    with naming_acl_rules(store):
+        entries = await store.redis.call("XREVRANGE", store.keys.alerts, until, "-", "COUNT", count)
     return decode_alerts(entries)
 
 

@@ -11,14 +11,14 @@ from msgspec.structs import replace
 from intgarch.errors import InputError
 from intgarch.forecasting.alerts import Alert
 from intgarch.forecasting.online import OnlineModel
-from intgarch_stream import AsyncClient, Client, RecordError
+from intgarch_stream import AccessError, AsyncClient, Client, RecordError
 from intgarch_stream.cli.forecast_table import alert_line, live_line
 from intgarch_stream.store.live import add_alerts, write_live
 from intgarch_stream.store.store import Store
 from tests.support.live_desk import history_before
 from tests.support.moments import TODAY
 from tests.support.processes import COMMAND, PATIENCE
-from tests.support.topologies import Cluster
+from tests.support.topologies import Cluster, Topology
 
 LIVE = OnlineModel(*history_before(TODAY)).live(f"{TODAY}T12:00Z", 89, 101, 90)
 
@@ -103,3 +103,13 @@ async def test_watch_prints_both(server, store):
     assert (first, second) == (live_line(LIVE) + "\n", alert_line(alert("ABC")) + "\n")
     assert "-10.54%" in first and "past VaR 99" in first
     assert "ALERT var_99: a loss of 11.65% has passed 4.00%" in second
+
+
+def test_a_subscriber_with_the_first_releases_acl_is_told_what_to_add(tmp_path):
+    with Topology(tmp_path) as topology:
+        narrow = "resetchannels", "resetkeys", "&intgarch:forecast:*", "%R~intgarch:forecast:*"
+        topology.nodes[0].client.execute_command("ACL", "SETUSER", "subscriber", *narrow)
+        with Client(topology.url("subscriber")) as client:
+            for ask in client.get_live, client.get_alerts, client.follow_live, client.follow_alerts:
+                with pytest.raises(AccessError, match=r"need &intgarch:live:\* %R~"):
+                    ask("ABC")
