@@ -2,11 +2,13 @@
 
 import re
 import shlex
+from datetime import date
 from pathlib import Path
 
 import pytest
 from typer.testing import CliRunner
 
+from intgarch.market.calendars import get_calendar
 from intgarch_stream.cli.app import app
 from intgarch_stream.config.loading import load_config
 from intgarch_stream.feeds.rules import checked_venues
@@ -32,10 +34,10 @@ def checked(config):
 
 @pytest.mark.parametrize(
     ("page", "file", "holding"),
-    [("guard.md", "ticks.csv", "time,symbol,price")],
+    [("guard.md", "ticks.csv", "time,symbol,price"), ("files.md", "ABC.csv", "Datum")],
 )
 def test_a_file_gives_the_bars_shown(page, file, holding):
-    Path(file).write_text(example(page, holding))
+    Path(file).write_text(example(page, holding), encoding="utf-8")
     session = example(page, f"$ intgarch bars {file}")
     for step in session.split("$ ")[1:]:
         command, shown = step.split("\n", 1)
@@ -73,3 +75,78 @@ def test_fridays_night_is_mondays():
     calendar = calendar_in(example("hours.md", "night_session: true"))
     Path("ticks.csv").write_text("time,symbol,price\n2026-03-13T21:30:00+08:00,A,100\n")
     assert "A,2026-03-16," in printed_by(f"intgarch bars ticks.csv --calendar '{calendar.name}'")
+
+
+def write_bars(file, calendar, first, last, price=100):
+    """A bar for each trading day, a cent above the one before. Returns the days."""
+    found = get_calendar(calendar).days_between(*map(date.fromisoformat, (first, last)))
+    days = [str(each.day) for each in found]
+    closes = (price + at / 100 for at in range(len(days)))
+    rows = (f"{day},{c - 1:.2f},{c + 1:.2f},{c:.2f}" for day, c in zip(days, closes, strict=True))
+    Path(file).write_text("\n".join(["day,low,high,close", *rows, ""]))
+    return days
+
+
+def commands_in(page, holding):
+    lines = example(page, holding).splitlines()
+    return [shlex.split(line.removeprefix("$ "), comments=True)[1:] for line in lines]
+
+
+async def test_a_wrong_load_is_shown_and_undone(cli):
+    Path("config.yaml").write_text("refit: {min_days: 1000}")  # A fit would only take time.
+    write_bars("ABC.csv", "XNYS", "2024-01-02", "2026-03-10")
+    write_bars("TSLA.csv", "XNYS", "2024-01-02", "2026-03-10", price=250)
+    await cli("load", "ABC.csv", "--calendar", "XNYS")
+    right = await cli.bars()
+
+    trial = commands_in("repairs.md", "--dry-run")[0]
+    shown = example("repairs.md", "--dry-run").split("\n", 1)[1]
+    assert (await cli(*trial)).out.split() == shown.split()
+    await cli(*trial[:-1])
+    assert await cli.bars() != right
+    await cli(*commands_in("repairs.md", "intgarch undo")[0])
+    assert await cli.bars() == right
+
+
+async def test_removing_and_renaming(cli):
+    write_bars("ABC.csv", "24/7", "2026-03-09", "2026-03-11")
+    await cli("load", "ABC.csv")
+    remove_day, rename, remove = commands_in("repairs.md", "intgarch rename")
+    await cli(*remove_day)
+    await cli(*rename)
+    assert [day for day, *_ in await cli.bars("XYZ")] == ["2026-03-09", "2026-03-11"]
+    await cli(*remove)
+    assert "XYZ" not in (await cli("export")).out
+
+
+async def test_a_rewind_drops_the_days_after_the_one_named(cli):
+    Path("config.yaml").write_text(example("feeds.md", "venue: coinbase"))
+    write_bars("BTC-USD.csv", "24/7", "2026-03-01", "2026-03-14")
+    await cli("load", "BTC-USD.csv")
+    await cli(*commands_in("repairs.md", "intgarch rewind")[0])
+    assert (await cli.bars("BTC-USD"))[-1][0] == "2026-03-11"
+
+
+async def test_a_split_rescales_the_earlier_bars(cli):
+    write_bars("NVDA.csv", "XNYS", "2024-06-03", "2024-06-07", price=1200)
+    await cli("load", "NVDA.csv", "--calendar", "XNYS")
+    await cli(*commands_in("stocks.md", "intgarch split")[0])
+    assert (await cli.bars("NVDA"))[0][3] == 120
+
+
+async def test_a_backup_is_restored(cli, server):
+    write_bars("ABC.csv", "24/7", "2026-03-09", "2026-03-11")
+    await cli("load", "ABC.csv")
+    before = await cli.bars()
+    backup, restore = commands_in("deploying.md", "intgarch backup")
+    await cli(*backup)
+    server.client.flushall()
+    await cli(*restore[: restore.index("--redis")])
+    assert await cli.bars() == before
+
+
+async def test_a_stored_row_is_read_with_numpy(cli, server, capsys):
+    write_bars("SPY.csv", "24/7", "2026-03-09", "2026-03-11")
+    await cli("load", "SPY.csv")
+    exec(example("storage.md", "frombuffer").replace("6380", str(server.port)), {})
+    assert capsys.readouterr().out == "2026-03-11 100.02\n"

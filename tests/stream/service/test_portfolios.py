@@ -17,7 +17,6 @@ from intgarch_stream.store.writer import Writer
 from tests.support.ledger import closing_edit
 from tests.support.loopback import Clock
 from tests.support.made_books import made_market
-from tests.support.manual import example
 from tests.support.topologies import Cluster, Topology
 
 # Between them, these three have a slot on each node of the Cluster.
@@ -70,9 +69,6 @@ def figures(answer):
 @pytest.mark.parametrize("kind", [Topology, Cluster])
 async def test_what_is_published_is_what_the_library_computes(kind, tmp_path):
     with kind(tmp_path) as topology:
-        for node in topology.nodes:
-            more = example("deploying.md", "%R~intgarch:record:*").split()
-            node.client.execute_command("ACL", "SETUSER", "subscriber", *more)
         heard = topology.nodes[0].client.pubsub()
         heard.subscribe(KEY)
         heard.get_message(timeout=5)
@@ -162,7 +158,9 @@ async def test_under_the_first_releases_acls_it_says_once_what_to_add(tmp_path, 
             desk.hold({"A": 1})
             assert (await desk.published())["gross"] == 1
         assert caplog.text.count("Add &intgarch:portfolio:* to") == 1
+        narrow = "ACL", "SETUSER", "subscriber", "resetkeys", "%R~intgarch:forecast:*"
+        topology.nodes[0].client.execute_command(*narrow)
         async with AsyncClient(topology.url("subscriber")) as client:
-            needed = example("deploying.md", "%R~intgarch:record:*").strip()
+            needed = "%R~intgarch:record:* %R~intgarch:bars:*"
             with pytest.raises(AccessError, match=re.escape(needed)):
                 await client.risk("A")

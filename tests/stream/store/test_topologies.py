@@ -109,7 +109,7 @@ def test_a_subscriber_can_neither_write_nor_read_private_keys(tmp_path):
         for words in [
             ("SET", "intgarch:forecast:{A}", "x"),
             ("PUBLISH", "intgarch:forecast:{A}", "x"),
-            ("GET", "intgarch:record:{A}"),
+            ("GET", "intgarch:undo:{A}"),
         ]:
             with pytest.raises(redis.exceptions.NoPermissionError):
                 subscriber.execute_command(*words)
