@@ -69,6 +69,7 @@ class GroupConsumer:
         self._joined = self._coordinated = False
         self._last_steady = time.monotonic()
         self._assigned: set[int] = set()
+        self._may_rewind: set[int] = set()
         self._readings: dict[int, _Reading] = {}
         self._result = PollResult()
         hooks = {
@@ -154,6 +155,9 @@ class GroupConsumer:
                 if reading is not None and error.code() in _SKIPPED_BY_THE_CLIENT:
                     reading.skipped = True
                     growing.pop(number, None)
+            elif reading is not None and self._is_stray_rewind(number, reading, message.offset()):
+                self._may_rewind.remove(number)
+                del self._readings[number]  # The next poll seeks to its cursor again.
             elif reading is not None:
                 offset = message.offset()
                 if offset != reading.cursor.offset or number not in growing:
@@ -162,6 +166,18 @@ class GroupConsumer:
                     growing[number].append(message.value() or b"")
                     offset += 1
                 reading.cursor.offset = offset
+
+    def _is_stray_rewind(self, number: int, reading: _Reading, offset: int) -> bool:
+        """Whether the client went back to the start of a partition that still has our place.
+
+        With no committed offset, the client asks for the earliest one when it gets a partition.
+        If our seek overtakes the answer, it asks again and goes there. That happens only once.
+        """
+        expected = reading.cursor.offset or 0
+        if offset >= expected or number not in self._may_rewind:
+            return False
+        earliest, end = self._bounds(number)
+        return offset <= max(earliest, 0) and expected <= end
 
     def _begin_batch(self, number: int, reading: _Reading, offset: int) -> Batch:
         expected, (earliest, end) = reading.cursor.offset, self._bounds(number)
@@ -188,6 +204,7 @@ class GroupConsumer:
         client.pause(partitions)
         for each in partitions:
             self._assigned.add(each.partition)
+            self._may_rewind.add(each.partition)
             self._result.moves.append((each.partition, True))
 
     def _on_revoke(self, client: Consumer, partitions: list[TopicPartition]) -> None:
