@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 from intgarch.files import write_bars
+from intgarch_stream.config.schema import EmbeddedConfig
 from tests.support.made_bars import made_bars, rescaled
 from tests.support.prices import made_ticks, write_candles, write_sp500
 from tests.support.processes import COMMAND, free_port, intgarch
@@ -135,7 +136,13 @@ def test_check_is_offline_and_names_the_key_of_a_mistake(tmp_path):
     assert "redis.url" in said and "swordfish" not in said
 
 
-def test_no_config_and_no_redis_each_get_a_remedy(tmp_path):
-    assert "--redis URL" in intgarch("get", cwd=tmp_path, code=2).stderr
+async def test_no_config_and_no_redis_each_get_a_remedy(cli, monkeypatch):
+    # The default port may be in use by a service or a demo that is none of this test's.
+    monkeypatch.setattr(
+        "intgarch_stream.store.embedded_search.running_or_own",
+        lambda default: EmbeddedConfig(free_port(), default.dir),
+    )
+    cli.url = None
+    assert "--redis URL" in (await cli("get", code=2)).said
     said = intgarch("get", "--redis", f"redis://:swordfish@127.0.0.1:{free_port()}", code=1).stderr
     assert "cannot be reached" in said and "swordfish" not in said
