@@ -13,7 +13,9 @@ DOCS = Path(__file__).parents[1] / "docs"
 BLOCK = re.compile(r"^```(?:python|pycon)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
-@pytest.mark.parametrize("page", ["library.md", "model.md", "forecasts.md", "risk.md"])
+@pytest.mark.parametrize(
+    "page", ["tutorial.md", "library.md", "model.md", "forecasts.md", "risk.md"]
+)
 def test_examples_run_in_a_folder_of_price_files(page, tmp_path, monkeypatch):
     write_sp500(tmp_path / "SP500.csv")
     write_candles(tmp_path / "BTC_5m.csv", made_ticks(days=60, per_day=4 * 288))

@@ -2,8 +2,6 @@
 
 import inspect
 import re
-import subprocess
-import sys
 from typing import get_args
 
 import msgspec
@@ -17,15 +15,16 @@ from intgarch_stream.cli.app import app
 from intgarch_stream.config import schema
 from intgarch_stream.ledger import record
 from tests.support.manual import ROOT, example
-from tests.support.messages import publish
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 REFERENCE = (ROOT / "docs" / "reference.md").read_text()
 
 
-def table(first_title, number=0):
+def table(first_title, number=None):
+    """The rows of all the tables that start with this title, or of one of them."""
     found = re.findall(rf"^\| {first_title} \|.*\n.*\n((?:\|.*\n)+)", REFERENCE, re.M)
-    return [[cell.strip() for cell in row.split("|")[1:-1]] for row in found[number].splitlines()]
+    rows = "".join(found) if number is None else found[number]
+    return [[cell.strip() for cell in row.split("|")[1:-1]] for row in rows.splitlines()]
 
 
 def code_in(cell):
@@ -59,7 +58,7 @@ def test_config_keys_and_their_defaults():
                 yield prefix + name, f"{value:g}s" if isinstance(value, schema.Seconds) else value
 
     listed = {
-        code_in(key)[0]: yaml.safe_load(code_in(default)[0]) for key, default, _ in table("Key")
+        code_in(key)[0]: yaml.safe_load(code_in(default)[0]) for key, default, _ in table("Key", 0)
     }
     assert listed == msgspec.json.decode(msgspec.json.encode(dict(flat(schema.Config(())))))
     assert names_in(table("Key", 1)) == set(schema.FeedConfig.__struct_fields__)
@@ -73,6 +72,12 @@ def test_message_fields_and_their_values():
     assert meanings["`status`"] == set(get_args(message.Status))
     source = inspect.getsource(forecast) + inspect.getsource(record)
     assert names_in(table("Flag")) == set(re.findall(r'flags(?:\.append\(|, )"(\w+)"', source))
+
+
+def test_the_sample_message_is_a_whole_one():
+    sample = example("subscribing.md", '"schema"')
+    decoded = message.decode_forecast("DEMO-COIN", sample.encode())
+    assert msgspec.json.decode(msgspec.json.encode(decoded)) == msgspec.json.decode(sample)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -104,12 +109,3 @@ def test_the_tests_that_the_reliability_page_names_exist():
     )
     assert len(rows) > 10
     assert [name for row in rows for name in code_in(row) if name not in tests] == []
-
-
-def test_the_readmes_subscriber_prints_the_latest_forecast(server):
-    publish(server.client, "BTC-USD", 1)
-    script = example("../README.md", "Client").replace("6380", str(server.port))
-    with subprocess.Popen([sys.executable, "-u", "-c", script], stdout=subprocess.PIPE) as process:
-        line = process.stdout.readline()
-        process.kill()
-    assert line == b"BTC-USD 2024-01-02 0.0251 0.068\n"

@@ -1,18 +1,23 @@
-"""The examples of docs/subscribing.md, and `watch`, as real processes."""
+"""The manual's subscribers, and `watch`, as real processes."""
 
 import json
 import os
+import re
 import shutil
 import signal
 import subprocess
 import sys
 from contextlib import contextmanager, suppress
+from types import SimpleNamespace
+from urllib.request import Request, urlopen
 
 import pytest
+import redis
 
 from tests.support.manual import example
 from tests.support.messages import message, publish
 from tests.support.processes import COMMAND, PATIENCE, wait_for
+from tests.support.service import history
 
 
 @contextmanager
@@ -26,25 +31,93 @@ def running(*command, **options):
                 os.killpg(process.pid, signal.SIGKILL)
 
 
-def script(server, containing):
-    return example("subscribing.md", containing).replace("6380", str(server.port))
+def needs(program):
+    return pytest.mark.skipif(not shutil.which(program), reason=f"{program} is not installed")
 
 
-def python(server, containing, **options):
-    return running(sys.executable, "-u", "-c", script(server, containing), **options)
+def script(server, containing, page="subscribing.md"):
+    return example(page, containing).replace("6380", str(server.port))
 
 
-@pytest.mark.parametrize("containing", ['.var["99"]', "async for", "server.xread"])
-def test_a_python_example_follows_across_a_restart(server, containing):
-    publish(server.client, "BTC-USD", 1)
-    with python(server, containing) as process:
-        if "var" in containing:
+def python(server, containing, page="subscribing.md", **options):
+    return running(sys.executable, "-u", "-c", script(server, containing, page), **options)
+
+
+def node(server, containing):
+    return running("node", "--input-type=module", "-e", script(server, containing))
+
+
+SUBSCRIBERS = [
+    (python, 'get("DEMO-COIN")'),
+    (python, "async for"),
+    (python, "server.xread"),
+    pytest.param(node, "node:net", marks=needs("node")),
+]
+
+
+@pytest.fixture
+def demo(tmp_path):
+    log = tmp_path / "demo.log"
+    with log.open("w") as file:
+        process = subprocess.Popen([*COMMAND, "demo"], stdout=file, stderr=file, cwd=tmp_path)
+    try:
+        wait_for(lambda: re.search(r"DEMO-COIN.* close ", log.read_text()))
+        port = int(re.search(r"redis://127.0.0.1:(\d+)", log.read_text())[1])
+        dashboard = re.search(r"dashboard is at (\S+)", log.read_text())[1]
+        with redis.Redis("127.0.0.1", port) as client:
+            yield SimpleNamespace(port=port, dashboard=dashboard, client=client)
+    finally:
+        process.terminate()
+        process.wait(PATIENCE)
+
+
+def assert_prints_a_forecast_of(demo, process):
+    line = next(line for line in process.stdout if line.startswith("DEMO-COIN"))
+    _, day, volatility = line.split()[:3]
+    published = [
+        (each["day"], each["return_volatility"]) for each in history(demo.client, "DEMO-COIN")
+    ]
+    assert (day, float(volatility)) in published
+
+
+def test_the_examples_work_against_the_demo(demo, tmp_path):
+    """They share one test, so that parallel workers do not each start a demo."""
+    with python(demo, "follow_alerts", "live.md") as alerts:
+        for containing in ('get("DEMO-COIN")', "async for", "server.xread", "position.json"):
+            with python(demo, containing, cwd=tmp_path) as process:
+                assert_prints_a_forecast_of(demo, process)
+        with python(demo, "Client", "../README.md") as process:
+            assert_prints_a_forecast_of(demo, process)
+        if shutil.which("node"):
+            with node(demo, "node:net") as process:
+                assert_prints_a_forecast_of(demo, process)
+
+        url = (
+            example("risk.md", "curl")
+            .split("'")[1]
+            .replace("http://127.0.0.1:8080", demo.dashboard)
+        )
+        with urlopen(url) as answer:
+            assert json.load(answer).items() >= {"gross": 150_000, "days": 10}.items()
+        body = example("risk.md", '"quantities"').encode()
+        request = Request(url.split("?")[0], body, {"Content-Type": "application/json"})
+        with urlopen(request) as answer:
+            assert [each["value"] > 0 for each in json.load(answer)["positions"]] == [True, False]
+
+        assert any(re.fullmatch(r"DEMO-COIN \S+ var_99\n", line) for line in alerts.stdout)
+
+
+@pytest.mark.parametrize(("start", "containing"), SUBSCRIBERS)
+def test_a_subscriber_follows_across_a_restart(server, start, containing):
+    publish(server.client, "DEMO-COIN", 1)
+    with start(server, containing) as process:
+        if containing.startswith("get"):
             assert process.stdout.readline() == "0.068\n"
-        assert process.stdout.readline() == "BTC-USD 2024-01-02 0.0251\n"
+        assert process.stdout.readline() == "DEMO-COIN 2024-01-02 0.0251\n"
         server.kill()
         server.start()
-        publish(server.client, "BTC-USD", 2)
-        assert process.stdout.readline() == "BTC-USD 2024-01-03 0.0251\n"
+        publish(server.client, "DEMO-COIN", 2)
+        assert process.stdout.readline() == "DEMO-COIN 2024-01-03 0.0251\n"
 
 
 def test_the_resuming_example_goes_on_where_ctrl_c_stopped_it(server, tmp_path):
@@ -59,15 +132,15 @@ def test_the_resuming_example_goes_on_where_ctrl_c_stopped_it(server, tmp_path):
         assert [process.stdout.readline()[2:12] for _ in range(2)] == ["2024-01-03", "2024-01-04"]
 
 
-@pytest.mark.skipif(not shutil.which("redis-cli"), reason="redis-cli is not installed")
+@needs("redis-cli")
 def test_the_redis_cli_example(server):
-    first, second = message("BTC-USD", 1), message("BTC-USD", 2)
-    publish(server.client, "BTC-USD", 1)
+    first, second = message("DEMO-COIN", 1), message("DEMO-COIN", 2)
+    publish(server.client, "DEMO-COIN", 1)
     with running("sh", "-c", script(server, "PSUBSCRIBE")) as process:
         wait_for(server.client.pubsub_numpat)
-        publish(server.client, "BTC-USD", 2)
+        publish(server.client, "DEMO-COIN", 2)
         lines = list(iter(process.stdout.readline, f"{second}\n"))
-    assert "".join(lines[:5]).splitlines() == [first, "20240102-0", "json", first, "BTC-USD"]
+    assert "".join(lines[:5]).splitlines() == [first, "20240102-0", "json", first, "DEMO-COIN"]
 
 
 def test_watch_prints_a_line_for_each_new_forecast_until_ctrl_c(server, tmp_path):
