@@ -11,7 +11,7 @@ const METER = { width: 50, zero: 36, limit: 22 };
 const KINDS = {
   var_95: ["warn", "VaR 95", "Loss"],
   var_99: ["bad", "VaR 99", "Loss"],
-  range: ["warn", "Wide range", "True range"],
+  range: ["warn", "Wide range", "Range"],
 };
 
 const breachTone = ({ breached }) => (breached.includes("99") ? "bad" : breached.length ? "warn" : "");

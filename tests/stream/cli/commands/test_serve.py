@@ -41,6 +41,11 @@ def test_it_serves_files_events_and_portfolios_and_leaves_the_feeds_alone(cli):
                 cli.saved(BARS, "ABC.csv")
                 day = f'"as_of":"{BARS.day[-1]}"'.encode()
                 wait_for(lambda: day in (client.get("intgarch:portfolio:{book}") or b""))
+            watch = [*COMMAND, "watch", "--latest", "--json"]
+            with subprocess.Popen(watch, stdout=subprocess.PIPE) as subscriber:
+                line = subscriber.stdout.readline()
+                subscriber.terminate()
+            assert day in line
             with urlopen(f"http://127.0.0.1:{dashboard}/readyz") as answer:
                 assert json.load(answer)["ready"]
         finally:
