@@ -22,10 +22,11 @@ def recurse(drive: Floats, feedback: Sequence[float] | Floats, start: float = 0.
     from scipy.linalg.lapack import dtbtrs
 
     count, lags = result.shape[-1], len(feedback)
-    band = np.ones((lags + 1, count), order="F")
+    band = np.empty((lags + 1, count), order="F")  # LAPACK does not read a unit diagonal.
     for lag, weight in enumerate(feedback, 1):
         band[lags - lag] = -weight
-        result[..., :lag] += weight * start
+        if start:
+            result[..., :lag] += weight * start
     columns = result.reshape(-1, count).T
     solved, _ = dtbtrs(band, columns, uplo="U", trans="T", diag="U", overwrite_b=True)
     return np.asarray(solved.T, dtype=np.float64).reshape(result.shape)
@@ -37,6 +38,8 @@ def recurse_where(taken: NDArray[np.bool_], drive: Floats, feedback: float, star
     >>> recurse_where(np.array([False, True, False, True]), np.ones(4), 0.5, start=4.0)
     array([4. , 3. , 3. , 2.5])
     """
+    if taken.all():
+        return recurse(drive, [feedback], start)
     return spread(recurse(drive[taken], [feedback], start), taken, start)
 
 

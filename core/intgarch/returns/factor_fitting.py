@@ -11,7 +11,7 @@ from intgarch.market.events import EventDay, event_days
 from intgarch.recursion import lagged
 from intgarch.returns.event_factors import EventFactor, typical
 from intgarch.returns.factors import SeriesFactors, early_closes
-from intgarch.returns.model import LEAST_VOLATILITY, ReturnModel, filter_moves
+from intgarch.returns.model import LEAST_VOLATILITY, ReturnModel, levels_of
 from intgarch.returns.moves import Moves, usable_returns
 from intgarch.returns.week import factors_of
 
@@ -35,7 +35,7 @@ _LEAST_ECHO_GAIN = 2.0
 def fit_factors(model: ReturnModel, bars: Bars, moves: Moves, start: float) -> ReturnModel:
     """`model` with the factors that these days show. It must already have its week."""
     factors = SeriesFactors(model, bars, moves, start)
-    level = filter_moves(model, factors.moves, start).level
+    level = levels_of(model, factors.moves, start).level
     level = np.maximum(lagged(level[:-1], 1, start).ravel(), LEAST_VOLATILITY)
     expected = level * factors_of(model.week, moves.weekday)
     known = (moves.outage == 0) & (moves.span == 1) & ~moves.unchanged

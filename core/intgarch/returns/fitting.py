@@ -10,7 +10,14 @@ from intgarch.recursion import lagged
 from intgarch.returns.factor_fitting import fit_factors
 from intgarch.returns.factors import SeriesFactors
 from intgarch.returns.horizons import correction
-from intgarch.returns.model import LEAST_VOLATILITY, USUAL, ReturnModel, Weights, filter_moves
+from intgarch.returns.model import (
+    LEAST_VOLATILITY,
+    USUAL,
+    ReturnModel,
+    Weights,
+    levels_of,
+    surprises,
+)
 from intgarch.returns.moves import Moves, initial_range, moves_of, usable_returns
 from intgarch.returns.week import fit_week
 
@@ -30,7 +37,7 @@ def fit_returns(bars: Bars, h: Floats, k: float) -> tuple[ReturnModel, Floats]:
     start = initial_range(bars.full_bar(0), bars.full_bar(1))
     moves = SeriesFactors(USUAL, bars, moves_of(bars), start).moves
     whole = (moves.outage == 0) & ~moves.unchanged
-    usual = moves.factor * _before(filter_moves(USUAL, moves, start).slow, start)
+    usual = moves.factor * _before(levels_of(USUAL, moves, start).slow, start)
     moves = _capped(moves, _LARGEST_RATIO * usual)
     surprise = np.maximum(moves.true_range / usual, 1 / _LARGEST_RATIO)
     model = replace(USUAL, week=fit_week(moves.weekday[whole], np.log(surprise[whole])))
@@ -46,11 +53,12 @@ def fit_recursion(
 
     scored = ~np.isnan(usable_returns(moves))
     changes = (moves.change / moves.factor)[scored]
-    level = _before(filter_moves(model, moves, start).level, start)
+    after = levels_of(model, moves, start).level
+    level = _before(after, start)
     per_level = np.clip(changes / level[scored], -_LARGEST_RATIO, _LARGEST_RATIO)
     per_radius = np.clip(changes / (k * h[scored]), -_LARGEST_RATIO, _LARGEST_RATIO)
     model = replace(model, scale=_scale(per_level), scale_of_h=k * _scale(per_radius))
-    corrections = correction(_before(filter_moves(model, moves, start).surprise, 1.0))
+    corrections = correction(_before(surprises(model, moves, after, start), 1.0))
     return model, per_level / (model.scale * corrections[scored])
 
 
@@ -66,7 +74,7 @@ def _capped(moves: Moves, limit: Floats) -> Moves:
 
 def _with_fitted_weights(model: ReturnModel, moves: Moves, start: float) -> ReturnModel:
     """Fit the level to the next true range, which is a far less noisy target than the return."""
-    usual, whole = filter_moves(model, moves, start), moves.outage == 0
+    usual, whole = levels_of(model, moves, start), moves.outage == 0
     true_range = moves.true_range / moves.factor
     shares = usual.fast_terms @ whole / (true_range @ whole)
     terms = np.vstack([usual.fast_terms + np.outer(shares, usual.shortfall), usual.slow])

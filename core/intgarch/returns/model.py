@@ -90,6 +90,16 @@ class Filtered(NamedTuple):
     slow: Floats
     surprise: Floats
     fast_terms: Floats
+    """As in `Levels`."""
+    memory: ReturnMemory
+
+
+class Levels(NamedTuple):
+    """The part of `Filtered` that does not depend on the scale, and all that a fit needs."""
+
+    level: Floats
+    slow: Floats
+    fast_terms: Floats
     """A row each for the range, the reversal, the fall and the slide, less unchanged days."""
     shortfall: Floats
     """What was added to each partial day's true range, with the same columns as `fast_terms`."""
@@ -133,20 +143,22 @@ def step(model: ReturnModel, memory: ReturnMemory, move: Move) -> ReturnMemory:
 
 def filter_moves(model: ReturnModel, moves: Moves, start: float) -> Filtered:
     """What `first_memory` and then a `step` for each move give, at numpy's speed."""
-    level, slow, fast_terms, shortfall, memory = _filter_levels(model, moves.changed(), start)
-    level, slow = (spread(each, ~moves.unchanged, start) for each in (level, slow))
-    before = np.append(start, level[:-1])
-    expected = model.scale * moves.factor * before + LEAST_VOLATILITY
+    levels = levels_of(model, moves, start)
+    surprise = surprises(model, moves, levels.level, start)
+    memory = msgspec.structs.replace(levels.memory, surprise=float(surprise[-1]))
+    return Filtered(levels.level, levels.slow, surprise, levels.fast_terms, memory)
+
+
+def surprises(model: ReturnModel, moves: Moves, level: Floats, start: float) -> Floats:
+    """The surprise after each move, from the level after each."""
+    expected = model.scale * moves.factor * np.append(start, level[:-1]) + LEAST_VOLATILITY
     sizes = np.minimum(np.abs(usable_returns(moves)) / expected, _LARGEST_SURPRISE)
-    surprise = ewma.variances(sizes, 1.0, SURPRISE_DECAY)[1:]
-    memory = msgspec.structs.replace(memory, surprise=float(surprise[-1]))
-    return Filtered(level, slow, surprise, fast_terms, shortfall, memory)
+    return ewma.variances(sizes, 1.0, SURPRISE_DECAY)[1:]
 
 
-def _filter_levels(
-    model: ReturnModel, moves: Moves, start: float
-) -> tuple[Floats, Floats, Floats, Floats, ReturnMemory]:
-    """`Filtered` without the surprise, for moves of which none is unchanged."""
+def levels_of(model: ReturnModel, moves: Moves, start: float) -> Levels:
+    """`filter_moves` without the surprise, which is left at 1 in the memory."""
+    changed, moves = ~moves.unchanged, moves.changed()
     weights, factor, count = model.weights, moves.factor, len(moves.range)
     true_range, rise, fall = moves.true_range / factor, moves.rise / factor, moves.fall / factor
     trend = recurse((1 - TREND_DECAY) * (rise - fall), [TREND_DECAY])
@@ -175,4 +187,5 @@ def _filter_levels(
     if count:
         latest = float(level[-1]), float(trend[-1]), float(slow[-1]), float(slow_weight[-1])
         memory = ReturnMemory(*latest, 1.0, float(floor) if moves.outage[-1] else None)
-    return level, slow, fast_terms, shortfall, memory
+    level, slow = spread(level, changed, start), spread(slow, changed, start)
+    return Levels(level, slow, fast_terms, shortfall, memory)

@@ -71,15 +71,17 @@ def minimize(objective: Objective, guess: Floats, region: Region) -> Minimum:
 def _newton_step(theta: Floats, gradient: Floats, hessian: Floats, region: Region) -> Floats:
     headroom = max(region.cap - float(region.loadings @ theta), 0.0)
     # A parameter pressed against its bound stays there, so its curvature should have no say.
-    free = np.flatnonzero((theta > region.lower) | (gradient < 0))
+    [free] = ((theta > region.lower) | (gradient < 0)).nonzero()
     step = np.zeros(len(theta))
-    if len(free):
-        step[free] = _quadratic_minimum(
-            gradient[free],
-            _positive_definite(hessian[free][:, free]),
-            normals=np.vstack([-np.eye(len(free)), region.loadings[free]]),
-            room=np.append((theta - region.lower)[free], headroom),
-        )
+    if not len(free):
+        return step
+    gradient, hessian = gradient[free], _positive_definite(hessian[free][:, free])
+    slack, loadings = (theta - region.lower)[free], region.loadings[free]
+    goal = np.linalg.solve(hessian, -gradient)
+    if (goal + slack).min() < 0 or loadings @ goal > headroom:
+        normals = np.vstack([-np.eye(len(free)), loadings])
+        goal = _quadratic_minimum(gradient, hessian, normals, np.append(slack, headroom))
+    step[free] = goal
     return step
 
 

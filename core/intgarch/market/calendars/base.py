@@ -160,7 +160,9 @@ class Calendar(ABC):
         if len(days) < 2:
             return np.zeros(0, dtype=np.int64)
         trading = self.trading_days(days[0].item().year, days[-1].item().year)
-        skipped = np.searchsorted(trading, days[1:]) - np.searchsorted(trading, days[:-1], "right")
+        # numpy searches whole numbers faster than dates.
+        known, numbers = trading.view(np.int64), days.astype(trading.dtype).view(np.int64)
+        skipped = known.searchsorted(numbers[1:]) - known.searchsorted(numbers[:-1], "right")
         return np.where(skipped >= self.longest_holiday, skipped + 1, 1).astype(np.int64)
 
     def _year(self, year: int) -> list[TradingDay]:
