@@ -18,6 +18,8 @@ from intgarch.risk.tails import LEVELS
 _FADED = 0.01
 # An unconfirmed jump is flagged for this many days, by when little of it is left in the level.
 _UNCONFIRMED_DAYS = 21
+_LEVEL_NAMES = {level: f"{level:g}" for level in LEVELS}
+_HORIZON_NAMES = {days: str(days) for days in HORIZONS}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,11 +68,13 @@ def make_forecast(
     if memory is None:
         raise InputError("A forecast needs two bars with a range or a move. Wait for more days.")
     calibration = calibration_for(state.restart, calibration)
-    tails = {f"{level:g}": tails_of(calibration).at(level) for level in LEVELS}
     volatility, annualize = paper_volatility(memory, calibration), math.sqrt(calendar.days_per_year)
     events = events_ahead(calendar, state, calibration, HORIZONS[-1], day)
     path = volatility_path(calendar, state, calibration, HORIZONS[-1], day)
-    daily = path[0]
+    daily, tails, var, es = path[0], tails_of(calibration), {}, {}
+    for level, name in _LEVEL_NAMES.items():
+        quantile, shortfall = tails.at(level)
+        var[name], es[name] = quantile * daily, shortfall * daily
     day, flags = day or calendar.day_after(bar.day).day, flags_of(state, calibration)
     return Forecast(
         symbol=symbol,
@@ -83,9 +87,9 @@ def make_forecast(
         h=_h(memory, calibration),
         return_volatility=daily,
         return_volatility_annualized=daily * annualize,
-        return_volatility_over={str(days): path[days - 1] for days in HORIZONS},
-        var={level: var * daily for level, (var, _) in tails.items()},
-        es={level: es * daily for level, (_, es) in tails.items()},
+        return_volatility_over={name: path[days - 1] for days, name in _HORIZON_NAMES.items()},
+        var=var,
+        es=es,
         events=events,
     )
 
@@ -110,7 +114,8 @@ def volatility_path(
     level = recent.level
     if bar.close is None and memory.previous.close is None and memory.lags is not None:
         level = memory.lags.h[0] * model.scale_of_h / model.scale
-    level = max(level, least_level(model, recent.surprise, memory.locked, memory.ewma_variance))
+    if memory.locked:
+        level = max(level, least_level(model, recent.surprise, memory.locked, memory.ewma_variance))
     return volatilities(model, level, recent.slow, recent.surprise, factors)
 
 

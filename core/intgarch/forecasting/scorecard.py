@@ -11,6 +11,7 @@ from intgarch.market.bars import Bar
 from intgarch.market.calendars import Calendar
 from intgarch.market.outages import outage_weight
 from intgarch.returns.model import LEAST_VOLATILITY
+from intgarch.returns.moves import one_day_return
 
 
 class Scorecard(msgspec.Struct, frozen=True, gc=False):
@@ -47,10 +48,10 @@ def score(
     """
     if state is None or state.memory is None or outage_weight(bar) or outage_weight(state.bar):
         return card
-    move = state.move_to(bar, calendar.span(state.bar.day, bar.day))
-    change, calibration = move.change, calibration_for(state.restart, calibration)
-    if move.span != 1 or math.isnan(change):
+    change = one_day_return(state.bar, bar, calendar.span(state.bar.day, bar.day), state.recent)
+    if change is None:
         return card
+    calibration = calibration_for(state.restart, calibration)
     [daily] = volatility_path(calendar, state, calibration, 1, bar.day)
     tails = tails_of(calibration)
     return Scorecard(
@@ -66,8 +67,9 @@ def summarize(card: Scorecard) -> Summary | None:
     """The card's means, or None if nothing has been scored."""
     if not card.days:
         return None
-    totals = card.qlike_sum, card.ewma_qlike_sum, card.breaches_95, card.breaches_99
-    return Summary(card.days, *(total / card.days for total in totals))
+    days = card.days
+    rates = card.breaches_95 / days, card.breaches_99 / days
+    return Summary(days, card.qlike_sum / days, card.ewma_qlike_sum / days, *rates)
 
 
 def _qlike(change: float, variance: float) -> float:

@@ -69,12 +69,12 @@ def split_sized(bars: Bars) -> Mask:
 
 def jump_between(previous: Bar, bar: Bar, recent: Recent) -> Jump | None:
     """What kind of unsettled jump lies between two bars, if any. `recent` ends with `previous`."""
-    if split_ratio(previous, bar) is None:
+    if not (gap := gap_between(previous, bar)) or split_ratio(previous, bar) is None:
         return None
     day_range, usual = log_range(bar), recent.usual_range
     is_narrow = day_range <= _NARROWEST * usual and recent.one_price_share < THIN
     # A second gap in the same direction continues a crash or a squeeze, whatever its range.
-    continues = gap_between(previous, bar) == recent.gap
+    continues = gap == recent.gap
     if is_narrow or day_range > _WIDEST * usual or continues or outage_weight(bar):
         return "unconfirmed_jump"
     return "suspected_split"

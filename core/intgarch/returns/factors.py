@@ -55,9 +55,10 @@ def take_day(
     usual = model.week[move.weekday] or 1.0
     if last.calendar.closes_early(day):
         usual *= model.early_close
-    due = _due(shocks, model, last, [day]) + _due(aftershocks, model, last, [day])
-    added = sum(shock.variance for _, shock in due) / move.span
-    memory, echoed = last.echo, 0.0
+    memory, added, echoed = last.echo, 0.0, 0.0
+    if last.events:
+        due = _due(shocks, model, last, [day]) + _due(aftershocks, model, last, [day])
+        added = sum(shock.variance for _, shock in due) / move.span
     if memory is not None:
         days_later = (day - last.day).days
         echoed = model.echo * echo.echoes_ahead(memory, (days_later,))[0]
@@ -78,6 +79,8 @@ def factors_after_bar(
     for at in early:
         usual[at] *= model.early_close
     variances, event, own = [1.0] * count, [1.0] * count, [1.0] * count
+    if last.echo is None and not last.events:
+        return Factors(usual, event, own)
     if last.echo is not None:
         variances = [1 + model.echo * each for each in echo.echoes_ahead(last.echo, days_later)]
     if first_day is not None and first_day > days[0]:

@@ -1,5 +1,6 @@
 """The volatility of the return over the next day, week and month."""
 
+from functools import cache
 from typing import TypeVar
 
 from intgarch.market.bars import Floats
@@ -45,12 +46,20 @@ def volatilities(
     """
     weights = model.weights
     constant, from_slow, kept = weights.constant, weights.slow, model.reaction + weights.level
-    scale, variance, widening, path = model.scale * correction(surprise), level * 0.0, 1.0, []
-    for factor in factors:
+    scale, variance, path = model.scale * correction(surprise), level * 0.0, []
+    slow_kept, slow_taken = SLOW_DECAY, 1 - SLOW_DECAY
+    for factor, widening in zip(factors, _widenings(len(factors)), strict=True):
         expected = factor * level
         variance = variance + widening * expected * expected
         path.append(scale * variance**0.5 + LEAST_VOLATILITY)
-        widening = 1 + _SPREAD + _SPREAD_DECAY * (widening - 1)
-        slow = SLOW_DECAY * slow + (1 - SLOW_DECAY) * level
+        slow = slow_kept * slow + slow_taken * level
         level = constant + kept * level + from_slow * slow
     return path
+
+
+@cache
+def _widenings(days: int) -> tuple[float, ...]:
+    """For each day to come, the level's mean square over its squared mean."""
+    return tuple(
+        1 + _SPREAD * (1 - _SPREAD_DECAY**day) / (1 - _SPREAD_DECAY) for day in range(days)
+    )

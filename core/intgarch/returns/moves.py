@@ -108,16 +108,29 @@ def move_between(previous: Bar, bar: Bar, span: int, recent: Recent) -> Move:
             held = (min(max(close, low), high) - before) / root
             if not (unchanged and recent.unchanged_days >= MOST_UNCHANGED_DAYS):
                 change = (close - math.log(previous.close)) / root
-    narrow = max(1 - day_range / (_NARROW * recent.usual_range + _TINY), 0.0)
-    thin = narrow * min(max((recent.one_price_share - _BUSY) / (THIN - _BUSY), 0.0), 1.0)
-    locked = (narrow - thin) * max(1 - day_range / (_LOCKED * gap + _TINY), 0.0)
+    thin = locked = 0.0
+    if (narrow := 1 - day_range / (_NARROW * recent.usual_range + _TINY)) > 0:
+        thin = narrow * min(max((recent.one_price_share - _BUSY) / (THIN - _BUSY), 0.0), 1.0)
+        locked = (narrow - thin) * max(1 - day_range / (_LOCKED * gap + _TINY), 0.0)
     true_range = day_range + gap + thin * (_RANGE_IF_THIN - 1) * gap
     day_range += (thin * _RANGE_IF_THIN + locked * is_up) * gap
     side = _USUAL_SIDE * true_range
     rise, fall = (side, side) if held is None else (max(held, 0.0), max(-held, 0.0))
-    scale = min(max(math.sqrt((1 - recent.unchanged_share) / (1 - _COARSE)), _LEAST_SCALE), 1.0)
+    scale = 1.0
+    if recent.unchanged_share > _COARSE:
+        scale = max(math.sqrt((1 - recent.unchanged_share) / (1 - _COARSE)), _LEAST_SCALE)
     sizes = scale * day_range, scale * true_range, scale * rise, scale * fall, change
     return Move(*sizes, bar.day.weekday(), span, outage_weight(bar), unchanged, locked)
+
+
+def one_day_return(previous: Bar, bar: Bar, span: int, recent: Recent) -> float | None:
+    """The `change` of `move_between`, if it is known and the move's span is one day."""
+    if span != 1 or previous.close is None or bar.close is None:
+        return None
+    stale = recent.unchanged_days + is_unchanged(previous, bar) > MOST_UNCHANGED_DAYS
+    if stale or jump_between(previous, bar, recent) == "suspected_split":
+        return None
+    return math.log(bar.close) - math.log(previous.close)
 
 
 def moves_of(bars: Bars) -> Moves:

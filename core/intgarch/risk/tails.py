@@ -34,10 +34,14 @@ class Tails(msgspec.Struct, frozen=True):
         >>> [round(each, 2) for each in FAT_TAILS.at(97.5)]  # Student's t has 1.99 and 2.73.
         [1.98, 2.73]
         """
+        if level == 95:
+            return self.var_95, self.es_95
+        if level == 99:
+            return self.var_99, self.es_99
         if level < 95:
             return self._nearer(level)
         shape, excess = self._shape, self.es_99 - self.var_99
-        if level >= 99:
+        if level > 99:
             growth = excess * ((100 - level) ** -shape - 1)
             return self.var_99 + growth * (1 - shape) / shape, self.es_99 + growth / shape
         share = ((5 / (100 - level)) ** shape - 1) / (5**shape - 1)

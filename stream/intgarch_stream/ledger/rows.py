@@ -1,6 +1,7 @@
 """Stored bars: rows of fixed width, so that a close appends one and a refit reads all at once."""
 
 import math
+import struct
 from collections.abc import Mapping, Sequence
 from datetime import date
 from enum import IntEnum
@@ -20,6 +21,8 @@ Rows = NDArray[Any]
 PRICES = ("low", "high", "close")
 
 _STEPS = 250
+# One `ROW`. A close packs a single row, for which numpy is several times slower.
+_ONE_ROW = struct.Struct("<idddqBB")
 
 
 class Source(IntEnum):
@@ -51,7 +54,7 @@ def as_stored(bar: Bar) -> Bar:
 def pack(bar: Bar, source: Source, close_time: int = 0) -> bytes:
     close = math.nan if bar.close is None else bar.close
     row = day_number(bar.day), bar.low, bar.high, close, close_time, source
-    return np.array((*row, missed_code(bar.partial, bar.missed)), ROW).tobytes()
+    return _ONE_ROW.pack(*row, missed_code(bar.partial, bar.missed))
 
 
 def unpack(packed: bytes) -> Rows:

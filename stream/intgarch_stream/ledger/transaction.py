@@ -96,7 +96,9 @@ class Transaction:
         if record.state is not None and bar.day < record.state.bar.day:
             self.rewrite(stored.overlay(self.rows, stored.unpack(row)))
             return
-        bar = stored.as_stored(bar)._replace(real_jump=record.splits.get(bar.day) == 1)
+        bar, real_jump = stored.as_stored(bar), record.splits.get(bar.day) == 1
+        if real_jump != bar.real_jump:
+            bar = bar._replace(real_jump=real_jump)
         self._score(record.state, bar)
         self.update(bars=record.bars + 1, checksum=zlib.crc32(row, record.checksum))
         self._appended += row

@@ -80,7 +80,7 @@ class LivePublisher:
         pause = max(_BREACH_SECONDS, len(self._symbols) * _BREACH_SECONDS_PER_SYMBOL)
         while time.monotonic() + pause < next_sweep:
             await asyncio.sleep(pause)
-            if breaching := await self._breaching():
+            if not self._must_give_way() and (breaching := await self._breaching()):
                 await self._sweep(breaching)
         await asyncio.sleep(next_sweep - time.monotonic())
 

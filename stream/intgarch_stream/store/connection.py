@@ -8,6 +8,7 @@ from collections.abc import AsyncIterator, Iterator, Sequence
 from importlib.resources import files
 from typing import Any
 
+import hiredis
 from redis import exceptions
 from redis.asyncio import Redis
 from redis.asyncio.cluster import ClusterNode, RedisCluster
@@ -119,7 +120,10 @@ class Connection:
                     return await self._exchange(commands)
 
     async def _exchange(self, commands: Sequence[Command]) -> list[Any]:
-        pipeline = (await self.client()).pipeline(transaction=False)
+        client = await self.client()
+        if isinstance(client, Redis) and all(command[0] == "EVALSHA" for command in commands):
+            return await _run_scripts(client, commands)
+        pipeline = client.pipeline(transaction=False)
         for command in commands:
             pipeline.execute_command(*command)
         replies: list[Any] = await pipeline.execute(raise_on_error=False)
@@ -169,6 +173,31 @@ def raising(reply: Any) -> Any:
     if isinstance(reply, Exception):
         raise reply
     return reply
+
+
+async def _run_scripts(client: Redis, commands: Sequence[Command]) -> list[Any]:
+    """What a redis-py pipeline does, without its costly pass in Python over every argument."""
+    packed = b"".join([hiredis.pack_command(tuple(command)) for command in commands])
+    pool: Any = client.connection_pool
+    connection = await pool.get_connection()
+
+    async def exchange() -> list[Any]:
+        await connection.send_packed_command(packed)
+        replies = []
+        for _ in commands:
+            try:
+                replies.append(await connection.read_response())
+            except exceptions.ResponseError as error:
+                replies.append(error)
+        return replies
+
+    try:
+        replies: list[Any] = await connection.retry.call_with_retry(
+            exchange, lambda error: connection.disconnect()
+        )
+    finally:
+        await pool.release(connection)
+    return replies
 
 
 @contextlib.contextmanager

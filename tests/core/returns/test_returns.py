@@ -1,4 +1,5 @@
 import dataclasses
+import itertools
 import math
 from datetime import date
 
@@ -13,7 +14,7 @@ from intgarch.market.recent import Recent
 from intgarch.returns.fitting import fit_recursion
 from intgarch.returns.horizons import volatilities
 from intgarch.returns.model import USUAL, ReturnMemory, Weights, first_memory, step
-from intgarch.returns.moves import Move, Moves, move_between
+from intgarch.returns.moves import Move, Moves, move_between, one_day_return
 from intgarch.returns.week import factors_after, fit_week
 from tests.support.made_bars import made_bars
 
@@ -37,6 +38,15 @@ def bar(*log_prices):
 def test_a_move_is_measured_from_the_previous_close(today, span, expected):
     found = move_between(bar(1.0, 1.02, 1.01), bar(*today), span, Recent(usual_range=0.03))
     assert found[:5] == pytest.approx(expected[:5], nan_ok=True)
+
+
+def test_a_one_day_return_is_the_change_of_a_move_that_spans_one_day():
+    days = [(1.0, 1.02, 1.01), (1.01, 1.01, 1.01), (1.0, 1.03, None), (0.30, 0.34, 0.32)]
+    for before, today, span, unchanged in itertools.product(days, days, (1, 2), range(8)):
+        given = bar(*before), bar(*today), span, Recent(0.03, unchanged_days=unchanged)
+        move = move_between(*given)
+        is_known = move.span == 1 and not math.isnan(move.change)
+        assert one_day_return(*given) == (move.change if is_known else None)
 
 
 def test_a_step_is_the_documented_equation():
