@@ -46,7 +46,8 @@ class PortInUseError(CannotListenError):
 def listen(config: HttpConfig) -> socket.socket:
     """Bind the port. Call it first, so that a wrong port is reported before anything starts."""
     try:
-        found = socket.getaddrinfo(config.host, config.port, type=socket.SOCK_STREAM)
+        host = config.host.encode("idna")  # A name that cannot be one is never looked up.
+        found = socket.getaddrinfo(host, config.port, type=socket.SOCK_STREAM)
         # Of a name's addresses, IPv4 is the one that every client tries.
         family, *_, address = min(found, key=lambda each: each[0] != socket.AF_INET)
         both = address[0] == "::" and socket.has_dualstack_ipv6()
