@@ -157,6 +157,12 @@ def test_several_symbols_with_no_column_known_for_them_do_not_pass_as_one(read, 
     assert "leap to and fro" in caplog.text
 
 
+def test_a_day_whose_trades_are_all_at_one_price_has_a_bar(write):
+    rows = [f"{FRIDAY + n * HOUR},7.5\n" for n in range(24)]
+    bars = read_bars(write("time,price\n" + "".join(rows)))
+    assert (len(bars), bars.bar(0)[1:4]) == (1, (7.5, 7.5, 7.5))
+
+
 def test_the_prices_of_bars_are_the_days_open_and_each_close_at_its_end(write):
     rows = [f"{FRIDAY + 5 * n * MINUTE},{10 + n},20,5,{11 + n}\n" for n in range(3)]
     (prices,) = read_prices(write("time,open,high,low,close\n" + "".join(rows)), ReadOptions())

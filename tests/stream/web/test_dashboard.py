@@ -1,6 +1,5 @@
 """The page, in headless Chromium."""
 
-
 import asyncio
 import re
 import subprocess

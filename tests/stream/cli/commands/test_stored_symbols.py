@@ -38,6 +38,7 @@ def saved(folder, bars, name="ABC.csv"):
 
 def test_replay_leaves_the_bars_of_a_group_by_and_a_fitted_forecast(run, server, tmp_path):
     ticks = made_ticks(days=1095, per_day=96)
+    write_config(tmp_path, server.url, FEED, refit={"schedule": "15 0 1 * *"})
     run("replay", write_candles(tmp_path / "hours.csv", ticks), "--symbol", "BTC-USD")
     bars, message = exported(server.url), latest(server.client, "BTC-USD")
     assert len(bars) == 1095
@@ -45,6 +46,8 @@ def test_replay_leaves_the_bars_of_a_group_by_and_a_fitted_forecast(run, server,
     assert (message["status"], message["day"]) == ("ok", "2020-01-01")
     reference = reference_volatility([bar[2:4] for bar in bars], message["params"])
     assert message["volatility"] == pytest.approx(reference, rel=1e-9)
+    refits = [m["day"] for m in history(server.client, "BTC-USD") if m["reason"] == "refit"]
+    assert refits[-13:] == [*(f"2019-{month:02}-01" for month in range(1, 13)), "2020-01-01"]
     scorecard = run("get").stdout.splitlines()[-1].split("\t")
     assert scorecard[:2] == ["BTC-USD", "1093"]
 
@@ -77,29 +80,30 @@ def test_a_symbol_or_file_that_fails_does_not_stop_the_others(run, server, tmp_p
     assert server.client.smembers("intgarch:symbols") == {b"A", b"ABC"}
 
 
-def test_load_takes_the_calendar_of_the_symbols_feed_and_warns_of_a_wrong_one(
-    run, server, tmp_path
+async def test_load_takes_the_calendar_of_the_symbols_feed_and_warns_of_a_wrong_one(
+    cli, server, tmp_path
 ):
     write_config(tmp_path, server.url, FEED)
-    intgarch("load", write_sp500(tmp_path / "SPY.csv"), cwd=tmp_path)
+    cli.url = None
+    await cli("load", write_sp500(tmp_path / "SPY.csv"))
     assert b'"calendar":"XNYS"' in server.client.get("intgarch:record:{SPY}")
-    warned = run("load", "SPY.csv", "--calendar", "24/7").stderr
+    warned = (await cli("load", "SPY.csv", "--calendar", "24/7")).said
     assert "does not fit the calendar 24/7" in warned
 
 
-def test_split_rescales_refits_and_clears_the_flag(run, server, tmp_path):
+async def test_split_rescales_refits_and_clears_the_flag(cli, server):
     bars = made_bars(300)
-    run("load", saved(tmp_path, rescaled(bars, np.where(bars.day < bars.day[-1], 4.0, 1.0))))
+    await cli("load", cli.saved(rescaled(bars, np.where(bars.day < bars.day[-1], 4.0, 1.0))))
     assert latest(server.client, "ABC")["flags"] == ["suspected_split"]
-    assert "not a split ratio" in run("split", "ABC", bars.day[-1], "4", code=2).stderr
-    assert "now moves by" in run("split", "ABC", bars.day[-1], "4:1").stderr
+    assert "not a split ratio" in (await cli("split", "ABC", bars.day[-1], "4", code=2)).said
+    assert "now moves by" in (await cli("split", "ABC", bars.day[-1], "4:1")).said
     assert latest(server.client, "ABC")["flags"] == []
-    assert [bar[2] for bar in exported(server.url)] == bars.low.tolist()
+    assert [bar[1] for bar in await cli.bars()] == bars.low.tolist()
 
 
-def test_refit_passes_over_short_and_corrupt_symbols_and_says_so(run, server, tmp_path):
-    run("load", saved(tmp_path, made_bars(300)))
-    run("load", "-", "--symbol", "NEW", input="day,low,high\n2026-01-01,1,2\n2026-01-02,1,2\n")
+async def test_refit_passes_over_short_and_corrupt_symbols_and_says_so(cli, run, server):
+    await cli.load(made_bars(300))
+    await cli.load(replace(made_bars(2), symbol="NEW"))
     server.client.sadd("intgarch:symbols", "AAA")
     server.client.set("intgarch:record:{AAA}", "?")
     done = run("refit", code=1)
@@ -118,9 +122,9 @@ def test_a_terminal_gets_a_table_in_which_a_symbol_stays_text(run, server):
 
 
 @pytest.mark.parametrize("command", ["--help", "get"])
-def test_light_commands_load_no_heavy_library(run, server, command, tmp_path):
+async def test_light_commands_load_no_heavy_library(cli, server, command, tmp_path):
     write_config(tmp_path, server.url, FEED)
-    intgarch("load", saved(tmp_path, made_bars(300)), cwd=tmp_path)
+    await cli("load", cli.saved(made_bars(300)))
     timed = [sys.executable, "-X", "importtime", *COMMAND[1:], command]
     imports = subprocess.run(timed, capture_output=True, text=True, check=True, cwd=tmp_path).stderr
     loaded = {line.rpartition("|")[2].strip().partition(".")[0] for line in imports.splitlines()}
@@ -143,6 +147,6 @@ async def test_no_config_and_no_redis_each_get_a_remedy(cli, monkeypatch):
         lambda default: EmbeddedConfig(free_port(), default.dir),
     )
     cli.url = None
-    assert "--redis URL" in (await cli("get", code=2)).said
+    assert "intgarch serve FILE" in (await cli("get")).said
     said = intgarch("get", "--redis", f"redis://:swordfish@127.0.0.1:{free_port()}", code=1).stderr
     assert "cannot be reached" in said and "swordfish" not in said
