@@ -93,6 +93,18 @@ async def test_the_history_is_capped(store, server):
     assert 10 <= server.client.xlen(HISTORY) < 20
 
 
+async def test_a_writer_that_loses_every_race_says_so_and_writes_nothing(book, server):
+    before = server.client.get(ROWS), history(server.client, "ABC")
+
+    def overtaken(transaction):
+        transaction.add(BARS.full_bar(300), 0)
+        server.client.append(RECORD, " ")
+
+    with pytest.raises(StoreError, match="Others keep changing ABC"):
+        await book.writer.apply("ABC", overtaken)
+    assert (server.client.get(ROWS), history(server.client, "ABC")) == before
+
+
 class TestLostWrites:
     async def test_an_emptied_redis_gets_back_the_fit_the_forecast_and_recent_bars(
         self, book, server, caplog
