@@ -12,8 +12,9 @@ install: $(VENV)/.service
 run: $(VENV)/.service
 	$(BIN)/intgarch run
 
+# Many tests wait for servers and timers, so it takes four workers to keep two cores busy.
 test: $(VENV)/.dev
-	$(BIN)/pytest -n 3 --dist worksteal
+	$(BIN)/pytest -n 4 --dist worksteal
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

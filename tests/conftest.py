@@ -1,3 +1,4 @@
+import gc
 import os
 import sys
 from pathlib import Path
@@ -12,12 +13,17 @@ from tests.support.redis_server import RedisServer
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
+gc.set_threshold(10_000)  # As in the command: imports make many objects and no garbage.
 use_one_math_thread()
 # Containers often forbid cached bytecode. Each of the tests' processes would then compile anew.
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 sys.dont_write_bytecode = False
 
 REFUSED_HOSTS = stay_on_loopback()
+
+
+def pytest_collection_finish():
+    gc.freeze()
 
 
 @pytest.fixture(autouse=True)

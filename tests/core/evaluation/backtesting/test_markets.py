@@ -4,12 +4,20 @@ import numpy as np
 import pytest
 
 from intgarch.evaluation.backtesting import backtest
+from intgarch.evaluation.backtesting.rivals import rivals
 from tests.support.evidence import OTHERS, YAHOO, backtest_without_weekdays, daily
 
 
 @pytest.fixture(scope="module")
 def yahoo(data):
     return [backtest(daily(data, name)) for name in YAHOO]
+
+
+@pytest.fixture
+def only_garch(monkeypatch):
+    """Fitting the rivals takes most of a backtest's time."""
+    garch = {"GARCH": rivals()["GARCH"]}
+    monkeypatch.setattr("intgarch.evaluation.backtesting.run.rivals", lambda: garch)
 
 
 def test_it_beats_garch_and_gjr_on_each_us_series(yahoo):
@@ -34,11 +42,11 @@ def test_var_is_breached_as_often_as_it_says_and_by_as_much_as_es_says(yahoo):
 
 
 @pytest.mark.parametrize("name", OTHERS)
-def test_it_beats_garch_in_other_markets(data, name):
+def test_it_beats_garch_in_other_markets(data, only_garch, name):
     assert backtest(daily(data, name)).scores["1"]["GARCH"].difference < 0
 
 
-def test_bitcoins_gain_comes_mostly_from_its_week(data):
+def test_bitcoins_gain_comes_mostly_from_its_week(data, only_garch):
     bars = daily(data, "BTCUSD_investing")
     with_week, without = (
         each.scores["1"]["GARCH"].difference
