@@ -94,6 +94,12 @@ async def test_a_bar_that_is_not_credible_costs_only_its_day(market, history, pr
     assert "MSFT: 2026-03-10 is left out" in caplog.text
 
 
+@pytest.mark.parametrize("prices", [(400, 402, 260, 275), (400, 580, 395, 560)])
+async def test_a_crash_or_a_squeeze_is_credible(market, history, prices):
+    market.daily["MSFT"][TODAY] = _, high, low, close = prices
+    assert await finished(history) == [*official(DAYS[:-1]), Bar(TODAY, low, high, close)]
+
+
 async def test_every_real_day_of_a_bank_in_crisis_is_credible(market, history, data, monkeypatch):
     monkeypatch.setattr(stock_venues, "PAGE_SIZE", 100)
     with (data / "dow/BAC.csv").open() as file:
