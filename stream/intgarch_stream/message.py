@@ -27,7 +27,7 @@ class Interval(Struct, frozen=True, gc=False):
     high: float
 
 
-class Forecast(Struct, frozen=True, kw_only=True):
+class Forecast(Struct, frozen=True, kw_only=True, gc=False):
     """One symbol's forecast for `day`. Figures are daily log returns unless named otherwise."""
 
     schema: int = 1

@@ -24,7 +24,7 @@ class Scorecard(msgspec.Struct, frozen=True, gc=False):
     breaches_99: int = 0
 
 
-class Summary(msgspec.Struct, frozen=True):
+class Summary(msgspec.Struct, frozen=True, gc=False):
     """Means over the days scored. A lower QLIKE is better; the rates should be 0.05 and 0.01."""
 
     days: int

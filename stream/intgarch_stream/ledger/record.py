@@ -98,9 +98,8 @@ def forecast_of(symbol: str, record: Record) -> Forecast:
     assert state is not None and state.memory is not None and published is not None
     made, bar = make_forecast(symbol, calendar, state, record.fit, published.day), state.bar
     figures = made.volatility, made.return_volatility, *made.return_volatility_over.values()
-    if not all(
-        0 < figure < math.inf for figure in (*figures, *made.var.values(), *made.es.values())
-    ):
+    figures = *figures, *made.var.values(), *made.es.values()
+    if not (min(figures) > 0 and math.isfinite(sum(figures))):
         raise RecordError(
             f"The forecast of {symbol} is not finite and positive, so it was not published. Look "
             "for absurd prices with `intgarch export`, and `intgarch load` the right ones."
