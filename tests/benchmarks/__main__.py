@@ -6,6 +6,7 @@ import logging
 import os
 import platform
 import sys
+import traceback
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -31,16 +32,22 @@ def main():
     print(f"Python {platform.python_version()}, {platform.machine()}, {os.cpu_count()} cores\n")
     print("| Work | intgarch | Beside | Result | Target | Met |\n|---|---|---|---|---|---|")
     logging.disable(logging.WARNING)  # notes on the data would break up the table
-    asyncio.run(measure(sys.argv[1:] or NAMES, data))
+    failed = []
+    for name in sys.argv[1:] or NAMES:
+        try:
+            asyncio.run(measure(name, data))
+        except Exception:
+            traceback.print_exc()
+            failed.append(name)
+    if failed:
+        sys.exit(f"These benchmarks failed, and their rows are missing: {' '.join(failed)}")
 
 
-async def measure(names, data):
-    for name in names:
-        with TemporaryDirectory() as folder:
-            async for row in importlib.import_module(f"{__package__}.{name}").measure(
-                data, Path(folder)
-            ):
-                print(f"| {' | '.join(row)} |", flush=True)
+async def measure(name, data):
+    benchmark = importlib.import_module(f"{__package__}.{name}")
+    with TemporaryDirectory() as folder:
+        async for row in benchmark.measure(data, Path(folder)):
+            print(f"| {' | '.join(row)} |", flush=True)
 
 
 main()

@@ -10,10 +10,11 @@ from tests.support.processes import eventually
 from tests.support.redis_server import RedisServer
 
 GRACE = 2
+SECONDS_TO_START = 8
 
 
 async def measure(data, folder):
-    end = (datetime.now(UTC) + timedelta(seconds=6)).replace(microsecond=0)
+    end = (datetime.now(UTC) + timedelta(seconds=SECONDS_TO_START)).replace(microsecond=0)
     keys = {"clock": "wall", "grace": GRACE, "calendar": {"day_starts": f"{end:%H:%M:%S}"}}
     async with Sender() as sender:
         with (

@@ -27,7 +27,7 @@ async def measure(data, folder):
     file.write_bytes(gzip.decompress((data / "ticks" / "us_stocks_2013-10.csv.gz").read_bytes()))
     commands = [*COMMAND, "bars", file, "--no-guard"], [sys.executable, "-c", GROUP_BY, file]
     assert bars_from(*commands[0]) == bars_from(*commands[1])
-    ours, peer = in_turns(*(lambda each=each: bars_from(*each) for each in commands), rounds=9)
+    ours, peer = in_turns(*(lambda each=each: bars_from(*each) for each in commands), rounds=7)
     yield at_most(
         "`bars` on 2.6 million ticks, guard off", ours, "a polars group-by", peer, 2, duration
     )

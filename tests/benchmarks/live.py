@@ -13,7 +13,8 @@ from tests.benchmarks.sender import MIDNIGHT, Sender, calls, names, pack, servic
 from tests.support.processes import eventually
 from tests.support.redis_server import RedisServer
 
-TICKS, ROUNDS = 2_000_000, 3
+# A run with 10,000 symbols must outlast the five seconds from one sweep to the next.
+TICKS, ROUNDS = {200: 1_000_000, 10_000: 2_000_000}, 3
 SYMBOLS_WATCHED, MOVES = 20, 4
 
 
@@ -83,16 +84,16 @@ async def delays(folder, count):
 
 
 async def measure(data, folder):
-    for count in 200, 10_000:
+    for count, ticks in TICKS.items():
         symbols, times = names(count), {True: [], False: []}
-        packed = pack(trades(symbols, walks(symbols, TICKS), MIDNIGHT))
+        packed = pack(trades(symbols, walks(symbols, ticks), MIDNIGHT))
         for _, live in itertools.product(range(ROUNDS), times):
             times[live].append(await ingest(folder, symbols, packed, live))
         work, on, off = (
             f"Ingest with live forecasts, {count:,} symbols",
             *map(median, times.values()),
         )
-        yield faster(work, on, "`live: null`", off, 0.9, rate(TICKS))
+        yield faster(work, on, "`live: null`", off, 0.9, rate(ticks))
 
     stall, delay, peak = await delays(folder, 10_000)
     yield below("Longest stall of the reader, 10,000 symbols all moving", stall * 1000, 100, "ms")

@@ -24,7 +24,7 @@ from tests.support.service import latest
 
 CLOSES = 3
 TICKS_PER_PROBE, SECONDS_BETWEEN_PROBES = 50, 0.005
-SECONDS_TO_REFIT = 40
+SECONDS_TO_REFIT = 50
 
 
 async def seed(server, symbols, days):

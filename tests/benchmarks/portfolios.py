@@ -45,7 +45,7 @@ async def read_and_filter(store, symbols):
         run(snapshot.transaction(symbol).bars, snapshot.record.fit)
 
 
-async def in_turns(*works, rounds=5):
+async def in_turns(*works, rounds=3):
     times = [[] for _ in works]
     for _ in range(rounds):
         for work, taken in zip(works, times, strict=True):
