@@ -120,10 +120,15 @@ def at_most(count: int, seconds: float) -> Callable[[Handler], Handler]:
 
 
 def taking(handler: Handler, *known: str) -> Handler:
-    """Refuse other parameters, since a mistyped `day` would otherwise give today's figures."""
+    """Refuse other parameters, since a mistyped `day` would otherwise give today's figures.
+
+    A name that starts with `_` is let through, because clients add one to get past caches.
+    """
 
     async def checked(request: web.Request) -> web.StreamResponse:
         for name in request.query:
+            if name.startswith("_"):
+                continue
             if name not in known:
                 takes = f"It takes {', '.join(known)}." if known else "It takes none."
                 raise InputError(f"This route has no parameter {name[:40]!r}. {takes}")

@@ -73,7 +73,8 @@ async def _asked(request: web.Request) -> _Asked:
     try:
         if request.method == "POST":
             return msgspec.json.decode(await request.read(), type=_Asked)
-        return msgspec.convert(dict(request.query), _Asked, strict=False)
+        given = {name: request.query[name] for name in request.query if not name.startswith("_")}
+        return msgspec.convert(given, _Asked, strict=False)
     except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
         raise InputError(
             f"{str(error)[:200]}. Ask as in /api/risk?positions=SPY=100000,TLT=-50000&level=99&"

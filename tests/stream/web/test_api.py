@@ -78,6 +78,7 @@ async def test_a_day_gives_its_last_revision_and_other_parameters_are_refused(se
         answer = await site.get("/api/forecasts/A?day=2024-01-03")
         assert answer == {"forecast": stored[2], "history": stored[:3]}
         assert await site.get("/api/forecasts?day=2024-01-03") == [stored[2]]
+        assert await site.get("/api/forecasts?_=1&day=2024-01-03&_=2&_ts") == [stored[2]]
         for path, status, said in [
             ("forecasts/A?day=2023-12-31", 404, "The first that it has is for 2024-01-02"),
             ("forecasts/A?day=2024-01-04", 404, "not a trading day"),
@@ -85,6 +86,8 @@ async def test_a_day_gives_its_last_revision_and_other_parameters_are_refused(se
             ("forecasts?day=", 400, "not a date"),
             ("forecasts/A?date=2024-01-03", 400, "no parameter 'date'. It takes day, limit."),
             ("forecasts/A?day=2024-01-03&day=2024-01-02", 400, "given twice"),
+            ("forecasts?_=1&day_=2", 400, "no parameter 'day_'"),
+            ("risk?positions=A=1&level=5&_=1", 400, "from 90 to 99.9"),
             ("live/A?day=2024-01-03", 400, "It takes none."),
             ("risk?positions=A=1&day=10", 400, "It takes positions, level, days."),
         ]:
