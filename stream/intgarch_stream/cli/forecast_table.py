@@ -119,7 +119,9 @@ def live_line(live: LiveForecast) -> str:
 
 def alert_line(alert: Alert) -> str:
     what = "a true range" if alert.kind == "range" else "a loss"
+    value, limit = alert.value, alert.limit
+    digits = next((n for n in (2, 3) if f"{value:.{n}%}" != f"{limit:.{n}%}"), 4)
     return (
         f"{alert.time:%Y-%m-%d %H:%M:%S}  {alert.symbol:<10}  ALERT {alert.kind}: {what} of "
-        f"{alert.value:.2%} has passed {alert.limit:.2%}  {','.join(alert.flags)}"
+        f"{value:.{digits}%} has passed {limit:.{digits}%}  {','.join(alert.flags)}"
     ).rstrip()

@@ -113,3 +113,23 @@ def test_a_subscriber_with_the_first_releases_acl_is_told_what_to_add(tmp_path):
             for ask in client.get_live, client.get_alerts, client.follow_live, client.follow_alerts:
                 with pytest.raises(AccessError, match=r"need &intgarch:live:\* %R~"):
                     ask("ABC")
+
+
+async def test_watch_can_start_with_the_latest_alerts(server, store):
+    await add_alerts(store, [alert("A"), alert("OTHER"), alert("B")])
+    words = "watch", "A", "B", "--alerts", "--latest", "--json", "--redis", server.url
+    with subprocess.Popen([*COMMAND, *words], stdout=subprocess.PIPE) as process:
+        try:
+            lines = [process.stdout.readline(), process.stdout.readline()]
+            await add_alerts(store, [alert("A", "range")])
+            lines.append(process.stdout.readline())
+        finally:
+            process.terminate()
+    seen = [(each["symbol"], each["kind"]) for each in map(json.loads, lines)]
+    assert seen == [("A", "var_99"), ("B", "var_99"), ("A", "range")]
+
+
+def test_an_alert_shows_enough_digits_to_tell_its_value_from_its_limit():
+    assert "0.552% has passed 0.549%" in alert_line(
+        replace(alert("A"), value=0.00552, limit=0.00549)
+    )

@@ -2,7 +2,7 @@
 
 import asyncio
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
@@ -24,12 +24,14 @@ log = logging.getLogger(__name__)
 
 T = TypeVar("T")
 
+_LATEST_ALERTS = 20
+
 
 def watch(
     symbols: SymbolsArgument = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print a whole message a line.")] = False,
     latest: Annotated[
-        bool, typer.Option("--latest", help="Start with each symbol's latest forecast.")
+        bool, typer.Option("--latest", help="Start with the latest forecasts, or alerts.")
     ] = False,
     live: Annotated[bool, typer.Option("--live", help="Print live forecasts instead.")] = False,
     alerts: Annotated[bool, typer.Option("--alerts", help="Print alerts instead, or too.")] = False,
@@ -51,9 +53,17 @@ async def _watch(
     from intgarch_stream.cli.forecast_table import alert_line, forecast_line, live_line
     from intgarch_stream.store.store import open_store
 
-    async def show(follower: "AsyncFollower[T]", line: Callable[[T], str]) -> None:
+    async def show(
+        follower: "AsyncFollower[T]", line: Callable[[T], str], first: Sequence[T] = ()
+    ) -> None:
+        def write(message: T) -> None:
+            print(msgspec.json.encode(message).decode() if as_json else line(message), flush=True)
+
+        for each in first:
+            write(each)
         async for each in follower:
-            print(msgspec.json.encode(each).decode() if as_json else line(each), flush=True)
+            if each not in first:
+                write(each)
 
     async with (
         open_store(config.redis) as store,
@@ -68,11 +78,14 @@ async def _watch(
             await show(follower, forecast_line)
             return
 
-        followers: list[tuple[AsyncFollower[Any], Callable[[Any], str]]] = []
+        followers: list[tuple[AsyncFollower[Any], Callable[[Any], str], Sequence[Any]]] = []
         if live:
-            followers.append((await client.follow_live(named or None), live_line))
+            followers.append((await client.follow_live(named or None), live_line, ()))
         if alerts:
-            followers.append((await client.follow_alerts(named or None), alert_line))
+            # The follower starts first, so that no alert falls between the two.
+            coming = await client.follow_alerts(named or None)
+            past = await client.get_alerts(named or None, limit=_LATEST_ALERTS) if latest else ()
+            followers.append((coming, alert_line, past))
         _warn_of(unseen)
         log.info("Waiting. Live forecasts and alerts come while a service reads an open day.")
         await asyncio.gather(*(show(*each) for each in followers))
