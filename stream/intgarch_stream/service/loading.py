@@ -22,6 +22,9 @@ from intgarch_stream.store.store import Store
 
 log = logging.getLogger(__name__)
 
+_MORE_THAN_A_CORRECTION = 20
+"""If this many bars disagree, and most of the file, the file and the store are two series."""
+
 
 async def known_calendars(config: Config, store: Store) -> dict[str, Calendar]:
     """The calendar of a symbol's feed or, without one, the calendar that it is stored with."""
@@ -50,6 +53,7 @@ class Loader:
         self._refitter = refitter
         self._undo: dict[str, bytes] = {}
         self._overlaps: dict[str, Overlap] = {}
+        self._left_over: dict[str, int] = {}
 
     async def store(self, bars: Bars) -> None:
         symbol = bars.symbol
@@ -72,7 +76,9 @@ class Loader:
         for day, ratio in transaction.record.splits.items():
             if day not in splits:
                 before = adjust_rows(before, {day: ratio}, transaction.rows)
-        self._overlaps[bars.symbol] = compare(before, transaction.rows)
+        overlap = self._overlaps[bars.symbol] = compare(before, transaction.rows)
+        is_another = overlap.disagreeing >= max(_MORE_THAN_A_CORRECTION, len(bars) / 2)
+        self._left_over[bars.symbol] = len(transaction.rows) - len(bars) if is_another else 0
 
     def _warn(self, symbol: str, remedy: str) -> None:
         overlap = self._overlaps[symbol]
@@ -82,6 +88,12 @@ class Loader:
                 "%.1f%% on %s. %s",
                 *(symbol, overlap.disagreeing, 100 * TOLERANCE, 100 * overlap.worst),
                 *(overlap.worst_day, remedy),
+            )
+        if (left_over := self._left_over[symbol]) > 0:
+            log.warning(
+                "%s: the file does not replace %d of the stored bars, as it lacks their days. If "
+                "the file is right and they are wrong, run `intgarch remove %s` and load it again.",
+                *(symbol, left_over, symbol),
             )
 
 
