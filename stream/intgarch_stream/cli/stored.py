@@ -4,6 +4,7 @@ import difflib
 import functools
 import logging
 from collections.abc import Awaitable, Callable
+from contextlib import nullcontext
 from typing import TYPE_CHECKING, Any
 
 from intgarch.errors import InputError
@@ -81,15 +82,24 @@ class CommandContext:
         return found
 
 
-def uses_redis(command: Callable[..., Awaitable[None]]) -> Callable[..., None]:
+def reads_redis(command: Callable[..., Awaitable[None]]) -> Callable[..., None]:
+    """`uses_redis` for a command that stores nothing, and so must create no data folder."""
+    return uses_redis(command, only_reads=True)
+
+
+def uses_redis(
+    command: Callable[..., Awaitable[None]], *, only_reads: bool = False
+) -> Callable[..., None]:
     """Give an async command `--config` and `--redis`, and open Redis as its argument `context`."""
 
     async def with_store(config: Config, arguments: dict[str, Any]) -> None:
+        from intgarch_stream.store.embedded_search import for_reading
         from intgarch_stream.store.store import open_store
 
-        async with open_store(config.redis) as store:
-            context = CommandContext(config, store)
-            await command(context=context, **arguments)
+        with for_reading(config.redis) if only_reads else nullcontext(config.redis) as redis:
+            async with open_store(redis) as store:
+                context = CommandContext(config, store)
+                await command(context=context, **arguments)
         context.failures.exit_if_any()
 
     @functools.wraps(command)

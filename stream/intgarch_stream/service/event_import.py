@@ -161,7 +161,7 @@ def _report(update: EventUpdate, result: Imported) -> None:
         log.info("Moved or withdrawn: %s.", _some(list(result.dropped)))
     if result.unknown:
         log.info(
-            "Nothing is stored for %s: %s. The events are kept until there is.",
+            "Nothing is stored for %s: %s. Their events will apply once they have prices.",
             *(_counted(len(result.unknown), "unknown symbol"), _some(result.unknown)),
         )
 

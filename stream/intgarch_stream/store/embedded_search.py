@@ -1,15 +1,19 @@
-"""Finding the embedded server for a command that has no config to name its folder."""
+"""Finding the embedded server that a command should use."""
 
 import logging
-from contextlib import suppress
+import socket
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import redis
+from msgspec.structs import replace
 from redis.backoff import NoBackoff
 from redis.retry import Retry
 
-from intgarch_stream.config.schema import EmbeddedConfig
+from intgarch_stream.config.schema import EmbeddedConfig, RedisConfig
 
 log = logging.getLogger(__name__)
 
@@ -23,6 +27,30 @@ def running_or_own(default: EmbeddedConfig) -> EmbeddedConfig:
         return default
     log.info("Using the embedded Redis that keeps its data in %s.", folder)
     return EmbeddedConfig(default.port, str(folder))
+
+
+def is_unused(config: RedisConfig) -> bool:
+    """Whether the config leads to an embedded server with no folder yet, and a free port."""
+    with suppress(OSError), socket.socket() as probe:
+        if not config.url and not Path(config.embedded.dir).exists():
+            probe.settimeout(2)
+            return probe.connect_ex(("127.0.0.1", config.embedded.port)) != 0
+    return False
+
+
+@contextmanager
+def for_reading(config: RedisConfig) -> Iterator[RedisConfig]:
+    """The config or, if it is unused, that of an empty server which leaves no folder behind.
+
+    That server has a port of its own, so that no other command finds it and stores data there.
+    """
+    if not is_unused(config):
+        yield config
+        return
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        port = listener.getsockname()[1]
+    with tempfile.TemporaryDirectory(prefix="intgarch-") as folder:
+        yield replace(config, embedded=EmbeddedConfig(port, folder))
 
 
 def _holds_data(folder: Path) -> bool:

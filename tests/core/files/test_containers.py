@@ -135,7 +135,8 @@ def test_an_archive_that_unpacks_without_end_is_refused(read, monkeypatch):
 
 
 def test_a_path_that_is_no_file_is_named(tmp_path):
-    for path, cause in ((tmp_path / "gone.csv", "No such file"), (tmp_path, "Is a directory")):
+    folder = "Is a directory. Name the files in it"
+    for path, cause in ((tmp_path / "gone.csv", "No such file"), (tmp_path, folder)):
         with pytest.raises(InputError, match=f"{path.name}: {cause}"):
             read_all(path, ReadOptions())
 

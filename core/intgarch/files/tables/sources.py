@@ -103,6 +103,8 @@ def _explained() -> Iterator[None]:
     try:
         yield
     except (OSError, *_DAMAGE) as error:
+        if isinstance(error, IsADirectoryError):
+            raise InputError("Is a directory. Name the files in it, as in folder/*.csv.") from None
         if isinstance(error, OSError) and error.strerror:
             raise InputError(f"{error.strerror}.") from None
         raise InputError(f"It cannot be unpacked ({error}). Download or pack it again.") from None

@@ -2,6 +2,7 @@
 
 import logging
 import math
+import re
 import time
 from collections.abc import Callable
 from datetime import UTC, datetime, timedelta
@@ -18,7 +19,7 @@ from intgarch_stream.cli.file_options import read_files, reads_files
 from intgarch_stream.cli.fit_options import FirstDay, LastDay, chosen_days
 from intgarch_stream.cli.output import FormatOption, JsonFlag, chosen_format, print_csv, print_table
 from intgarch_stream.cli.running import run_to_end
-from intgarch_stream.cli.settings import DEFAULT_CONFIG, ConfigOption, RedisOption, read_config
+from intgarch_stream.cli.settings import ConfigOption, RedisOption, read_config
 
 if TYPE_CHECKING:
     from intgarch.market.positions import Positions
@@ -64,6 +65,12 @@ def risk(
 
     question, style = Question(level, days), chosen_format(output_format, as_json)
     show = partial(_answer, {"table": _print, "csv": _print_csv, "json": _print_json}[style])
+    for file in files or ():
+        if re.fullmatch(r"[^/]+=[-+\d.,]+", str(file)) and not file.exists():
+            raise InputError(
+                f"There is no price file {file}. Join positions with commas and no spaces, as in "
+                "SPY=100000,TLT=-50000."
+            )
     # With price files, the options that say how to read a file are for those.
     held = to_positions(positions, None if files else options)
     if files:
@@ -75,11 +82,6 @@ def risk(
         show(portfolio_risk(held, series, level=level, days=days, events=events or None))
     elif first_day or last_day:
         raise InputError("--from and --to are for price files. Name some after the positions.")
-    elif config is None and redis is None and not DEFAULT_CONFIG.exists():
-        raise InputError(
-            "There are no prices. Name price files after the positions, or a Redis with --config "
-            "or --redis."
-        )
     else:
         run_to_end(_from_redis(read_config(config, redis), held, question, events, show))
 
@@ -92,9 +94,15 @@ async def _from_redis(
     show: "Callable[[PortfolioRisk], None]",
 ) -> None:
     from intgarch.forecasting.portfolio import listings_for
+    from intgarch_stream.store.embedded_search import is_unused
     from intgarch_stream.store.risk import read_portfolio
     from intgarch_stream.store.store import open_store
 
+    if is_unused(config.redis):
+        raise InputError(
+            "There are no prices. Name price files after the positions, start `intgarch serve`, "
+            "or name a Redis with --config or --redis."
+        )
     async with open_store(config.redis) as store:
         stored = await read_portfolio(store, positions)
     listings = listings_for(events, stored.positions.symbols) if events else None

@@ -6,8 +6,11 @@ import pytest
 
 import intgarch
 from intgarch_stream import Client
+from intgarch_stream.config.schema import EmbeddedConfig
+from intgarch_stream.store.embedded import EmbeddedServer
 from tests.support.formats import FORMATS, fill
 from tests.support.made_books import made_market
+from tests.support.processes import free_port
 from tests.support.service import latest
 
 MARKET = made_market(2, 300)
@@ -39,7 +42,7 @@ async def test_redis_files_and_the_client_give_the_librarys_answer(cli, server):
     assert "INCOMPLETE" not in (await cli("risk", f"{LISTED},SOLD=0", *files)).out
     assert f"VaR 97.5%\t{expected.var_value:,.0f}\t{expected.var:.2%}" in table
     assert "GONE\tmissing\t5" in table
-    assert "There are no prices" in (await cli("risk", LISTED, code=2)).said
+    assert "with commas" in (await cli("risk", *LISTED.split(","), *files, code=2)).said
     assert "from 90 to 99.9" in (await cli("risk", LISTED, *files, "--level", 0.99, code=2)).said
 
 
@@ -72,3 +75,15 @@ async def test_a_portfolios_backtest_writes_its_forecasts(cli):
     assert {(row["symbol"], row["volatility"]) for row in rows} == {("portfolio", "")}
     expected = intgarch.backtest_portfolio(POSITIONS, MARKET).forecasts.var_99
     assert [float(row["var_99"]) for row in rows] == pytest.approx(expected)
+
+
+async def test_with_no_config_it_reads_the_server_that_is_running(cli, monkeypatch):
+    theirs = EmbeddedConfig(free_port(), str(cli.folder / "elsewhere"))
+    monkeypatch.setattr("intgarch_stream.store.embedded_search.running_or_own", lambda _: theirs)
+    (running := EmbeddedServer(theirs)).join()
+    try:
+        cli.url = None
+        await cli.load(MARKET[0][:40])
+        assert "Gross 50,000" in (await cli("risk", "S0=50000")).out
+    finally:
+        running.leave()

@@ -148,5 +148,17 @@ async def test_no_config_and_no_redis_each_get_a_remedy(cli, monkeypatch):
     )
     cli.url = None
     assert "intgarch serve FILE" in (await cli("get")).said
+    assert (await cli("export")).out.startswith("symbol,")
+    assert "There are no prices" in (await cli("risk", "ABC=1", code=2)).said
+    assert not list(cli.folder.glob("data"))
     said = intgarch("get", "--redis", f"redis://:swordfish@127.0.0.1:{free_port()}", code=1).stderr
     assert "cannot be reached" in said and "swordfish" not in said
+
+
+async def test_the_bars_that_a_wrong_file_leaves_behind_are_named(cli):
+    bars = replace(made_bars(50), symbol="ABC")
+    await cli.load(replace(bars, low=bars.low * 2, high=bars.high * 2, close=bars.close * 2))
+    assert "does not replace" not in (await cli.load(bars[-2:], "--dry-run")).said
+    assert "does not replace" not in (await cli.load(bars, "--dry-run")).said
+    said = (await cli.load(bars[15:])).said
+    assert "does not replace 15 of the stored bars" in said and "intgarch remove ABC" in said
