@@ -104,7 +104,7 @@ class LinearProblem:
         theta = np.maximum(theta / units, lower)
         theta[1:] /= max(1.0, float(region.loadings @ theta) / max_persistence)
 
-        theta, _, iterations = minimize(scaled, theta, region)
+        theta, iterations = minimize(scaled, theta, region)
         capped = bool(region.loadings @ theta > max_persistence - 1e-9)
         return Solution(theta * units, theta == lower, capped, iterations)
 

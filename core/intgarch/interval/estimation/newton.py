@@ -37,7 +37,6 @@ class Region(NamedTuple):
 
 class Minimum(NamedTuple):
     theta: Floats
-    value: float
     iterations: int
 
 
@@ -54,9 +53,9 @@ def minimize(objective: Objective, guess: Floats, region: Region) -> Minimum:
         for _ in range(_MAX_HALVINGS):
             trial = theta + step
             trial = np.where(trial - region.lower < _NEGLIGIBLE, region.lower, trial)
-            trial_value = objective.value(trial)
             if converged:
-                return Minimum(trial, trial_value, iteration)
+                return Minimum(trial, iteration)
+            trial_value = objective.value(trial)
             if trial_value <= value - _SUFFICIENT_DECREASE * promised:
                 break
             step, promised = step / 2, promised / 2
@@ -75,41 +74,45 @@ def _newton_step(theta: Floats, gradient: Floats, hessian: Floats, region: Regio
     step = np.zeros(len(theta))
     if not len(free):
         return step
-    gradient, hessian = gradient[free], _positive_definite(hessian[free][:, free])
+    gradient, (curvatures, axes) = gradient[free], _positive_curvatures(hessian[free][:, free])
     slack, loadings = (theta - region.lower)[free], region.loadings[free]
-    goal = np.linalg.solve(hessian, -gradient)
+    goal = axes @ (-gradient @ axes / curvatures)
     if (goal + slack).min() < 0 or loadings @ goal > headroom:
-        normals = np.vstack([-np.eye(len(free)), loadings])
-        goal = _quadratic_minimum(gradient, hessian, normals, np.append(slack, headroom))
+        normals, room = np.vstack([-np.eye(len(free)), loadings]), np.append(slack, headroom)
+        goal = _quadratic_minimum(gradient, axes * curvatures @ axes.T, goal, normals, room)
     step[free] = goal
     return step
 
 
-def _positive_definite(hessian: Floats) -> Floats:
-    """The Hessian itself near a minimum; elsewhere, one whose Newton step still goes downhill."""
+def _positive_curvatures(hessian: Floats) -> tuple[Floats, Floats]:
+    """The Hessian's curvatures and axes. All are made positive, so that a step goes downhill."""
     curvatures, axes = np.linalg.eigh(hessian)
-    least = _LEAST_CURVATURE * max(curvatures[-1], 1.0)
-    if curvatures[0] >= least:
-        return hessian
-    return np.asarray(axes * np.maximum(np.abs(curvatures), least) @ axes.T)
+    return np.maximum(np.abs(curvatures), _LEAST_CURVATURE * max(curvatures[-1], 1.0)), axes
 
 
-def _quadratic_minimum(gradient: Floats, hessian: Floats, normals: Floats, room: Floats) -> Floats:
-    """Minimise `gradient·s + s·hessian·s/2` where `normals·s <= room`, by an active set."""
+def _quadratic_minimum(
+    gradient: Floats, hessian: Floats, unbounded: Floats, normals: Floats, room: Floats
+) -> Floats:
+    """Minimise `gradient·s + s·hessian·s/2` where `normals·s <= room`, by an active set.
+
+    `unbounded` is the minimum with no bounds.
+    """
     size = len(gradient)
     step = np.zeros(size)
     active: list[int] = []
     for _ in range(10 * len(room)):
-        system = np.zeros((size + len(active),) * 2)
-        system[:size, :size] = hessian
-        system[size:, :size] = normals[active]
-        system[:size, size:] = normals[active].T
-        solution = np.linalg.solve(system, np.concatenate([-gradient, room[active]]))
+        solution = unbounded
+        if active:
+            system = np.zeros((size + len(active),) * 2)
+            system[:size, :size] = hessian
+            system[size:, :size] = normals[active]
+            system[:size, size:] = system[size:, :size].T
+            solution = np.linalg.solve(system, np.concatenate([-gradient, room[active]]))
         goal, multipliers = solution[:size], solution[size:]
 
         excess = normals @ goal - room
         excess[active] = 0.0
-        crossed = np.flatnonzero(excess > _NEGLIGIBLE)
+        [crossed] = (excess > _NEGLIGIBLE).nonzero()
         if len(crossed) and len(active) < size:
             left = np.maximum(room[crossed] - normals[crossed] @ step, 0.0)
             shares = left / (left + excess[crossed])

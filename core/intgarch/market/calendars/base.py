@@ -160,9 +160,11 @@ class Calendar(ABC):
         if len(days) < 2:
             return np.zeros(0, dtype=np.int64)
         trading = self.trading_days(days[0].item().year, days[-1].item().year)
-        # numpy searches whole numbers faster than dates.
-        known, numbers = trading.view(np.int64), days.astype(trading.dtype).view(np.int64)
-        skipped = known.searchsorted(numbers[1:]) - known.searchsorted(numbers[:-1], "right")
+        skipped = np.zeros(len(days) - 1, dtype=np.int64)
+        # Searching is slow, and no day can lie between two that are neighbours.
+        [apart] = (np.diff(days) > np.timedelta64(1, "D")).nonzero()
+        before, after = days[apart], days[apart + 1]
+        skipped[apart] = trading.searchsorted(after) - trading.searchsorted(before, "right")
         return np.where(skipped >= self.longest_holiday, skipped + 1, 1).astype(np.int64)
 
     def _year(self, year: int) -> list[TradingDay]:
