@@ -8,6 +8,7 @@ from aiohttp import web
 from intgarch_stream.web import api, metrics
 from intgarch_stream.web.backtests import Backtests
 from intgarch_stream.web.detail import symbol_detail
+from intgarch_stream.web.forecast_metrics import forecast_metrics
 from intgarch_stream.web.health import Health
 from intgarch_stream.web.middleware import at_most, json_response, taking
 from intgarch_stream.web.overview import Overview
@@ -62,6 +63,7 @@ def routes(
         web.get("/healthz", alive),
         web.get("/readyz", ready),
         web.get("/metrics", figures),
+        web.get("/metrics/forecasts", programs(partial(forecast_metrics, reader))),
         web.get("/api/forecasts", programs(taking(all_forecasts, "day")), allow_head=False),
         web.get("/api/forecasts/{symbol:.+}", programs(taking(one_forecast, "day", "limit"))),
         web.get("/api/live/{symbol:.+}", programs(taking(partial(api.live_forecast, reader)))),
