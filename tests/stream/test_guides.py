@@ -1,9 +1,11 @@
 """The examples in the guides to feeds, price files and running the service work as printed."""
 
+import json
 import re
 import shlex
 from datetime import date
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from typer.testing import CliRunner
@@ -11,8 +13,12 @@ from typer.testing import CliRunner
 from intgarch.market.calendars import get_calendar
 from intgarch_stream.cli.app import app
 from intgarch_stream.config.loading import load_config
+from intgarch_stream.config.schema import HttpConfig
 from intgarch_stream.feeds.rules import checked_venues
+from intgarch_stream.web.health import feed_problem
+from tests.support.made_bars import made_bars
 from tests.support.manual import example
+from tests.support.web import running_site, store_bars
 
 
 @pytest.fixture(autouse=True)
@@ -150,3 +156,21 @@ async def test_a_stored_row_is_read_with_numpy(cli, server, capsys):
     await cli("load", "SPY.csv")
     exec(example("storage.md", "frombuffer").replace("6380", str(server.port)), {})
     assert capsys.readouterr().out == "2026-03-11 100.02\n"
+
+
+async def test_the_requests_on_the_monitoring_page(server):
+    Path("config.yaml").write_text(example("monitoring.md", "http: {"))
+    assert load_config(Path("config.yaml")).http == HttpConfig()
+
+    starting = SimpleNamespace(
+        name="crypto", role="starting", health=SimpleNamespace(last_error="")
+    )
+    shown = json.loads(example("monitoring.md", "/readyz").splitlines()[1])
+    assert shown == {"ready": False, "reasons": [feed_problem(starting)]}
+
+    await store_bars(server.url, made_bars(30), "^GSPC")
+    address = shlex.split(example("monitoring.md", "?limit="))[1]
+    async with running_site(server.url, "ABC") as site:
+        answer = await site.get(address.removeprefix("127.0.0.1:8080"))
+    assert answer["forecast"]["symbol"] == "^GSPC"
+    assert answer["history"][-1] == answer["forecast"]
