@@ -1,7 +1,7 @@
 """The message: what subscribers read. Fields may be added; none changes its meaning."""
 
 from datetime import date
-from typing import Literal
+from typing import Literal, TypeVar
 
 import msgspec
 from msgspec import Struct
@@ -14,6 +14,7 @@ from intgarch_stream.errors import RecordError
 
 Reason = Literal["close", "refit", "correction", "load"]
 Status = Literal["ok", "warming_up", "stale"]
+_T = TypeVar("_T")
 
 
 class Prices(Struct, frozen=True, gc=False):
@@ -55,24 +56,21 @@ class Forecast(Struct, frozen=True, kw_only=True, gc=False):
     events: tuple[ComingEvent, ...] = ()
 
 
-def decode_forecast(symbol: str, message: bytes) -> Forecast:
+def decode_stored(stored: bytes, kind: type[_T], name: str, remedy: str) -> _T:
     try:
-        return msgspec.json.decode(message, type=Forecast)
+        return msgspec.json.decode(stored, type=kind)
     except (msgspec.DecodeError, UnicodeError) as error:
-        raise RecordError(
-            f"The forecast stored for {symbol} is corrupt ({error}). `intgarch refit` or the next "
-            "close will publish a new one."
-        ) from None
+        raise RecordError(f"{name} is corrupt ({error}). {remedy}") from None
+
+
+def decode_forecast(symbol: str, message: bytes) -> Forecast:
+    remedy = "`intgarch refit` or the next close will publish a new one."
+    return decode_stored(message, Forecast, f"The forecast stored for {symbol}", remedy)
 
 
 def decode_live(symbol: str, message: bytes) -> LiveForecast:
-    try:
-        return msgspec.json.decode(message, type=LiveForecast)
-    except (msgspec.DecodeError, UnicodeError) as error:
-        raise RecordError(
-            f"The live forecast of {symbol} is corrupt ({error}). The service replaces it within "
-            "a minute."
-        ) from None
+    remedy = "The service replaces it within a minute."
+    return decode_stored(message, LiveForecast, f"The live forecast of {symbol}", remedy)
 
 
 def stream_id(day: date, revision: int) -> str:

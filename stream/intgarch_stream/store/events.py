@@ -11,11 +11,11 @@ from functools import partial
 import msgspec
 
 from intgarch.market.events import ALL_SYMBOLS, symbol_key
-from intgarch_stream.errors import RecordError
 from intgarch_stream.ledger.event_series import Schedule, unpack
 from intgarch_stream.ledger.event_updates import EventUpdate
 from intgarch_stream.ledger.record import Record
 from intgarch_stream.ledger.transaction import Change, Transaction
+from intgarch_stream.message import decode_stored
 from intgarch_stream.store.connection import Command, raising
 from intgarch_stream.store.store import Store
 from intgarch_stream.store.writer import Outcome, Writer
@@ -95,10 +95,5 @@ async def adopt_all(writer: Writer, symbols: Sequence[str]) -> dict[str, Outcome
 
 
 def _decode(store: Store, value: bytes) -> Schedule:
-    try:
-        return msgspec.json.decode(value, type=Schedule)
-    except (msgspec.DecodeError, UnicodeError) as error:
-        raise RecordError(
-            f"The key {store.keys.of('events')} is corrupt ({error}). Delete it, and run "
-            "`intgarch events` on your files again."
-        ) from None
+    remedy = "Delete it, and run `intgarch events` on your files again."
+    return decode_stored(value, Schedule, f"The key {store.keys.of('events')}", remedy)
