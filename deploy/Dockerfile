@@ -1,4 +1,4 @@
-# From the root of the checkout:  docker build -f deploy/Dockerfile -t intgarch:0.1.0 .
+# From the root of the checkout:  docker build -f deploy/Dockerfile -t intgarch:0.2.0 .
 FROM python:3.11-slim AS build
 ARG EXTRAS=fast,kafka
 WORKDIR /src

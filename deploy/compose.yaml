@@ -11,7 +11,7 @@ x-hardened: &hardened
 services:
   intgarch:
     <<: *hardened
-    image: intgarch:0.1.0
+    image: intgarch:0.2.0
     build: {context: .., dockerfile: deploy/Dockerfile}
     environment:
       REDIS_URL: redis://:${REDIS_PASSWORD:?set REDIS_PASSWORD}@redis:6379

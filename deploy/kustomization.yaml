@@ -13,4 +13,4 @@ configMapGenerator:
 images:
   - name: intgarch
     newName: intgarch  # where you pushed the image
-    newTag: 0.1.0
+    newTag: 0.2.0
