@@ -197,7 +197,7 @@ def _finish(ax: "Axes", title: str) -> "Axes":
     ax.spines[["top", "right"]].set_visible(False)
     ax.grid(axis="y", color="#e4e7eb")
     ax.set_axisbelow(True)
-    legend = ax.legend(loc="upper right", ncols=2, frameon=False, fontsize="small", borderpad=0)
+    legend = ax.legend(loc="upper right", ncols=4, frameon=False, fontsize="small", borderpad=0)
     for line in legend.get_lines():
         line.set_linewidth(2)
     return ax

@@ -120,3 +120,10 @@ async def test_risk_has_a_row_for_the_portfolio_and_one_for_each_position(files)
         "NO": 5,
     }
     assert sum(float(row["contribution"]) for row in parts) == pytest.approx(expected.es_value)
+
+
+async def test_replay_says_when_it_published_nothing(cli):
+    words = "replay", cli.saved(BARS[:5]), "--calendar", "24/7"
+    assert "published nothing" not in (await cli(*words)).said
+    again = await cli(*words)
+    assert again.out == "" and "published nothing" in again.said
