@@ -65,7 +65,11 @@ def _piped_tables(results: Sequence[Backtest]) -> list[Table]:
     if len(results) == 1:
         # A table for each horizon is followed by that of the VaR, which moves up.
         tables.insert(sum(ahead in _FIRST_IN_A_PIPE for ahead in scores), tables.pop(len(scores)))
-    return tables
+        return tables
+    symbols, losses, var, others = tables
+    first = [row for row in losses.rows if row[1] in _FIRST_IN_A_PIPE]
+    later = replace(losses, title="Other horizons", rows=losses.rows[len(first) :])
+    return [symbols, replace(losses, rows=first), var, later, others]
 
 
 def _csv_rows(result: Backtest) -> Iterator[dict[str, object]]:

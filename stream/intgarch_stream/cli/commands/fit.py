@@ -117,12 +117,11 @@ def _text(result: "IntervalFit", days_ahead: int | None, on_terminal: bool) -> s
 
     summary = result.summary()
     tables = list(summary.tables)
-    if not isinstance(result, intgarch.Fit):
-        tables = tables[:-1] if days_ahead else tables
-    elif not on_terminal:
-        tables = _in_piped_order(result, tables)
     if days_ahead:
+        tables = tables if isinstance(result, intgarch.Fit) else tables[:-1]
         tables.append(expected_table(result.expected(days_ahead)))
+    if isinstance(result, intgarch.Fit) and not on_terminal:
+        tables = _in_piped_order(result, tables)
     # On a terminal the warnings have just been logged. In a file they belong with the figures.
     return str(replace(summary, tables=tables, warnings=() if on_terminal else summary.warnings))
 
@@ -133,7 +132,7 @@ def _in_piped_order(result: "Fit", tables: "list[Table]") -> "list[Table]":
 
     _, horizons, parameters, residuals, moments, *others = tables
     forecast = piped_forecast_table(result.forecast(), result.expected(1)[0])
-    return [parameters, residuals, moments, forecast, horizons, *others]
+    return [parameters, residuals, moments, forecast, *others, horizons]
 
 
 def _row(result: "IntervalFit") -> dict[str, object]:

@@ -87,6 +87,8 @@ async def test_a_summary_leads_with_the_forecast_but_a_piped_fit_keeps_its_rows(
     ]
     month = fit.forecast().return_volatility_over["21"]
     assert tables[4].split()[-2:] == [f"{month:.2%}", f"{month * (365 / 21) ** 0.5:.1%}"]
+    with_days = (await files("fit", files.saved(BARS), "--days-ahead", "3")).out.split("\n\n")
+    assert (len(with_days), with_days[-1]) == (7, tables[4])
 
 
 async def test_backtest_stops_at_a_day_and_gives_each_score_a_row(files):
@@ -104,6 +106,14 @@ async def test_backtest_stops_at_a_day_and_gives_each_score_a_row(files):
         "Value at risk",
         "Next 10 days",
     ]
+
+
+async def test_a_piped_backtest_of_many_symbols_puts_ten_days_after_the_var(files):
+    names = [files.saved(bars, f"{bars.symbol}.csv") for bars in made_market(2, 300)]
+    _, _, losses, var, later, _ = (await files("backtest", *names)).out.split("\n\n")
+    assert var.startswith("Value at risk")
+    horizons = [{row.split("\t")[1] for row in each.splitlines()[2:]} for each in (losses, later)]
+    assert horizons == [{"1", "5", "21"}, {"10"}]
 
 
 async def test_risk_has_a_row_for_the_portfolio_and_one_for_each_position(files):
