@@ -121,18 +121,19 @@ def _text(result: "IntervalFit", days_ahead: int | None, on_terminal: bool) -> s
         tables = tables if isinstance(result, intgarch.Fit) else tables[:-1]
         tables.append(expected_table(result.expected(days_ahead)))
     if isinstance(result, intgarch.Fit) and not on_terminal:
-        tables = _in_piped_order(result, tables)
+        tables = _in_piped_order(result, tables, with_horizons=not days_ahead)
     # On a terminal the warnings have just been logged. In a file they belong with the figures.
     return str(replace(summary, tables=tables, warnings=() if on_terminal else summary.warnings))
 
 
-def _in_piped_order(result: "Fit", tables: "list[Table]") -> "list[Table]":
-    """Scripts read a pipe by position, so its rows never move and new tables come after them."""
+def _in_piped_order(result: "Fit", tables: "list[Table]", with_horizons: bool) -> "list[Table]":
+    """Scripts read a pipe by position, so its rows never move and --days-ahead stays last."""
     from intgarch.forecasting.tables import piped_forecast_table
 
     _, horizons, parameters, residuals, moments, *others = tables
     forecast = piped_forecast_table(result.forecast(), result.expected(1)[0])
-    return [parameters, residuals, moments, forecast, *others, horizons]
+    later = [horizons, *others] if with_horizons else others
+    return [parameters, residuals, moments, forecast, *later]
 
 
 def _row(result: "IntervalFit") -> dict[str, object]:

@@ -88,7 +88,7 @@ async def test_a_summary_leads_with_the_forecast_but_a_piped_fit_keeps_its_rows(
     month = fit.forecast().return_volatility_over["21"]
     assert tables[4].split()[-2:] == [f"{month:.2%}", f"{month * (365 / 21) ** 0.5:.1%}"]
     with_days = (await files("fit", files.saved(BARS), "--days-ahead", "3")).out.split("\n\n")
-    assert (len(with_days), with_days[-1]) == (7, tables[4])
+    assert with_days[1:-1] == tables[:4]
 
 
 async def test_backtest_stops_at_a_day_and_gives_each_score_a_row(files):
