@@ -36,7 +36,7 @@ async def serve(
         gc.freeze()
         # With 10,000 symbols a full collection stalls the reader for over 100 ms. By default, the
         # passing objects of a close or a page would bring one on every few seconds.
-        gc.set_threshold(20_000, 2, 1000)
+        gc.set_threshold(10_000, 2, 1000)
         try:
             async with asyncio.TaskGroup() as tasks:
                 if config.http:
