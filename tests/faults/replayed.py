@@ -142,7 +142,8 @@ async def run_replayed_round(folder, faults, seed):
 
 def _check(server, expected, messages):
     bars = exported(server.url)
-    assert bars == [("BTC", day, *prices, False) for day, prices in expected]
+    right = [("BTC", day, *prices, False) for day, prices in expected]
+    assert bars == right, f"stored {set(bars) - set(right)} for {set(right) - set(bars)}"
     closes = [message["as_of"] for message in messages if message["reason"] == "close"]
     assert closes == [day for day, _ in expected[1:]]
     assert {message["reason"] for message in messages} == {"close", "refit"}
