@@ -120,7 +120,7 @@ class Connection:
             self._start_outage()
             await socket.disconnect()
             await self._handlers.drain()
-            # On the event clock, frames that arrived while closing have ended the outage.
+            # On the event clock the outage starts only now, after the last tick that arrived.
             self._engine.interrupt(self._symbols, self._heard_at)
 
     @property
@@ -255,7 +255,8 @@ class Connection:
             await socket.send_text(to_text(keepalive.message))
 
     def _start_outage(self) -> None:
-        self._engine.interrupt(self._symbols, self._heard_at)
+        if self._engine.on_wall_clock:
+            self._engine.interrupt(self._symbols, self._heard_at)
         if self._connected_at is not None:
             self.healthy_seconds = time.monotonic() - self._connected_at
             self._reporter.disconnected()

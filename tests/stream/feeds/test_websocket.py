@@ -166,3 +166,14 @@ async def test_a_bug_in_an_adapter_is_logged_with_its_traceback_and_makes_the_da
         assert feed.engine.open_bar("ABC").partial
     assert caplog.text.count("Traceback") == 1
     assert "A bug in intgarch cost a frame: ZeroDivisionError" in caplog.text
+
+
+async def test_ticks_still_being_read_when_the_socket_closes_are_no_outage(keys):
+    start = MIDNIGHT - 100 * DAY
+    ticks = [tick(5, time=(start + at * 5 * MINUTE) // 10**6) for at in range(60 * 288)]
+    async with Loopback() as venue, reading(venue.config("ABC", clock="event", **keys)) as feed:
+        await venue.send(ticks)
+        await venue.peers[-1].close()
+        await feed.took(len(ticks))
+        closings = feed.engine.pending("ABC").values()
+        assert [closing.partial for closing in closings] == [False] * 59
