@@ -5,6 +5,7 @@ open a day or close one takes the slow path, which starts at `examine`.
 """
 
 from collections.abc import Callable, Iterable
+from operator import attrgetter
 
 from intgarch.market.calendars import TradingDay
 from intgarch.market.guard import Print
@@ -21,11 +22,14 @@ from intgarch_stream.engine.days import Days
 from intgarch_stream.engine.event_clock import MOST_AHEAD_OF_WALL, EventClock, Tick
 from intgarch_stream.engine.refusals import Refusals
 from intgarch_stream.engine.rules import Rules
+from intgarch_stream.engine.track import Track
 from intgarch_stream.engine.wall_clock import WallClock
 from intgarch_stream.skips import Reason, Skips
 
 Admit = Callable[[str], Reason | None]
 """The rule for a symbol that the engine does not have: why to refuse it, or `None` to take it."""
+
+_LAST_STAMP: Callable[[Track], int] = attrgetter("current.time")
 
 
 class Intake:
@@ -137,7 +141,7 @@ class Intake:
     def now(self) -> int:
         if self._events is None:
             return self._wall()
-        return max(self._events.time, 0, *(track.current.time for track in self._tracks.values()))
+        return max(self._events.time, max(map(_LAST_STAMP, self._tracks.values()), default=0), 0)
 
     def advance(self) -> None:
         # Sending the next tick down the slow path keeps the clocks compared.

@@ -176,9 +176,9 @@ class Transaction:
         """The forecast must now be for a later day, whether or not this one had a bar."""
         published = self.record.published
         self._earliest_day = self.calendar.day_after(day).day
+        is_due = published is None or published.day < self._earliest_day
         # A session on a closed day is a close too, though the forecast stays for the same day.
-        extra_session = bool(self._appended) and not self.calendar.trades_on(day)
-        if published is None or published.day < self._earliest_day or extra_session:
+        if is_due or (self._appended and not self.calendar.trades_on(day)):
             self.reason, self.forecast_moved = "close", True
 
     def finish(self, published_at: str) -> Change | None:

@@ -60,7 +60,7 @@ class Refitter:
     def lacks_fit(self, record: Record) -> bool:
         """Whether there are enough bars, and no fit of the configured order."""
         order = None if record.fit is None else record.fit.params.order
-        return self.can_fit(record) and order != self.config.order
+        return order != self.config.order and self.can_fit(record)
 
     async def refit(self, symbol: str, also: Edit | None = None) -> Change | None:
         """`None` if there are too few bars. On `FitError` the fit in use stays.

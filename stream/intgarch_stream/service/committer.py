@@ -1,7 +1,9 @@
 """Turning the closings that a checkpoint holds into stored bars and forecasts."""
 
+import asyncio
 import time
-from collections.abc import Container, Sequence
+from collections.abc import Container, Iterator, Sequence
+from itertools import islice
 from typing import TypeGuard
 
 from intgarch.units import SECOND
@@ -23,12 +25,16 @@ class Committer:
 
     async def commit(self) -> StoreError | None:
         """Commit each symbol's closings in order until one fails. Return any error of Redis's."""
-        now, refusal = time.monotonic(), None
+        now = time.monotonic()
         due = (symbol for symbol in self.saved if self._retry_at.get(symbol, now) <= now)
-        symbols = [symbol for symbol in due if symbol not in self._held_back]
-        writer, rules = self._context.writer, self._engine.rules
-        for start in range(0, len(symbols), _SYMBOLS_PER_TURN):
-            queues = {s: self._still_pending(s) for s in symbols[start : start + _SYMBOLS_PER_TURN]}
+        symbols = iter([symbol for symbol in due if symbol not in self._held_back])
+        # Two take turns, so that one computes while the other waits for Redis.
+        first, second = await asyncio.gather(self._commit_some(symbols), self._commit_some(symbols))
+        return first or second
+
+    async def _commit_some(self, symbols: Iterator[str]) -> StoreError | None:
+        writer, rules, refusal = self._context.writer, self._engine.rules, None
+        while queues := {s: self._still_pending(s) for s in islice(symbols, _SYMBOLS_PER_TURN)}:
             while closings := {symbol: queue.pop() for symbol, queue in queues.items() if queue}:
                 for symbol, outcome in (await writer.close_days(rules, closings)).items():
                     if not self._settle(symbol, closings[symbol], outcome):

@@ -3,7 +3,7 @@
 import hashlib
 import zlib
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import msgspec
 
@@ -25,7 +25,7 @@ _READ, _COMMIT = Script("read"), Script("commit")
 _encode = msgspec.json.Encoder().encode
 
 
-class Snapshot(NamedTuple):
+class Snapshot(msgspec.Struct, frozen=True, gc=False):
     """A symbol as it was read or written. `rows` may be only the most recent ones."""
 
     encoded: bytes | None
