@@ -8,7 +8,7 @@ lose no more than its value, and a short one can.
 import math
 import zlib
 from collections.abc import Sequence
-from datetime import timedelta
+from datetime import date, timedelta
 from functools import cached_property
 from typing import NamedTuple
 
@@ -25,6 +25,8 @@ from intgarch.risk.tails import Tails, fit_tails
 
 # No scenario multiplies a price by more than e to this power, so that no figure overflows.
 _LARGEST_RETURN = 30.0
+# A symbol further behind than this keeps its last forecast, which would otherwise fade.
+_MOST_DAYS_BEHIND = 5
 
 
 class Losses(NamedTuple):
@@ -71,7 +73,9 @@ class Book:
             calendar: len(calendar.days_between(passed + timedelta(days=1), self.coming[-1]))
             for calendar in {asset.calendar for asset in assets}
         }
-        self.outlooks = [asset.outlook(max(counts[asset.calendar], days)) for asset in assets]
+        self.outlooks = [
+            _outlook_after(asset, passed, max(counts[asset.calendar], days)) for asset in assets
+        ]
         self.own = np.array([each.own.sum() for each in self.outlooks])
         self.shared = np.array([each.variance.sum() for each in self.outlooks]) - self.own
 
@@ -134,6 +138,19 @@ class Book:
         var_95, var_99, es_95, es_99 = (ratios * astuple(tails)).tolist()
         var_99, es_95 = max(var_99, var_95), max(es_95, var_95)
         return Tails(var_95, var_99, es_95, max(es_99, es_95, var_99))
+
+
+def _outlook_after(asset: Asset, passed: date, days: int) -> Outlook:
+    """The symbol's `days` after `passed`, although its own market may not have closed that day yet.
+
+    Its price does not yet show the events of the days between, so they join the first day.
+    """
+    between = asset.calendar.days_between(asset.as_of + timedelta(days=1), passed)
+    behind = len(between) if asset.day <= passed and len(between) <= _MOST_DAYS_BEHIND else 0
+    outlook = asset.outlook(behind + days)
+    carried = np.append(outlook.own[:behind].sum(), np.zeros(days - 1))
+    variance, own = outlook.variance[behind:] + carried, outlook.own[behind:] + carried
+    return Outlook(variance, own, outlook.has_event)
 
 
 def _spread(outlook: Outlook, days: int) -> Floats:

@@ -1,7 +1,7 @@
 import json
 import math
 from dataclasses import replace
-from datetime import date
+from datetime import date, timedelta
 
 import numpy as np
 import pytest
@@ -147,6 +147,22 @@ def test_an_event_is_the_symbols_own_risk_unless_it_is_everyones(shared):
     ratios = book.covariance().to_numpy() / plain
     assert ratios[0, 0] > 4 and book.positions[0].flags == ("event",)
     assert ratios[0, 1] == pytest.approx(math.sqrt(ratios[0, 0]) if shared else 1, rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("days", "event_after", "counts"), [(1, 0, True), (1, 1, True), (1, 2, False), (3, 3, True)]
+)
+def test_a_market_that_is_still_open_has_the_events_of_the_books_days(days, event_after, counts):
+    today = MARKET[1].bar(-1).day
+    events = (Event(today + timedelta(days=event_after), "pre", "earnings", False),)
+    plain, reporting = (
+        portfolio_risk({"S0": 1, "S1": 1}, [still_open, MARKET[1]], days=days)
+        for still_open in (MARKET[0][:-1], replace(MARKET[0][:-1], events=events))
+    )
+    first, second = plain.positions[0], reporting.positions[0]
+    assert reporting.day == today + timedelta(days=1)
+    assert ("event" in second.flags) == counts
+    assert (second.return_volatility > 1.5 * first.return_volatility) == counts
 
 
 def test_more_symbols_than_days_give_a_sound_answer(caplog):
