@@ -29,4 +29,10 @@ async def rename(
     change = await removal.rename(context.store, old, new)
     log.info("%s is now %s.", old, new)
     await context.leave_feeds(old, new)
+    if change and change.record.state and change.record.state.events:
+        log.warning(
+            "%s has events to come. If an event file lists them under %s, change the symbol there "
+            "too, or they are withdrawn when that file is next read.",
+            *(new, old),
+        )
     print_forecasts([change.forecast] if change and change.forecast else [])

@@ -22,6 +22,8 @@ async def undo(
     command, change = await undo_last(context.store, check_symbol(symbol))
     assert change is not None
     log.info("Took back the %s of %s, which now has %d bars.", command, symbol, change.record.bars)
+    if command == "rename":
+        log.warning("The new name keeps its copy. If you do not want it, `intgarch remove` it.")
     if (forecast := change.forecast) is not None:
         if forecast.status == "stale":
             log.warning(

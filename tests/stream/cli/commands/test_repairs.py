@@ -259,8 +259,9 @@ class TestEvents:
         rows = f"symbol,date,kind\n{listed_as},{self.NEXT + 2},earnings\n*,{self.NEXT + 4},fomc"
         (cli.folder / "events.csv").write_text(rows)
         await cli("events", "events.csv")
-        await cli("rename", "OLD", "ABC")
+        done = await cli("rename", "OLD", "ABC")
         assert {2, 4} <= set(self.days_ahead(server))
+        assert "lists them under OLD, change the symbol there" in done.said
 
 
 async def test_export_finds_the_symbols_that_the_set_has_lost(cli, server):
