@@ -166,7 +166,7 @@ def _with_intraday(daily: Bars | None, days: pl.DataFrame, file_set: FileSet) ->
         return bars
     order: Any = np.unique(np.append(daily.day, bars.day), return_index=True)[1]
     both: dict[str, Any] = {n: np.append(getattr(daily, n), getattr(bars, n)) for n in Bar._fields}
-    return replace(bars, **both)[order]
+    return replace(bars, splits=daily.splits, **both)[order]
 
 
 def _guessed_calendar(symbol: str, days: Days) -> Calendar:

@@ -65,6 +65,8 @@ class Bars(DayTable):
     real_jump: Mask = field(default_factory=lambda: np.zeros(0, np.bool_), kw_only=True)
     events: Events = field(default=(), kw_only=True)
     """The symbol's dated events, past and future. A slice of the bars keeps them all."""
+    splits: tuple[tuple[date, float], ...] = field(default=(), kw_only=True)
+    """The splits that the source showed, with their ratios. The prices allow for them already."""
 
     def __post_init__(self) -> None:
         # A caller may leave these two columns out, or replace all the others with new days.

@@ -14,7 +14,13 @@ from intgarch_stream.engine import Closing, RunningBar
 from intgarch_stream.ledger import rows as stored
 from intgarch_stream.ledger.record import Record
 from intgarch_stream.ledger.rows import Source
-from intgarch_stream.ledger.splits import adjust_bar, adjust_rows, record_real_jumps, record_split
+from intgarch_stream.ledger.splits import (
+    adjust_bar,
+    adjust_rows,
+    record_real_jumps,
+    record_split,
+    record_splits_of_file,
+)
 from intgarch_stream.ledger.transaction import Transaction
 
 _SHARE_A_CANDLE_MAY_LAG = 0.01  # a quarter of an hour in 24
@@ -93,9 +99,10 @@ def load_file(transaction: Transaction, bars: Bars, *, overrule: bool) -> None:
     """Take daily history. With `overrule` it replaces stored bars, and else only fills gaps."""
     transaction.reason = "load"
     transaction.use_calendar(bars.calendar)
-    rows = adjust_rows(
-        stored.from_bars(bars, Source.FILE), transaction.record.splits, transaction.rows
-    )
+    record_splits_of_file(transaction, bars)
+    shown = dict(bars.splits)
+    others = {day: ratio for day, ratio in transaction.record.splits.items() if day not in shown}
+    rows = adjust_rows(stored.from_bars(bars, Source.FILE), others, transaction.rows)
     record_real_jumps(transaction, bars.day[bars.real_jump].tolist())
     if overrule:
         transaction.allow_days(bars.day.tolist())

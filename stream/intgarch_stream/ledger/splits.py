@@ -7,6 +7,7 @@ from datetime import date
 from intgarch.errors import InputError
 from intgarch.market.bars import Bar, Bars
 from intgarch.market.breaks import is_break
+from intgarch.market.joining import missing_splits
 from intgarch.market.splits import has_gap
 from intgarch.units import day_number
 from intgarch_stream.ledger.rows import PRICES, Rows
@@ -28,6 +29,16 @@ def record_split(transaction: Transaction, day: date, ratio: float) -> None:
         transaction.rewrite(_rescaled(rows, day, still_to_apply))
     others = {other: each for other, each in splits.items() if other != day}
     transaction.use_splits(others if ratio == 1 else others | {day: ratio})
+
+
+def record_splits_of_file(transaction: Transaction, bars: Bars) -> None:
+    """Rescale the stored bars for the splits that a file shows and that they still lack."""
+    if not bars.splits:
+        return
+    for day, ratio in missing_splits(transaction.bars, bars).items():
+        if transaction.record.splits.get(day, 1) == 1:
+            transaction.rewrite(_rescaled(transaction.rows, day, ratio))
+            transaction.use_splits(transaction.record.splits | {day: ratio})
 
 
 def record_real_jumps(transaction: Transaction, days: Iterable[date]) -> None:

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -55,7 +56,10 @@ class StoredSymbol(NamedTuple):
         if listings is not None:
             events = tidy((*bars.events, *with_events(bars, listings).events))
             bars, state = replace(bars, events=events), None
-        return asset_of(bars, record.fit, state, message.day, flags)
+        asset = asset_of(bars, record.fit, state, message.day, flags)
+        # A split that is still to come has rescaled the bars already, but nobody's quantity.
+        ahead = math.prod(ratio for day, ratio in record.splits.items() if day > message.as_of)
+        return asset and replace(asset, price=asset.price * ahead)
 
 
 class StoredPortfolio(NamedTuple):

@@ -4,8 +4,14 @@ from functools import partial
 import numpy as np
 import pytest
 
+from intgarch import Positions, read_bars
 from intgarch.errors import InputError
+from intgarch.market.joining import joined
+from intgarch.risk.question import Question
+from intgarch_stream.ledger.edits import load_file
 from intgarch_stream.ledger.splits import declare_split
+from intgarch_stream.ledger.undo import decode_undo, take_back, undoable
+from intgarch_stream.store.risk import risk_of_portfolio
 from tests.support.ledger import Book
 from tests.support.made_bars import made_bars, rescaled
 
@@ -80,3 +86,63 @@ async def test_a_split_that_did_not_happen_can_be_withdrawn(book):
     await book.close(*ADJUSTED.bar(-1)[:4])
     await book.apply(split(1))
     assert await has_bars(book, ADJUSTED)
+
+
+def download(tmp_path, days, *splits, adjusted=True):
+    """The last days as a vendor's file, and the history before the splits as it traded."""
+    ratios = np.ones(len(ADJUSTED))
+    for row, ratio in splits:
+        ratios[row] = ratio
+    traded = rescaled(ADJUSTED, np.append(np.cumprod(ratios[:0:-1])[::-1], 1))
+    frame = (ADJUSTED if adjusted else traded).to_pandas()[["low", "high", "close"]]
+    frame["Stock Splits"] = np.where(ratios == 1, 0, ratios)
+    frame.tail(days).to_csv(tmp_path / "ABC.csv")
+    return read_bars(tmp_path / "ABC.csv", calendar="24/7"), traded
+
+
+def same_prices(bars, expected):
+    return np.allclose([bars.low, bars.high], [expected.low, expected.high], rtol=1e-9, atol=0)
+
+
+@pytest.mark.parametrize("adjusted", [True, False])
+@pytest.mark.parametrize(
+    ("days", "splits"),
+    [(5, [(-1, 1.25)]), (1, [(-1, 1.25)]), (1, [(-1, 0.1)]), (5, [(-3, 2), (-1, 3)])],
+)
+async def test_a_short_files_split_rescales_the_history_before_it(
+    book, tmp_path, days, splits, adjusted
+):
+    nightly, traded = download(tmp_path, days, *splits, adjusted=adjusted)
+    history = traded[: splits[0][0]]
+    assert same_prices(joined(history, nightly), ADJUSTED)
+    await book.load(history)
+    assert (await book.load(nightly)).flags == ()
+    assert same_prices(await book.bars(), ADJUSTED)
+    for again in nightly, history:
+        await book.load(again)
+        assert same_prices(await book.bars(), ADJUSTED)
+
+
+async def test_a_short_files_split_leaves_an_adjusted_history_alone(book, tmp_path):
+    nightly, _ = download(tmp_path, 1, (-1, 1.25))
+    await book.load(ADJUSTED[:-1])
+    await book.load(nightly)
+    assert same_prices(await book.bars(), ADJUSTED)
+
+
+async def test_undo_takes_back_a_files_split(book, tmp_path):
+    nightly, traded = download(tmp_path, 5, (-1, 2))
+    await book.load(traded[:-1])
+    load = partial(load_file, bars=nightly, overrule=True)
+    change = await book.writer.apply("ABC", partial(undoable, edit=load, command="load"))
+    await book.apply(partial(take_back, undo=decode_undo("ABC", change.undo)))
+    assert same_prices(await book.bars(), traded[:-1])
+    assert book.writer.record("ABC").splits == {}
+
+
+async def test_a_quantity_keeps_its_value_when_a_split_is_declared_ahead(book, store):
+    await book.load(TRADED[:-1])
+    await book.apply(split())
+    positions = Positions({}, quantities={"ABC": 100})
+    risk = await risk_of_portfolio(store, positions, Question(99, 1), 0)
+    assert risk.gross == pytest.approx(100 * TRADED.close[-2])

@@ -59,12 +59,16 @@ class Cleaner:
         calendar = calendar or guess_calendar(self._rows.day[~repeats(self._rows)])
         self._skip(fillers(self._rows, calendar) & ~self._rows.exported, FILLER)
         # A whole market has thousands of symbols, so steps with nothing to do are left out.
-        unadjusted, unapplied = self._rows, np.zeros(len(self._rows), bool)
+        unadjusted, unapplied, shown = self._rows, np.zeros(len(self._rows), bool), {}
         if not np.isnan([given.split, given.divisor, given.adj_close]).all():
-            ratios, unapplied = splits.ratios_to_apply(self._rows, splits.declared(given))
+            declared = splits.declared(given)
+            ratios, unapplied = splits.ratios_to_apply(self._rows, declared)
             self._adjust_for_splits(ratios)
+            shown = splits.by_day(self._rows.day, declared, ratios)
         self._replace_false_closes()
         bars = self._rows.bars(self.symbol, calendar)
+        if shown:
+            bars = replace(bars, splits=tuple(sorted(shown.items())))
         if not gaps_in(bars):
             return bars
         no_split = never_splits(self.symbol) | splits.ruled_out(unadjusted, unapplied)

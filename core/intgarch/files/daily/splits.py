@@ -3,6 +3,7 @@
 A ratio is the number of new shares for each old one, so a 2:1 split has the ratio 2.
 """
 
+from datetime import date
 from typing import NamedTuple
 
 import numpy as np
@@ -68,6 +69,16 @@ def ratios_to_apply(rows: DailyRows, splits: Declared) -> tuple[Floats, Mask]:
     inverted &= ~denied | (np.abs(fall + size) < _CLOSE_MATCH)
     ratios = np.select([applies, inverted], [stated, 1 / stated], implied)
     return ratios, large & ~applies & ~inverted
+
+
+def by_day(days: Days, splits: Declared, applied: Floats) -> dict[date, float]:
+    """Every split up to the last of `days`, whether it had to be `applied` or the vendor did so."""
+    at = np.searchsorted(days, splits.day)
+    within = at < len(days)
+    found = dict(zip(days[at[within]].tolist(), splits.ratio[within].tolist(), strict=True))
+    return found | dict(
+        zip(days[applied != 1].tolist(), applied[applied != 1].tolist(), strict=True)
+    )
 
 
 def ruled_out(rows: DailyRows, unapplied: Mask) -> Mask:
