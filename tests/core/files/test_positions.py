@@ -34,6 +34,8 @@ def read(tmp_path):
         "symbol,Type,value\nSPY,Long,100000\nTLT,Short,1000\nTotal,,99000\n",
         "symbol,value,Position\nSPY,100000,L\nTLT,1000,S\n",
         "symbol,value,Term,Type\nSPY,100000,Short,ETF\nTLT,-1000,Long,ETF\n",
+        "symbol,sign,value,notional\nSPY,+,100000,100000\nTLT,-,-1000,1000\n",
+        "symbol,detail,value\nSPY,SUMMARY,1e5\nSPY,LOT,6e4\nSPY,LOT,4e4\nTLT,SUMMARY,-1000\n",
         "symbol,value,book\nSPY,100000,long\nTLT,-1000,short\n",
         "symbol,value\nSPY,$100000\nLong Total,1\nTLT,-1000 USD\nNet Exposure,99000\n",
         "Name,Symbol,Qty,Price,Value\nS&P,SPY,200,500,100000\nBonds,TLT,-10,100,-1000\nTotal,,,,1\n",
@@ -61,6 +63,11 @@ def test_a_ticker_that_looks_like_a_total_or_like_cash_is_a_position(read):
 def test_contracts_are_multiplied_and_a_value_is_not(read):
     found = read("symbol,qty,multiplier,value\nES,-2,50,\nSPY,5,,\nCL,1,1000,70000\n")
     assert found == Positions({"CL": 70_000}, {"ES": -100, "SPY": 5})
+
+
+def test_an_option_is_not_added_to_its_underlying(read):
+    book = read("symbol,strike,quantity,multiplier\nSPY,,100,1\nSPY,500,-2,100\n")
+    assert book.spelled_as(["SPY"]).quantities == {"SPY": 100, "SPY option": -200}
 
 
 def test_a_row_that_may_be_a_name_is_not_left_out_in_silence(read, caplog):
@@ -100,6 +107,8 @@ def test_an_amount_is_taken_for_money_and_says_so(read, caplog):
         ("symbol,value\nA,1\nTLT US Equity,#N/A\n", "Line 3 has no amount for TLT US Equity"),
         ("symbol,value,book\nA,1,long\nB,2,short\n", "Line 3 has 'short' under 'book'"),
         ("symbol,value,Short?\nA,1,no\nB,2,yes\n", "Line 3 has 'yes' under 'Short?'"),
+        ("symbol,sign,value\nA,+,1\nB,-,2\n", "Line 3 has '-' under 'sign'"),
+        ("symbol,value,notional\nES,1200,500000\n", "Line 2 has the value 1200 and the exposure"),
         ("symbol,qty,multiplier\nES,1,x\n", "Line 2 has the multiplier 'x'"),
         ("symbol,value,ccy\nSPY,5,USD\nSAP,5,EUR\n", "Line 2 is in USD and line 3 in EUR"),
         ("date,symbol,value\n2024-05-01,A,5\n2024-05-02,A,6\n", "Line 3 and line 2 give A"),

@@ -14,10 +14,10 @@ _NAMES = {
     "label": """code, symbol/cusip, financial instrument, stock, security, asset, coin, holding,
         contract, product, name, security name, isin, titre, valor, wertpapier""",
     "value": """value, market value, mkt value, mkt val, market val, mv, position value,
-        current value, net value, net market value, signed value, notional, notional value,
-        exposure, net exposure, market exposure, total value, holding value, valuation, dollars,
-        marktwert, kurswert, wert, valeur, valorisation, valor de mercado, controvalore, waarde,
-        市值, 評価額""",
+        current value, net value, net market value, signed value, total value, holding value,
+        valuation, dollars, marktwert, kurswert, wert, valeur, valorisation, valor de mercado,
+        controvalore, waarde, 市值, 評価額""",
+    "exposure": "notional, notional value, exposure, net exposure, market exposure",
     "quantity": """quantity, qty, shares, units, net quantity, position quantity, share count,
         shares held, number of shares, no of shares, num shares, coins, stück, stückzahl, anzahl,
         menge, quantité, cantidad, quantità, quantidade, aantal, 数量""",
@@ -26,6 +26,7 @@ _NAMES = {
     "unclear": "position, pos, net position, size, position size, holdings, balance",
     "side": "side, long/short, long or short, l/s, direction, buy/sell, b/s, position side",
     "multiplier": "multiplier, mult, contract multiplier, contract size, point value",
+    "strike": "strike, strike price",
     "currency": "currency, ccy, währung, devise",
     "date": "date, as of, as of date, report date, position date",
 }
@@ -87,6 +88,8 @@ def _places(names: Row) -> dict[str, int]:
             role, rank = "value", 100
         if role and ("%" not in name or role == "weight"):
             ranked.setdefault(role, []).append(((whole is None, rank), at))
+    if "value" not in ranked and "exposure" in ranked:
+        ranked["value"] = ranked.pop("exposure")
     for role in "value", "quantity":
         (best, first), *others = sorted(ranked.get(role, [((False, 0), 0)]))
         if others and others[0][0] == best:

@@ -27,6 +27,7 @@ from intgarch.market.symbols import check_symbol
 log = logging.getLogger(__name__)
 
 _MOST_ROWS = 100_000
+_SAME_EXPOSURE = 0.05
 _TOTAL = re.compile(
     r"(?i)((grand|sub|account|portfolio|net|gross|long|short)[- ]?)?"
     r"(totals?|totale|summe|gesamt|合计|合計)( (long|short|net|gross|value|portfolio))?:?"
@@ -132,7 +133,7 @@ def _is_prose(row: Row, places: dict[str, int]) -> bool:
 def _positions(
     rows: _Rows, columns: Columns, label: str, decimal: str | None, *, european: bool
 ) -> Positions:
-    rows = {name: row for name, row in rows.items() if any(row)}
+    rows = _without_lots({name: row for name, row in rows.items() if any(row)})
     if not rows:
         raise InputError("It has a header, but no positions.")
     columns = with_side(columns, rows)
@@ -143,8 +144,9 @@ def _positions(
     if decimal is None:
         others = (cell for row in rows.values() for cell in row)
         decimal = decimal_mark(cells.get("value", {}), cells.get("quantity", {}), others, european)
-    values, quantities, multipliers = (
-        _amounts(cells.get(role), decimal) for role in ("value", "quantity", "multiplier")
+    values, quantities, multipliers, exposures, strikes = (
+        _amounts(cells.get(role), decimal)
+        for role in ("value", "quantity", "multiplier", "exposure", "strike")
     )
 
     holdings: dict[str, _Holding] = {}
@@ -164,6 +166,11 @@ def _positions(
                 )
             continue
         row = {role: column[name] for role, column in cells.items()}
+        if symbol and strikes.get(name, 0) > 0:
+            # It does not move as its underlying does, so it is named and has no forecast.
+            row["symbol"] += " option"
+        elif value is not None and name in exposures:
+            _check_exposure(name, row, value, exposures[name])
         if value is None and quantity is not None:
             quantity *= _checked_multiplier(name, row, multipliers.get(name, 1.0))
         holdings[name] = _holding(name, row, value, quantity)
@@ -176,6 +183,26 @@ def _positions(
         ((each.symbol, each.amount) for each in holdings.values() if not each.is_quantity),
         ((each.symbol, each.amount) for each in holdings.values() if each.is_quantity),
     )
+
+
+def _without_lots(rows: _Rows) -> _Rows:
+    """A broker may list each position as a summary, and then again as its tax lots."""
+    for column in zip(*rows.values(), strict=True):
+        levels = [cell.casefold() for cell in column]
+        if set(levels) - {""} == {"summary", "lot"}:
+            named = zip(rows.items(), levels, strict=True)
+            return {name: row for (name, row), level in named if level != "lot"}
+    return rows
+
+
+def _check_exposure(name: str, row: dict[str, str], value: float, exposure: float) -> None:
+    """A future's market value is only its unsettled gain."""
+    differs = abs(abs(exposure) - abs(value)) > _SAME_EXPOSURE * abs(exposure) > 0
+    if differs and "%" not in row["exposure"]:
+        raise InputError(
+            f"{name} has the value {row['value'][:40]} and the exposure {row['exposure'][:40]}. "
+            "Keep only the column that moves with the price, which for a future is the notional."
+        )
 
 
 def _amounts(cells: dict[str, str] | None, decimal: str) -> dict[str, float]:

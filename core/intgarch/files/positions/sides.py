@@ -30,8 +30,7 @@ def with_side(columns: Columns, rows: Mapping[str, Row]) -> Columns:
         key = name_key(title)
         if at in (columns.places["symbol"], columns.places.get("label")) or key in _NEVER_SIDE:
             continue
-        words = {name: name_key(row[at]) for name, row in rows.items() if row[at].strip()}
-        shorts = _shorts(key, words)
+        shorts = _shorts(key, {name: row[at] for name, row in rows.items() if row[at].strip()})
         if shorts and key in _PERHAPS_SIDE:
             return columns._replace(places={**columns.places, "side": at})
         if unsigned := [name for name in shorts if not _has_minus(rows[name], columns)]:
@@ -42,8 +41,11 @@ def with_side(columns: Columns, rows: Mapping[str, Row]) -> Columns:
     return columns
 
 
-def _shorts(title: str, words: Mapping[str, str]) -> list[str]:
+def _shorts(title: str, cells: Mapping[str, str]) -> list[str]:
     """The rows that a column marks as short, if that is what it does."""
+    if title == "sign" and (minus := [n for n, c in cells.items() if c.strip()[0] in "-−"]):
+        return minus
+    words = {name: name_key(cell) for name, cell in cells.items()}
     if title in _SHORT_FLAGS:
         return [name for name, word in words.items() if word in _YES]
     if not SIDES.keys() >= set(words.values()):
