@@ -8,7 +8,7 @@ from pathlib import PurePath
 from typing import Any, NamedTuple
 
 from intgarch.errors import InputError, IntGarchError
-from intgarch.files.events import with_events
+from intgarch.files.events import with_more_events
 from intgarch.files.frames import to_all_bars, to_bars
 from intgarch.files.options import ReadOptions
 from intgarch.files.positions import to_positions
@@ -62,7 +62,7 @@ def portfolio_risk(
 
 
 def series_of(prices: object, events: object = None) -> dict[str, Series]:
-    """Each symbol's bars, and any fit of them. With `events`, the bars must be fitted again."""
+    """Each symbol's bars, and any fit of them. `events` join their own, and need a new fit."""
     found: dict[str, Series] = {}
     for each in _named(prices) if isinstance(prices, Mapping) else _listed(prices):
         if found.setdefault(each.bars.symbol, each) is not each:
@@ -73,7 +73,7 @@ def series_of(prices: object, events: object = None) -> dict[str, Series]:
     if events is None:
         return found
     listings = listings_for(events, found)
-    return {symbol: Series(with_events(each.bars, listings)) for symbol, each in found.items()}
+    return {symbol: Series(with_more_events(each.bars, listings)) for symbol, each in found.items()}
 
 
 def listings_for(events: object, symbols: Collection[str]) -> object:

@@ -8,10 +8,9 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from intgarch.errors import InputError, IntGarchError
-from intgarch.files.events import with_events
+from intgarch.files.events import with_more_events
 from intgarch.forecasting.assets import asset_of
 from intgarch.forecasting.state import State
-from intgarch.market.events import tidy
 from intgarch.market.positions import Positions
 from intgarch.risk.assets import Asset
 from intgarch.risk.measure import Portfolio, symbol_risk
@@ -54,8 +53,7 @@ class StoredSymbol(NamedTuple):
         bars = snapshot.transaction(self.symbol).bars
         state: State | None = record.state
         if listings is not None:
-            events = tidy((*bars.events, *with_events(bars, listings).events))
-            bars, state = replace(bars, events=events), None
+            bars, state = with_more_events(bars, listings), None
         asset = asset_of(bars, record.fit, state, message.day, flags)
         # A split that is still to come has rescaled the bars already, but nobody's quantity.
         ahead = math.prod(ratio for day, ratio in record.splits.items() if day > message.as_of)

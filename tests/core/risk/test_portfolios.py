@@ -165,6 +165,14 @@ def test_a_market_that_is_still_open_has_the_events_of_the_books_days(days, even
     assert (second.return_volatility > 1.5 * first.return_volatility) == counts
 
 
+def test_events_given_with_a_fit_count_beside_its_own(tmp_path):
+    fit = intgarch.fit(replace(MARKET[0], events=(Event(date(2022, 1, 1), "pre"),)))
+    (tmp_path / "fomc.csv").write_text("symbol,date,kind\n*,2022-03-01,fomc\n")
+    book = portfolio_risk({"S0": 1}, [fit], events=tmp_path / "fomc.csv")
+    assert book.flags == ("event",)
+    assert book.return_volatility == pytest.approx(fit.forecast().return_volatility, rel=0.01)
+
+
 def test_more_symbols_than_days_give_a_sound_answer(caplog):
     market = made_market(80, days=25)
     book = portfolio_risk({bars.symbol: 1 for bars in market}, market)
