@@ -179,7 +179,7 @@ class LiveDay:
         recent, bar = self._recent, bar._replace(partial=False)
         if traded < _LOCKED_FROM:
             recent = recent._replace(one_price_share=1.0)
-        return jump_between(self._state.bar, bar, recent) or "suspected_split"
+        return jump_between(self._state.bar, bar, recent, self._state.events) or "suspected_split"
 
 
 @lru_cache(maxsize=64)

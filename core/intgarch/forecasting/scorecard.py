@@ -48,7 +48,8 @@ def score(
     """
     if state is None or state.memory is None or outage_weight(bar) or outage_weight(state.bar):
         return card
-    change = one_day_return(state.bar, bar, calendar.span(state.bar.day, bar.day), state.recent)
+    span = calendar.span(state.bar.day, bar.day)
+    change = one_day_return(state.bar, bar, span, state.recent, state.events)
     if change is None:
         return card
     calibration = calibration_for(state.restart, calibration)

@@ -92,7 +92,7 @@ class State(msgspec.Struct, frozen=True, gc=False):
         return (self.memory and self.memory.recent) or recent_after(Recent(), None, self.bar)
 
     def move_to(self, bar: Bar, span: int) -> Move:
-        return move_between(self.bar, bar, span, self.recent)
+        return move_between(self.bar, bar, span, self.recent, self.events)
 
     def last_bar(self, calendar: Calendar) -> LastBar:
         echoes = self.memory.echo if self.memory else None
@@ -142,7 +142,8 @@ def step(
         params = params_of(calibration, mean_radius)
         lags = paper.step(params, lags, interval.center, interval.radius, outage)
 
-    jump, move = jump_between(previous, bar, recent), move_between(previous, bar, span, recent)
+    jump = jump_between(previous, bar, recent, state.events)
+    move = move_between(previous, bar, span, recent, state.events)
     last = LastBar(calendar, previous.day, state.events, old.echo)
     move, echo_memory = take_day(model, last, bar.day, move)
     since_split = -1 if jump == "suspected_split" else old.days_since_jump

@@ -1,10 +1,11 @@
 """Telling a split that nobody declared from a real jump in the price.
 
 A jump is real unless there is evidence of a split: a gap of the size of a usual split, on a day
-whose own range is ordinary, from a source that does not rule a split out.
+with an ordinary range and no known event, from a source that does not rule a split out.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Literal
 
@@ -12,6 +13,7 @@ import numpy as np
 
 from intgarch.market.bars import Bar, Bars, Mask
 from intgarch.market.breaks import is_break, price_ratio
+from intgarch.market.events import EventDay, event_days
 from intgarch.market.outages import outage_weight
 from intgarch.market.recent import THIN, Recent, gap_between, gaps_of, log_range, recents_of
 
@@ -67,7 +69,9 @@ def split_sized(bars: Bars) -> Mask:
     return found
 
 
-def jump_between(previous: Bar, bar: Bar, recent: Recent) -> Jump | None:
+def jump_between(
+    previous: Bar, bar: Bar, recent: Recent, events: Sequence[EventDay] = ()
+) -> Jump | None:
     """What kind of unsettled jump lies between two bars, if any. `recent` ends with `previous`."""
     if not (gap := gap_between(previous, bar)) or split_ratio(previous, bar) is None:
         return None
@@ -77,16 +81,19 @@ def jump_between(previous: Bar, bar: Bar, recent: Recent) -> Jump | None:
     continues = gap == recent.gap
     if is_narrow or day_range > _WIDEST * usual or continues or outage_weight(bar):
         return "unconfirmed_jump"
-    return "suspected_split"
+    # News such as earnings moves a price overnight, and the day after it may well be calm.
+    has_news = any(not e.shared and previous.day < e.last_day and e.day <= bar.day for e in events)
+    return "unconfirmed_jump" if has_news and could_be_real(previous, bar) else "suspected_split"
 
 
 def jumps_in(bars: Bars) -> dict[int, Jump]:
     """What `jump_between` finds, by the index of the bar after the jump, oldest first."""
     if not (gaps := gaps_in(bars)):
         return {}
-    recents = recents_of(bars)
+    recents, events = recents_of(bars), event_days(bars.events, bars.calendar)
     found = (
-        jump_between(bars.full_bar(at - 1), bars.full_bar(at), recents.after(at - 1)) for at in gaps
+        jump_between(bars.full_bar(at - 1), bars.full_bar(at), recents.after(at - 1), events)
+        for at in gaps
     )
     return {at: jump for at, jump in zip(gaps, found, strict=True) if jump}
 

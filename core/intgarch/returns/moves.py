@@ -1,12 +1,14 @@
 """What the return model sees of a day, given the bar before it. Everything is in log units."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from intgarch.market.bars import Bar, Bars, Floats, Mask
+from intgarch.market.events import EventDay
 from intgarch.market.outages import outage_weight, outage_weights
 from intgarch.market.recent import (
     MOST_UNCHANGED_DAYS,
@@ -93,13 +95,16 @@ class Moves(NamedTuple):
         return spread(self.locked[~self.unchanged], ~self.unchanged, 0.0)
 
 
-def move_between(previous: Bar, bar: Bar, span: int, recent: Recent) -> Move:
+def move_between(
+    previous: Bar, bar: Bar, span: int, recent: Recent, events: Sequence[EventDay] = ()
+) -> Move:
     """The move into `bar`, `span` trading days after `previous`, with which `recent` ends."""
     low, high, day_range = math.log(bar.low), math.log(bar.high), log_range(bar)
     unchanged = is_unchanged(previous, bar)
     span += max(recent.unchanged_days - MOST_UNCHANGED_DAYS, 0)
     gap, is_up, held, change = 0.0, False, None, math.nan
-    if previous.close is not None and jump_between(previous, bar, recent) != "suspected_split":
+    is_split = jump_between(previous, bar, recent, events) == "suspected_split"
+    if previous.close is not None and not is_split:
         root = math.sqrt(span)
         before = math.log(min(max(previous.close, previous.low), previous.high))
         gap, is_up = max(before - high, low - before, 0.0) / root, low > before
@@ -123,12 +128,14 @@ def move_between(previous: Bar, bar: Bar, span: int, recent: Recent) -> Move:
     return Move(*sizes, bar.day.weekday(), span, outage_weight(bar), unchanged, locked)
 
 
-def one_day_return(previous: Bar, bar: Bar, span: int, recent: Recent) -> float | None:
+def one_day_return(
+    previous: Bar, bar: Bar, span: int, recent: Recent, events: Sequence[EventDay] = ()
+) -> float | None:
     """The `change` of `move_between`, if it is known and the move's span is one day."""
     if span != 1 or previous.close is None or bar.close is None:
         return None
     stale = recent.unchanged_days + is_unchanged(previous, bar) > MOST_UNCHANGED_DAYS
-    if stale or jump_between(previous, bar, recent) == "suspected_split":
+    if stale or jump_between(previous, bar, recent, events) == "suspected_split":
         return None
     return math.log(bar.close) - math.log(previous.close)
 

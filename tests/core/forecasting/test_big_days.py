@@ -13,6 +13,7 @@ import intgarch
 from intgarch import Bars, InputError
 from intgarch.forecasting.series import forecast_series
 from intgarch.forecasting.state import run
+from intgarch.market.events import Event
 from intgarch.market.splits import mark_real_jumps
 from intgarch.returns.moves import moves_of
 from tests.support.made_bars import continued, made_bars, rescaled, thin_bars
@@ -273,3 +274,23 @@ def test_the_more_of_a_narrow_day_was_missed_the_less_it_calms_the_forecast():
     assert made[-1] == online(sliver, partial=True)
     with pytest.raises(InputError, match="from 0 to 1"):
         online(sliver, missed=30)
+
+
+@pytest.mark.parametrize(
+    ("share", "days_later", "shared", "flag"),
+    [
+        (2 / 3, 0, False, "unconfirmed_jump"),
+        (2 / 3, 3, False, "suspected_split"),
+        (2 / 3, 0, True, "suspected_split"),
+        (1 / 100, 0, False, "suspected_split"),
+    ],
+)
+def test_a_calm_gap_on_the_day_of_the_symbols_own_event_is_real(share, days_later, shared, flag):
+    events = (Event(TOMORROW + timedelta(days_later), "pre", "earnings", shared),)
+    bars = replace(opening_at(share, 1), events=events)
+    fit = intgarch.fit(bars[:-1])
+    stepped, whole = fit.online().update(*bars.bar(-1)[:4]), fit.online(bars).forecast()
+    assert flag in stepped.flags and stepped.flags == whole.flags
+    assert stepped.var["99"] == pytest.approx(whole.var["99"], rel=1e-9)
+    smaller_fall = fit.online().update(*opening_at(0.8, 1).bar(-1)[:4])
+    assert (stepped.var["99"] > smaller_fall.var["99"]) == (flag == "unconfirmed_jump")

@@ -17,6 +17,7 @@ from intgarch.forecasting.live import LiveDay
 from intgarch.forecasting.state import run
 from intgarch.market.bars import Bar
 from intgarch.market.calendars import get_calendar
+from intgarch.market.events import Event
 from intgarch.units import HOUR, MINUTE, SECOND, to_datetime
 from tests.support.made_bars import made_bars, rescaled
 
@@ -247,6 +248,10 @@ class TestAlerts:
         assert self.raised(89, 101, day=WEDNESDAY + timedelta(days=1)) == {}
         assert self.raised(89, 101, bars=bars_before(WEDNESDAY)[-29:]) == {}
         assert self.raised(49.8, 50.2) == {}
+
+    def test_a_gap_on_the_day_of_a_report_is_no_split(self):
+        reporting = replace(bars_before(WEDNESDAY), events=(Event(WEDNESDAY, "pre"),))
+        assert "var_99" in self.raised(49.8, 50.2, bars=reporting)
 
     def test_a_currency_has_no_splits(self):
         franc = replace(bars_before(WEDNESDAY), symbol="EURCHF")
