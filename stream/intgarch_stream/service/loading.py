@@ -12,7 +12,7 @@ from intgarch_stream.feeds.rules import calendar_of
 from intgarch_stream.ledger import edits
 from intgarch_stream.ledger.overlap import TOLERANCE, Overlap, compare
 from intgarch_stream.ledger.splits import adjust_rows
-from intgarch_stream.ledger.transaction import Transaction
+from intgarch_stream.ledger.transaction import Edit, Transaction
 from intgarch_stream.ledger.undo import undoable
 from intgarch_stream.message import Forecast
 from intgarch_stream.refit.refitter import Refitter
@@ -44,11 +44,14 @@ async def known_calendars(config: Config, store: Store) -> dict[str, Calendar]:
 class Loader:
     """One run of `load`. Several files may hold one symbol, and one `undo` takes them all back.
 
-    With `keep_removed`, the days that `intgarch remove --day` dropped stay dropped.
+    With `keep_removed`, the days that `intgarch remove --day` dropped stay dropped. The edit
+    `also` is committed together with each load.
     """
 
-    def __init__(self, refitter: Refitter, *, keep_removed: bool = False) -> None:
-        self._keep_removed = keep_removed
+    def __init__(
+        self, refitter: Refitter, *, keep_removed: bool = False, also: Edit | None = None
+    ) -> None:
+        self._keep_removed, self._also = keep_removed, also
         self.forecasts: dict[str, Forecast] = {}
         self._refitter = refitter
         self._undo: dict[str, bytes] = {}
@@ -72,6 +75,8 @@ class Loader:
         if self._keep_removed and (removed := transaction.record.removed_days):
             bars = bars[~np.isin(bars.day, np.array(removed, bars.day.dtype))]
         edits.load_file(transaction, bars, overrule=True)
+        if self._also is not None:
+            self._also(transaction)
         # A split that the file declares rescales the stored bars, which is no disagreement.
         for day, ratio in transaction.record.splits.items():
             if day not in splits:

@@ -5,6 +5,7 @@ import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import date
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ from intgarch.market.bars import Bar, Bars
 from intgarch.market.calendars import Calendar, guess_calendar
 from intgarch_stream.errors import AccessError, StoreError
 from intgarch_stream.ledger.file_checks import checked_bars, saved_at
+from intgarch_stream.ledger.staleness import note_overdue
 from intgarch_stream.service.context import Context
 from intgarch_stream.service.event_files import EventFiles
 from intgarch_stream.service.file_watch import FileWatch, Stamp, stamp_of
@@ -98,7 +100,8 @@ class PriceFiles:
                     parts.setdefault(bars.symbol, []).append(bars)
                 self._note_unread(path, problems)
         await self._events.expect(parts)
-        loader = Loader(context.refitter, keep_removed=True)
+        check_age = partial(note_overdue, now=context.clock())
+        loader = Loader(context.refitter, keep_removed=True, also=check_age)
         for symbol, each in parts.items():
             is_known = symbol in calendars or self._options.calendar is not None
             await self._store(loader, _joined(each, guess=not is_known))
@@ -155,9 +158,10 @@ class PriceFiles:
         self._loaded.add(symbol)
         if forecast := loader.forecasts.pop(symbol, None):
             log.info(
-                "%s for %s: return volatility %.2f%% a day, %.1f%% a year.",
+                "%s for %s: return volatility %.2f%% a day, %.1f%% a year.%s",
                 *(symbol, forecast.day, 100 * forecast.return_volatility),
                 100 * forecast.return_volatility_annualized,
+                " That day has passed, so it is stale." if forecast.status == "stale" else "",
             )
 
     def _note_unread(self, path: Path, problems: list[str]) -> None:

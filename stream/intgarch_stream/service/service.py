@@ -21,6 +21,7 @@ from intgarch_stream.refit.schedule import RefitSchedule
 from intgarch_stream.service.context import Context
 from intgarch_stream.service.event_files import EventFiles
 from intgarch_stream.service.feed import Feed
+from intgarch_stream.service.overdue import OverdueForecasts
 from intgarch_stream.service.portfolios import PortfolioPublisher
 from intgarch_stream.service.price_files import PriceFiles
 from intgarch_stream.service.redis_monitor import RedisMonitor
@@ -55,6 +56,7 @@ class Service:
         ]
         self._events = EventFiles(self.context)
         self.files = PriceFiles(self.context, self._events, files, options or ReadOptions())
+        self.overdue = OverdueForecasts(self.context, self.files)
         self._schedule = RefitSchedule(refitter, self._symbols, clock)
 
     async def run(self) -> None:
@@ -68,7 +70,7 @@ class Service:
                     tasks.create_task(self._events.run(await_symbols=self.files.is_loading)),
                 ]
                 chores += [tasks.create_task(each.run()) for each in self.portfolios]
-                readers = [feed.run() for feed in self.feeds] or [self.files.run()]
+                readers = [each.run() for each in self.feeds or (self.files, self.overdue)]
                 await asyncio.wait([tasks.create_task(each) for each in readers])
                 for chore in chores:
                     chore.cancel()

@@ -121,6 +121,9 @@ class Metrics:
                 symbols.add_metric([feed.name, status], stats.statuses[status])
             for kind in ALERT_KINDS:
                 alerts.add_metric([feed.name, kind], context.alerts.get(feed.name, Counter())[kind])
+        if (statuses := self._service.overdue.statuses) is not None:
+            for status in STATUSES:
+                symbols.add_metric(["files", status], statuses[status])
         yield from (rejects, symbols, alerts)
 
 

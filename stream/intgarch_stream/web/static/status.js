@@ -28,7 +28,7 @@ const KNOWN = {
   stale: [
     "warn",
     "Stale",
-    "The last day ended without any prices, so this forecast repeats an older one.",
+    "A trading day has ended and its prices have not come, so this forecast rests on older ones.",
   ],
   outdated: [
     "warn",
@@ -90,7 +90,7 @@ export function conditions({ forecast, today, live, outdated, unread }) {
     today?.problem && "error",
     live?.breached.length && `past_${live.breached.at(-1)}`,
     live?.flags.includes("suspected_split") && "split_today",
-    outdated && "outdated",
+    outdated && status !== "stale" && "outdated",
     status !== "ok" && status,
   ];
   return [...names, ...(forecast?.flags ?? [])]

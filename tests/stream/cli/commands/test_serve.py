@@ -18,6 +18,11 @@ from tests.support.service import history
 BARS = replace(made_bars(300), symbol="ABC")
 
 
+def fetched(url):
+    with urlopen(url) as answer:
+        return answer.read()
+
+
 def test_it_serves_files_events_and_portfolios_and_leaves_the_feeds_alone(cli):
     cli.saved(BARS[:299], "ABC.csv")
     (cli.folder / "ABC_earnings.csv").write_text(f"date,time\n{BARS.day[299]},pre\n")
@@ -37,7 +42,7 @@ def test_it_serves_files_events_and_portfolios_and_leaves_the_feeds_alone(cli):
             next(line for line in process.stderr if "ABC for " in line)
             with redis.Redis(port=port) as client:
                 (first,) = history(client, "ABC")
-                assert "event" in first["flags"] and first["status"] == "ok"
+                assert "event" in first["flags"] and first["status"] == "stale"
                 cli.saved(BARS, "ABC.csv")
                 day = f'"as_of":"{BARS.day[-1]}"'.encode()
                 wait_for(lambda: day in (client.get("intgarch:portfolio:{book}") or b""))
@@ -46,8 +51,9 @@ def test_it_serves_files_events_and_portfolios_and_leaves_the_feeds_alone(cli):
                 line = subscriber.stdout.readline()
                 subscriber.terminate()
             assert day in line
-            with urlopen(f"http://127.0.0.1:{dashboard}/readyz") as answer:
-                assert json.load(answer)["ready"]
+            assert json.loads(fetched(f"http://127.0.0.1:{dashboard}/readyz"))["ready"]
+            stale = b'intgarch_symbols{feed="files",status="stale"} 1.0'
+            wait_for(lambda: stale in fetched(f"http://127.0.0.1:{dashboard}/metrics"))
         finally:
             process.terminate()
             said = process.communicate(timeout=PATIENCE)[1]
