@@ -8,9 +8,10 @@ import asyncio
 import logging
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import msgspec
 
@@ -25,6 +26,7 @@ from intgarch.units import MINUTE, to_nanoseconds
 from intgarch_stream.errors import AccessError, RecordError, StoreError
 from intgarch_stream.message import Forecast, decode_forecast
 from intgarch_stream.service.context import Context
+from intgarch_stream.service.file_watch import stamp_of
 from intgarch_stream.store.risk import (
     StoredPortfolio,
     read_portfolio,
@@ -42,6 +44,7 @@ _MESSAGES_PER_TRIP = 125
 # A symbol that has not closed this long after it should have is taken for stale.
 _PATIENCE = 10 * MINUTE
 _RENEW_EVERY = 10 * MINUTE
+_OLD_POSITIONS = "old_positions"
 
 
 class Published(NamedTuple):
@@ -56,6 +59,8 @@ class _Look(NamedTuple):
     """All that a portfolio's figures depend on, in a form that is cheap to read and compare."""
 
     positions: Positions
+    are_old: bool
+    """Whether their file can no longer be read."""
     messages: Mapping[str, bytes]
 
 
@@ -74,6 +79,7 @@ class PortfolioPublisher:
         self._computed_for: _Look | None = None
         self._same_looks = 0
         self._stored_at = 0
+        self._flagged_leftover = False
 
     async def run(self) -> None:
         while True:
@@ -98,8 +104,9 @@ class PortfolioPublisher:
         """Publish the portfolio if anything has changed, unless a close is still awaited."""
         await self._read_file_if_changed()
         if (positions := self._positions) is None:
+            await self._flag_leftover()
             return
-        look = _Look(positions, await self._messages(positions))
+        look = _Look(positions, "file" in self.problems, await self._messages(positions))
         self._same_looks = self._same_looks + 1 if look == self._last_look else 0
         self._last_look = look
         # Decoding the messages of a large portfolio would hold up the feeds.
@@ -120,6 +127,20 @@ class PortfolioPublisher:
         if stored is None or (is_due and stored == message):
             await self._publish(message)
 
+    async def _flag_leftover(self) -> None:
+        """After a start with no positions, the last run's message is all that followers have.
+
+        It is flagged only once, since another instance may have the file and publish anew.
+        """
+        if self._flagged_leftover:
+            return
+        if stored := await self._store.redis.call("GET", self._key):
+            with suppress(msgspec.DecodeError, KeyError):
+                message = msgspec.json.decode(stored, type=dict[str, Any])
+                flags = sorted({*message["flags"], _OLD_POSITIONS})
+                await self._publish(msgspec.json.encode(message | {"flags": flags}))
+        self._flagged_leftover = True
+
     async def _withdraw(self) -> None:
         """The last figures are for other positions or other prices, so nobody should use them."""
         self.published = None
@@ -127,15 +148,19 @@ class PortfolioPublisher:
 
     async def _read_file_if_changed(self) -> None:
         """A file is read once it has stopped changing. A bad one changes no position."""
-        before, self._seen = self._seen, await asyncio.to_thread(_signature, self._path)
+        before, self._seen = self._seen, await asyncio.to_thread(stamp_of, self._path) or ()
         if self._seen == self._read or before not in (None, self._seen):
             return
         self._read = self._seen
+        kept = " The positions that were last read stay in use." if self._positions else ""
         try:
             self._positions = await asyncio.to_thread(read_positions, self._path)
         except InputError as error:
-            kept = " The positions that were last read stay in use." if self._positions else ""
             self._note("file", f"{error}{kept}")
+        except Exception:
+            # A file that changes under the reader can fail in any way.
+            log.exception("%s could not be read.", self._path)
+            self._note("file", f"{self._path} could not be read. The log says why.{kept}")
         else:
             self._note("file", None)
 
@@ -155,14 +180,15 @@ class PortfolioPublisher:
             # At a first start the symbols appear one by one, as their history is loaded.
             is_whole = len(look.messages) >= len(look.positions.symbols)
             return is_whole or self._same_looks >= _LOOKS_TO_SETTLE
-        if look.positions != self._computed_for.positions:
+        last = self._computed_for
+        if (look.positions, look.are_old) != (last.positions, last.are_old):
             return True
-        before, latest = _decoded(self._computed_for.messages), _decoded(look.messages)
+        before, latest = _decoded(last.messages), _decoded(look.messages)
         return not _awaits_a_close(self.published, before, latest, self._context.clock())
 
     async def _recompute(self, look: _Look) -> None:
         stored = await read_portfolio(self._store, look.positions)
-        published = await asyncio.to_thread(_compute, stored, self._context.clock())
+        published = await asyncio.to_thread(_compute, stored, look.are_old, self._context.clock())
         await self._publish(published.message)
         known = self.published.risk.warnings if self.published else ()
         for warning in published.risk.warnings:
@@ -198,10 +224,12 @@ class PortfolioPublisher:
                 log.error("Portfolio %s: %s", self.name, problem)
 
 
-def _compute(stored: StoredPortfolio, now: int) -> Published:
+def _compute(stored: StoredPortfolio, is_old: bool, now: int) -> Published:
     question = Question()
     portfolio = stored.portfolio(question.days)
     risk, record = portfolio.risk(question.level, now), portfolio.record(question.level)
+    if is_old:
+        risk = replace(risk, flags=tuple(sorted((*risk.flags, _OLD_POSITIONS))))
     calendars = {asset.symbol: asset.calendar for asset in portfolio.book.assets}
     return Published(risk, msgspec.json.encode(risk.to_dict()), record, calendars)
 
@@ -234,11 +262,3 @@ def _decoded(messages: Mapping[str, bytes]) -> dict[str, Forecast]:
         with suppress(RecordError):
             forecasts[symbol] = decode_forecast(symbol, message)
     return forecasts
-
-
-def _signature(path: Path) -> tuple[int, ...]:
-    try:
-        status = path.stat()
-    except OSError:
-        return ()
-    return status.st_ino, status.st_size, status.st_mtime_ns

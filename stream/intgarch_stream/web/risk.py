@@ -88,7 +88,7 @@ def _shown(publisher: PortfolioPublisher, is_open: bool) -> Mapping[str, object]
         return shown
     risk, _, record, _ = publisher.published
     largest = sorted(risk.positions, key=lambda each: -abs(each.contribution))
-    figures = "day", "as_of", "level", "gross", "return_volatility", "var", "es"
+    figures = "day", "as_of", "level", "flags", "gross", "return_volatility", "var", "es"
     return shown | {
         **{name: getattr(risk, name) for name in (*figures, "var_value", "es_value", "warnings")},
         "count": len(largest),

@@ -102,11 +102,7 @@ async def test_it_waits_for_every_close_and_follows_corrections_and_its_file(ser
         desk.hold({"a": 70, "NEW": 1})
         sent.append(await desk.published())
         assert (sent[3]["gross"], sent[3]["flags"]) == (70, ["missing"])
-        desk.file.write_text("symbol,value\nA,lots\n")
-        assert await desk.published() == sent[3]
-        assert "Line 2" in desk.publisher.problems["file"]
 
-        desk.hold({"a": 70, "NEW": 1})
         (standby,) = Service(desk.config, desk.store, desk.clock).portfolios
         while standby.published is None:
             await standby.update()
@@ -114,6 +110,39 @@ async def test_it_waits_for_every_close_and_follows_corrections_and_its_file(ser
         sent.append(await desk.published())
     messages = filter(None, [heard.get_message(timeout=0.01) for _ in range(10)])
     assert [json.loads(each["data"]) for each in messages] == sent
+
+
+async def test_positions_whose_file_cannot_be_read_are_flagged_until_it_is_mended(
+    server, tmp_path, monkeypatch
+):
+    heard = server.client.pubsub(ignore_subscribe_messages=True)
+    heard.subscribe(KEY)
+
+    def fail_in_the_reader():
+        patch.setattr("intgarch_stream.service.portfolios.read_positions", lambda path: 1 / 0)
+        desk.hold({"A": 1})
+
+    def restart_without_it():
+        desk.file.unlink()
+        (desk.publisher,) = Service(desk.config, desk.store, desk.clock).portfolios
+
+    async with Desk(server.url, tmp_path) as desk:
+        sound = await desk.published()
+        old = sound | {"flags": ["old_positions"]}
+        for said, breakage in (
+            ("Line 2", lambda: desk.file.write_text("symbol,value\nA,lots\n")),
+            ("No such file", desk.file.unlink),
+            ("could not be read", fail_in_the_reader),
+            ("No such file", restart_without_it),
+        ):
+            with monkeypatch.context() as patch:
+                breakage()
+                assert [await desk.published(), await desk.published()] == [old, old]
+            assert said in desk.publisher.problems["file"]
+            desk.hold(POSITIONS)
+            assert (await desk.published(), desk.publisher.problems) == (sound, {})
+    messages = filter(None, [heard.get_message(timeout=0.01) for _ in range(12)])
+    assert [json.loads(each["data"]) for each in messages] == [sound, *[old, sound] * 4]
 
 
 async def test_a_symbol_that_does_not_close_is_flagged_after_ten_minutes(server, tmp_path):

@@ -31,8 +31,9 @@ function summary(portfolio) {
   const { problems, warnings, gross } = portfolio;
   const part = (kind, label, value) =>
     el("span", { class: kind }, el("span", { class: "label" }, label), " ", value);
+  const trouble = portfolio.flags?.includes("old_positions") ? "Old positions" : "Error";
   const badge = problems.length
-    ? el("span", { class: "badge bad" }, "Error")
+    ? el("span", { class: "badge bad", title: problems.join(" ") }, trouble)
     : warnings?.length > 0 && el("span", { class: "badge warn" }, "Flagged");
   const name = el("strong", {}, portfolio.name);
   if (gross == null) return [name, badge || el("span", { class: "label" }, "Not published yet")];
