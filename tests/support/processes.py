@@ -2,10 +2,13 @@
 
 import asyncio
 import inspect
+import os
+import signal
 import socket
 import subprocess
 import sys
 import time
+from contextlib import contextmanager, suppress
 
 COMMAND = [sys.executable, "-m", "intgarch_stream"]
 PATIENCE = 60
@@ -19,6 +22,21 @@ def intgarch(*arguments, code=0, **options):
     assert "Traceback" not in done.stderr, done.stderr
     assert done.returncode == code, done.stderr
     return done
+
+
+@contextmanager
+def running(*command, **options):
+    """A process with pipes. At the end it is asked to stop, so that it stops its embedded Redis."""
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen(command, start_new_session=True, **pipes, **options) as process:
+        try:
+            yield process
+        finally:
+            with suppress(ProcessLookupError, subprocess.TimeoutExpired):
+                os.killpg(process.pid, signal.SIGTERM)
+                process.wait(PATIENCE)
+            with suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)
 
 
 def free_port():

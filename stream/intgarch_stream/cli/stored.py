@@ -82,21 +82,26 @@ class CommandContext:
         return found
 
 
-def reads_redis(command: Callable[..., Awaitable[None]]) -> Callable[..., None]:
-    """`uses_redis` for a command that stores nothing, and so must create no data folder."""
-    return uses_redis(command, only_reads=True)
+def uses_stored(command: Callable[..., Awaitable[None]]) -> Callable[..., None]:
+    """`uses_redis` for a command that only reads or changes what is stored already."""
+    return uses_redis(command, adds_data=lambda arguments: False)
 
 
 def uses_redis(
-    command: Callable[..., Awaitable[None]], *, only_reads: bool = False
+    command: Callable[..., Awaitable[None]],
+    *,
+    adds_data: Callable[[dict[str, Any]], bool] = lambda arguments: True,
 ) -> Callable[..., None]:
-    """Give an async command `--config` and `--redis`, and open Redis as its argument `context`."""
+    """Give an async command `--config` and `--redis`, and open Redis as its argument `context`.
+
+    Only a command that `adds_data`, given its arguments, creates the embedded server's folder.
+    """
 
     async def with_store(config: Config, arguments: dict[str, Any]) -> None:
         from intgarch_stream.store.embedded_search import for_reading
         from intgarch_stream.store.store import open_store
 
-        with for_reading(config.redis) if only_reads else nullcontext(config.redis) as redis:
+        with (nullcontext if adds_data(arguments) else for_reading)(config.redis) as redis:
             async with open_store(redis) as store:
                 context = CommandContext(config, store)
                 await command(context=context, **arguments)

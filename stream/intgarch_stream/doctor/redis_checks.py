@@ -1,8 +1,10 @@
 """Checks of Redis, of its settings and of what is stored in it."""
 
+import os
 import time
 from collections.abc import AsyncIterator, Sequence
 from datetime import date
+from pathlib import Path
 
 from intgarch.errors import IntGarchError
 from intgarch.market.calendars import get_calendar
@@ -17,6 +19,16 @@ from intgarch_stream.store.values import may, names_if_allowed
 LARGEST_SKEW_SECONDS = 2
 
 _SYMBOLS_PER_READ = 100
+
+
+def check_folder(folder: Path) -> Finding:
+    """Whether the embedded server, which has never run, could keep its data there."""
+    folder = folder.absolute()
+    nearest = next(each for each in (folder, *folder.parents) if each.exists())
+    if os.access(nearest, os.W_OK | os.X_OK):
+        return Finding("folder", "ok", f"{folder} has no data yet, so a trial server was checked.")
+    remedy = "Set redis.embedded.dir to a folder that this user owns."
+    return Finding("folder", "failed", f"Cannot write in {nearest}. {remedy}")
 
 
 async def check_server(store: Store) -> AsyncIterator[Finding]:

@@ -6,6 +6,7 @@ last to leave stops it. The system drops a killed process's lock, so nothing sta
 
 import logging
 import shutil
+import socket
 import subprocess
 import time
 from collections.abc import Iterator
@@ -36,6 +37,23 @@ class PortTakenError(InputError):
     """Something other than this folder's server listens on the port."""
 
 
+def is_listening(port: int) -> bool:
+    with socket.socket() as probe:
+        probe.settimeout(2)
+        return probe.connect_ex((_HOST, port)) == 0
+
+
+def has_been_used(folder: Path) -> bool:
+    """Whether it has a server's files. A user may have a `data` folder of their own."""
+    names = _STARTUP_LOCK, "appendonlydir", "appendonly.aof"
+    try:
+        return any(each.name in names for each in folder.iterdir())
+    except FileNotFoundError:
+        return False
+    except OSError:
+        return True  # It may hold data, and starting the server says what is wrong.
+
+
 class EmbeddedServer:
     def __init__(self, config: EmbeddedConfig) -> None:
         self.url = f"redis://{_HOST}:{config.port}"
@@ -48,6 +66,9 @@ class EmbeddedServer:
     def join(self) -> None:
         """Return once the server answers. Calling it again restarts a server that has died."""
         binary = _server_binary()
+        # Before any file is made. In this order, as a server that is starting has made its lock.
+        if is_listening(self._port) and not has_been_used(self._folder):
+            raise self._port_taken()
         with self._lock(_STARTUP_LOCK):
             if not self._is_running() and not self._start(binary):
                 if repaired := append_only.repair(self._folder):
@@ -111,7 +132,10 @@ class EmbeddedServer:
                     raise self._no_answer() from None
         else:
             raise self._no_answer()
-        raise PortTakenError(
+        raise self._port_taken()
+
+    def _port_taken(self) -> PortTakenError:
+        return PortTakenError(
             f"Port {self._port} is taken by a server that does not keep its data in "
             f"{self._folder}. If that is `intgarch demo`, or intgarch in another folder, stop it. "
             f"Or else change redis.embedded.port, or use that server with --redis {self.url} or "

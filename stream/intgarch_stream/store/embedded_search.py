@@ -14,6 +14,7 @@ from redis.backoff import NoBackoff
 from redis.retry import Retry
 
 from intgarch_stream.config.schema import EmbeddedConfig, RedisConfig
+from intgarch_stream.store.embedded import has_been_used, is_listening
 
 log = logging.getLogger(__name__)
 
@@ -30,12 +31,9 @@ def running_or_own(default: EmbeddedConfig) -> EmbeddedConfig:
 
 
 def is_unused(config: RedisConfig) -> bool:
-    """Whether the config leads to an embedded server with no folder yet, and a free port."""
-    with suppress(OSError), socket.socket() as probe:
-        if not config.url and not Path(config.embedded.dir).exists():
-            probe.settimeout(2)
-            return probe.connect_ex(("127.0.0.1", config.embedded.port)) != 0
-    return False
+    """Whether the config leads to an embedded server that has never run, and a free port."""
+    embedded = config.embedded
+    return not (config.url or has_been_used(Path(embedded.dir)) or is_listening(embedded.port))
 
 
 @contextmanager

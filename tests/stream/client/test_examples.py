@@ -1,13 +1,11 @@
 """The manual's subscribers, and `watch`, as real processes."""
 
 import json
-import os
 import re
 import shutil
 import signal
 import subprocess
 import sys
-from contextlib import contextmanager, suppress
 from types import SimpleNamespace
 from urllib.request import Request, urlopen
 
@@ -16,19 +14,8 @@ import redis
 
 from tests.support.manual import example
 from tests.support.messages import message, publish
-from tests.support.processes import COMMAND, PATIENCE, wait_for
+from tests.support.processes import COMMAND, PATIENCE, running, wait_for
 from tests.support.service import history
-
-
-@contextmanager
-def running(*command, **options):
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    with subprocess.Popen(command, start_new_session=True, **pipes, **options) as process:
-        try:
-            yield process
-        finally:
-            with suppress(ProcessLookupError):
-                os.killpg(process.pid, signal.SIGKILL)
 
 
 def needs(program):

@@ -8,12 +8,12 @@ import typer
 
 from intgarch.errors import IntGarchError
 from intgarch_stream.cli.output import progress
-from intgarch_stream.cli.stored import CommandContext, uses_redis
+from intgarch_stream.cli.stored import CommandContext, uses_stored
 
 log = logging.getLogger(__name__)
 
 
-@uses_redis
+@uses_stored
 async def backup(
     file: Annotated[Path, typer.Argument(help="The file to write. With .gz it is compressed.")],
     *,
@@ -27,9 +27,10 @@ async def backup(
     store, symbols = context.store, 0
     wanted = contents(await scan(store))
     if not wanted:
+        where = context.config.redis.embedded.dir if store.embedded else store.redis.address
         raise IntGarchError(
-            f"Redis at {store.redis.address} holds nothing under the prefix {store.keys.prefix}, "
-            "so no backup was written. Check the URL and redis.prefix."
+            f"Redis at {where} holds nothing under the prefix {store.keys.prefix}, so no backup "
+            "was written. Check the URL and redis.prefix."
         )
     with writing_backup(file) as add, progress("Backing up", len(wanted)) as advance:
         async for entry in entries(store, wanted):

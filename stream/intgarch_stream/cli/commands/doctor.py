@@ -1,6 +1,7 @@
 """`intgarch doctor`: whether Redis, the venues and the clock will do."""
 
 import asyncio
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import typer
@@ -39,17 +40,26 @@ async def _doctor(config: Config) -> None:
 
 
 async def _check_redis(config: Config, findings: list[Finding]) -> "list[SavedFeed] | None":
-    from intgarch_stream.doctor.redis_checks import check_clock, check_data, check_server
+    from intgarch_stream.doctor.redis_checks import (
+        check_clock,
+        check_data,
+        check_folder,
+        check_server,
+    )
     from intgarch_stream.store.checkpoints import read_feeds
+    from intgarch_stream.store.embedded_search import for_reading, is_unused
     from intgarch_stream.store.store import open_store
 
+    if is_unused(config.redis):
+        findings.append(check_folder(Path(config.redis.embedded.dir)))
     try:
-        async with open_store(config.redis) as store:
-            findings += [each async for each in check_server(store)]
-            findings.append(await check_clock(store))
-            saved = await read_feeds(store, [feed.name for feed in config.feeds])
-            findings += [each async for each in check_data(store, saved)]
-            return saved
+        with for_reading(config.redis) as redis:
+            async with open_store(redis) as store:
+                findings += [each async for each in check_server(store)]
+                findings.append(await check_clock(store))
+                saved = await read_feeds(store, [feed.name for feed in config.feeds])
+                findings += [each async for each in check_data(store, saved)]
+                return saved
     except IntGarchError as error:
         findings.append(Finding("redis", "failed", str(error)))
         return None

@@ -2,6 +2,7 @@
 
 import logging
 import time
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -17,7 +18,7 @@ _DAYS_LISTED = 750
 _BATCH = 200
 
 
-@uses_redis
+@partial(uses_redis, adds_data=lambda arguments: bool(arguments["files"]))
 async def events(
     files: Annotated[
         list[Path] | None,

@@ -6,10 +6,10 @@ from typing import Annotated
 import typer
 
 from intgarch_stream.cli.settings import SymbolsArgument
-from intgarch_stream.cli.stored import CommandContext, reads_redis
+from intgarch_stream.cli.stored import CommandContext, uses_stored
 
 
-@reads_redis
+@uses_stored
 async def export(
     symbols: SymbolsArgument = None,
     all_columns: Annotated[

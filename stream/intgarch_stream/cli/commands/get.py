@@ -6,10 +6,10 @@ import typer
 
 from intgarch_stream.cli.output import FormatOption, JsonFlag, chosen_format
 from intgarch_stream.cli.settings import SymbolsArgument
-from intgarch_stream.cli.stored import CommandContext, reads_redis
+from intgarch_stream.cli.stored import CommandContext, uses_stored
 
 
-@reads_redis
+@uses_stored
 async def get(
     symbols: SymbolsArgument = None,
     day: Annotated[

@@ -1,6 +1,7 @@
 """`intgarch load`: daily history into Redis."""
 
 import logging
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -14,7 +15,7 @@ log = logging.getLogger(__name__)
 
 
 @reads_files
-@uses_redis
+@partial(uses_redis, adds_data=lambda arguments: not arguments["dry_run"])
 async def load(
     files: Annotated[
         list[Path], typer.Argument(metavar="FILE...", help="Price files; - is standard input.")

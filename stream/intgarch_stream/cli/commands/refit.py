@@ -5,12 +5,12 @@ import time
 from functools import partial
 
 from intgarch_stream.cli.settings import SymbolsArgument
-from intgarch_stream.cli.stored import CommandContext, uses_redis
+from intgarch_stream.cli.stored import CommandContext, uses_stored
 
 log = logging.getLogger(__name__)
 
 
-@uses_redis
+@uses_stored
 async def refit(symbols: SymbolsArgument = None, *, context: CommandContext) -> None:
     """Fit the stored bars again and publish, whether or not the service is running."""
     from intgarch.errors import FitError

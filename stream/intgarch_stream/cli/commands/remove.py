@@ -7,12 +7,12 @@ from typing import Annotated
 import typer
 
 from intgarch.market.dates import parse_day
-from intgarch_stream.cli.stored import CommandContext, uses_redis
+from intgarch_stream.cli.stored import CommandContext, uses_stored
 
 log = logging.getLogger(__name__)
 
 
-@uses_redis
+@uses_stored
 async def remove(
     symbol: Annotated[str, typer.Argument(help="The symbol.")],
     day: Annotated[

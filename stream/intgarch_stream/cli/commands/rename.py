@@ -7,12 +7,12 @@ import typer
 
 from intgarch.errors import InputError
 from intgarch.market.symbols import check_symbol
-from intgarch_stream.cli.stored import CommandContext, uses_redis
+from intgarch_stream.cli.stored import CommandContext, uses_stored
 
 log = logging.getLogger(__name__)
 
 
-@uses_redis
+@uses_stored
 async def rename(
     old: Annotated[str, typer.Argument(help="The symbol as it is stored.")],
     new: Annotated[str, typer.Argument(help="Its new name, which may have later bars already.")],

@@ -11,7 +11,7 @@ import typer
 
 from intgarch.errors import InputError
 from intgarch.market.dates import parse_day
-from intgarch_stream.cli.stored import CommandContext, uses_redis
+from intgarch_stream.cli.stored import CommandContext, uses_stored
 
 if TYPE_CHECKING:
     from intgarch_stream.ledger.transaction import Change
@@ -22,7 +22,7 @@ _FOLLOWERS_SECONDS = 1
 """Time for followers to read the last message for the future day, before it is deleted."""
 
 
-@uses_redis
+@uses_stored
 async def rewind(
     feed: Annotated[str, typer.Argument(help="The feed's name, or a symbol that no feed reads.")],
     day: Annotated[str, typer.Argument(help="The day that should be open, usually today.")],

@@ -9,14 +9,14 @@ import typer
 
 from intgarch.errors import InputError
 from intgarch.market.dates import parse_day
-from intgarch_stream.cli.stored import CommandContext, uses_redis
+from intgarch_stream.cli.stored import CommandContext, uses_stored
 
 log = logging.getLogger(__name__)
 
 _LARGEST_RATIO = 10_000
 
 
-@uses_redis
+@uses_stored
 async def split(
     symbol: Annotated[str, typer.Argument(help="The symbol.")],
     day: Annotated[str, typer.Argument(help="The first day traded in new shares, as 2024-06-10.")],

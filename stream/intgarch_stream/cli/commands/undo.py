@@ -6,12 +6,12 @@ from typing import Annotated
 import typer
 
 from intgarch.market.symbols import check_symbol
-from intgarch_stream.cli.stored import CommandContext, uses_redis
+from intgarch_stream.cli.stored import CommandContext, uses_stored
 
 log = logging.getLogger(__name__)
 
 
-@uses_redis
+@uses_stored
 async def undo(
     symbol: Annotated[str, typer.Argument(help="The symbol.")], *, context: CommandContext
 ) -> None:

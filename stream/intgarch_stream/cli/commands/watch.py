@@ -9,13 +9,14 @@ import typer
 
 from intgarch_stream.cli.running import run_until_stopped
 from intgarch_stream.cli.settings import (
+    DEFAULT_CONFIG,
     ConfigOption,
     RedisOption,
     SymbolsArgument,
     checked_symbols,
     settings,
 )
-from intgarch_stream.config.schema import Config
+from intgarch_stream.config.schema import RedisConfig
 
 if TYPE_CHECKING:
     from intgarch_stream import AsyncFollower
@@ -25,6 +26,7 @@ log = logging.getLogger(__name__)
 T = TypeVar("T")
 
 _LATEST_ALERTS = 20
+_POLL_SECONDS = 0.1
 
 
 def watch(
@@ -39,13 +41,41 @@ def watch(
     redis: RedisOption = None,
 ) -> None:
     """Print each new forecast as it is published, until Ctrl-C. Outages are waited out."""
+    own = settings(config, redis, any_folder=False).redis
+    any_folder = not (config or redis or DEFAULT_CONFIG.exists())
     run_until_stopped(
-        _watch(settings(config, redis), checked_symbols(symbols), as_json, latest, live, alerts)
+        _watch(own, any_folder, checked_symbols(symbols), as_json, latest, live, alerts)
     )
 
 
+async def _find_redis(own: RedisConfig, any_folder: bool) -> tuple[RedisConfig, bool]:
+    """Wait for a Redis, and say whether all that it holds has come since the wait began.
+
+    To start an empty one would leave a folder behind, and keep the port from a service elsewhere.
+    """
+    from intgarch_stream.store.embedded import EmbeddedServer
+    from intgarch_stream.store.embedded_search import is_unused, running_or_own
+
+    if waits := is_unused(own):
+        log.info("Waiting for new forecasts. Start `intgarch serve FILE` or `intgarch run`.")
+    while True:
+        while is_unused(own):
+            await asyncio.sleep(_POLL_SECONDS)
+        if any_folder and (running := running_or_own(own.embedded)) != own.embedded:
+            # Not joined, so that it stops with its owner. The demo then deletes its folder.
+            return RedisConfig(EmbeddedServer(running).url), False
+        if not is_unused(own):  # or else a brief command's server has come and gone
+            return own, waits
+
+
 async def _watch(
-    config: Config, named: list[str], as_json: bool, latest: bool, live: bool, alerts: bool
+    own: RedisConfig,
+    any_folder: bool,
+    named: list[str],
+    as_json: bool,
+    latest: bool,
+    live: bool,
+    alerts: bool,
 ) -> None:
     import msgspec
 
@@ -65,15 +95,23 @@ async def _watch(
             if each not in first:
                 write(each)
 
-    async with (
-        open_store(config.redis) as store,
-        AsyncClient(store.url, prefix=config.redis.prefix) as client,
-    ):
-        unseen = sorted(set(named) - (await client.get_all(named)).keys())
+    redis, is_new = await _find_redis(own, any_folder)
+    start: dict[str, str] | None = {} if is_new else None
+    async with open_store(redis) as store, AsyncClient(store.url, prefix=redis.prefix) as client:
+
+        async def warn_of_unseen() -> None:
+            """Only once a follower has started, since that waits for a Redis that is down."""
+            if not is_new and (unseen := set(named) - (await client.get_all(named)).keys()):
+                log.warning(
+                    "No forecast yet for %s. Check the spelling.", ", ".join(sorted(unseen))
+                )
+
         if not (live or alerts):
-            follower = await client.follow(named or None, latest=latest, skip_missed=True)
-            _warn_of(unseen)
-            if not latest:
+            follower = await client.follow(
+                named or None, position=start, latest=latest, skip_missed=True
+            )
+            await warn_of_unseen()
+            if not (latest or is_new):
                 log.info("Waiting for new forecasts. `intgarch get` shows the latest.")
             await show(follower, forecast_line)
             return
@@ -83,14 +121,9 @@ async def _watch(
             followers.append((await client.follow_live(named or None), live_line, ()))
         if alerts:
             # The follower starts first, so that no alert falls between the two.
-            coming = await client.follow_alerts(named or None)
+            coming = await client.follow_alerts(named or None, position=start)
             past = await client.get_alerts(named or None, limit=_LATEST_ALERTS) if latest else ()
             followers.append((coming, alert_line, past))
-        _warn_of(unseen)
+        await warn_of_unseen()
         log.info("Waiting. Live forecasts and alerts come while a service reads an open day.")
         await asyncio.gather(*(show(*each) for each in followers))
-
-
-def _warn_of(unseen: list[str]) -> None:
-    if unseen:
-        log.warning("No forecast yet for %s. Check the spelling.", ", ".join(unseen))
