@@ -2,6 +2,8 @@
 
 import inspect
 import re
+import shlex
+import tomllib
 from typing import get_args
 
 import msgspec
@@ -88,6 +90,25 @@ def test_links(page):
         if anchor:
             titles = re.findall(r"^#+ (.*)", file.read_text(), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", t.lower()).replace(" ", "-") for t in titles]
+
+
+def test_even_the_commands_that_no_test_can_run_name_what_exists():
+    """Those are the ones that need Docker, systemd, Kubernetes, a package index or a venue."""
+    manual = "".join(page.read_text() for page in PAGES)
+    shell = "".join(re.findall(r"^```sh\n(.*?)^```", manual, re.M | re.S))
+    targets = re.findall(r"^(\w+):", (ROOT / "Makefile").read_text(), re.M)
+    assert set(re.findall(r"^make (\w+)", shell, re.M)) <= set(targets)
+    extras = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"][
+        "optional-dependencies"
+    ]
+    assert set(re.findall(r"pip install '\.\[(\w+)\]'", manual)) <= set(extras)
+    paths = re.findall(r"deploy/[\w./*]+|requirements-dev\.txt", shell)
+    assert paths and [path for path in paths if not any(ROOT.glob(path))] == []
+
+    commands = typer.main.get_command(app).commands
+    for line in re.findall(r"(?:^|bin/|exec intgarch )intgarch (\w[^|>\n]*)", shell, re.M):
+        name, *words = shlex.split(line, comments=True)
+        commands[name].make_context(name, words)
 
 
 def test_nothing_says_to_install_the_project_by_name():

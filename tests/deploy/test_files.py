@@ -13,7 +13,7 @@ import yaml
 
 from intgarch_stream.cli.app import app
 from intgarch_stream.config.loading import load_config
-from tests.support.manual import ROOT
+from tests.support.manual import ROOT, example
 from tests.support.processes import intgarch
 
 DEPLOY = ROOT / "deploy"
@@ -79,6 +79,11 @@ def test_a_unit_runs_a_real_command_in_a_tight_sandbox(unit):
     state = re.search(r"^StateDirectory=(.*)", unit.read_text(), re.M)[1]
     assert load_config(DEPLOY / "systemd/config.yaml").redis.embedded.dir == f"/var/lib/{state}"
     tool("systemd-analyze", "security", "--offline=true", "--threshold=20", unit)
+
+
+def test_prometheus_accepts_the_manuals_scrape_config(tmp_path):
+    (config := tmp_path / "prometheus.yml").write_text(example("monitoring.md", "scrape_configs"))
+    tool("promtool", "check", "config", config)
 
 
 def test_the_manifests_build_and_agree_with_the_config():

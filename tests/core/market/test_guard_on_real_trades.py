@@ -6,6 +6,7 @@ import random
 import polars as pl
 import pytest
 
+from tests.support.manual import example
 from tests.support.processes import intgarch
 
 STOCKS = "ticks/us_stocks_2013-10.csv.gz"
@@ -24,7 +25,8 @@ def trades(data):
 
 @pytest.fixture(scope="module")
 def stock_bars(data):
-    return bars(data / STOCKS, "--calendar", "XNYS")
+    words = example("guard.md", STOCKS).split()[2:]
+    return bars(*(word.replace("$INTGARCH_TEST_DATA", str(data)) for word in words))
 
 
 def test_consolidated_trades_give_the_official_range(data, stock_bars):

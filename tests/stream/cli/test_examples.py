@@ -6,17 +6,19 @@ import re
 import shlex
 import shutil
 import subprocess
-import sys
+from datetime import datetime
+from itertools import islice
 from pathlib import Path
 
 import pandas as pd
 import pytest
 from arch.data import nasdaq
+from cronsim import CronSim
 from typer.testing import CliRunner
 
 from intgarch_stream.cli.app import app
 from intgarch_stream.config.loading import load_config
-from tests.support.manual import example
+from tests.support.manual import example, install_command
 from tests.support.prices import made_ticks, sp500, write_candles, write_sp500
 
 needs_curl = pytest.mark.skipif(not shutil.which("curl"), reason="curl is not installed")
@@ -82,6 +84,16 @@ def test_the_librarys_commands():
     assert "realized" in Path("spy.html").read_text(encoding="utf-8").lower()
 
 
+def test_the_backtest_of_twelve_series():
+    line = example("contributing.md", "{AAPL,")
+    expanded = subprocess.check_output(["bash", "-c", f"echo {line}"], text=True)
+    names = [word for word in expanded.split() if word.endswith(".csv")]
+    for name in names:
+        sp500()[-100:].to_csv(name)
+    printed = printed_by(expanded)
+    assert len(names) == 12 and all(name.removesuffix(".csv") in printed for name in names)
+
+
 def test_the_live_backtest():
     write_candles(Path("AAPL_15m.csv"), made_ticks(days=120, per_day=4 * 96))
     printed_by(*commands("live.md", "--live live.csv"))
@@ -111,7 +123,6 @@ async def test_commands_on_redis(cli, server):
     await run(store)
     assert "fomc" in await run(listing)
     assert "Gross 150,000" in await run(*commands("risk.md", "risk positions.csv"))
-    assert "SPY" in await run(commands("serve.md", "intgarch get")[0])
 
 
 @pytest.mark.parametrize(
@@ -133,10 +144,7 @@ def test_a_config_is_valid_and_sets_what_it_names(page, containing):
 
 def run_script(script, vendor):
     """Run a script in this folder, with the folder `vendor` in place of the vendor's address."""
-    command = Path(".venv/bin/intgarch")
-    command.parent.mkdir(parents=True, exist_ok=True)
-    command.write_text(f'#!/bin/sh\nexec "{sys.executable}" -m intgarch_stream "$@"\n')
-    command.chmod(0o755)
+    install_command()
     script = re.sub(r"https://[\w./]+/", f"{vendor.as_uri()}/", script)
     script = script.replace("/opt/intgarch", str(Path.cwd()))
     return subprocess.run(["sh", "-ec", script], capture_output=True, text=True)
@@ -158,6 +166,13 @@ def test_the_nightly_script_writes_its_results_and_keeps_them_if_a_download_fail
     days = [(row["symbol"], row["day"]) for row in forecasts]
     assert days == [("SPY", "2019-01-02"), ("TLT", "2019-01-02")]
     assert float(risk[0]["gross"]) == 150_000
+
+
+def test_the_crontab_line_runs_that_script_on_weekday_evenings():
+    when, script = example("serve.md", "* * 1-5").rsplit(maxsplit=1)
+    times = islice(CronSim(when, datetime(2026, 3, 13)), 2)
+    assert [f"{each:%a %H:%M}" for each in times] == ["Fri 18:30", "Mon 18:30"]
+    assert f"cd {Path(script).parent}\n" in example("serve.md", "for symbol in")
 
 
 @needs_curl

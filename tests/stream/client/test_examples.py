@@ -6,13 +6,14 @@ import shutil
 import signal
 import subprocess
 import sys
+from pathlib import Path
 from types import SimpleNamespace
 from urllib.request import Request, urlopen
 
 import pytest
 import redis
 
-from tests.support.manual import example
+from tests.support.manual import example, install_command
 from tests.support.messages import message, publish
 from tests.support.processes import COMMAND, PATIENCE, running, wait_for
 from tests.support.service import history
@@ -67,9 +68,20 @@ def assert_prints_a_forecast_of(demo, process):
     assert (day, float(volatility)) in published
 
 
-def test_the_examples_work_against_the_demo(demo, tmp_path):
+def shell(line):
+    return running("sh", "-c", f"exec {line}")
+
+
+def test_the_examples_work_against_the_demo(demo, tmp_path, monkeypatch):
     """They share one test, so that parallel workers do not each start a demo."""
-    with python(demo, "follow_alerts", "live.md") as alerts:
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PATH", str(install_command().parent), prepend=":")
+    Path("config.yaml").write_text(f"redis: {{url: 'redis://127.0.0.1:{demo.port}'}}")
+    watch_live = script(demo, "$ intgarch watch", "live.md").splitlines()[0].removeprefix("$ ")
+    with python(demo, "follow_alerts", "live.md") as alerts, shell(watch_live) as watching:
+        for line in example("subscribing.md", "intgarch get DEMO-COIN").splitlines():
+            with shell(line) as process:
+                assert any("DEMO-COIN" in each for each in process.stdout)
         for containing in ('get("DEMO-COIN")', "async for", "server.xread", "position.json"):
             with python(demo, containing, cwd=tmp_path) as process:
                 assert_prints_a_forecast_of(demo, process)
@@ -92,6 +104,7 @@ def test_the_examples_work_against_the_demo(demo, tmp_path):
             assert [each["value"] > 0 for each in json.load(answer)["positions"]] == [True, False]
 
         assert any(re.fullmatch(r"DEMO-COIN \S+ var_99\n", line) for line in alerts.stdout)
+        assert any("DEMO-COIN" in line and "surprise" in line for line in watching.stdout)
 
 
 @pytest.mark.parametrize(("start", "containing"), SUBSCRIBERS)
