@@ -145,11 +145,12 @@ class LiveDay:
             variance = ewma.step(memory.ewma_variance, move.change)
             level = max(level, least_level(model, after.surprise, locked, variance))
         rest, level = rest * correction(memory.returns.surprise), level * correction(after.surprise)
-        if bar.partial:
+        # A partial last bar may lack its real close, from which today's loss is measured.
+        if bar.partial or previous.partial:
             flags = (*flags, "partial_day")
-            if bar.missed is None or bar.missed > SLIGHT * traded:
-                floor = self._level * correction(memory.returns.surprise)
-                rest, level = max(rest, floor), max(level, floor)
+        if bar.partial and (bar.missed is None or bar.missed > SLIGHT * traded):
+            floor = self._level * correction(memory.returns.surprise)
+            rest, level = max(rest, floor), max(level, floor)
         tomorrow = self._tomorrow.until(self._next_shares.after(traded))
         variance = (self._whole - passed) * rest**2 + tomorrow * level**2
         volatility = model.scale * math.sqrt(variance) + LEAST_VOLATILITY

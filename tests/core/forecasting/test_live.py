@@ -191,6 +191,13 @@ def test_a_partial_day_may_raise_it_but_not_lower_it(keywords):
     assert day.at(evening, **keywords).flags == ("partial_day",)
 
 
+def test_a_last_close_that_may_have_been_missed_is_flagged():
+    day = Day()
+    day.model.update(WEDNESDAY, 99, 101, 100, partial=True)
+    assert day.at(day.hours.end + 12 * HOUR).flags == ("partial_day",)
+    assert day.at(day.hours.end + 12 * HOUR, partial=True).flags == ("partial_day",)
+
+
 def test_an_outage_of_a_moment_does_not_move_it():
     day = Day()
     noon = day.hours.start + 12 * HOUR
