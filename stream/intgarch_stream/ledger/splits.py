@@ -82,6 +82,11 @@ def adjust_bar(bar: Bar, splits: dict[date, float]) -> Bar:
     return bar
 
 
+def ratio_after(day: date, splits: dict[date, float]) -> float:
+    """What to multiply a stored price by, to have it in the shares that trade on this day."""
+    return math.prod(ratio for first_day, ratio in splits.items() if day < first_day)
+
+
 def adjust_rows(rows: Rows, splits: dict[date, float], stored: Rows) -> Rows:
     """Put `rows` in today's shares, as `stored` are. Prices tell which splits still apply."""
     for day, ratio in reversed(splits.items()):

@@ -4,12 +4,14 @@ import math
 from collections.abc import Iterable
 from datetime import date
 
+from msgspec.structs import replace
+
 from intgarch.forecasting.alerts import Alert, alerts_of
 from intgarch.forecasting.live import BREACH_LEVELS, LiveDay, LiveForecast
 from intgarch.market.bars import Bar
 from intgarch_stream.engine import Rules
 from intgarch_stream.ledger.record import Record
-from intgarch_stream.ledger.splits import adjust_bar
+from intgarch_stream.ledger.splits import adjust_bar, ratio_after
 
 # A forecast goes out again once its volatility has moved by this share, or one of its prices by
 # this share of a day's volatility.
@@ -54,7 +56,7 @@ class LiveSymbol:
         bar = adjust_bar(traded, record.splits)
         if record.splits.get(bar.day) == 1:
             bar = bar._replace(real_jump=True)
-        live = self._day.at(bar, time)
+        live = self._as_traded(self._day.at(bar, time))
         self._bar = traded
         last_close = traded.close / math.exp(live.return_ or 0)
         levels = (last_close * math.exp(-self._day.var[level]) for level in BREACH_LEVELS)
@@ -70,8 +72,14 @@ class LiveSymbol:
         # If the last close has since been rescaled or corrected, the two cannot be compared.
         if state.bar.day != self.day or state.memory.previous != morning.bar:
             return []
-        live = self._day.at(state.bar, self._day.shares.hours.end)
+        live = self._as_traded(self._day.at(state.bar, self._day.shares.hours.end))
         return [each for each in alerts_of(self._day, live) if each.kind not in self._alerted]
+
+    def _as_traded(self, live: LiveForecast) -> LiveForecast:
+        """A split that is recorded ahead has rescaled the stored prices, but not the market's."""
+        if (ratio := ratio_after(self.day, self.record.splits)) == 1:
+            return live
+        return replace(live, price=live.price * ratio, low=live.low * ratio, high=live.high * ratio)
 
     def has_moved(self, live: LiveForecast) -> bool:
         sent = self.sent

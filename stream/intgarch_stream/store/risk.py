@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -18,6 +17,7 @@ from intgarch.risk.question import Question
 from intgarch.risk.results import PortfolioRisk, Risk, Side
 from intgarch_stream.errors import AccessError, StoreError, WrongTypeError
 from intgarch_stream.ledger.record import forecast_of
+from intgarch_stream.ledger.splits import ratio_after
 from intgarch_stream.store.connection import Script, raising
 from intgarch_stream.store.records import checked_snapshot
 from intgarch_stream.store.store import Store
@@ -56,7 +56,7 @@ class StoredSymbol(NamedTuple):
             bars, state = with_more_events(bars, listings), None
         asset = asset_of(bars, record.fit, state, message.day, flags)
         # A split that is still to come has rescaled the bars already, but nobody's quantity.
-        ahead = math.prod(ratio for day, ratio in record.splits.items() if day > message.as_of)
+        ahead = ratio_after(message.as_of, record.splits)
         return asset and replace(asset, price=asset.price * ahead)
 
 

@@ -1,6 +1,7 @@
 """Live forecasts and alerts, from a socket to Redis."""
 
 import asyncio
+import math
 from datetime import UTC, datetime, timedelta
 from functools import partial
 
@@ -130,6 +131,18 @@ async def test_a_split_today_raises_no_alert_and_a_fall_after_it_does(desk, serv
         assert alerts(server.client) == []
         await site.trade("ABC", 22)
         await eventually(lambda: alerts(server.client) == of_a_crash("ABC", TODAY))
+
+
+async def test_a_split_still_to_come_leaves_todays_prices_as_they_trade(desk, server, store):
+    await Writer(store).apply("ABC", partial(record_split, day=TOMORROW, ratio=4))
+    async with desk() as site:
+        await site.trade("ABC", 100, 89)
+        found = await eventually(lambda: (m := live(server.client, "ABC")).get("breached") and m)
+        assert (found["low"], found["high"], found["price"]) == (89, 100, 89)
+        assert found["return"] == pytest.approx(math.log(0.89))
+        await eventually(lambda: alerts(server.client) == of_a_crash("ABC", TODAY))
+    async with AsyncClient(server.url) as client:
+        assert {each.price for each in await client.get_alerts()} == {89}
 
 
 async def test_a_new_day_waits_for_the_close_and_the_last_seconds_fall_is_not_lost(desk, server):
