@@ -149,7 +149,7 @@ def read_prices(path: FilePath, options: ReadOptions) -> list[Prices]:
 def _with_intraday(daily: Bars | None, days: pl.DataFrame, file_set: FileSet) -> Bars:
     """The bars of one symbol's aggregated `days`, and its daily bars, which outrank them."""
     symbol = days["symbol"][0]
-    columns = {each.name: each.to_numpy(writable=True) for each in days.drop("symbol")}
+    columns = {each.name: each.to_numpy(writable=True) for each in days.drop("symbol", "time")}
     late = file_set.assigner.late_first_day(symbol)
     rows = DailyRows.of(
         days.height, columns | {"partial": columns["day"] == np.datetime64(late, "D")}
@@ -162,6 +162,7 @@ def _with_intraday(daily: Bars | None, days: pl.DataFrame, file_set: FileSet) ->
         log.warning("%s: no bar for %s of filler rows.", symbol, counted(int(filler.sum()), "day"))
         rows = rows[~filler]
     bars = mark_real_jumps(rows.bars(symbol, calendar), never_splits(symbol))
+    bars = replace(bars, last_time=int(days["time"][-1]))
     if daily is None:
         return bars
     order: Any = np.unique(np.append(daily.day, bars.day), return_index=True)[1]

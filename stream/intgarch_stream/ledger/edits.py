@@ -9,6 +9,7 @@ import numpy as np
 from intgarch.market.bars import Bar, Bars
 from intgarch.market.calendars import Calendar
 from intgarch.market.splits import could_be_real, mark_real_jumps
+from intgarch.market.symbols import never_splits
 from intgarch.units import MINUTE, day_number
 from intgarch_stream.engine import Closing, RunningBar
 from intgarch_stream.ledger import rows as stored
@@ -108,7 +109,14 @@ def load_file(transaction: Transaction, bars: Bars, *, overrule: bool) -> None:
         transaction.allow_days(bars.day.tolist())
     else:
         rows = rows[~np.isin(rows["day"], transaction.rows["day"])]
-    transaction.rewrite(stored.overlay(transaction.rows, rows))
+    rows = stored.overlay(transaction.rows, rows)
+    if never_splits(transaction.symbol):
+        # The file's reader did not see the jump from the stored bars into its own.
+        whole = mark_real_jumps(stored.to_bars(rows, transaction.symbol, bars.calendar, {}))
+        record_real_jumps(
+            transaction, np.intersect1d(whole.day[whole.real_jump], bars.day).tolist()
+        )
+    transaction.rewrite(rows)
 
 
 def take_candles(

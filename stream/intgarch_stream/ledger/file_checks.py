@@ -1,5 +1,6 @@
 """Checks of a file's bars against the clock and the calendar, before they are stored."""
 
+import contextlib
 import logging
 from dataclasses import replace
 from pathlib import Path
@@ -17,7 +18,10 @@ _FEWEST_BARS_TO_JUDGE = 20
 
 
 def saved_at(path: Path, now: int) -> int:
-    return min(path.stat().st_mtime_ns, now) if path.is_file() else now
+    with contextlib.suppress(OSError):  # It may have been replaced since it was read.
+        if path.is_file():
+            return min(path.stat().st_mtime_ns, now)
+    return now
 
 
 def checked_bars(bars: Bars, now: int, saved: int, *, keep_open_day: bool = False) -> Bars:

@@ -46,19 +46,12 @@ def decode_undo(symbol: str, encoded: bytes) -> Undo:
         ) from None
 
 
-def undoable(
-    transaction: Transaction, edit: Edit, command: str, earlier: bytes = b"", deleted: bytes = b""
-) -> None:
-    """Apply an edit, and keep what it replaces. `earlier` is what the command kept so far."""
+def undoable(transaction: Transaction, edit: Edit, command: str, deleted: bytes = b"") -> None:
+    """Apply an edit, and keep what it replaces."""
     record, before = msgspec.json.encode(transaction.record), transaction.rows
     edit(transaction)
     after = transaction.rows
-    if earlier:
-        # One undo takes back the whole command, however many files it had for this symbol.
-        first = decode_undo(transaction.symbol, earlier)
-        untouched = before[~np.isin(before["day"], stored.unpack(first.written)["day"])]
-        record, before = first.record, stored.overlay(untouched, stored.unpack(first.replaced))
-    elif msgspec.json.encode(transaction.record) == record:
+    if msgspec.json.encode(transaction.record) == record:
         return
     replaced, written = _without(before, after).tobytes(), _without(after, before).tobytes()
     splits = transaction.record.splits

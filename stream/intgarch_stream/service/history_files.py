@@ -2,12 +2,14 @@
 
 import asyncio
 import logging
-from collections.abc import Container
+from collections.abc import Container, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 from intgarch.errors import InputError, IntGarchError
+from intgarch.files.parts import EdgeDays, merged
 from intgarch.market.bars import Bars
 from intgarch.market.calendars import Calendar
 from intgarch_stream.config.schema import FeedConfig
@@ -28,7 +30,7 @@ class HistoryFiles:
     def __init__(
         self, context: Context, feed: FeedConfig, calendar: Calendar, left_out: Container[str]
     ) -> None:
-        self.waiting: dict[str, list[tuple[Bars, Path]]] = {}
+        self.waiting: dict[str, Bars] = {}
         """The history that Redis has not taken yet. The closes of these symbols wait for it."""
         self._context, self._feed, self._calendar = context, feed, calendar
         self._left_out = left_out
@@ -37,18 +39,23 @@ class HistoryFiles:
     async def load(self) -> None:
         """Read the files, and try once to store each symbol."""
         self.waiting.clear()
+        edges, read = EdgeDays(), {}
         for path in map(Path, self._feed.history):
-            try:
-                series = await asyncio.to_thread(_read, path, self._feed, self._calendar)
-                now = self._context.clock()
-                series = [checked_bars(bars, now, saved_at(path, now)) for bars in series]
-            except InputError as error:
-                log.error("%s: history was not loaded. %s", self._feed.name, error)
-                continue
+            with self._logging_errors():
+                read[path] = await asyncio.to_thread(_read, path, self._feed, self._calendar)
+                edges.add(path, read[path])
+        parts: dict[str, list[Bars]] = {}
+        now = self._context.clock()
+        for path, series in read.items():
             for bars in series:
-                if bars.symbol not in self._left_out:
-                    self.waiting.setdefault(bars.symbol, []).append((bars, path))
-                    await self._store(bars.symbol)
+                with self._logging_errors():
+                    checked = checked_bars(edges.completed(bars), now, saved_at(path, now))
+                    if len(checked) and bars.symbol not in self._left_out:
+                        parts.setdefault(bars.symbol, []).append(checked)
+        for symbol, each in parts.items():
+            # History only fills gaps, so of a day in two files the first listed wins.
+            self.waiting[symbol] = await asyncio.to_thread(merged, each[::-1])
+            await self._store(symbol)
 
     def load_again(self) -> None:
         self._wanted_again.set()
@@ -68,24 +75,28 @@ class HistoryFiles:
                 await self.load()
 
     async def _store(self, symbol: str) -> None:
-        context, queue = self._context, self.waiting[symbol]
-        while queue:
-            bars, path = queue[0]
-            load = partial(edits.load_file, bars=bars, overrule=False)
-            try:
-                change = await context.refitter.apply_and_fit(symbol, load, always=True)
-            except StoreError as error:
-                if isinstance(error, AccessError):
-                    context.note(symbol, error)
-                return
-            except IntGarchError as error:
+        context, bars = self._context, self.waiting[symbol]
+        load = partial(edits.load_file, bars=bars, overrule=False)
+        try:
+            change = await context.refitter.apply_and_fit(symbol, load, always=True)
+        except StoreError as error:
+            if isinstance(error, AccessError):
                 context.note(symbol, error)
-            else:
-                if change:
-                    context.note(symbol, change)
-                    log.info("Loaded %d bars of %s from %s.", len(bars), symbol, path.name)
-            del queue[0]
+            return
+        except IntGarchError as error:
+            context.note(symbol, error)
+        else:
+            if change:
+                context.note(symbol, change)
+                log.info("Loaded %d bars of %s from its history.", len(bars), symbol)
         del self.waiting[symbol]
+
+    @contextmanager
+    def _logging_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            log.error("%s: history was not loaded. %s", self._feed.name, error)
 
 
 def _read(path: Path, feed: FeedConfig, calendar: Calendar) -> list[Bars]:

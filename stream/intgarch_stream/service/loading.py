@@ -1,6 +1,7 @@
 """Storing a file's bars for `load` and `serve`, with a warning if they disagree with the store."""
 
 import logging
+from datetime import date
 from functools import partial
 
 import numpy as np
@@ -11,7 +12,7 @@ from intgarch_stream.config.schema import Config
 from intgarch_stream.feeds.rules import calendar_of
 from intgarch_stream.ledger import edits
 from intgarch_stream.ledger.overlap import TOLERANCE, Overlap, compare
-from intgarch_stream.ledger.splits import adjust_rows
+from intgarch_stream.ledger.splits import adjust_bar, adjust_rows
 from intgarch_stream.ledger.transaction import Edit, Transaction
 from intgarch_stream.ledger.undo import undoable
 from intgarch_stream.message import Forecast
@@ -24,6 +25,7 @@ log = logging.getLogger(__name__)
 
 _MORE_THAN_A_CORRECTION = 20
 """If this many bars disagree, and most of the file, the file and the store are two series."""
+_OUTSIDE = 1.001
 
 
 async def known_calendars(config: Config, store: Store) -> dict[str, Calendar]:
@@ -42,7 +44,7 @@ async def known_calendars(config: Config, store: Store) -> dict[str, Calendar]:
 
 
 class Loader:
-    """One run of `load`. Several files may hold one symbol, and one `undo` takes them all back.
+    """Stores each symbol's bars so that `undo` can take them back.
 
     With `keep_removed`, the days that `intgarch remove --day` dropped stay dropped. The edit
     `also` is committed together with each load.
@@ -54,19 +56,17 @@ class Loader:
         self._keep_removed, self._also = keep_removed, also
         self.forecasts: dict[str, Forecast] = {}
         self._refitter = refitter
-        self._undo: dict[str, bytes] = {}
         self._overlaps: dict[str, Overlap] = {}
         self._left_over: dict[str, int] = {}
+        self._unused_day: dict[str, date | None] = {}
 
     async def store(self, bars: Bars) -> None:
         symbol = bars.symbol
         load = partial(self._load, bars=bars)
-        edit = partial(undoable, edit=load, command="load", earlier=self._undo.get(symbol, b""))
+        edit = partial(undoable, edit=load, command="load")
         change = await self._refitter.apply_and_fit(symbol, edit, always=True)
         log.info("%s: %d bars, %s.", symbol, len(bars), "stored" if change else "nothing new")
         self._warn(symbol, "If the file was another security's, `intgarch undo` takes it back.")
-        if change and change.undo:
-            self._undo[symbol] = change.undo
         if change and change.forecast:
             self.forecasts[symbol] = change.forecast
 
@@ -84,6 +84,7 @@ class Loader:
         overlap = self._overlaps[bars.symbol] = compare(before, transaction.rows)
         is_another = overlap.disagreeing >= max(_MORE_THAN_A_CORRECTION, len(bars) / 2)
         self._left_over[bars.symbol] = len(transaction.rows) - len(bars) if is_another else 0
+        self._unused_day[bars.symbol] = _unused_first_day(transaction, bars)
 
     def _warn(self, symbol: str, remedy: str) -> None:
         overlap = self._overlaps[symbol]
@@ -94,12 +95,27 @@ class Loader:
                 *(symbol, overlap.disagreeing, 100 * TOLERANCE, 100 * overlap.worst),
                 *(overlap.worst_day, remedy),
             )
+        if day := self._unused_day[symbol]:
+            log.warning(
+                "%s: the file starts part of the way through %s, so the stored bar stays, although "
+                "the file has prices outside it. If another file has the start of that day, load "
+                "both in one command.",
+                *(symbol, day),
+            )
         if (left_over := self._left_over[symbol]) > 0:
             log.warning(
                 "%s: the file does not replace %d of the stored bars, as it lacks their days. If "
                 "the file is right and they are wrong, run `intgarch remove %s` and load it again.",
                 *(symbol, left_over, symbol),
             )
+
+
+def _unused_first_day(transaction: Transaction, bars: Bars) -> date | None:
+    """The file's first day, if it is partial and yet goes beyond the bar that is stored for it."""
+    if not bars.partial[:1].any() or (row := transaction.row_of(bars.bar(0).day)) is None:
+        return None
+    first = adjust_bar(bars.full_bar(0), transaction.record.splits)
+    return first.day if max(row["low"] / first.low, first.high / row["high"]) > _OUTSIDE else None
 
 
 class DryRun(Loader):
@@ -110,14 +126,10 @@ class DryRun(Loader):
     def __init__(self, refitter: Refitter) -> None:
         super().__init__(refitter)
         self.rows: list[tuple[str, ...]] = []
-        self._trials: dict[str, Transaction] = {}
 
     async def store(self, bars: Bars) -> None:
         symbol = bars.symbol
-        if symbol not in self._trials:
-            self._trials[symbol] = await read_transaction(self._refitter.writer.store, symbol)
-        self._load(self._trials[symbol], bars)
+        self._load(await read_transaction(self._refitter.writer.store, symbol), bars)
         self._warn(symbol, "Check that it is the same security.")
-        days = bars.day[[0, -1]] if len(bars) else ("", "")
-        counts = self._overlaps[symbol][:3]
+        days, counts = bars.day[[0, -1]], self._overlaps[symbol][:3]
         self.rows.append((symbol, bars.calendar.name, *map(str, (*days, *counts))))

@@ -7,13 +7,11 @@ from dataclasses import replace
 from datetime import date
 from functools import partial
 from pathlib import Path
-from typing import Any
-
-import numpy as np
 
 from intgarch.errors import InputError, IntGarchError
 from intgarch.files.options import ReadOptions
-from intgarch.market.bars import Bar, Bars
+from intgarch.files.parts import EdgeDays, merged
+from intgarch.market.bars import Bars
 from intgarch.market.calendars import Calendar, guess_calendar
 from intgarch_stream.errors import AccessError, StoreError
 from intgarch_stream.ledger.file_checks import checked_bars, saved_at
@@ -48,6 +46,7 @@ class PriceFiles:
         self._unread: dict[Path, list[str]] = {}
         self._last_days: dict[Path, dict[str, date]] = {}
         self._loaded: set[str] = set()
+        self._edges = EdgeDays()
 
     @property
     def problems(self) -> list[str]:
@@ -90,36 +89,38 @@ class PriceFiles:
     async def _load(self, ready: Mapping[Path, Stamp]) -> None:
         context = self._context
         calendars = await known_calendars(context.config, context.store)
-        parts: dict[str, list[Bars]] = {}
         read = {}
         for path, stamp in ready.items():
             series, problems = await asyncio.to_thread(self._read, path, calendars)
             if stamp_of(path) == stamp:  # or else it was written to while it was read
-                read[path] = stamp
-                for bars in self._unless_cut_short(path, series, problems):
-                    parts.setdefault(bars.symbol, []).append(bars)
-                self._note_unread(path, problems)
+                read[path] = series, problems
+                self._edges.add(path, series)
+        parts: dict[str, list[Bars]] = {}
+        for path, (series, problems) in read.items():
+            checked = await asyncio.to_thread(self._checked, path, series, problems)
+            for bars in self._unless_cut_short(path, checked, problems):
+                parts.setdefault(bars.symbol, []).append(bars)
+            self._note_unread(path, problems)
         await self._events.expect(parts)
         check_age = partial(note_overdue, now=context.clock())
         loader = Loader(context.refitter, keep_removed=True, also=check_age)
         for symbol, each in parts.items():
-            is_known = symbol in calendars or self._options.calendar is not None
-            await self._store(loader, _joined(each, guess=not is_known))
-        for path, stamp in read.items():
-            self.watch.mark_read(path, stamp)
+            bars = merged(each)
+            # Files of a few days each cannot show the symbol's week, but together they can.
+            if len(each) > 1 and symbol not in calendars and self._options.calendar is None:
+                bars = replace(bars, calendar=guess_calendar(bars.day))
+            await self._store(loader, bars)
+        for path in read:
+            self.watch.mark_read(path, ready[path])
 
     def _read(self, path: Path, calendars: Mapping[str, Calendar]) -> tuple[list[Bars], list[str]]:
         from intgarch.files import read_all
 
         errors: list[InputError] = []
         options = replace(self._options, calendar_of=calendars.get, on_error=errors.append)
-        series, now = [], self._context.clock()
+        series = []
         try:
-            for bars in read_all(path, options):
-                try:
-                    series.append(checked_bars(bars, now, saved_at(path, now)))
-                except InputError as error:
-                    errors.append(InputError(f"{path}: {error}"))
+            series = read_all(path, options)
         except InputError as error:
             errors.append(error)
         except Exception:
@@ -127,7 +128,16 @@ class PriceFiles:
             # in any way.
             log.exception("%s could not be read.", path)
             errors.append(InputError(f"{path} could not be read. The service's log says why."))
-        return [bars for bars in series if len(bars)], [f"{error} {_KEPT}" for error in errors]
+        return series, [f"{error} {_KEPT}" for error in errors]
+
+    def _checked(self, path: Path, series: list[Bars], problems: list[str]) -> list[Bars]:
+        checked, now = [], self._context.clock()
+        for bars in series:
+            try:
+                checked.append(checked_bars(self._edges.completed(bars), now, saved_at(path, now)))
+            except InputError as error:
+                problems.append(f"{path}: {error} {_KEPT}")
+        return [bars for bars in checked if len(bars)]
 
     def _unless_cut_short(self, path: Path, series: list[Bars], problems: list[str]) -> list[Bars]:
         """Half a download of newly adjusted prices would leave a false jump where it ends."""
@@ -178,21 +188,3 @@ class PriceFiles:
         }
         for name in self._unmatched.keys() - before.keys():
             log.warning("%s", self._unmatched[name])
-
-
-def _joined(parts: list[Bars], *, guess: bool) -> Bars:
-    """One symbol's bars from several files. Of a day in two, a whole bar and then the later wins.
-
-    Files of a few days each cannot show the symbol's week, so `guess` takes it from them all.
-    """
-    if len(parts) == 1:
-        return parts[0]
-    newest_first = parts[::-1]
-    columns: dict[str, Any] = {
-        name: np.concatenate([getattr(each, name) for each in newest_first]) for name in Bar._fields
-    }
-    order = np.lexsort((columns["partial"], columns["day"]))
-    days, first = np.unique(columns["day"][order], return_index=True)
-    longest = max(parts, key=len)
-    calendar = guess_calendar(days) if guess else longest.calendar
-    return replace(longest, calendar=calendar, **{n: c[order[first]] for n, c in columns.items()})

@@ -1,11 +1,14 @@
 from dataclasses import replace
+from datetime import UTC, datetime, timedelta
 
+import numpy as np
 import pytest
 
 from intgarch.files import write_bars
 from intgarch_stream.config.schema import Config, RedisConfig
 from intgarch_stream.service import file_watch
 from intgarch_stream.service.service import Service
+from intgarch_stream.store.records import read_bars
 from tests.support.commands import rows_of
 from tests.support.made_bars import made_bars, rescaled
 from tests.support.service import history, latest
@@ -91,3 +94,55 @@ async def test_what_was_removed_stays_out_and_what_redis_lost_comes_back(cli, fo
     await files.audit()
     await files.update()
     assert latest(server.client, "ABC") == {}
+
+
+def hours_in_two_files(cli, cut):
+    """Three days of hourly prices that fall by 1 an hour from 200, and their right bars."""
+    start = datetime(2024, 5, 14, tzinfo=UTC)
+    lines = [f"{(start + timedelta(hours=at)).isoformat()},ABC,{200 - at}" for at in range(72)]
+    for name, some in ("a.csv", lines[:cut]), ("b.csv", lines[cut:]):
+        (cli.folder / name).write_text("\n".join(["time,symbol,price", *some, ""]))
+    day = np.datetime64("2024-05-14") + np.arange(3)
+    high = np.array([200.0, 176, 152])
+    return rows_of(replace(BARS[:3], day=day, low=high - 23, high=high, close=high - 23))
+
+
+@pytest.mark.parametrize("cut", [25, 27, 40, 60])
+@pytest.mark.parametrize("order", ["a.csv b.csv", "b.csv a.csv"])
+async def test_load_joins_a_day_that_lies_in_two_files(cli, cut, order):
+    expected = hours_in_two_files(cli, cut)
+    await cli("load", *order.split(), "--no-guard")
+    assert await cli.bars() == expected
+
+
+async def test_load_warns_if_the_start_of_a_day_came_in_another_command(cli):
+    hours_in_two_files(cli, 36)
+    await cli("load", "a.csv", "--no-guard")
+    assert "load both in one command" in (await cli("load", "b.csv", "--no-guard")).said
+
+
+@pytest.mark.parametrize("later", ["a.csv", "b.csv"])
+async def test_a_day_is_completed_by_a_file_that_comes_later(cli, follow, later):
+    expected, files = hours_in_two_files(cli, 36), follow()
+    hidden = (cli.folder / later).rename(cli.folder / ".hidden")
+    await files.update()
+    hidden.rename(cli.folder / later)
+    await files.update()
+    assert await cli.bars() == expected
+
+
+async def test_a_split_in_one_file_rescales_the_files_before_it(cli, follow, store):
+    traded = rescaled(BARS, np.where(np.arange(40) < 38, 1.25, 1)).to_pandas()
+    traded = traded[["symbol", "low", "high", "close"]].assign(splitFactor=1.0)
+    traded.loc[traded.index[38], "splitFactor"] = 1.25
+    for start, end in (39, 40), (0, 37), (38, 39), (37, 38):
+        traded[start:end].to_csv(cli.folder / f"{start}.csv")
+    await follow().update()
+    assert (await read_bars(store, "ABC")).low == pytest.approx(BARS.low)
+
+
+async def test_an_index_that_halves_between_two_files_has_not_split(cli, server):
+    bars = replace(rescaled(BARS, np.where(np.arange(40) < 39, 2, 1)), symbol="^ABC")
+    await cli.load(bars[:39])
+    await cli.load(bars[39:])
+    assert latest(server.client, "^ABC")["flags"] == []

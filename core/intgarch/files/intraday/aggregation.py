@@ -10,7 +10,7 @@ _PARTS_BEFORE_MERGING = 64
 
 
 def aggregate_days(batches: Iterable[pl.DataFrame]) -> pl.DataFrame | None:
-    """`symbol`, `day`, `low`, `high` and `close`, or None if there are no rows."""
+    """`symbol`, `day`, `low`, `high`, `close` and its `time`, or None if there are no rows."""
     parts = []
     for rows in filter(len, batches):
         if "low" not in rows.columns:
@@ -27,8 +27,10 @@ def aggregate_days(batches: Iterable[pl.DataFrame]) -> pl.DataFrame | None:
     if "venue" in days.columns:
         # A day's close is that of its busiest venue.
         days = days.sort(pl.col("close").is_not_null(), "volume", "time", "sequence")
-        days = days.group_by("symbol", "day").agg(pl.min("low"), pl.max("high"), pl.last("close"))
-    return days.select("symbol", pl.col("day").cast(pl.Date), "low", "high", "close")
+        days = days.group_by("symbol", "day").agg(
+            pl.min("low"), pl.max("high"), pl.last("close", "time")
+        )
+    return days.select("symbol", pl.col("day").cast(pl.Date), "low", "high", "close", "time")
 
 
 def _merged(rows: pl.DataFrame) -> pl.DataFrame:

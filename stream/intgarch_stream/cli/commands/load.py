@@ -29,21 +29,18 @@ async def load(
 ) -> None:
     """Store daily history, fit it and publish. Loading the same file again changes nothing."""
     from intgarch_stream.cli.forecast_table import print_forecasts
-    from intgarch_stream.cli.importing import read_to_store
+    from intgarch_stream.cli.importing import read_to_load
     from intgarch_stream.cli.output import print_table, progress
     from intgarch_stream.service.loading import DryRun, Loader, known_calendars
 
     loader = (DryRun if dry_run else Loader)(context.refitter)
     calendars = await known_calendars(context.config, context.store)
-    for file in files:
-        with context.failures:
-            series = read_to_store([file], options, calendars, keep_open_day=False)
-            with progress("Comparing" if dry_run else "Storing", len(series)) as advance:
-                for bars in series:
-                    with context.failures:
-                        await loader.store(bars)
-                        calendars[bars.symbol] = bars.calendar
-                    advance(1)
+    series = read_to_load(files, options, calendars, context.failures)
+    with progress("Comparing" if dry_run else "Storing", len(series)) as advance:
+        for bars in series:
+            with context.failures:
+                await loader.store(bars)
+            advance(1)
     if isinstance(loader, DryRun):
         print_table(loader.HEADER, loader.rows, text_columns=4)
         log.info("This was a dry run, so nothing was stored.")

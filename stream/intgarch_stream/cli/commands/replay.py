@@ -31,14 +31,14 @@ async def replay(
 ) -> None:
     """Publish what the service would have, day by day and with its refits, from recorded prices."""
     from intgarch_stream.cli.forecast_table import print_forecasts
-    from intgarch_stream.cli.importing import read_to_store
+    from intgarch_stream.cli.importing import read_to_replay
     from intgarch_stream.cli.output import progress
     from intgarch_stream.service.loading import known_calendars
     from intgarch_stream.service.replay import replay_bars
 
     forecasts = []
     calendars = await known_calendars(context.config, context.store)
-    series = read_to_store(files, options, calendars, keep_open_day=True)
+    series = read_to_replay(files, options, calendars)
     with progress("Replaying", sum(map(len, series))) as advance:
         for bars in series:
             with context.failures:
