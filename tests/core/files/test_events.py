@@ -180,3 +180,11 @@ def test_what_cannot_be_read_is_refused_by_its_line(read, content, said):
 def test_a_header_alone_lists_nothing_and_a_last_row_may_leave_out_its_optional_cells(read):
     assert read("symbol,date,time\n") == read("symbol,date") == {}
     assert read("symbol,date,time,kind\nADSK,2019-05-23,post") == {"ADSK": LISTED["ADSK"]}
+
+
+def test_a_column_of_zones_places_each_clock_time(read):
+    rows = "symbol,date,time,Time Zone\nA,2019-05-23,13:30,America/Los_Angeles\n"
+    found = read(f"{rows}B,2019-05-23,13:30,UTC\nC,2019-05-23,post,Mars\n")
+    assert [found[each][0].time for each in "ABC"] == ["13:30-07:00", "13:30+00:00", "post"]
+    with pytest.raises(InputError, match=r"Line 3 .*Mars"):
+        read(f"{rows}B,2019-05-23,13:30,Mars\n")

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from datetime import date, datetime, timedelta, timezone
+from zoneinfo import ZoneInfo
 
 import polars as pl
 
@@ -68,6 +69,21 @@ def read_time(text: str) -> str | None:
     if clock is None or clock >= DAY or not _has_known_zone(text, offset):
         return None
     return _clock(clock, offset)
+
+
+def in_zone(day: date, time: str, zone: str) -> str | None:
+    """A bare clock time with the zone's offset on that day, or None if the zone is not known.
+
+    >>> in_zone(date(2024, 5, 22), "13:30", "America/Los_Angeles")
+    '13:30-07:00'
+    """
+    if not (zone and re.fullmatch(r"\d\d:\d\d", time)):
+        return time
+    try:
+        moment = datetime.fromisoformat(f"{day}T{time}").replace(tzinfo=ZoneInfo(zone))
+    except (LookupError, ValueError, OSError):
+        return read_time(f"{time} {zone}")
+    return moment.isoformat(timespec="minutes").partition("T")[2]
 
 
 def read_kind(text: str) -> str | None:

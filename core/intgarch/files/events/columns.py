@@ -20,7 +20,9 @@ _NAMES = {
         before after market, start date time type, timing, anntims, time, hour, when, session""",
     "kind": "kind, event type, type, event, category",
     "symbol": "act symbol",
+    "zone": "time zone, tz",
 }
+_ORDER = ("symbol", "date", "time", "kind")
 _KEYS = {role: list(map(name_key, names.split(","))) for role, names in _NAMES.items()}
 _NOTE = re.compile(r"\(.*\)|\[.*\]")
 _HEADER_ROWS = 30
@@ -41,10 +43,10 @@ def find_columns(head: Sequence[Row]) -> Columns:
     if not rows:
         raise InputError("It is empty. To list no events, keep the header: symbol,date")
     for at, row in rows:
-        if len(row) > 1 and possible_dates(row[1]) and len(row) <= len(_NAMES):
+        if len(row) > 1 and possible_dates(row[1]) and len(row) <= len(_ORDER):
             # With no header, the columns are in the documented order.
             width = max(len(each) for _, each in rows)
-            roles = ("symbol", "date", "time", "kind")[:width]
+            roles = _ORDER[:width]
             return Columns(at, len(roles), {role: place for place, role in enumerate(roles)})
         if by_role(row, "high") and by_role(row, "low"):
             raise InputError(
@@ -63,7 +65,7 @@ def find_columns(head: Sequence[Row]) -> Columns:
 
 def _places(names: Row) -> dict[str, int]:
     keys, places = [name_key(_NOTE.sub("", name)) for name in names], dict[str, int]()
-    for role in ("time", "kind", "date", "symbol"):
+    for role in ("zone", "time", "kind", "date", "symbol"):
         found = [keys.index(key) for key in _KEYS[role] if key in keys]
         if role in ("date", "symbol"):
             found += by_role(names, role)

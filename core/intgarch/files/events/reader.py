@@ -142,6 +142,10 @@ def _events(rows: _Rows, path: str | None, options: ReadOptions) -> dict[str | N
             raise _refusal(name, row, "kind", "Write one short word, such as earnings or fomc.")
         day, clock = stamp
         time = next((each for each in (time, clock) if _is_known(each, kind)), "")
+        if (time := cells.in_zone(day, time, row.get("zone", ""))) is None:
+            raise _refusal(
+                name, row, "zone", "Name it as America/New_York or UTC, or leave it out."
+            )
         events[symbol].append(Event(day, time, kind, symbol == ALL_SYMBOLS))
     return {symbol: tidy(each) for symbol, each in events.items()}
 
