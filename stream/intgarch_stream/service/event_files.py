@@ -48,7 +48,8 @@ class EventFiles:
             self._expected |= new
             self._is_up_to_date.clear()
             with suppress(TimeoutError):
-                await asyncio.wait_for(self._is_up_to_date.wait(), _PATIENCE_SECONDS)
+                async with asyncio.timeout(_PATIENCE_SECONDS):
+                    await self._is_up_to_date.wait()
 
     def notice(self, symbol: str, record: Record) -> None:
         if not record.is_listed:
@@ -61,7 +62,8 @@ class EventFiles:
         """A file that is named after its symbol can be read only once that symbol is expected."""
         if await_symbols:
             with suppress(TimeoutError):
-                await asyncio.wait_for(self._has_symbols.wait(), _PATIENCE_SECONDS)
+                async with asyncio.timeout(_PATIENCE_SECONDS):
+                    await self._has_symbols.wait()
         earlier = self._stamps()
         while True:
             stamps = self._stamps()

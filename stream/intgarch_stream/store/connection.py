@@ -43,15 +43,11 @@ class Connection:
         self._client: Any = None
         self._known_nodes: list[tuple[str, int]] = []
 
-    async def client(self) -> Any:
-        """The redis-py client. Use it inside `translating_errors`."""
-        if self._client is None:
-            client = await self._connect()
-            if self._client is None:
-                self._client = client
-            else:
-                await client.aclose()
-        return self._client
+    @contextlib.asynccontextmanager
+    async def client(self) -> AsyncIterator[Any]:
+        """The redis-py client, for what `call` cannot do. Its failures become a `StoreError`."""
+        with self._translating_errors(), _honouring_cancellation():
+            yield await self._connected_client()
 
     async def call(self, *command: Any) -> Any:
         return raising((await self.pipeline([command]))[0])
@@ -74,7 +70,7 @@ class Connection:
     @contextlib.asynccontextmanager
     async def pubsub(self) -> AsyncIterator[Any]:
         """A redis-py `PubSub` that fails with a `StoreError` where it would reconnect unnoticed."""
-        with self.translating_errors():
+        with self._translating_errors():
             host, port = await self._publisher()
             options = {**self._settings(retries=0), **self.address.options}
             async with Redis(host=host, port=port, **options) as node, node.pubsub() as pubsub:
@@ -83,7 +79,7 @@ class Connection:
     async def follow_failover(self) -> None:
         """Leave a replaced master at once: it goes on taking writes that will be thrown away."""
         if self._sentinel is not None and self._client is not None:
-            with contextlib.suppress(*FAILURES):
+            with contextlib.suppress(*FAILURES), _honouring_cancellation():
                 await self._client.connection_pool.get_master_address()
 
     async def close(self) -> None:
@@ -97,7 +93,7 @@ class Connection:
                     await each.aclose()
 
     @contextlib.contextmanager
-    def translating_errors(self) -> Iterator[None]:
+    def _translating_errors(self) -> Iterator[None]:
         try:
             yield
         except FAILURES as error:
@@ -109,25 +105,23 @@ class Connection:
     async def _send(self, commands: Sequence[Command]) -> list[Any]:
         if not commands:
             return []
-        with self.translating_errors(), _honouring_cancellation():
-            async with self._request_limit:
-                try:
-                    return await self._exchange(commands)
-                except (exceptions.ConnectionError, exceptions.TimeoutError):
-                    if self._sentinel is None:
-                        raise
-                    # redis-py's own retry would go to the old master. This one asks the Sentinels.
-                    return await self._exchange(commands)
+        async with self._request_limit, self.client() as client:
+            try:
+                return await _exchange(client, commands)
+            except (exceptions.ConnectionError, exceptions.TimeoutError):
+                if self._sentinel is None:
+                    raise
+                # redis-py's own retry would go to the old master. This one asks the Sentinels.
+                return await _exchange(await self._connected_client(), commands)
 
-    async def _exchange(self, commands: Sequence[Command]) -> list[Any]:
-        client = await self.client()
-        if isinstance(client, Redis) and all(command[0] == "EVALSHA" for command in commands):
-            return await _run_scripts(client, commands)
-        pipeline = client.pipeline(transaction=False)
-        for command in commands:
-            pipeline.execute_command(*command)
-        replies: list[Any] = await pipeline.execute(raise_on_error=False)
-        return replies
+    async def _connected_client(self) -> Any:
+        if self._client is None:
+            client = await self._connect()
+            if self._client is None:
+                self._client = client
+            else:
+                await client.aclose()
+        return self._client
 
     async def _connect(self) -> Any:
         address = self.address
@@ -158,7 +152,7 @@ class Connection:
 
     async def _publisher(self) -> tuple[str, int]:
         """A server on which every message can be heard. In a Cluster, that is any."""
-        client = await self.client()
+        client = await self._connected_client()
         if isinstance(client, RedisCluster):
             await client.initialize()
             node = random.choice(client.get_primaries())
@@ -173,6 +167,16 @@ def raising(reply: Any) -> Any:
     if isinstance(reply, Exception):
         raise reply
     return reply
+
+
+async def _exchange(client: Any, commands: Sequence[Command]) -> list[Any]:
+    if isinstance(client, Redis) and all(command[0] == "EVALSHA" for command in commands):
+        return await _run_scripts(client, commands)
+    pipeline = client.pipeline(transaction=False)
+    for command in commands:
+        pipeline.execute_command(*command)
+    replies: list[Any] = await pipeline.execute(raise_on_error=False)
+    return replies
 
 
 async def _run_scripts(client: Redis, commands: Sequence[Command]) -> list[Any]:

@@ -29,8 +29,8 @@ class Written(NamedTuple):
 
 
 async def write_live(store: Store, forecasts: Sequence[LiveForecast], seconds: float) -> Written:
-    with store.redis.translating_errors():
-        is_cluster = isinstance(await store.redis.client(), RedisCluster)
+    async with store.redis.client() as client:
+        is_cluster = isinstance(client, RedisCluster)
     # One call for all is several times cheaper, but in a Cluster a script reaches only one slot.
     groups = [[each] for each in forecasts] if is_cluster else [list(forecasts)]
     calls = [

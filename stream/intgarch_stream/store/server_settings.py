@@ -19,11 +19,11 @@ async def server_infos(store: Store) -> list[Info]:
     """
     if not await may(store, "INFO"):
         return []
-    with suppress(StoreError), store.redis.translating_errors():
-        client = await store.redis.client()
-        if isinstance(client, RedisCluster):
-            return [await client.info(target_nodes=node) for node in client.get_primaries()]
-        return [await client.info()]
+    with suppress(StoreError):
+        async with store.redis.client() as client:
+            if isinstance(client, RedisCluster):
+                return [await client.info(target_nodes=node) for node in client.get_primaries()]
+            return [await client.info()]
     return []
 
 

@@ -94,8 +94,7 @@ async def check_allowed(store: Store, *commands: str) -> None:
 async def scan(store: Store) -> Mapping[str, set[str | None]]:
     """The names of all that is stored, by kind, found on every node without trusting any list."""
     names: dict[str, set[str | None]] = {}
-    with store.redis.translating_errors():
-        client = await store.redis.client()
+    async with store.redis.client() as client:
         async for key in client.scan_iter(f"{store.keys.prefix}:*", count=_KEYS_PER_SCAN):
             if parsed := store.keys.parse(key.decode(errors="replace")):
                 names.setdefault(parsed[0], set()).add(parsed[1])

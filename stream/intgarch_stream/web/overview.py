@@ -97,7 +97,8 @@ class Overview:
         self._wanted.set()
         self._swept.clear()
         with contextlib.suppress(TimeoutError):
-            await asyncio.wait_for(self._swept.wait(), _WAIT_FOR_SWEEP_SECONDS)
+            async with asyncio.timeout(_WAIT_FOR_SWEEP_SECONDS):
+                await self._swept.wait()
         await self._reader.wait_turn()
         return _encode(
             {
