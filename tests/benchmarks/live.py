@@ -13,7 +13,7 @@ from tests.benchmarks.sender import MIDNIGHT, Sender, calls, names, pack, servic
 from tests.support.processes import eventually
 from tests.support.redis_server import RedisServer
 
-# A run with 10,000 symbols must outlast the five seconds from one sweep to the next.
+# A run with 10,000 symbols must outlast the eight seconds from one sweep to the next.
 TICKS, ROUNDS = {200: 1_000_000, 10_000: 2_000_000}, 3
 SYMBOLS_WATCHED, MOVES = 20, 4
 
