@@ -1,6 +1,7 @@
 """Dated events, such as earnings, and the trading day that each one moves."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 from datetime import date, datetime, time, timedelta
 from functools import lru_cache
@@ -56,7 +57,7 @@ def symbol_key(symbol: str) -> str:
     >>> {symbol_key(each) for each in ("BRK.B", "brk-b", "BRK/B")}
     {'BRK-B'}
     """
-    return re.sub("[./ ]", "-", symbol.upper())
+    return re.sub("[./ ]", "-", unicodedata.normalize("NFKC", symbol).upper())
 
 
 def tidy(events: Iterable[Event]) -> Events:

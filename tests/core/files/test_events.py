@@ -12,7 +12,7 @@ import pytest
 
 from intgarch.errors import InputError
 from intgarch.files import ReadOptions
-from intgarch.files.events import with_events
+from intgarch.files.events import events_for, with_events
 from intgarch.files.events.reader import read_events
 from intgarch.market.events import Event
 from tests.support.made_bars import made_bars
@@ -188,3 +188,12 @@ def test_a_column_of_zones_places_each_clock_time(read):
     assert [found[each][0].time for each in "ABC"] == ["13:30-07:00", "13:30+00:00", "post"]
     with pytest.raises(InputError, match=r"Line 3 .*Mars"):
         read(f"{rows}B,2019-05-23,13:30,Mars\n")
+
+
+@pytest.mark.parametrize(
+    ("listed", "symbol"), [("NESTLE\u0301", "NESTL\u00c9"), ("\uff17\uff12\uff10\uff13", "7203")]
+)
+def test_events_find_a_symbol_whose_characters_are_encoded_another_way(tmp_path, listed, symbol):
+    path = tmp_path / "events.csv"
+    path.write_text(f"symbol,date,time\n{listed},2019-05-23,post\n", encoding="utf-8")
+    assert events_for(symbol, path) == (Event(MAY_23, "post"),)
