@@ -1,8 +1,20 @@
-"""How soon to try again, and how often to log the same trouble."""
+"""How long to wait, how soon to try again, and how often to log the same trouble."""
 
+import asyncio
 import random
 import time
 from collections.abc import Callable, Hashable, Iterator
+
+
+async def wait_until_set(event: asyncio.Event, seconds: float | None) -> bool:
+    """Whether the event was set in time. None waits without a limit."""
+    try:
+        # Unlike `timeout`, the `wait_for` of Python 3.11 can swallow a cancellation.
+        async with asyncio.timeout(seconds):
+            await event.wait()
+    except TimeoutError:
+        return False
+    return True
 
 
 def backoff(first: float, longest: float) -> Iterator[float]:

@@ -17,6 +17,7 @@ from intgarch_stream.feeds.reporter import Reporter
 from intgarch_stream.feeds.transports import open_socket
 from intgarch_stream.feeds.transports.base import FrameTooBigError, HandshakeError, Socket
 from intgarch_stream.feeds.transports.handlers import Handlers
+from intgarch_stream.pacing import wait_until_set
 
 REGION_REMEDY = "It does not serve this region. Use another venue."
 
@@ -178,11 +179,7 @@ class Connection:
         silence = self._venue.silence
         while True:
             looked_at = self._engine.clock()
-            try:
-                async with asyncio.timeout(_WATCH_SECONDS):
-                    await self._ended.wait()
-            except TimeoutError:
-                pass
+            await wait_until_set(self._ended, _WATCH_SECONDS)
             began, now = now, time.monotonic()
             if now - began > _PAUSED_SECONDS:
                 # The socket's buffer now gives old frames, even if the connection has died since.

@@ -5,7 +5,6 @@ nothing, and a service that has lost its lease finds out before it can publish.
 """
 
 import asyncio
-import contextlib
 import logging
 from collections.abc import Awaitable, Callable, Container, Iterable, Sequence
 
@@ -16,6 +15,7 @@ from intgarch.market.calendars import get_calendar
 from intgarch_stream.config.schema import FeedConfig
 from intgarch_stream.engine import Closing, Engine
 from intgarch_stream.errors import StoreError
+from intgarch_stream.pacing import wait_until_set
 from intgarch_stream.service.committer import Committer
 from intgarch_stream.service.context import Context
 from intgarch_stream.service.handover import url_checksum
@@ -130,9 +130,7 @@ class Checkpointer:
                 await asyncio.sleep(interval)
                 continue
             self._note("checkpoint", None)
-            with contextlib.suppress(TimeoutError):
-                async with asyncio.timeout(interval):
-                    await self._day_ended.wait()
+            await wait_until_set(self._day_ended, interval)
 
     async def _checkpoint(self, release: bool = False) -> None:
         engine, saved = self.engine, False

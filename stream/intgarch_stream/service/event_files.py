@@ -3,13 +3,13 @@
 import asyncio
 import logging
 from collections.abc import Iterable, Sequence
-from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from intgarch.errors import InputError, IntGarchError
 from intgarch_stream.errors import StoreError
 from intgarch_stream.ledger.record import Record
+from intgarch_stream.pacing import wait_until_set
 from intgarch_stream.service.context import Context
 from intgarch_stream.service.event_import import import_events
 from intgarch_stream.store import events
@@ -47,9 +47,7 @@ class EventFiles:
         if self._paths and (new := set(symbols) - self._expected):
             self._expected |= new
             self._is_up_to_date.clear()
-            with suppress(TimeoutError):
-                async with asyncio.timeout(_PATIENCE_SECONDS):
-                    await self._is_up_to_date.wait()
+            await wait_until_set(self._is_up_to_date, _PATIENCE_SECONDS)
 
     def notice(self, symbol: str, record: Record) -> None:
         if not record.is_listed:
@@ -61,9 +59,7 @@ class EventFiles:
     async def run(self, *, await_symbols: bool = False) -> None:
         """A file that is named after its symbol can be read only once that symbol is expected."""
         if await_symbols:
-            with suppress(TimeoutError):
-                async with asyncio.timeout(_PATIENCE_SECONDS):
-                    await self._has_symbols.wait()
+            await wait_until_set(self._has_symbols, _PATIENCE_SECONDS)
         earlier = self._stamps()
         while True:
             stamps = self._stamps()

@@ -16,7 +16,7 @@ from intgarch_stream.config.schema import FeedConfig
 from intgarch_stream.errors import AccessError, StoreError
 from intgarch_stream.ledger import edits
 from intgarch_stream.ledger.file_checks import checked_bars, saved_at
-from intgarch_stream.pacing import backoff
+from intgarch_stream.pacing import backoff, wait_until_set
 from intgarch_stream.service.context import Context
 
 log = logging.getLogger(__name__)
@@ -64,15 +64,12 @@ class HistoryFiles:
         """After `load`, store what is still waiting, and load again when asked to."""
         delays = backoff(_FIRST_RETRY_SECONDS, _LONGEST_RETRY_SECONDS)
         while True:
-            try:
-                async with asyncio.timeout(next(delays) if self.waiting else None):
-                    await self._wanted_again.wait()
-            except TimeoutError:
-                for symbol in list(self.waiting):
-                    await self._store(symbol)
-            else:
+            if await wait_until_set(self._wanted_again, next(delays) if self.waiting else None):
                 self._wanted_again.clear()
                 await self.load()
+            else:
+                for symbol in list(self.waiting):
+                    await self._store(symbol)
 
     async def _store(self, symbol: str) -> None:
         context, bars = self._context, self.waiting[symbol]

@@ -5,7 +5,6 @@ All pages share one sweep over the symbols, and each is sent only the rows that 
 """
 
 import asyncio
-import contextlib
 import itertools
 import secrets
 import time
@@ -15,6 +14,7 @@ import msgspec
 
 from intgarch.units import MILLISECOND
 from intgarch_stream.errors import StoreError
+from intgarch_stream.pacing import wait_until_set
 from intgarch_stream.redaction import redact
 from intgarch_stream.service.context import Context
 from intgarch_stream.web.health import Health
@@ -96,9 +96,7 @@ class Overview:
         """Wait briefly for a sweep. A large table takes longer, and is sent as it stands."""
         self._wanted.set()
         self._swept.clear()
-        with contextlib.suppress(TimeoutError):
-            async with asyncio.timeout(_WAIT_FOR_SWEEP_SECONDS):
-                await self._swept.wait()
+        await wait_until_set(self._swept, _WAIT_FOR_SWEEP_SECONDS)
         await self._reader.wait_turn()
         return _encode(
             {
