@@ -22,9 +22,9 @@ if TYPE_CHECKING:
     from intgarch.evaluation.realized import read_realized as read_realized
     from intgarch.evaluation.report import html_report as html_report
     from intgarch.files import read_bars as read_bars
-    from intgarch.files.frames import to_all_bars as to_all_bars
-    from intgarch.files.frames import to_bars as to_bars
     from intgarch.files.positions import read_positions as read_positions
+    from intgarch.files.prices.frames import to_all_bars as to_all_bars
+    from intgarch.files.prices.frames import to_bars as to_bars
     from intgarch.forecasting.fit import Fit as Fit
     from intgarch.forecasting.fit import fit as fit
     from intgarch.forecasting.fit import load_fit as load_fit
@@ -84,8 +84,8 @@ _MODULE_OF = {
     "read_positions": "files.positions",
     "read_realized": "evaluation.realized",
     "simulate": "interval.simulation",
-    "to_all_bars": "files.frames",
-    "to_bars": "files.frames",
+    "to_all_bars": "files.prices.frames",
+    "to_bars": "files.prices.frames",
 }
 
 if not TYPE_CHECKING:

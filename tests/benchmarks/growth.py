@@ -7,7 +7,7 @@ from statistics import median
 
 from intgarch.forecasting.calibration import calibrate
 from intgarch_stream.store.store import Store
-from intgarch_stream.store.writer import Writer
+from intgarch_stream.store.symbols.writer import Writer
 from tests.benchmarks.many_symbols import seed
 from tests.benchmarks.rows import NOISE, at_most, duration, in_turns, megabytes, memory
 from tests.benchmarks.sender import DAY, MIDNIGHT, Sender, names, pack, service

@@ -11,9 +11,9 @@ from intgarch.forecasting.calibration import calibrate
 from intgarch.forecasting.state import run
 from intgarch_stream import AsyncClient
 from intgarch_stream.ledger import rows
-from intgarch_stream.store.records import read
 from intgarch_stream.store.store import Store
-from intgarch_stream.store.writer import Writer
+from intgarch_stream.store.symbols.records import read
+from intgarch_stream.store.symbols.writer import Writer
 from tests.benchmarks.rows import at_most, duration, figure
 from tests.support.made_books import made_market
 from tests.support.redis_server import RedisServer

@@ -8,8 +8,8 @@ import signal
 
 from intgarch.units import DAY, SECOND
 from intgarch_stream.config.schema import RedisConfig
-from intgarch_stream.store.records import read_bars
 from intgarch_stream.store.store import open_store
+from intgarch_stream.store.symbols.records import read_bars
 from tests.faults.common import Round, paused
 from tests.support.host_clock import HostClock
 from tests.support.live_feed import LiveFeed

@@ -8,8 +8,8 @@ from datetime import UTC, datetime
 from intgarch.units import DAY, HOUR
 from intgarch_stream.config.loading import load_config
 from intgarch_stream.service.service import Service
-from intgarch_stream.store.records import read_bars
 from intgarch_stream.store.store import open_store
+from intgarch_stream.store.symbols.records import read_bars
 from tests.support.moments import MIDNIGHT, tick
 from tests.support.processes import eventually
 from tests.support.service import write_config

@@ -9,8 +9,8 @@ from intgarch_stream.engine import Closing, RunningBar
 from intgarch_stream.ledger import edits
 from intgarch_stream.ledger.transaction import DayEdit
 from intgarch_stream.refit.refitter import Refitter
-from intgarch_stream.store.records import read_bars
-from intgarch_stream.store.writer import Writer
+from intgarch_stream.store.symbols.records import read_bars
+from intgarch_stream.store.symbols.writer import Writer
 from tests.support.reference import reference_volatility
 
 ALWAYS = get_calendar("24/7")

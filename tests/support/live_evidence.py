@@ -8,7 +8,7 @@ from statistics import fmean
 
 from intgarch.evaluation.backtesting.live import backtest_live
 from intgarch.files import ReadOptions
-from intgarch.files.reader import read_running
+from intgarch.files.prices.reader import read_running
 from tests.support.evidence import as_markdown
 
 PAGE = Path(__file__).parents[2] / "docs" / "live.md"

@@ -15,7 +15,7 @@ from intgarch_stream.config.schema import Config, HttpConfig, LiveConfig, RedisC
 from intgarch_stream.ledger import rows
 from intgarch_stream.service.service import Service
 from intgarch_stream.store.store import open_store
-from intgarch_stream.store.writer import Writer
+from intgarch_stream.store.symbols.writer import Writer
 from intgarch_stream.web.server import listen, serving
 from tests.support.loopback import Clock, Loopback
 from tests.support.processes import eventually

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from intgarch.errors import InputError
 from intgarch.files.events import with_events
-from intgarch.files.frames import UNNAMED_FRAME, to_bars
+from intgarch.files.prices.frames import UNNAMED_FRAME, to_bars
 from intgarch.forecasting import tables
 from intgarch.forecasting.assets import asset_of
 from intgarch.forecasting.calibration import Calibration, calibrate_around

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from intgarch.files.frames import for_each, to_all_bars
+from intgarch.files.prices.frames import for_each, to_all_bars
 from intgarch.forecasting.fit import Fit, fit
 from intgarch.interval.estimation import Method
 from intgarch.market.bars import Bars

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 from intgarch.errors import InputError, IntGarchError
 from intgarch.files.events import with_more_events
-from intgarch.files.frames import to_all_bars, to_bars
 from intgarch.files.options import ReadOptions
 from intgarch.files.positions import to_positions
+from intgarch.files.prices.frames import to_all_bars, to_bars
 from intgarch.files.skipped import listed
 from intgarch.forecasting.assets import asset_of
 from intgarch.forecasting.calibration import Calibration, calibrate

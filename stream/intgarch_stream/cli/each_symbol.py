@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from intgarch.errors import InputError, IntGarchError
 from intgarch.files.options import ReadOptions
-from intgarch_stream.cli.file_options import read_files
-from intgarch_stream.cli.output import progress
+from intgarch_stream.cli.options.files import read_files
+from intgarch_stream.cli.output.terminal import progress
 from intgarch_stream.cli.parallel import in_order
 
 if TYPE_CHECKING:
-    from intgarch.files.intraday.running import RunningRows
+    from intgarch.files.prices.intraday.running import RunningRows
     from intgarch.market.bars import Bars
 
 Result = TypeVar("Result")
@@ -69,7 +69,7 @@ def _read(
     file: Path, options: ReadOptions, with_rows: bool, *, only_file: bool
 ) -> list[Series | IntGarchError]:
     from intgarch.files import read_all
-    from intgarch.files.reader import read_running
+    from intgarch.files.prices.reader import read_running
 
     errors: list[InputError] = []
     rows: dict[str, RunningRows] = {}

@@ -7,12 +7,12 @@ from pathlib import Path
 
 from intgarch.errors import InputError
 from intgarch.files import ReadOptions
-from intgarch.files.parts import EdgeDays, merged
-from intgarch.files.symbols import UNNAMED
+from intgarch.files.prices.parts import EdgeDays, merged
+from intgarch.files.prices.symbols import UNNAMED
 from intgarch.market.bars import Bars
 from intgarch.market.calendars import Calendar
 from intgarch_stream.cli.failures import Failures
-from intgarch_stream.cli.file_options import read_files
+from intgarch_stream.cli.options.files import read_files
 from intgarch_stream.ledger.file_checks import checked_bars, saved_at
 
 

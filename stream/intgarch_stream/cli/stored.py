@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 
 from intgarch.errors import InputError
 from intgarch_stream.cli.failures import Failures
-from intgarch_stream.cli.file_options import add_flags
+from intgarch_stream.cli.options.files import add_flags
+from intgarch_stream.cli.options.settings import checked_symbols, read_config
 from intgarch_stream.cli.running import run_to_end
-from intgarch_stream.cli.settings import checked_symbols, read_config
 from intgarch_stream.config.schema import Config
 
 if TYPE_CHECKING:
@@ -30,7 +30,7 @@ class CommandContext:
     @functools.cached_property
     def refitter(self) -> "Refitter":
         from intgarch_stream.refit.refitter import Refitter
-        from intgarch_stream.store.writer import Writer
+        from intgarch_stream.store.symbols.writer import Writer
 
         return Refitter(Writer(self.store), self.config.refit)
 
@@ -52,7 +52,7 @@ class CommandContext:
 
     async def leave_feeds(self, symbol: str, new_name: str | None) -> None:
         """Move or drop the symbol's open day, and warn if a feed will bring the symbol back."""
-        from intgarch_stream.store.checkpoints import move_open_day, read_feeds
+        from intgarch_stream.store.leases.checkpoints import move_open_day, read_feeds
 
         readers = {feed.name for feed in self.config.feeds if symbol in feed.symbols}
         for feed in await read_feeds(self.store, [each.name for each in self.config.feeds]):
@@ -69,7 +69,7 @@ class CommandContext:
             )
 
     async def _unlisted(self, wanted: list[str]) -> list[str]:
-        from intgarch_stream.store.symbol_keys import relist
+        from intgarch_stream.store.symbols.symbol_keys import relist
         from intgarch_stream.store.values import names_if_allowed
 
         known = [*wanted, *(symbol for feed in self.config.feeds for symbol in feed.symbols)]
@@ -98,7 +98,7 @@ def uses_redis(
     """
 
     async def with_store(config: Config, arguments: dict[str, Any]) -> None:
-        from intgarch_stream.store.embedded_search import for_reading
+        from intgarch_stream.store.embedded.search import for_reading
         from intgarch_stream.store.store import open_store
 
         with (nullcontext if adds_data(arguments) else for_reading)(config.redis) as redis:

@@ -21,9 +21,9 @@ from intgarch_stream.client.watcher import HistoryWatcher
 from intgarch_stream.config.schema import EmbeddedConfig
 from intgarch_stream.errors import RecordError
 from intgarch_stream.message import Forecast, decode_forecast, decode_live
-from intgarch_stream.store.history import read_history
 from intgarch_stream.store.live import read_live
 from intgarch_stream.store.store import Store
+from intgarch_stream.store.symbols.history import read_history
 
 if TYPE_CHECKING:
     from intgarch.risk.results import PortfolioRisk, Risk, Side

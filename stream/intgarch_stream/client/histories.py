@@ -7,7 +7,7 @@ from typing import Any
 from intgarch_stream.client.positions import END, START, Step, steps_after, withdraws
 from intgarch_stream.errors import WrongTypeError
 from intgarch_stream.message import Forecast
-from intgarch_stream.store.connection import Command, raising
+from intgarch_stream.store.redis.connection import Command, raising
 from intgarch_stream.store.store import Store
 
 log = logging.getLogger(__name__)

@@ -28,7 +28,7 @@ from intgarch_stream.config.schema import (
 from intgarch_stream.demo.market import WILD_DAY, Market, send_trades
 from intgarch_stream.message import Forecast
 from intgarch_stream.service.service import Service
-from intgarch_stream.store.embedded import PortTakenError
+from intgarch_stream.store.embedded.server import PortTakenError
 from intgarch_stream.store.store import Store, open_store
 from intgarch_stream.web.server import CannotListenError, listen, serving
 

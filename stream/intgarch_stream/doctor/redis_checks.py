@@ -10,10 +10,11 @@ from intgarch.errors import IntGarchError
 from intgarch.market.calendars import get_calendar
 from intgarch.units import SECOND
 from intgarch_stream.doctor import Finding, Result
-from intgarch_stream.store import records, server_settings
-from intgarch_stream.store.checkpoints import SavedFeed
-from intgarch_stream.store.redis_errors import WIDEN_FOR_COMMANDS
+from intgarch_stream.store import server_settings
+from intgarch_stream.store.leases.checkpoints import SavedFeed
+from intgarch_stream.store.redis.errors import WIDEN_FOR_COMMANDS
 from intgarch_stream.store.store import Store
+from intgarch_stream.store.symbols import records
 from intgarch_stream.store.values import may, names_if_allowed
 
 LARGEST_SKEW_SECONDS = 2

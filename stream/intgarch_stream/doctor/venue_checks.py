@@ -12,8 +12,8 @@ from intgarch_stream.doctor.redis_checks import LARGEST_SKEW_SECONDS
 from intgarch_stream.engine import Engine, Rules
 from intgarch_stream.errors import FeedError
 from intgarch_stream.feeds.base import FeedHealth, Venue
+from intgarch_stream.feeds.connections.websocket import WebSocketVenue
 from intgarch_stream.feeds.venues.kafka import Kafka
-from intgarch_stream.feeds.websocket import WebSocketVenue
 from intgarch_stream.redaction import redact
 from intgarch_stream.skips import Skips
 

@@ -7,7 +7,7 @@ from typing import Protocol
 
 from intgarch.units import DAY
 from intgarch_stream.engine import Engine
-from intgarch_stream.feeds.stamps import parse_time
+from intgarch_stream.feeds.decoding.stamps import parse_time
 
 # No venue replays this many trades, so an id further back means that its numbering restarted.
 _LONGEST_REPLAY = 10_000

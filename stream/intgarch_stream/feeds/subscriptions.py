@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from intgarch_stream.feeds.decoding import to_text
+from intgarch_stream.feeds.decoding.messages import to_text
 
 _ONE = re.compile(r"\{symbol(_lower)?\}")
 _MANY = re.compile(r"\{symbols(_lower)?\}")

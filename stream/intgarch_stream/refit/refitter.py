@@ -16,10 +16,10 @@ from intgarch_stream.ledger.record import Record
 from intgarch_stream.ledger.transaction import Change, Edit, Transaction
 from intgarch_stream.refit import worker
 from intgarch_stream.refit.worker import Job, Reply
-from intgarch_stream.store import events, records
-from intgarch_stream.store.connection import raising
-from intgarch_stream.store.records import Snapshot, read_transaction
-from intgarch_stream.store.writer import Outcome, Writer
+from intgarch_stream.store.redis.connection import raising
+from intgarch_stream.store.symbols import events, records
+from intgarch_stream.store.symbols.records import Snapshot, read_transaction
+from intgarch_stream.store.symbols.writer import Outcome, Writer
 
 log = logging.getLogger(__name__)
 

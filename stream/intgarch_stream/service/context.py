@@ -13,7 +13,7 @@ from intgarch_stream.errors import StoreError
 from intgarch_stream.refit.refitter import Refitter
 from intgarch_stream.service.commits import Commits
 from intgarch_stream.store.store import Store
-from intgarch_stream.store.writer import Outcome, Writer
+from intgarch_stream.store.symbols.writer import Outcome, Writer
 
 log = logging.getLogger(__name__)
 

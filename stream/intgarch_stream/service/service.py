@@ -11,23 +11,23 @@ from intgarch_stream.config.schema import Config
 from intgarch_stream.engine import Rules
 from intgarch_stream.errors import AccessError, StoreError
 from intgarch_stream.feeds.base import Venue
+from intgarch_stream.feeds.connections.websocket import WebSocketVenue
 from intgarch_stream.feeds.rules import checked_venues
 from intgarch_stream.feeds.venues.kafka import Kafka
-from intgarch_stream.feeds.websocket import WebSocketVenue
 from intgarch_stream.ledger.record import Record
 from intgarch_stream.refit.pool import WorkerPool
 from intgarch_stream.refit.refitter import Refitter
 from intgarch_stream.refit.schedule import RefitSchedule
 from intgarch_stream.service.context import Context
-from intgarch_stream.service.event_files import EventFiles
-from intgarch_stream.service.feed import Feed
-from intgarch_stream.service.overdue import OverdueForecasts
-from intgarch_stream.service.portfolios import PortfolioPublisher
-from intgarch_stream.service.price_files import PriceFiles
+from intgarch_stream.service.ingest.feed import Feed
+from intgarch_stream.service.ingest.socket_feed import SocketFeed
+from intgarch_stream.service.publish.overdue import OverdueForecasts
+from intgarch_stream.service.publish.portfolios import PortfolioPublisher
 from intgarch_stream.service.redis_monitor import RedisMonitor
-from intgarch_stream.service.socket_feed import SocketFeed
+from intgarch_stream.service.sources.event_files import EventFiles
+from intgarch_stream.service.sources.price_files import PriceFiles
 from intgarch_stream.store.store import Store
-from intgarch_stream.store.writer import Writer
+from intgarch_stream.store.symbols.writer import Writer
 
 
 class Service:
@@ -106,6 +106,6 @@ def _make_feed(context: Context, venue: Venue, rules: Rules) -> Feed:
     if isinstance(venue, WebSocketVenue):
         return SocketFeed(context, venue, rules)
     assert isinstance(venue, Kafka)
-    from intgarch_stream.service.kafka.feed import KafkaFeed  # needs the `kafka` extra
+    from intgarch_stream.service.ingest.kafka.feed import KafkaFeed  # needs the `kafka` extra
 
     return KafkaFeed(context, venue, rules)

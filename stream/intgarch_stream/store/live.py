@@ -11,7 +11,7 @@ from redis.asyncio.cluster import RedisCluster
 from intgarch.forecasting.alerts import Alert
 from intgarch.forecasting.live import LiveForecast
 from intgarch_stream.errors import AccessError, WrongTypeError
-from intgarch_stream.store.connection import Script, raising
+from intgarch_stream.store.redis.connection import Script, raising
 from intgarch_stream.store.store import Store
 
 ALERTS_KEPT = 50_000

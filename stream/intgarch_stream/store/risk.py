@@ -18,9 +18,9 @@ from intgarch.risk.results import PortfolioRisk, Risk, Side
 from intgarch_stream.errors import AccessError, StoreError, WrongTypeError
 from intgarch_stream.ledger.record import forecast_of
 from intgarch_stream.ledger.splits import ratio_after
-from intgarch_stream.store.connection import Script, raising
-from intgarch_stream.store.records import checked_snapshot
+from intgarch_stream.store.redis.connection import Script, raising
 from intgarch_stream.store.store import Store
+from intgarch_stream.store.symbols.records import checked_snapshot
 
 log = logging.getLogger(__name__)
 

@@ -5,10 +5,10 @@ from contextlib import asynccontextmanager
 
 from intgarch_stream.config.schema import HISTORY_LENGTH, RedisConfig
 from intgarch_stream.errors import WrongTypeError
-from intgarch_stream.store.address import parse_address
-from intgarch_stream.store.connection import Connection, raising
-from intgarch_stream.store.embedded import EmbeddedServer
+from intgarch_stream.store.embedded.server import EmbeddedServer
 from intgarch_stream.store.keys import Keys
+from intgarch_stream.store.redis.address import parse_address
+from intgarch_stream.store.redis.connection import Connection, raising
 
 
 class Store:

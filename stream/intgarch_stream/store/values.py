@@ -6,8 +6,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from intgarch_stream.errors import AccessError
-from intgarch_stream.store.connection import Command, Script, raising
-from intgarch_stream.store.redis_errors import WIDEN_FOR_COMMANDS
+from intgarch_stream.store.redis.connection import Command, Script, raising
+from intgarch_stream.store.redis.errors import WIDEN_FOR_COMMANDS
 from intgarch_stream.store.store import Store
 
 WRITE_COMMANDS = {"string": "SET", "hash": "HSET", "set": "SADD", "stream": "XADD"}

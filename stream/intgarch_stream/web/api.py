@@ -10,8 +10,8 @@ from intgarch.market.symbols import check_symbol
 from intgarch_stream.config.schema import HISTORY_LENGTH
 from intgarch_stream.errors import StoreError
 from intgarch_stream.message import decode_live
-from intgarch_stream.store.connection import raising
-from intgarch_stream.store.history import why_none_for_day
+from intgarch_stream.store.redis.connection import raising
+from intgarch_stream.store.symbols.history import why_none_for_day
 from intgarch_stream.web.middleware import hang_up, json_response
 from intgarch_stream.web.paced_reader import PacedReader, Stored, slices
 

@@ -9,7 +9,7 @@ from intgarch.market.outages import SLIGHT
 from intgarch.units import HOUR, SECOND
 from intgarch_stream.engine import Engine
 from intgarch_stream.ledger.record import Record, status_of
-from intgarch_stream.store.writer import Writer
+from intgarch_stream.store.symbols.writer import Writer
 from intgarch_stream.web.health import FeedActivity
 from intgarch_stream.web.paced_reader import slices
 

@@ -5,9 +5,9 @@ from collections.abc import Callable
 
 from intgarch.units import SECOND
 from intgarch_stream.redaction import redact
-from intgarch_stream.service.feed import Feed
+from intgarch_stream.service.ingest.feed import Feed
+from intgarch_stream.service.ingest.socket_feed import SocketFeed
 from intgarch_stream.service.service import Service
-from intgarch_stream.service.socket_feed import SocketFeed
 
 _SAMPLE_SECONDS = 0.25
 _RATE_SECONDS = 2

@@ -11,7 +11,7 @@ import prometheus_client as prometheus
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
 from intgarch.forecasting.alerts import ALERT_KINDS
-from intgarch_stream.service.feed import Feed
+from intgarch_stream.service.ingest.feed import Feed
 from intgarch_stream.service.service import Service
 from intgarch_stream.skips import Reason
 from intgarch_stream.web.feed_stats import STATUSES, FeedStats, collect_stats

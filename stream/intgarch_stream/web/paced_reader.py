@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 from intgarch_stream.errors import RecordError, StoreError, WrongTypeError
 from intgarch_stream.feeds.pacing import Limiter
 from intgarch_stream.message import Forecast, decode_forecast, stream_id
-from intgarch_stream.store.connection import Command, raising
-from intgarch_stream.store.history import last_for_day, message_in
+from intgarch_stream.store.redis.connection import Command, raising
 from intgarch_stream.store.store import Store
+from intgarch_stream.store.symbols.history import last_for_day, message_in
 
 # A slice takes a millisecond or two, so however many ask, most of the time is left to the feeds.
 _SECONDS_BETWEEN_SLICES = 0.01

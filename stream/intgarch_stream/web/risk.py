@@ -10,7 +10,7 @@ from intgarch.errors import InputError
 from intgarch.market.positions import Positions, parse_positions
 from intgarch.risk.question import Question
 from intgarch_stream.service.context import Context
-from intgarch_stream.service.portfolios import PortfolioPublisher
+from intgarch_stream.service.publish.portfolios import PortfolioPublisher
 from intgarch_stream.store.risk import risk_of_portfolio
 from intgarch_stream.web.middleware import json_response
 

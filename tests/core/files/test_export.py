@@ -61,5 +61,5 @@ def test_two_more_columns_come_only_when_asked_for(write, caplog):
 def test_the_options_and_the_writer_load_no_polars():
     code = "from intgarch.files import ReadOptions, write_bars; import sys; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
-    assert "intgarch.files.export" in loaded
+    assert "intgarch.files.prices.export" in loaded
     assert "polars" not in loaded

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from intgarch.errors import InputError
 from intgarch.files import ReadOptions, read_all, read_bars, read_many, read_prices
-from intgarch.files.intraday import sorting
+from intgarch.files.prices.intraday import sorting
 from intgarch.files.tables import text
 from intgarch.market.calendars import get_calendar
 from intgarch.units import DAY, HOUR, MINUTE, SECOND, to_nanoseconds

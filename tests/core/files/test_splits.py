@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from intgarch.files import ReadOptions, read_many
-from intgarch.files.daily import splits
+from intgarch.files.prices.daily import splits
 
 HEADER = "Date,Low,High,Close,Adj Close\n"
 BEFORE, AFTER = "2024-01-01,196,204,200,99\n", "2024-01-02,100,102,101,99.99\n"

@@ -26,7 +26,7 @@ def url(server):
 
 
 def test_history_gives_each_days_last_revision_oldest_first(url, server, monkeypatch):
-    monkeypatch.setattr("intgarch_stream.store.history._ENTRIES_PER_READ", 2)
+    monkeypatch.setattr("intgarch_stream.store.symbols.history._ENTRIES_PER_READ", 2)
     with Client(url) as client:
 
         def history(*days, **options):

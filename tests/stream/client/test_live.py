@@ -12,7 +12,7 @@ from intgarch.errors import InputError
 from intgarch.forecasting.alerts import Alert
 from intgarch.forecasting.online import OnlineModel
 from intgarch_stream import AccessError, AsyncClient, Client, RecordError
-from intgarch_stream.cli.forecast_table import alert_line, live_line
+from intgarch_stream.cli.output.forecast_table import alert_line, live_line
 from intgarch_stream.store.live import add_alerts, write_live
 from intgarch_stream.store.store import Store
 from tests.support.live_desk import history_before

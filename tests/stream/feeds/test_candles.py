@@ -9,7 +9,7 @@ from intgarch.market.bars import Bar
 from intgarch.market.calendars import get_calendar
 from intgarch.units import DAY, HOUR, MINUTE, SECOND
 from intgarch_stream.errors import FeedError
-from intgarch_stream.feeds import candles
+from intgarch_stream.feeds.rest import candles
 from tests.support.exchanges import BinanceExchange, CoinbaseExchange, KrakenExchange
 from tests.support.loopback import Clock, history_of
 from tests.support.moments import MIDNIGHT, NOON, TODAY

@@ -9,8 +9,8 @@ import pytest
 
 from intgarch.units import DAY, MILLISECOND
 from intgarch_stream.config.schema import FieldPaths
-from intgarch_stream.feeds.splitting import split_frame
-from intgarch_stream.feeds.transports.base import MAX_FRAME_BYTES
+from intgarch_stream.feeds.connections.transports.base import MAX_FRAME_BYTES
+from intgarch_stream.feeds.decoding.splitting import split_frame
 from tests.support.loopback import Clock, Loopback, reading
 from tests.support.moments import NOON, TODAY, tick
 

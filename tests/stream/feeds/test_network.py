@@ -15,7 +15,8 @@ from intgarch.errors import InputError
 from intgarch.market.calendars import get_calendar
 from intgarch_stream.config.schema import FeedConfig
 from intgarch_stream.errors import FatalFeedError, FeedError
-from intgarch_stream.feeds import make_venue, network, rest, urls
+from intgarch_stream.feeds import make_venue, network, urls
+from intgarch_stream.feeds.rest import client as rest
 from tests.support.exchanges import CoinbaseExchange
 from tests.support.loopback import Clock, Loopback, history_of, reading
 from tests.support.moments import NOON, TODAY

@@ -10,7 +10,7 @@ from intgarch.market.calendars import get_calendar
 from intgarch.units import to_nanoseconds
 from intgarch_stream.config.schema import FeedConfig, FieldPaths
 from intgarch_stream.engine import Engine, Rules
-from intgarch_stream.feeds.ticks import TickDecoder
+from intgarch_stream.feeds.decoding.ticks import TickDecoder
 from intgarch_stream.skips import Skips
 from tests.support.moments import NOON
 

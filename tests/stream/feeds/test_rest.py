@@ -4,8 +4,9 @@ import pytest
 from aiohttp import web
 
 from intgarch_stream.errors import FeedError
-from intgarch_stream.feeds import pacing, rest
+from intgarch_stream.feeds import pacing
 from intgarch_stream.feeds.pacing import Limiter
+from intgarch_stream.feeds.rest import client as rest
 from intgarch_stream.redaction import keep_secret
 from tests.support.loopback import Loopback
 from tests.support.processes import free_port

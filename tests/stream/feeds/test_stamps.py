@@ -1,6 +1,6 @@
 import pytest
 
-from intgarch_stream.feeds.stamps import parse_time
+from intgarch_stream.feeds.decoding.stamps import parse_time
 
 SECONDS = 1773151507  # date -u -d 2026-03-10T14:05:07Z +%s
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from intgarch.market.calendars import get_calendar
 from intgarch_stream.config.schema import FeedConfig, FieldPaths
 from intgarch_stream.engine import Engine, Rules
-from intgarch_stream.feeds.ticks import TickDecoder
+from intgarch_stream.feeds.decoding.ticks import TickDecoder
 from intgarch_stream.skips import Skips
 from tests.support.loopback import Feed
 from tests.support.moments import NOON, TODAY, tick

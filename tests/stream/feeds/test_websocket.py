@@ -9,7 +9,7 @@ import pytest
 from intgarch.units import DAY, HOUR, MINUTE
 from intgarch_stream.config.schema import KeepaliveConfig
 from intgarch_stream.errors import FatalFeedError
-from intgarch_stream.feeds import connection
+from intgarch_stream.feeds.connections import connection
 from intgarch_stream.feeds.venues.generic import GenericAdapter
 from tests.support.loopback import Clock, Loopback, reading
 from tests.support.moments import MIDNIGHT, NOON, TODAY, tick

@@ -4,7 +4,7 @@ import time
 import pytest
 
 from intgarch.errors import InputError
-from intgarch_stream.service.file_watch import FileWatch
+from intgarch_stream.service.sources.file_watch import FileWatch
 
 
 class Watching:

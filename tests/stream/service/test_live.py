@@ -13,9 +13,9 @@ from intgarch.units import DAY, HOUR, MINUTE, SECOND, to_datetime
 from intgarch_stream import AsyncClient
 from intgarch_stream.config.schema import LiveConfig, Seconds
 from intgarch_stream.ledger.splits import record_split
-from intgarch_stream.store.lease import Lease
+from intgarch_stream.store.leases.lease import Lease
 from intgarch_stream.store.live import write_live
-from intgarch_stream.store.writer import Writer
+from intgarch_stream.store.symbols.writer import Writer
 from tests.stream.store.test_released_acl import RELEASED_ACL
 from tests.support.live_desk import alerts, history_before, live, of_a_crash, store_history
 from tests.support.loopback import Loopback
@@ -81,7 +81,7 @@ async def test_the_service_publishes_the_librarys_figures_and_leaves_the_forecas
 async def test_it_goes_out_only_for_a_move_that_matters_or_before_it_expires(
     desk, server, monkeypatch
 ):
-    monkeypatch.setattr("intgarch_stream.service.live._LIFE_SECONDS", 1.5)
+    monkeypatch.setattr("intgarch_stream.service.publish.live._LIFE_SECONDS", 1.5)
     async with desk() as site:
         await site.trade("ABC", 99.5, 100.5, 100)
         await shown(server, price=100)
@@ -284,7 +284,7 @@ async def test_a_process_that_is_killed_and_started_again_sends_no_second_alert(
 
 
 async def test_a_fault_in_live_work_costs_no_close(desk, server, monkeypatch, caplog):
-    monkeypatch.setattr("intgarch_stream.service.live.write_live", None)
+    monkeypatch.setattr("intgarch_stream.service.publish.live.write_live", None)
     async with desk() as site:
         await site.trade("ABC", 100, 101)
         await eventually(lambda: "closes go on" in caplog.text)

@@ -10,8 +10,8 @@ from intgarch.files.options import ReadOptions
 from intgarch.market.calendars import get_calendar
 from intgarch.units import DAY, SECOND, to_nanoseconds
 from intgarch_stream.config.schema import Config, RedisConfig, RefitConfig
-from intgarch_stream.service import file_watch
 from intgarch_stream.service.service import Service
+from intgarch_stream.service.sources import file_watch
 from tests.support.ledger import closing_edit
 from tests.support.loopback import Clock
 from tests.support.made_bars import made_bars, rescaled

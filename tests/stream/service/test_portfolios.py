@@ -13,7 +13,7 @@ from intgarch_stream.ledger import edits
 from intgarch_stream.refit.refitter import Refitter
 from intgarch_stream.service.service import Service
 from intgarch_stream.store.store import Store
-from intgarch_stream.store.writer import Writer
+from intgarch_stream.store.symbols.writer import Writer
 from tests.support.ledger import closing_edit
 from tests.support.loopback import Clock
 from tests.support.made_books import made_market
@@ -119,7 +119,9 @@ async def test_positions_whose_file_cannot_be_read_are_flagged_until_it_is_mende
     heard.subscribe(KEY)
 
     def fail_in_the_reader():
-        patch.setattr("intgarch_stream.service.portfolios.read_positions", lambda path: 1 / 0)
+        patch.setattr(
+            "intgarch_stream.service.publish.portfolios.read_positions", lambda path: 1 / 0
+        )
         desk.hold({"A": 1})
 
     def restart_without_it():

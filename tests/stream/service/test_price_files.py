@@ -6,9 +6,9 @@ import pytest
 
 from intgarch.files import write_bars
 from intgarch_stream.config.schema import Config, RedisConfig
-from intgarch_stream.service import file_watch
 from intgarch_stream.service.service import Service
-from intgarch_stream.store.records import read_bars
+from intgarch_stream.service.sources import file_watch
+from intgarch_stream.store.symbols.records import read_bars
 from tests.support.commands import rows_of
 from tests.support.made_bars import made_bars, rescaled
 from tests.support.service import history, latest

@@ -14,7 +14,7 @@ from intgarch.market.bars import Bar
 from intgarch.units import DAY, HOUR, MINUTE, SECOND, to_nanoseconds
 from intgarch_stream.config.schema import Config
 from intgarch_stream.service.service import Service
-from intgarch_stream.store.records import read_bars
+from intgarch_stream.store.symbols.records import read_bars
 from tests.support.exchanges import CoinbaseExchange
 from tests.support.loopback import Clock, Loopback
 from tests.support.made_bars import made_bars

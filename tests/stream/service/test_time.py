@@ -13,7 +13,7 @@ from intgarch.units import DAY, HOUR, MINUTE, SECOND
 from intgarch_stream.config.schema import Config
 from intgarch_stream.feeds.venues.coinbase import Coinbase
 from intgarch_stream.service.service import Service
-from intgarch_stream.store.records import read_bars
+from intgarch_stream.store.symbols.records import read_bars
 from tests.support.exchanges import CoinbaseExchange, rfc_3339
 from tests.support.host_clock import HostClock
 from tests.support.live_feed import LiveFeed

@@ -2,7 +2,7 @@ import pytest
 
 from intgarch import InputError
 from intgarch_stream.redaction import redact
-from intgarch_stream.store.address import parse_address
+from intgarch_stream.store.redis.address import parse_address
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,7 @@ import redis
 from intgarch.errors import InputError
 from intgarch_stream.config.schema import EmbeddedConfig
 from intgarch_stream.errors import StoreError
-from intgarch_stream.store.embedded import EmbeddedServer
+from intgarch_stream.store.embedded.server import EmbeddedServer
 from tests.support.commands import rows_of
 from tests.support.made_bars import made_bars
 from tests.support.processes import free_port, wait_for

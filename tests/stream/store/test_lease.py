@@ -4,7 +4,7 @@ from datetime import date
 import pytest
 
 from intgarch_stream.errors import LeaseLostError, RecordError
-from intgarch_stream.store.lease import Header, Lease
+from intgarch_stream.store.leases.lease import Header, Lease
 from tests.support.processes import eventually
 
 HEADER = Header(calendar="24/7", open_day=date(2026, 3, 2), closed_day=None, heard_until=5)

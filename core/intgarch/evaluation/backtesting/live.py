@@ -23,7 +23,7 @@ from intgarch.market.splits import jumps_in
 from intgarch.units import MINUTE
 
 if TYPE_CHECKING:
-    from intgarch.files.intraday.running import RunningRows
+    from intgarch.files.prices.intraday.running import RunningRows
 
 SHARES = (0.25, 0.5, 0.75)
 """The forecasts are scored at these shares of the hours in which the file has rows."""

@@ -18,7 +18,7 @@ from intgarch.evaluation.backtesting.rivals import (
 from intgarch.evaluation.backtesting.scores import OURS, PAPER, Coverage, coverage_of, scores_of
 from intgarch.evaluation.backtesting.windows import Window, refit, windows_of
 from intgarch.files.events import with_events
-from intgarch.files.frames import to_bars
+from intgarch.files.prices.frames import to_bars
 from intgarch.forecasting.calibration import calibrate, tails_of
 from intgarch.forecasting.factors import event_mask
 from intgarch.forecasting.series import forecast_series

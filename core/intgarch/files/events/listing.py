@@ -8,9 +8,9 @@ from functools import cached_property
 from pathlib import Path
 
 from intgarch.errors import InputError
-from intgarch.files.frames import UNNAMED_FRAME
+from intgarch.files.prices.frames import UNNAMED_FRAME
+from intgarch.files.prices.symbols import UNNAMED, symbol_in_name
 from intgarch.files.skipped import listed
-from intgarch.files.symbols import UNNAMED, symbol_in_name
 from intgarch.market.events import ALL_SYMBOLS, Events, symbol_key, tidy
 
 log = logging.getLogger(__name__)

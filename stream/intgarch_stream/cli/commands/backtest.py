@@ -11,11 +11,16 @@ import typer
 from intgarch.errors import InputError, IntGarchError, install_hint
 from intgarch.files.options import ReadOptions
 from intgarch_stream.cli.each_symbol import Series, for_each_symbol
-from intgarch_stream.cli.event_option import EventsOption, event_adder
 from intgarch_stream.cli.failures import Failures
-from intgarch_stream.cli.file_options import read_files, reads_files
-from intgarch_stream.cli.fit_options import FirstDay, LastDay, Order, check_days, chosen_days
-from intgarch_stream.cli.output import FormatOption, JsonFlag, check_not_an_input, chosen_format
+from intgarch_stream.cli.options.events import EventsOption, event_adder
+from intgarch_stream.cli.options.files import read_files, reads_files
+from intgarch_stream.cli.options.fit import FirstDay, LastDay, Order, check_days, chosen_days
+from intgarch_stream.cli.output.terminal import (
+    FormatOption,
+    JsonFlag,
+    check_not_an_input,
+    chosen_format,
+)
 
 if TYPE_CHECKING:
     from intgarch.evaluation.backtesting import Backtest
@@ -62,8 +67,8 @@ def backtest(
     from intgarch.evaluation.backtesting import backtest_portfolio
     from intgarch.files.positions import to_positions
     from intgarch.interval.model import check_order
-    from intgarch_stream.cli.backtest_output import show, write_forecasts
-    from intgarch_stream.cli.live_backtest import write_live
+    from intgarch_stream.cli.output.backtest import show, write_forecasts
+    from intgarch_stream.cli.output.live_backtest import write_live
 
     style = chosen_format(output_format, as_json)
     fitting: dict[str, Any] = {

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from intgarch.errors import IntGarchError
-from intgarch_stream.cli.output import progress
+from intgarch_stream.cli.output.terminal import progress
 from intgarch_stream.cli.stored import CommandContext, uses_stored
 
 log = logging.getLogger(__name__)
@@ -20,8 +20,8 @@ async def backup(
     context: CommandContext,
 ) -> None:
     """Write all that is stored to one file, whole or not at all. The service may be running."""
-    from intgarch_stream.store.backup import contents, entries
-    from intgarch_stream.store.backup_file import writing_backup
+    from intgarch_stream.operations.backup import contents, entries
+    from intgarch_stream.operations.backup_file import writing_backup
     from intgarch_stream.store.values import scan
 
     store, symbols = context.store, 0

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from intgarch.files.options import ReadOptions
-from intgarch_stream.cli.file_options import read_files, reads_files
+from intgarch_stream.cli.options.files import read_files, reads_files
 
 
 @reads_files
@@ -22,6 +22,6 @@ def bars(
     ] = False,
 ) -> None:
     """Print the daily bars in price files as CSV, oldest first."""
-    from intgarch.files.export import write_bars
+    from intgarch.files.prices.export import write_bars
 
     write_bars(read_files(files, options), sys.stdout, extra=all_columns)

@@ -1,7 +1,7 @@
 """`intgarch check`: whether the config can work."""
 
-from intgarch_stream.cli.output import print_table
-from intgarch_stream.cli.settings import DEFAULT_CONFIG, ConfigOption, RedisOption, settings
+from intgarch_stream.cli.options.settings import DEFAULT_CONFIG, ConfigOption, RedisOption, settings
+from intgarch_stream.cli.output.terminal import print_table
 
 
 def check(config: ConfigOption = None, redis: RedisOption = None) -> None:

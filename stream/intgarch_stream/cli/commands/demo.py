@@ -13,7 +13,7 @@ def demo(
     ] = None,
 ) -> None:
     """Run the service on a simulated market, with nothing to set up."""
-    from intgarch_stream.cli.forecast_table import forecast_line
+    from intgarch_stream.cli.output.forecast_table import forecast_line
     from intgarch_stream.demo.main import run_demo
 
     run_until_stopped(run_demo(days, lambda forecast: print(forecast_line(forecast), flush=True)))

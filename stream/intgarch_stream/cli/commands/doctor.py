@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING
 import typer
 
 from intgarch.errors import IntGarchError
-from intgarch_stream.cli.output import print_table
+from intgarch_stream.cli.options.settings import DEFAULT_CONFIG, ConfigOption, RedisOption, settings
+from intgarch_stream.cli.output.terminal import print_table
 from intgarch_stream.cli.running import run_to_end
-from intgarch_stream.cli.settings import DEFAULT_CONFIG, ConfigOption, RedisOption, settings
 from intgarch_stream.config.schema import Config
 from intgarch_stream.doctor import Finding
 
 if TYPE_CHECKING:
-    from intgarch_stream.store.checkpoints import SavedFeed
+    from intgarch_stream.store.leases.checkpoints import SavedFeed
 
 
 def doctor(config: ConfigOption = None, redis: RedisOption = None) -> None:
@@ -46,8 +46,8 @@ async def _check_redis(config: Config, findings: list[Finding]) -> "list[SavedFe
         check_folder,
         check_server,
     )
-    from intgarch_stream.store.checkpoints import read_feeds
-    from intgarch_stream.store.embedded_search import for_reading, is_unused
+    from intgarch_stream.store.embedded.search import for_reading, is_unused
+    from intgarch_stream.store.leases.checkpoints import read_feeds
     from intgarch_stream.store.store import open_store
 
     if is_unused(config.redis):

@@ -56,9 +56,9 @@ async def _store(
     context: CommandContext, files: list[Path], options: ReadOptions, replace: bool
 ) -> None:
     from intgarch.files.events.reader import read_events
-    from intgarch_stream.cli.forecast_table import print_forecasts
-    from intgarch_stream.cli.output import progress
-    from intgarch_stream.service.event_import import import_events
+    from intgarch_stream.cli.output.forecast_table import print_forecasts
+    from intgarch_stream.cli.output.terminal import progress
+    from intgarch_stream.operations.events import import_events
 
     symbols = await context.store.symbols()
     symbols += [symbol for feed in context.config.feeds for symbol in feed.symbols]
@@ -86,8 +86,8 @@ async def _list(context: CommandContext, named: list[str] | None, as_json: bool)
 
     from intgarch.forecasting.factors import events_ahead
     from intgarch.market.calendars import get_calendar
-    from intgarch_stream.cli.forecast_table import print_events
-    from intgarch_stream.store import records
+    from intgarch_stream.cli.output.forecast_table import print_events
+    from intgarch_stream.store.symbols import records
 
     symbols, coming = await context.symbols(named), []
     for start in range(0, len(symbols), _BATCH):

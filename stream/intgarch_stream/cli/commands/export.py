@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from intgarch_stream.cli.settings import SymbolsArgument
+from intgarch_stream.cli.options.settings import SymbolsArgument
 from intgarch_stream.cli.stored import CommandContext, uses_stored
 
 
@@ -19,8 +19,8 @@ async def export(
     context: CommandContext,
 ) -> None:
     """Print the stored bars as CSV, which `load` reads back."""
-    from intgarch.files.export import write_bars
-    from intgarch_stream.store.records import read_bars
+    from intgarch.files.prices.export import write_bars
+    from intgarch_stream.store.symbols.records import read_bars
 
     chosen = await context.symbols(symbols, complete=not symbols)
     write_bars([], sys.stdout, extra=all_columns)

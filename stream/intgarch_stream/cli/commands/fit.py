@@ -12,10 +12,10 @@ import intgarch
 from intgarch.errors import InputError, IntGarchError
 from intgarch.files.options import ReadOptions
 from intgarch_stream.cli.each_symbol import Series, for_each_symbol
-from intgarch_stream.cli.event_option import EventsOption, event_adder
 from intgarch_stream.cli.failures import Failures
-from intgarch_stream.cli.file_options import reads_files
-from intgarch_stream.cli.fit_options import (
+from intgarch_stream.cli.options.events import EventsOption, event_adder
+from intgarch_stream.cli.options.files import reads_files
+from intgarch_stream.cli.options.fit import (
     FirstDay,
     LastDay,
     Method,
@@ -23,8 +23,14 @@ from intgarch_stream.cli.fit_options import (
     check_days,
     chosen_days,
 )
-from intgarch_stream.cli.output import Format, FormatOption, JsonFlag, chosen_format, print_csv
-from intgarch_stream.cli.simulation_csv import read_simulation
+from intgarch_stream.cli.output.simulation_csv import read_simulation
+from intgarch_stream.cli.output.terminal import (
+    Format,
+    FormatOption,
+    JsonFlag,
+    chosen_format,
+    print_csv,
+)
 
 if TYPE_CHECKING:
     from intgarch import Bars, Fit, IntervalFit, Intervals
@@ -137,7 +143,7 @@ def _in_piped_order(result: "Fit", tables: "list[Table]", with_horizons: bool) -
 
 
 def _row(result: "IntervalFit") -> dict[str, object]:
-    from intgarch_stream.cli.forecast_table import FIGURE_COLUMNS, flat_fields
+    from intgarch_stream.cli.output.forecast_table import FIGURE_COLUMNS, flat_fields
 
     row: dict[str, object]
     if isinstance(result, intgarch.Fit):

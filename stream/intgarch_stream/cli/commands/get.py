@@ -4,8 +4,8 @@ from typing import Annotated
 
 import typer
 
-from intgarch_stream.cli.output import FormatOption, JsonFlag, chosen_format
-from intgarch_stream.cli.settings import SymbolsArgument
+from intgarch_stream.cli.options.settings import SymbolsArgument
+from intgarch_stream.cli.output.terminal import FormatOption, JsonFlag, chosen_format
 from intgarch_stream.cli.stored import CommandContext, uses_stored
 
 
@@ -24,14 +24,14 @@ async def get(
     """Show the latest forecasts, and how the past ones did."""
     from intgarch.errors import IntGarchError
     from intgarch.market.dates import parse_day
-    from intgarch_stream.cli.forecast_table import (
+    from intgarch_stream.cli.output.forecast_table import (
         print_events,
         print_forecasts,
         print_forecasts_as_csv,
         print_scorecards,
     )
     from intgarch_stream.message import decode_forecast
-    from intgarch_stream.store.history import read_day, why_none_for_day
+    from intgarch_stream.store.symbols.history import read_day, why_none_for_day
 
     style = chosen_format(output_format, as_json)
     store, wanted = context.store, None if day is None else parse_day(day)

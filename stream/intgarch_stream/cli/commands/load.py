@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from intgarch.files.options import ReadOptions
-from intgarch_stream.cli.file_options import reads_files
+from intgarch_stream.cli.options.files import reads_files
 from intgarch_stream.cli.stored import CommandContext, uses_redis
 
 log = logging.getLogger(__name__)
@@ -28,10 +28,10 @@ async def load(
     options: ReadOptions,
 ) -> None:
     """Store daily history, fit it and publish. Loading the same file again changes nothing."""
-    from intgarch_stream.cli.forecast_table import print_forecasts
     from intgarch_stream.cli.importing import read_to_load
-    from intgarch_stream.cli.output import print_table, progress
-    from intgarch_stream.service.loading import DryRun, Loader, known_calendars
+    from intgarch_stream.cli.output.forecast_table import print_forecasts
+    from intgarch_stream.cli.output.terminal import print_table, progress
+    from intgarch_stream.operations.load import DryRun, Loader, known_calendars
 
     loader = (DryRun if dry_run else Loader)(context.refitter)
     calendars = await known_calendars(context.config, context.store)

@@ -4,7 +4,7 @@ import logging
 import time
 from functools import partial
 
-from intgarch_stream.cli.settings import SymbolsArgument
+from intgarch_stream.cli.options.settings import SymbolsArgument
 from intgarch_stream.cli.stored import CommandContext, uses_stored
 
 log = logging.getLogger(__name__)
@@ -14,8 +14,8 @@ log = logging.getLogger(__name__)
 async def refit(symbols: SymbolsArgument = None, *, context: CommandContext) -> None:
     """Fit the stored bars again and publish, whether or not the service is running."""
     from intgarch.errors import FitError
-    from intgarch_stream.cli.forecast_table import print_forecasts
-    from intgarch_stream.cli.output import progress
+    from intgarch_stream.cli.output.forecast_table import print_forecasts
+    from intgarch_stream.cli.output.terminal import progress
     from intgarch_stream.ledger.staleness import note_ended_day
 
     forecasts = []

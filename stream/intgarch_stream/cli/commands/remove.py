@@ -23,10 +23,10 @@ async def remove(
     context: CommandContext,
 ) -> None:
     """Drop a symbol or, with --day, one bar. `undo` takes it back."""
-    from intgarch_stream.cli.forecast_table import print_forecasts
+    from intgarch_stream.cli.output.forecast_table import print_forecasts
     from intgarch_stream.ledger.take_back import remove_day
     from intgarch_stream.ledger.undo import undoable
-    from intgarch_stream.store import removal
+    from intgarch_stream.operations import removal
 
     (symbol,) = await context.symbols([symbol])
     if day is None:

@@ -20,8 +20,8 @@ async def rename(
     context: CommandContext,
 ) -> None:
     """Move a symbol's bars, fit, scorecard and messages to a new name."""
-    from intgarch_stream.cli.forecast_table import print_forecasts
-    from intgarch_stream.store import removal
+    from intgarch_stream.cli.output.forecast_table import print_forecasts
+    from intgarch_stream.operations import removal
 
     (old,), new = await context.symbols([old]), check_symbol(new)
     if old == new:

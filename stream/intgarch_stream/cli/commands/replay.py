@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from intgarch.files.options import ReadOptions
-from intgarch_stream.cli.file_options import reads_files
+from intgarch_stream.cli.options.files import reads_files
 from intgarch_stream.cli.stored import CommandContext, uses_redis
 
 log = logging.getLogger(__name__)
@@ -30,11 +30,11 @@ async def replay(
     options: ReadOptions,
 ) -> None:
     """Publish what the service would have, day by day and with its refits, from recorded prices."""
-    from intgarch_stream.cli.forecast_table import print_forecasts
     from intgarch_stream.cli.importing import read_to_replay
-    from intgarch_stream.cli.output import progress
-    from intgarch_stream.service.loading import known_calendars
-    from intgarch_stream.service.replay import replay_bars
+    from intgarch_stream.cli.output.forecast_table import print_forecasts
+    from intgarch_stream.cli.output.terminal import progress
+    from intgarch_stream.operations.load import known_calendars
+    from intgarch_stream.operations.replay import replay_bars
 
     forecasts = []
     calendars = await known_calendars(context.config, context.store)

@@ -11,10 +11,10 @@ import typer
 import intgarch
 from intgarch.errors import InputError
 from intgarch.files.options import ReadOptions
-from intgarch_stream.cli.event_option import EventsOption, event_adder
-from intgarch_stream.cli.file_options import read_files, reads_files
-from intgarch_stream.cli.fit_options import FirstDay, LastDay, Method, Order, chosen_days
-from intgarch_stream.cli.output import check_not_an_input, writing
+from intgarch_stream.cli.options.events import EventsOption, event_adder
+from intgarch_stream.cli.options.files import read_files, reads_files
+from intgarch_stream.cli.options.fit import FirstDay, LastDay, Method, Order, chosen_days
+from intgarch_stream.cli.output.terminal import check_not_an_input, writing
 
 if TYPE_CHECKING:
     from intgarch import Realized

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from intgarch_stream.cli.output import progress
+from intgarch_stream.cli.output.terminal import progress
 from intgarch_stream.cli.stored import CommandContext, uses_redis
 
 log = logging.getLogger(__name__)
@@ -17,8 +17,8 @@ async def restore(
     file: Annotated[Path, typer.Argument(help="What `backup` wrote.")], *, context: CommandContext
 ) -> None:
     """Put a backup into any kind of Redis. The days that closed live since the backup stay."""
-    from intgarch_stream.store.backup import check_backup, restore_entry
-    from intgarch_stream.store.backup_file import read_backup
+    from intgarch_stream.operations.backup import check_backup, restore_entry
+    from intgarch_stream.operations.backup_file import read_backup
 
     # The whole file is checked first, so that a damaged one changes nothing.
     total, symbols = check_backup(file), 0

@@ -31,10 +31,10 @@ async def rewind(
 ) -> None:
     """Take a feed and its symbols back from a wrong future day, dropping what came after DAY."""
     from intgarch.market.calendars import get_calendar
-    from intgarch_stream.cli.forecast_table import print_forecasts
-    from intgarch_stream.store.checkpoints import read_feeds
+    from intgarch_stream.cli.output.forecast_table import print_forecasts
+    from intgarch_stream.operations.rewind import Rewind, is_past
+    from intgarch_stream.store.leases.checkpoints import read_feeds
     from intgarch_stream.store.live import forget_alerts_after
-    from intgarch_stream.store.rewinding import Rewind, is_past
     from intgarch_stream.store.values import check_allowed
 
     feed, open_day, store = normalize("NFC", feed), parse_day(day), context.store

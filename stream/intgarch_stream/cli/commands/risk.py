@@ -14,12 +14,18 @@ import typer
 
 from intgarch.errors import InputError
 from intgarch.files.options import ReadOptions
-from intgarch_stream.cli.event_option import EventsOption
-from intgarch_stream.cli.file_options import read_files, reads_files
-from intgarch_stream.cli.fit_options import FirstDay, LastDay, chosen_days
-from intgarch_stream.cli.output import FormatOption, JsonFlag, chosen_format, print_csv, print_table
+from intgarch_stream.cli.options.events import EventsOption
+from intgarch_stream.cli.options.files import read_files, reads_files
+from intgarch_stream.cli.options.fit import FirstDay, LastDay, chosen_days
+from intgarch_stream.cli.options.settings import ConfigOption, RedisOption, read_config
+from intgarch_stream.cli.output.terminal import (
+    FormatOption,
+    JsonFlag,
+    chosen_format,
+    print_csv,
+    print_table,
+)
 from intgarch_stream.cli.running import run_to_end
-from intgarch_stream.cli.settings import ConfigOption, RedisOption, read_config
 
 if TYPE_CHECKING:
     from intgarch.market.positions import Positions
@@ -94,7 +100,7 @@ async def _from_redis(
     show: "Callable[[PortfolioRisk], None]",
 ) -> None:
     from intgarch.forecasting.portfolio import listings_for
-    from intgarch_stream.store.embedded_search import is_unused
+    from intgarch_stream.store.embedded.search import is_unused
     from intgarch_stream.store.risk import read_portfolio
     from intgarch_stream.store.store import open_store
 

@@ -6,8 +6,8 @@ from typing import Annotated
 import typer
 
 from intgarch_stream import logs
+from intgarch_stream.cli.options.settings import ConfigOption, RedisOption, settings
 from intgarch_stream.cli.running import run_until_stopped
-from intgarch_stream.cli.settings import ConfigOption, RedisOption, settings
 
 
 class LogFormat(StrEnum):

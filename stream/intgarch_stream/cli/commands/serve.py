@@ -9,10 +9,10 @@ from msgspec.structs import replace
 from intgarch.files.options import ReadOptions
 from intgarch_stream import logs
 from intgarch_stream.cli.commands.run import LogFormat
-from intgarch_stream.cli.event_option import EventsOption
-from intgarch_stream.cli.file_options import reads_files
+from intgarch_stream.cli.options.events import EventsOption
+from intgarch_stream.cli.options.files import reads_files
+from intgarch_stream.cli.options.settings import DEFAULT_CONFIG, ConfigOption, RedisOption, settings
 from intgarch_stream.cli.running import run_until_stopped
-from intgarch_stream.cli.settings import DEFAULT_CONFIG, ConfigOption, RedisOption, settings
 from intgarch_stream.config.schema import HttpConfig
 
 log = logging.getLogger(__name__)
@@ -40,7 +40,7 @@ def serve(
     """Serve price files to Redis and the dashboard, and follow their changes. No feed is read."""
     logs.configure(log_format.value)
     from intgarch_stream import application
-    from intgarch_stream.service.file_watch import FileWatch
+    from intgarch_stream.service.sources.file_watch import FileWatch
 
     loaded = settings(config, redis, any_folder=False)
     FileWatch(files or ()).check_names()

@@ -8,8 +8,8 @@ from typing import Annotated
 import typer
 
 from intgarch.errors import InputError
-from intgarch_stream.cli.output import writing
-from intgarch_stream.cli.simulation_csv import write_simulation
+from intgarch_stream.cli.output.simulation_csv import write_simulation
+from intgarch_stream.cli.output.terminal import writing
 
 log = logging.getLogger(__name__)
 

@@ -27,9 +27,9 @@ async def split(
     context: CommandContext,
 ) -> None:
     """Record a split: rescale the earlier bars, refit and publish. 1:1 says a jump is real."""
-    from intgarch_stream.cli.forecast_table import print_forecasts
+    from intgarch_stream.cli.output.forecast_table import print_forecasts
     from intgarch_stream.ledger.splits import declare_split
-    from intgarch_stream.store.records import read_bars
+    from intgarch_stream.store.symbols.records import read_bars
 
     first_day, new_to_old = parse_day(day), _ratio(ratio)
     await context.symbols([symbol])

@@ -16,8 +16,8 @@ async def undo(
     symbol: Annotated[str, typer.Argument(help="The symbol.")], *, context: CommandContext
 ) -> None:
     """Take back a symbol's last load or remove. The days that closed since then stay."""
-    from intgarch_stream.cli.forecast_table import print_forecasts
-    from intgarch_stream.store.removal import undo_last
+    from intgarch_stream.cli.output.forecast_table import print_forecasts
+    from intgarch_stream.operations.removal import undo_last
 
     command, change = await undo_last(context.store, check_symbol(symbol))
     assert change is not None

@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 
-from intgarch_stream.cli.running import run_until_stopped
-from intgarch_stream.cli.settings import (
+from intgarch_stream.cli.options.settings import (
     DEFAULT_CONFIG,
     ConfigOption,
     RedisOption,
@@ -16,6 +15,7 @@ from intgarch_stream.cli.settings import (
     checked_symbols,
     settings,
 )
+from intgarch_stream.cli.running import run_until_stopped
 from intgarch_stream.config.schema import RedisConfig
 
 if TYPE_CHECKING:
@@ -53,8 +53,8 @@ async def _find_redis(own: RedisConfig, any_folder: bool) -> tuple[RedisConfig, 
 
     To start an empty one would leave a folder behind, and keep the port from a service elsewhere.
     """
-    from intgarch_stream.store.embedded import EmbeddedServer
-    from intgarch_stream.store.embedded_search import is_unused, running_or_own
+    from intgarch_stream.store.embedded.search import is_unused, running_or_own
+    from intgarch_stream.store.embedded.server import EmbeddedServer
 
     if waits := is_unused(own):
         log.info("Waiting for new forecasts. Start `intgarch serve FILE` or `intgarch run`.")
@@ -80,7 +80,7 @@ async def _watch(
     import msgspec
 
     from intgarch_stream import AsyncClient
-    from intgarch_stream.cli.forecast_table import alert_line, forecast_line, live_line
+    from intgarch_stream.cli.output.forecast_table import alert_line, forecast_line, live_line
     from intgarch_stream.store.store import open_store
 
     async def show(

@@ -16,9 +16,9 @@ from intgarch_stream.engine import Engine
 from intgarch_stream.errors import FatalFeedError, FeedError
 from intgarch_stream.feeds.adapter import Adapter, Link
 from intgarch_stream.feeds.base import FeedHealth
-from intgarch_stream.feeds.decoding import FrameDecoder
-from intgarch_stream.feeds.rest import RestClient
-from intgarch_stream.feeds.stamps import parse_time
+from intgarch_stream.feeds.decoding.messages import FrameDecoder
+from intgarch_stream.feeds.decoding.stamps import parse_time
+from intgarch_stream.feeds.rest.client import RestClient
 from intgarch_stream.feeds.venues.alpaca_history import AlpacaHistory
 from intgarch_stream.feeds.venues.stock_history import StockHistory
 from intgarch_stream.feeds.venues.stocks import StockAdapter, StockVenue

@@ -9,8 +9,8 @@ from msgspec import Struct
 from intgarch.units import DAY, MINUTE, to_datetime
 from intgarch_stream.errors import FeedError
 from intgarch_stream.feeds.base import Split
-from intgarch_stream.feeds.candles import MAX_PAGES
-from intgarch_stream.feeds.rest import RefusedError, RestClient
+from intgarch_stream.feeds.rest.candles import MAX_PAGES
+from intgarch_stream.feeds.rest.client import RefusedError, RestClient
 from intgarch_stream.feeds.venues.stock_history import DailyRow, StockHistory, splits_between
 
 

@@ -18,12 +18,12 @@ from intgarch_stream.engine import Engine
 from intgarch_stream.errors import FatalFeedError, FeedError
 from intgarch_stream.feeds.adapter import Adapter, Link, NumberedTrades
 from intgarch_stream.feeds.base import History
-from intgarch_stream.feeds.candles import Candle, Page, RestCandles
-from intgarch_stream.feeds.decoding import UNREADABLE, FrameDecoder, TradeId
+from intgarch_stream.feeds.connections.websocket import WebSocketVenue
+from intgarch_stream.feeds.decoding.messages import UNREADABLE, FrameDecoder, TradeId
+from intgarch_stream.feeds.decoding.stamps import FIRST_MICROSECONDS
 from intgarch_stream.feeds.reporter import Reporter
-from intgarch_stream.feeds.rest import RestClient
-from intgarch_stream.feeds.stamps import FIRST_MICROSECONDS
-from intgarch_stream.feeds.websocket import WebSocketVenue
+from intgarch_stream.feeds.rest.candles import Candle, Page, RestCandles
+from intgarch_stream.feeds.rest.client import RestClient
 
 _SPELLING = "Spell pairs in capitals with nothing between the two, as in BTCUSDT."
 

@@ -16,10 +16,10 @@ from intgarch.units import MILLISECOND
 from intgarch_stream.engine import Engine
 from intgarch_stream.feeds.adapter import Adapter, Link
 from intgarch_stream.feeds.base import History
-from intgarch_stream.feeds.transports.base import Socket
-from intgarch_stream.feeds.transports.handlers import Handlers
+from intgarch_stream.feeds.connections.transports.base import Socket
+from intgarch_stream.feeds.connections.transports.handlers import Handlers
+from intgarch_stream.feeds.connections.websocket import KEY_REMEDY, WebSocketVenue
 from intgarch_stream.feeds.urls import check_proxy, check_url
-from intgarch_stream.feeds.websocket import KEY_REMEDY, WebSocketVenue
 
 if TYPE_CHECKING:
     from intgarch_stream.feeds.venues.ccxt_stream import Memory

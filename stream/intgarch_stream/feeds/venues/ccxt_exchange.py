@@ -10,10 +10,10 @@ from yarl import URL
 from intgarch.errors import InputError
 from intgarch_stream.config.schema import FeedConfig
 from intgarch_stream.errors import FatalFeedError, FeedError
+from intgarch_stream.feeds.connections.transports.base import HandshakeError
 from intgarch_stream.feeds.network import http_session, why_unreachable
 from intgarch_stream.feeds.pacing import BusyError
-from intgarch_stream.feeds.rest import REQUEST_SECONDS, RefusedError
-from intgarch_stream.feeds.transports.base import HandshakeError
+from intgarch_stream.feeds.rest.client import REQUEST_SECONDS, RefusedError
 from intgarch_stream.redaction import redact
 
 CACHED_TRADES = 1_000_000

@@ -6,9 +6,9 @@ from functools import partial
 
 from intgarch.units import DAY, MILLISECOND, SECOND
 from intgarch_stream.config.schema import FeedConfig
-from intgarch_stream.feeds.candles import Candle, CandleHistory, Page
 from intgarch_stream.feeds.pacing import Limiter
-from intgarch_stream.feeds.rest import RefusedError, with_retries
+from intgarch_stream.feeds.rest.candles import Candle, CandleHistory, Page
+from intgarch_stream.feeds.rest.client import RefusedError, with_retries
 from intgarch_stream.feeds.venues.ccxt_exchange import Exchange
 
 log = logging.getLogger(__name__)

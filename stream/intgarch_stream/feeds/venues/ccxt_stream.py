@@ -22,9 +22,9 @@ from ccxt.async_support.base.ws.cache import ArrayCache
 from intgarch_stream.config.schema import FeedConfig
 from intgarch_stream.errors import FeedError
 from intgarch_stream.feeds.adapter import Adapter
-from intgarch_stream.feeds.rest import RefusedError
-from intgarch_stream.feeds.transports import base
-from intgarch_stream.feeds.transports.handlers import Handlers
+from intgarch_stream.feeds.connections.transports import base
+from intgarch_stream.feeds.connections.transports.handlers import Handlers
+from intgarch_stream.feeds.rest.client import RefusedError
 from intgarch_stream.feeds.venues.ccxt_exchange import Exchange
 
 _SYMBOLS_IN_A_MESSAGE = 10  # Bybit's limit, which is the lowest known

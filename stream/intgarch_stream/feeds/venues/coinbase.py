@@ -18,12 +18,12 @@ from intgarch_stream.engine import Engine
 from intgarch_stream.errors import FatalFeedError, FeedError
 from intgarch_stream.feeds.adapter import Adapter, Link, NumberedTrades, report_missed
 from intgarch_stream.feeds.base import History
-from intgarch_stream.feeds.candles import Candle, Page, RestCandles
-from intgarch_stream.feeds.decoding import FrameDecoder, TradeId
+from intgarch_stream.feeds.connections.websocket import WebSocketVenue
+from intgarch_stream.feeds.decoding.messages import FrameDecoder, TradeId
+from intgarch_stream.feeds.decoding.stamps import parse_time
 from intgarch_stream.feeds.reporter import listed
-from intgarch_stream.feeds.rest import RestClient
-from intgarch_stream.feeds.stamps import parse_time
-from intgarch_stream.feeds.websocket import WebSocketVenue
+from intgarch_stream.feeds.rest.candles import Candle, Page, RestCandles
+from intgarch_stream.feeds.rest.client import RestClient
 
 _SPELLING = "Spell products as BTC-USD, and use the -USD product in place of a -USDC one."
 

@@ -12,12 +12,12 @@ from intgarch.errors import InputError
 from intgarch_stream.config.schema import FeedConfig
 from intgarch_stream.engine import Engine
 from intgarch_stream.feeds.adapter import Adapter, Link
-from intgarch_stream.feeds.compression import unpack
-from intgarch_stream.feeds.decoding import to_text
-from intgarch_stream.feeds.quotes import Midpoints
+from intgarch_stream.feeds.connections.compression import unpack
+from intgarch_stream.feeds.connections.websocket import KEY_REMEDY, WebSocketVenue
+from intgarch_stream.feeds.decoding.messages import to_text
+from intgarch_stream.feeds.decoding.quotes import Midpoints
+from intgarch_stream.feeds.decoding.ticks import TICK_KEYS, TickDecoder, check_fields
 from intgarch_stream.feeds.subscriptions import subscriptions
-from intgarch_stream.feeds.ticks import TICK_KEYS, TickDecoder, check_fields
-from intgarch_stream.feeds.websocket import KEY_REMEDY, WebSocketVenue
 from intgarch_stream.redaction import keep_secret, redact
 
 _OWN_KEYS = {"subscribe", "subscribe_every", "subscribe_batch", "headers", "keepalive"}

@@ -4,7 +4,7 @@ import re
 
 from intgarch.errors import InputError, install_hint
 from intgarch_stream.feeds.base import Venue
-from intgarch_stream.feeds.ticks import TICK_KEYS, check_fields
+from intgarch_stream.feeds.decoding.ticks import TICK_KEYS, check_fields
 from intgarch_stream.redaction import redact
 
 _SERVER = re.compile(r"([\w.-]+|\[[\da-f:.]+\])(:\d{1,5})?", re.ASCII | re.IGNORECASE)

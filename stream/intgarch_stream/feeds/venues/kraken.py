@@ -15,11 +15,11 @@ from intgarch_stream.engine import Engine
 from intgarch_stream.errors import FeedError
 from intgarch_stream.feeds.adapter import Adapter, Link, NumberedTrades
 from intgarch_stream.feeds.base import History
-from intgarch_stream.feeds.candles import Candle, Page, RestCandles
-from intgarch_stream.feeds.decoding import FrameDecoder, TradeId
+from intgarch_stream.feeds.connections.websocket import WebSocketVenue
+from intgarch_stream.feeds.decoding.messages import FrameDecoder, TradeId
 from intgarch_stream.feeds.pacing import BusyError
-from intgarch_stream.feeds.rest import RestClient
-from intgarch_stream.feeds.websocket import WebSocketVenue
+from intgarch_stream.feeds.rest.candles import Candle, Page, RestCandles
+from intgarch_stream.feeds.rest.client import RestClient
 
 MAINTENANCE_SECONDS = 5
 """Kraken asks for no more than one connection this often while it is down."""

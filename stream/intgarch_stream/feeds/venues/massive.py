@@ -18,10 +18,10 @@ from intgarch_stream.engine import Engine
 from intgarch_stream.errors import FatalFeedError, FeedError
 from intgarch_stream.feeds.adapter import Adapter, Link
 from intgarch_stream.feeds.base import Split
-from intgarch_stream.feeds.candles import MAX_PAGES
-from intgarch_stream.feeds.decoding import FrameDecoder, TradeId
+from intgarch_stream.feeds.decoding.messages import FrameDecoder, TradeId
 from intgarch_stream.feeds.pacing import BusyError
-from intgarch_stream.feeds.rest import RefusedError, RestClient
+from intgarch_stream.feeds.rest.candles import MAX_PAGES
+from intgarch_stream.feeds.rest.client import RefusedError, RestClient
 from intgarch_stream.feeds.venues.stock_history import DailyRow, StockHistory, splits_between
 from intgarch_stream.feeds.venues.stocks import StockAdapter, StockVenue
 

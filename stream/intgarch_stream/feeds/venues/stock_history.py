@@ -16,9 +16,9 @@ from intgarch.market.calendars import Calendar, TradingDay, get_calendar
 from intgarch.units import MINUTE, to_datetime
 from intgarch_stream.errors import FeedError
 from intgarch_stream.feeds.base import History, Split
-from intgarch_stream.feeds.decoding import to_number
-from intgarch_stream.feeds.rest import RefusedError, RestClient
-from intgarch_stream.feeds.stamps import parse_time
+from intgarch_stream.feeds.decoding.messages import to_number
+from intgarch_stream.feeds.decoding.stamps import parse_time
+from intgarch_stream.feeds.rest.client import RefusedError, RestClient
 
 log = logging.getLogger(__name__)
 

@@ -10,10 +10,10 @@ from intgarch.market.calendars import TradingDay
 from intgarch.market.conditions import Sale
 from intgarch.units import SECOND
 from intgarch_stream.feeds.adapter import Adapter
+from intgarch_stream.feeds.connections.websocket import KEY_REMEDY, WebSocketVenue
 from intgarch_stream.feeds.reporter import Reporter
-from intgarch_stream.feeds.rest import RestClient
+from intgarch_stream.feeds.rest.client import RestClient
 from intgarch_stream.feeds.venues.stock_history import SETTLED_AFTER, StockHistory
-from intgarch_stream.feeds.websocket import KEY_REMEDY, WebSocketVenue
 
 
 class StockAdapter(Adapter):

@@ -8,7 +8,7 @@ import redis
 import yaml
 
 from intgarch_stream.config.schema import EmbeddedConfig
-from intgarch_stream.store.embedded import EmbeddedServer
+from intgarch_stream.store.embedded.server import EmbeddedServer
 from intgarch_stream.store.keys import KINDS, Kind
 from tests.support.commands import dump, rows_of
 from tests.support.formats import FORMATS, fill

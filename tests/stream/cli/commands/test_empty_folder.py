@@ -8,7 +8,7 @@ import pytest
 
 from intgarch_stream.cli.commands.watch import _find_redis
 from intgarch_stream.config.schema import EmbeddedConfig, RedisConfig
-from intgarch_stream.store.embedded import EmbeddedServer, has_been_used, is_listening
+from intgarch_stream.store.embedded.server import EmbeddedServer, has_been_used, is_listening
 from tests.support.made_bars import made_bars
 from tests.support.messages import publish
 from tests.support.processes import COMMAND, free_port, running

@@ -14,8 +14,8 @@ from intgarch_stream import Client
 from intgarch_stream.config.schema import Config, RefitConfig
 from intgarch_stream.refit.refitter import Refitter
 from intgarch_stream.service.context import Context
-from intgarch_stream.service.event_files import EventFiles
-from intgarch_stream.store.writer import Writer
+from intgarch_stream.service.sources.event_files import EventFiles
+from intgarch_stream.store.symbols.writer import Writer
 from tests.stream.store.test_released_acl import RELEASED_ACL
 from tests.support.commands import dump
 from tests.support.ledger import Book, closing_edit
@@ -146,7 +146,7 @@ async def test_the_configs_files_are_read_again_when_they_change(
     def days(symbol="ABC"):
         return [each["day"] for each in latest(server.client, symbol).get("events", ())]
 
-    monkeypatch.setattr("intgarch_stream.service.event_files.POLL_SECONDS", 0.01)
+    monkeypatch.setattr("intgarch_stream.service.sources.event_files.POLL_SECONDS", 0.01)
     await cli.load(BARS[-40:])
     file = write_events(cli.folder / "events.csv", ("*", NEXT, "pre", "fomc"))
     writer = Writer(store, on_record=lambda *seen: files.notice(*seen))

@@ -7,7 +7,7 @@ import pytest
 import intgarch
 from intgarch_stream import Client
 from intgarch_stream.config.schema import EmbeddedConfig
-from intgarch_stream.store.embedded import EmbeddedServer
+from intgarch_stream.store.embedded.server import EmbeddedServer
 from tests.support.formats import FORMATS, fill
 from tests.support.made_books import made_market
 from tests.support.processes import free_port
@@ -79,7 +79,7 @@ async def test_a_portfolios_backtest_writes_its_forecasts(cli):
 
 async def test_with_no_config_it_reads_the_server_that_is_running(cli, monkeypatch):
     theirs = EmbeddedConfig(free_port(), str(cli.folder / "elsewhere"))
-    monkeypatch.setattr("intgarch_stream.store.embedded_search.running_or_own", lambda _: theirs)
+    monkeypatch.setattr("intgarch_stream.store.embedded.search.running_or_own", lambda _: theirs)
     (running := EmbeddedServer(theirs)).join()
     try:
         cli.url = None

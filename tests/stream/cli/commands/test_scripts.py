@@ -9,7 +9,8 @@ from dataclasses import replace
 import pytest
 
 import intgarch
-from intgarch_stream.cli import forecast_table, parallel
+from intgarch_stream.cli import parallel
+from intgarch_stream.cli.output import forecast_table
 from intgarch_stream.message import decode_forecast
 from tests.support.made_bars import made_bars
 from tests.support.made_books import made_market

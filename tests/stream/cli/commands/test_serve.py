@@ -9,8 +9,8 @@ import redis
 import yaml
 
 from intgarch_stream.config.schema import EmbeddedConfig
-from intgarch_stream.store.embedded import EmbeddedServer
-from intgarch_stream.store.embedded_search import running_or_own
+from intgarch_stream.store.embedded.search import running_or_own
+from intgarch_stream.store.embedded.server import EmbeddedServer
 from tests.support.made_bars import made_bars
 from tests.support.processes import COMMAND, PATIENCE, free_port, wait_for
 from tests.support.service import history

@@ -143,7 +143,7 @@ def test_check_is_offline_and_names_the_key_of_a_mistake(tmp_path):
 async def test_no_config_and_no_redis_each_get_a_remedy(cli, monkeypatch):
     # The default port may be in use by a service or a demo that is none of this test's.
     monkeypatch.setattr(
-        "intgarch_stream.store.embedded_search.running_or_own",
+        "intgarch_stream.store.embedded.search.running_or_own",
         lambda default: EmbeddedConfig(free_port(), default.dir),
     )
     cli.url = None

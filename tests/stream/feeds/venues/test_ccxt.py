@@ -18,8 +18,9 @@ from intgarch.market.calendars import get_calendar
 from intgarch.units import DAY, HOUR, MILLISECOND, MINUTE, SECOND
 from intgarch_stream.config.schema import FeedConfig
 from intgarch_stream.errors import FatalFeedError, FeedError
-from intgarch_stream.feeds import make_venue, rest
-from intgarch_stream.feeds.transports.handlers import Handlers
+from intgarch_stream.feeds import make_venue
+from intgarch_stream.feeds.connections.transports.handlers import Handlers
+from intgarch_stream.feeds.rest import client as rest
 from intgarch_stream.feeds.venues import ccxt_exchange
 from tests.support.ccxt_exchanges import Bybit, Okx
 from tests.support.loopback import Clock, history_of, reading

@@ -17,7 +17,7 @@ from websockets.asyncio.server import broadcast
 from intgarch.units import HOUR, MILLISECOND
 from intgarch_stream.config.loading import load_config
 from intgarch_stream.config.schema import FeedConfig, FieldPaths, KeepaliveConfig
-from intgarch_stream.feeds import connection
+from intgarch_stream.feeds.connections import connection
 from intgarch_stream.feeds.rules import checked_venues
 from intgarch_stream.feeds.subscriptions import subscriptions
 from intgarch_stream.web.health import feed_problem

@@ -9,7 +9,7 @@ from intgarch.market.bars import Bar
 from intgarch.market.calendars import get_calendar
 from intgarch.units import DAY
 from intgarch_stream.engine import Engine, Rules
-from intgarch_stream.feeds import rest
+from intgarch_stream.feeds.rest import client as rest
 from intgarch_stream.feeds.venues.kraken import KrakenAdapter
 from intgarch_stream.skips import Skips
 from tests.support.exchanges import KrakenExchange

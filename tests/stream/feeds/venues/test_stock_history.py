@@ -7,7 +7,8 @@ from aiohttp import web
 from intgarch.market.bars import Bar
 from intgarch.market.calendars import get_calendar
 from intgarch_stream.errors import FeedError
-from intgarch_stream.feeds import Split, rest
+from intgarch_stream.feeds import Split
+from intgarch_stream.feeds.rest import client as rest
 from tests.support import stock_venues
 from tests.support.loopback import history_of
 from tests.support.moments import TODAY

@@ -6,8 +6,8 @@ from confluent_kafka import OFFSET_BEGINNING, TopicPartition
 
 from intgarch_stream.config.loading import load_config
 from intgarch_stream.feeds.venues.kafka import Kafka
-from intgarch_stream.service.kafka.consumer import GroupConsumer
-from intgarch_stream.service.kafka.cursor import Cursor
+from intgarch_stream.service.ingest.kafka.consumer import GroupConsumer
+from intgarch_stream.service.ingest.kafka.cursor import Cursor
 from tests.support.kafka_broker import TOPIC
 from tests.support.kafka_desk import on
 from tests.support.processes import wait_for

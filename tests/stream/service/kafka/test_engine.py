@@ -5,8 +5,8 @@ import pytest
 
 from intgarch.market.calendars import get_calendar
 from intgarch_stream.engine import Rules, StreamCheckpoint
-from intgarch_stream.service.kafka.admission import Admission
-from intgarch_stream.service.kafka.partition import partition_engine
+from intgarch_stream.service.ingest.kafka.admission import Admission
+from intgarch_stream.service.ingest.kafka.partition import partition_engine
 from intgarch_stream.skips import Skips
 from tests.support.kafka_desk import moment
 

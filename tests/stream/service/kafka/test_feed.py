@@ -4,9 +4,9 @@ import asyncio
 import logging
 import signal
 
-from intgarch_stream.feeds.transports.base import MAX_FRAME_BYTES
-from intgarch_stream.service.kafka import cursor
-from intgarch_stream.store.lease import Header, Lease
+from intgarch_stream.feeds.connections.transports.base import MAX_FRAME_BYTES
+from intgarch_stream.service.ingest.kafka import cursor
+from intgarch_stream.store.leases.lease import Header, Lease
 from intgarch_stream.web.health import feed_problem
 from tests.support.kafka_broker import ForgetfulBroker
 from tests.support.kafka_desk import expected_bars, on, trade, whole_day

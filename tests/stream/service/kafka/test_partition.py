@@ -8,9 +8,9 @@ from types import SimpleNamespace
 from intgarch_stream.config.schema import FeedConfig
 from intgarch_stream.feeds.rules import rules_for
 from intgarch_stream.feeds.venues.kafka import Kafka
-from intgarch_stream.service.kafka.admission import Admission
-from intgarch_stream.service.kafka.cursor import Batch
-from intgarch_stream.service.kafka.partition import PartitionReader, partition_engine
+from intgarch_stream.service.ingest.kafka.admission import Admission
+from intgarch_stream.service.ingest.kafka.cursor import Batch
+from intgarch_stream.service.ingest.kafka.partition import PartitionReader, partition_engine
 from intgarch_stream.skips import Skips
 from tests.support.kafka_desk import expected_bars, moment, on, trade, whole_day
 from tests.support.processes import eventually

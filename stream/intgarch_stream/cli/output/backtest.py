@@ -1,0 +1,93 @@
+"""What `intgarch backtest` prints and writes."""
+
+import csv
+import json
+import logging
+import math
+import sys
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import zip_longest
+from pathlib import Path
+
+from intgarch.evaluation.backtesting.live import LiveBacktest
+from intgarch.evaluation.backtesting.results import Backtest, heading
+from intgarch.evaluation.backtesting.scores import OURS, Coverage, Score, score_tables
+from intgarch.evaluation.backtesting.tables import tables_of_many
+from intgarch.forecasting.summary import Table
+from intgarch_stream.cli.output.live_backtest import print_live
+from intgarch_stream.cli.output.terminal import Format, print_csv, print_table, writing
+
+log = logging.getLogger(__name__)
+
+_COLUMNS = ("day", "volatility", "return_volatility", "var_99")
+_LEVELS = ("95", "99")
+_CSV_HEADER = (
+    *("symbol", "first_day", "last_day", "days", "days_ahead", "model", *Score._fields),
+    *(f"var_{level}_{name}" for level in _LEVELS for name in Coverage._fields),
+)
+# Scripts read a pipe by position, so there these horizons come before any other.
+_FIRST_IN_A_PIPE = ("1", "5", "21")
+
+
+def show(results: Sequence[Backtest], style: Format, lives: Sequence[LiveBacktest] = ()) -> None:
+    if style == "json":
+        for result, live in zip_longest(results, lives):
+            fields = result.to_dict() | ({"live": live.to_dict()} if live else {})
+            print(json.dumps(fields, allow_nan=False))
+    elif style == "csv":
+        print_csv(_CSV_HEADER, (row for result in results for row in _csv_rows(result)))
+    else:
+        one = len(results) == 1
+        print(heading(results[0]) if one else f"{len(results)} symbols out of sample")
+        for table in _tables(results) if sys.stdout.isatty() else _piped_tables(results):
+            print(f"\n{table.title}")
+            print_table(table.header, table.rows)
+        print_live(lives)
+    for result in results:
+        for note in result.notes:
+            log.warning("%s: %s", result.symbol, note)
+
+
+def _tables(results: Sequence[Backtest]) -> list[Table]:
+    first, *others = results
+    if others:
+        return tables_of_many(results)
+    return score_tables(first.scores, first.var, first.other_var)
+
+
+def _piped_tables(results: Sequence[Backtest]) -> list[Table]:
+    def reordered(result: Backtest) -> Backtest:
+        scores = sorted(result.scores.items(), key=lambda each: each[0] not in _FIRST_IN_A_PIPE)
+        return replace(result, scores=dict(scores))
+
+    tables, scores = _tables([reordered(each) for each in results]), results[0].scores
+    if len(results) == 1:
+        # A table for each horizon is followed by that of the VaR, which moves up.
+        tables.insert(sum(ahead in _FIRST_IN_A_PIPE for ahead in scores), tables.pop(len(scores)))
+        return tables
+    symbols, losses, var, others = tables
+    first = [row for row in losses.rows if row[1] in _FIRST_IN_A_PIPE]
+    later = replace(losses, title="Other horizons", rows=losses.rows[len(first) :])
+    return [symbols, replace(losses, rows=first), var, later, others]
+
+
+def _csv_rows(result: Backtest) -> Iterator[dict[str, object]]:
+    """A row for each horizon and model. The VaR is in the row of our forecast for the next day."""
+    fields = result.to_dict()
+    var = {f"var_{at}_{name}": x for at in _LEVELS for name, x in fields["var"][at].items()}
+    for ahead, scores in result.scores.items():
+        for model, score in scores.items():
+            row = {**fields, "days_ahead": ahead, "model": model, **score._asdict()}
+            yield row | var if (ahead, model) == ("1", OURS) else row
+
+
+def write_forecasts(results: Sequence[Backtest], output: Path) -> None:
+    with writing(output, newline="") as stream:
+        writer = csv.writer(stream, lineterminator="\n")
+        writer.writerow(("symbol", *_COLUMNS))
+        for result in results:
+            columns = (getattr(result.forecasts, name).tolist() for name in _COLUMNS)
+            for day, h, *rest in zip(*columns, strict=True):
+                # A portfolio has no H, which is the paper's figure for one symbol.
+                writer.writerow((result.symbol, day, "" if math.isnan(h) else h, *rest))

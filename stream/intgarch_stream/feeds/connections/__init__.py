@@ -1,0 +1,1 @@
+"""Reaching a venue's WebSocket, and staying connected."""

@@ -1,0 +1,1 @@
+"""A venue's REST API, and the bars that its candles give."""

@@ -1,0 +1,1 @@
+"""From a feed's ticks to stored days: leases, checkpoints, candles and Kafka."""

@@ -1,0 +1,176 @@
+"""Keeps one engine's work in Redis: its open days as a checkpoint, its closings as bars.
+
+A closing is committed only after a checkpoint that holds it. So a crash between the two loses
+nothing, and a service that has lost its lease finds out before it can publish.
+"""
+
+import asyncio
+import logging
+from collections.abc import Awaitable, Callable, Container, Iterable, Sequence
+
+import msgspec
+
+from intgarch.errors import InputError
+from intgarch.market.calendars import get_calendar
+from intgarch_stream.config.schema import FeedConfig
+from intgarch_stream.engine import Closing, Engine
+from intgarch_stream.errors import StoreError
+from intgarch_stream.pacing import wait_until_set
+from intgarch_stream.service.context import Context
+from intgarch_stream.service.ingest.committer import Committer
+from intgarch_stream.service.ingest.handover import url_checksum
+from intgarch_stream.service.publish.live import LivePublisher
+from intgarch_stream.store.leases.lease import Checkpoint, Header, Lease
+
+log = logging.getLogger(__name__)
+
+_TIMER_SECONDS = 0.1
+_CHECKPOINT_SECONDS = 0.6
+_SYMBOLS_PER_TURN = 1000
+_encode = msgspec.json.Encoder().encode
+
+
+class Checkpointer:
+    """`day_ended` is set by the engine. `extra_fields` are saved beside its symbols.
+
+    The closings of symbols that are `held_back` stay in the checkpoint for now.
+    """
+
+    def __init__(
+        self,
+        context: Context,
+        feed: FeedConfig,
+        engine: Engine,
+        lease: Lease,
+        day_ended: asyncio.Event,
+        *,
+        held_back: Container[str] = (),
+        extra_fields: Callable[[], dict[str, bytes]] = dict,
+        is_cut_off: Callable[[], bool] = lambda: False,
+    ) -> None:
+        self.engine = engine
+        self.position: int | None = None
+        """Set by a feed that can resume: the place after the last tick given to the engine."""
+        self.saved_position: int | None = None
+        """`position` as of the last checkpoint."""
+        self.lease = lease
+        self._context, self._feed = context, feed
+        self._extra_fields, self._is_cut_off = extra_fields, is_cut_off
+        self._save_all, self._dropped = True, 0
+        self._committer = Committer(context, engine, held_back)
+        self._day_ended, self._saved = day_ended, asyncio.Event()
+
+    def restore(self, checkpoint: Checkpoint) -> None:
+        header, engine = checkpoint.header, self.engine
+        if header is None:
+            return
+        self.position = self.saved_position = header.position
+        if header.open_day is None:
+            return
+        try:
+            calendar = get_calendar(header.calendar)
+        except InputError as error:
+            log.warning("%s: its open day starts afresh. %s", self.lease.name, error)
+            return
+        if calendar != engine.rules.calendar:
+            log.warning(
+                "%s: its open day moves from the calendar %s to %s. If their hours differ, that "
+                "day is partial.",
+                self.lease.name,
+                calendar.name,
+                engine.rules.calendar.name,
+            )
+        tracks = dict.fromkeys(checkpoint.unreadable) | checkpoint.tracks
+        engine.restore(header.open_day, header.closed_day, tracks, header.heard_until, calendar)
+
+    async def run(self, first: Awaitable[object]) -> None:
+        """Until cancelled, or `LeaseLostError`. No closing is committed before `first` is done."""
+        async with asyncio.TaskGroup() as tasks:
+            tasks.create_task(self._keep_time())
+            tasks.create_task(self._keep_checkpoint())
+            await first
+            if live := self._context.config.live:
+                parts = self._context, self._feed.name, self.engine, self.lease
+                tasks.create_task(LivePublisher(*parts, live.every).run())
+            while True:
+                await self._saved.wait()
+                self._saved.clear()
+                await self._commit()
+
+    async def finish(self) -> None:
+        """Save the open day and hand the lease on. Pending closings are in the checkpoint."""
+        # Saving every symbol also finds the closings of a commit that was cut short.
+        self._save_all = True
+        try:
+            await self._checkpoint()
+            await self._commit()
+            await self._checkpoint(release=True)
+        finally:
+            self._note("checkpoint", None)
+            self._note("closings", None)
+
+    def _note(self, kind: str, error: StoreError | None) -> None:
+        self._context.note_write(f"{kind} of {self.lease.name}", error)
+
+    async def _keep_time(self) -> None:
+        while True:
+            self.engine.advance()
+            # Reading an event clock visits every symbol, and its ticks close days without a timer.
+            turns = 1 if self.engine.on_wall_clock else len(self.engine.symbols) / _SYMBOLS_PER_TURN
+            await asyncio.sleep(min(_TIMER_SECONDS * max(turns, 1), _CHECKPOINT_SECONDS))
+
+    async def _keep_checkpoint(self) -> None:
+        interval = min(_CHECKPOINT_SECONDS, self._context.config.redis.lease / 4)
+        while True:
+            self._day_ended.clear()
+            try:
+                await self._checkpoint()
+            except StoreError as error:
+                self._note("checkpoint", error)
+                await asyncio.sleep(interval)
+                continue
+            self._note("checkpoint", None)
+            await wait_until_set(self._day_ended, interval)
+
+    async def _checkpoint(self, release: bool = False) -> None:
+        engine, saved = self.engine, False
+        fields: dict[str, bytes] = {}
+        pending: dict[str, Sequence[Closing]] = {}
+
+        def collect(symbols: Iterable[str], changed_only: bool) -> None:
+            for symbol, track in engine.checkpoint(symbols, changed_only).items():
+                fields[symbol] = _encode(track)
+                if track.pending:
+                    pending[symbol] = track.pending
+
+        while not saved:
+            # Until this save is known to have arrived, the next one must hold everything.
+            whole, self._save_all = self._save_all or engine.dropped != self._dropped, True
+            self._dropped = engine.dropped
+            # The feed is read between these batches. The symbols that it changes meanwhile are
+            # collected again, with no pause before the header, so the checkpoint shows one moment.
+            symbols = list(engine.symbols)
+            for start in range(0, len(symbols), _SYMBOLS_PER_TURN):
+                collect(symbols[start : start + _SYMBOLS_PER_TURN], changed_only=not whole)
+                await asyncio.sleep(0)
+            collect(engine.symbols, changed_only=True)
+            header = Header(
+                calendar=engine.rules.calendar.name,
+                open_day=engine.open_day and engine.open_day.day,
+                closed_day=engine.closed_day,
+                heard_until=engine.heard_until(),
+                position=self.position,
+                venue=self._feed.venue,
+                url_checksum=url_checksum(self._feed),
+            )
+            fields.update(self._extra_fields())
+            saved = await self.lease.save(
+                header, fields, whole=whole, release=release, cut_off=self._is_cut_off()
+            )
+        self._save_all = False
+        self.saved_position = header.position
+        self._committer.saved |= pending
+        self._saved.set()
+
+    async def _commit(self) -> None:
+        self._note("closings", await self._committer.commit())

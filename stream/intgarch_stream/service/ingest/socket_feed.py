@@ -1,0 +1,209 @@
+"""A WebSocket feed, read by whichever service holds its lease."""
+
+import asyncio
+import logging
+from contextlib import suppress
+
+from intgarch.files.prices.export import HEADER
+from intgarch_stream.engine import Engine
+from intgarch_stream.errors import LeaseLostError, RecordError, StoreError
+from intgarch_stream.feeds.connections.websocket import WebSocketVenue
+from intgarch_stream.service.ingest.candles import Candles
+from intgarch_stream.service.ingest.checkpointer import Checkpointer
+from intgarch_stream.service.ingest.feed import Feed
+from intgarch_stream.service.ingest.handover import with_latest_days
+from intgarch_stream.service.ingest.standby import CutOffTimer, StandbyProbe
+from intgarch_stream.service.ingest.taken_symbols import POLL_SECONDS
+from intgarch_stream.store.leases.lease import Checkpoint, Lease
+
+log = logging.getLogger(__name__)
+
+_TIME_TO_SAVE_SECONDS = 8
+
+
+class _SymbolsChangedError(Exception):
+    pass
+
+
+class SocketFeed(Feed):
+    venue: WebSocketVenue
+    _candles: Candles | None = None
+    _probe: StandbyProbe | None = None
+
+    @property
+    def standby_problem(self) -> str | None:
+        """Why this service could not read the feed, if it had to take over now."""
+        if not self._free_symbols():
+            symbol = self.venue.config.symbols[0]
+            return f"is refused {symbol}. {self._taken.reasons[symbol]}"
+        return self._probe.problem if self._probe else None
+
+    def reload_history(self, symbol: str) -> None:
+        super().reload_history(symbol)
+        if self._candles is not None:
+            self._candles.request(symbol)
+
+    async def _run(self) -> None:
+        cut_off = CutOffTimer(self.health, self._context.config.redis.lease)
+        while True:
+            lease = Lease(self._context.store, self.name)
+            await self._warn_of_name_clash(lease)
+            await self._wait_for_a_symbol()
+            checkpoint = await self._wait_for_lease(lease)
+            await self._taken.refresh({self.name: lease.epoch})
+            if not (symbols := self._free_symbols()):
+                continue
+            with suppress(StoreError, RecordError):
+                checkpoint = await with_latest_days(
+                    self._context, self.venue.config, self.name, checkpoint, symbols
+                )
+            cut_off.start()
+            checkpointer = self._start_checkpointer(lease, checkpoint, symbols, cut_off)
+            if self.role == "standby":
+                log.info("%s: taking over.", self.name)
+            self.role = "active"
+            try:
+                await self._hold_unless_cancelled(checkpointer)
+            except* LeaseLostError:
+                log.warning("%s: another service has taken over.", self.name)
+                cut_off.note_takeover()
+            except* _SymbolsChangedError:
+                pass
+            finally:
+                await self._finish_checkpointer(checkpointer)
+
+    def _free_symbols(self) -> list[str]:
+        return [symbol for symbol in self.venue.config.symbols if symbol not in self._taken]
+
+    async def _wait_for_a_symbol(self) -> None:
+        while True:
+            await self._taken.refresh({self.name: 0})
+            if self._free_symbols():
+                return
+            self.role = "standby"
+            await asyncio.sleep(POLL_SECONDS)
+
+    async def _wait_for_lease(self, lease: Lease) -> Checkpoint:
+        probe = self._probe = StandbyProbe(self.venue, lease)
+        probing = asyncio.create_task(probe.run())
+        try:
+            seconds = self._context.config.redis.lease
+            checkpoint = await lease.wait_and_take(seconds, self._note_wait, probe.can_read)
+        finally:
+            probing.cancel()
+        self._context.note_write(f"lease of {self.name}", None)
+        return checkpoint
+
+    async def _watch_symbols(self, checkpointer: Checkpointer) -> None:
+        """End this turn when another feed takes or frees a symbol, to start again with the rest."""
+        held = checkpointer.engine.symbols
+        while len(free := self._free_symbols()) == len(held) and all(s in held for s in free):
+            await asyncio.sleep(POLL_SECONDS)
+            await self._taken.refresh({self.name: checkpointer.lease.epoch}, held)
+        raise _SymbolsChangedError
+
+    async def _warn_of_name_clash(self, lease: Lease) -> None:
+        with suppress(StoreError):
+            held = await lease.symbols_held()
+            if held and held.isdisjoint(self.venue.config.symbols):
+                log.warning(
+                    "%s: a feed of this name has quite other symbols, such as %s. If it runs, "
+                    "this one will only stand by for it: give each its own `name`.",
+                    self.name,
+                    min(held),
+                )
+
+    def _note_wait(self, error: StoreError | None) -> None:
+        self._context.note_write(f"lease of {self.name}", error)
+        if error is None and self.role != "standby":
+            self.role = "standby"
+            log.info("%s: on standby, as another service holds a feed of this name.", self.name)
+
+    async def _hold_unless_cancelled(self, checkpointer: Checkpointer) -> None:
+        """A task group that fails while being cancelled drops the cancellation; this keeps it."""
+        holding = asyncio.create_task(self._hold(checkpointer))
+        try:
+            await asyncio.wait([holding])
+        except asyncio.CancelledError:
+            holding.cancel()
+            await asyncio.gather(holding, return_exceptions=True)
+            raise
+        holding.result()
+
+    async def _hold(self, checkpointer: Checkpointer) -> None:
+        engine, history = checkpointer.engine, self.venue.history()
+        if engine.rules.event_clock:
+            engine.interrupt(engine.symbols, engine.now())
+        try:
+            async with asyncio.TaskGroup() as tasks:
+                tasks.create_task(self.venue.read(engine, self.health))
+                loading = tasks.create_task(self._history.load())
+                tasks.create_task(checkpointer.run(first=loading))
+                tasks.create_task(self._watch_symbols(checkpointer))
+                await loading
+                tasks.create_task(self._history.keep_trying())
+                if history is not None:
+                    refused = self.health.refused_symbols
+                    self._candles = Candles(self._context, engine, history, refused)
+                    await self._candles.run(self.venue.recheck_seconds)
+        finally:
+            self._candles = None
+            if history is not None:
+                await history.close()
+
+    def _start_checkpointer(
+        self, lease: Lease, checkpoint: Checkpoint, symbols: list[str], cut_off: CutOffTimer
+    ) -> Checkpointer:
+        context, day_ended = self._context, asyncio.Event()
+        engine = Engine(
+            symbols,
+            self.rules,
+            self.skips,
+            context.clock,
+            steady=context.steady,
+            on_close=day_ended.set,
+        )
+        checkpointer = Checkpointer(
+            context,
+            self.venue.config,
+            engine,
+            lease,
+            day_ended,
+            held_back=self._history.waiting,
+            is_cut_off=cut_off.is_cut_off,
+        )
+        checkpointer.restore(checkpoint)
+        self.checkpointers.append(checkpointer)
+        return checkpointer
+
+    async def _finish_checkpointer(self, checkpointer: Checkpointer) -> None:
+        try:
+            async with asyncio.timeout(_TIME_TO_SAVE_SECONDS):
+                await checkpointer.finish()
+        except (StoreError, TimeoutError) as error:
+            log.error(
+                "%s: the ticks since the last checkpoint could not be saved; the next start will "
+                "repair or flag their days. %s",
+                self.name,
+                error,
+            )
+            self._log_unsaved_bars(checkpointer.engine)
+        except LeaseLostError:
+            pass
+        finally:
+            self._drop_checkpointer(checkpointer)
+
+    def _log_unsaved_bars(self, engine: Engine) -> None:
+        """Closed days that Redis never took would otherwise be lost with the process."""
+        rows = [
+            f"{symbol},{each.day},{bar.low},{bar.high},{bar.close},{str(each.partial).lower()}"
+            for symbol in sorted(engine.pending_symbols)
+            for each in engine.pending(symbol).values()
+            if (bar := each.bar) and not each.fragment
+        ]
+        if rows:
+            self.lost_days = True
+            csv = "\n".join([",".join(HEADER), *rows])
+            log.error(
+                "%s: these days may be lost. Save them to a file, and load it.\n%s", self.name, csv
+            )

@@ -1,0 +1,98 @@
+"""The symbols that a feed must leave alone, because another feed has them on another calendar.
+
+A symbol's bars are cut on one calendar. Two feeds with different ones would each rewrite its record
+to suit their own, for ever. So the feed that came second leaves the symbol out.
+"""
+
+import contextlib
+import logging
+import time
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+
+from intgarch_stream.config.schema import FeedConfig
+from intgarch_stream.errors import StoreError
+from intgarch_stream.feeds.reporter import listed
+from intgarch_stream.service.context import Context
+from intgarch_stream.store.leases.checkpoints import SavedFeed
+from intgarch_stream.store.leases.feed_list import LeaseState, read_leases, symbols_in
+
+log = logging.getLogger(__name__)
+
+POLL_SECONDS = 1
+_REREAD_SECONDS = 10
+_LEASES_FOR_A_RESTART = 12
+
+
+@dataclass
+class _Rival:
+    state: LeaseState
+    symbols: set[str]
+    read_at: float
+    kept_until: float = 0
+    """A rival that has stopped keeps its symbols until then, since it may only be restarting."""
+
+
+class TakenSymbols:
+    def __init__(self, context: Context, feed: FeedConfig, name: str, calendar: str) -> None:
+        self.reasons: dict[str, str] = {}
+        """Each taken symbol, and what to tell the operator."""
+        self._context, self._name, self._calendar = context, name, calendar
+        self._listed = frozenset(feed.symbols)
+        self._rivals: dict[str, _Rival] = {}
+
+    def __contains__(self, symbol: object) -> bool:
+        return symbol in self.reasons
+
+    async def refresh(self, leases: Mapping[str, int], held: Collection[str] = ()) -> None:
+        """Given this feed's leases and their epochs, and the symbols that it already reads."""
+        with contextlib.suppress(StoreError):
+            await self._find_rivals(await read_leases(self._context.store, leases))
+        own_epoch = min(leases.values(), default=0)
+        reasons: dict[str, str] = {}
+        for state, symbols in ((each.state, each.symbols) for each in self._rivals.values()):
+            reason = (
+                f"The feed {state.name} has it on the calendar {state.header.calendar}, and "
+                f"{self._name} on {self._calendar}. Give both the same calendar, or take the "
+                "symbol out of one."
+            )
+            wanted = symbols & self._listed if self._listed else symbols
+            is_second = state.epoch > own_epoch
+            reasons |= dict.fromkeys(wanted.difference(held) if is_second else wanted, reason)
+        self._report(reasons)
+
+    async def _find_rivals(self, states: list[LeaseState]) -> None:
+        now, lease = time.monotonic(), self._context.config.redis.lease
+        rivals = {name: each for name, each in self._rivals.items() if now < each.kept_until}
+        for state in states:
+            if not state.is_running(lease) or SavedFeed(state.name, {}).belongs_to(self._name):
+                continue
+            if state.header.calendar == self._calendar:
+                rivals.pop(state.name, None)
+                continue
+            known = self._rivals.get(state.name)
+            is_new = known is None or known.state.epoch != state.epoch
+            if known is None or is_new or now - known.read_at > _REREAD_SECONDS:
+                rival = _Rival(state, await symbols_in(self._context.store, state.name), now)
+            else:
+                rival = _Rival(state, known.symbols, known.read_at)
+            if known is not None:
+                has_saved = state.saved_at > known.state.saved_at
+                rival.kept_until = (
+                    now + _LEASES_FOR_A_RESTART * lease if has_saved else known.kept_until
+                )
+            rivals[state.name] = rival
+        self._rivals = rivals
+
+    def _report(self, reasons: dict[str, str]) -> None:
+        # Symbols that the config does not list are only counted, as their ticks come.
+        taken = sorted(self._listed & reasons.keys() - self.reasons.keys())
+        freed = sorted(self._listed & self.reasons.keys() - reasons.keys())
+        self.reasons = reasons
+        if taken:
+            log.error("%s: refused %s. %s", self._name, listed(taken), reasons[taken[0]])
+            self._context.troubled |= {symbol: reasons[symbol] for symbol in taken}
+        if freed:
+            log.info("%s: no other feed has %s any longer.", self._name, listed(freed))
+            for symbol in freed:
+                self._context.troubled.pop(symbol, None)

@@ -1,0 +1,1 @@
+"""What goes out between closes: live forecasts, portfolios and staleness."""

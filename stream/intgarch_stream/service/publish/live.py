@@ -1,0 +1,202 @@
+"""Publishing one engine's live forecasts and alerts, in the time that ticks and closes leave.
+
+Nothing is queued. Each sweep looks at the open bars as they then are, so whatever a slow Redis
+did not take is simply worked out afresh.
+"""
+
+import asyncio
+import logging
+import time
+from collections import Counter
+from dataclasses import dataclass, field
+
+from intgarch.errors import IntGarchError
+from intgarch.forecasting.alerts import Alert
+from intgarch.forecasting.live import LiveForecast
+from intgarch.market.bars import Bar
+from intgarch.units import SECOND
+from intgarch_stream.engine import Engine
+from intgarch_stream.errors import AccessError, StoreError, WrongTypeError
+from intgarch_stream.pacing import LogThrottle
+from intgarch_stream.service.context import Context
+from intgarch_stream.service.publish.live_symbol import LiveSymbol
+from intgarch_stream.store.leases.lease import Lease
+from intgarch_stream.store.live import add_alerts, write_live
+
+log = logging.getLogger(__name__)
+
+_LIFE_SECONDS, _SWEEPS_PER_LIFE = 40, 4
+_REFRESH_AFTER = 0.6
+"""The share of its life after which a forecast that has not moved goes out again."""
+_SHARE_OF_CPU = 0.05
+_LONGEST_CYCLE_SECONDS = 8
+_BREACH_SECONDS, _BREACH_SECONDS_PER_SYMBOL = 0.2, 0.0002
+_TURN_SECONDS, _CHECKS_PER_TURN = 0.008, 2000
+_BATCH = 500
+_LARGE_CLOSE = 250
+_LONGEST_STANDSTILL_SECONDS = 300
+"""An event clock that has stood still for this long no longer keeps its forecasts fresh."""
+
+
+@dataclass
+class _Batch:
+    forecasts: list[tuple[LiveSymbol, LiveForecast]] = field(default_factory=list)
+    alerts: list[tuple[LiveSymbol, list[Alert]]] = field(default_factory=list)
+
+    def __len__(self) -> int:
+        return len(self.forecasts) + len(self.alerts)
+
+
+class LivePublisher:
+    def __init__(
+        self, context: Context, feed: str, engine: Engine, lease: Lease, every: float
+    ) -> None:
+        self._context, self._engine, self._lease, self._every = context, engine, lease, every
+        self._counts = context.alerts.setdefault(feed, Counter())
+        self._life = max(_LIFE_SECONDS, _SWEEPS_PER_LIFE * every)
+        self._symbols: dict[str, LiveSymbol] = {}
+        self._unsent: dict[str, tuple[LiveSymbol, list[Alert]]] = {}
+        """The alerts of a day that has closed, which no later look would find again."""
+        self._now, self._now_moved_at = 0, time.monotonic()
+        self._throttle = LogThrottle()
+
+    async def run(self) -> None:
+        """Until cancelled. It raises nothing, since that would stop the closes beside it."""
+        while True:
+            try:
+                await self._cycle()
+            except Exception:
+                if self._throttle.allows("fault"):
+                    log.exception("Live forecasts of %s failed; closes go on.", self._lease.name)
+                await asyncio.sleep(_LONGEST_CYCLE_SECONDS)
+
+    async def _cycle(self) -> None:
+        """One sweep and its rest. With many symbols the rest is longer, to leave ticks the CPU."""
+        started = time.monotonic()
+        work = await self._sweep(list(self._engine.symbols))
+        cycle = max(self._every, min(work / _SHARE_OF_CPU, _LONGEST_CYCLE_SECONDS))
+        next_sweep = max(started + cycle, time.monotonic() + self._every / 2)
+        # A breach does not wait for the next sweep.
+        pause = max(_BREACH_SECONDS, len(self._symbols) * _BREACH_SECONDS_PER_SYMBOL)
+        while time.monotonic() + pause < next_sweep:
+            await asyncio.sleep(pause)
+            if not self._must_give_way() and (breaching := await self._breaching()):
+                await self._sweep(breaching)
+        await asyncio.sleep(next_sweep - time.monotonic())
+
+    async def _breaching(self) -> list[str]:
+        found, open_bar = [], self._engine.open_bar
+        for count, (symbol, known) in enumerate(list(self._symbols.items()), 1):
+            if (bar := open_bar(symbol)) and bar.low < known.next_breach:
+                found.append(symbol)
+            if count % _CHECKS_PER_TURN == 0:
+                await asyncio.sleep(0)
+        return found
+
+    async def _sweep(self, symbols: list[str]) -> float:
+        """Look at each of these symbols once, and return the CPU seconds that it took."""
+        left, batch, work = symbols[::-1], _Batch(), 0.0
+        if len(self._symbols) > len(self._engine.symbols):
+            self._symbols = {s: v for s, v in self._symbols.items() if s in self._engine.symbols}
+        batch.alerts += self._unsent.values()
+        try:
+            while left and not self._must_give_way():
+                started = time.thread_time()
+                self._take_turn(left, batch)
+                work += time.thread_time() - started
+                if len(batch) >= _BATCH or not left:
+                    await self._send(batch)
+                    batch = _Batch()
+                await asyncio.sleep(0)
+        except StoreError as error:
+            # An outage is the Redis monitor's to report.
+            if isinstance(error, AccessError | WrongTypeError):
+                self._context.warn_once(f"Live forecasts or alerts cannot be written. {error}")
+        for symbol, _ in (*batch.forecasts, *batch.alerts):
+            symbol.look_again()
+        return work
+
+    def _must_give_way(self) -> bool:
+        closing = len(self._engine.pending_symbols) - len(self._context.troubled)
+        return closing > _LARGE_CLOSE or bool(self._context.refusals)
+
+    def _take_turn(self, left: list[str], batch: _Batch) -> None:
+        started, now = time.monotonic(), self._engine.now()
+        if now != self._now:
+            self._now, self._now_moved_at = now, started
+        refresh_by = started if started - self._now_moved_at < _LONGEST_STANDSTILL_SECONDS else 0
+        while left and time.monotonic() - started < _TURN_SECONDS:
+            symbol = left.pop()
+            try:
+                self._look_at(symbol, refresh_by, batch)
+            except (IntGarchError, ArithmeticError, LookupError, ValueError) as error:
+                if self._throttle.allows():
+                    log.warning("%s has no live forecast: %r", symbol, error)
+
+    def _look_at(self, symbol: str, refresh_by: float, batch: _Batch) -> None:
+        engine = self._engine
+        # Until a close is committed, the stored forecast is not this morning's.
+        if symbol in engine.pending_symbols:
+            return
+        bar = engine.open_bar(symbol)
+        if (known := self._current(symbol, bar, batch)) is None or bar is None:
+            return
+        outage = engine.outage_since(symbol)
+        moment, is_due = outage or self._now, known.refresh_at <= refresh_by and not outage
+        if not is_due and known.is_settled(bar, moment):
+            return
+        live, alerts = known.look(bar, moment - moment % SECOND)
+        if is_due or known.has_moved(live):
+            batch.forecasts.append((known, live))
+        if alerts:
+            batch.alerts.append((known, alerts))
+
+    def _current(self, symbol: str, bar: Bar | None, batch: _Batch) -> LiveSymbol | None:
+        """The symbol's live state for the open bar, made anew if the day or the record is new."""
+        engine, record = self._engine, self._context.writer.record(symbol)
+        known = self._symbols.get(symbol)
+        if known and known.record is record and bar and bar.day == known.day:
+            return known
+        if record is None or record.state is None or record.state.memory is None:
+            return None
+        if known and known.record is not record:
+            del self._symbols[symbol]
+            if missed := known.missed_alerts(record):
+                self._unsent[symbol] = known, missed
+                batch.alerts.append((known, missed))
+        # A bar after the engine's open day has begun while that day still waits out its grace.
+        today = engine.open_day
+        if bar is None or today is None or not record.state.bar.day < bar.day <= today.day:
+            return None
+        self._symbols[symbol] = known = LiveSymbol(symbol, engine.rules, record, bar.day)
+        return known
+
+    async def _send(self, batch: _Batch) -> None:
+        if not batch:
+            return
+        if not await self._lease.is_held():
+            raise StoreError(f"Another service has taken over {self._lease.name}.")
+        # The forecasts go first, so that whoever hears of an alert finds its figures.
+        if batch.forecasts:
+            await self._send_forecasts(batch.forecasts)
+            batch.forecasts.clear()
+        if batch.alerts:
+            alerts = [alert for _, some in batch.alerts for alert in some]
+            self._counts.update(each.kind for each in await add_alerts(self._context.store, alerts))
+            for symbol, some in batch.alerts:
+                symbol.note_alerts(some)
+                self._unsent.pop(some[0].symbol, None)
+
+    async def _send_forecasts(self, forecasts: list[tuple[LiveSymbol, LiveForecast]]) -> None:
+        store, refresh_at = self._context.store, time.monotonic() + _REFRESH_AFTER * self._life
+        written = await write_live(store, [live for _, live in forecasts], self._life)
+        for symbol, live in forecasts:
+            if live.symbol in written.overtaken:
+                symbol.look_again()
+            else:
+                symbol.sent, symbol.refresh_at = live, refresh_at
+        if not written.may_publish:
+            self._context.warn_once(
+                "Live forecasts are stored but not published, since this Redis user may not use "
+                f"their channels. Add &{store.keys.prefix}:live:* to its ACL."
+            )

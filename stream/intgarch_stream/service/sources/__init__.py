@@ -1,0 +1,1 @@
+"""The files that the service follows: prices, history, events and positions."""

@@ -1,0 +1,1 @@
+"""Which service reads each feed, and the checkpoint that it keeps."""

@@ -1,0 +1,68 @@
+"""Looking at feeds' checkpoints without taking their leases."""
+
+import contextlib
+import re
+from typing import NamedTuple
+
+import msgspec
+
+from intgarch_stream.ledger.formats import decode, format_of
+from intgarch_stream.store.leases.lease import Header
+from intgarch_stream.store.store import Store
+from intgarch_stream.store.values import (
+    Value,
+    names_if_allowed,
+    read_values,
+    write_if_unchanged,
+)
+
+BEAT, RELEASED = "{beat}", b"released"
+
+
+class SavedFeed(NamedTuple):
+    """One checkpoint. A feed has one, or on Kafka one for each partition."""
+
+    name: str
+    fields: dict[str, bytes]
+
+    @property
+    def symbols(self) -> list[str]:
+        return [field for field in self.fields if not field.startswith("{")]
+
+    @property
+    def is_released(self) -> bool:
+        return self.fields.get(BEAT) == RELEASED
+
+    @property
+    def header(self) -> Header | None:
+        owner, encoded = f"The feed {self.name}", self.fields.get("{header}", b"")
+        with contextlib.suppress(msgspec.DecodeError):
+            return decode(owner, "header", encoded, Header, format_of(owner, encoded))
+        return None
+
+    def belongs_to(self, feed: str) -> bool:
+        return bool(re.fullmatch(rf"{re.escape(feed)}(/[^/]+/\d+)?", self.name))
+
+
+def saved_feed(name: str, value: Value | None) -> SavedFeed:
+    items = value.items if value is not None and value.type == "hash" else []
+    return SavedFeed(name, {field.decode(errors="replace"): saved for field, saved in items})
+
+
+async def read_feed(store: Store, name: str) -> SavedFeed:
+    return saved_feed(name, (await read_values(store, name, ["checkpoint"])).get("checkpoint"))
+
+
+async def read_feeds(store: Store, known_names: list[str]) -> list[SavedFeed]:
+    """Every checkpoint or, if the ACL does not allow looking for them, those of these names."""
+    names = await names_if_allowed(store, "checkpoint") or known_names
+    return [feed for name in names if (feed := await read_feed(store, name)).fields]
+
+
+async def move_open_day(store: Store, feed: SavedFeed, old: str, new: str | None) -> bool:
+    """Give a symbol's open day to another name, or drop it, unless a service holds the feed."""
+    key = store.keys.checkpoint(feed.name)
+    commands = [("HDEL", key, old), ("HSET", key, new, feed.fields[old])]
+    if new is None or new in feed.fields:
+        del commands[1]
+    return feed.is_released and await write_if_unchanged(store, key, RELEASED, commands, BEAT)

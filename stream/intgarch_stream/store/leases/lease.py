@@ -1,0 +1,180 @@
+"""A feed's lease and checkpoint. They share one hash, so only the holder can write the checkpoint.
+
+The lease has no expiry in Redis. It lapses when a standby has itself watched it go unrenewed, so an
+outage of Redis never takes a feed from the one service that kept reading it.
+"""
+
+import asyncio
+import logging
+import time
+from collections.abc import Callable
+from datetime import date
+from typing import NamedTuple
+
+import msgspec
+
+from intgarch_stream.engine import TrackCheckpoint
+from intgarch_stream.errors import LeaseLostError, RecordError, StoreError
+from intgarch_stream.ledger.formats import FORMAT, decode, format_of
+from intgarch_stream.store.redis.connection import Script, raising
+from intgarch_stream.store.store import Store
+
+log = logging.getLogger(__name__)
+
+_TAKE, _SAVE = Script("take_lease"), Script("checkpoint")
+_RELEASED = b"released"
+_CUT_OFF = b" cut off"
+_POLL_SECONDS = 0.2
+
+
+class Header(msgspec.Struct, kw_only=True):
+    """What a checkpoint says of the feed as a whole."""
+
+    format: int = FORMAT
+    calendar: str
+    open_day: date | None
+    closed_day: date | None
+    heard_until: int
+    position: int | None = None
+    """For a feed that can resume, the place after the last tick that the checkpoint covers."""
+    venue: str = ""
+    url_checksum: int = 0
+
+
+class Checkpoint(NamedTuple):
+    header: Header | None
+    tracks: dict[str, TrackCheckpoint]
+    unreadable: list[str]
+
+
+class Lease:
+    def __init__(self, store: Store, name: str) -> None:
+        self.name = name
+        self._redis = store.redis
+        self._key = store.keys.checkpoint(name)
+        self.epoch = 0
+        self.holder_is_alive = self.holder_is_cut_off = False
+        """What `wait_and_take` has seen of the service that it waits for."""
+        self._beats, self._last_beat = 0, b""
+
+    async def wait_and_take(
+        self,
+        seconds: float,
+        on_wait: Callable[[StoreError | None], None],
+        can_read: Callable[[], bool] = lambda: False,
+    ) -> Checkpoint:
+        """Take the lease once it is free, or has gone unrenewed for `seconds`.
+
+        `on_wait` is told of each failed try: with the error, or `None` if the lease is held.
+        A holder that is cut off from its venue loses the lease to one that `can_read` it.
+        """
+        watched: bytes | None = None
+        since: float | None = None
+        had_holder = False
+        while True:
+            try:
+                beat = await self._redis.call("HGET", self._key, "{beat}")
+                self.holder_is_alive |= since is not None and beat != watched
+                self.holder_is_cut_off = beat is not None and beat.endswith(_CUT_OFF)
+                if since is None or beat != watched:
+                    watched, since = beat, time.monotonic()
+                # If Redis was emptied, the lease is missing but its holder is still running.
+                free = beat == _RELEASED or (beat is None and not had_holder)
+                lapsed = time.monotonic() - since >= seconds
+                yielded = self.holder_is_cut_off and can_read()
+                if (free or lapsed or yielded) and (checkpoint := await self._take(beat)):
+                    return checkpoint
+                had_holder = True
+                on_wait(None)
+            except StoreError as error:
+                since = None
+                on_wait(error)
+            await asyncio.sleep(_POLL_SECONDS)
+
+    async def symbols_held(self) -> set[str]:
+        """The symbols in the checkpoint, or none if its holder has released the lease."""
+        if await self._redis.call("HGET", self._key, "{beat}") == _RELEASED:
+            return set()
+        fields = await self._redis.call("HKEYS", self._key)
+        return {field.decode(errors="replace") for field in fields if not field.startswith(b"{")}
+
+    async def is_held(self) -> bool:
+        """Whether nobody has taken the lease since we did."""
+        epoch = await self._redis.call("HGET", self._key, "{epoch}")
+        return bool(epoch == b"%d" % self.epoch)
+
+    async def peek(self) -> Checkpoint:
+        """Read the checkpoint without taking the lease."""
+        reply = await self._redis.call("HGETALL", self._key)
+        return self._checkpoint_in(reply)
+
+    async def seize(self) -> Checkpoint:
+        """Take the lease without waiting, as when Kafka has assigned us the partition."""
+        while True:
+            if checkpoint := await self._take(await self._redis.call("HGET", self._key, "{beat}")):
+                return checkpoint
+
+    async def save(
+        self,
+        header: Header,
+        tracks: dict[str, bytes],
+        *,
+        whole: bool,
+        release: bool,
+        cut_off: bool = False,
+    ) -> bool:
+        """Renew the lease and save these symbols, which `whole` says are all of the feed's.
+
+        Returns False if Redis has lost the previous save. The caller must then save them all.
+        """
+        last_beat = b"" if whole else self._last_beat
+        self._beats += 1
+        beat = _RELEASED if release else b"%d.%d" % (self.epoch, self._beats) + _CUT_OFF * cut_off
+        self._last_beat = beat
+        # They go as one argument, since packing twenty thousand would delay the ticks.
+        lines = b"".join(b"%b\n%b\n" % (name.encode(), saved) for name, saved in tracks.items())
+        call = (1, self._key, self.epoch, last_beat, beat, msgspec.json.encode(header), lines)
+        saved = raising((await self._redis.run(_SAVE, [call]))[0])
+        if saved < 0:
+            raise LeaseLostError(f"Another service has taken over {self.name}.")
+        return bool(saved)
+
+    async def _take(self, seen_beat: bytes | None) -> Checkpoint | None:
+        # Read first, so that a newer format is refused before anything is written.
+        self._read_header(await self._redis.call("HGET", self._key, "{header}"))
+        reply = raising((await self._redis.run(_TAKE, [(1, self._key, seen_beat or "")]))[0])
+        if reply is None:
+            return None
+        fields = dict(zip(reply[::2], reply[1::2], strict=True))
+        self.epoch, self._beats, self._last_beat = int(fields[b"{epoch}"]), 0, fields[b"{beat}"]
+        return self._checkpoint_in(fields)
+
+    def _checkpoint_in(self, fields: dict[bytes, bytes]) -> Checkpoint:
+        header, written_in = self._read_header(fields.get(b"{header}"))
+        checkpoint = Checkpoint(header, {}, [])
+        for field, saved in fields.items():
+            if not field.startswith(b"{"):
+                symbol = field.decode(errors="replace")
+                try:
+                    track = decode(symbol, "track", saved, TrackCheckpoint, written_in)
+                    checkpoint.tracks[symbol] = track
+                except (msgspec.DecodeError, RecordError):
+                    checkpoint.unreadable.append(symbol)
+                    log.error(
+                        "The checkpoint of %s is corrupt; its day is partial: %.300r", symbol, saved
+                    )
+        return checkpoint
+
+    def _read_header(self, saved: bytes | None) -> tuple[Header | None, int]:
+        """The header, and the format that the checkpoint was written in."""
+        if saved is None:
+            return None, FORMAT
+        owner = f"The feed {self.name}"
+        try:
+            written_in = format_of(owner, saved)
+            return decode(owner, "header", saved, Header, written_in), written_in
+        except msgspec.DecodeError:
+            log.error(
+                "The checkpoint of %s is corrupt, so it starts afresh: %.300r", self.name, saved
+            )
+            return None, FORMAT

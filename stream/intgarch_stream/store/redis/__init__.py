@@ -1,0 +1,1 @@
+"""Reaching Redis: a single server, Sentinel or Cluster."""

@@ -1,0 +1,238 @@
+"""Applying edits by compare-and-set, and putting back what Redis has lost."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Callable, Iterable, Mapping
+from datetime import date
+from functools import partial
+
+from intgarch.errors import IntGarchError
+from intgarch.market.calendars import Calendar
+from intgarch.market.symbols import never_splits
+from intgarch.units import to_datetime, to_rfc_3339
+from intgarch_stream.engine import Closing, Rules
+from intgarch_stream.errors import RecordError, StoreError
+from intgarch_stream.ledger import edits
+from intgarch_stream.ledger.record import Record
+from intgarch_stream.ledger.transaction import Change, DayEdit, Edit, Transaction
+from intgarch_stream.store.redis.connection import raising
+from intgarch_stream.store.store import Store
+from intgarch_stream.store.symbols import records
+from intgarch_stream.store.symbols.records import Snapshot
+
+log = logging.getLogger(__name__)
+
+Outcome = Change | IntGarchError | None
+"""What was written, why it was not, or `None` where there was nothing to write."""
+
+_BATCH = 200
+_ATTEMPTS = 100
+_LONGEST_STALL_SECONDS = 0.01
+
+
+class Writer:
+    """Remembers each symbol as last seen, so that a close is one round trip with no read."""
+
+    def __init__(
+        self,
+        store: Store,
+        clock: Callable[[], int] = time.time_ns,
+        *,
+        on_record: Callable[[str, Record], None] = lambda symbol, record: None,
+        on_history_lost: Callable[[str], None] = lambda symbol: None,
+    ) -> None:
+        self.store = store
+        self._on_record = on_record
+        self._on_history_lost = on_history_lost
+        self._clock = clock
+        self._seen: dict[str, Snapshot] = {}
+        # A symbol always takes the same lock. With two, one batch computes while the other waits.
+        self._locks = asyncio.Lock(), asyncio.Lock()
+
+    async def apply(self, symbol: str, edit: Edit) -> Change | None:
+        change: Change | None = raising((await self.apply_all({symbol: edit}))[symbol])
+        return change
+
+    async def apply_all(
+        self, wanted: Mapping[str, Edit], read: Mapping[str, Snapshot] | None = None
+    ) -> dict[str, Outcome]:
+        """Edits may run more than once. One symbol's failure is its outcome, and stops no other.
+
+        The first try starts from what the caller has `read`, or else from what was last seen.
+        """
+        outcomes: dict[str, Outcome] = {}
+        groups: list[list[str]] = [[] for _ in self._locks]
+        for symbol in wanted:
+            groups[hash(symbol) % len(groups)].append(symbol)
+
+        async def work_through(symbols: list[str], lock: asyncio.Lock) -> None:
+            try:
+                for start in range(0, len(symbols), _BATCH):
+                    batch = {symbol: wanted[symbol] for symbol in symbols[start : start + _BATCH]}
+                    async with lock:
+                        await self._apply_batch(
+                            batch, outcomes, self._seen if read is None else read
+                        )
+            except StoreError as error:
+                outcomes.update({symbol: error for symbol in symbols if symbol not in outcomes})
+
+        await asyncio.gather(
+            *(work_through(*each) for each in zip(groups, self._locks, strict=True) if each[0])
+        )
+        return outcomes
+
+    async def close_days(self, rules: Rules, closings: Mapping[str, Closing]) -> dict[str, Outcome]:
+        def edit(symbol: str, closing: Closing) -> DayEdit:
+            has_splits = rules.has_splits and not never_splits(symbol)
+            close = partial(
+                edits.close_day, calendar=rules.calendar, closing=closing, has_splits=has_splits
+            )
+            return DayEdit(close, rules.calendar, closing.day)
+
+        return await self.apply_all({symbol: edit(symbol, c) for symbol, c in closings.items()})
+
+    async def audit(self, calendars: Mapping[str, Calendar]) -> dict[str, Outcome]:
+        """Catch up on the symbols that changed elsewhere, and write back what Redis has lost."""
+        commands = [("GET", self.store.keys.record(symbol)) for symbol in calendars]
+        found = zip(calendars.items(), await self.store.redis.pipeline(commands), strict=True)
+        wanted = {
+            symbol: DayEdit(partial(Transaction.use_calendar, calendar=each), each, date.max)
+            for (symbol, each), encoded in found
+            if symbol not in self._seen or self._seen[symbol].encoded != encoded
+        }
+        return await self.apply_all(wanted, read={})
+
+    def record(self, symbol: str) -> Record | None:
+        return self._seen[symbol].record if symbol in self._seen else None
+
+    def forget(self, symbols: Iterable[str]) -> None:
+        for symbol in symbols:
+            self._seen.pop(symbol, None)
+
+    async def _apply_batch(
+        self, batch: dict[str, Edit], outcomes: dict[str, Outcome], start: Mapping[str, Snapshot]
+    ) -> None:
+        known = {s: start[s] for s in batch if s in start and not self._lost(s, start[s])}
+        for _ in range(_ATTEMPTS):
+            waiting = [symbol for symbol in batch if symbol not in outcomes]
+            if not waiting:
+                return
+            unread = [s for s in waiting if s not in known and isinstance(batch[s], DayEdit)]
+            await self._read(unread, known, outcomes, whole=False)
+            waiting = [symbol for symbol in waiting if symbol not in outcomes]
+            unread = [s for s in waiting if self._needs_rows(s, batch[s], known.get(s))]
+            await self._read(unread, known, outcomes, whole=True)
+            changes = await self._run_edits(batch, known, outcomes)
+            results = await records.commit(self.store, changes)
+            for (symbol, before, change), result in zip(changes, results, strict=True):
+                if isinstance(result, Snapshot):
+                    self._committed(symbol, before, result, change, outcomes)
+                elif result is not None:
+                    outcomes[symbol] = result
+            known = {}
+        for symbol in batch:
+            outcomes.setdefault(symbol, StoreError(f"Others keep changing {symbol}. Try again."))
+
+    def _needs_rows(self, symbol: str, edit: Edit, found: Snapshot | None) -> bool:
+        if found is None or self._lost(symbol, found):
+            return True
+        if not isinstance(edit, DayEdit):
+            return not found.is_whole or found is self._seen.get(symbol)
+        return found.record is not None and edit.needs_rows(found.record)
+
+    async def _read(
+        self, some: list[str], known: dict[str, Snapshot], outcomes: dict[str, Outcome], whole: bool
+    ) -> None:
+        read = await records.read(self.store, some, whole=whole)
+        for symbol, found in zip(some, read, strict=True):
+            if isinstance(found, Snapshot):
+                known[symbol] = found
+            else:
+                known.pop(symbol, None)
+                outcomes[symbol] = found
+
+    async def _run_edits(
+        self, batch: dict[str, Edit], known: dict[str, Snapshot], outcomes: dict[str, Outcome]
+    ) -> list[tuple[str, Snapshot, Change]]:
+        now = to_rfc_3339(to_datetime(self._clock()))
+        changes, last_pause = [], time.monotonic()
+        for symbol, snapshot in known.items():
+            try:
+                transaction = snapshot.transaction(symbol)
+                if (lost := self._lost(symbol, snapshot)) and lost.record:
+                    edits.restore(transaction, lost.record, lost.rows)
+                else:
+                    batch[symbol](transaction)
+                if change := transaction.finish(now):
+                    changes.append((symbol, snapshot, change))
+                else:
+                    self._remember(symbol, snapshot)
+                    outcomes[symbol] = None
+            except IntGarchError as error:
+                outcomes[symbol] = error
+            except (ArithmeticError, LookupError, ValueError) as error:
+                outcomes[symbol] = RecordError(f"{symbol} cannot be updated: {error!r}.")
+            if time.monotonic() - last_pause > _LONGEST_STALL_SECONDS:
+                await asyncio.sleep(0)
+                last_pause = time.monotonic()
+        return changes
+
+    def _lost(self, symbol: str, found: Snapshot) -> Snapshot | None:
+        """What this writer remembers, if Redis is now behind it."""
+        seen = self._seen.get(symbol)
+        if seen is None or seen is found or seen.record is None:
+            return None
+        return seen if edits.is_behind(found.record, seen.record) else None
+
+    def _committed(
+        self,
+        symbol: str,
+        before: Snapshot,
+        after: Snapshot,
+        change: Change,
+        outcomes: dict[str, Outcome],
+    ) -> None:
+        lost = self._lost(symbol, before)
+        self._remember(symbol, after)
+        if lost is None or lost.record is None:
+            outcomes[symbol] = change
+            if before.record and change.record.conflict not in (None, before.record.conflict):
+                log.error(
+                    "Two feeds gave %s prices far apart on %s, and its bar now spans both. Leave "
+                    "the symbol in one feed, or give the other its own redis.prefix. Then "
+                    "`intgarch load` the right bar.",
+                    symbol,
+                    change.record.conflict,
+                )
+            if before.record and before.record.calendar != change.record.calendar:
+                log.warning(
+                    "%s moved from the calendar %s to %s, which changes its gaps and its days per "
+                    "year. If that is wrong, set its feed's calendar.",
+                    symbol,
+                    before.record.calendar,
+                    change.record.calendar,
+                )
+        elif (missing := lost.record.bars - change.record.bars) > 0:
+            log.error(
+                "Redis lost %s. Its fit, latest forecast and last %d bars were written back from "
+                "memory. %d older bars could not be, unless the feed's history files or its venue "
+                "have them: `intgarch load` a backup.",
+                symbol,
+                change.record.bars,
+                missing,
+            )
+            self._on_history_lost(symbol)
+        elif before.record and before.record.taken_back < lost.record.taken_back:
+            log.error(
+                "Redis lost a command that took back data of %s. Its latest bars were written back "
+                "from memory. Check the rest with `intgarch export`, or run the command again.",
+                symbol,
+            )
+        else:
+            log.warning("Redis lost recent changes to %s; they were written back.", symbol)
+
+    def _remember(self, symbol: str, snapshot: Snapshot) -> None:
+        self._seen[symbol] = snapshot.trimmed()
+        if snapshot.record is not None:
+            self._on_record(symbol, snapshot.record)
