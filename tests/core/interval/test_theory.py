@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from intgarch import PRESETS, Moments, Params, Undefined, simulate
-from tests.support.paper import TABLE_2
+from tools.paper import TABLE_2
 
 HIGHER = Params(k=3.0, mu=0.2, alpha=(0.1, 0.05), beta=(0.04, 0.0, 0.06), gamma=(0.1, 0.15))
 

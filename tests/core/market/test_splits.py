@@ -6,7 +6,7 @@ import pytest
 from intgarch.market.bars import Bar
 from intgarch.market.splits import jumps_in, split_ratio
 from tests.support.made_bars import made_bars, rescaled
-from tests.support.paper import TABLE_2, dow
+from tools.paper import TABLE_2, dow
 
 BEFORE = Bar(date(2024, 1, 1), 99, 101)
 

@@ -5,7 +5,7 @@ import pytest
 
 from intgarch.evaluation.backtesting import backtest
 from intgarch.evaluation.backtesting.rivals import rivals
-from tests.support.evidence import OTHERS, YAHOO, backtest_without_weekdays, daily
+from tools.evidence import OTHERS, YAHOO, backtest_without_weekdays, daily
 
 
 @pytest.fixture(scope="module")

@@ -6,10 +6,10 @@ import pytest
 
 from intgarch import InputError, backtest, backtest_portfolio, portfolio_risk
 from intgarch.evaluation.backtesting.portfolio import walk
-from tests.support import risk_evidence
-from tests.support.evidence import YAHOO, daily
 from tests.support.made_bars import rescaled
 from tests.support.made_books import made_market
+from tools import risk_evidence
+from tools.evidence import YAHOO, daily
 
 MARKET, POSITIONS = made_market(2), {"S0": 300, "S1": -100}
 

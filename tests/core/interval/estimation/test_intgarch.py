@@ -8,8 +8,8 @@ import pytest
 from intgarch import InputError, Intervals, simulate, to_bars
 from intgarch.interval.estimation import estimate
 from tests.support.made_bars import made_bars, rescaled
-from tests.support.paper import as_array
 from tests.support.prices import sp500
+from tools.paper import as_array
 
 BARS = made_bars(1500)
 CLEAN = as_array(estimate(BARS).params)

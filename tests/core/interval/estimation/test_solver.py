@@ -11,7 +11,7 @@ from intgarch.interval.estimation import estimate
 from intgarch.interval.estimation.intgarch import linear_problem
 from intgarch.interval.estimation.newton import Region, minimize
 from intgarch.interval.model import Order
-from tests.support.paper import TABLE_2, as_array, dow
+from tools.paper import TABLE_2, as_array, dow
 
 ORDERS = [Order(1, 1, 0), Order(1, 1, 1), Order(2, 1, 2), Order(1, 3, 1)]
 INSIDE = Params(3.0, 0.2, alpha=(0.15, 0.1), beta=(0.05, 0.03, 0.03), gamma=(0.15, 0.1))

@@ -8,7 +8,7 @@ import pytest
 
 from intgarch import PRESETS
 from intgarch.interval.estimation import estimate
-from tests.support import paper
+from tools import paper
 
 draws = cache(paper.draws)
 DOC = Path(__file__).parents[4] / "docs" / "model.md"

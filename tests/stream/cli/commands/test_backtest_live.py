@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import intgarch
-from tests.support import live_evidence
+from tools import live_evidence
 
 DAYS, ROWS = 120, 24
 

@@ -1,4 +1,4 @@
-"""The paper's Tables 1 and 2, and ours beside them: `python -m tests.support.paper DATA_FOLDER`."""
+"""The paper's Tables 1 and 2, and ours beside them: `python -m tools.paper DATA_FOLDER`."""
 
 import logging
 import sys

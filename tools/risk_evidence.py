@@ -1,4 +1,4 @@
-"""The tables in docs/risk.md: `python -m tests.support.risk_evidence DATA_FOLDER [--write]`."""
+"""The tables in docs/risk.md: `python -m tools.risk_evidence DATA_FOLDER [--write]`."""
 
 import logging
 import sys
@@ -21,9 +21,9 @@ from intgarch.files import read_bars
 from intgarch.forecasting.assets import asset_of
 from intgarch.forecasting.calibration import calibrate
 from intgarch.risk.book import Book
-from tests.support.evidence import OTHERS, YAHOO, daily, write_tables
+from tools.evidence import OTHERS, YAHOO, daily, write_tables
 
-PAGE = Path(__file__).parents[2] / "docs" / "risk.md"
+PAGE = Path(__file__).parents[1] / "docs" / "risk.md"
 BOOKS = 12
 
 

@@ -1,6 +1,6 @@
 """The tables in docs/events.md, which compare this code with a release that knew no events.
 
-    python -m tests.support.event_evidence DATA_FOLDER OLD_INTGARCH_COMMAND CACHE_FOLDER [--write]
+    python -m tools.event_evidence DATA_FOLDER OLD_INTGARCH_COMMAND CACHE_FOLDER [--write]
 
 The release's forecasts are made once, by its own `backtest`, and kept in the cache. Both are then
 scored on the same days and the same returns, with none left out.
@@ -21,9 +21,9 @@ import polars as pl
 from intgarch import backtest, get_calendar, read_bars
 from intgarch.files.events import with_events
 from intgarch.files.events.reader import read_events
-from tests.support.evidence import write_tables
+from tools.evidence import write_tables
 
-PAGE = Path(__file__).parents[2] / "docs" / "events.md"
+PAGE = Path(__file__).parents[1] / "docs" / "events.md"
 WITH_DATES = np.datetime64("2014-01-01"), np.datetime64("2019-08-15")
 STOCKS = ("AAPL", "C", "IBM", "JNJ", "NVDA", "XOM", "AAPLUSUSD_M15", "TSLAUSUSD_M15")
 

@@ -1,4 +1,4 @@
-"""The tables in docs/forecasts.md: `python -m tests.support.evidence DATA_FOLDER [--write]`.
+"""The tables in docs/forecasts.md: `python -m tools.evidence DATA_FOLDER [--write]`.
 
 Each table has a name in `tables`, and `--write` puts it after the page's `<!-- evidence: NAME -->`.
 """
@@ -24,7 +24,7 @@ CHOSEN_ON = (*YAHOO[::2], *OTHERS[::2])
 HELD_OUT = (*YAHOO[1::2], *OTHERS[1::2])
 UNRELATED = ("investing_com_gold", "stooq_polish_wig20_d", "yahoo_null_rows_N100")
 
-PAGE = Path(__file__).parents[2] / "docs" / "forecasts.md"
+PAGE = Path(__file__).parents[1] / "docs" / "forecasts.md"
 LABELS = dict(zip(OTHERS, ("Bitcoin", "EUR/USD", "FTSE 100", "Nikkei 225"), strict=True))
 RIVALS = {"volatility": "Paper's H", "EWMA": "EWMA", "HAR": "HAR", "GARCH": "GARCH", "GJR": "GJR"}
 BIG_DAYS = {"EUR/CHF": "2015-01-15", "C": "2009-02-27", "NVDA": "2008-07-03", "SPY": "2020-03-16"}

@@ -1,4 +1,4 @@
-"""The table in docs/live.md: `python -m tests.support.live_evidence DATA_FOLDER [--write]`."""
+"""The table in docs/live.md: `python -m tools.live_evidence DATA_FOLDER [--write]`."""
 
 import logging
 import re
@@ -9,9 +9,9 @@ from statistics import fmean
 from intgarch.evaluation.backtesting.live import backtest_live
 from intgarch.files import ReadOptions
 from intgarch.files.prices.reader import read_running
-from tests.support.evidence import as_markdown
+from tools.evidence import as_markdown
 
-PAGE = Path(__file__).parents[2] / "docs" / "live.md"
+PAGE = Path(__file__).parents[1] / "docs" / "live.md"
 _STOCK = {"calendar": "XNYS", "timezone": "UTC"}
 _NEW_YORK = {"calendar": "America/New_York 17:00 mon-fri", "timezone": "UTC"}
 # The series with no options are cut at the midnight of their own stamps.

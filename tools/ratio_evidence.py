@@ -1,6 +1,6 @@
 """How far the paper's H is from `return_volatility`, and `fit` from `load`, on daily price files.
 
-python -m tests.support.ratio_evidence FILE…
+python -m tools.ratio_evidence FILE…
 """
 
 import logging

@@ -1,0 +1,1 @@
+"""Commands that measure the tables in the manual. `docs/contributing.md` lists them."""
