@@ -1,5 +1,8 @@
 """Every error that the library raises on purpose."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 
 class IntGarchError(Exception):
     """The base of them all. Its text names the cause and, where there is one, the remedy."""
@@ -20,3 +23,12 @@ def install_hint(extra: str) -> str:
     "In your clone of intgarch, run: pip install '.[plot]'"
     """
     return f"In your clone of intgarch, run: pip install '.[{extra}]'"
+
+
+@contextmanager
+def error_prefix(prefix: str) -> Iterator[None]:
+    """Start the text of any `InputError` with what caused it, such as a file or a key."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{prefix}{error}") from None

@@ -11,7 +11,6 @@ from typing import NamedTuple, TypeVar
 from intgarch.errors import InputError
 from intgarch.files.layout.header import Layout, find_layout
 from intgarch.files.options import ReadOptions
-from intgarch.files.skipped import listed
 from intgarch.files.tables import b3
 from intgarch.files.tables.base import Table
 from intgarch.files.tables.columnar import ARROW, ARROW_STREAM, PARQUET, ColumnarTable
@@ -22,6 +21,7 @@ from intgarch.files.tables.json_lines import JsonLinesTable
 from intgarch.files.tables.sources import ZIP_MAGIC, Source
 from intgarch.files.tables.text import guess_encoding
 from intgarch.files.tables.workbooks import SheetTable, open_workbook
+from intgarch.wording import listed
 
 _OLD_WORKBOOK_MAGIC = b"\xd0\xcf\x11\xe0"
 _WORKBOOK_PARTS = {"[Content_Types].xml", "mimetype"}

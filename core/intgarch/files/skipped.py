@@ -3,9 +3,10 @@
 import logging
 from collections import Counter
 from collections.abc import Callable, Collection
-from itertools import islice
 
 import polars as pl
+
+from intgarch.wording import counted
 
 log = logging.getLogger(__name__)
 
@@ -13,7 +14,6 @@ FEW_ROWS = 3
 _BAD_SHARE = 0.02
 _SOUND_ROWS = 20
 _LINES_SHOWN = 5
-_NAMES_SHOWN = 12
 
 
 class Skipped:
@@ -71,13 +71,3 @@ def to_blame(
     rest = rows.total() - sum(rows[each] for each in symbols)
     still_bad = bad.total() - sum(bad[each] for each in symbols)
     return symbols if is_sound or (still_bad < rest and still_bad <= limit(rest)) else []
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
-def listed(names: Collection[str]) -> str:
-    """The first few of some names from a file, for a message."""
-    shown = ", ".join(name[:120] for name in islice(names, _NAMES_SHOWN))
-    return shown + f" and {len(names) - _NAMES_SHOWN:,} more" * (len(names) > _NAMES_SHOWN)

@@ -12,7 +12,6 @@ from intgarch.files.events import with_more_events
 from intgarch.files.options import ReadOptions
 from intgarch.files.positions import to_positions
 from intgarch.files.prices.frames import to_all_bars, to_bars
-from intgarch.files.skipped import listed
 from intgarch.forecasting.assets import asset_of
 from intgarch.forecasting.calibration import Calibration, calibrate
 from intgarch.forecasting.fit import Fit
@@ -22,6 +21,7 @@ from intgarch.risk.assets import Asset
 from intgarch.risk.measure import Portfolio
 from intgarch.risk.question import Question
 from intgarch.risk.results import PortfolioRisk
+from intgarch.wording import listed
 
 log = logging.getLogger(__name__)
 

@@ -1,7 +1,5 @@
 """Dated events, such as earnings, and the trading day that each one moves."""
 
-import re
-import unicodedata
 from collections.abc import Iterable
 from datetime import date, datetime, time, timedelta
 from functools import lru_cache
@@ -49,15 +47,6 @@ class EventDay(NamedTuple):
     @property
     def last_day(self) -> date:
         return self.otherwise or self.day
-
-
-def symbol_key(symbol: str) -> str:
-    """The spelling by which events find their symbol, since each calendar has its own.
-
-    >>> {symbol_key(each) for each in ("BRK.B", "brk-b", "BRK/B")}
-    {'BRK-B'}
-    """
-    return re.sub("[./ ]", "-", unicodedata.normalize("NFKC", symbol).upper())
 
 
 def tidy(events: Iterable[Event]) -> Events:

@@ -7,8 +7,7 @@ from decimal import Decimal
 from numbers import Real
 
 from intgarch.errors import InputError
-from intgarch.market.events import symbol_key
-from intgarch.market.symbols import check_symbol
+from intgarch.market.symbols import KnownSymbols, check_symbol
 
 _LARGEST_AMOUNT = 1e30
 
@@ -54,14 +53,10 @@ class Positions:
 
     def spelled_as(self, known: Iterable[str]) -> "Positions":
         """With each symbol spelled as in `known`, so that `brk.b` finds `BRK-B`."""
-        matches: dict[str, set[str]] = {}
-        for symbol in known:
-            matches.setdefault(symbol_key(symbol), set()).add(symbol)
+        find = KnownSymbols(known).find
 
         def spelled(amounts: Mapping[str, float]) -> _Pairs:
-            for symbol, amount in amounts.items():
-                found = matches.get(symbol_key(symbol), ())
-                yield min(found) if len(found) == 1 else symbol, amount
+            return ((find(symbol) or symbol, amount) for symbol, amount in amounts.items())
 
         return Positions.summed(spelled(self.values), spelled(self.quantities))
 

@@ -1,7 +1,8 @@
-"""What may be a symbol. The rule keeps symbols safe in Redis keys, logs and spreadsheets."""
+"""What may be a symbol, and which spellings name the same one."""
 
 import re
 import unicodedata
+from collections.abc import Iterable
 
 from intgarch.errors import InputError
 
@@ -28,7 +29,7 @@ def never_splits(symbol: str) -> bool:
 
 
 def check_symbol(symbol: str) -> str:
-    """Return the symbol unchanged, or raise an `InputError` that says what is wrong with it."""
+    """Return the symbol unchanged if it is safe in Redis keys, logs and spreadsheets, or raise."""
     if not symbol or symbol != symbol.strip():
         fault = "is empty, or starts or ends with a space"
     elif len(symbol) > MAX_LENGTH:
@@ -42,3 +43,33 @@ def check_symbol(symbol: str) -> str:
     else:
         return symbol
     raise InputError(f"The symbol {symbol[: MAX_LENGTH + 8]!r} {fault}. Spell it another way.")
+
+
+def symbol_key(symbol: str) -> str:
+    """What all spellings of a symbol share. Events are stored under it, so it must not change.
+
+    >>> {symbol_key(each) for each in ("BRK.B", "brk-b", "BRK/B", "BRK B")}
+    {'BRK-B'}
+    """
+    return re.sub("[./ ]", "-", unicodedata.normalize("NFKC", symbol).upper())
+
+
+class KnownSymbols:
+    """Finds a symbol however it is spelled, since each vendor, broker and venue has its own way."""
+
+    def __init__(self, symbols: Iterable[str]) -> None:
+        self._by_key: dict[str, list[str]] = {}
+        for symbol in set(symbols):
+            self._by_key.setdefault(symbol_key(symbol), []).append(symbol)
+
+    def find(self, name: str) -> str | None:
+        """The symbol of exactly this name, or else the only one with its key.
+
+        >>> known = KnownSymbols(["BRK-B", "BCPC", "BCpC"])
+        >>> [known.find(name) for name in ("brk.b", "BCpC", "bcpc")]
+        ['BRK-B', 'BCpC', None]
+        """
+        alike = self._by_key.get(symbol_key(name), [])
+        if name in alike:
+            return name
+        return alike[0] if len(alike) == 1 else None

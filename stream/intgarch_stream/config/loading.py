@@ -3,8 +3,6 @@
 import difflib
 import os
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, get_args
@@ -15,7 +13,7 @@ import msgspec
 from cronsim import CronSim, CronSimError
 from msgspec.structs import replace
 
-from intgarch.errors import InputError
+from intgarch.errors import InputError, error_prefix
 from intgarch.market.symbols import check_symbol
 from intgarch_stream.config.document import read_document
 from intgarch_stream.config.schema import Config, FeedConfig, Seconds, VenueName
@@ -59,15 +57,6 @@ def load_config(path: Path, *, for_service: bool = True) -> Config:
         config = _complete(_convert(document), path.parent)
         _check(config)
     return config
-
-
-@contextmanager
-def error_prefix(key: str) -> Iterator[None]:
-    """Start the text of any `InputError` with the key that caused it."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{key}{error}") from None
 
 
 def _read(path: Path) -> bytes:

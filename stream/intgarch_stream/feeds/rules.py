@@ -5,10 +5,9 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
-from intgarch.errors import InputError
+from intgarch.errors import InputError, error_prefix
 from intgarch.market.calendars import Calendar, get_calendar, rolling_calendar
 from intgarch.units import SECOND
-from intgarch_stream.config.loading import error_prefix
 from intgarch_stream.config.schema import CalendarConfig, Config, FeedConfig
 from intgarch_stream.engine import Rules
 from intgarch_stream.feeds import make_venue, venue_class

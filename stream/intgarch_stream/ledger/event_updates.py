@@ -10,7 +10,8 @@ from datetime import date, timedelta
 from functools import cached_property
 
 from intgarch.market.calendars import Calendar
-from intgarch.market.events import ALL_SYMBOLS, EARNINGS, Event, event_days, symbol_key
+from intgarch.market.events import ALL_SYMBOLS, EARNINGS, Event, event_days
+from intgarch.market.symbols import symbol_key
 from intgarch.units import to_datetime
 from intgarch_stream.ledger.event_series import Entry, Schedule, pack, unpack
 

@@ -12,7 +12,8 @@ from typing import TYPE_CHECKING
 
 from intgarch.errors import IntGarchError
 from intgarch.market.calendars import get_calendar
-from intgarch.market.events import ALL_SYMBOLS, symbol_key
+from intgarch.market.events import ALL_SYMBOLS
+from intgarch.market.symbols import symbol_key
 from intgarch_stream.ledger.event_series import Entry, Schedule, pack, unpack
 from intgarch_stream.ledger.event_updates import EventUpdate
 from intgarch_stream.ledger.record import Record

@@ -106,12 +106,14 @@ async def withdraw_portfolio(store: Store, name: str) -> None:
 
 
 async def read_portfolio(store: Store, positions: Positions) -> StoredPortfolio:
-    """A symbol that is not stored as it is written is looked for in another case."""
-    found = await read_symbols(store, positions.symbols)
-    if len(found) < len(positions.symbols):
-        written = set(positions.symbols)
-        positions = await asyncio.to_thread(positions.spelled_as, await store.symbols())
-        found += await read_symbols(store, [s for s in positions.symbols if s not in written])
+    """A symbol that has no bars as it is written is looked for under its other spellings."""
+    written = positions.symbols
+    found = await read_symbols(store, written)
+    # A symbol that was removed or renamed keeps a record, but no bars.
+    exact = [each.symbol for each in found if each.rows]
+    if len(exact) < len(written):
+        positions = await asyncio.to_thread(positions.spelled_as, exact + await store.symbols())
+        found += await read_symbols(store, sorted({*positions.symbols}.difference(written)))
     return StoredPortfolio(positions, found)
 
 

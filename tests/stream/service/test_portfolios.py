@@ -10,6 +10,7 @@ from intgarch.units import DAY, MINUTE, day_number
 from intgarch_stream import AccessError, AsyncClient
 from intgarch_stream.config.schema import Config
 from intgarch_stream.ledger import edits
+from intgarch_stream.operations.removal import rename
 from intgarch_stream.refit.refitter import Refitter
 from intgarch_stream.service.service import Service
 from intgarch_stream.store.store import Store
@@ -59,6 +60,12 @@ class Desk:
         await self.publisher.update()
         await self.publisher.update()
         return json.loads(await self.store.redis.call("GET", KEY))
+
+    async def settled(self):
+        """A missing symbol is waited for, and looked for, only now and then."""
+        for _ in range(8):
+            await self.publisher.update()
+        return await self.published()
 
 
 def figures(answer):
@@ -195,3 +202,31 @@ async def test_under_the_first_releases_acls_it_says_once_what_to_add(tmp_path, 
             needed = "%R~intgarch:record:* %R~intgarch:bars:*"
             with pytest.raises(AccessError, match=re.escape(needed)):
                 await client.risk("A")
+
+
+async def test_a_position_follows_a_rename_to_another_spelling(server, tmp_path):
+    async with Desk(server.url, tmp_path) as desk, AsyncClient(server.url) as client:
+        await desk.load(replace(MARKET[0], symbol="BRK.B")[:-1])
+        desk.hold({"BRK.B": 700, "C": 300})
+        before = await desk.published()
+        await rename(desk.store, "BRK.B", "BRK-B")
+        asked = await client.portfolio_risk({"BRK.B": 700, "C": 300})
+        for after in asked.to_dict(), await desk.published():
+            assert [each["symbol"] for each in after["positions"]] == ["BRK-B", "C"]
+            assert (after["gross"], after["flags"]) == (1000, [])
+            assert figures(after) == pytest.approx(figures(before), rel=1e-9)
+
+
+async def test_a_symbol_stored_later_in_another_spelling_joins_unless_in_doubt(server, tmp_path):
+    async with Desk(server.url, tmp_path) as desk:
+        desk.hold({"BF.B": 700, "C": 300})
+        assert (await desk.settled())["gross"] == 300
+        # The only other spelling, then two of them, and then the exact name.
+        for stored, used, gross in (
+            ("BF-B", "BF-B", 1000),
+            ("BF/B", "BF.B", 300),
+            ("BF.B", "BF.B", 1000),
+        ):
+            await desk.load(replace(MARKET[0], symbol=stored)[:-1])
+            published = await desk.settled()
+            assert (published["positions"][0]["symbol"], published["gross"]) == (used, gross)

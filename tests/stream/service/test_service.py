@@ -194,6 +194,20 @@ async def test_a_lone_symbol_takes_any_history_file_but_anothers(
     assert bool(latest(server.client, "ABC")) is loaded
 
 
+async def test_history_finds_a_symbol_in_another_spelling_but_prefers_its_own(
+    store, server, clock, tmp_path
+):
+    days = {"BF.B": (1, 2), "BRK-B": (1, 2), "BRK.B": (3, 4), "brk-b": (7, 8)}
+    rows = (f"{symbol},2022-03-0{day},1,2\n" for symbol in days for day in days[symbol])
+    (tmp_path / "prices.csv").write_text("symbol,day,low,high\n" + "".join(rows))
+    async with Loopback() as desk:
+        feed = desk.config("BF-B", "BRK-B", history=(str(tmp_path / "prices.csv"),))
+        async with running(store, clock, feed):
+            await eventually(lambda: latest(server.client, "BRK-B"))
+            assert await store.symbols() == ["BF-B", "BRK-B"]
+            assert (await read_bars(store, "BRK-B")).day[-1].item().day == 2
+
+
 async def test_a_namesake_feed_with_other_symbols_is_warned_of(store, server, clock, caplog):
     async with Loopback() as desk, running(store, clock, desk.config("ABC")):
         await eventually(lambda: server.client.hexists("intgarch:checkpoint:{generic}", "ABC"))

@@ -14,7 +14,6 @@ from intgarch.evaluation.backtesting.results import Backtest, Forecasts
 from intgarch.evaluation.backtesting.scores import OURS, coverage_of, scores_of
 from intgarch.evaluation.backtesting.windows import refit, windows_of
 from intgarch.files.positions import to_positions
-from intgarch.files.skipped import listed
 from intgarch.forecasting.assets import asset_of, past_of
 from intgarch.forecasting.calibration import calibrate, tails_of
 from intgarch.forecasting.portfolio import series_of
@@ -30,6 +29,7 @@ from intgarch.risk.book_days import BookDays
 from intgarch.risk.replay import forecasts_on, gains_on, volatilities
 from intgarch.risk.shocks import on_days
 from intgarch.risk.tails import LEVELS, Tails
+from intgarch.wording import listed
 
 SYMBOL = "portfolio"
 RISKMETRICS, HISTORICAL = "RiskMetrics", "historical simulation"

@@ -7,8 +7,8 @@ from typing import NamedTuple
 from intgarch.errors import InputError
 from intgarch.files.cells.dates import possible_dates
 from intgarch.files.column_names import by_role, name_key
-from intgarch.files.skipped import listed
 from intgarch.files.tables.base import Row
+from intgarch.wording import listed
 
 # Each role's names, the likeliest first. The price reader's names for a role come after these.
 _NAMES = {

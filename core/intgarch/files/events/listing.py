@@ -10,8 +10,9 @@ from pathlib import Path
 from intgarch.errors import InputError
 from intgarch.files.prices.frames import UNNAMED_FRAME
 from intgarch.files.prices.symbols import UNNAMED, symbol_in_name
-from intgarch.files.skipped import listed
-from intgarch.market.events import ALL_SYMBOLS, Events, symbol_key, tidy
+from intgarch.market.events import ALL_SYMBOLS, Events, tidy
+from intgarch.market.symbols import symbol_key
+from intgarch.wording import listed
 
 log = logging.getLogger(__name__)
 

@@ -19,11 +19,11 @@ from intgarch.files.events import cells
 from intgarch.files.events.columns import Columns, find_columns
 from intgarch.files.events.listing import Listing
 from intgarch.files.options import ReadOptions
-from intgarch.files.skipped import listed
 from intgarch.files.tables.base import Table
 from intgarch.files.tables.sources import Source, open_source
 from intgarch.files.tables.text import UNDECODED
 from intgarch.market.events import ALL_SYMBOLS, EARNINGS, Event, Events, tidy
+from intgarch.wording import listed
 
 log = logging.getLogger(__name__)
 

@@ -17,8 +17,8 @@ from intgarch.files.layout.price_columns import (
 )
 from intgarch.files.layout.stamp_columns import find_stamps, is_counter
 from intgarch.files.options import ROLES
-from intgarch.files.skipped import listed
 from intgarch.files.tables.base import Row, column
+from intgarch.wording import listed
 
 _HEADER_WITHIN = 100
 _COLUMNS_GUESSED_FROM = 30

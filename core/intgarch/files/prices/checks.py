@@ -10,9 +10,10 @@ from intgarch.files.cells.stamps import has_times
 from intgarch.files.prices.daily.cleaning import INVERTED, WEEKLY_STEP
 from intgarch.files.prices.price_file import PriceFile
 from intgarch.files.prices.unreadable import DAILY_REMEDY
-from intgarch.files.skipped import FEW_ROWS, counted, to_blame, tolerated
+from intgarch.files.skipped import FEW_ROWS, to_blame, tolerated
 from intgarch.market.price_checks import RUINED_RANGE
 from intgarch.units import HOUR
+from intgarch.wording import counted
 
 log = logging.getLogger(__name__)
 

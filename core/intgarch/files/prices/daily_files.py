@@ -17,11 +17,12 @@ from intgarch.files.prices.daily.slips import large_jumps, spans_a_slip
 from intgarch.files.prices.export import HEADER
 from intgarch.files.prices.price_file import PriceFile
 from intgarch.files.prices.vendors import other_series
-from intgarch.files.skipped import counted, tolerated
+from intgarch.files.skipped import tolerated
 from intgarch.market.bars import Bars
 from intgarch.market.calendars import Calendar
 from intgarch.market.price_checks import RUINED_RANGE
 from intgarch.units import DAY, HOUR
+from intgarch.wording import counted
 
 log = logging.getLogger(__name__)
 

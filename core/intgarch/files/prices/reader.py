@@ -19,12 +19,12 @@ from intgarch.files.prices.file_set import FilePath, FileSet
 from intgarch.files.prices.intraday.aggregation import aggregate_days
 from intgarch.files.prices.intraday.running import RunningRows, running_rows
 from intgarch.files.prices.intraday.sorting import in_time_order
-from intgarch.files.skipped import counted, listed
 from intgarch.market.bars import Bar, Bars, Floats
 from intgarch.market.calendars import Calendar, get_calendar, guess_calendar
 from intgarch.market.calendars.base import Days
 from intgarch.market.splits import mark_real_jumps
 from intgarch.market.symbols import never_splits
+from intgarch.wording import counted, listed
 
 log = logging.getLogger(__name__)
 

@@ -13,10 +13,10 @@ from intgarch.files.column_names import TICKER, name_key
 from intgarch.files.layout.header import Layout
 from intgarch.files.prices.symbol_columns import Read, symbol_column
 from intgarch.files.prices.vendors import latest_tickers, security_columns
-from intgarch.files.skipped import listed
 from intgarch.files.tables.base import Row
 from intgarch.files.tables.text import UNDECODED
-from intgarch.market.symbols import check_symbol
+from intgarch.market.symbols import check_symbol, symbol_key
+from intgarch.wording import listed
 
 log = logging.getLogger(__name__)
 
@@ -147,7 +147,7 @@ def check_symbols(symbols: Collection[str], on_error: Callable[[str, InputError]
                     f"The symbol {symbol} is in a code page that the file does not give away. Name "
                     "it with --encoding, as in --encoding cp1252."
                 )
-            key = unicodedata.normalize("NFKC", check_symbol(symbol)).casefold().rstrip(".")
+            key = symbol_key(check_symbol(symbol).rstrip("."))
         except InputError as error:
             on_error(symbol, error)
             continue

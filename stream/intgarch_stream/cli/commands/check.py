@@ -1,5 +1,6 @@
 """`intgarch check`: whether the config can work."""
 
+from intgarch.errors import error_prefix
 from intgarch_stream.cli.options.settings import DEFAULT_CONFIG, ConfigOption, RedisOption, settings
 from intgarch_stream.cli.output.terminal import print_table
 
@@ -8,7 +9,6 @@ def check(config: ConfigOption = None, redis: RedisOption = None) -> None:
     """Validate the config without connecting to anything, and show what each feed will do."""
     from intgarch.files.positions import read_positions
     from intgarch.units import SECOND
-    from intgarch_stream.config.loading import error_prefix
     from intgarch_stream.feeds.reporter import listed
     from intgarch_stream.feeds.rules import checked_venues
 

@@ -132,7 +132,7 @@ def _answer(print_result: "Callable[[PortfolioRisk], None]", result: "PortfolioR
 
 
 def _left_out(result: "PortfolioRisk") -> str:
-    from intgarch.files.skipped import listed
+    from intgarch.wording import listed
 
     missing = [it.symbol for it in result.positions if "missing" in it.flags and it.value != 0]
     return listed(missing) if missing else ""

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 from msgspec.structs import replace
 
+from intgarch.errors import error_prefix
 from intgarch.market.symbols import check_symbol
 from intgarch_stream.config.schema import Config, RedisConfig
 
@@ -31,7 +32,7 @@ def settings(
     With no config, `any_folder` lets a command use the embedded server that is running already,
     wherever that was started.
     """
-    from intgarch_stream.config.loading import error_prefix, load_config
+    from intgarch_stream.config.loading import load_config
     from intgarch_stream.store.redis.address import parse_address
 
     if path is None and not for_service and not DEFAULT_CONFIG.exists():

@@ -38,6 +38,7 @@ log = logging.getLogger(__name__)
 
 _POLL_SECONDS = 0.4
 _LOOKS_TO_SETTLE = 8
+_LOOKS_PER_LISTING = 5
 # A large portfolio is looked at less often, so that it reads no more messages a second than this.
 _MESSAGES_PER_SECOND = 250
 _MESSAGES_PER_TRIP = 125
@@ -78,6 +79,7 @@ class PortfolioPublisher:
         self._last_look: _Look | None = None
         self._computed_for: _Look | None = None
         self._same_looks = 0
+        self._spellings: list[str] = []
         self._stored_at = 0
         self._flagged_leftover = False
 
@@ -166,14 +168,24 @@ class PortfolioPublisher:
 
     async def _messages(self, positions: Positions) -> dict[str, bytes]:
         """The symbols' latest messages, under each spelling that the file may stand for."""
-        found = self.published.calendars if self.published else ()
-        symbols = sorted({*positions.symbols, *map(str.upper, positions.symbols), *found})
+        if self._may_be_spelled_otherwise(positions):
+            known = await self._store.symbols()
+            self._spellings = (await asyncio.to_thread(positions.spelled_as, known)).symbols
+        symbols = sorted({*positions.symbols, *self._spellings})
         messages: dict[str, bytes] = {}
         for start in range(0, len(symbols), _MESSAGES_PER_TRIP):
             some = symbols[start : start + _MESSAGES_PER_TRIP]
             latest = zip(some, await self._store.latest(some), strict=True)
             messages |= {symbol: message for symbol, message in latest if message}
         return messages
+
+    def _may_be_spelled_otherwise(self, positions: Positions) -> bool:
+        """Listing all symbols is slow, so it is seldom done while nothing changes."""
+        last = self._last_look
+        if last is None or last.positions != positions:
+            return True
+        is_exact = last.messages.keys() == set(positions.symbols)
+        return not is_exact and self._same_looks % _LOOKS_PER_LISTING == 0
 
     def _is_due(self, look: _Look) -> bool:
         if self.published is None or self._computed_for is None:

@@ -12,6 +12,7 @@ from intgarch.errors import InputError, IntGarchError
 from intgarch.files.prices.parts import EdgeDays, merged
 from intgarch.market.bars import Bars
 from intgarch.market.calendars import Calendar
+from intgarch.market.symbols import KnownSymbols
 from intgarch_stream.config.schema import FeedConfig
 from intgarch_stream.errors import AccessError, StoreError
 from intgarch_stream.ledger import edits
@@ -106,11 +107,12 @@ def _read(path: Path, feed: FeedConfig, calendar: Calendar) -> list[Bars]:
     series = read_all(path, ReadOptions(calendar_of=lambda symbol: calendar, on_error=on_error))
     if not feed.symbols:
         return series
-    spelling = {symbol.casefold(): symbol for symbol in feed.symbols} | {s: s for s in feed.symbols}
+    in_feed, in_file = KnownSymbols(feed.symbols), KnownSymbols(bars.symbol for bars in series)
+    # Each must find the other, or two series could become one symbol's history.
     wanted = [
         replace(bars, symbol=symbol)
         for bars in series
-        if (symbol := spelling.get(bars.symbol) or spelling.get(bars.symbol.casefold()))
+        if (symbol := in_feed.find(bars.symbol)) and in_file.find(symbol) == bars.symbol
     ]
     if wanted:
         return wanted

@@ -10,7 +10,8 @@ from functools import partial
 
 import msgspec
 
-from intgarch.market.events import ALL_SYMBOLS, symbol_key
+from intgarch.market.events import ALL_SYMBOLS
+from intgarch.market.symbols import symbol_key
 from intgarch_stream.ledger.event_series import Schedule, unpack
 from intgarch_stream.ledger.event_updates import EventUpdate
 from intgarch_stream.ledger.record import Record
