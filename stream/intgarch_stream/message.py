@@ -6,10 +6,10 @@ from typing import Literal, TypeVar
 import msgspec
 from msgspec import Struct
 
-from intgarch.forecasting.factors import ComingEvent
 from intgarch.forecasting.live import LiveForecast
 from intgarch.forecasting.scorecard import Summary
 from intgarch.interval.model import Params
+from intgarch.returns import ComingEvent
 from intgarch_stream.errors import RecordError
 
 Reason = Literal["close", "refit", "correction", "load"]

@@ -42,7 +42,7 @@ async def seed(store):
 
 async def read_and_filter(store, symbols):
     for symbol, snapshot in zip(symbols, await read(store, symbols, whole=True), strict=True):
-        run(snapshot.transaction(symbol).bars, snapshot.record.fit)
+        run(snapshot.transaction(symbol).bars, snapshot.record.calibration)
 
 
 async def in_turns(*works, rounds=3):

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from intgarch.forecasting.calibration import Calibration, returns_of, tails_of
+from intgarch.forecasting.calibration import Calibration
 from intgarch.forecasting.factors import factors_ahead
 from intgarch.forecasting.forecast import flags_of, volatility_path
 from intgarch.forecasting.series import filter_levels
@@ -23,7 +23,7 @@ _LARGEST_DRIVE = 2.5
 
 def asset_of(
     bars: Bars,
-    calibration: Calibration | None,
+    calibration: Calibration,
     state: State | None = None,
     day: date | None = None,
     flags: tuple[str, ...] = (),
@@ -36,7 +36,7 @@ def asset_of(
     if state is None or state.memory is None:
         return None
     bar, calibration = state.bar, calibration_for(state.restart, calibration)
-    warming_up = ("warming_up",) if calibration is None else ()
+    warming_up = ("warming_up",) if calibration.warming_up else ()
     return Asset(
         symbol=bars.symbol,
         calendar=bars.calendar,
@@ -46,19 +46,19 @@ def asset_of(
         flags=(*flags, *warming_up, *flags_of(state, calibration)),
         past=past_of(bars, calibration).rows(slice(-HISTORY_DAYS, None)),
         outlook=partial(_outlook, bars.calendar, state, calibration, day),
-        lower_tails=tails_of(calibration),
-        model=returns_of(calibration),
+        lower_tails=calibration.tails,
+        model=calibration.returns,
         memory=state.memory.returns,
     )
 
 
-def past_of(bars: Bars, calibration: Calibration | None) -> Past:
+def past_of(bars: Bars, calibration: Calibration) -> Past:
     """Each day since the history's last break that had a forecast."""
     first, restart = start_of_history(bars)
     bars, calibration = bars[first:] if first else bars, calibration_for(restart, calibration)
     if len(bars) < 3:
         return Past(bars.day[:0], *np.zeros((5, 0)))
-    model, (factors, filtered, level) = returns_of(calibration), filter_levels(bars, calibration)
+    model, (factors, filtered, level) = calibration.returns, filter_levels(bars, calibration)
     moves, factor, weights = factors.moves, factors.past.total[1:], model.weights
     expected = model.scale * correction(filtered.surprise[:-1]) * level[:-1]
     one_day = (moves.span[1:] == 1) & (moves.outage[1:] == 0) & (moves.outage[:-1] == 0)
@@ -75,7 +75,7 @@ def past_of(bars: Bars, calibration: Calibration | None) -> Past:
 
 
 def _outlook(
-    calendar: Calendar, state: State, calibration: Calibration | None, day: date | None, days: int
+    calendar: Calendar, state: State, calibration: Calibration, day: date | None, days: int
 ) -> Outlook:
     totals = np.square([0.0, *volatility_path(calendar, state, calibration, days, day)])
     variance = totals[1:] - totals[:-1]

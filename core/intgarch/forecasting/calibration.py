@@ -36,6 +36,23 @@ class Calibration(msgspec.Struct, frozen=True):
     last_day: date
     days: int
 
+    @property
+    def warming_up(self) -> bool:
+        return not self.days
+
+    def params_at(self, mean_radius: float) -> Params:
+        """The paper's parameters. In warm-up, mu is set so that they match the radii so far."""
+        if self.warming_up:
+            return replace(self.params, mu=_MU_PER_RADIUS * max(mean_radius, LEAST_VOLATILITY))
+        return self.params
+
+    def first_h_at(self, mean_radius: float) -> float:
+        return mean_radius / self.params.k if self.warming_up else self.first_h
+
+
+WARM_UP = Calibration(TYPICAL, math.nan, USUAL, FAT_TAILS, date.max, date.max, days=0)
+"""The calibration to no days at all, which has typical parameters. It is never stored."""
+
 
 def calibrate(bars: Bars, order: tuple[int, int, int] = (1, 1, 1)) -> Calibration:
     """Fit both models to the bars since the last break, or raise an `InputError` or `FitError`."""
@@ -55,21 +72,6 @@ def calibrate_around(bars: Bars, paper: Estimate) -> Calibration:
     if not all(map(math.isfinite, _numbers((returns, tails)))):
         raise FitError("The return model is not finite. Look for extreme prices in the data.")
     return Calibration(paper.params, paper.start, returns, tails, first.day, last.day, len(bars))
-
-
-def params_of(calibration: Calibration | None, mean_radius: float) -> Params:
-    """The fitted parameters. In warm-up, the typical ones with mu set to match `mean_radius`."""
-    if calibration is None:
-        return replace(TYPICAL, mu=_MU_PER_RADIUS * max(mean_radius, LEAST_VOLATILITY))
-    return calibration.params
-
-
-def returns_of(calibration: Calibration | None) -> ReturnModel:
-    return USUAL if calibration is None else calibration.returns
-
-
-def tails_of(calibration: Calibration | None) -> Tails:
-    return FAT_TAILS if calibration is None else calibration.tails
 
 
 def _numbers(value: object) -> Iterator[float]:

@@ -16,11 +16,11 @@ from intgarch.files.prices.frames import UNNAMED_FRAME, to_bars
 from intgarch.forecasting import tables
 from intgarch.forecasting.assets import asset_of
 from intgarch.forecasting.calibration import Calibration, calibrate_around
-from intgarch.forecasting.factors import event_mask, holiday_warnings
+from intgarch.forecasting.factors import event_mask
 from intgarch.forecasting.forecast import Forecast
 from intgarch.forecasting.interval_fit import IntervalFit
-from intgarch.forecasting.jump_warnings import jump_warnings
 from intgarch.forecasting.online import OnlineModel
+from intgarch.forecasting.price_warnings import holiday_warnings, jump_warnings
 from intgarch.forecasting.saved import damaged, read_fit, write_fit
 from intgarch.forecasting.series import forecast_series
 from intgarch.forecasting.summary import Summary, Table

@@ -1,16 +1,20 @@
-"""The forecast that a state gives, for library and service. No calibration means warm-up."""
+"""The forecast that a state gives, for library and service."""
 
 import math
 from dataclasses import dataclass
 from datetime import date
 
+from msgspec.structs import astuple
+
 from intgarch.errors import InputError
-from intgarch.forecasting.calibration import Calibration, params_of, returns_of, tails_of
-from intgarch.forecasting.factors import ComingEvent, events_ahead, factors_ahead
+from intgarch.forecasting.calibration import Calibration
+from intgarch.forecasting.factors import factors_ahead
 from intgarch.forecasting.state import Memory, State, calibration_for
 from intgarch.interval.model import MAX_PERSISTENCE, Params
 from intgarch.market.breaks import is_break
 from intgarch.market.calendars import Calendar
+from intgarch.returns import ComingEvent
+from intgarch.returns.factors import days_after
 from intgarch.returns.horizons import HORIZONS, least_level, volatilities
 from intgarch.risk.tails import LEVELS
 
@@ -57,7 +61,7 @@ def make_forecast(
     symbol: str,
     calendar: Calendar,
     state: State,
-    calibration: Calibration | None,
+    calibration: Calibration,
     day: date | None = None,
 ) -> Forecast:
     """The forecast for the trading day after the state's bar.
@@ -69,9 +73,9 @@ def make_forecast(
         raise InputError("A forecast needs two bars with a range or a move. Wait for more days.")
     calibration = calibration_for(state.restart, calibration)
     volatility, annualize = paper_volatility(memory, calibration), math.sqrt(calendar.days_per_year)
-    events = events_ahead(calendar, state, calibration, HORIZONS[-1], day)
+    events = events_ahead(calendar, state, calibration, day)
     path = volatility_path(calendar, state, calibration, HORIZONS[-1], day)
-    daily, tails, var, es = path[0], tails_of(calibration), {}, {}
+    daily, tails, var, es = path[0], calibration.tails, {}, {}
     for level, name in _LEVEL_NAMES.items():
         quantile, shortfall = tails.at(level)
         var[name], es[name] = quantile * daily, shortfall * daily
@@ -94,15 +98,35 @@ def make_forecast(
     )
 
 
-def paper_volatility(memory: Memory, calibration: Calibration | None) -> float:
+def events_ahead(
+    calendar: Calendar,
+    state: State,
+    calibration: Calibration,
+    first_day: date | None = None,
+    days: int = HORIZONS[-1],
+) -> tuple[ComingEvent, ...]:
+    """The events of the `days` trading days after the state's bar, in order."""
+    if not state.events:
+        return ()
+    model, last = calibration_for(state.restart, calibration).returns, state.bar.day
+    first_day = first_day or last
+    end = max(days_after(calendar, last, days)[-1], first_day)
+    return tuple(
+        ComingEvent(max(each.day, first_day), each.kind, each.factor)
+        for each in sorted(model.event_factors(state.events), key=astuple)
+        if last < each.day <= end
+    )
+
+
+def paper_volatility(memory: Memory, calibration: Calibration) -> float:
     """The paper's H for the day to come."""
-    return _h(memory, calibration) * params_of(calibration, memory.mean_radius).volatility_per_h
+    return _h(memory, calibration) * calibration.params_at(memory.mean_radius).volatility_per_h
 
 
 def volatility_path(
     calendar: Calendar,
     state: State,
-    calibration: Calibration | None,
+    calibration: Calibration,
     days: int,
     first_day: date | None = None,
 ) -> list[float]:
@@ -110,7 +134,7 @@ def volatility_path(
     bar, memory, calibration = state.bar, state.memory, calibration_for(state.restart, calibration)
     assert memory is not None
     factors = factors_ahead(calendar, state, calibration, days, first_day).total
-    model, recent = returns_of(calibration), memory.returns
+    model, recent = calibration.returns, memory.returns
     level = recent.level
     if bar.close is None and memory.previous.close is None and memory.lags is not None:
         level = memory.lags.h[0] * model.scale_of_h / model.scale
@@ -119,19 +143,19 @@ def volatility_path(
     return volatilities(model, level, recent.slow, recent.surprise, factors)
 
 
-def _h(memory: Memory, calibration: Calibration | None) -> float:
+def _h(memory: Memory, calibration: Calibration) -> float:
     """The paper's h. Until two bars have a range, the return model's level stands in for it."""
     if memory.lags is not None:
         return memory.lags.h[0]
-    model = returns_of(calibration)
+    model = calibration.returns
     return memory.returns.level * model.scale / model.scale_of_h
 
 
-def flags_of(state: State, calibration: Calibration | None) -> tuple[str, ...]:
+def flags_of(state: State, calibration: Calibration) -> tuple[str, ...]:
     """The flags that the past gives a forecast."""
     bar, memory, flags = state.bar, state.memory, []
     assert memory is not None
-    params = params_of(calibration, memory.mean_radius)
+    params = calibration.params_at(memory.mean_radius)
     if memory.span > 1:
         flags.append("gap")
     if bar.partial or memory.previous.partial:
@@ -144,7 +168,7 @@ def flags_of(state: State, calibration: Calibration | None) -> tuple[str, ...]:
         flags.append("suspected_split")
     if (days := memory.days_since_unconfirmed) is not None and days < _UNCONFIRMED_DAYS:
         flags.append("unconfirmed_jump")
-    if is_break(memory.previous, bar) or (state.restart and calibration is None):
+    if is_break(memory.previous, bar) or (state.restart and calibration.warming_up):
         flags.append("history_break")
     if params.persistence > MAX_PERSISTENCE - 1e-6:
         flags.append("capped_fit")

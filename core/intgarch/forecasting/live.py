@@ -11,7 +11,7 @@ from functools import lru_cache
 import msgspec
 
 from intgarch.errors import InputError
-from intgarch.forecasting.calibration import Calibration, returns_of, tails_of
+from intgarch.forecasting.calibration import Calibration
 from intgarch.forecasting.factors import factors_ahead
 from intgarch.forecasting.forecast import volatility_path
 from intgarch.forecasting.live_variance import DayVariance
@@ -72,7 +72,7 @@ class LiveDay:
         symbol: str,
         calendar: Calendar,
         state: State,
-        calibration: Calibration | None,
+        calibration: Calibration,
         day: date,
         has_splits: bool = True,
     ) -> None:
@@ -84,8 +84,8 @@ class LiveDay:
         calibration = calibration_for(state.restart, calibration)
         self.symbol, self.day, self._state, self._recent = symbol, day, state, state.recent
         self._has_splits = has_splits and not never_splits(symbol)
-        self._model = model = returns_of(calibration)
-        tails = tails_of(calibration)
+        self._model = model = calibration.returns
+        tails = calibration.tails
         self._tails = tuple((name, *tails.at(level)) for level, name in _LEVEL_NAMES.items())
         self.volatility = volatility_path(calendar, state, calibration, 1, day)[0]
         """The morning's forecast."""
@@ -105,7 +105,7 @@ class LiveDay:
         self._tomorrow = DayVariance.of(model, tomorrow, state.events, day, self._next_shares)
         self._whole = self._today.until(1)
         flags = {
-            "warming_up": calibration is None,
+            "warming_up": calibration.warming_up,
             "stale": day > calendar.day_after(last).day,
             "event": self._today.events or self._tomorrow.events,
         }

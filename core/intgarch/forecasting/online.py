@@ -10,7 +10,7 @@ from msgspec.structs import replace
 
 from intgarch.errors import InputError
 from intgarch.files.events import events_for
-from intgarch.forecasting.calibration import Calibration
+from intgarch.forecasting.calibration import WARM_UP, Calibration
 from intgarch.forecasting.forecast import Forecast, make_forecast
 from intgarch.forecasting.live import LiveDay, LiveForecast
 from intgarch.forecasting.state import run, step
@@ -29,9 +29,10 @@ log = logging.getLogger(__name__)
 class OnlineModel:
     """Steps a fit through new days in constant time, with no refit. Get one from `Fit.online`."""
 
-    def __init__(self, bars: Bars, calibration: Calibration) -> None:
-        self._symbol, self._calendar, self._calibration = bars.symbol, bars.calendar, calibration
-        self._state = run(bars, calibration)
+    def __init__(self, bars: Bars, calibration: Calibration | None) -> None:
+        self._symbol, self._calendar = bars.symbol, bars.calendar
+        self._calibration = calibration or WARM_UP
+        self._state = run(bars, self._calibration)
 
     def __repr__(self) -> str:
         return f"<OnlineModel of {self._symbol!r} as of {self._state.bar.day}>"

@@ -13,7 +13,7 @@ from intgarch.files.options import ReadOptions
 from intgarch.files.positions import to_positions
 from intgarch.files.prices.frames import to_all_bars, to_bars
 from intgarch.forecasting.assets import asset_of
-from intgarch.forecasting.calibration import Calibration, calibrate
+from intgarch.forecasting.calibration import WARM_UP, Calibration, calibrate
 from intgarch.forecasting.fit import Fit
 from intgarch.interval.estimation import MIN_DAYS
 from intgarch.market.bars import Bars, checked
@@ -30,7 +30,7 @@ _Source = Fit | Bars | str | PurePath
 
 class Series(NamedTuple):
     bars: Bars
-    calibration: Calibration | None = None
+    calibration: Calibration = WARM_UP
 
 
 def portfolio_risk(
@@ -120,7 +120,7 @@ def _listed(prices: Any) -> list[Series]:
 def _asset(series: Series) -> Asset | None:
     bars, calibration = series
     try:
-        calibration = calibration or calibrate(bars)
+        calibration = calibrate(bars) if calibration.warming_up else calibration
     except IntGarchError as error:
         # One warning names all the symbols that are merely new.
         if len(bars) >= MIN_DAYS:

@@ -4,7 +4,7 @@ import math
 
 import msgspec
 
-from intgarch.forecasting.calibration import Calibration, tails_of
+from intgarch.forecasting.calibration import Calibration
 from intgarch.forecasting.forecast import volatility_path
 from intgarch.forecasting.state import State, calibration_for
 from intgarch.market.bars import Bar
@@ -37,7 +37,7 @@ class Summary(msgspec.Struct, frozen=True, gc=False):
 def score(
     card: Scorecard,
     state: State | None,
-    calibration: Calibration | None,
+    calibration: Calibration,
     bar: Bar,
     calendar: Calendar,
 ) -> Scorecard:
@@ -54,7 +54,7 @@ def score(
         return card
     calibration = calibration_for(state.restart, calibration)
     [daily] = volatility_path(calendar, state, calibration, 1, bar.day)
-    tails = tails_of(calibration)
+    tails = calibration.tails
     return Scorecard(
         card.days + 1,
         card.qlike_sum + _qlike(change, daily**2),

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from intgarch.forecasting.calibration import TYPICAL, Calibration, returns_of
+from intgarch.forecasting.calibration import Calibration
 from intgarch.forecasting.state import State, calibration_for, start_of_history, step
 from intgarch.interval.intervals import Intervals, has_interval
 from intgarch.interval.model import filter_intervals
@@ -26,7 +26,7 @@ class ForecastSeries(NamedTuple):
     return_volatility_over: dict[str, Floats]
 
 
-def forecast_series(bars: Bars, calibration: Calibration | None) -> ForecastSeries:
+def forecast_series(bars: Bars, calibration: Calibration) -> ForecastSeries:
     """What `make_forecast` gives after each bar, or NaN where it gives none, as before two bars.
 
     Forecasts from before the history's last break are NaN too.
@@ -35,7 +35,7 @@ def forecast_series(bars: Bars, calibration: Calibration | None) -> ForecastSeri
     first, restart = start_of_history(bars)
     bars, calibration = bars[first:] if first else bars, calibration_for(restart, calibration)
     if len(bars) > 1:
-        h, model = _series_of_h(bars, calibration), returns_of(calibration)
+        h, model = _series_of_h(bars, calibration), calibration.returns
         factors, filtered, level = filter_levels(bars, calibration)
         h = np.where(np.isnan(h), filtered.level * model.scale / model.scale_of_h, h)
         ahead = list(factors.ahead(HORIZONS[-1]))
@@ -43,15 +43,12 @@ def forecast_series(bars: Bars, calibration: Calibration | None) -> ForecastSeri
         table[:, first + 2 :] = h, *(path[days - 1] for days in (1, *HORIZONS))
     h, daily, *longer = table
     over = {str(days): each for days, each in zip(HORIZONS, longer, strict=True)}
-    params = TYPICAL if calibration is None else calibration.params
-    return ForecastSeries(h, h * params.volatility_per_h, daily, over)
+    return ForecastSeries(h, h * calibration.params.volatility_per_h, daily, over)
 
 
-def filter_levels(
-    bars: Bars, calibration: Calibration | None
-) -> tuple[SeriesFactors, Filtered, Floats]:
+def filter_levels(bars: Bars, calibration: Calibration) -> tuple[SeriesFactors, Filtered, Floats]:
     """The return model over a history with no break, and the level forecast after each move."""
-    model, moves = returns_of(calibration), moves_of(bars)
+    model, moves = calibration.returns, moves_of(bars)
     start = initial_range(bars.full_bar(0), bars.full_bar(1))
     factors = SeriesFactors(model, bars, moves, start)
     filtered = filter_moves(model, factors.moves, start)
@@ -64,14 +61,14 @@ def filter_levels(
     return factors, filtered, np.maximum(level, floor)
 
 
-def _series_of_h(bars: Bars, calibration: Calibration | None) -> Floats:
+def _series_of_h(bars: Bars, calibration: Calibration) -> Floats:
     """h after each bar but the first, or NaN until two bars have had a range."""
-    if calibration is not None:
+    if not calibration.warming_up:
         h = filter_intervals(calibration.params, Intervals.from_bars(bars), calibration.first_h).h
         return spread(h[1:], has_interval(bars), np.nan)
     # In warm-up each day has its own mu.
     state, found = State(bars.full_bar(0), 1), []
     for index in range(1, len(bars)):
-        state = step(state, None, bars.full_bar(index), bars.calendar)
+        state = step(state, calibration, bars.full_bar(index), bars.calendar)
         found.append(state.memory.lags.h[0] if state.memory and state.memory.lags else np.nan)
     return np.array(found)

@@ -9,7 +9,7 @@ import msgspec
 import numpy as np
 
 from intgarch.errors import InputError
-from intgarch.forecasting.calibration import TYPICAL, Calibration, params_of, returns_of
+from intgarch.forecasting.calibration import WARM_UP, Calibration
 from intgarch.interval import model as paper
 from intgarch.interval.intervals import Interval, Intervals, interval_return
 from intgarch.interval.model import Lags
@@ -99,14 +99,12 @@ class State(msgspec.Struct, frozen=True, gc=False):
         return LastBar(calendar, self.bar.day, self.events, echoes)
 
 
-def calibration_for(restart: Restart | None, calibration: Calibration | None) -> Calibration | None:
-    """The calibration, or None if it was fitted to bars from before the history's restart."""
-    return None if restart and calibration and calibration.first_day < restart.day else calibration
+def calibration_for(restart: Restart | None, calibration: Calibration) -> Calibration:
+    """The calibration, or warm-up if it was fitted to bars from before the history's restart."""
+    return WARM_UP if restart and calibration.first_day < restart.day else calibration
 
 
-def step(
-    state: State | None, calibration: Calibration | None, bar: Bar, calendar: Calendar
-) -> State:
+def step(state: State | None, calibration: Calibration, bar: Bar, calendar: Calendar) -> State:
     """Take the next bar, in constant time."""
     if state is None:
         return State(bar, 1)
@@ -121,7 +119,7 @@ def step(
             previous, state.count, None, Restart(previous.day, state.count - 1), state.events
         )
     calibration, recent = calibration_for(state.restart, calibration), state.recent
-    model = returns_of(calibration)
+    model = calibration.returns
     old = state.memory or _first_memory(previous, bar, model)
     start = previous if previous.low < previous.high else old.interval_start
     has_range, span = bar.low < bar.high, span_of(previous.day, bar.day)
@@ -132,14 +130,14 @@ def step(
         outage = max(outage_weight(start), outage_weight(bar))
         if lags is None:
             mean_radius = interval.radius
-            first_h = _first_h(calibration, mean_radius)
-            lags = paper.first_lags(params_of(calibration, mean_radius), first_h)
+            first_h = calibration.first_h_at(mean_radius)
+            lags = paper.first_lags(calibration.params_at(mean_radius), first_h)
         # In warm-up mu follows the mean radius. Only a partial day carries h over to the next, as
         # gamma is 0, and such a day leaves mu alone. So `run` gets the same h with the last mu.
         if not outage:
             whole_days += 1
             mean_radius += (interval.radius - mean_radius) / whole_days
-        params = params_of(calibration, mean_radius)
+        params = calibration.params_at(mean_radius)
         lags = paper.step(params, lags, interval.center, interval.radius, outage)
 
     jump = jump_between(previous, bar, recent, state.events)
@@ -166,7 +164,7 @@ def step(
     return State(bar, state.count + 1, memory, state.restart, events)
 
 
-def run(bars: Bars, calibration: Calibration | None) -> State:
+def run(bars: Bars, calibration: Calibration) -> State:
     """The state after stepping every bar, at numpy's speed."""
     count = len(bars)
     if not count:
@@ -182,17 +180,17 @@ def run(bars: Bars, calibration: Calibration | None) -> State:
     lags, mean_radius, whole = None, start, intervals.radius[~intervals.partial]
     if len(intervals):
         mean_radius = float(whole.mean() if len(whole) else intervals.radius[0])
-        params, first_h = params_of(calibration, mean_radius), _first_h(calibration, mean_radius)
+        params, first_h = calibration.params_at(mean_radius), calibration.first_h_at(mean_radius)
         lags = paper.filter_intervals(params, intervals, first_h).lags
     latest = {jump: at for at, jump in jumps_in(bars).items()}
     split, unconfirmed = latest.get("suspected_split"), latest.get("unconfirmed_jump")
-    factors = SeriesFactors(returns_of(calibration), bars, moves, start)
+    factors = SeriesFactors(calibration.returns, bars, moves, start)
     earlier = np.flatnonzero(ranged[:-1])
     memory = Memory(
         bars.full_bar(-2),
         int(moves.span[-1]),
         lags,
-        returns.filter_moves(returns_of(calibration), factors.moves, start).memory,
+        returns.filter_moves(calibration.returns, factors.moves, start).memory,
         float(ewma.variances(moves.change, ewma.first_variance(start))[-1]),
         mean_radius,
         len(whole),
@@ -227,7 +225,3 @@ def _first_memory(first: Bar, second: Bar, model: ReturnModel) -> Memory:
     return Memory(
         first, 1, None, returns.first_memory(start), variance, start, 0, None, echo=echoes
     )
-
-
-def _first_h(calibration: Calibration | None, mean_radius: float) -> float:
-    return mean_radius / TYPICAL.k if calibration is None else calibration.first_h

@@ -2,3 +2,7 @@
 
 It is this project's own, and no part of the paper.
 """
+
+from intgarch.returns.event_factors import ComingEvent
+
+__all__ = ["ComingEvent"]

@@ -26,6 +26,16 @@ class EventFactor(msgspec.Struct, frozen=True, gc=False):
     """The factor of the next trading day."""
 
 
+class ComingEvent(msgspec.Struct, frozen=True, gc=False):
+    """An event that a forecast allows for."""
+
+    day: date
+    """The trading day that it moves."""
+    kind: str
+    factor: float
+    """How many times an ordinary day's volatility that day is expected to have."""
+
+
 class Shock(NamedTuple):
     """What an event adds to one day's variance, in units of an ordinary day's."""
 

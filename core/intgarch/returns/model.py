@@ -8,6 +8,7 @@ returns and `slow` a slow one of true ranges. Each day is first divided by its f
 """
 
 import math
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -15,9 +16,10 @@ import msgspec
 import numpy as np
 
 from intgarch.market.bars import Floats
+from intgarch.market.events import EventDay
 from intgarch.recursion import recurse, spread
 from intgarch.returns import ewma
-from intgarch.returns.event_factors import EventFactor
+from intgarch.returns.event_factors import ComingEvent, EventFactor, shocks
 from intgarch.returns.moves import FARTHEST_CLOSE, Move, Moves, usable_returns
 from intgarch.returns.week import FLAT_WEEK, Week
 
@@ -56,6 +58,11 @@ class ReturnModel(msgspec.Struct, frozen=True):
     echo: float = 0.0
     """The weight of the echo, which is 0 for a symbol whose history shows none."""
     early_close: float = 1.0
+
+    def event_factors(self, events: Sequence[EventDay]) -> list[ComingEvent]:
+        """Each event with its factor. One with no time may be listed on two days."""
+        found = shocks(self.events, events)
+        return [ComingEvent(day, kind, math.sqrt(1 + added)) for day, kind, added, _ in found]
 
 
 USUAL = ReturnModel(

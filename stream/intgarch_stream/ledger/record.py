@@ -8,7 +8,7 @@ import msgspec
 from msgspec import Struct, field
 
 from intgarch.errors import InputError
-from intgarch.forecasting.calibration import Calibration, params_of
+from intgarch.forecasting.calibration import WARM_UP, Calibration
 from intgarch.forecasting.forecast import make_forecast
 from intgarch.forecasting.scorecard import Scorecard, summarize
 from intgarch.forecasting.state import State
@@ -62,6 +62,11 @@ class Record(Struct, frozen=True, kw_only=True, gc=False):
     """The symbol's own events and those of all symbols. None until it has been given any."""
 
     @property
+    def calibration(self) -> Calibration:
+        """The fit, or until there is one the typical parameters."""
+        return self.fit or WARM_UP
+
+    @property
     def is_listed(self) -> bool:
         """A removed symbol is not listed, but keeps a record so that its revisions go on."""
         return bool(self.bars or self.splits)
@@ -96,7 +101,7 @@ def forecast_of(symbol: str, record: Record) -> Forecast:
     """The message is a function of the record, so it can be made again if Redis loses it."""
     state, published, calendar = record.state, record.published, get_calendar(record.calendar)
     assert state is not None and state.memory is not None and published is not None
-    made, bar = make_forecast(symbol, calendar, state, record.fit, published.day), state.bar
+    made, bar = make_forecast(symbol, calendar, state, record.calibration, published.day), state.bar
     figures = made.volatility, made.return_volatility, *made.return_volatility_over.values()
     figures = *figures, *made.var.values(), *made.es.values()
     if not (min(figures) > 0 and math.isfinite(sum(figures))):
@@ -116,6 +121,6 @@ def forecast_of(symbol: str, record: Record) -> Forecast:
         status=status_of(record),
         bar=Prices(bar.low, bar.high, bar.close),
         interval_return=Interval(*state.interval_return),
-        params=params_of(record.fit, state.memory.mean_radius),
+        params=record.calibration.params_at(state.memory.mean_radius),
         scorecard=summarize(record.scorecard),
     )

@@ -10,13 +10,12 @@ import numpy as np
 from msgspec.structs import replace
 
 from intgarch.forecasting.calibration import Calibration
-from intgarch.forecasting.factors import events_ahead
+from intgarch.forecasting.forecast import events_ahead
 from intgarch.forecasting.scorecard import Scorecard, score
 from intgarch.forecasting.state import State, calibration_for, run, step
 from intgarch.market.bars import Bar, Bars
 from intgarch.market.calendars import Calendar, get_calendar
 from intgarch.market.events import EventDay, event_days, still_to_come
-from intgarch.returns.horizons import HORIZONS
 from intgarch.units import day_number
 from intgarch_stream.ledger import rows as stored
 from intgarch_stream.ledger.event_series import Schedule, events_of
@@ -105,7 +104,7 @@ class Transaction:
         if (record.events and record.state is None) or _has_outdated_state(record):
             self.recompute()
         else:
-            self._use_state(step(record.state, record.fit, bar, self.calendar))
+            self._use_state(step(record.state, record.calibration, bar, self.calendar))
 
     def rewrite(self, rows: Rows) -> None:
         """Replace all the bars. If only their sources change, the forecast stays as it is."""
@@ -162,7 +161,7 @@ class Transaction:
         to_come = still_to_come(event_days(events_of(schedule), self.calendar), state.bar.day)
         new_state, day = replace(state, events=to_come), before.published
         old, new = (
-            events_ahead(self.calendar, each, before.fit, HORIZONS[-1], day.day if day else None)
+            events_ahead(self.calendar, each, before.calibration, day.day if day else None)
             for each in (state, new_state)
         )
         self.update(state=new_state)
@@ -170,7 +169,7 @@ class Transaction:
 
     def recompute(self) -> None:
         if self.record.bars:
-            self._use_state(run(self.bars, self.record.fit))
+            self._use_state(run(self.bars, self.record.calibration))
 
     def end_day(self, day: date) -> None:
         """The forecast must now be for a later day, whether or not this one had a bar."""
@@ -218,7 +217,8 @@ class Transaction:
         old, self.forecast_moved = self.record.state, True
         self.update(state=state)
         if state.restart is not None:
-            self.update(fit=calibration_for(state.restart, self.record.fit))
+            if calibration_for(state.restart, self.record.calibration).warming_up:
+                self.update(fit=None)
             if old is None or old.restart is None or old.restart.day != state.restart.day:
                 self.update(scorecard=Scorecard(), scorecard_before=None)
 
@@ -226,7 +226,7 @@ class Transaction:
         card = self.record.scorecard
         if state is not None and state.memory is not None and self.record.published is not None:
             self.update(
-                scorecard=score(card, state, self.record.fit, bar, self.calendar),
+                scorecard=score(card, state, self.record.calibration, bar, self.calendar),
                 scorecard_before=card,
             )
 
@@ -244,7 +244,7 @@ class Transaction:
             scored.insert(0, last)
         for at in scored:
             if 2 <= at < len(bars):
-                state = run(bars[:at], self.record.fit)
+                state = run(bars[:at], self.record.calibration)
                 self._score(state, bars.full_bar(at))
         if len(bars) > last + 2:
             self.update(scorecard_before=None)

@@ -8,7 +8,7 @@ from functools import partial
 
 from intgarch.errors import FitError, IntGarchError
 from intgarch.forecasting.calibration import Calibration
-from intgarch.forecasting.jump_warnings import jump_warnings
+from intgarch.forecasting.price_warnings import jump_warnings
 from intgarch.market.bars import Bars
 from intgarch.market.breaks import since_last_break
 from intgarch_stream.config.schema import RefitConfig

@@ -54,7 +54,7 @@ class StoredSymbol(NamedTuple):
         state: State | None = record.state
         if listings is not None:
             bars, state = with_more_events(bars, listings), None
-        asset = asset_of(bars, record.fit, state, message.day, flags)
+        asset = asset_of(bars, record.calibration, state, message.day, flags)
         # A split that is still to come has rescaled the bars already, but nobody's quantity.
         ahead = ratio_after(message.as_of, record.splits)
         return asset and replace(asset, price=asset.price * ahead)

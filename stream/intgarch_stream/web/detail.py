@@ -1,6 +1,5 @@
 """One symbol's recent days for the dashboard's charts, without scipy or pandas."""
 
-import math
 import zlib
 from bisect import bisect_left
 from datetime import date
@@ -8,15 +7,14 @@ from datetime import date
 import msgspec
 from msgspec import Struct
 
-from intgarch.forecasting.calibration import Calibration, returns_of
-from intgarch.forecasting.factors import ComingEvent
+from intgarch.forecasting.calibration import Calibration
 from intgarch.forecasting.forecast import paper_volatility
 from intgarch.forecasting.state import State, step
 from intgarch.interval.intervals import interval_return
 from intgarch.market.bars import Bar, Bars
 from intgarch.market.calendars import Calendar, get_calendar, names_an_exchange
 from intgarch.market.events import event_days
-from intgarch.returns.event_factors import shocks
+from intgarch.returns import ComingEvent
 from intgarch_stream.config.schema import HISTORY_LENGTH
 from intgarch_stream.ledger import rows
 from intgarch_stream.ledger.event_series import events_of
@@ -101,18 +99,18 @@ async def _days(reader: PacedReader, bars: Bars, record: Record) -> list[Day]:
             await reader.wait_turn()
         bar = bars.full_bar(index)
         if index >= len(bars) - DAYS_SHOWN:
-            days.append(_day(state, record.fit, bar, calendar.span(state.bar.day, bar.day)))
-        state = step(state, record.fit, bar, calendar)
+            days.append(_day(state, record.calibration, bar, calendar.span(state.bar.day, bar.day)))
+        state = step(state, record.calibration, bar, calendar)
     return days
 
 
 def _mark_events(days: list[Day], record: Record) -> None:
     """Each with the factor that today's fit gives it."""
     moved = event_days(events_of(record.events), _light_calendar(record.calendar))
-    for day, kind, variance, _ in shocks(returns_of(record.fit).events, moved):
-        if days and days[0].day <= day <= days[-1].day:
-            shown = days[bisect_left(days, day, key=lambda each: each.day)]
-            shown.events.append(ComingEvent(shown.day, kind, math.sqrt(1 + variance)))
+    for event in record.calibration.returns.event_factors(moved):
+        if days and days[0].day <= event.day <= days[-1].day:
+            shown = days[bisect_left(days, event.day, key=lambda each: each.day)]
+            shown.events.append(ComingEvent(shown.day, event.kind, event.factor))
 
 
 def _light_calendar(name: str) -> Calendar:
@@ -120,10 +118,10 @@ def _light_calendar(name: str) -> Calendar:
     return get_calendar("weekdays" if names_an_exchange(name) else name)
 
 
-def _day(state: State, fit: Calibration | None, bar: Bar, span: int) -> Day:
+def _day(state: State, calibration: Calibration, bar: Bar, span: int) -> Day:
     low, high = interval_return(state.bar, bar, span)
     change, partial = state.move_to(bar, span).change, bar.partial or state.bar.partial
-    fitted = paper_volatility(state.memory, fit) if state.memory else None
+    fitted = paper_volatility(state.memory, calibration) if state.memory else None
     return Day(bar.day, low, high, change, partial, span, fitted)
 
 

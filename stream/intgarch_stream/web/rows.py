@@ -4,7 +4,7 @@ from datetime import date
 
 from msgspec import Struct
 
-from intgarch.forecasting.factors import ComingEvent
+from intgarch.returns import ComingEvent
 from intgarch.units import MILLISECOND
 from intgarch_stream.engine import Engine
 from intgarch_stream.message import Forecast

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 import intgarch
 from intgarch import Bars, InputError
+from intgarch.forecasting.calibration import WARM_UP
 from intgarch.forecasting.series import forecast_series
 from intgarch.forecasting.state import run
 from intgarch.market.events import Event
@@ -56,8 +57,8 @@ def test_limit_days_raise_the_return_forecast_about_as_much_as_they_raise_ewma(m
 
 def test_a_narrow_day_counts_as_locked_only_if_the_price_jumped_to_it():
     quiet, at_limit = opening_at(0.9999, 0.1), opening_at(0.8, 0.1)
-    assert moves_of(quiet).locked[-1] == run(quiet, None).memory.locked == 0
-    assert moves_of(at_limit).locked[-1] == pytest.approx(run(at_limit, None).memory.locked)
+    assert moves_of(quiet).locked[-1] == run(quiet, WARM_UP).memory.locked == 0
+    assert moves_of(at_limit).locked[-1] == pytest.approx(run(at_limit, WARM_UP).memory.locked)
     assert moves_of(at_limit).locked[-1] > 0.7
 
 
@@ -89,7 +90,7 @@ def test_a_thin_market_gets_the_volatility_of_its_closes_with_a_fit_and_nearly_s
     truth = changes.std()
     assert (changes / made).std() == pytest.approx(1, abs=0.04)
     assert made.mean() == pytest.approx(truth, rel=0.1)
-    warming_up = forecast_series(bars[:250], None).return_volatility[50:]
+    warming_up = forecast_series(bars[:250], WARM_UP).return_volatility[50:]
     assert warming_up.mean() == pytest.approx(truth, rel=0.2)
 
 
@@ -99,7 +100,7 @@ def test_a_coarse_price_step_is_spread_over_the_unchanged_days():
     prices = {name: np.exp(step * np.round(np.log(getattr(fine, name)) / step)) for name in names}
     bars = replace(fine, **prices)
     truth = np.diff(np.log(bars.close)).std()
-    assert forecast_series(bars, None).return_volatility[50:].mean() < 1.4 * truth
+    assert forecast_series(bars, WARM_UP).return_volatility[50:].mean() < 1.4 * truth
     fit = intgarch.fit(bars[:500])
     assert fit.return_volatility[50:].mean() == pytest.approx(truth, rel=0.1)
     model = fit.online()
@@ -227,7 +228,7 @@ def test_the_online_model_warms_up_again_after_a_break(caplog):
     bars, other = reused(20)
     forecast = online(bars)
     assert (forecast.flags, "starts again" in caplog.text) == (("history_break",), True)
-    assert forecast.return_volatility == pytest.approx(forecast_series(other, None)[2][-1])
+    assert forecast.return_volatility == pytest.approx(forecast_series(other, WARM_UP)[2][-1])
 
 
 @pytest.mark.parametrize(("hole", "ratio"), [(120, 0.6), (20, 0.15)], ids=["a halt", "a crash"])

@@ -11,7 +11,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import intgarch
-from intgarch.forecasting.calibration import Calibration, calibrate
+from intgarch.forecasting.calibration import WARM_UP, Calibration, calibrate
 from intgarch.forecasting.factors import factors_ahead, past_factors
 from intgarch.forecasting.forecast import make_forecast
 from intgarch.forecasting.scorecard import Scorecard, score
@@ -99,9 +99,9 @@ def test_the_factor_is_learnt_and_a_report_does_not_inflate_the_days_after_it():
 
 
 def test_the_day_after_a_report_is_raised_a_little_as_far_as_the_past_shows_it():
-    state = run(replace(QUIET, events=on([date(2021, 3, 5)])), None)
-    assert factors_ahead(QUIET.calendar, state, None, 2)[:2] == (pytest.approx([1.2, 1]), [1, 1])
-    after = make_forecast("ABC", QUIET.calendar, state, None)
+    state = run(replace(QUIET, events=on([date(2021, 3, 5)])), WARM_UP)
+    assert factors_ahead(QUIET.calendar, state, WARM_UP, 2)[:2] == (pytest.approx([1.2, 1]), [1, 1])
+    after = make_forecast("ABC", QUIET.calendar, state, WARM_UP)
     assert (after.flags, after.events) == ((), ())
 
     two_days = stock(factor=2.0, wild=REPORTS + [day + DAY for day in REPORTS])
@@ -118,7 +118,7 @@ def test_a_kind_of_all_symbols_starts_near_1_and_is_learnt_for_each():
     ]
     assert factors == pytest.approx([1.0, 2.0], rel=0.12)
     coming = replace(QUIET, events=on([date(2021, 3, 8)], "14:00", "fomc", shared=True))
-    total, event, own = factors_ahead(QUIET.calendar, run(coming, None), None, 2)
+    total, event, own = factors_ahead(QUIET.calendar, run(coming, WARM_UP), WARM_UP, 2)
     assert (total, event, own) == (pytest.approx([1.1, 1]), pytest.approx([1.1, 1]), [1, 1])
 
 
@@ -126,7 +126,7 @@ def test_a_kind_of_all_symbols_starts_near_1_and_is_learnt_for_each():
 def test_with_no_time_both_days_are_raised_until_the_past_tells_which(reported):
     events = on([day - reported * DAY for day in REPORTS], time="")
     bars = replace(PLAIN, events=events).between(last=REPORTS[20] - 3 * DAY)
-    unsure = forecast(bars, None).events
+    unsure = forecast(bars, WARM_UP).events
     assert [each.day for each in unsure] == [events[20].date, events[20].date + DAY]
     assert [each.factor**2 for each in unsure] == pytest.approx([(1 + 3.2**2) / 2] * 2)
     (sure,) = forecast(bars, calibrate(bars)).events

@@ -11,12 +11,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from intgarch.errors import InputError
-from intgarch.forecasting.calibration import Calibration, calibrate, params_of
+from intgarch.forecasting.calibration import WARM_UP, Calibration, calibrate
 from intgarch.forecasting.forecast import make_forecast
 from intgarch.forecasting.series import forecast_series
 from intgarch.forecasting.state import State, run, step
 from intgarch.interval.model import Params
-from intgarch.market.bars import Bar, Bars
+from intgarch.market.bars import Bars
 from tests.support.made_bars import made_bars, rescaled
 
 BARS = made_bars(600)
@@ -28,7 +28,7 @@ WITH_MEMORY = msgspec.structs.replace(
         FITTED.returns, week=(1.2, 1.1, 1.0, 1.0, 0.9, None, 0.7), echo=0.2
     ),
 )
-CALIBRATIONS = st.sampled_from([None, FITTED, WITH_MEMORY])
+CALIBRATIONS = st.sampled_from([WARM_UP, FITTED, WITH_MEMORY])
 
 
 @st.composite
@@ -131,7 +131,7 @@ def test_absurd_bars_still_give_positive_ordered_forecasts(bars, calibration):
 
 @given(messy_bars(), CALIBRATIONS)
 def test_what_is_stored_comes_back_exactly(bars, calibration):
-    stored = run(bars, calibration), calibration
+    stored = run(bars, calibration), None if calibration.warming_up else calibration
     text = msgspec.json.encode(stored)
     assert msgspec.json.decode(text, type=tuple[State, Calibration | None]) == stored
 
@@ -143,8 +143,8 @@ def test_what_is_stored_comes_back_exactly(bars, calibration):
 )
 def test_warm_up_h_is_the_plain_recursion_under_the_published_params(bars):
     bars = replace(bars, missed=np.full(len(bars), np.nan))
-    *_, state = states(bars, None)
-    made, params = forecast_from(state, None), params_of(None, state.memory.mean_radius)
+    *_, state = states(bars, WARM_UP)
+    made, params = forecast_from(state, WARM_UP), WARM_UP.params_at(state.memory.mean_radius)
     k, mu, (alpha,), (beta,), gamma = msgspec.structs.astuple(params)
     assert (k, alpha, beta, gamma) == (1.76, 0.038, 0.485, (0.0,))
 
@@ -160,7 +160,7 @@ def test_warm_up_h_is_the_plain_recursion_under_the_published_params(bars):
     assert made.volatility == pytest.approx(h * math.sqrt(2.76), rel=1e-10)
 
 
-@pytest.mark.parametrize("calibration", [None, FITTED])
+@pytest.mark.parametrize("calibration", [WARM_UP, FITTED])
 def test_the_unit_of_price_does_not_matter(calibration):
     dear, cheap = (forecast(rescaled(BARS, unit), calibration) for unit in (1e6, 1e-9))
     assert figures(cheap) == pytest.approx(figures(dear), rel=1e-9)
@@ -231,7 +231,7 @@ def test_a_series_with_no_closes_at_all_can_be_calibrated():
     assert typical == pytest.approx(np.diff(np.log(BARS.close)).std(), rel=0.15)
 
 
-@pytest.mark.parametrize("calibration", [None, WITH_MEMORY])
+@pytest.mark.parametrize("calibration", [WARM_UP, WITH_MEMORY])
 def test_an_undeclared_split_is_flagged_while_it_inflates_h(calibration):
     split = rescaled(BARS, np.where(np.arange(600) < 550, 4.0, 1.0))
     flagged = []
@@ -263,9 +263,9 @@ def test_too_little_data_is_refused_by_name():
     with pytest.raises(InputError, match="Too few days"):
         calibrate(BARS[:10])
     with pytest.raises(InputError, match="no bars for ABC"):
-        run(BARS[:0], None)
+        run(BARS[:0], WARM_UP)
     with pytest.raises(InputError, match="needs two bars"):
-        forecast_from(step(None, None, Bar(date(2024, 1, 1), 1.0, 2.0), BARS.calendar), None)
+        forecast_from(run(BARS[:1], WARM_UP), WARM_UP)
 
 
 def test_importing_it_loads_nothing_heavy():

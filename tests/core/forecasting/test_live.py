@@ -13,6 +13,7 @@ import pytest
 import intgarch
 from intgarch.errors import InputError
 from intgarch.forecasting.alerts import alerts_of
+from intgarch.forecasting.calibration import WARM_UP
 from intgarch.forecasting.live import LiveDay
 from intgarch.forecasting.state import run
 from intgarch.market.bars import Bar
@@ -236,7 +237,7 @@ def test_bad_input_is_explained(time, prices, complaint):
 class TestAlerts:
     def raised(self, low, high, hours=12, bars=None, day=WEDNESDAY):
         bars = bars_before(WEDNESDAY) if bars is None else bars
-        today = LiveDay(bars.symbol, bars.calendar, run(bars, None), None, day)
+        today = LiveDay(bars.symbol, bars.calendar, run(bars, WARM_UP), WARM_UP, day)
         live = today.at(Bar(day, low, high, low), today.shares.hours.start + int(hours * HOUR))
         return {alert.kind: alert for alert in alerts_of(today, live)}
 

@@ -5,7 +5,7 @@ import msgspec
 import numpy as np
 import pytest
 
-from intgarch.forecasting.calibration import calibrate
+from intgarch.forecasting.calibration import WARM_UP, calibrate
 from intgarch.forecasting.scorecard import Scorecard, score, summarize
 from intgarch.forecasting.series import forecast_series
 from intgarch.forecasting.state import run, step
@@ -62,12 +62,12 @@ def test_only_a_sure_one_day_return_is_scored():
 
 
 def test_an_ewma_that_has_decayed_to_nothing_still_gives_a_finite_loss():
-    state = run(BARS[:300], None)
+    state = run(BARS[:300], WARM_UP)
     memory = msgspec.structs.replace(state.memory, ewma_variance=0.0)
     card = score(
         Scorecard(),
         msgspec.structs.replace(state, memory=memory),
-        None,
+        WARM_UP,
         BARS.full_bar(300),
         BARS.calendar,
     )

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 import intgarch
 from intgarch import InputError, Positions, portfolio_risk
 from intgarch.forecasting.assets import asset_of
+from intgarch.forecasting.calibration import WARM_UP
 from intgarch.market.events import Event
 from intgarch.risk.correlation import covariance_of, variances_by_day
 from intgarch.risk.measure import Portfolio
@@ -97,7 +98,7 @@ def test_symbols_that_are_missing_stale_or_new_are_named_and_flagged(caplog):
 
 
 def test_a_market_that_has_yet_to_close_is_not_stale():
-    assets = {bars.symbol: asset_of(bars, None) for bars in (MARKET[0], MARKET[1][:-1])}
+    assets = {bars.symbol: asset_of(bars, WARM_UP) for bars in (MARKET[0], MARKET[1][:-1])}
     portfolio, start = Portfolio(Positions({"S0": 1, "S1": 1}), assets, 1), 18_992 * DAY
     assert "stale" not in portfolio.risk(99, now=start + 23 * HOUR).flags
     assert "stale" in portfolio.risk(99, now=start + 25 * HOUR).flags
@@ -189,7 +190,7 @@ def test_the_replay_of_a_day_is_what_was_asked_the_evening_before():
 
 
 def test_the_record_holds_what_the_positions_lost():
-    assets = {bars.symbol: asset_of(bars, None) for bars in MARKET}
+    assets = {bars.symbol: asset_of(bars, WARM_UP) for bars in MARKET}
     record = Portfolio(Positions({"S0": 300, "S1": -100}), assets, 1).record(95)
     first, second = (bars.close[-250:] / bars.close[-251:-1] - 1 for bars in MARKET[:2])
     assert record.day == MARKET[0].day[-250:].tolist()

@@ -9,6 +9,7 @@ import pytest
 from msgspec import structs
 
 import intgarch
+from intgarch.forecasting.calibration import WARM_UP
 from intgarch.forecasting.state import run
 from intgarch.market.splits import mark_real_jumps
 from intgarch_stream.engine import Closing, Rules, RunningBar
@@ -106,14 +107,14 @@ async def test_a_state_from_format_1_that_left_out_a_crash_is_made_again_at_the_
     await book.load(crashed[:-1])
 
     def as_format_1(transaction):
-        state, calm = transaction.record.state, run(BARS, transaction.record.fit).memory
+        state, calm = transaction.record.state, run(BARS, transaction.record.calibration).memory
         memory = structs.replace(state.memory, returns=calm.returns, recent=None)
         transaction.update(state=structs.replace(state, memory=memory))
 
     await book.apply(as_format_1)
     await book.close(*crashed.bar(-1)[:4])
     record = book.writer.record("ABC")
-    assert record.state == run(crashed, record.fit)
+    assert record.state == run(crashed, record.calibration)
 
 
 OTHER = replace(rescaled(made_bars(10, seed=5), 16), day=BARS.day[-1] + 120 + np.arange(10))
@@ -129,7 +130,7 @@ async def test_after_a_break_the_old_fit_is_dropped_and_the_old_bars_are_kept(bo
         message = await (book.load(OTHER) if way == "file" else book.candles(*all_of(OTHER)))
     assert (message.status, message.flags) == ("warming_up", ("history_break",))
     assert book.writer.record("ABC").state.memory.returns.level == pytest.approx(
-        run(OTHER, None).memory.returns.level
+        run(OTHER, WARM_UP).memory.returns.level
     )
     assert (message.scorecard and message.scorecard.days) == (8 if way == "ticks" else None)
     assert (len(await book.bars()), await book.refitter.refit("ABC")) == (310, None)

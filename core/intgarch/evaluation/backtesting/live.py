@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -11,8 +10,7 @@ from numpy.typing import NDArray
 
 from intgarch.errors import InputError
 from intgarch.evaluation.backtesting.statistics import qlike
-from intgarch.evaluation.backtesting.windows import refit, windows_of
-from intgarch.forecasting.calibration import calibrate
+from intgarch.evaluation.backtesting.windows import calibrations, windows_of
 from intgarch.forecasting.live import LiveDay
 from intgarch.forecasting.state import run, step
 from intgarch.forecasting.summary import Table
@@ -131,8 +129,8 @@ def live_table(results: Sequence[LiveBacktest]) -> Table:
 def _live_days(
     bars: Bars, window: int, refit_every: int, order: tuple[int, int, int]
 ) -> Iterator[tuple[int, LiveDay]]:
-    windows, fit = windows_of(bars, window, refit_every), partial(calibrate, order=order)
-    for (first, split, end), calibration in refit("Int-GARCH", fit, bars, windows, []):
+    windows = windows_of(bars, window, refit_every)
+    for (first, split, end), calibration in calibrations(bars, windows, order, []):
         state = run(bars[first:split], calibration)
         for at in range(split, end):
             bar = bars.full_bar(at)

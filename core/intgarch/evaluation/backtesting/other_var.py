@@ -22,7 +22,7 @@ _TESTED = (
 
 
 def other_figures(
-    fitted_on: Bars, calibration: Calibration | None, volatility: dict[int, Floats]
+    fitted_on: Bars, calibration: Calibration, volatility: dict[int, Floats]
 ) -> Floats:
     """Each tested VaR and its ES on the days after a fit, given their volatility by horizon.
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 from statistics import NormalDist
 from typing import NamedTuple
 
@@ -12,10 +11,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from intgarch.errors import InputError
 from intgarch.evaluation.backtesting.results import Backtest, Forecasts
 from intgarch.evaluation.backtesting.scores import OURS, coverage_of, scores_of
-from intgarch.evaluation.backtesting.windows import refit, windows_of
+from intgarch.evaluation.backtesting.windows import calibrations, windows_of
 from intgarch.files.positions import to_positions
 from intgarch.forecasting.assets import asset_of, past_of
-from intgarch.forecasting.calibration import calibrate, tails_of
 from intgarch.forecasting.portfolio import series_of
 from intgarch.interval.model import Order, check_order
 from intgarch.market.bars import Bars, Floats, to_day
@@ -96,11 +94,10 @@ def walk(bars: Bars, window: int, refit_every: int, order: Order) -> Walk:
         windows = windows_of(bars, window, refit_every)
     pieces: list[Past] = []
     tails = []
-    fits = refit("Int-GARCH", partial(calibrate, order=order), bars, windows, notes)
-    for (first, split, end), calibration in fits:
+    for (first, split, end), calibration in calibrations(bars, windows, order, notes):
         past = past_of(bars[first:end], calibration)
         pieces.append(past.rows(slice(split - end, None)) if pieces else past)
-        tails.append(tails_of(calibration))
+        tails.append(calibration.tails)
     asset = asset_of(bars, calibration)
     assert asset is not None
     whole = Past._make(map(np.concatenate, zip(*pieces, strict=True)))

@@ -1,7 +1,5 @@
 """Walk through a series, forecasting each day from the days before it, and score the forecasts."""
 
-from functools import partial
-
 import numpy as np
 from msgspec.structs import astuple
 
@@ -10,16 +8,16 @@ from intgarch.evaluation.backtesting.other_var import other_coverages, other_fig
 from intgarch.evaluation.backtesting.results import Backtest, Forecasts
 from intgarch.evaluation.backtesting.rivals import (
     DAYS_AHEAD,
+    Predict,
     expected_sums,
     forecast_ewma,
     rivals,
     sums_ahead,
 )
 from intgarch.evaluation.backtesting.scores import OURS, PAPER, Coverage, coverage_of, scores_of
-from intgarch.evaluation.backtesting.windows import Window, refit, windows_of
+from intgarch.evaluation.backtesting.windows import Window, calibrations, refit, windows_of
 from intgarch.files.events import with_events
 from intgarch.files.prices.frames import to_bars
-from intgarch.forecasting.calibration import calibrate, tails_of
 from intgarch.forecasting.factors import event_mask
 from intgarch.forecasting.series import forecast_series
 from intgarch.interval.model import Order, check_order
@@ -54,12 +52,11 @@ def backtest(
     notes = [restart] if restart else []
     changes = _scorable_changes(bars, windows[0].split, notes)
     forecasts, variances, others, has_event = _ours(bars, windows, order, notes)
+    unfitted: Predict = forecast_ewma
     for name, fit in rivals().items():
+        fits = refit(name, fit, unfitted, bars, windows, notes)
         variances[name] = np.hstack(
-            [
-                (forecast or forecast_ewma)(bars[first:end])[:, split - first :]
-                for (first, split, end), forecast in refit(name, fit, bars, windows, notes)
-            ]
+            [predict(bars[first:end])[:, split - first :] for (first, split, end), predict in fits]
         )
 
     scores = {}
@@ -120,16 +117,15 @@ def _ours(
 ) -> tuple[Forecasts, dict[str, Floats], Floats, Mask]:
     """What the service would have published, its variances, other VaRs, and the event days."""
     columns, ours, papers, others, has_event = [], [], [], [], []
-    fits = refit("Int-GARCH", partial(calibrate, order=order), bars, windows, notes)
-    for (first, split, end), calibration in fits:
+    for (first, split, end), calibration in calibrations(bars, windows, order, notes):
         made, days = forecast_series(bars[first:end], calibration), slice(split - first, -1)
         volatility, daily = made.volatility[days], made.return_volatility[days]
-        columns.append([volatility, daily, *np.outer(astuple(tails_of(calibration)), daily)])
+        columns.append([volatility, daily, *np.outer(astuple(calibration.tails), daily)])
         over = {1: daily} | {int(n): each[days] for n, each in made.return_volatility_over.items()}
         ours.append(np.square(list(over.values())))
         others.append(other_figures(bars[first:split], calibration, over))
         has_event.append(event_mask(bars[split - 1 : end], calibration))
-        if calibration is None:
+        if calibration.warming_up:
             papers.append(np.outer(DAYS_AHEAD, volatility**2))
         else:
             params = calibration.params

@@ -1,9 +1,11 @@
 """The rolling windows, and refitting a model on each with no sight of the days it forecasts."""
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import NamedTuple, TypeVar
 
 from intgarch.errors import InputError, IntGarchError
+from intgarch.forecasting.calibration import WARM_UP, Calibration, calibrate
 from intgarch.interval.estimation import MIN_DAYS
 from intgarch.market.bars import Bars
 
@@ -37,12 +39,13 @@ def windows_of(bars: Bars, window: int, refit_every: int) -> list[Window]:
 def refit(
     name: str,
     fit: Callable[[Bars], _Fitted],
+    unfitted: _Fitted,
     bars: Bars,
     windows: Sequence[Window],
     notes: list[str],
-) -> Iterator[tuple[Window, _Fitted | None]]:
+) -> Iterator[tuple[Window, _Fitted]]:
     """Each window with the latest fit that succeeded, as in the service. Failures go to `notes`."""
-    fitted, failures = None, []
+    fitted, failures = unfitted, []
     for window in windows:
         try:
             fitted = fit(bars[window.first : window.split])
@@ -54,3 +57,9 @@ def refit(
             f"{name} could not be fitted in {len(failures)} of {len(windows)} windows, and kept "
             f"its last fit or its defaults. The first ended on {failures[0]}"
         )
+
+
+def calibrations(
+    bars: Bars, windows: Sequence[Window], order: tuple[int, int, int], notes: list[str]
+) -> Iterator[tuple[Window, Calibration]]:
+    return refit("Int-GARCH", partial(calibrate, order=order), WARM_UP, bars, windows, notes)

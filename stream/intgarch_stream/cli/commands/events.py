@@ -84,7 +84,7 @@ async def _store(
 async def _list(context: CommandContext, named: list[str] | None, as_json: bool) -> None:
     import msgspec
 
-    from intgarch.forecasting.factors import events_ahead
+    from intgarch.forecasting.forecast import events_ahead
     from intgarch.market.calendars import get_calendar
     from intgarch_stream.cli.output.forecast_table import print_events
     from intgarch_stream.store.symbols import records
@@ -99,7 +99,11 @@ async def _list(context: CommandContext, named: list[str] | None, as_json: bool)
             elif (record := read.record) and record.state:
                 calendar, day = get_calendar(record.calendar), record.published
                 found = events_ahead(
-                    calendar, record.state, record.fit, _DAYS_LISTED, day.day if day else None
+                    calendar,
+                    record.state,
+                    record.calibration,
+                    day.day if day else None,
+                    _DAYS_LISTED,
                 )
                 coming += [(symbol, event) for event in found]
     coming.sort(key=lambda each: each[1].day)

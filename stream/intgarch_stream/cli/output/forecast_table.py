@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import msgspec
 
 from intgarch.forecasting.alerts import Alert
-from intgarch.forecasting.factors import ComingEvent
 from intgarch.forecasting.live import LiveForecast
+from intgarch.returns import ComingEvent
 from intgarch_stream.cli.output.terminal import print_csv, print_table
 from intgarch_stream.message import Forecast
 

@@ -30,7 +30,9 @@ class LiveSymbol:
         self.refresh_at = 0.0
         self.next_breach = 0.0
         """A low below this price passes another level of the morning's VaR."""
-        self._day = LiveDay(symbol, rules.calendar, record.state, record.fit, day, rules.has_splits)
+        self._day = LiveDay(
+            symbol, rules.calendar, record.state, record.calibration, day, rules.has_splits
+        )
         self._alerted: tuple[str, ...] = ()
         self._bar: Bar | None = None
         # Half the move that matters, since what was sent may itself be that far off.

@@ -1,6 +1,7 @@
-"""What `fit` and `load` say about the jumps in a history."""
+"""What `fit` and `load` say about the jumps in a history, and the days after it."""
 
 from intgarch.market.bars import Bars
+from intgarch.market.events import event_days
 from intgarch.market.splits import Jump, jumps_in, split_ratio
 
 _JUMPS_NAMED = 5
@@ -26,6 +27,20 @@ def jump_warnings(bars: Bars, remedy: str) -> list[str]:
             f"{bars.day[at]} ({max(ratio, 1):g}:{max(1 / ratio, 1):g})"
         )
     return [f"{_WORDING[jump].format(days=_listed(days))} {remedy}" for jump, days in named.items()]
+
+
+def holiday_warnings(bars: Bars) -> list[str]:
+    """A warning if the next day may be a holiday that hides an event on the day after it."""
+    if bars.calendar.kind != "weekdays":
+        return []
+    first = bars.calendar.day_after(bars.bar(-1).day).day
+    second = bars.calendar.day_after(first).day
+    return [
+        f"The calendar weekdays knows no holidays. If {first} is one, this forecast leaves out the "
+        f"event ({each.kind}) of {second}. Name the exchange, as with --calendar XNYS."
+        for each in event_days(bars.events, bars.calendar)
+        if each.day == second
+    ]
 
 
 def _listed(days: list[str]) -> str:
