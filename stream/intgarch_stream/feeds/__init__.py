@@ -11,20 +11,20 @@ __all__ = ["FeedHealth", "History", "Split", "Venue", "make_venue"]
 
 # Venues are imported on demand, so that only a venue's users load its libraries.
 _VENUES: dict[VenueName, str] = {
-    "alpaca": "alpaca.Alpaca",
+    "alpaca": "stocks.alpaca.Alpaca",
     "binance": "binance.Binance",
     "binance_us": "binance.BinanceUS",
-    "ccxt": "ccxt.Ccxt",
+    "ccxt": "ccxt.venue.Ccxt",
     "coinbase": "coinbase.Coinbase",
     "generic": "generic.Generic",
     "kafka": "kafka.Kafka",
     "kraken": "kraken.Kraken",
-    "massive": "massive.Massive",
+    "massive": "stocks.massive.Massive",
 }
 
 
 def venue_class(name: VenueName) -> type[Venue]:
-    module, attribute = _VENUES[name].split(".")
+    module, attribute = _VENUES[name].rsplit(".", 1)
     venue: type[Venue] = getattr(import_module(f"{__name__}.venues.{module}"), attribute)
     return venue
 

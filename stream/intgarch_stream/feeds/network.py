@@ -1,16 +1,20 @@
-"""How a feed reaches a host: the certificates that it trusts, and its HTTP session."""
+"""How a feed reaches a host: its URL, its proxy, the certificates and the HTTP session."""
 
+import ipaddress
 import os
 import re
 import ssl
 from base64 import b64encode
 from collections.abc import Mapping
 from functools import cache
+from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
+from urllib.parse import urlsplit
+from urllib.request import getproxies, proxy_bypass
 
 import certifi
 
-from intgarch_stream.feeds.urls import is_socks, proxy_for
+from intgarch.errors import InputError, install_hint
 from intgarch_stream.redaction import redact
 
 if TYPE_CHECKING:
@@ -22,6 +26,61 @@ _CERTIFICATE_REMEDY = (
     "If a proxy or a private authority signs its certificate, set SSL_CERT_FILE to that "
     "authority's PEM file."
 )
+
+# Each of our three libraries knows different spellings of a SOCKS proxy. All know these.
+_SCHEMES = {"": "http", "socks": "socks5", "socks5h": "socks5", "socks4a": "socks4"}
+
+
+def check_urls(url: str | None, rest_url: str | None) -> None:
+    if url is not None:
+        _check_url("url", url, "ws", "wss")
+    if rest_url is not None:
+        _check_url("rest_url", rest_url, "http", "https")
+
+
+def _check_url(key: str, url: str, plain: str, secure: str) -> None:
+    """Refuse a URL that could never connect, without showing it, as it may hold a secret."""
+    try:
+        parts = urlsplit(url)
+        (parts.hostname or "").encode("idna")
+        usable = parts.scheme in (plain, secure) and parts.hostname and parts.port != 0
+    except ValueError:
+        usable = False
+    if not usable or not url.isprintable() or " " in url or "#" in url:
+        raise InputError(f"{key}: write it as {secure}://host/path or {plain}://host:port/path.")
+
+
+def is_loopback(url: str) -> bool:
+    host = urlsplit(url).hostname or ""
+    try:
+        address = ipaddress.ip_address(host)
+    except ValueError:
+        return host.rstrip(".").rpartition(".")[2] == "localhost"
+    return address.is_loopback or address.is_unspecified
+
+
+def proxy_for(url: str) -> str | None:
+    """The proxy that `HTTPS_PROXY`, `HTTP_PROXY` and `NO_PROXY` choose. Loopback needs none."""
+    parts = urlsplit(url)
+    if is_loopback(url) or proxy_bypass(parts.hostname or ""):
+        return None
+    proxy = getproxies().get("https" if parts.scheme in ("https", "wss") else "http")
+    if proxy is None:
+        return None
+    scheme, _, address = proxy.rpartition("://")
+    return f"{_SCHEMES.get(scheme.lower(), scheme.lower())}://{address}"
+
+
+def _is_socks(proxy: str) -> bool:
+    return proxy.startswith("socks")
+
+
+def check_proxy(url: str) -> None:
+    if _is_socks(proxy_for(url) or "") and find_spec("aiohttp_socks") is None:
+        raise InputError(
+            "url: the environment names a SOCKS proxy, which needs another package. List the "
+            f"venue's hosts in NO_PROXY, or install it. {install_hint('socks')}"
+        )
 
 
 @cache  # loading the certificates blocks for tens of milliseconds
@@ -38,7 +97,7 @@ def http_session(url: str, **options: Any) -> "aiohttp.ClientSession":
     import aiohttp
 
     proxy = proxy_for(url)
-    if proxy is None or not is_socks(proxy):
+    if proxy is None or not _is_socks(proxy):
         connector = aiohttp.TCPConnector(ssl=tls_context())
         return aiohttp.ClientSession(connector=connector, proxy=proxy, **options)
     from aiohttp_socks import ProxyConnector

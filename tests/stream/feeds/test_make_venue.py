@@ -6,7 +6,7 @@ import pytest
 from intgarch.errors import InputError
 from intgarch_stream.config.schema import FeedConfig, FieldPaths, KeepaliveConfig
 from intgarch_stream.feeds import make_venue
-from intgarch_stream.feeds.urls import proxy_for
+from intgarch_stream.feeds.network import proxy_for
 
 URL = "ws://127.0.0.1:1"
 

@@ -15,7 +15,7 @@ from intgarch.errors import InputError
 from intgarch.market.calendars import get_calendar
 from intgarch_stream.config.schema import FeedConfig
 from intgarch_stream.errors import FatalFeedError, FeedError
-from intgarch_stream.feeds import make_venue, network, urls
+from intgarch_stream.feeds import make_venue, network
 from intgarch_stream.feeds.rest import client as rest
 from tests.support.exchanges import CoinbaseExchange
 from tests.support.loopback import Clock, Loopback, history_of, reading
@@ -100,7 +100,7 @@ async def socks_proxy():
 
 @pytest.mark.parametrize(("scheme", "transport"), [("socks5", "websockets"), ("socks5h", "picows")])
 async def test_a_socks_proxy_carries_the_stream_and_the_candles(monkeypatch, scheme, transport):
-    monkeypatch.setattr(urls, "is_loopback", lambda url: False)
+    monkeypatch.setattr(network, "is_loopback", lambda url: False)
     async with (
         CoinbaseExchange("BTC-USD", clock=Clock(NOON)) as venue,
         socks_proxy() as (port, asked),

@@ -10,7 +10,7 @@ import uvloop
 
 from intgarch_stream.feeds.connections import transports
 from intgarch_stream.feeds.connections.transports import base
-from intgarch_stream.feeds.connections.transports.chunked import CHUNK_BYTES
+from intgarch_stream.feeds.connections.transports.handlers import CHUNK_BYTES
 from tests.support.loopback import Clock, Loopback, reading
 from tests.support.moments import NOON, tick
 from tests.support.processes import eventually, free_port

@@ -1,4 +1,4 @@
-"""What every WebSocket venue groups: its hosts, its connections, and reconnecting for ever."""
+"""What every WebSocket venue shares: its hosts, its connections, and reconnecting for ever."""
 
 import asyncio
 import logging
@@ -13,11 +13,10 @@ from intgarch_stream.engine import Engine
 from intgarch_stream.errors import FatalFeedError, FeedError
 from intgarch_stream.feeds.base import FeedHealth, History
 from intgarch_stream.feeds.connections.connection import Connection, Endpoint
-from intgarch_stream.feeds.network import answers_handshakes
+from intgarch_stream.feeds.network import answers_handshakes, check_proxy, check_urls
 from intgarch_stream.feeds.pacing import BusyError, Limiter
 from intgarch_stream.feeds.reporter import Reporter
 from intgarch_stream.feeds.rest.client import RestClient
-from intgarch_stream.feeds.urls import check_proxy, check_url
 from intgarch_stream.pacing import backoff
 from intgarch_stream.redaction import keep_secret
 
@@ -47,7 +46,7 @@ class WebSocketVenue(Endpoint):
     def rest_headers(self) -> Mapping[str, str]:
         return {}
 
-    async def check_symbols(self, reporter: Reporter) -> None:
+    async def check_symbols(self, rest: RestClient, reporter: Reporter) -> None:
         """Look the symbols up over REST, for a venue whose stream ignores unknown ones."""
 
     def check_config(self) -> None:
@@ -56,9 +55,7 @@ class WebSocketVenue(Endpoint):
         keep_secret(config.secret or "")
         if not (config.url or self.default_url):
             raise InputError("url: give the feed's address, such as ws://127.0.0.1:8765.")
-        check_url("url", config.url or self.default_url, "ws", "wss")
-        if config.rest_url is not None:
-            check_url("rest_url", config.rest_url, "http", "https")
+        check_urls(config.url or self.default_url, config.rest_url)
         if not config.symbols:
             raise InputError("symbols: list at least one, spelt as the venue spells it.")
         if config.transport == "picows" and find_spec("picows") is None:
@@ -73,13 +70,13 @@ class WebSocketVenue(Endpoint):
         is_own = urlsplit(self.url).hostname in own_hosts
         return self.config.rest_url or (self.default_rest_url if is_own else None)
 
-    def rest_client(self) -> RestClient | None:
+    def _rest_client(self) -> RestClient | None:
         """A client for the caller to close. All of one feed's clients share its rate limit."""
         url = self.rest_url
         return RestClient(url, self._rest_limiter, self.rest_headers()) if url else None
 
     def history(self) -> History | None:
-        rest = self.rest_client()
+        rest = self._rest_client()
         if rest is None and self.default_rest_url:
             log.warning(
                 "%s: no history, as `url` is not the stream that the venue's candles are made of. "
@@ -131,12 +128,16 @@ class WebSocketVenue(Endpoint):
             await asyncio.sleep(delay)
 
     async def _try_checking_symbols(self, reporter: Reporter) -> None:
+        if (rest := self._rest_client()) is None:
+            return
         try:
-            await self.check_symbols(reporter)
+            await self.check_symbols(rest, reporter)
         except FatalFeedError:
             raise
         except FeedError as error:
             log.warning("%s: the symbols could not be checked. %s", self.name, error)
+        finally:
+            await rest.close()
 
     @cached_property
     def _rest_limiter(self) -> Limiter:

@@ -1,14 +1,16 @@
 """Generic ticks: JSON frames whose layout is given by the config, from a socket or from Kafka."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from functools import lru_cache
 from typing import Any
 from zoneinfo import ZoneInfo
 
 import msgspec
 
-from intgarch.errors import InputError
+from intgarch.errors import InputError, error_prefix
+from intgarch.market.calendars.parsing import parse_zone
+from intgarch.market.quotes import is_sound_quote
 from intgarch.units import MILLISECOND
 from intgarch_stream.config.schema import FeedConfig, FieldPaths
 from intgarch_stream.engine import Engine
@@ -19,13 +21,13 @@ from intgarch_stream.feeds.decoding.messages import (
     to_number,
     to_text,
 )
-from intgarch_stream.feeds.decoding.quotes import Midpoints
 from intgarch_stream.feeds.decoding.stamps import (
     FIRST_MICROSECONDS,
     FIRST_MILLISECONDS,
     parse_local_time,
     parse_time,
 )
+from intgarch_stream.skips import Skips
 
 TICK_KEYS = frozenset({"fields", "skip_conditions", "timezone"})
 """The config keys that say how ticks are read."""
@@ -43,12 +45,8 @@ def check_fields(config: FeedConfig) -> None:
         raise InputError("skip_conditions: say where a tick has its codes, in fields.conditions.")
     if (config.fields.bid is None) != (config.fields.ask is None):
         raise InputError("fields: a midpoint needs both bid and ask. Give the other.")
-    try:
-        ZoneInfo(config.timezone or "UTC")
-    except (KeyError, ValueError, OSError):
-        raise InputError(
-            f"timezone: {config.timezone!r} is not a time zone. Write it as America/New_York."
-        ) from None
+    with error_prefix("timezone: "):
+        parse_zone(config.timezone or "UTC")
 
 
 class TickDecoder:
@@ -162,6 +160,29 @@ class TickDecoder:
         else:
             self.heard |= not math.isnan(price)
             self._tick(symbol, price, time, sequence)
+
+
+class Midpoints:
+    """A quote may give only the side that changed, so the last of each symbol is kept."""
+
+    def __init__(self, symbols: Container[str], skips: Skips) -> None:
+        self._symbols = symbols
+        self._skips = skips
+        self._standing: dict[str, tuple[float | None, float | None]] = {}
+
+    def of(self, symbol: str, new_bid: object, new_ask: object) -> float | None:
+        """The midpoint, or `None` for a quote that is one-sided so far, crossed or absurd."""
+        bid, ask = self._standing.get(symbol, (None, None))
+        bid = bid if new_bid in (None, "") else to_number(new_bid)
+        ask = ask if new_ask in (None, "") else to_number(new_ask)
+        if symbol in self._symbols:
+            self._standing[symbol] = bid, ask
+        if bid is None or ask is None:
+            return None
+        if is_sound_quote(bid, ask):
+            return (bid + ask) / 2
+        self._skips.add("bad_quote", (symbol, bid, ask))
+        return None
 
 
 @lru_cache

@@ -165,14 +165,9 @@ class Binance(WebSocketVenue):
     def candles(self, rest: RestClient) -> History:
         return BinanceCandles(rest, self.clock)
 
-    async def check_symbols(self, reporter: Reporter) -> None:
+    async def check_symbols(self, rest: RestClient, reporter: Reporter) -> None:
         """The stream takes any name, and then says nothing."""
-        if (rest := self.rest_client()) is None:
-            return
-        try:
-            info = await rest.get("/api/v3/exchangeInfo", {}, _ExchangeInfo)
-        finally:
-            await rest.close()
+        info = await rest.get("/api/v3/exchangeInfo", {}, _ExchangeInfo)
         status = {pair.symbol: pair.status for pair in info.symbols}
         if not status:
             raise FeedError("Binance listed no pairs at all.")

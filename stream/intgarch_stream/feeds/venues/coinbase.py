@@ -14,6 +14,7 @@ from urllib.parse import quote
 from msgspec import Struct
 
 from intgarch.units import DAY, HOUR, MINUTE, SECOND
+from intgarch.wording import listed
 from intgarch_stream.engine import Engine
 from intgarch_stream.errors import FatalFeedError, FeedError
 from intgarch_stream.feeds.adapter import Adapter, Link, NumberedTrades, report_missed
@@ -21,7 +22,6 @@ from intgarch_stream.feeds.base import History
 from intgarch_stream.feeds.connections.websocket import WebSocketVenue
 from intgarch_stream.feeds.decoding.messages import FrameDecoder, TradeId
 from intgarch_stream.feeds.decoding.stamps import parse_time
-from intgarch_stream.feeds.reporter import listed
 from intgarch_stream.feeds.rest.candles import Candle, Page, RestCandles
 from intgarch_stream.feeds.rest.client import RestClient
 

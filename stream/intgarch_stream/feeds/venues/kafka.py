@@ -1,4 +1,4 @@
-"""A Kafka topic of generic ticks, keyed by symbol. `service.kafka` reads it."""
+"""A Kafka topic of generic ticks, keyed by symbol. `service.ingest.kafka` reads it."""
 
 import re
 

@@ -21,7 +21,7 @@ from intgarch_stream.errors import FatalFeedError, FeedError
 from intgarch_stream.feeds import make_venue
 from intgarch_stream.feeds.connections.transports.handlers import Handlers
 from intgarch_stream.feeds.rest import client as rest
-from intgarch_stream.feeds.venues import ccxt_exchange
+from intgarch_stream.feeds.venues.ccxt import exchange as ccxt_exchange
 from tests.support.ccxt_exchanges import Bybit, Okx
 from tests.support.loopback import Clock, history_of, reading
 from tests.support.moments import MIDNIGHT, NOON, TODAY

@@ -19,7 +19,7 @@ from intgarch_stream.config.loading import load_config
 from intgarch_stream.config.schema import FeedConfig, FieldPaths, KeepaliveConfig
 from intgarch_stream.feeds.connections import connection
 from intgarch_stream.feeds.rules import checked_venues
-from intgarch_stream.feeds.subscriptions import subscriptions
+from intgarch_stream.feeds.venues.generic.subscriptions import subscriptions
 from intgarch_stream.web.health import feed_problem
 from tests.support.loopback import Clock, Loopback, reading
 from tests.support.manual import example

@@ -4,7 +4,7 @@ import pytest
 
 from intgarch.market.calendars import get_calendar
 from intgarch_stream.errors import FatalFeedError
-from intgarch_stream.feeds.venues import massive
+from intgarch_stream.feeds.venues.stocks import massive
 from tests.support.loopback import Loopback, history_of, reading
 from tests.support.moments import TODAY
 from tests.support.stock_venues import KEY, MassiveMarket, new_york

@@ -9,9 +9,8 @@ import picows
 from picows import WSCloseCode, WSFrame, WSMsgType, WSTransport
 
 from intgarch_stream.feeds.connections.transports import base
-from intgarch_stream.feeds.connections.transports.chunked import ChunkedReader
-from intgarch_stream.feeds.connections.transports.handlers import Handlers
-from intgarch_stream.feeds.urls import proxy_for
+from intgarch_stream.feeds.connections.transports.handlers import ChunkedReader, Handlers
+from intgarch_stream.feeds.network import proxy_for
 
 _BRACE = ord("{")
 _PING = b"intgarch"

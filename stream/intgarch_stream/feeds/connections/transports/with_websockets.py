@@ -14,9 +14,8 @@ from websockets.version import version
 
 from intgarch_stream.errors import FatalFeedError
 from intgarch_stream.feeds.connections.transports import base
-from intgarch_stream.feeds.connections.transports.chunked import ChunkedReader
-from intgarch_stream.feeds.connections.transports.handlers import Handlers
-from intgarch_stream.feeds.urls import proxy_for
+from intgarch_stream.feeds.connections.transports.handlers import ChunkedReader, Handlers
+from intgarch_stream.feeds.network import proxy_for
 
 _DATA = (Opcode.TEXT, Opcode.BINARY, Opcode.CONT)
 

@@ -22,8 +22,8 @@ from intgarch_stream.feeds.decoding.messages import FrameDecoder, TradeId
 from intgarch_stream.feeds.pacing import BusyError
 from intgarch_stream.feeds.rest.candles import MAX_PAGES
 from intgarch_stream.feeds.rest.client import RefusedError, RestClient
-from intgarch_stream.feeds.venues.stock_history import DailyRow, StockHistory, splits_between
-from intgarch_stream.feeds.venues.stocks import StockAdapter, StockVenue
+from intgarch_stream.feeds.venues.stocks.base import StockAdapter, StockVenue
+from intgarch_stream.feeds.venues.stocks.history import DailyRow, StockHistory, splits_between
 
 EVICTED_SECONDS = 30
 """The wait after another program took the connection, so that the two do not fight over it."""

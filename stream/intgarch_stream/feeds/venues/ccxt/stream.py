@@ -25,7 +25,7 @@ from intgarch_stream.feeds.adapter import Adapter
 from intgarch_stream.feeds.connections.transports import base
 from intgarch_stream.feeds.connections.transports.handlers import Handlers
 from intgarch_stream.feeds.rest.client import RefusedError
-from intgarch_stream.feeds.venues.ccxt_exchange import Exchange
+from intgarch_stream.feeds.venues.ccxt.exchange import Exchange
 
 _SYMBOLS_IN_A_MESSAGE = 10  # Bybit's limit, which is the lowest known
 _POLL_SECONDS = 0.05

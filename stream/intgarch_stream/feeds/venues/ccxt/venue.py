@@ -19,10 +19,10 @@ from intgarch_stream.feeds.base import History
 from intgarch_stream.feeds.connections.transports.base import Socket
 from intgarch_stream.feeds.connections.transports.handlers import Handlers
 from intgarch_stream.feeds.connections.websocket import KEY_REMEDY, WebSocketVenue
-from intgarch_stream.feeds.urls import check_proxy, check_url
+from intgarch_stream.feeds.network import check_proxy, check_urls
 
 if TYPE_CHECKING:
-    from intgarch_stream.feeds.venues.ccxt_stream import Memory
+    from intgarch_stream.feeds.venues.ccxt.stream import Memory
 
 log = logging.getLogger(__name__)
 
@@ -73,16 +73,13 @@ class Ccxt(WebSocketVenue):
         for symbol in config.symbols:
             if "/" not in symbol:
                 raise InputError(f"symbols: {symbol!r} is not a symbol of ccxt's. {SPELLING}")
-        if config.url is not None:
-            check_url("url", config.url, "ws", "wss")
-            if config.rest_url is None:
-                raise InputError(
-                    "rest_url: give it along with url, as the markets and candles of another "
-                    "host are not the exchange's own."
-                )
-        if config.rest_url is not None:
-            check_url("rest_url", config.rest_url, "http", "https")
-        from intgarch_stream.feeds.venues.ccxt_exchange import address_of, check_exchange
+        check_urls(config.url, config.rest_url)
+        if config.url is not None and config.rest_url is None:
+            raise InputError(
+                "rest_url: give it along with url, as the markets and candles of another host "
+                "are not the exchange's own."
+            )
+        from intgarch_stream.feeds.venues.ccxt.exchange import address_of, check_exchange
 
         check_exchange(config)
         check_proxy(address_of(config))
@@ -91,7 +88,7 @@ class Ccxt(WebSocketVenue):
         return CcxtAdapter(symbols, engine, link)
 
     async def connect(self, adapter: Adapter, handlers: Handlers) -> Socket:
-        from intgarch_stream.feeds.venues.ccxt_stream import TradeStream
+        from intgarch_stream.feeds.venues.ccxt.stream import TradeStream
 
         stream = TradeStream(self.config, adapter, handlers, self._memory, SPELLING)
         await stream.open(self.subscribe_seconds)
@@ -99,7 +96,7 @@ class Ccxt(WebSocketVenue):
 
     async def probe(self) -> None:
         """Only the list of markets, since ccxt cannot open a stream without subscribing."""
-        from intgarch_stream.feeds.venues.ccxt_exchange import Exchange
+        from intgarch_stream.feeds.venues.ccxt.exchange import Exchange
 
         exchange = Exchange(self.config)
         try:
@@ -111,8 +108,8 @@ class Ccxt(WebSocketVenue):
         await self.probe()
 
     def history(self) -> History | None:
-        from intgarch_stream.feeds.venues.ccxt_exchange import offline_copy
-        from intgarch_stream.feeds.venues.ccxt_history import CcxtCandles
+        from intgarch_stream.feeds.venues.ccxt.exchange import offline_copy
+        from intgarch_stream.feeds.venues.ccxt.history import CcxtCandles
 
         if offline_copy(self.config).has.get("fetchOHLCV") is not True:
             log.warning("%s: no history, as ccxt has no candles of this exchange.", self.name)
@@ -121,6 +118,6 @@ class Ccxt(WebSocketVenue):
 
     @cached_property
     def _memory(self) -> "Memory":
-        from intgarch_stream.feeds.venues.ccxt_stream import Memory
+        from intgarch_stream.feeds.venues.ccxt.stream import Memory
 
         return Memory()

@@ -1,6 +1,5 @@
 """One of ccxt's exchange objects, on our own HTTP session and with our own errors."""
 
-import difflib
 from typing import Any
 
 import aiohttp
@@ -8,6 +7,7 @@ import ccxt.pro as ccxt
 from yarl import URL
 
 from intgarch.errors import InputError
+from intgarch.wording import did_you_mean
 from intgarch_stream.config.schema import FeedConfig
 from intgarch_stream.errors import FatalFeedError, FeedError
 from intgarch_stream.feeds.connections.transports.base import HandshakeError
@@ -31,10 +31,10 @@ def offline_copy(config: FeedConfig) -> Any:
 def check_exchange(config: FeedConfig) -> None:
     name = config.exchange or ""
     if name not in ccxt.exchanges:
-        nearest = difflib.get_close_matches(name.lower(), ccxt.exchanges, n=1)
+        guess = did_you_mean(name.lower(), ccxt.exchanges)
         raise InputError(
-            f"exchange: ccxt cannot stream {name!r}. Did you mean {nearest[0]}?"
-            if nearest
+            f"exchange: ccxt cannot stream {name!r}.{guess}"
+            if guess
             else "exchange: give the id of one that ccxt can stream, such as okx or bybit."
         )
     if not offline_copy(config).has.get("watchTrades"):

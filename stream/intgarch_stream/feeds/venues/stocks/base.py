@@ -13,7 +13,7 @@ from intgarch_stream.feeds.adapter import Adapter
 from intgarch_stream.feeds.connections.websocket import KEY_REMEDY, WebSocketVenue
 from intgarch_stream.feeds.reporter import Reporter
 from intgarch_stream.feeds.rest.client import RestClient
-from intgarch_stream.feeds.venues.stock_history import SETTLED_AFTER, StockHistory
+from intgarch_stream.feeds.venues.stocks.history import SETTLED_AFTER, StockHistory
 
 
 class StockAdapter(Adapter):
@@ -70,12 +70,5 @@ class StockVenue(WebSocketVenue):
         if "delayed" in self.url and config.clock != "event" and too_short:
             raise InputError("grace: this stream is 15 minutes late, so set it to 20m or more.")
 
-    async def check_symbols(self, reporter: Reporter) -> None:
-        rest = self.rest_client()
-        if rest is None:
-            return
-        try:
-            unknown = await self.candles(rest).unknown(list(self.config.symbols))
-        finally:
-            await rest.close()
-        reporter.refuse(unknown, self.spelling)
+    async def check_symbols(self, rest: RestClient, reporter: Reporter) -> None:
+        reporter.refuse(await self.candles(rest).unknown(list(self.config.symbols)), self.spelling)

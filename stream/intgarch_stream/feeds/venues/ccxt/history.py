@@ -9,7 +9,7 @@ from intgarch_stream.config.schema import FeedConfig
 from intgarch_stream.feeds.pacing import Limiter
 from intgarch_stream.feeds.rest.candles import Candle, CandleHistory, Page
 from intgarch_stream.feeds.rest.client import RefusedError, with_retries
-from intgarch_stream.feeds.venues.ccxt_exchange import Exchange
+from intgarch_stream.feeds.venues.ccxt.exchange import Exchange
 
 log = logging.getLogger(__name__)
 

@@ -4,7 +4,9 @@
 """
 
 import re
+import zlib
 from collections.abc import Hashable, Mapping, Sequence
+from contextlib import suppress
 from typing import Any, ClassVar
 from urllib.parse import parse_qsl, urlsplit
 
@@ -12,12 +14,11 @@ from intgarch.errors import InputError
 from intgarch_stream.config.schema import FeedConfig
 from intgarch_stream.engine import Engine
 from intgarch_stream.feeds.adapter import Adapter, Link
-from intgarch_stream.feeds.connections.compression import unpack
+from intgarch_stream.feeds.connections.transports.base import MAX_FRAME_BYTES, FrameTooBigError
 from intgarch_stream.feeds.connections.websocket import KEY_REMEDY, WebSocketVenue
 from intgarch_stream.feeds.decoding.messages import to_text
-from intgarch_stream.feeds.decoding.quotes import Midpoints
-from intgarch_stream.feeds.decoding.ticks import TICK_KEYS, TickDecoder, check_fields
-from intgarch_stream.feeds.subscriptions import subscriptions
+from intgarch_stream.feeds.decoding.ticks import TICK_KEYS, Midpoints, TickDecoder, check_fields
+from intgarch_stream.feeds.venues.generic.subscriptions import subscriptions
 from intgarch_stream.redaction import keep_secret, redact
 
 _OWN_KEYS = {"subscribe", "subscribe_every", "subscribe_batch", "headers", "keepalive"}
@@ -28,6 +29,8 @@ _SECRET_VALUE = re.compile(
 )
 _SHORTEST_TOKEN = 8  # anything shorter in a header or a query is a setting, such as `json`
 _SHOWN_BYTES = 4096
+
+_GZIP_OR_ZLIB, _RAW_DEFLATE = zlib.MAX_WBITS + 32, -zlib.MAX_WBITS
 
 
 class GenericAdapter(TickDecoder, Adapter):
@@ -54,9 +57,9 @@ class GenericAdapter(TickDecoder, Adapter):
     def on_not_json(self, frame: bytes) -> None:
         if self._config.keepalive and frame.strip().lower() == b"pong":
             return
-        content = unpack(frame)
+        content = _unpack(frame)
         # Unpacking only once keeps a frame that unpacks to itself from looping.
-        if content is None or unpack(content) is not None:
+        if content is None or _unpack(content) is not None:
             super().on_not_json(frame)
         else:
             self.link.replace_frame(content)
@@ -67,6 +70,20 @@ class GenericAdapter(TickDecoder, Adapter):
         if not (config.subscribe or config.keepalive or config.fields.ticks):
             super().on_other(frame, document)
         self.link.notice(*_kind(document), f"a new kind of frame with no tick: {_shown(frame)}")
+
+
+def _unpack(frame: bytes) -> bytes | None:
+    """The frame's content, if it is packed with gzip or deflate. The frame limit still holds."""
+    for header in (_GZIP_OR_ZLIB, _RAW_DEFLATE):
+        with suppress(zlib.error):
+            unpacker = zlib.decompressobj(header)
+            content = unpacker.decompress(frame, MAX_FRAME_BYTES + 1)
+            if len(content) > MAX_FRAME_BYTES:
+                raise FrameTooBigError
+            # Some venues flush a stream without ending it, which leaves this marker.
+            if content and (unpacker.eof or frame.endswith(b"\0\0\xff\xff")):
+                return content
+    return None
 
 
 def _kind(document: Any) -> tuple[Hashable, Hashable]:

@@ -1,0 +1,1 @@
+"""Any exchange that ccxt can stream. Only `venue` loads without that library."""

@@ -1,0 +1,1 @@
+"""The venues of US stocks, and what they share."""
