@@ -67,7 +67,7 @@ async def test_with_redis_stalled_a_long_backlog_waits_and_offsets_stay_put(
     run, broker, server, monkeypatch
 ):
     # Limits so low that a few weeks stand for years.
-    for module in ("engine.days", "service.kafka.partition"):
+    for module in ("engine.days", "service.ingest.kafka.partition"):
         monkeypatch.setattr(f"intgarch_stream.{module}.MAX_PENDING", 20)
     monkeypatch.setattr(cursor, "_MOST_WAITING_BYTES", 1000)
     broker.create_topic()
