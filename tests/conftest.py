@@ -7,6 +7,7 @@ import pytest
 from hypothesis import settings
 
 from intgarch_stream.cli.parallel import use_one_math_thread
+from tests.support.forking import fork_commands
 from tests.support.offline import stay_on_loopback
 from tests.support.redis_server import RedisServer
 
@@ -20,6 +21,7 @@ os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 sys.dont_write_bytecode = False
 
 REFUSED_HOSTS = stay_on_loopback()
+fork_commands()
 
 
 def pytest_collection_finish():
