@@ -6,6 +6,7 @@ import time
 from collections import deque
 from contextlib import asynccontextmanager
 from types import SimpleNamespace
+from unittest import mock
 
 from aiohttp import web
 from websockets.asyncio.server import serve
@@ -145,6 +146,11 @@ class Feed(SimpleNamespace):
 
     async def took(self, ticks):
         await self.until(lambda: self.engine.ticks >= ticks)
+
+    async def watched(self, times):
+        """Wait until the connection has taken so many more of its regular looks at the feed."""
+        with mock.patch.object(self.engine, "heard", wraps=self.engine.heard) as heard:
+            await self.until(lambda: heard.call_count >= times)
 
     async def until(self, condition):
         await eventually(lambda: condition() or (self.task.done() and self.task.result()), 20)

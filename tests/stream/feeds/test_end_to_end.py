@@ -93,6 +93,10 @@ async def test_ccxt_backfills_fits_and_repairs_a_cut(server, tmp_path):
     def is_partial(symbol):
         return "partial_day" in latest(server.client, symbol)["flags"]
 
+    def is_saved(symbol, high):
+        saved = server.client.hget(f"intgarch:checkpoint:{{{markets[symbol].exchange}}}", symbol)
+        return f",{high},".encode() in (saved or b"")
+
     async with Okx("BTC/USDT") as okx, Bybit("ETH/USDT", "ETH/USDT:USDT") as bybit:
         okx.has_utc_candles = False
         markets = {symbol: venue for venue in (okx, bybit) for symbol in venue.listed}
@@ -121,7 +125,7 @@ async def test_ccxt_backfills_fits_and_repairs_a_cut(server, tmp_path):
             before = {venue: len(venue.requests) + len(venue.listed) for venue in (okx, bybit)}
             # Each symbol's open day is then widened to its candle.
             await eventually(lambda: all(len(v.requests) >= n for v, n in before.items()))
-            await asyncio.sleep(0.2)
+            await eventually(lambda: all(is_saved(s, price[s] + 3) for s in markets))
             for venue in (okx, bybit):
                 await venue.trade(venue.listed[0], (midnight + DAY + HOUR, price[venue.listed[0]]))
             await eventually(lambda: all_as_of(today))

@@ -1,6 +1,5 @@
 """Reconnecting, silence and fatal errors, which every WebSocket venue shares."""
 
-import asyncio
 import re
 from datetime import timedelta
 
@@ -78,7 +77,7 @@ async def test_silence_is_no_fault_until_the_market_opens(keys):
     clock = Clock(NOON)
     config = {"calendar": "UTC 00:00 wed", "silence": 0.02, **keys}
     async with Loopback() as venue, reading(venue.config("ABC", **config), clock) as feed:
-        await asyncio.sleep(0.2)
+        await feed.watched(10)  # five times as long as `silence`
         assert venue.handshakes == 1
         clock.now += 13 * HOUR
         await feed.until(lambda: venue.handshakes > 1)
@@ -149,7 +148,7 @@ async def test_a_symbol_that_never_ticks_is_named_once(keys, caplog):
         await feed.took(1)
         feed.venue.first_tick_seconds = 0
         await feed.until(lambda: feed.health.last_error)
-        await asyncio.sleep(0.05)
+        await feed.watched(5)
     assert caplog.text.count("No tick has come for ABX. Check the spelling.") == 1
 
 

@@ -3,6 +3,7 @@
 import asyncio
 import json
 import random
+import select
 import sys
 from collections import defaultdict
 from datetime import UTC, date, datetime, timedelta
@@ -25,6 +26,7 @@ from intgarch_stream.feeds.venues.ccxt import exchange as ccxt_exchange
 from tests.support.ccxt_exchanges import Bybit, Okx
 from tests.support.loopback import Clock, history_of, reading
 from tests.support.moments import MIDNIGHT, NOON, TODAY
+from tests.support.processes import eventually
 
 SPOT, PERPETUAL = "BTC/USDT", "BTC/USDT:USDT"
 ALWAYS, LONG_AGO = get_calendar("24/7"), date(2020, 1, 1)
@@ -139,8 +141,10 @@ async def test_a_round_trip_returns_only_once_the_exchange_has_answered(venue):
     stream = await make_venue(venue.config(SPOT)).connect(adapter, Handlers(print, print))
     venue.peers[0].transport.pause_reading()
     trip = asyncio.create_task(stream.round_trip())
-    await asyncio.sleep(0.15)
-    assert not trip.done()
+    unread = [venue.peers[0].transport.get_extra_info("socket")]
+    await eventually(lambda: select.select(unread, [], [], 0)[0])
+    finished, _ = await asyncio.wait([trip], timeout=0.15)
+    assert not finished
     venue.peers[0].transport.resume_reading()
     await trip
     await stream.disconnect()
@@ -152,7 +156,7 @@ async def test_a_market_that_is_refused_in_mid_day_may_have_missed_any_of_it():
         clock.now = NOON
         await venue.trade(SPOT, (NOON, 5))
         await feed.took(1)
-        await asyncio.sleep(0.15)  # for the connection to note that it was heard
+        await feed.watched(2)  # so that the connection has noted that it was heard
         venue.not_streamed = [SPOT]
         venue.cut()
         await feed.until(lambda: feed.health.refused_symbols and feed.health.connected)

@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import json
 from types import SimpleNamespace
+from unittest import mock
 
 from intgarch_stream.config.schema import FeedConfig
 from intgarch_stream.feeds.rules import rules_for
@@ -66,9 +67,11 @@ async def test_a_lagging_partition_has_no_day_closed_under_it():
     stale.put(Batch(0, 2, False, frames[:2]))
     await eventually(lambda: reader.cursor is not stale)
     assert reader.cursor.offset == 2
-    reader.cursor.put(Batch(2, 4, False, frames[2:3]))
-    await eventually(lambda: engine.ticks == 3)
-    await asyncio.sleep(0.3)
+    # The reader is already waiting for this batch, so its next call asks for the one after.
+    with mock.patch.object(reader.cursor, "get", wraps=reader.cursor.get) as asks_for_more:
+        reader.cursor.put(Batch(2, 4, False, frames[2:3]))
+        await eventually(lambda: asks_for_more.called or engine.pending_symbols)
+    assert engine.ticks == 3
     assert not engine.pending_symbols
 
     reader.cursor.put(Batch(3, 900, False, frames[3:]))
