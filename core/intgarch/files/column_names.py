@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from itertools import takewhile
 from typing import NamedTuple
@@ -125,11 +125,16 @@ def name_key(text: str) -> str:
     return "".join(character for character in plain if character.isalnum())
 
 
-_ROLES = {
-    key: RankedRole(role, rank)
-    for role, names in _NAMES.items()
-    for rank, key in reversed(list(enumerate(map(name_key, names.split(",")))))
-}
+def roles_by_key(names: Mapping[str, str]) -> dict[str, RankedRole]:
+    """From each role's names, with commas between them and the likeliest first."""
+    return {
+        key: RankedRole(role, rank)
+        for role, each in names.items()
+        for rank, key in reversed(list(enumerate(map(name_key, each.split(",")))))
+    }
+
+
+_ROLES = roles_by_key(_NAMES)
 
 
 @lru_cache(maxsize=2**14)

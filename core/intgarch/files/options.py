@@ -10,19 +10,10 @@ from intgarch.errors import InputError
 if TYPE_CHECKING:
     from intgarch.market.calendars import Calendar
 
-ROLES: tuple[str, ...] = (
-    "date",
-    "time",
-    "symbol",
-    "low",
-    "high",
-    "close",
-    "adj_close",
-    "price",
-    "bid",
-    "ask",
+ROLES = (
+    *("date", "time", "symbol", "low", "high", "close", "adj_close"),
+    *("price", "bid", "ask", "open", "volume", "split"),
 )
-ROLES += ("open", "volume", "split")
 _NUMERIC_DATES = ("excel", "s", "ms", "us", "ns")
 _DECIMAL_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
 

@@ -1,6 +1,7 @@
 """Bars: each day's low, high and close."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime
 from functools import cached_property
@@ -15,6 +16,7 @@ from intgarch.market.day_table import DayTable
 from intgarch.market.events import Events
 
 Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 
 
@@ -111,7 +113,7 @@ class Bars(DayTable):
         return {"symbol": np.full(len(self), self.symbol), **columns}
 
     @cached_property
-    def spans(self) -> NDArray[np.int64]:
+    def spans(self) -> Integers:
         """The trading days that each interval return covers, so one fewer than there are bars."""
         return self.calendar.spans(self.day)
 
@@ -128,6 +130,14 @@ def checked(bars: Bars) -> Bars:
             "0 < low <= high and a close above 0. Make bars with to_bars, which cleans them."
         )
     return bars
+
+
+def overlaid(like: Bars, parts: Sequence[Bars]) -> Bars:
+    """`like`, with the days of all the `parts`. A day is taken from the first part that has it."""
+    columns = {name: np.concatenate([getattr(each, name) for each in parts]) for name in _COLUMNS}
+    rows = np.unique(columns["day"], return_index=True)[1]
+    kept: dict[str, Any] = {name: each[rows] for name, each in columns.items()}
+    return replace(like, **kept)
 
 
 def to_day(day: date | str | np.datetime64) -> date:

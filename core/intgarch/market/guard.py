@@ -10,20 +10,21 @@ from collections.abc import Callable
 from statistics import median
 from typing import NamedTuple
 
+from intgarch.market.price_checks import RUINED_RANGE
 from intgarch.units import MINUTE, SECOND
 
 PAUSE = 5 * SECOND
 """A suspect is settled if no trade follows within this time. Each later trade adds twice this."""
 MAX_HELD = 32
 MAX_REMEMBERED = 128
-WILD = 8
-"""A print this many times the last price is taken for a slipped decimal point until confirmed."""
 
 # A minute sent as its open, high, low and close has three witnesses to each, and must pass.
 _FEWEST_WITNESSES = 4
 _ENOUGH_FOLLOWERS = 12
 _OUTLIER_SPREADS = 8
 _LASTING = 2 * SECOND
+# A print this far from the last price is taken for a slipped decimal mark until confirmed.
+_WILD = math.log(RUINED_RANGE)
 
 # The tolerance, which is the longest step taken on trust, follows the symbol's usual step.
 _TIGHTEST, _FIRST_TOLERANCE, _WIDEST = 0.001, 0.01, 0.02
@@ -84,7 +85,7 @@ class Guard:
         before = _later(self._anchor, last)
         # The trades around a late tick have gone by, so waiting would bring no evidence.
         late = before is not None and tick.time < before.time - PAUSE
-        trusted = math.log(WILD) if late else self._tolerance
+        trusted = _WILD if late else self._tolerance
         if before is not None and _distance(tick.price, before.price) <= trusted:
             self._follow(tick, before)
             accepted.append(tick)
@@ -103,7 +104,7 @@ class Guard:
 
     def _hold(self, tick: Print, before: Print | None, bell: int) -> list[Print]:
         known = before or next(reversed(self._suspects), tick)
-        wild = _distance(tick.price, known.price) > math.log(WILD)
+        wild = _distance(tick.price, known.price) > _WILD
         if before is not None and before.time < bell <= tick.time:
             before = None
         suspect = _Suspect(tick, before, self._tolerance, wild)
@@ -183,7 +184,7 @@ class _Suspect:
 
     def _is_confirmed(self) -> bool:
         price = self.tick.price
-        alike = [p for p, _ in self.witnesses if _distance(p, price) < math.log(WILD) / 2]
+        alike = [p for p, _ in self.witnesses if _distance(p, price) < _WILD / 2]
         only_repeats = set(alike) == {price} and len(alike) < _ENOUGH_FOLLOWERS
         return 2 * len(alike) > len(self.witnesses) and not only_repeats
 

@@ -4,11 +4,10 @@ import logging
 import math
 from dataclasses import replace
 from datetime import date
-from typing import Any
 
 import numpy as np
 
-from intgarch.market.bars import Bar, Bars
+from intgarch.market.bars import Bars, overlaid
 from intgarch.market.events import tidy
 
 log = logging.getLogger(__name__)
@@ -39,14 +38,9 @@ def joined(earlier: Bars, later: Bars) -> Bars:
         )  # fmt: skip
     factor = math.sqrt(lows[alike][0] * highs[alike][0]) if alike.any() else 1.0
     prices = {name: factor * getattr(earlier, name) for name in ("low", "high", "close")}
-    kept = replace(earlier, **prices)[~np.isin(earlier.day, later.day)]
-
-    order = np.argsort(np.append(kept.day, later.day))
-    columns: dict[str, Any] = {
-        name: np.append(getattr(kept, name), getattr(later, name))[order] for name in Bar._fields
-    }
-    columns["real_jump"] |= np.isin(columns["day"], earlier.day[earlier.real_jump])
-    return replace(earlier, events=tidy([*earlier.events, *later.events]), **columns)
+    both = overlaid(earlier, [later, replace(earlier, **prices)])
+    real_jump = both.real_jump | np.isin(both.day, earlier.day[earlier.real_jump])
+    return replace(both, events=tidy([*earlier.events, *later.events]), real_jump=real_jump)
 
 
 def missing_splits(earlier: Bars, later: Bars) -> dict[date, float]:

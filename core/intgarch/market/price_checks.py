@@ -11,6 +11,8 @@ WILD_RANGE = 3
 """A high this many times the low is kept, with a warning."""
 RUINED_RANGE = 8
 """Prices this many times apart are taken for a slipped decimal mark."""
+SAME_PRICE = 1e-6
+"""Vendors store prices as 32-bit floats, so one price may come with other last digits."""
 
 Price = Floats | float
 

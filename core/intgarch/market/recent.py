@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from intgarch.market.bars import Bar, Bars, Floats, Mask
 from intgarch.market.outages import outage_weight, outage_weights
+from intgarch.market.price_checks import SAME_PRICE
 from intgarch.recursion import recurse_where
 
 _RANGE_DECAY = 0.9
@@ -16,8 +17,6 @@ THIN = 0.25
 """A market is thin if at least this share of its days move and yet have one price."""
 MOST_UNCHANGED_DAYS = 5
 """After this many unchanged days in a row the price counts as stale, and further ones as a gap."""
-# Vendors store prices as 32-bit floats, so a repeated price may differ in its last digits.
-_SAME_PRICE = 1e-6
 # A split leaves a wide band in which nothing traded; a crash mostly trades its way down.
 _LEAST_GAP = 1.2
 
@@ -74,7 +73,7 @@ def is_unchanged(previous: Bar, bar: Bar) -> bool:
     if previous.close is None:
         return True
     closes = previous.close, min(max(previous.close, previous.low), previous.high)
-    return any(abs(bar.low / close - 1) < _SAME_PRICE for close in closes)
+    return any(abs(bar.low / close - 1) < SAME_PRICE for close in closes)
 
 
 def recent_after(recent: Recent, previous: Bar | None, bar: Bar) -> Recent:
@@ -122,7 +121,7 @@ def unchanged_days_of(bars: Bars) -> Mask:
     if found.any():
         found[0], close = False, bars.close[:-1]
         closes = np.array([close, np.clip(close, bars.low[:-1], bars.high[:-1])])
-        found[1:] &= ~(np.abs(bars.low[1:] / closes - 1) >= _SAME_PRICE).all(axis=0)
+        found[1:] &= ~(np.abs(bars.low[1:] / closes - 1) >= SAME_PRICE).all(axis=0)
     return found
 
 

@@ -9,7 +9,7 @@ from msgspec.structs import replace
 
 from intgarch.market.calendars import TradingDay
 from intgarch.market.guard import Guard, Print
-from intgarch.market.sessions import is_session, session_note, telling_minutes
+from intgarch.market.ticks import is_session, session_note, telling_minutes
 from intgarch.units import DAY, MINUTE
 from intgarch_stream.engine.checkpoint import TrackCheckpoint
 from intgarch_stream.engine.gaps import Gaps

@@ -39,6 +39,7 @@ _MONTH_OF = {
     if name[:length] != "jui"
 }
 _YEAR_FIRST = re.compile(r"\d{4}[-./]\d\d?[-./]\d\d?", re.ASCII)
+_DATE_IN_NAME = re.compile(r"(?<!\d)(?:19|20)\d\d[-_.]?[01]\d[-_.]?[0-3]\d(?!\d)")
 _WORD = re.compile(r"\d+|[^\W\d_]+")
 
 
@@ -79,6 +80,11 @@ def possible_dates(text: str) -> dict[str, date]:
         if not first.isdecimal() or (not second.isdecimal() and len(parts[2]) == 4):
             return dict.fromkeys(ORDERS, found.popitem()[1])
     return found
+
+
+def day_in_name(file_name: str) -> date | None:
+    found = _DATE_IN_NAME.search(file_name)
+    return possible_dates(found[0]).get("ymd") if found else None
 
 
 def _split_digits(parts: list[str], order: str) -> list[str]:

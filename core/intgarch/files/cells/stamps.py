@@ -6,7 +6,6 @@ A stamp is parsed to `wall`, the nanoseconds since 1970 on the clock as it was w
 
 import re
 from collections.abc import Callable, Iterator
-from datetime import date
 from functools import cached_property
 
 import polars as pl
@@ -14,13 +13,11 @@ import polars as pl
 from intgarch.errors import InputError
 from intgarch.files.cells import clocks, dates, epochs
 from intgarch.files.cells.zones import offset_named
-from intgarch.units import DAY
+from intgarch.units import DAY, day_number
 
-_EPOCH = date(1970, 1, 1)
 _ISO = re.compile(
     r"\d{4}([-./])\d\d\1\d\d(?:([T ])\d\d:\d\d(:\d\d(?:\.\d+)?)?(Z|[+-]\d\d:\d\d)?)?", re.ASCII
 )
-_DATE_IN_NAME = re.compile(r"(?<!\d)(?:19|20)\d\d[-_.]?[01]\d[-_.]?[0-3]\d(?!\d)")
 
 
 class StampReader:
@@ -106,18 +103,17 @@ def _distinct(days: pl.Series) -> pl.Series:
 
 def _day_in(file_name: str | None, example: str) -> int:
     """The start of the day that a file of bare times is named after, as the NYSE's are."""
-    match = _DATE_IN_NAME.search(file_name or "")
-    if match is None or (start := _start_of(match[0], "ymd")) is None:
+    if (day := dates.day_in_name(file_name or "")) is None:
         raise InputError(
             f"Its times, such as {example}, have no dates. Name the date's column with --columns "
             "date=NAME, or put the date in the file's name, as in trades_20240131.csv."
         )
-    return start
+    return day_number(day) * DAY
 
 
 def _start_of(text: str, order: str) -> int | None:
     day = dates.possible_dates(text).get(order)
-    return None if day is None else (day - _EPOCH).days * DAY
+    return None if day is None else day_number(day) * DAY
 
 
 def _stamps(wall: pl.Series, offset: int | None) -> pl.DataFrame:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from intgarch.errors import InputError
 from intgarch.files.cells.dates import possible_dates
-from intgarch.files.column_names import by_role, name_key
+from intgarch.files.column_names import by_role, name_key, roles_by_key
 from intgarch.files.tables.base import Row
 from intgarch.wording import listed
 
@@ -23,7 +23,7 @@ _NAMES = {
     "zone": "time zone, tz",
 }
 _ORDER = ("symbol", "date", "time", "kind")
-_KEYS = {role: list(map(name_key, names.split(","))) for role, names in _NAMES.items()}
+_ROLES = roles_by_key(_NAMES)
 _NOTE = re.compile(r"\(.*\)|\[.*\]")
 _HEADER_ROWS = 30
 
@@ -64,9 +64,10 @@ def find_columns(head: Sequence[Row]) -> Columns:
 
 
 def _places(names: Row) -> dict[str, int]:
-    keys, places = [name_key(_NOTE.sub("", name)) for name in names], dict[str, int]()
+    roles = (_ROLES.get(name_key(_NOTE.sub("", name))) for name in names)
+    ranked, places = sorted((each, at) for at, each in enumerate(roles) if each), dict[str, int]()
     for role in ("zone", "time", "kind", "date", "symbol"):
-        found = [keys.index(key) for key in _KEYS[role] if key in keys]
+        found = [at for each, at in ranked if each.role == role]
         if role in ("date", "symbol"):
             found += by_role(names, role)
         if role == "date":

@@ -2,25 +2,21 @@
 
 import logging
 import os
-import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from contextlib import ExitStack
 from datetime import date
 from functools import cache
+from pathlib import Path
 from typing import Any
 
-import polars as pl
-
-from intgarch.errors import InputError
-from intgarch.files.cells.dates import possible_dates
-from intgarch.files.containers import find_any_table
+from intgarch.errors import InputError, error_prefix
+from intgarch.files.cells import frame_rows
+from intgarch.files.cells.dates import day_in_name, possible_dates
 from intgarch.files.events import cells
 from intgarch.files.events.columns import Columns, find_columns
 from intgarch.files.events.listing import Listing
 from intgarch.files.options import ReadOptions
-from intgarch.files.tables.base import Table
-from intgarch.files.tables.sources import Source, open_source
+from intgarch.files.tables.containers import open_table
 from intgarch.files.tables.text import UNDECODED
 from intgarch.market.events import ALL_SYMBOLS, EARNINGS, Event, Events, tidy
 from intgarch.wording import listed
@@ -30,9 +26,7 @@ log = logging.getLogger(__name__)
 _Rows = dict[str, dict[str, str]]
 """Each row's cells by role, under what a message calls the row."""
 
-_DATE_IN_NAME = re.compile(r"(?<!\d)20\d\d[-_.]?[01]\d[-_.]?[0-3]\d(?!\d)")
 _TYPED_WIDTH = 4
-_MISSING = ("None", "nan", "NaT", "<NA>")
 
 
 def read_events(source: object, options: ReadOptions | None = None) -> list[Listing]:
@@ -43,45 +37,37 @@ def read_events(source: object, options: ReadOptions | None = None) -> list[List
         return [source]
     options = options or ReadOptions()
     path = os.fspath(source) if isinstance(source, str | os.PathLike) else None
-    try:
-        rows = _frame_rows(source) if path is None else _file_rows(path, options)
+    label = path or "The frame of events"
+    with error_prefix(f"{label}: "):
+        columns, texts = _frame_rows(source) if path is None else _file_rows(path, options)
+        rows = {
+            name: {role: row[at] for role, at in columns.places.items()}
+            for name, row in texts.items()
+            if any(row)
+        }
+        _warn_of_doubtful_kinds(rows, columns, label)
         return [Listing(path, _events(rows, path, options))]
-    except InputError as error:
-        raise InputError(f"{path or 'The frame of events'}: {error}") from None
 
 
-def _file_rows(path: str, options: ReadOptions) -> _Rows:
-    rows: _Rows = {}
-    with ExitStack() as stack:
-        source = open_source(path, lambda _: None, stack)
-        table, columns = find_any_table(source, options, _with_columns, "events")
+def _file_rows(path: str, options: ReadOptions) -> tuple[Columns, dict[str, list[str]]]:
+    rows = {}
+    with open_table(path, options, find_columns, "events") as (table, columns):
         header = table.head[columns.rows_above - 1] if columns.rows_above else ()
-        everything = dict.fromkeys(range(columns.width), pl.String)
-        for batch in table.batches(columns.rows_above, columns.width, everything):
-            texts = batch.select(pl.col(*map(str, everything)).cast(pl.String).fill_null(""))
-            for line, malformed, texts_of_row in zip(
-                batch["line"], batch["malformed"], texts.iter_rows(), strict=True
-            ):
-                name, row = f"{table.unit.title()} {line}", [each.strip() for each in texts_of_row]
-                # Files joined with `cat` repeat their header.
-                if row[0].startswith("#") or row == header or not (any(row) or malformed):
-                    continue
-                # A short table may be typed, and its last line may then lack its optional cells.
-                if malformed and (row[-1] or columns.width > _TYPED_WIDTH):
-                    raise InputError(
-                        f"{name} does not have the header's {columns.width} cells. Quote any "
-                        "name that holds a comma, or download the file again."
-                    )
-                rows[name] = _by_role(row, columns)
-    _warn_of_doubtful_kinds(rows, columns, path)
-    return rows
+        for line, row, malformed in table.text_rows(columns.rows_above, columns.width):
+            # Files joined with `cat` repeat their header.
+            if row[0].startswith("#") or row == header:
+                continue
+            # A short table may be typed, and its last line may then lack its optional cells.
+            if malformed and (row[-1] or columns.width > _TYPED_WIDTH or not any(row)):
+                raise InputError(
+                    f"{table.row_name(line)} does not have the header's {columns.width} cells. "
+                    "Quote any name that holds a comma, or download the file again."
+                )
+            rows[table.row_name(line)] = row
+    return columns, rows
 
 
-def _with_columns(_: Source, table: Table) -> tuple[Table, Columns]:
-    return table, find_columns(table.head)
-
-
-def _frame_rows(frame: Any) -> _Rows:
+def _frame_rows(frame: Any) -> tuple[Columns, dict[str, list[str]]]:
     keys = frame if isinstance(frame, Mapping) else getattr(frame, "columns", None)
     if keys is None or hasattr(type(frame), "collect"):
         raise InputError(
@@ -96,14 +82,7 @@ def _frame_rows(frame: Any) -> _Rows:
         raise InputError("Each of its columns must be a list of values.")
     if len(set(map(len, named.values()))) > 1:
         raise InputError("Its columns differ in length.")
-    columns = find_columns([list(named)])
-    texts = (
-        ["" if str(value) in _MISSING else str(value).strip() for value in row]
-        for row in zip(*named.values(), strict=True)
-    )
-    rows = {f"Row {at}": _by_role(row, columns) for at, row in enumerate(texts) if any(row)}
-    _warn_of_doubtful_kinds(rows, columns, "The frame of events")
-    return rows
+    return find_columns([list(named)]), frame_rows(named.values())
 
 
 def _warn_of_doubtful_kinds(rows: _Rows, columns: Columns, source: str) -> None:
@@ -117,10 +96,6 @@ def _warn_of_doubtful_kinds(rows: _Rows, columns: Columns, source: str) -> None:
             "these are reports, delete that column. If not, call it kind.",
             *(source, columns.doubtful_kind, listed(sorted(kinds))),
         )
-
-
-def _by_role(row: Sequence[str], columns: Columns) -> dict[str, str]:
-    return {role: row[at] for role, at in columns.places.items()}
 
 
 def _events(rows: _Rows, path: str | None, options: ReadOptions) -> dict[str | None, Events]:
@@ -165,7 +140,7 @@ def _dates(
             for row in rows.values():
                 row["date"] = row.pop("time")
         else:
-            return [(_day_in_name(path), "")] * len(rows)
+            return [(_day_of_file(path), "")] * len(rows)
     try:
         return cells.read_dates([row["date"] for row in rows.values()], options.date_format)
     except InputError as error:
@@ -173,10 +148,9 @@ def _dates(
         raise InputError(f"{next(blamed, next(iter(rows)))}: {error}") from None
 
 
-def _day_in_name(path: str | None) -> date:
+def _day_of_file(path: str | None) -> date:
     """Nasdaq's calendar is fetched a day at a time, and its rows do not repeat that day."""
-    found = _DATE_IN_NAME.search(os.path.basename(path or ""))  # noqa: PTH119
-    if found is None or (day := possible_dates(found[0]).get("ymd")) is None:
+    if (day := day_in_name(Path(path or "").name)) is None:
         raise InputError(
             "It has no column called date. Add one or, if it lists one day's events, put that day "
             "in the file's name, as in earnings_2024-07-30.csv."

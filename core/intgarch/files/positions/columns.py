@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from intgarch.errors import InputError
-from intgarch.files.column_names import by_role, name_key
+from intgarch.files.column_names import by_role, name_key, roles_by_key
 from intgarch.files.tables.base import Row
 from intgarch.wording import listed
 
@@ -30,11 +30,7 @@ _NAMES = {
     "currency": "currency, ccy, währung, devise",
     "date": "date, as of, as of date, report date, position date",
 }
-_ROLES = {
-    name_key(name): (role, rank)
-    for role, names in _NAMES.items()
-    for rank, name in enumerate(names.split(","))
-}
+_ROLES = roles_by_key(_NAMES)
 _MONEY = r"[$€£¥]|(?<![a-z])(?:usd|eur|gbp|jpy|chf|cad|aud|hkd|inr|cny)(?![a-z])"
 _ANNOTATION = re.compile(rf"\s*[(\[].*[)\]]|(?:\bin )?(?:{_MONEY})")
 _SCALED = re.compile(r"[(\[].*(?:000|\bk\b|\bmm?\b|\b[mb]n\b|thousand|million).*[)\]]")

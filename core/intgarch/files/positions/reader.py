@@ -4,22 +4,22 @@ import logging
 import math
 import re
 import unicodedata
-from collections.abc import Iterator
-from contextlib import ExitStack
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 import polars as pl
 
-from intgarch.errors import InputError
+from intgarch.errors import InputError, error_prefix
+from intgarch.files.cells import frame_rows
 from intgarch.files.cells.numbers import is_blank
 from intgarch.files.column_names import name_key
-from intgarch.files.containers import find_any_table
 from intgarch.files.options import ReadOptions
 from intgarch.files.positions.amounts import currency_of, decimal_mark, parse_amounts
 from intgarch.files.positions.columns import Columns, find_columns
 from intgarch.files.positions.sides import SIDES, with_side
 from intgarch.files.tables.base import Row, Table
-from intgarch.files.tables.sources import Source, open_source
+from intgarch.files.tables.containers import open_table
+from intgarch.files.tables.sources import label_of
 from intgarch.files.tables.text import UNDECODED
 from intgarch.market.positions import Positions
 from intgarch.market.symbols import check_symbol
@@ -41,7 +41,7 @@ _LISTED_TOTALS = ("NET", "SUM")
 # A name such as `BRK/B US Equity` has no more words than this.
 _MOST_WORDS_IN_A_NAME = 5
 
-_Rows = dict[str, Row]
+_Rows = Mapping[str, Row]
 """Each row's cells, under what a message calls the row."""
 
 
@@ -52,65 +52,44 @@ class _Holding(NamedTuple):
 
 
 def read_file(path: str, options: ReadOptions) -> Positions:
-    label = "standard input" if path == "-" else path
-    try:
-        with ExitStack() as stack:
-            source = open_source(path, lambda _: None, stack)
-            table, columns = find_any_table(source, options, _with_columns, "positions")
+    label = label_of(path)
+    with error_prefix(f"{label}: "):
+        with open_table(path, options, find_columns, "positions") as (table, columns):
             rows = dict(_file_rows(table, columns, label))
         # A workbook, Parquet and JSON hold numbers as programs write them.
         decimal = options.decimal or (None if table.separator else ".")
         return _positions(rows, columns, label, decimal, european=table.separator == ";")
-    except InputError as error:
-        raise InputError(f"{label}: {error}") from None
 
 
 def read_frame(frame: Any) -> Positions:
     named = {str(key): frame[key] for key in frame.columns}
     if (index := getattr(frame, "index", None)) is not None and index.dtype.kind not in "iu":
         named.setdefault(str(index.name or "symbol"), index)
-    rows: _Rows = {
-        f"Row {at}": ["" if str(cell) in ("None", "nan", "<NA>") else str(cell) for cell in row]
-        for at, row in enumerate(zip(*named.values(), strict=True))
-    }
-    label = "The frame of positions"
-    try:
+    label, rows = "The frame of positions", frame_rows(named.values())
+    with error_prefix(f"{label}: "):
         return _positions(rows, find_columns([list(named)]), label, ".", european=False)
-    except InputError as error:
-        raise InputError(f"{label}: {error}") from None
-
-
-def _with_columns(source: Source, table: Table) -> tuple[Table, Columns]:
-    return table, find_columns(table.head)
 
 
 def _file_rows(table: Table, columns: Columns, label: str) -> Iterator[tuple[str, Row]]:
-    everything = dict.fromkeys(range(len(columns.names)), pl.String)
-    for batch in table.batches(columns.rows_above, len(everything), everything):
-        texts = batch.select(pl.col(*map(str, everything)).cast(pl.String).fill_null(""))
-        lines = zip(batch["line"], batch["malformed"], texts.iter_rows(), strict=True)
-        for line, malformed, cells in lines:
-            name, row = f"{table.unit.title()} {line}", [each.strip() for each in cells]
-            if line > _MOST_ROWS:
-                raise InputError(f"It has over {_MOST_ROWS:,} rows, so it lists no positions.")
-            if malformed and not any(row):
-                raise InputError(f"{name} cannot be read. Mend it, or save the file again.")
-            if row == columns.names or _is_comment(row):
-                continue
-            if _is_prose(row, columns.places):
-                if (
-                    0
-                    < len((text := row[columns.places["symbol"]]).split())
-                    <= _MOST_WORDS_IN_A_NAME
-                ):
-                    log.warning("%s: %s, %r, has no amount and is left out.", label, name, text)
-                continue
-            if malformed:
-                raise InputError(
-                    f"{name} does not have the header's {len(row)} cells. Put quotes around any "
-                    "number that holds a comma."
-                )
-            yield name, row
+    for line, row, malformed in table.text_rows(columns.rows_above, len(columns.names)):
+        name = table.row_name(line)
+        if line > _MOST_ROWS:
+            raise InputError(f"It has over {_MOST_ROWS:,} rows, so it lists no positions.")
+        if malformed and not any(row):
+            raise InputError(f"{name} cannot be read. Mend it, or save the file again.")
+        if row == columns.names or _is_comment(row):
+            continue
+        if _is_prose(row, columns.places):
+            text = row[columns.places["symbol"]]
+            if 0 < len(text.split()) <= _MOST_WORDS_IN_A_NAME:
+                log.warning("%s: %s, %r, has no amount and is left out.", label, name, text)
+            continue
+        if malformed:
+            raise InputError(
+                f"{name} does not have the header's {len(row)} cells. Put quotes around any "
+                "number that holds a comma."
+            )
+        yield name, row
 
 
 def _is_comment(row: Row) -> bool:
@@ -138,8 +117,7 @@ def _positions(
         raise InputError("It has a header, but no positions.")
     columns = with_side(columns, rows)
     cells = {
-        role: {name: row[at].strip() for name, row in rows.items()}
-        for role, at in columns.places.items()
+        role: {name: row[at] for name, row in rows.items()} for role, at in columns.places.items()
     }
     if decimal is None:
         others = (cell for row in rows.values() for cell in row)
@@ -244,10 +222,8 @@ def _holding(
         raise InputError(f"{name} has no symbol, and is not the total of the rows above it.")
     if UNDECODED in row["symbol"]:
         raise InputError(f"{name} has a symbol in an unknown encoding. Save the file as UTF-8.")
-    try:
+    with error_prefix(f"{name}: "):
         symbol = check_symbol(unicodedata.normalize("NFKC", row["symbol"]))
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from None
     amount, role = (quantity, "quantity") if value is None else (value, "value")
     if amount is None:
         raise InputError(f"{name} has no amount for {symbol}. Give one, or 0, or remove the row.")

@@ -9,16 +9,16 @@ import polars as pl
 from intgarch.errors import InputError
 from intgarch.files.cells.stamps import has_times
 from intgarch.files.cells.zones import to_utc, to_wall
-from intgarch.files.prices import checks
 from intgarch.files.prices.daily.cleaning import INVERTED, SLIPPED, Cleaner, ConflictError
 from intgarch.files.prices.daily.dating import trading_days
-from intgarch.files.prices.daily.rows import FLAGS, NUMBERS, DailyRows, Integers
+from intgarch.files.prices.daily.rows import FLAGS, NUMBERS, DailyRows
 from intgarch.files.prices.daily.slips import large_jumps, spans_a_slip
 from intgarch.files.prices.export import HEADER
-from intgarch.files.prices.price_file import PriceFile
+from intgarch.files.prices.parsing import checks
+from intgarch.files.prices.parsing.price_file import PriceFile
+from intgarch.files.prices.parsing.skipped import tolerated
 from intgarch.files.prices.vendors import other_series
-from intgarch.files.skipped import tolerated
-from intgarch.market.bars import Bars
+from intgarch.market.bars import Bars, Integers
 from intgarch.market.calendars import Calendar
 from intgarch.market.price_checks import RUINED_RANGE
 from intgarch.units import DAY, HOUR

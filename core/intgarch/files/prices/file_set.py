@@ -1,7 +1,7 @@
 """Files that are read together: their daily rows, and a stream of their intraday rows."""
 
 from collections.abc import Collection, Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from itertools import chain
 from os import PathLike
 from os.path import expanduser
@@ -9,19 +9,19 @@ from tempfile import SpooledTemporaryFile
 
 import polars as pl
 
-from intgarch.errors import InputError
+from intgarch.errors import InputError, error_prefix
 from intgarch.files.cells.zones import check_zone
 from intgarch.files.options import ReadOptions
-from intgarch.files.prices import checks
 from intgarch.files.prices.daily_files import DailyTable, daily_rows
 from intgarch.files.prices.intraday.bad_prints import accepted_ticks
 from intgarch.files.prices.intraday.closed_days import in_sessions
 from intgarch.files.prices.intraday.day_assignment import DayAssigner
 from intgarch.files.prices.intraday.sorting import TickSorter
-from intgarch.files.prices.price_file import PriceFile
+from intgarch.files.prices.parsing import checks
+from intgarch.files.prices.parsing.price_file import PriceFile
 from intgarch.files.prices.symbols import check_symbols, choose_symbol
 from intgarch.files.tables import limits
-from intgarch.files.tables.sources import open_source
+from intgarch.files.tables.sources import label_of, open_source
 from intgarch.market.bars import Bars
 from intgarch.market.calendars import Calendar, get_calendar
 
@@ -41,14 +41,14 @@ class FileSet:
             check_zone(options.timezone)
         self.files: list[PriceFile] = []
         for path in dict.fromkeys(map(_path, paths)):
-            label = "standard input" if path == "-" else path
-            with _errors_labelled(label):
+            label = label_of(path)
+            with error_prefix(f"{label}: "):
                 source = open_source(path, options.progress, stack)
                 self.files.append(PriceFile(label, source, options))
         if not self.files:
             raise InputError("No file was given.")
         if options.symbol is not None:
-            with _errors_labelled(self.label):
+            with error_prefix(f"{self.label}: "):
                 choose_symbol([file.symbols for file in self.files], options.symbol)
         self.assigner = DayAssigner(self.calendar_of)
         self.bar_length: int | None = None
@@ -83,7 +83,7 @@ class FileSet:
     def usable(self, symbols: Collection[str]) -> list[str]:
         """Those that could be read, in order. Each other one's error is raised or passed on."""
         check_symbols(
-            symbols, lambda symbol, error: self.fail(symbol, _labelled(self.label, error))
+            symbols, lambda symbol, error: self.fail(symbol, InputError(f"{self.label}: {error}"))
         )
         usable = sorted(set(symbols) - self._errors.keys())
         for error in self._errors.values():
@@ -94,10 +94,10 @@ class FileSet:
 
     def _accepted_rows(self) -> Iterator[pl.DataFrame]:
         for file in self.files:
-            with _errors_labelled(file.label):
+            with error_prefix(f"{file.label}: "):
                 yield from self._read(file)
             for symbol, error in file.errors.items():
-                self.fail(symbol, _labelled(file.label, error))
+                self.fail(symbol, InputError(f"{file.label}: {error}"))
         yield from accepted_ticks(self._sorter, self.assigner)
 
     def _read(self, file: PriceFile) -> Iterator[pl.DataFrame]:
@@ -137,15 +137,3 @@ def _first_rows(batches: Iterator[pl.DataFrame]) -> pl.DataFrame | None:
         if rows.height >= _ROWS_SAMPLED and checks.usual_step(rows) is not None:
             break
     return rows
-
-
-@contextmanager
-def _errors_labelled(label: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise _labelled(label, error) from None
-
-
-def _labelled(label: str, error: InputError) -> InputError:
-    return InputError(f"{label}: {error}")

@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 
 from intgarch.errors import InputError
+from intgarch.files.cells import MISSING
+from intgarch.files.cells.dates import FIRST_YEAR, LAST_YEAR
 from intgarch.files.column_names import (
     TICKER,
     by_role,
@@ -27,9 +29,8 @@ from intgarch.market.calendars.base import Days
 
 log = logging.getLogger(__name__)
 
-_EARLIEST, _LATEST = np.datetime64("1700"), np.datetime64("2200")
+_EARLIEST, _LATEST = np.datetime64(str(FIRST_YEAR)), np.datetime64(str(LAST_YEAR + 1))
 _PRICES = ("open", "low", "high", "close", "adj_close")
-_MISSING = ("None", "<NA>", "nan", "")
 
 
 class FrameColumns:
@@ -188,7 +189,7 @@ def _texts(values: Any) -> Any:
     texts = np.char.strip(np.asarray(values).astype(str))
     if np.asarray(values).dtype.kind == "f":
         texts = np.array([each.removesuffix(".0") for each in texts.tolist()])
-    return np.where(np.isin(texts, _MISSING), "", texts)
+    return np.where(np.isin(texts, MISSING), "", texts)
 
 
 def _numbers(column: Any, name: str, count: int) -> Floats:
@@ -213,7 +214,9 @@ def _days(values: Any, has_range: Mask) -> Days:
         offsets = (each.utcoffset() for each in stamps)
         offset = np.array([np.nan if each is None else each / timedelta(1) for each in offsets])
     for row in np.flatnonzero((wall < _EARLIEST) | (wall >= _LATEST))[:1]:
-        raise InputError(f"Row {row} is dated {wall[row]}. Give years from 1700 to 2199.")
+        raise InputError(
+            f"Row {row} is dated {wall[row]}. Give years from {FIRST_YEAR} to {LAST_YEAR}."
+        )
     nanoseconds = wall.astype("datetime64[ns]").astype(np.int64)
     return trading_days(nanoseconds, offset, has_range, "The frame").astype("datetime64[D]")
 
@@ -238,7 +241,7 @@ def _number(value: Any, name: str, row: int) -> float:
         if name == "split" and ":" in str(value):
             new, old = value.split(":")
             return float(new) / float(old)
-        return np.nan if str(value) in _MISSING else float(value)
+        return np.nan if str(value) in MISSING else float(value)
     except (TypeError, ValueError, ArithmeticError):
         # These columns only add evidence, so a frame is usable without them.
         if name in ("open", "volume", "split", "divisor"):

@@ -2,7 +2,6 @@
 
 import logging
 from collections.abc import Callable, Mapping
-from itertools import islice
 from typing import Any, TypeVar
 
 import numpy as np
@@ -15,15 +14,16 @@ from intgarch.files.prices.daily.cleaning import (
     warn_of_wide_days,
 )
 from intgarch.files.prices.daily.closes import adjusted_closes
-from intgarch.files.prices.daily.rows import DailyRows, Integers
+from intgarch.files.prices.daily.rows import DailyRows
 from intgarch.files.prices.frame_columns import FrameColumns
-from intgarch.market.bars import Bars
+from intgarch.market.bars import Bars, Integers
 from intgarch.market.calendars import Calendar, get_calendar
 from intgarch.market.calendars.base import Days
+from intgarch.wording import listed
 
 log = logging.getLogger(__name__)
 
-_ROWS_NAMED, _SYMBOLS_NAMED = 3, 12
+_ROWS_NAMED = 3
 UNNAMED_FRAME = "series"
 _In = TypeVar("_In")
 _Out = TypeVar("_Out")
@@ -51,8 +51,7 @@ def to_bars(
             )
         return _bars(symbol or named or UNNAMED_FRAME, rows, calendar, columns.day)
     if symbol not in series:
-        names = ", ".join(map(str, islice(series, _SYMBOLS_NAMED)))
-        names += ", …" * (len(series) > _SYMBOLS_NAMED)
+        names = listed([*map(str, series)])
         raise InputError(
             f"The frame holds {names}{f', and no {symbol}' * bool(symbol)}. Pick one, as in "
             f"to_bars(frame, symbol={next(iter(series))!r}), or take them all with "
@@ -141,6 +140,5 @@ def _check(rows: DailyRows, day: Days) -> None:
 
 
 def _named(positions: Integers, day: Days) -> str:
-    named = ", ".join(f"{row} ({day[row]})" for row in positions[:_ROWS_NAMED])
-    more = f" and {len(positions) - _ROWS_NAMED} more" if len(positions) > _ROWS_NAMED else ""
-    return f"row{'s' * (len(positions) > 1)} {named}{more}"
+    named = listed([f"{row} ({day[row]})" for row in positions], _ROWS_NAMED)
+    return f"row{'s' * (len(positions) > 1)} {named}"

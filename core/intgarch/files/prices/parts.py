@@ -3,11 +3,10 @@
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import replace
 from datetime import date
-from typing import Any
 
 import numpy as np
 
-from intgarch.market.bars import Bar, Bars
+from intgarch.market.bars import Bar, Bars, overlaid
 from intgarch.market.joining import adjusted, missing_splits
 
 
@@ -62,10 +61,5 @@ def merged(parts: Sequence[Bars]) -> Bars:
 
 
 def _overlaid(parts: Sequence[Bars]) -> Bars:
-    columns: dict[str, Any] = {
-        name: np.concatenate([getattr(each, name) for each in reversed(parts)])
-        for name in Bar._fields
-    }
-    order = np.lexsort((columns["partial"], columns["day"]))
-    rows = order[np.unique(columns["day"][order], return_index=True)[1]]
-    return replace(max(parts, key=len), **{name: each[rows] for name, each in columns.items()})
+    ranked = [each[each.partial == partial] for partial in (False, True) for each in parts[::-1]]
+    return overlaid(max(parts, key=len), ranked)

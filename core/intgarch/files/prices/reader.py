@@ -4,7 +4,7 @@ import logging
 from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -19,7 +19,7 @@ from intgarch.files.prices.file_set import FilePath, FileSet
 from intgarch.files.prices.intraday.aggregation import aggregate_days
 from intgarch.files.prices.intraday.running import RunningRows, running_rows
 from intgarch.files.prices.intraday.sorting import in_time_order
-from intgarch.market.bars import Bar, Bars, Floats
+from intgarch.market.bars import Bars, Floats, overlaid
 from intgarch.market.calendars import Calendar, get_calendar, guess_calendar
 from intgarch.market.calendars.base import Days
 from intgarch.market.splits import mark_real_jumps
@@ -138,12 +138,11 @@ def read_prices(path: FilePath, options: ReadOptions) -> list[Prices]:
         opens = rows.unique(["symbol", "day"], keep="first")
         opens = opens.with_columns(close="open") if "open" in rows.columns else opens.clear()
         rows = pl.concat([opens, closes]).filter(pl.col("close") > 0).sort("time")
-    found = [
-        Prices(symbol, calendars[symbol], each["time"].to_numpy(), each["close"].to_numpy())
+    found = {
+        symbol: Prices(symbol, calendars[symbol], each["time"].to_numpy(), each["close"].to_numpy())
         for (symbol,), each in rows.partition_by("symbol", as_dict=True).items()
-    ]
-    by_symbol = {each.symbol: each for each in found}
-    return [by_symbol[symbol] for symbol in file_set.usable(by_symbol)]
+    }
+    return [found[symbol] for symbol in file_set.usable(found)]
 
 
 def _with_intraday(daily: Bars | None, days: pl.DataFrame, file_set: FileSet) -> Bars:
@@ -163,11 +162,7 @@ def _with_intraday(daily: Bars | None, days: pl.DataFrame, file_set: FileSet) ->
         rows = rows[~filler]
     bars = mark_real_jumps(rows.bars(symbol, calendar), never_splits(symbol))
     bars = replace(bars, last_time=int(days["time"][-1]))
-    if daily is None:
-        return bars
-    order: Any = np.unique(np.append(daily.day, bars.day), return_index=True)[1]
-    both: dict[str, Any] = {n: np.append(getattr(daily, n), getattr(bars, n)) for n in Bar._fields}
-    return replace(bars, splits=daily.splits, **both)[order]
+    return bars if daily is None else overlaid(replace(bars, splits=daily.splits), [daily, bars])
 
 
 def _guessed_calendar(symbol: str, days: Days) -> Calendar:

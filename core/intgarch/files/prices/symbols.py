@@ -10,8 +10,8 @@ import polars as pl
 from intgarch.errors import InputError
 from intgarch.files.cells.stamps import StampReader
 from intgarch.files.column_names import TICKER, name_key
-from intgarch.files.layout.header import Layout
-from intgarch.files.prices.symbol_columns import Read, symbol_column
+from intgarch.files.prices.layout.header import Layout
+from intgarch.files.prices.layout.symbol_columns import Read, symbol_column
 from intgarch.files.prices.vendors import latest_tickers, security_columns
 from intgarch.files.tables.base import Row
 from intgarch.files.tables.text import UNDECODED

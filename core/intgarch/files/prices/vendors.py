@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 
 from intgarch.files.column_names import by_role, name_key
-from intgarch.files.prices.daily.rows import Integers
-from intgarch.market.bars import Floats, Mask
+from intgarch.market.bars import Floats, Integers, Mask
 
 MORE_DISTINCT = 1.2
 """A column holds symbols if, with it, this many times as many rows are distinct as stamps are."""

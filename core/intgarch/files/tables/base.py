@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 
 import polars as pl
 
@@ -39,6 +40,17 @@ class Table(ABC):
         whose cells cannot be trusted to lie under their names.
         """
 
+    def text_rows(self, skip: int, width: int) -> Iterator[tuple[int, list[str], bool]]:
+        """Each row's line, its cells, and whether it is malformed. It is too slow for prices."""
+        everything = dict.fromkeys(range(width), pl.String)
+        for batch in self.batches(skip, width, everything):
+            texts = batch.select(pl.col(*map(str, everything)).cast(pl.String).fill_null(""))
+            rows = ([cell.strip() for cell in row] for row in texts.iter_rows())
+            yield from zip(batch["line"], rows, batch["malformed"], strict=True)
+
+    def row_name(self, line: int) -> str:
+        return f"{self.unit.title()} {line}"
+
 
 def check_width(columns: int) -> None:
     if columns > limits.COLUMNS:
@@ -66,3 +78,16 @@ def numbered(frame: pl.DataFrame, first_line: int) -> pl.DataFrame:
 def column(rows: Sequence[Row], at: int) -> pl.Series:
     cells = [row[at] if at < len(row) else "" for row in rows if any(row)]
     return pl.Series(cells, dtype=pl.String)
+
+
+@contextmanager
+def damage_explained(kind: str) -> Iterator[None]:
+    """Turn whatever the library for a binary format raises into an `InputError`."""
+    try:
+        yield
+    except InputError:
+        raise
+    # The libraries share no base class for these, and a damaged file can make either panic.
+    except (Exception, pl.exceptions.PanicException) as error:
+        cause = str(error).partition("\n")[0]
+        raise InputError(f"It is not a readable {kind} ({cause}). Save it again.") from None

@@ -4,9 +4,8 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from intgarch.files.tables.base import HEAD_ROWS, Schema, Table, numbered
-from intgarch.files.tables.in_memory import damage_explained, read_whole
-from intgarch.files.tables.sources import Source
+from intgarch.files.tables.base import HEAD_ROWS, Schema, Table, damage_explained, numbered
+from intgarch.files.tables.sources import Source, read_whole
 
 PARQUET, ARROW, ARROW_STREAM = b"PAR1", b"ARROW1", b"\xff\xff\xff\xff"
 _BATCH = 250_000

@@ -74,12 +74,33 @@ class Source:
             self._reported = position
 
 
+def read_whole(source: Source) -> bytes:
+    data = bytearray()
+    for chunk in source.chunks(limits.MEBIBYTE, limits.MEBIBYTE):
+        data += chunk
+        check_whole_size(len(data))
+    return bytes(data)
+
+
+def check_whole_size(size: int) -> None:
+    if size > limits.WORKBOOK_BYTES:
+        raise InputError(
+            f"It unpacks to over {limits.WORKBOOK_BYTES // limits.MEBIBYTE:,} MiB, which is too "
+            "much to read whole. Save it as CSV or as plain Parquet."
+        )
+
+
 def check_unpacked_size(unpacked: int, packed: int) -> None:
     if unpacked > max(limits.UNPACKED_FREELY, limits.PACKING_RATIO * packed):
         raise InputError(
             f"It unpacks to over {limits.PACKING_RATIO} times its size, which no price file does. "
             "If it is one, unpack it yourself."
         )
+
+
+def label_of(path: str) -> str:
+    """What messages call a file."""
+    return "standard input" if path == "-" else path
 
 
 def open_source(path: str, progress: Callable[[float], None], stack: ExitStack) -> Source:

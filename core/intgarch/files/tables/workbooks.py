@@ -10,9 +10,8 @@ import polars as pl
 
 from intgarch.errors import InputError, install_hint
 from intgarch.files.tables import limits
-from intgarch.files.tables.base import HEAD_ROWS, Schema, Table, numbered
-from intgarch.files.tables.in_memory import check_whole_size, damage_explained, read_whole
-from intgarch.files.tables.sources import Source, check_unpacked_size
+from intgarch.files.tables.base import HEAD_ROWS, Schema, Table, damage_explained, numbered
+from intgarch.files.tables.sources import Source, check_unpacked_size, check_whole_size, read_whole
 
 _LAST_CELL = re.compile(rb'<dimension ref="\w+:([A-Z]{1,3})(\d{1,9})"')
 

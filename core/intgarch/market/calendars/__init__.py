@@ -13,6 +13,7 @@ from intgarch.market.calendars import parsing
 from intgarch.market.calendars.adjusted import AdjustedCalendar
 from intgarch.market.calendars.base import Calendar, Days, TradingDay
 from intgarch.market.calendars.rolling import RollingCalendar, WeekdayCalendar
+from intgarch.wording import did_you_mean
 
 __all__ = [
     "Calendar",
@@ -63,7 +64,7 @@ def get_calendar(name: str) -> Calendar:
 
     if (code := kind.upper()) not in exchange_codes():
         raise InputError(
-            f"There is no calendar called {name!r}.{parsing.suggest(code, exchange_codes())} Give "
+            f"There is no calendar called {name!r}.{did_you_mean(code, exchange_codes())} Give "
             "24/7, weekdays, an exchange code such as XNYS, or a zone and the time at which its "
             "day starts, such as 'America/New_York 17:00 mon-fri'."
         )

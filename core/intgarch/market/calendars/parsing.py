@@ -1,6 +1,5 @@
 """The parts of a calendar's name."""
 
-import difflib
 import re
 from collections.abc import Callable, Sequence
 from datetime import date, time
@@ -11,6 +10,7 @@ from intgarch.errors import InputError
 from intgarch.market.calendars.adjusted import Adjustments, Hours
 from intgarch.market.ticks import AUCTION_WINDOW
 from intgarch.units import HOUR, MINUTE, SECOND
+from intgarch.wording import did_you_mean
 
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _UNITS = {"": SECOND, "s": SECOND, "m": MINUTE, "h": HOUR}
@@ -30,7 +30,7 @@ def parse_adjustments(words: Sequence[str]) -> Adjustments:
         key, _, text = word.partition("=")
         if key not in parsers:
             raise InputError(
-                f"A calendar has no setting called {key!r}.{suggest(key, list(parsers))} Use "
+                f"A calendar has no setting called {key!r}.{did_you_mean(key, parsers)} Use "
                 f"{', '.join(parsers)}, as in 'XNSE holidays=2026-01-15,2026-03-03'."
             )
         if key in values:
@@ -44,8 +44,8 @@ def parse_zone(name: str) -> ZoneInfo:
         return ZoneInfo(name)
     except (ZoneInfoNotFoundError, ValueError, OSError):
         raise InputError(
-            f"There is no time zone called {name!r}.{suggest(name, sorted(available_timezones()))}"
-            " Give an IANA name, such as America/New_York."
+            f"There is no time zone called {name!r}.{did_you_mean(name, available_timezones())} "
+            "Give an IANA name, such as America/New_York."
         ) from None
 
 
@@ -72,11 +72,6 @@ def _weekday_number(name: str) -> int:
         if len(prefix) >= 3 and weekday.startswith(prefix):
             return number
     raise InputError(f"{name!r} is not a weekday. Use names, such as mon,tue or mon-fri.")
-
-
-def suggest(name: str, known: Sequence[str]) -> str:
-    nearest = difflib.get_close_matches(name, known, n=1)
-    return f" Did you mean {nearest[0]}?" if nearest else ""
 
 
 def _day(text: str) -> date:

@@ -10,7 +10,7 @@ import msgspec
 
 from intgarch.errors import InputError, error_prefix
 from intgarch.market.calendars.parsing import parse_zone
-from intgarch.market.quotes import is_sound_quote
+from intgarch.market.ticks import is_sound_quote
 from intgarch.units import MILLISECOND
 from intgarch_stream.config.schema import FeedConfig, FieldPaths
 from intgarch_stream.engine import Engine

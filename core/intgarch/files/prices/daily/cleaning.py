@@ -8,14 +8,15 @@ import numpy as np
 from intgarch.errors import InputError
 from intgarch.files.prices.daily import closes, splits
 from intgarch.files.prices.daily.fillers import fillers, repeats
-from intgarch.files.prices.daily.rows import DailyRows, Integers, differ, previous
+from intgarch.files.prices.daily.rows import DailyRows, differ, previous
 from intgarch.files.prices.daily.slips import slips
 from intgarch.files.prices.daily.volume import heavily_traded_falls
-from intgarch.market.bars import Bars, Floats, Mask
+from intgarch.market.bars import Bars, Floats, Integers, Mask
 from intgarch.market.calendars import Calendar, guess_calendar
 from intgarch.market.price_checks import RUINED_RANGE, WILD_RANGE
 from intgarch.market.splits import gaps_in, mark_real_jumps
 from intgarch.market.symbols import never_splits
+from intgarch.wording import counted
 
 log = logging.getLogger(__name__)
 
@@ -25,8 +26,8 @@ FILLER = "a filler for a day with no trades"
 WEEKLY_STEP = 5
 """Rows that are usually this many days apart, or more, are not daily."""
 
-# Two rows for one day may miss each other's range by this factor, but no more.
-_SAME_DAY = 1.05
+SAME_MARKET = 1.05
+"""Two rows for one time may miss each other's range by this factor, but no more."""
 _MOSTLY = 0.75
 
 
@@ -99,7 +100,7 @@ class Cleaner:
             return
         pair = rows[conflicts[0] - 1 : conflicts[0] + 1]
         is_last = conflicts[0] == len(rows) - 1 > 1 and pair.source[0] == pair.source[1]
-        if not is_last or pair.low.max() > _SAME_DAY * pair.high.min():
+        if not is_last or pair.low.max() > SAME_MARKET * pair.high.min():
             raise ConflictError(*pair.position.tolist())
         earlier = pair.position.max() if newest_first else pair.position.min()
         self._skip(
@@ -111,7 +112,7 @@ class Cleaner:
         rows = self._rows[np.lexsort((-np.nan_to_num(self._rows.volume), self._rows.day))]
         _, starts, day = np.unique(rows.day, return_index=True, return_inverse=True)
         busiest = rows[starts][day]
-        near = (rows.low <= _SAME_DAY * busiest.high) & (busiest.low <= _SAME_DAY * rows.high)
+        near = (rows.low <= SAME_MARKET * busiest.high) & (busiest.low <= SAME_MARKET * rows.high)
         merged = np.logical_or.reduceat(rows.venue != busiest.venue, starts)[day]
         # Prices that are mostly apart are in other currencies, or other companies', so a conflict.
         if merged.any() and near[rows.venue != busiest.venue].mean() > _MOSTLY:
@@ -166,5 +167,5 @@ class Cleaner:
 
 def warn_of_wide_days(bars: Bars) -> None:
     if len(wide := bars.day[bars.high > WILD_RANGE * bars.low]):
-        text = "%s: the high is over %d times the low on %d day%s, first on %s. Check those prices."
-        log.warning(text, bars.symbol, WILD_RANGE, len(wide), "s" * (len(wide) > 1), wide[0])
+        text = "%s: the high is over %d times the low on %s, first on %s. Check those prices."
+        log.warning(text, bars.symbol, WILD_RANGE, counted(len(wide), "day"), wide[0])

@@ -4,8 +4,7 @@ import logging
 
 import numpy as np
 
-from intgarch.files.prices.daily.rows import Integers
-from intgarch.market.bars import Floats, Mask
+from intgarch.market.bars import Floats, Integers, Mask
 from intgarch.units import DAY, HOUR
 
 log = logging.getLogger(__name__)

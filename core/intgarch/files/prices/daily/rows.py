@@ -5,18 +5,14 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import NDArray
 
-from intgarch.market.bars import Bars, Floats, Mask
+from intgarch.market.bars import Bars, Floats, Integers, Mask
 from intgarch.market.calendars import Calendar
 from intgarch.market.calendars.base import Days
-
-Integers = NDArray[np.int64]
+from intgarch.market.price_checks import SAME_PRICE
 
 NUMBERS = ("open", "low", "high", "close", "adj_close", "volume", "split", "divisor", "missed")
 FLAGS = ("partial", "real_jump")
-# Two downloads of one day may differ in their last digits.
-_SAME_PRICE = 1e-6
 
 
 @dataclass(frozen=True)
@@ -77,7 +73,7 @@ def previous(values: Floats) -> Floats:
 
 def differ(prices: Floats, others: Floats) -> Mask:
     """Where two prices are both known and are not the same."""
-    return np.abs(prices - others) > _SAME_PRICE * others
+    return np.abs(prices - others) > SAME_PRICE * others
 
 
 def runs(mask: Mask) -> list[slice]:

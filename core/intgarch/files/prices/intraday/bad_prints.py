@@ -7,9 +7,8 @@ from operator import attrgetter
 import numpy as np
 import polars as pl
 
-from intgarch.files.prices.daily.rows import Integers
 from intgarch.files.prices.intraday.day_assignment import DayAssigner
-from intgarch.market.bars import Floats
+from intgarch.market.bars import Floats, Integers
 from intgarch.market.guard import Guard, Print
 from intgarch.market.ticks import AUCTION_SEQUENCE, GRACE
 from intgarch.units import day_number

@@ -9,7 +9,7 @@ from datetime import date
 import polars as pl
 
 from intgarch.files.prices.intraday.day_assignment import DayAssigner, outside_hours
-from intgarch.market.sessions import is_session, session_note, telling_minutes
+from intgarch.market.ticks import is_session, session_note, telling_minutes
 from intgarch.units import DAY, MINUTE, to_datetime
 
 log = logging.getLogger(__name__)

@@ -4,7 +4,7 @@ import re
 
 import polars as pl
 
-from intgarch.files.prices.price_file import PriceFile
+from intgarch.files.prices.parsing.price_file import PriceFile
 from intgarch.market.conditions import Sale, sale_from_letters, sale_from_numbers
 
 # TAQ's marks for a trade that was cancelled or wrong, and for the records that say so.

@@ -13,10 +13,11 @@ import polars as pl
 
 from intgarch.errors import InputError
 from intgarch.files.cells.zones import to_utc
-from intgarch.files.prices.checks import usual_step
+from intgarch.files.prices.daily.cleaning import INVERTED
 from intgarch.files.prices.intraday.conditions import eligible
 from intgarch.files.prices.intraday.local_days import SLOT, local_calendar, trades_through_midnight
-from intgarch.files.prices.price_file import PriceFile
+from intgarch.files.prices.parsing.checks import usual_step
+from intgarch.files.prices.parsing.price_file import PriceFile
 from intgarch.market.calendars import Calendar, get_calendar
 from intgarch.market.ticks import (
     AUCTION_SEQUENCE,
@@ -170,4 +171,4 @@ def _timed(file: PriceFile, rows: pl.DataFrame) -> pl.DataFrame:
         return rows.rename({"price": "close"})
     close = pl.col("close") if "close" in rows.columns else pl.lit(None, pl.Float64)
     rows = rows.with_columns(close=pl.when(close > 0).then(close))
-    return file.skipped.without(rows, pl.col("high") < pl.col("low"), "the high is below the low")
+    return file.skipped.without(rows, pl.col("high") < pl.col("low"), INVERTED)

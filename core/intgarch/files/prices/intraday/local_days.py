@@ -12,7 +12,7 @@ import numpy as np
 import polars as pl
 
 from intgarch.files.cells.zones import to_utc, to_wall
-from intgarch.files.prices.daily.rows import Integers
+from intgarch.market.bars import Integers
 from intgarch.market.calendars import Calendar, rolling_calendar
 from intgarch.units import DAY, HOUR, MINUTE, to_datetime
 

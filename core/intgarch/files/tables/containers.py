@@ -2,23 +2,21 @@
 
 import codecs
 import re
-from collections.abc import Callable, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
 from intgarch.errors import InputError
-from intgarch.files.layout.header import Layout, find_layout
 from intgarch.files.options import ReadOptions
 from intgarch.files.tables import b3
-from intgarch.files.tables.base import Table
+from intgarch.files.tables.base import Row, Table
 from intgarch.files.tables.columnar import ARROW, ARROW_STREAM, PARQUET, ColumnarTable
-from intgarch.files.tables.date_parts import with_whole_dates
 from intgarch.files.tables.delimited import DelimitedTable
 from intgarch.files.tables.json_documents import JsonTable, is_page, read_tables
 from intgarch.files.tables.json_lines import JsonLinesTable
-from intgarch.files.tables.sources import ZIP_MAGIC, Source
+from intgarch.files.tables.sources import ZIP_MAGIC, Source, open_source
 from intgarch.files.tables.text import guess_encoding
 from intgarch.files.tables.workbooks import SheetTable, open_workbook
 from intgarch.wording import listed
@@ -41,26 +39,7 @@ _JSON_LINES = re.compile(r"\{[^\r\n]*[^\s\[{,:][ \t]*[\r\n]\s*\{")
 _Found = TypeVar("_Found")
 
 
-class Located(NamedTuple):
-    source: Source
-    table: Table
-    layout: Layout
-
-
-def find_table(source: Source, options: ReadOptions) -> Located:
-    """The only table of prices in a file, or the one that `options.sheet` names."""
-
-    def with_layout(source: Source, table: Table) -> Located:
-        table = with_whole_dates(table)
-        layout = find_layout(table.head, options.columns)
-        if table.symbol_column is not None:
-            layout.details.setdefault("symbol", table.symbol_column)
-        return Located(source, table, layout)
-
-    return find_any_table(source, options, with_layout, "prices")
-
-
-def find_any_table(
+def find_table(
     source: Source, options: ReadOptions, read: Callable[[Source, Table], _Found], holds: str
 ) -> _Found:
     """What `read` makes of the only table that it does not refuse. `holds` is for messages."""
@@ -72,15 +51,15 @@ def find_any_table(
             if options.sheet not in (None, *members):
                 for each in members.values():
                     with suppress(InputError):
-                        if options.sheet in open_tables(each, options.encoding)[1]:
-                            return find_any_table(each, options, read, holds)
+                        if options.sheet in _open_tables(each, options.encoding)[1]:
+                            return find_table(each, options, read, holds)
             inside = replace(options, sheet=None)
             parts: dict[str, Callable[[], _Found]] = {
-                name: partial(find_any_table, each, inside, read, holds)
+                name: partial(find_table, each, inside, read, holds)
                 for name, each in members.items()
             }
             return _choose(parts, "file", options.sheet, holds)
-    noun, tables = open_tables(source, options.encoding)
+    noun, tables = _open_tables(source, options.encoding)
     if len(tables) == 1 and noun != "sheet":
         return read(source, tables.popitem()[1]())
     found: dict[str, Callable[[], _Found]] = {
@@ -89,13 +68,23 @@ def find_any_table(
     return _choose(found, noun, options.sheet, holds)
 
 
+@contextmanager
+def open_table(
+    path: str, options: ReadOptions, find_columns: Callable[[Sequence[Row]], _Found], holds: str
+) -> Iterator[tuple[Table, _Found]]:
+    """The only table in a file whose first rows `find_columns` takes, and what it found there."""
+    with ExitStack() as stack:
+        source = open_source(path, lambda _: None, stack)
+        yield find_table(source, options, lambda _, table: (table, find_columns(table.head)), holds)
+
+
 def _read_opened(
     read: Callable[[Source, Table], _Found], source: Source, opener: Callable[[], Table]
 ) -> _Found:
     return read(source, opener())
 
 
-def open_tables(
+def _open_tables(
     source: Source, encoding: str | None = None
 ) -> tuple[str, dict[str, Callable[[], Table]]]:
     """What a file's tables are called, such as "sheet", and a way to open each by its name."""

@@ -8,6 +8,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import polars as pl
 
@@ -15,18 +16,18 @@ from intgarch.errors import InputError
 from intgarch.files.cells import numbers
 from intgarch.files.cells.stamps import StampReader
 from intgarch.files.column_names import by_role
-from intgarch.files.containers import find_table
-from intgarch.files.layout.header import TEXT_ROLES
-from intgarch.files.layout.price_columns import NOT_PRICES
 from intgarch.files.options import ReadOptions
-from intgarch.files.prices import unreadable, vendors
-from intgarch.files.prices.quotes import QuoteFiller
+from intgarch.files.prices import vendors
+from intgarch.files.prices.layout.date_parts import with_whole_dates
+from intgarch.files.prices.layout.header import TEXT_ROLES, Layout, find_layout
+from intgarch.files.prices.layout.price_columns import NOT_PRICES
+from intgarch.files.prices.parsing import unreadable
+from intgarch.files.prices.parsing.skipped import Skipped
 from intgarch.files.prices.symbols import SymbolSource
-from intgarch.files.skipped import Skipped
-from intgarch.files.tables.base import Schema, column
+from intgarch.files.tables.base import Schema, Table, column
+from intgarch.files.tables.containers import find_table
 from intgarch.files.tables.sources import Source
-from intgarch.market.quotes import is_sound_quote
-from intgarch.market.ticks import HIGHEST_PRICE, LOWEST_PRICE
+from intgarch.market.ticks import HIGHEST_PRICE, LOWEST_PRICE, is_sound_quote
 
 log = logging.getLogger(__name__)
 
@@ -40,12 +41,13 @@ _NAMES_UTC = re.compile(r"(?i)(?<![a-z])(utc|gmt)(?![a-z]|\s*[-+_]?\d)")
 class PriceFile:
     def __init__(self, label: str, source: Source, options: ReadOptions) -> None:
         self.label, self.options = label, options
-        self._source, self._table, self.layout = find_table(source, options)
+        read = partial(_with_layout, options)
+        self._source, self._table, self.layout = find_table(source, options, read, "prices")
         self.skipped = Skipped(label, self._table.unit)
         self.errors: dict[str, InputError] = {}
         """The symbols whose rows cannot be used, each with the reason."""
         self._unreadable = unreadable.UnreadableRows(self.skipped)
-        self._quotes = QuoteFiller()
+        self._quotes = _QuoteFiller()
         self._head = self._table.head[self.layout.skip :]
 
         prices = self.layout.price_columns[:_COLUMNS_SURVEYED]
@@ -81,12 +83,10 @@ class PriceFile:
         """Batches with `line`, `symbol`, `wall`, `offset`, and the layout's prices and details."""
         self._explain()
         total = 0
-        for batch in self._batches(self._types()):
-            for symbol in self.layout.series:
-                rows = self.symbols.with_symbols(batch, symbol)
-                total += rows.height
-                if rows.height and (rows := self._parse(rows, symbol)).height:
-                    yield rows
+        for symbol, rows in self._unparsed():
+            total += rows.height
+            if rows.height and (rows := self._parse(rows, symbol)).height:
+                yield rows
         self.errors |= self._unreadable.check_few(total, self._rows_by_symbol)
         self._source.report(self._source.path.stat().st_size)
 
@@ -104,12 +104,16 @@ class PriceFile:
             stamps = self.stamps.parse(dates, times[0] if times else None)
             yield stamps.filter(batch[str(ends[0])] != batch[str(ends[1])]) if ends else stamps
 
-    def _rows_by_symbol(self) -> Counter[str | None]:
-        counts: Counter[str | None] = Counter()
+    def _unparsed(self) -> Iterator[tuple[str | None, pl.DataFrame]]:
+        """Each batch with its rows' symbols, once for each series in the header."""
         for batch in self._batches(self._types()):
             for symbol in self.layout.series:
-                rows = self.symbols.with_symbols(batch, symbol)
-                counts.update(dict(rows.group_by("symbol").len().iter_rows()))
+                yield symbol, self.symbols.with_symbols(batch, symbol)
+
+    def _rows_by_symbol(self) -> Counter[str | None]:
+        counts: Counter[str | None] = Counter()
+        for _, rows in self._unparsed():
+            counts.update(dict(rows.group_by("symbol").len().iter_rows()))
         return counts
 
     def _explain(self) -> None:
@@ -207,3 +211,33 @@ class PriceFile:
         usable = is_sound_quote(bid, ask) if role == "price" else (bid > 0) & (ask > 0)
         midpoint = (bid + ask) / 2
         return midpoint.set((~usable & midpoint.is_not_null()).fill_null(False), 0.0)
+
+
+class _QuoteFiller:
+    """For quotes that give only the side that changed, as MetaTrader's do."""
+
+    def __init__(self) -> None:
+        self._latest = pl.DataFrame()
+
+    def filled(self, batch: pl.DataFrame, bid: str, ask: str) -> pl.DataFrame:
+        """The batch, with the blank side of each quote taken from its symbol's previous one."""
+        sides = [batch[name].set(numbers.is_blank(batch[name]), None) for name in (bid, ask)]
+        new = pl.DataFrame([batch["symbol"], *sides])
+        quotes = pl.concat([self._latest, new], how="diagonal_relaxed")
+        if any(side.has_nulls() for side in sides):
+            quotes = quotes.with_columns(pl.col(bid, ask).forward_fill().over("symbol"))
+            neither = sides[0].is_null() & sides[1].is_null()
+            standing = quotes.tail(batch.height).select(bid, ask)
+            batch = batch.with_columns(side.set(neither, None) for side in standing)
+        self._latest = quotes.unique("symbol", keep="last")
+        return batch
+
+
+def _with_layout(
+    options: ReadOptions, source: Source, table: Table
+) -> tuple[Source, Table, Layout]:
+    table = with_whole_dates(table)
+    layout = find_layout(table.head, options.columns)
+    if table.symbol_column is not None:
+        layout.details.setdefault("symbol", table.symbol_column)
+    return source, table, layout

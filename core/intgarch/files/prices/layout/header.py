@@ -8,15 +8,15 @@ from itertools import accumulate
 from intgarch.errors import InputError
 from intgarch.files.cells.stamps import has_times, parse_any_form
 from intgarch.files.column_names import by_role, is_known, name_key, role_and_qualifier
-from intgarch.files.layout.headerless import are_bars, guess_roles
-from intgarch.files.layout.price_columns import (
+from intgarch.files.options import ROLES
+from intgarch.files.prices.layout.headerless import are_bars, guess_roles
+from intgarch.files.prices.layout.price_columns import (
     NOT_PRICES,
     PriceColumns,
     find_prices,
     usable_prices,
 )
-from intgarch.files.layout.stamp_columns import find_stamps, is_counter
-from intgarch.files.options import ROLES
+from intgarch.files.prices.layout.stamp_columns import find_stamps, is_counter
 from intgarch.files.tables.base import Row, column
 from intgarch.wording import listed
 

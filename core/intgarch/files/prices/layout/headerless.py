@@ -10,7 +10,7 @@ from intgarch.files.cells import numbers
 from intgarch.files.cells.clocks import may_be_clock
 from intgarch.files.cells.stamps import has_times, parse_any_form
 from intgarch.files.column_names import TICKER
-from intgarch.files.layout.stamp_columns import are_stamps
+from intgarch.files.prices.layout.stamp_columns import are_stamps
 from intgarch.market.bars import Floats
 
 # The usual order comes first, so it is taken when the prices fit several.

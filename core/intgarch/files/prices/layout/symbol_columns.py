@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 import polars as pl
 
 from intgarch.files.column_names import TICKER, by_role, code_columns
-from intgarch.files.layout.header import Layout
+from intgarch.files.prices.layout.header import Layout
 from intgarch.files.prices.vendors import MORE_DISTINCT, SHARE_SERIES, security_columns
 from intgarch.files.tables.base import Row, column
 

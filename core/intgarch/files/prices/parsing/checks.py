@@ -7,10 +7,10 @@ import polars as pl
 
 from intgarch.errors import InputError
 from intgarch.files.cells.stamps import has_times
-from intgarch.files.prices.daily.cleaning import INVERTED, WEEKLY_STEP
-from intgarch.files.prices.price_file import PriceFile
-from intgarch.files.prices.unreadable import DAILY_REMEDY
-from intgarch.files.skipped import FEW_ROWS, to_blame, tolerated
+from intgarch.files.prices.daily.cleaning import INVERTED, SAME_MARKET, WEEKLY_STEP
+from intgarch.files.prices.parsing.price_file import PriceFile
+from intgarch.files.prices.parsing.skipped import FEW_ROWS, to_blame, tolerated
+from intgarch.files.prices.parsing.unreadable import DAILY_REMEDY
 from intgarch.market.price_checks import RUINED_RANGE
 from intgarch.units import HOUR
 from intgarch.wording import counted
@@ -19,7 +19,6 @@ log = logging.getLogger(__name__)
 
 _PERIODS = ((300, "yearly"), (80, "quarterly"), (27, "monthly"), (WEEKLY_STEP, "weekly"))
 _SHORTEST_DAY = 20 * HOUR
-_SAME_MARKET = 1.05
 _JUMP, _ENOUGH_ROWS = 0.01, 10
 RUIN_REMEDY = "Download it again or, if they are misread, give --decimal or --columns."
 SWAP_REMEDY = "Download it again or, if its columns are misnamed, name them with --columns."
@@ -62,7 +61,7 @@ def _venues_agree(rows: pl.DataFrame) -> bool:
     """Prices that are mostly apart are in other currencies, or are other companies'."""
     if "venue" not in rows.columns:
         return False
-    near = pl.max("low") <= _SAME_MARKET * pl.min("high")
+    near = pl.max("low") <= SAME_MARKET * pl.min("high")
     times = rows.group_by("symbol", "wall").agg(pl.len(), near=near).filter(pl.col("len") > 1)
     return times["near"].sum() >= times.height / 2
 

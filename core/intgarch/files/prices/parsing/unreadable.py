@@ -9,7 +9,7 @@ from intgarch.errors import InputError
 from intgarch.files.cells.dates import is_a_month
 from intgarch.files.cells.epochs import is_rounded
 from intgarch.files.cells.numbers import is_blank
-from intgarch.files.skipped import FEW_ROWS, Skipped, to_blame, tolerated
+from intgarch.files.prices.parsing.skipped import FEW_ROWS, Skipped, to_blame, tolerated
 from intgarch.wording import counted
 
 MALFORMED = "cut short, malformed or longer than the header"
