@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from intgarch.errors import InputError, IntGarchError
 from intgarch.files.options import ReadOptions
+from intgarch_stream.cli.failures import Failures
 from intgarch_stream.cli.options.files import read_files
 from intgarch_stream.cli.output.terminal import progress
 from intgarch_stream.cli.parallel import in_order
@@ -49,6 +50,15 @@ def for_each_symbol(
         return [each for batch in _tracked(batches, description, len(files)) for each in batch]
     found = _read(files[0], options, with_rows, only_file=True)
     return list(_tracked(in_order(partial(_attempt, job), found), description, len(found)))
+
+
+def exit_if_any_failed(outcomes: Sequence[object], prefix: str = "") -> None:
+    """Report the errors among the outcomes. Call it last, so that they come after the results."""
+    failures = Failures()
+    for each in outcomes:
+        if isinstance(each, IntGarchError):
+            failures.add(each, prefix)
+    failures.exit_if_any()
 
 
 def _tracked(results: Iterator[Result], description: str, total: int) -> Iterator[Result]:

@@ -14,10 +14,10 @@ from intgarch.forecasting.live import LiveForecast
 from intgarch.market.dates import parse_day
 from intgarch.market.symbols import check_symbol
 from intgarch.risk.question import Question
+from intgarch_stream.client.histories import HistoryWatcher
 from intgarch_stream.client.inbox import Inbox
 from intgarch_stream.client.live import AlertWatcher, LiveWatcher, recent_alerts
 from intgarch_stream.client.positions import Message, checked_position
-from intgarch_stream.client.watcher import HistoryWatcher
 from intgarch_stream.config.schema import EmbeddedConfig
 from intgarch_stream.errors import RecordError
 from intgarch_stream.message import Forecast, decode_forecast, decode_live

@@ -4,21 +4,21 @@ import asyncio
 import concurrent.futures
 import threading
 import weakref
-from collections.abc import Coroutine, Iterable, Mapping
-from datetime import date
-from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar
+from collections.abc import Callable, Coroutine
+from functools import wraps
+from typing import Any, Concatenate, Generic, ParamSpec, Self, TypeVar
 
 from intgarch.errors import InputError
-from intgarch.forecasting.alerts import Alert
-from intgarch.forecasting.live import LiveForecast
-from intgarch_stream.client.asynchronous import EMBEDDED_URL, TIMEOUT_SECONDS, AsyncClient
+from intgarch_stream.client.asynchronous import (
+    EMBEDDED_URL,
+    TIMEOUT_SECONDS,
+    AsyncClient,
+    AsyncFollower,
+)
 from intgarch_stream.client.inbox import Inbox
 from intgarch_stream.client.positions import Message
-from intgarch_stream.message import Forecast
 
-if TYPE_CHECKING:
-    from intgarch.risk.results import PortfolioRisk, Risk, Side
-
+P = ParamSpec("P")
 T = TypeVar("T")
 
 
@@ -69,6 +69,30 @@ class _LoopThread:
             runner.run(until_stopped())
 
 
+def _blocking(
+    method: Callable[Concatenate[AsyncClient, P], Coroutine[Any, Any, T]],
+) -> "Callable[Concatenate[Client, P], T]":
+    """The asyncio client's method, with its arguments and its docstring, as one that waits."""
+
+    @wraps(method)
+    def call(self: "Client", /, *arguments: P.args, **options: P.kwargs) -> T:
+        return self._thread.run(method(self._client, *arguments, **options))
+
+    return call
+
+
+def _following(
+    method: Callable[Concatenate[AsyncClient, P], Coroutine[Any, Any, AsyncFollower[T]]],
+) -> "Callable[Concatenate[Client, P], Follower[T]]":
+    """`_blocking`, for a method that gives a follower."""
+
+    @wraps(method)
+    def call(self: "Client", /, *arguments: P.args, **options: P.kwargs) -> "Follower[T]":
+        return Follower(self, self._thread.run(method(self._client, *arguments, **options))._inbox)
+
+    return call
+
+
 class Client:
     """Connects on first use. Redis is taken for gone after `timeout` seconds without an answer.
 
@@ -82,92 +106,16 @@ class Client:
         self._thread = _LoopThread(self._client)
         weakref.finalize(self, self._thread.stop)
 
-    def get(self, symbol: str) -> Forecast | None:
-        """The symbol's latest forecast, if it has one."""
-        return self._thread.run(self._client.get(symbol))
-
-    def get_all(self, symbols: Iterable[str] | None = None) -> dict[str, Forecast]:
-        """The latest forecast of each symbol that has one. A corrupt one is logged and left out."""
-        return self._thread.run(self._client.get_all(symbols))
-
-    def history(
-        self,
-        symbol: str,
-        start: date | str | None = None,
-        end: date | str | None = None,
-        *,
-        limit: int | None = None,
-        revisions: bool = False,
-    ) -> list[Forecast]:
-        """The forecasts that were published for the days from `start` to `end`, oldest first.
-
-        Each day has its last revision or, with `revisions`, all of them. `limit` keeps the newest.
-        """
-        asked = self._client.history(symbol, start, end, limit=limit, revisions=revisions)
-        return self._thread.run(asked)
-
-    def risk(
-        self,
-        symbol: str,
-        *,
-        level: float = 99,
-        days: int = 1,
-        side: "Side | None" = None,
-        value: float | None = None,
-    ) -> "Risk":
-        """VaR and ES at a level from 90 to 99.9%, over 1 to 250 days, for a long or a short.
-
-        With the position's `value`, they come in money too. A negative value is a short.
-        """
-        asked = self._client.risk(symbol, level=level, days=days, side=side, value=value)
-        return self._thread.run(asked)
-
-    def portfolio_risk(
-        self, positions: object, *, level: float = 99, days: int = 1
-    ) -> "PortfolioRisk":
-        """What `intgarch.portfolio_risk` gives, from the stored bars and fits."""
-        return self._thread.run(self._client.portfolio_risk(positions, level=level, days=days))
-
-    def follow(
-        self,
-        symbols: Iterable[str] | None = None,
-        *,
-        position: Mapping[str, str] | None = None,
-        latest: bool = False,
-        skip_missed: bool = False,
-    ) -> "Follower[Forecast]":
-        """Follow these symbols, or all that there are and will be. Outages are waited out.
-
-        It starts after `position`. Without one it starts now or, if `latest`, with each symbol's
-        latest forecast. Where Redis no longer has what the follower is owed, iterating raises
-        `MissedError`, which `skip_missed` turns into a logged warning.
-        """
-        following = self._client.follow(
-            symbols, position=position, latest=latest, skip_missed=skip_missed
-        )
-        return Follower(self, self._thread.run(following)._inbox)
-
-    def get_live(self, symbol: str) -> LiveForecast | None:
-        """The symbol's live forecast. It has one only while a service reads its open day."""
-        return self._thread.run(self._client.get_live(symbol))
-
-    def follow_live(self, symbols: Iterable[str] | None = None) -> "Follower[LiveForecast]":
-        """Follow live forecasts, starting with those that there are now.
-
-        A subscriber that falls behind gets each symbol's latest, and not those that it replaced.
-        """
-        return Follower(self, self._thread.run(self._client.follow_live(symbols))._inbox)
-
-    def get_alerts(self, symbols: Iterable[str] | None = None, *, limit: int = 100) -> list[Alert]:
-        """The last `limit` alerts, oldest first."""
-        return self._thread.run(self._client.get_alerts(symbols, limit=limit))
-
-    def follow_alerts(
-        self, symbols: Iterable[str] | None = None, *, position: Mapping[str, str] | None = None
-    ) -> "Follower[Alert]":
-        """Follow alerts, each once and in order: from now, or after `position`."""
-        following = self._client.follow_alerts(symbols, position=position)
-        return Follower(self, self._thread.run(following)._inbox)
+    get = _blocking(AsyncClient.get)
+    get_all = _blocking(AsyncClient.get_all)
+    history = _blocking(AsyncClient.history)
+    risk = _blocking(AsyncClient.risk)
+    portfolio_risk = _blocking(AsyncClient.portfolio_risk)
+    get_live = _blocking(AsyncClient.get_live)
+    get_alerts = _blocking(AsyncClient.get_alerts)
+    follow = _following(AsyncClient.follow)
+    follow_live = _following(AsyncClient.follow_live)
+    follow_alerts = _following(AsyncClient.follow_alerts)
 
     def close(self) -> None:
         """Close the connections, and end every follower. Any thread may call it."""

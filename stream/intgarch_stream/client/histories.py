@@ -1,10 +1,13 @@
-"""Reading many symbols' history streams, each from where the last read of it stopped."""
+"""Following many symbols' history streams, each from where the last read of it stopped."""
 
+import itertools
 import logging
-from collections.abc import Sequence
+import time
+from collections.abc import AsyncGenerator, Iterable, Sequence
 from typing import Any
 
 from intgarch_stream.client.positions import END, START, Step, steps_after, withdraws
+from intgarch_stream.client.watcher import Watcher, subscribed
 from intgarch_stream.errors import WrongTypeError
 from intgarch_stream.message import Forecast
 from intgarch_stream.store.redis.connection import Command, raising
@@ -12,11 +15,14 @@ from intgarch_stream.store.store import Store
 
 log = logging.getLogger(__name__)
 
+_ROUND_SECONDS = 1.0
+_SYMBOLS_PER_ROUND = 500
+_SYMBOLS_PER_READ = 200
 _ENTRIES_PER_READ = 50
 _COMMANDS_PER_TRIP = 1000
 
 
-class Histories:
+class _Histories:
     """Streams are read one to a command, since in a Cluster each may live in another slot."""
 
     def __init__(self, store: Store, position: dict[str, str]) -> None:
@@ -103,3 +109,69 @@ class Histories:
         if self._complaints.get(symbol) != text:
             self._complaints[symbol] = text
             log.warning("%s", text)
+
+
+class HistoryWatcher(Watcher[Forecast]):
+    """A symbol is read when announced, and all are after each reconnect.
+
+    Each round also checks a few other symbols, since a message that the service writes back after
+    Redis lost it is not announced again. With no `position`, it starts at each history's end.
+    """
+
+    def __init__(
+        self,
+        store: Store,
+        symbols: Sequence[str] | None,
+        position: dict[str, str] | None,
+        latest: bool,
+    ) -> None:
+        super().__init__(store)
+        self._named, self._from_now, self._latest = symbols, position is None, latest
+        self._histories = _Histories(store, dict(position or {}))
+        self._due: dict[str, None] = {}
+        self._unchecked: list[str] = []
+
+    async def _start(self) -> dict[str, str]:
+        symbols = await self._symbols()
+        if self._from_now:
+            await self._histories.skip_to_end(symbols, keep_latest=self._latest)
+        else:
+            await self._histories.with_news(symbols[:1])
+        return dict(self._histories.position)
+
+    async def _while_connected(self) -> AsyncGenerator[list[Step[Forecast]], None]:
+        interval = min(_ROUND_SECONDS, self._store.redis.timeout / 2)
+        async with subscribed(self._store, "forecast", self._named) as subscription:
+            self._mark(await self._symbols())
+            next_round = time.monotonic() + interval
+            while True:
+                if steps := await self._read_some():
+                    yield steps
+                patience = 0 if self._due else max(0, next_round - time.monotonic())
+                self._mark(await subscription.heard(patience))
+                if time.monotonic() >= next_round:
+                    await subscription.ping()
+                    await self._check_some()
+                    next_round = time.monotonic() + interval
+
+    async def _read_some(self) -> list[Step[Forecast]]:
+        symbols = list(itertools.islice(self._due, _SYMBOLS_PER_READ))
+        steps, unfinished = await self._histories.read(symbols)
+        for symbol in symbols:
+            del self._due[symbol]
+        self._mark(unfinished)
+        if not self._due:
+            self._note_recovery()
+        return steps
+
+    async def _check_some(self) -> None:
+        await self._store.redis.follow_failover()
+        symbols = self._unchecked or await self._symbols()
+        self._unchecked = symbols[_SYMBOLS_PER_ROUND:]
+        self._mark(await self._histories.with_news(symbols[:_SYMBOLS_PER_ROUND]))
+
+    async def _symbols(self) -> list[str]:
+        return await self._store.symbols() if self._named is None else list(self._named)
+
+    def _mark(self, symbols: Iterable[str]) -> None:
+        self._due.update(dict.fromkeys(symbols))

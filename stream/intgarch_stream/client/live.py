@@ -10,8 +10,7 @@ from intgarch.errors import InputError
 from intgarch.forecasting.alerts import Alert
 from intgarch.forecasting.live import LiveForecast
 from intgarch_stream.client.positions import START, Step
-from intgarch_stream.client.subscription import subscribed
-from intgarch_stream.client.watcher import Watcher
+from intgarch_stream.client.watcher import Watcher, subscribed
 from intgarch_stream.errors import RecordError
 from intgarch_stream.message import decode_live
 from intgarch_stream.store.live import decode_alerts, latest_alerts, naming_acl_rules, read_live

@@ -1,28 +1,23 @@
-"""Deciding which histories to read and when, through any outage."""
+"""What all followers share: waiting out outages, and hearing which symbols have news."""
 
 import asyncio
-import itertools
 import logging
 import time
 from abc import ABC, abstractmethod
-from collections.abc import AsyncGenerator, Iterable, Iterator, Sequence
-from contextlib import aclosing
-from typing import Generic
+from collections.abc import AsyncGenerator, AsyncIterator, Iterator, Sequence
+from contextlib import aclosing, asynccontextmanager
+from typing import Any, Generic
 
-from intgarch_stream.client.histories import Histories
 from intgarch_stream.client.positions import Message, Step
-from intgarch_stream.client.subscription import subscribed
 from intgarch_stream.errors import AccessError, StoreError
-from intgarch_stream.message import Forecast
 from intgarch_stream.pacing import backoff
 from intgarch_stream.store.store import Store
 
 log = logging.getLogger(__name__)
 
-_ROUND_SECONDS = 1.0
-_SYMBOLS_PER_ROUND = 500
-_SYMBOLS_PER_READ = 200
 _FIRST_RETRY_SECONDS, _LONGEST_RETRY_SECONDS = 0.05, 2.0
+
+_MOST_AT_ONCE = 1000
 
 
 class Watcher(ABC, Generic[Message]):
@@ -75,67 +70,48 @@ class Watcher(ABC, Generic[Message]):
         await asyncio.sleep(next(self._retry_delays))
 
 
-class HistoryWatcher(Watcher[Forecast]):
-    """A symbol is read when announced, and all are after each reconnect.
+class Subscription:
+    """It pings Redis, since a channel with one message a day looks like a dead connection."""
 
-    Each round also checks a few other symbols, since a message that the service writes back after
-    Redis lost it is not announced again. With no `position`, it starts at each history's end.
-    """
+    def __init__(self, store: Store, kind: str, pubsub: Any) -> None:
+        self._store = store
+        self._pubsub = pubsub
+        self._opening = store.keys.of(kind, "")[:-1]
+        self._pinged_at: float | None = None
 
-    def __init__(
-        self,
-        store: Store,
-        symbols: Sequence[str] | None,
-        position: dict[str, str] | None,
-        latest: bool,
-    ) -> None:
-        super().__init__(store)
-        self._named, self._from_now, self._latest = symbols, position is None, latest
-        self._histories = Histories(store, dict(position or {}))
-        self._due: dict[str, None] = {}
-        self._unchecked: list[str] = []
+    async def heard(self, seconds: float) -> list[str]:
+        """The symbols announced since the last call, waiting up to `seconds` for a first."""
+        symbols = []
+        for _ in range(_MOST_AT_ONCE):
+            message = await self._pubsub.get_message(timeout=seconds)
+            if message is None:
+                break
+            self._pinged_at, seconds = None, 0
+            if message["type"] in ("message", "pmessage"):
+                channel = message["channel"].decode(errors="replace")
+                if channel.startswith(self._opening) and channel.endswith("}"):
+                    symbols.append(channel[len(self._opening) : -1])
+        return symbols
 
-    async def _start(self) -> dict[str, str]:
-        symbols = await self._symbols()
-        if self._from_now:
-            await self._histories.skip_to_end(symbols, keep_latest=self._latest)
+    async def ping(self) -> None:
+        """Call straight after `heard`. Raises if the last ping has gone unanswered too long."""
+        if self._pinged_at is None:
+            await self._pubsub.ping()
+            self._pinged_at = time.monotonic()
+        elif time.monotonic() - self._pinged_at > self._store.redis.timeout:
+            raise TimeoutError
+
+
+@asynccontextmanager
+async def subscribed(
+    store: Store, kind: str, symbols: Sequence[str] | None
+) -> AsyncIterator[Subscription]:
+    """Whatever is published once this has been entered will be heard, or else it will raise."""
+    async with store.redis.pubsub() as pubsub:
+        if symbols is None:
+            await pubsub.psubscribe(store.keys.of(kind, "").replace("{}", "*"))
         else:
-            await self._histories.with_news(symbols[:1])
-        return dict(self._histories.position)
-
-    async def _while_connected(self) -> AsyncGenerator[list[Step[Forecast]], None]:
-        interval = min(_ROUND_SECONDS, self._store.redis.timeout / 2)
-        async with subscribed(self._store, "forecast", self._named) as subscription:
-            self._mark(await self._symbols())
-            next_round = time.monotonic() + interval
-            while True:
-                if steps := await self._read_some():
-                    yield steps
-                patience = 0 if self._due else max(0, next_round - time.monotonic())
-                self._mark(await subscription.heard(patience))
-                if time.monotonic() >= next_round:
-                    await subscription.ping()
-                    await self._check_some()
-                    next_round = time.monotonic() + interval
-
-    async def _read_some(self) -> list[Step[Forecast]]:
-        symbols = list(itertools.islice(self._due, _SYMBOLS_PER_READ))
-        steps, unfinished = await self._histories.read(symbols)
-        for symbol in symbols:
-            del self._due[symbol]
-        self._mark(unfinished)
-        if not self._due:
-            self._note_recovery()
-        return steps
-
-    async def _check_some(self) -> None:
-        await self._store.redis.follow_failover()
-        symbols = self._unchecked or await self._symbols()
-        self._unchecked = symbols[_SYMBOLS_PER_ROUND:]
-        self._mark(await self._histories.with_news(symbols[:_SYMBOLS_PER_ROUND]))
-
-    async def _symbols(self) -> list[str]:
-        return await self._store.symbols() if self._named is None else list(self._named)
-
-    def _mark(self, symbols: Iterable[str]) -> None:
-        self._due.update(dict.fromkeys(symbols))
+            await pubsub.subscribe(*(store.keys.of(kind, symbol) for symbol in symbols))
+        if await pubsub.get_message(timeout=store.redis.timeout) is None:
+            raise TimeoutError
+        yield Subscription(store, kind, pubsub)

@@ -1,7 +1,6 @@
 """YAML to plain values, led by the schema, so that `ON`, `0700` and `17:00` stay as typed."""
 
 import codecs
-import difflib
 import os
 import re
 from collections import Counter
@@ -13,6 +12,7 @@ import msgspec.inspect as types
 import yaml
 
 from intgarch.errors import InputError
+from intgarch.wording import did_you_mean
 
 _VARIABLE = re.compile(r"\$\{(\w+)(?::-([^}]*))?\}")
 _NULLS = {"", "~", "null", "Null", "NULL"}
@@ -166,7 +166,6 @@ def _field_type(choices: tuple[types.Type, ...], prefix: str, name: str) -> type
             fields = {field.name: field.type for field in choice.fields}
             if name in fields:
                 return fields[name]
-            nearest = difflib.get_close_matches(name.lower(), fields, n=1)
-            remedy = f"Did you mean {nearest[0]}?" if nearest else f"Use {', '.join(fields)}."
-            raise InputError(f"{prefix}{name}: unknown key. {remedy}")
+            remedy = did_you_mean(name.lower(), fields) or f" Use {', '.join(fields)}."
+            raise InputError(f"{prefix}{name}: unknown key.{remedy}")
     return types.AnyType()

@@ -1,6 +1,5 @@
 """Reading config.yaml into a checked `Config`."""
 
-import difflib
 import os
 import re
 from datetime import UTC, datetime
@@ -15,6 +14,7 @@ from msgspec.structs import replace
 
 from intgarch.errors import InputError, error_prefix
 from intgarch.market.symbols import check_symbol
+from intgarch.wording import did_you_mean
 from intgarch_stream.config.document import read_document
 from intgarch_stream.config.schema import Config, FeedConfig, Seconds, VenueName
 from intgarch_stream.redaction import keep_secret
@@ -87,8 +87,7 @@ def _in_plain_words(problem: str, key: str) -> str:
         return f"the key {missing[1]} is missing. Add it."
     if wrong := re.fullmatch(r"Invalid enum value '(.*)'", problem):
         choices = _CHOICES[key.rpartition(".")[2]]
-        nearest = difflib.get_close_matches(wrong[1].lower(), choices, n=1)
-        guess = f" Did you mean {nearest[0]}?" if nearest else ""
+        guess = did_you_mean(wrong[1].lower(), choices)
         return f"{wrong[1]!r} is not one of {', '.join(choices)}.{guess}"
     if key == "redis.prefix":
         return "use up to 64 letters, digits and _ . : -"

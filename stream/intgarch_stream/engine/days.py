@@ -12,9 +12,8 @@ from intgarch.market.guard import Guard, Print
 from intgarch.market.ticks import is_session, session_note, telling_minutes
 from intgarch.units import DAY, MINUTE
 from intgarch_stream.engine.checkpoint import TrackCheckpoint
-from intgarch_stream.engine.gaps import Gaps
 from intgarch_stream.engine.rules import Rules
-from intgarch_stream.engine.running_bar import Closing, RunningBar
+from intgarch_stream.engine.running_bar import Closing, Gaps, RunningBar
 from intgarch_stream.engine.track import Track
 from intgarch_stream.skips import Skips
 

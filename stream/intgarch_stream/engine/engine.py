@@ -15,8 +15,7 @@ from intgarch.market.ticks import (
     LATEST_TIME,
 )
 from intgarch.units import DAY, HOUR, SECOND
-from intgarch_stream.engine.calendar_change import CalendarChange
-from intgarch_stream.engine.checkpoint import StreamCheckpoint, TrackCheckpoint
+from intgarch_stream.engine.checkpoint import CalendarChange, StreamCheckpoint, TrackCheckpoint
 from intgarch_stream.engine.coverage import Coverage
 from intgarch_stream.engine.days import LATE_DAYS, Days
 from intgarch_stream.engine.event_clock import EventClock

@@ -20,9 +20,8 @@ from intgarch.units import DAY, SECOND, to_datetime
 from intgarch_stream.engine.coverage import Coverage
 from intgarch_stream.engine.days import Days
 from intgarch_stream.engine.event_clock import MOST_AHEAD_OF_WALL, EventClock, Tick
-from intgarch_stream.engine.refusals import Refusals
 from intgarch_stream.engine.rules import Rules
-from intgarch_stream.engine.track import Track
+from intgarch_stream.engine.track import Refusals, Track
 from intgarch_stream.engine.wall_clock import WallClock
 from intgarch_stream.skips import Reason, Skips
 

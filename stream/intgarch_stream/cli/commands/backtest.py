@@ -10,8 +10,7 @@ import typer
 
 from intgarch.errors import InputError, IntGarchError, install_hint
 from intgarch.files.options import ReadOptions
-from intgarch_stream.cli.each_symbol import Series, for_each_symbol
-from intgarch_stream.cli.failures import Failures
+from intgarch_stream.cli.each_symbol import Series, exit_if_any_failed, for_each_symbol
 from intgarch_stream.cli.options.events import EventsOption, event_adder
 from intgarch_stream.cli.options.files import read_files, reads_files
 from intgarch_stream.cli.options.fit import FirstDay, LastDay, Order, check_days, chosen_days
@@ -67,8 +66,7 @@ def backtest(
     from intgarch.evaluation.backtesting import backtest_portfolio
     from intgarch.files.positions import to_positions
     from intgarch.interval.model import check_order
-    from intgarch_stream.cli.output.backtest import show, write_forecasts
-    from intgarch_stream.cli.output.live_backtest import write_live
+    from intgarch_stream.cli.output.backtest import show, write_forecasts, write_live
 
     style = chosen_format(output_format, as_json)
     fitting: dict[str, Any] = {
@@ -106,11 +104,7 @@ def backtest(
             write_live(lives, live)
         if "GARCH" not in results[0].scores["1"]:
             log.warning("GARCH and GJR need the package arch. %s", install_hint("compare"))
-    failures = Failures()
-    for each in outcomes:
-        if isinstance(each, IntGarchError):
-            failures.add(each, "Left out: " if scored else "")
-    failures.exit_if_any()
+    exit_if_any_failed(outcomes, "Left out: " if scored else "")
 
 
 def _score(

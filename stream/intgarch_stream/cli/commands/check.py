@@ -1,6 +1,7 @@
 """`intgarch check`: whether the config can work."""
 
 from intgarch.errors import error_prefix
+from intgarch.wording import listed
 from intgarch_stream.cli.options.settings import DEFAULT_CONFIG, ConfigOption, RedisOption, settings
 from intgarch_stream.cli.output.terminal import print_table
 
@@ -9,7 +10,6 @@ def check(config: ConfigOption = None, redis: RedisOption = None) -> None:
     """Validate the config without connecting to anything, and show what each feed will do."""
     from intgarch.files.positions import read_positions
     from intgarch.units import SECOND
-    from intgarch_stream.feeds.reporter import listed
     from intgarch_stream.feeds.rules import checked_venues
 
     loaded = settings(config, redis, for_service=True)
@@ -30,7 +30,7 @@ def check(config: ConfigOption = None, redis: RedisOption = None) -> None:
             "event" if rules.event_clock else "wall",
             f"{rules.grace / SECOND:g}s",
             "on" if rules.guard else "off",
-            listed(venue.config.symbols) or "all",
+            listed(venue.config.symbols, most=10) or "all",
         )
         for venue, rules in venues
     ]

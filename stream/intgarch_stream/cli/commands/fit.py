@@ -11,8 +11,7 @@ import typer
 import intgarch
 from intgarch.errors import InputError, IntGarchError
 from intgarch.files.options import ReadOptions
-from intgarch_stream.cli.each_symbol import Series, for_each_symbol
-from intgarch_stream.cli.failures import Failures
+from intgarch_stream.cli.each_symbol import Series, exit_if_any_failed, for_each_symbol
 from intgarch_stream.cli.options.events import EventsOption, event_adder
 from intgarch_stream.cli.options.files import reads_files
 from intgarch_stream.cli.options.fit import (
@@ -85,11 +84,7 @@ def fit(
         print_csv(list(results[0]), results)
     elif results:
         print(*results, sep="\n" if style == "json" else "\n\n")
-    failures = Failures()
-    for each in outcomes:
-        if isinstance(each, IntGarchError):
-            failures.add(each)
-    failures.exit_if_any()
+    exit_if_any_failed(outcomes)
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,7 @@ import typer
 
 from intgarch.errors import InputError
 from intgarch.files.options import ReadOptions
+from intgarch.wording import listed
 from intgarch_stream.cli.options.events import EventsOption
 from intgarch_stream.cli.options.files import read_files, reads_files
 from intgarch_stream.cli.options.fit import FirstDay, LastDay, chosen_days
@@ -132,10 +133,7 @@ def _answer(print_result: "Callable[[PortfolioRisk], None]", result: "PortfolioR
 
 
 def _left_out(result: "PortfolioRisk") -> str:
-    from intgarch.wording import listed
-
-    missing = [it.symbol for it in result.positions if "missing" in it.flags and it.value != 0]
-    return listed(missing) if missing else ""
+    return listed([it.symbol for it in result.positions if "missing" in it.flags and it.value != 0])
 
 
 def _print_json(result: "PortfolioRisk") -> None:

@@ -1,6 +1,5 @@
 """What `intgarch backtest` prints and writes."""
 
-import csv
 import json
 import logging
 import math
@@ -10,13 +9,13 @@ from dataclasses import replace
 from itertools import zip_longest
 from pathlib import Path
 
-from intgarch.evaluation.backtesting.live import LiveBacktest
+from intgarch.evaluation.backtesting.live import LiveBacktest, live_table
 from intgarch.evaluation.backtesting.results import Backtest, heading
 from intgarch.evaluation.backtesting.scores import OURS, Coverage, Score, score_tables
 from intgarch.evaluation.backtesting.tables import tables_of_many
 from intgarch.forecasting.summary import Table
-from intgarch_stream.cli.output.live_backtest import print_live
-from intgarch_stream.cli.output.terminal import Format, print_csv, print_table, writing
+from intgarch.units import to_datetime
+from intgarch_stream.cli.output.terminal import Format, print_csv, print_table, write_csv
 
 log = logging.getLogger(__name__)
 
@@ -40,10 +39,12 @@ def show(results: Sequence[Backtest], style: Format, lives: Sequence[LiveBacktes
     else:
         one = len(results) == 1
         print(heading(results[0]) if one else f"{len(results)} symbols out of sample")
-        for table in _tables(results) if sys.stdout.isatty() else _piped_tables(results):
+        tables = _tables(results) if sys.stdout.isatty() else _piped_tables(results)
+        if (of_live := live_table(lives)).rows:
+            tables.append(of_live)
+        for table in tables:
             print(f"\n{table.title}")
             print_table(table.header, table.rows)
-        print_live(lives)
     for result in results:
         for note in result.notes:
             log.warning("%s: %s", result.symbol, note)
@@ -83,11 +84,28 @@ def _csv_rows(result: Backtest) -> Iterator[dict[str, object]]:
 
 
 def write_forecasts(results: Sequence[Backtest], output: Path) -> None:
-    with writing(output, newline="") as stream:
-        writer = csv.writer(stream, lineterminator="\n")
-        writer.writerow(("symbol", *_COLUMNS))
+    def rows() -> Iterator[Sequence[object]]:
         for result in results:
             columns = (getattr(result.forecasts, name).tolist() for name in _COLUMNS)
             for day, h, *rest in zip(*columns, strict=True):
                 # A portfolio has no H, which is the paper's figure for one symbol.
-                writer.writerow((result.symbol, day, "" if math.isnan(h) else h, *rest))
+                yield result.symbol, day, "" if math.isnan(h) else h, *rest
+
+    write_csv(output, ("symbol", *_COLUMNS), rows())
+
+
+def write_live(results: Sequence[LiveBacktest], output: Path) -> None:
+    rows = (
+        (result.symbol, _stamp(time), *figures)
+        for result in results
+        for time, *figures in zip(*(column.tolist() for column in result.rows[:3]), strict=True)
+    )
+    write_csv(output, ("symbol", "time", "return_volatility", "var_99"), rows)
+    for result in results:
+        if result.score is None:
+            log.warning("%s: too few rows a day to score its live forecasts.", result.symbol)
+
+
+def _stamp(time: int) -> str:
+    """Rounded up to a microsecond, so that it is never before the row's prices were known."""
+    return to_datetime(time + 999).isoformat().replace("+00:00", "Z")

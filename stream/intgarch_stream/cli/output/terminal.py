@@ -35,6 +35,13 @@ def print_csv(header: Sequence[str], rows: Iterable[Mapping[str, object]]) -> No
     writer.writerows({name: _cell(value) for name, value in row.items()} for row in rows)
 
 
+def write_csv(output: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    with writing(output, newline="") as stream:
+        writer = csv.writer(stream, lineterminator="\n")
+        writer.writerow(header)
+        writer.writerows(rows)
+
+
 def _cell(value: object) -> object:
     if isinstance(value, bool):
         return str(value).lower()
