@@ -42,7 +42,8 @@ class Book:
         return await self.close(day, low, high, **keywords)
 
     async def load(self, bars, overrule=True):
-        edit = partial(edits.load_file, bars=bars, overrule=overrule)
+        entrance = edits.LOAD if overrule else edits.HISTORY_FILE
+        edit = partial(edits.load_file, bars=bars, entrance=entrance)
         change = await self.refitter.apply_and_fit("ABC", edit, always=True)
         return change and change.forecast
 

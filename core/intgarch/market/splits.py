@@ -1,17 +1,18 @@
-"""Telling a split that nobody declared from a real jump in the price.
+"""Whether prices allow for a known split, and whether a jump is a split that nobody declared.
 
 A jump is real unless there is evidence of a split: a gap of the size of a usual split, on a day
 with an ordinary range and no known event, from a source that does not rule a split out.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Literal
+from datetime import date
+from typing import Any, Literal
 
 import numpy as np
 
-from intgarch.market.bars import Bar, Bars, Mask
+from intgarch.market.bars import Bar, Bars, Floats, Mask
 from intgarch.market.breaks import is_break, price_ratio
 from intgarch.market.events import EventDay, event_days
 from intgarch.market.outages import outage_weight
@@ -26,10 +27,80 @@ _CHANGE_OF_UNITS = 50
 # An ordinary day's range lies between these multiples of the usual one. A crash has a wider one,
 # and a day that is locked at its price limit has next to none. In a thin market that is ordinary.
 _NARROWEST, _WIDEST = 0.2, 2.0
+# Two sources are compared on this many days, so that one bad bar decides nothing.
+_DAYS_COMPARED = 5
+
+PLAIN_TO_SEE = 0.2
+"""A split of this size, as a logarithm, stands out from a day's own move."""
 
 Jump = Literal["suspected_split", "unconfirmed_jump"]
 """A split-sized gap that no source has settled. The models pass over a suspected split, and take
 an unconfirmed jump for real. Each is also the name of a flag."""
+
+
+def shows_split(fall: Any, size: Any) -> Any:
+    """Whether a fall is nearer to a split's size than to nothing. Both are logarithms, or arrays.
+
+    Prices that show a split are as traded, and those that do not are adjusted for it already.
+    """
+    return abs(fall - size) < abs(fall)
+
+
+def splits_lacking(bars: Bars, splits: Mapping[date, float], adjusted: Bars) -> dict[date, float]:
+    """Those of the splits that `bars` do not yet allow for.
+
+    `adjusted` are other bars of the same symbol, which allow for them all. There may be none.
+    """
+    days = sorted(day for day, ratio in splits.items() if ratio != 1)
+    lacking: dict[date, float] = {}
+    undecided: list[date] = []
+    while days:
+        undecided.append(day := days.pop())
+        at = int(bars.day.searchsorted(np.datetime64(day)))
+        if at == 0 or (days and bars.bar(at - 1).day < days[-1]):
+            continue  # With no bar between two splits, they are judged together.
+        # A download lacks all the splits since it was made: none, the last, the last two, ...
+        sizes, count = np.log([1, *(splits[each] for each in undecided)]).cumsum(), 0
+        fall = _fall_into(day, bars, adjusted, sizes)
+        for more, size in enumerate(sizes):
+            if shows_split(fall - sizes[count], size - sizes[count]):
+                count = more
+        found = {each: splits[each] for each in undecided[:count]}
+        bars, lacking, undecided = adjusted_for(bars, found), found | lacking, []
+    return dict(sorted(lacking.items()))
+
+
+def _fall_into(day: date, bars: Bars, adjusted: Bars, sizes: Floats) -> float:
+    """How far `bars` fall into a split's day, by the best evidence that there is."""
+    at = int(bars.day.searchsorted(np.datetime64(day)))
+    shared, ours, theirs = np.intersect1d(bars.day, adjusted.day, return_indices=True)
+    # The same days in both leave out the price's own move, which can hide or mimic a small split.
+    above = np.log(bars.low[ours] / adjusted.low[theirs] * bars.high[ours] / adjusted.high[theirs])
+    before, after = np.split(above / 2, [shared.searchsorted(np.datetime64(day))])
+    if len(before):
+        # What remains after the split is no split, but such as an adjustment for dividends.
+        rest = np.median(after[:_DAYS_COMPARED]) if len(after) else 0
+        fall = float(np.median(before[-_DAYS_COMPARED:]) - rest)
+        if np.abs(fall - sizes).min() < np.abs(np.diff(sizes)).min() / 2:
+            return fall
+    last = bars.full_bar(at - 1)
+    if at < len(bars):
+        return math.log(price_ratio(bars.full_bar(at), last))
+    has_happened = len(adjusted) and adjusted.bar(-1).day >= day
+    if has_happened or (len(adjusted) and abs(sizes[-1]) > PLAIN_TO_SEE):
+        nearest = int(np.abs(adjusted.day - bars.day[-1]).argmin())
+        return math.log(price_ratio(adjusted.full_bar(nearest), last))
+    return float(sizes[-1])  # Prices that end before a split are, most likely, as traded.
+
+
+def adjusted_for(bars: Bars, splits: Mapping[date, float]) -> Bars:
+    """The bars in the shares that these splits leave."""
+    for day, ratio in splits.items():
+        divisor = np.where(bars.day < np.datetime64(day), ratio, 1.0)
+        bars = replace(
+            bars, low=bars.low / divisor, high=bars.high / divisor, close=bars.close / divisor
+        )
+    return bars
 
 
 def split_ratio(previous: Bar, bar: Bar) -> float | None:

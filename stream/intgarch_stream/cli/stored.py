@@ -15,8 +15,10 @@ from intgarch_stream.cli.running import run_to_end
 from intgarch_stream.config.schema import Config
 
 if TYPE_CHECKING:
+    from intgarch_stream.ledger.transaction import Change
     from intgarch_stream.refit.refitter import Refitter
     from intgarch_stream.store.store import Store
+    from intgarch_stream.store.symbols.writer import Writer
 
 log = logging.getLogger(__name__)
 
@@ -34,6 +36,10 @@ class CommandContext:
 
         return Refitter(Writer(self.store), self.config.refit)
 
+    @property
+    def writer(self) -> "Writer":
+        return self.refitter.writer
+
     async def symbols(self, named: list[str] | None, *, complete: bool = False) -> list[str]:
         """The symbols named, which must all be stored, or else all that are.
 
@@ -50,26 +56,8 @@ class CommandContext:
             log.warning("Nothing is stored yet. Start `intgarch serve FILE` or `intgarch run`.")
         return wanted or stored
 
-    async def leave_feeds(self, symbol: str, new_name: str | None) -> None:
-        """Move or drop the symbol's open day, and warn if a feed will bring the symbol back."""
-        from intgarch_stream.store.leases.checkpoints import move_open_day, read_feeds
-
-        readers = {feed.name for feed in self.config.feeds if symbol in feed.symbols}
-        for feed in await read_feeds(self.store, [each.name for each in self.config.feeds]):
-            if symbol in feed.symbols and not await move_open_day(
-                self.store, feed, symbol, new_name
-            ):
-                readers.add(feed.name)
-        if readers:
-            log.warning(
-                "The feed %s still reads %s, so its next close or start will store it anew. "
-                "Change the feed's symbols, and restart the service.",
-                min(readers),
-                symbol,
-            )
-
     async def _unlisted(self, wanted: list[str]) -> list[str]:
-        from intgarch_stream.store.symbols.symbol_keys import relist
+        from intgarch_stream.store.symbols.records import relist
         from intgarch_stream.store.values import names_if_allowed
 
         known = [*wanted, *(symbol for feed in self.config.feeds for symbol in feed.symbols)]
@@ -80,6 +68,13 @@ class CommandContext:
                 *(self.store.keys.symbols, len(found), found[0]),
             )
         return found
+
+
+def print_changes(*changes: "Change | None") -> None:
+    """Print the forecasts that they published."""
+    from intgarch_stream.cli.output.forecast_table import print_forecasts
+
+    print_forecasts([change.forecast for change in changes if change and change.forecast])
 
 
 def uses_stored(command: Callable[..., Awaitable[None]]) -> Callable[..., None]:
@@ -95,6 +90,7 @@ def uses_redis(
     """Give an async command `--config` and `--redis`, and open Redis as its argument `context`.
 
     Only a command that `adds_data`, given its arguments, creates the embedded server's folder.
+    If it then stores nothing, the folder is removed again.
     """
 
     async def with_store(config: Config, arguments: dict[str, Any]) -> None:
@@ -102,7 +98,7 @@ def uses_redis(
         from intgarch_stream.store.store import open_store
 
         with (nullcontext if adds_data(arguments) else for_reading)(config.redis) as redis:
-            async with open_store(redis) as store:
+            async with open_store(redis, keep_if_empty=False) as store:
                 context = CommandContext(config, store)
                 await command(context=context, **arguments)
         context.failures.exit_if_any()

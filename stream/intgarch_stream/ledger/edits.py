@@ -3,6 +3,7 @@
 import math
 from collections.abc import Container, Iterable, Sequence
 from datetime import date
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,13 +15,14 @@ from intgarch.units import MINUTE, day_number
 from intgarch_stream.engine import Closing, RunningBar
 from intgarch_stream.ledger import rows as stored
 from intgarch_stream.ledger.record import Record
-from intgarch_stream.ledger.rows import Source
+from intgarch_stream.ledger.rows import Rows, Source
 from intgarch_stream.ledger.splits import (
     adjust_bar,
     adjust_rows,
     record_real_jumps,
-    record_split,
+    record_splits,
     record_splits_of_file,
+    rescaled,
 )
 from intgarch_stream.ledger.transaction import Transaction
 
@@ -28,6 +30,32 @@ _SHARE_A_CANDLE_MAY_LAG = 0.01  # a quarter of an hour in 24
 
 _SHIFT = 1.01
 _SAME_END = 15 * MINUTE
+
+
+class Entrance(NamedTuple):
+    """A way in for bars, and what they may do to a day that is stored already."""
+
+    changes: tuple[Source, ...]
+    """They change a stored bar only if it came from one of these."""
+    revives: bool
+    """Whether they give a bar again to a day that `remove --day` dropped."""
+
+    def admit(self, transaction: Transaction, rows: Rows) -> Rows:
+        """Those of the rows that may come in."""
+        if self.revives:
+            transaction.allow_days(stored.days_of(rows))
+        old = transaction.rows
+        return rows[~np.isin(rows["day"], old["day"][~np.isin(old["source"], self.changes)])]
+
+
+# Which source of a bar wins. Ticks, and a candle that has not settled, are merged into the stored
+# bar. Any other bar replaces it, except that a partial bar never replaces a whole one.
+CLOSE = Entrance(changes=(Source.TICKS,), revives=False)
+REPLAY = Entrance(changes=(Source.TICKS,), revives=True)
+HISTORY_FILE = Entrance(changes=(), revives=False)
+WATCHED_FILE = Entrance(changes=tuple(Source), revives=False)
+LOAD = Entrance(changes=tuple(Source), revives=True)
+CANDLES = Entrance(changes=tuple(Source), revives=False)
 
 
 def close_day(
@@ -47,7 +75,7 @@ def close_day(
             if not has_splits and last and last.day < day and could_be_real(last, bar):
                 record_real_jumps(transaction, [day])
             transaction.add(bar, ticks.time)
-        elif row["source"] == Source.TICKS:
+        elif row["source"] in CLOSE.changes:
             # On equal stamps the engine's close wins, unless it saw only late ticks.
             _, low, high, close, close_time, *_ = row.item()
             merged = RunningBar(day, low, high, close, close_time, 1 if closing.fragment else -1)
@@ -60,7 +88,7 @@ def close_day(
             merged.merge(RunningBar(day, bar.low, bar.high, bar.close or 0, ticks.time, 0))
             row["low"], row["high"] = merged.low, merged.high
             row["close"], row["close_time"] = merged.close, merged.time
-    if row is not None and row["source"] == Source.TICKS:
+    if row is not None and row["source"] in CLOSE.changes:
         # What one feed missed says nothing against a bar that another feed saw whole.
         from_another_feed = knows_less and not closing.fragment and not row["missed"]
         if not from_another_feed and (closing.partial or (ticks and not closing.fragment)):
@@ -79,13 +107,13 @@ def _is_shifted(bar: Bar, other: RunningBar) -> bool:
 def replay_day(transaction: Transaction, calendar: Calendar, bar: Bar) -> None:
     """Take a day made from a file's ticks. The stored bar may have seen more ticks than these."""
     transaction.use_calendar(calendar)
-    transaction.allow_days([bar.day])
+    transaction.allow_days([bar.day] if REPLAY.revives else [])
     bar, row = adjust_bar(bar, transaction.record.splits), transaction.row_of(bar.day)
     record_real_jumps(transaction, [bar.day] if bar.real_jump else [])
     close_time = 0 if bar.partial else calendar.possible_days.day_from(bar.day).end
     if row is None:
         transaction.add(bar, close_time)
-    elif row["source"] == Source.TICKS:
+    elif row["source"] in REPLAY.changes:
         adds_to_it = bar.low < row["low"] or bar.high > row["high"]
         covers_it = bar.low <= row["low"] and bar.high >= row["high"] and not bar.partial
         if adds_to_it or (covers_it and row["missed"]):
@@ -96,20 +124,16 @@ def replay_day(transaction: Transaction, calendar: Calendar, bar: Bar) -> None:
     transaction.end_day(bar.day)
 
 
-def load_file(transaction: Transaction, bars: Bars, *, overrule: bool) -> None:
-    """Take daily history. With `overrule` it replaces stored bars, and else only fills gaps."""
+def load_file(transaction: Transaction, bars: Bars, entrance: Entrance) -> None:
+    """Take daily history, whether or not it is adjusted for the recorded splits."""
     transaction.reason = "load"
     transaction.use_calendar(bars.calendar)
     record_splits_of_file(transaction, bars)
     shown = dict(bars.splits)
     others = {day: ratio for day, ratio in transaction.record.splits.items() if day not in shown}
-    rows = adjust_rows(stored.from_bars(bars, Source.FILE), others, transaction.rows)
+    rows = adjust_rows(transaction, stored.from_bars(bars, Source.FILE), others, transaction.rows)
     record_real_jumps(transaction, bars.day[bars.real_jump].tolist())
-    if overrule:
-        transaction.allow_days(bars.day.tolist())
-    else:
-        rows = rows[~np.isin(rows["day"], transaction.rows["day"])]
-    rows = stored.overlay(transaction.rows, rows)
+    rows = stored.overlay(transaction.rows, entrance.admit(transaction, rows))
     if never_splits(transaction.symbol):
         # The file's reader did not see the jump from the stored bars into its own.
         whole = mark_real_jumps(stored.to_bars(rows, transaction.symbol, bars.calendar, {}))
@@ -135,11 +159,9 @@ def take_candles(
     """
     transaction.reason = "load" if transaction.record.checked is None else "correction"
     transaction.use_calendar(calendar)
-    for day, ratio in sorted(splits):
-        record_split(transaction, day, ratio)
-    rows = stored.from_candles(
-        [adjust_bar(bar, transaction.record.splits) for bar in candles]
-    ).copy()
+    news = dict(splits)
+    rows = rescaled(stored.from_candles(candles), transaction.record.splits | news)
+    record_splits(transaction, news, rows)
     for at, day in enumerate(stored.days_of(rows)):
         if day not in unsettled:
             continue
@@ -151,13 +173,11 @@ def take_candles(
             rows["missed"][at] = stored.missed_code(True, _SHARE_A_CANDLE_MAY_LAG)
     bars = mark_real_jumps(stored.to_bars(rows, transaction.symbol, calendar, {}))
     record_real_jumps(transaction, bars.day[bars.real_jump].tolist())
-    transaction.rewrite(stored.overlay(transaction.rows, rows))
+    transaction.rewrite(stored.overlay(transaction.rows, CANDLES.admit(transaction, rows)))
     transaction.update(checked=checked)
 
 
-def _with_unsettled(
-    row: stored.Rows, candle: stored.Rows, day_end: int, caught_up: bool
-) -> stored.Rows:
+def _with_unsettled(row: Rows, candle: Rows, day_end: int, caught_up: bool) -> Rows:
     """A candle that may lag only widens a bar, and completes a partial one that it covers."""
     merged = row.copy()
     merged["low"], merged["high"] = min(row["low"], candle["low"]), max(row["high"], candle["high"])
@@ -174,7 +194,7 @@ def restore(transaction: Transaction, remembered: Record, recent_rows: bytes) ->
     """Write back what a Redis that was emptied, or went back in time, no longer has."""
     found, recent = transaction.record, stored.unpack(recent_rows)
     lost_splits = {d: ratio for d, ratio in remembered.splits.items() if d not in found.splits}
-    rows = stored.overlay(adjust_rows(transaction.rows, lost_splits, recent), recent)
+    rows = stored.overlay(adjust_rows(transaction, transaction.rows, lost_splits, recent), recent)
     rows = rows[~np.isin(rows["day"], list(map(day_number, remembered.removed_days)))]
     transaction.record = remembered
     transaction.set_rows(rows.tobytes())

@@ -1,20 +1,26 @@
-"""Checks of a file's bars against the clock and the calendar, before they are stored."""
+"""Checks of a file's bars against the clock, the calendar and the stored bars."""
 
 import contextlib
 import logging
 from dataclasses import replace
+from datetime import date
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from intgarch.errors import InputError
 from intgarch.market.bars import Bars
+from intgarch_stream.ledger.rows import PRICES, Rows, days_of
 
 log = logging.getLogger(__name__)
 
 _LONGEST_STEP_INTO_THE_FUTURE = np.timedelta64(31, "D")
 _MOST_DAYS_OFF_CALENDAR = 0.1
 _FEWEST_BARS_TO_JUDGE = 20
+
+TOLERANCE = 0.01
+"""Two sources' prices for one security on one day rarely differ by more than this share."""
 
 
 def saved_at(path: Path, now: int) -> int:
@@ -74,3 +80,29 @@ def _warn_of_misfit(bars: Bars) -> None:
             gaps,
             off_days,
         )
+
+
+class Overlap(NamedTuple):
+    """How a file compares with the stored bars, which shows a file of another security."""
+
+    added: int
+    replaced: int
+    disagreeing: int
+    """The replaced bars that had a price further from the new one than `TOLERANCE`."""
+    worst: float
+    worst_day: date | None
+
+
+def compare(before: Rows, after: Rows) -> Overlap:
+    _, in_before, in_after = np.intersect1d(before["day"], after["day"], return_indices=True)
+    old, new = before[in_before], after[in_after]
+    low, high, close = (np.nan_to_num(new[name] / old[name] - 1) for name in PRICES)
+    replaced = (
+        (low != 0) | (high != 0) | (close != 0) | ((old["missed"] > 0) != (new["missed"] > 0))
+    )
+    # A partial bar is expected to widen and to close elsewhere, but not to narrow.
+    narrowing = np.max([low, -high, np.zeros(len(old))], axis=0)
+    apart = np.where(old["missed"], narrowing, np.abs([low, high, close]).max(axis=0))
+    worst_day = days_of(old)[apart.argmax()] if len(old) else None
+    counts = len(after) - len(old), int(replaced.sum()), int((apart > TOLERANCE).sum())
+    return Overlap(*counts, float(apart.max(initial=0)), worst_day)

@@ -5,7 +5,7 @@ beside a header, are in that same format. `docs/storage.md` describes every fiel
 """
 
 from collections.abc import Callable, Iterator
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal, NamedTuple, TypeVar
 
 import msgspec
 import numpy as np
@@ -29,6 +29,26 @@ UPGRADES: dict[tuple[Part, int], Callable[[dict[str, Any]], None]] = {}
 
 A new field with a default needs no function, and that is all that format 2 has added.
 """
+
+
+class Value(NamedTuple):
+    """A key's content. Each item holds the arguments of the command that writes one part of it."""
+
+    type: str
+    items: list[list[bytes]]
+
+
+Values = dict[str, Value]
+"""The keys that share a name in braces, by kind."""
+
+
+def string(content: bytes) -> Value:
+    return Value("string", [[content]])
+
+
+def content_of(value: Value | None) -> bytes:
+    """What a string holds. A key that is missing, or of another type, holds nothing."""
+    return value.items[0][0] if value is not None and value.type == "string" else b""
 
 
 class _Versioned(msgspec.Struct):

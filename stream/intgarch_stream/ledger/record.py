@@ -71,6 +71,19 @@ class Record(Struct, frozen=True, kw_only=True, gc=False):
         """A removed symbol is not listed, but keeps a record so that its revisions go on."""
         return bool(self.bars or self.splits)
 
+    def as_traded(self, price: float, day: date | None = None) -> float:
+        """A stored price in the shares that trade on a day, by default that of the last bar.
+
+        A split still to come has rescaled the stored prices, but not the market's.
+        """
+        if not self.splits or self.state is None:
+            return price
+        day = day or self.state.bar.day
+        ratio = math.prod(each for first_day, each in self.splits.items() if day < first_day)
+        # Dividing and multiplying must not turn 187.33 into 187.33000000000004.
+        rounded = float(f"{price * ratio:.15g}")
+        return rounded if rounded / ratio == price else price * ratio
+
 
 def decode_record(symbol: str, stored: bytes, *, check_calendar: bool = True) -> Record:
     try:
@@ -113,13 +126,14 @@ def forecast_of(symbol: str, record: Record) -> Forecast:
     if record.conflict in (bar.day, state.memory.previous.day):
         flags = (*flags, "conflicting_prices")
     shared: dict[str, Any] = vars(made) | {"flags": flags}
+    as_traded = record.as_traded
     return Forecast(
         **shared,
         revision=published.revision,
         reason=published.reason,
         published_at=published.at,
         status=status_of(record),
-        bar=Prices(bar.low, bar.high, bar.close),
+        bar=Prices(as_traded(bar.low), as_traded(bar.high), bar.close and as_traded(bar.close)),
         interval_return=Interval(*state.interval_return),
         params=record.calibration.params_at(state.memory.mean_radius),
         scorecard=summarize(record.scorecard),

@@ -1,44 +1,51 @@
-"""Splits. Stored prices are all in today's shares, so a split rescales the bars before it."""
+"""Splits. Stored prices allow for every recorded split, so a split rescales the bars before it.
 
-import math
-from collections.abc import Iterable
+That holds for a split still to come too. Whatever shows a stored price first undoes such a split,
+by `Record.as_traded`.
+"""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from datetime import date
+from typing import Any
+
+import numpy as np
 
 from intgarch.errors import InputError
 from intgarch.market.bars import Bar, Bars
 from intgarch.market.breaks import is_break
 from intgarch.market.joining import missing_splits
-from intgarch.market.splits import has_gap
+from intgarch.market.splits import has_gap, splits_lacking
 from intgarch.units import day_number
-from intgarch_stream.ledger.rows import PRICES, Rows
+from intgarch_stream.ledger.rows import PRICES, Rows, to_bars, unpack
 from intgarch_stream.ledger.transaction import Transaction
 
+_NO_ROWS = unpack(b"")
 
-def record_split(transaction: Transaction, day: date, ratio: float) -> None:
-    """Safe to repeat. Another ratio for the same day replaces the first, and 1 withdraws it."""
+
+def record_splits(
+    transaction: Transaction, news: Mapping[date, float], adjusted: Rows = _NO_ROWS
+) -> None:
+    """Safe to repeat. Another ratio for the same day replaces the first, and 1 withdraws it.
+
+    A history that was downloaded after a split allows for it already. Any `adjusted` rows, which
+    allow for all the splits, help to tell.
+    """
     splits = transaction.record.splits
-    still_to_apply = ratio / splits.get(day, 1.0)
-    if still_to_apply == 1:
-        return
-    rows = transaction.rows
-    first_after = int(rows["day"].searchsorted(day_number(day)))
-    # A history downloaded after the split is adjusted already, and must not be adjusted twice.
-    if first_after == len(rows) or (
-        first_after and _explains(still_to_apply, rows[first_after - 1], rows[first_after])
-    ):
-        transaction.rewrite(_rescaled(rows, day, still_to_apply))
-    others = {other: each for other, each in splits.items() if other != day}
-    transaction.use_splits(others if ratio == 1 else others | {day: ratio})
+    factors = {day: new / old for day, new in news.items() if new != (old := splits.get(day, 1))}
+    if factors:
+        transaction.rewrite(adjust_rows(transaction, transaction.rows, factors, adjusted))
+        others = {day: ratio for day, ratio in splits.items() if day not in factors}
+        transaction.use_splits(others | {day: news[day] for day in factors if news[day] != 1})
 
 
 def record_splits_of_file(transaction: Transaction, bars: Bars) -> None:
     """Rescale the stored bars for the splits that a file shows and that they still lack."""
-    if not bars.splits:
-        return
-    for day, ratio in missing_splits(transaction.bars, bars).items():
-        if transaction.record.splits.get(day, 1) == 1:
-            transaction.rewrite(_rescaled(transaction.rows, day, ratio))
-            transaction.use_splits(transaction.record.splits | {day: ratio})
+    splits = transaction.record.splits
+    missing = missing_splits(transaction.bars, bars) if bars.splits else {}
+    if news := {day: ratio for day, ratio in missing.items() if splits.get(day, 1) == 1}:
+        transaction.rewrite(rescaled(transaction.rows, news))
+        transaction.use_splits(splits | news)
 
 
 def record_real_jumps(transaction: Transaction, days: Iterable[date]) -> None:
@@ -53,7 +60,7 @@ def declare_split(transaction: Transaction, day: date, ratio: float) -> None:
     A ratio of 1 withdraws the day's split, and declares that a jump into that day is real.
     """
     is_news = ratio != transaction.record.splits.get(day, 1.0)
-    record_split(transaction, day, ratio)
+    record_splits(transaction, {day: ratio})
     if ratio == 1:
         record_real_jumps(transaction, _day_of_jump(transaction.bars, day))
     elif is_news and not transaction.forecast_moved:
@@ -82,34 +89,30 @@ def adjust_bar(bar: Bar, splits: dict[date, float]) -> Bar:
     return bar
 
 
-def ratio_after(day: date, splits: dict[date, float]) -> float:
-    """What to multiply a stored price by, to have it in the shares that trade on this day."""
-    return math.prod(ratio for first_day, ratio in splits.items() if day < first_day)
+def traded_bars(transaction: Transaction) -> Bars:
+    """The stored bars, in the shares that traded on the last of them."""
+    bars, as_traded = transaction.bars, transaction.record.as_traded
+    if as_traded(1) == 1:
+        return bars
+    prices: dict[str, Any] = {n: np.vectorize(as_traded)(getattr(bars, n)) for n in PRICES}
+    return replace(bars, **prices)
 
 
-def adjust_rows(rows: Rows, splits: dict[date, float], stored: Rows) -> Rows:
-    """Put `rows` in today's shares, as `stored` are. Prices tell which splits still apply."""
-    for day, ratio in reversed(splits.items()):
-        first_after = int(rows["day"].searchsorted(day_number(day)))
-        if first_after == 0 or (first_after == len(rows) and not len(stored)):
-            continue
-        last_before = rows[first_after - 1]
-        if first_after < len(rows):
-            in_new_shares = rows[first_after]
-        else:
-            in_new_shares = stored[abs(stored["day"] - last_before["day"]).argmin()]
-        if _explains(ratio, last_before, in_new_shares):
-            rows = _rescaled(rows, day, ratio)
-    return rows
+def adjust_rows(
+    transaction: Transaction, rows: Rows, splits: Mapping[date, float], adjusted: Rows
+) -> Rows:
+    """Apply those of the splits that `rows` lack. The rows `adjusted` lack none."""
+    if not splits:
+        return rows
+    bars, others = (
+        to_bars(r, transaction.symbol, transaction.calendar, {}) for r in (rows, adjusted)
+    )
+    return rescaled(rows, splits_lacking(bars, splits, others))
 
 
-def _explains(ratio: float, before: Rows, after: Rows) -> bool:
-    jump = math.log(before["low"] / after["low"] * before["high"] / after["high"]) / 2
-    return abs(jump - math.log(ratio)) < abs(jump)
-
-
-def _rescaled(rows: Rows, day: date, ratio: float) -> Rows:
+def rescaled(rows: Rows, splits: Mapping[date, float]) -> Rows:
     rows = rows.copy()
-    for name in PRICES:
-        rows[name][rows["day"] < day_number(day)] /= ratio
+    for day, ratio in splits.items():
+        for name in PRICES:
+            rows[name][rows["day"] < day_number(day)] /= ratio
     return rows

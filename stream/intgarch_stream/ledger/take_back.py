@@ -4,7 +4,9 @@ Each marks the record as `taken_back`. Without that mark, a running service woul
 Redis had lost writes, and would write them back.
 """
 
+import contextlib
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from datetime import date, timedelta
 
 import numpy as np
@@ -13,10 +15,13 @@ from msgspec.structs import asdict
 from intgarch.errors import InputError
 from intgarch.units import day_number
 from intgarch_stream.ledger import rows as stored
+from intgarch_stream.ledger.edits import position
+from intgarch_stream.ledger.formats import Value, Values
 from intgarch_stream.ledger.record import Record
 from intgarch_stream.ledger.rows import Rows, Source
-from intgarch_stream.ledger.splits import adjust_rows, record_split
-from intgarch_stream.ledger.transaction import Transaction
+from intgarch_stream.ledger.splits import adjust_rows
+from intgarch_stream.ledger.transaction import Edit, Transaction
+from intgarch_stream.message import stream_id
 
 _ORDERING = ("version", "fit_version", "taken_back", "published", "withdrawn", "earliest_day")
 """The fields of a record that order its changes and its messages, and so never go back."""
@@ -30,6 +35,50 @@ _FROM_BARS = (
     "removed_days",
 )
 """The fields that go back together with the bars."""
+
+Messages = dict[tuple[date, int], list[bytes]]
+"""A history stream by day and revision, with each entry's fields and their values."""
+
+
+@dataclass
+class Repair:
+    """An edit that may change any of the symbol's keys, and so has them all read."""
+
+    edit: Edit
+    even_if_corrupt: bool = False
+    """If so, the edit finds a corrupt symbol with no bars."""
+
+    def __call__(self, transaction: Transaction) -> None:
+        if transaction.damage is not None and not self.even_if_corrupt:
+            raise transaction.damage
+        set_messages(transaction, messages_in(transaction.keys))
+        self.edit(transaction)
+
+
+def messages_in(keys: Values) -> Messages:
+    """Leaves out any entry whose id is not one of ours."""
+    history, found = keys.get("history"), {}
+    for entry_id, *fields in history.items if history and history.type == "stream" else ():
+        with contextlib.suppress(ValueError):
+            day, revision = map(int, entry_id.split(b"-"))
+            found[date.fromisoformat(f"{day:08}"), revision] = fields
+    return found
+
+
+def set_messages(transaction: Transaction, messages: Messages) -> None:
+    """Replace the history. The next message will follow its last."""
+    transaction.keys.pop("history", None)
+    if messages:
+        entries = [[stream_id(*at).encode(), *messages[at]] for at in sorted(messages)]
+        transaction.keys["history"] = Value("stream", entries)
+        _continue_after(transaction, *max(messages))
+
+
+def add_missing_keys(transaction: Transaction, saved: Values) -> None:
+    """Add the messages and the other keys that are missing. Nothing that is there is replaced."""
+    messages = messages_in(saved) | messages_in(transaction.keys)
+    transaction.keys = saved | transaction.keys
+    set_messages(transaction, messages)
 
 
 def remove_day(transaction: Transaction, day: date) -> None:
@@ -52,33 +101,47 @@ def remove_all(transaction: Transaction) -> None:
     ordering = {name: getattr(before, name) for name in _ORDERING}
     transaction.record = Record(calendar=before.calendar, **ordering)
     transaction.set_rows(b"")
+    transaction.keys.clear()
     transaction.update(fit_version=before.version + 1)
     _finish(transaction)
 
 
-def drop_after(transaction: Transaction, day: date, *, reopen: bool) -> None:
-    """Drop the later bars. With `reopen`, the feed takes back the day's own bar of ticks too."""
+def drop_after(
+    transaction: Transaction, day: date, *, reopen: bool, cut_short: date | None
+) -> None:
+    """Drop the later bars.
+
+    With `reopen`, the feed takes back the day's own bar of ticks too, and its bar of the day that
+    was `cut_short` becomes partial.
+    """
+    row = transaction.row_of(cut_short) if reopen and cut_short else None
+    if row is not None and row["source"] == Source.TICKS:
+        row["missed"] = stored.missed_code(partial=True)
+        transaction.put(row)
     rows, number = transaction.rows, day_number(day)
     reopened = (rows["day"] == number) & (rows["source"] == Source.TICKS) & reopen
     if (dropped := (rows["day"] > number) | reopened).any():
         _shorten(transaction, rows[~dropped])
+        if transaction.record.published is None:
+            _reserve(transaction, (at for at in messages_in(transaction.keys) if at[0] >= day))
 
 
-def go_back(transaction: Transaction, day: date, published: Iterable[tuple[date, int]]) -> None:
-    """Date the forecast `day` again. `published` are the messages from that day on."""
-    reserve(transaction, published)
+def go_back(transaction: Transaction, open_day: date) -> None:
+    """If the forecast is dated later, date it for this day or the one after the last bar."""
+    record, day, messages = transaction.record, open_day, messages_in(transaction.keys)
+    if record.state is not None:
+        day = max(day, transaction.calendar.day_after(record.state.bar.day).day)
+    if max(position(record)[0], record.earliest_day or day) <= day:
+        return
+    _reserve(transaction, (at for at in messages if at[0] >= open_day))
     _withdraw(transaction)
-    checked = transaction.record.checked
-    transaction.update(earliest_day=day, checked=checked and min(checked, day - timedelta(days=1)))
+    set_messages(transaction, {at: fields for at, fields in messages.items() if at[0] <= day})
+    # A live forecast is replaced only by a later one, so this one would hide the real ones.
+    transaction.keys.pop("live", None)
+    checked = record.checked and min(record.checked, day - timedelta(days=1))
+    transaction.update(earliest_day=day, checked=checked)
     transaction.forecast_moved = True
     _finish(transaction)
-
-
-def mark_partial(transaction: Transaction, day: date) -> None:
-    row = transaction.row_of(day)
-    if row is not None and row["source"] == Source.TICKS:
-        row["missed"] = stored.missed_code(partial=True)
-        transaction.put(row)
 
 
 def put_back(
@@ -107,9 +170,8 @@ def put_back(
     version = max(transaction.record.version, saved.version)
     transaction.update(**fields | {"splits": saved.splits})
     transaction.update(version=version, fit_version=version + 1)
-    if len(kept):
-        factors = {day: ratio / saved.splits.get(day, 1.0) for day, ratio in changed.items()}
-        saved_rows = adjust_rows(saved_rows, factors, kept)
+    factors = {day: ratio / saved.splits.get(day, 1.0) for day, ratio in changed.items()}
+    saved_rows = adjust_rows(transaction, saved_rows, factors, kept)
     older = saved_rows[~np.isin(saved_rows["day"], kept["day"])]
     transaction.set_rows(stored.overlay(older, kept).tobytes())
     transaction.allow_days(stored.days_of(kept))
@@ -117,18 +179,15 @@ def put_back(
     if (transaction.record.checksum, transaction.record.events) != (saved.checksum, saved.events):
         transaction.update(scorecard_before=None)
         transaction.recompute()
-    if not len(kept):
-        for day, ratio in changed.items():
-            record_split(transaction, day, ratio)
     transaction.use_splits(saved.splits | changed)
-    reserve(transaction, saved.withdrawn.items())
+    _reserve(transaction, saved.withdrawn.items())
     if saved.published:
-        continue_after(transaction, saved.published.day, saved.published.revision)
+        _continue_after(transaction, saved.published.day, saved.published.revision)
     transaction.forecast_moved = True
     _finish(transaction)
 
 
-def reserve(transaction: Transaction, used: Iterable[tuple[date, int]]) -> None:
+def _reserve(transaction: Transaction, used: Iterable[tuple[date, int]]) -> None:
     """Never publish these days and revisions again."""
     withdrawn = dict(transaction.record.withdrawn)
     for day, revision in used:
@@ -136,11 +195,11 @@ def reserve(transaction: Transaction, used: Iterable[tuple[date, int]]) -> None:
     transaction.update(withdrawn=withdrawn)
 
 
-def continue_after(transaction: Transaction, day: date, revision: int) -> None:
+def _continue_after(transaction: Transaction, day: date, revision: int) -> None:
     """Make the next message follow this one, which a follower may already have had."""
     last = transaction.record.published
     if last is None or (last.day, last.revision) < (day, revision):
-        reserve(transaction, [(day, revision)])
+        _reserve(transaction, [(day, revision)])
         transaction.update(earliest_day=max(day, transaction.record.earliest_day or day))
 
 
@@ -155,7 +214,7 @@ def _shorten(transaction: Transaction, rows: Rows) -> None:
 def _withdraw(transaction: Transaction) -> None:
     if (last := transaction.record.published) is not None:
         transaction.update(published=None)
-        continue_after(transaction, last.day, last.revision)
+        _continue_after(transaction, last.day, last.revision)
 
 
 def _finish(transaction: Transaction) -> None:

@@ -1,5 +1,6 @@
 """A pending change to one symbol, which keeps its bars, state and message consistent."""
 
+import copy
 import zlib
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -17,9 +18,10 @@ from intgarch.market.bars import Bar, Bars
 from intgarch.market.calendars import Calendar, get_calendar
 from intgarch.market.events import EventDay, event_days, still_to_come
 from intgarch.units import day_number
+from intgarch_stream.errors import RecordError
 from intgarch_stream.ledger import rows as stored
 from intgarch_stream.ledger.event_series import Schedule, events_of
-from intgarch_stream.ledger.formats import ROW
+from intgarch_stream.ledger.formats import ROW, Values
 from intgarch_stream.ledger.record import Publication, Record, forecast_of
 from intgarch_stream.ledger.rows import Rows, Source
 from intgarch_stream.message import Forecast, Reason
@@ -35,13 +37,22 @@ class Change(NamedTuple):
     announce: bool
     withdrawn: dict[date, int]
     """The deleted messages that followers must be told of, beside this one."""
-    undo: bytes
+    undo: bytes | None
+    keys: Values
+    """In a repair, the symbol's keys as they are to be before the rest is written."""
 
 
 class Transaction:
     """Edits call its methods; `finish` gives what to write, or `None` if nothing changed."""
 
-    def __init__(self, symbol: str, record: Record | None, packed_rows: bytes | None) -> None:
+    def __init__(
+        self,
+        symbol: str,
+        record: Record | None,
+        packed_rows: bytes | None,
+        keys: Values | None = None,
+        damage: RecordError | None = None,
+    ) -> None:
         self.symbol = symbol
         self.is_new = record is None
         self.record = self._original = record or Record(calendar="24/7")
@@ -49,11 +60,15 @@ class Transaction:
         self.forecast_moved = False
         self.today = date.min
         """If an edit sets it, a forecast for an earlier day is published as stale."""
-        self.undo = b""
-        """What `intgarch undo` needs to take this change back, if it can."""
+        self.undo: bytes | None = None
+        """If an edit sets it, it replaces what was kept for `intgarch undo`."""
+        self._original_keys = keys or {}
+        self.keys = dict(self._original_keys)
+        """In a `Repair`, all the symbol's keys. Its record and bars change only by the methods."""
+        self.damage = damage
         self._packed = b"" if record is None else packed_rows
         self._appended = b""
-        self._rewritten = False
+        self._rewritten = damage is not None
         self._earliest_day = date.min
 
     @property
@@ -69,6 +84,12 @@ class Transaction:
     def bars(self) -> Bars:
         record = self.record
         return stored.to_bars(self.rows, self.symbol, self.calendar, record.splits, record.events)
+
+    def copy(self) -> "Transaction":
+        """The symbol as it stands now, which later edits leave alone."""
+        other = copy.copy(self)
+        other.keys = dict(self.keys)
+        return other
 
     def update(self, **fields: Any) -> None:
         """Set fields of the record that the forecast does not depend on."""
@@ -192,13 +213,23 @@ class Transaction:
                 withdrawn = record.withdrawn
             to_come = {day: last for day, last in record.withdrawn.items() if day > published.day}
             record = replace(record, published=published, withdrawn=to_come, earliest_day=None)
-        elif record == self._original and not self._rewritten:
+        elif record == self._original and not self._has_other_writes():
             return None
         record = replace(record, version=max(record.version, self._original.version) + 1)
         rows = self.rows.tobytes() if self._rewritten else self._appended
         has_news = record.published not in (None, self._original.published)
         forecast = forecast_of(self.symbol, record) if has_news else None
-        return Change(record, rows, self._rewritten, forecast, announce, withdrawn, self.undo)
+        if not record.bars:
+            self.keys.pop("bars", None)
+        if record.published is None:
+            self.keys.pop("forecast", None)
+            self.keys.pop("history", None)
+        return Change(
+            record, rows, self._rewritten, forecast, announce, withdrawn, self.undo, self.keys
+        )
+
+    def _has_other_writes(self) -> bool:
+        return self._rewritten or self.undo is not None or self.keys != self._original_keys
 
     def _next_publication(self, at: str) -> Publication:
         """The day never goes back, except by `rewind`, and a revision is never used twice."""

@@ -16,8 +16,7 @@ import msgspec
 
 from intgarch.errors import InputError, IntGarchError
 from intgarch.units import to_rfc_3339
-from intgarch_stream.ledger.formats import FORMAT
-from intgarch_stream.store.values import Value, Values
+from intgarch_stream.ledger.formats import FORMAT, Value, Values
 
 VERSION = 1
 

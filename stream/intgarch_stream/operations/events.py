@@ -4,7 +4,7 @@ import asyncio
 import logging
 import os
 import zlib
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from functools import partial
@@ -14,10 +14,13 @@ from intgarch.errors import IntGarchError
 from intgarch.market.calendars import get_calendar
 from intgarch.market.events import ALL_SYMBOLS
 from intgarch.market.symbols import symbol_key
+from intgarch.wording import counted, listed
 from intgarch_stream.ledger.event_series import Entry, Schedule, pack, unpack
 from intgarch_stream.ledger.event_updates import EventUpdate
 from intgarch_stream.ledger.record import Record
-from intgarch_stream.ledger.transaction import Transaction, past_event_days
+from intgarch_stream.ledger.transaction import Edit, Transaction, past_event_days
+from intgarch_stream.ledger.undo import undoable
+from intgarch_stream.operations import Advance
 from intgarch_stream.refit.refitter import Refitter
 from intgarch_stream.store.store import Store
 from intgarch_stream.store.symbols import events, records
@@ -49,12 +52,14 @@ async def import_events(
     *,
     expected: Iterable[str] = (),
     replace: bool = False,
-    advance: Callable[[float], None] = lambda share: None,
+    can_undo: bool = False,
+    advance: Advance = lambda share: None,
 ) -> Imported:
     """Bring every symbol's events up to date, and publish the forecasts that change.
 
     A symbol whose past events change is fitted again, since its factors are learnt from them.
-    The `expected` symbols are not counted as unknown, though they may not be stored yet.
+    The `expected` symbols are not counted as unknown, though they may not be stored yet. With
+    `can_undo`, this becomes the last command of each symbol that it changes.
     """
     store, result = refitter.writer.store, Imported()
     update = await asyncio.to_thread(_update_of, listings, now, replace)
@@ -73,7 +78,9 @@ async def import_events(
             schedule = _updated(update, symbol, record, inherited)
             if schedule != (record.events or ()):
                 result.dropped |= dict.fromkeys(_dropped(symbol, record.events, schedule))
-                edit = partial(_edit, update, inherited)
+                edit: Edit = partial(_edit, update, inherited)
+                if can_undo:
+                    edit = partial(undoable, edit=edit, command="events")
                 if past_event_days(record, schedule) == past_event_days(record, record.events):
                     edits[symbol] = edit
                 else:
@@ -88,13 +95,13 @@ async def import_events(
 
 
 def _update_of(listings: "Sequence[Listing]", now: int, replace: bool) -> EventUpdate:
-    listed: dict[str, list[Entry]] = {}
+    by_key: dict[str, list[Entry]] = {}
     paths = (os.path.abspath(each.path or "") for each in listings)  # noqa: PTH100
     sources = [zlib.crc32(os.fsencode(path)) for path in paths]
     for listing, source in zip(listings, sources, strict=True):
         for key, found in listing.by_key.items():
-            listed.setdefault(key, []).extend(Entry(event, source) for event in found)
-    return EventUpdate(listed, frozenset(sources), now, replace)
+            by_key.setdefault(key, []).extend(Entry(event, source) for event in found)
+    return EventUpdate(by_key, frozenset(sources), now, replace)
 
 
 async def _read_records(store: Store, result: Imported) -> dict[str, Record]:
@@ -138,9 +145,7 @@ def _edit(update: EventUpdate, inherited: Schedule, transaction: Transaction) ->
         transaction.use_events(_updated(update, transaction.symbol, transaction.record, inherited))
 
 
-async def _with_new_fit(
-    refitter: Refitter, symbol: str, edit: Callable[[Transaction], None]
-) -> Outcome:
+async def _with_new_fit(refitter: Refitter, symbol: str, edit: Edit) -> Outcome:
     try:
         return await refitter.apply_and_fit(symbol, edit, always=True, new_bars=False)
     except IntGarchError as error:
@@ -157,20 +162,11 @@ def _dropped(symbol: str, before: Schedule | None, after: Schedule) -> Iterable[
 def _report(update: EventUpdate, result: Imported) -> None:
     changed = sum(not isinstance(each, IntGarchError | None) for each in result.outcomes.values())
     count = sum(map(len, update.listed.values()))
-    log.info("Read %s, which changed %s.", _counted(count, "event"), _counted(changed, "symbol"))
+    log.info("Read %s, which changed %s.", counted(count, "event"), counted(changed, "symbol"))
     if result.dropped:
-        log.info("Moved or withdrawn: %s.", _some(list(result.dropped)))
+        log.info("Moved or withdrawn: %s.", listed(result.dropped, _NAMED))
     if result.unknown:
         log.info(
             "Nothing is stored for %s: %s. Their events will apply once they have prices.",
-            *(_counted(len(result.unknown), "unknown symbol"), _some(result.unknown)),
+            *(counted(len(result.unknown), "unknown symbol"), listed(result.unknown, _NAMED)),
         )
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
-def _some(names: Sequence[str]) -> str:
-    rest = len(names) - _NAMED
-    return ", ".join(name[:100] for name in names[:_NAMED]) + f" and {rest:,} more" * (rest > 0)

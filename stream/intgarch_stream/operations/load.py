@@ -1,24 +1,25 @@
-"""Storing a file's bars for `load` and `serve`, with a warning if they disagree with the store."""
+"""Storing the bars of files: for `load`, `serve`, a feed's `history:` and `replay`."""
 
 import logging
 from datetime import date
 from functools import partial
 
-import numpy as np
-
+from intgarch.errors import FitError
 from intgarch.market.bars import Bars
 from intgarch.market.calendars import Calendar, get_calendar
 from intgarch_stream.config.schema import Config
 from intgarch_stream.feeds.rules import calendar_of
 from intgarch_stream.ledger import edits
-from intgarch_stream.ledger.overlap import TOLERANCE, Overlap, compare
+from intgarch_stream.ledger.file_checks import TOLERANCE, Overlap, compare
 from intgarch_stream.ledger.splits import adjust_bar, adjust_rows
-from intgarch_stream.ledger.transaction import Edit, Transaction
-from intgarch_stream.ledger.undo import undoable
+from intgarch_stream.ledger.transaction import Change, DayEdit, Edit, Transaction
+from intgarch_stream.ledger.undo import keep_undo, undoable
 from intgarch_stream.message import Forecast
+from intgarch_stream.operations import Advance
 from intgarch_stream.refit.refitter import Refitter
+from intgarch_stream.refit.schedule import next_refit
 from intgarch_stream.store.store import Store
-from intgarch_stream.store.symbols import records
+from intgarch_stream.store.symbols import events, records
 from intgarch_stream.store.symbols.records import read_transaction
 
 log = logging.getLogger(__name__)
@@ -43,6 +44,12 @@ async def known_calendars(config: Config, store: Store) -> dict[str, Calendar]:
     return calendars
 
 
+async def fill_gaps(refitter: Refitter, bars: Bars) -> Change | None:
+    """Store only the days that have no bar yet."""
+    load = partial(edits.load_file, bars=bars, entrance=edits.HISTORY_FILE)
+    return await refitter.apply_and_fit(bars.symbol, load, always=True)
+
+
 class Loader:
     """Stores each symbol's bars so that `undo` can take them back.
 
@@ -53,12 +60,10 @@ class Loader:
     def __init__(
         self, refitter: Refitter, *, keep_removed: bool = False, also: Edit | None = None
     ) -> None:
-        self._keep_removed, self._also = keep_removed, also
+        self._entrance, self._also = edits.WATCHED_FILE if keep_removed else edits.LOAD, also
         self.forecasts: dict[str, Forecast] = {}
         self._refitter = refitter
-        self._overlaps: dict[str, Overlap] = {}
-        self._left_over: dict[str, int] = {}
-        self._unused_day: dict[str, date | None] = {}
+        self._found: dict[str, tuple[Overlap, int, date | None]] = {}
 
     async def store(self, bars: Bars) -> None:
         symbol = bars.symbol
@@ -72,22 +77,20 @@ class Loader:
 
     def _load(self, transaction: Transaction, bars: Bars) -> None:
         before, splits = transaction.rows, transaction.record.splits
-        if self._keep_removed and (removed := transaction.record.removed_days):
-            bars = bars[~np.isin(bars.day, np.array(removed, bars.day.dtype))]
-        edits.load_file(transaction, bars, overrule=True)
+        edits.load_file(transaction, bars, self._entrance)
         if self._also is not None:
             self._also(transaction)
         # A split that the file declares rescales the stored bars, which is no disagreement.
-        for day, ratio in transaction.record.splits.items():
-            if day not in splits:
-                before = adjust_rows(before, {day: ratio}, transaction.rows)
-        overlap = self._overlaps[bars.symbol] = compare(before, transaction.rows)
+        news = {day: ratio for day, ratio in transaction.record.splits.items() if day not in splits}
+        overlap = compare(
+            adjust_rows(transaction, before, news, transaction.rows), transaction.rows
+        )
         is_another = overlap.disagreeing >= max(_MORE_THAN_A_CORRECTION, len(bars) / 2)
-        self._left_over[bars.symbol] = len(transaction.rows) - len(bars) if is_another else 0
-        self._unused_day[bars.symbol] = _unused_first_day(transaction, bars)
+        left_over = len(transaction.rows) - len(bars) if is_another else 0
+        self._found[bars.symbol] = overlap, left_over, _unused_first_day(transaction, bars)
 
     def _warn(self, symbol: str, remedy: str) -> None:
-        overlap = self._overlaps[symbol]
+        overlap, left_over, unused_day = self._found[symbol]
         if overlap.disagreeing:
             log.warning(
                 "%s: the file disagrees with %d of the stored bars by more than %.0f%%, and by "
@@ -95,14 +98,14 @@ class Loader:
                 *(symbol, overlap.disagreeing, 100 * TOLERANCE, 100 * overlap.worst),
                 *(overlap.worst_day, remedy),
             )
-        if day := self._unused_day[symbol]:
+        if unused_day:
             log.warning(
                 "%s: the file starts part of the way through %s, so the stored bar stays, although "
                 "the file has prices outside it. If another file has the start of that day, load "
                 "both in one command.",
-                *(symbol, day),
+                *(symbol, unused_day),
             )
-        if (left_over := self._left_over[symbol]) > 0:
+        if left_over > 0:
             log.warning(
                 "%s: the file does not replace %d of the stored bars, as it lacks their days. If "
                 "the file is right and they are wrong, run `intgarch remove %s` and load it again.",
@@ -131,5 +134,42 @@ class DryRun(Loader):
         symbol = bars.symbol
         self._load(await read_transaction(self._refitter.writer.store, symbol), bars)
         self._warn(symbol, "Check that it is the same security.")
-        days, counts = bars.day[[0, -1]], self._overlaps[symbol][:3]
+        days, counts = bars.day[[0, -1]], self._found[symbol][0][:3]
         self.rows.append((symbol, bars.calendar.name, *map(str, (*days, *counts))))
+
+
+async def replay(refitter: Refitter, bars: Bars, advance: Advance) -> Forecast | None:
+    """Close recorded days one after another, with the refits that their dates would have brought.
+
+    Return the last forecast published, or `None` if Redis had all these days already.
+    """
+    writer = refitter.writer
+    before = await read_transaction(writer.store, bars.symbol)
+    try:
+        return await _close_days(refitter, bars, advance)
+    finally:
+        # Even half a replay is the last command.
+        if writer.record(bars.symbol) not in (None, before.record):
+            await writer.apply(bars.symbol, partial(keep_undo, before=before, command="replay"))
+
+
+async def _close_days(refitter: Refitter, bars: Bars, advance: Advance) -> Forecast | None:
+    symbol, calendar, latest, failures = bars.symbol, bars.calendar, None, []
+    for bar in map(bars.full_bar, range(len(bars))):
+        close = partial(edits.replay_day, calendar=calendar, bar=bar)
+        change = await refitter.writer.apply(symbol, DayEdit(close, calendar, bar.day))
+        if change and change.record.bars == 1:
+            await events.adopt_all(refitter.writer, [symbol])
+        if change and change.forecast:
+            latest = change.forecast
+            due = next_refit(refitter.config.schedule, calendar.day_from(bar.day).end)
+            if due <= calendar.day_after(bar.day).end or refitter.lacks_fit(change.record):
+                try:
+                    change = await refitter.refit(symbol)
+                except FitError as error:
+                    failures.append(f"after {bar.day}: {error}")
+                latest = (change and change.forecast) or latest
+        advance(1)
+    if failures:
+        log.warning("%d refits of %s failed, the last %s", len(failures), symbol, failures[-1])
+    return latest

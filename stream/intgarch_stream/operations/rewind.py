@@ -1,7 +1,8 @@
 """Taking a feed and its symbols back from a wrong future day."""
 
 import asyncio
-from collections.abc import AsyncIterator, Sequence
+import logging
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Sequence
 from contextlib import asynccontextmanager
 from datetime import date
 from functools import partial
@@ -12,47 +13,131 @@ from msgspec.structs import replace
 from intgarch.errors import InputError
 from intgarch.market.calendars import get_calendar
 from intgarch.units import day_number
+from intgarch_stream.config.schema import FeedConfig
 from intgarch_stream.engine import RunningBar, StreamCheckpoint, TrackCheckpoint
 from intgarch_stream.ledger import rows as stored_rows
 from intgarch_stream.ledger import take_back
-from intgarch_stream.ledger.edits import position
 from intgarch_stream.ledger.rows import Source
-from intgarch_stream.ledger.transaction import Change, Transaction
-from intgarch_stream.ledger.undo import undoable
-from intgarch_stream.store.leases.checkpoints import SavedFeed
+from intgarch_stream.ledger.transaction import Change, Edit, Transaction
+from intgarch_stream.ledger.undo import keep_undo
+from intgarch_stream.operations import Attempt
+from intgarch_stream.refit.refitter import Refitter
+from intgarch_stream.store.leases.checkpoints import SavedFeed, read_feeds
 from intgarch_stream.store.leases.lease import Header, Lease
+from intgarch_stream.store.live import forget_alerts_after
 from intgarch_stream.store.store import Store
 from intgarch_stream.store.symbols import records
 from intgarch_stream.store.symbols.records import Snapshot
-from intgarch_stream.store.symbols.symbol_keys import StoredSymbol, change_symbol, positions_of
+from intgarch_stream.store.symbols.writer import Writer
+from intgarch_stream.store.values import check_allowed
+
+log = logging.getLogger(__name__)
 
 _MOST_PAST_BARS = 10
 """A leap leaves a bar or two. A rewind that would drop more has most likely been given a typo."""
 _RENEW_SECONDS = 0.2
 _SETTLE_SECONDS = 1
 """Time for the service to find that it has lost the lease, and to end the commits under way."""
+_FOLLOWERS_SECONDS = 1
+"""Time for followers to read the last message for the future day, before it is deleted."""
 _NOTES = "{notes}"
 _encode = msgspec.json.encode
 
 
-def is_past(feed: SavedFeed, day: date) -> bool:
-    return bool((header := feed.header) and header.open_day and header.open_day > day)
+async def rewind(
+    refitter: Refitter,
+    configs: Sequence[FeedConfig],
+    name: str,
+    day: date,
+    today: date,
+    attempt: Attempt,
+) -> list[Change]:
+    """`name` is a feed's, or that of a symbol which no feed reads."""
+    store, changes = refitter.writer.store, dict[str, Change]()
+    await check_allowed(store, "DEL", "SREM", "SCAN")
+    feeds, symbols, day = await _reach(store, configs, name, day)
+
+    async def for_each(
+        some: Iterable[str], step: Callable[[str], Awaitable[Change | None]]
+    ) -> None:
+        for symbol in some:
+            with attempt:
+                if change := await step(symbol):
+                    changes[symbol] = change
+
+    steps = _Steps(refitter.writer, feeds, day)
+    await steps.check(symbols, today)
+    async with steps.holding_feeds():
+        await for_each(symbols, steps.drop_bars)
+        fits = {symbol: change.record.fit for symbol, change in changes.items()}
+        await for_each(
+            [s for s, fit in fits.items() if fit and fit.last_day >= day], refitter.refit
+        )
+        await asyncio.sleep(_FOLLOWERS_SECONDS if changes else 0)
+        await for_each(symbols, steps.go_back)
+        await forget_alerts_after(store, set(symbols), day)
+    if changes or steps.ahead:
+        log.info(
+            "%s is back at %s. Restart any subscriber that reads the history streams by itself, "
+            "or with the client of release 0.1.0, without its saved position.",
+            *(name, day),
+        )
+    else:
+        log.info(
+            "%s is not past %s, so nothing was changed. DAY is the day to go back to.", name, day
+        )
+    return list(changes.values())
 
 
-class Rewind:
-    def __init__(self, store: Store, feeds: Sequence[SavedFeed], day: date) -> None:
+async def _reach(
+    store: Store, configs: Sequence[FeedConfig], name: str, day: date
+) -> tuple[list[SavedFeed], list[str], date]:
+    """The checkpoints and the symbols that go back, and the trading day to which they do."""
+    known = await read_feeds(store, [name])
+    feeds = [each for each in known if each.belongs_to(name)]
+    symbols = {symbol for each in feeds for symbol in each.symbols}
+    symbols.update(symbol for each in configs if each.name == name for symbol in each.symbols)
+    if is_symbol := not feeds and not symbols:
+        if name not in await store.symbols():
+            names = ", ".join(_names(known)) or "none"
+            raise InputError(f"There is no feed or symbol called {name}. The feeds are: {names}.")
+        symbols = {name}
+    if header := next(filter(None, (each.header for each in feeds)), None):
+        day = get_calendar(header.calendar).day_from(day).day
+    # A feed carries on from any checkpoint that has its symbols, such as its former name's.
+    others = [
+        each
+        for each in known
+        if each not in feeds and _open_day(each) > day and not symbols.isdisjoint(each.symbols)
+    ]
+    for other in _names(others):
+        if is_symbol:
+            raise InputError(
+                f"The feed {other} has {name} and is past {day}, so nothing was changed. Run "
+                f"`intgarch rewind {other} {day}`."
+            )
+        log.info("The feed %s has symbols of %s, and goes back with it.", other, name)
+    symbols.update(symbol for each in others for symbol in each.symbols)
+    return [*others, *feeds], sorted(symbols), day
+
+
+def _names(feeds: Iterable[SavedFeed]) -> list[str]:
+    return sorted({each.name.partition("/")[0] for each in feeds})
+
+
+def _open_day(feed: SavedFeed) -> date:
+    return (header.open_day if (header := feed.header) else None) or date.min
+
+
+class _Steps:
+    def __init__(self, writer: Writer, feeds: Sequence[SavedFeed], day: date) -> None:
         self.day = day
-        self.ahead = [feed for feed in feeds if is_past(feed, day)]
+        self.ahead = [feed for feed in feeds if _open_day(feed) > day]
         """The checkpoints whose open day is after `day`."""
-        self._store = store
+        self._writer, self._store = writer, writer.store
         self._recent: dict[str, Snapshot] = {}
-        self._reopened = {
-            symbol
-            for feed in feeds
-            if (header := feed.header) and header.open_day and header.open_day >= day
-            for symbol in feed.symbols
-        }
-        self._undo: dict[str, bytes] = {}
+        self._reopened = {s for feed in feeds if _open_day(feed) >= day for s in feed.symbols}
+        self._before: dict[str, Transaction] = {}
         self._cut_short: date | None = None
 
     async def check(self, symbols: Sequence[str], today: date) -> None:
@@ -99,43 +184,22 @@ class Rewind:
 
         A follower that cannot go back in the history stream is then left with those figures.
         """
-        change = await change_symbol(self._store, symbol, self._drop_bars)
-        if change is not None:
-            self._undo[symbol] = change.undo
-        return change
+        self._before[symbol] = await records.read_transaction(self._store, symbol)
+        drop = partial(take_back.drop_after, day=self.day, cut_short=self._cut_short)
+        return await self._step(symbol, partial(drop, reopen=symbol in self._reopened))
 
     async def go_back(self, symbol: str) -> Change | None:
         """The second step. It deletes the later messages, and publishes for the real day."""
-        return await change_symbol(self._store, symbol, self._go_back)
+        return await self._step(symbol, partial(take_back.go_back, open_day=self.day))
 
-    def _drop_bars(self, stored: StoredSymbol) -> None:
-        transaction = stored.checked()
-        reopen = transaction.symbol in self._reopened
-
+    async def _step(self, symbol: str, step: Edit) -> Change | None:
         def edit(transaction: Transaction) -> None:
-            if self._cut_short is not None and reopen:
-                take_back.mark_partial(transaction, self._cut_short)
-            take_back.drop_after(transaction, self.day, reopen=reopen)
+            record = transaction.record
+            step(transaction)
+            if transaction.record != record:
+                keep_undo(transaction, self._before[symbol], "rewind")
 
-        undoable(transaction, edit, "rewind")
-        if transaction.undo and transaction.record.published is None:
-            take_back.reserve(transaction, self._later_messages(stored))
-
-    def _go_back(self, stored: StoredSymbol) -> None:
-        transaction = stored.checked()
-        record, day = transaction.record, self.day
-        if record.state is not None:
-            day = max(day, transaction.calendar.day_after(record.state.bar.day).day)
-        if max(position(record)[0], record.earliest_day or day) > day:
-            edit = partial(take_back.go_back, day=day, published=self._later_messages(stored))
-            undoable(transaction, edit, "rewind", self._undo.get(transaction.symbol, b""))
-            messages = positions_of(stored.history)
-            stored.set_history(entry for at, entry in messages.items() if at[0] <= day)
-            # A live forecast is replaced only by a later one, so this one would hide the real ones.
-            stored.values.pop("live", None)
-
-    def _later_messages(self, stored: StoredSymbol) -> list[tuple[date, int]]:
-        return [at for at in positions_of(stored.history) if at[0] >= self.day]
+        return await self._writer.apply(symbol, take_back.Repair(edit))
 
     async def _reopen(self, feed: SavedFeed) -> tuple[Lease, Header]:
         lease = Lease(self._store, feed.name)

@@ -11,7 +11,7 @@ from intgarch_stream.errors import AccessError, StoreError
 from intgarch_stream.service.context import Context
 from intgarch_stream.service.ingest.feed import Feed
 from intgarch_stream.store.server_settings import eviction_problem, server_infos
-from intgarch_stream.store.symbols.symbol_keys import relist
+from intgarch_stream.store.symbols.records import relist
 
 log = logging.getLogger(__name__)
 

@@ -15,6 +15,7 @@ from intgarch_stream.feeds.connections.websocket import WebSocketVenue
 from intgarch_stream.feeds.rules import checked_venues
 from intgarch_stream.feeds.venues.kafka import Kafka
 from intgarch_stream.ledger.record import Record
+from intgarch_stream.operations.splits import correct_scaled_forecasts
 from intgarch_stream.refit.pool import WorkerPool
 from intgarch_stream.refit.refitter import Refitter
 from intgarch_stream.refit.schedule import RefitSchedule
@@ -61,7 +62,7 @@ class Service:
 
     async def run(self) -> None:
         """Until cancelled, which saves the open days, or until every feed has stopped."""
-        await self._check_access()
+        await self._check_store()
         try:
             async with asyncio.TaskGroup() as tasks:
                 chores = [
@@ -78,10 +79,11 @@ class Service:
             await self.workers.close()
         raise IntGarchError("Every feed has stopped, for the reasons above.")
 
-    async def _check_access(self) -> None:
+    async def _check_store(self) -> None:
         """A Redis that is down may come up, but a wrong password is best said at once."""
+        store = self.context.store
         try:
-            await self.context.store.symbols()
+            await correct_scaled_forecasts(Writer(store, self.context.clock), await store.symbols())
         except AccessError:
             raise
         except StoreError:

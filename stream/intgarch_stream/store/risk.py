@@ -17,7 +17,6 @@ from intgarch.risk.question import Question
 from intgarch.risk.results import PortfolioRisk, Risk, Side
 from intgarch_stream.errors import AccessError, StoreError, WrongTypeError
 from intgarch_stream.ledger.record import forecast_of
-from intgarch_stream.ledger.splits import ratio_after
 from intgarch_stream.store.redis.connection import Script, raising
 from intgarch_stream.store.store import Store
 from intgarch_stream.store.symbols.records import checked_snapshot
@@ -55,9 +54,7 @@ class StoredSymbol(NamedTuple):
         if listings is not None:
             bars, state = with_more_events(bars, listings), None
         asset = asset_of(bars, record.calibration, state, message.day, flags)
-        # A split that is still to come has rescaled the bars already, but nobody's quantity.
-        ahead = ratio_after(message.as_of, record.splits)
-        return asset and replace(asset, price=asset.price * ahead)
+        return asset and replace(asset, price=record.as_traded(asset.price))
 
 
 class StoredPortfolio(NamedTuple):

@@ -43,7 +43,7 @@ class Store:
 
 
 @asynccontextmanager
-async def open_store(config: RedisConfig) -> AsyncIterator[Store]:
+async def open_store(config: RedisConfig, *, keep_if_empty: bool = True) -> AsyncIterator[Store]:
     """With no URL, use the embedded server: start it if need be, and stop it if last to leave."""
     embedded = None if config.url else EmbeddedServer(config.embedded)
     url = embedded.url if embedded else str(config.url)
@@ -55,4 +55,4 @@ async def open_store(config: RedisConfig) -> AsyncIterator[Store]:
     finally:
         await store.redis.close()
         if embedded:
-            embedded.leave()
+            embedded.leave(keep_if_empty=keep_if_empty)

@@ -1,48 +1,32 @@
-"""Whole keys of any type, read and written as they are, for the commands that move or copy them."""
+"""Whole keys of any type: reading them, writing them as they are, and finding them."""
 
 import contextlib
 import hashlib
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 from intgarch_stream.errors import AccessError
+from intgarch_stream.ledger.formats import Value, Values, string
 from intgarch_stream.store.redis.connection import Command, Script, raising
 from intgarch_stream.store.redis.errors import WIDEN_FOR_COMMANDS
 from intgarch_stream.store.store import Store
 
 WRITE_COMMANDS = {"string": "SET", "hash": "HSET", "set": "SADD", "stream": "XADD"}
 
-_READ, _WRITE, _MAY = Script("read_keys"), Script("write_keys"), Script("may")
+READ, COMMIT, _MAY = Script("read"), Script("commit"), Script("may")
 _KEYS_PER_SCAN = 5000
-
-
-class Value(NamedTuple):
-    """A key's content. Each item holds the arguments of the command that writes one part of it."""
-
-    type: str
-    items: list[list[bytes]]
-
-
-Values = dict[str, Value]
-"""The keys that share a name in braces, by kind."""
-
-
-def string(content: bytes) -> Value:
-    return Value("string", [[content]])
-
-
-def content_of(value: Value | None) -> bytes:
-    """What a string holds. A key that is missing, or of another type, holds nothing."""
-    return value.items[0][0] if value is not None and value.type == "string" else b""
 
 
 async def read_values(store: Store, name: str | None, kinds: Sequence[str]) -> Values:
     """Those that exist, as they stood at one moment."""
     keys = [store.keys.of(kind, name) for kind in kinds]
-    replies = raising((await store.redis.run(_READ, [(len(keys), *keys)]))[0])
+    return values_in(kinds, raising((await store.redis.run(READ, [(len(keys), *keys)]))[0]))
+
+
+def values_in(kinds: Sequence[str], reply: list[Any]) -> Values:
     return {
         kind: _value(type_name.decode(), content)
-        for kind, (type_name, content) in zip(kinds, replies, strict=True)
+        for kind, (type_name, content) in zip(kinds, reply, strict=True)
         if type_name != b"none"
     }
 
@@ -65,12 +49,21 @@ async def write_if_unchanged(
     store: Store, key: str, expected: bytes | None, commands: Sequence[Command], field: str = ""
 ) -> bool:
     """Run all the commands or none, if the string `key`, or this field of it, is as expected."""
-    keys = list(dict.fromkeys([key, *(command[1] for command in commands)]))
+    call = commit_call([key], expected, commands, field)
+    return bool(raising((await store.redis.run(COMMIT, [call]))[0]))
+
+
+def commit_call(
+    keys: list[str], expected: bytes | None, commands: Sequence[Command], field: str = ""
+) -> list[Any]:
+    """The arguments of `commit.lua`, up to those of a change to a symbol."""
+    if commands:
+        keys = list(dict.fromkeys([*keys, *(command[1] for command in commands)]))
     digest = "" if expected is None else hashlib.sha1(expected, usedforsecurity=False).hexdigest()
-    call = [len(keys), *keys, field, digest]
+    call = [len(keys), *keys, field, digest, len(commands)]
     for command, target, *arguments in commands:
         call += [len(arguments), command, keys.index(target) + 1, *arguments]
-    return bool(raising((await store.redis.run(_WRITE, [call]))[0]))
+    return call
 
 
 async def may(store: Store, *command: Any) -> bool:

@@ -8,7 +8,7 @@ from intgarch import Positions, read_bars
 from intgarch.errors import InputError
 from intgarch.market.joining import joined
 from intgarch.risk.question import Question
-from intgarch_stream.ledger.edits import load_file
+from intgarch_stream.ledger.edits import LOAD, load_file
 from intgarch_stream.ledger.splits import declare_split
 from intgarch_stream.ledger.undo import decode_undo, take_back, undoable
 from intgarch_stream.store.risk import risk_of_portfolio
@@ -133,7 +133,7 @@ async def test_a_short_files_split_leaves_an_adjusted_history_alone(book, tmp_pa
 async def test_undo_takes_back_a_files_split(book, tmp_path):
     nightly, traded = download(tmp_path, 5, (-1, 2))
     await book.load(traded[:-1])
-    load = partial(load_file, bars=nightly, overrule=True)
+    load = partial(load_file, bars=nightly, entrance=LOAD)
     change = await book.writer.apply("ABC", partial(undoable, edit=load, command="load"))
     await book.apply(partial(take_back, undo=decode_undo("ABC", change.undo)))
     assert same_prices(await book.bars(), traded[:-1])

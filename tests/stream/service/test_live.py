@@ -12,7 +12,7 @@ from intgarch.forecasting.online import OnlineModel
 from intgarch.units import DAY, HOUR, MINUTE, SECOND, to_datetime
 from intgarch_stream import AsyncClient
 from intgarch_stream.config.schema import LiveConfig, Seconds
-from intgarch_stream.ledger.splits import record_split
+from intgarch_stream.ledger.splits import record_splits
 from intgarch_stream.store.leases.lease import Lease
 from intgarch_stream.store.live import write_live
 from intgarch_stream.store.symbols.writer import Writer
@@ -124,7 +124,7 @@ async def test_a_split_today_raises_no_alert_and_a_fall_after_it_does(desk, serv
     async with desk() as site:
         await site.trade("ABC", 25, 25.1)
         assert "suspected_split" in (await shown(server, price=25.1))["flags"]
-        await Writer(store).apply("ABC", partial(record_split, day=TODAY, ratio=4))
+        await Writer(store).apply("ABC", partial(record_splits, news={TODAY: 4}))
         await eventually(lambda: "suspected_split" not in live(server.client, "ABC")["flags"])
         await swept(site, server)
         assert live(server.client, "ABC")["return"] == pytest.approx(0.004, abs=1e-4)
@@ -134,7 +134,7 @@ async def test_a_split_today_raises_no_alert_and_a_fall_after_it_does(desk, serv
 
 
 async def test_a_split_still_to_come_leaves_todays_prices_as_they_trade(desk, server, store):
-    await Writer(store).apply("ABC", partial(record_split, day=TOMORROW, ratio=4))
+    await Writer(store).apply("ABC", partial(record_splits, news={TOMORROW: 4}))
     async with desk() as site:
         await site.trade("ABC", 100, 89)
         found = await eventually(lambda: (m := live(server.client, "ABC")).get("breached") and m)

@@ -4,13 +4,13 @@ from dataclasses import replace
 from functools import partial
 
 import pytest
+from intgarch_stream.operations.removal import rename
 
 import intgarch
 from intgarch.units import DAY, MINUTE, day_number
 from intgarch_stream import AccessError, AsyncClient
 from intgarch_stream.config.schema import Config
 from intgarch_stream.ledger import edits
-from intgarch_stream.operations.removal import rename
 from intgarch_stream.refit.refitter import Refitter
 from intgarch_stream.service.service import Service
 from intgarch_stream.store.store import Store
@@ -49,7 +49,7 @@ class Desk:
         self.file.write_text("symbol,value\n" + "".join(f"{s},{v}\n" for s, v in positions.items()))
 
     async def load(self, bars):
-        edit = partial(edits.load_file, bars=bars, overrule=True)
+        edit = partial(edits.load_file, bars=bars, entrance=edits.LOAD)
         await self.refitter.apply_and_fit(bars.symbol, edit, always=True)
 
     async def close(self, bars):

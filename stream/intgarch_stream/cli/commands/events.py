@@ -70,6 +70,7 @@ async def _store(
             time.time_ns(),
             expected=symbols,
             replace=replace,
+            can_undo=True,
             advance=advance,
         )
     forecasts = []

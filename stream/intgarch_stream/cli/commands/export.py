@@ -20,11 +20,12 @@ async def export(
 ) -> None:
     """Print the stored bars as CSV, which `load` reads back."""
     from intgarch.files.prices.export import write_bars
-    from intgarch_stream.store.symbols.records import read_bars
+    from intgarch_stream.ledger.splits import traded_bars
+    from intgarch_stream.store.symbols.records import read_transaction
 
     chosen = await context.symbols(symbols, complete=not symbols)
     write_bars([], sys.stdout, extra=all_columns)
     for symbol in chosen:
         with context.failures:
-            bars = await read_bars(context.store, symbol)
+            bars = traded_bars(await read_transaction(context.store, symbol))
             write_bars([bars], sys.stdout, header=False, extra=all_columns)

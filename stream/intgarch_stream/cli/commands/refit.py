@@ -17,6 +17,7 @@ async def refit(symbols: SymbolsArgument = None, *, context: CommandContext) -> 
     from intgarch_stream.cli.output.forecast_table import print_forecasts
     from intgarch_stream.cli.output.terminal import progress
     from intgarch_stream.ledger.staleness import note_ended_day
+    from intgarch_stream.operations import repairs
 
     forecasts = []
     chosen = await context.symbols(symbols)
@@ -30,8 +31,8 @@ async def refit(symbols: SymbolsArgument = None, *, context: CommandContext) -> 
             check = partial(note_ended_day, now=now, unlisted=lists_all and symbol not in listed)
             with context.failures:
                 try:
-                    change = await context.refitter.refit(
-                        symbol, None if symbol in replayed else check
+                    change = await repairs.refit(
+                        context.refitter, symbol, None if symbol in replayed else check
                     )
                 except FitError as error:
                     raise FitError(f"{symbol} keeps its last fit. {error}") from None

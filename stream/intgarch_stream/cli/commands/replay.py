@@ -33,8 +33,7 @@ async def replay(
     from intgarch_stream.cli.importing import read_to_replay
     from intgarch_stream.cli.output.forecast_table import print_forecasts
     from intgarch_stream.cli.output.terminal import progress
-    from intgarch_stream.operations.load import known_calendars
-    from intgarch_stream.operations.replay import replay_bars
+    from intgarch_stream.operations.load import known_calendars, replay
 
     forecasts = []
     calendars = await known_calendars(context.config, context.store)
@@ -42,7 +41,7 @@ async def replay(
     with progress("Replaying", sum(map(len, series))) as advance:
         for bars in series:
             with context.failures:
-                latest = await replay_bars(context.refitter, bars, advance)
+                latest = await replay(context.refitter, bars, advance)
                 forecasts += [latest] if latest else []
                 log.info("%s: %d bars replayed.", bars.symbol, len(bars))
                 if latest is None:

@@ -1,17 +1,14 @@
 """`intgarch split`: recording a split."""
 
-import logging
 import re
-from functools import partial
+from datetime import UTC, datetime
 from typing import Annotated
 
 import typer
 
 from intgarch.errors import InputError
 from intgarch.market.dates import parse_day
-from intgarch_stream.cli.stored import CommandContext, uses_stored
-
-log = logging.getLogger(__name__)
+from intgarch_stream.cli.stored import CommandContext, print_changes, uses_stored
 
 _LARGEST_RATIO = 10_000
 
@@ -27,26 +24,11 @@ async def split(
     context: CommandContext,
 ) -> None:
     """Record a split: rescale the earlier bars, refit and publish. 1:1 says a jump is real."""
-    from intgarch_stream.cli.output.forecast_table import print_forecasts
-    from intgarch_stream.ledger.splits import declare_split
-    from intgarch_stream.store.symbols.records import read_bars
+    from intgarch_stream.operations import splits
 
-    first_day, new_to_old = parse_day(day), _ratio(ratio)
-    await context.symbols([symbol])
-    edit = partial(declare_split, day=first_day, ratio=new_to_old)
-    change = await context.refitter.apply_and_fit(symbol, edit, always=True)
-    bars = await read_bars(context.store, symbol)
-    at = sum(each < first_day for each in bars.day.tolist())
-    if 0 < at < len(bars):
-        # A ratio that is near but wrong, 5:1 for 4:1, shows only here.
-        move = (bars.low[at] + bars.high[at]) / (bars.low[at - 1] + bars.high[at - 1]) - 1
-        log.info("%s now moves by %+.1f%% into %s.", symbol, 100 * move, bars.day[at])
-    if new_to_old == 1 and at < len(bars) and not bars.real_jump[at]:
-        log.info("%s has no split on %s, and no jump there that could be one.", symbol, first_day)
-    elif change is None:
-        log.info("This is recorded already.")
-    if change and change.forecast:
-        print_forecasts([change.forecast])
+    first_day, new_to_old, today = parse_day(day), _ratio(ratio), datetime.now(UTC).date()
+    (symbol,) = await context.symbols([symbol])
+    print_changes(await splits.split(context.refitter, symbol, first_day, new_to_old, today))
 
 
 def _ratio(text: str) -> float:

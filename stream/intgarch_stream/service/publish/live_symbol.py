@@ -11,7 +11,7 @@ from intgarch.forecasting.live import BREACH_LEVELS, LiveDay, LiveForecast
 from intgarch.market.bars import Bar
 from intgarch_stream.engine import Rules
 from intgarch_stream.ledger.record import Record
-from intgarch_stream.ledger.splits import adjust_bar, ratio_after
+from intgarch_stream.ledger.splits import adjust_bar
 
 # A forecast goes out again once its volatility has moved by this share, or one of its prices by
 # this share of a day's volatility.
@@ -78,10 +78,12 @@ class LiveSymbol:
         return [each for each in alerts_of(self._day, live) if each.kind not in self._alerted]
 
     def _as_traded(self, live: LiveForecast) -> LiveForecast:
-        """A split that is recorded ahead has rescaled the stored prices, but not the market's."""
-        if (ratio := ratio_after(self.day, self.record.splits)) == 1:
+        if not self.record.splits:
             return live
-        return replace(live, price=live.price * ratio, low=live.low * ratio, high=live.high * ratio)
+        price, low, high = (
+            self.record.as_traded(p, self.day) for p in (live.price, live.low, live.high)
+        )
+        return replace(live, price=price, low=low, high=high)
 
     def has_moved(self, live: LiveForecast) -> bool:
         sent = self.sent

@@ -5,7 +5,6 @@ import logging
 from collections.abc import Container, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
 from intgarch.errors import InputError, IntGarchError
@@ -15,8 +14,8 @@ from intgarch.market.calendars import Calendar
 from intgarch.market.symbols import KnownSymbols
 from intgarch_stream.config.schema import FeedConfig
 from intgarch_stream.errors import AccessError, StoreError
-from intgarch_stream.ledger import edits
 from intgarch_stream.ledger.file_checks import checked_bars, saved_at
+from intgarch_stream.operations.load import fill_gaps
 from intgarch_stream.pacing import backoff, wait_until_set
 from intgarch_stream.service.context import Context
 
@@ -74,9 +73,8 @@ class HistoryFiles:
 
     async def _store(self, symbol: str) -> None:
         context, bars = self._context, self.waiting[symbol]
-        load = partial(edits.load_file, bars=bars, overrule=False)
         try:
-            change = await context.refitter.apply_and_fit(symbol, load, always=True)
+            change = await fill_gaps(context.refitter, bars)
         except StoreError as error:
             if isinstance(error, AccessError):
                 context.note(symbol, error)

@@ -5,6 +5,7 @@ last to leave stops it. The system drops a killed process's lock, so nothing sta
 """
 
 import logging
+import os
 import shutil
 import socket
 import subprocess
@@ -58,8 +59,10 @@ class EmbeddedServer:
     def __init__(self, config: EmbeddedConfig) -> None:
         self.url = f"redis://{_HOST}:{config.port}"
         self._port = config.port
-        self._folder = Path(config.dir).resolve()
-        self._log = self._folder / "server.log"
+        self.folder = Path(config.dir).resolve()
+        self._log = self.folder / "server.log"
+        self._is_new = not has_been_used(self.folder)
+        self._had_folder = os.path.isdir(self.folder)  # noqa: PTH112 (it never raises)
         self._user_lock: IO[bytes] | None = None
         self._child: subprocess.Popen[bytes] | None = None
 
@@ -67,27 +70,45 @@ class EmbeddedServer:
         """Return once the server answers. Calling it again restarts a server that has died."""
         binary = _server_binary()
         # Before any file is made. In this order, as a server that is starting has made its lock.
-        if is_listening(self._port) and not has_been_used(self._folder):
+        if is_listening(self._port) and not has_been_used(self.folder):
             raise self._port_taken()
         with self._lock(_STARTUP_LOCK):
             if not self._is_running() and not self._start(binary):
-                if repaired := append_only.repair(self._folder):
+                if repaired := append_only.repair(self.folder):
                     log.warning("%s", repaired)
                 if not (repaired and self._start(binary)):
                     raise StoreError(f"The embedded Redis did not start. {self._why_not()}")
             if self._user_lock is None:
                 self._user_lock = self._lock("users.lock", shared=True)
 
-    def leave(self) -> None:
+    def leave(self, *, keep_if_empty: bool = True) -> None:
+        """Unless `keep_if_empty`, a store that this user began and left empty is deleted."""
         if self._user_lock is None:
             return
         with self._lock(_STARTUP_LOCK):
             self._user_lock.close()
             self._user_lock = None
             if self._is_free("users.lock") and not self._is_free("server.lock"):
+                is_unwanted = self._is_new and not keep_if_empty and self._is_empty()
                 self._stop()
+                if is_unwanted and self._is_free("server.lock"):
+                    self._delete_files()
         if self._child is not None:
             self._child.poll()
+
+    def _is_empty(self) -> bool:
+        with suppress(redis.RedisError), self._client() as client:
+            return not client.info("keyspace")
+        return False
+
+    def _delete_files(self) -> None:
+        """Only the server's own, since the folder may be the user's."""
+        with suppress(OSError):
+            shutil.rmtree(self.folder / "appendonlydir")
+            for name in self._log.name, "server.lock", "users.lock", _STARTUP_LOCK:
+                (self.folder / name).unlink()
+            if not self._had_folder:
+                self.folder.rmdir()
 
     def _stop(self) -> None:
         problem = "does not answer"
@@ -115,7 +136,7 @@ class EmbeddedServer:
                 with self._client() as client:
                     # INFO, unlike PING, is answered while the server loads or its disk is full.
                     info = client.info()
-                    if not ours_is_alive or Path(client.config_get("dir")["dir"]) != self._folder:
+                    if not ours_is_alive or Path(client.config_get("dir")["dir"]) != self.folder:
                         break
                 if not info["loading"]:
                     return True
@@ -137,7 +158,7 @@ class EmbeddedServer:
     def _port_taken(self) -> PortTakenError:
         return PortTakenError(
             f"Port {self._port} is taken by a server that does not keep its data in "
-            f"{self._folder}. If that is `intgarch demo`, or intgarch in another folder, stop it. "
+            f"{self.folder}. If that is `intgarch demo`, or intgarch in another folder, stop it. "
             f"Or else change redis.embedded.port, or use that server with --redis {self.url} or "
             "redis.url."
         )
@@ -146,10 +167,10 @@ class EmbeddedServer:
         return StoreError(f"The embedded Redis does not answer. See {self._log}.")
 
     def _check_port_unchanged(self) -> None:
-        port = (self._folder / "server.lock").read_text()
+        port = (self.folder / "server.lock").read_text()
         if port != str(self._port):
             raise InputError(
-                f"The data in {self._folder} is being served on port {port}, not {self._port}. "
+                f"The data in {self.folder} is being served on port {port}, not {self._port}. "
                 "Set redis.embedded.port to match, or redis.embedded.dir to another folder."
             )
 
@@ -167,7 +188,7 @@ class EmbeddedServer:
             self._note_port(alive)
             self._child = subprocess.Popen(
                 [binary, *arguments],
-                cwd=self._folder,
+                cwd=self.folder,
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.DEVNULL,
                 stderr=subprocess.DEVNULL,
@@ -178,18 +199,18 @@ class EmbeddedServer:
 
     def _note_port(self, lock: IO[bytes]) -> None:
         """Written only if it has changed, so that stored data can be read from a full disk."""
-        if (self._folder / "server.lock").read_text() != str(self._port):
+        if (self.folder / "server.lock").read_text() != str(self._port):
             try:
                 lock.truncate(0)
                 lock.write(str(self._port).encode())
             except OSError as error:
-                raise StoreError(f"Cannot write in {self._folder}: {error.strerror}.") from None
+                raise StoreError(f"Cannot write in {self.folder}: {error.strerror}.") from None
 
     def _why_not(self) -> str:
-        if not shutil.disk_usage(self._folder).free:
-            return f"The disk that holds {self._folder} is full. Free some space."
+        if not shutil.disk_usage(self.folder).free:
+            return f"The disk that holds {self.folder} is full. Free some space."
         return (
-            f"See {self._log}. If its data is damaged, move {self._folder} aside and run "
+            f"See {self._log}. If its data is damaged, move {self.folder} aside and run "
             "`intgarch restore` on a backup."
         )
 
@@ -213,11 +234,11 @@ class EmbeddedServer:
         import fcntl  # absent on Windows, where there is no embedded server either
 
         try:
-            self._folder.mkdir(parents=True, exist_ok=True)
-            file = (self._folder / name).open("ab", buffering=0)
+            self.folder.mkdir(parents=True, exist_ok=True)
+            file = (self.folder / name).open("ab", buffering=0)
         except OSError as error:
             raise InputError(
-                f"Cannot write in {self._folder}: {error.strerror}. Set redis.embedded.dir to a "
+                f"Cannot write in {self.folder}: {error.strerror}. Set redis.embedded.dir to a "
                 "folder that this user owns."
             ) from None
         try:

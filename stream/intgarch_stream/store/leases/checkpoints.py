@@ -6,15 +6,10 @@ from typing import NamedTuple
 
 import msgspec
 
-from intgarch_stream.ledger.formats import decode, format_of
+from intgarch_stream.ledger.formats import Value, decode, format_of
 from intgarch_stream.store.leases.lease import Header
 from intgarch_stream.store.store import Store
-from intgarch_stream.store.values import (
-    Value,
-    names_if_allowed,
-    read_values,
-    write_if_unchanged,
-)
+from intgarch_stream.store.values import names_if_allowed, read_values, write_if_unchanged
 
 BEAT, RELEASED = "{beat}", b"released"
 

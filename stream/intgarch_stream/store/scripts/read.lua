@@ -1,8 +1,11 @@
--- A symbol's record and its rows from byte ARGV[1] on, as they stood at one moment.
-local record, bars = KEYS[1], KEYS[2]
+-- Keys of any type, as they stood at one moment. Returns each one's type and its content.
+-- A string is read from the byte that the argument with its number gives, or else whole.
+local readers = {hash = {'HGETALL'}, set = {'SMEMBERS'}, stream = {'XRANGE', '-', '+'}}
+local found = {}
 
-for _, key in ipairs(KEYS) do
+for at, key in ipairs(KEYS) do
   local kind = redis.call('TYPE', key).ok
-  if kind ~= 'string' and kind ~= 'none' then return key .. ' is a ' .. kind end
+  local reader = kind == 'string' and {'GETRANGE', ARGV[at] or 0, -1} or readers[kind]
+  found[at] = {kind, reader and redis.call(reader[1], key, unpack(reader, 2)) or {}}
 end
-return {redis.call('GET', record), redis.call('GETRANGE', bars, ARGV[1], -1)}
+return found

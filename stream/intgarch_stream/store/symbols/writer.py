@@ -15,6 +15,7 @@ from intgarch_stream.engine import Closing, Rules
 from intgarch_stream.errors import RecordError, StoreError
 from intgarch_stream.ledger import edits
 from intgarch_stream.ledger.record import Record
+from intgarch_stream.ledger.take_back import Repair
 from intgarch_stream.ledger.transaction import Change, DayEdit, Edit, Transaction
 from intgarch_stream.store.redis.connection import raising
 from intgarch_stream.store.store import Store
@@ -120,6 +121,8 @@ class Writer:
                 return
             unread = [s for s in waiting if s not in known and isinstance(batch[s], DayEdit)]
             await self._read(unread, known, outcomes, whole=False)
+            repairs = [symbol for symbol in waiting if isinstance(batch[symbol], Repair)]
+            await self._read(repairs, known, outcomes, whole=True, all_keys=True)
             waiting = [symbol for symbol in waiting if symbol not in outcomes]
             unread = [s for s in waiting if self._needs_rows(s, batch[s], known.get(s))]
             await self._read(unread, known, outcomes, whole=True)
@@ -142,9 +145,9 @@ class Writer:
         return found.record is not None and edit.needs_rows(found.record)
 
     async def _read(
-        self, some: list[str], known: dict[str, Snapshot], outcomes: dict[str, Outcome], whole: bool
+        self, some: list[str], known: dict[str, Snapshot], outcomes: dict[str, Outcome], **how: bool
     ) -> None:
-        read = await records.read(self.store, some, whole=whole)
+        read = await records.read(self.store, some, **how)
         for symbol, found in zip(some, read, strict=True):
             if isinstance(found, Snapshot):
                 known[symbol] = found
@@ -197,7 +200,9 @@ class Writer:
         self._remember(symbol, after)
         if lost is None or lost.record is None:
             outcomes[symbol] = change
-            if before.record and change.record.conflict not in (None, before.record.conflict):
+            if before.record is None or before.keys is not None:
+                return  # A first record, or one that a repair puts back, is no news.
+            if change.record.conflict not in (None, before.record.conflict):
                 log.error(
                     "Two feeds gave %s prices far apart on %s, and its bar now spans both. Leave "
                     "the symbol in one feed, or give the other its own redis.prefix. Then "
@@ -205,7 +210,7 @@ class Writer:
                     symbol,
                     change.record.conflict,
                 )
-            if before.record and before.record.calendar != change.record.calendar:
+            if before.record.calendar != change.record.calendar:
                 log.warning(
                     "%s moved from the calendar %s to %s, which changes its gaps and its days per "
                     "year. If that is wrong, set its feed's calendar.",

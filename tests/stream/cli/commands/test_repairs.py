@@ -11,6 +11,7 @@ import pytest
 from intgarch.units import DAY
 from intgarch_stream import AsyncClient
 from intgarch_stream.ledger.edits import replay_day
+from intgarch_stream.ledger.splits import record_splits
 from intgarch_stream.store.keys import KINDS, Kind
 from tests.support.commands import dump, rows_of
 from tests.support.ledger import Book, closing_edit
@@ -124,14 +125,14 @@ class TestWrongLoad:
         assert "nothing to undo" in (await cli("undo", "ABC", code=2)).said
 
     @pytest.mark.parametrize("earlier_ratio", ["1:1", "8:1"])
-    async def test_undo_keeps_the_days_and_the_split_that_came_since(
+    async def test_undo_keeps_the_days_and_a_venues_split_that_came_since(
         self, cli, store, earlier_ratio
     ):
         await cli.load(SHORT[:-2])
         await cli("split", "ABC", SHORT.day[-1], earlier_ratio)
         await cli.load(OTHER[:20])
         await Book(store).close(*SHORT.bar(-2)[:4])
-        await cli("split", "ABC", SHORT.day[-1], "2:1")
+        await Book(store).apply(partial(record_splits, news={SHORT.bar(-1).day: 2}))
         await Book(store).close(*rescaled(SHORT, 0.5).bar(-1)[:4])
         await cli("undo", "ABC")
         assert await cli.bars() == rows_of(rescaled(SHORT, 0.5))

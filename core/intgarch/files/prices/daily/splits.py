@@ -11,14 +11,13 @@ import numpy as np
 from intgarch.files.prices.daily.rows import DailyRows, previous
 from intgarch.market.bars import Floats, Mask
 from intgarch.market.calendars.base import Days
+from intgarch.market.splits import PLAIN_TO_SEE, shows_split
 
 SMALLEST_JUMP = 0.08
 """A smaller step in Adj Close ÷ Close is an ordinary dividend, and is left in the prices."""
 
 _MOST_DECIMALS = 8
 _LEAST_SHARE_IN_CLOSE = 0.25
-# A split of this size, as a logarithm, stands out from the day's own move.
-_PLAIN_TO_SEE = 0.2
 # Against the word of Adj Close, a split is applied only if the fall misses it by less than this.
 _CLOSE_MATCH = 0.1
 _DAYS_OFF = 3
@@ -54,7 +53,7 @@ def ratios_to_apply(rows: DailyRows, splits: Declared) -> tuple[Floats, Mask]:
         return implied, stated != 1
 
     size, fall = np.log(stated), _overnight_fall(rows)
-    large = np.abs(size) > _PLAIN_TO_SEE
+    large = np.abs(size) > PLAIN_TO_SEE
     # Some vendors write a 4:1 split as 0.25.
     inverted = large & (np.abs(fall + size) < np.abs(size) / 4)
     # A day's own move can hide a small split. But a file is adjusted for all its splits or none,
@@ -62,7 +61,7 @@ def ratios_to_apply(rows: DailyRows, splits: Declared) -> tuple[Floats, Mask]:
     step = np.diff(np.log(rows.adj_close / rows.close), prepend=np.nan)
     seen = np.where(np.isfinite(step), step, fall)
     is_raw = len(known) > 0 or np.nansum(seen * size) > np.sum(size**2) / 2
-    applies = np.where(large, np.abs(fall - size) < np.abs(fall), is_raw & (size != 0))
+    applies = np.where(large, shows_split(fall, size), is_raw & (size != 0))
     # A vendor may miss a split in both columns, but an adjusted price may also crash on that day.
     denied = large & (np.abs(step) < np.abs(size) / 2)
     applies &= ~denied | (np.abs(fall - size) < _CLOSE_MATCH)
