@@ -6,13 +6,14 @@ import logging
 import socket
 import time
 from collections.abc import Sequence
-from contextlib import AsyncExitStack, suppress
+from contextlib import AsyncExitStack
 
 from intgarch.errors import InputError
 from intgarch.files.options import ReadOptions
 from intgarch_stream.config.schema import Config, HttpConfig
 from intgarch_stream.errors import StoreError
 from intgarch_stream.feeds.rules import checked_venues
+from intgarch_stream.problems import Kind
 from intgarch_stream.service.service import Service
 from intgarch_stream.store.store import open_store
 from intgarch_stream.web.server import PortInUseError, listen, serving
@@ -52,21 +53,26 @@ def _listen_if_free(config: HttpConfig, may_stand_by: bool) -> socket.socket | N
     """A standby on its holder's host finds the port in use, and must run all the same."""
     try:
         return listen(config)
-    except PortInUseError as error:
+    except PortInUseError:
         if not may_stand_by:
             raise InputError(
                 f"Port {config.port} is in use, so the dashboard cannot start. Stop the program "
                 "that has it, or choose another with `intgarch serve --port` or http.port."
             ) from None
-        log.warning("%s Until it is free, this service runs without them.", error)
         return None
 
 
 async def _serve_http(service: Service, config: HttpConfig, listener: socket.socket | None) -> None:
-    while listener is None:
-        await asyncio.sleep(_RETRY_PORT_SECONDS)
-        with suppress(PortInUseError):
-            listener = listen(config)
+    async def take_port() -> socket.socket | None:
+        try:
+            return listen(config)
+        except PortInUseError as error:
+            message = f"{error} Until it is free, this service runs without them."
+            service.context.problems.report(Kind.port_in_use, message)
+            return None
+
+    listener = listener or await service.context.chores.run(take_port, _RETRY_PORT_SECONDS)
+    service.context.problems.clear(Kind.port_in_use)
     with listener:
         async with serving(service, listener) as address:
             log.info("The dashboard is at %s", address)

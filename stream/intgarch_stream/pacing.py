@@ -1,9 +1,13 @@
-"""How long to wait, how soon to try again, and how often to log the same trouble."""
+"""Waiting, stopping, trying again, and taking work and log lines a little at a time."""
 
 import asyncio
+import contextlib
 import random
 import time
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from typing import TypeVar
+
+T = TypeVar("T")
 
 
 async def wait_until_set(event: asyncio.Event, seconds: float | None) -> bool:
@@ -15,6 +19,23 @@ async def wait_until_set(event: asyncio.Event, seconds: float | None) -> bool:
     except TimeoutError:
         return False
     return True
+
+
+@contextlib.contextmanager
+def honouring_cancellation() -> Iterator[None]:
+    """Raise a cancellation that the block has swallowed, as redis-py can before Python 3.12."""
+    task = asyncio.current_task()
+    assert task is not None
+    requests = task.cancelling()
+    try:
+        yield
+    finally:
+        if task.cancelling() > requests:
+            raise asyncio.CancelledError
+
+
+def slices(items: Sequence[T], size: int) -> Iterator[Sequence[T]]:
+    return (items[start : start + size] for start in range(0, len(items), size))
 
 
 def backoff(first: float, longest: float) -> Iterator[float]:

@@ -53,10 +53,8 @@ class Inbox(Generic[Message]):
 
     async def close(self) -> None:
         self.closed = True
-        while not self._task.done():
-            # More than once if need be: before Python 3.12, `wait_for` can swallow a cancellation.
-            self._task.cancel()
-            await asyncio.wait([self._task], timeout=0.5)
+        self._task.cancel()
+        await asyncio.wait([self._task])
 
     async def _until(self, event: asyncio.Event, timeout: float | None) -> None:
         waiting = asyncio.create_task(event.wait())

@@ -10,6 +10,7 @@ from intgarch.errors import IntGarchError
 from intgarch.market.calendars import get_calendar
 from intgarch.units import SECOND
 from intgarch_stream.doctor import Finding, Result
+from intgarch_stream.pacing import slices
 from intgarch_stream.store import server_settings
 from intgarch_stream.store.leases.checkpoints import SavedFeed
 from intgarch_stream.store.redis.errors import WIDEN_FOR_COMMANDS
@@ -71,8 +72,7 @@ async def check_data(store: Store, feeds: Sequence[SavedFeed]) -> AsyncIterator[
     listed, now = set(await store.symbols()), time.time_ns()
     symbols = sorted(listed.union(await names_if_allowed(store, "record") or ()))
     sound, troubles = 0, list[tuple[str, str]]()
-    for start in range(0, len(symbols), _SYMBOLS_PER_READ):
-        some = symbols[start : start + _SYMBOLS_PER_READ]
+    for some in slices(symbols, _SYMBOLS_PER_READ):
         for symbol, found in zip(some, await records.read(store, some, whole=True), strict=True):
             if isinstance(found, IntGarchError):
                 troubles.append((symbol, str(found)))

@@ -11,6 +11,7 @@ from intgarch.errors import InputError
 from intgarch.market.bars import Bar
 from intgarch.market.calendars import Calendar
 from intgarch_stream.config.schema import FeedConfig
+from intgarch_stream.problems import Problems
 
 _KEYS_OF_EVERY_VENUE = frozenset(
     {"venue", "name", "symbols", "history"}
@@ -35,9 +36,8 @@ class FeedHealth:
     last_error: str | None = None
     stopped: bool = False
     """A fatal error ended the feed; `last_error` gives the remedy."""
-    unreadable: bool = False
-    """Frames are coming, but not one has been a tick that could be read."""
     refused_symbols: set[str] = field(default_factory=set)
+    problems: Problems = field(default_factory=Problems)
 
 
 class History(ABC):

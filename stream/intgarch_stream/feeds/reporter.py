@@ -1,41 +1,74 @@
-"""Telling the operator how a feed is doing, in the log and in its `FeedHealth`."""
+"""Telling the operator how a feed is doing, in its `FeedHealth` and its problems."""
 
 import logging
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 
 from intgarch_stream.engine import Engine
 from intgarch_stream.errors import FatalFeedError, FeedError
 from intgarch_stream.feeds.base import FeedHealth
-from intgarch_stream.feeds.readability import UNREADABLE_REMEDY, Readability
-from intgarch_stream.pacing import LogThrottle
+from intgarch_stream.problems import Kind
 from intgarch_stream.redaction import redact
+from intgarch_stream.skips import Reason, Skips
 
 log = logging.getLogger(__name__)
 
 _LONGEST_ERROR = 400
 _MOST_NAMED = 10
-_MOST_WARNINGS_A_MINUTE = 10
 _MOST_FAMILIES = 100
 _MOST_KINDS_IN_A_FAMILY = 10
 _LONG_SUBSCRIPTION_SECONDS = 10
+_UNREADABLE: tuple[Reason, ...] = ("malformed", "bad_time", "bad_quote", "internal_error")
+_UNREADABLE_AFTER = 3
 
 
-class Reporter:
+class FeedReporter:
+    """What any feed reports, whatever it reads. `ticks` gives its count of ticks so far."""
+
+    def __init__(self, feed: str, health: FeedHealth, skips: Skips, ticks: Callable[[], int]):
+        self.has_connected = False
+        self._feed, self._health, self._skips, self._ticks = feed, health, skips, ticks
+        self._problems = health.problems.about(feed=feed)
+        self._count_from_here()
+
+    def check_readable(self) -> None:
+        """A feed is unreadable once it has brought only bad frames, and until a tick comes."""
+        if self._ticks() > self._ticks_before:
+            self._problems.report(Kind.feed_unreadable, None)
+        elif self._skipped() - self._skipped_before >= _UNREADABLE_AFTER:
+            remedy = "Compare `fields` with those in the log."
+            self._report(Kind.feed_unreadable, f"Every frame so far was skipped. {remedy}")
+
+    def _count_from_here(self) -> None:
+        self._ticks_before, self._skipped_before = self._ticks(), self._skipped()
+
+    def _skipped(self) -> int:
+        return sum(self._skips.counts[reason] for reason in _UNREADABLE)
+
+    def _report(self, kind: Kind, text: str, symbols: Iterable[str] = ()) -> None:
+        self._problems.report(kind, self._record_error(text), symbols)
+
+    def _record_error(self, text: str) -> str:
+        self._health.last_error = redact(text)[:_LONGEST_ERROR]
+        return self._health.last_error
+
+
+class Reporter(FeedReporter):
+    """Of a feed's WebSocket connections."""
+
     def __init__(self, feed: str, symbols: Sequence[str], engine: Engine, health: FeedHealth):
-        self._feed = feed
+        super().__init__(feed, health, engine.skips, lambda: engine.ticks)
         self._symbols = frozenset(symbols)
         self._engine = engine
-        self._health = health
-        self._throttle = LogThrottle(_MOST_WARNINGS_A_MINUTE)
-        self._bug_throttle = LogThrottle()
+        self._remedy = ""
         self._checked: set[str] = set()
+        self._silent: set[str] = set()
         self._noticed: dict[Hashable, set[Hashable]] = {}
-        self._readability = Readability(health, engine.skips, engine.ticks)
-        self.has_connected = False
 
     def connected(self, symbols: Sequence[str], seconds_to_go: float) -> None:
         self.has_connected = True
         self._health.connected += 1
+        if self._health.connected >= self._health.connections:
+            self._problems.report(Kind.feed_disconnected, None)
         known = [each for each in symbols if each not in self._health.refused_symbols]
         log.info("%s: connected for %s", self._feed, listed(known or symbols))
         if seconds_to_go > _LONG_SUBSCRIPTION_SECONDS:
@@ -49,17 +82,12 @@ class Reporter:
     def disconnected(self) -> None:
         self._health.connected -= 1
         self.check_readable()
-        self._readability.start_again(self._engine.ticks)
-
-    def check_readable(self) -> None:
-        if self._readability.has_just_failed(self._engine.ticks):
-            self.warn(UNREADABLE_REMEDY)
+        self._count_from_here()
 
     def retrying(self, error: FeedError, seconds: float) -> None:
         self._health.reconnects += 1
-        log.warning(
-            "%s: %s Trying again in %.1f s.", self._feed, self._record_error(str(error)), seconds
-        )
+        text = self._record_error(str(error))
+        self._problems.report(Kind.feed_disconnected, f"{text} Trying again in {seconds:.1f} s.")
 
     def stopped(self, error: FatalFeedError) -> FatalFeedError:
         """The same error, with no secret in it, for the caller to raise."""
@@ -67,9 +95,7 @@ class Reporter:
         return FatalFeedError(self._record_error(str(error)))
 
     def warn(self, text: str) -> None:
-        text = self._record_error(text)
-        if self._throttle.allows():
-            log.warning("%s: %s", self._feed, text)
+        self._report(Kind.venue_warning, text)
 
     def notice(self, family: Hashable, kind: Hashable, text: str) -> None:
         """Each family has its own limit, or the answers for many symbols would hide all news."""
@@ -85,39 +111,51 @@ class Reporter:
         self._engine.skips.add("internal_error")
         self._mark_today(symbols)
         text = self._record_error(f"A bug in intgarch cost a frame: {error!r}. Please report it.")
-        if self._bug_throttle.allows(type(error).__name__):
-            log.error("%s: %s", self._feed, text, exc_info=error)
+        self._problems.about(part=type(error).__name__).report(
+            Kind.internal_error, text, cause=error
+        )
 
     def refuse(self, symbols: Iterable[str], remedy: str) -> None:
         refused = self._health.refused_symbols
-        new = sorted(self._symbols.intersection(symbols) - refused)
-        refused.update(new)
-        self._mark_today(new)
+        named = self._symbols.intersection(symbols)
+        self._mark_today(named - refused)
+        refused.update(named)
         if refused >= self._symbols:
             raise FatalFeedError(f"The venue does not have {listed(sorted(refused))}. {remedy}")
-        if new:
-            self.warn(f"The venue does not have {listed(new)}. {remedy} The others carry on.")
+        if named:
+            self._remedy = remedy
+            self._report_refused()
 
     def accept(self, symbols: Iterable[str]) -> None:
         if back := self._health.refused_symbols.intersection(symbols):
             self._health.refused_symbols -= back
             self._mark_today(back)
+            self._report_refused()
 
     def warn_of_silent_symbols(self, symbols: Sequence[str]) -> None:
-        """Warn once of symbols with no tick, since most venues ignore a name they do not know."""
-        unchecked = set(symbols) - self._checked - self._health.refused_symbols
+        """Most venues ignore a name that they do not know. One tick clears a symbol for good."""
+        doubted = self._silent | (set(symbols) - self._checked)
         self._checked.update(symbols)
-        if unheard := sorted(each for each in unchecked if not self._engine.latest_bar(each)):
-            self.warn(f"No tick has come for {listed(unheard)}. Check the spelling.")
+        doubted -= self._health.refused_symbols
+        self._silent = {each for each in doubted if not self._engine.latest_bar(each)}
+        self._report_symbols(
+            Kind.symbols_silent, self._silent, "No tick has come for", "Check the spelling."
+        )
+
+    def _report_refused(self) -> None:
+        refused, remedy = self._health.refused_symbols, f"{self._remedy} The others carry on."
+        self._report_symbols(Kind.symbols_refused, refused, "The venue does not have", remedy)
+
+    def _report_symbols(self, kind: Kind, symbols: set[str], cause: str, remedy: str) -> None:
+        if symbols:
+            self._report(kind, f"{cause} {listed(sorted(symbols))}. {remedy}", symbols)
+        else:
+            self._problems.report(kind, None)
 
     def _mark_today(self, symbols: Iterable[str]) -> None:
         """Any amount of these symbols' open day may have been lost."""
         now = self._engine.now()
         self._engine.missed(symbols, now, now)
-
-    def _record_error(self, text: str) -> str:
-        self._health.last_error = redact(text)[:_LONGEST_ERROR]
-        return self._health.last_error
 
 
 def listed(symbols: Sequence[str]) -> str:

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from intgarch.errors import IntGarchError
 from intgarch.files.options import ReadOptions
+from intgarch_stream.chores import Chores, Pause, real_pause, together
 from intgarch_stream.config.schema import Config
 from intgarch_stream.engine import Rules
 from intgarch_stream.errors import AccessError, StoreError
@@ -16,6 +17,7 @@ from intgarch_stream.feeds.rules import checked_venues
 from intgarch_stream.feeds.venues.kafka import Kafka
 from intgarch_stream.ledger.record import Record
 from intgarch_stream.operations.splits import correct_scaled_forecasts
+from intgarch_stream.problems import Problems
 from intgarch_stream.refit.pool import WorkerPool
 from intgarch_stream.refit.refitter import Refitter
 from intgarch_stream.refit.schedule import RefitSchedule
@@ -30,6 +32,8 @@ from intgarch_stream.service.sources.price_files import PriceFiles
 from intgarch_stream.store.store import Store
 from intgarch_stream.store.symbols.writer import Writer
 
+_LAPSE_SECONDS = 1
+
 
 class Service:
     def __init__(
@@ -41,12 +45,14 @@ class Service:
         *,
         files: Sequence[str] = (),
         options: ReadOptions | None = None,
+        pause: Pause = real_pause,
     ) -> None:
         """`files` are the price files to follow, if the config has no feeds."""
+        chores = Chores(Problems(clock), pause)
         self.workers = WorkerPool(config.refit.workers)
         writer = Writer(store, clock, on_record=self._notice, on_history_lost=self._reload_history)
         refitter = Refitter(writer, config.refit, self.workers.fit)
-        self.context = Context(config, store, writer, refitter, clock, steady)
+        self.context = Context(config, store, writer, refitter, chores, clock, steady)
         self.feeds: list[Feed] = [
             _make_feed(self.context, venue, rules) for venue, rules in checked_venues(config, clock)
         ]
@@ -58,26 +64,31 @@ class Service:
         self._events = EventFiles(self.context)
         self.files = PriceFiles(self.context, self._events, files, options or ReadOptions())
         self.overdue = OverdueForecasts(self.context, self.files)
-        self._schedule = RefitSchedule(refitter, self._symbols, clock)
+        self._schedule = RefitSchedule(refitter, self._symbols, chores, clock)
 
     async def run(self) -> None:
         """Until cancelled, which saves the open days, or until every feed has stopped."""
         await self._check_store()
         try:
             async with asyncio.TaskGroup() as tasks:
-                chores = [
-                    tasks.create_task(self.redis_monitor.run()),
-                    tasks.create_task(self._schedule.run()),
-                    tasks.create_task(self._events.run(await_symbols=self.files.is_loading)),
-                ]
-                chores += [tasks.create_task(each.run()) for each in self.portfolios]
-                readers = [each.run() for each in self.feeds or (self.files, self.overdue)]
-                await asyncio.wait([tasks.create_task(each) for each in readers])
-                for chore in chores:
-                    chore.cancel()
+                chores = tasks.create_task(self._do_chores())
+                await together(*(each.run() for each in self.feeds or (self.files, self.overdue)))
+                chores.cancel()
         finally:
             await self.workers.close()
         raise IntGarchError("Every feed has stopped, for the reasons above.")
+
+    async def _do_chores(self) -> None:
+        await together(
+            self.redis_monitor.run(),
+            self._schedule.run(),
+            self._events.run(await_symbols=self.files.is_loading),
+            self.context.chores.run(self._clear_lapsed, _LAPSE_SECONDS),
+            *(each.run() for each in self.portfolios),
+        )
+
+    async def _clear_lapsed(self) -> None:
+        self.context.problems.clear_lapsed()
 
     async def _check_store(self) -> None:
         """A Redis that is down may come up, but a wrong password is best said at once."""
@@ -96,7 +107,6 @@ class Service:
     def _notice(self, symbol: str, record: Record) -> None:
         self._schedule.notice(symbol, record)
         self._events.notice(symbol, record)
-        self.context.commits.notice(symbol, record)
 
     def _reload_history(self, symbol: str) -> None:
         for feed in self.feeds:

@@ -1,13 +1,15 @@
 """How the feeds and Redis are doing, as `/readyz`, the metrics and the dashboard tell it."""
 
-import asyncio
 from collections.abc import Callable
 
 from intgarch.units import SECOND
+from intgarch_stream.problems import Kind, printable
 from intgarch_stream.redaction import redact
 from intgarch_stream.service.ingest.feed import Feed
 from intgarch_stream.service.ingest.socket_feed import SocketFeed
 from intgarch_stream.service.service import Service
+
+NOT_UPDATED = "The dashboard failed to update."
 
 _SAMPLE_SECONDS = 0.25
 _RATE_SECONDS = 2
@@ -50,21 +52,22 @@ class Health:
         self._service = service
 
     async def run(self) -> None:
-        while True:
-            for activity in self.activities:
-                activity.sample()
-            await asyncio.sleep(_SAMPLE_SECONDS)
+        await self._service.context.chores.run(self._sample, _SAMPLE_SECONDS, on_bug=NOT_UPDATED)
+
+    async def _sample(self) -> None:
+        for activity in self.activities:
+            activity.sample()
 
     def problems(self) -> list[str]:
         """Why the service is not ready. It does no I/O, so it answers even when Redis hangs."""
-        found = (self._redis_problem(), *map(feed_problem, self._service.feeds))
+        found = (self._service.redis_monitor.error, *map(feed_problem, self._service.feeds))
         loading = ["The price files are being loaded."] if self._service.files.is_loading else []
         return [problem for problem in found if problem] + loading
 
     def report(self) -> dict[str, object]:
         """What the dashboard's health panel shows."""
         return {
-            "redis_problem": self._redis_problem(),
+            "redis_problem": self._service.redis_monitor.error,
             "feeds": list(map(_feed_report, self.activities)),
             "files": self._files_report(),
             "refits": self._service.context.refitter.fits,
@@ -74,20 +77,11 @@ class Health:
     def _files_report(self) -> dict[str, object]:
         files = self._service.files
         return {
-            "names": [_printable(name) for name in files.watch.names[:_FILES_SHOWN]],
-            "count": len(files.watch.names),
+            "names": [printable(name) for name in files.names.given[:_FILES_SHOWN]],
+            "count": len(files.names.given),
             "loading": files.is_loading,
-            "problems": [_printable(redact(each)) for each in files.problems[:_FILES_SHOWN]],
+            "problems": files.problems[:_FILES_SHOWN],
         }
-
-    def _redis_problem(self) -> str | None:
-        error = self._service.redis_monitor.error
-        return error and redact(error)
-
-
-def _printable(text: str) -> str:
-    """A file's name may hold bytes that are not UTF-8."""
-    return text.encode(errors="replace").decode()
 
 
 def feed_problem(feed: Feed) -> str | None:
@@ -109,7 +103,7 @@ def feed_problem(feed: Feed) -> str | None:
         state = "is not connected"
     elif health.connected < health.connections:
         state = f"has only {health.connected} of its {health.connections} connections"
-    elif health.unreadable:
+    elif health.problems.open(Kind.feed_unreadable):
         state = "cannot read its frames"
     else:
         return None

@@ -11,6 +11,7 @@ import prometheus_client as prometheus
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
 from intgarch.forecasting.alerts import ALERT_KINDS
+from intgarch_stream.problems import Kind
 from intgarch_stream.service.ingest.feed import Feed
 from intgarch_stream.service.service import Service
 from intgarch_stream.skips import Reason
@@ -93,11 +94,13 @@ class Metrics:
 
     def collect(self) -> Iterator[Metric]:
         context, redis_up = self._service.context, self._service.redis_monitor.error is None
+        shut_out = context.problems.open(Kind.symbol_unwritable, Kind.symbols_taken)
+        unwritable = {symbol for problem in shut_out for symbol in problem.symbols}
         for name, meaning, total in (
             ("redis_up", "1 if Redis answers and takes writes.", redis_up),
             ("refits_total", "Fits that succeeded.", context.refitter.fits),
             ("refit_failures_total", "Fits that failed.", context.refitter.failures),
-            ("unwritable_symbols", "Symbols that cannot be updated.", len(context.troubled)),
+            ("unwritable_symbols", "Symbols that cannot be updated.", len(unwritable)),
         ):
             family = _family(name, meaning)
             family.add_metric([], total)

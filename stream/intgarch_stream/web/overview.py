@@ -17,7 +17,7 @@ from intgarch_stream.errors import StoreError
 from intgarch_stream.pacing import wait_until_set
 from intgarch_stream.redaction import redact
 from intgarch_stream.service.context import Context
-from intgarch_stream.web.health import Health
+from intgarch_stream.web.health import NOT_UPDATED, Health
 from intgarch_stream.web.live_board import LiveBoard, LiveRow
 from intgarch_stream.web.paced_reader import PacedReader, Stored, slices
 from intgarch_stream.web.rows import ForecastRow, TodayRow, forecast_row, today_row
@@ -76,21 +76,26 @@ class Overview:
         self._wanted, self._swept = asyncio.Event(), asyncio.Event()
         self._swept_at: int | None = None
         self._problem: str | None = None
+        self._rest = 0.0
 
     async def run(self) -> None:
-        while True:
-            await self._wanted.wait()
-            started = time.monotonic()
-            await self._sweep_engines()
-            try:
-                await self._sweep_redis()
-                self._problem, self._swept_at = None, self._now()
-            except StoreError as error:
-                self._problem = redact(str(error))
-            self._wanted.clear()
-            self._swept.set()
-            rest = _REST_PER_SWEEP * (time.monotonic() - started)
-            await asyncio.sleep(min(max(rest, _SHORTEST_REST_SECONDS), _LONGEST_REST_SECONDS))
+        await self._context.chores.run(
+            self._sweep, lambda: self._rest, retry=_LONGEST_REST_SECONDS, on_bug=NOT_UPDATED
+        )
+
+    async def _sweep(self) -> None:
+        await self._wanted.wait()
+        started = time.monotonic()
+        await self._sweep_engines()
+        try:
+            await self._sweep_redis()
+            self._problem, self._swept_at = None, self._now()
+        except StoreError as error:
+            self._problem = redact(str(error))
+        self._wanted.clear()
+        self._swept.set()
+        rest = _REST_PER_SWEEP * (time.monotonic() - started)
+        self._rest = min(max(rest, _SHORTEST_REST_SECONDS), _LONGEST_REST_SECONDS)
 
     async def news(self, forecasts_cursor: str, today_cursor: str, live_cursor: str = "") -> bytes:
         """Wait briefly for a sweep. A large table takes longer, and is sent as it stands."""
@@ -133,8 +138,7 @@ class Overview:
     def _problem_of(self, symbol: str, refused: Collection[str]) -> str | None:
         if symbol in refused:
             return "The venue does not have this symbol. Check how the config spells it."
-        trouble = self._context.troubled.get(symbol)
-        return trouble and redact(trouble)
+        return self._context.unwritable.reason(symbol)
 
     async def _sweep_redis(self) -> None:
         symbols = await self._reader.symbols()

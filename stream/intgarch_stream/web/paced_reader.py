@@ -5,6 +5,7 @@ from collections.abc import AsyncIterator, Iterator, Sequence
 from datetime import date
 from typing import Any, NamedTuple
 
+from intgarch_stream import pacing
 from intgarch_stream.errors import RecordError, StoreError, WrongTypeError
 from intgarch_stream.feeds.pacing import Limiter
 from intgarch_stream.message import Forecast, decode_forecast, stream_id
@@ -27,7 +28,7 @@ class Stored(NamedTuple):
 
 
 def slices(symbols: Sequence[str], size: int = _MESSAGES_PER_SLICE) -> Iterator[Sequence[str]]:
-    return (symbols[start : start + size] for start in range(0, len(symbols), size))
+    return pacing.slices(symbols, size)
 
 
 class PacedReader:

@@ -59,7 +59,7 @@ class RiskRoutes:
         if publisher is None:
             raise web.HTTPNotFound(text="The config has no such portfolio. See /api/portfolios.")
         if publisher.published is None:
-            reason = " ".join(publisher.problems.values())
+            reason = " ".join(publisher.problems)
             raise web.HTTPServiceUnavailable(text=f"It is not published yet. {reason}".strip())
         return json_response(publisher.published.message)
 
@@ -83,7 +83,7 @@ async def _asked(request: web.Request) -> _Asked:
 
 
 def _shown(publisher: PortfolioPublisher, is_open: bool) -> Mapping[str, object]:
-    shown = {"name": publisher.name, "problems": list(publisher.problems.values())}
+    shown = {"name": publisher.name, "problems": publisher.problems}
     if publisher.published is None:
         return shown
     risk, _, record, _ = publisher.published

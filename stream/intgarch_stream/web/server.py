@@ -23,8 +23,6 @@ from intgarch_stream.web.paced_reader import PacedReader
 from intgarch_stream.web.risk import RiskRoutes
 from intgarch_stream.web.routes import routes
 
-log = logging.getLogger(__name__)
-
 MOST_CONNECTIONS = 200
 """Beyond this many the oldest is dropped, so that idle connections cannot block probes."""
 
@@ -109,14 +107,6 @@ async def serving(service: Service, listener: socket.socket) -> AsyncIterator[st
             (await asyncio.get_running_loop().create_server(accept, sock=listener)).close
         )
         for job in (health.run(), overview.run()):
-            task = asyncio.create_task(job)
-            task.add_done_callback(_log_failure)
-            stack.callback(task.cancel)
+            stack.callback(asyncio.create_task(job).cancel)
         shown = "127.0.0.1" if address.is_unspecified else host
         yield f"http://[{shown}]:{port}" if ":" in shown else f"http://{shown}:{port}"
-
-
-def _log_failure(task: asyncio.Task[None]) -> None:
-    """Only log it, since a fault in the dashboard must not stop the forecasts."""
-    if not task.cancelled():
-        log.error("The dashboard has stopped updating.", exc_info=task.exception())

@@ -6,8 +6,10 @@ import pytest
 import intgarch
 from intgarch.errors import FitError
 from intgarch.units import DAY, MINUTE
+from intgarch_stream.chores import Chores
 from intgarch_stream.config.schema import RefitConfig
 from intgarch_stream.ledger import rows
+from intgarch_stream.problems import Problems
 from intgarch_stream.refit.pool import WorkerPool
 from intgarch_stream.refit.refitter import Refitter, fit_in_this_process
 from intgarch_stream.refit.schedule import RefitSchedule
@@ -80,7 +82,7 @@ async def test_a_stalled_refit_delays_no_close_and_cannot_replace_a_newer_fit(st
 
 async def test_the_first_fit_comes_with_enough_bars_and_the_next_on_schedule(store, server):
     book, clock = Book(store, lambda *seen: schedule.notice(*seen)), Clock(20_000 * DAY)
-    schedule = RefitSchedule(book.refitter, lambda: ["ABC"], clock)
+    schedule = RefitSchedule(book.refitter, lambda: ["ABC"], Chores(Problems()), clock)
     running = asyncio.create_task(schedule.run())
     await book.load(BARS[:249])
     await book.close(*BARS.bar(249)[:4])

@@ -11,7 +11,6 @@ from intgarch.market.calendars import get_calendar
 from intgarch.units import DAY, SECOND, to_nanoseconds
 from intgarch_stream.config.schema import Config, RedisConfig, RefitConfig
 from intgarch_stream.service.service import Service
-from intgarch_stream.service.sources import file_watch
 from tests.support.ledger import closing_edit
 from tests.support.loopback import Clock
 from tests.support.made_bars import made_bars, rescaled
@@ -31,9 +30,8 @@ def clock():
 
 
 @pytest.fixture
-def start(cli, store, clock, monkeypatch):
+def start(cli, store, clock, files_are_finished):
     """Make a service on ABC.csv, as each restart would."""
-    monkeypatch.setattr(file_watch, "_QUIET_SECONDS", 0)
 
     def started(calendar="24/7", **sections):
         config = Config((), RedisConfig(cli.url), **sections)

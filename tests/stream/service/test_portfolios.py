@@ -20,6 +20,8 @@ from tests.support.loopback import Clock
 from tests.support.made_books import made_market
 from tests.support.topologies import Cluster, Topology
 
+pytestmark = pytest.mark.usefixtures("files_are_finished")
+
 # Between them, these three have a slot on each node of the Cluster.
 MARKET = [replace(bars, symbol=s) for bars, s in zip(made_market(3, 300), "ACD", strict=True)]
 POSITIONS = {"A": 5000, "C": -2000, "D": 1000}
@@ -56,7 +58,6 @@ class Desk:
         await self.refitter.writer.apply(bars.symbol, closing_edit(*bars.bar(-1)[:4]))
 
     async def published(self):
-        """A changed file is read at the second look."""
         await self.publisher.update()
         await self.publisher.update()
         return json.loads(await self.store.redis.call("GET", KEY))
@@ -147,9 +148,9 @@ async def test_positions_whose_file_cannot_be_read_are_flagged_until_it_is_mende
             with monkeypatch.context() as patch:
                 breakage()
                 assert [await desk.published(), await desk.published()] == [old, old]
-            assert said in desk.publisher.problems["file"]
+            assert said in desk.publisher.problems[0]
             desk.hold(POSITIONS)
-            assert (await desk.published(), desk.publisher.problems) == (sound, {})
+            assert (await desk.published(), desk.publisher.problems) == (sound, [])
     messages = filter(None, [heard.get_message(timeout=0.01) for _ in range(12)])
     assert [json.loads(each["data"]) for each in messages] == [sound, *[old, sound] * 4]
 
@@ -182,7 +183,7 @@ async def test_figures_that_no_service_vouches_for_do_not_stay(server, tmp_path)
         for _ in range(3):
             await desk.publisher.update()
         assert (server.client.get(KEY), desk.publisher.published) == (None, None)
-        assert "UNKNOWN" in desk.publisher.problems["risk"]
+        assert "UNKNOWN" in desk.publisher.problems[0]
         desk.hold({"A": 5})
         assert (await desk.published())["gross"] == 5
 

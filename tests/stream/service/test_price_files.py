@@ -7,7 +7,6 @@ import pytest
 from intgarch.files import write_bars
 from intgarch_stream.config.schema import Config, RedisConfig
 from intgarch_stream.service.service import Service
-from intgarch_stream.service.sources import file_watch
 from intgarch_stream.store.symbols.records import read_bars
 from tests.support.commands import rows_of
 from tests.support.made_bars import made_bars, rescaled
@@ -17,9 +16,8 @@ BARS = replace(made_bars(40), symbol="ABC")
 
 
 @pytest.fixture
-def follow(cli, store, monkeypatch):
+def follow(cli, store, files_are_finished):
     """Start following the test's folder. Each `update` then reads what has changed."""
-    monkeypatch.setattr(file_watch, "_QUIET_SECONDS", 0)
     return lambda: Service(Config((), RedisConfig(cli.url)), store, files=[str(cli.folder)]).files
 
 

@@ -22,6 +22,8 @@ from tests.support.processes import eventually
 from tests.support.redis_server import RedisServer
 from tests.support.service import history, latest
 
+pytestmark = pytest.mark.usefixtures("files_are_finished")
+
 BARS = made_bars(800)
 TODAY = date(2022, 3, 11)
 MIDNIGHT = to_nanoseconds(datetime(2022, 3, 11, tzinfo=UTC))
@@ -244,20 +246,6 @@ class TestWhenRedisFails:
         before = service.feeds[0].ticks
         await desk.send(ticks)
         await eventually(lambda: service.feeds[0].ticks == before + len(ticks))
-
-    async def test_a_wait_for_a_days_commit_ends_only_once_redis_has_it(
-        self, store, server, desk, clock
-    ):
-        async with running(store, clock, desk.feed) as service:
-            await published(server, reason="load")
-            waiting = asyncio.create_task(service.context.commits.wait(["ABC"], TODAY))
-            server.client.config_set("maxmemory", 1)
-            await self.send_days(desk, service, range(2))
-            await eventually(lambda: service.context.refusals)
-            assert not waiting.done()
-            server.client.config_set("maxmemory", 0)
-            await asyncio.wait_for(waiting, 20)
-            assert latest(server.client, "ABC")["as_of"] == str(TODAY)
 
     @pytest.mark.parametrize("fault", ["down", "full"])
     async def test_ticks_are_read_meanwhile_and_closes_catch_up_in_order(

@@ -7,7 +7,16 @@ import pytest
 from intgarch_stream.store.server_settings import server_infos
 from intgarch_stream.store.values import scan
 
+
+async def listen(store):
+    async with store.redis.pubsub() as pubsub:
+        await pubsub.subscribe("channel")
+        await pubsub.ping()
+        await asyncio.Event().wait()
+
+
 REQUESTS = {
+    "subscription": listen,
     "command": lambda store: store.redis.call("PING"),
     "info": server_infos,
     "scan": scan,
@@ -23,5 +32,5 @@ async def test_a_request_ends_as_cancelled_at_whatever_step_it_is(store, request
         for _ in range(steps):
             await asyncio.sleep(0)
         was_running = task.cancel()
-        await asyncio.wait([task])
+        await asyncio.wait([task], timeout=10)
         assert task.cancelled() == was_running, f"cancelled after {steps} steps"

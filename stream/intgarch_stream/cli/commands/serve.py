@@ -40,10 +40,10 @@ def serve(
     """Serve price files to Redis and the dashboard, and follow their changes. No feed is read."""
     logs.configure(log_format.value)
     from intgarch_stream import application
-    from intgarch_stream.service.sources.file_watch import FileWatch
+    from intgarch_stream.service.sources.price_names import PriceNames
 
     loaded = settings(config, redis, any_folder=False)
-    FileWatch(files or ()).check_names()
+    PriceNames(files or ()).check()
     if events:
         from intgarch.files.events.reader import read_events
 

@@ -1,6 +1,5 @@
 """The venue's candles: backfill at start, repair of the open day, and the check after a close."""
 
-import asyncio
 import logging
 from collections.abc import Callable, Iterator, Sequence
 from datetime import date, timedelta
@@ -9,12 +8,14 @@ from functools import partial
 from intgarch.errors import IntGarchError
 from intgarch.market.calendars import TradingDay
 from intgarch.units import SECOND
+from intgarch_stream.chores import together
 from intgarch_stream.engine import Engine
 from intgarch_stream.errors import FeedError, StoreError
-from intgarch_stream.feeds.base import History
+from intgarch_stream.feeds.base import FeedHealth, History
 from intgarch_stream.ledger import edits
 from intgarch_stream.ledger.record import Record
-from intgarch_stream.pacing import LogThrottle, backoff
+from intgarch_stream.pacing import backoff
+from intgarch_stream.problems import Kind
 from intgarch_stream.service.context import Context
 from intgarch_stream.store.symbols.records import read_record
 
@@ -33,8 +34,8 @@ class _RetrySchedule:
 
     def __init__(self, clock: Callable[[], int]) -> None:
         self.due: dict[str, int] = {}
+        self.failing: dict[str, Iterator[float]] = {}
         self._clock = clock
-        self._waits: dict[str, Iterator[float]] = {}
 
     def take_due(self) -> list[str]:
         now = self._clock()
@@ -44,57 +45,67 @@ class _RetrySchedule:
         return symbols
 
     def retry(self, symbol: str) -> None:
-        waits = self._waits.setdefault(symbol, backoff(_FIRST_RETRY, _LONGEST_RETRY))
+        waits = self.failing.setdefault(symbol, backoff(_FIRST_RETRY, _LONGEST_RETRY))
         self.no_later_than(symbol, self._clock() + round(next(waits)))
 
     def no_later_than(self, symbol: str, time: int) -> None:
         self.due[symbol] = min(time, self.due.get(symbol, time))
 
     def succeeded(self, symbol: str) -> None:
-        self._waits.pop(symbol, None)
+        self.failing.pop(symbol, None)
 
 
 class Candles:
     def __init__(
-        self, context: Context, engine: Engine, history: History, refused: set[str]
+        self, context: Context, engine: Engine, history: History, health: FeedHealth
     ) -> None:
         self._context, self._engine = context, engine
-        self._history, self._refused = history, refused
+        self._history, self._refused, self._problems = (
+            history,
+            health.refused_symbols,
+            health.problems,
+        )
         self._calendar = engine.rules.calendar
-        self._checks = _RetrySchedule(context.clock)
-        self._throttle = LogThrottle(clock=lambda: context.clock() / SECOND)
+        self._checks, self._repairs = _RetrySchedule(context.clock), _RetrySchedule(context.clock)
+        self._closed_day: date | None = None
+        self._rounds: list[int] = []
+        """When all symbols are next to be checked."""
 
     def request(self, symbol: str) -> None:
         self._checks.due[symbol] = 0
 
     async def run(self, recheck_seconds: Sequence[float]) -> None:
+        chores = self._context.chores
         # On the event clock only a tick can say which days have ended.
         for _ in range(int(_WAIT_FOR_FIRST_TICK_SECONDS / _POLL_SECONDS)):
             if self._engine.open_day is None:
-                await asyncio.sleep(_POLL_SECONDS)
-        async with asyncio.TaskGroup() as tasks:
-            tasks.create_task(self._plan_checks(recheck_seconds))
-            tasks.create_task(self._repair_open_days())
-            while True:
-                for symbol in self._checks.take_due():
-                    await self._check(symbol)
-                await asyncio.sleep(_POLL_SECONDS)
+                await chores.sleep(_POLL_SECONDS)
+        # A venue may not yet have the candle of a day that ended just before this start.
+        self._closed_day = self._engine.closed_day
+        self._rounds = [0, self._context.clock() + round(max(recheck_seconds) * SECOND)]
+        await together(
+            chores.run(partial(self._plan_checks, recheck_seconds), _POLL_SECONDS),
+            chores.run(self._check_due, _POLL_SECONDS),
+            chores.run(self._repair_open_days, _LOOK_SECONDS),
+        )
 
     async def _plan_checks(self, recheck_seconds: Sequence[float]) -> None:
-        engine, clock = self._engine, self._context.clock
-        # A venue may not yet have the candle of a day that ended just before this start.
-        closed, rounds = engine.closed_day, [0, clock() + round(max(recheck_seconds) * SECOND)]
-        while True:
-            if engine.closed_day != closed:
-                closed = engine.closed_day
-                # The next round is kept, or days that end in quick succession would put it off.
-                later = [clock() + round(seconds * SECOND) for seconds in recheck_seconds]
-                rounds = sorted({*rounds[:1], *later})
-            while rounds and rounds[0] <= clock():
-                del rounds[0]
-                for symbol in engine.symbols:
-                    self.request(symbol)
-            await asyncio.sleep(_POLL_SECONDS)
+        engine, now = self._engine, self._context.clock()
+        if engine.closed_day != self._closed_day:
+            self._closed_day = engine.closed_day
+            # The next round is kept, or days that end in quick succession would put it off.
+            later = [now + round(seconds * SECOND) for seconds in recheck_seconds]
+            self._rounds = sorted({*self._rounds[:1], *later})
+        if self._rounds and self._rounds[0] <= now:
+            self._rounds = [each for each in self._rounds if each > now]
+            for symbol in engine.symbols:
+                self.request(symbol)
+
+    async def _check_due(self) -> None:
+        for symbol in self._checks.take_due():
+            await self._check(symbol)
+        if not (self._checks.failing or self._repairs.failing):
+            self._problems.report(Kind.candles_failing, None)
 
     async def _check(self, symbol: str) -> None:
         if symbol in self._refused:
@@ -106,10 +117,12 @@ class Candles:
         try:
             await self._take_finished_days(symbol)
         except (FeedError, StoreError) as error:
-            self._warn(f"The candles of {symbol} could not be had; trying again later. {error}")
             self._checks.retry(symbol)
+            self._report(
+                symbol, f"The candles of {symbol} could not be had; trying again later. {error}"
+            )
         except IntGarchError as error:
-            self._context.note(symbol, error)
+            self._context.unwritable.note(symbol, error)
         else:
             self._checks.succeeded(symbol)
 
@@ -155,34 +168,35 @@ class Candles:
         return await self._history.day_so_far(symbol, self._calendar, day.day) is not None
 
     async def _repair_open_days(self) -> None:
-        repairs = _RetrySchedule(self._context.clock)
-        while True:
-            needed: dict[str, list[tuple[date, int]]] = {}
-            for symbol, day, gap_count in self._engine.repairs_needed():
-                needed.setdefault(symbol, []).append((day, gap_count))
+        repairs = self._repairs
+        needed: dict[str, list[tuple[date, int]]] = {}
+        for symbol, day, gap_count in self._engine.repairs_needed():
+            needed.setdefault(symbol, []).append((day, gap_count))
+        for symbol in repairs.failing.keys() - needed.keys():
+            repairs.succeeded(symbol)
+        if needed:
             # The venue's candle needs time to take in the last of the trades that were missed.
-            await asyncio.sleep(self._history.lag_seconds if needed else _LOOK_SECONDS)
-            repairs.take_due()
-            for symbol in needed.keys() - repairs.due.keys() - self._refused:
-                if all([await self._repair(symbol, *each) for each in needed[symbol]]):
-                    repairs.succeeded(symbol)
-                else:
-                    repairs.retry(symbol)
+            await self._context.chores.sleep(self._history.lag_seconds)
+        repairs.take_due()
+        for symbol in needed.keys() - repairs.due.keys() - self._refused:
+            if all([await self._repair(symbol, *each) for each in needed[symbol]]):
+                repairs.succeeded(symbol)
+            else:
+                repairs.retry(symbol)
 
     async def _repair(self, symbol: str, day: date, gap_count: int) -> bool:
         try:
             candle = await self._history.day_so_far(symbol, self._calendar, day)
         except FeedError as error:
-            self._warn(f"The open day of {symbol} could not be repaired yet. {error}")
+            self._report(symbol, f"The open day of {symbol} could not be repaired yet. {error}")
             return False
         if candle is None or candle.day != day or not 0 < candle.low <= candle.high < float("inf"):
             return False
         self._engine.repair(symbol, candle, gap_count)
         return not candle.partial
 
-    def _warn(self, text: str) -> None:
-        if self._throttle.allows():
-            log.warning("%s", text)
+    def _report(self, symbol: str, message: str) -> None:
+        self._problems.report(Kind.candles_failing, message, {symbol, *self._checks.failing})
 
 
 def _is_whole(record: Record | None, day: date) -> bool:

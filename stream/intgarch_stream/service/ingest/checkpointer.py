@@ -7,6 +7,7 @@ nothing, and a service that has lost its lease finds out before it can publish.
 import asyncio
 import logging
 from collections.abc import Awaitable, Callable, Container, Iterable, Sequence
+from contextlib import suppress
 
 import msgspec
 
@@ -15,7 +16,7 @@ from intgarch.market.calendars import get_calendar
 from intgarch_stream.config.schema import FeedConfig
 from intgarch_stream.engine import Closing, Engine
 from intgarch_stream.errors import StoreError
-from intgarch_stream.pacing import wait_until_set
+from intgarch_stream.pacing import slices
 from intgarch_stream.service.context import Context
 from intgarch_stream.service.ingest.committer import Committer
 from intgarch_stream.service.ingest.handover import url_checksum
@@ -85,52 +86,37 @@ class Checkpointer:
 
     async def run(self, first: Awaitable[object]) -> None:
         """Until cancelled, or `LeaseLostError`. No closing is committed before `first` is done."""
+        chores = self._context.chores
+        interval = min(_CHECKPOINT_SECONDS, self._context.config.redis.lease / 4)
         async with asyncio.TaskGroup() as tasks:
-            tasks.create_task(self._keep_time())
-            tasks.create_task(self._keep_checkpoint())
+            tasks.create_task(chores.run(self._advance, self._seconds_between_advances))
+            tasks.create_task(
+                chores.run(
+                    self._checkpoint, interval, wake=self._day_ended, retry=interval, writes=True
+                )
+            )
             await first
             if live := self._context.config.live:
                 parts = self._context, self._feed.name, self.engine, self.lease
                 tasks.create_task(LivePublisher(*parts, live.every).run())
-            while True:
-                await self._saved.wait()
-                self._saved.clear()
-                await self._commit()
+            await chores.run(self._committer.commit, None, wake=self._saved, writes=True)
 
     async def finish(self) -> None:
         """Save the open day and hand the lease on. Pending closings are in the checkpoint."""
         # Saving every symbol also finds the closings of a commit that was cut short.
         self._save_all = True
-        try:
-            await self._checkpoint()
-            await self._commit()
-            await self._checkpoint(release=True)
-        finally:
-            self._note("checkpoint", None)
-            self._note("closings", None)
+        await self._checkpoint()
+        with suppress(StoreError):
+            await self._committer.commit()
+        await self._checkpoint(release=True)
 
-    def _note(self, kind: str, error: StoreError | None) -> None:
-        self._context.note_write(f"{kind} of {self.lease.name}", error)
+    async def _advance(self) -> None:
+        self.engine.advance()
 
-    async def _keep_time(self) -> None:
-        while True:
-            self.engine.advance()
-            # Reading an event clock visits every symbol, and its ticks close days without a timer.
-            turns = 1 if self.engine.on_wall_clock else len(self.engine.symbols) / _SYMBOLS_PER_TURN
-            await asyncio.sleep(min(_TIMER_SECONDS * max(turns, 1), _CHECKPOINT_SECONDS))
-
-    async def _keep_checkpoint(self) -> None:
-        interval = min(_CHECKPOINT_SECONDS, self._context.config.redis.lease / 4)
-        while True:
-            self._day_ended.clear()
-            try:
-                await self._checkpoint()
-            except StoreError as error:
-                self._note("checkpoint", error)
-                await asyncio.sleep(interval)
-                continue
-            self._note("checkpoint", None)
-            await wait_until_set(self._day_ended, interval)
+    def _seconds_between_advances(self) -> float:
+        # Reading an event clock visits every symbol, and its ticks close days without a timer.
+        turns = 1 if self.engine.on_wall_clock else len(self.engine.symbols) / _SYMBOLS_PER_TURN
+        return min(_TIMER_SECONDS * max(turns, 1), _CHECKPOINT_SECONDS)
 
     async def _checkpoint(self, release: bool = False) -> None:
         engine, saved = self.engine, False
@@ -149,9 +135,8 @@ class Checkpointer:
             self._dropped = engine.dropped
             # The feed is read between these batches. The symbols that it changes meanwhile are
             # collected again, with no pause before the header, so the checkpoint shows one moment.
-            symbols = list(engine.symbols)
-            for start in range(0, len(symbols), _SYMBOLS_PER_TURN):
-                collect(symbols[start : start + _SYMBOLS_PER_TURN], changed_only=not whole)
+            for some in slices(list(engine.symbols), _SYMBOLS_PER_TURN):
+                collect(some, changed_only=not whole)
                 await asyncio.sleep(0)
             collect(engine.symbols, changed_only=True)
             header = Header(
@@ -171,6 +156,3 @@ class Checkpointer:
         self.saved_position = header.position
         self._committer.saved |= pending
         self._saved.set()
-
-    async def _commit(self) -> None:
-        self._note("closings", await self._committer.commit())

@@ -10,9 +10,10 @@ from intgarch.units import SECOND
 from intgarch_stream.engine import Closing, Engine
 from intgarch_stream.errors import AccessError, StoreError
 from intgarch_stream.service.context import Context
+from intgarch_stream.store.redis.errors import is_outage
 from intgarch_stream.store.symbols.writer import Outcome
 
-_RETRY_TROUBLED_SECONDS = 10
+_RETRY_UNWRITABLE_SECONDS = 10
 _SYMBOLS_PER_TURN = 1000
 
 
@@ -23,14 +24,15 @@ class Committer:
         self._context, self._engine, self._held_back = context, engine, held_back
         self._retry_at: dict[str, float] = {}
 
-    async def commit(self) -> StoreError | None:
-        """Commit each symbol's closings in order until one fails. Return any error of Redis's."""
+    async def commit(self) -> None:
+        """Commit each symbol's closings in order until one fails. Raise any error of Redis's."""
         now = time.monotonic()
         due = (symbol for symbol in self.saved if self._retry_at.get(symbol, now) <= now)
         symbols = iter([symbol for symbol in due if symbol not in self._held_back])
         # Two take turns, so that one computes while the other waits for Redis.
         first, second = await asyncio.gather(self._commit_some(symbols), self._commit_some(symbols))
-        return first or second
+        if error := first or second:
+            raise error
 
     async def _commit_some(self, symbols: Iterator[str]) -> StoreError | None:
         writer, rules, refusal = self._context.writer, self._engine.rules, None
@@ -45,8 +47,8 @@ class Committer:
     def _is_redis_failing(self, outcome: Outcome) -> TypeGuard[StoreError]:
         """An ACL may shut out one symbol's keys, which is that symbol's trouble alone."""
         if isinstance(outcome, AccessError):
-            troubled, symbols = self._context.troubled, self._engine.symbols
-            return len(troubled) >= len(symbols) and all(each in troubled for each in symbols)
+            unwritable, symbols = self._context.unwritable, self._engine.symbols
+            return len(unwritable) >= len(symbols) and all(each in unwritable for each in symbols)
         return isinstance(outcome, StoreError)
 
     def _still_pending(self, symbol: str) -> list[Closing]:
@@ -55,13 +57,13 @@ class Committer:
         return sorted(closings, key=lambda each: each.day, reverse=True)
 
     def _settle(self, symbol: str, closing: Closing, outcome: Outcome) -> bool:
-        if isinstance(outcome, StoreError) and not isinstance(outcome, AccessError):
+        if is_outage(outcome):
             return False
         context, engine = self._context, self._engine
-        context.note(symbol, outcome)
+        context.unwritable.note(symbol, outcome)
         if isinstance(outcome, Exception):
             # A refusal is cheap to ask for again, and a mended ACL should show at once.
-            wait = 0 if isinstance(outcome, AccessError) else _RETRY_TROUBLED_SECONDS
+            wait = 0 if isinstance(outcome, AccessError) else _RETRY_UNWRITABLE_SECONDS
             self._retry_at[symbol] = time.monotonic() + wait
             return False
         engine.acknowledge(symbol, closing)

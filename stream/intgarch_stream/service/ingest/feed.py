@@ -1,6 +1,5 @@
 """What every feed of the service has, whatever it reads."""
 
-import logging
 from abc import ABC, abstractmethod
 from typing import Literal
 
@@ -8,13 +7,12 @@ from intgarch.errors import IntGarchError
 from intgarch_stream.engine import Engine, Rules
 from intgarch_stream.errors import first_of
 from intgarch_stream.feeds.base import FeedHealth, Venue
+from intgarch_stream.problems import Kind
 from intgarch_stream.service.context import Context
 from intgarch_stream.service.ingest.checkpointer import Checkpointer
 from intgarch_stream.service.ingest.taken_symbols import TakenSymbols
 from intgarch_stream.service.sources.history_files import HistoryFiles
 from intgarch_stream.skips import Skips
-
-log = logging.getLogger(__name__)
 
 Role = Literal["starting", "standby", "active", "stopped"]
 
@@ -27,7 +25,7 @@ class Feed(ABC):
         self.venue = venue
         self.rules = rules
         self.role: Role = "starting"
-        self.health = FeedHealth()
+        self.health = FeedHealth(problems=context.problems.about(feed=self.name))
         self.skips = Skips(self.name)
         self.checkpointers: list[Checkpointer] = []
         self.lost_days = False
@@ -35,7 +33,7 @@ class Feed(ABC):
         self._context = context
         self._earlier_ticks = 0
         self._taken = TakenSymbols(context, venue.config, self.name, rules.calendar.name)
-        self._history = HistoryFiles(context, venue.config, rules.calendar, self._taken)
+        self._history = HistoryFiles(context, venue.config, self.name, rules.calendar, self._taken)
 
     @property
     def engines(self) -> list[Engine]:
@@ -63,7 +61,7 @@ class Feed(ABC):
 
     def _stop(self, reason: str) -> None:
         self.role, self.health.stopped, self.health.last_error = "stopped", True, reason
-        log.error("%s has stopped. %s", self.name, reason)
+        self.health.problems.report(Kind.feed_stopped, f"{self.name} has stopped. {reason}")
 
     def _drop_checkpointer(self, checkpointer: Checkpointer) -> None:
         self.checkpointers.remove(checkpointer)

@@ -3,11 +3,13 @@
 import asyncio
 import logging
 from contextlib import suppress
+from functools import partial
 
 from intgarch.files.prices.export import HEADER
 from intgarch_stream.engine import Engine
 from intgarch_stream.errors import LeaseLostError, RecordError, StoreError
 from intgarch_stream.feeds.connections.websocket import WebSocketVenue
+from intgarch_stream.problems import Kind
 from intgarch_stream.service.ingest.candles import Candles
 from intgarch_stream.service.ingest.checkpointer import Checkpointer
 from intgarch_stream.service.ingest.feed import Feed
@@ -19,6 +21,13 @@ from intgarch_stream.store.leases.lease import Checkpoint, Lease
 log = logging.getLogger(__name__)
 
 _TIME_TO_SAVE_SECONDS = 8
+_PROBLEMS_OF_A_HOLDER = (
+    Kind.feed_disconnected,
+    Kind.feed_unreadable,
+    Kind.symbols_refused,
+    Kind.symbols_silent,
+    Kind.candles_failing,
+)
 
 
 class _SymbolsChangedError(Exception):
@@ -45,62 +54,62 @@ class SocketFeed(Feed):
 
     async def _run(self) -> None:
         cut_off = CutOffTimer(self.health, self._context.config.redis.lease)
-        while True:
-            lease = Lease(self._context.store, self.name)
-            await self._warn_of_name_clash(lease)
-            await self._wait_for_a_symbol()
-            checkpoint = await self._wait_for_lease(lease)
-            await self._taken.refresh({self.name: lease.epoch})
-            if not (symbols := self._free_symbols()):
-                continue
-            with suppress(StoreError, RecordError):
-                checkpoint = await with_latest_days(
-                    self._context, self.venue.config, self.name, checkpoint, symbols
-                )
-            cut_off.start()
-            checkpointer = self._start_checkpointer(lease, checkpoint, symbols, cut_off)
-            if self.role == "standby":
-                log.info("%s: taking over.", self.name)
-            self.role = "active"
-            try:
-                await self._hold_unless_cancelled(checkpointer)
-            except* LeaseLostError:
-                log.warning("%s: another service has taken over.", self.name)
-                cut_off.note_takeover()
-            except* _SymbolsChangedError:
-                pass
-            finally:
-                await self._finish_checkpointer(checkpointer)
+        await self._context.chores.run(partial(self._take_a_turn, cut_off), 0)
+
+    async def _take_a_turn(self, cut_off: CutOffTimer) -> None:
+        lease = Lease(self._context.store, self.name)
+        await self._warn_of_name_clash(lease)
+        await self._context.chores.run(self._find_a_symbol, POLL_SECONDS)
+        checkpoint = await self._wait_for_lease(lease)
+        await self._taken.refresh({self.name: lease.epoch})
+        if not (symbols := self._free_symbols()):
+            return
+        with suppress(StoreError, RecordError):
+            checkpoint = await with_latest_days(
+                self._context, self.venue.config, self.name, checkpoint, symbols
+            )
+        cut_off.start()
+        checkpointer = self._start_checkpointer(lease, checkpoint, symbols, cut_off)
+        if self.role == "standby":
+            log.info("%s: taking over.", self.name)
+        self.role = "active"
+        try:
+            await self._hold_unless_cancelled(checkpointer)
+        except* LeaseLostError:
+            log.warning("%s: another service has taken over.", self.name)
+            cut_off.note_takeover()
+        except* _SymbolsChangedError:
+            pass
+        finally:
+            self.health.problems.clear(*_PROBLEMS_OF_A_HOLDER)
+            await self._finish_checkpointer(checkpointer)
 
     def _free_symbols(self) -> list[str]:
         return [symbol for symbol in self.venue.config.symbols if symbol not in self._taken]
 
-    async def _wait_for_a_symbol(self) -> None:
-        while True:
-            await self._taken.refresh({self.name: 0})
-            if self._free_symbols():
-                return
-            self.role = "standby"
-            await asyncio.sleep(POLL_SECONDS)
+    async def _find_a_symbol(self) -> str | None:
+        await self._taken.refresh({self.name: 0})
+        if free := self._free_symbols():
+            return free[0]
+        self.role = "standby"
+        return None
 
     async def _wait_for_lease(self, lease: Lease) -> Checkpoint:
-        probe = self._probe = StandbyProbe(self.venue, lease)
+        probe = self._probe = StandbyProbe(self._context.chores, self.venue, lease)
         probing = asyncio.create_task(probe.run())
         try:
             seconds = self._context.config.redis.lease
-            checkpoint = await lease.wait_and_take(seconds, self._note_wait, probe.can_read)
+            return await lease.wait_and_take(seconds, self._note_wait, probe.can_read)
         finally:
             probing.cancel()
-        self._context.note_write(f"lease of {self.name}", None)
-        return checkpoint
+            self._context.chores.note_write(self, None)
 
-    async def _watch_symbols(self, checkpointer: Checkpointer) -> None:
+    async def _check_symbols(self, checkpointer: Checkpointer) -> None:
         """End this turn when another feed takes or frees a symbol, to start again with the rest."""
         held = checkpointer.engine.symbols
-        while len(free := self._free_symbols()) == len(held) and all(s in held for s in free):
-            await asyncio.sleep(POLL_SECONDS)
-            await self._taken.refresh({self.name: checkpointer.lease.epoch}, held)
-        raise _SymbolsChangedError
+        await self._taken.refresh({self.name: checkpointer.lease.epoch}, held)
+        if set(self._free_symbols()) != set(held):
+            raise _SymbolsChangedError
 
     async def _warn_of_name_clash(self, lease: Lease) -> None:
         with suppress(StoreError):
@@ -114,7 +123,7 @@ class SocketFeed(Feed):
                 )
 
     def _note_wait(self, error: StoreError | None) -> None:
-        self._context.note_write(f"lease of {self.name}", error)
+        self._context.chores.note_write(self, error)
         if error is None and self.role != "standby":
             self.role = "standby"
             log.info("%s: on standby, as another service holds a feed of this name.", self.name)
@@ -139,12 +148,12 @@ class SocketFeed(Feed):
                 tasks.create_task(self.venue.read(engine, self.health))
                 loading = tasks.create_task(self._history.load())
                 tasks.create_task(checkpointer.run(first=loading))
-                tasks.create_task(self._watch_symbols(checkpointer))
+                check_symbols = partial(self._check_symbols, checkpointer)
+                tasks.create_task(self._context.chores.run(check_symbols, POLL_SECONDS))
                 await loading
                 tasks.create_task(self._history.keep_trying())
                 if history is not None:
-                    refused = self.health.refused_symbols
-                    self._candles = Candles(self._context, engine, history, refused)
+                    self._candles = Candles(self._context, engine, history, self.health)
                     await self._candles.run(self.venue.recheck_seconds)
         finally:
             self._candles = None

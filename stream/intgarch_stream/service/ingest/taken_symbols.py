@@ -5,7 +5,6 @@ to suit their own, for ever. So the feed that came second leaves the symbol out.
 """
 
 import contextlib
-import logging
 import time
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
@@ -13,11 +12,10 @@ from dataclasses import dataclass
 from intgarch_stream.config.schema import FeedConfig
 from intgarch_stream.errors import StoreError
 from intgarch_stream.feeds.reporter import listed
+from intgarch_stream.problems import Kind
 from intgarch_stream.service.context import Context
 from intgarch_stream.store.leases.checkpoints import SavedFeed
 from intgarch_stream.store.leases.feed_list import LeaseState, read_leases, symbols_in
-
-log = logging.getLogger(__name__)
 
 POLL_SECONDS = 1
 _REREAD_SECONDS = 10
@@ -59,7 +57,11 @@ class TakenSymbols:
             wanted = symbols & self._listed if self._listed else symbols
             is_second = state.epoch > own_epoch
             reasons |= dict.fromkeys(wanted.difference(held) if is_second else wanted, reason)
-        self._report(reasons)
+        self.reasons = reasons
+        # Symbols that the config does not list are only counted, as their ticks come.
+        taken = sorted(self._listed & reasons.keys())
+        message = f"refused {listed(taken)}. {reasons[taken[0]]}" if taken else None
+        self._context.problems.about(feed=self._name).report(Kind.symbols_taken, message, taken)
 
     async def _find_rivals(self, states: list[LeaseState]) -> None:
         now, lease = time.monotonic(), self._context.config.redis.lease
@@ -83,16 +85,3 @@ class TakenSymbols:
                 )
             rivals[state.name] = rival
         self._rivals = rivals
-
-    def _report(self, reasons: dict[str, str]) -> None:
-        # Symbols that the config does not list are only counted, as their ticks come.
-        taken = sorted(self._listed & reasons.keys() - self.reasons.keys())
-        freed = sorted(self._listed & self.reasons.keys() - reasons.keys())
-        self.reasons = reasons
-        if taken:
-            log.error("%s: refused %s. %s", self._name, listed(taken), reasons[taken[0]])
-            self._context.troubled |= {symbol: reasons[symbol] for symbol in taken}
-        if freed:
-            log.info("%s: no other feed has %s any longer.", self._name, listed(freed))
-            for symbol in freed:
-                self._context.troubled.pop(symbol, None)

@@ -5,7 +5,6 @@ did not take is simply worked out afresh.
 """
 
 import asyncio
-import logging
 import time
 from collections import Counter
 from dataclasses import dataclass, field
@@ -17,13 +16,11 @@ from intgarch.market.bars import Bar
 from intgarch.units import SECOND
 from intgarch_stream.engine import Engine
 from intgarch_stream.errors import AccessError, StoreError, WrongTypeError
-from intgarch_stream.pacing import LogThrottle
+from intgarch_stream.problems import Kind
 from intgarch_stream.service.context import Context
 from intgarch_stream.service.publish.live_symbol import LiveSymbol
 from intgarch_stream.store.leases.lease import Lease
 from intgarch_stream.store.live import add_alerts, write_live
-
-log = logging.getLogger(__name__)
 
 _LIFE_SECONDS, _SWEEPS_PER_LIFE = 40, 4
 _REFRESH_AFTER = 0.6
@@ -58,17 +55,12 @@ class LivePublisher:
         self._unsent: dict[str, tuple[LiveSymbol, list[Alert]]] = {}
         """The alerts of a day that has closed, which no later look would find again."""
         self._now, self._now_moved_at = 0, time.monotonic()
-        self._throttle = LogThrottle()
+        self._problems = context.problems.about(feed=feed)
 
     async def run(self) -> None:
         """Until cancelled. It raises nothing, since that would stop the closes beside it."""
-        while True:
-            try:
-                await self._cycle()
-            except Exception:
-                if self._throttle.allows("fault"):
-                    log.exception("Live forecasts of %s failed; closes go on.", self._lease.name)
-                await asyncio.sleep(_LONGEST_CYCLE_SECONDS)
+        lost = f"Live forecasts of {self._lease.name} failed; closes go on."
+        await self._context.chores.run(self._cycle, 0, retry=_LONGEST_CYCLE_SECONDS, on_bug=lost)
 
     async def _cycle(self) -> None:
         """One sweep and its rest. With many symbols the rest is longer, to leave ticks the CPU."""
@@ -79,10 +71,10 @@ class LivePublisher:
         # A breach does not wait for the next sweep.
         pause = max(_BREACH_SECONDS, len(self._symbols) * _BREACH_SECONDS_PER_SYMBOL)
         while time.monotonic() + pause < next_sweep:
-            await asyncio.sleep(pause)
+            await self._context.chores.sleep(pause)
             if not self._must_give_way() and (breaching := await self._breaching()):
                 await self._sweep(breaching)
-        await asyncio.sleep(next_sweep - time.monotonic())
+        await self._context.chores.sleep(next_sweep - time.monotonic())
 
     async def _breaching(self) -> list[str]:
         found, open_bar = [], self._engine.open_bar
@@ -111,14 +103,15 @@ class LivePublisher:
         except StoreError as error:
             # An outage is the Redis monitor's to report.
             if isinstance(error, AccessError | WrongTypeError):
-                self._context.warn_once(f"Live forecasts or alerts cannot be written. {error}")
+                message = f"Live forecasts or alerts cannot be written. {error}"
+                self._context.problems.report(Kind.live_unstored, message)
         for symbol, _ in (*batch.forecasts, *batch.alerts):
             symbol.look_again()
         return work
 
     def _must_give_way(self) -> bool:
-        closing = len(self._engine.pending_symbols) - len(self._context.troubled)
-        return closing > _LARGE_CLOSE or bool(self._context.refusals)
+        closing = len(self._engine.pending_symbols) - len(self._context.unwritable)
+        return closing > _LARGE_CLOSE or bool(self._context.chores.failed_writes)
 
     def _take_turn(self, left: list[str], batch: _Batch) -> None:
         started, now = time.monotonic(), self._engine.now()
@@ -130,8 +123,8 @@ class LivePublisher:
             try:
                 self._look_at(symbol, refresh_by, batch)
             except (IntGarchError, ArithmeticError, LookupError, ValueError) as error:
-                if self._throttle.allows():
-                    log.warning("%s has no live forecast: %r", symbol, error)
+                message = f"{symbol} has no live forecast: {error!r}"
+                self._problems.report(Kind.live_failed, message, [symbol])
 
     def _look_at(self, symbol: str, refresh_by: float, batch: _Batch) -> None:
         engine = self._engine
@@ -196,7 +189,8 @@ class LivePublisher:
             else:
                 symbol.sent, symbol.refresh_at = live, refresh_at
         if not written.may_publish:
-            self._context.warn_once(
+            self._context.problems.report(
+                Kind.live_unannounced,
                 "Live forecasts are stored but not published, since this Redis user may not use "
-                f"their channels. Add &{store.keys.prefix}:live:* to its ACL."
+                f"their channels. Add &{store.keys.prefix}:live:* to its ACL.",
             )

@@ -1,16 +1,15 @@
 """Publishing a forecast as stale when the download that should replace it has not come."""
 
-import asyncio
 import logging
 from collections import Counter
 from functools import partial
 
-from intgarch_stream.errors import AccessError, StoreError
 from intgarch_stream.ledger.record import Record, status_of
 from intgarch_stream.ledger.staleness import is_overdue, mark_overdue
 from intgarch_stream.ledger.transaction import Change
+from intgarch_stream.pacing import slices
 from intgarch_stream.service.context import Context
-from intgarch_stream.service.sources.price_files import POLL_SECONDS, PriceFiles
+from intgarch_stream.service.sources.price_files import PriceFiles
 from intgarch_stream.store.symbols import records
 
 log = logging.getLogger(__name__)
@@ -33,22 +32,19 @@ class OverdueForecasts:
         self._exempt: dict[str, int] = {}
 
     async def run(self) -> None:
-        # The files may have caught up while the service was down.
-        while self._files.is_loading:
-            await asyncio.sleep(POLL_SECONDS)
-        while True:
-            try:
-                await self.update()
-                self._context.note_write("overdue", None)
-            except StoreError as error:
-                self._context.note_write("overdue", error)
-            await asyncio.sleep(max(_ROUND_SECONDS, len(self._files.stored) / _SYMBOLS_PER_SECOND))
+        await self._context.chores.run(
+            self.update,
+            lambda: max(_ROUND_SECONDS, len(self._files.stored) / _SYMBOLS_PER_SECOND),
+            writes=True,
+        )
 
     async def update(self) -> None:
+        # The files may have caught up while the service was down.
+        if self._files.is_loading:
+            return
         symbols, statuses = await self._context.store.symbols(), Counter[str]()
         marked: list[str] = []
-        for start in range(0, len(symbols), _SYMBOLS_PER_TRIP):
-            some = symbols[start : start + _SYMBOLS_PER_TRIP]
+        for some in slices(symbols, _SYMBOLS_PER_TRIP):
             read = zip(
                 some, await records.read(self._context.store, some, whole=False), strict=True
             )
@@ -81,9 +77,7 @@ class OverdueForecasts:
             and is_overdue(record, now)
         }
         for symbol, outcome in (await self._context.writer.apply_all(edits)).items():
-            if isinstance(outcome, StoreError) and not isinstance(outcome, AccessError):
-                raise outcome
-            self._context.note(symbol, outcome)
+            self._context.unwritable.note(symbol, outcome)
             if isinstance(outcome, Change):
                 changed[symbol] = outcome.record
             elif outcome is None:

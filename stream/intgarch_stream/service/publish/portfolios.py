@@ -5,7 +5,6 @@ another instance writes. Every instance computes the same bytes, and only the fi
 """
 
 import asyncio
-import logging
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -25,16 +24,16 @@ from intgarch.risk.results import PortfolioRisk
 from intgarch.units import MINUTE, to_nanoseconds
 from intgarch_stream.errors import AccessError, RecordError, StoreError
 from intgarch_stream.message import Forecast, decode_forecast
+from intgarch_stream.pacing import slices
+from intgarch_stream.problems import Kind
 from intgarch_stream.service.context import Context
-from intgarch_stream.service.sources.file_watch import stamp_of
+from intgarch_stream.service.sources.file_watch import FileWatch
 from intgarch_stream.store.risk import (
     StoredPortfolio,
     read_portfolio,
     store_portfolio,
     withdraw_portfolio,
 )
-
-log = logging.getLogger(__name__)
 
 _POLL_SECONDS = 0.4
 _LOOKS_TO_SETTLE = 8
@@ -69,13 +68,11 @@ class PortfolioPublisher:
     def __init__(self, context: Context, name: str, path: Path) -> None:
         self.name = name
         self.published: Published | None = None
-        self.problems: dict[str, str] = {}
-        """What is wrong, under `file`, `risk`, `redis` or `channel`."""
         self._context, self._store, self._path = context, context.store, path
         self._key = context.store.keys.of("portfolio", name)
         self._positions: Positions | None = None
-        self._seen: tuple[int, ...] | None = None
-        self._read: tuple[int, ...] | None = None
+        self._problems = context.problems.about(portfolio=name)
+        self._watch = FileWatch(lambda: [path], counts_lines=True)
         self._last_look: _Look | None = None
         self._computed_for: _Look | None = None
         self._same_looks = 0
@@ -83,32 +80,38 @@ class PortfolioPublisher:
         self._stored_at = 0
         self._flagged_leftover = False
 
+    @property
+    def problems(self) -> list[str]:
+        """Its errors. Its warnings come with its figures."""
+        return [each.message for each in self._problems.open() if each.severity == "error"]
+
     async def run(self) -> None:
-        while True:
-            try:
-                await self.update()
-            except StoreError as error:
-                # The service reports an outage itself.
-                self._note("redis", str(error), quietly=not isinstance(error, AccessError))
-            except Exception:
-                if "risk" not in self.problems:
-                    log.exception("The portfolio %s could not be computed.", self.name)
-                self._note("risk", "It failed. The service's log says why.", quietly=True)
-                self._computed_for = self._last_look
-                with suppress(StoreError):
-                    await self._withdraw()
-            else:
-                self._note("redis", None)
-            count = len(self._last_look.messages) if self._last_look else 0
-            await asyncio.sleep(max(_POLL_SECONDS, count / _MESSAGES_PER_SECOND))
+        await self._context.chores.run(self._poll, self._seconds_between_looks)
+
+    def _seconds_between_looks(self) -> float:
+        count = len(self._last_look.messages) if self._last_look else 0
+        return max(_POLL_SECONDS, count / _MESSAGES_PER_SECOND)
+
+    async def _poll(self) -> None:
+        try:
+            await self.update()
+        except StoreError as error:
+            self._problems.report(Kind.portfolio_unstored, str(error))
+        except Exception as error:
+            self._computed_for = self._last_look
+            await self._withdraw("It failed. The service's log says why.", error)
+        else:
+            self._problems.report(Kind.portfolio_unstored, None)
 
     async def update(self) -> None:
         """Publish the portfolio if anything has changed, unless a close is still awaited."""
         await self._read_file_if_changed()
+        is_refused = bool(self._problems.open(Kind.positions_refused))
         if (positions := self._positions) is None:
-            await self._flag_leftover()
+            if is_refused:
+                await self._flag_leftover()
             return
-        look = _Look(positions, "file" in self.problems, await self._messages(positions))
+        look = _Look(positions, is_refused, await self._messages(positions))
         self._same_looks = self._same_looks + 1 if look == self._last_look else 0
         self._last_look = look
         # Decoding the messages of a large portfolio would hold up the feeds.
@@ -116,8 +119,7 @@ class PortfolioPublisher:
             try:
                 await self._recompute(look)
             except InputError as error:
-                self._note("risk", str(error))
-                await self._withdraw()
+                await self._withdraw(str(error))
             self._computed_for = look
         elif self.published:
             await self._keep_stored(self.published.message)
@@ -143,28 +145,25 @@ class PortfolioPublisher:
                 await self._publish(msgspec.json.encode(message | {"flags": flags}))
         self._flagged_leftover = True
 
-    async def _withdraw(self) -> None:
+    async def _withdraw(self, reason: str, cause: Exception | None = None) -> None:
         """The last figures are for other positions or other prices, so nobody should use them."""
         self.published = None
+        self._problems.report(Kind.portfolio_failed, reason, cause=cause)
+        self._problems.clear(Kind.portfolio_warning)
         await withdraw_portfolio(self._store, self.name)
 
     async def _read_file_if_changed(self) -> None:
-        """A file is read once it has stopped changing. A bad one changes no position."""
-        before, self._seen = self._seen, await asyncio.to_thread(stamp_of, self._path) or ()
-        if self._seen == self._read or before not in (None, self._seen):
+        """A file that is unfinished or bad changes no position."""
+        if not await self._watch.look():
             return
-        self._read = self._seen
-        kept = " The positions that were last read stay in use." if self._positions else ""
-        try:
-            self._positions = await asyncio.to_thread(read_positions, self._path)
-        except InputError as error:
-            self._note("file", f"{error}{kept}")
-        except Exception:
-            # A file that changes under the reader can fail in any way.
-            log.exception("%s could not be read.", self._path)
-            self._note("file", f"{self._path} could not be read. The log says why.{kept}")
-        else:
-            self._note("file", None)
+        found = await self._watch.read(self._path, read_positions)
+        problems = self._problems.about(file=str(self._path))
+        if isinstance(found, InputError):
+            kept = " The positions that were last read stay in use." if self._positions else ""
+            problems.report(Kind.positions_refused, f"{found}{kept}")
+        elif found is not None:
+            self._positions = found
+            problems.report(Kind.positions_refused, None)
 
     async def _messages(self, positions: Positions) -> dict[str, bytes]:
         """The symbols' latest messages, under each spelling that the file may stand for."""
@@ -173,8 +172,7 @@ class PortfolioPublisher:
             self._spellings = (await asyncio.to_thread(positions.spelled_as, known)).symbols
         symbols = sorted({*positions.symbols, *self._spellings})
         messages: dict[str, bytes] = {}
-        for start in range(0, len(symbols), _MESSAGES_PER_TRIP):
-            some = symbols[start : start + _MESSAGES_PER_TRIP]
+        for some in slices(symbols, _MESSAGES_PER_TRIP):
             latest = zip(some, await self._store.latest(some), strict=True)
             messages |= {symbol: message for symbol, message in latest if message}
         return messages
@@ -202,12 +200,9 @@ class PortfolioPublisher:
         stored = await read_portfolio(self._store, look.positions)
         published = await asyncio.to_thread(_compute, stored, look.are_old, self._context.clock())
         await self._publish(published.message)
-        known = self.published.risk.warnings if self.published else ()
-        for warning in published.risk.warnings:
-            if warning not in known:
-                log.warning("Portfolio %s: %s", self.name, warning)
         self.published = published
-        self._note("risk", None)
+        self._problems.report_all(Kind.portfolio_warning, published.risk.warnings)
+        self._problems.report(Kind.portfolio_failed, None)
 
     async def _publish(self, message: bytes) -> None:
         is_new = await store_portfolio(self._store, self.name, message)
@@ -218,22 +213,13 @@ class PortfolioPublisher:
             await self._store.redis.call("PUBLISH", self._key, message)
         except AccessError:
             channels = f"{self._store.keys.prefix}:portfolio:*"
-            self._note(
-                "channel",
+            self._problems.report(
+                Kind.portfolio_unannounced,
                 f"It is stored in {self._key}, but Redis does not let this user announce it. Add "
                 f"&{channels} to the user's ACL.",
             )
         else:
-            self._note("channel", None)
-
-    def _note(self, kind: str, problem: str | None, *, quietly: bool = False) -> None:
-        """Log a problem when it starts, not each time that it is met."""
-        if problem is None:
-            self.problems.pop(kind, None)
-        elif self.problems.get(kind) != problem:
-            self.problems[kind] = problem
-            if not quietly:
-                log.error("Portfolio %s: %s", self.name, problem)
+            self._problems.report(Kind.portfolio_unannounced, None)
 
 
 def _compute(stored: StoredPortfolio, is_old: bool, now: int) -> Published:

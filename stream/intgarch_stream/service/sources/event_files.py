@@ -1,8 +1,8 @@
 """Keeping the symbols' events up to date while the service runs."""
 
 import asyncio
-import logging
 from collections.abc import Iterable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -11,20 +11,20 @@ from intgarch_stream.errors import StoreError
 from intgarch_stream.ledger.record import Record
 from intgarch_stream.operations.events import import_events
 from intgarch_stream.pacing import wait_until_set
+from intgarch_stream.problems import Kind
 from intgarch_stream.service.context import Context
+from intgarch_stream.service.sources.file_watch import FileWatch
 from intgarch_stream.store.symbols import events
 from intgarch_stream.store.symbols.writer import Outcome
 
 if TYPE_CHECKING:
     from intgarch.files.events.listing import Listing
 
-log = logging.getLogger(__name__)
 
 POLL_SECONDS = 0.5
 _PATIENCE_SECONDS = 20
 _BATCH = 500
-
-_Stamp = tuple[int, int, int] | None
+_NOT_READ = "The event files were not read, so the stored events stay."
 
 
 class EventFiles:
@@ -32,12 +32,11 @@ class EventFiles:
 
     def __init__(self, context: Context) -> None:
         self._context, self._paths = context, [Path(each) for each in context.config.events]
-        self._read: list[_Stamp] | None = None
-        self._read_for: set[str] = set()
+        self._watch = FileWatch(lambda: self._paths, counts_lines=True)
+        self._read_for: set[str] | None = None
         self._is_stored = False
         self._asked: set[str] = set()
         self._new: set[str] = set()
-        self._trouble = ""
         self._expected: set[str] = set()
         self._has_symbols, self._is_up_to_date = asyncio.Event(), asyncio.Event()
 
@@ -60,49 +59,57 @@ class EventFiles:
         """A file that is named after its symbol can be read only once that symbol is expected."""
         if await_symbols:
             await wait_until_set(self._has_symbols, _PATIENCE_SECONDS)
-        earlier = self._stamps()
-        while True:
-            stamps = self._stamps()
-            try:
-                # A file that is still being written would seem to withdraw its last events.
-                if self._paths and stamps == earlier and await self._is_due(stamps):
-                    expected = set(self._expected)
-                    await self._import()
-                    self._read, self._read_for = stamps, expected
-                    if expected == self._expected:
-                        self._is_up_to_date.set()
-                await self._adopt()
-                self._trouble = ""
-            except IntGarchError as error:
-                if str(error) != self._trouble and not isinstance(error, StoreError):
-                    log.error("Events were not stored. %s", error)
-                self._trouble = str(error)
-            earlier = stamps
-            await asyncio.sleep(POLL_SECONDS)
+        await self._context.chores.run(self.update, POLL_SECONDS)
 
-    def _stamps(self) -> list[_Stamp]:
-        return list(map(_stamp, self._paths))
+    async def update(self) -> None:
+        refusal = None
+        try:
+            await self._update()
+        except StoreError:
+            raise
+        except IntGarchError as error:
+            refusal = f"Events were not stored. {error}"
+        self._context.problems.report(Kind.events_refused, refusal)
 
-    async def _is_due(self, stamps: list[_Stamp]) -> bool:
+    async def _update(self) -> None:
+        # A file that is still being written would seem to withdraw its last events.
+        if self._paths and await self._is_due() and not self._watch.unfinished:
+            expected, self._read_for = set(self._expected), None
+            if await self._import():
+                self._read_for = expected
+            if self._read_for == self._expected:
+                self._is_up_to_date.set()
+        await self._adopt()
+
+    async def _is_due(self) -> bool:
         """Whether a file has changed, symbols are coming, or Redis has lost the events."""
-        if stamps != self._read or self._read_for != self._expected:
+        if await self._watch.look() or self._read_for != self._expected:
             return True
         return self._is_stored and not await events.has_events(self._context.store)
 
-    async def _import(self) -> None:
+    async def _import(self) -> bool:
+        """Whether it is done with the files as they are, be they good or bad."""
         context, self._is_stored = self._context, False
         symbols = [*await context.store.symbols(), *self._expected]
         symbols += [symbol for feed in context.config.feeds for symbol in feed.symbols]
-        try:
-            listings = await asyncio.to_thread(_read_files, self._paths, symbols)
-        except InputError as error:
-            log.error("The event files were not read, so the stored events stay. %s", error)
-            return
-        imported = await import_events(
-            context.refitter, listings, context.clock(), expected=symbols
-        )
-        self._note(imported.outcomes)
-        self._is_stored = True
+        listings, is_whole = [], True
+        for path in self._paths:
+            found = await self._watch.read(path, partial(_read_file, symbols=symbols))
+            if found is None:
+                return False
+            refusal = None
+            if isinstance(found, InputError):
+                is_whole, refusal = False, f"{_NOT_READ} {found}"
+            else:
+                listings += found
+            context.problems.about(file=str(path)).report(Kind.events_refused, refusal)
+        if is_whole:
+            imported = await import_events(
+                context.refitter, listings, context.clock(), expected=symbols
+            )
+            self._note(imported.outcomes)
+            self._is_stored = True
+        return True
 
     async def _adopt(self) -> None:
         while batch := list(self._new)[:_BATCH]:
@@ -113,18 +120,10 @@ class EventFiles:
         for symbol, outcome in outcomes.items():
             if isinstance(outcome, StoreError):
                 raise outcome
-            self._context.note(symbol, outcome)
+            self._context.unwritable.note(symbol, outcome)
 
 
-def _read_files(paths: Sequence[Path], symbols: Sequence[str]) -> "list[Listing]":
+def _read_file(path: Path, symbols: Sequence[str]) -> "list[Listing]":
     from intgarch.files.events.reader import read_events
 
-    return [listing.named(symbols) for listing in read_events(paths)]
-
-
-def _stamp(path: Path) -> _Stamp:
-    try:
-        found = path.stat()
-    except OSError:
-        return None
-    return found.st_ino, found.st_size, found.st_mtime_ns
+    return [listing.named(symbols) for listing in read_events(path)]

@@ -1,24 +1,34 @@
-"""Which price files there are, and which of them have changed and are ready to be read."""
+"""Following files: which have changed, and whether their writers have finished with them."""
 
-import glob
+import asyncio
+import logging
 import os
+import re
 import stat
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from intgarch.errors import InputError
 
-_QUIET_SECONDS = 1
+log = logging.getLogger(__name__)
+
+T = TypeVar("T")
+
+POLL_SECONDS = 0.25
+QUIET_SECONDS = 1
 # Some vendors end a file without a line break, and so does a download that stalls inside a price.
-_QUIET_SECONDS_MID_LINE = 5
+QUIET_SECONDS_IN_DOUBT = 5
 _QUIET_SECONDS_IF_NEWLY_MID_LINE = 60
-_TEXT_SUFFIXES = {".csv", ".tsv", ".tab", ".txt", ".dat", ".prn"}
-_HIDDEN = (".", "~$")  # Excel keeps ~$NAME beside an open workbook
+# Any other file is taken for text. These cannot be read at all until they are whole.
+_NOT_LINES = re.compile(
+    r"(?i)\.(xls[xmb]?|ods|parquet|pq|feather|arrows?|ipc|(nd)?jsonl?|gz|bz2|xz|zip)$"
+)
 
 
-class Stamp(NamedTuple):
+class _Stamp(NamedTuple):
     modified: int
     size: int
     inode: int
@@ -26,131 +36,110 @@ class Stamp(NamedTuple):
     """Moves even if a copy keeps the old modification time, or if only permissions change."""
 
 
-class Look(NamedTuple):
-    ready: dict[Path, Stamp]
-    """The files to read, oldest first."""
-    present: set[Path]
-    unmatched: list[str]
-    """The names for which there is no file."""
+class _Text(NamedTuple):
+    ends_a_line: bool
+    lines: int
 
 
 class FileWatch:
-    """Each name is a file, a folder of price files, or a pattern such as `prices/**/*.csv`."""
+    """`find` gives the files to follow at each look. A file that goes missing has changed too.
+
+    With `counts_lines`, a file that has lost lines is in doubt. That suits small files in which a
+    missing row says something, as that a position was closed.
+    """
 
     def __init__(
         self,
-        names: Iterable[str],
-        left_out: Iterable[str] = (),
+        find: Callable[[], Iterable[Path]],
+        *,
+        counts_lines: bool = False,
         clock: Callable[[], float] = time.time,
     ) -> None:
-        self.names = [os.path.expanduser(name) for name in names]  # noqa: PTH111
-        self._left_out = {Path(each).resolve() for each in left_out}
-        self._clock = clock
-        self._first_seen: dict[Path, tuple[Stamp, float]] = {}
-        self._read: dict[Path, Stamp] = {}
-        self._ended_a_line: set[Path] = set()
+        self.unfinished: set[Path] = set()
+        """The files that may still have been being written at the last look or read."""
+        self._find, self._counts_lines, self._clock = find, counts_lines, clock
+        self._stamps: dict[Path, _Stamp | None] = {}
+        self._first_seen: dict[Path, float] = {}
+        self._read: dict[Path, _Stamp | None] = {}
+        self._finished_as: dict[Path, _Text] = {}
 
-    def check_names(self) -> None:
-        """At the start, a name that leads nowhere is most likely mistyped."""
-        for name in self.names:
-            if name == "-" or (Path(name).exists() and not _is_file_or_folder(Path(name))):
-                raise InputError(f"{name} is not a file that can be read again. Save it first.")
-        if self.names and not any(Path(n).exists() or _is_pattern(n) for n in self.names):
-            raise InputError(
-                f"There is no file or folder {self.names[0]}. To wait for files that are still to "
-                "come, name their folder."
-            )
+    def is_present(self, path: Path) -> bool:
+        return self._stamps.get(path) is not None
 
-    def look(self) -> Look:
-        found = {name: dict(self._stamps(name)) for name in self.names}
-        stamps = {path: stamp for each in found.values() for path, stamp in each.items()}
-        self._read = {path: stamp for path, stamp in self._read.items() if path in stamps}
-        changed = {path: stamp for path, stamp in stamps.items() if self._read.get(path) != stamp}
-        now, before = self._clock(), self._first_seen
-        self._first_seen = {
-            path: before[path] if path in before and before[path][0] == stamp else (stamp, now)
-            for path, stamp in changed.items()
-        }
-        ready = [path for path in changed if self._is_finished(path, now)]
-        ready.sort(key=lambda path: (stamps[path].modified, path))
-        unmatched = [name for name, each in found.items() if not each]
-        return Look({path: stamps[path] for path in ready}, set(stamps), unmatched)
+    async def look(self) -> list[Path]:
+        """The files that have changed since they were read, and are finished. Oldest first."""
+        return await asyncio.to_thread(self._look)
 
-    @property
-    def is_waiting(self) -> bool:
-        """Whether the last look found a change that has not been read since."""
-        return any(path not in self._read for path in self._first_seen)
-
-    def mark_read(self, path: Path, stamp: Stamp) -> None:
+    async def read(self, path: Path, reader: Callable[[Path], T]) -> T | InputError | None:
+        """What the reader gives or refuses, or `None` if the file has changed since the look."""
+        found: T | InputError
+        try:
+            found = await asyncio.to_thread(reader, path)
+        except InputError as error:
+            found = error
+        except Exception:
+            # One file must not stop the service, and a file that changes under the reader can fail
+            # in any way.
+            log.exception("%s could not be read.", path)
+            found = InputError(f"{path} could not be read. The service's log says why.")
+        if (stamp := _stamp_of(path)) != self._stamps[path]:
+            self.unfinished.add(path)
+            return None
         self._read[path] = stamp
+        return found
 
-    def read_all_again(self) -> None:
-        self._read.clear()
+    def read_again(self, paths: Iterable[Path] | None = None) -> None:
+        """Count these files, or all, as changed."""
+        for path in list(self._read) if paths is None else paths:
+            self._read.pop(path, None)
+
+    def _look(self) -> list[Path]:
+        stamps, now = {path: _stamp_of(path) for path in self._find()}, self._clock()
+        self._first_seen = {
+            path: self._first_seen.get(path, now) if self._stamps.get(path) == stamp else now
+            for path, stamp in stamps.items()
+        }
+        self._stamps = stamps
+        self._read = {path: it for path, it in self._read.items() if stamps.get(path, ()) == it}
+        changed = stamps.keys() - self._read.keys()
+        self.unfinished = {path for path in changed if not self._is_finished(path, now)}
+        return sorted(changed - self.unfinished, key=lambda path: ((stamps[path] or (0,))[0], path))
 
     def _is_finished(self, path: Path, now: float) -> bool:
-        stamp, first_seen = self._first_seen[path]
-        # The file's own time spares an old file the wait. A file server's clock may be ahead.
-        quiet = now - min(first_seen, stamp.changed / 1e9)
-        if quiet < _QUIET_SECONDS:
+        since = self._first_seen[path]
+        if stamp := self._stamps[path]:
+            # The file's own time spares an old file the wait. A file server's clock may be ahead.
+            since = min(since, stamp.changed / 1e9)
+        if now - since < QUIET_SECONDS:
             return False
-        if not _ends_mid_line(path):
-            self._ended_a_line.add(path)
-            return True
-        is_new = path in self._ended_a_line
-        if quiet < (_QUIET_SECONDS_IF_NEWLY_MID_LINE if is_new else _QUIET_SECONDS_MID_LINE):
-            return False
-        self._ended_a_line.discard(path)
+        if stamp and (text := _text_of(path, self._counts_lines)):
+            if now - since < _seconds_to_wait(text, self._finished_as.get(path)):
+                return False
+            self._finished_as[path] = text
         return True
 
-    def _stamps(self, name: str) -> Iterator[tuple[Path, Stamp]]:
-        path = Path(name)
-        if os.path.isdir(name):  # noqa: PTH112 (Path raises if the folder may not be entered)
-            paths = self._price_files(f"{glob.escape(name)}/*")
-        else:
-            is_literal = os.path.lexists(name) or not _is_pattern(name)
-            paths = [path] if is_literal else self._price_files(name)
-        return ((each, stamp) for each in paths if (stamp := stamp_of(each)))
 
-    def _price_files(self, pattern: str) -> list[Path]:
-        """A pattern that ends in `*` would also match a download's `SPY.csv.part`."""
-        from intgarch.files.prices.symbols import (
-            EXTENSIONS,  # loads polars, which `run` does without
-        )
-
-        matches = map(Path, glob.iglob(pattern, recursive=True))  # noqa: PTH207
-        return [
-            path
-            for path in matches
-            if not path.name.startswith(_HIDDEN)
-            and (EXTENSIONS.search(path.name) or not pattern.endswith("*"))
-            and not (self._left_out and Path(os.path.realpath(path)) in self._left_out)
-        ]
+def _seconds_to_wait(text: _Text, before: _Text | None) -> float:
+    if not text.ends_a_line:
+        is_new = before is not None and before.ends_a_line
+        return _QUIET_SECONDS_IF_NEWLY_MID_LINE if is_new else QUIET_SECONDS_IN_DOUBT
+    return QUIET_SECONDS_IN_DOUBT if before and text.lines < before.lines else QUIET_SECONDS
 
 
-def stamp_of(path: Path) -> Stamp | None:
-    try:
-        found = path.stat()
-    except OSError:
+def _stamp_of(path: Path) -> _Stamp | None:
+    with suppress(OSError):
+        if stat.S_ISREG((found := path.stat()).st_mode):
+            return _Stamp(found.st_mtime_ns, found.st_size, found.st_ino, found.st_ctime_ns)
+    return None
+
+
+def _text_of(path: Path, counts_lines: bool) -> _Text | None:
+    """`None` if it is not made of lines, is empty or cannot be opened."""
+    if _NOT_LINES.search(path.name):
         return None
-    if not stat.S_ISREG(found.st_mode):
-        return None
-    return Stamp(found.st_mtime_ns, found.st_size, found.st_ino, found.st_ctime_ns)
-
-
-def _is_pattern(name: str) -> bool:
-    return glob.escape(name) != name
-
-
-def _is_file_or_folder(path: Path) -> bool:
-    return path.is_file() or path.is_dir()
-
-
-def _ends_mid_line(path: Path) -> bool:
-    if path.suffix.lower() not in _TEXT_SUFFIXES:
-        return False
-    try:
-        with path.open("rb") as file:
-            file.seek(-2, os.SEEK_END)
-            return not file.read().rstrip(b"\0").endswith((b"\n", b"\r"))  # UTF-16 adds a zero
-    except OSError:
-        return False
+    with suppress(OSError), path.open("rb") as file:
+        file.seek(-2, os.SEEK_END)
+        ends_a_line = file.read().rstrip(b"\0").endswith((b"\n", b"\r"))  # UTF-16 adds a zero
+        file.seek(0)
+        return _Text(ends_a_line, len(file.read().splitlines()) if counts_lines else 0)
+    return None

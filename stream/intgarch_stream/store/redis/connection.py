@@ -16,6 +16,7 @@ from redis.asyncio.retry import Retry
 from redis.asyncio.sentinel import Sentinel
 from redis.backoff import NoBackoff
 
+from intgarch_stream.pacing import honouring_cancellation
 from intgarch_stream.store.redis.address import Address
 from intgarch_stream.store.redis.errors import FAILURES, explain
 
@@ -46,7 +47,7 @@ class Connection:
     @contextlib.asynccontextmanager
     async def client(self) -> AsyncIterator[Any]:
         """The redis-py client, for what `call` cannot do. Its failures become a `StoreError`."""
-        with self._translating_errors(), _honouring_cancellation():
+        with self._translating_errors(), honouring_cancellation():
             yield await self._connected_client()
 
     async def call(self, *command: Any) -> Any:
@@ -70,16 +71,16 @@ class Connection:
     @contextlib.asynccontextmanager
     async def pubsub(self) -> AsyncIterator[Any]:
         """A redis-py `PubSub` that fails with a `StoreError` where it would reconnect unnoticed."""
-        with self._translating_errors():
+        with self._translating_errors(), honouring_cancellation():
             host, port = await self._publisher()
             options = {**self._settings(retries=0), **self.address.options}
             async with Redis(host=host, port=port, **options) as node, node.pubsub() as pubsub:
-                yield pubsub
+                yield _GuardedPubSub(pubsub)
 
     async def follow_failover(self) -> None:
         """Leave a replaced master at once: it goes on taking writes that will be thrown away."""
         if self._sentinel is not None and self._client is not None:
-            with contextlib.suppress(*FAILURES), _honouring_cancellation():
+            with contextlib.suppress(*FAILURES), honouring_cancellation():
                 await self._client.connection_pool.get_master_address()
 
     async def close(self) -> None:
@@ -163,6 +164,20 @@ class Connection:
         return self.address.hosts[0]
 
 
+class _GuardedPubSub:
+    """Each call needs its own guard, since a subscription may never end by itself."""
+
+    def __init__(self, pubsub: Any) -> None:
+        self._pubsub = pubsub
+
+    def __getattr__(self, method: str) -> Any:
+        async def call(*arguments: Any, **options: Any) -> Any:
+            with honouring_cancellation():
+                return await getattr(self._pubsub, method)(*arguments, **options)
+
+        return call
+
+
 def raising(reply: Any) -> Any:
     if isinstance(reply, Exception):
         raise reply
@@ -202,19 +217,6 @@ async def _run_scripts(client: Redis, commands: Sequence[Command]) -> list[Any]:
     finally:
         await pool.release(connection)
     return replies
-
-
-@contextlib.contextmanager
-def _honouring_cancellation() -> Iterator[None]:
-    """Before Python 3.12, the `wait_for` in redis-py can swallow a cancellation."""
-    task = asyncio.current_task()
-    assert task is not None
-    requests = task.cancelling()
-    try:
-        yield
-    finally:
-        if task.cancelling() > requests:
-            raise asyncio.CancelledError
 
 
 async def _is_cluster_node(client: Redis) -> bool:

@@ -1,6 +1,7 @@
 """redis-py's many errors, as a few of ours that name the cause and the remedy."""
 
 import re
+from typing import TypeGuard
 
 from redis import exceptions
 from redis.asyncio.sentinel import MasterNotFoundError
@@ -16,6 +17,11 @@ _FOR_COMMANDS = re.compile(r"'(del|srem|scan|info)'|may not DEL")
 # Redis 7.0 gives a plain error for what an ACL denies inside a script.
 _DENIED = re.compile(r"NOPERM|ACL failure|user executing the script")
 _UNTRUSTED = re.compile(r"certificate verify failed: ([^(]*)")
+
+
+def is_outage(outcome: object) -> TypeGuard[StoreError]:
+    """Whether Redis itself failed. An ACL may shut out one symbol, which is its trouble alone."""
+    return isinstance(outcome, StoreError) and not isinstance(outcome, AccessError)
 
 
 def explain(address: Address, error: Exception) -> StoreError:

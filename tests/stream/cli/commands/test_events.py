@@ -11,7 +11,9 @@ import pytest
 
 import intgarch
 from intgarch_stream import Client
+from intgarch_stream.chores import Chores
 from intgarch_stream.config.schema import Config, RefitConfig
+from intgarch_stream.problems import Problems
 from intgarch_stream.refit.refitter import Refitter
 from intgarch_stream.service.context import Context
 from intgarch_stream.service.sources.event_files import EventFiles
@@ -147,11 +149,14 @@ async def test_the_configs_files_are_read_again_when_they_change(
         return [each["day"] for each in latest(server.client, symbol).get("events", ())]
 
     monkeypatch.setattr("intgarch_stream.service.sources.event_files.POLL_SECONDS", 0.01)
+    monkeypatch.setattr("intgarch_stream.service.sources.file_watch.QUIET_SECONDS", 0)
     await cli.load(BARS[-40:])
     file = write_events(cli.folder / "events.csv", ("*", NEXT, "pre", "fomc"))
     writer = Writer(store, on_record=lambda *seen: files.notice(*seen))
     config, refitter = Config((), events=(str(file),)), Refitter(writer, RefitConfig())
-    files = EventFiles(Context(config, store, writer, refitter, lambda: 2 * 10**18))
+    files = EventFiles(
+        Context(config, store, writer, refitter, Chores(Problems()), lambda: 2 * 10**18)
+    )
     running = asyncio.create_task(files.run())
     await eventually(lambda: days() == [str(NEXT)])
 

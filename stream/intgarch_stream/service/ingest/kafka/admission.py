@@ -1,6 +1,5 @@
 """Which symbols a partition's engine may take on. The limit counts all of an instance's engines."""
 
-import logging
 import zlib
 from collections.abc import Callable, Collection, Container, Iterable
 from datetime import date
@@ -8,9 +7,8 @@ from datetime import date
 from intgarch.errors import InputError
 from intgarch.market.symbols import check_symbol
 from intgarch_stream.engine import Engine
+from intgarch_stream.problems import Kind, Problems
 from intgarch_stream.skips import Reason
-
-log = logging.getLogger(__name__)
 
 
 class Admission:
@@ -22,12 +20,13 @@ class Admission:
         engines: Callable[[], Iterable[Engine]],
         taken: Container[str] = (),
         on_drop: Callable[[list[str]], None] = lambda symbols: None,
+        problems: Problems | None = None,
     ) -> None:
         self.checksum = zlib.crc32("\n".join(sorted(listed)).encode())
-        self._feed, self._listed = feed, frozenset(listed)
+        self._listed = frozenset(listed)
         self._limit, self._engines = limit, engines
         self._taken, self._on_drop = taken, on_drop
-        self._warned = False
+        self._problems = (problems or Problems()).about(feed=feed)
         self._idle: list[tuple[Engine, str]] = []
         self._searched_at: list[tuple[int, date | None, bool]] = []
 
@@ -46,13 +45,12 @@ class Admission:
             return "other_calendar" if symbol in self._taken else "unknown_symbol"
         if not (self._listed or self._has_room()):
             return "too_many_symbols"
-        if not self._warned and any(symbol in each.symbols for each in self._engines()):
-            self._warned = True
-            log.warning(
-                "%s: %s comes on more than one partition, so its days will be published in parts "
-                "and then corrected. Key the topic's messages by symbol.",
-                self._feed,
-                symbol,
+        if any(symbol in each.symbols for each in self._engines()):
+            self._problems.report(
+                Kind.symbol_on_partitions,
+                f"{symbol} comes on more than one partition, so its days will be published in "
+                "parts and then corrected. Key the topic's messages by symbol.",
+                [symbol],
             )
         return None
 

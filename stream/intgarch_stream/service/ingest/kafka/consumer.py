@@ -1,10 +1,15 @@
 """One member of a consumer group. Every call here may block, so none is made on the event loop."""
 
+import asyncio
 import contextlib
+import threading
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from concurrent.futures import Future
 from dataclasses import dataclass, field
-from typing import Any
+from functools import partial
+from queue import SimpleQueue
+from typing import Any, TypeVar
 
 import msgspec
 from confluent_kafka import OFFSET_BEGINNING, Consumer, KafkaError, KafkaException, TopicPartition
@@ -13,6 +18,8 @@ from intgarch_stream.errors import FatalFeedError
 from intgarch_stream.redaction import redact
 from intgarch_stream.service.ingest.kafka.cursor import Batch, Cursor
 from intgarch_stream.service.ingest.kafka.reporter import ClientLog
+
+T = TypeVar("T")
 
 _MESSAGES_PER_POLL = 2000
 _POLL_SECONDS = 0.1
@@ -226,3 +233,30 @@ class GroupConsumer:
         self._coordinated = group.state == "up" and not is_stuck
         numbers = statistics.topics.get(self._topic, _Topic()).partitions
         self.partition_count = max(numbers, default=-1) + 1
+
+
+class CallThread:
+    """Runs calls one at a time, in order. A call is made even if its caller stops waiting.
+
+    Unlike an executor's thread, it cannot keep the process from ending.
+    """
+
+    def __init__(self, name: str) -> None:
+        self._calls: SimpleQueue[tuple[Callable[[], Any], Future[Any]] | None] = SimpleQueue()
+        threading.Thread(target=self._work, name=name, daemon=True).start()
+
+    def call(self, function: Callable[..., T], *arguments: Any) -> asyncio.Future[T]:
+        future: Future[T] = Future()
+        future.set_running_or_notify_cancel()
+        self._calls.put((partial(function, *arguments), future))
+        return asyncio.wrap_future(future)
+
+    def close(self) -> None:
+        self._calls.put(None)
+
+    def _work(self) -> None:
+        for call, future in iter(self._calls.get, None):
+            try:
+                future.set_result(call())
+            except Exception as error:
+                future.set_exception(error)

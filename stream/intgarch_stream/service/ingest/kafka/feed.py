@@ -7,7 +7,6 @@ had not saved when the lease was seized is read again.
 import asyncio
 import contextlib
 import logging
-import time
 from functools import partial
 
 import msgspec
@@ -19,11 +18,10 @@ from intgarch_stream.service.context import Context
 from intgarch_stream.service.ingest.checkpointer import Checkpointer
 from intgarch_stream.service.ingest.feed import Feed
 from intgarch_stream.service.ingest.kafka.admission import Admission
-from intgarch_stream.service.ingest.kafka.consumer import GroupConsumer
+from intgarch_stream.service.ingest.kafka.consumer import CallThread, GroupConsumer
 from intgarch_stream.service.ingest.kafka.notes import NOTES, latest_time, read_notes
 from intgarch_stream.service.ingest.kafka.partition import PartitionReader, partition_engine
 from intgarch_stream.service.ingest.kafka.reporter import Reporter
-from intgarch_stream.service.ingest.kafka.thread import CallThread
 from intgarch_stream.service.ingest.taken_symbols import POLL_SECONDS
 from intgarch_stream.store.leases.lease import Checkpoint, Lease
 
@@ -43,7 +41,8 @@ class KafkaFeed(Feed):
         super().__init__(context, venue, rules)
         self._topic = venue.config.topic or ""
         self._topic_time = 0
-        self._reporter = Reporter(self.name, self.health, self.skips)
+        self._reporter = Reporter(self.name, self.health, self.skips, lambda: self.ticks)
+        self.health.connections = 1
         self._admission = Admission(
             self.name,
             venue.config.symbols,
@@ -51,6 +50,7 @@ class KafkaFeed(Feed):
             lambda: self.engines,
             self._taken,
             context.writer.forget,
+            context.problems,
         )
         self._history_loaded = asyncio.Event()
         self._assigned: set[int] = set()
@@ -67,9 +67,15 @@ class KafkaFeed(Feed):
             try:
                 async with asyncio.TaskGroup() as tasks:
                     tasks.create_task(self._keep_history())
-                    tasks.create_task(self._watch_symbols())
-                    tasks.create_task(self._follow_topic_time(consumer))
-                    await self._consume(thread, consumer, tasks)
+                    for step, seconds in (
+                        (self._drop_taken_symbols, POLL_SECONDS),
+                        (partial(self._read_topic_time, consumer), _TOPIC_TIME_SECONDS),
+                        (partial(self._commit, thread, consumer), _COMMIT_SECONDS),
+                    ):
+                        tasks.create_task(self._context.chores.run(step, seconds))
+                    await self._context.chores.run(
+                        partial(self._consume, thread, consumer, tasks), 0
+                    )
             finally:
                 self.health.connected = 0
                 thread.call(consumer.commit, self._saved_positions())
@@ -80,22 +86,20 @@ class KafkaFeed(Feed):
     async def _consume(
         self, thread: CallThread, consumer: GroupConsumer, tasks: asyncio.TaskGroup
     ) -> None:
-        commit_at = 0.0
-        while True:
-            cursors = {n: r.cursor for n, r in self._readers.items() if not r.cursor.is_full}
-            polled = await thread.call(consumer.poll, cursors)
-            for error in polled.errors:
-                self._reporter.error(error)
-            self._reporter.membership(consumer.is_member)
-            self._reporter.check_readable(self.ticks)
-            self._move(polled.moves, tasks)
-            if self._assigned or consumer.is_member:
-                self.role = "active" if self._assigned else "standby"
-            for cursor, batch in polled.batches:
-                cursor.put(batch)
-            if time.monotonic() >= commit_at:
-                commit_at = time.monotonic() + _COMMIT_SECONDS
-                await thread.call(consumer.commit, self._saved_positions())
+        cursors = {n: r.cursor for n, r in self._readers.items() if not r.cursor.is_full}
+        polled = await thread.call(consumer.poll, cursors)
+        for error in polled.errors:
+            self._reporter.error(error)
+        self._reporter.membership(consumer.is_member)
+        self._reporter.check_readable()
+        self._move(polled.moves, tasks)
+        if self._assigned or consumer.is_member:
+            self.role = "active" if self._assigned else "standby"
+        for cursor, batch in polled.batches:
+            cursor.put(batch)
+
+    async def _commit(self, thread: CallThread, consumer: GroupConsumer) -> None:
+        await thread.call(consumer.commit, self._saved_positions())
 
     def _move(self, moves: list[tuple[int, bool]], tasks: asyncio.TaskGroup) -> None:
         for number, assigned in moves:
@@ -115,29 +119,30 @@ class KafkaFeed(Feed):
     async def _own(self, number: int, earlier: asyncio.Task[None] | None) -> None:
         if earlier is not None:
             await asyncio.wait([earlier])
-        task, fenced = asyncio.current_task(), False
-        # A task group that fails just as it is cancelled raises only the failure.
-        while task is not None and not task.cancelling():
+        chores, fenced = self._context.chores, False
+
+        async def take_a_turn() -> None:
+            nonlocal fenced
             lease = Lease(self._context.store, self._partition_name(number))
-            checkpoint, notes = await self._take(lease, fenced)
+            take = partial(self._take, lease, fenced)
+            checkpoint, notes = await chores.run(take, _RETRY_SECONDS, writes=True)
             try:
                 await self._hold(number, self._restore(lease, checkpoint, notes))
             except* LeaseLostError:
                 fenced = True
                 log.warning("%s: another instance has taken over.", lease.name)
 
+        await chores.run(take_a_turn, 0)
+
     async def _take(self, lease: Lease, fenced: bool) -> tuple[Checkpoint, StreamCheckpoint]:
         """After losing the lease we wait for it to lapse, or two owners would keep seizing it."""
-        note = partial(self._context.note_write, f"lease of {lease.name}")
-        seconds = self._context.config.redis.lease
+        context = self._context
+        note = partial(context.chores.note_write, lease)
         try:
-            while True:
-                try:
-                    taking = lease.wait_and_take(seconds, note) if fenced else lease.seize()
-                    return await taking, await read_notes(self._context.store, lease.name)
-                except StoreError as error:
-                    note(error)
-                    await asyncio.sleep(_RETRY_SECONDS)
+            taking = (
+                lease.wait_and_take(context.config.redis.lease, note) if fenced else lease.seize()
+            )
+            return await taking, await read_notes(context.store, lease.name)
         finally:
             note(None)
 
@@ -167,7 +172,7 @@ class KafkaFeed(Feed):
         engine.restore_stream(notes, admission.checksum)
         if checkpoint.tracks and engine.open_day is None:
             engine.lose_messages()
-        return PartitionReader(lease.name, self.venue, checkpointer, context.troubled)
+        return PartitionReader(lease.name, self.venue, checkpointer, context.unwritable)
 
     async def _hold(self, number: int, reader: PartitionReader) -> None:
         checkpointer = reader.checkpointer
@@ -194,13 +199,10 @@ class KafkaFeed(Feed):
         positions, self._last_saved = self._last_saved, {}
         return positions | {number: at for number, at in saved.items() if at is not None}
 
-    async def _follow_topic_time(self, consumer: GroupConsumer) -> None:
-        while True:
-            if self.rules.event_clock and any(each.is_silent for each in self._readers.values()):
-                names = list(map(self._partition_name, range(consumer.partition_count)))
-                with contextlib.suppress(StoreError):
-                    self._topic_time = await latest_time(self._context.store, names)
-            await asyncio.sleep(_TOPIC_TIME_SECONDS)
+    async def _read_topic_time(self, consumer: GroupConsumer) -> None:
+        if self.rules.event_clock and any(each.is_silent for each in self._readers.values()):
+            names = list(map(self._partition_name, range(consumer.partition_count)))
+            self._topic_time = await latest_time(self._context.store, names)
 
     def _partition_name(self, number: int) -> str:
         return f"{self.name}/{self._topic}/{number}"
@@ -210,11 +212,9 @@ class KafkaFeed(Feed):
         self._history_loaded.set()
         await self._history.keep_trying()
 
-    async def _watch_symbols(self) -> None:
-        while True:
-            await asyncio.sleep(POLL_SECONDS)
-            leases = {each.lease.name: each.lease.epoch for each in self.checkpointers}
-            await self._taken.refresh(leases, self.symbols())
-            for engine in self.engines:
-                for symbol in self._taken.reasons.keys() & engine.symbols:
-                    engine.drop(symbol)
+    async def _drop_taken_symbols(self) -> None:
+        leases = {each.lease.name: each.lease.epoch for each in self.checkpointers}
+        await self._taken.refresh(leases, self.symbols())
+        for engine in self.engines:
+            for symbol in self._taken.reasons.keys() & engine.symbols:
+                engine.drop(symbol)

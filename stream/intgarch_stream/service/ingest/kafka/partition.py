@@ -51,13 +51,13 @@ def partition_engine(
 
 class PartitionReader:
     def __init__(
-        self, name: str, venue: Kafka, checkpointer: Checkpointer, troubled: Container[str]
+        self, name: str, venue: Kafka, checkpointer: Checkpointer, unwritable: Container[str]
     ) -> None:
         self.checkpointer = checkpointer
         self.cursor = Cursor(checkpointer.position)
         self._name = name
         self._engine = engine = checkpointer.engine
-        self._troubled = troubled
+        self._unwritable = unwritable
         self._receive = TickDecoder(venue.config, engine).receive
         self._silence_seconds = venue.silence_seconds
         self._last_time, self._last_moved = engine.now(), time.monotonic()
@@ -116,7 +116,7 @@ class PartitionReader:
         most = min(_MOST_PENDING_DAYS, MAX_PENDING // (4 * len(engine.symbols) + 1))
         # A symbol that cannot be written must not hold up the others.
         return any(
-            len(engine.pending(symbol)) > most and symbol not in self._troubled
+            len(engine.pending(symbol)) > most and symbol not in self._unwritable
             for symbol in engine.pending_symbols
         )
 

@@ -1,15 +1,14 @@
-"""Telling the operator how the Kafka client is doing, in the log and in the `FeedHealth`."""
+"""Telling the operator how the Kafka client is doing, in the `FeedHealth` and its problems."""
 
 import logging
 
 from confluent_kafka import KafkaError
 
 from intgarch_stream.errors import FatalFeedError
-from intgarch_stream.feeds.base import FeedHealth
-from intgarch_stream.feeds.readability import UNREADABLE_REMEDY, Readability
+from intgarch_stream.feeds.reporter import FeedReporter
 from intgarch_stream.pacing import LogThrottle
+from intgarch_stream.problems import Kind
 from intgarch_stream.redaction import redact
-from intgarch_stream.skips import Skips
 
 log = logging.getLogger(__name__)
 
@@ -51,28 +50,17 @@ class ClientLog:
             log.log(level, "%s: librdkafka %s %s", self._feed, facility, redact(text))
 
 
-class Reporter:
-    def __init__(self, feed: str, health: FeedHealth, skips: Skips) -> None:
-        self._feed = feed
-        self._health = health
-        self._has_connected = False
-        self._throttle = LogThrottle()
-        self._readability = Readability(health, skips, ticks=0)
-        health.connections = 1
-
-    def check_readable(self, ticks: int) -> None:
-        if self._readability.has_just_failed(ticks):
-            self._health.last_error = UNREADABLE_REMEDY
-            log.warning("%s: %s", self._feed, UNREADABLE_REMEDY)
-
+class Reporter(FeedReporter):
     def membership(self, is_member: bool) -> None:
         health = self._health
         if is_member and not health.connected:
-            health.reconnects += self._has_connected
-            self._has_connected = True
+            health.reconnects += self.has_connected
+            self.has_connected = True
             log.info("%s: connected to its consumer group.", self._feed)
+            self._problems.clear(Kind.feed_disconnected, Kind.kafka_error)
         elif health.connected and not is_member:
-            log.warning("%s: out of touch with its consumer group. Trying again.", self._feed)
+            message = "out of touch with its consumer group. Trying again."
+            self._problems.report(Kind.feed_disconnected, message)
         health.connected = int(is_member)
 
     def error(self, error: KafkaError) -> None:
@@ -81,8 +69,7 @@ class Reporter:
         usual = "Start the service again." if error.fatal() else "Trying again."
         remedy = _REFUSALS.get(code) or _SETBACKS.get(code, usual)
         text = f"Kafka: {redact(error.str())[:_LONGEST_ERROR].rstrip('.')}. {remedy}"
-        if error.fatal() or (code in _REFUSALS and not self._has_connected):
+        if error.fatal() or (code in _REFUSALS and not self.has_connected):
             raise FatalFeedError(text)
         self._health.last_error = text
-        if self._throttle.allows(code):
-            log.warning("%s: %s", self._feed, text)
+        self._problems.about(part=error.name()).report(Kind.kafka_error, text)

@@ -1,0 +1,89 @@
+"""Files of positions, events and history that are unfinished or bad, under a running service."""
+
+import asyncio
+import json
+import os
+from contextlib import asynccontextmanager
+from dataclasses import replace
+
+from intgarch.errors import InputError
+from intgarch.files import write_bars
+from intgarch.files.events import reader
+from intgarch_stream.config.schema import Config
+from intgarch_stream.service.service import Service
+from tests.support.loopback import Loopback
+from tests.support.made_bars import made_bars
+from tests.support.processes import eventually
+from tests.support.service import latest
+from tests.support.web import store_bars
+
+BARS = replace(made_bars(40), symbol="ABC")
+
+
+@asynccontextmanager
+async def running(config, store):
+    service = Service(config, store)
+    task = asyncio.create_task(service.run())
+    try:
+        yield service
+    finally:
+        task.cancel()
+        await asyncio.gather(task, return_exceptions=True)
+
+
+async def test_half_a_positions_file_is_never_published(server, store, tmp_path):
+    async def gross_after(text):
+        book.write_text(text)
+        for _ in range(3):
+            await publisher.update()
+        return json.loads(server.client.get("intgarch:portfolio:{main}"))["gross"]
+
+    await store_bars(server.url, BARS, "ABC", "XYZ")
+    (book := tmp_path / "book.csv").write_text(whole := "symbol,value\nABC,1000\nXYZ,5000\n")
+    (publisher,) = Service(Config((), portfolios={"main": str(book)}), store).portfolios
+
+    async def is_published():
+        await publisher.update()
+        return publisher.published
+
+    await eventually(is_published)
+    for length in range(len(whole)):
+        assert await gross_after(whole[:length]) == 6000
+    assert not publisher.problems
+
+
+async def test_an_event_file_that_could_not_be_read_is_read_after_chmod(
+    server, store, tmp_path, monkeypatch, caplog, files_are_finished
+):
+    def as_a_user(*arguments):
+        """Root may read any file, so the permission is checked here."""
+        if not events.stat().st_mode & os.R_OK:
+            raise InputError(f"{events}: Permission denied.")
+        return read_events(*arguments)
+
+    read_events = reader.read_events
+    monkeypatch.setattr(reader, "read_events", as_a_user)
+    (events := tmp_path / "events.csv").write_text("symbol,date,time\nABC,2020-02-10,pre\n")
+    events.chmod(0)
+    await store_bars(server.url, BARS, "ABC")
+    async with running(Config((), events=(str(events),)), store) as service:
+        await eventually(lambda: "Permission denied" in caplog.text)
+        events.chmod(0o644)
+        await eventually(lambda: server.client.exists("intgarch:events"))
+        assert service.context.problems.open() == []
+
+
+async def test_a_bad_history_file_is_a_problem_until_it_is_mended_and_loaded(
+    server, store, tmp_path, files_are_finished
+):
+    (path := tmp_path / "ABC.csv").write_text("<html>Too many requests</html>\n")
+    async with Loopback() as desk:
+        feed = desk.config("ABC", name="desk", history=(str(path),))
+        async with running(Config((feed,)), store) as service:
+            (problem,) = await eventually(service.context.problems.open)
+            assert (problem.kind, problem.feed) == ("history_refused", "desk")
+            assert problem.file == str(path)
+            with path.open("w") as file:
+                write_bars([BARS], file)
+            await eventually(lambda: latest(server.client, "ABC"))
+            assert service.context.problems.open() == []
