@@ -71,8 +71,9 @@ class Connection:
     @contextlib.asynccontextmanager
     async def pubsub(self) -> AsyncIterator[Any]:
         """A redis-py `PubSub` that fails with a `StoreError` where it would reconnect unnoticed."""
-        with self._translating_errors(), honouring_cancellation():
-            host, port = await self._publisher()
+        async with self.client() as client:
+            host, port = await self._publisher(client)
+        with self._translating_errors():
             options = {**self._settings(retries=0), **self.address.options}
             async with Redis(host=host, port=port, **options) as node, node.pubsub() as pubsub:
                 yield _GuardedPubSub(pubsub)
@@ -151,9 +152,8 @@ class Connection:
             "retry": Retry(NoBackoff(), retries),
         }
 
-    async def _publisher(self) -> tuple[str, int]:
+    async def _publisher(self, client: Any) -> tuple[str, int]:
         """A server on which every message can be heard. In a Cluster, that is any."""
-        client = await self._connected_client()
         if isinstance(client, RedisCluster):
             await client.initialize()
             node = random.choice(client.get_primaries())
