@@ -9,13 +9,12 @@ import numpy as np
 
 from intgarch.market.bars import Bars, overlaid
 from intgarch.market.events import tidy
+from intgarch.market.splits import PLAIN_TO_SEE, adjusted_for, splits_lacking
 
 log = logging.getLogger(__name__)
 
 # Two downloads of a day agree if their prices differ by less than this, as rounding makes them.
 _ROUNDING = 0.005
-# Some vendors write a 4:1 split as 0.25. From this size on, the prices show which is meant.
-_LARGE_SPLIT = 0.2
 
 
 def joined(earlier: Bars, later: Bars) -> Bars:
@@ -24,7 +23,7 @@ def joined(earlier: Bars, later: Bars) -> Bars:
     If `later` was adjusted for a split or a dividend meanwhile, `earlier` is rescaled to match.
     """
     later = later.between(earlier.bar(0).day)
-    earlier = adjusted(earlier, missing_splits(earlier, later))
+    earlier = adjusted_for(earlier, missing_splits(earlier, later))
     _, in_earlier, in_later = np.intersect1d(earlier.day, later.day, return_indices=True)
     lows = later.low[in_later] / earlier.low[in_earlier]
     highs = later.high[in_later] / earlier.high[in_earlier]
@@ -44,28 +43,8 @@ def joined(earlier: Bars, later: Bars) -> Bars:
 
 
 def missing_splits(earlier: Bars, later: Bars) -> dict[date, float]:
-    """The splits that `later` shows and that the prices of `earlier` do not yet allow for.
-
-    A download lacks all the splits since it was made, so each is tried as the first of those.
-    """
-    for first, (day, ratio) in enumerate(later.splits if len(later) else ()):
-        before, splits = earlier[earlier.day < np.datetime64(day)], later.splits[first:]
-        if not len(before):
-            continue
-        old, new = before.bar(-1), later.bar(int(np.abs(later.day - before.day[-1]).argmin()))
-        jump = math.log(old.low / new.low * old.high / new.high) / 2
-        size = sum(math.log(each) for _, each in splits)
-        sign = -1 if abs(size) > _LARGE_SPLIT and jump * size < 0 else 1
-        if abs(jump - sign * size) < abs(math.log(ratio)) / 2:
-            return {day: ratio**sign for day, ratio in splits}
-    return {}
-
-
-def adjusted(bars: Bars, splits: dict[date, float]) -> Bars:
-    """The bars in the shares that these splits leave."""
-    for day, ratio in splits.items():
-        divisor = np.where(bars.day < np.datetime64(day), ratio, 1.0)
-        bars = replace(
-            bars, low=bars.low / divisor, high=bars.high / divisor, close=bars.close / divisor
-        )
-    return bars
+    """The splits that `later` shows and that the prices of `earlier` do not yet allow for."""
+    shown = dict(later.splits) if len(later) else {}
+    # Some vendors write a 4:1 split as 0.25. If it is large, the prices show which is meant.
+    inverted = {day: 1 / r for day, r in shown.items() if abs(math.log(r)) > PLAIN_TO_SEE}
+    return splits_lacking(earlier, shown, later) or splits_lacking(earlier, inverted, later)

@@ -84,7 +84,7 @@ def take_back(transaction: Transaction, undo: Undo) -> None:
     now, saved = transaction.record, decode_record(transaction.symbol, undo.record)
     if undo.command == "events" or undo.renamed_from:
         transaction.update(events=saved.events or ())
-    # These commands bring no prices, so the days that were scored since were scored rightly.
+    # These commands bring no prices, so the scores of the days since then stand.
     if undo.command in ("split", "events", "refit") and now.bars != saved.bars:
         saved = replace(saved, scorecard=now.scorecard)
     replaced = stored.unpack(undo.replaced)

@@ -4,14 +4,12 @@ from functools import partial
 import numpy as np
 import pytest
 
-from intgarch import Positions, read_bars
+from intgarch import read_bars
 from intgarch.errors import InputError
 from intgarch.market.joining import joined
-from intgarch.risk.question import Question
 from intgarch_stream.ledger.edits import LOAD, load_file
 from intgarch_stream.ledger.splits import declare_split
 from intgarch_stream.ledger.undo import decode_undo, take_back, undoable
-from intgarch_stream.store.risk import risk_of_portfolio
 from tests.support.ledger import Book
 from tests.support.made_bars import made_bars, rescaled
 
@@ -140,9 +138,43 @@ async def test_undo_takes_back_a_files_split(book, tmp_path):
     assert book.writer.record("ABC").splits == {}
 
 
-async def test_a_quantity_keeps_its_value_when_a_split_is_declared_ahead(book, store):
-    await book.load(TRADED[:-1])
-    await book.apply(split())
-    positions = Positions({}, quantities={"ABC": 100})
-    risk = await risk_of_portfolio(store, positions, Question(99, 1), 0)
-    assert risk.gross == pytest.approx(100 * TRADED.close[-2])
+@pytest.mark.parametrize("ratio", [21 / 20, 20 / 21])
+@pytest.mark.parametrize("move", [0.97, 1.03])
+class TestASmallSplitOnADayThatAlsoMoved:
+    @pytest.fixture
+    def adjusted(self, move):
+        level = np.sqrt(ADJUSTED.low * ADJUSTED.high)
+        return rescaled(ADJUSTED, np.where(ADJUSTED.day < EX_DATE, 1, move * level[-2] / level[-1]))
+
+    @pytest.fixture
+    def traded(self, adjusted, ratio):
+        return rescaled(adjusted, np.where(ADJUSTED.day < EX_DATE, ratio, 1))
+
+    async def test_a_file_is_adjusted_once(self, book, adjusted, traded, ratio):
+        await book.load(traded[:-2])
+        await book.apply(split(ratio))
+        await book.load(traded[-2:-1])
+        for file in adjusted, traded, adjusted[:30], traded[30:]:
+            await book.load(file)
+            assert same_prices(await book.bars(), adjusted)
+
+    async def test_an_adjustment_for_dividends_is_no_split(self, book, adjusted, traded, ratio):
+        await book.load(traded[:-1])
+        await book.apply(split(ratio))
+        await book.close(*traded.bar(-1)[:4])
+        await book.load(rescaled(adjusted, ratio))
+        assert same_prices(await book.bars(), rescaled(adjusted, ratio))
+
+    @pytest.mark.parametrize("history", ["adjusted", "traded"])
+    async def test_the_venues_candles_tell(self, book, adjusted, traded, ratio, history):
+        await book.load(adjusted if history == "adjusted" else traded)
+        await book.candles(*map(traded.full_bar, range(55, 60)), splits=[(EX_DATE, ratio)])
+        assert same_prices(await book.bars(), adjusted)
+
+
+async def test_a_file_that_ends_before_two_opposite_splits_takes_both(book):
+    await book.load(ADJUSTED[:-2])
+    await book.apply(split(10, EX_DATE - timedelta(days=1)))
+    await book.apply(split(1 / 2))
+    await book.load(ADJUSTED[:30])
+    assert same_prices(await book.bars(), rescaled(ADJUSTED[:-2], 1 / 5))

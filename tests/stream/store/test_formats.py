@@ -1,15 +1,18 @@
 """Each file in formats/ is a store as a release left it, beside its export. None may change."""
 
 import asyncio
+from dataclasses import replace
 
 import pytest
 
 from intgarch_stream.config.schema import Config
 from intgarch_stream.service.service import Service
 from intgarch_stream.store.keys import Keys
+from tests.support.commands import rows_of
 from tests.support.formats import FORMATS, fill
 from tests.support.ledger import Book
 from tests.support.loopback import Loopback
+from tests.support.made_bars import made_bars
 from tests.support.processes import eventually, intgarch
 from tests.support.service import latest
 
@@ -52,3 +55,47 @@ async def test_a_service_carries_on_with_its_open_day_fit_and_scorecard(stored, 
     )
     assert (after["params"], after["scorecard"]["days"]) == (before["params"], 4)
     assert after["volatility"] == pytest.approx(await book.reference(after), rel=1e-9)
+
+
+class TestRepairsOfRelease020:
+    """Each symbol had these bars loaded, and then the command that it is named after.
+
+    AHEAD has the split 2:1 on 2020-01-22, and TYPO on 2062-12-28. REWOUND went back to 2020-01-18.
+    """
+
+    BARS = made_bars(21)
+    LOADED = BARS[:20]
+
+    @pytest.fixture(autouse=True)
+    def filled(self, server):
+        fill(server.client, FORMATS / "repairs" / "2.json")
+
+    def close(self, server, symbol):
+        return latest(server.client, symbol)["bar"]["close"]
+
+    @pytest.mark.parametrize("symbol", ["REMOVED", "REWOUND", "RENAMED"])
+    async def test_its_last_command_can_be_undone(self, cli, symbol):
+        await cli("undo", symbol)
+        assert await cli.bars(symbol) == rows_of(self.LOADED)
+
+    async def test_a_service_corrects_the_close_that_a_split_ahead_had_halved(self, server, store):
+        assert self.close(server, "AHEAD") == self.LOADED.close[-1] / 2
+        running = asyncio.create_task(Service(Config(()), store).run())
+        await eventually(lambda: self.close(server, "AHEAD") == self.LOADED.close[-1])
+        running.cancel()
+        await asyncio.gather(running, return_exceptions=True)
+
+    async def test_so_does_a_restore_and_the_split_then_applies_once(self, cli, server):
+        server.client.flushall()
+        await cli("restore", FORMATS / "repairs" / "2.backup")
+        assert self.close(server, "AHEAD") == self.LOADED.close[-1]
+        await cli.load(replace(self.BARS, symbol="AHEAD"))
+        assert await cli.bars("AHEAD") == rows_of(self.BARS)
+        (cli.folder / "AHEAD.csv").write_text("date,low,high,close\n2020-01-22,45,46,45.5")
+        await cli("load", "AHEAD.csv")
+        assert [row[3] for row in await cli.bars("AHEAD")] == [*self.BARS.close / 2, 45.5]
+
+    async def test_a_mistyped_split_can_be_withdrawn(self, cli, server):
+        await cli("split", "TYPO", "2062-12-28", "1:1")
+        assert self.close(server, "TYPO") == self.LOADED.close[-1]
+        assert await cli.bars("TYPO") == rows_of(self.LOADED)

@@ -7,7 +7,8 @@ from datetime import date
 import numpy as np
 
 from intgarch.market.bars import Bar, Bars, overlaid
-from intgarch.market.joining import adjusted, missing_splits
+from intgarch.market.joining import missing_splits
+from intgarch.market.splits import adjusted_for
 
 
 class EdgeDays:
@@ -55,7 +56,7 @@ def merged(parts: Sequence[Bars]) -> Bars:
         if parts[at].splits and (earlier := sorted(by_end[:count])):
             missing = missing_splits(_overlaid([parts[each] for each in earlier]), parts[at])
             for each in earlier:
-                parts[each] = adjusted(parts[each], missing)
+                parts[each] = adjusted_for(parts[each], missing)
     splits = dict(split for part in parts for split in part.splits)
     return replace(_overlaid(parts), splits=tuple(sorted(splits.items())))
 

@@ -35,11 +35,23 @@ def embedded(cli):
         ("rename ABC XYZ", 2),
         ("split ABC 2020-01-03 2:1", 2),
         ("rewind ABC 2020-01-03", 2),
+        ("load absent.csv", 2),
+        ("replay absent.csv", 2),
+        ("events absent.csv", 2),
+        ("restore ABC.csv", 2),
     ],
 )
 async def test_a_command_that_adds_nothing_makes_no_folder(embedded, command, code):
     await embedded(*command.split(), code=code)
     assert not Path("data").exists()
+
+
+async def test_a_load_that_fails_keeps_what_it_stored_and_the_users_own_folder(embedded):
+    Path("data").mkdir()
+    await embedded("load", "absent.csv", code=2)
+    assert list(Path("data").iterdir()) == []
+    await embedded("load", "absent.csv", "ABC.csv", "--calendar", "24/7", code=2)
+    assert len(await embedded.bars()) == 5
 
 
 async def test_doctor_makes_no_folder(embedded):
