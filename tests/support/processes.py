@@ -47,19 +47,24 @@ def free_port():
 
 def wait_for(condition, patience=PATIENCE):
     """Poll until `condition()` is true, and return its value."""
-    deadline = time.monotonic() + patience
+    started = time.monotonic()
     while not (value := condition()):
-        assert time.monotonic() < deadline, "the condition never came true"
-        time.sleep(0.01)
+        time.sleep(_next_pause(started, patience))
     return value
 
 
 async def eventually(condition, patience=PATIENCE):
     """`wait_for` inside an event loop. The condition may be a coroutine function."""
-    deadline = time.monotonic() + patience
+    started = time.monotonic()
     while True:
         value = condition()
         if value := (await value if inspect.isawaitable(value) else value):
             return value
-        assert time.monotonic() < deadline, "the condition never came true"
-        await asyncio.sleep(0.01)
+        await asyncio.sleep(_next_pause(started, patience))
+
+
+def _next_pause(started, patience):
+    """A long wait is polled less often, to leave the cores to what it waits for."""
+    waited = time.monotonic() - started
+    assert waited < patience, "the condition never came true"
+    return min(max(waited / 20, 0.01), 0.04)

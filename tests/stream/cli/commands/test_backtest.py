@@ -18,11 +18,11 @@ def saved(path, bars=BARS):
     return path
 
 
-def test_json_and_the_forecasts_file_hold_what_the_library_computes(tmp_path):
+async def test_json_and_the_forecasts_file_hold_what_the_library_computes(bare_cli, tmp_path):
     out, prices = tmp_path / "out.csv", saved(tmp_path / "prices.csv")
-    done = intgarch("backtest", prices, "--from", "2020-02-01", "--json", "--forecasts", out)
+    done = await bare_cli("backtest", prices, "--from", "2020-02-01", "--json", "--forecasts", out)
     expected = backtest(BARS[31:])
-    printed = json.loads(done.stdout)
+    printed = json.loads(done.out)
     assert (printed["symbol"], printed["first_day"]) == ("ABC", str(BARS.day[31 + 184]))
     assert printed["scores"]["5"]["GARCH"] == pytest.approx(expected.scores["5"]["GARCH"]._asdict())
 
@@ -34,9 +34,9 @@ def test_json_and_the_forecasts_file_hold_what_the_library_computes(tmp_path):
         assert written == pytest.approx(getattr(expected.forecasts, name), rel=1e-9)
 
 
-def test_one_file_prints_each_horizon_and_the_var_tests(tmp_path):
+async def test_one_file_prints_each_horizon_and_the_var_tests(bare_cli, tmp_path):
     prices = saved(tmp_path / "prices.csv")
-    text = intgarch("backtest", prices, "--window", 150, "--refit-every", 100).stdout
+    text = (await bare_cli("backtest", prices, "--window", 150, "--refit-every", 100)).out
     score = backtest(BARS, window=150, refit_every=100).scores["21"]["HAR"]
     assert f"HAR\t{score.qlike:.4f}\t{score.difference:+.4f}" in text.partition("Next 21 days")[2]
     assert all(word in text for word in ("Diebold-Mariano", "Kupiec", "Christoffersen"))

@@ -13,12 +13,6 @@ from tools import live_evidence
 DAYS, ROWS = 120, 24
 
 
-@pytest.fixture
-def cli(cli):
-    cli.url = None
-    return cli
-
-
 def write_hours(path, days=DAYS, last_fall=0):
     """Hourly bars from 2020, whose volatility is set anew each day. Returns their closes."""
     random = np.random.default_rng(0)
@@ -38,9 +32,9 @@ def rows_in(path):
         return list(csv.DictReader(file))
 
 
-async def test_each_row_has_the_librarys_figure_and_knows_nothing_later(cli, tmp_path):
+async def test_each_row_has_the_librarys_figure_and_knows_nothing_later(bare_cli, tmp_path):
     close = write_hours(tmp_path / "ABC.csv")
-    printed = await cli("backtest", "ABC.csv", "--live", "out.csv", "--json")
+    printed = await bare_cli("backtest", "ABC.csv", "--live", "out.csv", "--json")
     rows, score = rows_in(tmp_path / "out.csv"), json.loads(printed.out)["live"]
     assert list(rows[0]) == ["symbol", "time", "return_volatility", "var_99"]
     assert (len(rows), rows[0]["time"]) == (60 * ROWS, "2020-03-01T01:00:00Z")
@@ -53,15 +47,15 @@ async def test_each_row_has_the_librarys_figure_and_knows_nothing_later(cli, tmp
         assert float(row["var_99"]) == pytest.approx(live.var["99"])
 
     write_hours(tmp_path / "ABC.csv", last_fall=0.11)
-    assert "During the day" in (await cli("backtest", "ABC.csv", "--live", "out.csv")).out
+    assert "During the day" in (await bare_cli("backtest", "ABC.csv", "--live", "out.csv")).out
     crashed = rows_in(tmp_path / "out.csv")
     assert crashed[:-5] == rows[:-5]
     assert float(crashed[-5]["var_99"]) > float(rows[-5]["var_99"])
 
 
-async def test_what_it_cannot_do_is_explained_and_harms_no_file(cli, tmp_path):
+async def test_what_it_cannot_do_is_explained_and_harms_no_file(bare_cli, tmp_path):
     write_hours(tmp_path / "ABC.csv", days=3)
-    daily = cli.saved(intgarch.read_bars(tmp_path / "ABC.csv"))
+    daily = bare_cli.saved(intgarch.read_bars(tmp_path / "ABC.csv"))
     for words, complaint in {
         f"{daily} --live out.csv": "need ticks or intraday bars",
         "ABC.csv --live out.csv": "Too few days",
@@ -69,7 +63,7 @@ async def test_what_it_cannot_do_is_explained_and_harms_no_file(cli, tmp_path):
         "ABC.csv --live out.csv --forecasts out.csv": "the same file",
         "ABC.csv --live out.csv --positions ABC=1": "A portfolio has no live forecast",
     }.items():
-        assert complaint in (await cli("backtest", *words.split(), code=2)).said
+        assert complaint in (await bare_cli("backtest", *words.split(), code=2)).said
     assert not (tmp_path / "out.csv").exists()
 
 

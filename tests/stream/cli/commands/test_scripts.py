@@ -23,13 +23,6 @@ def rows_in(done):
     return list(csv.DictReader(io.StringIO(done.out)))
 
 
-@pytest.fixture
-def files(cli):
-    """The commands, with no Redis."""
-    cli.url = None
-    return cli
-
-
 async def test_get_gives_plain_numbers_and_a_pipe_keeps_its_columns(cli, capsys, monkeypatch):
     assert (await cli("get", "--format", "csv")).out.startswith("symbol,day,as_of,status,flags,ret")
     await cli.load(BARS)
@@ -52,17 +45,19 @@ async def test_get_gives_plain_numbers_and_a_pipe_keeps_its_columns(cli, capsys,
     assert shown.index(ours) < shown.index(papers)
 
 
-async def test_fit_of_many_files_is_the_same_on_many_cores_and_passes_bad_ones(files, monkeypatch):
+async def test_fit_of_many_files_is_the_same_on_many_cores_and_passes_bad_ones(
+    bare_cli, monkeypatch
+):
     other = replace(made_bars(200, seed=1), symbol="XYZ")
-    names = [files.saved(BARS, "a.csv"), files.saved(other, "b.csv"), "gone.csv"]
-    names += [files.saved(BARS[:10], "short.csv"), files.saved(BARS[:250], "c.csv")]
-    (files.folder / "events.csv").write_text("symbol,date,time\nXYZ,2020-07-19,pre\n")
+    names = [bare_cli.saved(BARS, "a.csv"), bare_cli.saved(other, "b.csv"), "gone.csv"]
+    names += [bare_cli.saved(BARS[:10], "short.csv"), bare_cli.saved(BARS[:250], "c.csv")]
+    (bare_cli.folder / "events.csv").write_text("symbol,date,time\nXYZ,2020-07-19,pre\n")
     words = "fit", *names, "--events", "events.csv", "--format", "csv"
     monkeypatch.setattr(parallel, "core_count", lambda: 1)
-    alone = await files(*words, code=2)
+    alone = await bare_cli(*words, code=2)
     monkeypatch.setattr(parallel, "core_count", lambda: 2)
     monkeypatch.setattr(parallel, "START_SECONDS", 0)
-    shared = await files(*words, code=2)
+    shared = await bare_cli(*words, code=2)
     assert shared.out == alone.out
     assert "gone.csv" in shared.said and "short.csv" in shared.said
 
@@ -76,10 +71,10 @@ async def test_fit_of_many_files_is_the_same_on_many_cores_and_passes_bad_ones(f
     assert float(rows[0]["beta_1"]) == pytest.approx(expected.params.beta[0])
 
 
-async def test_a_summary_leads_with_the_forecast_but_a_piped_fit_keeps_its_rows(files):
+async def test_a_summary_leads_with_the_forecast_but_a_piped_fit_keeps_its_rows(bare_cli):
     fit = intgarch.fit(BARS)
     assert fit.summary().tables[0].rows[0][0] == "return_volatility"
-    tables = (await files("fit", files.saved(BARS))).out.split("\n\n")[1:]
+    tables = (await bare_cli("fit", bare_cli.saved(BARS))).out.split("\n\n")[1:]
     firsts = [table.split()[0] for table in tables]
     assert firsts == ["Parameter", "Residuals", "Moments", "Forecast", "Volatility"]
     assert [line[:26].strip() for line in tables[3].splitlines()[2:9]] == [
@@ -88,18 +83,23 @@ async def test_a_summary_leads_with_the_forecast_but_a_piped_fit_keeps_its_rows(
     ]
     month = fit.forecast().return_volatility_over["21"]
     assert tables[4].split()[-2:] == [f"{month:.2%}", f"{month * (365 / 21) ** 0.5:.1%}"]
-    with_days = (await files("fit", files.saved(BARS), "--days-ahead", "3")).out.split("\n\n")
+    with_days = (await bare_cli("fit", bare_cli.saved(BARS), "--days-ahead", "3")).out.split("\n\n")
     assert with_days[1:-1] == tables[:4]
 
 
-async def test_backtest_stops_at_a_day_and_gives_each_score_a_row(files):
-    words = "backtest", files.saved(BARS), "--to", "2020-09-06"
-    rows, expected = rows_in(await files(*words, "--format", "csv")), intgarch.backtest(BARS[:250])
+async def test_backtest_stops_at_a_day_and_gives_each_score_a_row(bare_cli):
+    words = "backtest", bare_cli.saved(BARS), "--to", "2020-09-06"
+    rows, expected = (
+        rows_in(await bare_cli(*words, "--format", "csv")),
+        intgarch.backtest(BARS[:250]),
+    )
     assert {(row["symbol"], row["last_day"]) for row in rows} == {(AWKWARD, "2020-09-06")}
     scores = {(row["days_ahead"], row["model"]): float(row["qlike"]) for row in rows}
     assert scores["21", "HAR"] == pytest.approx(expected.scores["21"]["HAR"].qlike)
     assert float(rows[0]["var_95_rate"]) == expected.var["95"].rate
-    titles = [each.split(":")[0].split("\n")[0] for each in (await files(*words)).out.split("\n\n")]
+    titles = [
+        each.split(":")[0].split("\n")[0] for each in (await bare_cli(*words)).out.split("\n\n")
+    ]
     assert titles[1:6] == [
         "Next day",
         "Next 5 days",
@@ -109,18 +109,18 @@ async def test_backtest_stops_at_a_day_and_gives_each_score_a_row(files):
     ]
 
 
-async def test_a_piped_backtest_of_many_symbols_puts_ten_days_after_the_var(files):
-    names = [files.saved(bars, f"{bars.symbol}.csv") for bars in made_market(2, 300)]
-    _, _, losses, var, later, _ = (await files("backtest", *names)).out.split("\n\n")
+async def test_a_piped_backtest_of_many_symbols_puts_ten_days_after_the_var(bare_cli):
+    names = [bare_cli.saved(bars, f"{bars.symbol}.csv") for bars in made_market(2, 300)]
+    _, _, losses, var, later, _ = (await bare_cli("backtest", *names)).out.split("\n\n")
     assert var.startswith("Value at risk")
     horizons = [{row.split("\t")[1] for row in each.splitlines()[2:]} for each in (losses, later)]
     assert horizons == [{"1", "5", "21"}, {"10"}]
 
 
-async def test_risk_has_a_row_for_the_portfolio_and_one_for_each_position(files):
+async def test_risk_has_a_row_for_the_portfolio_and_one_for_each_position(bare_cli):
     market = made_market(2, 300)
-    names = [files.saved(bars, f"{bars.symbol}.csv") for bars in market]
-    done = await files("risk", "S0=1000,S1=-500,NO=5", *names, "--format", "csv", code=2)
+    names = [bare_cli.saved(bars, f"{bars.symbol}.csv") for bars in market]
+    done = await bare_cli("risk", "S0=1000,S1=-500,NO=5", *names, "--format", "csv", code=2)
     whole, *parts = rows_in(done)
     expected = intgarch.portfolio_risk({"S0": 1000, "S1": -500}, market)
     assert (whole["kind"], whole["gross"], whole["flags"]) == ("portfolio", "1500.0", "missing")
