@@ -4,7 +4,7 @@ import io
 import logging
 import os
 import sys
-from importlib import import_module
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
@@ -12,6 +12,21 @@ import typer
 from intgarch.errors import IntGarchError
 from intgarch_stream import logs
 from intgarch_stream.cli import help
+from intgarch_stream.cli.commands import (
+    backtest,
+    bars,
+    checks,
+    events,
+    fit,
+    get,
+    history,
+    repairs,
+    report,
+    risk,
+    service,
+    simulate,
+    watch,
+)
 from intgarch_stream.cli.failures import exit_code_of
 from intgarch_stream.cli.parallel import use_one_math_thread
 
@@ -26,17 +41,27 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
-# Each command is the function of that name in the module of that name, under commands/.
-_PANELS = {
-    "The service": "demo serve run check doctor",
-    "Forecasts and bars in Redis": "get watch load replay refit events split export",
-    "Positions": "risk",
-    "Repairs and backups": "remove rename undo rewind backup restore",
-    "Files, with no Redis": "bars fit backtest report simulate",
+_PANELS: dict[str, list[Callable[..., None]]] = {
+    "The service": [service.demo, service.serve, service.run, checks.check, checks.doctor],
+    "Forecasts and bars in Redis": [
+        *(get.get, watch.watch, history.load, history.replay),
+        *(history.refit, events.events, history.split, history.export),
+    ],
+    "Positions": [risk.risk],
+    "Repairs and backups": [
+        *(repairs.remove, repairs.rename, repairs.undo, repairs.rewind),
+        *(repairs.backup, repairs.restore),
+    ],
+    "Files, with no Redis": [
+        bars.bars,
+        fit.fit,
+        backtest.backtest,
+        report.report,
+        simulate.simulate,
+    ],
 }
-for _panel, _names in _PANELS.items():
-    for _name in _names.split():
-        _command = getattr(import_module(f"{__package__}.commands.{_name}"), _name)
+for _panel, _commands in _PANELS.items():
+    for _command in _commands:
         _help = help.unwrapped(_command)
         app.command(cls=help.Command, help=_help, rich_help_panel=_panel)(_command)
 

@@ -10,6 +10,7 @@ from intgarch_stream.client.positions import END, START, Step, steps_after, with
 from intgarch_stream.client.watcher import Watcher, subscribed
 from intgarch_stream.errors import WrongTypeError
 from intgarch_stream.message import Forecast
+from intgarch_stream.pacing import slices
 from intgarch_stream.store.redis.connection import Command, raising
 from intgarch_stream.store.store import Store
 
@@ -94,9 +95,8 @@ class _Histories:
 
     async def _ask(self, commands: dict[str, Command]) -> dict[str, Any]:
         """Each symbol's reply, leaving out any whose key holds something other than a stream."""
-        symbols, replies = list(commands), {}
-        for start in range(0, len(symbols), _COMMANDS_PER_TRIP):
-            some = symbols[start : start + _COMMANDS_PER_TRIP]
+        replies = {}
+        for some in slices(list(commands), _COMMANDS_PER_TRIP):
             answers = await self._store.redis.pipeline([commands[symbol] for symbol in some])
             for symbol, answer in zip(some, answers, strict=True):
                 if isinstance(answer, WrongTypeError):

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable, Hashable, Iterable, Sequence
 
+from intgarch.wording import listed
 from intgarch_stream.engine import Engine
 from intgarch_stream.errors import FatalFeedError, FeedError
 from intgarch_stream.feeds.base import FeedHealth
@@ -13,7 +14,6 @@ from intgarch_stream.skips import Reason, Skips
 log = logging.getLogger(__name__)
 
 _LONGEST_ERROR = 400
-_MOST_NAMED = 10
 _MOST_FAMILIES = 100
 _MOST_KINDS_IN_A_FAMILY = 10
 _LONG_SUBSCRIPTION_SECONDS = 10
@@ -156,8 +156,3 @@ class Reporter(FeedReporter):
         """Any amount of these symbols' open day may have been lost."""
         now = self._engine.now()
         self._engine.missed(symbols, now, now)
-
-
-def listed(symbols: Sequence[str]) -> str:
-    more = len(symbols) - _MOST_NAMED
-    return ", ".join(symbols[:_MOST_NAMED]) + (f" and {more} more" if more > 0 else "")

@@ -1,1 +1,1 @@
-"""A module per subcommand, holding a function of the same name."""
+"""The subcommands, each a function of its own name. Small ones share a module by subject."""

@@ -11,9 +11,16 @@ import typer
 from intgarch.errors import InputError, IntGarchError, install_hint
 from intgarch.files.options import ReadOptions
 from intgarch_stream.cli.each_symbol import Series, exit_if_any_failed, for_each_symbol
-from intgarch_stream.cli.options.events import EventsOption, event_adder
 from intgarch_stream.cli.options.files import read_files, reads_files
-from intgarch_stream.cli.options.fit import FirstDay, LastDay, Order, check_days, chosen_days
+from intgarch_stream.cli.options.fit import (
+    EventsOption,
+    FirstDay,
+    LastDay,
+    Order,
+    check_days,
+    chosen_days,
+    event_adder,
+)
 from intgarch_stream.cli.output.terminal import (
     FormatOption,
     JsonFlag,

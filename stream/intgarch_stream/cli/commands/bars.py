@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from intgarch.files.options import ReadOptions
-from intgarch_stream.cli.options.files import read_files, reads_files
+from intgarch_stream.cli.options.files import AllColumns, read_files, reads_files
 
 
 @reads_files
@@ -17,9 +17,7 @@ def bars(
         typer.Argument(help="Daily, intraday or tick files; - is standard input.", metavar="FILE…"),
     ],
     options: ReadOptions,
-    all_columns: Annotated[
-        bool, typer.Option("--all-columns", help="Add the columns missed and real_jump.")
-    ] = False,
+    all_columns: AllColumns = False,
 ) -> None:
     """Print the daily bars in price files as CSV, oldest first."""
     from intgarch.files.prices.export import write_bars

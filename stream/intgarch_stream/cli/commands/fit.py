@@ -12,15 +12,16 @@ import intgarch
 from intgarch.errors import InputError, IntGarchError
 from intgarch.files.options import ReadOptions
 from intgarch_stream.cli.each_symbol import Series, exit_if_any_failed, for_each_symbol
-from intgarch_stream.cli.options.events import EventsOption, event_adder
 from intgarch_stream.cli.options.files import reads_files
 from intgarch_stream.cli.options.fit import (
+    EventsOption,
     FirstDay,
     LastDay,
     Method,
     Order,
     check_days,
     chosen_days,
+    event_adder,
 )
 from intgarch_stream.cli.output.simulation_csv import read_simulation
 from intgarch_stream.cli.output.terminal import (

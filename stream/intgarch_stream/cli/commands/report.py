@@ -11,9 +11,16 @@ import typer
 import intgarch
 from intgarch.errors import InputError
 from intgarch.files.options import ReadOptions
-from intgarch_stream.cli.options.events import EventsOption, event_adder
 from intgarch_stream.cli.options.files import read_files, reads_files
-from intgarch_stream.cli.options.fit import FirstDay, LastDay, Method, Order, chosen_days
+from intgarch_stream.cli.options.fit import (
+    EventsOption,
+    FirstDay,
+    LastDay,
+    Method,
+    Order,
+    chosen_days,
+    event_adder,
+)
 from intgarch_stream.cli.output.terminal import check_not_an_input, writing
 
 if TYPE_CHECKING:

@@ -15,9 +15,8 @@ import typer
 from intgarch.errors import InputError
 from intgarch.files.options import ReadOptions
 from intgarch.wording import listed
-from intgarch_stream.cli.options.events import EventsOption
 from intgarch_stream.cli.options.files import read_files, reads_files
-from intgarch_stream.cli.options.fit import FirstDay, LastDay, chosen_days
+from intgarch_stream.cli.options.fit import EventsOption, FirstDay, LastDay, chosen_days
 from intgarch_stream.cli.options.settings import ConfigOption, RedisOption, read_config
 from intgarch_stream.cli.output.terminal import (
     FormatOption,

@@ -18,6 +18,10 @@ from intgarch_stream.cli.output.terminal import progress
 if TYPE_CHECKING:
     from intgarch.market.bars import Bars
 
+AllColumns = Annotated[
+    bool, typer.Option("--all-columns", help="Add the columns missed and real_jump.")
+]
+
 _Command = Callable[..., None]
 
 

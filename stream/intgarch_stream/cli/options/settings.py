@@ -19,6 +19,7 @@ ConfigOption = Annotated[
 RedisOption = Annotated[
     str | None, typer.Option("--redis", metavar="URL", help="This Redis, not the config's.")
 ]
+SymbolArgument = Annotated[str, typer.Argument(help="The symbol.")]
 SymbolsArgument = Annotated[
     list[str] | None, typer.Argument(metavar="[SYMBOL]...", help="Without any, all symbols.")
 ]

@@ -17,7 +17,7 @@ from intgarch_stream.feeds.network import answers_handshakes, check_proxy, check
 from intgarch_stream.feeds.pacing import BusyError, Limiter
 from intgarch_stream.feeds.reporter import Reporter
 from intgarch_stream.feeds.rest.client import RestClient
-from intgarch_stream.pacing import backoff
+from intgarch_stream.pacing import backoff, slices
 from intgarch_stream.redaction import keep_secret
 
 log = logging.getLogger(__name__)
@@ -92,8 +92,7 @@ class WebSocketVenue(Endpoint):
 
     async def read(self, engine: Engine, health: FeedHealth) -> None:
         symbols = list(engine.symbols)
-        size = self.symbols_per_connection or len(symbols)
-        groups = [symbols[start : start + size] for start in range(0, len(symbols), size)]
+        groups = list(slices(symbols, self.symbols_per_connection or len(symbols)))
         health.connections = len(groups)
         reporter = Reporter(self.name, symbols, engine, health)
         connects = Limiter(self.seconds_between_connects)

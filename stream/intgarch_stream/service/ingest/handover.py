@@ -6,9 +6,9 @@ from collections.abc import Collection
 
 from msgspec.structs import replace
 
+from intgarch.wording import listed
 from intgarch_stream.config.schema import FeedConfig
 from intgarch_stream.engine import TrackCheckpoint
-from intgarch_stream.feeds.reporter import listed
 from intgarch_stream.service.context import Context
 from intgarch_stream.store.leases.feed_list import LeaseState, read_leases, symbols_in
 from intgarch_stream.store.leases.lease import Checkpoint, Header, Lease

@@ -9,9 +9,9 @@ import time
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
+from intgarch.wording import listed
 from intgarch_stream.config.schema import FeedConfig
 from intgarch_stream.errors import StoreError
-from intgarch_stream.feeds.reporter import listed
 from intgarch_stream.problems import Kind
 from intgarch_stream.service.context import Context
 from intgarch_stream.store.leases.checkpoints import SavedFeed

@@ -9,7 +9,7 @@ import asyncio
 import re
 import time
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
@@ -26,6 +26,7 @@ from intgarch_stream.feeds.connections.transports import base
 from intgarch_stream.feeds.connections.transports.handlers import Handlers
 from intgarch_stream.feeds.rest.client import RefusedError
 from intgarch_stream.feeds.venues.ccxt.exchange import Exchange
+from intgarch_stream.pacing import slices
 
 _SYMBOLS_IN_A_MESSAGE = 10  # Bybit's limit, which is the lowest known
 _POLL_SECONDS = 0.05
@@ -115,14 +116,14 @@ class TradeStream:
                 link.warn(f"{symbol} is halted or delisted.")
         return [markets[symbol] for symbol in known]
 
-    def _batches(self, markets: list[Any]) -> Iterator[list[Any]]:
+    def _batches(self, markets: list[Any]) -> Iterator[Sequence[Any]]:
         """ccxt chooses a message's socket by its first symbol, so kinds of market go apart."""
         size = _SYMBOLS_IN_A_MESSAGE if self._api.has.get("watchTradesForSymbols") else 1
         kinds = defaultdict(list)
         for market in markets:
             kinds[market["type"], market.get("linear"), market.get("settle")].append(market)
         for kind in kinds.values():
-            yield from (kind[start : start + size] for start in range(0, len(kind), size))
+            yield from slices(kind, size)
 
     async def _until_subscribed(self, deadline: float) -> None:
         was_idle = False
@@ -139,7 +140,7 @@ class TradeStream:
                 raise FeedError("The exchange's stream did not open in time.")
             was_idle = is_idle
 
-    async def _watch(self, markets: list[Any]) -> None:
+    async def _watch(self, markets: Sequence[Any]) -> None:
         api, symbols = self._api, [market["symbol"] for market in markets]
         try:
             while True:
@@ -157,7 +158,7 @@ class TradeStream:
             self._note_rejections(error, markets)
             self._fail(self._exchange.translate(error))
 
-    def _note_rejections(self, error: Exception, markets: list[Any]) -> None:
+    def _note_rejections(self, error: Exception, markets: Sequence[Any]) -> None:
         """The next connection leaves out a market that the exchange lists but will not stream."""
         refused = isinstance(self._exchange.translate(error), RefusedError)
         if refused and (isinstance(error, ccxt.BadSymbol) or _NO_SUCH_MARKET.search(str(error))):

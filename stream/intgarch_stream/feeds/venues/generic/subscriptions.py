@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from intgarch_stream.feeds.decoding.messages import to_text
+from intgarch_stream.pacing import slices
 
 _ONE = re.compile(r"\{symbol(_lower)?\}")
 _MANY = re.compile(r"\{symbols(_lower)?\}")
@@ -25,9 +26,9 @@ def subscriptions(
         size = 1 if batch is None or _names_one_symbol(template) else batch
     else:
         size = batch if batch and _MANY.search(text) else len(symbols)
-    batches = [symbols[start : start + size] for start in range(0, len(symbols), size)]
     return [
-        Subscription(_fill(template, each, each if batch else symbols), each) for each in batches
+        Subscription(_fill(template, each, each if batch else symbols), each)
+        for each in slices(symbols, size)
     ]
 
 

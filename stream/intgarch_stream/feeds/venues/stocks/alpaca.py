@@ -24,6 +24,7 @@ from intgarch_stream.feeds.rest.candles import MAX_PAGES
 from intgarch_stream.feeds.rest.client import RefusedError, RestClient
 from intgarch_stream.feeds.venues.stocks.base import StockAdapter, StockVenue
 from intgarch_stream.feeds.venues.stocks.history import DailyRow, StockHistory, splits_between
+from intgarch_stream.pacing import slices
 
 log = logging.getLogger(__name__)
 
@@ -129,10 +130,10 @@ class AlpacaAdapter(StockAdapter):
 
     def _subscribe(self) -> None:
         size = _LONGEST_MESSAGE // (max(map(len, self.symbols)) + len('"",'))
-        starts = range(0, len(self.symbols), size)
-        self._unanswered = len(starts)
-        for start in starts:
-            self.link.send({"action": "subscribe", "trades": self.symbols[start : start + size]})
+        batches = list(slices(self.symbols, size))
+        self._unanswered = len(batches)
+        for batch in batches:
+            self.link.send({"action": "subscribe", "trades": batch})
 
     def _mark_partial(self) -> None:
         """IEX sees a few trades in a hundred, so each day's range is a lower bound."""

@@ -1,6 +1,7 @@
-"""`intgarch serve`: the service on price files, with no feed."""
+"""`intgarch run`, `serve` and `demo`: the service on feeds, on files, or on a simulated market."""
 
 import logging
+from enum import StrEnum
 from typing import Annotated
 
 import typer
@@ -8,14 +9,33 @@ from msgspec.structs import replace
 
 from intgarch.files.options import ReadOptions
 from intgarch_stream import logs
-from intgarch_stream.cli.commands.run import LogFormat
-from intgarch_stream.cli.options.events import EventsOption
 from intgarch_stream.cli.options.files import reads_files
+from intgarch_stream.cli.options.fit import EventsOption
 from intgarch_stream.cli.options.settings import DEFAULT_CONFIG, ConfigOption, RedisOption, settings
 from intgarch_stream.cli.running import run_until_stopped
 from intgarch_stream.config.schema import HttpConfig
 
 log = logging.getLogger(__name__)
+
+
+class LogFormat(StrEnum):
+    text = "text"
+    json = "json"
+
+
+LogFormatOption = Annotated[LogFormat, typer.Option(help="How to write log lines.")]
+
+
+def run(
+    config: ConfigOption = None,
+    redis: RedisOption = None,
+    log_format: LogFormatOption = LogFormat.text,
+) -> None:
+    """Run the service until Ctrl-C or SIGTERM, which save the open day."""
+    logs.configure(log_format.value)
+    from intgarch_stream import application
+
+    run_until_stopped(application.serve(settings(config, redis, for_service=True)))
 
 
 @reads_files
@@ -33,7 +53,7 @@ def serve(
     ] = None,
     config: ConfigOption = None,
     redis: RedisOption = None,
-    log_format: Annotated[LogFormat, typer.Option(help="How to write log lines.")] = LogFormat.text,
+    log_format: LogFormatOption = LogFormat.text,
     *,
     options: ReadOptions,
 ) -> None:
@@ -57,3 +77,15 @@ def serve(
         http=loaded.http if port is None else replace(loaded.http or HttpConfig(), port=port),
     )
     run_until_stopped(application.serve(served, files or (), options))
+
+
+def demo(
+    days: Annotated[
+        int | None, typer.Option(min=1, max=50_000, help="Stop after this many days.")
+    ] = None,
+) -> None:
+    """Run the service on a simulated market, with nothing to set up."""
+    from intgarch_stream.cli.output.forecast_table import forecast_line
+    from intgarch_stream.demo.main import run_demo
+
+    run_until_stopped(run_demo(days, lambda forecast: print(forecast_line(forecast), flush=True)))
