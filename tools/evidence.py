@@ -15,7 +15,7 @@ import numpy as np
 from intgarch.evaluation.backtesting import backtest
 from intgarch.files import ReadOptions, read_all
 from intgarch.forecasting.calibration import calibrate
-from intgarch.returns.week import FLAT_WEEK
+from intgarch.returns import TYPICAL
 
 YAHOO = ("AAPL", "C", "EEM", "GLD", "GSPC", "IBM", "IWM", "JNJ", "NVDA", "SPY", "TLT", "XOM")
 OTHERS = ("BTCUSD_investing", "EURUSD_mt4", "FTSE100_stooq", "NIKKEI225_stooq")
@@ -36,7 +36,7 @@ def daily(data, name):
 
 
 def backtest_without_weekdays(bars):
-    with mock.patch("intgarch.returns.fitting.fit_week", return_value=FLAT_WEEK):
+    with mock.patch("intgarch.returns.fitting.fit_week", return_value=TYPICAL.week):
         return backtest(bars)
 
 

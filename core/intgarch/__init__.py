@@ -27,11 +27,11 @@ if TYPE_CHECKING:
     from intgarch.files.prices.frames import to_bars as to_bars
     from intgarch.forecasting.fit import Fit as Fit
     from intgarch.forecasting.fit import fit as fit
+    from intgarch.forecasting.fit import fit_all as fit_all
     from intgarch.forecasting.fit import load_fit as load_fit
     from intgarch.forecasting.forecast import Forecast as Forecast
     from intgarch.forecasting.interval_fit import IntervalFit as IntervalFit
     from intgarch.forecasting.live import LiveForecast as LiveForecast
-    from intgarch.forecasting.many import fit_all as fit_all
     from intgarch.forecasting.online import OnlineModel as OnlineModel
     from intgarch.forecasting.portfolio import portfolio_risk as portfolio_risk
     from intgarch.interval.intervals import Interval as Interval
@@ -75,7 +75,7 @@ _MODULE_OF = {
     "backtest": "evaluation.backtesting",
     "backtest_portfolio": "evaluation.backtesting",
     "fit": "forecasting.fit",
-    "fit_all": "forecasting.many",
+    "fit_all": "forecasting.fit",
     "get_calendar": "market.calendars",
     "html_report": "evaluation.report",
     "load_fit": "forecasting.fit",

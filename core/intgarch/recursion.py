@@ -1,5 +1,6 @@
 """The linear recursion `y[t] = drive[t] + Σ feedback[j]·y[t−1−j]`, for a whole series at once."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -41,6 +42,16 @@ def recurse_where(taken: NDArray[np.bool_], drive: Floats, feedback: float, star
     if taken.all():
         return recurse(drive, [feedback], start)
     return spread(recurse(drive[taken], [feedback], start), taken, start)
+
+
+def mean_square_after(mean: float, value: float, decay: float) -> float:
+    """An exponential average of squares, after one more value. NaN changes nothing."""
+    return mean if math.isnan(value) else decay * mean + (1 - decay) * value**2
+
+
+def mean_squares(values: Floats, start: float, decay: float) -> Floats:
+    """That average before each value, and after the last."""
+    return np.append(start, recurse_where(~np.isnan(values), (1 - decay) * values**2, decay, start))
 
 
 def spread(values: Floats, taken: NDArray[np.bool_], before: float) -> Floats:

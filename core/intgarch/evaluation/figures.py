@@ -14,7 +14,7 @@ from intgarch.interval.intervals import Intervals, Part
 from intgarch.interval.theory import Undefined
 from intgarch.market.bars import Floats
 from intgarch.market.calendars.base import Days
-from intgarch.returns.moves import moves_of
+from intgarch.returns import moves_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -5,15 +5,13 @@ from datetime import date, datetime
 
 import msgspec
 
+from intgarch.assumptions import WILD_BY_NOW, WILD_FOR_THE_DAY
 from intgarch.forecasting.live import LiveDay, LiveForecast
 
 ALERT_KINDS = ("var_95", "var_99", "range")
 FEWEST_BARS = 30
 """A forecast from a shorter history is too rough to raise alerts against."""
 
-# A range is wild if it is this many times what was expected by now. Early in a day that is little,
-# so the range must also be this many times what was expected of the whole day.
-_WILD_BY_NOW, _WILD_FOR_THE_DAY = 3.0, 2.0
 # With these flags, the move from the last close is not one day's move in one security.
 _NOT_COMPARABLE = frozenset({"stale", "suspected_split", "history_break"})
 
@@ -41,7 +39,7 @@ class Alert(msgspec.Struct, frozen=True, kw_only=True, gc=False):
 
 def alerts_of(day: LiveDay, live: LiveForecast) -> list[Alert]:
     """Every limit that the day has passed so far."""
-    is_wild = live.surprise >= _WILD_BY_NOW
+    is_wild = live.surprise >= WILD_BY_NOW
     if not (live.breached or is_wild) or _NOT_COMPARABLE.intersection(live.flags):
         return []
     if day.history_length < FEWEST_BARS:
@@ -49,8 +47,8 @@ def alerts_of(day: LiveDay, live: LiveForecast) -> list[Alert]:
     close = live.price / math.exp(live.return_ or 0)
     found = [(f"var_{at}", math.log(close / live.low), day.var[at]) for at in live.breached]
     true_range = math.log(max(live.high, close) / min(live.low, close))
-    if is_wild and true_range >= (least := _WILD_FOR_THE_DAY * day.expected_range):
-        found.append(("range", true_range, max(least, _WILD_BY_NOW * true_range / live.surprise)))
+    if is_wild and true_range >= (least := WILD_FOR_THE_DAY * day.expected_range):
+        found.append(("range", true_range, max(least, WILD_BY_NOW * true_range / live.surprise)))
     shared = {name: getattr(live, name) for name in _FROM_THE_FORECAST}
     return [Alert(kind=kind, value=value, limit=limit, **shared) for kind, value, limit in found]
 

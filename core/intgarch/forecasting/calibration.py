@@ -14,14 +14,13 @@ from intgarch.interval.model import Params, filter_intervals
 from intgarch.market.bars import Bars
 from intgarch.market.breaks import since_last_break
 from intgarch.market.recent import leading_unchanged
-from intgarch.returns.fitting import fit_returns
-from intgarch.returns.model import LEAST_VOLATILITY, USUAL, ReturnModel
+from intgarch.returns import LEAST_VOLATILITY, TYPICAL, ReturnModel
 from intgarch.risk.tails import FAT_TAILS, Tails, fit_tails
 
-TYPICAL = Params(k=1.76, mu=0.0017, alpha=(0.038,), beta=(0.485,), gamma=(0.0,))
+_PAPER = Params(k=1.76, mu=0.0017, alpha=(0.038,), beta=(0.485,), gamma=(0.0,))
 """The medians of the paper's Table 2."""
 
-_MU_PER_RADIUS = (1 - TYPICAL.persistence) / TYPICAL.k
+_MU_PER_RADIUS = (1 - _PAPER.persistence) / _PAPER.k
 
 
 class Calibration(msgspec.Struct, frozen=True):
@@ -50,7 +49,7 @@ class Calibration(msgspec.Struct, frozen=True):
         return mean_radius / self.params.k if self.warming_up else self.first_h
 
 
-WARM_UP = Calibration(TYPICAL, math.nan, USUAL, FAT_TAILS, date.max, date.max, days=0)
+WARM_UP = Calibration(_PAPER, math.nan, TYPICAL, FAT_TAILS, date.max, date.max, days=0)
 """The calibration to no days at all, which has typical parameters. It is never stored."""
 
 
@@ -67,8 +66,8 @@ def calibrate_around(bars: Bars, paper: Estimate) -> Calibration:
     first, last = bars.bar(0), bars.bar(-1)
     skipped = leading_unchanged(bars)
     moving = bars[skipped:] if skipped else bars
-    returns, standardized = fit_returns(moving, h[skipped:], paper.params.k)
-    tails = fit_tails(standardized)
+    returns, shocks = TYPICAL.fit(moving, h[skipped:], paper.params.k)
+    tails = fit_tails(shocks)
     if not all(map(math.isfinite, _numbers((returns, tails)))):
         raise FitError("The return model is not finite. Look for extreme prices in the data.")
     return Calibration(paper.params, paper.start, returns, tails, first.day, last.day, len(bars))

@@ -1,6 +1,7 @@
-"""`intgarch.fit`, and its result for prices."""
+"""`intgarch.fit` and `fit_all`, and their result for prices."""
 
 import logging
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 from os import PathLike
@@ -12,17 +13,16 @@ from numpy.typing import NDArray
 
 from intgarch.errors import InputError
 from intgarch.files.events import with_events
-from intgarch.files.prices.frames import UNNAMED_FRAME, to_bars
+from intgarch.files.prices.frames import UNNAMED_FRAME, for_each, to_all_bars, to_bars
 from intgarch.forecasting import tables
 from intgarch.forecasting.assets import asset_of
 from intgarch.forecasting.calibration import Calibration, calibrate_around
-from intgarch.forecasting.factors import event_mask
 from intgarch.forecasting.forecast import Forecast
 from intgarch.forecasting.interval_fit import IntervalFit
 from intgarch.forecasting.online import OnlineModel
 from intgarch.forecasting.price_warnings import holiday_warnings, jump_warnings
 from intgarch.forecasting.saved import damaged, read_fit, write_fit
-from intgarch.forecasting.series import forecast_series
+from intgarch.forecasting.series import event_mask, forecast_series
 from intgarch.forecasting.summary import Summary, Table
 from intgarch.interval.estimation import Estimate, Method, estimate
 from intgarch.interval.intervals import Intervals, has_interval, intervals_before
@@ -78,7 +78,7 @@ class Fit(IntervalFit, DayTable):
         summary = replace(summary, tables=[forecast, horizons, *estimates])
         if not self.bars.events:
             return summary
-        events = tables.event_table(self.bars.events, self._calibration.returns.events)
+        events = tables.event_table(self.bars.events, self._calibration.returns)
         return replace(summary, tables=[*summary.tables, events])
 
     def forecast(self) -> Forecast:
@@ -195,6 +195,29 @@ def fit(
     for warning in result.warnings:
         log.warning("%s%s", f"{data.symbol}: " if isinstance(data, Bars) else "", warning)
     return result
+
+
+def fit_all(
+    data: Any,
+    order: tuple[int, int, int] = (1, 1, 1),
+    *,
+    method: Method = "cls",
+    events: object = None,
+) -> dict[str, Fit]:
+    """Fit each symbol of a frame that `to_all_bars` accepts, or each of a list or dict of `Bars`.
+
+    A symbol that cannot be fitted is logged as an error and left out, unless none is left.
+    """
+    given = list(data.values()) if isinstance(data, Mapping) else data
+    if isinstance(given, list | tuple) and all(isinstance(each, Bars) for each in given):
+        series = {bars.symbol: bars for bars in given}
+    else:
+        series = to_all_bars(data)
+    if events is not None:
+        from intgarch.files.events.reader import read_events
+
+        events = [each if len(series) == 1 else each.named(series) for each in read_events(events)]
+    return for_each(series, lambda _, bars: fit(bars, order, method=method, events=events))
 
 
 def load_fit(path: str | PathLike[str]) -> Fit:

@@ -4,25 +4,18 @@ import math
 from dataclasses import dataclass
 from datetime import date
 
-from msgspec.structs import astuple
-
-from intgarch.errors import InputError
 from intgarch.forecasting.calibration import Calibration
-from intgarch.forecasting.factors import factors_ahead
 from intgarch.forecasting.state import Memory, State, calibration_for
 from intgarch.interval.model import MAX_PERSISTENCE, Params
 from intgarch.market.breaks import is_break
 from intgarch.market.calendars import Calendar
-from intgarch.returns import ComingEvent
-from intgarch.returns.factors import days_after
-from intgarch.returns.horizons import HORIZONS, least_level, volatilities
-from intgarch.risk.tails import LEVELS
+from intgarch.returns import HORIZONS, ComingEvent
+from intgarch.risk.tails import LEVEL_NAMES
 
 # A suspected split is flagged until less than this share of its effect on h is left.
 _FADED = 0.01
 # An unconfirmed jump is flagged for this many days, by when little of it is left in the level.
 _UNCONFIRMED_DAYS = 21
-_LEVEL_NAMES = {level: f"{level:g}" for level in LEVELS}
 _HORIZON_NAMES = {days: str(days) for days in HORIZONS}
 
 
@@ -68,15 +61,14 @@ def make_forecast(
 
     If days have since passed with no bar, give the later `day`, which then takes their events.
     """
+    path = volatility_path(calendar, state, calibration, HORIZONS[-1], day)
     bar, memory = state.bar, state.memory
-    if memory is None:
-        raise InputError("A forecast needs two bars with a range or a move. Wait for more days.")
+    assert memory is not None
     calibration = calibration_for(state.restart, calibration)
     volatility, annualize = paper_volatility(memory, calibration), math.sqrt(calendar.days_per_year)
     events = events_ahead(calendar, state, calibration, day)
-    path = volatility_path(calendar, state, calibration, HORIZONS[-1], day)
     daily, tails, var, es = path[0], calibration.tails, {}, {}
-    for level, name in _LEVEL_NAMES.items():
+    for level, name in LEVEL_NAMES.items():
         quantile, shortfall = tails.at(level)
         var[name], es[name] = quantile * daily, shortfall * daily
     day, flags = day or calendar.day_after(bar.day).day, flags_of(state, calibration)
@@ -108,14 +100,8 @@ def events_ahead(
     """The events of the `days` trading days after the state's bar, in order."""
     if not state.events:
         return ()
-    model, last = calibration_for(state.restart, calibration).returns, state.bar.day
-    first_day = first_day or last
-    end = max(days_after(calendar, last, days)[-1], first_day)
-    return tuple(
-        ComingEvent(max(each.day, first_day), each.kind, each.factor)
-        for each in sorted(model.event_factors(state.events), key=astuple)
-        if last < each.day <= end
-    )
+    model = calibration_for(state.restart, calibration).returns
+    return model.events_ahead(calendar, state.bar.day, state.events, days, first_day)
 
 
 def paper_volatility(memory: Memory, calibration: Calibration) -> float:
@@ -131,16 +117,12 @@ def volatility_path(
     first_day: date | None = None,
 ) -> list[float]:
     """The return's volatility over the next day, over the next two, and so on up to `days`."""
-    bar, memory, calibration = state.bar, state.memory, calibration_for(state.restart, calibration)
-    assert memory is not None
-    factors = factors_ahead(calendar, state, calibration, days, first_day).total
-    model, recent = calibration.returns, memory.returns
-    level = recent.level
-    if bar.close is None and memory.previous.close is None and memory.lags is not None:
-        level = memory.lags.h[0] * model.scale_of_h / model.scale
-    if memory.locked:
-        level = max(level, least_level(model, recent.surprise, memory.locked, memory.ewma_variance))
-    return volatilities(model, level, recent.slow, recent.surprise, factors)
+    memory, h = state.memory, None
+    # After two days with no close, the return model knows too little, and h stands in.
+    if state.bar.close is None and memory and memory.previous.close is None and memory.lags:
+        h = memory.lags.h[0]
+    model = calibration_for(state.restart, calibration).returns
+    return model.forecast(state.for_returns(calendar), days, first_day, h)
 
 
 def _h(memory: Memory, calibration: Calibration) -> float:

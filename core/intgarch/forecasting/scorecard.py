@@ -9,9 +9,7 @@ from intgarch.forecasting.forecast import volatility_path
 from intgarch.forecasting.state import State, calibration_for
 from intgarch.market.bars import Bar
 from intgarch.market.calendars import Calendar
-from intgarch.market.outages import outage_weight
-from intgarch.returns.model import LEAST_VOLATILITY
-from intgarch.returns.moves import one_day_return
+from intgarch.returns import LEAST_VOLATILITY, one_day_return
 
 
 class Scorecard(msgspec.Struct, frozen=True, gc=False):
@@ -41,12 +39,8 @@ def score(
     bar: Bar,
     calendar: Calendar,
 ) -> Scorecard:
-    """Add the forecast that `state` made for `bar`, in constant time.
-
-    A day is scored only if its return is surely one day's. That leaves out a gap, a stale price, a
-    suspected split, and a return whose close is missing or comes from a partial bar.
-    """
-    if state is None or state.memory is None or outage_weight(bar) or outage_weight(state.bar):
+    """Add the forecast that `state` made for `bar`, if the return is surely one day's."""
+    if state is None or state.memory is None:
         return card
     span = calendar.span(state.bar.day, bar.day)
     change = one_day_return(state.bar, bar, span, state.recent, state.events)

@@ -5,16 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from intgarch.forecasting.calibration import Calibration
-from intgarch.forecasting.state import State, calibration_for, start_of_history, step
+from intgarch.forecasting.state import State, history_of, step
 from intgarch.interval.intervals import Intervals, has_interval
 from intgarch.interval.model import filter_intervals
-from intgarch.market.bars import Bars, Floats
+from intgarch.market.bars import Bars, Floats, Mask
+from intgarch.market.events import event_days
 from intgarch.recursion import spread
-from intgarch.returns import ewma
-from intgarch.returns.factors import SeriesFactors
-from intgarch.returns.horizons import HORIZONS, least_level, volatilities
-from intgarch.returns.model import Filtered, filter_moves
-from intgarch.returns.moves import initial_range, moves_of
+from intgarch.returns import HORIZONS, Filtered, Past
 
 
 class ForecastSeries(NamedTuple):
@@ -32,33 +29,38 @@ def forecast_series(bars: Bars, calibration: Calibration) -> ForecastSeries:
     Forecasts from before the history's last break are NaN too.
     """
     table = np.full((2 + len(HORIZONS), len(bars) + 1), np.nan)
-    first, restart = start_of_history(bars)
-    bars, calibration = bars[first:] if first else bars, calibration_for(restart, calibration)
+    bars, calibration, _ = history_of(bars, calibration)
     if len(bars) > 1:
         h, model = _series_of_h(bars, calibration), calibration.returns
-        factors, filtered, level = filter_levels(bars, calibration)
+        filtered = _filtered(bars, calibration)
         h = np.where(np.isnan(h), filtered.level * model.scale / model.scale_of_h, h)
-        ahead = list(factors.ahead(HORIZONS[-1]))
-        path = volatilities(model, level, filtered.slow, filtered.surprise, ahead)
-        table[:, first + 2 :] = h, *(path[days - 1] for days in (1, *HORIZONS))
+        path = filtered.forecasts(HORIZONS[-1])
+        table[:, -len(h) :] = h, *(path[days - 1] for days in (1, *HORIZONS))
     h, daily, *longer = table
     over = {str(days): each for days, each in zip(HORIZONS, longer, strict=True)}
     return ForecastSeries(h, h * calibration.params.volatility_per_h, daily, over)
 
 
-def filter_levels(bars: Bars, calibration: Calibration) -> tuple[SeriesFactors, Filtered, Floats]:
-    """The return model over a history with no break, and the level forecast after each move."""
-    model, moves = calibration.returns, moves_of(bars)
-    start = initial_range(bars.full_bar(0), bars.full_bar(1))
-    factors = SeriesFactors(model, bars, moves, start)
-    filtered = filter_moves(model, factors.moves, start)
-    level, no_close = filtered.level, np.isnan(bars.close[1:]) & np.isnan(bars.close[:-1])
-    if no_close.any():
-        h = _series_of_h(bars, calibration)
-        level = np.where(no_close & ~np.isnan(h), h * model.scale_of_h / model.scale, level)
-    variance = ewma.variances(moves.change, ewma.first_variance(start))[1:]
-    floor = least_level(model, filtered.surprise, moves.latest_locked(), variance)
-    return factors, filtered, np.maximum(level, floor)
+def past_of(bars: Bars, calibration: Calibration) -> Past:
+    """Each day since the history's last break that had a forecast."""
+    bars, calibration, _ = history_of(bars, calibration)
+    if len(bars) < 3:
+        return Past(bars.day[:0], *np.zeros((5, 0)))
+    return _filtered(bars, calibration).past()
+
+
+def event_mask(bars: Bars, calibration: Calibration) -> Mask:
+    """Which of `bars.day[1:]` had an event."""
+    found = calibration.returns.event_factors(event_days(bars.events, bars.calendar))
+    days = np.array([each.day for each in found], "datetime64[D]")
+    return np.isin(np.arange(1, len(bars)), bars.day.searchsorted(days))
+
+
+def _filtered(bars: Bars, calibration: Calibration) -> Filtered:
+    """As in `volatility_path`, h stands in after two days with no close."""
+    no_close = np.isnan(bars.close[1:]) & np.isnan(bars.close[:-1])
+    h = np.where(no_close, _series_of_h(bars, calibration), np.nan) if no_close.any() else None
+    return calibration.returns.filter(bars, h)
 
 
 def _series_of_h(bars: Bars, calibration: Calibration) -> Floats:

@@ -18,18 +18,16 @@ from intgarch.market.breaks import breaks_in, is_break
 from intgarch.market.calendars import Calendar
 from intgarch.market.events import EventDay, event_days, still_to_come
 from intgarch.market.outages import outage_weight
-from intgarch.market.recent import Recent, is_unchanged, leading_unchanged, recent_after, recents_of
+from intgarch.market.recent import Recent, is_unchanged, leading_unchanged, recent_after
 from intgarch.market.splits import jump_between, jumps_in
-from intgarch.returns import echo, ewma
-from intgarch.returns import model as returns
-from intgarch.returns.echo import EchoMemory
-from intgarch.returns.factors import LastBar, SeriesFactors, take_day
-from intgarch.returns.model import ReturnMemory, ReturnModel
-from intgarch.returns.moves import Move, initial_range, move_between, moves_of
+from intgarch.returns import EchoMemory, ReturnMemory, ReturnState, move_between
 
 
 class Memory(msgspec.Struct, frozen=True, gc=False):
-    """What the models remember, once two bars have shown a range or a move."""
+    """What the models remember, once two bars have shown a range or a move.
+
+    `ReturnState` explains the fields that it shares.
+    """
 
     previous: Bar
     span: int
@@ -49,9 +47,7 @@ class Memory(msgspec.Struct, frozen=True, gc=False):
     days_since_unconfirmed: int | None = None
     """The bars since the last unconfirmed jump."""
     locked: float = 0.0
-    """`Move.locked` of the last day that was not unchanged."""
     echo: EchoMemory | None = None
-    """None if the fit gives the echo no weight."""
 
     @property
     def interval_start(self) -> Bar | None:
@@ -91,12 +87,18 @@ class State(msgspec.Struct, frozen=True, gc=False):
     def recent(self) -> Recent:
         return (self.memory and self.memory.recent) or recent_after(Recent(), None, self.bar)
 
-    def move_to(self, bar: Bar, span: int) -> Move:
-        return move_between(self.bar, bar, span, self.recent, self.events)
+    def for_returns(self, calendar: Calendar) -> ReturnState:
+        """The return model's part."""
+        if (memory := self.memory) is None:
+            raise InputError(
+                "A forecast needs two bars with a range or a move. Wait for more days."
+            )
+        averages = memory.returns, memory.ewma_variance, memory.echo, memory.locked
+        return ReturnState(calendar, self.bar, self.events, self.recent, *averages, memory.span)
 
-    def last_bar(self, calendar: Calendar) -> LastBar:
-        echoes = self.memory.echo if self.memory else None
-        return LastBar(calendar, self.bar.day, self.events, echoes)
+    def change_to(self, bar: Bar, span: int) -> float:
+        """The return into the next bar as the return model takes it, or NaN."""
+        return move_between(self.bar, bar, span, self.recent, self.events).change
 
 
 def calibration_for(restart: Restart | None, calibration: Calibration) -> Calibration:
@@ -108,25 +110,25 @@ def step(state: State | None, calibration: Calibration, bar: Bar, calendar: Cale
     """Take the next bar, in constant time."""
     if state is None:
         return State(bar, 1)
-    previous, span_of = state.bar, calendar.span
-    events = still_to_come(state.events, bar.day)
+    previous = state.bar
     if _shows_nothing(previous, bar):
         if state.memory is None:
-            return State(bar, state.count + 1, events=events)
+            return State(bar, state.count + 1, events=still_to_come(state.events, bar.day))
     elif state.memory is not None and is_break(state.memory.previous, previous):
         # A break takes effect one bar late, so that there is a forecast on every day.
         state = State(
             previous, state.count, None, Restart(previous.day, state.count - 1), state.events
         )
-    calibration, recent = calibration_for(state.restart, calibration), state.recent
-    model = calibration.returns
-    old = state.memory or _first_memory(previous, bar, model)
+    calibration = calibration_for(state.restart, calibration)
+    if (old := state.memory) is None:
+        old = _first_memory(calibration.returns.start(calendar, previous, bar))
+        state = msgspec.structs.replace(state, memory=old)
+    before, has_range = state.for_returns(calendar), bar.low < bar.high
     start = previous if previous.low < previous.high else old.interval_start
-    has_range, span = bar.low < bar.high, span_of(previous.day, bar.day)
 
     lags, mean_radius, whole_days = old.lags, old.mean_radius, old.whole_days
     if start is not None and has_range:
-        interval = interval_return(start, bar, span_of(start.day, bar.day))
+        interval = interval_return(start, bar, calendar.span(start.day, bar.day))
         outage = max(outage_weight(start), outage_weight(bar))
         if lags is None:
             mean_radius = interval.radius
@@ -140,28 +142,26 @@ def step(state: State | None, calibration: Calibration, bar: Bar, calendar: Cale
         params = calibration.params_at(mean_radius)
         lags = paper.step(params, lags, interval.center, interval.radius, outage)
 
-    jump = jump_between(previous, bar, recent, state.events)
-    move = move_between(previous, bar, span, recent, state.events)
-    last = LastBar(calendar, previous.day, state.events, old.echo)
-    move, echo_memory = take_day(model, last, bar.day, move)
+    after = calibration.returns.step(before, bar)
+    jump = jump_between(previous, bar, before.recent, state.events)
     since_split = -1 if jump == "suspected_split" else old.days_since_jump
     since_unconfirmed = -1 if jump == "unconfirmed_jump" else old.days_since_unconfirmed
     memory = Memory(
         previous,
-        move.span,
+        after.span,
         lags,
-        returns.step(model, old.returns, move),
-        ewma.step(old.ewma_variance, move.change),
+        after.memory,
+        after.ewma_variance,
         mean_radius,
         whole_days,
         None if since_split is None else since_split + has_range,
-        recent_after(recent, previous, bar),
+        after.recent,
         None if start is previous else start,
         None if since_unconfirmed is None else since_unconfirmed + 1,
-        old.locked if move.unchanged else move.locked,
-        echo_memory,
+        after.locked,
+        after.echo,
     )
-    return State(bar, state.count + 1, memory, state.restart, events)
+    return State(bar, state.count + 1, memory, state.restart, after.events)
 
 
 def run(bars: Bars, calibration: Calibration) -> State:
@@ -169,48 +169,49 @@ def run(bars: Bars, calibration: Calibration) -> State:
     count = len(bars)
     if not count:
         raise InputError(f"There are no bars for {bars.symbol}. Load some first.")
-    first, restart = start_of_history(bars)
-    bars, calibration = bars[first:] if first else bars, calibration_for(restart, calibration)
-    events = still_to_come(event_days(bars.events, bars.calendar), bars.full_bar(-1).day)
+    bars, calibration, restart = history_of(bars, calibration)
+    first = bars.full_bar(0)
     if len(bars) == 1:
-        return State(bars.full_bar(0), count, events=events)
+        events = still_to_come(event_days(bars.events, bars.calendar), first.day)
+        return State(first, count, events=events)
 
-    intervals, moves = Intervals.from_bars(bars), moves_of(bars)
-    start, ranged = initial_range(bars.full_bar(0), bars.full_bar(1)), bars.low < bars.high
-    lags, mean_radius, whole = None, start, intervals.radius[~intervals.partial]
+    intervals, ranged = Intervals.from_bars(bars), bars.low < bars.high
+    lags, whole = None, intervals.radius[~intervals.partial]
     if len(intervals):
         mean_radius = float(whole.mean() if len(whole) else intervals.radius[0])
         params, first_h = calibration.params_at(mean_radius), calibration.first_h_at(mean_radius)
         lags = paper.filter_intervals(params, intervals, first_h).lags
+    else:
+        mean_radius = calibration.returns.start(bars.calendar, first, bars.full_bar(1)).memory.level
     latest = {jump: at for at, jump in jumps_in(bars).items()}
     split, unconfirmed = latest.get("suspected_split"), latest.get("unconfirmed_jump")
-    factors = SeriesFactors(calibration.returns, bars, moves, start)
-    earlier = np.flatnonzero(ranged[:-1])
+    after, earlier = calibration.returns.filter(bars).state, np.flatnonzero(ranged[:-1])
     memory = Memory(
         bars.full_bar(-2),
-        int(moves.span[-1]),
+        after.span,
         lags,
-        returns.filter_moves(calibration.returns, factors.moves, start).memory,
-        float(ewma.variances(moves.change, ewma.first_variance(start))[-1]),
+        after.memory,
+        after.ewma_variance,
         mean_radius,
         len(whole),
         None if split is None else int(ranged[split:].sum()) - 1,
-        recents_of(bars).after(-1),
+        after.recent,
         bars.full_bar(int(earlier[-1])) if len(earlier) and not ranged[-2] else None,
         None if unconfirmed is None else len(bars) - 1 - unconfirmed,
-        float(moves.latest_locked()[-1]),
-        factors.echo_memory,
+        after.locked,
+        after.echo,
     )
-    return State(bars.full_bar(-1), count, memory, restart, events)
+    return State(after.bar, count, memory, restart, after.events)
 
 
-def start_of_history(bars: Bars) -> tuple[int, Restart | None]:
-    """The index of the first bar that `step` remembers, and the restart if it follows a break."""
+def history_of(bars: Bars, calibration: Calibration) -> tuple[Bars, Calibration, Restart | None]:
+    """The bars that `step` remembers, the calibration for them, and the restart if there is one."""
     first = leading_unchanged(bars)
     for at in reversed(breaks_in(bars)):
         if first < at < len(bars) - 1 and not leading_unchanged(bars[at : at + 2]):
-            return at, Restart(bars.full_bar(at).day, at)
-    return first, None
+            restart = Restart(bars.full_bar(at).day, at)
+            return bars[at:], calibration_for(restart, calibration), restart
+    return bars[first:] if first else bars, calibration, None
 
 
 def _shows_nothing(previous: Bar, bar: Bar) -> bool:
@@ -218,10 +219,6 @@ def _shows_nothing(previous: Bar, bar: Bar) -> bool:
     return previous.low == previous.high and is_unchanged(previous, bar)
 
 
-def _first_memory(first: Bar, second: Bar, model: ReturnModel) -> Memory:
-    start = initial_range(first, second)
-    variance = ewma.first_variance(start)
-    echoes = echo.first_memory(start) if model.echo else None
-    return Memory(
-        first, 1, None, returns.first_memory(start), variance, start, 0, None, echo=echoes
-    )
+def _first_memory(start: ReturnState) -> Memory:
+    memory, ewma_variance = start.memory, start.ewma_variance
+    return Memory(start.bar, 1, None, memory, ewma_variance, memory.level, 0, None, echo=start.echo)

@@ -1,7 +1,6 @@
 """What a summary says about a fit. It is all ASCII, so that any console can print it."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from intgarch.interval.model import Expected
 from intgarch.interval.theory import Moments, Undefined
 from intgarch.market.bars import Floats
 from intgarch.market.events import Events
-from intgarch.returns.event_factors import EventFactor, factor_of
+from intgarch.returns import ReturnModel
 
 _METHODS = {"cls": "Conditional least squares", "gamma": "Gamma quasi-likelihood"}
 _RESIDUALS = {"center": "center / h", "abs_center": "|center| / h", "radius": "radius / h"}
@@ -86,8 +85,8 @@ def _forecast_table(forecast: Forecast, rows: list[tuple[str, _Figure]], note: s
     )
 
 
-def event_table(events: Events, learnt: Sequence[EventFactor]) -> Table:
-    factors = (factor_of(learnt, kind) for kind in sorted({each.kind for each in events}))
+def event_table(events: Events, model: ReturnModel) -> Table:
+    factors = (model.factor_of(kind) for kind in sorted({each.kind for each in events}))
     return Table(
         ("Events", "past ones seen", "factor"),
         [(each.kind, str(each.events), f"{each.factor:.2f}") for each in factors],

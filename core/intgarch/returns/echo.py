@@ -1,7 +1,7 @@
-"""The echo: companies report on the same weekday each quarter, so old surprises foretell new ones.
+"""The echo: companies report on the same weekday each quarter, so wild days foretell new ones.
 
-A day's surprise is how far its true range stood above the recent average. Its trace is that
-surprise plus half of the trace 52 weeks before. The echo of a day adds up the traces that lie a
+A day's excess is how far its true range stood above the recent average. Its trace is that
+excess plus half of the trace 52 weeks before. The echo of a day adds up the traces that lie a
 whole number of quarters before it, and is squared, since one wild day alone foretells little.
 """
 
@@ -11,8 +11,10 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
+from intgarch.assumptions import ECHO_AVERAGE_DECAY, ECHO_THRESHOLD, LARGEST_ECHO, LARGEST_EXCESS
 from intgarch.market.bars import Floats, Mask
 from intgarch.recursion import recurse_where
+from intgarch.returns.moves import TINY
 
 Numbers = NDArray[np.int64]
 
@@ -22,14 +24,10 @@ _YEAR_AND_WEEK = _YEAR + 7
 _HALF_LAGS = (_QUARTER, 2 * _QUARTER, 3 * _QUARTER, _YEAR_AND_WEEK)
 """Traces this many days before count half as much as the one a year before."""
 
-_DECAY = 0.9
-_ORDINARY, _LARGEST_SURPRISE = 1.25, 2.0
-_LARGEST_ECHO = 5.0
 # Traces are whole numbers of these steps, so that each fits in one byte.
 _STEPS = 60
-_TINY = 1e-100
 # A close looks up the squared echo by its size in half steps, which is quicker than computing it.
-_SQUARES = [min(half_steps / 2 / _STEPS, _LARGEST_ECHO) ** 2 for half_steps in range(6 * 256)]
+_SQUARES = [min(half_steps / 2 / _STEPS, LARGEST_ECHO) ** 2 for half_steps in range(6 * 256)]
 
 
 class EchoMemory(msgspec.Struct, frozen=True, gc=False):
@@ -49,9 +47,9 @@ def step(memory: EchoMemory, days_later: int, true_range: float | None) -> EchoM
     for _ in range(days_later):
         traces.append(traces[-_YEAR] // 2)
     if true_range is not None:
-        surprise = min(max(true_range / (average + _TINY) - _ORDINARY, 0.0), _LARGEST_SURPRISE)
-        traces[-1] += round(_STEPS * surprise)
-        average = _DECAY * average + (1 - _DECAY) * true_range
+        excess = min(max(true_range / (average + TINY) - ECHO_THRESHOLD, 0.0), LARGEST_EXCESS)
+        traces[-1] += round(_STEPS * excess)
+        average = ECHO_AVERAGE_DECAY * average + (1 - ECHO_AVERAGE_DECAY) * true_range
     return EchoMemory(average, bytes(traces[-_YEAR_AND_WEEK:]))
 
 
@@ -75,13 +73,15 @@ class Traces:
     """What `step` remembers, for a whole series at once. Days are numbered from any origin."""
 
     def __init__(self, days: Numbers, true_range: Floats, unchanged: Mask, start: float) -> None:
-        averages = recurse_where(~unchanged, (1 - _DECAY) * true_range, _DECAY, start)
-        ratios = true_range / (np.append(start, averages[:-1]) + _TINY)
-        surprises = np.clip(ratios - _ORDINARY, 0, _LARGEST_SURPRISE) * ~unchanged
+        averages = recurse_where(
+            ~unchanged, (1 - ECHO_AVERAGE_DECAY) * true_range, ECHO_AVERAGE_DECAY, start
+        )
+        ratios = true_range / (np.append(start, averages[:-1]) + TINY)
+        excesses = np.clip(ratios - ECHO_THRESHOLD, 0, LARGEST_EXCESS) * ~unchanged
         # The first element is never written, and stands for any day that has no trace.
         self._origin = int(days[0]) - _YEAR_AND_WEEK - 1
         self._traces = traces = np.zeros(days[-1] - self._origin + 1, np.int64)
-        traces[days - self._origin] = np.round(_STEPS * surprises)
+        traces[days - self._origin] = np.round(_STEPS * excesses)
         for first in range(_YEAR, len(traces), _YEAR):
             year = traces[first : first + _YEAR]
             year += traces[first - _YEAR :][: len(year)] // 2
@@ -95,4 +95,4 @@ class Traces:
             return self._traces[np.where(days - lag <= known_until, days - lag - self._origin, 0)]
 
         total = before(_YEAR) + sum(map(before, _HALF_LAGS)) / 2
-        return np.minimum(total / _STEPS, _LARGEST_ECHO) ** 2
+        return np.minimum(total / _STEPS, LARGEST_ECHO) ** 2

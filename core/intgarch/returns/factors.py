@@ -1,8 +1,8 @@
 """A day's factor: how much more it is expected to move than an ordinary day.
 
-    factor = weekday · early close · √(1 + shocks + aftershocks + echo weight · echo²)
+    factor = weekday · early close · √(1 + event variances + echo weight · echo²)
 
-A shock is the variance that an event adds to its own day, and an aftershock that of the day after.
+An event adds variance to its own day, and may add some to the day after.
 A day is divided by its factor before it enters the recursion, and the forecast is multiplied by
 the next day's. An event changes no factor before its own day.
 """
@@ -15,7 +15,9 @@ from functools import lru_cache
 from operator import mul
 from typing import Generic, NamedTuple, TypeVar
 
+import msgspec
 import numpy as np
+from numpy.typing import NDArray
 
 from intgarch.market.bars import Bars, Floats, Mask
 from intgarch.market.calendars import Calendar
@@ -23,10 +25,12 @@ from intgarch.market.calendars.base import Days
 from intgarch.market.events import EventDay, event_days
 from intgarch.returns import echo
 from intgarch.returns.echo import EchoMemory, Numbers, Traces
-from intgarch.returns.event_factors import EventFactor, Shock, aftershocks, shocks
-from intgarch.returns.model import ReturnModel
+from intgarch.returns.events import EventFactor, EventVariance, on_the_day, on_the_day_after
 from intgarch.returns.moves import Move, Moves, weekdays_of
-from intgarch.returns.week import factors_after, factors_of
+from intgarch.returns.state import ReturnState
+
+Week = tuple[float | None, ...]
+"""Each weekday's range over an average day's, from Monday. None where it does not trade."""
 
 _Values = TypeVar("_Values", list[float], Floats)
 
@@ -39,64 +43,81 @@ class Factors(NamedTuple, Generic[_Values]):
     """The part of `total` that is due to the symbol's own events, and not to shared ones."""
 
 
-class LastBar(NamedTuple):
-    """All that the factors of the days after a bar depend on, beside the model."""
+class FactorModel(msgspec.Struct, frozen=True, gc=False):
+    """The part of a `ReturnModel` that gives each day its factor."""
 
-    calendar: Calendar
-    day: date
-    events: Sequence[EventDay]
-    echo: EchoMemory | None
+    week: Week
+    events: tuple[EventFactor, ...]
+    echo: float
+    early_close: float
 
+    def take_day(self, state: ReturnState, day: date, move: Move) -> tuple[Move, EchoMemory | None]:
+        """The move into `day` with its factor, and the echo's memory after it."""
+        usual = self.week[move.weekday] or 1.0
+        if state.calendar.closes_early(day):
+            usual *= self.early_close
+        memory, added, echoed = state.echo, 0.0, 0.0
+        if state.events:
+            due = self._due(on_the_day, state, [day]) + self._due(on_the_day_after, state, [day])
+            added = sum(each.variance for _, each in due) / move.span
+        if memory is not None:
+            days_later = (day - state.bar.day).days
+            echoed = self.echo * echo.echoes_ahead(memory, (days_later,))[0]
+            unexplained = move.true_range / (usual * math.sqrt(1 + added))
+            memory = echo.step(memory, days_later, None if move.unchanged else unexplained)
+        return move.with_factor(usual * math.sqrt(1 + added + echoed)), memory
 
-def take_day(
-    model: ReturnModel, last: LastBar, day: date, move: Move
-) -> tuple[Move, EchoMemory | None]:
-    """The move into `day` with its factor, and the echo's memory after it, in constant time."""
-    usual = model.week[move.weekday] or 1.0
-    if last.calendar.closes_early(day):
-        usual *= model.early_close
-    memory, added, echoed = last.echo, 0.0, 0.0
-    if last.events:
-        due = _due(shocks, model, last, [day]) + _due(aftershocks, model, last, [day])
-        added = sum(shock.variance for _, shock in due) / move.span
-    if memory is not None:
-        days_later = (day - last.day).days
-        echoed = model.echo * echo.echoes_ahead(memory, (days_later,))[0]
-        unexplained = move.true_range / (usual * math.sqrt(1 + added))
-        memory = echo.step(memory, days_later, None if move.unchanged else unexplained)
-    return move._replace(factor=usual * math.sqrt(1 + added + echoed)), memory
+    def ahead(
+        self, state: ReturnState, count: int, first_day: date | None = None
+    ) -> Factors[list[float]]:
+        """The factors of the next `count` trading days. `first_day` takes the events up to it."""
+        days, days_later, early = _days_after(state.calendar, state.bar.day, count)
+        usual = self.weekdays_after(state.bar.day.weekday(), count)
+        for at in early:
+            usual[at] *= self.early_close
+        variances, event, own = [1.0] * count, [1.0] * count, [1.0] * count
+        if state.echo is None and not state.events:
+            return Factors(usual, event, own)
+        if state.echo is not None:
+            variances = [1 + self.echo * each for each in echo.echoes_ahead(state.echo, days_later)]
+        if first_day is not None and first_day > days[0]:
+            days = tuple(max(day, first_day) for day in days)
+        for at, due in self._due(on_the_day_after, state, days):
+            variances[at] += due.variance
+        shared_first = sorted(self._due(on_the_day, state, days), key=lambda due: not due[1].shared)
+        for at, due in shared_first:
+            rise = math.sqrt(1 + due.variance / variances[at])
+            variances[at] += due.variance
+            event[at] *= rise
+            own[at] *= 1.0 if due.shared else rise
+        return Factors(list(map(mul, usual, map(math.sqrt, variances))), event, own)
 
+    def of_weekdays(self, weekday: NDArray[np.int64]) -> Floats:
+        return np.array([each or 1.0 for each in self.week])[weekday]
 
-def factors_after_bar(
-    model: ReturnModel, last: LastBar, count: int, first_day: date | None = None
-) -> Factors[list[float]]:
-    """The factors of the next `count` trading days.
+    def weekdays_after(self, weekday: int, count: int) -> list[float]:
+        """The factors of the trading weekdays that follow one. Holidays are not foreseen."""
+        cycle = [each for each in self.week[weekday + 1 :] + self.week[: weekday + 1] if each]
+        return (cycle * (count // len(cycle) + 1))[:count]
 
-    Give `first_day` if the next bar cannot come before it. It then takes the events up to it.
-    """
-    days, days_later, early = _days_after(last.calendar, last.day, count)
-    usual = factors_after(model.week, last.day.weekday(), count)
-    for at in early:
-        usual[at] *= model.early_close
-    variances, event, own = [1.0] * count, [1.0] * count, [1.0] * count
-    if last.echo is None and not last.events:
-        return Factors(usual, event, own)
-    if last.echo is not None:
-        variances = [1 + model.echo * each for each in echo.echoes_ahead(last.echo, days_later)]
-    if first_day is not None and first_day > days[0]:
-        days = tuple(max(day, first_day) for day in days)
-    for at, shock in _due(aftershocks, model, last, days):
-        variances[at] += shock.variance
-    for at, shock in sorted(_due(shocks, model, last, days), key=lambda each: not each[1].shared):
-        rise = math.sqrt(1 + shock.variance / variances[at])
-        variances[at] += shock.variance
-        event[at] *= rise
-        own[at] *= 1.0 if shock.shared else rise
-    return Factors(list(map(mul, usual, map(math.sqrt, variances))), event, own)
+    def _due(
+        self,
+        variances: Callable[[Sequence[EventFactor], Sequence[EventDay]], Iterable[EventVariance]],
+        state: ReturnState,
+        days: Sequence[date],
+    ) -> list[tuple[int, EventVariance]]:
+        """Each with the index of its day. A day with no bar passes its events on."""
+        if not state.events or state.events[0].day > days[-1]:
+            return []
+        return [
+            (bisect_left(days, each.day), each)
+            for each in variances(self.events, state.events)
+            if state.bar.day < each.day <= days[-1]
+        ]
 
 
 def days_after(calendar: Calendar, day: date, count: int) -> tuple[date, ...]:
-    """The trading days to which `factors_after_bar` refers."""
+    """The trading days to which `FactorModel.ahead` refers."""
     return _days_after(calendar, day, count)[0]
 
 
@@ -112,35 +133,19 @@ def _days_after(
     return tuple(days), tuple((day - last).days for day in days), tuple(early)
 
 
-def _due(
-    shocks_of: Callable[[Sequence[EventFactor], Sequence[EventDay]], Iterable[Shock]],
-    model: ReturnModel,
-    last: LastBar,
-    days: Sequence[date],
-) -> list[tuple[int, Shock]]:
-    """Each shock with the index of its day. A day with no bar passes its shocks on."""
-    if not last.events or last.events[0].day > days[-1]:
-        return []
-    return [
-        (bisect_left(days, shock.day), shock)
-        for shock in shocks_of(model.events, last.events)
-        if last.day < shock.day <= days[-1]
-    ]
-
-
 class SeriesFactors:
-    """What `take_day` and `factors_after_bar` give for each of a series' moves, all at once."""
+    """What a `FactorModel` gives for each of a series' moves, all at once."""
 
-    def __init__(self, model: ReturnModel, bars: Bars, moves: Moves, start: float) -> None:
+    def __init__(self, model: FactorModel, bars: Bars, moves: Moves, start: float) -> None:
         self._model, self._bars, self._days = model, bars, bars.day.astype(np.int64)
-        events = event_days(bars.events, bars.calendar)
-        on_the_day = sorted(shocks(model.events, events))
-        afterwards = sorted(aftershocks(model.events, events))
-        self._shocks = sorted(on_the_day + afterwards)
-        usual = factors_of(model.week, moves.weekday) * self._early_factors(bars.day[1:])
+        self.events = event_days(bars.events, bars.calendar)
+        own_day = sorted(on_the_day(model.events, self.events))
+        day_after = sorted(on_the_day_after(model.events, self.events))
+        self._variances = sorted(own_day + day_after)
+        usual = model.of_weekdays(moves.weekday) * self._early_factors(bars.day[1:])
         added, shared, lingering = (
-            _variances_between(each, self._days[:-1], self._days[1:]) / moves.span
-            for each in (on_the_day, [shock for shock in on_the_day if shock.shared], afterwards)
+            _variances_between(some, self._days[:-1], self._days[1:]) / moves.span
+            for some in (own_day, [each for each in own_day if each.shared], day_after)
         )
         self._traces, self.echo_memory = None, None
         self.echoes = np.zeros(len(usual))
@@ -166,10 +171,10 @@ class SeriesFactors:
         trading = bars.calendar.trading_days(bars.day[0].item().year, end.year)
         rows = np.searchsorted(trading, bars.day[1:], "right") + np.arange(count)[:, None]
         days = trading.astype(np.int64)[rows]
-        by_weekday = np.array([factors_after(model.week, day, count) for day in range(7)])
+        by_weekday = np.array([model.weekdays_after(day, count) for day in range(7)])
         usual = by_weekday.T[:, weekdays_of(bars)[1:]] * self._early_factors(trading)[rows]
         ends = np.maximum(days, np.append(last[1:], days[0, -1]))
-        variance = 1 + _variances_between(self._shocks, np.vstack([last, ends[:-1]]), ends)
+        variance = 1 + _variances_between(self._variances, np.vstack([last, ends[:-1]]), ends)
         if self._traces is not None:
             variance += model.echo * self._traces.echoes(days, last)
         factors: Floats = usual * np.sqrt(variance)
@@ -181,7 +186,7 @@ class SeriesFactors:
         return np.where(early_closes(self._bars.calendar, days), self._model.early_close, 1.0)
 
 
-def _variances_between(ordered: Sequence[Shock], after: Numbers, until: Numbers) -> Floats:
+def _variances_between(ordered: Sequence[EventVariance], after: Numbers, until: Numbers) -> Floats:
     if not ordered:
         return np.zeros(after.shape)
     days = np.array([each.day for each in ordered], "datetime64[D]").astype(np.int64)

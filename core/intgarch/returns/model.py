@@ -1,50 +1,58 @@
-"""The recursion, a day at a time or for a whole series. `level` is the true range to expect:
+"""The model: its equation, its parameters, and all that can be done with it."""
 
-level[t+1] = constant + range·range[t] + reversal·reversal[t] + fall·fall[t]
-             + slide·max(−trend[t], 0) + slow·slow[t] + level·level[t]
-
-`reversal` is the part of the true range that the close did not keep, `trend` a fast average of
-returns and `slow` a slow one of true ranges. Each day is first divided by its factor.
-"""
-
-import math
-from collections.abc import Sequence
-from itertools import pairwise
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator, Sequence
+from datetime import date
+from typing import Self
 
 import msgspec
 import numpy as np
+from msgspec.structs import asdict
+from numpy.typing import NDArray
 
-from intgarch.market.bars import Floats
-from intgarch.market.events import EventDay
-from intgarch.recursion import recurse, spread
-from intgarch.returns import ewma
-from intgarch.returns.event_factors import ComingEvent, EventFactor, shocks
-from intgarch.returns.moves import FARTHEST_CLOSE, Move, Moves, usable_returns
-from intgarch.returns.week import FLAT_WEEK, Week
+from intgarch.assumptions import EWMA_DECAY
+from intgarch.market.bars import Bar, Bars, Floats
+from intgarch.market.calendars import Calendar
+from intgarch.market.events import EventDay, still_to_come
+from intgarch.market.recent import Recent, recent_after
+from intgarch.recursion import mean_square_after
+from intgarch.returns import echo, fitting
+from intgarch.returns.events import ComingEvent, EventFactor, factor_of, on_the_day
+from intgarch.returns.factors import FactorModel, Factors, Week, days_after
+from intgarch.returns.level import Recursion, ReturnMemory, Singles, Weights, paths
+from intgarch.returns.moves import initial_range, move_between, parkinson_variance
+from intgarch.returns.series import Filtered
+from intgarch.returns.state import ReturnState
 
-SLOW_DECAY = 0.97
-TREND_DECAY = 0.8
-SURPRISE_DECAY = 0.995
-_LARGEST_SURPRISE = 5.0
-
-LEAST_VOLATILITY = 1e-12
-"""A range so narrow that its logarithm rounds to nothing must still give a positive forecast."""
-
-
-class Weights(msgspec.Struct, frozen=True):
-    """The recursion's parameters, none below zero."""
-
-    constant: float
-    range: float
-    reversal: float
-    fall: float
-    slide: float
-    slow: float
-    level: float
+HORIZONS = (5, 10, 21)
+"""The longer horizons, in trading days."""
 
 
 class ReturnModel(msgspec.Struct, frozen=True):
+    """Forecasts tomorrow's true range, the `level`, and scales it to the return's volatility.
+
+        level[t+1] = constant + range·range[t] + reversal·reversal[t] + fall·fall[t]
+                     + slide·max(−trend[t], 0) + slow·slow[t] + level·level[t]
+
+        volatility = level · factor · scale · √((1 + variance_ratio) / 2)
+
+    `reversal` is the part of the true range that the close did not keep, and `fall` the size of a
+    negative return. `trend` is a fast average of returns, and `slow` a slow one of true ranges.
+    Each day is first divided by its `factor`, which `factors.py` explains. `variance_ratio` is a
+    slow mean square of the return over `level · factor · scale`, so it stays near 1 while the
+    scale is right. `intgarch.assumptions` holds the numbers that are not fitted.
+
+    The fields are stored as JSON, so their names must stay. `TYPICAL` serves until there is a fit:
+
+    >>> import intgarch
+    >>> days = {"date": ["2024-01-02", "2024-01-03"], "low": [99, 99], "high": [101, 101]}
+    >>> calm = TYPICAL.filter(intgarch.to_bars(days | {"close": [100, 100]})).state
+    >>> [f"{each:.2%}" for each in TYPICAL.forecast(calm, days=2)]  # Over one day, and over two.
+    ['1.53%', '2.17%']
+    >>> fallen = TYPICAL.step(calm, Bar(date(2024, 1, 4), low=94, high=100, close=95))
+    >>> f"{TYPICAL.forecast(fallen, days=1)[0]:.2%}"
+    '2.82%'
+    """
+
     weights: Weights
     week: Week
     reaction: float
@@ -52,147 +60,133 @@ class ReturnModel(msgspec.Struct, frozen=True):
     scale: float
     """The return's standard deviation for each unit of level."""
     scale_of_h: float
-    """The same for each unit of the paper's h, which is used on a day with no close."""
+    """The same for each unit of the paper's h, which stands in on days with no close."""
     events: tuple[EventFactor, ...] = ()
     """Any other kind of event has its typical factor."""
     echo: float = 0.0
     """The weight of the echo, which is 0 for a symbol whose history shows none."""
     early_close: float = 1.0
+    """The factor of a short session."""
+
+    def fit(self, bars: Bars, h: Floats, k: float) -> tuple[Self, Floats]:
+        """The model that these bars show, drawn towards this one, and their shocks under it.
+
+        `h` holds the paper's forecast for each bar but the first, and `k` is its parameter.
+        """
+        moves, factors, start = fitting.fit_factors(self.factor_model, self.recursion, bars)
+        recursion, scale_of_h, shocks = fitting.fit_recursion(self.recursion, moves, start, h, k)
+        return type(self)(**asdict(factors), **asdict(recursion), scale_of_h=scale_of_h), shocks
+
+    def filter(self, bars: Bars, h: Floats | None = None) -> Filtered:
+        """Take two or more bars at once, to the same end as `start` and a `step` for each.
+
+        `h` is as in `forecast`, after each bar but the first, with NaN in place of None.
+        """
+        stand_in = None if h is None else h * self.scale_of_h / self.scale
+        return Filtered(self.factor_model, self.recursion, bars, stand_in)
+
+    def start(self, calendar: Calendar, first: Bar, second: Bar) -> ReturnState:
+        """The state after the first bar. The second only helps to set the averages' start."""
+        start, recent = initial_range(first, second), recent_after(Recent(), None, first)
+        memory, echoes = ReturnMemory.first(start), echo.first_memory(start) if self.echo else None
+        return ReturnState(calendar, first, (), recent, memory, parkinson_variance(start), echoes)
+
+    def step(self, state: ReturnState, bar: Bar) -> ReturnState:
+        """Take the next bar, in constant time."""
+        span = state.calendar.span(state.bar.day, bar.day)
+        move = move_between(state.bar, bar, span, state.recent, state.events)
+        move, echoes = self.factor_model.take_day(state, bar.day, move)
+        return ReturnState(
+            state.calendar,
+            bar,
+            still_to_come(state.events, bar.day),
+            recent_after(state.recent, state.bar, bar),
+            self.recursion.step(state.memory, move),
+            mean_square_after(state.ewma_variance, move.change, EWMA_DECAY),
+            echoes,
+            state.locked if move.unchanged else move.locked,
+            move.span,
+        )
+
+    def forecast(
+        self, state: ReturnState, days: int, first_day: date | None = None, h: float | None = None
+    ) -> list[float]:
+        """The return's volatility over the next day, over the next two, and so on up to `days`.
+
+        If days have passed with no bar, `first_day` is the first that can still have one, and it
+        takes their events. If the paper's `h` is given, it stands in for the level.
+        """
+        recursion, memory, ratio = self.recursion, state.memory, state.memory.variance_ratio
+        level = memory.level if h is None else h * self.scale_of_h / self.scale
+        if state.locked:
+            level = max(level, recursion.least_level(ratio, state.locked, state.ewma_variance))
+        factors = self.factors_ahead(state, days, first_day).total
+        return recursion.volatilities(level, memory.slow, ratio, factors)
+
+    @staticmethod
+    def simulate(
+        starts: Sequence[tuple["ReturnModel", ReturnMemory]],
+        shocks: Floats,
+        drives: Floats,
+        volatilities: Floats,
+        draws: Iterable[NDArray[np.int64]],
+    ) -> Iterator[Singles]:
+        """Each coming day's returns, with a row for each path and a column for each symbol.
+
+        The arrays have a row for each of `starts`. `shocks` and `drives` have a column for each
+        past day, as in `Past`, and `draws` says for each coming day which one each path lives
+        through again. `volatilities` sets the size of each coming day's returns, and the recursion
+        sets how that size differs from path to path.
+        """
+        recursions = [(model.recursion, memory) for model, memory in starts]
+        return paths(recursions, shocks, drives, volatilities, draws)
+
+    def factors_ahead(
+        self, state: ReturnState, days: int, first_day: date | None = None
+    ) -> Factors[list[float]]:
+        """The factors of the days that `forecast` covers."""
+        return self.factor_model.ahead(state, days, first_day)
+
+    def events_ahead(
+        self,
+        calendar: Calendar,
+        last: date,
+        events: Sequence[EventDay],
+        days: int,
+        first_day: date | None = None,
+    ) -> tuple[ComingEvent, ...]:
+        """The events behind `factors_ahead` after a bar of the day `last`, in order."""
+        first_day = first_day or last
+        end = max(days_after(calendar, last, days)[-1], first_day)
+        return tuple(
+            ComingEvent(max(each.day, first_day), each.kind, each.factor)
+            for each in sorted(on_the_day(self.events, events))
+            if last < each.day <= end
+        )
 
     def event_factors(self, events: Sequence[EventDay]) -> list[ComingEvent]:
         """Each event with its factor. One with no time may be listed on two days."""
-        found = shocks(self.events, events)
-        return [ComingEvent(day, kind, math.sqrt(1 + added)) for day, kind, added, _ in found]
+        found = on_the_day(self.events, events)
+        return [ComingEvent(each.day, each.kind, each.factor) for each in found]
+
+    def factor_of(self, kind: str) -> EventFactor:
+        """What has been learnt of a kind of event, or else what is typical of it."""
+        return factor_of(self.events, kind)
+
+    @property
+    def recursion(self) -> Recursion:
+        return Recursion(self.weights, self.reaction, self.scale)
+
+    @property
+    def factor_model(self) -> FactorModel:
+        return FactorModel(self.week, self.events, self.echo, self.early_close)
 
 
-USUAL = ReturnModel(
+TYPICAL = ReturnModel(
     Weights(constant=0.0, range=0.19, reversal=0.06, fall=0.11, slide=0.15, slow=0.135, level=0.62),
-    week=FLAT_WEEK,
+    week=(1.0,) * 7,
     reaction=0.245,
     scale=0.76,
     scale_of_h=1.34,
 )
 """The weights are near the medians of real fits. With no constant, they suit any market."""
-
-
-class ReturnMemory(msgspec.Struct, frozen=True, gc=False):
-    """All that the recursion remembers."""
-
-    level: float
-    trend: float
-    slow: float
-    slow_weight: float
-    """The sum of the weights in `slow` so far. Dividing by it removes the starting value's bias."""
-    surprise: float
-    """A slow mean square of the return over `scale · level`. It strays from 1 when ranges and
-    returns drift apart, as they do when a market's hours or the source of its bars change."""
-    floor: float | None = None
-    """In a run of partial days, the lowest level that was forecast for any of them."""
-
-
-class Filtered(NamedTuple):
-    """A series run through the recursion. Each array holds the value after each move."""
-
-    level: Floats
-    slow: Floats
-    surprise: Floats
-    fast_terms: Floats
-    """As in `Levels`."""
-    memory: ReturnMemory
-
-
-class Levels(NamedTuple):
-    """The part of `Filtered` that does not depend on the scale, and all that a fit needs."""
-
-    level: Floats
-    slow: Floats
-    fast_terms: Floats
-    """A row each for the range, the reversal, the fall and the slide, less unchanged days."""
-    shortfall: Floats
-    """What was added to each partial day's true range, with the same columns as `fast_terms`."""
-    memory: ReturnMemory
-
-
-def first_memory(start: float) -> ReturnMemory:
-    return ReturnMemory(start, 0.0, start, 1 - SLOW_DECAY, 1.0)
-
-
-def step(model: ReturnModel, memory: ReturnMemory, move: Move) -> ReturnMemory:
-    """Take one day, in constant time."""
-    weights, factor, surprise = model.weights, move.factor, memory.surprise
-    if not move.outage and abs(move.change) <= FARTHEST_CLOSE * move.true_range:
-        expected = model.scale * factor * memory.level + LEAST_VOLATILITY
-        size = min(abs(move.change) / expected, _LARGEST_SURPRISE)
-        surprise = ewma.step(surprise, size, SURPRISE_DECAY)
-    if move.unchanged:
-        return msgspec.structs.replace(memory, surprise=surprise)
-
-    true_range, rise, fall = move.true_range / factor, move.rise / factor, move.fall / factor
-    floor, shortfall = None, 0.0
-    if move.outage:
-        floor = min(memory.level, memory.floor or math.inf)
-        shortfall = move.outage * max(floor - true_range, 0.0)
-    trend = TREND_DECAY * memory.trend + (1 - TREND_DECAY) * (rise - fall)
-    slow_weight = SLOW_DECAY * memory.slow_weight + (1 - SLOW_DECAY)
-    slow = memory.slow + (1 - SLOW_DECAY) / slow_weight * (true_range + shortfall - memory.slow)
-    level = (
-        weights.constant
-        + weights.range * move.range / factor
-        + weights.reversal * max(true_range - rise - fall, 0.0)
-        + weights.fall * fall
-        + weights.slide * max(-trend, 0.0)
-        + model.reaction * shortfall
-        + weights.slow * slow
-        + weights.level * memory.level
-    )
-    return ReturnMemory(level, trend, slow, slow_weight, surprise, floor)
-
-
-def filter_moves(model: ReturnModel, moves: Moves, start: float) -> Filtered:
-    """What `first_memory` and then a `step` for each move give, at numpy's speed."""
-    levels = levels_of(model, moves, start)
-    surprise = surprises(model, moves, levels.level, start)
-    memory = msgspec.structs.replace(levels.memory, surprise=float(surprise[-1]))
-    return Filtered(levels.level, levels.slow, surprise, levels.fast_terms, memory)
-
-
-def surprises(model: ReturnModel, moves: Moves, level: Floats, start: float) -> Floats:
-    """The surprise after each move, from the level after each."""
-    expected = model.scale * moves.factor * np.append(start, level[:-1]) + LEAST_VOLATILITY
-    sizes = np.minimum(np.abs(usable_returns(moves)) / expected, _LARGEST_SURPRISE)
-    return ewma.variances(sizes, 1.0, SURPRISE_DECAY)[1:]
-
-
-def levels_of(model: ReturnModel, moves: Moves, start: float) -> Levels:
-    """`filter_moves` without the surprise, which is left at 1 in the memory."""
-    changed, moves = ~moves.unchanged, moves.changed()
-    weights, factor, count = model.weights, moves.factor, len(moves.range)
-    true_range, rise, fall = moves.true_range / factor, moves.rise / factor, moves.fall / factor
-    trend = recurse((1 - TREND_DECAY) * (rise - fall), [TREND_DECAY])
-    reversal, slide = np.maximum(true_range - rise - fall, 0), np.maximum(-trend, 0)
-    fast_terms = np.array([moves.range / factor, reversal, fall, slide])
-    drive = np.dot([weights.range, weights.reversal, weights.fall, weights.slide], fast_terms)
-    drive += weights.constant
-    slow_weight = 1 - SLOW_DECAY ** np.arange(2.0, count + 2)
-
-    # A partial day's shortfall needs the level before it, so each one starts a new stretch.
-    level, slow, shortfall = np.empty(count), np.empty(count), np.zeros(count)
-    last_level, slow_sum, floor = start, (1 - SLOW_DECAY) * start, math.inf
-    for first, end in pairwise(sorted({0, *np.flatnonzero(moves.outage).tolist(), count})):
-        days = slice(first, end)
-        if moves.outage[first]:
-            floor = min(last_level, floor) if moves.outage[first - 1] else last_level
-            shortfall[first] = moves.outage[first] * max(floor - true_range[first], 0.0)
-            true_range[first] += shortfall[first]
-            drive[first] += model.reaction * shortfall[first]
-        slow_sums = recurse((1 - SLOW_DECAY) * true_range[days], [SLOW_DECAY], slow_sum)
-        slow[days] = slow_sums / slow_weight[days]
-        level[days] = recurse(drive[days] + weights.slow * slow[days], [weights.level], last_level)
-        last_level, slow_sum = level[end - 1], slow_sums[-1]
-
-    memory = first_memory(start)
-    if count:
-        latest = float(level[-1]), float(trend[-1]), float(slow[-1]), float(slow_weight[-1])
-        memory = ReturnMemory(*latest, 1.0, float(floor) if moves.outage[-1] else None)
-    level, slow = spread(level, changed, start), spread(slow, changed, start)
-    return Levels(level, slow, fast_terms, shortfall, memory)

@@ -7,6 +7,16 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from intgarch.assumptions import (
+    BUSY,
+    COARSE,
+    FARTHEST_CLOSE,
+    LEAST_COARSE_SCALE,
+    LOCKED,
+    NARROW,
+    RANGE_IF_THIN,
+    USUAL_SIDE,
+)
 from intgarch.market.bars import Bar, Bars, Floats, Mask
 from intgarch.market.events import EventDay
 from intgarch.market.outages import outage_weight, outage_weights
@@ -21,28 +31,8 @@ from intgarch.market.recent import (
 from intgarch.market.splits import jump_between, suspected_splits
 from intgarch.recursion import spread
 
-# On an average day the close moves half of the true range, up as often as down.
-_USUAL_SIDE = 0.25
-# A day with one price shows its move and hides its range. In a thin market the price wandered
-# unseen, and a range of this many moves gives a random walk's volatility. In a busy market the day
-# was locked at its limit: a rise counts once as range, and a fall has its own terms in the model.
-_RANGE_IF_THIN = 1.5
-# A market is busy if under this share of its days have one price, and blends into a thin one.
-_BUSY = 0.1
-# A day whose range is below this share of the usual one is treated in part like a one-price day.
-_NARROW = 0.5
-# A narrow day counts as locked only if its range is below this share of its gap from the last
-# close. Otherwise it was a quiet day, as one in twenty is.
-_LOCKED = 0.25
-# Where the price step is coarse, most days are unchanged, and a step holds several days' moves.
-# Unchanged days do not lower the level, so once they are over this share the steps are scaled down.
-_COARSE = 0.3
-_LEAST_SCALE = 0.55
-# This keeps a division safe before there is a usual range.
-_TINY = 1e-100
-
-FARTHEST_CLOSE = 2.0
-"""A return of more than this many true ranges comes from a close far outside its day's range."""
+TINY = 1e-100
+"""Added to a divisor that may be zero."""
 
 
 class Move(NamedTuple):
@@ -66,7 +56,11 @@ class Move(NamedTuple):
     locked: float = 0.0
     """From 0 to 1, how much the day looks locked at a price limit: no range, in a busy market."""
     factor: float = 1.0
-    """What the recursion divides the day by. `returns.factors` fills it in."""
+    """What the recursion divides the day by. `FactorModel` fills it in."""
+
+    def with_factor(self, factor: float) -> "Move":
+        """Twice as quick as `_replace`, which matters at each close and each live forecast."""
+        return Move(*self[:-1], factor)
 
 
 class Moves(NamedTuple):
@@ -114,16 +108,16 @@ def move_between(
             if not (unchanged and recent.unchanged_days >= MOST_UNCHANGED_DAYS):
                 change = (close - math.log(previous.close)) / root
     thin = locked = 0.0
-    if (narrow := 1 - day_range / (_NARROW * recent.usual_range + _TINY)) > 0:
-        thin = narrow * min(max((recent.one_price_share - _BUSY) / (THIN - _BUSY), 0.0), 1.0)
-        locked = (narrow - thin) * max(1 - day_range / (_LOCKED * gap + _TINY), 0.0)
-    true_range = day_range + gap + thin * (_RANGE_IF_THIN - 1) * gap
-    day_range += (thin * _RANGE_IF_THIN + locked * is_up) * gap
-    side = _USUAL_SIDE * true_range
+    if (narrow := 1 - day_range / (NARROW * recent.usual_range + TINY)) > 0:
+        thin = narrow * min(max((recent.one_price_share - BUSY) / (THIN - BUSY), 0.0), 1.0)
+        locked = (narrow - thin) * max(1 - day_range / (LOCKED * gap + TINY), 0.0)
+    true_range = day_range + gap + thin * (RANGE_IF_THIN - 1) * gap
+    day_range += (thin * RANGE_IF_THIN + locked * is_up) * gap
+    side = USUAL_SIDE * true_range
     rise, fall = (side, side) if held is None else (max(held, 0.0), max(-held, 0.0))
     scale = 1.0
-    if recent.unchanged_share > _COARSE:
-        scale = max(math.sqrt((1 - recent.unchanged_share) / (1 - _COARSE)), _LEAST_SCALE)
+    if recent.unchanged_share > COARSE:
+        scale = max(math.sqrt((1 - recent.unchanged_share) / (1 - COARSE)), LEAST_COARSE_SCALE)
     sizes = scale * day_range, scale * true_range, scale * rise, scale * fall, change
     return Move(*sizes, bar.day.weekday(), span, outage_weight(bar), unchanged, locked)
 
@@ -131,8 +125,14 @@ def move_between(
 def one_day_return(
     previous: Bar, bar: Bar, span: int, recent: Recent, events: Sequence[EventDay] = ()
 ) -> float | None:
-    """The `change` of `move_between`, if it is known and the move's span is one day."""
+    """The return, if it is surely one day's.
+
+    It is not across a gap, a stale price or a suspected split, nor if either close is missing or
+    comes from a partial bar.
+    """
     if span != 1 or previous.close is None or bar.close is None:
+        return None
+    if outage_weight(previous) or outage_weight(bar):
         return None
     stale = recent.unchanged_days + is_unchanged(previous, bar) > MOST_UNCHANGED_DAYS
     if stale or jump_between(previous, bar, recent, events) == "suspected_split":
@@ -149,15 +149,15 @@ def moves_of(bars: Bars) -> Moves:
     before = np.where(suspected_splits(bars)[1:], np.nan, inside[:-1])
     day_range = np.log(bars.high / bars.low)[1:]
     gap = np.fmax(np.maximum(before - high[1:], low[1:] - before), 0) / root
-    narrow = np.maximum(1 - day_range / (_NARROW * usual_range[:-1] + _TINY), 0)
-    thin = narrow * np.clip((one_price_share[:-1] - _BUSY) / (THIN - _BUSY), 0, 1)
-    locked = (narrow - thin) * np.maximum(1 - day_range / (_LOCKED * gap + _TINY), 0)
-    true_range = day_range + gap + thin * (_RANGE_IF_THIN - 1) * gap
-    day_range += (thin * _RANGE_IF_THIN + locked * (low[1:] > before)) * gap
+    narrow = np.maximum(1 - day_range / (NARROW * usual_range[:-1] + TINY), 0)
+    thin = narrow * np.clip((one_price_share[:-1] - BUSY) / (THIN - BUSY), 0, 1)
+    locked = (narrow - thin) * np.maximum(1 - day_range / (LOCKED * gap + TINY), 0)
+    true_range = day_range + gap + thin * (RANGE_IF_THIN - 1) * gap
+    day_range += (thin * RANGE_IF_THIN + locked * (low[1:] > before)) * gap
     held = (inside[1:] - before) / root
-    unknown, side = np.isnan(held), _USUAL_SIDE * true_range
+    unknown, side = np.isnan(held), USUAL_SIDE * true_range
     stale = unchanged_days[1:] > MOST_UNCHANGED_DAYS
-    scale = np.clip(np.sqrt((1 - unchanged_share[:-1]) / (1 - _COARSE)), _LEAST_SCALE, 1)
+    scale = np.clip(np.sqrt((1 - unchanged_share[:-1]) / (1 - COARSE)), LEAST_COARSE_SCALE, 1)
     return Moves(
         range=scale * day_range,
         true_range=scale * true_range,
@@ -171,6 +171,12 @@ def moves_of(bars: Bars) -> Moves:
         locked=locked,
         factor=np.ones(len(span)),
     )
+
+
+def one_day_returns(bars: Bars, moves: Moves) -> Floats:
+    """The `one_day_return` of each of the bars' moves, or NaN."""
+    whole = outage_weights(bars) == 0
+    return np.where((moves.span == 1) & whole[1:] & whole[:-1], moves.change, np.nan)
 
 
 def usable_returns(moves: Moves) -> Floats:
@@ -189,4 +195,9 @@ def initial_range(first: Bar, second: Bar) -> float:
     widest = max(log_range(first), log_range(second))
     if widest:
         return widest
-    return _RANGE_IF_THIN * abs(math.log(second.low / first.low))
+    return RANGE_IF_THIN * abs(math.log(second.low / first.low))
+
+
+def parkinson_variance(day_range: float) -> float:
+    """The return's variance, as estimated from one day's log range."""
+    return day_range**2 / (4 * math.log(2))

@@ -7,35 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from intgarch.assumptions import LARGEST_SHOCK
 from intgarch.market.bars import Floats
 from intgarch.market.calendars import Calendar
-from intgarch.market.calendars.base import Days
-from intgarch.returns.model import ReturnMemory, ReturnModel
+from intgarch.returns import Past, ReturnMemory, ReturnModel
 from intgarch.risk.tails import Tails, fit_tails
-
-HISTORY_DAYS = 2000
-"""How many past days the tails and the correlations are taken from."""
-LARGEST_SHOCK = 12.0
-"""No past day counts for more than this many times its forecast, as it may be a bad row."""
-
-
-class Past(NamedTuple):
-    """Past days, as columns."""
-
-    day: Days
-    change: Floats
-    """The log return, or NaN if it is not known to be this one day's."""
-    volatility: Floats
-    """The forecast for that return."""
-    factor: Floats
-    """The day's factor, which `volatility` includes."""
-    own: Floats
-    """The share of the day's variance that was due to the symbol's own events."""
-    drive: Floats
-    """What the day's range, reversal and fall added to the next level, for each unit of level."""
-
-    def rows(self, rows: slice) -> "Past":
-        return Past._make(column[rows] for column in self)
 
 
 class Outlook(NamedTuple):

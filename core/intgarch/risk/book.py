@@ -15,8 +15,9 @@ from typing import NamedTuple
 import numpy as np
 from msgspec.structs import astuple
 
+from intgarch.assumptions import HISTORY_DAYS
 from intgarch.market.bars import Floats
-from intgarch.risk.assets import HISTORY_DAYS, Asset, Outlook
+from intgarch.risk.assets import Asset, Outlook
 from intgarch.risk.book_days import BookDays
 from intgarch.risk.correlation import Covariance, covariance_of, running_sizes
 from intgarch.risk.paths import simulate
@@ -105,11 +106,11 @@ class Book:
 
         volatilities = np.sqrt(self.shared + self.own)
         returns = self._with_own_events(np.sqrt(self.shared)[:, None] * self.shocks.values)
-        standardized = returns / volatilities[:, None]
-        sizes = running_sizes(standardized, weights * volatilities)
+        shocks = returns / volatilities[:, None]
+        sizes = running_sizes(shocks, weights * volatilities)
         gains = _over(_log_gains(weights, returns, convexity), sizes)
         tails = fit_tails(gains, self.shocks.real_days)
-        return Losses(volatility, self._anchored(tails, weights, standardized), convexity)
+        return Losses(volatility, self._anchored(tails, weights, shocks), convexity)
 
     @cached_property
     def _simulated_returns(self) -> Floats:
@@ -124,7 +125,7 @@ class Book:
             returns[row] += math.sqrt(self.own[row]) * shocks
         return returns
 
-    def _anchored(self, tails: Tails, weights: Floats, standardized: Floats) -> Tails:
+    def _anchored(self, tails: Tails, weights: Floats, shocks: Floats) -> Tails:
         """The tails, moved towards the largest position's own as far as that position dominates.
 
         A symbol's published tails come from its last fit, so they differ a little from those of
@@ -133,7 +134,7 @@ class Book:
         risks = np.abs(weights) * np.sqrt(self.shared + self.own)
         row = int(risks.argmax())
         wanted = self.assets[row].tails(short=bool(weights[row] < 0))
-        found = fit_tails(np.sign(weights[row]) * standardized[row], self.shocks.real_days)
+        found = fit_tails(np.sign(weights[row]) * shocks[row], self.shocks.real_days)
         ratios = np.divide(astuple(wanted), astuple(found)) ** ((risks[row] / risks.sum()) ** 2)
         var_95, var_99, es_95, es_99 = (ratios * astuple(tails)).tolist()
         var_99, es_95 = max(var_99, var_95), max(es_95, var_95)

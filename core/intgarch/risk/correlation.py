@@ -9,14 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from intgarch import assumptions as assumed
 from intgarch.market.bars import Floats, Mask
 from intgarch.recursion import recurse
 
-FAST_DECAY, SLOW_DECAY = 0.98, 0.998
-_LARGEST_SHOCK = 4.0
-# For a horizon of several days, shocks are summed over up to this many. That restores the link
-# between markets that close hours apart, in which one's news reaches the other's next day.
-_MOST_SUMMED = 5
+_FAST, _SLOW = assumed.FAST_CORRELATION_DECAY, assumed.SLOW_CORRELATION_DECAY
 _POWER_ITERATIONS = 6
 
 
@@ -35,7 +32,7 @@ class Covariance(NamedTuple):
 
 def covariance_of(shocks: Floats, days: int, shared: Floats, own: Floats) -> Covariance:
     """The covariance over `days`, given the variance that each symbol shares and has alone."""
-    rows, moved = _unit_rows(_summed(clipped(shocks), min(days, _MOST_SUMMED)), days)
+    rows, moved = _unit_rows(_summed(clipped(shocks), min(days, assumed.MOST_DAYS_SUMMED)), days)
     common, shrinkage = _common_factor(rows), _shrinkage(rows)
     loadings = np.empty((len(rows), rows.shape[1] + 1))
     np.multiply(rows, np.sqrt((1 - shrinkage) * shared)[:, None], out=loadings[:, 1:])
@@ -73,13 +70,15 @@ def running_sizes(shocks: Floats, exposures: Floats) -> Floats:
 
 
 def clipped(shocks: Floats) -> Floats:
-    return np.clip(shocks, -_LARGEST_SHOCK, _LARGEST_SHOCK)
+    return np.clip(
+        shocks, -assumed.LARGEST_SHOCK_IN_CORRELATION, assumed.LARGEST_SHOCK_IN_CORRELATION
+    )
 
 
 def _average(squares: Floats) -> Floats:
     """The two exponential averages before each day, both started at the mean of all days."""
     mean, earlier = float(squares.mean()), squares[:-1]
-    fast, slow = (recurse((1 - each) * earlier, [each], mean) for each in (FAST_DECAY, SLOW_DECAY))
+    fast, slow = (recurse((1 - each) * earlier, [each], mean) for each in (_FAST, _SLOW))
     return np.append(mean, (fast + slow) / 2)
 
 
@@ -106,8 +105,8 @@ def _shrinkage(rows: Floats) -> float:
 def _weights(count: int, days: int) -> Floats:
     """Each past day's weight. The fast average fades over a horizon, as correlations revert."""
     ages = np.arange(count)[::-1]
-    fast, slow = FAST_DECAY**ages, SLOW_DECAY**ages
-    share = np.mean(FAST_DECAY ** np.arange(days)) / 2
+    fast, slow = _FAST**ages, _SLOW**ages
+    share = np.mean(_FAST ** np.arange(days)) / 2
     return np.asarray(share * fast / fast.sum() + (1 - share) * slow / slow.sum())
 
 

@@ -8,7 +8,8 @@ import numpy as np
 
 from intgarch.market.bars import Floats
 from intgarch.market.calendars.base import Days
-from intgarch.risk.assets import Asset, Past
+from intgarch.returns import Past
+from intgarch.risk.assets import Asset
 from intgarch.risk.book import Book, Losses, as_share
 from intgarch.risk.correlation import variances_by_day
 from intgarch.risk.shocks import on_days

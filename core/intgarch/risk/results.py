@@ -8,6 +8,7 @@ import numpy as np
 
 from intgarch.market.bars import Floats
 from intgarch.risk.correlation import Covariance
+from intgarch.wording import listed
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -85,7 +86,9 @@ class PortfolioRisk:
             text: [each.symbol for each in self.positions if flag in each.flags]
             for flag, text in _WARNINGS.items()
         }
-        return tuple(text.format(_named(symbols)) for text, symbols in flagged.items() if symbols)
+        return tuple(
+            text.format(listed(some, _MOST_NAMED)) for text, some in flagged.items() if some
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """As plain values for JSON. This is what the command prints and the service publishes."""
@@ -109,11 +112,6 @@ class PortfolioRisk:
 
         symbols = [each.symbol for each in self.positions if "missing" not in each.flags]
         return pd.DataFrame(matrix, index=symbols, columns=symbols)
-
-
-def _named(symbols: list[str]) -> str:
-    first, rest = symbols[:_MOST_NAMED], symbols[_MOST_NAMED:]
-    return ", ".join(first) + (f" and {len(rest):,} more" if rest else "")
 
 
 def _plain(values: dict[str, Any]) -> dict[str, Any]:

@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from intgarch import assumptions as assumed
 from intgarch.market.bars import Floats, Mask
 from intgarch.market.calendars.base import Days
-from intgarch.risk.assets import LARGEST_SHOCK, Asset, Past
+from intgarch.returns import Past
+from intgarch.risk.assets import Asset
 
 # Fewer days than this say too little, so such a history is lengthened with typical days.
 _FEWEST_DAYS = 20
-# Two symbols are expected to have this correlation, and that counts as much as so many days.
-_TYPICAL_CORRELATION, _PRIOR_DAYS = 0.5, 5
 # A symbol's missing days are filled from one of this many symbols, or from their mean.
 _PROXIES = 32
 
@@ -36,7 +36,7 @@ def shocks_of(assets: Sequence[Asset], days: Days) -> Shocks:
     for row, asset in zip(values, assets, strict=True):
         change, variance = on_days(asset.past, days)
         row[len(row) - len(days) :] = change / np.sqrt(variance)
-    np.clip(values, -LARGEST_SHOCK, LARGEST_SHOCK, out=values)
+    np.clip(values, -assumed.LARGEST_SHOCK, assumed.LARGEST_SHOCK, out=values)
     known = ~np.isnan(values)
     kept = known.any(axis=0)
     kept[np.flatnonzero(~kept)[: max(_FEWEST_DAYS - kept.sum(), 0)]] = True
@@ -113,8 +113,8 @@ def _best_proxy(own: Floats, proxies: Floats, known: Mask) -> tuple[Floats, floa
     best = int(merits.argmax()) if len(own) >= _FEWEST_DAYS else 0
     # Any two symbols look alike over a day or two, so Fisher's transform counts three days fewer.
     evidence = max(len(own) - 3, 0)
-    trust = evidence / (evidence + _PRIOR_DAYS)
-    blend = trust * strengths[best] + (1 - trust) * np.arctanh(_TYPICAL_CORRELATION)
+    trust = evidence / (evidence + assumed.CORRELATION_PRIOR_DAYS)
+    blend = trust * strengths[best] + (1 - trust) * np.arctanh(assumed.TYPICAL_CORRELATION)
     return proxies[best] / _size(proxies[best]), float(np.tanh(blend))
 
 

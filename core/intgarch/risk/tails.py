@@ -5,17 +5,13 @@ import math
 import msgspec
 import numpy as np
 
+from intgarch import assumptions as assumed
 from intgarch.market.bars import Floats
 
 LEVELS = (95, 97.5, 99)
 """The levels, in percent, that every forecast gives."""
+LEVEL_NAMES = {level: f"{level:g}" for level in LEVELS}
 
-# `FAT_TAILS` counts as much as this many days: a year holds only two or three 99% breaches.
-_PRIOR_DAYS = 100
-# No tail is fitted below this share of `FAT_TAILS`: a market that has only risen can still fall.
-_LEAST_SHARE = 0.5
-# The Pareto shape lies between that of an almost exponential tail and that of Student's t(3).
-_LEAST_SHAPE, _LARGEST_SHAPE = 0.01, 1 / 3
 # The 90% quantile of `FAT_TAILS` over its 95% one. The ratio hardly depends on how fat a tail is.
 _RATIO_AT_90 = 0.732
 
@@ -55,7 +51,7 @@ class Tails(msgspec.Struct, frozen=True):
         """In a generalized Pareto tail, VaR rises by 1 − shape for each unit that ES rises."""
         rise = self.es_99 - self.es_95
         shape = 1 - (self.var_99 - self.var_95) / rise if rise > 0 else 0.0
-        return min(max(shape, _LEAST_SHAPE), _LARGEST_SHAPE)
+        return min(max(shape, assumed.LEAST_TAIL_SHAPE), assumed.LARGEST_TAIL_SHAPE)
 
     def _nearer(self, level: float) -> tuple[float, float]:
         """Below 95%, VaR falls by the same amount each time that its breach rate doubles."""
@@ -68,23 +64,23 @@ FAT_TAILS = Tails(var_95=1.5608, var_99=2.6065, es_95=2.2387, es_99=3.4488)
 """The tails of Student's t with five degrees of freedom and unit variance."""
 
 
-def fit_tails(standardized: Floats, days: float | None = None) -> Tails:
-    """The empirical tails of returns that were each divided by their forecast.
+def fit_tails(shocks: Floats, days: float | None = None) -> Tails:
+    """The empirical tails of shocks, which are returns divided by their forecasts.
 
     If the returns are simulated, `days` is the number of real days that they are worth.
 
     >>> round(fit_tails(np.random.default_rng(1).standard_normal(1_000_000)).var_99, 1)
     2.3
     """
-    if not len(standardized):
+    if not len(shocks):
         return FAT_TAILS
-    losses = np.sort(-standardized)
+    losses = np.sort(-shocks)
     # At rank p·(n+1), a new day exceeds the quantile with a chance of exactly 1 − p.
     ranks = np.array([0.95, 0.99]) * (len(losses) + 1)
     quantiles = np.interp(ranks, np.arange(1, len(losses) + 1), losses)
     shortfalls = [losses[losses >= min(each, losses[-1])].mean() for each in quantiles]
     prior = np.array(msgspec.structs.astuple(FAT_TAILS))
     days = len(losses) if days is None else days
-    trust = days / (days + _PRIOR_DAYS)
+    trust = days / (days + assumed.TAILS_PRIOR_DAYS)
     blend = trust * np.append(quantiles, shortfalls) + (1 - trust) * prior
-    return Tails(*np.maximum(blend, _LEAST_SHARE * prior).tolist())
+    return Tails(*np.maximum(blend, assumed.LEAST_TAIL_SHARE * prior).tolist())

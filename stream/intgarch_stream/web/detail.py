@@ -120,7 +120,7 @@ def _light_calendar(name: str) -> Calendar:
 
 def _day(state: State, calibration: Calibration, bar: Bar, span: int) -> Day:
     low, high = interval_return(state.bar, bar, span)
-    change, partial = state.move_to(bar, span).change, bar.partial or state.bar.partial
+    change, partial = state.change_to(bar, span), bar.partial or state.bar.partial
     fitted = paper_volatility(state.memory, calibration) if state.memory else None
     return Day(bar.day, low, high, change, partial, span, fitted)
 

@@ -16,7 +16,7 @@ from intgarch.forecasting.series import forecast_series
 from intgarch.forecasting.state import run
 from intgarch.market.events import Event
 from intgarch.market.splits import mark_real_jumps
-from intgarch.returns.moves import moves_of
+from intgarch.returns import moves_of
 from tests.support.made_bars import continued, made_bars, rescaled, thin_bars
 
 BARS = made_bars(600)

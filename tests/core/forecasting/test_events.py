@@ -12,10 +12,9 @@ from matplotlib.figure import Figure
 
 import intgarch
 from intgarch.forecasting.calibration import WARM_UP, Calibration, calibrate
-from intgarch.forecasting.factors import factors_ahead, past_factors
 from intgarch.forecasting.forecast import make_forecast
 from intgarch.forecasting.scorecard import Scorecard, score
-from intgarch.forecasting.series import forecast_series
+from intgarch.forecasting.series import forecast_series, past_of
 from intgarch.forecasting.state import State, run, step
 from intgarch.market.calendars import get_calendar
 from intgarch.market.events import Event, event_days
@@ -34,6 +33,10 @@ DAY = timedelta(days=1)
 def forecast(bars, calibration, *events, day=None):
     bars = replace(bars, events=bars.events + events)
     return make_forecast("ABC", bars.calendar, run(bars, calibration), calibration, day)
+
+
+def factors_ahead(calendar, state, calibration, days):
+    return calibration.returns.factors_ahead(state.for_returns(calendar), days)
 
 
 def on_days(bars, series, days):
@@ -146,7 +149,7 @@ def test_a_holiday_that_the_calendar_does_not_know_passes_its_event_on():
         bars = bars[bars.day != np.datetime64(monday)].between(last=tuesday)
         made = forecast_series(bars, QUIET_FIT).return_volatility
         assert made[-2] == pytest.approx(factor * plain)
-        assert past_factors(bars, QUIET_FIT).total[-2:] == pytest.approx([1, factor])
+        assert past_of(bars, QUIET_FIT).factor[-2:] == pytest.approx([1, factor])
 
 
 def test_a_fit_warns_if_an_unknown_holiday_would_hide_an_event():
@@ -187,7 +190,7 @@ def test_stepping_gives_what_running_and_the_series_give():
     returns = msgspec.structs.replace(fitted.returns, events=kinds, echo=0.3, early_close=0.6)
     fitted = msgspec.structs.replace(fitted, returns=returns)
     series, state = forecast_series(bars, fitted), run(bars[:1], fitted)
-    factors = past_factors(bars, fitted).total
+    factors = past_of(bars, fitted).factor
     for at in range(1, len(bars) - 1):
         state = step(state, fitted, bars.full_bar(at), bars.calendar)
         next_day = bars.full_bar(at + 1).day
@@ -196,7 +199,7 @@ def test_stepping_gives_what_running_and_the_series_give():
         assert (one.return_volatility, one.return_volatility_over["21"]) == pytest.approx(expected)
         if bars.spans[at] == 1 and (next_day - state.bar.day).days == 1:
             assert factors_ahead(bars.calendar, state, fitted, 1).total == pytest.approx(
-                [factors[at]]
+                [factors[at - 1]]
             )
     ran = run(bars[:-1], fitted)
     assert (state.events, state.memory.echo.traces) == (ran.events, ran.memory.echo.traces)

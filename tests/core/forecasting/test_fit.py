@@ -52,12 +52,12 @@ def test_series_of_a_fit_use_only_earlier_days():
 def test_expected_h_is_the_mean_of_simulated_futures():
     true = intgarch.Params(3.0, 0.2, (0.15, 0.1), (0.05, 0.05), (0.1, 0.2))
     intervals = intgarch.simulate(true, 3000, seed=0).intervals
-    shock = Intervals.from_bounds([*intervals.low, -9], [*intervals.high, 12])
-    fit = intgarch.fit(shock, (2, 2, 2))
+    wild = Intervals.from_bounds([*intervals.low, -9], [*intervals.high, 12])
+    fit = intgarch.fit(wild, (2, 2, 2))
     k, mu, *weights = fit.params.by_name().values()
 
     random, runs = np.random.default_rng(0), 100_000
-    center, radius, h = list(np.abs(shock.center[-2:])), list(shock.radius[-2:]), list(fit.h[-2:])
+    center, radius, h = list(np.abs(wild.center[-2:])), list(wild.radius[-2:]), list(fit.h[-2:])
     for day in fit.expected(8):
         lags = [each[-lag] for each in (center, radius, h) for lag in (1, 2)]
         h.append(mu + sum(weight * lag for weight, lag in zip(weights, lags, strict=True)))

@@ -89,22 +89,21 @@ def changed(bars, index, **values):
 
 @settings(max_examples=200)
 @given(messy_bars(), CALIBRATIONS)
-def test_running_equals_stepping(bars, calibration):
-    *_, stepped = states(bars, calibration)
-    for ran, walked in zip(leaves(run(bars, calibration)), leaves(stepped), strict=True):
-        assert ran == walked or math.isclose(ran, walked, rel_tol=1e-12, abs_tol=1e-14)
-    assert (stepped.bar, stepped.count) == (bars.full_bar(-1), len(bars))
+def test_stepping_running_the_series_and_the_store_agree_on_messy_bars(bars, calibration):
+    ran, steps = run(bars, calibration), list(states(bars, calibration))
+    for one, other in zip(leaves(ran), leaves(steps[-1]), strict=True):
+        assert one == other or math.isclose(one, other, rel_tol=1e-12, abs_tol=1e-14)
+    assert (ran.bar, ran.count) == (bars.full_bar(-1), len(bars))
+    stored = ran, None if calibration.warming_up else calibration
+    text = msgspec.json.encode(stored)
+    assert msgspec.json.decode(text, type=tuple[State, Calibration | None]) == stored
 
-
-@given(messy_bars(), CALIBRATIONS)
-def test_the_series_holds_each_days_forecast_one_place_later(bars, calibration):
     made = forecast_series(bars, calibration)
     table = np.array([*made[:3], *made.return_volatility_over.values()]).T
     assert len(table) == len(bars) + 1
     assert np.isnan(table[:2]).all()
-    restart = run(bars, calibration).restart
-    for state in states(bars, calibration):
-        if state.memory is None or state.restart != restart:
+    for state in steps:
+        if state.memory is None or state.restart != ran.restart:
             assert np.isnan(table[state.count]).all()
             continue
         one = forecast_from(state, calibration)
@@ -127,13 +126,6 @@ def test_absurd_bars_still_give_positive_ordered_forecasts(bars, calibration):
             assert 0 < made.volatility < math.inf
             assert 0 < made.return_volatility <= over["5"] <= over["21"] < math.inf
             assert 0 < made.var["95"] < made.var["99"] <= made.es["99"]
-
-
-@given(messy_bars(), CALIBRATIONS)
-def test_what_is_stored_comes_back_exactly(bars, calibration):
-    stored = run(bars, calibration), None if calibration.warming_up else calibration
-    text = msgspec.json.encode(stored)
-    assert msgspec.json.decode(text, type=tuple[State, Calibration | None]) == stored
 
 
 @given(

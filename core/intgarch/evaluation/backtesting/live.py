@@ -10,13 +10,11 @@ from numpy.typing import NDArray
 
 from intgarch.errors import InputError
 from intgarch.evaluation.backtesting.statistics import qlike
-from intgarch.evaluation.backtesting.windows import calibrations, windows_of
+from intgarch.evaluation.backtesting.windows import Window, calibrations, history_and_windows
 from intgarch.forecasting.live import LiveDay
 from intgarch.forecasting.state import run, step
 from intgarch.forecasting.summary import Table
 from intgarch.market.bars import Bar, Bars, Floats
-from intgarch.market.breaks import since_last_break
-from intgarch.market.recent import leading_unchanged
 from intgarch.market.splits import jumps_in
 from intgarch.units import MINUTE
 
@@ -78,12 +76,11 @@ def backtest_live(
     order: tuple[int, int, int] = (1, 1, 1),
 ) -> LiveBacktest:
     """`bars` are the days of `rows`. The fits and the days forecast are those of `backtest`."""
-    bars, _ = since_last_break(bars)
-    bars = bars[leading_unchanged(bars) :]
+    bars, windows, _ = history_and_windows(bars, window, refit_every)
     starts, ends = (rows.day.searchsorted(bars.day, side).tolist() for side in ("left", "right"))
     found: list[tuple[float, ...]] = []
     days = {}
-    for at, today in _live_days(bars, window, refit_every, order):
+    for at, today in _live_days(bars, windows, order):
         days[at] = np.arange(len(found), len(found) + ends[at] - starts[at])
         morning = today.volatility, today.var["99"]
         columns = (column[starts[at] : ends[at]].tolist() for column in rows[1:])
@@ -127,9 +124,8 @@ def live_table(results: Sequence[LiveBacktest]) -> Table:
 
 
 def _live_days(
-    bars: Bars, window: int, refit_every: int, order: tuple[int, int, int]
+    bars: Bars, windows: list[Window], order: tuple[int, int, int]
 ) -> Iterator[tuple[int, LiveDay]]:
-    windows = windows_of(bars, window, refit_every)
     for (first, split, end), calibration in calibrations(bars, windows, order, []):
         state = run(bars[first:split], calibration)
         for at in range(split, end):

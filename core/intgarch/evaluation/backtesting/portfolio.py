@@ -8,20 +8,21 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from intgarch.assumptions import EWMA_DECAY, HISTORY_DAYS
 from intgarch.errors import InputError
 from intgarch.evaluation.backtesting.results import Backtest, Forecasts
 from intgarch.evaluation.backtesting.scores import OURS, coverage_of, scores_of
-from intgarch.evaluation.backtesting.windows import calibrations, windows_of
+from intgarch.evaluation.backtesting.windows import calibrations, history_and_windows
 from intgarch.files.positions import to_positions
-from intgarch.forecasting.assets import asset_of, past_of
+from intgarch.forecasting.assets import asset_of
 from intgarch.forecasting.portfolio import series_of
+from intgarch.forecasting.series import past_of
 from intgarch.interval.model import Order, check_order
 from intgarch.market.bars import Bars, Floats, to_day
-from intgarch.market.breaks import explained_by, since_last_break
 from intgarch.market.calendars.base import Days
-from intgarch.market.recent import leading_unchanged
-from intgarch.returns import ewma
-from intgarch.risk.assets import HISTORY_DAYS, Asset, Outlook, Past
+from intgarch.recursion import mean_squares
+from intgarch.returns import Past
+from intgarch.risk.assets import Asset, Outlook
 from intgarch.risk.book import Book, as_share
 from intgarch.risk.book_days import BookDays
 from intgarch.risk.replay import forecasts_on, gains_on, volatilities
@@ -88,10 +89,7 @@ def backtest_portfolio(
 
 
 def walk(bars: Bars, window: int, refit_every: int, order: Order) -> Walk:
-    bars, restart = since_last_break(bars)
-    bars, notes = bars[leading_unchanged(bars) :], [restart] if restart else []
-    with explained_by(restart):
-        windows = windows_of(bars, window, refit_every)
+    bars, windows, notes = history_and_windows(bars, window, refit_every)
     pieces: list[Past] = []
     tails = []
     for (first, split, end), calibration in calibrations(bars, windows, order, notes):
@@ -183,7 +181,7 @@ def _ours(
 def _riskmetrics(gains: Floats, first: int) -> tuple[Floats, _ByLevel]:
     """At constant weights, the average of the portfolio's own squares is that of the covariance."""
     start = float(np.mean(np.nan_to_num(gains[:first]) ** 2))
-    volatility, normal = np.sqrt(ewma.variances(gains, start)[first:-1]), NormalDist()
+    volatility, normal = np.sqrt(mean_squares(gains, start, EWMA_DECAY)[first:-1]), NormalDist()
     quantiles = {level: normal.inv_cdf(level / 100) for level in LEVELS}
     return volatility, {
         level: (at * volatility, normal.pdf(at) / (1 - level / 100) * volatility)

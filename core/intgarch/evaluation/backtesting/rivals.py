@@ -14,10 +14,7 @@ import numpy as np
 from intgarch.errors import FitError
 from intgarch.market.bars import Bars, Floats
 from intgarch.recursion import recurse, spread
-from intgarch.returns import ewma
-from intgarch.returns.horizons import HORIZONS
-from intgarch.returns.model import LEAST_VOLATILITY
-from intgarch.returns.moves import initial_range, moves_of
+from intgarch.returns import HORIZONS, LEAST_VOLATILITY, TYPICAL, moves_of
 
 DAYS_AHEAD = (1, *HORIZONS)
 
@@ -37,8 +34,7 @@ def rivals() -> dict[str, Fitter]:
 
 
 def forecast_ewma(bars: Bars) -> Floats:
-    start = ewma.first_variance(initial_range(bars.full_bar(0), bars.full_bar(1)))
-    daily = ewma.variances(moves_of(bars).change, start)[:-1]
+    daily = TYPICAL.filter(bars).ewma_variance[:-1]  # It does not depend on the parameters.
     return np.outer(DAYS_AHEAD, np.append(np.nan, daily))
 
 

@@ -15,18 +15,14 @@ from intgarch.evaluation.backtesting.rivals import (
     sums_ahead,
 )
 from intgarch.evaluation.backtesting.scores import OURS, PAPER, Coverage, coverage_of, scores_of
-from intgarch.evaluation.backtesting.windows import Window, calibrations, refit, windows_of
+from intgarch.evaluation.backtesting.windows import Window, calibrations, history_and_windows, refit
 from intgarch.files.events import with_events
 from intgarch.files.prices.frames import to_bars
-from intgarch.forecasting.factors import event_mask
-from intgarch.forecasting.series import forecast_series
+from intgarch.forecasting.series import event_mask, forecast_series
 from intgarch.interval.model import Order, check_order
 from intgarch.market.bars import Bars, Floats, Mask, checked
-from intgarch.market.breaks import explained_by, since_last_break
-from intgarch.market.outages import outage_weights
-from intgarch.market.recent import leading_unchanged
 from intgarch.market.splits import suspected_splits
-from intgarch.returns.moves import moves_of
+from intgarch.returns import moves_of, one_day_returns
 
 
 def backtest(
@@ -45,11 +41,8 @@ def backtest(
     `events` is a path or a frame of dates such as earnings, which only our forecast uses.
     """
     bars = checked(data) if isinstance(data, Bars) else to_bars(data)
-    bars, restart = since_last_break(with_events(bars, events))
-    bars, order = bars[leading_unchanged(bars) :], check_order(order)
-    with explained_by(restart):
-        windows = windows_of(bars, window, refit_every)
-    notes = [restart] if restart else []
+    bars, order = with_events(bars, events), check_order(order)
+    bars, windows, notes = history_and_windows(bars, window, refit_every)
     changes = _scorable_changes(bars, windows[0].split, notes)
     forecasts, variances, others, has_event = _ours(bars, windows, order, notes)
     unfitted: Predict = forecast_ewma
@@ -76,9 +69,7 @@ def backtest(
 
 def _scorable_changes(bars: Bars, first: int, notes: list[str]) -> Floats:
     """The return of each bar from `first` on, or NaN where the live scorecard passes over it."""
-    moves, whole = moves_of(bars), outage_weights(bars) == 0
-    one_day = (moves.span == 1) & whole[1:] & whole[:-1]
-    changes = np.where(one_day, moves.change, np.nan)[first - 1 :]
+    changes = one_day_returns(bars, moves_of(bars))[first - 1 :]
     if np.isnan(changes).all():
         raise InputError(
             f"{bars.symbol} has no close-to-close returns to score. That takes closes on whole "

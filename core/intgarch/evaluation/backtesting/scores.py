@@ -14,7 +14,7 @@ from intgarch.evaluation.backtesting.statistics import (
 )
 from intgarch.forecasting.summary import Table
 from intgarch.market.bars import Floats
-from intgarch.returns.model import LEAST_VOLATILITY
+from intgarch.returns import LEAST_VOLATILITY
 
 OURS = "return_volatility"
 PAPER = "volatility"

@@ -8,6 +8,8 @@ from intgarch.errors import InputError, IntGarchError
 from intgarch.forecasting.calibration import WARM_UP, Calibration, calibrate
 from intgarch.interval.estimation import MIN_DAYS
 from intgarch.market.bars import Bars
+from intgarch.market.breaks import explained_by, since_last_break
+from intgarch.market.recent import leading_unchanged
 
 FIRST_FORECAST = 1000
 
@@ -20,6 +22,16 @@ class Window(NamedTuple):
     first: int
     split: int
     end: int
+
+
+def history_and_windows(
+    bars: Bars, window: int, refit_every: int
+) -> tuple[Bars, list[Window], list[str]]:
+    """The bars that a backtest can use, their windows, and a note if they follow a break."""
+    bars, restart = since_last_break(bars)
+    bars = bars[leading_unchanged(bars) :]
+    with explained_by(restart):
+        return bars, windows_of(bars, window, refit_every), [restart] if restart else []
 
 
 def windows_of(bars: Bars, window: int, refit_every: int) -> list[Window]:
