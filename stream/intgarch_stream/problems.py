@@ -35,6 +35,11 @@ class Kind(Enum):
     redis_failing = "error", "Redis does not answer, or takes no writes."
     redis_evicts = "warning", "Redis is set to evict keys."
     symbol_unwritable = "error", "A symbol's data is corrupt, or an ACL shuts it out."
+    history_lost = "error", "Redis lost bars that could not be written back.", DAY
+    command_lost = "error", "Redis lost a command that took data back.", DAY
+    changes_lost = "warning", "Redis lost changes, which were written back.", 10 * MINUTE
+    conflicting_prices = "error", "Two feeds gave a symbol prices far apart.", DAY
+    calendar_changed = "warning", "A symbol has moved to another calendar.", DAY
     refit_failed = "warning", "A symbol's last fit failed."
 
     feed_stopped = "error", "A feed met an error that trying again cannot mend."

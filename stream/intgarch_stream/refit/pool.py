@@ -32,6 +32,12 @@ async def start_process(module: str) -> Process:
         raise FitError(f"No worker process could be started: {error.strerror}.") from None
 
 
+async def end_process(process: Process) -> None:
+    with contextlib.suppress(ProcessLookupError):
+        process.kill()
+    await process.wait()
+
+
 class WorkerPool:
     def __init__(self, size: int) -> None:
         self.processes: set[Process] = set()
@@ -89,6 +95,4 @@ class WorkerPool:
 
     async def _end(self, process: Process) -> None:
         self.processes.discard(process)
-        with contextlib.suppress(ProcessLookupError):
-            process.kill()
-        await process.wait()
+        await end_process(process)

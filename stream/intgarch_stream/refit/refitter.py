@@ -14,6 +14,7 @@ from intgarch.market.breaks import since_last_break
 from intgarch_stream.config.schema import RefitConfig
 from intgarch_stream.ledger.record import Record
 from intgarch_stream.ledger.transaction import Change, Edit, Transaction
+from intgarch_stream.problems import Kind
 from intgarch_stream.refit import worker
 from intgarch_stream.refit.worker import Job, Reply
 from intgarch_stream.store.redis.connection import raising
@@ -112,11 +113,13 @@ class Refitter:
         if self.lacks_fit(trial.record) or (
             always and trial.forecast_moved and self.can_fit(trial.record)
         ):
+            failure = None
             try:
                 async with asyncio.timeout(_WAIT_FOR_FIT_SECONDS):
                     fit = raising((await self._fit_windows([trial]))[0])
             except (FitError, TimeoutError) as error:
-                log.warning("%s is stored without a new fit. %s", symbol, error)
+                failure = f"{symbol} is stored without a new fit. {error}"
+            self.writer.problems.about(symbol=symbol).report(Kind.refit_failed, failure)
 
         def edit_and_use_fit(latest: Transaction) -> None:
             events.adopt(latest, waiting)

@@ -50,7 +50,13 @@ class Service:
         """`files` are the price files to follow, if the config has no feeds."""
         chores = Chores(Problems(clock), pause)
         self.workers = WorkerPool(config.refit.workers)
-        writer = Writer(store, clock, on_record=self._notice, on_history_lost=self._reload_history)
+        writer = Writer(
+            store,
+            clock,
+            problems=chores.problems,
+            on_record=self._notice,
+            on_history_lost=self._reload_history,
+        )
         refitter = Refitter(writer, config.refit, self.workers.fit)
         self.context = Context(config, store, writer, refitter, chores, clock, steady)
         self.feeds: list[Feed] = [

@@ -4,7 +4,6 @@ A backtest takes seconds, so it runs in another process, and only for a symbol t
 """
 
 import asyncio
-import contextlib
 import logging
 import zlib
 
@@ -16,7 +15,7 @@ from intgarch_stream.config.schema import RefitConfig
 from intgarch_stream.ledger.rows import Source
 from intgarch_stream.refit import backtest_worker
 from intgarch_stream.refit.backtest_worker import BacktestJob
-from intgarch_stream.refit.pool import start_process
+from intgarch_stream.refit.pool import end_process, start_process
 from intgarch_stream.refit.worker import Job
 from intgarch_stream.web.detail import read_rows
 from intgarch_stream.web.paced_reader import PacedReader
@@ -83,9 +82,7 @@ async def _in_a_process(job: bytes) -> bytes:
     except TimeoutError:
         raise FitError(f"It gave no answer in {_TIME_LIMIT_SECONDS} s.") from None
     finally:
-        with contextlib.suppress(ProcessLookupError):
-            process.kill()
-        await process.wait()
+        await end_process(process)
     if process.returncode or not result:
         raise FitError(f"Its process ended with the code {process.returncode}.")
     return result

@@ -39,7 +39,7 @@ async def test_a_lagging_candle_only_widens_a_whole_day_until_it_has_settled(sto
             venue.trades["ABC"][-1] = (NOON - 1, 102)  # it lacks the fall, but has a missed high
             clock.now = END + 5 * SECOND
             await eventually(lambda: latest(server.client, "ABC").get("as_of") == str(TODAY))
-            await asyncio.sleep(0.2)  # for the checks to be planned
+            await eventually(lambda: service.feeds[0]._candles._closed_day == TODAY)
             clock.now += 11 * SECOND
             await eventually(lambda: published()[1] == 102)
             assert published() == (95, 102, 95)

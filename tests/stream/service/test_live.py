@@ -4,6 +4,7 @@ import asyncio
 import math
 from datetime import UTC, datetime, timedelta
 from functools import partial
+from unittest.mock import patch
 
 import msgspec
 import pytest
@@ -13,6 +14,7 @@ from intgarch.units import DAY, HOUR, MINUTE, SECOND, to_datetime
 from intgarch_stream import AsyncClient
 from intgarch_stream.config.schema import LiveConfig, Seconds
 from intgarch_stream.ledger.splits import record_splits
+from intgarch_stream.service.publish.live import LivePublisher
 from intgarch_stream.store.leases.lease import Lease
 from intgarch_stream.store.live import write_live
 from intgarch_stream.store.symbols.writer import Writer
@@ -46,6 +48,13 @@ async def swept(site, server):
         site.clock.now += SECOND
         await site.trade("XYZ", price)
         await eventually(lambda price=price: live(server.client, "XYZ").get("price") == price)
+
+
+async def two_sweeps():
+    """As `swept`, where a trade of XYZ would not show."""
+    real = LivePublisher._sweep
+    with patch.object(LivePublisher, "_sweep", autospec=True, side_effect=real) as sweep:
+        await eventually(lambda: sweep.call_count >= 2)
 
 
 async def shown(server, **fields):
@@ -108,7 +117,7 @@ async def test_a_held_dropped_or_cancelled_print_raises_no_alert(desk, server):
         site.clock.now += 1000
         await site.trade("ABC", 89)
         assert engine.skips.counts["held"] == 1
-        await asyncio.sleep(0.1)
+        await two_sweeps()
         site.clock.now += 1000
         await site.trade("ABC", *[100, 100.01] * 10)
         await eventually(lambda: engine.skips.counts["bad_print"])
@@ -116,7 +125,7 @@ async def test_a_held_dropped_or_cancelled_print_raises_no_alert(desk, server):
         engine.closing_print("ABC", 88, site.clock.now)
         assert engine.open_bar("ABC").low == 88
         engine.cancel("ABC", 88)
-        await asyncio.sleep(0.1)
+        await two_sweeps()
         assert (live(server.client, "ABC")["low"], alerts(server.client)) == (100, [])
 
 
@@ -153,7 +162,7 @@ async def test_a_new_day_waits_for_the_close_and_the_last_seconds_fall_is_not_lo
         ticks = (89, midnight - SECOND), (89.1, midnight)
         await site.venue.send([{"symbol": "ABC", "price": p, "time": t} for p, t in ticks])
         await eventually(lambda: site.service.feeds[0].ticks == 3)
-        await asyncio.sleep(0.1)
+        await two_sweeps()
         assert live(server.client, "ABC")["day"] == str(TODAY)
 
         site.clock.now += 6 * SECOND
@@ -212,7 +221,7 @@ async def test_what_redis_did_not_take_is_dropped_and_its_alerts_are_not(desk, s
             for price in range(99, 88, -1):
                 site.clock.now += SECOND
                 await site.trade("ABC", price)
-                await asyncio.sleep(0.02)
+                await asyncio.sleep(0.02)  # The fall is spread over several sweeps.
             server.client.client_unpause()
             await shown(server, price=89)
             heard = [channel.get_message(timeout=0.02) for _ in range(12)]

@@ -12,7 +12,9 @@ from intgarch.errors import IntGarchError
 from intgarch.files import write_bars
 from intgarch.market.bars import Bar
 from intgarch.units import DAY, HOUR, MINUTE, SECOND, to_nanoseconds
+from intgarch_stream.chores import real_pause
 from intgarch_stream.config.schema import Config
+from intgarch_stream.problems import Kind
 from intgarch_stream.service.service import Service
 from intgarch_stream.store.symbols.records import read_bars
 from tests.support.exchanges import CoinbaseExchange
@@ -141,10 +143,13 @@ class TestWithCandles:
     async def test_an_emptied_redis_is_filled_again_from_memory_and_the_venue(
         self, store, server, coinbase, clock
     ):
-        async with running(store, clock, coinbase.config("ABC")):
-            before = await published(server, status="ok")
+        async with running(store, clock, coinbase.config("ABC")) as service:
+            before, heard = await published(server, status="ok"), []
+            service.context.problems.subscribe(heard.append)
             server.client.flushall()
             after = await published(server, revision=1)
+            await eventually(lambda: not service.context.problems.open(Kind.history_lost))
+        assert [bool(n.after) for n in heard if n.kind is Kind.history_lost] == [True, False]
         assert (after["flags"], after["volatility"]) == ([], pytest.approx(before["volatility"]))
         assert len(await read_bars(store, "ABC")) == 800
 
@@ -172,7 +177,7 @@ async def test_a_server_that_restarts_while_the_market_is_shut_spoils_no_day(sto
             await eventually(lambda: service.feeds[0].ticks == 2)
             clock.now += 10 * HOUR
             await eventually(lambda: server.client.exists("intgarch:bars:{ABC}"))
-            await asyncio.sleep(0.3)  # the connection looks at the clock every 0.1 s
+            await eventually(lambda: service.feeds[0].engines[0].heard_until() > clock() - HOUR)
             desk.cut()
             await eventually(lambda: service.feeds[0].health.reconnects)
     assert (await read_bars(store, "ABC")).full_bar(0) == Bar(TODAY, 10, 11, 11, partial=False)
@@ -217,6 +222,21 @@ async def test_a_namesake_feed_with_other_symbols_is_warned_of(store, server, cl
         await eventually(lambda: "quite other symbols, such as ABC" in caplog.text)
         second.cancel()
         await asyncio.gather(second, return_exceptions=True)
+
+
+async def test_a_redis_that_evicts_is_a_problem_until_it_is_set_right(store, server, caplog):
+    async def hurried(seconds, wake):
+        await real_pause(seconds and min(seconds, 0.01), wake)
+
+    server.client.config_set("maxmemory-policy", "allkeys-lru")
+    service = Service(Config(()), store, pause=hurried)
+    task = asyncio.create_task(service.run())
+    (problem,) = await eventually(service.context.problems.open)
+    server.client.config_set("maxmemory-policy", "noeviction")
+    await eventually(lambda: not service.context.problems.open())
+    task.cancel()
+    await asyncio.gather(task, return_exceptions=True)
+    assert (problem.kind, caplog.text.count("allkeys-lru")) == ("redis_evicts", 1)
 
 
 class TestWhenRedisFails:

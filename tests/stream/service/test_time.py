@@ -45,6 +45,17 @@ async def until_saved(server, feed, symbol, text):
     await eventually(lambda: text.encode() in (server.client.hget(key, symbol) or b""))
 
 
+async def until_saved_again(server, feed):
+    """Wait for a checkpoint that was begun after this call."""
+    beats = set()
+
+    def has_three():
+        beats.add(server.client.hget(f"intgarch:checkpoint:{{{feed}}}", "{beat}"))
+        return len(beats) == 3
+
+    await eventually(has_three)
+
+
 async def test_slow_clocks_leaps_and_refused_ticks_give_right_or_flagged_bars(
     server, store, tmp_path
 ):
@@ -74,7 +85,7 @@ async def test_slow_clocks_leaps_and_refused_ticks_give_right_or_flagged_bars(
 
             clock.set_error(error + YEARS)
             await eventually(lambda: "has leapt" in service.log)
-            await asyncio.sleep(0.3)
+            await until_saved_again(server, "wall")
             clock.set_error(error)
             assert not server.client.exists("intgarch:bars:{SLOW}")
 
@@ -105,7 +116,7 @@ async def test_a_quiet_day_closes_whole_and_one_cut_off_by_a_suspend_does_not(
         config = write_config(tmp_path, server.url, feed.keys(transport=transport))
         with clock.service(config) as service:
             await until_saved(server, "generic", "ABC", "tallies")
-            await asyncio.sleep(0.2)  # the connection reports that it is heard every 0.1 s
+            await until_saved_again(server, "generic")
             quiet = await in_the_middle_of_a_day()
             prices, feed.prices = feed.prices, {}
             await eventually(lambda: server.client.exists("intgarch:bars:{ABC}"))
@@ -161,10 +172,13 @@ async def test_a_restarted_service_keeps_one_symbols_outage_to_that_symbol(store
     """In this process, so that each symbol can have a connection of its own."""
 
     async def trade_at(now, *symbols):
+        async def is_heard():
+            for symbol in symbols:
+                await venue.trade(symbol, (now, 100))
+            return feed.engines[0].heard_until() == now
+
         clock.now = now
-        for symbol in symbols * 3:
-            await venue.trade(symbol, (now, 100))
-            await asyncio.sleep(0.1)  # a connection notes that it is heard every 0.1 s
+        await eventually(is_heard)
 
     @asynccontextmanager
     async def running():
@@ -172,7 +186,6 @@ async def test_a_restarted_service_keeps_one_symbols_outage_to_that_symbol(store
         task = asyncio.create_task(service.run())
         try:
             await eventually(lambda: service.feeds[0].health.connected == 2)
-            await asyncio.sleep(0.2)
             yield service.feeds[0]
         finally:
             task.cancel()

@@ -10,7 +10,7 @@ from intgarch.wording import listed
 from intgarch_stream.config.schema import FeedConfig
 from intgarch_stream.engine import TrackCheckpoint
 from intgarch_stream.service.context import Context
-from intgarch_stream.store.leases.feed_list import LeaseState, read_leases, symbols_in
+from intgarch_stream.store.leases.checkpoints import LeaseState, read_leases
 from intgarch_stream.store.leases.lease import Checkpoint, Header, Lease
 
 log = logging.getLogger(__name__)
@@ -35,12 +35,11 @@ async def with_latest_days(
     for state in sorted(states, key=lambda each: each.saved_at, reverse=True):
         if state.saved_at < own_time - _SAME_STOP_SECONDS or not wanted:
             break
+        lease = Lease(context.store, state.name)
         if state.name == name:
             other = own
-        elif _has_same_prices(context, feed, state) and wanted & await symbols_in(
-            context.store, state.name
-        ):
-            other = await Lease(context.store, state.name).peek()
+        elif _has_same_prices(context, feed, state) and wanted & await lease.symbols():
+            other = await lease.peek()
         else:
             continue
         found = {symbol: other.tracks[symbol] for symbol in wanted & other.tracks.keys()}

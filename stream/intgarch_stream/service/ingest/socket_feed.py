@@ -113,8 +113,12 @@ class SocketFeed(Feed):
 
     async def _warn_of_name_clash(self, lease: Lease) -> None:
         with suppress(StoreError):
-            held = await lease.symbols_held()
-            if held and held.isdisjoint(self.venue.config.symbols):
+            held = await lease.symbols()
+            if (
+                held
+                and held.isdisjoint(self.venue.config.symbols)
+                and not await lease.is_released()
+            ):
                 log.warning(
                     "%s: a feed of this name has quite other symbols, such as %s. If it runs, "
                     "this one will only stand by for it: give each its own `name`.",

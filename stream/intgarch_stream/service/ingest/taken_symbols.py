@@ -14,8 +14,8 @@ from intgarch_stream.config.schema import FeedConfig
 from intgarch_stream.errors import StoreError
 from intgarch_stream.problems import Kind
 from intgarch_stream.service.context import Context
-from intgarch_stream.store.leases.checkpoints import SavedFeed
-from intgarch_stream.store.leases.feed_list import LeaseState, read_leases, symbols_in
+from intgarch_stream.store.leases.checkpoints import LeaseState, SavedFeed, read_leases
+from intgarch_stream.store.leases.lease import Lease
 
 POLL_SECONDS = 1
 _REREAD_SECONDS = 10
@@ -75,7 +75,7 @@ class TakenSymbols:
             known = self._rivals.get(state.name)
             is_new = known is None or known.state.epoch != state.epoch
             if known is None or is_new or now - known.read_at > _REREAD_SECONDS:
-                rival = _Rival(state, await symbols_in(self._context.store, state.name), now)
+                rival = _Rival(state, await Lease(self._context.store, state.name).symbols(), now)
             else:
                 rival = _Rival(state, known.symbols, known.read_at)
             if known is not None:

@@ -64,22 +64,19 @@ class EventFiles:
     async def update(self) -> None:
         refusal = None
         try:
-            await self._update()
+            # A file that is still being written would seem to withdraw its last events.
+            if self._paths and await self._is_due() and not self._watch.unfinished:
+                expected, self._read_for = set(self._expected), None
+                if await self._import():
+                    self._read_for = expected
+                if self._read_for == self._expected:
+                    self._is_up_to_date.set()
+            await self._adopt()
         except StoreError:
             raise
         except IntGarchError as error:
             refusal = f"Events were not stored. {error}"
         self._context.problems.report(Kind.events_refused, refusal)
-
-    async def _update(self) -> None:
-        # A file that is still being written would seem to withdraw its last events.
-        if self._paths and await self._is_due() and not self._watch.unfinished:
-            expected, self._read_for = set(self._expected), None
-            if await self._import():
-                self._read_for = expected
-            if self._read_for == self._expected:
-                self._is_up_to_date.set()
-        await self._adopt()
 
     async def _is_due(self) -> bool:
         """Whether a file has changed, symbols are coming, or Redis has lost the events."""

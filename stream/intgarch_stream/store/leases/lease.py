@@ -22,7 +22,7 @@ from intgarch_stream.store.store import Store
 log = logging.getLogger(__name__)
 
 _TAKE, _SAVE = Script("take_lease"), Script("checkpoint")
-_RELEASED = b"released"
+BEAT, RELEASED = "{beat}", b"released"
 _CUT_OFF = b" cut off"
 _POLL_SECONDS = 0.2
 
@@ -73,13 +73,13 @@ class Lease:
         had_holder = False
         while True:
             try:
-                beat = await self._redis.call("HGET", self._key, "{beat}")
+                beat = await self._beat()
                 self.holder_is_alive |= since is not None and beat != watched
                 self.holder_is_cut_off = beat is not None and beat.endswith(_CUT_OFF)
                 if since is None or beat != watched:
                     watched, since = beat, time.monotonic()
                 # If Redis was emptied, the lease is missing but its holder is still running.
-                free = beat == _RELEASED or (beat is None and not had_holder)
+                free = beat == RELEASED or (beat is None and not had_holder)
                 lapsed = time.monotonic() - since >= seconds
                 yielded = self.holder_is_cut_off and can_read()
                 if (free or lapsed or yielded) and (checkpoint := await self._take(beat)):
@@ -91,10 +91,11 @@ class Lease:
                 on_wait(error)
             await asyncio.sleep(_POLL_SECONDS)
 
-    async def symbols_held(self) -> set[str]:
-        """The symbols in the checkpoint, or none if its holder has released the lease."""
-        if await self._redis.call("HGET", self._key, "{beat}") == _RELEASED:
-            return set()
+    async def is_released(self) -> bool:
+        return await self._beat() == RELEASED
+
+    async def symbols(self) -> set[str]:
+        """Those in the checkpoint."""
         fields = await self._redis.call("HKEYS", self._key)
         return {field.decode(errors="replace") for field in fields if not field.startswith(b"{")}
 
@@ -105,13 +106,12 @@ class Lease:
 
     async def peek(self) -> Checkpoint:
         """Read the checkpoint without taking the lease."""
-        reply = await self._redis.call("HGETALL", self._key)
-        return self._checkpoint_in(reply)
+        return self._checkpoint_in(await self._redis.call("HGETALL", self._key))
 
     async def seize(self) -> Checkpoint:
         """Take the lease without waiting, as when Kafka has assigned us the partition."""
         while True:
-            if checkpoint := await self._take(await self._redis.call("HGET", self._key, "{beat}")):
+            if checkpoint := await self._take(await self._beat()):
                 return checkpoint
 
     async def save(
@@ -129,7 +129,7 @@ class Lease:
         """
         last_beat = b"" if whole else self._last_beat
         self._beats += 1
-        beat = _RELEASED if release else b"%d.%d" % (self.epoch, self._beats) + _CUT_OFF * cut_off
+        beat = RELEASED if release else b"%d.%d" % (self.epoch, self._beats) + _CUT_OFF * cut_off
         self._last_beat = beat
         # They go as one argument, since packing twenty thousand would delay the ticks.
         lines = b"".join(b"%b\n%b\n" % (name.encode(), saved) for name, saved in tracks.items())
@@ -138,6 +138,10 @@ class Lease:
         if saved < 0:
             raise LeaseLostError(f"Another service has taken over {self.name}.")
         return bool(saved)
+
+    async def _beat(self) -> bytes | None:
+        beat: bytes | None = await self._redis.call("HGET", self._key, BEAT)
+        return beat
 
     async def _take(self, seen_beat: bytes | None) -> Checkpoint | None:
         # Read first, so that a newer format is refused before anything is written.

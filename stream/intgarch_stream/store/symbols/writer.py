@@ -1,7 +1,6 @@
 """Applying edits by compare-and-set, and putting back what Redis has lost."""
 
 import asyncio
-import logging
 import time
 from collections.abc import Callable, Iterable, Mapping
 from datetime import date
@@ -17,12 +16,12 @@ from intgarch_stream.ledger import edits
 from intgarch_stream.ledger.record import Record
 from intgarch_stream.ledger.take_back import Repair
 from intgarch_stream.ledger.transaction import Change, DayEdit, Edit, Transaction
+from intgarch_stream.pacing import slices
+from intgarch_stream.problems import Kind, Problems
 from intgarch_stream.store.redis.connection import raising
 from intgarch_stream.store.store import Store
 from intgarch_stream.store.symbols import records
 from intgarch_stream.store.symbols.records import Snapshot
-
-log = logging.getLogger(__name__)
 
 Outcome = Change | IntGarchError | None
 """What was written, why it was not, or `None` where there was nothing to write."""
@@ -40,10 +39,12 @@ class Writer:
         store: Store,
         clock: Callable[[], int] = time.time_ns,
         *,
+        problems: Problems | None = None,
         on_record: Callable[[str, Record], None] = lambda symbol, record: None,
         on_history_lost: Callable[[str], None] = lambda symbol: None,
     ) -> None:
         self.store = store
+        self.problems = problems or Problems(clock)
         self._on_record = on_record
         self._on_history_lost = on_history_lost
         self._clock = clock
@@ -69,8 +70,8 @@ class Writer:
 
         async def work_through(symbols: list[str], lock: asyncio.Lock) -> None:
             try:
-                for start in range(0, len(symbols), _BATCH):
-                    batch = {symbol: wanted[symbol] for symbol in symbols[start : start + _BATCH]}
+                for some in slices(symbols, _BATCH):
+                    batch = {symbol: wanted[symbol] for symbol in some}
                     async with lock:
                         await self._apply_batch(
                             batch, outcomes, self._seen if read is None else read
@@ -200,42 +201,51 @@ class Writer:
         self._remember(symbol, after)
         if lost is None or lost.record is None:
             outcomes[symbol] = change
-            if before.record is None or before.keys is not None:
-                return  # A first record, or one that a repair puts back, is no news.
-            if change.record.conflict not in (None, before.record.conflict):
-                log.error(
-                    "Two feeds gave %s prices far apart on %s, and its bar now spans both. Leave "
-                    "the symbol in one feed, or give the other its own redis.prefix. Then "
-                    "`intgarch load` the right bar.",
-                    symbol,
-                    change.record.conflict,
-                )
-            if before.record.calendar != change.record.calendar:
-                log.warning(
-                    "%s moved from the calendar %s to %s, which changes its gaps and its days per "
-                    "year. If that is wrong, set its feed's calendar.",
-                    symbol,
-                    before.record.calendar,
-                    change.record.calendar,
-                )
-        elif (missing := lost.record.bars - change.record.bars) > 0:
-            log.error(
-                "Redis lost %s. Its fit, latest forecast and last %d bars were written back from "
-                "memory. %d older bars could not be, unless the feed's history files or its venue "
-                "have them: `intgarch load` a backup.",
-                symbol,
-                change.record.bars,
-                missing,
-            )
-            self._on_history_lost(symbol)
-        elif before.record and before.record.taken_back < lost.record.taken_back:
-            log.error(
-                "Redis lost a command that took back data of %s. Its latest bars were written back "
-                "from memory. Check the rest with `intgarch export`, or run the command again.",
-                symbol,
-            )
+            # A first record, or one that a repair puts back, is no news.
+            if before.record is not None and before.keys is None:
+                self._report_change(symbol, before.record, change.record)
         else:
-            log.warning("Redis lost recent changes to %s; they were written back.", symbol)
+            self._report_loss(symbol, lost.record, before.record, change.record)
+
+    def _report_change(self, symbol: str, before: Record, after: Record) -> None:
+        if after.conflict != before.conflict:
+            message = (
+                f"Two feeds gave {symbol} prices far apart on {after.conflict}, and its bar now "
+                "spans both. Leave the symbol in one feed, or give the other its own "
+                "redis.prefix. Then `intgarch load` the right bar."
+            )
+            self._report(Kind.conflicting_prices, symbol, message if after.conflict else None)
+        if after.calendar != before.calendar:
+            message = (
+                f"{symbol} moved from the calendar {before.calendar} to {after.calendar}, which "
+                "changes its gaps and its days per year. If that is wrong, set its feed's calendar."
+            )
+            self._report(Kind.calendar_changed, symbol, message)
+        if after.bars > before.bars + 1:  # History has been loaded.
+            self._report(Kind.history_lost, symbol, None)
+
+    def _report_loss(self, symbol: str, lost: Record, found: Record | None, after: Record) -> None:
+        if (missing := lost.bars - after.bars) > 0:
+            message = (
+                f"Redis lost {symbol}. Its fit, latest forecast and last {after.bars} bars were "
+                f"written back from memory. {missing} older bars could not be, unless the feed's "
+                "history files or its venue have them: `intgarch load` a backup."
+            )
+            self._report(Kind.history_lost, symbol, message)
+            self._on_history_lost(symbol)
+        elif found and found.taken_back < lost.taken_back:
+            message = (
+                f"Redis lost a command that took back data of {symbol}. Its latest bars were "
+                "written back from memory. Check the rest with `intgarch export`, or run the "
+                "command again."
+            )
+            self._report(Kind.command_lost, symbol, message)
+        else:
+            message = f"Redis lost recent changes to {symbol}; they were written back."
+            self._report(Kind.changes_lost, symbol, message)
+
+    def _report(self, kind: Kind, symbol: str, message: str | None) -> None:
+        self.problems.about(symbol=symbol).report(kind, message)
 
     def _remember(self, symbol: str, snapshot: Snapshot) -> None:
         self._seen[symbol] = snapshot.trimmed()

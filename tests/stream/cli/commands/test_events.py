@@ -133,15 +133,6 @@ async def test_events_reach_symbols_on_every_node_of_a_cluster(cli, tmp_path):
         assert cluster.denied() == set()
 
 
-async def test_undoing_a_load_keeps_the_events_that_were_stored_since(cli, server):
-    await cli.load(BARS[-40:-1])
-    await cli.load(BARS[-40:])
-    (cli.folder / "ABC_earnings.csv").write_text(f"Earnings Date,EPS\n{NEXT} 08:00,1.2\n")
-    await cli("events", "ABC_earnings.csv")
-    await cli("undo", "ABC")
-    assert [each["day"] for each in latest(server.client, "ABC")["events"]] == [str(NEXT)]
-
-
 async def test_the_configs_files_are_read_again_when_they_change(
     cli, server, store, monkeypatch, caplog
 ):

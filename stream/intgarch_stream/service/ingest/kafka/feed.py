@@ -19,8 +19,13 @@ from intgarch_stream.service.ingest.checkpointer import Checkpointer
 from intgarch_stream.service.ingest.feed import Feed
 from intgarch_stream.service.ingest.kafka.admission import Admission
 from intgarch_stream.service.ingest.kafka.consumer import CallThread, GroupConsumer
-from intgarch_stream.service.ingest.kafka.notes import NOTES, latest_time, read_notes
-from intgarch_stream.service.ingest.kafka.partition import PartitionReader, partition_engine
+from intgarch_stream.service.ingest.kafka.partition import (
+    NOTES,
+    PartitionReader,
+    latest_time,
+    partition_engine,
+    read_notes,
+)
 from intgarch_stream.service.ingest.kafka.reporter import Reporter
 from intgarch_stream.service.ingest.taken_symbols import POLL_SECONDS
 from intgarch_stream.store.leases.lease import Checkpoint, Lease

@@ -7,8 +7,17 @@ import time
 from collections.abc import Callable, Container
 from dataclasses import replace
 
+import msgspec
+
 from intgarch.units import DAY
-from intgarch_stream.engine import LATE_DAYS, MAX_PENDING, Engine, EventClock, Rules
+from intgarch_stream.engine import (
+    LATE_DAYS,
+    MAX_PENDING,
+    Engine,
+    EventClock,
+    Rules,
+    StreamCheckpoint,
+)
 from intgarch_stream.feeds.connections.transports.base import MAX_FRAME_BYTES
 from intgarch_stream.feeds.decoding.splitting import LARGE_BYTES, split_frame
 from intgarch_stream.feeds.decoding.ticks import TickDecoder
@@ -17,8 +26,12 @@ from intgarch_stream.service.ingest.checkpointer import Checkpointer
 from intgarch_stream.service.ingest.kafka.admission import Admission
 from intgarch_stream.service.ingest.kafka.cursor import Batch, Cursor
 from intgarch_stream.skips import Skips
+from intgarch_stream.store.store import Store
 
 log = logging.getLogger(__name__)
+
+NOTES = "{notes}"
+"""The field of a partition's checkpoint that holds its engine's `StreamCheckpoint`."""
 
 _TIMER_SECONDS = 0.2
 _WAIT_FOR_REDIS_SECONDS = 0.02
@@ -161,3 +174,21 @@ class PartitionReader:
             cause,
             offset,
         )
+
+
+async def read_notes(store: Store, partition: str) -> StreamCheckpoint:
+    return _decode_notes(await store.redis.call("HGET", store.keys.checkpoint(partition), NOTES))
+
+
+async def latest_time(store: Store, partitions: list[str]) -> int:
+    """The furthest that any partition's clock has got, whichever instance reads it."""
+    commands = [("HGET", store.keys.checkpoint(each), NOTES) for each in partitions]
+    replies = await store.redis.pipeline(commands)
+    return max((_decode_notes(each).time for each in replies if isinstance(each, bytes)), default=0)
+
+
+def _decode_notes(saved: bytes | None) -> StreamCheckpoint:
+    try:
+        return msgspec.json.decode(saved or b"{}", type=StreamCheckpoint)
+    except msgspec.DecodeError:
+        return StreamCheckpoint(loss_pending=True)
