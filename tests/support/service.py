@@ -6,10 +6,11 @@ import json
 import signal
 import subprocess
 from pathlib import Path
+from unittest import mock
 
 import yaml
 
-from tests.support.processes import COMMAND, PATIENCE, intgarch
+from tests.support.processes import COMMAND, PATIENCE, eventually, intgarch
 
 
 def write_config(folder, redis_url, *feeds, **sections):
@@ -59,6 +60,19 @@ class ServiceProcess:
         if kind is not None:
             print(self.log)
         assert "Traceback" not in self.log, self.log
+
+
+async def until_heard(engine, symbols, time, meanwhile=None):
+    """Wait until the connections of these symbols have told the engine that they lasted so long."""
+
+    async def is_heard():
+        if meanwhile:
+            await meanwhile()
+        told = (call.args for call in heard.call_args_list)
+        return set(symbols) <= {symbol for some, until in told if until >= time for symbol in some}
+
+    with mock.patch.object(engine, "heard", wraps=engine.heard) as heard:
+        await eventually(is_heard)
 
 
 def latest(client, symbol):

@@ -110,4 +110,5 @@ async def test_a_batch_is_read_once_and_its_bad_symbols_stop_no_other(store, ser
     outcomes = await book.refitter.refit_all(["BAD", "ABC", "NEW", "COPY"])
     assert "corrupt" in str(outcomes["BAD"]) and outcomes["NEW"] is None
     assert [latest(server.client, each)["reason"] for each in ("ABC", "COPY")] == ["refit"] * 2
-    assert server.client.info("commandstats")["cmdstat_getrange"]["calls"] == 4
+    # Three records, and the bars of two.
+    assert server.client.info("commandstats")["cmdstat_getrange"]["calls"] == 5

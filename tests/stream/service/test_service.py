@@ -22,7 +22,7 @@ from tests.support.loopback import Clock, Loopback
 from tests.support.made_bars import made_bars
 from tests.support.processes import eventually
 from tests.support.redis_server import RedisServer
-from tests.support.service import history, latest
+from tests.support.service import history, latest, until_heard
 
 pytestmark = pytest.mark.usefixtures("files_are_finished")
 
@@ -177,7 +177,7 @@ async def test_a_server_that_restarts_while_the_market_is_shut_spoils_no_day(sto
             await eventually(lambda: service.feeds[0].ticks == 2)
             clock.now += 10 * HOUR
             await eventually(lambda: server.client.exists("intgarch:bars:{ABC}"))
-            await eventually(lambda: service.feeds[0].engines[0].heard_until() > clock() - HOUR)
+            await until_heard(service.feeds[0].engines[0], ["ABC"], clock() - HOUR)
             desk.cut()
             await eventually(lambda: service.feeds[0].health.reconnects)
     assert (await read_bars(store, "ABC")).full_bar(0) == Bar(TODAY, 10, 11, 11, partial=False)

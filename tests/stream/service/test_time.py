@@ -20,7 +20,7 @@ from tests.support.live_feed import LiveFeed
 from tests.support.loopback import Clock, Loopback
 from tests.support.moments import MIDNIGHT
 from tests.support.processes import eventually
-from tests.support.service import history, latest, write_config
+from tests.support.service import history, latest, until_heard, write_config
 from tests.support.stock_venues import KEY, SECRET, AlpacaMarket, new_york
 
 YEARS = 3650 * DAY
@@ -172,13 +172,12 @@ async def test_a_restarted_service_keeps_one_symbols_outage_to_that_symbol(store
     """In this process, so that each symbol can have a connection of its own."""
 
     async def trade_at(now, *symbols):
-        async def is_heard():
+        async def trade():
             for symbol in symbols:
                 await venue.trade(symbol, (now, 100))
-            return feed.engines[0].heard_until() == now
 
         clock.now = now
-        await eventually(is_heard)
+        await until_heard(feed.engines[0], symbols, now, trade)
 
     @asynccontextmanager
     async def running():
