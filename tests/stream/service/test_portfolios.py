@@ -4,13 +4,13 @@ from dataclasses import replace
 from functools import partial
 
 import pytest
-from intgarch_stream.operations.removal import rename
 
 import intgarch
 from intgarch.units import DAY, MINUTE, day_number
 from intgarch_stream import AccessError, AsyncClient
 from intgarch_stream.config.schema import Config
 from intgarch_stream.ledger import edits
+from intgarch_stream.operations.repairs import rename
 from intgarch_stream.refit.refitter import Refitter
 from intgarch_stream.service.service import Service
 from intgarch_stream.store.store import Store
@@ -210,7 +210,7 @@ async def test_a_position_follows_a_rename_to_another_spelling(server, tmp_path)
         await desk.load(replace(MARKET[0], symbol="BRK.B")[:-1])
         desk.hold({"BRK.B": 700, "C": 300})
         before = await desk.published()
-        await rename(desk.store, "BRK.B", "BRK-B")
+        await rename(desk.refitter.writer, (), "BRK.B", "BRK-B")
         asked = await client.portfolio_risk({"BRK.B": 700, "C": 300})
         for after in asked.to_dict(), await desk.published():
             assert [each["symbol"] for each in after["positions"]] == ["BRK-B", "C"]
