@@ -62,9 +62,10 @@ def draws(model, runs=RUNS):
     return [path[first : first + DAYS] for first in range(0, runs * stride, stride)]
 
 
-def table_1(model, samples):
+@cache
+def table_1(model):
     """Our three rows for a model, laid out as in `TABLE_1`."""
-    estimates = np.array([as_array(estimate(sample).params) for sample in samples])
+    estimates = np.array([as_array(estimate(sample).params) for sample in draws(model)])
     errors = np.abs(estimates - as_array(intgarch.PRESETS[model]))
     return estimates.mean(axis=0), errors.mean(axis=0), estimates.std(axis=0, ddof=1)
 
@@ -88,8 +89,8 @@ def table_2_rows(data):
         yield _row(symbol, *map(_beside, ours, theirs))
 
 
-def table_1_rows(model, samples):
-    true, ours = as_array(intgarch.PRESETS[model]), table_1(model, samples)
+def table_1_rows(model):
+    true, ours = as_array(intgarch.PRESETS[model]), table_1(model)
     for index, name in enumerate(NAMES):
         cells = (_beside(a[index], b[index]) for a, b in zip(ours, TABLE_1[model], strict=True))
         yield _row(model, name, f"{true[index]:.4f}", *cells)
@@ -106,7 +107,7 @@ def _row(*cells):
 def main(data):
     print("Table 1")
     for model in TABLE_1:
-        print(*table_1_rows(model, draws(model)), sep="\n")
+        print(*table_1_rows(model), sep="\n")
     print("\nTable 2", *table_2_rows(data), sep="\n")
     print("\nCoverage of 95% intervals in 1,000 runs")
     logging.disable(logging.WARNING)

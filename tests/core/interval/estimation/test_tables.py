@@ -16,7 +16,7 @@ DOC = Path(__file__).parents[4] / "docs" / "model.md"
 
 @pytest.mark.parametrize("model", paper.TABLE_1)
 def test_table_1_is_reproduced(model):
-    mean, mean_absolute_error, std_error = paper.table_1(model, draws(model))
+    mean, mean_absolute_error, std_error = paper.table_1(model)
     their_mean, their_bias, their_std_error = map(np.array, paper.TABLE_1[model])
     # Both are means of 100 runs: allow three standard errors of their difference.
     assert np.all(np.abs(mean - their_mean) < 3 * their_std_error * np.sqrt(2 / paper.RUNS))
@@ -43,7 +43,7 @@ def test_boeing_reaches_the_minimum_that_a_clipped_newton_step_misses(data):
 def test_docs_show_the_tables_as_they_come_out(data):
     rows = list(paper.table_2_rows(data))
     for model in paper.TABLE_1:
-        rows += paper.table_1_rows(model, draws(model))
+        rows += paper.table_1_rows(model)
     assert set(rows) - set(DOC.read_text(encoding="utf-8").splitlines()) == set()
 
 
