@@ -20,7 +20,6 @@ if TYPE_CHECKING:
     from intgarch.evaluation.backtesting import backtest_portfolio as backtest_portfolio
     from intgarch.evaluation.realized import Realized as Realized
     from intgarch.evaluation.realized import read_realized as read_realized
-    from intgarch.evaluation.report import html_report as html_report
     from intgarch.files import read_bars as read_bars
     from intgarch.files.positions import read_positions as read_positions
     from intgarch.files.prices.frames import to_all_bars as to_all_bars
@@ -45,48 +44,35 @@ if TYPE_CHECKING:
     from intgarch.market.calendars import Calendar as Calendar
     from intgarch.market.calendars import get_calendar as get_calendar
     from intgarch.market.positions import Positions as Positions
+    from intgarch.report import html_report as html_report
     from intgarch.risk.results import PortfolioRisk as PortfolioRisk
     from intgarch.risk.results import PositionRisk as PositionRisk
     from intgarch.risk.results import Risk as Risk
 
-_MODULE_OF = {
-    "PRESETS": "interval.simulation",
-    "Backtest": "evaluation.backtesting",
-    "Bars": "market.bars",
-    "Calendar": "market.calendars",
-    "Fit": "forecasting.fit",
-    "FitError": "errors",
-    "Forecast": "forecasting.forecast",
-    "InputError": "errors",
-    "IntGarchError": "errors",
-    "Interval": "interval.intervals",
-    "IntervalFit": "forecasting.interval_fit",
-    "Intervals": "interval.intervals",
-    "LiveForecast": "forecasting.live",
-    "Moments": "interval.theory",
-    "OnlineModel": "forecasting.online",
-    "Params": "interval.model",
-    "PortfolioRisk": "risk.results",
-    "PositionRisk": "risk.results",
-    "Positions": "market.positions",
-    "Realized": "evaluation.realized",
-    "Risk": "risk.results",
-    "Undefined": "interval.theory",
-    "backtest": "evaluation.backtesting",
-    "backtest_portfolio": "evaluation.backtesting",
-    "fit": "forecasting.fit",
-    "fit_all": "forecasting.fit",
-    "get_calendar": "market.calendars",
-    "html_report": "evaluation.report",
-    "load_fit": "forecasting.fit",
-    "portfolio_risk": "forecasting.portfolio",
-    "read_bars": "files",
-    "read_positions": "files.positions",
-    "read_realized": "evaluation.realized",
-    "simulate": "interval.simulation",
-    "to_all_bars": "files.prices.frames",
-    "to_bars": "files.prices.frames",
+_NAMES_IN = {
+    "errors": ["FitError", "InputError", "IntGarchError"],
+    "evaluation.backtesting": ["Backtest", "backtest", "backtest_portfolio"],
+    "evaluation.realized": ["Realized", "read_realized"],
+    "files": ["read_bars"],
+    "files.positions": ["read_positions"],
+    "files.prices.frames": ["to_all_bars", "to_bars"],
+    "forecasting.fit": ["Fit", "fit", "fit_all", "load_fit"],
+    "forecasting.forecast": ["Forecast"],
+    "forecasting.interval_fit": ["IntervalFit"],
+    "forecasting.live": ["LiveForecast"],
+    "forecasting.online": ["OnlineModel"],
+    "forecasting.portfolio": ["portfolio_risk"],
+    "interval.intervals": ["Interval", "Intervals"],
+    "interval.model": ["Params"],
+    "interval.simulation": ["PRESETS", "simulate"],
+    "interval.theory": ["Moments", "Undefined"],
+    "market.bars": ["Bars"],
+    "market.calendars": ["Calendar", "get_calendar"],
+    "market.positions": ["Positions"],
+    "report": ["html_report"],
+    "risk.results": ["PortfolioRisk", "PositionRisk", "Risk"],
 }
+_MODULE_OF = {name: module for module, names in _NAMES_IN.items() for name in names}
 
 if not TYPE_CHECKING:
     __all__ = [*_MODULE_OF, "plots"]

@@ -1,1 +1,1 @@
-"""How good the forecasts are: backtests, rival models, realized volatility and the report."""
+"""How good the forecasts are: backtests, rival models and realized volatility."""

@@ -94,7 +94,7 @@ class Recursion(msgspec.Struct, frozen=True, gc=False):
         weights = self.weights
         trend = TREND_DECAY * trend + (1 - TREND_DECAY) * self.scale * change
         slow = slow_decay * slow + (1 - slow_decay) * level * true_range
-        # Each step is in place, which on a million paths saves a copy of them.
+        # These work in place, which on a million paths saves copying them.
         after: _Values = abs(trend) - trend  # Twice the slide.
         after *= weights.slide / 2
         after += weights.constant + weights.slow * slow

@@ -23,8 +23,7 @@ from intgarch.market.calendars.base import Days
 from intgarch.recursion import mean_squares
 from intgarch.returns import Past
 from intgarch.risk.assets import Asset, Outlook
-from intgarch.risk.book import Book, as_share
-from intgarch.risk.book_days import BookDays
+from intgarch.risk.book import Book, BookDays, as_share
 from intgarch.risk.replay import forecasts_on, gains_on, volatilities
 from intgarch.risk.shocks import on_days
 from intgarch.risk.tails import LEVELS, Tails

@@ -4,7 +4,6 @@ import numpy as np
 from msgspec.structs import astuple
 
 from intgarch.errors import InputError
-from intgarch.evaluation.backtesting.other_var import other_coverages, other_figures
 from intgarch.evaluation.backtesting.results import Backtest, Forecasts
 from intgarch.evaluation.backtesting.rivals import (
     DAYS_AHEAD,
@@ -18,11 +17,25 @@ from intgarch.evaluation.backtesting.scores import OURS, PAPER, Coverage, covera
 from intgarch.evaluation.backtesting.windows import Window, calibrations, history_and_windows, refit
 from intgarch.files.events import with_events
 from intgarch.files.prices.frames import to_bars
+from intgarch.forecasting.assets import asset_of
+from intgarch.forecasting.calibration import Calibration
 from intgarch.forecasting.series import event_mask, forecast_series
 from intgarch.interval.model import Order, check_order
 from intgarch.market.bars import Bars, Floats, Mask, checked
 from intgarch.market.splits import suspected_splits
 from intgarch.returns import moves_of, one_day_returns
+from intgarch.risk.book import Book
+from intgarch.risk.tails import FAT_TAILS
+
+# The VaRs beyond the long side's 95 and 99%: a name, a level, the days and the position's sign.
+_TESTED = (
+    ("97.5%", 97.5, 1, 1.0),
+    ("99.9%", 99.9, 1, 1.0),
+    ("short, 95%", 95, 1, -1.0),
+    ("short, 99%", 99, 1, -1.0),
+    ("10 days, 99%", 99, 10, 1.0),
+    ("10 days short, 99%", 99, 10, -1.0),
+)
 
 
 def backtest(
@@ -63,7 +76,7 @@ def backtest(
         "99": coverage_of(-changes, forecasts.var_99, forecasts.es_99, 99),
     }
     scored = int(np.isfinite(changes).sum())
-    other_var = other_coverages(changes, others) | _by_event(changes, forecasts, has_event)
+    other_var = _other_coverages(changes, others) | _by_event(changes, forecasts, has_event)
     return Backtest(bars.symbol, forecasts, scored, scores, var, tuple(notes), other_var)
 
 
@@ -114,7 +127,7 @@ def _ours(
         columns.append([volatility, daily, *np.outer(astuple(calibration.tails), daily)])
         over = {1: daily} | {int(n): each[days] for n, each in made.return_volatility_over.items()}
         ours.append(np.square(list(over.values())))
-        others.append(other_figures(bars[first:split], calibration, over))
+        others.append(_other_figures(bars[first:split], calibration, over))
         has_event.append(event_mask(bars[split - 1 : end], calibration))
         if calibration.warming_up:
             papers.append(np.outer(DAYS_AHEAD, volatility**2))
@@ -125,3 +138,31 @@ def _ours(
     forecasts = Forecasts(bars.day[windows[0].split :], *np.hstack(columns))
     variances = {OURS: np.hstack(ours), PAPER: np.hstack(papers)}
     return forecasts, variances, np.dstack(others), np.hstack(has_event)
+
+
+def _other_figures(
+    fitted_on: Bars, calibration: Calibration, volatility: dict[int, Floats]
+) -> Floats:
+    """Each tested VaR and its ES on the days after a fit, given their volatility by horizon.
+
+    The tails are those that a question on the day of the fit would have had.
+    """
+    asset, figures = asset_of(fitted_on, calibration), []
+    for _, level, days, sign in _TESTED:
+        if asset is None:
+            tails = FAT_TAILS
+        elif days == 1:
+            tails = asset.tails(short=sign < 0)
+        else:
+            tails = Book([asset], days).losses(np.array([sign])).tails
+        figures.append(np.outer(tails.at(level), volatility[days]))
+    return np.array(figures)
+
+
+def _other_coverages(changes: Floats, figures: Floats) -> dict[str, Coverage]:
+    found = {}
+    for (name, level, days, sign), (var, es) in zip(_TESTED, figures, strict=True):
+        losses = -sign * sums_ahead(changes, days)
+        if np.isfinite(losses).any():
+            found[name] = coverage_of(losses, var, es, level, days)
+    return found

@@ -8,8 +8,8 @@ from functools import partial
 from html import escape
 from typing import TYPE_CHECKING, get_args
 
+from intgarch import plots
 from intgarch.errors import InputError, IntGarchError
-from intgarch.evaluation import figures
 from intgarch.evaluation.backtesting import backtest
 from intgarch.evaluation.backtesting.results import heading
 from intgarch.evaluation.backtesting.scores import score_tables
@@ -77,23 +77,23 @@ def html_report(fit: Fit, realized: Realized | None = None) -> str:
     """The page, with its pictures inside it. A part that the data cannot support says why."""
     if not isinstance(fit, Fit):
         raise InputError("A report is of a fit to prices, as in html_report(intgarch.fit(bars)).")
-    figures.need_matplotlib()
+    plots.need_matplotlib()
     summary = fit.summary()
-    acfs = (partial(figures.acf, fit, of=part) for part in get_args(Part))
+    acfs = (partial(plots.acf, fit, of=part) for part in get_args(Part))
     parts: dict[str, Callable[[], str]] = {
-        "Returns against VaR": partial(_figure, _VAR, partial(figures.returns_against_var, fit)),
-        "Against GARCH": partial(_figure, _FORECAST, partial(figures.forecast_against_garch, fit)),
+        "Returns against VaR": partial(_figure, _VAR, partial(plots.returns_against_var, fit)),
+        "Against GARCH": partial(_figure, _FORECAST, partial(plots.forecast_against_garch, fit)),
     }
     if fit.has_event.any():
-        parts["Events"] = partial(_figure, _EVENTS, partial(figures.event_days, fit))
+        parts["Events"] = partial(_figure, _EVENTS, partial(plots.event_days, fit))
     parts |= {
         "Out of sample": partial(_comparison, fit),
-        "The paper's H": partial(_figure, _GARCH, partial(figures.against_garch, fit)),
-        "The data": partial(_figure, _RANGES, partial(figures.return_ranges, fit)),
+        "The paper's H": partial(_figure, _GARCH, partial(plots.against_garch, fit)),
+        "The data": partial(_figure, _RANGES, partial(plots.return_ranges, fit)),
         "Autocorrelation": partial(_figure, _ACF, *acfs),
     }
     if realized is not None:
-        draw = partial(figures.against_realized, fit, realized)
+        draw = partial(plots.against_realized, fit, realized)
         parts["Against realized volatility"] = partial(_figure, _REALIZED, draw)
     return "\n".join(
         [
