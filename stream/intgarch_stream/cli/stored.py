@@ -1,6 +1,5 @@
 """What the commands that work on stored symbols have in common."""
 
-import difflib
 import functools
 import logging
 from collections.abc import Awaitable, Callable
@@ -8,6 +7,7 @@ from contextlib import nullcontext
 from typing import TYPE_CHECKING, Any
 
 from intgarch.errors import InputError
+from intgarch.wording import did_you_mean
 from intgarch_stream.cli.failures import Failures
 from intgarch_stream.cli.options.files import add_flags
 from intgarch_stream.cli.options.settings import checked_symbols, read_config
@@ -49,9 +49,8 @@ class CommandContext:
         if complete or not stored or set(wanted).difference(stored):
             stored = sorted({*stored, *await self._unlisted(wanted)})
         for symbol in set(wanted).difference(stored):
-            near = difflib.get_close_matches(symbol.upper(), stored, n=1)
-            remedy = f"Did you mean {near[0]}?" if near else "`intgarch get` lists the symbols."
-            raise InputError(f"Nothing is stored for {symbol}. {remedy}")
+            remedy = did_you_mean(symbol.upper(), stored) or " `intgarch get` lists the symbols."
+            raise InputError(f"Nothing is stored for {symbol}.{remedy}")
         if not stored:
             log.warning("Nothing is stored yet. Start `intgarch serve FILE` or `intgarch run`.")
         return wanted or stored

@@ -14,7 +14,7 @@ from intgarch.forecasting.scorecard import Scorecard, summarize
 from intgarch.forecasting.state import State
 from intgarch.market.calendars import get_calendar
 from intgarch_stream.errors import RecordError
-from intgarch_stream.ledger.event_series import Schedule
+from intgarch_stream.ledger.events import Schedule
 from intgarch_stream.ledger.formats import FORMAT, decode, format_of
 from intgarch_stream.message import Forecast, Interval, Prices, Reason, Status
 

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from intgarch.market.bars import Bar, Bars
 from intgarch.market.calendars import Calendar
 from intgarch.units import day_number
-from intgarch_stream.ledger.event_series import Schedule, events_of
+from intgarch_stream.ledger.events import Schedule, events_of
 from intgarch_stream.ledger.formats import ROW
 
 Rows = NDArray[Any]

@@ -20,7 +20,7 @@ from intgarch.market.events import EventDay, event_days, still_to_come
 from intgarch.units import day_number
 from intgarch_stream.errors import RecordError
 from intgarch_stream.ledger import rows as stored
-from intgarch_stream.ledger.event_series import Schedule, events_of
+from intgarch_stream.ledger.events import Schedule, events_of
 from intgarch_stream.ledger.formats import ROW, Values
 from intgarch_stream.ledger.record import Publication, Record, forecast_of
 from intgarch_stream.ledger.rows import Rows, Source

@@ -10,7 +10,7 @@ import numpy as np
 from intgarch.errors import InputError, IntGarchError
 from intgarch_stream.errors import RecordError
 from intgarch_stream.ledger.edits import position
-from intgarch_stream.ledger.event_series import Schedule
+from intgarch_stream.ledger.events import Schedule
 from intgarch_stream.ledger.formats import Value
 from intgarch_stream.ledger.rows import Source
 from intgarch_stream.ledger.take_back import Repair, add_missing_keys

@@ -15,8 +15,7 @@ from intgarch.market.calendars import get_calendar
 from intgarch.market.events import ALL_SYMBOLS
 from intgarch.market.symbols import symbol_key
 from intgarch.wording import counted, listed
-from intgarch_stream.ledger.event_series import Entry, Schedule, pack, unpack
-from intgarch_stream.ledger.event_updates import EventUpdate
+from intgarch_stream.ledger.events import Entry, EventUpdate, Schedule, pack, unpack
 from intgarch_stream.ledger.record import Record
 from intgarch_stream.ledger.transaction import Edit, Transaction, past_event_days
 from intgarch_stream.ledger.undo import undoable
@@ -63,7 +62,9 @@ async def import_events(
     """
     store, result = refitter.writer.store, Imported()
     update = await asyncio.to_thread(_update_of, listings, now, replace)
-    waiting, stored = await events.read_waiting(store), await _read_records(store, result)
+    waiting = await events.read_waiting(store)
+    found = await records.read_records(store, await store.symbols(), result.outcomes.__setitem__)
+    stored = {symbol: record for symbol, record in found.items() if record.is_listed}
     keys = {symbol_key(symbol) for symbol in (*stored, *result.outcomes)}
     result.unknown = sorted(update.listed.keys() - keys - {ALL_SYMBOLS, *map(symbol_key, expected)})
     newest = max((each.state.bar.day for each in stored.values() if each.state), default=None)
@@ -102,18 +103,6 @@ def _update_of(listings: "Sequence[Listing]", now: int, replace: bool) -> EventU
         for key, found in listing.by_key.items():
             by_key.setdefault(key, []).extend(Entry(event, source) for event in found)
     return EventUpdate(by_key, frozenset(sources), now, replace)
-
-
-async def _read_records(store: Store, result: Imported) -> dict[str, Record]:
-    symbols, found = await store.symbols(), {}
-    for start in range(0, len(symbols), _BATCH):
-        batch = symbols[start : start + _BATCH]
-        for symbol, read in zip(batch, await records.read(store, batch, whole=False), strict=True):
-            if isinstance(read, IntGarchError):
-                result.outcomes[symbol] = read
-            elif read.record is not None and read.record.is_listed:
-                found[symbol] = read.record
-    return found
 
 
 async def _update_waiting(

@@ -31,14 +31,8 @@ _OUTSIDE = 1.001
 
 async def known_calendars(config: Config, store: Store) -> dict[str, Calendar]:
     """The calendar of a symbol's feed or, without one, the calendar that it is stored with."""
-    symbols = await store.symbols()
-    calendars = {
-        symbol: get_calendar(found.record.calendar)
-        for symbol, found in zip(
-            symbols, await records.read(store, symbols, whole=False), strict=True
-        )
-        if isinstance(found, records.Snapshot) and found.record is not None
-    }
+    stored = await records.read_records(store, await store.symbols())
+    calendars = {symbol: get_calendar(record.calendar) for symbol, record in stored.items()}
     for feed in config.feeds:
         calendars |= dict.fromkeys(feed.symbols, calendar_of(feed))
     return calendars
@@ -141,16 +135,24 @@ class DryRun(Loader):
 async def replay(refitter: Refitter, bars: Bars, advance: Advance) -> Forecast | None:
     """Close recorded days one after another, with the refits that their dates would have brought.
 
-    Return the last forecast published, or `None` if Redis had all these days already.
+    Return the last forecast published, if any.
     """
-    writer = refitter.writer
-    before = await read_transaction(writer.store, bars.symbol)
+    writer, symbol = refitter.writer, bars.symbol
+    before = await read_transaction(writer.store, symbol)
     try:
-        return await _close_days(refitter, bars, advance)
+        latest = await _close_days(refitter, bars, advance)
     finally:
         # Even half a replay is the last command.
-        if writer.record(bars.symbol) not in (None, before.record):
-            await writer.apply(bars.symbol, partial(keep_undo, before=before, command="replay"))
+        if writer.record(symbol) not in (None, before.record):
+            await writer.apply(symbol, partial(keep_undo, before=before, command="replay"))
+    log.info("%s: %d bars replayed.", symbol, len(bars))
+    if latest is None:
+        log.warning(
+            "%s: published nothing. Either Redis has these days already, or they are too few: a "
+            "forecast needs two days with a range.",
+            symbol,
+        )
+    return latest
 
 
 async def _close_days(refitter: Refitter, bars: Bars, advance: Advance) -> Forecast | None:

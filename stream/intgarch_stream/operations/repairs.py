@@ -8,14 +8,15 @@ from functools import partial
 import msgspec
 import numpy as np
 
-from intgarch.errors import InputError
+from intgarch.errors import FitError, InputError
 from intgarch_stream.config.schema import FeedConfig
 from intgarch_stream.ledger import take_back
 from intgarch_stream.ledger import undo as undoing
 from intgarch_stream.ledger.formats import Values, content_of
 from intgarch_stream.ledger.rows import Rows, days_of
+from intgarch_stream.ledger.staleness import note_ended_day
 from intgarch_stream.ledger.take_back import Repair
-from intgarch_stream.ledger.transaction import Change, Edit, Transaction
+from intgarch_stream.ledger.transaction import Change, Transaction
 from intgarch_stream.ledger.undo import Undo, decode_undo, keep_undo, undoable
 from intgarch_stream.refit.refitter import Refitter
 from intgarch_stream.store.keys import KINDS
@@ -142,15 +143,27 @@ async def _leave_feeds(
         )
 
 
-async def refit(refitter: Refitter, symbol: str, also: Edit | None) -> Change | None:
-    """A refit that a person asks for, and so can undo. The edit `also` is committed with it."""
+async def refit(
+    refitter: Refitter, feeds: Sequence[FeedConfig], symbol: str, now: int
+) -> Change | None:
+    """A refit that a person asks for, and so can undo."""
+    readers = [feed for feed in feeds if symbol in feed.symbols]
+    unlisted = bool(feeds) and all(feed.symbols for feed in feeds) and not readers
 
     def edit(transaction: Transaction) -> None:
         keep_undo(transaction, transaction, "refit")
-        if also is not None:
-            also(transaction)
+        # On the event clock a day ends when the ticks say so, whatever the time is here.
+        if all(feed.clock != "event" for feed in readers):
+            note_ended_day(transaction, now=now, unlisted=unlisted)
 
-    return await refitter.refit(symbol, edit)
+    try:
+        change = await refitter.refit(symbol, edit)
+    except FitError as error:
+        raise FitError(f"{symbol} keeps its last fit. {error}") from None
+    if change is None:
+        fewest = refitter.config.min_days
+        log.warning("%s was not fitted: it has fewer bars than refit.min_days, %d.", symbol, fewest)
+    return change
 
 
 async def undo(writer: Writer, feeds: Sequence[FeedConfig], symbol: str) -> list[Change]:

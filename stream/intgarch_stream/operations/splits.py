@@ -51,9 +51,8 @@ async def split(
 
 async def correct_scaled_forecasts(writer: Writer, symbols: Sequence[str]) -> None:
     """Publish again any forecast whose prices release 0.2.0 divided by a split still to come."""
-    found = zip(symbols, await records.read(writer.store, symbols, whole=False), strict=True)
-    kept = ((s, each.record) for s, each in found if isinstance(each, records.Snapshot))
-    ahead = [s for s, record in kept if record and record.published and record.as_traded(1) != 1]
+    found = (await records.read_records(writer.store, symbols)).items()
+    ahead = [symbol for symbol, record in found if record.published and record.as_traded(1) != 1]
     await writer.apply_all(dict.fromkeys(ahead, Repair(_correct_if_scaled)))
 
 

@@ -15,7 +15,7 @@ from intgarch.forecasting.calibration import Calibration, calibrate
 from intgarch.market.bars import Bars
 from intgarch.market.calendars import get_calendar
 from intgarch_stream.ledger import rows
-from intgarch_stream.ledger.event_series import Schedule
+from intgarch_stream.ledger.events import Schedule
 
 _NICENESS = 10
 

@@ -43,7 +43,7 @@ class StoredSymbol(NamedTuple):
 
         The events in any `listings` count beside the stored ones, for this question only.
         """
-        snapshot = checked_snapshot(self.symbol, [self.record, self.rows], whole=True)
+        snapshot = checked_snapshot(self.symbol, self.record, self.rows, whole=True)
         record = snapshot.record
         if record is None or record.state is None or record.published is None:
             return None

@@ -17,7 +17,7 @@ from intgarch.market.events import event_days
 from intgarch.returns import ComingEvent
 from intgarch_stream.config.schema import HISTORY_LENGTH
 from intgarch_stream.ledger import rows
-from intgarch_stream.ledger.event_series import events_of
+from intgarch_stream.ledger.events import events_of
 from intgarch_stream.ledger.record import Record, corrupt, decode_record
 from intgarch_stream.message import Forecast
 from intgarch_stream.refit.backtest_worker import DAYS_SHOWN

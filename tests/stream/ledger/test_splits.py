@@ -42,25 +42,11 @@ async def test_a_jump_is_flagged_until_its_split_is_declared_once_or_twice(book)
     assert await has_bars(book, ADJUSTED)
 
 
-async def test_a_split_declared_ahead_also_adjusts_the_days_that_close_before_it(book):
-    await book.load(TRADED[:-2])
-    await book.apply(split())
-    await book.close(*TRADED.bar(-2)[:4])
-    assert (await book.close(*TRADED.bar(-1)[:4])).flags == ()
-    assert await has_bars(book, ADJUSTED)
-
-
 @pytest.mark.parametrize("file", [TRADED, ADJUSTED, TRADED[:30], ADJUSTED[:30]])
 async def test_a_file_loaded_after_a_split_is_adjusted_only_if_it_needs_it(book, file):
     await book.load(TRADED)
     await book.apply(split())
     assert await book.load(file) is None
-
-
-async def test_the_venues_split_does_not_adjust_an_adjusted_history_twice(book):
-    await book.load(ADJUSTED)
-    await book.candles(TRADED.full_bar(-2), TRADED.full_bar(-1), splits=[(EX_DATE, 4)])
-    assert await has_bars(book, ADJUSTED)
 
 
 @pytest.mark.parametrize("slip", [split(1 / 4), split(day=EX_DATE - timedelta(days=1))])
@@ -138,9 +124,9 @@ async def test_undo_takes_back_a_files_split(book, tmp_path):
     assert book.writer.record("ABC").splits == {}
 
 
-@pytest.mark.parametrize("ratio", [21 / 20, 20 / 21])
+@pytest.mark.parametrize("ratio", [21 / 20, 20 / 21, 4])
 @pytest.mark.parametrize("move", [0.97, 1.03])
-class TestASmallSplitOnADayThatAlsoMoved:
+class TestASplitOnADayThatAlsoMoved:
     @pytest.fixture
     def adjusted(self, move):
         level = np.sqrt(ADJUSTED.low * ADJUSTED.high)

@@ -6,16 +6,13 @@ import pytest
 
 from intgarch_stream.errors import RecordError, StoreError
 from intgarch_stream.ledger.splits import declare_split
+from tests.support.commands import dump
 from tests.support.ledger import ALWAYS, Book, closing_edit
 from tests.support.made_bars import made_bars
 from tests.support.service import history, latest
 
 BARS = made_bars(400)
 RECORD, ROWS, HISTORY = (f"intgarch:{kind}:{{ABC}}" for kind in ("record", "bars", "history"))
-
-
-def dump(client):
-    return {key: client.dump(key) for key in client.keys()}  # noqa: SIM118
 
 
 def go_back_to(client, saved):

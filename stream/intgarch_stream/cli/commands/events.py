@@ -10,12 +10,11 @@ import typer
 
 from intgarch.errors import InputError, IntGarchError
 from intgarch.files.options import ReadOptions
-from intgarch_stream.cli.stored import CommandContext, uses_redis
+from intgarch_stream.cli.stored import CommandContext, print_changes, uses_redis
 
 log = logging.getLogger(__name__)
 
 _DAYS_LISTED = 750
-_BATCH = 200
 
 
 @partial(uses_redis, adds_data=lambda arguments: bool(arguments["files"]))
@@ -56,7 +55,6 @@ async def _store(
     context: CommandContext, files: list[Path], options: ReadOptions, replace: bool
 ) -> None:
     from intgarch.files.events.reader import read_events
-    from intgarch_stream.cli.output.forecast_table import print_forecasts
     from intgarch_stream.cli.output.terminal import progress
     from intgarch_stream.operations.events import import_events
 
@@ -73,13 +71,10 @@ async def _store(
             can_undo=True,
             advance=advance,
         )
-    forecasts = []
-    for _, outcome in sorted(imported.outcomes.items()):
-        if isinstance(outcome, IntGarchError):
-            context.failures.add(outcome)
-        elif outcome and outcome.forecast:
-            forecasts.append(outcome.forecast)
-    print_forecasts(forecasts)
+    outcomes = [outcome for _, outcome in sorted(imported.outcomes.items())]
+    for error in (each for each in outcomes if isinstance(each, IntGarchError)):
+        context.failures.add(error)
+    print_changes(*(each for each in outcomes if not isinstance(each, IntGarchError)))
 
 
 async def _list(context: CommandContext, named: list[str] | None, as_json: bool) -> None:
@@ -88,25 +83,17 @@ async def _list(context: CommandContext, named: list[str] | None, as_json: bool)
     from intgarch.forecasting.forecast import events_ahead
     from intgarch.market.calendars import get_calendar
     from intgarch_stream.cli.output.forecast_table import print_events
-    from intgarch_stream.store.symbols import records
+    from intgarch_stream.store.symbols.records import read_records
 
     symbols, coming = await context.symbols(named), []
-    for start in range(0, len(symbols), _BATCH):
-        batch = symbols[start : start + _BATCH]
-        snapshots = await records.read(context.store, batch, whole=False)
-        for symbol, read in zip(batch, snapshots, strict=True):
-            if isinstance(read, IntGarchError):
-                context.failures.add(read)
-            elif (record := read.record) and record.state:
-                calendar, day = get_calendar(record.calendar), record.published
-                found = events_ahead(
-                    calendar,
-                    record.state,
-                    record.calibration,
-                    day.day if day else None,
-                    _DAYS_LISTED,
-                )
-                coming += [(symbol, event) for event in found]
+    found = await read_records(context.store, symbols, lambda _, error: context.failures.add(error))
+    for symbol, record in found.items():
+        if record.state:
+            calendar, day = get_calendar(record.calendar), record.published
+            ahead = events_ahead(
+                calendar, record.state, record.calibration, day.day if day else None, _DAYS_LISTED
+            )
+            coming += [(symbol, event) for event in ahead]
     coming.sort(key=lambda each: each[1].day)
     if as_json:
         for symbol, event in coming:

@@ -11,7 +11,7 @@ from typing import Annotated
 
 import typer
 
-from intgarch.errors import FitError, InputError
+from intgarch.errors import InputError
 from intgarch.files.options import ReadOptions
 from intgarch.market.dates import parse_day
 from intgarch_stream.cli.options.files import AllColumns, reads_files
@@ -21,10 +21,6 @@ from intgarch_stream.cli.stored import CommandContext, print_changes, uses_redis
 
 log = logging.getLogger(__name__)
 
-_NO_NEWS = (
-    "Either Redis has these days already, or they are too few: a forecast needs two days with a "
-    "range."
-)
 _LARGEST_RATIO = 10_000
 
 
@@ -82,48 +78,24 @@ async def replay(
     with progress("Replaying", sum(map(len, series))) as advance:
         for bars in series:
             with context.failures:
-                latest = await replay(context.refitter, bars, advance)
-                forecasts += [latest] if latest else []
-                log.info("%s: %d bars replayed.", bars.symbol, len(bars))
-                if latest is None:
-                    log.warning("%s: published nothing. %s", bars.symbol, _NO_NEWS)
+                if latest := await replay(context.refitter, bars, advance):
+                    forecasts.append(latest)
     print_forecasts(forecasts)
 
 
 @uses_stored
 async def refit(symbols: SymbolsArgument = None, *, context: CommandContext) -> None:
     """Fit the stored bars again and publish, whether or not the service is running."""
-    from intgarch_stream.cli.output.forecast_table import print_forecasts
-    from intgarch_stream.ledger.staleness import note_ended_day
     from intgarch_stream.operations import repairs
 
-    forecasts = []
-    chosen = await context.symbols(symbols)
+    changes, chosen = [], await context.symbols(symbols)
     feeds, now = context.config.feeds, time.time_ns()
-    listed = {symbol for feed in feeds for symbol in feed.symbols}
-    lists_all = bool(feeds) and all(feed.symbols for feed in feeds)
-    # On the event clock a day ends when the ticks say so, whatever the time is here.
-    replayed = {symbol for feed in feeds if feed.clock == "event" for symbol in feed.symbols}
     with progress("Refitting", len(chosen)) as advance:
         for symbol in chosen:
-            check = partial(note_ended_day, now=now, unlisted=lists_all and symbol not in listed)
             with context.failures:
-                try:
-                    change = await repairs.refit(
-                        context.refitter, symbol, None if symbol in replayed else check
-                    )
-                except FitError as error:
-                    raise FitError(f"{symbol} keeps its last fit. {error}") from None
-                if change and change.forecast:
-                    forecasts.append(change.forecast)
-                elif context.refitter.writer.record(symbol) is None:
-                    log.warning(
-                        "%s was not fitted: it has fewer bars than refit.min_days, %d.",
-                        symbol,
-                        context.config.refit.min_days,
-                    )
+                changes.append(await repairs.refit(context.refitter, feeds, symbol, now))
             advance(1)
-    print_forecasts(forecasts)
+    print_changes(*changes)
 
 
 @uses_stored

@@ -12,8 +12,7 @@ import msgspec
 
 from intgarch.market.events import ALL_SYMBOLS
 from intgarch.market.symbols import symbol_key
-from intgarch_stream.ledger.event_series import Schedule, unpack
-from intgarch_stream.ledger.event_updates import EventUpdate
+from intgarch_stream.ledger.events import EventUpdate, Schedule, unpack
 from intgarch_stream.ledger.record import Record
 from intgarch_stream.ledger.transaction import Change, Transaction
 from intgarch_stream.message import decode_stored

@@ -3,8 +3,7 @@
 import contextlib
 import time
 import zlib
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Sequence
 
 import msgspec
 
@@ -26,6 +25,7 @@ RECENT_BYTES = 64 * ROW.itemsize
 UNDO_SECONDS = 30 * 24 * 3600
 """How long a command can be undone."""
 
+_RECORDS_PER_TRIP = 100
 _WRONG_TYPE = b"WRONGTYPE"
 """What `commit.lua` takes for the content of a record that is no string."""
 _encode = msgspec.json.Encoder().encode
@@ -75,6 +75,23 @@ async def read(
             found.append(snapshot_of(symbol, keys) if all_keys else _checked(symbol, keys, whole))
         except IntGarchError as error:
             found.append(error)
+    return found
+
+
+async def read_records(
+    store: Store,
+    symbols: Sequence[str],
+    on_error: Callable[[str, IntGarchError], None] = lambda symbol, error: None,
+) -> dict[str, Record]:
+    """Of those that are stored and can be read."""
+    found = {}
+    for start in range(0, len(symbols), _RECORDS_PER_TRIP):
+        some = symbols[start : start + _RECORDS_PER_TRIP]
+        for symbol, each in zip(some, await read(store, some, whole=False), strict=True):
+            if isinstance(each, IntGarchError):
+                on_error(symbol, each)
+            elif each.record is not None:
+                found[symbol] = each.record
     return found
 
 
@@ -163,11 +180,10 @@ def _checked(symbol: str, keys: Values, whole: bool) -> Snapshot:
         if kind in keys and keys[kind].type != "string":
             raise corrupt(symbol, f"its key {kind} is a {keys[kind].type}")
     encoded = content_of(keys["record"]) if "record" in keys else None
-    return checked_snapshot(symbol, [encoded, content_of(keys.get("bars"))], whole)
+    return checked_snapshot(symbol, encoded, content_of(keys.get("bars")), whole)
 
 
-def checked_snapshot(symbol: str, record_and_rows: list[Any], whole: bool) -> Snapshot:
-    encoded, rows = record_and_rows
+def checked_snapshot(symbol: str, encoded: bytes | None, rows: bytes, whole: bool) -> Snapshot:
     if encoded is None:
         if rows:
             raise corrupt(symbol, "it has bars but no record")

@@ -145,14 +145,6 @@ class TestWrongLoad:
         await cli("undo", "ABC")
         assert await cli.bars() == rows_of(SHORT)
 
-    async def test_undoing_a_first_load_removes_the_symbol(self, cli, server):
-        await cli.load(SHORT)
-        await cli("undo", "ABC")
-        assert (server.client.smembers("intgarch:symbols"), latest(server.client, "ABC")) == (
-            set(),
-            {},
-        )
-
     async def test_a_file_that_agrees_to_within_a_spread_draws_no_warning(self, cli):
         narrow = replace(SHORT, high=SHORT.close, low=SHORT.close * 0.999, partial=~SHORT.partial)
         await cli.load(narrow[20:])

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from intgarch.market.events import Event
-from intgarch_stream.ledger.event_series import Entry, pack
+from intgarch_stream.ledger.events import Entry, pack
 from intgarch_stream.ledger.transaction import Transaction
 from tests.support.commands import dump, rows_of
 from tests.support.ledger import Book
@@ -83,13 +83,15 @@ async def test_the_events_that_the_service_stored_since_a_load_stay(cli, store, 
     assert [each["day"] for each in latest(server.client, "ABC")["events"]] == [str(ALL.day[41])]
 
 
-async def test_a_restore_into_an_empty_redis_can_be_undone(cli, server):
+@pytest.mark.parametrize("restored", [False, True])
+async def test_undoing_the_command_that_brought_a_symbol_removes_it(cli, server, restored):
     await cli.load(SHORT)
-    await cli("backup", "file")
-    server.client.flushall()
-    await cli("restore", "file")
+    if restored:
+        await cli("backup", "file")
+        server.client.flushall()
+        await cli("restore", "file")
     await cli("undo", "ABC")
-    assert server.client.smembers("intgarch:symbols") == set()
+    assert not server.client.exists("intgarch:symbols", "intgarch:forecast:{ABC}")
 
 
 class TestUnderANewName:

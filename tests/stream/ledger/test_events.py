@@ -7,8 +7,7 @@ import pytest
 from intgarch.market.calendars import get_calendar
 from intgarch.market.events import Event
 from intgarch.units import to_nanoseconds
-from intgarch_stream.ledger.event_series import Entry, events_of, pack
-from intgarch_stream.ledger.event_updates import EventUpdate
+from intgarch_stream.ledger.events import Entry, EventUpdate, events_of, pack
 
 TODAY = date(2024, 7, 31)  # a Wednesday, whose bar has not closed
 NOW = to_nanoseconds(datetime(2024, 7, 31, 11, tzinfo=UTC))

@@ -1,24 +1,67 @@
-"""What a new copy of some event files does to the events that are already stored.
+"""A symbol's events as its record holds them, and what a new copy of their files does to them.
 
 Calendars list only the weeks to come, so past events must outlive the rows that gave them. An
 event to come must not: if its file no longer lists it, it has been moved or withdrawn.
 """
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import cached_property
+from typing import NamedTuple
+
+from msgspec import Struct
 
 from intgarch.market.calendars import Calendar
-from intgarch.market.events import ALL_SYMBOLS, EARNINGS, Event, event_days
+from intgarch.market.events import ALL_SYMBOLS, EARNINGS, Event, Events, event_days, tidy
 from intgarch.market.symbols import symbol_key
-from intgarch.units import to_datetime
-from intgarch_stream.ledger.event_series import Entry, Schedule, pack, unpack
+from intgarch.units import day_number, to_datetime
 
+_EPOCH = date(1970, 1, 1)
 # A company does not report twice within this time, so the later listing is a moved date.
 _SAME_REPORT = timedelta(days=30)
 # A symbol with no bar for this long stands in the past, where the wall clock says nothing.
 _UP_TO_DATE = timedelta(days=7)
+
+
+class EventSeries(Struct, frozen=True, gc=False, array_like=True):
+    """The events that differ only in their dates. It is compact, since each close sends it."""
+
+    kind: str
+    time: str
+    shared: bool
+    source: int
+    days: tuple[int, ...]
+    """Each event's date, in days since 1970."""
+
+
+Schedule = tuple[EventSeries, ...]
+
+
+class Entry(NamedTuple):
+    event: Event
+    source: int
+    """A checksum of the path of the file that listed the event."""
+
+
+def pack(entries: Iterable[Entry]) -> Schedule:
+    days = defaultdict(list)
+    for event, source in sorted(set(entries)):
+        days[event.kind, event.time, event.shared, source].append(day_number(event.date))
+    return tuple(EventSeries(*key, tuple(days[key])) for key in sorted(days))
+
+
+def unpack(schedule: Schedule | None) -> list[Entry]:
+    return [
+        Entry(Event(_EPOCH + timedelta(day), each.time, each.kind, each.shared), each.source)
+        for each in schedule or ()
+        for day in each.days
+    ]
+
+
+def events_of(schedule: Schedule | None) -> Events:
+    return tidy(entry.event for entry in unpack(schedule))
 
 
 @dataclass(frozen=True)
