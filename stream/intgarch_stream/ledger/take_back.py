@@ -176,7 +176,8 @@ def put_back(
     transaction.set_rows(stored.overlay(older, kept).tobytes())
     transaction.allow_days(stored.days_of(kept))
     # With the very same bars the saved state stays, since it may rest on bars that Redis lost.
-    if (transaction.record.checksum, transaction.record.events) != (saved.checksum, saved.events):
+    record = transaction.record
+    if (record.checksum, record.events or ()) != (saved.checksum, saved.events or ()):
         transaction.update(scorecard_before=None)
         transaction.recompute()
     transaction.use_splits(saved.splits | changed)

@@ -21,13 +21,8 @@ from intgarch_stream.operations.backup_file import Entry, read_backup, writing_b
 from intgarch_stream.operations.repairs import lasting_keys, put_in_place
 from intgarch_stream.operations.splits import correct_scaled_forecasts
 from intgarch_stream.store.keys import KINDS, symbol_kinds
-from intgarch_stream.store.leases.checkpoints import (
-    BEAT,
-    RELEASED,
-    SavedFeed,
-    read_feed,
-    saved_feed,
-)
+from intgarch_stream.store.leases.checkpoints import SavedFeed, read_feed, saved_feed
+from intgarch_stream.store.leases.lease import BEAT, RELEASED
 from intgarch_stream.store.redis.connection import Command
 from intgarch_stream.store.store import Store
 from intgarch_stream.store.symbols import events, records
