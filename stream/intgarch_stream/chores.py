@@ -10,6 +10,7 @@ from intgarch_stream.problems import Kind, Problems
 
 T = TypeVar("T")
 
+Job = Coroutine[Any, Any, object]
 Pause = Callable[[float | None, asyncio.Event | None], Awaitable[object]]
 """Waits for so many seconds, or until the event is set. With no seconds, only the event counts."""
 
@@ -25,7 +26,7 @@ class Chores:
     def __init__(self, problems: Problems, pause: Pause = real_pause) -> None:
         self.problems = problems
         self.failed_writes: dict[Hashable, StoreError] = {}
-        """Why Redis did not take each kind of write when it was last tried."""
+        """Why Redis did not take the last write of each step that `writes`."""
         self._pause = pause
 
     async def run(
@@ -66,27 +67,23 @@ class Chores:
                     self.problems.about(part=on_bug).report(
                         Kind.internal_error, f"{on_bug} Please report this bug.", cause=error
                     )
-                if writes:
-                    self.note_write(step, failure)
+                if writes and isinstance(failure, StoreError):
+                    self.failed_writes[step] = failure
+                else:
+                    self.failed_writes.pop(step, None)
                 if failure is not None and retry is not None:
                     await self.sleep(retry)
                 else:
                     await self._pause(every() if callable(every) else every, wake)
         finally:
-            self.note_write(step, None)
+            self.failed_writes.pop(step, None)
 
     async def sleep(self, seconds: float) -> None:
         await self._pause(seconds, None)
 
-    def note_write(self, writer: Hashable, error: Exception | None) -> None:
-        if isinstance(error, StoreError):
-            self.failed_writes[writer] = error
-        else:
-            self.failed_writes.pop(writer, None)
 
-
-async def together(*jobs: Coroutine[Any, Any, object]) -> None:
+async def together(*jobs: Job) -> None:
     """Run them all. If one fails, the others are cancelled."""
     async with asyncio.TaskGroup() as tasks:
-        for job in jobs:
-            tasks.create_task(job)
+        # Before Python 3.13, a group that fails after its block leaves its task marked cancelled.
+        await asyncio.wait([tasks.create_task(job) for job in jobs])

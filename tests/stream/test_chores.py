@@ -2,7 +2,7 @@ import asyncio
 
 import pytest
 
-from intgarch_stream.chores import Chores
+from intgarch_stream.chores import Chores, together
 from intgarch_stream.errors import StoreError
 from intgarch_stream.problems import Problems
 
@@ -76,3 +76,14 @@ async def test_a_step_cannot_swallow_its_cancellation(instead):
     task = asyncio.create_task(Instant().run(step, 1, on_bug="Lost."))
     await asyncio.wait([task])
     assert task.cancelled()
+
+
+async def test_a_job_that_fails_stops_the_others_and_is_not_taken_for_a_cancellation():
+    async def step():
+        try:
+            await together(asyncio.Event().wait(), steps(KeyError())())
+        except* KeyError:
+            pass
+        return "done"
+
+    assert await Instant().run(step, 1) == "done"

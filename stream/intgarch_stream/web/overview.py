@@ -18,9 +18,15 @@ from intgarch_stream.pacing import wait_until_set
 from intgarch_stream.redaction import redact
 from intgarch_stream.service.context import Context
 from intgarch_stream.web.health import NOT_UPDATED, Health
-from intgarch_stream.web.live_board import LiveBoard, LiveRow
 from intgarch_stream.web.paced_reader import PacedReader, Stored, slices
-from intgarch_stream.web.rows import ForecastRow, TodayRow, forecast_row, today_row
+from intgarch_stream.web.rows import (
+    ForecastRow,
+    LiveBoard,
+    LiveRow,
+    TodayRow,
+    forecast_row,
+    today_row,
+)
 
 _HEADS_PER_SLICE = 250
 _TRACKS_PER_SLICE = 500

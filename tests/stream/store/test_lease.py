@@ -1,4 +1,3 @@
-import asyncio
 from datetime import date
 
 import pytest
@@ -18,19 +17,20 @@ async def save(lease, whole=False, release=False, **tracks):
 @pytest.fixture
 async def holder(store):
     lease = Lease(store, "desk")
-    await lease.wait_and_take(3600, lambda error: None)
+    await lease.take_if_free(3600)
     await save(lease, A=b'{"partial": ["2026-03-02"]}', whole=True)
     return lease
 
 
 async def test_a_released_lease_is_taken_at_once_with_its_checkpoint(store, holder):
     await save(holder, B=b"{}", release=True)
-    checkpoint = await Lease(store, "desk").wait_and_take(3600, lambda error: None)
+    checkpoint = await Lease(store, "desk").take_if_free(3600)
     assert (checkpoint.header, checkpoint.tracks.keys()) == (HEADER, {"A", "B"})
 
 
 async def test_a_holder_whose_lease_lapsed_can_write_nothing(store, server, holder):
-    await Lease(store, "desk").wait_and_take(0.1, lambda error: None)
+    standby = Lease(store, "desk")
+    await eventually(lambda: standby.take_if_free(0.1))
     with pytest.raises(LeaseLostError):
         await save(holder, A=b"{}", whole=True)
     assert b"partial" in server.client.hget(KEY, "A")
@@ -39,16 +39,12 @@ async def test_a_holder_whose_lease_lapsed_can_write_nothing(store, server, hold
 async def test_a_standby_leaves_the_lease_to_its_holder_when_redis_is_emptied(
     store, server, holder
 ):
-    looks = []
-    standby = asyncio.create_task(Lease(store, "desk").wait_and_take(3600, looks.append))
-    await eventually(lambda: looks)
+    standby = Lease(store, "desk")
+    assert not await standby.take_if_free(3600)
     server.client.flushall()
-    looks.clear()
-    await eventually(lambda: len(looks) >= 2 or standby.done())
-    assert not standby.done()
+    assert not await standby.take_if_free(3600)
     assert not await save(holder)
     assert await save(holder, whole=True)
-    standby.cancel()
 
 
 async def test_a_corrupt_open_day_costs_only_its_symbol(store, server, holder):

@@ -6,13 +6,14 @@ nothing, and a service that has lost its lease finds out before it can publish.
 
 import asyncio
 import logging
-from collections.abc import Awaitable, Callable, Container, Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 
 import msgspec
 
 from intgarch.errors import InputError
 from intgarch.market.calendars import get_calendar
+from intgarch_stream.chores import Job, together
 from intgarch_stream.config.schema import FeedConfig
 from intgarch_stream.engine import Closing, Engine
 from intgarch_stream.errors import StoreError
@@ -21,6 +22,7 @@ from intgarch_stream.service.context import Context
 from intgarch_stream.service.ingest.committer import Committer
 from intgarch_stream.service.ingest.handover import url_checksum
 from intgarch_stream.service.publish.live import LivePublisher
+from intgarch_stream.service.sources.history_files import HistoryFiles
 from intgarch_stream.store.leases.lease import Checkpoint, Header, Lease
 
 log = logging.getLogger(__name__)
@@ -34,7 +36,7 @@ _encode = msgspec.json.Encoder().encode
 class Checkpointer:
     """`day_ended` is set by the engine. `extra_fields` are saved beside its symbols.
 
-    The closings of symbols that are `held_back` stay in the checkpoint for now.
+    A symbol's closings stay in the checkpoint until its `history` is stored.
     """
 
     def __init__(
@@ -44,8 +46,8 @@ class Checkpointer:
         engine: Engine,
         lease: Lease,
         day_ended: asyncio.Event,
+        history: HistoryFiles,
         *,
-        held_back: Container[str] = (),
         extra_fields: Callable[[], dict[str, bytes]] = dict,
         is_cut_off: Callable[[], bool] = lambda: False,
     ) -> None:
@@ -55,10 +57,10 @@ class Checkpointer:
         self.saved_position: int | None = None
         """`position` as of the last checkpoint."""
         self.lease = lease
-        self._context, self._feed = context, feed
+        self._context, self._feed, self._history = context, feed, history
         self._extra_fields, self._is_cut_off = extra_fields, is_cut_off
         self._save_all, self._dropped = True, 0
-        self._committer = Committer(context, engine, held_back)
+        self._committer = Committer(context, engine, history.waiting)
         self._day_ended, self._saved = day_ended, asyncio.Event()
 
     def restore(self, checkpoint: Checkpoint) -> None:
@@ -84,22 +86,15 @@ class Checkpointer:
         tracks = dict.fromkeys(checkpoint.unreadable) | checkpoint.tracks
         engine.restore(header.open_day, header.closed_day, tracks, header.heard_until, calendar)
 
-    async def run(self, first: Awaitable[object]) -> None:
-        """Until cancelled, or `LeaseLostError`. No closing is committed before `first` is done."""
+    async def run(self) -> None:
+        """Until cancelled, or `LeaseLostError`."""
         chores = self._context.chores
-        interval = min(_CHECKPOINT_SECONDS, self._context.config.redis.lease / 4)
-        async with asyncio.TaskGroup() as tasks:
-            tasks.create_task(chores.run(self._advance, self._seconds_between_advances))
-            tasks.create_task(
-                chores.run(
-                    self._checkpoint, interval, wake=self._day_ended, retry=interval, writes=True
-                )
-            )
-            await first
-            if live := self._context.config.live:
-                parts = self._context, self._feed.name, self.engine, self.lease
-                tasks.create_task(LivePublisher(*parts, live.every).run())
-            await chores.run(self._committer.commit, None, wake=self._saved, writes=True)
+        every = min(_CHECKPOINT_SECONDS, self._context.config.redis.lease / 4)
+        await together(
+            chores.run(self._advance, self._seconds_between_advances),
+            chores.run(self._checkpoint, every, wake=self._day_ended, retry=every, writes=True),
+            self._publish(),
+        )
 
     async def finish(self) -> None:
         """Save the open day and hand the lease on. Pending closings are in the checkpoint."""
@@ -109,6 +104,16 @@ class Checkpointer:
         with suppress(StoreError):
             await self._committer.commit()
         await self._checkpoint(release=True)
+
+    async def _publish(self) -> None:
+        await self._history.loaded.wait()
+        context, engine = self._context, self.engine
+        jobs: list[Job] = [
+            context.chores.run(self._committer.commit, None, wake=self._saved, writes=True)
+        ]
+        if live := context.config.live:
+            jobs += [LivePublisher(context, self._feed.name, engine, self.lease, live.every).run()]
+        await together(*jobs)
 
     async def _advance(self) -> None:
         self.engine.advance()

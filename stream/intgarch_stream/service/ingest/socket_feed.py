@@ -6,6 +6,7 @@ from contextlib import suppress
 from functools import partial
 
 from intgarch.files.prices.export import HEADER
+from intgarch_stream.chores import together
 from intgarch_stream.engine import Engine
 from intgarch_stream.errors import LeaseLostError, RecordError, StoreError
 from intgarch_stream.feeds.connections.websocket import WebSocketVenue
@@ -16,7 +17,7 @@ from intgarch_stream.service.ingest.feed import Feed
 from intgarch_stream.service.ingest.handover import with_latest_days
 from intgarch_stream.service.ingest.standby import CutOffTimer, StandbyProbe
 from intgarch_stream.service.ingest.taken_symbols import POLL_SECONDS
-from intgarch_stream.store.leases.lease import Checkpoint, Lease
+from intgarch_stream.store.leases.lease import WATCH_SECONDS, Checkpoint, Lease
 
 log = logging.getLogger(__name__)
 
@@ -74,7 +75,7 @@ class SocketFeed(Feed):
             log.info("%s: taking over.", self.name)
         self.role = "active"
         try:
-            await self._hold_unless_cancelled(checkpointer)
+            await self._hold(checkpointer)
         except* LeaseLostError:
             log.warning("%s: another service has taken over.", self.name)
             cut_off.note_takeover()
@@ -95,14 +96,21 @@ class SocketFeed(Feed):
         return None
 
     async def _wait_for_lease(self, lease: Lease) -> Checkpoint:
-        probe = self._probe = StandbyProbe(self._context.chores, self.venue, lease)
+        chores, seconds = self._context.chores, self._context.config.redis.lease
+        probe = self._probe = StandbyProbe(chores, self.venue, lease)
+
+        async def take() -> Checkpoint | None:
+            checkpoint = await lease.take_if_free(seconds, probe.can_read())
+            if checkpoint is None and self.role != "standby":
+                self.role = "standby"
+                log.info("%s: on standby, as another service holds a feed of this name.", self.name)
+            return checkpoint
+
         probing = asyncio.create_task(probe.run())
         try:
-            seconds = self._context.config.redis.lease
-            return await lease.wait_and_take(seconds, self._note_wait, probe.can_read)
+            return await chores.run(take, WATCH_SECONDS, writes=True)
         finally:
             probing.cancel()
-            self._context.chores.note_write(self, None)
 
     async def _check_symbols(self, checkpointer: Checkpointer) -> None:
         """End this turn when another feed takes or frees a symbol, to start again with the rest."""
@@ -126,64 +134,39 @@ class SocketFeed(Feed):
                     min(held),
                 )
 
-    def _note_wait(self, error: StoreError | None) -> None:
-        self._context.chores.note_write(self, error)
-        if error is None and self.role != "standby":
-            self.role = "standby"
-            log.info("%s: on standby, as another service holds a feed of this name.", self.name)
-
-    async def _hold_unless_cancelled(self, checkpointer: Checkpointer) -> None:
-        """A task group that fails while being cancelled drops the cancellation; this keeps it."""
-        holding = asyncio.create_task(self._hold(checkpointer))
-        try:
-            await asyncio.wait([holding])
-        except asyncio.CancelledError:
-            holding.cancel()
-            await asyncio.gather(holding, return_exceptions=True)
-            raise
-        holding.result()
-
     async def _hold(self, checkpointer: Checkpointer) -> None:
-        engine, history = checkpointer.engine, self.venue.history()
+        engine = checkpointer.engine
         if engine.rules.event_clock:
             engine.interrupt(engine.symbols, engine.now())
+        await together(
+            self.venue.read(engine, self.health),
+            self._history.run(),
+            checkpointer.run(),
+            self._context.chores.run(partial(self._check_symbols, checkpointer), POLL_SECONDS),
+            self._follow_candles(engine),
+        )
+
+    async def _follow_candles(self, engine: Engine) -> None:
+        if (history := self.venue.history()) is None:
+            return
         try:
-            async with asyncio.TaskGroup() as tasks:
-                tasks.create_task(self.venue.read(engine, self.health))
-                loading = tasks.create_task(self._history.load())
-                tasks.create_task(checkpointer.run(first=loading))
-                check_symbols = partial(self._check_symbols, checkpointer)
-                tasks.create_task(self._context.chores.run(check_symbols, POLL_SECONDS))
-                await loading
-                tasks.create_task(self._history.keep_trying())
-                if history is not None:
-                    self._candles = Candles(self._context, engine, history, self.health)
-                    await self._candles.run(self.venue.recheck_seconds)
+            await self._history.loaded.wait()
+            self._candles = Candles(self._context, engine, history, self.health)
+            await self._candles.run(self.venue.recheck_seconds)
         finally:
             self._candles = None
-            if history is not None:
-                await history.close()
+            await history.close()
 
     def _start_checkpointer(
         self, lease: Lease, checkpoint: Checkpoint, symbols: list[str], cut_off: CutOffTimer
     ) -> Checkpointer:
-        context, day_ended = self._context, asyncio.Event()
+        context, feed, day_ended = self._context, self.venue.config, asyncio.Event()
+        clock, steady = context.clock, context.steady
         engine = Engine(
-            symbols,
-            self.rules,
-            self.skips,
-            context.clock,
-            steady=context.steady,
-            on_close=day_ended.set,
+            symbols, self.rules, self.skips, clock, steady=steady, on_close=day_ended.set
         )
         checkpointer = Checkpointer(
-            context,
-            self.venue.config,
-            engine,
-            lease,
-            day_ended,
-            held_back=self._history.waiting,
-            is_cut_off=cut_off.is_cut_off,
+            context, feed, engine, lease, day_ended, self._history, is_cut_off=cut_off.is_cut_off
         )
         checkpointer.restore(checkpoint)
         self.checkpointers.append(checkpointer)

@@ -42,6 +42,8 @@ class HistoryFiles:
     ) -> None:
         self.waiting: dict[str, Bars] = {}
         """The history that Redis has not taken yet. The closes of these symbols wait for it."""
+        self.loaded = asyncio.Event()
+        """Set once `run` has tried each file and symbol. No close may be stored before."""
         self._context, self._feed, self._calendar = context, feed, calendar
         self._left_out = left_out
         self._problems = context.problems.about(feed=name)
@@ -49,7 +51,25 @@ class HistoryFiles:
         self._watch = FileWatch(lambda: self._paths)
         self._wake, self._is_wanted_again = asyncio.Event(), False
 
-    async def load(self) -> None:
+    async def run(self) -> None:
+        """Load the files. Load them again when asked to, or when a bad one changes."""
+        delays = backoff(_FIRST_RETRY_SECONDS, _LONGEST_RETRY_SECONDS)
+        await self._load()
+        self.loaded.set()
+        try:
+            await self._context.chores.run(
+                self._try_again,
+                lambda: next(delays) if self.waiting or self._refused_files() else None,
+                wake=self._wake,
+            )
+        finally:
+            self.loaded.clear()
+
+    def load_again(self) -> None:
+        self._is_wanted_again = True
+        self._wake.set()
+
+    async def _load(self) -> None:
         """Read the files, and try once to store each symbol."""
         context = self._context
         self.waiting.clear()
@@ -73,19 +93,6 @@ class HistoryFiles:
             self.waiting[symbol] = await asyncio.to_thread(merged, each[::-1])
             await self._store(symbol)
 
-    def load_again(self) -> None:
-        self._is_wanted_again = True
-        self._wake.set()
-
-    async def keep_trying(self) -> None:
-        """After `load`, store what is waiting. Load again when asked, or a bad file changes."""
-        delays = backoff(_FIRST_RETRY_SECONDS, _LONGEST_RETRY_SECONDS)
-        await self._context.chores.run(
-            self._try_again,
-            lambda: next(delays) if self.waiting or self._refused_files() else None,
-            wake=self._wake,
-        )
-
     async def _are_finished(self) -> bool | None:
         await self._watch.look()
         return None if self._watch.unfinished else True
@@ -97,7 +104,7 @@ class HistoryFiles:
         refused = self._refused_files()
         if self._is_wanted_again or (refused and refused.intersection(await self._watch.look())):
             self._is_wanted_again = False
-            await self.load()
+            await self._load()
         else:
             for symbol in list(self.waiting):
                 await self._store(symbol)

@@ -4,17 +4,15 @@ The lease has no expiry in Redis. It lapses when a standby has itself watched it
 outage of Redis never takes a feed from the one service that kept reading it.
 """
 
-import asyncio
 import logging
 import time
-from collections.abc import Callable
 from datetime import date
 from typing import NamedTuple
 
 import msgspec
 
 from intgarch_stream.engine import TrackCheckpoint
-from intgarch_stream.errors import LeaseLostError, RecordError, StoreError
+from intgarch_stream.errors import LeaseLostError, RecordError
 from intgarch_stream.ledger.formats import FORMAT, decode, format_of
 from intgarch_stream.store.redis.connection import Script, raising
 from intgarch_stream.store.store import Store
@@ -24,7 +22,7 @@ log = logging.getLogger(__name__)
 _TAKE, _SAVE = Script("take_lease"), Script("checkpoint")
 BEAT, RELEASED = "{beat}", b"released"
 _CUT_OFF = b" cut off"
-_POLL_SECONDS = 0.2
+WATCH_SECONDS = 0.2
 
 
 class Header(msgspec.Struct, kw_only=True):
@@ -54,42 +52,30 @@ class Lease:
         self._key = store.keys.checkpoint(name)
         self.epoch = 0
         self.holder_is_alive = self.holder_is_cut_off = False
-        """What `wait_and_take` has seen of the service that it waits for."""
+        """What `take_if_free` has seen of the service that it waits for."""
         self._beats, self._last_beat = 0, b""
+        self._watched: tuple[bytes | None, float] | None = None
+        """The holder's beat, and since when it has stood still without an outage of Redis."""
+        self._had_holder = False
 
-    async def wait_and_take(
-        self,
-        seconds: float,
-        on_wait: Callable[[StoreError | None], None],
-        can_read: Callable[[], bool] = lambda: False,
-    ) -> Checkpoint:
-        """Take the lease once it is free, or has gone unrenewed for `seconds`.
+    async def take_if_free(self, seconds: float, can_read: bool = False) -> Checkpoint | None:
+        """Take the lease if it is free, or these calls have seen it unrenewed for `seconds`.
 
-        `on_wait` is told of each failed try: with the error, or `None` if the lease is held.
         A holder that is cut off from its venue loses the lease to one that `can_read` it.
         """
-        watched: bytes | None = None
-        since: float | None = None
-        had_holder = False
-        while True:
-            try:
-                beat = await self._beat()
-                self.holder_is_alive |= since is not None and beat != watched
-                self.holder_is_cut_off = beat is not None and beat.endswith(_CUT_OFF)
-                if since is None or beat != watched:
-                    watched, since = beat, time.monotonic()
-                # If Redis was emptied, the lease is missing but its holder is still running.
-                free = beat == RELEASED or (beat is None and not had_holder)
-                lapsed = time.monotonic() - since >= seconds
-                yielded = self.holder_is_cut_off and can_read()
-                if (free or lapsed or yielded) and (checkpoint := await self._take(beat)):
-                    return checkpoint
-                had_holder = True
-                on_wait(None)
-            except StoreError as error:
-                since = None
-                on_wait(error)
-            await asyncio.sleep(_POLL_SECONDS)
+        watched, self._watched = self._watched, None
+        beat = await self._beat()
+        self.holder_is_alive |= watched is not None and watched[0] != beat
+        self.holder_is_cut_off = beat is not None and beat.endswith(_CUT_OFF)
+        since = watched[1] if watched and watched[0] == beat else time.monotonic()
+        # If Redis was emptied, the lease is missing but its holder is still running.
+        free = beat == RELEASED or (beat is None and not self._had_holder)
+        lapsed = time.monotonic() - since >= seconds
+        yielded = self.holder_is_cut_off and can_read
+        if (free or lapsed or yielded) and (checkpoint := await self._take(beat)):
+            return checkpoint
+        self._watched, self._had_holder = (beat, since), True
+        return None
 
     async def is_released(self) -> bool:
         return await self._beat() == RELEASED

@@ -11,6 +11,7 @@ from functools import partial
 
 import msgspec
 
+from intgarch_stream.chores import together
 from intgarch_stream.engine import Rules, StreamCheckpoint
 from intgarch_stream.errors import LeaseLostError, StoreError
 from intgarch_stream.feeds.venues.kafka import Kafka
@@ -28,13 +29,12 @@ from intgarch_stream.service.ingest.kafka.partition import (
 )
 from intgarch_stream.service.ingest.kafka.reporter import Reporter
 from intgarch_stream.service.ingest.taken_symbols import POLL_SECONDS
-from intgarch_stream.store.leases.lease import Checkpoint, Lease
+from intgarch_stream.store.leases.lease import WATCH_SECONDS, Checkpoint, Lease
 
 log = logging.getLogger(__name__)
 
 _COMMIT_SECONDS = 1
 _TOPIC_TIME_SECONDS = 0.5
-_RETRY_SECONDS = 0.5
 # Neither saving nor leaving the group is worth a long wait, since nothing is lost without them.
 _SHUTDOWN_SECONDS = 2
 
@@ -57,7 +57,6 @@ class KafkaFeed(Feed):
             context.writer.forget,
             context.problems,
         )
-        self._history_loaded = asyncio.Event()
         self._assigned: set[int] = set()
         self._owning: dict[int, asyncio.Task[None]] = {}
         self._readers: dict[int, PartitionReader] = {}
@@ -65,21 +64,18 @@ class KafkaFeed(Feed):
 
     async def _run(self) -> None:
         await self._taken.refresh({})
-        thread = CallThread(f"kafka {self.name}")
+        chores, thread = self._context.chores, CallThread(f"kafka {self.name}")
         with contextlib.closing(thread):
             settings = self.venue.client_settings()
             consumer = await thread.call(GroupConsumer, self.name, self._topic, settings)
             try:
                 async with asyncio.TaskGroup() as tasks:
-                    tasks.create_task(self._keep_history())
-                    for step, seconds in (
-                        (self._drop_taken_symbols, POLL_SECONDS),
-                        (partial(self._read_topic_time, consumer), _TOPIC_TIME_SECONDS),
-                        (partial(self._commit, thread, consumer), _COMMIT_SECONDS),
-                    ):
-                        tasks.create_task(self._context.chores.run(step, seconds))
-                    await self._context.chores.run(
-                        partial(self._consume, thread, consumer, tasks), 0
+                    await together(
+                        self._history.run(),
+                        chores.run(partial(self._consume, thread, consumer, tasks), 0),
+                        chores.run(partial(self._commit, thread, consumer), _COMMIT_SECONDS),
+                        chores.run(partial(self._read_topic_time, consumer), _TOPIC_TIME_SECONDS),
+                        chores.run(self._drop_taken_symbols, POLL_SECONDS),
                     )
             finally:
                 self.health.connected = 0
@@ -130,7 +126,7 @@ class KafkaFeed(Feed):
             nonlocal fenced
             lease = Lease(self._context.store, self._partition_name(number))
             take = partial(self._take, lease, fenced)
-            checkpoint, notes = await chores.run(take, _RETRY_SECONDS, writes=True)
+            checkpoint, notes = await chores.run(take, WATCH_SECONDS, writes=True)
             try:
                 await self._hold(number, self._restore(lease, checkpoint, notes))
             except* LeaseLostError:
@@ -139,17 +135,12 @@ class KafkaFeed(Feed):
 
         await chores.run(take_a_turn, 0)
 
-    async def _take(self, lease: Lease, fenced: bool) -> tuple[Checkpoint, StreamCheckpoint]:
+    async def _take(self, lease: Lease, fenced: bool) -> tuple[Checkpoint, StreamCheckpoint] | None:
         """After losing the lease we wait for it to lapse, or two owners would keep seizing it."""
-        context = self._context
-        note = partial(context.chores.note_write, lease)
-        try:
-            taking = (
-                lease.wait_and_take(context.config.redis.lease, note) if fenced else lease.seize()
-            )
-            return await taking, await read_notes(context.store, lease.name)
-        finally:
-            note(None)
+        seconds = self._context.config.redis.lease
+        if checkpoint := await (lease.take_if_free(seconds) if fenced else lease.seize()):
+            return checkpoint, await read_notes(self._context.store, lease.name)
+        return None
 
     def _restore(
         self, lease: Lease, checkpoint: Checkpoint, notes: StreamCheckpoint
@@ -162,14 +153,9 @@ class KafkaFeed(Feed):
         def notes_field() -> dict[str, bytes]:
             return {NOTES: msgspec.json.encode(engine.stream_checkpoint(admission.checksum))}
 
+        feed, history = self.venue.config, self._history
         checkpointer = Checkpointer(
-            context,
-            self.venue.config,
-            engine,
-            lease,
-            day_ended,
-            held_back=self._history.waiting,
-            extra_fields=notes_field,
+            context, feed, engine, lease, day_ended, history, extra_fields=notes_field
         )
         tracks = {s: track for s, track in checkpoint.tracks.items() if admission.wants(s)}
         unreadable = list(filter(admission.wants, checkpoint.unreadable))
@@ -184,10 +170,7 @@ class KafkaFeed(Feed):
         self._readers[number] = reader
         self.checkpointers.append(checkpointer)
         try:
-            async with asyncio.TaskGroup() as tasks:
-                loaded = tasks.create_task(self._history_loaded.wait())
-                tasks.create_task(checkpointer.run(first=loaded))
-                await reader.run(lambda: self._topic_time)
+            await together(checkpointer.run(), reader.run(lambda: self._topic_time))
         finally:
             self._readers.pop(number, None)
             try:
@@ -211,11 +194,6 @@ class KafkaFeed(Feed):
 
     def _partition_name(self, number: int) -> str:
         return f"{self.name}/{self._topic}/{number}"
-
-    async def _keep_history(self) -> None:
-        await self._history.load()
-        self._history_loaded.set()
-        await self._history.keep_trying()
 
     async def _drop_taken_symbols(self) -> None:
         leases = {each.lease.name: each.lease.epoch for each in self.checkpointers}
