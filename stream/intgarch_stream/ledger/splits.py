@@ -7,6 +7,7 @@ by `Record.as_traded`.
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from datetime import date
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -89,9 +90,10 @@ def adjust_bar(bar: Bar, splits: dict[date, float]) -> Bar:
     return bar
 
 
-def traded_bars(transaction: Transaction) -> Bars:
-    """The stored bars, in the shares that traded on the last of them."""
-    bars, as_traded = transaction.bars, transaction.record.as_traded
+def traded_bars(transaction: Transaction, today: date) -> Bars:
+    """The stored bars in today's shares, and so without any split that is still to come."""
+    bars = transaction.bars
+    as_traded = partial(transaction.record.as_traded, day=max([today, *bars.day[-1:].tolist()]))
     if as_traded(1) == 1:
         return bars
     prices: dict[str, Any] = {n: np.vectorize(as_traded)(getattr(bars, n)) for n in PRICES}

@@ -45,7 +45,11 @@ async def split(
     elif change is None:
         log.info("This is recorded already.")
     elif ratio != 1 and at == len(bars):
-        log.info("The prices of %s stay as they traded until it has a bar for %s.", symbol, day)
+        log.info(
+            "The forecast of %s keeps its prices as they traded until there is a bar for %s.",
+            symbol,
+            day,
+        )
     return change
 
 

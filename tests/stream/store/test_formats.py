@@ -90,7 +90,7 @@ class TestRepairsOfRelease020:
         await cli("restore", FORMATS / "repairs" / "2.backup")
         assert self.close(server, "AHEAD") == self.LOADED.close[-1]
         await cli.load(replace(self.BARS, symbol="AHEAD"))
-        assert await cli.bars("AHEAD") == rows_of(self.BARS)
+        assert self.close(server, "AHEAD") == self.BARS.close[-1]
         (cli.folder / "AHEAD.csv").write_text("date,low,high,close\n2020-01-22,45,46,45.5")
         await cli("load", "AHEAD.csv")
         assert [row[3] for row in await cli.bars("AHEAD")] == [*self.BARS.close / 2, 45.5]

@@ -137,8 +137,9 @@ async def export(
     from intgarch_stream.store.symbols.records import read_transaction
 
     chosen = await context.symbols(symbols, complete=not symbols)
+    today = datetime.now(UTC).date()
     write_bars([], sys.stdout, extra=all_columns)
     for symbol in chosen:
         with context.failures:
-            bars = traded_bars(await read_transaction(context.store, symbol))
+            bars = traded_bars(await read_transaction(context.store, symbol), today)
             write_bars([bars], sys.stdout, header=False, extra=all_columns)

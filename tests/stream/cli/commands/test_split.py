@@ -15,7 +15,9 @@ from tests.support.made_bars import made_bars, rescaled
 from tests.support.service import latest
 
 _MADE = made_bars(40)
-BARS = replace(_MADE, **{name: getattr(_MADE, name).round(2) for name in ("low", "high", "close")})
+_IN_CENTS = {name: getattr(_MADE, name).round(2) for name in ("low", "high", "close")}
+_LAST_DAY = np.datetime64(datetime.now(UTC).date()) + 2
+BARS = replace(_MADE, day=_MADE.day + (_LAST_DAY - _MADE.day[-1]), **_IN_CENTS)
 
 
 def prices(bar):
@@ -24,7 +26,7 @@ def prices(bar):
 
 @pytest.mark.parametrize(("written", "ratio"), [("3:1", 3), ("21:20", 1.05), ("1:7", 1 / 7)])
 async def test_it_changes_no_price_until_its_day(cli, server, store, written, ratio):
-    await cli.load(BARS[:-2])
+    await Book(store).load(BARS[:-2])
     await cli("split", "ABC", BARS.day[-1], written)
     assert latest(server.client, "ABC")["bar"] == prices(BARS.bar(-3))
     await Book(store).close(*BARS.bar(-2)[:4])
@@ -41,7 +43,7 @@ async def test_it_changes_no_price_until_its_day(cli, server, store, written, ra
 
 
 async def test_one_over_a_year_ahead_is_refused(cli, server):
-    await cli.load(BARS)
+    await cli.load(_MADE)
     today, before = datetime.now(UTC).date(), dump(server.client)
     for ratio in "2:1", "1:1":
         done = await cli("split", "ABC", today + timedelta(days=370), ratio, code=2)
