@@ -2,18 +2,20 @@
 
 import logging
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import date, timedelta
 from functools import partial
 
-from intgarch.errors import InputError
+from intgarch.errors import InputError, IntGarchError
 from intgarch_stream.ledger.formats import content_of
-from intgarch_stream.ledger.record import forecast_of
+from intgarch_stream.ledger.record import decode_record, forecast_of
 from intgarch_stream.ledger.splits import declare_split
 from intgarch_stream.ledger.take_back import Repair
 from intgarch_stream.ledger.transaction import Change, Transaction
 from intgarch_stream.ledger.undo import undoable
 from intgarch_stream.message import decode_forecast
 from intgarch_stream.refit.refitter import Refitter
+from intgarch_stream.store.redis.connection import raising
 from intgarch_stream.store.symbols import records
 from intgarch_stream.store.symbols.writer import Writer
 
@@ -55,8 +57,14 @@ async def split(
 
 async def correct_scaled_forecasts(writer: Writer, symbols: Sequence[str]) -> None:
     """Publish again any forecast whose prices release 0.2.0 divided by a split still to come."""
-    found = (await records.read_records(writer.store, symbols)).items()
-    ahead = [symbol for symbol, record in found if record.published and record.as_traded(1) != 1]
+    store, ahead = writer.store, []
+    replies = await store.redis.pipeline([("GET", store.keys.record(each)) for each in symbols])
+    for symbol, encoded in zip(symbols, replies, strict=True):
+        # An exchange's calendar would load pandas, and a corrupt symbol is reported elsewhere.
+        with suppress(IntGarchError):
+            record = decode_record(symbol, raising(encoded) or b"", check_calendar=False)
+            if record.published and record.as_traded(1) != 1:
+                ahead.append(symbol)
     await writer.apply_all(dict.fromkeys(ahead, Repair(_correct_if_scaled)))
 
 
