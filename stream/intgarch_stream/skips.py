@@ -1,9 +1,7 @@
 """Counting what is skipped, and logging it without flooding."""
 
 import logging
-import time
 from collections import Counter
-from collections.abc import Callable
 from typing import Literal
 
 from intgarch_stream.pacing import LogThrottle
@@ -51,10 +49,10 @@ _LONGEST_READ, _LONGEST_DETAIL = 10_000, 200
 class Skips:
     """One feed's count of each reason, with at most a line a minute in the log for each."""
 
-    def __init__(self, feed: str, clock: Callable[[], float] = time.monotonic) -> None:
+    def __init__(self, feed: str) -> None:
         self.counts: Counter[Reason] = Counter()
         self._feed = feed
-        self._throttle = LogThrottle(clock=clock)
+        self._throttle = LogThrottle()
 
     def add(self, reason: Reason, detail: object = "") -> None:
         self.counts[reason] += 1

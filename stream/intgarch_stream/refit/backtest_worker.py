@@ -1,15 +1,12 @@
-"""A process that backtests one symbol: a job on standard input, its result on standard output."""
+"""The worker process that backtests a symbol for the dashboard."""
 
-import contextlib
 import logging
-import os
-import sys
 from typing import Any
 
 import msgspec
 
 from intgarch.errors import IntGarchError
-from intgarch_stream.refit.worker import Job, bars_of
+from intgarch_stream.refit.worker import Job, bars_of, work
 
 DAYS_SHOWN = 500
 _NICENESS = 15
@@ -24,7 +21,10 @@ def track_record(job: BacktestJob) -> dict[str, Any]:
     """The one-day scores of the whole backtest, and the forecasts of its last days."""
     from intgarch.evaluation.backtesting import backtest
 
-    result = backtest(bars_of(job.bars), window=job.window, order=job.bars.order)
+    try:
+        result = backtest(bars_of(job.bars), window=job.window, order=job.bars.order)
+    except IntGarchError as error:
+        return {"problem": str(error)}
     columns = "day", "return_volatility", "var_95", "var_99"
     recent = (getattr(result.forecasts, name)[-DAYS_SHOWN:].tolist() for name in columns)
     return {
@@ -39,20 +39,6 @@ def track_record(job: BacktestJob) -> dict[str, Any]:
     }
 
 
-def main() -> None:
-    if hasattr(os, "nice"):
-        os.nice(_NICENESS)
-    logging.disable()
-    # A job that is cut short or a closed pipe means that the service has died.
-    with contextlib.suppress(msgspec.DecodeError, BrokenPipeError):
-        job = msgspec.json.decode(sys.stdin.buffer.read(), type=BacktestJob)
-        try:
-            result = track_record(job)
-        except IntGarchError as error:
-            result = {"problem": str(error)}
-        sys.stdout.buffer.write(msgspec.json.encode(result))
-        sys.stdout.flush()
-
-
 if __name__ == "__main__":
-    main()
+    logging.disable()
+    work(track_record, list[BacktestJob], _NICENESS)

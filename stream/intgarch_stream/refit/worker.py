@@ -6,7 +6,9 @@ It ends with its input, so it never outlives the service, however that dies.
 import contextlib
 import os
 import sys
+from collections.abc import Callable
 from datetime import date
+from typing import Any
 
 import msgspec
 
@@ -38,26 +40,22 @@ def bars_of(job: Job) -> Bars:
     return rows.to_bars(window, job.symbol, calendar, job.splits, job.events)
 
 
-def fit(job: Job) -> Calibration:
-    return calibrate(bars_of(job), job.order)
-
-
 def reply_to(job: Job) -> Reply:
     try:
-        return fit(job)
+        return calibrate(bars_of(job), job.order)
     except Exception as error:
         return str(error) if isinstance(error, IntGarchError) else repr(error)
 
 
-def main() -> None:
+def work(answer: Callable[[Any], object], jobs: type[list[Any]], niceness: int) -> None:
     if hasattr(os, "nice"):
-        os.nice(_NICENESS)
+        os.nice(niceness)
     # A line that is cut short or a closed pipe means that the service has died.
     with contextlib.suppress(msgspec.DecodeError, BrokenPipeError):
         for line in sys.stdin.buffer:
-            for job in msgspec.json.decode(line, type=list[Job]):
-                os.write(sys.stdout.fileno(), msgspec.json.encode(reply_to(job)) + b"\n")
+            for job in msgspec.json.decode(line, type=jobs):
+                os.write(sys.stdout.fileno(), msgspec.json.encode(answer(job)) + b"\n")
 
 
 if __name__ == "__main__":
-    main()
+    work(reply_to, list[Job], _NICENESS)

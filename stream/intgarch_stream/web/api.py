@@ -55,7 +55,7 @@ async def one_forecast(reader: PacedReader, request: web.Request) -> web.Respons
 
 async def live_forecast(reader: PacedReader, request: web.Request) -> web.Response:
     symbol = _symbol_or_404(request.match_info["symbol"])
-    (message,) = await reader.send([("GET", reader.store.keys.live(symbol))])
+    (message,) = await reader.live([symbol])
     if message is None:
         raise web.HTTPNotFound(
             text=f"There is no live forecast for {symbol}. It has one only while a service reads "

@@ -5,6 +5,7 @@ from bisect import bisect_left
 from datetime import date
 
 import msgspec
+from aiohttp import web
 from msgspec import Struct
 
 from intgarch.forecasting.calibration import Calibration
@@ -21,7 +22,9 @@ from intgarch_stream.ledger.events import events_of
 from intgarch_stream.ledger.record import Record, corrupt, decode_record
 from intgarch_stream.message import Forecast
 from intgarch_stream.refit.backtest_worker import DAYS_SHOWN
-from intgarch_stream.web.paced_reader import PacedReader, Stored
+from intgarch_stream.web.api import latest_or_404
+from intgarch_stream.web.middleware import json_response
+from intgarch_stream.web.paced_reader import PacedReader
 from intgarch_stream.web.rows import change_since
 
 _STEPS_PER_SLICE = 80
@@ -53,7 +56,9 @@ class Day(Struct):
     events: list[ComingEvent] = []
 
 
-async def symbol_detail(reader: PacedReader, symbol: str, latest: Stored) -> bytes:
+async def symbol_detail(reader: PacedReader, request: web.Request) -> web.Response:
+    symbol = request.query.get("symbol", "")
+    latest = await latest_or_404(reader, symbol)
     record, stored = await read_rows(reader, symbol)
     bars = rows.to_bars(stored[-_DAYS_STEPPED:], symbol, get_calendar("24/7"), record.splits)
     fit, days = record.fit, await _days(reader, bars, record)
@@ -64,7 +69,7 @@ async def symbol_detail(reader: PacedReader, symbol: str, latest: Stored) -> byt
             day.published = _published(forecast)
     _mark_events(days, record)
     (earlier,) = await reader.before([latest.forecast])
-    return msgspec.json.encode(
+    return json_response(
         {
             "forecast": msgspec.Raw(latest.json),
             "change": change_since(earlier, latest.forecast),

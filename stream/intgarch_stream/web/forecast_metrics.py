@@ -39,7 +39,7 @@ async def forecast_metrics(reader: PacedReader, request: web.Request) -> web.Res
     """The text is written a slice at a time; the Prometheus library would stall the feeds."""
     lines: dict[str, bytearray] = defaultdict(bytearray)
     for some in slices(await reader.symbols()):
-        lives = await reader.send([("GET", reader.store.keys.live(symbol)) for symbol in some])
+        lives = await reader.live(some)
         for symbol, latest, live in zip(some, await reader.latest(some), lives, strict=True):
             samples = list(_of_forecast(latest.forecast)) if isinstance(latest, Stored) else []
             with suppress(RecordError):

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from typing import get_args
 
 import prometheus_client as prometheus
+from aiohttp import web
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
 from intgarch.forecasting.alerts import ALERT_KINDS
@@ -145,13 +146,14 @@ class Metrics:
         prometheus.disable_created_metrics()  # type: ignore[no-untyped-call]
         self._registry.register(service.context.publish_delay)
 
-    async def render(self) -> bytes:
+    async def answer(self, request: web.Request) -> web.Response:
         async with self._counting:
             if time.monotonic() - self._sampled_at > _STATS_CACHE_SECONDS:
                 writer = self._service.context.writer
                 self._samples = [await _sample(each, writer) for each in self._health.activities]
                 self._sampled_at = time.monotonic()
-        return prometheus.generate_latest(self._registry)
+        body = prometheus.generate_latest(self._registry)
+        return web.Response(body=body, headers={"Content-Type": CONTENT_TYPE})
 
     def collect(self) -> Iterator[Metric]:
         context, redis_up = self._service.context, self._service.redis_monitor.error is None

@@ -11,23 +11,28 @@ import time
 from collections.abc import Collection, Sequence
 
 import msgspec
+from aiohttp import web
 
+from intgarch.forecasting.alerts import Alert
 from intgarch.units import MILLISECOND
 from intgarch_stream.errors import StoreError
 from intgarch_stream.pacing import wait_until_set
 from intgarch_stream.redaction import redact
 from intgarch_stream.service.context import Context
+from intgarch_stream.store.live import decode_alerts
 from intgarch_stream.web.health import NOT_UPDATED, Health
+from intgarch_stream.web.middleware import json_response
 from intgarch_stream.web.paced_reader import PacedReader, Stored, slices
 from intgarch_stream.web.rows import (
     ForecastRow,
-    LiveBoard,
     LiveRow,
     TodayRow,
     forecast_row,
+    live_row,
     today_row,
 )
 
+_ALERTS_SHOWN = 50
 _HEADS_PER_SLICE = 250
 _TRACKS_PER_SLICE = 500
 _REST_PER_SWEEP = 2
@@ -42,10 +47,15 @@ class Table:
 
     def __init__(self) -> None:
         self._rows: dict[str, tuple[int, bytes]] = {}
+        self._sources: dict[str, int] = {}
         self._version = 0
         self._epoch = secrets.token_hex(4)
 
-    def put(self, row: ForecastRow | TodayRow | LiveRow) -> None:
+    def is_made_from(self, symbol: str, source: bytes | None) -> bool:
+        return self._sources.get(symbol, hash(None)) == hash(source)
+
+    def put(self, row: ForecastRow | TodayRow | LiveRow, source: bytes | None = None) -> None:
+        self._sources[row.symbol] = hash(source)
         encoded, old = _encode(row), self._rows.get(row.symbol)
         if old is None or old[1] != encoded:
             self._version += 1
@@ -53,14 +63,11 @@ class Table:
             self._rows.pop(row.symbol, None)
             self._rows[row.symbol] = self._version, encoded
 
-    def keep_only(self, symbols: set[str]) -> list[str]:
-        """Drop and return all other symbols. That is rare, so every page reloads its table."""
-        gone = [symbol for symbol in self._rows if symbol not in symbols]
-        for symbol in gone:
-            del self._rows[symbol]
-        if gone:
+    def keep_only(self, symbols: set[str]) -> None:
+        """Dropping a symbol is rare, so every page then reloads its table."""
+        for gone in self._rows.keys() - symbols:
+            del self._rows[gone], self._sources[gone]
             self._epoch = secrets.token_hex(4)
-        return gone
 
     def since(self, cursor: str) -> dict[str, object]:
         epoch, _, version = cursor.partition(".")
@@ -77,8 +84,7 @@ class Overview:
         self._health = health
         self._reader = reader
         self._forecasts, self._today, self._live = Table(), Table(), Table()
-        self._board = LiveBoard(reader)
-        self._heads: dict[str, int] = {}
+        self._alerts: list[Alert] = []
         self._wanted, self._swept = asyncio.Event(), asyncio.Event()
         self._swept_at: int | None = None
         self._problem: str | None = None
@@ -103,22 +109,22 @@ class Overview:
         rest = _REST_PER_SWEEP * (time.monotonic() - started)
         self._rest = min(max(rest, _SHORTEST_REST_SECONDS), _LONGEST_REST_SECONDS)
 
-    async def news(self, forecasts_cursor: str, today_cursor: str, live_cursor: str = "") -> bytes:
+    async def news(self, request: web.Request) -> web.Response:
         """Wait briefly for a sweep. A large table takes longer, and is sent as it stands."""
         self._wanted.set()
         self._swept.clear()
         await wait_until_set(self._swept, _WAIT_FOR_SWEEP_SECONDS)
         await self._reader.wait_turn()
-        return _encode(
+        return json_response(
             {
                 "now": self._now(),
                 "swept_at": self._swept_at,
                 "problem": self._problem,
                 "health": self._health.report(),
-                "forecasts": self._forecasts.since(forecasts_cursor),
-                "today": self._today.since(today_cursor),
-                "live": self._live.since(live_cursor),
-                "alerts": self._board.alerts,
+                "forecasts": self._forecasts.since(request.query.get("forecasts", "")),
+                "today": self._today.since(request.query.get("today", "")),
+                "live": self._live.since(request.query.get("live", "")),
+                "alerts": self._alerts,
             }
         )
 
@@ -147,28 +153,30 @@ class Overview:
         return self._context.unwritable.reason(symbol)
 
     async def _sweep_redis(self) -> None:
-        symbols = await self._reader.symbols()
-        await self._reader.wait_turn()
-        for gone in self._forecasts.keep_only(set(symbols)):
-            self._heads.pop(gone, None)
-        for gone in self._live.keep_only(set(symbols)):
-            self._board.forget(gone)
-        await self._board.read_alerts()
+        reader, keys = self._reader, self._reader.store.keys
+        symbols = await reader.symbols()
+        await reader.wait_turn()
+        self._forecasts.keep_only(set(symbols))
+        self._live.keep_only(set(symbols))
+        (alerts,) = await reader.send(
+            [("XREVRANGE", keys.alerts, "+", "-", "COUNT", _ALERTS_SHOWN)]
+        )
+        self._alerts = [alert for _, alert in decode_alerts(alerts or ()) if alert]
         for some in slices(symbols, _HEADS_PER_SLICE):
-            heads = dict(zip(some, map(hash, await self._reader.heads(some)), strict=True))
-            for changed in slices([s for s in some if self._heads.get(s) != heads[s]]):
-                await self._read(changed)
-            self._heads.update(heads)
-            for row in await self._board.changed_rows(some):
-                self._live.put(row)
+            heads = {s: head or b"" for s, head in zip(some, await reader.heads(some), strict=True)}
+            for new in slices([s for s in some if not self._forecasts.is_made_from(s, heads[s])]):
+                for row in await self._forecast_rows(new):
+                    self._forecasts.put(row, heads[row.symbol])
+            for symbol, message in zip(some, await reader.live(some), strict=True):
+                if not self._live.is_made_from(symbol, message):
+                    self._live.put(live_row(symbol, message), message)
 
-    async def _read(self, symbols: Sequence[str]) -> None:
-        forecasts = {}
+    async def _forecast_rows(self, symbols: Sequence[str]) -> list[ForecastRow]:
+        rows, forecasts = [], {}
         for symbol, found in zip(symbols, await self._reader.latest(symbols), strict=True):
             if isinstance(found, Stored):
                 forecasts[symbol] = found.forecast
             else:
-                self._forecasts.put(ForecastRow(symbol, "corrupt" if found else "no_forecast"))
+                rows.append(ForecastRow(symbol, "corrupt" if found else "no_forecast"))
         before = await self._reader.before(list(forecasts.values()))
-        for (symbol, forecast), earlier in zip(forecasts.items(), before, strict=True):
-            self._forecasts.put(forecast_row(symbol, forecast, earlier))
+        return rows + list(map(forecast_row, forecasts, forecasts.values(), before))

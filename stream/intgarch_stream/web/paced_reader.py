@@ -61,6 +61,9 @@ class PacedReader:
         replies = await self.send([("GET", self.store.keys.forecast(s)) for s in symbols])
         return [_stored(symbol, reply) for symbol, reply in zip(symbols, replies, strict=True)]
 
+    async def live(self, symbols: Sequence[str]) -> list[bytes | None]:
+        return await self.send([("GET", self.store.keys.live(symbol)) for symbol in symbols])
+
     async def for_day(self, symbols: Sequence[str], day: date) -> list[Stored | RecordError | None]:
         pages = await self.send([last_for_day(self.store, symbol, day) for symbol in symbols])
         return [_stored(s, message_in(page)) for s, page in zip(symbols, pages, strict=True)]

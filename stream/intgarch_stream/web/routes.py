@@ -1,15 +1,21 @@
 """Every route. Those under /ui are the dashboard's own, and may change with it."""
 
+import asyncio
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
 from functools import partial
 from importlib.resources import files
 
 from aiohttp import web
 
-from intgarch_stream.web import api, metrics
+from intgarch_stream.chores import together
+from intgarch_stream.service.service import Service
+from intgarch_stream.web import api
 from intgarch_stream.web.backtests import Backtests
 from intgarch_stream.web.detail import symbol_detail
 from intgarch_stream.web.forecast_metrics import forecast_metrics
 from intgarch_stream.web.health import Health
+from intgarch_stream.web.metrics import Metrics
 from intgarch_stream.web.middleware import at_most, json_response, taking
 from intgarch_stream.web.overview import Overview
 from intgarch_stream.web.paced_reader import PacedReader
@@ -21,14 +27,13 @@ _QUESTIONS_AT_ONCE = 8
 _SECONDS_PER_REQUEST = 60
 
 
-def routes(
-    health: Health,
-    scrape: metrics.Metrics,
-    reader: PacedReader,
-    overview: Overview,
-    risk: RiskRoutes,
-    backtests: Backtests,
-) -> list[web.RouteDef]:
+@asynccontextmanager
+async def routes(service: Service) -> AsyncIterator[list[web.RouteDef]]:
+    """The work behind them goes on until the block ends."""
+    context, health = service.context, Health(service)
+    reader, risk = PacedReader(context.store), RiskRoutes(context, service.portfolios)
+    overview, backtests = Overview(context, health, reader), Backtests(reader, context.config.refit)
+
     async def alive(request: web.Request) -> web.Response:
         return json_response({"alive": True})
 
@@ -36,33 +41,15 @@ def routes(
         reasons = health.problems()
         return json_response({"ready": not reasons, "reasons": reasons}, 503 if reasons else 200)
 
-    async def figures(request: web.Request) -> web.Response:
-        body = await scrape.render()
-        return web.Response(body=body, headers={"Content-Type": metrics.CONTENT_TYPE})
-
-    async def news(request: web.Request) -> web.Response:
-        cursors = (request.query.get(table, "") for table in ("forecasts", "today", "live"))
-        return json_response(await overview.news(*cursors))
-
-    async def detail(request: web.Request) -> web.Response:
-        symbol = request.query.get("symbol", "")
-        latest = await api.latest_or_404(reader, symbol)
-        return json_response(await symbol_detail(reader, symbol, latest))
-
-    async def backtest(request: web.Request) -> web.Response:
-        symbol = request.query.get("symbol", "")
-        await api.latest_or_404(reader, symbol)
-        return json_response(await backtests.of(symbol))
-
     # Each has its own limit, so slow API clients cannot shut out pages. Probes have no limit.
     programs, tables, charts = (at_most(_REQUESTS_AT_ONCE, _SECONDS_PER_REQUEST) for _ in range(3))
     questions = at_most(_QUESTIONS_AT_ONCE, _SECONDS_PER_REQUEST)(risk.answer)
     all_forecasts = partial(api.all_forecasts, reader)
     one_forecast = partial(api.one_forecast, reader)
-    return [
+    table = [
         web.get("/healthz", alive),
         web.get("/readyz", ready),
-        web.get("/metrics", figures),
+        web.get("/metrics", Metrics(service, health).answer),
         web.get("/metrics/forecasts", programs(partial(forecast_metrics, reader))),
         web.get("/api/forecasts", programs(taking(all_forecasts, "day")), allow_head=False),
         web.get("/api/forecasts/{symbol:.+}", programs(taking(one_forecast, "day", "limit"))),
@@ -72,11 +59,17 @@ def routes(
         web.get("/api/portfolios", programs(taking(risk.all_portfolios))),
         web.get("/api/portfolios/{name}", programs(taking(risk.one_portfolio))),
         web.get("/ui/portfolios", tables(risk.for_dashboard)),
-        web.get("/ui/board", tables(news)),
-        web.get("/ui/symbol", charts(detail)),
-        web.get("/ui/backtest", charts(backtest)),
+        web.get("/ui/board", tables(overview.news)),
+        web.get("/ui/symbol", charts(partial(symbol_detail, reader))),
+        web.get("/ui/backtest", charts(backtests.answer)),
         *_static_files(),
     ]
+    work = asyncio.create_task(together(health.run(), overview.run()))
+    try:
+        yield table
+    finally:
+        work.cancel()
+        await backtests.close()
 
 
 def _static_files() -> list[web.RouteDef]:

@@ -1,20 +1,14 @@
 """What the dashboard's table shows of a symbol. Rows go to `overview.js` as arrays."""
 
-from collections.abc import Iterable, Iterator, Sequence
 from datetime import date
 
 from msgspec import Struct
 
-from intgarch.forecasting.alerts import Alert
 from intgarch.returns import ComingEvent
 from intgarch.units import MILLISECOND
 from intgarch_stream.engine import Engine
 from intgarch_stream.errors import RecordError
 from intgarch_stream.message import Forecast, decode_live
-from intgarch_stream.store.live import decode_alerts
-from intgarch_stream.web.paced_reader import PacedReader
-
-_ALERTS_SHOWN = 50
 
 
 class ForecastRow(Struct, array_like=True, gc=False):
@@ -87,7 +81,7 @@ def _rounded(figure: float | None) -> float | None:
 
 
 class LiveRow(Struct, array_like=True, gc=False):
-    """Once the forecast has expired, it has no `day`."""
+    """From Redis, so a standby shows it too. Once the forecast has expired, it has no `day`."""
 
     symbol: str
     day: date | None = None
@@ -101,41 +95,9 @@ class LiveRow(Struct, array_like=True, gc=False):
     es_99: float | None = None
 
 
-class LiveBoard:
-    """The live forecasts and alerts. They come from Redis, so a standby shows them too."""
-
-    def __init__(self, reader: PacedReader) -> None:
-        self.alerts: list[Alert] = []
-        """The latest, newest first."""
-        self._reader = reader
-        self._hashes: dict[str, int] = {}
-
-    async def changed_rows(self, symbols: Sequence[str]) -> list[LiveRow]:
-        key = self._reader.store.keys.live
-        messages = await self._reader.send([("GET", key(symbol)) for symbol in symbols])
-        return list(self._changed(zip(symbols, messages, strict=True)))
-
-    async def read_alerts(self) -> None:
-        key = self._reader.store.keys.alerts
-        (entries,) = await self._reader.send([("XREVRANGE", key, "+", "-", "COUNT", _ALERTS_SHOWN)])
-        self.alerts = [alert for _, alert in decode_alerts(entries or ()) if alert]
-
-    def forget(self, symbol: str) -> None:
-        self._hashes.pop(symbol, None)
-
-    def _changed(self, messages: Iterable[tuple[str, bytes | None]]) -> Iterator[LiveRow]:
-        for symbol, message in messages:
-            if message is None:
-                if self._hashes.pop(symbol, None) is not None:
-                    yield LiveRow(symbol)
-            elif self._hashes.get(symbol) != hash(message):
-                self._hashes[symbol] = hash(message)
-                yield _live_row(symbol, message)
-
-
-def _live_row(symbol: str, message: bytes) -> LiveRow:
+def live_row(symbol: str, message: bytes | None) -> LiveRow:
     try:
-        live = decode_live(symbol, message)
+        live = decode_live(symbol, message or b"")
     except RecordError:
         return LiveRow(symbol)
     figures = live.return_, live.surprise, live.return_volatility

@@ -15,12 +15,6 @@ from intgarch.errors import InputError
 from intgarch_stream.config.schema import HttpConfig
 from intgarch_stream.service.service import Service
 from intgarch_stream.web import middleware
-from intgarch_stream.web.backtests import Backtests
-from intgarch_stream.web.health import Health
-from intgarch_stream.web.metrics import Metrics
-from intgarch_stream.web.overview import Overview
-from intgarch_stream.web.paced_reader import PacedReader
-from intgarch_stream.web.risk import RiskRoutes
 from intgarch_stream.web.routes import routes
 
 MOST_CONNECTIONS = 200
@@ -71,17 +65,11 @@ async def serving(service: Service, listener: socket.socket) -> AsyncIterator[st
     """Yield the dashboard's address, and serve until the block ends."""
     host, port = listener.getsockname()[:2]
     address = ipaddress.ip_address(host)
-    reader, health = PacedReader(service.context.store), Health(service)
-    overview = Overview(service.context, health, reader)
-
     app = web.Application(middlewares=[middleware.paced(), middleware.errors_as_json])
     if address.is_loopback:
         config = service.context.config.http
         app.middlewares.append(middleware.local_names_only(config.host if config else host))
     app.on_response_prepare.append(middleware.add_headers)
-    risk = RiskRoutes(service.context, service.portfolios)
-    backtests = Backtests(reader, service.context.config.refit)
-    app.add_routes(routes(health, Metrics(service, health), reader, overview, risk, backtests))
     runner = web.AppRunner(
         app,
         access_log=None,
@@ -100,13 +88,11 @@ async def serving(service: Service, listener: socket.socket) -> AsyncIterator[st
         return runner.server()
 
     async with AsyncExitStack() as stack:
-        stack.push_async_callback(backtests.close)
+        app.add_routes(await stack.enter_async_context(routes(service)))
         await runner.setup()
         stack.push_async_callback(runner.cleanup)
         stack.callback(
             (await asyncio.get_running_loop().create_server(accept, sock=listener)).close
         )
-        for job in (health.run(), overview.run()):
-            stack.callback(asyncio.create_task(job).cancel)
         shown = "127.0.0.1" if address.is_unspecified else host
         yield f"http://[{shown}]:{port}" if ":" in shown else f"http://{shown}:{port}"

@@ -60,11 +60,8 @@ class Candles:
         self, context: Context, engine: Engine, history: History, health: FeedHealth
     ) -> None:
         self._context, self._engine = context, engine
-        self._history, self._refused, self._problems = (
-            history,
-            health.refused_symbols,
-            health.problems,
-        )
+        self._history = history
+        self._refused, self._problems = health.refused_symbols, health.problems
         self._calendar = engine.rules.calendar
         self._checks, self._repairs = _RetrySchedule(context.clock), _RetrySchedule(context.clock)
         self._closed_day: date | None = None

@@ -5,8 +5,9 @@ to suit their own, for ever. So the feed that came second leaves the symbol out.
 """
 
 import contextlib
+import math
 import time
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Set
 from dataclasses import dataclass
 
 from intgarch.wording import listed
@@ -25,8 +26,8 @@ _LEASES_FOR_A_RESTART = 12
 @dataclass
 class _Rival:
     state: LeaseState
-    symbols: set[str]
-    read_at: float
+    symbols: Set[str] = frozenset()
+    read_at: float = -math.inf
     kept_until: float = 0
     """A rival that has stopped keeps its symbols until then, since it may only be restarting."""
 
@@ -56,7 +57,7 @@ class TakenSymbols:
             )
             wanted = symbols & self._listed if self._listed else symbols
             is_second = state.epoch > own_epoch
-            reasons |= dict.fromkeys(wanted.difference(held) if is_second else wanted, reason)
+            reasons |= dict.fromkeys(wanted - set(held) if is_second else wanted, reason)
         self.reasons = reasons
         # Symbols that the config does not list are only counted, as their ticks come.
         taken = sorted(self._listed & reasons.keys())
@@ -72,16 +73,11 @@ class TakenSymbols:
             if state.header.calendar == self._calendar:
                 rivals.pop(state.name, None)
                 continue
-            known = self._rivals.get(state.name)
-            is_new = known is None or known.state.epoch != state.epoch
-            if known is None or is_new or now - known.read_at > _REREAD_SECONDS:
-                rival = _Rival(state, await Lease(self._context.store, state.name).symbols(), now)
-            else:
-                rival = _Rival(state, known.symbols, known.read_at)
-            if known is not None:
-                has_saved = state.saved_at > known.state.saved_at
-                rival.kept_until = (
-                    now + _LEASES_FOR_A_RESTART * lease if has_saved else known.kept_until
-                )
-            rivals[state.name] = rival
+            rival = self._rivals.get(state.name) or _Rival(state)
+            if rival.state.epoch != state.epoch or now - rival.read_at > _REREAD_SECONDS:
+                rival.symbols = await Lease(self._context.store, state.name).symbols()
+                rival.read_at = now
+            if state.saved_at > rival.state.saved_at:
+                rival.kept_until = now + _LEASES_FOR_A_RESTART * lease
+            rival.state, rivals[state.name] = state, rival
         self._rivals = rivals

@@ -16,7 +16,7 @@ log = logging.getLogger(__name__)
 
 _ROUND_SECONDS = 1
 _SYMBOLS_PER_SECOND = 500
-_SYMBOLS_PER_TRIP = 200
+_SYMBOLS_PER_TURN = 200
 
 
 class OverdueForecasts:
@@ -44,13 +44,8 @@ class OverdueForecasts:
             return
         symbols, statuses = await self._context.store.symbols(), Counter[str]()
         marked: list[str] = []
-        for some in slices(symbols, _SYMBOLS_PER_TRIP):
-            read = zip(
-                some, await records.read(self._context.store, some, whole=False), strict=True
-            )
-            found = {
-                s: it.record for s, it in read if isinstance(it, records.Snapshot) and it.record
-            }
+        for some in slices(symbols, _SYMBOLS_PER_TURN):
+            found = await records.read_records(self._context.store, some)
             changed = await self._mark(found)
             marked += changed
             current = (each for each in (found | changed).values() if each.published)
