@@ -1,11 +1,12 @@
-"""The stored format: its number, the layout of a row, and how older formats are upgraded.
+"""The stored format: its number, the layout of a row, and how older formats are read.
 
 A record and a checkpoint's header name their format. The rows beside a record, and the symbols
-beside a header, are in that same format. `docs/storage.md` describes every field.
+beside a header, are in that same format. `docs/storage.md` describes every field. Formats
+differ only by new fields, which have defaults, so one decoder reads them all.
 """
 
-from collections.abc import Callable, Iterator
-from typing import Any, Literal, NamedTuple, TypeVar
+from collections.abc import Iterator
+from typing import Any, NamedTuple, TypeVar
 
 import msgspec
 import numpy as np
@@ -22,13 +23,6 @@ ROW = np.dtype(
 )
 
 T = TypeVar("T")
-Part = Literal["record", "header", "track"]
-
-UPGRADES: dict[tuple[Part, int], Callable[[dict[str, Any]], None]] = {}
-"""For a part and an old format, a function that edits the part's JSON into the next format.
-
-A new field with a default needs no function, and that is all that format 2 has added.
-"""
 
 
 class Value(NamedTuple):
@@ -55,27 +49,22 @@ class _Versioned(msgspec.Struct):
     format: int
 
 
-def format_of(owner: str, stored: bytes) -> int:
-    """The format that a record or header names. One newer than this release's is refused."""
+def check_format(owner: str, stored: bytes) -> None:
+    """Refuse a record or header whose format is newer than this release's."""
     found = msgspec.json.decode(stored, type=_Versioned).format
     if found > FORMAT:
         raise NewerFormatError(
             f"{owner} is stored in format {found}, and this release knows only format "
             f"{FORMAT}. Upgrade intgarch."
         )
-    return found
 
 
-def decode(owner: str, part: Part, stored: bytes, kind: type[T], written_in: int) -> T:
+def decode(owner: str, stored: bytes, kind: type[T]) -> T:
     """Raises `msgspec.DecodeError` if it is corrupt, `NewerFormatError` for a new field."""
-    if written_in == FORMAT:
-        value = msgspec.json.decode(stored, type=kind)
-        if msgspec.json.encode(value) == stored:
-            return value
+    value = msgspec.json.decode(stored, type=kind)
+    if msgspec.json.encode(value) == stored and getattr(value, "format", FORMAT) == FORMAT:
+        return value
     fields = msgspec.json.decode(stored, type=dict)
-    for old in range(max(written_in, 1), FORMAT):
-        if upgrade := UPGRADES.get((part, old)):
-            upgrade(fields)
     if "format" in fields:
         fields["format"] = FORMAT
     value = msgspec.convert(fields, kind, str_keys=True)

@@ -15,7 +15,7 @@ from intgarch.forecasting.state import State
 from intgarch.market.calendars import get_calendar
 from intgarch_stream.errors import RecordError
 from intgarch_stream.ledger.events import Schedule
-from intgarch_stream.ledger.formats import FORMAT, decode, format_of
+from intgarch_stream.ledger.formats import FORMAT, check_format, decode
 from intgarch_stream.message import Forecast, Interval, Prices, Reason, Status
 
 
@@ -87,7 +87,8 @@ class Record(Struct, frozen=True, kw_only=True, gc=False):
 
 def decode_record(symbol: str, stored: bytes, *, check_calendar: bool = True) -> Record:
     try:
-        record = decode(symbol, "record", stored, Record, format_of(symbol, stored))
+        check_format(symbol, stored)
+        record = decode(symbol, stored, Record)
         if check_calendar:
             get_calendar(record.calendar)
     except (msgspec.DecodeError, UnicodeError, InputError) as error:

@@ -20,6 +20,7 @@ from intgarch_stream.ledger.record import Record
 from intgarch_stream.ledger.transaction import Edit, Transaction, past_event_days
 from intgarch_stream.ledger.undo import undoable
 from intgarch_stream.operations import Advance
+from intgarch_stream.pacing import slices
 from intgarch_stream.refit.refitter import Refitter
 from intgarch_stream.store.store import Store
 from intgarch_stream.store.symbols import events, records
@@ -70,10 +71,9 @@ async def import_events(
     newest = max((each.state.bar.day for each in stored.values() if each.state), default=None)
     await _update_waiting(store, update, waiting, keys, newest)
 
-    symbols = list(stored)
-    for start in range(0, len(symbols), _BATCH):
+    for some in slices(list(stored), _BATCH):
         edits = {}
-        for symbol in symbols[start : start + _BATCH]:
+        for symbol in some:
             record = stored[symbol]
             inherited = waiting.get(symbol_key(symbol), ()) + waiting.get(ALL_SYMBOLS, ())
             schedule = _updated(update, symbol, record, inherited)
@@ -86,7 +86,7 @@ async def import_events(
                     edits[symbol] = edit
                 else:
                     result.outcomes[symbol] = await _with_new_fit(refitter, symbol, edit)
-            advance(1 / len(symbols))
+            advance(1 / len(stored))
         result.outcomes |= await refitter.writer.apply_all(edits)
         await asyncio.sleep(0)
     done = (s for s in stored if not isinstance(result.outcomes.get(s), IntGarchError))

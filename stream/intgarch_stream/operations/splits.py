@@ -14,13 +14,14 @@ from intgarch_stream.ledger.take_back import Repair
 from intgarch_stream.ledger.transaction import Change, Transaction
 from intgarch_stream.ledger.undo import undoable
 from intgarch_stream.message import decode_forecast
+from intgarch_stream.pacing import slices
 from intgarch_stream.refit.refitter import Refitter
-from intgarch_stream.store.redis.connection import raising
 from intgarch_stream.store.symbols import records
 from intgarch_stream.store.symbols.writer import Writer
 
 log = logging.getLogger(__name__)
 
+_RECORDS_PER_TRIP = 500
 _FURTHEST_AHEAD = timedelta(days=366)
 """Splits are announced weeks ahead, so a day beyond this is a typing error."""
 
@@ -58,13 +59,17 @@ async def split(
 async def correct_scaled_forecasts(writer: Writer, symbols: Sequence[str]) -> None:
     """Publish again any forecast whose prices release 0.2.0 divided by a split still to come."""
     store, ahead = writer.store, []
-    replies = await store.redis.pipeline([("GET", store.keys.record(each)) for each in symbols])
-    for symbol, encoded in zip(symbols, replies, strict=True):
-        # An exchange's calendar would load pandas, and a corrupt symbol is reported elsewhere.
-        with suppress(IntGarchError):
-            record = decode_record(symbol, raising(encoded) or b"", check_calendar=False)
-            if record.published and record.as_traded(1) != 1:
-                ahead.append(symbol)
+    for some in slices(symbols, _RECORDS_PER_TRIP):
+        found = await store.redis.pipeline([("GET", store.keys.record(each)) for each in some])
+        for symbol, encoded in zip(some, found, strict=True):
+            # Most symbols have no split, and need not be decoded.
+            if not isinstance(encoded, bytes) or b'"splits":{}' in encoded:
+                continue
+            # An exchange's calendar would load pandas, and a corrupt symbol is reported elsewhere.
+            with suppress(IntGarchError):
+                record = decode_record(symbol, encoded, check_calendar=False)
+                if record.published and record.as_traded(1) != 1:
+                    ahead.append(symbol)
     await writer.apply_all(dict.fromkeys(ahead, Repair(_correct_if_scaled)))
 
 

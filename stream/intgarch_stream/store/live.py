@@ -10,7 +10,7 @@ from redis.asyncio.cluster import RedisCluster
 
 from intgarch.forecasting.alerts import Alert
 from intgarch.forecasting.live import LiveForecast
-from intgarch_stream.errors import AccessError, WrongTypeError
+from intgarch_stream.errors import AccessError
 from intgarch_stream.store.redis.connection import Script, raising
 from intgarch_stream.store.store import Store
 
@@ -60,9 +60,8 @@ async def add_alerts(store: Store, alerts: Sequence[Alert]) -> list[Alert]:
 async def forget_alerts_after(store: Store, symbols: Container[str], day: date) -> None:
     """Let these symbols raise the alerts of later days again, when those days really come."""
     key = store.keys.of("alerted")
-    reply = await store.redis.call("HGETALL", key)
-    pairs = reply.items() if isinstance(reply, dict) else zip(reply[::2], reply[1::2], strict=True)
-    later = [field for field, last_day in pairs if last_day > str(day).encode()]
+    last_days = await store.redis.call("HGETALL", key)
+    later = [field for field, last_day in last_days.items() if last_day > str(day).encode()]
     if fields := [f for f in later if f.decode(errors="replace").partition(" ")[2] in symbols]:
         await store.redis.call("HDEL", key, *fields)
 
@@ -82,9 +81,8 @@ def naming_acl_rules(store: Store) -> Iterator[None]:
 
 async def read_live(store: Store, symbols: Sequence[str]) -> list[bytes | None]:
     """Each symbol's live forecast as JSON. A key of the wrong type reads as an empty message."""
-    replies = await store.redis.pipeline([("GET", store.keys.live(each)) for each in symbols])
     with naming_acl_rules(store):
-        return [b"" if isinstance(each, WrongTypeError) else raising(each) for each in replies]
+        return await store.get_all(map(store.keys.live, symbols))
 
 
 async def latest_alerts(

@@ -4,7 +4,7 @@ import asyncio
 import logging
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from intgarch.errors import InputError, IntGarchError
 from intgarch.files.events import with_more_events
@@ -15,8 +15,9 @@ from intgarch.risk.assets import Asset
 from intgarch.risk.measure import Portfolio, symbol_risk
 from intgarch.risk.question import Question
 from intgarch.risk.results import PortfolioRisk, Risk, Side
-from intgarch_stream.errors import AccessError, StoreError, WrongTypeError
+from intgarch_stream.errors import AccessError, StoreError
 from intgarch_stream.ledger.record import forecast_of
+from intgarch_stream.pacing import slices
 from intgarch_stream.store.redis.connection import Script, raising
 from intgarch_stream.store.store import Store
 from intgarch_stream.store.symbols.records import checked_snapshot
@@ -116,10 +117,14 @@ async def read_portfolio(store: Store, positions: Positions) -> StoredPortfolio:
 
 async def read_symbols(store: Store, symbols: Sequence[str]) -> list[StoredSymbol]:
     """Those of the symbols that are stored. It uses no script, so a read-only user may call it."""
-    found = []
-    for start in range(0, len(symbols), _SYMBOLS_PER_TRIP):
-        found += await _read_some(store, symbols[start : start + _SYMBOLS_PER_TRIP])
-    return found
+    try:
+        parts = [await _read_some(store, some) for some in slices(symbols, _SYMBOLS_PER_TRIP)]
+    except AccessError as error:
+        raise AccessError(
+            f"{error} Risk is computed from the stored bars and fits, so add "
+            f"%R~{store.keys.prefix}:record:* %R~{store.keys.prefix}:bars:*"
+        ) from None
+    return [each for part in parts for each in part]
 
 
 async def _read_some(store: Store, symbols: Sequence[str]) -> list[StoredSymbol]:
@@ -127,11 +132,10 @@ async def _read_some(store: Store, symbols: Sequence[str]) -> list[StoredSymbol]
     keys, found = store.keys, []
     for _ in range(_ATTEMPTS):
         names = [key for s in symbols for key in (keys.record(s), keys.bars(s), keys.record(s))]
-        replies = await store.redis.pipeline([("GET", name) for name in names])
-        values = [_value(store, reply) for reply in replies]
         changed = []
-        for symbol, at in zip(symbols, range(0, len(values), 3), strict=True):
-            record, rows, again = values[at : at + 3]
+        for symbol, (record, rows, again) in zip(
+            symbols, slices(await store.get_all(names), 3), strict=True
+        ):
             if record != again:
                 changed.append(symbol)
             elif record is not None:
@@ -139,14 +143,3 @@ async def _read_some(store: Store, symbols: Sequence[str]) -> list[StoredSymbol]
         if not (symbols := changed):
             return found
     raise StoreError(f"{symbols[0]} keeps changing while it is read. Try again in a moment.")
-
-
-def _value(store: Store, reply: Any) -> bytes | None:
-    if isinstance(reply, AccessError):
-        raise AccessError(
-            f"{reply} Risk is computed from the stored bars and fits, so add "
-            f"%R~{store.keys.prefix}:record:* %R~{store.keys.prefix}:bars:*"
-        )
-    # A key of the wrong type reads as empty, so only its symbol is corrupt.
-    value: bytes | None = b"" if isinstance(reply, WrongTypeError) else raising(reply)
-    return value

@@ -1,6 +1,6 @@
 """Opening the store, and reading its public keys."""
 
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import AsyncIterator, Iterable, Sequence
 from contextlib import asynccontextmanager
 
 from intgarch_stream.config.schema import HISTORY_LENGTH, RedisConfig
@@ -34,12 +34,12 @@ class Store:
 
     async def latest(self, symbols: Sequence[str]) -> list[bytes | None]:
         """Each symbol's latest message, as JSON."""
-        commands = [("GET", self.keys.forecast(symbol)) for symbol in symbols]
-        # A key of the wrong type reads as an empty message, so only its symbol is corrupt.
-        return [
-            b"" if isinstance(reply, WrongTypeError) else raising(reply)
-            for reply in await self.redis.pipeline(commands)
-        ]
+        return await self.get_all(map(self.keys.forecast, symbols))
+
+    async def get_all(self, keys: Iterable[str]) -> list[bytes | None]:
+        """A key of the wrong type reads as empty, so that only its symbol is corrupt."""
+        replies = await self.redis.pipeline([("GET", key) for key in keys])
+        return [b"" if isinstance(each, WrongTypeError) else raising(each) for each in replies]
 
 
 @asynccontextmanager

@@ -6,15 +6,12 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
 
 import redis
 from msgspec.structs import replace
-from redis.backoff import NoBackoff
-from redis.retry import Retry
 
 from intgarch_stream.config.schema import EmbeddedConfig, RedisConfig
-from intgarch_stream.store.embedded.server import has_been_used, is_listening
+from intgarch_stream.store.embedded.server import has_been_used, is_listening, local_client
 
 log = logging.getLogger(__name__)
 
@@ -60,13 +57,8 @@ def _holds_data(folder: Path) -> bool:
 
 def _folder_served_on(port: int) -> Path | None:
     """Only an embedded server has the lock file that names its port."""
-    once = Retry(NoBackoff(), 0)
-    with (
-        suppress(redis.RedisError, OSError, KeyError, UnicodeError),
-        redis.Redis("127.0.0.1", port, socket_timeout=2, retry=once, protocol=2) as client,
-    ):
-        settings: Any = client.config_get("dir")
-        folder = Path(settings["dir"])
+    with suppress(redis.RedisError, OSError, KeyError, UnicodeError), local_client(port) as client:
+        folder = Path(client.config_get("dir")["dir"])
         if (folder / "server.lock").read_text() == str(port):
             return folder
     return None

@@ -44,6 +44,11 @@ def is_listening(port: int) -> bool:
         return probe.connect_ex((_HOST, port)) == 0
 
 
+def local_client(port: int) -> Any:
+    once = Retry(NoBackoff(), 0)
+    return redis.Redis(_HOST, port, decode_responses=True, socket_timeout=2, retry=once, protocol=2)
+
+
 def has_been_used(folder: Path) -> bool:
     """Whether it has a server's files. A user may have a `data` folder of their own."""
     names = _STARTUP_LOCK, "appendonlydir", "appendonly.aof"
@@ -97,7 +102,7 @@ class EmbeddedServer:
             self._child.poll()
 
     def _is_empty(self) -> bool:
-        with suppress(redis.RedisError), self._client() as client:
+        with suppress(redis.RedisError), local_client(self._port) as client:
             return not client.info("keyspace")
         return False
 
@@ -112,7 +117,7 @@ class EmbeddedServer:
 
     def _stop(self) -> None:
         problem = "does not answer"
-        with suppress(redis.RedisError), self._client() as client:
+        with suppress(redis.RedisError), local_client(self._port) as client:
             if client.info("persistence")["aof_last_write_status"] == "ok":
                 with suppress(redis.TimeoutError):
                     client.shutdown()
@@ -133,11 +138,11 @@ class EmbeddedServer:
         for _ in _polling(_LOADING_SECONDS):
             ours_is_alive = not self._is_free("server.lock")
             try:
-                with self._client() as client:
+                with local_client(self._port) as client:
                     # INFO, unlike PING, is answered while the server loads or its disk is full.
                     info = client.info()
                     if not ours_is_alive or Path(client.config_get("dir")["dir"]) != self.folder:
-                        break
+                        raise self._port_taken()
                 if not info["loading"]:
                     return True
                 silent_since = time.monotonic()
@@ -146,14 +151,12 @@ class EmbeddedServer:
                 if not ours_is_alive:
                     if refused:
                         return False
-                    break
+                    raise self._port_taken() from None
                 if refused:
                     self._check_port_unchanged()
                 if time.monotonic() - silent_since > _SILENCE_SECONDS:
-                    raise self._no_answer() from None
-        else:
-            raise self._no_answer()
-        raise self._port_taken()
+                    break
+        raise StoreError(f"The embedded Redis does not answer. See {self._log}.")
 
     def _port_taken(self) -> PortTakenError:
         return PortTakenError(
@@ -162,9 +165,6 @@ class EmbeddedServer:
             f"Or else change redis.embedded.port, or use that server with --redis {self.url} or "
             "redis.url."
         )
-
-    def _no_answer(self) -> StoreError:
-        return StoreError(f"The embedded Redis does not answer. See {self._log}.")
 
     def _check_port_unchanged(self) -> None:
         port = (self.folder / "server.lock").read_text()
@@ -212,15 +212,6 @@ class EmbeddedServer:
         return (
             f"See {self._log}. If its data is damaged, move {self.folder} aside and run "
             "`intgarch restore` on a backup."
-        )
-
-    def _client(self) -> Any:
-        return redis.Redis.from_url(
-            self.url,
-            decode_responses=True,
-            socket_timeout=2,
-            retry=Retry(NoBackoff(), 0),
-            protocol=2,
         )
 
     def _is_free(self, name: str) -> bool:

@@ -1,15 +1,12 @@
 """Looking at feeds' checkpoints without taking their leases."""
 
-import contextlib
 import re
 from collections.abc import Collection
 from typing import NamedTuple
 
-import msgspec
-
 from intgarch_stream.errors import RecordError
-from intgarch_stream.ledger.formats import Value, decode, format_of
-from intgarch_stream.store.leases.lease import BEAT, RELEASED, Header
+from intgarch_stream.ledger.formats import Value
+from intgarch_stream.store.leases.lease import BEAT, RELEASED, Header, decode_header
 from intgarch_stream.store.redis.connection import Script
 from intgarch_stream.store.store import Store
 from intgarch_stream.store.values import names_if_allowed, read_values, write_if_unchanged
@@ -34,10 +31,7 @@ class SavedFeed(NamedTuple):
 
     @property
     def header(self) -> Header | None:
-        owner, encoded = f"The feed {self.name}", self.fields.get("{header}", b"")
-        with contextlib.suppress(msgspec.DecodeError):
-            return decode(owner, "header", encoded, Header, format_of(owner, encoded))
-        return None
+        return decode_header(self.name, self.fields.get("{header}"))
 
     def belongs_to(self, feed: str) -> bool:
         return bool(re.fullmatch(rf"{re.escape(feed)}(/[^/]+/\d+)?", self.name))
@@ -92,7 +86,7 @@ async def read_leases(store: Store, own_names: Collection[str]) -> list[LeaseSta
     for name, reply in zip(names, replies, strict=True):
         try:
             epoch, beat, encoded, saved_at, now = reply
-            if header := SavedFeed(name, {"{header}": encoded}).header:
+            if header := decode_header(name, encoded):
                 saved = int(saved_at or 0) / _MICROSECONDS
                 age = int(now) / _MICROSECONDS - saved
                 states.append(LeaseState(name, int(epoch), header, beat == RELEASED, saved, age))

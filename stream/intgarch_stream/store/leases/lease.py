@@ -13,7 +13,7 @@ import msgspec
 
 from intgarch_stream.engine import TrackCheckpoint
 from intgarch_stream.errors import LeaseLostError, RecordError
-from intgarch_stream.ledger.formats import FORMAT, decode, format_of
+from intgarch_stream.ledger.formats import FORMAT, check_format, decode
 from intgarch_stream.store.redis.connection import Script, raising
 from intgarch_stream.store.store import Store
 
@@ -37,6 +37,15 @@ class Header(msgspec.Struct, kw_only=True):
     """For a feed that can resume, the place after the last tick that the checkpoint covers."""
     venue: str = ""
     url_checksum: int = 0
+
+
+def decode_header(feed: str, saved: bytes | None) -> Header | None:
+    """None if it is missing or corrupt. One of a newer format is refused."""
+    try:
+        check_format(f"The feed {feed}", saved or b"")
+        return decode(f"The feed {feed}", saved or b"", Header)
+    except msgspec.DecodeError:
+        return None
 
 
 class Checkpoint(NamedTuple):
@@ -131,7 +140,7 @@ class Lease:
 
     async def _take(self, seen_beat: bytes | None) -> Checkpoint | None:
         # Read first, so that a newer format is refused before anything is written.
-        self._read_header(await self._redis.call("HGET", self._key, "{header}"))
+        decode_header(self.name, await self._redis.call("HGET", self._key, "{header}"))
         reply = raising((await self._redis.run(_TAKE, [(1, self._key, seen_beat or "")]))[0])
         if reply is None:
             return None
@@ -140,31 +149,20 @@ class Lease:
         return self._checkpoint_in(fields)
 
     def _checkpoint_in(self, fields: dict[bytes, bytes]) -> Checkpoint:
-        header, written_in = self._read_header(fields.get(b"{header}"))
+        header = decode_header(self.name, saved := fields.get(b"{header}"))
+        if header is None and saved is not None:
+            log.error(
+                "The checkpoint of %s is corrupt, so it starts afresh: %.300r", self.name, saved
+            )
         checkpoint = Checkpoint(header, {}, [])
         for field, saved in fields.items():
             if not field.startswith(b"{"):
                 symbol = field.decode(errors="replace")
                 try:
-                    track = decode(symbol, "track", saved, TrackCheckpoint, written_in)
-                    checkpoint.tracks[symbol] = track
+                    checkpoint.tracks[symbol] = decode(symbol, saved, TrackCheckpoint)
                 except (msgspec.DecodeError, RecordError):
                     checkpoint.unreadable.append(symbol)
                     log.error(
                         "The checkpoint of %s is corrupt; its day is partial: %.300r", symbol, saved
                     )
         return checkpoint
-
-    def _read_header(self, saved: bytes | None) -> tuple[Header | None, int]:
-        """The header, and the format that the checkpoint was written in."""
-        if saved is None:
-            return None, FORMAT
-        owner = f"The feed {self.name}"
-        try:
-            written_in = format_of(owner, saved)
-            return decode(owner, "header", saved, Header, written_in), written_in
-        except msgspec.DecodeError:
-            log.error(
-                "The checkpoint of %s is corrupt, so it starts afresh: %.300r", self.name, saved
-            )
-            return None, FORMAT

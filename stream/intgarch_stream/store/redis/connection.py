@@ -61,11 +61,10 @@ class Connection:
         """Run a script many times in one pipeline. A call is a key count, keys and arguments."""
         replies = await self._send([("EVALSHA", script.sha, *call) for call in calls])
         unknown = [at for at, r in enumerate(replies) if isinstance(r, exceptions.NoScriptError)]
-        if unknown:
-            # EVAL also teaches the script to whichever node lacked it.
-            again = await self._send([("EVAL", script.source, *calls[at]) for at in unknown])
-            for at, reply in zip(unknown, again, strict=True):
-                replies[at] = reply
+        # EVAL also teaches the script to whichever node lacked it.
+        again = await self._send([("EVAL", script.source, *calls[at]) for at in unknown])
+        for at, reply in zip(unknown, again, strict=True):
+            replies[at] = reply
         return self._explained(replies)
 
     @contextlib.asynccontextmanager

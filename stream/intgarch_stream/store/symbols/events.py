@@ -16,6 +16,7 @@ from intgarch_stream.ledger.events import EventUpdate, Schedule, unpack
 from intgarch_stream.ledger.record import Record
 from intgarch_stream.ledger.transaction import Change, Transaction
 from intgarch_stream.message import decode_stored
+from intgarch_stream.pacing import slices
 from intgarch_stream.store.redis.connection import Command, raising
 from intgarch_stream.store.store import Store
 from intgarch_stream.store.symbols.writer import Outcome, Writer
@@ -26,8 +27,7 @@ _FIELDS_AT_ONCE = 500
 async def read_waiting(store: Store) -> dict[str, Schedule]:
     """By `symbol_key`, with `*` for the events of all symbols."""
     reply = await store.redis.call("HGETALL", store.keys.of("events"))
-    pairs = reply.items() if isinstance(reply, dict) else zip(reply[::2], reply[1::2], strict=True)
-    return {field.decode(errors="replace"): _decode(store, value) for field, value in pairs}
+    return {field.decode(errors="replace"): _decode(store, value) for field, value in reply.items()}
 
 
 async def write_waiting(store: Store, schedules: Mapping[str, Schedule]) -> None:
@@ -37,8 +37,8 @@ async def write_waiting(store: Store, schedules: Mapping[str, Schedule]) -> None
         ("HSET", key, field, encode(each)) if each or field == ALL_SYMBOLS else ("HDEL", key, field)
         for field, each in schedules.items()
     ]
-    for start in range(0, len(commands), _FIELDS_AT_ONCE):
-        for reply in await store.redis.pipeline(commands[start : start + _FIELDS_AT_ONCE]):
+    for some in slices(commands, _FIELDS_AT_ONCE):
+        for reply in await store.redis.pipeline(some):
             raising(reply)
 
 

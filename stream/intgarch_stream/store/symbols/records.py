@@ -15,6 +15,7 @@ from intgarch_stream.ledger.formats import ROW, Values, content_of
 from intgarch_stream.ledger.record import Record, corrupt, decode_record
 from intgarch_stream.ledger.transaction import Change, Transaction
 from intgarch_stream.message import stream_id
+from intgarch_stream.pacing import slices
 from intgarch_stream.store.keys import symbol_kinds
 from intgarch_stream.store.redis.connection import Command, raising
 from intgarch_stream.store.store import Store
@@ -58,9 +59,6 @@ class Snapshot(msgspec.Struct, frozen=True, gc=False):
         rows = change.rows if change.rewrite else self.rows + change.rows
         return Snapshot(encoded, change.record, rows)
 
-    def trimmed(self) -> "Snapshot":
-        return Snapshot(self.encoded, self.record, self.rows[-RECENT_BYTES:])
-
 
 async def read(
     store: Store, symbols: Sequence[str], *, whole: bool, all_keys: bool = False
@@ -85,8 +83,7 @@ async def read_records(
 ) -> dict[str, Record]:
     """Of those that are stored and can be read."""
     found = {}
-    for start in range(0, len(symbols), _RECORDS_PER_TRIP):
-        some = symbols[start : start + _RECORDS_PER_TRIP]
+    for some in slices(symbols, _RECORDS_PER_TRIP):
         for symbol, each in zip(some, await read(store, some, whole=False), strict=True):
             if isinstance(each, IntGarchError):
                 on_error(symbol, each)
@@ -116,7 +113,9 @@ async def commit(
     """Each symbol as it now stands, or `None` where someone else changed it first."""
     # The set is in another Cluster slot, out of the script's reach. It is written first, so
     # that no stored symbol is ever missing from it.
-    if listed := [s for s, before, change in changes if _needs_listing(before, change)]:
+    if listed := [
+        s for s, old, new in changes if new.record.is_listed and (new.rewrite or not old.is_listed)
+    ]:
         await store.redis.call("SADD", store.keys.symbols, *listed)
     if unlisted := [
         s for s, old, new in changes if old.keys is not None and not new.record.is_listed
@@ -150,10 +149,6 @@ async def relist(store: Store, symbols: Iterable[str]) -> list[str]:
         with contextlib.suppress(StoreError):  # they can be read even from a Redis that is full
             await store.redis.call("SADD", store.keys.symbols, *missing)
     return missing
-
-
-def _needs_listing(before: Snapshot, change: Change) -> bool:
-    return change.record.is_listed and (change.rewrite or not before.is_listed)
 
 
 def snapshot_of(symbol: str, keys: Values) -> Snapshot:

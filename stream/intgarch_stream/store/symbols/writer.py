@@ -131,7 +131,10 @@ class Writer:
             results = await records.commit(self.store, changes)
             for (symbol, before, change), result in zip(changes, results, strict=True):
                 if isinstance(result, Snapshot):
-                    self._committed(symbol, before, result, change, outcomes)
+                    # After a write-back the edit itself is still to be made, so it has no outcome.
+                    if not self._report_commit(symbol, before, change.record):
+                        outcomes[symbol] = change
+                    self._remember(symbol, result)
                 elif result is not None:
                     outcomes[symbol] = result
             known = {}
@@ -189,23 +192,14 @@ class Writer:
             return None
         return seen if edits.is_behind(found.record, seen.record) else None
 
-    def _committed(
-        self,
-        symbol: str,
-        before: Snapshot,
-        after: Snapshot,
-        change: Change,
-        outcomes: dict[str, Outcome],
-    ) -> None:
-        lost = self._lost(symbol, before)
-        self._remember(symbol, after)
-        if lost is None or lost.record is None:
-            outcomes[symbol] = change
-            # A first record, or one that a repair puts back, is no news.
-            if before.record is not None and before.keys is None:
-                self._report_change(symbol, before.record, change.record)
-        else:
-            self._report_loss(symbol, lost.record, before.record, change.record)
+    def _report_commit(self, symbol: str, before: Snapshot, after: Record) -> bool:
+        """Returns whether the commit wrote back what Redis had lost."""
+        if (lost := self._lost(symbol, before)) and lost.record:
+            self._report_loss(symbol, lost.record, before.record, after)
+        # A first record, or one that a repair puts back, is no news.
+        elif before.record is not None and before.keys is None:
+            self._report_change(symbol, before.record, after)
+        return lost is not None
 
     def _report_change(self, symbol: str, before: Record, after: Record) -> None:
         if after.conflict != before.conflict:
@@ -248,6 +242,7 @@ class Writer:
         self.problems.about(symbol=symbol).report(kind, message)
 
     def _remember(self, symbol: str, snapshot: Snapshot) -> None:
-        self._seen[symbol] = snapshot.trimmed()
+        recent = snapshot.rows[-records.RECENT_BYTES :]
+        self._seen[symbol] = Snapshot(snapshot.encoded, snapshot.record, recent)
         if snapshot.record is not None:
             self._on_record(symbol, snapshot.record)
