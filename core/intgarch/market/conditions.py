@@ -20,14 +20,17 @@ class Sale(Enum):
     """Sets nothing: an odd lot, an average price, a trade outside regular hours and the like."""
 
 
-_INELIGIBLE_LETTERS = frozenset("CHIMNQRTUVW7")
-_LATE_LETTERS = frozenset("GPZ4")
-_CLOSING_LETTER, _CORRECTED_LETTER = "6", "9"
+# Each kind's letters and numbers. Of a trade's codes, the one that stands highest here decides.
+_CODES: dict[Sale, set[str | int]] = {
+    Sale.INELIGIBLE: {*"CHIMNQRTUVW7", 2, 7, 12, 13, 15, 16, 20, 21, 29, 37, 52, 53},
+    Sale.CORRECTED_CLOSE: {"9", 38},
+    Sale.CLOSING: {"6", 8, 19},
+    Sale.LATE: {*"GPZ4", 5, 10, 22, 32, 33},
+}
 
-_INELIGIBLE_NUMBERS = frozenset({2, 7, 12, 13, 15, 16, 20, 21, 29, 37, 52, 53})
-_LATE_NUMBERS = frozenset({5, 10, 22, 32, 33})
-_CLOSING_NUMBERS = frozenset({8, 19})
-_CORRECTED_NUMBER = 38
+
+def _sale(codes: set[str | int]) -> Sale:
+    return next((sale for sale, known in _CODES.items() if codes & known), Sale.REGULAR)
 
 
 @lru_cache(maxsize=4096)
@@ -40,13 +43,7 @@ def sale_from_letters(codes: str, tape: str | None = None) -> Sale:
     >>> sale_from_letters("@F I"), sale_from_letters("@ 6")
     (<Sale.INELIGIBLE: 'ineligible'>, <Sale.CLOSING: 'closing'>)
     """
-    if not _INELIGIBLE_LETTERS.isdisjoint(codes) or ("B" in codes and tape != "C"):
-        return Sale.INELIGIBLE
-    if _CORRECTED_LETTER in codes:
-        return Sale.CORRECTED_CLOSE
-    if _CLOSING_LETTER in codes:
-        return Sale.CLOSING
-    return Sale.REGULAR if _LATE_LETTERS.isdisjoint(codes) else Sale.LATE
+    return Sale.INELIGIBLE if "B" in codes and tape != "C" else _sale(set(codes))
 
 
 def sale_from_numbers(codes: Iterable[int]) -> Sale:
@@ -55,11 +52,4 @@ def sale_from_numbers(codes: Iterable[int]) -> Sale:
     >>> sale_from_numbers([14, 41]), sale_from_numbers([53, 41])
     (<Sale.REGULAR: 'regular'>, <Sale.INELIGIBLE: 'ineligible'>)
     """
-    found = set(codes)
-    if found & _INELIGIBLE_NUMBERS:
-        return Sale.INELIGIBLE
-    if _CORRECTED_NUMBER in found:
-        return Sale.CORRECTED_CLOSE
-    if found & _CLOSING_NUMBERS:
-        return Sale.CLOSING
-    return Sale.LATE if found & _LATE_NUMBERS else Sale.REGULAR
+    return _sale(set(codes))

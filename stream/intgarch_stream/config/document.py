@@ -1,6 +1,6 @@
 """YAML to plain values, led by the schema, so that `ON`, `0700` and `17:00` stay as typed."""
 
-import codecs
+import json
 import os
 import re
 from collections import Counter
@@ -71,14 +71,9 @@ def _check_aliases(root: yaml.Node) -> None:
 
 
 def _decode(content: bytes) -> str:
-    if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return content.decode("utf-32")
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return content.decode("utf-16")
-    if b"\0" in content[:2]:
-        return content.decode("utf-16-be" if content[0] == 0 else "utf-16-le")
+    encoding = json.detect_encoding(content)  # YAML tells its encodings apart as JSON does
     # A legacy code page is harmless in a comment, and `_text` refuses it in a value.
-    return content.decode("utf-8-sig", errors="replace")
+    return content.decode(encoding, "replace" if encoding.startswith("utf-8") else "strict")
 
 
 class _Reader:

@@ -98,13 +98,11 @@ def _in_plain_words(problem: str, key: str) -> str:
 
 def _seconds(_: type, value: Any) -> Seconds:
     match = re.fullmatch(r"(\d+\.?\d*)\s*([a-z]*)", str(value))
-    if (
-        not match
-        or match[2] not in _UNITS
-        or float(match[1]) * _UNITS[match[2]] > _LONGEST_DURATION
-    ):
-        raise ValueError("expected a duration of up to a day, such as 500ms, 5s, 2m or 1h")
-    return Seconds(float(match[1]) * _UNITS[match[2]])
+    if match and match[2] in _UNITS:
+        seconds = float(match[1]) * _UNITS[match[2]]
+        if seconds <= _LONGEST_DURATION:
+            return Seconds(seconds)
+    raise ValueError("expected a duration of up to a day, such as 500ms, 5s, 2m or 1h")
 
 
 def _complete(config: Config, folder: Path) -> Config:
