@@ -3,6 +3,7 @@
 import json
 import time
 from statistics import median
+from types import SimpleNamespace
 
 from cryptofeed.defines import TRADES
 from cryptofeed.exchanges import Binance
@@ -39,7 +40,8 @@ def frame(number, symbol, price, stamp):
 def ours(frames):
     rules = Rules(calendar=get_calendar("24/7"))
     engine = Engine(SYMBOLS, rules, Skips("bench"), lambda: (MIDNIGHT + 3_600_000) * 10**6)
-    receive = BinanceAdapter(SYMBOLS, engine, link=None).receive
+    link = SimpleNamespace(config=None, symbols=SYMBOLS, engine=engine, reporter=None)
+    receive = BinanceAdapter(link).receive
     start = time.perf_counter()
     for each in frames:
         receive(each)

@@ -29,10 +29,9 @@ async def check_venue(venue: Venue, rules: Rules, may_be_read: bool) -> list[Fin
     try:
         if isinstance(venue, Kafka):
             return [Finding(check, "ok", await asyncio.to_thread(_look_up_topic, venue))]
+        assert isinstance(venue, WebSocketVenue)
         # A venue may allow one login for each key, and evict the service for a second.
-        if isinstance(venue, WebSocketVenue) and not (
-            may_be_read and (config.key or config.headers)
-        ):
+        if not (may_be_read and (config.key or config.headers)):
             return await _listen(check, venue, rules)
         await venue.probe()
     except FeedError as error:

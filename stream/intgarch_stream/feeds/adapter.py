@@ -1,13 +1,15 @@
 """An adapter holds one connection's conversation with a venue, and knows no socket."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
 from intgarch.units import DAY
+from intgarch_stream.config.schema import FeedConfig
 from intgarch_stream.engine import Engine
 from intgarch_stream.feeds.decoding.stamps import parse_time
+from intgarch_stream.feeds.reporter import Reporter
 
 # No venue replays this many trades, so an id further back means that its numbering restarted.
 _LONGEST_REPLAY = 10_000
@@ -16,9 +18,10 @@ _LONGEST_REPLAY = 10_000
 class Link(Protocol):
     """What an adapter may ask of its connection. Nothing here waits."""
 
-    @property
-    def has_connected(self) -> bool:
-        """Whether the feed has worked since it started, so that a refusal may well pass."""
+    config: FeedConfig
+    symbols: Sequence[str]
+    engine: Engine
+    reporter: Reporter
 
     def send(self, message: object, completes: Sequence[str] = ()) -> None:
         """Queue text as it is, or anything else as JSON.
@@ -29,18 +32,6 @@ class Link(Protocol):
     def subscribed(self) -> None:
         """Report that the subscription is live. Calling this again is harmless."""
 
-    def refuse(self, symbols: Iterable[str], remedy: str) -> None:
-        """Report symbols that the venue lacks. Raises `FatalFeedError` if it lacks them all."""
-
-    def accept(self, symbols: Iterable[str]) -> None:
-        """Report symbols that the venue has, even if it refused them earlier."""
-
-    def warn(self, text: str) -> None:
-        """Report an error that the connection survives."""
-
-    def notice(self, family: Hashable, kind: Hashable, text: str) -> None:
-        """Log this, unless the feed has logged one of its kind, or many of its family."""
-
     def replace_frame(self, frame: bytes) -> None:
         """Have this frame received next, in place of the current one."""
 
@@ -48,10 +39,9 @@ class Link(Protocol):
 class Adapter(ABC):
     """Made afresh for each connection. It raises `FeedError` to reconnect, or `FatalFeedError`."""
 
-    def __init__(self, symbols: Sequence[str], engine: Engine, link: Link) -> None:
-        self.symbols = symbols
-        self.engine = engine
-        self.link = link
+    def __init__(self, link: Link) -> None:
+        self.link, self.config, self.symbols = link, link.config, link.symbols
+        self.engine, self.reporter = link.engine, link.reporter
         self.heard = False
         """Set it on each trade or subscribed heartbeat, and never on the answer to a ping."""
 
@@ -70,20 +60,20 @@ class _Latest:
     time: int
 
 
-class NumberedTrades:
-    """Passes ticks on, and reports lost ones, where each symbol's trade ids rise by one."""
+class NumberedAdapter(Adapter):
+    """For a venue where each symbol's trade ids rise by one, so that lost ticks show."""
 
-    def __init__(self, symbols: Sequence[str], engine: Engine) -> None:
-        self._engine = engine
-        self._symbols = frozenset(symbols)
+    def __init__(self, link: Link) -> None:
+        super().__init__(link)
+        self._subscribed = frozenset(self.symbols)
         self._latest: dict[str, _Latest] = {}
 
     def tick(self, symbol: str, price: float, time: int, trade_id: int) -> None:
-        self._engine.tick(symbol, price, time, trade_id)
+        self.engine.tick(symbol, price, time, trade_id)
         try:
             latest = self._latest[symbol]
         except KeyError:
-            if symbol in self._symbols:
+            if symbol in self._subscribed:
                 self._latest[symbol] = _Latest(trade_id, time)
             return
         step = trade_id - latest.trade_id
@@ -91,7 +81,7 @@ class NumberedTrades:
             if -_LONGEST_REPLAY <= step <= 0:
                 return
             if step > 1:
-                report_missed(self._engine, [symbol], latest.time, time)
+                self.report_missed([symbol], latest.time, time)
         latest.trade_id = trade_id
         latest.time = time
 
@@ -99,13 +89,12 @@ class NumberedTrades:
         try:
             time = parse_time(stamp)
         except ValueError:
-            self._engine.skips.add("bad_time", (symbol, stamp))
+            self.engine.skips.add("bad_time", (symbol, stamp))
         else:
             self.tick(symbol, price, time, trade_id)
 
-
-def report_missed(engine: Engine, symbols: Sequence[str], before: int, after: int) -> None:
-    """Report ticks lost between two stamps, ignoring a stamp over a week from now."""
-    now = engine.now()
-    stamps = [min(stamp, now) for stamp in (before, after) if abs(stamp - now) < 7 * DAY] or [now]
-    engine.missed(symbols, min(stamps), max(stamps))
+    def report_missed(self, symbols: Sequence[str], *stamps: int) -> None:
+        """Report ticks lost between two stamps, ignoring a stamp over a week from now."""
+        now = self.engine.now()
+        near = [min(stamp, now) for stamp in stamps if abs(stamp - now) < 7 * DAY] or [now]
+        self.engine.missed(symbols, min(near), max(near))

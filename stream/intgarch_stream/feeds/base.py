@@ -71,7 +71,7 @@ class History(ABC):
 
 
 class Venue:
-    """One kind of feed: its defaults, and its candles if it has any.
+    """One kind of feed: its defaults, and the config that it takes.
 
     Making one does no I/O, and raises an `InputError` naming the key if the config cannot work.
     """
@@ -99,10 +99,3 @@ class Venue:
 
     def check_config(self) -> None:
         """Raise an `InputError` that starts with the key, as in `url: ...`, for a bad value."""
-
-    async def probe(self) -> None:
-        """Raise `FeedError` if the venue cannot be reached. A running feed is not disturbed."""
-
-    def history(self) -> History | None:
-        """Called once, inside the event loop."""
-        return None

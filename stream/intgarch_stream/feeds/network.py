@@ -71,12 +71,8 @@ def proxy_for(url: str) -> str | None:
     return f"{_SCHEMES.get(scheme.lower(), scheme.lower())}://{address}"
 
 
-def _is_socks(proxy: str) -> bool:
-    return proxy.startswith("socks")
-
-
 def check_proxy(url: str) -> None:
-    if _is_socks(proxy_for(url) or "") and find_spec("aiohttp_socks") is None:
+    if (proxy_for(url) or "").startswith("socks") and find_spec("aiohttp_socks") is None:
         raise InputError(
             "url: the environment names a SOCKS proxy, which needs another package. List the "
             f"venue's hosts in NO_PROXY, or install it. {install_hint('socks')}"
@@ -97,7 +93,7 @@ def http_session(url: str, **options: Any) -> "aiohttp.ClientSession":
     import aiohttp
 
     proxy = proxy_for(url)
-    if proxy is None or not _is_socks(proxy):
+    if proxy is None or not proxy.startswith("socks"):
         connector = aiohttp.TCPConnector(ssl=tls_context())
         return aiohttp.ClientSession(connector=connector, proxy=proxy, **options)
     from aiohttp_socks import ProxyConnector

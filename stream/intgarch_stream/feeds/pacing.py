@@ -38,17 +38,13 @@ class Limiter:
         self._next = -math.inf
         self._queue = asyncio.Lock()
 
-    @property
-    def seconds_left(self) -> float:
-        return self._next - time.monotonic()
-
     def hold(self, seconds: float) -> None:
         self._next = max(self._next, time.monotonic() + seconds)
 
     async def wait(self, longest_wait: float = math.inf) -> None:
         """Return on the caller's turn, or raise `BusyError` if that is too far off."""
         async with self._queue:
-            while (seconds := self.seconds_left) > 0:
+            while (seconds := self._next - time.monotonic()) > 0:
                 if seconds > longest_wait:
                     raise BusyError(f"The venue wants no requests for {seconds:.0f} s.", seconds)
                 await asyncio.sleep(seconds)

@@ -26,6 +26,7 @@ class FeedReporter:
 
     def __init__(self, feed: str, health: FeedHealth, skips: Skips, ticks: Callable[[], int]):
         self.has_connected = False
+        """Whether the feed has worked since it started, so that a refusal may well pass."""
         self._feed, self._health, self._skips, self._ticks = feed, health, skips, ticks
         self._problems = health.problems.about(feed=feed)
         self._count_from_here()
@@ -55,9 +56,9 @@ class FeedReporter:
 class Reporter(FeedReporter):
     """Of a feed's WebSocket connections."""
 
-    def __init__(self, feed: str, symbols: Sequence[str], engine: Engine, health: FeedHealth):
+    def __init__(self, feed: str, engine: Engine, health: FeedHealth):
         super().__init__(feed, health, engine.skips, lambda: engine.ticks)
-        self._symbols = frozenset(symbols)
+        self._symbols = frozenset(engine.symbols)
         self._engine = engine
         self._remedy = ""
         self._checked: set[str] = set()
@@ -95,10 +96,14 @@ class Reporter(FeedReporter):
         return FatalFeedError(self._record_error(str(error)))
 
     def warn(self, text: str) -> None:
+        """Report an error that the connection survives."""
         self._report(Kind.venue_warning, text)
 
     def notice(self, family: Hashable, kind: Hashable, text: str) -> None:
-        """Each family has its own limit, or the answers for many symbols would hide all news."""
+        """Log this, unless the feed has logged one of its kind, or many of its family.
+
+        Each family has its own limit, or the answers for many symbols would hide all news.
+        """
         if family not in self._noticed and len(self._noticed) >= _MOST_FAMILIES:
             return
         kinds = self._noticed.setdefault(family, set())
@@ -109,16 +114,17 @@ class Reporter(FeedReporter):
     def internal_error(self, symbols: Sequence[str], error: Exception) -> None:
         """A bug of ours cost a frame, which may have held the day's low or high."""
         self._engine.skips.add("internal_error")
-        self._mark_today(symbols)
+        self.mark_today(symbols)
         text = self._record_error(f"A bug in intgarch cost a frame: {error!r}. Please report it.")
         self._problems.about(part=type(error).__name__).report(
             Kind.internal_error, text, cause=error
         )
 
     def refuse(self, symbols: Iterable[str], remedy: str) -> None:
+        """Report symbols that the venue lacks. Raises `FatalFeedError` if it lacks them all."""
         refused = self._health.refused_symbols
         named = self._symbols.intersection(symbols)
-        self._mark_today(named - refused)
+        self.mark_today(named - refused)
         refused.update(named)
         if refused >= self._symbols:
             raise FatalFeedError(f"The venue does not have {listed(sorted(refused))}. {remedy}")
@@ -127,9 +133,10 @@ class Reporter(FeedReporter):
             self._report_refused()
 
     def accept(self, symbols: Iterable[str]) -> None:
+        """Report symbols that the venue has, even if it refused them earlier."""
         if back := self._health.refused_symbols.intersection(symbols):
             self._health.refused_symbols -= back
-            self._mark_today(back)
+            self.mark_today(back)
             self._report_refused()
 
     def warn_of_silent_symbols(self, symbols: Sequence[str]) -> None:
@@ -152,7 +159,7 @@ class Reporter(FeedReporter):
         else:
             self._problems.report(kind, None)
 
-    def _mark_today(self, symbols: Iterable[str]) -> None:
+    def mark_today(self, symbols: Iterable[str]) -> None:
         """Any amount of these symbols' open day may have been lost."""
         now = self._engine.now()
         self._engine.missed(symbols, now, now)

@@ -3,8 +3,7 @@
 import asyncio
 import contextlib
 import time
-from abc import ABC, abstractmethod
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import ClassVar
 
 from intgarch.units import MINUTE
@@ -35,24 +34,22 @@ _LONGEST_WAIT_FOR_LAST_SYMBOL_SECONDS = 2
 _PINGS_WOULD_HAVE_FAILED = MINUTE
 
 
-class Endpoint(Venue, ABC):
+class Endpoint(Venue):
     """The part of a WebSocket venue that a single connection needs."""
 
+    adapter: ClassVar[type[Adapter]]
     default_url: ClassVar[str] = ""
-    fatal_statuses: ClassVar[Mapping[int, str]] = {451: REGION_REMEDY}
+    fatal_statuses: ClassVar[dict[int, str]] = {451: REGION_REMEDY}
     """The remedy for each HTTP status of the handshake that trying again cannot change."""
     silence_seconds: ClassVar[float] = 60
     subscribe_seconds: ClassVar[float] = 20
     first_tick_seconds: ClassVar[float] = 600
 
-    @abstractmethod
-    def adapter(self, symbols: Sequence[str], engine: Engine, link: Link) -> Adapter: ...
-
-    async def connect(self, adapter: Adapter, handlers: Handlers) -> Socket:
+    async def connect(self, link: Link, handlers: Handlers) -> Socket:
         return await open_socket(self.config.transport, self.url, self.headers(), handlers)
 
     async def probe(self) -> None:
-        """Only the handshake, since a second login may evict a running feed."""
+        """Raise `FeedError` if the handshake fails. To log in too might evict a running feed."""
         handlers = Handlers(lambda frame: None, lambda error: None)
         socket = await open_socket(self.config.transport, self.url, self.headers(), handlers)
         await socket.disconnect()
@@ -75,10 +72,10 @@ class Endpoint(Venue, ABC):
 
 class Connection:
     def __init__(self, venue: Endpoint, symbols: Sequence[str], engine: Engine, reporter: Reporter):
-        self._venue = venue
-        self._symbols = symbols
-        self._engine = engine
-        self._reporter = reporter
+        self._venue, self.config = venue, venue.config
+        self.symbols = symbols
+        self.engine = engine
+        self.reporter = reporter
         self._unsent: asyncio.Queue[tuple[str, Sequence[str]]] = asyncio.Queue(_MOST_UNSENT)
         self._sent_at = 0.0
         self._just_subscribed: list[str] = []
@@ -89,7 +86,7 @@ class Connection:
         self._connected_at: float | None = None
         self._heard_at = engine.clock()
         self._answered_ping_at = 0
-        self._adapter = venue.adapter(symbols, engine, self)
+        self._adapter = venue.adapter(self)
         self._handlers = Handlers(self._adapter.receive, self._fail)
         self.healthy_seconds = 0.0
 
@@ -97,11 +94,11 @@ class Connection:
         """Read until the connection ends, and return why it did."""
         venue = self._venue
         try:
-            socket = await venue.connect(self._adapter, self._handlers)
+            socket = await venue.connect(self, self._handlers)
         except HandshakeError as error:
             remedy = venue.fatal_statuses.get(error.status)
             # If this feed has connected before, a 403 is a temporary ban or a firewall.
-            if remedy is None or (error.status == 403 and self.has_connected):
+            if remedy is None or (error.status == 403 and self.reporter.has_connected):
                 return error
             return FatalFeedError(f"{error} {remedy}")
         except FeedError as error:
@@ -114,7 +111,7 @@ class Connection:
         except FeedError as error:
             return error
         except asyncio.CancelledError:
-            if not self._engine.rules.event_clock:
+            if not self.engine.rules.event_clock:
                 await self._ping(socket, _LAST_PING_SECONDS)
             self._heard_at = max(self._heard_at, self._answered_ping_at)
             raise
@@ -126,11 +123,7 @@ class Connection:
             await socket.disconnect()
             await self._handlers.drain()
             # On the event clock the outage starts only now, after the last tick that arrived.
-            self._engine.interrupt(self._symbols, self._heard_at)
-
-    @property
-    def has_connected(self) -> bool:
-        return self._reporter.has_connected
+            self.engine.interrupt(self.symbols, self._heard_at)
 
     def send(self, message: object, completes: Sequence[str] = ()) -> None:
         self._unsent.put_nowait((to_text(message), completes))
@@ -140,41 +133,29 @@ class Connection:
         # While subscriptions wait for their turn, some symbols are still unheard.
         if not self._has_resumed_all and self._unsent.empty() and not self._ended.is_set():
             self._has_resumed_all = True
-            self._resume(self._symbols)
+            self._resume(self.symbols)
             self._report_connected()
-
-    def refuse(self, symbols: Iterable[str], remedy: str) -> None:
-        self._reporter.refuse(symbols, remedy)
-
-    def accept(self, symbols: Iterable[str]) -> None:
-        self._reporter.accept(symbols)
-
-    def warn(self, text: str) -> None:
-        self._reporter.warn(text)
-
-    def notice(self, family: Hashable, kind: Hashable, text: str) -> None:
-        self._reporter.notice(family, kind, text)
 
     def replace_frame(self, frame: bytes) -> None:
         self._handlers.replace(frame)
 
     def _resume(self, symbols: Sequence[str]) -> None:
         if not self._has_resumed:
-            self._has_resumed, self._heard_at = True, self._engine.clock()
-        self._engine.resume(symbols)
+            self._has_resumed, self._heard_at = True, self.engine.clock()
+        self.engine.resume(symbols)
 
     def _report_connected(self) -> None:
         if self._connected_at is None:
             self._connected_at = time.monotonic()
             seconds_to_go = self._unsent.qsize() * self._venue.seconds_between_messages
-            self._reporter.connected(self._symbols, seconds_to_go)
+            self.reporter.connected(self.symbols, seconds_to_go)
 
     def _fail(self, error: Exception) -> None:
         if not isinstance(error, FeedError):
-            self._reporter.internal_error(self._symbols, error)
+            self.reporter.internal_error(self.symbols, error)
         elif not self._ended.is_set():
             if isinstance(error, FrameTooBigError):
-                self._engine.skips.add("malformed", str(error))
+                self.engine.skips.add("malformed", str(error))
             self._error = error
             self._ended.set()
 
@@ -182,7 +163,7 @@ class Connection:
         opened = due_since = quiet_since = now = stale_until = time.monotonic()
         silence = self._venue.silence
         while True:
-            looked_at = self._engine.clock()
+            looked_at = self.engine.clock()
             await wait_until_set(self._ended, _WATCH_SECONDS)
             began, now = now, time.monotonic()
             if now - began > _PAUSED_SECONDS:
@@ -200,16 +181,16 @@ class Connection:
                 if now - opened > _LONGEST_WAIT_FOR_LAST_SYMBOL_SECONDS:
                     self._report_connected()
             if self._has_resumed:
-                self._engine.heard(self._symbols, max(self._heard_at, self._answered_ping_at))
+                self.engine.heard(self.symbols, max(self._heard_at, self._answered_ping_at))
             if self._error is not None:
                 return self._error
             if not self._answered and now - opened > self._venue.subscribe_seconds:
                 return FeedError("The venue did not answer the subscription.")
-            self._reporter.check_readable()
+            self.reporter.check_readable()
             if not self._ticks_are_due():
                 due_since = quiet_since = now
                 # While the market is shut, answered pings are the only proof of a connection.
-                if not self._engine.rules.calendar.is_open(looked_at - _PINGS_WOULD_HAVE_FAILED):
+                if not self.engine.rules.calendar.is_open(looked_at - _PINGS_WOULD_HAVE_FAILED):
                     self._heard_at = max(self._heard_at, looked_at - _PINGS_WOULD_HAVE_FAILED)
             elif silence and now - max(quiet_since, self._sent_at) > silence:
                 return FeedError(
@@ -217,11 +198,11 @@ class Connection:
                 )
             elif now - max(due_since, self._sent_at) > self._venue.first_tick_seconds:
                 due_since = now
-                self._reporter.warn_of_silent_symbols(self._symbols)
+                self.reporter.warn_of_silent_symbols(self.symbols)
 
     async def _ping_after_each_day(self, socket: Socket) -> None:
         """A quiet connection must prove that it outlived the day, or the day closes partial."""
-        engine = self._engine
+        engine = self.engine
         while engine.on_wall_clock:
             await asyncio.sleep(_WATCH_SECONDS)
             day, heard = engine.open_day, max(self._heard_at, self._answered_ping_at)
@@ -229,15 +210,15 @@ class Connection:
                 await self._ping(socket, _PING_SECONDS)
 
     async def _ping(self, socket: Socket, seconds: float) -> None:
-        sent_at = self._engine.clock()
+        sent_at = self.engine.clock()
         with contextlib.suppress(TimeoutError):
             async with asyncio.timeout(seconds):
                 await socket.round_trip()
             self._answered_ping_at = sent_at
 
     def _ticks_are_due(self) -> bool:
-        rules = self._engine.rules
-        return rules.event_clock or rules.calendar.is_open(self._engine.clock())
+        rules = self.engine.rules
+        return rules.event_clock or rules.calendar.is_open(self.engine.clock())
 
     async def _send(self, socket: Socket) -> None:
         while True:
@@ -251,13 +232,13 @@ class Connection:
 
     async def _keep_alive(self, socket: Socket) -> None:
         """It does not queue behind the subscriptions, since the venue's timer would not wait."""
-        while (keepalive := self._venue.config.keepalive) is not None:
+        while (keepalive := self.config.keepalive) is not None:
             await asyncio.sleep(keepalive.every)
             await socket.send_text(to_text(keepalive.message))
 
     def _start_outage(self) -> None:
-        if self._engine.on_wall_clock:
-            self._engine.interrupt(self._symbols, self._heard_at)
+        if self.engine.on_wall_clock:
+            self.engine.interrupt(self.symbols, self._heard_at)
         if self._connected_at is not None:
             self.healthy_seconds = time.monotonic() - self._connected_at
-            self._reporter.disconnected()
+            self.reporter.disconnected()

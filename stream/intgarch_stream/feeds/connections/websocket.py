@@ -2,7 +2,7 @@
 
 import asyncio
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from importlib.util import find_spec
 from typing import ClassVar
@@ -29,6 +29,7 @@ class WebSocketVenue(Endpoint):
     """A subclass gives its hosts, its limits and an `adapter`, and `candles` if it has any."""
 
     keys = frozenset({"url", "rest_url", "silence", "transport"})
+    candles: Callable[[RestClient, Callable[[], int]], History]
     default_rest_url: ClassVar[str | None] = None
     other_hosts: ClassVar[tuple[str, ...]] = ()
     """Hosts that stream the same market as `default_url`, and so share its candles."""
@@ -39,9 +40,6 @@ class WebSocketVenue(Endpoint):
     longest_retry_seconds: ClassVar[float] = 30
     healthy_seconds: ClassVar[float] = 15
     """How long a connection must last before the retry delay starts again from the first."""
-
-    def candles(self, rest: RestClient) -> History | None:
-        return None
 
     def rest_headers(self) -> Mapping[str, str]:
         return {}
@@ -76,6 +74,7 @@ class WebSocketVenue(Endpoint):
         return RestClient(url, self._rest_limiter, self.rest_headers()) if url else None
 
     def history(self) -> History | None:
+        """Called once, inside the event loop."""
         rest = self._rest_client()
         if rest is None and self.default_rest_url:
             log.warning(
@@ -83,7 +82,7 @@ class WebSocketVenue(Endpoint):
                 "Give its candles' address in `rest_url`.",
                 self.name,
             )
-        return None if rest is None else self.candles(rest)
+        return None if rest is None else self.candles(rest, self.clock)
 
     async def probe_gently(self) -> None:
         """`probe`, but if possible with no connection, as one might evict the running feed."""
@@ -94,7 +93,7 @@ class WebSocketVenue(Endpoint):
         symbols = list(engine.symbols)
         groups = list(slices(symbols, self.symbols_per_connection or len(symbols)))
         health.connections = len(groups)
-        reporter = Reporter(self.name, symbols, engine, health)
+        reporter = Reporter(self.name, engine, health)
         connects = Limiter(self.seconds_between_connects)
         try:
             async with asyncio.TaskGroup() as tasks:

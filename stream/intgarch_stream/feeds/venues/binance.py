@@ -5,7 +5,6 @@
 """
 
 import re
-from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 from urllib.parse import urlsplit
 
@@ -14,10 +13,8 @@ from msgspec import Struct, field
 
 from intgarch.errors import InputError
 from intgarch.units import DAY, HOUR, MILLISECOND, MINUTE
-from intgarch_stream.engine import Engine
 from intgarch_stream.errors import FatalFeedError, FeedError
-from intgarch_stream.feeds.adapter import Adapter, Link, NumberedTrades
-from intgarch_stream.feeds.base import History
+from intgarch_stream.feeds.adapter import NumberedAdapter
 from intgarch_stream.feeds.connections.websocket import WebSocketVenue
 from intgarch_stream.feeds.decoding.messages import UNREADABLE, FrameDecoder, TradeId
 from intgarch_stream.feeds.decoding.stamps import FIRST_MICROSECONDS
@@ -47,11 +44,7 @@ _decode_wrapped = msgspec.json.Decoder(_Wrapped, strict=False).decode
 _FRAMES = FrameDecoder(dict[str, Any])
 
 
-class BinanceAdapter(Adapter):
-    def __init__(self, symbols: Sequence[str], engine: Engine, link: Link) -> None:
-        super().__init__(symbols, engine, link)
-        self._tick = NumberedTrades(symbols, engine).tick
-
+class BinanceAdapter(NumberedAdapter):
     def open(self) -> None:
         streams = [f"{symbol.lower()}@trade" for symbol in self.symbols]
         self.link.send({"method": "SUBSCRIBE", "params": streams, "id": 1})
@@ -67,7 +60,7 @@ class BinanceAdapter(Adapter):
         time = trade.time
         # Milliseconds, unless the URL has `timeUnit=MICROSECOND`.
         time *= MILLISECOND if time < FIRST_MICROSECONDS else 1000
-        self._tick(trade.symbol, trade.price, time, trade.trade_id)
+        self.tick(trade.symbol, trade.price, time, trade.trade_id)
 
     def _receive_other(self, frame: bytes) -> _Trade | None:
         """Answers, notices and bad frames; and on the path `/ws`, trades with no wrapper."""
@@ -135,11 +128,13 @@ class _ExchangeInfo(Struct):
 
 
 class Binance(WebSocketVenue):
+    adapter = BinanceAdapter
+    candles = BinanceCandles
     has_splits = False
     default_url = "wss://stream.binance.com:9443"
     default_rest_url = "https://api.binance.com"
     other_hosts: ClassVar[tuple[str, ...]] = ("data-stream.binance.vision",)
-    fatal_statuses: ClassVar[Mapping[int, str]] = {
+    fatal_statuses: ClassVar[dict[int, str]] = {
         451: "Binance does not serve this region. In the US, use the venue binance_us."
     }
     # The limit is 1,024, but this keeps the one subscription message small.
@@ -159,12 +154,6 @@ class Binance(WebSocketVenue):
             if symbol != symbol.upper() or not re.fullmatch(r"[^\W_]+", symbol):
                 raise InputError(f"symbols: Binance has no {symbol!r}. {_SPELLING}")
 
-    def adapter(self, symbols: Sequence[str], engine: Engine, link: Link) -> Adapter:
-        return BinanceAdapter(symbols, engine, link)
-
-    def candles(self, rest: RestClient) -> History:
-        return BinanceCandles(rest, self.clock)
-
     async def check_symbols(self, rest: RestClient, reporter: Reporter) -> None:
         """The stream takes any name, and then says nothing."""
         info = await rest.get("/api/v3/exchangeInfo", {}, _ExchangeInfo)
@@ -181,5 +170,5 @@ class BinanceUS(Binance):
     default_url = "wss://stream.binance.us:9443"
     default_rest_url = "https://api.binance.us"
     other_hosts = ()
-    fatal_statuses: ClassVar[Mapping[int, str]] = WebSocketVenue.fatal_statuses
+    fatal_statuses = WebSocketVenue.fatal_statuses
     silence_seconds = 600  # a thin market

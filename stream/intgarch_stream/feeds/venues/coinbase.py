@@ -15,15 +15,12 @@ from msgspec import Struct
 
 from intgarch.units import DAY, HOUR, MINUTE, SECOND
 from intgarch.wording import listed
-from intgarch_stream.engine import Engine
 from intgarch_stream.errors import FatalFeedError, FeedError
-from intgarch_stream.feeds.adapter import Adapter, Link, NumberedTrades, report_missed
-from intgarch_stream.feeds.base import History
+from intgarch_stream.feeds.adapter import Link, NumberedAdapter
 from intgarch_stream.feeds.connections.websocket import WebSocketVenue
 from intgarch_stream.feeds.decoding.messages import FrameDecoder, TradeId
 from intgarch_stream.feeds.decoding.stamps import parse_time
 from intgarch_stream.feeds.rest.candles import Candle, Page, RestCandles
-from intgarch_stream.feeds.rest.client import RestClient
 
 _SPELLING = "Spell products as BTC-USD, and use the -USD product in place of a -USDC one."
 
@@ -52,12 +49,11 @@ class _Frame(Struct, gc=False):
 _FRAMES = FrameDecoder(_Frame)
 
 
-class CoinbaseAdapter(Adapter):
-    def __init__(self, symbols: Sequence[str], engine: Engine, link: Link) -> None:
-        super().__init__(symbols, engine, link)
+class CoinbaseAdapter(NumberedAdapter):
+    def __init__(self, link: Link) -> None:
+        super().__init__(link)
         self._singly: deque[str] | None = None
         """After a failure, the products still to subscribe to. The first awaits its answer."""
-        self._trades = NumberedTrades(symbols, engine)
         self._previous = _Frame()
         self._answers = 0
         self._products: list[str] | None = None
@@ -109,14 +105,14 @@ class CoinbaseAdapter(Adapter):
         self._singly.popleft()
         if self._singly:
             self._subscribe([self._singly[0]])
-        elif not self._products and self.link.has_connected:
+        elif not self._products and self.reporter.has_connected:
             raise FeedError(f"Coinbase failed to subscribe to {listed(self.symbols)}.")
         else:
             self._settle_products()
 
     def _take(self, trades: list[_Trade]) -> None:
         for trade in sorted(trades, key=attrgetter("trade_id")):
-            self._trades.stamped_tick(trade.product_id, trade.price, trade.time, trade.trade_id)
+            self.stamped_tick(trade.product_id, trade.price, trade.time, trade.trade_id)
 
     def _check_sequence(self, message: _Frame) -> None:
         if message.sequence_num is None:
@@ -127,7 +123,7 @@ class CoinbaseAdapter(Adapter):
                 before, after = parse_time(previous.timestamp), parse_time(message.timestamp)
             except ValueError:
                 before = after = self.engine.now()
-            report_missed(self.engine, self.symbols, before, after)
+            self.report_missed(self.symbols, before, after)
 
     def _check_products(self, events: list[_Event]) -> None:
         """An unknown product is left out of the answer, and the channel too if none is known."""
@@ -142,8 +138,8 @@ class CoinbaseAdapter(Adapter):
             self._settle_products()
 
     def _settle_products(self) -> None:
-        self.link.accept(self._products or [])
-        self.link.refuse(set(self.symbols).difference(self._products or []), _SPELLING)
+        self.reporter.accept(self._products or [])
+        self.reporter.refuse(set(self.symbols).difference(self._products or []), _SPELLING)
         self.link.subscribed()
 
 
@@ -190,6 +186,8 @@ class CoinbaseCandles(RestCandles):
 
 
 class Coinbase(WebSocketVenue):
+    adapter = CoinbaseAdapter
+    candles = CoinbaseCandles
     has_splits = False
     default_url = "wss://advanced-trade-ws.coinbase.com"
     default_rest_url = "https://api.coinbase.com"
@@ -202,9 +200,3 @@ class Coinbase(WebSocketVenue):
     @property
     def seconds_between_messages(self) -> float:
         return self.seconds_between_connects / 2
-
-    def adapter(self, symbols: Sequence[str], engine: Engine, link: Link) -> Adapter:
-        return CoinbaseAdapter(symbols, engine, link)
-
-    def candles(self, rest: RestClient) -> History:
-        return CoinbaseCandles(rest, self.clock)

@@ -5,21 +5,17 @@
 """
 
 import sys
-from collections.abc import Sequence
 from typing import Any
 
 from msgspec import Struct
 
 from intgarch.units import MINUTE, SECOND
-from intgarch_stream.engine import Engine
 from intgarch_stream.errors import FeedError
-from intgarch_stream.feeds.adapter import Adapter, Link, NumberedTrades
-from intgarch_stream.feeds.base import History
+from intgarch_stream.feeds.adapter import Link, NumberedAdapter
 from intgarch_stream.feeds.connections.websocket import WebSocketVenue
 from intgarch_stream.feeds.decoding.messages import FrameDecoder, TradeId
 from intgarch_stream.feeds.pacing import BusyError
 from intgarch_stream.feeds.rest.candles import Candle, Page, RestCandles
-from intgarch_stream.feeds.rest.client import RestClient
 
 MAINTENANCE_SECONDS = 5
 """Kraken asks for no more than one connection this often while it is down."""
@@ -51,11 +47,10 @@ class _Frame(Struct, gc=False):
 _FRAMES = FrameDecoder(_Frame)
 
 
-class KrakenAdapter(Adapter):
-    def __init__(self, symbols: Sequence[str], engine: Engine, link: Link) -> None:
-        super().__init__(symbols, engine, link)
-        self._trades = NumberedTrades(symbols, engine)
-        self._unanswered = set(symbols)
+class KrakenAdapter(NumberedAdapter):
+    def __init__(self, link: Link) -> None:
+        super().__init__(link)
+        self._unanswered = set(self.symbols)
 
     def open(self) -> None:
         params = {"channel": "trade", "symbol": self.symbols, "snapshot": False}
@@ -68,9 +63,7 @@ class KrakenAdapter(Adapter):
         if message.channel == "trade":
             self.heard = True
             for trade in message.data:
-                self._trades.stamped_tick(
-                    trade.symbol, trade.price, trade.timestamp, trade.trade_id
-                )
+                self.stamped_tick(trade.symbol, trade.price, trade.timestamp, trade.trade_id)
         elif message.channel == "heartbeat":
             self.heard = True
         elif message.channel == "status":
@@ -86,10 +79,10 @@ class KrakenAdapter(Adapter):
         symbol = message.symbol or (message.result.symbol if message.result else "")
         error = message.error.lower()
         if not error or "already subscribed" in error:
-            self.link.accept([symbol])
+            self.reporter.accept([symbol])
         elif "currency pair" in error:
             symbol = symbol or message.error.rpartition(" ")[2]
-            self.link.refuse([symbol], _SPELLING)
+            self.reporter.refuse([symbol], _SPELLING)
         else:
             raise FeedError(f"Kraken refused the subscription: {message.error}.")
         self._unanswered.discard(symbol)
@@ -145,6 +138,8 @@ def _check_answer(answer: _Answer) -> None:
 
 
 class Kraken(WebSocketVenue):
+    adapter = KrakenAdapter
+    candles = KrakenCandles
     has_splits = False
     default_url = "wss://ws.kraken.com/v2"
     default_rest_url = "https://api.kraken.com"
@@ -153,9 +148,3 @@ class Kraken(WebSocketVenue):
     seconds_between_connects = 0.5
     seconds_between_requests = 1
     longest_retry_seconds = 60  # 150 connections in ten minutes earn a ban
-
-    def adapter(self, symbols: Sequence[str], engine: Engine, link: Link) -> Adapter:
-        return KrakenAdapter(symbols, engine, link)
-
-    def candles(self, rest: RestClient) -> History:
-        return KrakenCandles(rest, self.clock)

@@ -7,7 +7,7 @@ import select
 import sys
 from collections import defaultdict
 from datetime import UTC, date, datetime, timedelta
-from types import SimpleNamespace
+from unittest import mock
 
 import pytest
 from aiohttp import web
@@ -136,9 +136,8 @@ async def test_a_probe_reads_the_markets_and_opens_no_socket(venue):
 
 @only_okx
 async def test_a_round_trip_returns_only_once_the_exchange_has_answered(venue):
-    link = SimpleNamespace(accept=lambda _: None, refuse=lambda *_: None)
-    adapter = SimpleNamespace(symbols=[SPOT], link=link)
-    stream = await make_venue(venue.config(SPOT)).connect(adapter, Handlers(print, print))
+    link = mock.Mock(config=venue.config(SPOT), symbols=[SPOT])
+    stream = await make_venue(link.config).connect(link, Handlers(print, print))
     venue.peers[0].transport.pause_reading()
     trip = asyncio.create_task(stream.round_trip())
     unread = [venue.peers[0].transport.get_extra_info("socket")]

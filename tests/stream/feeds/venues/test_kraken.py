@@ -1,6 +1,7 @@
 import json
 import re
 from datetime import timedelta
+from types import SimpleNamespace
 
 import pytest
 from aiohttp import web
@@ -45,7 +46,8 @@ async def test_an_error_that_is_not_about_the_pair_reconnects_and_refuses_nothin
 )
 def test_a_heartbeat_shows_that_a_quiet_pair_is_heard_but_a_pong_does_not(frame, heard):
     engine = Engine(["BTC/USD"], Rules(calendar=ALWAYS), Skips(""), Clock(NOON))
-    adapter = KrakenAdapter(["BTC/USD"], engine, link=None)
+    link = SimpleNamespace(config=None, symbols=["BTC/USD"], engine=engine, reporter=None)
+    adapter = KrakenAdapter(link)
     adapter.receive(json.dumps(frame).encode())
     assert (adapter.heard, engine.skips.counts) == (heard, {})
 

@@ -19,12 +19,12 @@ import ccxt.pro as ccxt
 from aiohttp import WSMsgType
 from ccxt.async_support.base.ws.cache import ArrayCache
 
-from intgarch_stream.config.schema import FeedConfig
 from intgarch_stream.errors import FeedError
-from intgarch_stream.feeds.adapter import Adapter
+from intgarch_stream.feeds.adapter import Link
 from intgarch_stream.feeds.connections.transports import base
 from intgarch_stream.feeds.connections.transports.handlers import Handlers
 from intgarch_stream.feeds.rest.client import RefusedError
+from intgarch_stream.feeds.venues.ccxt import SPELLING
 from intgarch_stream.feeds.venues.ccxt.exchange import Exchange
 from intgarch_stream.pacing import slices
 
@@ -48,18 +48,10 @@ class Memory:
 class TradeStream:
     """A `Socket`. If any of ccxt's sockets fails, they all start again, on a new exchange."""
 
-    def __init__(
-        self,
-        config: FeedConfig,
-        adapter: Adapter,
-        handlers: Handlers,
-        memory: Memory,
-        spelling: str,
-    ) -> None:
-        self._adapter, self._handlers = adapter, handlers
-        self._memory = memory
-        self._spelling = spelling
-        self._exchange = Exchange(config)
+    def __init__(self, link: Link, handlers: Handlers, memory: Memory) -> None:
+        self._symbols, self._reporter, self._skips = link.symbols, link.reporter, link.engine.skips
+        self._handlers, self._memory = handlers, memory
+        self._exchange = Exchange(link.config)
         self._api = self._exchange.api
         self._api.client = partial(self._client, self._api.client)
         self._tasks: list[asyncio.Task[None]] = []
@@ -106,24 +98,25 @@ class TradeStream:
 
     def _listed(self, markets: dict[str, Any]) -> list[Any]:
         """The markets to subscribe to. The feed's other symbols are reported as refused."""
-        link, since = self._adapter.link, time.monotonic() - _REJECTION_SECONDS
+        since = time.monotonic() - _REJECTION_SECONDS
         rejected = {symbol for symbol, at in self._memory.rejected_at.items() if at > since}
-        known = [each for each in self._adapter.symbols if each in markets and each not in rejected]
-        link.accept(known)
-        link.refuse(set(self._adapter.symbols).difference(known), self._spelling)
+        known = [each for each in self._symbols if each in markets and each not in rejected]
+        self._reporter.accept(known)
+        self._reporter.refuse(set(self._symbols).difference(known), SPELLING)
         for symbol in known:
             if markets[symbol].get("active") is False:
-                link.warn(f"{symbol} is halted or delisted.")
+                self._reporter.warn(f"{symbol} is halted or delisted.")
         return [markets[symbol] for symbol in known]
 
-    def _batches(self, markets: list[Any]) -> Iterator[Sequence[Any]]:
+    def _batches(self, markets: list[Any]) -> Iterator[Sequence[str]]:
         """ccxt chooses a message's socket by its first symbol, so kinds of market go apart."""
         size = _SYMBOLS_IN_A_MESSAGE if self._api.has.get("watchTradesForSymbols") else 1
         kinds = defaultdict(list)
         for market in markets:
-            kinds[market["type"], market.get("linear"), market.get("settle")].append(market)
-        for kind in kinds.values():
-            yield from slices(kind, size)
+            kind = market["type"], market.get("linear"), market.get("settle")
+            kinds[kind].append(market["symbol"])
+        for symbols in kinds.values():
+            yield from slices(symbols, size)
 
     async def _until_subscribed(self, deadline: float) -> None:
         was_idle = False
@@ -140,14 +133,13 @@ class TradeStream:
                 raise FeedError("The exchange's stream did not open in time.")
             was_idle = is_idle
 
-    async def _watch(self, markets: Sequence[Any]) -> None:
-        api, symbols = self._api, [market["symbol"] for market in markets]
+    async def _watch(self, symbols: Sequence[str]) -> None:
         try:
             while True:
                 if len(symbols) > 1:
-                    trades = await api.watch_trades_for_symbols(symbols)
+                    trades = await self._api.watch_trades_for_symbols(symbols)
                 else:
-                    trades = await api.watch_trades(symbols[0])
+                    trades = await self._api.watch_trades(symbols[0])
                 self._deliver(trades)  # only from an exchange that keeps no cache
         except asyncio.CancelledError:
             # ccxt also cancels its callers when it closes a socket by itself.
@@ -155,16 +147,17 @@ class TradeStream:
                 self._fail(base.closed_error(None, ""))
             raise
         except Exception as error:
-            self._note_rejections(error, markets)
-            self._fail(self._exchange.translate(error))
+            self._fail_for(error, symbols)
 
-    def _note_rejections(self, error: Exception, markets: Sequence[Any]) -> None:
+    def _fail_for(self, error: Exception, symbols: Sequence[str]) -> None:
         """The next connection leaves out a market that the exchange lists but will not stream."""
-        refused = isinstance(self._exchange.translate(error), RefusedError)
-        if refused and (isinstance(error, ccxt.BadSymbol) or _NO_SUCH_MARKET.search(str(error))):
-            for market in markets:
-                if re.search(rf"(?<![\w-]){re.escape(market['id'])}(?![\w-])", str(error)):
-                    self._memory.rejected_at[market["symbol"]] = time.monotonic()
+        ours, markets = self._exchange.translate(error), self._api.markets
+        no_market = isinstance(error, ccxt.BadSymbol) or _NO_SUCH_MARKET.search(str(error))
+        if isinstance(ours, RefusedError) and no_market:
+            for symbol in markets.keys() & symbols:
+                if re.search(rf"(?<![\w-]){re.escape(markets[symbol]['id'])}(?![\w-])", str(error)):
+                    self._memory.rejected_at[symbol] = time.monotonic()
+        self._fail(ours)
 
     async def _sweep(self) -> None:
         """Picks up the trades and errors that ccxt has put aside without waking anyone."""
@@ -174,7 +167,7 @@ class TradeStream:
             for client in (self._api.clients or {}).values():
                 while client.rejections:
                     _, error = client.rejections.popitem()
-                    self._adapter.link.warn(str(self._exchange.translate(error)))
+                    self._reporter.warn(str(self._exchange.translate(error)))
 
     def _client(self, make: Any, url: str) -> Any:
         """ccxt's socket for this address, with two of its methods wrapped."""
@@ -197,15 +190,10 @@ class TradeStream:
         try:
             handle(message)
         except ccxt.BaseError as error:
-            self._note_rejections(error, self._markets())
-            self._fail(self._exchange.translate(error))
+            self._fail_for(error, self._symbols)
         except Exception:
-            self._adapter.engine.skips.add("malformed", message.data)
-            self._report_loss(self._adapter.symbols)
-
-    def _markets(self) -> list[Any]:
-        markets = self._api.markets
-        return [markets[symbol] for symbol in self._adapter.symbols if symbol in markets]
+            self._skips.add("malformed", message.data)
+            self._reporter.mark_today(self._symbols)
 
     def _empty_caches(self) -> None:
         for cache in (self._api.trades or {}).values():
@@ -215,8 +203,8 @@ class TradeStream:
         if trades := list(cache):
             cache.clear()
             if len(trades) == getattr(cache, "max_size", None):
-                self._adapter.link.warn("ccxt's cache of trades overflowed, so some were lost.")
-                self._report_loss({trade["symbol"] for trade in trades})
+                self._reporter.warn("ccxt's cache of trades overflowed, so some were lost.")
+                self._reporter.mark_today({trade["symbol"] for trade in trades})
             self._deliver(trades)
 
     def _deliver(self, trades: list[Any]) -> None:
@@ -224,10 +212,6 @@ class TradeStream:
             self._handlers.receive(trades)
         except Exception as error:
             self._handlers.fail(error)
-
-    def _report_loss(self, symbols: Any) -> None:
-        engine = self._adapter.engine
-        engine.missed(symbols, engine.now(), engine.now())
 
     def _fail(self, error: FeedError) -> None:
         self._error = self._error or error

@@ -5,28 +5,26 @@ ccxt takes a second to import and is an extra, so the modules that need it are i
 
 import logging
 import math
-from collections.abc import Mapping, Sequence
 from functools import cached_property
 from importlib.util import find_spec
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any
 
 from intgarch.errors import InputError, install_hint
 from intgarch.market.ticks import AUCTION_SEQUENCE
 from intgarch.units import MILLISECOND
-from intgarch_stream.engine import Engine
 from intgarch_stream.feeds.adapter import Adapter, Link
 from intgarch_stream.feeds.base import History
 from intgarch_stream.feeds.connections.transports.base import Socket
 from intgarch_stream.feeds.connections.transports.handlers import Handlers
 from intgarch_stream.feeds.connections.websocket import KEY_REMEDY, WebSocketVenue
 from intgarch_stream.feeds.network import check_proxy, check_urls
+from intgarch_stream.feeds.venues.ccxt import SPELLING
 
 if TYPE_CHECKING:
     from intgarch_stream.feeds.venues.ccxt.stream import Memory
 
 log = logging.getLogger(__name__)
 
-SPELLING = "Spell markets as ccxt does: BTC/USDT for spot, and BTC/USDT:USDT for a perpetual."
 _MOST_ID_DIGITS = 19
 
 
@@ -55,9 +53,9 @@ def _sequence(trade_id: object) -> int:
 
 
 class Ccxt(WebSocketVenue):
+    adapter = CcxtAdapter
     keys = frozenset({"exchange", "url", "rest_url", "key", "secret", "silence"})
-    fatal_statuses: ClassVar[Mapping[int, str]] = {
-        **WebSocketVenue.fatal_statuses,
+    fatal_statuses = WebSocketVenue.fatal_statuses | {
         401: KEY_REMEDY,
         403: "It may not serve this region. If this feed has a key, check that too.",
     }
@@ -84,13 +82,10 @@ class Ccxt(WebSocketVenue):
         check_exchange(config)
         check_proxy(address_of(config))
 
-    def adapter(self, symbols: Sequence[str], engine: Engine, link: Link) -> Adapter:
-        return CcxtAdapter(symbols, engine, link)
-
-    async def connect(self, adapter: Adapter, handlers: Handlers) -> Socket:
+    async def connect(self, link: Link, handlers: Handlers) -> Socket:
         from intgarch_stream.feeds.venues.ccxt.stream import TradeStream
 
-        stream = TradeStream(self.config, adapter, handlers, self._memory, SPELLING)
+        stream = TradeStream(link, handlers, self._memory)
         await stream.open(self.subscribe_seconds)
         return stream
 

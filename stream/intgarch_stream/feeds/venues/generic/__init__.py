@@ -5,14 +5,12 @@
 
 import re
 import zlib
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Mapping
 from contextlib import suppress
-from typing import Any, ClassVar
+from typing import Any
 from urllib.parse import parse_qsl, urlsplit
 
 from intgarch.errors import InputError
-from intgarch_stream.config.schema import FeedConfig
-from intgarch_stream.engine import Engine
 from intgarch_stream.feeds.adapter import Adapter, Link
 from intgarch_stream.feeds.connections.transports.base import MAX_FRAME_BYTES, FrameTooBigError
 from intgarch_stream.feeds.connections.websocket import KEY_REMEDY, WebSocketVenue
@@ -34,10 +32,10 @@ _GZIP_OR_ZLIB, _RAW_DEFLATE = zlib.MAX_WBITS + 32, -zlib.MAX_WBITS
 
 
 class GenericAdapter(TickDecoder, Adapter):
-    def __init__(self, config: FeedConfig, symbols: Sequence[str], engine: Engine, link: Link):
-        Adapter.__init__(self, symbols, engine, link)
+    def __init__(self, link: Link) -> None:
+        Adapter.__init__(self, link)
+        config, symbols, engine = link.config, link.symbols, link.engine
         TickDecoder.__init__(self, config, engine)
-        self._config = config
         # A venue that echoes the lower-case name must still reach the configured symbol.
         if "_lower}" in to_text(config.subscribe):
             spelling = {symbol.lower(): symbol for symbol in symbols}
@@ -45,17 +43,17 @@ class GenericAdapter(TickDecoder, Adapter):
             self._tick = lambda symbol, *rest: engine.tick(spelling.get(symbol, symbol), *rest)
 
     def open(self) -> None:
-        templates = self._config.subscribe
+        templates = self.config.subscribe
         for number, template in enumerate(templates, 1):
-            for each in subscriptions(template, self.symbols, self._config.subscribe_batch):
+            for each in subscriptions(template, self.symbols, self.config.subscribe_batch):
                 self.link.send(each.message, each.symbols if number == len(templates) else ())
         self.link.subscribed()
 
     def on_error(self, frame: bytes) -> None:
-        self.link.warn(f"The venue reported an error: {_shown(frame)}")
+        self.reporter.warn(f"The venue reported an error: {_shown(frame)}")
 
     def on_not_json(self, frame: bytes) -> None:
-        if self._config.keepalive and frame.strip().lower() == b"pong":
+        if self.config.keepalive and frame.strip().lower() == b"pong":
             return
         content = _unpack(frame)
         # Unpacking only once keeps a frame that unpacks to itself from looping.
@@ -66,10 +64,10 @@ class GenericAdapter(TickDecoder, Adapter):
 
     def on_other(self, frame: bytes, document: Any) -> None:
         """Answers and heartbeats are expected if the config subscribes, pings or nests ticks."""
-        config = self._config
+        config = self.config
         if not (config.subscribe or config.keepalive or config.fields.ticks):
             super().on_other(frame, document)
-        self.link.notice(*_kind(document), f"a new kind of frame with no tick: {_shown(frame)}")
+        self.reporter.notice(*_kind(document), f"a new kind of frame with no tick: {_shown(frame)}")
 
 
 def _unpack(frame: bytes) -> bytes | None:
@@ -100,17 +98,11 @@ def _shown(frame: bytes) -> str:
 
 
 class Generic(WebSocketVenue):
+    adapter = GenericAdapter
     guard = True
     keys = WebSocketVenue.keys - {"rest_url"} | _OWN_KEYS | TICK_KEYS
-    fatal_statuses: ClassVar[Mapping[int, str]] = {
-        **WebSocketVenue.fatal_statuses,
-        401: KEY_REMEDY,
-        403: KEY_REMEDY,
-    }
+    fatal_statuses = WebSocketVenue.fatal_statuses | {401: KEY_REMEDY, 403: KEY_REMEDY}
     silence_seconds = 300
-
-    def adapter(self, symbols: Sequence[str], engine: Engine, link: Link) -> Adapter:
-        return GenericAdapter(self.config, symbols, engine, link)
 
     @property
     def seconds_between_messages(self) -> float:

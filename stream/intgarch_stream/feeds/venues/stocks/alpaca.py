@@ -5,7 +5,7 @@
 
 import logging
 import math
-from collections.abc import AsyncIterator, Callable, Mapping, Sequence
+from collections.abc import AsyncIterator, Callable, Mapping
 from datetime import date, timedelta
 from typing import TypeVar
 from urllib.parse import urlsplit
@@ -14,9 +14,10 @@ from msgspec import Struct, field
 
 from intgarch.market.conditions import Sale, sale_from_letters
 from intgarch.units import DAY, MINUTE, to_datetime
+from intgarch_stream.config.schema import FeedConfig
 from intgarch_stream.engine import Engine
 from intgarch_stream.errors import FatalFeedError, FeedError
-from intgarch_stream.feeds.adapter import Adapter, Link
+from intgarch_stream.feeds.adapter import Link
 from intgarch_stream.feeds.base import FeedHealth, Split
 from intgarch_stream.feeds.decoding.messages import FrameDecoder
 from intgarch_stream.feeds.decoding.stamps import parse_time
@@ -63,16 +64,14 @@ _FRAMES = FrameDecoder(list[_Message])
 
 
 class AlpacaAdapter(StockAdapter):
-    def __init__(self, venue: "Alpaca", symbols: Sequence[str], engine: Engine, link: Link) -> None:
-        super().__init__(symbols, engine, link)
-        self._venue = venue
-        self._iex = venue.stream == "iex"
+    def __init__(self, link: Link) -> None:
+        super().__init__(link)
+        self._iex = _stream(self.config) == "iex"
         self._marked: date | None = None
         self._unanswered = 0
 
     def open(self) -> None:
-        config = self._venue.config
-        self.link.send({"action": "auth", "key": config.key, "secret": config.secret})
+        self.link.send({"action": "auth", "key": self.config.key, "secret": self.config.secret})
 
     def receive(self, frame: bytes) -> None:
         for message in _FRAMES.decode(frame, self.engine.skips) or ():
@@ -117,7 +116,7 @@ class AlpacaAdapter(StockAdapter):
         elif message.kind == "subscription" and self._unanswered > 1:
             self._unanswered -= 1  # only the last answer lists every symbol
         elif message.kind == "subscription":
-            self.link.refuse(set(self.symbols) - set(message.trades or ()), self._venue.spelling)
+            self.reporter.refuse(set(self.symbols) - set(message.trades or ()), Alpaca.spelling)
             self.link.subscribed()
         elif message.kind == "error" and message.code != _ALREADY_AUTHENTICATED:
             text = f"Alpaca answered {message.code}, {message.msg}."
@@ -241,7 +240,12 @@ def _stamp(time: int) -> str:
     return f"{to_datetime(time):%Y-%m-%dT%H:%M:%SZ}"
 
 
+def _stream(config: FeedConfig) -> str:
+    return urlsplit(config.url or Alpaca.default_url).path.rstrip("/").rpartition("/")[2]
+
+
 class Alpaca(StockVenue):
+    adapter = AlpacaAdapter
     keys = StockVenue.keys | {"secret"}
     default_url = f"{_STREAMS}/iex"  # the one that every key may read
     default_rest_url = "https://data.alpaca.markets"
@@ -249,26 +253,19 @@ class Alpaca(StockVenue):
     spelling = "Spell tickers in capitals, as MSFT or BRK.B. Each must have traded this month."
 
     @property
-    def stream(self) -> str:
-        return urlsplit(self.url).path.rstrip("/").rpartition("/")[2]
-
-    @property
     def rest_url(self) -> str | None:
         """The test stream's one symbol, FAKEPACA, has no bars."""
-        return None if self.stream == "test" else super().rest_url
+        return None if _stream(self.config) == "test" else super().rest_url
 
-    def adapter(self, symbols: Sequence[str], engine: Engine, link: Link) -> Adapter:
-        return AlpacaAdapter(self, symbols, engine, link)
-
-    def candles(self, rest: RestClient) -> StockHistory:
-        return AlpacaHistory(rest, self.clock, self.stream not in ("iex", "delayed_sip"))
+    def candles(self, rest: RestClient, clock: Callable[[], int]) -> StockHistory:
+        return AlpacaHistory(rest, clock, _stream(self.config) not in ("iex", "delayed_sip"))
 
     def rest_headers(self) -> Mapping[str, str]:
         key, secret = self.config.key or "", self.config.secret or ""
         return {"APCA-API-KEY-ID": key, "APCA-API-SECRET-KEY": secret}
 
     async def read(self, engine: Engine, health: FeedHealth) -> None:
-        if self.stream == "iex":
+        if _stream(self.config) == "iex":
             log.warning(
                 "%s: IEX is one small exchange, so each day is partial until the official bar "
                 "corrects it. With a paid plan, set `url` to %s/sip",

@@ -1,8 +1,7 @@
 """What the US stock venues share: their defaults, and trades judged by their conditions."""
 
 import re
-from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable
 from typing import ClassVar
 
 from intgarch.errors import InputError
@@ -45,15 +44,12 @@ class StockVenue(WebSocketVenue):
     recheck_seconds = (21 * 60, 5 * 3600, 16 * 3600, 64 * 3600)
     silence_seconds = 180  # neither venue sends heartbeats
     first_retry_seconds = 1
-    fatal_statuses: ClassVar[Mapping[int, str]] = {
-        **WebSocketVenue.fatal_statuses,
+    fatal_statuses = WebSocketVenue.fatal_statuses | {
         401: KEY_REMEDY,
         404: "Check the path in `url`.",
     }
+    candles: Callable[[RestClient, Callable[[], int]], StockHistory]
     spelling: ClassVar[str]
-
-    @abstractmethod
-    def candles(self, rest: RestClient) -> StockHistory: ...
 
     def check_config(self) -> None:
         super().check_config()
@@ -71,4 +67,5 @@ class StockVenue(WebSocketVenue):
             raise InputError("grace: this stream is 15 minutes late, so set it to 20m or more.")
 
     async def check_symbols(self, rest: RestClient, reporter: Reporter) -> None:
-        reporter.refuse(await self.candles(rest).unknown(list(self.config.symbols)), self.spelling)
+        unknown = await self.candles(rest, self.clock).unknown(list(self.config.symbols))
+        reporter.refuse(unknown, self.spelling)

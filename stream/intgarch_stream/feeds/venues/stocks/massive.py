@@ -4,7 +4,7 @@
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from datetime import date
 from functools import lru_cache
 from typing import Generic, TypeVar
@@ -14,14 +14,12 @@ from msgspec import Struct, field
 
 from intgarch.market.conditions import sale_from_numbers
 from intgarch.units import MILLISECOND
-from intgarch_stream.engine import Engine
 from intgarch_stream.errors import FatalFeedError, FeedError
-from intgarch_stream.feeds.adapter import Adapter, Link
 from intgarch_stream.feeds.base import Split
 from intgarch_stream.feeds.decoding.messages import FrameDecoder, TradeId
 from intgarch_stream.feeds.pacing import BusyError
 from intgarch_stream.feeds.rest.candles import MAX_PAGES
-from intgarch_stream.feeds.rest.client import RefusedError, RestClient
+from intgarch_stream.feeds.rest.client import RefusedError
 from intgarch_stream.feeds.venues.stocks.base import StockAdapter, StockVenue
 from intgarch_stream.feeds.venues.stocks.history import DailyRow, StockHistory, splits_between
 
@@ -51,12 +49,8 @@ _sale = lru_cache(maxsize=4096)(sale_from_numbers)
 
 
 class MassiveAdapter(StockAdapter):
-    def __init__(self, key: str, symbols: Sequence[str], engine: Engine, link: Link) -> None:
-        super().__init__(symbols, engine, link)
-        self._key = key
-
     def open(self) -> None:
-        self.link.send({"action": "auth", "params": self._key})
+        self.link.send({"action": "auth", "params": self.config.key})
 
     def receive(self, frame: bytes) -> None:
         for event in _FRAMES.decode(frame, self.engine.skips) or ():
@@ -81,7 +75,7 @@ class MassiveAdapter(StockAdapter):
         elif status == "auth_timeout":
             raise FeedError(text)
         elif status == "error":
-            self.link.warn(text)
+            self.reporter.warn(text)
 
 
 Row = TypeVar("Row")
@@ -155,17 +149,13 @@ def _next_request(url: str, query: dict[str, str | int]) -> tuple[str, dict[str,
 
 
 class Massive(StockVenue):
+    adapter = MassiveAdapter
+    candles = MassiveHistory
     default_url = "wss://socket.massive.com/stocks"
     default_rest_url = "https://api.massive.com"
     other_hosts = ("delayed.massive.com", "socket.polygon.io", "delayed.polygon.io")
     seconds_between_requests = 0.02  # the plans that stream ask for under 100 a second
     spelling = "Spell tickers as Massive does, such as MSFT or BRK.B. Case matters."
-
-    def adapter(self, symbols: Sequence[str], engine: Engine, link: Link) -> Adapter:
-        return MassiveAdapter(self.config.key or "", symbols, engine, link)
-
-    def candles(self, rest: RestClient) -> StockHistory:
-        return MassiveHistory(rest, self.clock)
 
     def rest_headers(self) -> Mapping[str, str]:
         return {"Authorization": f"Bearer {self.config.key}"}
