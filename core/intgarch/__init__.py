@@ -7,8 +7,9 @@
 Each name is loaded when first used, so importing the package costs nothing.
 """
 
-import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from intgarch.lazy import lazy_names
 
 if TYPE_CHECKING:
     from intgarch import plots as plots
@@ -50,39 +51,29 @@ if TYPE_CHECKING:
     from intgarch.risk.results import Risk as Risk
 
 _NAMES_IN = {
-    "errors": ["FitError", "InputError", "IntGarchError"],
-    "evaluation.backtesting": ["Backtest", "backtest", "backtest_portfolio"],
-    "evaluation.realized": ["Realized", "read_realized"],
-    "files": ["read_bars"],
-    "files.positions": ["read_positions"],
-    "files.prices.frames": ["to_all_bars", "to_bars"],
-    "forecasting.fit": ["Fit", "fit", "fit_all", "load_fit"],
-    "forecasting.forecast": ["Forecast"],
-    "forecasting.interval_fit": ["IntervalFit"],
-    "forecasting.live": ["LiveForecast"],
-    "forecasting.online": ["OnlineModel"],
-    "forecasting.portfolio": ["portfolio_risk"],
-    "interval.intervals": ["Interval", "Intervals"],
-    "interval.model": ["Params"],
-    "interval.simulation": ["PRESETS", "simulate"],
-    "interval.theory": ["Moments", "Undefined"],
-    "market.bars": ["Bars"],
-    "market.calendars": ["Calendar", "get_calendar"],
-    "market.positions": ["Positions"],
-    "report": ["html_report"],
-    "risk.results": ["PortfolioRisk", "PositionRisk", "Risk"],
+    ".": ["plots"],
+    ".errors": ["FitError", "InputError", "IntGarchError"],
+    ".evaluation.backtesting": ["Backtest", "backtest", "backtest_portfolio"],
+    ".evaluation.realized": ["Realized", "read_realized"],
+    ".files": ["read_bars"],
+    ".files.positions": ["read_positions"],
+    ".files.prices.frames": ["to_all_bars", "to_bars"],
+    ".forecasting.fit": ["Fit", "fit", "fit_all", "load_fit"],
+    ".forecasting.forecast": ["Forecast"],
+    ".forecasting.interval_fit": ["IntervalFit"],
+    ".forecasting.live": ["LiveForecast"],
+    ".forecasting.online": ["OnlineModel"],
+    ".forecasting.portfolio": ["portfolio_risk"],
+    ".interval.intervals": ["Interval", "Intervals"],
+    ".interval.model": ["Params"],
+    ".interval.simulation": ["PRESETS", "simulate"],
+    ".interval.theory": ["Moments", "Undefined"],
+    ".market.bars": ["Bars"],
+    ".market.calendars": ["Calendar", "get_calendar"],
+    ".market.positions": ["Positions"],
+    ".report": ["html_report"],
+    ".risk.results": ["PortfolioRisk", "PositionRisk", "Risk"],
 }
-_MODULE_OF = {name: module for module, names in _NAMES_IN.items() for name in names}
 
 if not TYPE_CHECKING:
-    __all__ = [*_MODULE_OF, "plots"]
-
-    def __getattr__(name: str) -> Any:
-        if name == "plots":
-            return importlib.import_module(f"{__name__}.plots")
-        if name not in _MODULE_OF:
-            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        return getattr(importlib.import_module(f"{__name__}.{_MODULE_OF[name]}"), name)
-
-    def __dir__() -> list[str]:
-        return __all__
+    __all__, __getattr__, __dir__ = lazy_names(__name__, _NAMES_IN)

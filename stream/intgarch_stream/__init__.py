@@ -7,8 +7,9 @@
 Each name is loaded when first used, since every command imports this package.
 """
 
-import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from intgarch.lazy import lazy_names
 
 if TYPE_CHECKING:
     from intgarch.forecasting.alerts import Alert as Alert
@@ -23,27 +24,15 @@ if TYPE_CHECKING:
     from intgarch_stream.errors import StoreError as StoreError
     from intgarch_stream.message import Forecast as Forecast
 
-_MODULE_OF = {
-    "AccessError": "errors",
-    "Alert": "store.live",
-    "AsyncClient": "client.asynchronous",
-    "AsyncFollower": "client.asynchronous",
-    "Client": "client.blocking",
-    "Follower": "client.blocking",
-    "Forecast": "message",
-    "LiveForecast": "message",
-    "MissedError": "client.positions",
-    "RecordError": "errors",
-    "StoreError": "errors",
+_NAMES_IN = {
+    "intgarch.forecasting.alerts": ["Alert"],
+    "intgarch.forecasting.live": ["LiveForecast"],
+    ".client.asynchronous": ["AsyncClient", "AsyncFollower"],
+    ".client.blocking": ["Client", "Follower"],
+    ".client.positions": ["MissedError"],
+    ".errors": ["AccessError", "RecordError", "StoreError"],
+    ".message": ["Forecast"],
 }
 
 if not TYPE_CHECKING:
-    __all__ = [*_MODULE_OF]
-
-    def __getattr__(name: str) -> Any:
-        if name not in _MODULE_OF:
-            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        return getattr(importlib.import_module(f"{__name__}.{_MODULE_OF[name]}"), name)
-
-    def __dir__() -> list[str]:
-        return __all__
+    __all__, __getattr__, __dir__ = lazy_names(__name__, _NAMES_IN)

@@ -1,29 +1,23 @@
 """Reading price files. Names are imported on first use, because polars is slow to import."""
 
-import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from intgarch.lazy import lazy_names
 
 if TYPE_CHECKING:
-    from intgarch.files.options import ReadOptions
-    from intgarch.files.prices.export import write_bars
-    from intgarch.files.prices.reader import Prices, read_all, read_bars, read_many, read_prices
+    from intgarch.files.options import ReadOptions as ReadOptions
+    from intgarch.files.prices.export import write_bars as write_bars
+    from intgarch.files.prices.reader import Prices as Prices
+    from intgarch.files.prices.reader import read_all as read_all
+    from intgarch.files.prices.reader import read_bars as read_bars
+    from intgarch.files.prices.reader import read_many as read_many
+    from intgarch.files.prices.reader import read_prices as read_prices
 
-__all__ = [
-    "Prices",
-    "ReadOptions",
-    "read_all",
-    "read_bars",
-    "read_many",
-    "read_prices",
-    "write_bars",
-]
-
-_WITHOUT_POLARS = {"ReadOptions": "options", "write_bars": "prices.export"}
+_NAMES_IN = {
+    ".options": ["ReadOptions"],
+    ".prices.export": ["write_bars"],
+    ".prices.reader": ["Prices", "read_all", "read_bars", "read_many", "read_prices"],
+}
 
 if not TYPE_CHECKING:
-
-    def __getattr__(name: str) -> Any:
-        if name not in __all__:
-            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        module = importlib.import_module(f"{__name__}.{_WITHOUT_POLARS.get(name, 'prices.reader')}")
-        return getattr(module, name)
+    __all__, __getattr__, __dir__ = lazy_names(__name__, _NAMES_IN)

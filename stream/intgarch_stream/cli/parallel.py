@@ -9,6 +9,7 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Future
 from contextlib import contextmanager, suppress
+from queue import SimpleQueue
 from typing import Generic, TypeVar
 
 Item = TypeVar("Item")
@@ -106,23 +107,14 @@ class _Pool(Generic[Item, Result]):
         return result
 
 
-class _Recorder(logging.Handler):
-    def __init__(self) -> None:
-        super().__init__()
-        self.records: list[logging.LogRecord] = []
-
-    def emit(self, record: logging.LogRecord) -> None:
-        # A record's arguments may not survive pickling, so only its text is kept.
-        fields = {"name": record.name, "levelno": record.levelno, "levelname": record.levelname}
-        self.records.append(logging.makeLogRecord(fields | {"msg": self.format(record)}))
-
-
 def _logged(work: Callable[[Item], Result], item: Item) -> _Logged[Result]:
     """The item's result, and the log lines that were held back while it was made."""
-    root, recorder = logging.getLogger(), _Recorder()
-    handlers, root.handlers = root.handlers, [recorder]
+    from logging.handlers import QueueHandler
+
+    root, held = logging.getLogger(), SimpleQueue[logging.LogRecord]()
+    handlers, root.handlers = root.handlers, [QueueHandler(held)]
     try:
-        return work(item), recorder.records
+        return work(item), [held.get() for _ in range(held.qsize())]
     finally:
         root.handlers = handlers
 

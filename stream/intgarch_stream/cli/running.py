@@ -6,9 +6,11 @@ import signal
 import sys
 from collections.abc import Coroutine
 from types import FrameType
-from typing import Any
+from typing import Any, TypeVar
 
 from intgarch_stream.errors import first_of
+
+T = TypeVar("T")
 
 _SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
@@ -24,7 +26,7 @@ def run_until_stopped(main: Coroutine[Any, Any, None]) -> None:
             uvloop.run(_cancelled_by_signals(main))
 
 
-def run_to_end(main: Coroutine[Any, Any, None]) -> None:
+def run_to_end(main: Coroutine[Any, Any, T]) -> T:
     """For commands that end by themselves. A signal interrupts them even while they compute."""
 
     def interrupt(number: int, frame: FrameType | None) -> None:
@@ -32,7 +34,7 @@ def run_to_end(main: Coroutine[Any, Any, None]) -> None:
 
     for number in _SIGNALS:
         signal.signal(number, interrupt)
-    asyncio.run(main)
+    return asyncio.run(main)
 
 
 async def _cancelled_by_signals(main: Coroutine[Any, Any, None]) -> None:

@@ -169,7 +169,7 @@ class AsyncClient:
         `MissedError`, which `skip_missed` turns into a logged warning.
         """
         start = None if position is None else checked_position(position)
-        watcher = HistoryWatcher(self._own_store(), _to_follow(symbols), start, latest)
+        watcher = HistoryWatcher(self._store, _to_follow(symbols), start, latest)
         return await self._follower(Inbox(watcher, skip_missed))
 
     async def get_live(self, symbol: str) -> LiveForecast | None:
@@ -184,7 +184,7 @@ class AsyncClient:
 
         A subscriber that falls behind gets each symbol's latest, and not those that it replaced.
         """
-        return await self._follower(Inbox(LiveWatcher(self._own_store(), _to_follow(symbols))))
+        return await self._follower(Inbox(LiveWatcher(self._store, _to_follow(symbols))))
 
     async def get_alerts(
         self, symbols: Iterable[str] | None = None, *, limit: int = 100
@@ -198,7 +198,7 @@ class AsyncClient:
         self, symbols: Iterable[str] | None = None, *, position: Mapping[str, str] | None = None
     ) -> AsyncFollower[Alert]:
         """Follow alerts, each once and in order: from now, or after `position`."""
-        watcher = AlertWatcher(self._own_store(), _to_follow(symbols), position)
+        watcher = AlertWatcher(self._store, _to_follow(symbols), position)
         return await self._follower(Inbox(watcher))
 
     async def close(self) -> None:
@@ -212,10 +212,6 @@ class AsyncClient:
 
     async def __aexit__(self, *error: object) -> None:
         await self.close()
-
-    def _own_store(self) -> Store:
-        """A follower has its own connection, since it drops it after any failure."""
-        return Store(self._store.url, self._store.keys.prefix, timeout=self._store.redis.timeout)
 
     async def _follower(self, inbox: Inbox[Message]) -> AsyncFollower[Message]:
         self._inboxes = [inbox, *(each for each in self._inboxes if not each.closed)]

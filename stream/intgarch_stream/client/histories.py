@@ -2,7 +2,6 @@
 
 import itertools
 import logging
-import time
 from collections.abc import AsyncGenerator, Iterable, Sequence
 from typing import Any
 
@@ -16,35 +15,82 @@ from intgarch_stream.store.store import Store
 
 log = logging.getLogger(__name__)
 
-_ROUND_SECONDS = 1.0
 _SYMBOLS_PER_ROUND = 500
 _SYMBOLS_PER_READ = 200
 _ENTRIES_PER_READ = 50
 _COMMANDS_PER_TRIP = 1000
 
 
-class _Histories:
-    """Streams are read one to a command, since in a Cluster each may live in another slot."""
+class HistoryWatcher(Watcher[Forecast]):
+    """A symbol is read when announced, and all are after each reconnect.
 
-    def __init__(self, store: Store, position: dict[str, str]) -> None:
-        self.position = position
-        self._store = store
+    Each round also checks a few other symbols, since a message that the service writes back after
+    Redis lost it is not announced again. With no `position`, it starts at each history's end.
+
+    Streams are read one to a command, since in a Cluster each may live in another slot.
+    """
+
+    def __init__(
+        self,
+        store: Store,
+        symbols: Sequence[str] | None,
+        position: dict[str, str] | None,
+        latest: bool,
+    ) -> None:
+        super().__init__(store, symbols)
+        self._from_now, self._latest = position is None, latest
+        self._position = dict(position or {})
         self._key = store.keys.history
         self._complaints: dict[str, str] = {}
+        self._due: dict[str, None] = {}
+        self._unchecked: list[str] = []
 
-    async def skip_to_end(self, symbols: Sequence[str], keep_latest: bool) -> None:
-        count = 2 if keep_latest else 1
-        for symbol, entries in (await self._newest(symbols, count)).items():
-            self.position[symbol] = entries[-1][0].decode() if len(entries) == count else START
+    async def _start(self) -> dict[str, str]:
+        symbols = await self._symbols()
+        if self._from_now:
+            count = 2 if self._latest else 1
+            for symbol, entries in (await self._newest(symbols, count)).items():
+                self._position[symbol] = entries[-1][0].decode() if len(entries) == count else START
+        else:
+            await self._with_news(symbols[:1])
+        return dict(self._position)
 
-    async def with_news(self, symbols: Sequence[str]) -> list[str]:
-        """Cheaper than `read`, for symbols that most likely have none."""
+    async def _while_connected(self) -> AsyncGenerator[list[Step[Forecast]], None]:
+        async with subscribed(self._store, "forecast", self._named) as subscription:
+            self._mark(await self._symbols())
+            while True:
+                if steps := await self._read_some():
+                    yield steps
+                self._mark(await subscription.heard(wait=not self._due))
+                if await subscription.check_if_due():
+                    await self._check_some()
+
+    async def _read_some(self) -> list[Step[Forecast]]:
+        symbols = list(itertools.islice(self._due, _SYMBOLS_PER_READ))
+        steps, unfinished = await self._read(symbols)
+        for symbol in symbols:
+            del self._due[symbol]
+        self._mark(unfinished)
+        if not self._due:
+            self._note_recovery()
+        return steps
+
+    async def _check_some(self) -> None:
+        symbols = self._unchecked or await self._symbols()
+        self._unchecked = symbols[_SYMBOLS_PER_ROUND:]
+        self._mark(await self._with_news(symbols[:_SYMBOLS_PER_ROUND]))
+
+    def _mark(self, symbols: Iterable[str]) -> None:
+        self._due.update(dict.fromkeys(symbols))
+
+    async def _with_news(self, symbols: Sequence[str]) -> list[str]:
+        """Cheaper than `_read`, for symbols that most likely have none."""
         found = await self._ask(
             {s: ("XRANGE", self._key(s), f"({self._at(s)}", END, "COUNT", 1) for s in symbols}
         )
         return [symbol for symbol, entries in found.items() if entries]
 
-    async def read(self, symbols: Sequence[str]) -> tuple[list[Step[Forecast]], list[str]]:
+    async def _read(self, symbols: Sequence[str]) -> tuple[list[Step[Forecast]], list[str]]:
         """The next steps, and the symbols that may have more. A failure moves no position."""
         count = _ENTRIES_PER_READ
         found = await self._ask(
@@ -52,16 +98,16 @@ class _Histories:
         )
         trimmed = await self._trimmed([s for s in found if found[s] and self._at(s) == START])
         steps = await self._go_back([s for s in found if not found[s] and self._at(s) != START])
-        self.position.update({step.symbol: step.position for step in steps})
+        self._position.update({step.symbol: step.position for step in steps})
         for symbol, entries in found.items():
             if entries:
                 steps += steps_after(symbol, self._at(symbol), entries, symbol in trimmed)
-                self.position[symbol] = entries[-1][0].decode()
+                self._position[symbol] = entries[-1][0].decode()
                 self._complaints.pop(symbol, None)
         return steps, [symbol for symbol, entries in found.items() if len(entries) == count]
 
     def _at(self, symbol: str) -> str:
-        return self.position.get(symbol, START)
+        return self._position.get(symbol, START)
 
     async def _trimmed(self, symbols: Sequence[str]) -> set[str]:
         found = await self._ask({s: ("XINFO STREAM", self._key(s)) for s in symbols})
@@ -109,69 +155,3 @@ class _Histories:
         if self._complaints.get(symbol) != text:
             self._complaints[symbol] = text
             log.warning("%s", text)
-
-
-class HistoryWatcher(Watcher[Forecast]):
-    """A symbol is read when announced, and all are after each reconnect.
-
-    Each round also checks a few other symbols, since a message that the service writes back after
-    Redis lost it is not announced again. With no `position`, it starts at each history's end.
-    """
-
-    def __init__(
-        self,
-        store: Store,
-        symbols: Sequence[str] | None,
-        position: dict[str, str] | None,
-        latest: bool,
-    ) -> None:
-        super().__init__(store)
-        self._named, self._from_now, self._latest = symbols, position is None, latest
-        self._histories = _Histories(store, dict(position or {}))
-        self._due: dict[str, None] = {}
-        self._unchecked: list[str] = []
-
-    async def _start(self) -> dict[str, str]:
-        symbols = await self._symbols()
-        if self._from_now:
-            await self._histories.skip_to_end(symbols, keep_latest=self._latest)
-        else:
-            await self._histories.with_news(symbols[:1])
-        return dict(self._histories.position)
-
-    async def _while_connected(self) -> AsyncGenerator[list[Step[Forecast]], None]:
-        interval = min(_ROUND_SECONDS, self._store.redis.timeout / 2)
-        async with subscribed(self._store, "forecast", self._named) as subscription:
-            self._mark(await self._symbols())
-            next_round = time.monotonic() + interval
-            while True:
-                if steps := await self._read_some():
-                    yield steps
-                patience = 0 if self._due else max(0, next_round - time.monotonic())
-                self._mark(await subscription.heard(patience))
-                if time.monotonic() >= next_round:
-                    await subscription.ping()
-                    await self._check_some()
-                    next_round = time.monotonic() + interval
-
-    async def _read_some(self) -> list[Step[Forecast]]:
-        symbols = list(itertools.islice(self._due, _SYMBOLS_PER_READ))
-        steps, unfinished = await self._histories.read(symbols)
-        for symbol in symbols:
-            del self._due[symbol]
-        self._mark(unfinished)
-        if not self._due:
-            self._note_recovery()
-        return steps
-
-    async def _check_some(self) -> None:
-        await self._store.redis.follow_failover()
-        symbols = self._unchecked or await self._symbols()
-        self._unchecked = symbols[_SYMBOLS_PER_ROUND:]
-        self._mark(await self._histories.with_news(symbols[:_SYMBOLS_PER_ROUND]))
-
-    async def _symbols(self) -> list[str]:
-        return await self._store.symbols() if self._named is None else list(self._named)
-
-    def _mark(self, symbols: Iterable[str]) -> None:
-        self._due.update(dict.fromkeys(symbols))

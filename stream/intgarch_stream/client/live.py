@@ -3,7 +3,6 @@
 import asyncio
 import logging
 import re
-import time
 from collections.abc import AsyncGenerator, Mapping, Sequence
 
 from intgarch.errors import InputError
@@ -29,8 +28,7 @@ class LiveWatcher(Watcher[LiveForecast]):
     """The channel only says which keys to read, so a slow subscriber gets no outdated figure."""
 
     def __init__(self, store: Store, symbols: Sequence[str] | None) -> None:
-        super().__init__(store)
-        self._named = symbols
+        super().__init__(store, symbols)
         self._seen: dict[str, int] = {}
 
     async def _start(self) -> dict[str, str]:
@@ -40,21 +38,16 @@ class LiveWatcher(Watcher[LiveForecast]):
                 return {}
 
     async def _while_connected(self) -> AsyncGenerator[list[Step[LiveForecast]], None]:
-        store, ping_at = self._store, 0.0
-        interval = min(1, store.redis.timeout / 2)
-        async with subscribed(store, "live", self._named) as subscription:
-            due = dict.fromkeys(self._named or await store.symbols())
+        async with subscribed(self._store, "live", self._named) as subscription:
+            due = dict.fromkeys(await self._symbols())
             self._note_recovery()
             while True:
-                due |= dict.fromkeys(await subscription.heard(0 if due else interval))
-                if time.monotonic() >= ping_at:
-                    await subscription.ping()
-                    await store.redis.follow_failover()
-                    ping_at = time.monotonic() + interval
+                due |= dict.fromkeys(await subscription.heard(wait=not due))
+                await subscription.check_if_due()
                 symbols = list(due)[:_PER_READ]
                 for symbol in symbols:
                     del due[symbol]
-                if steps := self._news(symbols, await read_live(store, symbols)):
+                if steps := self._news(symbols, await read_live(self._store, symbols)):
                     yield steps
 
     def _news(self, symbols: list[str], found: list[bytes | None]) -> list[Step[LiveForecast]]:
@@ -74,8 +67,8 @@ class AlertWatcher(Watcher[Alert]):
     def __init__(
         self, store: Store, symbols: Sequence[str] | None, position: Mapping[str, str] | None
     ) -> None:
-        super().__init__(store)
-        self._named = None if symbols is None else frozenset(symbols)
+        super().__init__(store, symbols)
+        self._wanted = None if symbols is None else frozenset(symbols)
         self._at = None if position is None else _checked_id(position)
 
     async def _start(self) -> dict[str, str]:
@@ -105,7 +98,7 @@ class AlertWatcher(Watcher[Alert]):
     def _if_wanted(self, alert: Alert | None) -> Alert | None:
         if alert is None:
             log.error("An entry of %s is corrupt, and is passed over.", self._store.keys.alerts)
-        return alert if alert and (self._named is None or alert.symbol in self._named) else None
+        return alert if alert and (self._wanted is None or alert.symbol in self._wanted) else None
 
 
 async def recent_alerts(store: Store, symbols: Sequence[str] | None, limit: int) -> list[Alert]:

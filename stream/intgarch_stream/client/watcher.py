@@ -16,15 +16,17 @@ from intgarch_stream.store.store import Store
 log = logging.getLogger(__name__)
 
 _FIRST_RETRY_SECONDS, _LONGEST_RETRY_SECONDS = 0.05, 2.0
-
+_ROUND_SECONDS = 1.0
 _MOST_AT_ONCE = 1000
 
 
 class Watcher(ABC, Generic[Message]):
-    """Reads one kind of message from Redis, and waits out its outages."""
+    """Reads one kind of message, of the `symbols` or of all, and waits out Redis's outages."""
 
-    def __init__(self, store: Store) -> None:
-        self._store = store
+    def __init__(self, store: Store, symbols: Sequence[str] | None) -> None:
+        # It has its own connection, since it drops it after any failure.
+        self._store = Store(store.url, store.keys.prefix, timeout=store.redis.timeout)
+        self._named = symbols
         self._retry_delays: Iterator[float] | None = None
 
     async def start(self) -> dict[str, str]:
@@ -54,6 +56,9 @@ class Watcher(ABC, Generic[Message]):
     @abstractmethod
     def _while_connected(self) -> AsyncGenerator[list[Step[Message]], None]: ...
 
+    async def _symbols(self) -> list[str]:
+        return await self._store.symbols() if self._named is None else list(self._named)
+
     def _note_recovery(self) -> None:
         if self._retry_delays:
             self._retry_delays = None
@@ -78,9 +83,12 @@ class Subscription:
         self._pubsub = pubsub
         self._opening = store.keys.of(kind, "")[:-1]
         self._pinged_at: float | None = None
+        self._interval = min(_ROUND_SECONDS, store.redis.timeout / 2)
+        self._next_round = time.monotonic() + self._interval
 
-    async def heard(self, seconds: float) -> list[str]:
-        """The symbols announced since the last call, waiting up to `seconds` for a first."""
+    async def heard(self, *, wait: bool) -> list[str]:
+        """The symbols announced since the last call. It waits for a first until the round ends."""
+        seconds = max(0, self._next_round - time.monotonic()) if wait else 0
         symbols = []
         for _ in range(_MOST_AT_ONCE):
             message = await self._pubsub.get_message(timeout=seconds)
@@ -93,13 +101,21 @@ class Subscription:
                     symbols.append(channel[len(self._opening) : -1])
         return symbols
 
-    async def ping(self) -> None:
-        """Call straight after `heard`. Raises if the last ping has gone unanswered too long."""
+    async def check_if_due(self) -> bool:
+        """Once a round, ping and look for a failover, and say so. Call it straight after `heard`.
+
+        Raises if the last ping has gone unanswered too long.
+        """
+        if time.monotonic() < self._next_round:
+            return False
         if self._pinged_at is None:
             await self._pubsub.ping()
             self._pinged_at = time.monotonic()
         elif time.monotonic() - self._pinged_at > self._store.redis.timeout:
             raise TimeoutError
+        await self._store.redis.follow_failover()
+        self._next_round = time.monotonic() + self._interval
+        return True
 
 
 @asynccontextmanager

@@ -10,7 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from intgarch.assumptions import EWMA_DECAY, HISTORY_DAYS
 from intgarch.errors import InputError
-from intgarch.evaluation.backtesting.results import Backtest, Forecasts
+from intgarch.evaluation.backtesting.results import Backtest, Forecasts, coverages_of
 from intgarch.evaluation.backtesting.scores import OURS, coverage_of, scores_of
 from intgarch.evaluation.backtesting.windows import calibrations, history_and_windows
 from intgarch.files.positions import to_positions
@@ -119,7 +119,6 @@ def score_portfolio(walks: Sequence[Walk], weights: Floats) -> Backtest:
     volatility, ours = _ours(walks, weights, days, first)
     rivals = {RISKMETRICS: _riskmetrics(gains, first), HISTORICAL: _historical(gains, first)}
     variances = {OURS: volatility**2} | {name: each[0] ** 2 for name, each in rivals.items()}
-    var = {f"{level:g}": coverage_of(losses, *ours[level], level) for level in (95, 99)}
     others = {"97.5%": coverage_of(losses, *ours[97.5], 97.5)} | {
         f"{name}, {level}%": coverage_of(losses, *tails[level], level)
         for name, (_, tails) in rivals.items()
@@ -128,7 +127,7 @@ def score_portfolio(walks: Sequence[Walk], weights: Floats) -> Backtest:
     (var_95, es_95), (var_99, es_99) = ours[95], ours[99]
     no_h = np.full(len(losses), np.nan)
     forecasts = Forecasts(days[first:], no_h, volatility, var_95, var_99, es_95, es_99)
-    scores = {"1": scores_of(variances, losses**2, 1)}
+    scores, var = {"1": scores_of(variances, losses**2, 1)}, coverages_of(forecasts, losses)
     return Backtest(SYMBOL, forecasts, int(scored.sum()), scores, var, tuple(notes), others)
 
 

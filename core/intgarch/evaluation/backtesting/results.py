@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
-from intgarch.evaluation.backtesting.scores import Coverage, Score, score_tables
+from intgarch.evaluation.backtesting.scores import Coverage, Score, coverage_of, score_tables
 from intgarch.market.bars import Floats
 from intgarch.market.calendars.base import Days
 from intgarch.market.day_table import DayTable
@@ -71,6 +71,13 @@ class Backtest(DayTable):
     def __repr__(self) -> str:
         tables = score_tables(self.scores, self.var, self.other_var)
         return "\n\n".join([heading(self), *(each.as_text() for each in tables), *self.notes])
+
+
+def coverages_of(forecasts: Forecasts, losses: Floats) -> dict[str, Coverage]:
+    return {
+        "95": coverage_of(losses, forecasts.var_95, forecasts.es_95, 95),
+        "99": coverage_of(losses, forecasts.var_99, forecasts.es_99, 99),
+    }
 
 
 def heading(result: Backtest) -> str:

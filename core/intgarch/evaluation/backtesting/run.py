@@ -4,7 +4,7 @@ import numpy as np
 from msgspec.structs import astuple
 
 from intgarch.errors import InputError
-from intgarch.evaluation.backtesting.results import Backtest, Forecasts
+from intgarch.evaluation.backtesting.results import Backtest, Forecasts, coverages_of
 from intgarch.evaluation.backtesting.rivals import (
     DAYS_AHEAD,
     Predict,
@@ -71,10 +71,7 @@ def backtest(
         if np.isfinite(realized).any():
             at_horizon = {name: each[row] for name, each in variances.items()}
             scores[str(days)] = scores_of(at_horizon, realized, days)
-    var = {
-        "95": coverage_of(-changes, forecasts.var_95, forecasts.es_95, 95),
-        "99": coverage_of(-changes, forecasts.var_99, forecasts.es_99, 99),
-    }
+    var = coverages_of(forecasts, -changes)
     scored = int(np.isfinite(changes).sum())
     other_var = _other_coverages(changes, others) | _by_event(changes, forecasts, has_event)
     return Backtest(bars.symbol, forecasts, scored, scores, var, tuple(notes), other_var)
@@ -108,11 +105,10 @@ def _by_event(changes: Floats, forecasts: Forecasts, has_event: Mask) -> dict[st
     }
     if any(np.isnan(each).all() for each in losses.values()):
         return {}
-    levels = (95, forecasts.var_95, forecasts.es_95), (99, forecasts.var_99, forecasts.es_99)
     return {
-        f"{name}, {level}%": coverage_of(each, var, es, level)
+        f"{name}, {level}%": coverage
         for name, each in losses.items()
-        for level, var, es in levels
+        for level, coverage in coverages_of(forecasts, each).items()
     }
 
 

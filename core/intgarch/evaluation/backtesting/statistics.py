@@ -5,6 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from intgarch.interval.estimation.inference import long_run_covariance
 from intgarch.market.bars import Floats
 
 Breaches = NDArray[np.bool_]
@@ -20,12 +21,8 @@ def diebold_mariano(differences: Floats, days_ahead: int = 1) -> tuple[float, fl
 
     The error is Newey and West's, with lags enough for forecasts that overlap.
     """
-    count = len(differences)
-    lags = min(2 * (days_ahead - 1) + int(4 * (count / 100) ** (2 / 9)), count - 1)
     centered = differences - differences.mean()
-    spread = centered @ centered + 2 * sum(
-        (1 - lag / (lags + 1)) * (centered[lag:] @ centered[:-lag]) for lag in range(1, lags + 1)
-    )
+    spread = long_run_covariance(centered[np.newaxis], 2 * (days_ahead - 1)).item()
     if spread <= 0:
         return 0.0, 1.0
     statistic = float(differences.sum() / math.sqrt(spread))

@@ -36,7 +36,8 @@ def covariance(fitted: Estimate, intervals: Intervals) -> Floats:
         # The loss sees only k·mu, k·alpha and k·beta, so an error in k divides those three.
         divided = len(theta) - params.order.w
         errors[1 : 1 + divided] -= np.outer(theta[:divided], relative_k)
-    return _long_run_covariance(errors)
+    # Neighbouring radii share a range, so their errors correlate.
+    return long_run_covariance(errors)
 
 
 def _relative_error_of_k(intervals: Intervals) -> Floats:
@@ -53,9 +54,10 @@ def _identified(hessian: Floats) -> bool:
     return bool(np.linalg.eigvalsh(correlations)[0] > _LEAST_CURVATURE)
 
 
-def _long_run_covariance(errors: Floats) -> Floats:
-    """The Newey-West covariance. Neighbouring radii share a range, so their errors correlate."""
-    lags = int(4 * (errors.shape[1] / 100) ** (2 / 9))
+def long_run_covariance(errors: Floats, more_lags: int = 0) -> Floats:
+    """Newey and West's covariance of the rows' sums, with their usual lags and `more_lags`."""
+    count = errors.shape[1]
+    lags = min(int(4 * (count / 100) ** (2 / 9)) + more_lags, count - 1)
     total = errors @ errors.T
     for lag in range(1, lags + 1):
         cross = errors[:, lag:] @ errors[:, :-lag].T

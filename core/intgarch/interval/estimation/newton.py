@@ -35,13 +35,8 @@ class Region(NamedTuple):
     cap: float
 
 
-class Minimum(NamedTuple):
-    theta: Floats
-    iterations: int
-
-
-def minimize(objective: Objective, guess: Floats, region: Region) -> Minimum:
-    """Descend from a `guess` in the region to a local minimum, or raise a `FitError`."""
+def minimize(objective: Objective, guess: Floats, region: Region) -> tuple[Floats, int]:
+    """A local minimum from a `guess` in the region, and its iterations. Or else a `FitError`."""
     theta, value = guess, objective.value(guess)
     for iteration in range(1, _MAX_ITERATIONS + 1):
         gradient, hessian = objective.derivatives(theta)
@@ -54,7 +49,7 @@ def minimize(objective: Objective, guess: Floats, region: Region) -> Minimum:
             trial = theta + step
             trial = np.where(trial - region.lower < _NEGLIGIBLE, region.lower, trial)
             if converged:
-                return Minimum(trial, iteration)
+                return trial, iteration
             trial_value = objective.value(trial)
             if trial_value <= value - _SUFFICIENT_DECREASE * promised:
                 break

@@ -1,7 +1,7 @@
 """`intgarch backtest`: how the forecasts would have done on price files."""
 
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -17,9 +17,9 @@ from intgarch_stream.cli.options.fit import (
     FirstDay,
     LastDay,
     Order,
-    check_days,
+    Select,
     chosen_days,
-    event_adder,
+    selector,
 )
 from intgarch_stream.cli.output.terminal import (
     FormatOption,
@@ -31,7 +31,6 @@ from intgarch_stream.cli.output.terminal import (
 if TYPE_CHECKING:
     from intgarch.evaluation.backtesting import Backtest
     from intgarch.evaluation.backtesting.live import LiveBacktest
-    from intgarch.market.bars import Bars
 
 log = logging.getLogger(__name__)
 
@@ -81,7 +80,6 @@ def backtest(
         "refit_every": refit_every,
         "order": check_order(order),
     }
-    check_days(first_day, last_day)
     listed = [positions] if positions and "=" not in positions else []
     for flag, output in ("--forecasts", forecasts), ("--live", live):
         if output is not None:
@@ -99,7 +97,7 @@ def backtest(
             write_forecasts([result], forecasts)
         return
 
-    job = partial(_score, event_adder(events), first_day, last_day, fitting)
+    job = partial(_score, selector(first_day, last_day, events), fitting)
     outcomes = for_each_symbol(job, files, options, "Backtesting", with_rows=live is not None)
     scored = [each for each in outcomes if not isinstance(each, IntGarchError)]
     if scored:
@@ -115,16 +113,12 @@ def backtest(
 
 
 def _score(
-    add_events: "Callable[[Bars, bool], Bars]",
-    first_day: str | None,
-    last_day: str | None,
-    fitting: dict[str, Any],
-    series: Series,
+    select: Select, fitting: dict[str, Any], series: Series
 ) -> "tuple[Backtest, LiveBacktest | None]":
     from intgarch.evaluation import backtesting
     from intgarch.evaluation.backtesting.live import backtest_live
 
-    bars = chosen_days(add_events(series.bars, series.alone), first_day, last_day)
+    bars = select(series.bars, series.alone)
     result = backtesting.backtest(bars, **fitting)
     return result, None if series.rows is None else backtest_live(bars, series.rows, **fitting)
 

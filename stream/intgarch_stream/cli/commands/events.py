@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Annotated
 
+import msgspec
 import typer
 
 from intgarch.errors import InputError, IntGarchError
@@ -78,8 +79,6 @@ async def _store(
 
 
 async def _list(context: CommandContext, named: list[str] | None, as_json: bool) -> None:
-    import msgspec
-
     from intgarch.forecasting.forecast import events_ahead
     from intgarch.market.calendars import get_calendar
     from intgarch_stream.cli.output.forecast_table import print_events

@@ -1,11 +1,11 @@
 """`intgarch fit`: the model on price files, and tomorrow's forecast."""
 
 import sys
-from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
+import msgspec
 import typer
 
 import intgarch
@@ -19,9 +19,8 @@ from intgarch_stream.cli.options.fit import (
     LastDay,
     Method,
     Order,
-    check_days,
-    chosen_days,
-    event_adder,
+    Select,
+    selector,
 )
 from intgarch_stream.cli.output.simulation_csv import read_simulation
 from intgarch_stream.cli.output.terminal import (
@@ -66,11 +65,8 @@ def fit(
     style = chosen_format(output_format, as_json)
     if days_ahead and style == "csv":
         raise InputError("CSV has one row for each symbol. For --days-ahead, use --format json.")
-    check_days(first_day, last_day)
-    job = _Job(
-        *(check_order(order), method, first_day, last_day, event_adder(events)),
-        *(style, days_ahead, sys.stdout.isatty()),
-    )
+    lags, select = check_order(order), selector(first_day, last_day, events)
+    job = _Job(lags, method, select, style, days_ahead, sys.stdout.isatty())
     if len(files) == 1 and (simulated := read_simulation(files[0])) is not None:
         if first_day or last_day or events:
             raise InputError(
@@ -94,16 +90,13 @@ class _Job:
 
     order: tuple[int, int, int]
     method: Method
-    first_day: str | None
-    last_day: str | None
-    add_events: "Callable[[Bars, bool], Bars]"
+    select: Select
     style: Format
     days_ahead: int | None
     on_terminal: bool
 
     def __call__(self, series: Series) -> str | dict[str, object]:
-        bars = self.add_events(series.bars, series.alone)
-        return self.fit(chosen_days(bars, self.first_day, self.last_day))
+        return self.fit(self.select(series.bars, series.alone))
 
     def fit(self, data: "Bars | Intervals") -> str | dict[str, object]:
         result = intgarch.fit(data, self.order, method=self.method)
@@ -138,33 +131,29 @@ def _in_piped_order(result: "Fit", tables: "list[Table]", with_horizons: bool) -
     return [parameters, residuals, moments, forecast, *later]
 
 
+def _forecast_fields(result: "IntervalFit") -> dict[str, Any]:
+    if isinstance(result, intgarch.Fit):
+        bars = result.bars
+        return asdict(result.forecast()) | {"first_day": bars.bar(0).day, "days": len(bars)}
+    (tomorrow,) = result.expected(1)
+    return {"volatility": tomorrow.volatility, "h": tomorrow.h}
+
+
 def _row(result: "IntervalFit") -> dict[str, object]:
     from intgarch_stream.cli.output.forecast_table import FIGURE_COLUMNS, flat_fields
 
-    row: dict[str, object]
-    if isinstance(result, intgarch.Fit):
-        fields = flat_fields(result.forecast())
-        row = {name: fields[name] for name in ("symbol", "day", "as_of", "flags", *FIGURE_COLUMNS)}
-        row |= {"first_day": result.bars.bar(0).day, "days": len(result.bars)}
-    else:
-        (tomorrow,) = result.expected(1)
-        row = {"volatility": tomorrow.volatility, "h": tomorrow.h}
+    fields = flat_fields(_forecast_fields(result))
+    columns = "symbol", "day", "as_of", "flags", *FIGURE_COLUMNS, "first_day", "days"
+    row = {name: fields[name] for name in columns if name in fields}
     for name, value in result.params.by_name().items():
         row[name.replace("[", "_").removesuffix("]")] = value
     return row | {"persistence": result.params.persistence, "capped": result.capped}
 
 
 def _json(result: "IntervalFit", days_ahead: int | None) -> str:
-    import msgspec
-
-    fields: dict[str, Any]
-    if isinstance(result, intgarch.Fit):
-        fields = asdict(result.forecast())
-        fields |= {"first_day": result.bars.bar(0).day, "days": len(result.bars)}
-    else:
-        (tomorrow,) = result.expected(1)
-        fields = {"symbol": None, "volatility": tomorrow.volatility, "h": tomorrow.h}
-    fields |= {
+    fields = {
+        "symbol": None,
+        **_forecast_fields(result),
         "params": result.params,
         "std_errors": result.std_errors,
         "at_bound": result.at_bound,

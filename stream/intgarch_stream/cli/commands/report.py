@@ -12,15 +12,7 @@ import intgarch
 from intgarch.errors import InputError
 from intgarch.files.options import ReadOptions
 from intgarch_stream.cli.options.files import read_files, reads_files
-from intgarch_stream.cli.options.fit import (
-    EventsOption,
-    FirstDay,
-    LastDay,
-    Method,
-    Order,
-    chosen_days,
-    event_adder,
-)
+from intgarch_stream.cli.options.fit import EventsOption, FirstDay, LastDay, Method, Order, selector
 from intgarch_stream.cli.output.terminal import check_not_an_input, writing
 
 if TYPE_CHECKING:
@@ -57,8 +49,7 @@ def report(
         raise InputError(
             f"{file} holds several symbols, such as {symbols}. Pick one with --symbol."
         )
-    bars = event_adder(events)(bars, True)
-    fitted = intgarch.fit(chosen_days(bars, first_day, last_day), lags, method=method)
+    fitted = intgarch.fit(selector(first_day, last_day, events)(bars, True), lags, method=method)
     realized = _realized(file, intraday, replace(options, symbol=bars.symbol))
     page = intgarch.html_report(fitted, realized)
     with writing(output) as stream:

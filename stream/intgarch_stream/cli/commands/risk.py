@@ -4,12 +4,11 @@ import logging
 import math
 import re
 import time
-from collections.abc import Callable
 from datetime import UTC, datetime, timedelta
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
+import msgspec
 import typer
 
 from intgarch.errors import InputError
@@ -70,7 +69,6 @@ def risk(
     from intgarch.risk.question import Question
 
     question, style = Question(level, days), chosen_format(output_format, as_json)
-    show = partial(_answer, {"table": _print, "csv": _print_csv, "json": _print_json}[style])
     for file in files or ():
         if re.fullmatch(r"[^/]+=[-+\d.,]+", str(file)) and not file.exists():
             raise InputError(
@@ -85,20 +83,24 @@ def risk(
         if redis:
             raise InputError("Prices come from files or from --redis. Give only one.")
         series = [chosen_days(bars, first_day, last_day) for bars in read_files(files, options)]
-        show(portfolio_risk(held, series, level=level, days=days, events=events or None))
+        result = portfolio_risk(held, series, level=level, days=days, events=events or None)
     elif first_day or last_day:
         raise InputError("--from and --to are for price files. Name some after the positions.")
     else:
-        run_to_end(_from_redis(read_config(config, redis), held, question, events, show))
+        result = run_to_end(_from_redis(read_config(config, redis), held, question, events))
+
+    show = {"table": _print, "csv": _print_csv, "json": _print_json}[style]
+    show(result)
+    if missing := _left_out(result):
+        raise InputError(
+            f"The figures are incomplete, as they leave out {missing}. Give prices for every "
+            "position, or take these out."
+        )
 
 
 async def _from_redis(
-    config: "Config",
-    positions: "Positions",
-    question: "Question",
-    events: list[Path] | None,
-    show: "Callable[[PortfolioRisk], None]",
-) -> None:
+    config: "Config", positions: "Positions", question: "Question", events: list[Path] | None
+) -> "PortfolioRisk":
     from intgarch.forecasting.portfolio import listings_for
     from intgarch_stream.store.embedded.search import is_unused
     from intgarch_stream.store.risk import read_portfolio
@@ -118,17 +120,7 @@ async def _from_redis(
     # By the end of the next day in UTC, a day is over on every market.
     if result.day < datetime.now(UTC).date() - timedelta(days=1):
         log.warning("These figures are for %s, as Redis has no newer prices.", result.day)
-    show(result)
-
-
-def _answer(print_result: "Callable[[PortfolioRisk], None]", result: "PortfolioRisk") -> None:
-    """Print what could be measured, and then fail if that is not the whole portfolio."""
-    print_result(result)
-    if missing := _left_out(result):
-        raise InputError(
-            f"The figures are incomplete, as they leave out {missing}. Give prices for every "
-            "position, or take these out."
-        )
+    return result
 
 
 def _left_out(result: "PortfolioRisk") -> str:
@@ -136,8 +128,6 @@ def _left_out(result: "PortfolioRisk") -> str:
 
 
 def _print_json(result: "PortfolioRisk") -> None:
-    import msgspec
-
     print(msgspec.json.encode(result.to_dict()).decode())
 
 

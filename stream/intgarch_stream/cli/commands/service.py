@@ -1,8 +1,7 @@
 """`intgarch run`, `serve` and `demo`: the service on feeds, on files, or on a simulated market."""
 
 import logging
-from enum import StrEnum
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 from msgspec.structs import replace
@@ -18,21 +17,14 @@ from intgarch_stream.config.schema import HttpConfig
 log = logging.getLogger(__name__)
 
 
-class LogFormat(StrEnum):
-    text = "text"
-    json = "json"
-
-
-LogFormatOption = Annotated[LogFormat, typer.Option(help="How to write log lines.")]
+LogFormatOption = Annotated[Literal["text", "json"], typer.Option(help="How to write log lines.")]
 
 
 def run(
-    config: ConfigOption = None,
-    redis: RedisOption = None,
-    log_format: LogFormatOption = LogFormat.text,
+    config: ConfigOption = None, redis: RedisOption = None, log_format: LogFormatOption = "text"
 ) -> None:
     """Run the service until Ctrl-C or SIGTERM, which save the open day."""
-    logs.configure(log_format.value)
+    logs.configure(log_format)
     from intgarch_stream import application
 
     run_until_stopped(application.serve(settings(config, redis, for_service=True)))
@@ -53,12 +45,12 @@ def serve(
     ] = None,
     config: ConfigOption = None,
     redis: RedisOption = None,
-    log_format: LogFormatOption = LogFormat.text,
+    log_format: LogFormatOption = "text",
     *,
     options: ReadOptions,
 ) -> None:
     """Serve price files to Redis and the dashboard, and follow their changes. No feed is read."""
-    logs.configure(log_format.value)
+    logs.configure(log_format)
     from intgarch_stream import application
     from intgarch_stream.service.sources.price_names import PriceNames
 

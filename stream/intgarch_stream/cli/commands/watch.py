@@ -3,8 +3,10 @@
 import asyncio
 import logging
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Annotated, Any, TypeVar
+from functools import partial
+from typing import TYPE_CHECKING, Annotated, TypeVar
 
+import msgspec
 import typer
 
 from intgarch_stream.cli.options.settings import (
@@ -19,7 +21,7 @@ from intgarch_stream.cli.running import run_until_stopped
 from intgarch_stream.config.schema import RedisConfig
 
 if TYPE_CHECKING:
-    from intgarch_stream import AsyncFollower
+    from intgarch_stream import AsyncClient, AsyncFollower
 
 log = logging.getLogger(__name__)
 
@@ -43,9 +45,54 @@ def watch(
     """Print each new forecast as it is published, until Ctrl-C. Outages are waited out."""
     own = settings(config, redis, any_folder=False).redis
     any_folder = not (config or redis or DEFAULT_CONFIG.exists())
-    run_until_stopped(
-        _watch(own, any_folder, checked_symbols(symbols), as_json, latest, live, alerts)
-    )
+    named = checked_symbols(symbols) or None
+
+    async def show(
+        follower: "AsyncFollower[T]", line: Callable[[T], str], first: Sequence[T] = ()
+    ) -> None:
+        def write(message: T) -> None:
+            print(msgspec.json.encode(message).decode() if as_json else line(message), flush=True)
+
+        for each in first:
+            write(each)
+        async for each in follower:
+            if each not in first:
+                write(each)
+
+    async def follow(client: "AsyncClient", is_new: bool) -> None:
+        from intgarch_stream.cli.output.forecast_table import alert_line, forecast_line, live_line
+
+        start: dict[str, str] | None = {} if is_new else None
+        printers = []
+        if live:
+            printers.append(partial(show, await client.follow_live(named), live_line))
+        if alerts:
+            # The follower starts first, so that no alert falls between the two.
+            coming = await client.follow_alerts(named, position=start)
+            past = await client.get_alerts(named, limit=_LATEST_ALERTS) if latest else ()
+            printers.append(partial(show, coming, alert_line, past))
+        if not printers:
+            forecasts = await client.follow(named, position=start, latest=latest, skip_missed=True)
+            printers.append(partial(show, forecasts, forecast_line))
+
+        # Only once a follower has started, since that waits for a Redis that is down.
+        if named and not is_new and (unseen := set(named) - (await client.get_all(named)).keys()):
+            log.warning("No forecast yet for %s. Check the spelling.", ", ".join(sorted(unseen)))
+        if live or alerts:
+            log.info("Waiting. Live forecasts and alerts come while a service reads an open day.")
+        elif not (latest or is_new):
+            log.info("Waiting for new forecasts. `intgarch get` shows the latest.")
+        await asyncio.gather(*(each() for each in printers))
+
+    async def connect() -> None:
+        from intgarch_stream import AsyncClient
+        from intgarch_stream.store.store import open_store
+
+        used, is_new = await _find_redis(own, any_folder)
+        async with open_store(used) as store, AsyncClient(store.url, prefix=used.prefix) as client:
+            await follow(client, is_new)
+
+    run_until_stopped(connect())
 
 
 async def _find_redis(own: RedisConfig, any_folder: bool) -> tuple[RedisConfig, bool]:
@@ -66,64 +113,3 @@ async def _find_redis(own: RedisConfig, any_folder: bool) -> tuple[RedisConfig, 
             return RedisConfig(EmbeddedServer(running).url), False
         if not is_unused(own):  # or else a brief command's server has come and gone
             return own, waits
-
-
-async def _watch(
-    own: RedisConfig,
-    any_folder: bool,
-    named: list[str],
-    as_json: bool,
-    latest: bool,
-    live: bool,
-    alerts: bool,
-) -> None:
-    import msgspec
-
-    from intgarch_stream import AsyncClient
-    from intgarch_stream.cli.output.forecast_table import alert_line, forecast_line, live_line
-    from intgarch_stream.store.store import open_store
-
-    async def show(
-        follower: "AsyncFollower[T]", line: Callable[[T], str], first: Sequence[T] = ()
-    ) -> None:
-        def write(message: T) -> None:
-            print(msgspec.json.encode(message).decode() if as_json else line(message), flush=True)
-
-        for each in first:
-            write(each)
-        async for each in follower:
-            if each not in first:
-                write(each)
-
-    redis, is_new = await _find_redis(own, any_folder)
-    start: dict[str, str] | None = {} if is_new else None
-    async with open_store(redis) as store, AsyncClient(store.url, prefix=redis.prefix) as client:
-
-        async def warn_of_unseen() -> None:
-            """Only once a follower has started, since that waits for a Redis that is down."""
-            if not is_new and (unseen := set(named) - (await client.get_all(named)).keys()):
-                log.warning(
-                    "No forecast yet for %s. Check the spelling.", ", ".join(sorted(unseen))
-                )
-
-        if not (live or alerts):
-            follower = await client.follow(
-                named or None, position=start, latest=latest, skip_missed=True
-            )
-            await warn_of_unseen()
-            if not (latest or is_new):
-                log.info("Waiting for new forecasts. `intgarch get` shows the latest.")
-            await show(follower, forecast_line)
-            return
-
-        followers: list[tuple[AsyncFollower[Any], Callable[[Any], str], Sequence[Any]]] = []
-        if live:
-            followers.append((await client.follow_live(named or None), live_line, ()))
-        if alerts:
-            # The follower starts first, so that no alert falls between the two.
-            coming = await client.follow_alerts(named or None, position=start)
-            past = await client.get_alerts(named or None, limit=_LATEST_ALERTS) if latest else ()
-            followers.append((coming, alert_line, past))
-        await warn_of_unseen()
-        log.info("Waiting. Live forecasts and alerts come while a service reads an open day.")
-        await asyncio.gather(*(show(*each) for each in followers))

@@ -42,14 +42,12 @@ EventsOption = Annotated[
     ),
 ]
 
+Select = Callable[["Bars", bool], "Bars"]
+"""Gives one symbol's bars their events, and keeps the chosen days.
 
-def check_days(*days: str | None) -> None:
-    """Make a mistyped day one error, and not one for each file."""
-    from intgarch.market.bars import to_day
-
-    for day in days:
-        if day is not None:
-            to_day(day)
+Its second argument says that no other symbol is being forecast. Only then may an event file with no
+symbol column have any name.
+"""
 
 
 def chosen_days(bars: "Bars", first_day: str | None, last_day: str | None) -> "Bars":
@@ -64,23 +62,26 @@ def chosen_days(bars: "Bars", first_day: str | None, last_day: str | None) -> "B
     return chosen
 
 
-def event_adder(paths: Sequence[Path] | None) -> "Callable[[Bars, bool], Bars]":
-    """Read the files now, and return a function that gives one symbol's bars their events.
+def selector(first_day: str | None, last_day: str | None, events: Sequence[Path] | None) -> Select:
+    """Check the days and read the events now, so that a mistake is one error and not one a file."""
+    from intgarch.market.bars import to_day
 
-    Its second argument says that no other symbol is being forecast. Only then may a file with no
-    symbol column have any name.
-    """
-    if not paths:
-        return partial(_add, None)
+    for day in first_day, last_day:
+        if day is not None:
+            to_day(day)
+    if not events:
+        return partial(_select, first_day, last_day, None)
 
     from intgarch.files.events.reader import read_events
 
-    return partial(_add, read_events(paths))
+    return partial(_select, first_day, last_day, read_events(events))
 
 
-def _add(listings: "list[Listing] | None", bars: "Bars", alone: bool) -> "Bars":
+def _select(
+    first: str | None, last: str | None, listings: "list[Listing] | None", bars: "Bars", alone: bool
+) -> "Bars":
     from intgarch.files.events import with_events
 
     if listings and not alone:
         listings = [each.by_file_name([bars.symbol]) for each in listings]
-    return with_events(bars, listings)
+    return chosen_days(with_events(bars, listings), first, last)

@@ -2,7 +2,6 @@
 
 import json
 import logging
-import math
 import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -84,14 +83,12 @@ def _csv_rows(result: Backtest) -> Iterator[dict[str, object]]:
 
 
 def write_forecasts(results: Sequence[Backtest], output: Path) -> None:
-    def rows() -> Iterator[Sequence[object]]:
-        for result in results:
-            columns = (getattr(result.forecasts, name).tolist() for name in _COLUMNS)
-            for day, h, *rest in zip(*columns, strict=True):
-                # A portfolio has no H, which is the paper's figure for one symbol.
-                yield result.symbol, day, "" if math.isnan(h) else h, *rest
-
-    write_csv(output, ("symbol", *_COLUMNS), rows())
+    rows = (
+        (result.symbol, *day)
+        for result in results
+        for day in zip(*(getattr(result.forecasts, it).tolist() for it in _COLUMNS), strict=True)
+    )
+    write_csv(output, ("symbol", *_COLUMNS), rows)
 
 
 def write_live(results: Sequence[LiveBacktest], output: Path) -> None:

@@ -2,7 +2,6 @@
 
 import sys
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import msgspec
 
@@ -11,9 +10,6 @@ from intgarch.forecasting.live import LiveForecast
 from intgarch.returns import ComingEvent
 from intgarch_stream.cli.output.terminal import print_csv, print_table
 from intgarch_stream.message import Forecast
-
-if TYPE_CHECKING:
-    import intgarch
 
 FIGURE_COLUMNS = (
     *("return_volatility", "return_volatility_annualized"),
@@ -58,7 +54,7 @@ def print_forecasts_as_csv(forecasts: Sequence[Forecast]) -> None:
     print_csv(_CSV_HEADER, map(flat_fields, forecasts))
 
 
-def flat_fields(forecast: "Forecast | intgarch.Forecast") -> dict[str, object]:
+def flat_fields(forecast: Forecast | dict[str, object]) -> dict[str, object]:
     """The fields by name, with `var["99"]` as `var_99`."""
     flat: dict[str, object] = {}
     for name, value in msgspec.to_builtins(forecast).items():

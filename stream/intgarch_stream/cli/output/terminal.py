@@ -39,7 +39,7 @@ def write_csv(output: Path, header: Sequence[str], rows: Iterable[Sequence[objec
     with writing(output, newline="") as stream:
         writer = csv.writer(stream, lineterminator="\n")
         writer.writerow(header)
-        writer.writerows(rows)
+        writer.writerows(map(_cell, row) for row in rows)
 
 
 def _cell(value: object) -> object:
