@@ -7,7 +7,7 @@ from intgarch.errors import InputError
 from intgarch.files.options import ReadOptions
 from intgarch.market.positions import Positions, parse_positions
 
-__all__ = ["read_positions", "to_positions"]
+__all__ = ["read_aliases", "read_positions", "to_positions"]
 
 
 def read_positions(
@@ -24,6 +24,13 @@ def read_positions(
     from intgarch.files.positions.reader import read_file
 
     return read_file(os.fspath(path), ReadOptions(decimal=decimal, encoding=encoding, sheet=sheet))
+
+
+def read_aliases(path: str | os.PathLike[str]) -> dict[str, str]:
+    """Read two columns: a name in the positions, and the symbol whose prices stand for it."""
+    from intgarch.files.positions.aliases import read_file
+
+    return read_file(os.fspath(path))
 
 
 def to_positions(source: object, options: ReadOptions | None = None) -> Positions:

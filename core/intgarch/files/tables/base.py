@@ -20,6 +20,8 @@ class Table(ABC):
     unit = "line"
     """What messages call a row."""
     separator: str | None = None
+    own_headers = 0
+    """1 if the container itself names the columns, in the first row of `head`."""
     symbol_column: int | None = None
     """The column in which the container itself gives each row's symbol, if it does."""
     timezone: str | None = None
@@ -47,6 +49,15 @@ class Table(ABC):
             texts = batch.select(pl.col(*map(str, everything)).cast(pl.String).fill_null(""))
             rows = ([cell.strip() for cell in row] for row in texts.iter_rows())
             yield from zip(batch["line"], rows, batch["malformed"], strict=True)
+
+    def whole_rows(self) -> Iterator[tuple[int, list[str], bool]]:
+        """Every row, for a file with several tables: its line, its cells, and if some may be lost.
+
+        A header that takes up no line has the line 0.
+        """
+        yield from ((0, row, False) for row in self.head[: self.own_headers])
+        if width := max(map(len, self.head), default=0):
+            yield from self.text_rows(self.own_headers, width)
 
     def row_name(self, line: int) -> str:
         return f"{self.unit.title()} {line}"

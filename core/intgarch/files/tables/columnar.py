@@ -13,6 +13,7 @@ _BATCH = 250_000
 
 class ColumnarTable(Table):
     unit = "row"
+    own_headers = 1
 
     def __init__(self, source: Source, start: bytes) -> None:
         self._source = source

@@ -59,6 +59,16 @@ class DelimitedTable(Table):
                 yield from self._read_irregular(block, line, width, wanted)
             line += count
 
+    def whole_rows(self) -> Iterator[tuple[int, list[str], bool]]:
+        line = 1
+        for block in map(self._with_tabs, blocks(self._source, self._encoding)):
+            rows, ends = _split(_lines(block), self.separator)
+            for row, start, end in zip(rows, [0, *ends], ends, strict=False):
+                cut_short = end == ends[-1] and not block.endswith(b"\n")
+                cells = [cell.strip() for cell in row]
+                yield line + start, cells, any(cells) and (cut_short or bool(self._spaces))
+            line += ends[-1]
+
     def _with_tabs(self, block: bytes) -> bytes:
         return self._spaces.sub(b"\t", _OUTER_SPACES.sub(b"", block)) if self._spaces else block
 

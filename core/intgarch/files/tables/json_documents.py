@@ -57,12 +57,13 @@ class JsonTable(Table):
         if _SYMBOL in keys:
             self.symbol_column = len(keys) - 1
         names = ["symbol" if key == _SYMBOL else key for key in self._keys]
-        self._header = [list(map(text_of, names))] if 0 not in keys else []
+        header = [list(map(text_of, names))] if 0 not in keys else []
+        self.own_headers = len(header)
         rows = ([text_of(record.get(key)) for key in self._keys] for record in first)
-        super().__init__([*self._header, *rows])
+        super().__init__([*header, *rows])
 
     def batches(self, skip: int, width: int, wanted: Schema) -> Iterator[pl.DataFrame]:
-        for start in range(max(skip - len(self._header), 0), len(self._records), _BATCH):
+        for start in range(max(skip - self.own_headers, 0), len(self._records), _BATCH):
             records = self._records[start : start + _BATCH]
             cells = {
                 str(at): [text_of(each.get(self._keys[at])) for each in records] for at in wanted

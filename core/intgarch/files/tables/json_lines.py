@@ -20,6 +20,8 @@ DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
 class JsonLinesTable(Table):
     """An object a line. The keys become a header, which takes up no line."""
 
+    own_headers = 1
+
     def __init__(self, source: Source, encoding: str) -> None:
         self._source, self._encoding = source, encoding
         lines = (line for block in blocks(source, encoding) for line in block.splitlines())

@@ -1,0 +1,57 @@
+"""A file of aliases: names in the positions, and the symbols whose prices stand for them."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+
+from intgarch.errors import InputError, error_prefix
+from intgarch.files.options import ReadOptions
+from intgarch.files.tables.base import Row
+from intgarch.files.tables.containers import open_table
+from intgarch.files.tables.sources import label_of
+from intgarch.files.tables.text import UNDECODED
+from intgarch.market.symbols import check_symbol
+
+_COLUMN_NAME = re.compile(
+    r"(?i)\W*(name|alias|isin|cusip|id|identifier|position|holding|from|symbol|ticker|prices?)\W*"
+)
+_FORM = "Write a name from the positions and then its symbol, as in US0378331005,AAPL."
+
+
+def read_file(path: str) -> dict[str, str]:
+    aliases: dict[str, str] = {}
+    with (
+        error_prefix(f"{label_of(path)}: "),
+        open_table(path, ReadOptions(), _check_pairs, "aliases") as (table, _),
+    ):
+        for line, row, _ in table.whole_rows():
+            cells = [unicodedata.normalize("NFKC", cell) for cell in row if cell]
+            if not cells or cells[0].startswith("#") or _is_title(cells, first=not aliases):
+                continue
+            with error_prefix(f"{table.row_name(line)}: "):
+                name, symbol = _pair(cells)
+                if aliases.setdefault(name, symbol) != symbol:
+                    raise InputError(f"{name} is both {aliases[name]} and {symbol}. Keep one.")
+    return aliases
+
+
+def _check_pairs(head: Sequence[Row]) -> None:
+    if not any(sum(map(bool, row)) > 1 for row in head):
+        raise InputError(f"No line has two cells. {_FORM}")
+
+
+def _is_title(cells: Row, *, first: bool) -> bool:
+    """A header, or a line of prose."""
+    if len(cells) == 1:
+        return first or len(cells[0].split()) > 2
+    # ID, FROM and NAME may be tickers, so below the top one such word does not make a header.
+    matches = [bool(_COLUMN_NAME.fullmatch(cell)) for cell in cells]
+    return all(matches) or (first and any(matches) and not "".join(cells).isupper())
+
+
+def _pair(cells: Row) -> tuple[str, str]:
+    if len(cells) != 2:
+        raise InputError(f"It has {len(cells)} cells filled, and not 2. {_FORM}")
+    if UNDECODED in "".join(cells):
+        raise InputError("It is in an unknown encoding. Save the file as UTF-8.")
+    return cells[0], check_symbol(cells[1])
