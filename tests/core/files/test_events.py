@@ -154,7 +154,7 @@ def test_a_refusal_that_repeats_the_api_key_is_shown_without_it(read):
     ("content", "said"),
     [
         (PLAIN + "KO,2019-02-30,pre,\n", "Line 4 has the date '2019-02-30'"),
-        (PLAIN + "KO,,pre,\n", "Line 4 has the date ''"),
+        ("symbol,date\nKO,\n", "Line 2 has the date ''"),
         (PLAIN + "KO,2019-02-14,lunchtime,\n", "Line 4 has the time 'lunchtime'"),
         (PLAIN + "KO,2019-02-14,4,\n", "Line 4 has the time"),
         (PLAIN + "KO,2019-02-14 14:00-30:00,,\n", "Line 4 has the date"),
@@ -197,3 +197,49 @@ def test_events_find_a_symbol_whose_characters_are_encoded_another_way(tmp_path,
     path = tmp_path / "events.csv"
     path.write_text(f"symbol,date,time\n{listed},2019-05-23,post\n", encoding="utf-8")
     assert events_for(symbol, path) == (Event(MAY_23, "post"),)
+
+
+@pytest.mark.parametrize("cell", ["", "TBA", "n/a", "-", "0000-00-00", "Q3 2019"])
+def test_a_row_with_no_date_is_skipped_with_a_warning(read, caplog, cell):
+    assert read(PLAIN + f"KO,{cell},,\n") == read(PLAIN)
+    assert "for want of a date: Line 4 KO" in caplog.text
+
+
+@pytest.mark.parametrize("name", ["date_rpt", "ann_date", "Expected Date", "Conference Date"])
+def test_the_dates_column_has_many_names(read, name):
+    found = read(f"ticker,fiscal_date,{name},time\nKO,2018-12-31,2019-02-14,pre\n")
+    assert found == read("symbol,date,time\nKO,2019-02-14,pre\n")
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "Title,Country,Date,Time,Impact,Forecast,Previous\nCPI m/m,USD,09-13-2024,8:30am,High,,\n",
+        "date,time,currency,importance,event\n2024-09-06,08:30,USD,high,Average Hourly Earnings\n",
+        "symbol,Release Date,Actual,Forecast,Previous\n*,2024-09-06,142K,164K,89K\n",
+        "date,what\n" + "".join(f"2024-09-{day},Claims\n" for day in (10, 12, 17, 19, 24)),
+    ],
+)
+def test_an_economic_calendar_is_refused_with_the_remedy(read, content):
+    with pytest.raises(InputError, match=r"earnings.*\*,2024-09-18,14:00,fomc"):
+        read(content)
+
+
+def test_a_calendar_of_companies_may_rate_its_reports(read):
+    assert read("ticker,date,importance,country\nKO,2019-02-14,5,US\n") == read(
+        "symbol,date\nKO,2019-02-14\n"
+    )
+
+
+def test_monthly_dates_with_no_kind_are_doubted(read, caplog):
+    read("date\n" + "".join(f"2024-0{month}-13\n" for month in range(1, 8)))
+    assert "about 30 days apart" in caplog.text
+
+
+def test_too_many_rows_are_refused(read, monkeypatch):
+    monkeypatch.setattr("intgarch.files.events.reader.MOST_ROWS", 2)
+    assert read(PLAIN)
+    with pytest.raises(InputError, match="over 2 rows, which is the limit"):
+        read(PLAIN + "KO,2019-02-14,pre,\n")
+    with pytest.raises(InputError, match="over 2 rows, which is the limit"):
+        read_events({"date": ["2019-02-14"] * 3})

@@ -14,7 +14,10 @@ from intgarch.wording import listed
 _NAMES = {
     "date": """earnings date, report date, reported date, announcement date, announce date,
         event date, release date, eps report date, event start date, start date time, anndats, rdq,
-        next earnings date, earnings""",
+        next earnings date, earnings, date rpt, rpt date, rpt dt, reporting date, date reported,
+        ann date, ann dt, earnings release date, earnings announcement date, expected report date,
+        expected date, disclosure date, publication date, pub date, results date, meeting date,
+        announced, announcement""",
     "time": """time of the day, time of day, report time, reporting time, release time,
         earnings time, announcement time, event time, earnings call time, call time,
         before after market, start date time type, timing, anntims, time, hour, when, session""",
@@ -26,6 +29,10 @@ _ORDER = ("symbol", "date", "time", "kind")
 _ROLES = roles_by_key(_NAMES)
 _NOTE = re.compile(r"\(.*\)|\[.*\]")
 _HEADER_ROWS = 30
+_OTHER_DATE = re.compile(r"fiscal|period|quarter|end|updat|validat|creat|asof|prev|last|prior|div")
+# An economic calendar rates each release or gives its previous figure, and no company's results.
+_OF_THE_ECONOMY = {"impact", "importance", "volatility", "previous", "prior", "country"}
+_OF_A_COMPANY = re.compile(r"\beps|eps\b|revenue", re.IGNORECASE)
 
 
 class Columns(NamedTuple):
@@ -36,6 +43,8 @@ class Columns(NamedTuple):
     """The position of each role's column. A table has a date, or else a symbol and a time."""
     doubtful_kind: str | None = None
     """The name of the kind's column, if it is not called `kind` and so may hold something else."""
+    economic: bool = False
+    """The header is that of an economic calendar."""
 
 
 def find_columns(head: Sequence[Row]) -> Columns:
@@ -55,12 +64,26 @@ def find_columns(head: Sequence[Row]) -> Columns:
         places = _places(row)
         if "date" in places or {"symbol", "time"} <= places.keys():
             kind = row[places["kind"]] if "kind" in places else "kind"
-            return Columns(at + 1, len(row), places, None if name_key(kind) == "kind" else kind)
+            doubtful = None if name_key(kind) == "kind" else kind
+            return Columns(at + 1, len(row), places, doubtful, _is_economic(row))
     at, first = rows[0]
     raise InputError(
         f"Line {at + 1} has no column called date among {listed(first)}. Start with the header "
         "symbol,date,time,kind"
     )
+
+
+def _is_economic(names: Row) -> bool:
+    keys = set(map(name_key, names))
+    is_of_a_company = any(map(_OF_A_COMPANY.search, names))
+    return bool(keys & _OF_THE_ECONOMY) and "kind" not in keys and not is_of_a_company
+
+
+def _only_date(names: Row) -> list[int]:
+    """The one column with `date` in its name that may be the event's."""
+    keys = enumerate(map(name_key, names))
+    found = [at for at, key in keys if "date" in key and not _OTHER_DATE.search(key)]
+    return found if len(found) == 1 and sum(map(bool, names)) > 1 else []
 
 
 def _places(names: Row) -> dict[str, int]:
@@ -71,7 +94,7 @@ def _places(names: Row) -> dict[str, int]:
         if role in ("date", "symbol"):
             found += by_role(names, role)
         if role == "date":
-            found += by_role(names, "time")
+            found += by_role(names, "time") + _only_date(names)
         if free := [at for at in found if at not in places.values()]:
             places[role] = free[0]
     return places

@@ -1,4 +1,4 @@
-"""Reading an event file or frame. One row that cannot be read refuses the whole of it."""
+"""Reading an event file or frame. A row with no date is skipped, and a garbled one refuses all."""
 
 import logging
 import os
@@ -6,8 +6,12 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from datetime import date
 from functools import cache
+from itertools import accumulate, pairwise
 from pathlib import Path
+from statistics import median
 from typing import Any
+
+import polars as pl
 
 from intgarch.errors import InputError, error_prefix
 from intgarch.files.cells import frame_rows
@@ -26,7 +30,16 @@ log = logging.getLogger(__name__)
 _Rows = dict[str, dict[str, str]]
 """Each row's cells by role, under what a message calls the row."""
 
+MOST_ROWS = 1_000_000
+"""A table of events is held whole, so its length is limited outright."""
+
 _TYPED_WIDTH = 4
+# No company reports at shorter steps than a month, and few do as often as every two.
+_DATES_TO_JUDGE, _TOO_OFTEN, _UNUSUALLY_OFTEN = 5, 20, 60
+_HOW_TO_LIST_RELEASES = (
+    "List the few releases that move your market under the header symbol,date,time,kind, as in "
+    "*,2024-09-18,14:00,fomc."
+)
 
 
 def read_events(source: object, options: ReadOptions | None = None) -> list[Listing]:
@@ -45,13 +58,58 @@ def read_events(source: object, options: ReadOptions | None = None) -> list[List
             for name, row in texts.items()
             if any(row)
         }
+        if columns.economic and {row.get("symbol", "") for row in rows.values()} <= {"", "*"}:
+            raise InputError(
+                f"It is an economic calendar, and not a list of earnings. {_HOW_TO_LIST_RELEASES}"
+            )
+        rows = _with_dates(rows, label)
         _warn_of_doubtful_kinds(rows, columns, label)
-        return [Listing(path, _events(rows, path, options))]
+        events = _events(rows, path, options)
+        if "kind" not in columns.places:
+            _check_like_earnings([*events.get(options.symbol, ()), *events.get("*", ())], label)
+        return [Listing(path, events)]
+
+
+def _check_length(rows: int) -> None:
+    if rows > MOST_ROWS:
+        raise InputError(
+            f"It has over {MOST_ROWS:,} rows, which is the limit for events. Keep only the symbols "
+            "and the years that you need."
+        )
+
+
+def _with_dates(rows: _Rows, source: str) -> _Rows:
+    """Calendars list a company before it has set its date. If none has one, the file is broken."""
+    undated = [name for name, row in rows.items() if cells.is_undated(row.get("date", "1"))]
+    if not undated or len(undated) == len(rows):
+        return rows
+    named = (f"{name} {rows[name].get('symbol', '')}".strip() for name in undated)
+    log.warning("%s: Skipped, for want of a date: %s.", source, listed(list(named)))
+    skipped = set(undated)
+    return {name: row for name, row in rows.items() if name not in skipped}
+
+
+def _check_like_earnings(events: Sequence[Event], source: str) -> None:
+    """Dates with no company and no kind are taken for earnings, unless they come too often."""
+    days = sorted({each.date for each in events})
+    if len(days) < _DATES_TO_JUDGE:
+        return
+    step = median((later - earlier).days for earlier, later in pairwise(days))
+    cause = (
+        f"It names no kinds, which means earnings, but its dates are about {step:.0f} days apart"
+    )
+    if step < _TOO_OFTEN:
+        raise InputError(f"{cause}. Add a symbol or a kind column. {_HOW_TO_LIST_RELEASES}")
+    if step < _UNUSUALLY_OFTEN:
+        log.warning("%s: %s. If they are other events, add a kind column.", source, cause)
 
 
 def _file_rows(path: str, options: ReadOptions) -> tuple[Columns, dict[str, list[str]]]:
     rows = {}
     with open_table(path, options, find_columns, "events") as (table, columns):
+        batches = table.batches(columns.rows_above, columns.width, {0: pl.String})
+        for count in accumulate(map(len, batches)):
+            _check_length(count)
         header = table.head[columns.rows_above - 1] if columns.rows_above else ()
         for line, row, malformed in table.text_rows(columns.rows_above, columns.width):
             # Files joined with `cat` repeat their header.
@@ -82,6 +140,7 @@ def _frame_rows(frame: Any) -> tuple[Columns, dict[str, list[str]]]:
         raise InputError("Each of its columns must be a list of values.")
     if len(set(map(len, named.values()))) > 1:
         raise InputError("Its columns differ in length.")
+    _check_length(max(map(len, named.values()), default=0))
     return find_columns([list(named)]), frame_rows(named.values())
 
 
