@@ -14,7 +14,7 @@ from intgarch.evaluation.backtesting import backtest
 from intgarch.evaluation.backtesting.results import heading
 from intgarch.evaluation.backtesting.scores import score_tables
 from intgarch.evaluation.realized import Realized
-from intgarch.forecasting.fit import Fit
+from intgarch.forecasting.fit import ClosesFit, Fit
 from intgarch.interval.intervals import Part
 
 if TYPE_CHECKING:
@@ -86,12 +86,13 @@ def html_report(fit: Fit, realized: Realized | None = None) -> str:
     }
     if fit.has_event.any():
         parts["Events"] = partial(_figure, _EVENTS, partial(plots.event_days, fit))
-    parts |= {
-        "Out of sample": partial(_comparison, fit),
-        "The paper's H": partial(_figure, _GARCH, partial(plots.against_garch, fit)),
-        "The data": partial(_figure, _RANGES, partial(plots.return_ranges, fit)),
-        "Autocorrelation": partial(_figure, _ACF, *acfs),
-    }
+    parts["Out of sample"] = partial(_comparison, fit)
+    if not isinstance(fit, ClosesFit):
+        parts |= {
+            "The paper's H": partial(_figure, _GARCH, partial(plots.against_garch, fit)),
+            "The data": partial(_figure, _RANGES, partial(plots.return_ranges, fit)),
+            "Autocorrelation": partial(_figure, _ACF, *acfs),
+        }
     if realized is not None:
         draw = partial(plots.against_realized, fit, realized)
         parts["Against realized volatility"] = partial(_figure, _REALIZED, draw)

@@ -55,6 +55,11 @@ class Forecast(Struct, frozen=True, kw_only=True, gc=False):
     scorecard: Summary | None = None
     events: tuple[ComingEvent, ...] = ()
 
+    @property
+    def paper_volatility(self) -> float | None:
+        """`volatility`, unless it only stands in: every client needs a number in that field."""
+        return None if "closes_only" in self.flags else self.volatility
+
 
 def decode_stored(stored: bytes, kind: type[_T], name: str, remedy: str) -> _T:
     try:

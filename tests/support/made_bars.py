@@ -42,3 +42,21 @@ def thin_bars(days, trades, seed=0):
     day, whole = np.datetime64("2020-01-01") + np.arange(days), np.zeros(days, dtype=bool)
     prices = np.nanmin(seen, 1), np.nanmax(seen, 1), close
     return Bars("ABC", get_calendar("24/7"), day, *prices, whole)
+
+
+def on_weekdays(days, week="1111100"):
+    """Bars at 1% a day, on the days of a week that starts with Monday."""
+    bars = made_bars(days, volatility=np.full(days, 0.01))
+    day = np.busday_offset("2020-01-01", np.arange(days), weekmask=week)
+    return Bars("ABC", get_calendar("weekdays"), day, bars.low, bars.high, bars.close, bars.partial)
+
+
+def with_sunday_stubs(bars):
+    """With the lowest fifth of each Monday's range cut off, as a bar of the Sunday before."""
+    monday = np.is_busday(bars.day, "Mon")
+    cut = np.minimum(0.8 * bars.low + 0.2 * bars.high, bars.close)
+    days = bars.day, np.where(monday, cut, bars.low), bars.high, bars.close, bars.partial
+    stubs = bars.day - 1, bars.low, cut, cut, bars.partial
+    at = np.flatnonzero(monday)
+    columns = (np.insert(each, at, stub[at]) for each, stub in zip(days, stubs, strict=True))
+    return Bars(bars.symbol, bars.calendar, *columns)

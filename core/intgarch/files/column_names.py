@@ -47,7 +47,7 @@ _NAMES = {
         zuletzt, letzter, kurs, preis, dernier, dernier cours, cours, prix, último, precio, preço,
         prezzo, ostatnio, cena, laatste, koers, senaste, siste, sidste, viim, şimdi, son, fiyat,
         terakhir, lần cuối, цена, τελευταία, τιμή, 价格, 成交价, 價格, 価格, 현재가, ล่าสุด,
-        ราคาล่าสุด, اخر سعر, שער, मूल्य, latest, trdprc 1""",
+        ราคาล่าสุด, اخر سعر, שער, मूल्य, latest, trdprc 1, nav, net asset value, nav per share""",
     "adj_close": """adj close, adjusted close, close adj, close adjusted, adjusted, adj,
         cierre ajustado, fechamento ajustado, clôture ajustée, cours de clôture ajusté,
         chiusura aggiustata, adj schluss, ber schluss, 調整後終値, 終値調整値, 수정 종가,
@@ -59,6 +59,8 @@ _NAMES = {
         tickvol, volumen, wolumen, volumi, hacim, объем, 成交量, 成交股數, 出来高, 거래량""",
     "split": """stock splits, split factor, split ratio, split coefficient, stock split, splits,
         split, dlyfacprc""",
+    "dividend": """dividends, dividend, dividend amount, cash dividend, div cash, ex dividend,
+        divamt, divd, div, distribution, distributions, dividende, dividendo, dividendos""",
     "divisor": "cfacpr, dlycumfacpr, ajexdi",
     "bid": "bid, best bid, bidpx, bid px 00, geld",
     "ask": "ask, best ask, askpx, ask px 00, offer, ofr, brief",
@@ -104,7 +106,7 @@ _AFFIXES = re.compile(
 _ANNOTATIONS = re.compile(
     r"(?<=\S)\s*[(\[].*[)\]]|^\d[a-z]?\.\s|(?<=close)\s*(adjusted )?close price adjusted.*"
 )
-_WORD = r"(?:adj(?:usted)?\W?\s?)?(?:open|high|low|close)|adjusted|volume|stock splits"
+_WORD = r"(?:adj(?:usted)?\W?\s?)?(?:open|high|low|close)|adjusted|volume|stock splits|dividends"
 _GAP = r"(?:[^\w^]|_)*"
 _WORD_FIRST = re.compile(rf"(?i){_GAP}(?P<word>{_WORD}){_GAP}(?P<rest>.+?)\W*")
 _WORD_LAST = re.compile(rf"(?i){_GAP}(?P<rest>.+?){_GAP}(?P<word>{_WORD})\W*")

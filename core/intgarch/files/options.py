@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 ROLES = (
     *("date", "time", "symbol", "low", "high", "close", "adj_close"),
-    *("price", "bid", "ask", "open", "volume", "split"),
+    *("price", "bid", "ask", "open", "volume", "split", "dividend", "contract"),
 )
 _NUMERIC_DATES = ("excel", "s", "ms", "us", "ns")
 _DECIMAL_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
@@ -37,6 +37,8 @@ class ReadOptions:
 
     calendar_of: "Callable[[str], Calendar | None]" = lambda symbol: None
     """A symbol's own calendar, where one is known. `calendar` outranks it."""
+    trust_calendar: bool = False
+    """Keep the calendar even if the days contradict it, as a feed's history must."""
     progress: Callable[[float], None] = lambda size: None
     """Told how many more of a file's bytes on disk have been read."""
     on_error: Callable[[InputError], None] | None = None

@@ -1,5 +1,6 @@
 """`intgarch.fit` and `fit_all`, and their result for prices."""
 
+import copy
 import logging
 from collections.abc import Mapping
 from dataclasses import replace
@@ -8,7 +9,7 @@ from os import PathLike
 from typing import Any, overload
 
 import numpy as np
-from msgspec.structs import asdict
+from msgspec.structs import asdict, force_setattr
 from numpy.typing import NDArray
 
 from intgarch.errors import InputError
@@ -16,7 +17,13 @@ from intgarch.files.events import with_events
 from intgarch.files.prices.frames import UNNAMED_FRAME, for_each, to_all_bars, to_bars
 from intgarch.forecasting import tables
 from intgarch.forecasting.assets import asset_of
-from intgarch.forecasting.calibration import Calibration, calibrate_around
+from intgarch.forecasting.calibration import (
+    CLOSES_ONLY,
+    Calibration,
+    calibrate_around,
+    calibrate_to_closes,
+    has_closes_only,
+)
 from intgarch.forecasting.forecast import Forecast
 from intgarch.forecasting.interval_fit import IntervalFit
 from intgarch.forecasting.online import OnlineModel
@@ -72,7 +79,7 @@ class Fit(IntervalFit, DayTable):
 
     def summary(self) -> Summary:
         """The forecast first, then its horizons, then the estimates and their diagnostics."""
-        summary = super().summary()
+        summary = self._summary_of_estimates()
         *estimates, forecast = summary.tables
         horizons = tables.horizon_table(self.forecast())
         summary = replace(summary, tables=[forecast, horizons, *estimates])
@@ -124,13 +131,20 @@ class Fit(IntervalFit, DayTable):
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the fit and its bars as JSON, for `intgarch.load_fit`."""
-        write_fit(path, self.bars, self._estimate, self._calibration, self._restart)
+        estimate = None if self._calibration.closes_only else self._estimate
+        write_fit(path, self.bars, estimate, self._calibration, self._restart)
 
     @property
     def warnings(self) -> tuple[str, ...]:
         restart = [self._restart] if self._restart else []
         of_prices = *jump_warnings(self.bars, _REMEDY), *holiday_warnings(self.bars)
-        return *restart, *super().warnings, *of_prices
+        return *restart, *self._warnings_of_estimates(), *of_prices
+
+    def _summary_of_estimates(self) -> Summary:
+        return super().summary()
+
+    def _warnings_of_estimates(self) -> tuple[str, ...]:
+        return super().warnings
 
     @cached_property
     def _calibration(self) -> Calibration:
@@ -152,6 +166,37 @@ class Fit(IntervalFit, DayTable):
 
     def _forecast_table(self) -> Table:
         return tables.forecast_table(self.forecast(), self.expected(1)[0])
+
+
+class ClosesFit(Fit):
+    """The fit of prices that have only closes. Each of the paper's figures is NaN."""
+
+    def __init__(
+        self, bars: Bars, calibration: Calibration, method: Method, restart: str | None
+    ) -> None:
+        # `Params` refuses NaN from any other caller.
+        absent = copy.copy(calibration.params)
+        for name, value in asdict(absent).items():
+            force_setattr(absent, name, (np.nan,) * len(value) if np.ndim(value) else np.nan)
+        estimate = Estimate(absent, np.nan, method, iterations=0, at_bound=(), capped=False)
+        super().__init__(bars, Intervals.from_bars(bars), estimate, restart=restart)
+        self._calibration = calibration
+        self.covariance = np.full((len(absent.by_name()),) * 2, np.nan)
+
+    @property
+    def converged(self) -> bool:
+        return False
+
+    @property
+    def residuals(self) -> Intervals:
+        raise InputError(f"{self.bars.symbol}: {CLOSES_ONLY}")
+
+    def _summary_of_estimates(self) -> Summary:
+        title = f"Fit of {self._subject}"
+        return Summary(title, "The return model alone", [self._forecast_table()], self.warnings)
+
+    def _warnings_of_estimates(self) -> tuple[str, ...]:
+        return (CLOSES_ONLY,)
 
 
 @overload
@@ -189,9 +234,12 @@ def fit(
     else:
         bars = checked(data) if isinstance(data, Bars) else to_bars(data)
         bars, restart = since_last_break(with_events(bars, events))
-        intervals = Intervals.from_bars(bars)
-        with explained_by(restart or _one_price_note(bars)):
-            result = Fit(bars, intervals, estimate(intervals, order, method), restart=restart)
+        if has_closes_only(bars):
+            result = ClosesFit(bars, calibrate_to_closes(bars, order), method, restart)
+        else:
+            intervals = Intervals.from_bars(bars)
+            with explained_by(restart or _one_price_note(bars)):
+                result = Fit(bars, intervals, estimate(intervals, order, method), restart=restart)
     for warning in result.warnings:
         log.warning("%s%s", f"{data.symbol}: " if isinstance(data, Bars) else "", warning)
     return result
@@ -225,14 +273,18 @@ def load_fit(path: str | PathLike[str]) -> Fit:
     saved = read_fit(path)
     try:
         bars = saved.to_bars()
-        loaded = Fit(bars, Intervals.from_bars(bars), saved.estimate, restart=saved.restart)
-        loaded._calibration = saved.calibration
+        if saved.estimate is None:
+            loaded: Fit = ClosesFit(bars, saved.calibration, "cls", saved.restart)
+        else:
+            loaded = Fit(bars, Intervals.from_bars(bars), saved.estimate, restart=saved.restart)
+            loaded._calibration = saved.calibration
         made = loaded.forecast()
     except (ValueError, LookupError, ArithmeticError, TypeError) as error:
         raise damaged(path, str(error).rstrip(".")) from None
-    if saved.estimate.params != saved.calibration.params:
+    if saved.estimate and saved.estimate.params != saved.calibration.params:
         raise damaged(path, "its two copies of the parameters differ")
-    figures = made.volatility, made.return_volatility, *made.var.values(), *made.es.values()
+    paper = () if saved.calibration.closes_only else (made.volatility,)
+    figures = *paper, made.return_volatility, *made.var.values(), *made.es.values()
     if not all(0 < each < np.inf for each in figures):
         raise damaged(path, "its forecast is not finite and positive")
     return loaded

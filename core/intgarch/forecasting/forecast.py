@@ -14,7 +14,7 @@ from intgarch.risk.tails import LEVEL_NAMES
 
 # A suspected split is flagged until less than this share of its effect on h is left.
 _FADED = 0.01
-# An unconfirmed jump is flagged for this many days, by when little of it is left in the level.
+# An unconfirmed jump or a spike is flagged for this many days. By then the level has little of it.
 _UNCONFIRMED_DAYS = 21
 _HORIZON_NAMES = {days: str(days) for days in HORIZONS}
 
@@ -33,7 +33,9 @@ class Forecast:
     """The last bar used."""
     flags: tuple[str, ...]
     volatility: float
-    """The paper's H, `h·√(1+k)`. It describes the interval, and is too high for the return."""
+    """The paper's H, `h·√(1+k)`. It describes the interval, and is too high for the return.
+
+    With the flag `closes_only`, this and `h` are NaN."""
     volatility_annualized: float
     days_per_year: int
     h: float
@@ -126,8 +128,8 @@ def volatility_path(
 
 
 def _h(memory: Memory, calibration: Calibration) -> float:
-    """The paper's h. Until two bars have a range, the return model's level stands in for it."""
-    if memory.lags is not None:
+    """The paper's h. With no ranges to go by, the return model's level stands in for it."""
+    if memory.lags is not None and not calibration.closes_only:
         return memory.lags.h[0]
     model = calibration.returns
     return memory.returns.level * model.scale / model.scale_of_h
@@ -146,10 +148,14 @@ def flags_of(state: State, calibration: Calibration) -> tuple[str, ...]:
         flags.append("no_close")
     if bar.low == bar.high:
         flags.append("no_range")
+    if calibration.closes_only:
+        flags.append("closes_only")
     if memory.days_since_jump is not None and memory.days_since_jump < _days_in_h(params):
         flags.append("suspected_split")
     if (days := memory.days_since_unconfirmed) is not None and days < _UNCONFIRMED_DAYS:
         flags.append("unconfirmed_jump")
+    if (days := memory.days_since_spike) is not None and days < _UNCONFIRMED_DAYS:
+        flags.append("suspected_spike")
     if is_break(memory.previous, bar) or (state.restart and calibration.warming_up):
         flags.append("history_break")
     if params.persistence > MAX_PERSISTENCE - 1e-6:

@@ -1,5 +1,6 @@
 """The online model: take a day, give a forecast. It runs the code that the service runs."""
 
+import dataclasses
 import logging
 import math
 from contextlib import suppress
@@ -97,7 +98,11 @@ class OnlineModel:
 
     def forecast(self) -> Forecast:
         """For the trading day after the last bar taken."""
-        return make_forecast(self._symbol, self._calendar, self._state, self._calibration)
+        made = make_forecast(self._symbol, self._calendar, self._state, self._calibration)
+        if "closes_only" not in made.flags:
+            return made
+        nan = math.nan
+        return dataclasses.replace(made, volatility=nan, volatility_annualized=nan, h=nan)
 
     def _next_bar(self, bar: Bar, partial: bool, missed: float | None, real_jump: bool) -> Bar:
         if missed is not None and not (isinstance(missed, Real) and 0 <= missed <= 1):

@@ -34,7 +34,8 @@ class SavedFit(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
     version: int = VERSION
     symbol: str
     calendar: str
-    estimate: Estimate
+    estimate: Estimate | None
+    """None if the bars have only closes."""
     calibration: Calibration
     restart: str | None = None
     """The warning about a break in the history, if the bars come after one."""
@@ -63,7 +64,7 @@ class SavedFit(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
 def write_fit(
     path: str | PathLike[str],
     bars: Bars,
-    estimate: Estimate,
+    estimate: Estimate | None,
     calibration: Calibration,
     restart: str | None,
 ) -> None:

@@ -36,6 +36,8 @@ def forecast_series(bars: Bars, calibration: Calibration) -> ForecastSeries:
         h = np.where(np.isnan(h), filtered.level * model.scale / model.scale_of_h, h)
         path = filtered.forecasts(HORIZONS[-1])
         table[:, -len(h) :] = h, *(path[days - 1] for days in (1, *HORIZONS))
+    if calibration.closes_only:
+        table[0] = np.nan
     h, daily, *longer = table
     over = {str(days): each for days, each in zip(HORIZONS, longer, strict=True)}
     return ForecastSeries(h, h * calibration.params.volatility_per_h, daily, over)

@@ -19,6 +19,7 @@ from intgarch.market.calendars import Calendar
 from intgarch.market.events import EventDay, event_days, still_to_come
 from intgarch.market.outages import outage_weight
 from intgarch.market.recent import Recent, is_unchanged, leading_unchanged, recent_after
+from intgarch.market.spikes import is_spike, spikes_in
 from intgarch.market.splits import jump_between, jumps_in
 from intgarch.returns import EchoMemory, ReturnMemory, ReturnState, move_between
 
@@ -48,6 +49,7 @@ class Memory(msgspec.Struct, frozen=True, gc=False):
     """The bars since the last unconfirmed jump."""
     locked: float = 0.0
     echo: EchoMemory | None = None
+    days_since_spike: int | None = None
 
     @property
     def interval_start(self) -> Bar | None:
@@ -146,6 +148,7 @@ def step(state: State | None, calibration: Calibration, bar: Bar, calendar: Cale
     jump = jump_between(previous, bar, before.recent, state.events)
     since_split = -1 if jump == "suspected_split" else old.days_since_jump
     since_unconfirmed = -1 if jump == "unconfirmed_jump" else old.days_since_unconfirmed
+    since_spike = -1 if is_spike(previous, bar, before.recent) else old.days_since_spike
     memory = Memory(
         previous,
         after.span,
@@ -160,6 +163,7 @@ def step(state: State | None, calibration: Calibration, bar: Bar, calendar: Cale
         None if since_unconfirmed is None else since_unconfirmed + 1,
         after.locked,
         after.echo,
+        None if since_spike is None else since_spike + 1,
     )
     return State(bar, state.count + 1, memory, state.restart, after.events)
 
@@ -186,6 +190,7 @@ def run(bars: Bars, calibration: Calibration) -> State:
     latest = {jump: at for at, jump in jumps_in(bars).items()}
     split, unconfirmed = latest.get("suspected_split"), latest.get("unconfirmed_jump")
     after, earlier = calibration.returns.filter(bars).state, np.flatnonzero(ranged[:-1])
+    spikes = spikes_in(bars)
     memory = Memory(
         bars.full_bar(-2),
         after.span,
@@ -200,6 +205,7 @@ def run(bars: Bars, calibration: Calibration) -> State:
         None if unconfirmed is None else len(bars) - 1 - unconfirmed,
         after.locked,
         after.echo,
+        int(spikes[::-1].argmax()) if spikes.any() else None,
     )
     return State(after.bar, count, memory, restart, after.events)
 

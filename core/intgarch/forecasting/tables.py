@@ -80,7 +80,11 @@ def _forecast_table(forecast: Forecast, rows: list[tuple[str, _Figure]], note: s
     )
     return Table(
         (f"Forecast for {forecast.day}", "daily", "annualized"),
-        [(name, f"{day:.2%}", f"{year:.1%}" if year else "") for name, (day, year) in rows],
+        [
+            (name, f"{day:.2%}", f"{year:.1%}" if year else "")
+            for name, (day, year) in rows
+            if not math.isnan(day)
+        ],
         f"In log returns, with {forecast.days_per_year} days a year. {note}{flags}",
     )
 
@@ -149,6 +153,6 @@ def moment_table(moments: Moments, h: Floats, intervals: Intervals) -> Table:
 
 
 def _number(value: float | Undefined) -> str:
-    if isinstance(value, Undefined):
+    if isinstance(value, Undefined) or math.isnan(value):
         return "undefined"
     return f"{value:#.5g}" if value else "0"

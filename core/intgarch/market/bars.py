@@ -69,6 +69,8 @@ class Bars(DayTable):
     """The symbol's dated events, past and future. A slice of the bars keeps them all."""
     splits: tuple[tuple[date, float], ...] = field(default=(), kw_only=True)
     """The splits that the source showed, with their ratios. The prices allow for them already."""
+    adjustments: tuple[tuple[date, float], ...] = field(default=(), kw_only=True)
+    """The same for the dividends and rolls that the reader took out. They change no share count."""
     last_time: int | None = field(default=None, kw_only=True)
     """If the source had ticks or intraday bars, the stamp of its last, in nanoseconds."""
 

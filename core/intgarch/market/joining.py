@@ -24,6 +24,7 @@ def joined(earlier: Bars, later: Bars) -> Bars:
     """
     later = later.between(earlier.bar(0).day)
     earlier = adjusted_for(earlier, missing_splits(earlier, later))
+    earlier = adjusted_for(earlier, missing_adjustments(earlier, later))
     _, in_earlier, in_later = np.intersect1d(earlier.day, later.day, return_indices=True)
     lows = later.low[in_later] / earlier.low[in_earlier]
     highs = later.high[in_later] / earlier.high[in_earlier]
@@ -40,6 +41,16 @@ def joined(earlier: Bars, later: Bars) -> Bars:
     both = overlaid(earlier, [later, replace(earlier, **prices)])
     real_jump = both.real_jump | np.isin(both.day, earlier.day[earlier.real_jump])
     return replace(both, events=tidy([*earlier.events, *later.events]), real_jump=real_jump)
+
+
+def missing_adjustments(earlier: Bars, later: Bars) -> dict[date, float]:
+    """The dividends and rolls that were taken out of `later`, and are still in `earlier`."""
+    if not (later.adjustments and len(earlier) and len(later)):
+        return {}
+    last = earlier.bar(-1).day
+    since = {day: ratio for day, ratio in later.adjustments if day > last}
+    shared = {day: ratio for day, ratio in later.adjustments if day <= last}
+    return splits_lacking(adjusted_for(earlier, since), shared, later) | since
 
 
 def missing_splits(earlier: Bars, later: Bars) -> dict[date, float]:

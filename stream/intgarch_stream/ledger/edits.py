@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from intgarch.market.bars import Bar, Bars
+from intgarch.market.bars import Bar, Bars, overlaid
 from intgarch.market.calendars import Calendar
 from intgarch.market.splits import could_be_real, mark_real_jumps
 from intgarch.market.symbols import never_splits
+from intgarch.market.weeks import fitting_calendar, without_stubs
 from intgarch.units import MINUTE, day_number
 from intgarch_stream.engine import Closing, RunningBar
 from intgarch_stream.ledger import rows as stored
@@ -18,6 +19,7 @@ from intgarch_stream.ledger.record import Record
 from intgarch_stream.ledger.rows import Rows, Source
 from intgarch_stream.ledger.splits import (
     adjust_bar,
+    adjust_like_file,
     adjust_rows,
     record_real_jumps,
     record_splits,
@@ -127,13 +129,22 @@ def replay_day(transaction: Transaction, calendar: Calendar, bar: Bar) -> None:
 def load_file(transaction: Transaction, bars: Bars, entrance: Entrance) -> None:
     """Take daily history, whether or not it is adjusted for the recorded splits."""
     transaction.reason = "load"
-    transaction.use_calendar(bars.calendar)
+    # A feed's history keeps the feed's calendar, and ticks were cut into days by theirs.
+    is_fixed = not entrance.changes or bars.last_time is not None
+    transaction.use_calendar(bars.calendar if is_fixed else _calendar_with(transaction, bars))
     record_splits_of_file(transaction, bars)
+    if entrance.changes:
+        adjust_like_file(transaction, bars)
     shown = dict(bars.splits)
     others = {day: ratio for day, ratio in transaction.record.splits.items() if day not in shown}
     rows = adjust_rows(transaction, stored.from_bars(bars, Source.FILE), others, transaction.rows)
     record_real_jumps(transaction, bars.day[bars.real_jump].tolist())
-    rows = stored.overlay(transaction.rows, entrance.admit(transaction, rows))
+    rows = stored.overlay(
+        join_stubs(transaction, transaction.rows), entrance.admit(transaction, rows)
+    )
+    rows = join_stubs(transaction, rows)
+    if len(rows) < transaction.record.bars:
+        transaction.update(taken_back=transaction.record.version + 1)
     if never_splits(transaction.symbol):
         # The file's reader did not see the jump from the stored bars into its own.
         whole = mark_real_jumps(stored.to_bars(rows, transaction.symbol, bars.calendar, {}))
@@ -141,6 +152,25 @@ def load_file(transaction: Transaction, bars: Bars, entrance: Entrance) -> None:
             transaction, np.intersect1d(whole.day[whole.real_jump], bars.day).tolist()
         )
     transaction.rewrite(rows)
+
+
+def _calendar_with(transaction: Transaction, bars: Bars) -> Calendar:
+    """The file's calendar, unless the history contradicts it. A few days alone cannot show that."""
+    if not transaction.record.bars:
+        return bars.calendar
+    both = [transaction.bars, bars]
+    if fitting_calendar(overlaid(bars, both)) == bars.calendar:
+        return bars.calendar
+    return fitting_calendar(overlaid(both[0], both))
+
+
+def join_stubs(transaction: Transaction, rows: Rows) -> Rows:
+    """The rows with each short Sunday joined to Monday. A file of a few days may not show one."""
+    bars = stored.to_bars(rows, transaction.symbol, transaction.calendar, {})
+    joined = without_stubs(bars)
+    rows = rows[np.isin(bars.day, joined.day)]
+    rows["low"], rows["high"] = joined.low, joined.high
+    return rows
 
 
 def take_candles(

@@ -15,7 +15,7 @@ import numpy as np
 from intgarch.errors import InputError
 from intgarch.market.bars import Bar, Bars
 from intgarch.market.breaks import is_break
-from intgarch.market.joining import missing_splits
+from intgarch.market.joining import missing_adjustments, missing_splits
 from intgarch.market.splits import has_gap, splits_lacking
 from intgarch.units import day_number
 from intgarch_stream.ledger.rows import PRICES, Rows, to_bars, unpack
@@ -47,6 +47,15 @@ def record_splits_of_file(transaction: Transaction, bars: Bars) -> None:
     if news := {day: ratio for day, ratio in missing.items() if splits.get(day, 1) == 1}:
         transaction.rewrite(rescaled(transaction.rows, news))
         transaction.use_splits(splits | news)
+
+
+def adjust_like_file(transaction: Transaction, bars: Bars) -> None:
+    """Take out of the stored bars the dividends and rolls that a file's reader took out of its own.
+
+    They are not recorded as splits, since they change nobody's number of shares.
+    """
+    if bars.adjustments and (missing := missing_adjustments(transaction.bars, bars)):
+        transaction.rewrite(rescaled(transaction.rows, missing))
 
 
 def record_real_jumps(transaction: Transaction, days: Iterable[date]) -> None:

@@ -74,11 +74,11 @@ class Loader:
         edits.load_file(transaction, bars, self._entrance)
         if self._also is not None:
             self._also(transaction)
-        # A split that the file declares rescales the stored bars, which is no disagreement.
+        # The file's splits, dividends and rolls rescale the stored bars, which is no disagreement.
         news = {day: ratio for day, ratio in transaction.record.splits.items() if day not in splits}
-        overlap = compare(
-            adjust_rows(transaction, before, news, transaction.rows), transaction.rows
-        )
+        before = edits.join_stubs(transaction, before)
+        before = adjust_rows(transaction, before, dict(bars.adjustments) | news, transaction.rows)
+        overlap = compare(before, transaction.rows)
         is_another = overlap.disagreeing >= max(_MORE_THAN_A_CORRECTION, len(bars) / 2)
         left_over = len(transaction.rows) - len(bars) if is_another else 0
         self._found[bars.symbol] = overlap, left_over, _unused_first_day(transaction, bars)

@@ -35,7 +35,7 @@ _DAYS_STEPPED = DAYS_SHOWN + 1000
 class Published(Struct):
     """The last message that went out for a day."""
 
-    volatility: float
+    volatility: float | None
     return_volatility: float
     var_95: float | None
     var_99: float | None
@@ -126,10 +126,11 @@ def _light_calendar(name: str) -> Calendar:
 def _day(state: State, calibration: Calibration, bar: Bar, span: int) -> Day:
     low, high = interval_return(state.bar, bar, span)
     change, partial = state.change_to(bar, span), bar.partial or state.bar.partial
-    fitted = paper_volatility(state.memory, calibration) if state.memory else None
+    memory = None if calibration.closes_only else state.memory
+    fitted = paper_volatility(memory, calibration) if memory else None
     return Day(bar.day, low, high, change, partial, span, fitted)
 
 
 def _published(forecast: Forecast) -> Published:
-    var = forecast.var
-    return Published(forecast.volatility, forecast.return_volatility, var.get("95"), var.get("99"))
+    paper, var = forecast.paper_volatility, forecast.var
+    return Published(paper, forecast.return_volatility, var.get("95"), var.get("99"))

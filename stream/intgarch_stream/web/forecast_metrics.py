@@ -61,7 +61,8 @@ def _of_forecast(forecast: Forecast) -> Iterator[_Sample]:
     yield from _by("days", "forecast_return_volatility_over", forecast.return_volatility_over)
     yield from _by("level", "forecast_var", forecast.var)
     yield from _by("level", "forecast_es", forecast.es)
-    yield "forecast_paper_volatility", "", forecast.volatility
+    if (paper := forecast.paper_volatility) is not None:
+        yield "forecast_paper_volatility", "", paper
     yield "forecast_day_timestamp_seconds", "", midnight.timestamp()
     yield from _by("status", "forecast_status", {forecast.status: 1})
 

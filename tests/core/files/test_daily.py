@@ -87,7 +87,7 @@ def test_a_repeated_row_is_read_once_and_a_conflicting_one_is_an_error(read, wri
         (table(days(9, 7)), "weekly data"),
         (table(days(9, 30)), "monthly data"),
         (table(["Jan 24", "Feb 24", "Mar 24"]), "monthly data"),
-        ("Date,Close\n2024-01-01,1\n2024-01-02,2\n", "one price a row"),
+        ("Date,Close\n2024-01-01,1\n2024-01-01,2\n", "several prices for one day"),
         (table(days(9), "11,10,10.5"), "the high is below the low"),
         (table(days(9), "998.5,100325,999"), "over 8 times apart"),
         (table(days(9), "10,5,11,5,10,7"), "longer than the header"),
@@ -228,8 +228,8 @@ def test_a_name_column_holds_symbols_only_if_it_holds_several(read):
 
 def test_the_calendar_is_the_given_one_then_the_symbols_own_then_a_guess(write):
     path = write(table(days(14)))
-    own = ReadOptions(calendar_of={"ABC": get_calendar("weekdays")}.get)
+    own = ReadOptions(calendar_of={"ABC": get_calendar("Europe/Paris")}.get)
     given = ReadOptions(calendar="Asia/Tokyo", calendar_of=own.calendar_of)
     found = [read_all(path, options)[0] for options in (given, own, ReadOptions())]
-    assert [bars.calendar.name[:8] for bars in found] == ["Asia/Tok", "weekdays", "24/7"]
+    assert [bars.calendar.name[:8] for bars in found] == ["Asia/Tok", "Europe/P", "24/7"]
     assert [len(bars) for bars in found] == [14, 14, 14]

@@ -152,8 +152,7 @@ def test_intraday_rows_with_an_open_and_a_close_give_the_range_of_their_closes(r
     rows = "2024-03-13 15:30,10.3,10.1\n2024-03-13 15:35,10.1,10.0\n2024-03-13 15:40,10.0,10.05\n"
     assert read("Dates,Open,Close\n" + rows) == [("ABC", "2024-03-13", 10.0, 10.1, 10.05)]
     assert "no highs and lows" in caplog.text
-    with pytest.raises(InputError, match="one price a row"):
-        read(table("Dates,Open,Close", "{},10,11"))
+    assert read("Dates,Open,Close\n2024-03-13,10,11\n") == [("ABC", "2024-03-13", 11, 11, 11)]
 
 
 def zipped(**members):

@@ -107,7 +107,7 @@ def test_stray_close_is_ignored_by_name(caplog):
         (pd.DataFrame(changed("Date", 1, None)).astype({"Date": "M8[s]"}), "Row 1: .* not a day"),
         ({"day": DAYS, "low": LOW, "high": LOW}, "prices are flat"),
         ({"day": DAYS, "low": LOW, "high": HIGH[1:]}, "high has 3 values"),
-        ({"day": DAYS, "close": CLOSE}, "no column called low among day, close"),
+        ({"day": DAYS, "high": HIGH}, "no column called low among day, high"),
         ({"day": DAYS, "low": LOW, "high": HIGH, "close": [8, 9, 10, 11]}, "Is it adjusted"),
         (pd.DataFrame(PRICES, index=pd.date_range("2024", periods=4, freq="W")), "7 days apart"),
         (pd.DataFrame([[1, 2, 3]], DAYS[:1], ["Low", "High", "High"]), "Several columns"),

@@ -104,6 +104,6 @@ def test_date_that_touches_the_symbol_is_no_part_of_it(read):
 
 def test_read_bars_takes_a_home_path_and_a_calendar_but_no_frame(write, monkeypatch):
     monkeypatch.setenv("HOME", str(write(table("Date,Low,High", "{d},{l},{h}")).parent))
-    assert read_bars("~/ABC.csv", calendar=get_calendar("weekdays")).calendar.name == "weekdays"
+    assert read_bars("~/ABC.csv", calendar=get_calendar("Asia/Tokyo")).calendar.kind == "Asia/Tokyo"
     with pytest.raises(InputError, match="to_bars"):
         read_bars({"low": [1]})

@@ -18,7 +18,7 @@ from intgarch.evaluation.backtesting.windows import Window, calibrations, histor
 from intgarch.files.events import with_events
 from intgarch.files.prices.frames import to_bars
 from intgarch.forecasting.assets import asset_of
-from intgarch.forecasting.calibration import Calibration
+from intgarch.forecasting.calibration import CLOSES_ONLY, Calibration
 from intgarch.forecasting.series import event_mask, forecast_series
 from intgarch.interval.model import Order, check_order
 from intgarch.market.bars import Bars, Floats, Mask, checked
@@ -133,6 +133,9 @@ def _ours(
             papers.append(expected_sums(volatility, constant, params.persistence, power=2))
     forecasts = Forecasts(bars.day[windows[0].split :], *np.hstack(columns))
     variances = {OURS: np.hstack(ours), PAPER: np.hstack(papers)}
+    if np.isnan(variances[PAPER]).any():
+        del variances[PAPER]
+        notes.append(CLOSES_ONLY)
     return forecasts, variances, np.dstack(others), np.hstack(has_event)
 
 

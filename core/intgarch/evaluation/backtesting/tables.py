@@ -12,7 +12,9 @@ SIGNIFICANT = 0.05
 
 def tables_of_many(results: Sequence[Backtest]) -> list[Table]:
     """A row for each symbol, then the losses and the VaR over all of them."""
-    rivals = [model for model in results[0].scores["1"] if model != OURS]
+    # A symbol that has only closes lacks the paper's H.
+    models = max((each.scores["1"] for each in results), key=len)
+    rivals = [model for model in models if model != OURS]
     symbols = Table(
         title="Next day: our QLIKE less each rival's (* p < 0.05), and VaR breach rates",
         header=("symbol", "days", *(_short_name(model) for model in rivals), "95%", "99%"),
@@ -20,7 +22,7 @@ def tables_of_many(results: Sequence[Backtest]) -> list[Table]:
             (
                 result.symbol,
                 str(result.days),
-                *(_starred(result.scores["1"][model]) for model in rivals),
+                *(_starred(result.scores["1"].get(model)) for model in rivals),
                 *(f"{coverage.rate:.2%}" for coverage in result.var.values()),
             )
             for result in results
@@ -31,7 +33,12 @@ def tables_of_many(results: Sequence[Backtest]) -> list[Table]:
         title=f"Summary of {len(results)} symbols: our QLIKE less each rival's, "
         "with Diebold-Mariano p",
         header=("rival", "days ahead", "mean", "wins", "p < 0.05", "losses", "p < 0.05"),
-        rows=[_rival_row(results, model, ahead) for ahead in horizons for model in rivals],
+        rows=[
+            _rival_row(results, model, ahead)
+            for ahead in horizons
+            for model in rivals
+            if any(model in each.scores.get(ahead, ()) for each in results)
+        ],
     )
     var = Table(
         title="Value at risk: symbols that pass each test at 5%",
@@ -53,12 +60,14 @@ def _short_name(model: str) -> str:
     return "paper's H" if model == PAPER else model
 
 
-def _starred(score: Score) -> str:
+def _starred(score: Score | None) -> str:
+    if score is None:
+        return "- "
     return f"{score.difference:+.3f}{'*' if score.p_value < SIGNIFICANT else ' '}"
 
 
 def _rival_row(results: Sequence[Backtest], model: str, ahead: str) -> tuple[str, ...]:
-    scores = [result.scores[ahead][model] for result in results if ahead in result.scores]
+    scores = [each.scores[ahead][model] for each in results if model in each.scores.get(ahead, ())]
     wins = [score.p_value < SIGNIFICANT for score in scores if score.difference < 0]
     losses = [score.p_value < SIGNIFICANT for score in scores if score.difference > 0]
     mean = fmean(score.difference for score in scores)

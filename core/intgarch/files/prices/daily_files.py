@@ -34,6 +34,8 @@ _TRUE = r"(?i)^\s*(true|1|yes|wahr|vrai|verdade?i?ro|vero|waar|prawda|истин
 def daily_rows(file: PriceFile, batches: Iterator[pl.DataFrame]) -> pl.DataFrame:
     """The file's rows, with a `symbol`, a `line` and the columns of `DailyRows`."""
     rows = pl.concat(batches, how="diagonal")
+    if not file.layout.has_range:
+        rows = rows.with_columns(low="price", high="price", close="price")
     _warn_of_missing_closes(file, rows)
     rows = rows.with_columns(
         *(pl.lit(None, pl.Float64).alias(name) for name in NUMBERS if name not in rows.columns),
@@ -42,6 +44,11 @@ def daily_rows(file: PriceFile, batches: Iterator[pl.DataFrame]) -> pl.DataFrame
         pl.when(pl.col("missed").is_between(0, 1)).then("missed"),
         *(pl.when(pl.col(name) > 0).then(name) for name in _ABOVE_ZERO),
     )
+    if "contract" in rows.columns:
+        named = pl.col("contract").cast(pl.String).str.strip_chars().replace("", None)
+        rows = rows.with_columns(
+            named.forward_fill().backward_fill().over("symbol", order_by="day")
+        )
     if "series" in rows.columns:
         rows = _main_series(file, rows)
     exported = {*HEADER} <= {*file.layout.names}
@@ -49,8 +56,11 @@ def daily_rows(file: PriceFile, batches: Iterator[pl.DataFrame]) -> pl.DataFrame
         checks.check_days(file, rows)
     cells = {name: pl.col(name) if name in rows.columns else pl.lit("") for name in FLAGS}
     flags = {name: each.str.contains(_TRUE).fill_null(False) for name, each in cells.items()}
-    venue = pl.col("venue").hash() if "venue" in rows.columns else pl.lit(0, pl.UInt64)
-    return rows.select("symbol", "line", "day", *NUMBERS, **flags, exported=exported, venue=venue)
+    codes = {
+        name: pl.col(name).hash() if name in rows.columns else pl.lit(0, pl.UInt64)
+        for name in ("venue", "contract")
+    }
+    return rows.select("symbol", "line", "day", *NUMBERS, **flags, **codes, exported=exported)
 
 
 def _main_series(file: PriceFile, rows: pl.DataFrame) -> pl.DataFrame:
@@ -77,6 +87,7 @@ class DailyTable:
         self,
         calendar_of: Callable[[str], Calendar | None],
         on_error: Callable[[str, InputError], None],
+        trust_calendar: bool,
     ) -> Iterator[Bars]:
         """Each symbol's bars. A symbol whose rows cannot be trusted goes to `on_error` instead."""
         start, skipped, ignored = 0, dict[str, list[Integers]](), []
@@ -84,7 +95,7 @@ class DailyTable:
             rows, start = self._rows[start : start + length], start + length
             cleaner = Cleaner(symbol, rows)
             try:
-                bars = cleaner.bars(calendar_of(symbol))
+                bars = cleaner.bars(calendar_of(symbol), trust_calendar=trust_calendar)
                 self._check_not_ruined(cleaner, rows, bars)
             except ConflictError as conflict:
                 on_error(symbol, self._explained(symbol, conflict))

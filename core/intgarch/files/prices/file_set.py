@@ -72,9 +72,10 @@ class FileSet:
 
     def daily(self) -> list[Bars]:
         """The bars of the daily rows, once `intraday` has ended."""
-        return (
-            list(DailyTable(self._daily).bars(self.calendar_of, self.fail)) if self._daily else []
-        )
+        if not self._daily:
+            return []
+        trusted = self._options.trust_calendar
+        return list(DailyTable(self._daily).bars(self.calendar_of, self.fail, trusted))
 
     def fail(self, symbol: str, error: InputError) -> None:
         """Note that one symbol cannot be read. The others still are."""

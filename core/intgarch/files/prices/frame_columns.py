@@ -3,6 +3,7 @@
 import logging
 import re
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from datetime import datetime, timedelta
 from typing import Any
 
@@ -47,6 +48,14 @@ class FrameColumns:
             )
         self._values = [frame[key] for key in keys]
         self._names, self._owners = _names_and_symbols(list(keys))
+        has_range = by_role(self._names, "low") or by_role(self._names, "high")
+        # A fund has one price a day, which is its low and its high too.
+        for at in (
+            [] if has_range else by_role(self._names, "close") or by_role(self._names, "price")
+        ):
+            self._names += ["low", "high"]
+            self._values += [self._values[at]] * 2
+            self._owners += [self._owners[at]] * 2
         for role in ("low", "high"):
             if not by_role(self._names, role):
                 raise InputError(
@@ -69,6 +78,9 @@ class FrameColumns:
             yield from ((owner, self._rows(columns[owner])) for owner in sorted(owners))
             return
         rows, cells = self._rows(list(range(len(self._names)))), self._symbols()
+        if (contracts := self._contracts(cells)) is not None:
+            rows = replace(rows, contract=np.unique(contracts, return_inverse=True)[1])
+            cells = np.array([""]) if np.array_equal(cells, contracts) else cells
         symbols, numbers = np.unique(cells, return_inverse=True)
         kept = self._main_series(np.broadcast_to(numbers, len(rows)))
         if np.count_nonzero(symbols != "") < 2:
@@ -80,6 +92,15 @@ class FrameColumns:
                 log.warning("Skipped %d of the frame's rows, which have no symbol.", len(positions))
             elif kept[positions].any():
                 yield symbol, rows[positions[kept[positions]]]
+
+    def _contracts(self, symbols: Any) -> Any:
+        """Each row's contract, if the frame is of continuous futures, and otherwise None."""
+        if (at := vendors.contract_column(self._names, {*symbols.tolist()} - {""})) is None:
+            return None
+        contracts = _texts(self._values[at])
+        owners = "" if np.array_equal(symbols, contracts) else symbols
+        days = {*zip(np.broadcast_to(owners, len(self.day)), self.day, strict=True)}
+        return contracts if len(days) == len(self.day) and "" not in contracts else None
 
     def _main_series(self, symbols: Any) -> Mask:
         kept = np.ones(len(self.day), bool)
@@ -244,7 +265,7 @@ def _number(value: Any, name: str, row: int) -> float:
         return np.nan if str(value) in MISSING else float(value)
     except (TypeError, ValueError, ArithmeticError):
         # These columns only add evidence, so a frame is usable without them.
-        if name in ("open", "volume", "split", "divisor"):
+        if name in ("open", "volume", "split", "divisor", "dividend"):
             return np.nan
         raise InputError(
             f"Row {row} has the {name} {value!r}, which is not a number. Convert the column, or "

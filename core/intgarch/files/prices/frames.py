@@ -14,7 +14,7 @@ from intgarch.files.prices.daily.cleaning import (
     warn_of_wide_days,
 )
 from intgarch.files.prices.daily.closes import adjusted_closes
-from intgarch.files.prices.daily.rows import DailyRows
+from intgarch.files.prices.daily.rows import DailyRows, differ, previous
 from intgarch.files.prices.frame_columns import FrameColumns
 from intgarch.market.bars import Bars, Integers
 from intgarch.market.calendars import Calendar, get_calendar
@@ -124,7 +124,9 @@ def _check(rows: DailyRows, day: Days) -> None:
                 "model takes logarithms, so prices must be finite and above 0. Correct or drop "
                 "the row."
             )
-    if not (rows.high > rows.low if len(rows) > _ROWS_NAMED else rows.high >= rows.low).any():
+    # A fund's one price is enough, so long as it moves.
+    is_enough = len(rows) <= _ROWS_NAMED or differ(rows.close, previous(rows.close)).any()
+    if not (rows.high >= rows.low if is_enough else rows.high > rows.low).any():
         raise InputError(
             f"None of the {len(rows)} rows has a high above its low, so the prices are flat, "
             "missing or swapped. Check that the low and high columns are the right ones."

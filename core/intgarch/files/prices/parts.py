@@ -7,7 +7,7 @@ from datetime import date
 import numpy as np
 
 from intgarch.market.bars import Bar, Bars, overlaid
-from intgarch.market.joining import missing_splits
+from intgarch.market.joining import missing_adjustments, missing_splits
 from intgarch.market.splits import adjusted_for
 
 
@@ -48,17 +48,19 @@ class EdgeDays:
 def merged(parts: Sequence[Bars]) -> Bars:
     """One symbol's bars from several files. Of a day in two, a whole bar and then the later wins.
 
-    A split that one file shows rescales those that end before that file does.
+    A split, dividend or roll that one file shows rescales those that end before that file does.
     """
     parts = list(parts)
     by_end = sorted(range(len(parts)), key=lambda at: parts[at].day[-1])
     for count, at in enumerate(by_end):
-        if parts[at].splits and (earlier := sorted(by_end[:count])):
-            missing = missing_splits(_overlaid([parts[each] for each in earlier]), parts[at])
-            for each in earlier:
-                parts[each] = adjusted_for(parts[each], missing)
-    splits = dict(split for part in parts for split in part.splits)
-    return replace(_overlaid(parts), splits=tuple(sorted(splits.items())))
+        if (parts[at].splits or parts[at].adjustments) and (earlier := sorted(by_end[:count])):
+            for find in missing_splits, missing_adjustments:
+                missing = find(_overlaid([parts[each] for each in earlier]), parts[at])
+                for each in earlier:
+                    parts[each] = adjusted_for(parts[each], missing)
+    splits = sorted(dict(each for part in parts for each in part.splits).items())
+    adjustments = sorted(dict(each for part in parts for each in part.adjustments).items())
+    return replace(_overlaid(parts), splits=tuple(splits), adjustments=tuple(adjustments))
 
 
 def _overlaid(parts: Sequence[Bars]) -> Bars:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from intgarch.errors import InputError
 from intgarch.files.options import ReadOptions
-from intgarch.files.prices.daily.cleaning import warn_of_wide_days
+from intgarch.files.prices.daily.cleaning import join_stubs, warn_of_wide_days
 from intgarch.files.prices.daily.fillers import fillers, repeats
 from intgarch.files.prices.daily.rows import DailyRows
 from intgarch.files.prices.file_set import FilePath, FileSet
@@ -91,7 +91,9 @@ def read_many(paths: Iterable[FilePath], options: ReadOptions) -> list[Bars]:
     with ExitStack() as stack:
         file_set = FileSet(paths, options, stack)
         intraday = aggregate_days(file_set.intraday())
-    return _bars_in(file_set, intraday, options)
+    series = _bars_in(file_set, intraday, options)
+    # Daily rows have been joined already.
+    return [each if each.last_time is None else join_stubs(each) for each in series]
 
 
 def read_running(path: FilePath, options: ReadOptions) -> tuple[list[Bars], dict[str, RunningRows]]:
@@ -171,7 +173,7 @@ def _guessed_calendar(symbol: str, days: Days) -> Calendar:
     calendar = guess_calendar(days)
     if calendar.name == "weekdays" and np.sum(~np.is_busday(days)) > len(days) / 100:
         log.warning(
-            "%s: cut at midnight UTC, its weekend hours make short days of their own. Give its "
+            "%s: cut at midnight UTC, its days may not be the market's own. Give its "
             "calendar, as in --calendar XNYS, or --calendar 'America/New_York 17:00 mon-fri' for "
             "currencies. Times that name no zone then need --timezone too.",
             symbol,

@@ -1,6 +1,7 @@
 """Vendors' conventions that a header gives away, for files and frames alike."""
 
-from collections.abc import Iterable, Sequence
+import re
+from collections.abc import Collection, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,14 @@ MORE_DISTINCT = 1.2
 
 SHARE_SERIES = ("EQ", "BE", "BZ", "SM", "ST", "SZ")
 """The series under which India's exchanges list shares, as against bonds and block deals."""
+
+_CONTRACT_NAMES = """contract, contract code, contract name, contract symbol, contract month,
+    delivery month, expiry, expiry date, expiration, expiration date, front contract,
+    active contract, local symbol, raw symbol, mapped symbol"""
+_CONTRACT_KEYS = set(map(name_key, _CONTRACT_NAMES.split(",")))
+# A future's root, its month's letter and its year, as in ESH24.
+_CONTRACT = re.compile(r"(.*?\w) ?[FGHJKMNQUVXZ](?:\d\d?|\d{4})")
+_DATABENTO_CONTINUOUS = re.compile(r"\w+\.[cnv]\.\d+")
 
 # Databento's mark for a fixed-point price that is missing.
 _NO_PRICE = float(2**63 - 1)
@@ -45,6 +54,18 @@ def security_columns(names: Sequence[str]) -> list[int]:
     keys = list(map(name_key, names))
     pair = [keys.index(each) for each in ("gvkey", "iid") if each in keys]
     return by_role(names, "security")[:1] or pair * (len(pair) == 2)
+
+
+def contract_column(names: Sequence[str], symbols: Collection[str]) -> int | None:
+    """The column that may name each row's contract. `symbols` are those of the symbol column."""
+    keys = list(map(name_key, names))
+    if named := [at for at, key in enumerate(keys) if key in _CONTRACT_KEYS]:
+        return named[0]
+    if symbols and all(map(_DATABENTO_CONTINUOUS.fullmatch, symbols)) and "instrumentid" in keys:
+        return keys.index("instrumentid")
+    roots = {(found := _CONTRACT.fullmatch(each)) and found[1] for each in symbols}
+    is_one_future = len(symbols) > 1 and len(roots) == 1 and None not in roots
+    return next(iter(by_role(names, "symbol")), None) if is_one_future else None
 
 
 def other_series(symbols: Any, days: Integers, series: Any) -> dict[str, Mask]:

@@ -115,7 +115,8 @@ def _text(result: "IntervalFit", days_ahead: int | None, on_terminal: bool) -> s
     if days_ahead:
         tables = tables if isinstance(result, intgarch.Fit) else tables[:-1]
         tables.append(expected_table(result.expected(days_ahead)))
-    if isinstance(result, intgarch.Fit) and not on_terminal:
+    # A fit of closes has none of the paper's tables, so it has one order only.
+    if isinstance(result, intgarch.Fit) and result.converged and not on_terminal:
         tables = _in_piped_order(result, tables, with_horizons=not days_ahead)
     # On a terminal the warnings have just been logged. In a file they belong with the figures.
     return str(replace(summary, tables=tables, warnings=() if on_terminal else summary.warnings))

@@ -32,6 +32,7 @@ _SCORECARD_HEADER = ("scorecard", "days", "QLIKE", "EWMA's", "VaR 95 breached", 
 
 
 def _cells(forecast: Forecast) -> dict[str, str]:
+    paper = forecast.paper_volatility
     return {
         "symbol": forecast.symbol,
         "day": str(forecast.day),
@@ -39,7 +40,7 @@ def _cells(forecast: Forecast) -> dict[str, str]:
         "return vol": f"{forecast.return_volatility:.2%}",
         "annualized": f"{forecast.return_volatility_annualized:.1%}",
         "VaR 99": f"{forecast.var['99']:.2%}",
-        **dict.fromkeys(("paper's H", "volatility"), f"{forecast.volatility:.2%}"),
+        **dict.fromkeys(("paper's H", "volatility"), "-" if paper is None else f"{paper:.2%}"),
     }
 
 
@@ -51,7 +52,9 @@ def print_forecasts(forecasts: Sequence[Forecast]) -> None:
 
 
 def print_forecasts_as_csv(forecasts: Sequence[Forecast]) -> None:
-    print_csv(_CSV_HEADER, map(flat_fields, forecasts))
+    absent = dict.fromkeys(("volatility", "volatility_annualized", "h"))
+    rows = (flat_fields(each) | ({} if each.paper_volatility else absent) for each in forecasts)
+    print_csv(_CSV_HEADER, rows)
 
 
 def flat_fields(forecast: Forecast | dict[str, object]) -> dict[str, object]:

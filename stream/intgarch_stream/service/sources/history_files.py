@@ -110,7 +110,8 @@ class HistoryFiles:
                 await self._store(symbol)
 
     def _read(self, path: Path) -> Prices:
-        series, errors = read_prices(path, ReadOptions(calendar_of=lambda _: self._calendar))
+        options = ReadOptions(calendar_of=lambda _: self._calendar, trust_calendar=True)
+        series, errors = read_prices(path, options)
         symbols = self._feed.symbols
         return Prices(_as_listed(series, symbols, path) if symbols and series else series, errors)
 

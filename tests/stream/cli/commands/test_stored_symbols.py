@@ -88,7 +88,7 @@ async def test_load_takes_the_calendar_of_the_symbols_feed_and_warns_of_a_wrong_
     await cli("load", write_sp500(tmp_path / "SPY.csv"))
     assert b'"calendar":"XNYS"' in server.client.get("intgarch:record:{SPY}")
     warned = (await cli("load", "SPY.csv", "--calendar", "24/7")).said
-    assert "does not fit the calendar 24/7" in warned
+    assert "do not fit the calendar 24/7, so it is read on weekdays" in warned
 
 
 async def test_split_rescales_refits_and_clears_the_flag(cli, server):

@@ -2,21 +2,25 @@
 
 import logging
 from dataclasses import replace
+from datetime import date
 
 import numpy as np
 
 from intgarch.errors import InputError
-from intgarch.files.prices.daily import closes, splits
+from intgarch.files.prices.daily import adjustments, closes, splits
+from intgarch.files.prices.daily.false_extremes import without_false_extremes
 from intgarch.files.prices.daily.fillers import fillers, repeats
-from intgarch.files.prices.daily.rows import DailyRows, differ, previous
+from intgarch.files.prices.daily.rows import PRICES, DailyRows, differ, previous
 from intgarch.files.prices.daily.slips import slips
 from intgarch.files.prices.daily.volume import heavily_traded_falls
 from intgarch.market.bars import Bars, Floats, Integers, Mask
-from intgarch.market.calendars import Calendar, guess_calendar
+from intgarch.market.calendars import Calendar, get_calendar, guess_calendar
 from intgarch.market.price_checks import RUINED_RANGE, WILD_RANGE
+from intgarch.market.spikes import spikes_in
 from intgarch.market.splits import gaps_in, mark_real_jumps
 from intgarch.market.symbols import never_splits
-from intgarch.wording import counted
+from intgarch.market.weeks import fitting_calendar, sunday_stubs, without_stubs
+from intgarch.wording import counted, listed
 
 log = logging.getLogger(__name__)
 
@@ -47,7 +51,7 @@ class Cleaner:
         self.skipped: dict[str, Integers] = {}
         self.closes_ignored = rows.position[:0]
 
-    def bars(self, calendar: Calendar | None) -> Bars:
+    def bars(self, calendar: Calendar | None, *, trust_calendar: bool = False) -> Bars:
         # A split may be declared on a row that is then skipped.
         given = self._rows
         self._skip(np.isnan(self._rows.low + self._rows.high), "the low or high is missing")
@@ -57,8 +61,11 @@ class Cleaner:
             self.closes_ignored = self._rows.position[stray]
             self._rows = replace(self._rows, close=np.where(stray, np.nan, self._rows.close))
         self._skip(slips(self._rows) & ~self._rows.exported, SLIPPED)
-        calendar = calendar or guess_calendar(self._rows.day[~repeats(self._rows)])
+        if calendar is None or not trust_calendar:
+            calendar = self._calendar_for(calendar)
         self._skip(fillers(self._rows, calendar) & ~self._rows.exported, FILLER)
+        adjusted = self._take_out("dividend", adjustments.dividend_ratios(self._rows))
+        adjusted += self._take_out("roll", adjustments.roll_ratios(self._rows))
         # A whole market has thousands of symbols, so steps with nothing to do are left out.
         unadjusted, unapplied, shown = self._rows, np.zeros(len(self._rows), bool), {}
         if not np.isnan([given.split, given.divisor, given.adj_close]).all():
@@ -67,13 +74,25 @@ class Cleaner:
             self._adjust_for_splits(ratios)
             shown = splits.by_day(self._rows.day, declared, ratios)
         self._replace_false_closes()
+        self._cut_false_extremes()
         bars = self._rows.bars(self.symbol, calendar)
-        if shown:
-            bars = replace(bars, splits=tuple(sorted(shown.items())))
-        if not gaps_in(bars):
-            return bars
-        no_split = never_splits(self.symbol) | splits.ruled_out(unadjusted, unapplied)
-        return self._settle_by_volume(mark_real_jumps(bars, no_split & ~self._rows.exported))
+        if shown or adjusted:
+            bars = replace(bars, splits=tuple(sorted(shown.items())), adjustments=adjusted)
+        if gaps_in(bars):
+            no_split = never_splits(self.symbol) | splits.ruled_out(unadjusted, unapplied)
+            bars = self._settle_by_volume(mark_real_jumps(bars, no_split & ~self._rows.exported))
+        return bars if self._rows.exported.all() else join_stubs(bars, self._note_level)
+
+    def _calendar_for(self, given: Calendar | None) -> Calendar:
+        repeated = repeats(self._rows)
+        rows = self._rows[~repeated] if repeated.any() else self._rows
+        traded = rows.bars(self.symbol, given or get_calendar("weekdays"))
+        if given is None:
+            return guess_calendar(traded.day[~sunday_stubs(traded)])
+        if (calendar := fitting_calendar(traded)) != given:
+            text = "%s: its days plainly do not fit the calendar %s, so it is read on %s instead."
+            log.warning(text, self.symbol, given.name, calendar.name)
+        return calendar
 
     def _skip(self, mask: Mask, cause: str) -> None:
         if np.count_nonzero(mask):
@@ -133,12 +152,34 @@ class Cleaner:
         return np.asarray(np.any([differ(each, previous(each)) for each in prices], axis=0))
 
     def _adjust_for_splits(self, ratios: Floats) -> None:
-        rows = self._rows
         if (ratios != 1).any():
-            log.log(self._note_level, "%s: %s", self.symbol, splits.describe(rows.day, ratios))
-            factor = splits.factors(ratios)
-            names = ("open", "low", "high", "close")
-            self._rows = replace(rows, **{name: getattr(rows, name) * factor for name in names})
+            note = splits.describe(self._rows.day, ratios)
+            log.log(self._note_level, "%s: %s", self.symbol, note)
+            self._divide_before(ratios)
+
+    def _take_out(self, what: str, ratios: Floats) -> tuple[tuple[date, float], ...]:
+        """Close the gaps of dividends or rolls, and give each one's day and ratio."""
+        if not len(days := self._rows.day[ratios != 1]):
+            return ()
+        text = "%s: its earlier prices are adjusted for %s, the last on %s."
+        log.log(self._note_level, text, self.symbol, counted(len(days), what), days[-1])
+        self._divide_before(ratios)
+        return tuple(zip(days.tolist(), ratios[ratios != 1].tolist(), strict=True))
+
+    def _divide_before(self, ratios: Floats) -> None:
+        rows, factor = self._rows, splits.factors(ratios)
+        self._rows = replace(rows, **{name: getattr(rows, name) * factor for name in PRICES})
+
+    def _cut_false_extremes(self) -> None:
+        given, self._rows = self._rows, without_false_extremes(self._rows)
+        for name in "low", "high":
+            before, after = getattr(given, name), getattr(self._rows, name)
+            for at in np.flatnonzero(before != after):
+                log.warning(
+                    "%s: the %s of %g on %s is absurd for an otherwise ordinary day. It is read as "
+                    "%g, and the day as partial. Check that price.",
+                    *(self.symbol, name, before[at], given.day[at], after[at]),
+                )
 
     def _settle_by_volume(self, bars: Bars) -> Bars:
         if not (self._rows.volume > 0).any():
@@ -165,7 +206,25 @@ class Cleaner:
             self._rows = replace(rows, close=np.where(false, closes.next_opens(rows), rows.close))
 
 
+def join_stubs(bars: Bars, note_level: int = logging.INFO) -> Bars:
+    """`without_stubs`, with a note of what it did."""
+    joined = without_stubs(bars)
+    if count := len(bars) - len(joined):
+        text = "%s: a short Sunday bar is read as the start of Monday's, on %s."
+        log.log(note_level, text, bars.symbol, counted(count, "Sunday"))
+        if joined.day[-1] < bars.day[-1]:
+            text = "%s: it ends on the short bar of Sunday %s, which counts once Monday has ended."
+            log.warning(text, bars.symbol, bars.day[-1])
+    return joined
+
+
 def warn_of_wide_days(bars: Bars) -> None:
+    if len(spikes := bars.day[spikes_in(bars)]):
+        log.warning(
+            "%s: a high or low lies far from an otherwise ordinary day, on %s. It counts in full, "
+            "so the forecasts just after it are too high if it is a bad print. Check that price.",
+            *(bars.symbol, listed(spikes[::-1].astype(str).tolist())),
+        )
     if len(wide := bars.day[bars.high > WILD_RANGE * bars.low]):
         text = "%s: the high is over %d times the low on %s, first on %s. Check those prices."
         log.warning(text, bars.symbol, WILD_RANGE, counted(len(wide), "day"), wide[0])

@@ -41,7 +41,7 @@ def fillers(rows: DailyRows, calendar: Calendar) -> Mask:
     # Some vendors copy the last volume into a filler, and some give every day a volume of 0.
     traded = (rows.volume > 0) & (rows.volume != previous(rows.volume))
     idle = rows.volume == 0
-    if 2 * np.count_nonzero(idle & ~flat) > np.count_nonzero(~flat):
+    if idle.all() or 2 * np.count_nonzero(idle & ~flat) > np.count_nonzero(~flat):
         idle = np.zeros_like(idle)
     found = idle & repeated
     found[0] = idle[0] & flat[0]

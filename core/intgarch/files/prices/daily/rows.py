@@ -11,7 +11,8 @@ from intgarch.market.calendars import Calendar
 from intgarch.market.calendars.base import Days
 from intgarch.market.price_checks import SAME_PRICE
 
-NUMBERS = ("open", "low", "high", "close", "adj_close", "volume", "split", "divisor", "missed")
+PRICES = ("open", "low", "high", "close")
+NUMBERS = (*PRICES, "adj_close", "volume", "split", "divisor", "dividend", "missed")
 FLAGS = ("partial", "real_jump")
 
 
@@ -25,6 +26,8 @@ class DailyRows:
     """The number of the file that each row came from."""
     venue: Integers
     """A number that stands for the exchange, where a source gives each exchange its own row."""
+    contract: Integers
+    """A number that stands for the contract, in a future that is carried from one to the next."""
     day: Days
     open: Floats
     low: Floats
@@ -36,6 +39,8 @@ class DailyRows:
     """The new shares for each old one from this day on: 0 or 1 if there was no split."""
     divisor: Floats
     """A cumulative factor, such as CRSP's, that prices are divided by to adjust them."""
+    dividend: Floats
+    """The cash for each share, on the first day that trades without it."""
     partial: Mask
     missed: Floats
     real_jump: Mask
@@ -46,7 +51,7 @@ class DailyRows:
     def of(cls, count: int, columns: Mapping[str, Any]) -> Self:
         """Rows with these columns, and defaults for the others."""
         defaults: dict[str, Any] = dict.fromkeys(NUMBERS, np.full(count, np.nan))
-        defaults |= dict.fromkeys(("source", "venue"), np.zeros(count, int))
+        defaults |= dict.fromkeys(("source", "venue", "contract"), np.zeros(count, int))
         defaults["position"] = np.arange(count)
         defaults |= dict.fromkeys((*FLAGS, "exported"), np.zeros(count, bool))
         return cls(**{**defaults, **columns})

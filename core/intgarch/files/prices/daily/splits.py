@@ -14,7 +14,7 @@ from intgarch.market.calendars.base import Days
 from intgarch.market.splits import PLAIN_TO_SEE, shows_split
 
 SMALLEST_JUMP = 0.08
-"""A smaller step in Adj Close ÷ Close is an ordinary dividend, and is left in the prices."""
+"""A smaller step in Adj Close ÷ Close is an ordinary dividend, and no split."""
 
 _MOST_DECIMALS = 8
 _LEAST_SHARE_IN_CLOSE = 0.25
@@ -52,7 +52,7 @@ def ratios_to_apply(rows: DailyRows, splits: Declared) -> tuple[Floats, Mask]:
     if (stated == 1).all():
         return implied, stated != 1
 
-    size, fall = np.log(stated), _overnight_fall(rows)
+    size, fall = np.log(stated), overnight_fall(rows)
     large = np.abs(size) > PLAIN_TO_SEE
     # Some vendors write a 4:1 split as 0.25.
     inverted = large & (np.abs(fall + size) < np.abs(size) / 4)
@@ -128,7 +128,7 @@ def implied_ratios(close: Floats, adjusted: Floats) -> Floats:
     return ratios
 
 
-def _overnight_fall(rows: DailyRows) -> Floats:
+def overnight_fall(rows: DailyRows) -> Floats:
     """How far each day starts below the last one's end, as a logarithm."""
     middle = np.sqrt(rows.low * rows.high)
     start = np.where((rows.low <= rows.open) & (rows.open <= rows.high), rows.open, middle)

@@ -25,7 +25,10 @@ _COLUMNS_GUESSED_FROM = 30
 _VALUE = re.compile(r"\W{0,3}\d[\d\W]+\d(?:[T ].*)?")
 _NUMBER = re.compile(r"\W{0,3}\d(?!\w?\. \D)")
 _SYMBOL_ROW_LABELS = ("ticker", "symbol", "symbols")
-TEXT_ROLES = ("series", "venue", "conditions", "correction", "action", "partial", "real_jump")
+TEXT_ROLES = (
+    *("series", "venue", "contract", "conditions", "correction", "action"),
+    *("partial", "real_jump"),
+)
 _DETAILS = ("symbol", "label", "suffix", *TEXT_ROLES)
 _NAMED_BESIDE_A_GUESS = ("open", "close", "adj_close", *NOT_PRICES, *_DETAILS)
 
@@ -95,7 +98,7 @@ def find_layout(head: Sequence[Row], chosen: UserColumns) -> Layout:
         best = max(found, key=lambda each: (each.has_range, sum(map(is_known, each.names))))
         if best.has_range or "time" in best.details or _has_times(head, best):
             return best
-        # One price a day is of no use, but a low and a high may stand under unknown names.
+        # Beside one price a day, a low and a high may stand under unknown names.
         guess = _without_header(head, chosen)
         return guess if guess and guess.has_range else best
     if layout := _without_header(head, chosen):

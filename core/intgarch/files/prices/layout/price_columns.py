@@ -11,7 +11,7 @@ from intgarch.files.tables.base import Row, column
 PriceColumns = dict[str, tuple[int, ...]]
 """Each price's column. Two columns are a bid and an ask, read as their midpoint."""
 
-SPARSE = ("split", "divisor", "missed")
+SPARSE = ("split", "divisor", "dividend", "missed")
 NOT_PRICES = ("volume", *SPARSE)
 _OF_A_BAR = ("open", "low", "high", "close", "adj_close", *NOT_PRICES)
 _PRICES = (*_OF_A_BAR, "adj_low", "adj_high", "price", "bid", "ask")
@@ -47,7 +47,9 @@ def usable_prices(roles: Mapping[str, int]) -> PriceColumns:
         return {}
     if "price" not in at and "bid" in at and "ask" in at:
         return {"price": at["bid"] + at["ask"]}
-    return next(({"price": at[role]} for role in ("price", "close") if role in at), {})
+    # One price a row may be a fund's daily value, which its splits and dividends move too.
+    others = {role: at[role] for role in ("adj_close", "split", "dividend") if role in at}
+    return next(({"price": at[role]} | others for role in ("price", "close") if role in at), {})
 
 
 def _best(names: Row, rows: Sequence[Row], role: str, picked: Mapping[str, int]) -> list[int]:

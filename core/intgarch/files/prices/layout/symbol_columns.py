@@ -8,7 +8,12 @@ import polars as pl
 
 from intgarch.files.column_names import TICKER, by_role, code_columns
 from intgarch.files.prices.layout.header import Layout
-from intgarch.files.prices.vendors import MORE_DISTINCT, SHARE_SERIES, security_columns
+from intgarch.files.prices.vendors import (
+    MORE_DISTINCT,
+    SHARE_SERIES,
+    contract_column,
+    security_columns,
+)
 from intgarch.files.tables.base import Row, column
 
 log = logging.getLogger(__name__)
@@ -19,6 +24,26 @@ Read = Callable[..., Iterator[pl.DataFrame]]
 # A column called `s` or `index` may hold trade sizes or row numbers, which are not symbols.
 _SMALL_NUMBER = re.compile(r"\d{1,3}|\d*\.\d+")
 _COLUMNS_SURVEYED, _CANDIDATES = 50, 6
+
+
+def rolled_contracts(layout: Layout, read: Read, wanted: str | None) -> int | None:
+    """The column of a continuous future's contracts, which follow each other and share no day.
+
+    There is none if `wanted`, the symbol that the user asked for, is one of those contracts.
+    """
+    date, symbol = layout.details["date"], [at for r, at in layout.details.items() if r == "symbol"]
+    symbols = (
+        {each for batch in read(*symbol) for each in batch.to_series().unique()}
+        if symbol
+        else set()
+    )
+    if (at := contract_column(layout.names, symbols - {None, ""})) in (None, date):
+        return None
+    rows = pl.concat(batch.unique() for batch in read(at, date, *symbol)).unique()
+    is_rolled = (
+        rows.drop(str(at)).n_unique() == rows.height and wanted not in rows[str(at)].drop_nulls()
+    )
+    return at if is_rolled else None
 
 
 def symbol_column(label: str, layout: Layout, head: Sequence[Row], read: Read) -> int | None:
@@ -68,6 +93,7 @@ def _candidates(layout: Layout, head: Sequence[Row]) -> list[int]:
     codes = [] if security_columns(layout.names) else code_columns(layout.names[:_COLUMNS_SURVEYED])
     labels = by_role(layout.names, "label")
     labels += [at for at in codes if column(head, at).n_unique() <= len(head) / 2]
+    labels = [at for at in labels if at != layout.details.get("contract")]
     labels = [at for at in labels if not all(map(_SMALL_NUMBER.fullmatch, column(head, at)[:9]))]
     used = set(layout.details.values())
     if (

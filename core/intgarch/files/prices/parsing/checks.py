@@ -36,7 +36,14 @@ def is_daily(file: PriceFile, rows: pl.DataFrame) -> bool:
     """Whether a file's first rows are daily, not intraday. Rows that are neither are refused."""
     step = usual_step(rows)
     if not file.layout.has_range:
-        _check_ticks(file, rows, step)
+        if _has_one_price_a_day(rows, step):
+            log.warning(
+                "%s: it has one price a day, so no day has a range. If it has highs and lows, name "
+                "them with --columns.",
+                file.label,
+            )
+            return True
+        _check_ticks(file, rows)
         if file.layout.closes_only:
             log.warning(
                 "%s: it has no highs and lows, so each day's range is that of its closes, which is "
@@ -66,12 +73,18 @@ def _venues_agree(rows: pl.DataFrame) -> bool:
     return times["near"].sum() >= times.height / 2
 
 
-def _check_ticks(file: PriceFile, rows: pl.DataFrame, step: int | None) -> None:
-    one_a_day = step is not None and step >= _SHORTEST_DAY and rows.height > _ENOUGH_ROWS
-    if one_a_day or not has_times(rows["wall"]):
+def _has_one_price_a_day(rows: pl.DataFrame, step: int | None) -> bool:
+    if has_times(rows["wall"]):
+        return step is not None and step >= _SHORTEST_DAY and rows.height > _ENOUGH_ROWS
+    # Trades that have only a date come many to a day, while a download repeats a day at most.
+    return rows.n_unique(["symbol", "wall"]) > 0.7 * rows.height
+
+
+def _check_ticks(file: PriceFile, rows: pl.DataFrame) -> None:
+    if not has_times(rows["wall"]):
         raise InputError(
-            "It has one price a row and no times within the day, so it shows no day's range. "
-            "Export it with highs and lows or, if it has them, name them with --columns."
+            "It has several prices for one day, and no times to put them in order. "
+            + _HOW_TO_NAME_SYMBOLS
         )
     # Two contracts mixed in one file have similar prices, but every jump is soon reversed.
     move = pl.col("price").log().diff()

@@ -21,6 +21,7 @@ from intgarch.files.prices import vendors
 from intgarch.files.prices.layout.date_parts import with_whole_dates
 from intgarch.files.prices.layout.header import TEXT_ROLES, Layout, find_layout
 from intgarch.files.prices.layout.price_columns import NOT_PRICES
+from intgarch.files.prices.layout.symbol_columns import rolled_contracts
 from intgarch.files.prices.parsing import unreadable
 from intgarch.files.prices.parsing.skipped import Skipped
 from intgarch.files.prices.symbols import SymbolSource
@@ -28,6 +29,7 @@ from intgarch.files.tables.base import Schema, Table, column
 from intgarch.files.tables.containers import find_table
 from intgarch.files.tables.sources import Source
 from intgarch.market.ticks import HIGHEST_PRICE, LOWEST_PRICE, is_sound_quote
+from intgarch.units import DAY
 
 log = logging.getLogger(__name__)
 
@@ -67,6 +69,7 @@ class PriceFile:
         sample = numbers.parse(self._sample_of(prices), self._decimal).to_numpy()
         self._is_fixed_point = vendors.is_fixed_point(self.layout.names, sample)
         self._is_signed = vendors.has_signed_quotes(self.layout.names)
+        self._find_contracts()
         self.symbols = SymbolSource(self._source.name, self.layout, self._read)
         self.symbols.find_columns(label, self._head, self.stamps)
         # What the file says of its own zone holds unless the user names another.
@@ -115,6 +118,20 @@ class PriceFile:
         for _, rows in self._unparsed():
             counts.update(dict(rows.group_by("symbol").len().iter_rows()))
         return counts
+
+    def _find_contracts(self) -> None:
+        """In daily rows, a column of contracts that follow each other holds no symbols."""
+        details, chosen = self.layout.details, self.options.columns
+        times = self.sample("time") if "time" in details else None
+        walls = self.stamps.parse(self.sample("date"), times)["wall"].drop_nulls()
+        is_daily = (walls // DAY).n_unique() == walls.n_unique()
+        at = details.get("contract")
+        if at is None and is_daily and self.layout.has_range:
+            at = rolled_contracts(self.layout, self._read, self.options.symbol)
+        if at is not None and not ("symbol" in chosen and at == details.get("symbol")):
+            for role in [role for role in ("symbol", "label") if details.get(role) == at]:
+                del details[role]
+            details["contract"] = at
 
     def _explain(self) -> None:
         """Say what was guessed or converted."""
