@@ -44,6 +44,8 @@ class Calibration(msgspec.Struct, frozen=True):
     days: int
     closes_only: bool = False
     """The bars had no ranges, so `params` and `first_h` were not fitted and only stand in."""
+    short_tails: Tails = FAT_TAILS
+    """The tails of a short, which loses in a rise. Typical ones, if the fit was stored without."""
 
     @property
     def warming_up(self) -> bool:
@@ -98,10 +100,11 @@ def _with_returns(bars: Bars, params: Params, first_h: float, h: Floats) -> Cali
     skipped = leading_unchanged(bars)
     moving = bars[skipped:] if skipped else bars
     returns, shocks = TYPICAL.fit(moving, h[skipped:], params.k)
-    tails = fit_tails(shocks)
-    if not all(map(math.isfinite, _numbers((returns, tails)))):
+    tails, short_tails = fit_tails(shocks), fit_tails(-shocks)
+    if not all(map(math.isfinite, _numbers((returns, tails, short_tails)))):
         raise FitError("The return model is not finite. Look for extreme prices in the data.")
-    return Calibration(params, first_h, returns, tails, first.day, last.day, len(bars))
+    window = first.day, last.day, len(bars)
+    return Calibration(params, first_h, returns, tails, *window, short_tails=short_tails)
 
 
 def _numbers(value: object) -> Iterator[float]:
