@@ -4,7 +4,7 @@ import logging
 import sys
 from functools import reduce
 from pathlib import Path
-from statistics import fmean
+from statistics import fmean, median
 from unittest import mock
 
 import numpy as np
@@ -22,6 +22,7 @@ from intgarch.forecasting.assets import asset_of
 from intgarch.forecasting.calibration import calibrate
 from intgarch.risk.book import Book
 from tools.evidence import OTHERS, YAHOO, daily, write_tables
+from tools.hedges import hedges
 
 PAGE = Path(__file__).parents[1] / "docs" / "risk.md"
 BOOKS = 12
@@ -70,6 +71,26 @@ def _portfolios(groups, seed):
             )
 
 
+def _hedges(data):
+    rates = "95%", "99%", "RiskMetrics' 99%"
+    yield "Hedges", "QLIKE less RiskMetrics'", "Median", "Worst", *rates
+    rows = {}
+    for at, (kind, pair, weights) in enumerate(hedges(data)):
+        result = score_portfolio([walk(each, 2000, 252, (1, 1, 1)) for each in pair], weights)
+        rows.setdefault(f"{kind}, {'held out' if at % 2 else 'chosen on'}", []).append(result)
+    for name, results in rows.items():
+        gains = [each.scores["1"][RISKMETRICS].difference for each in results]
+        coverages = [(*it.var.values(), it.other_var[f"{RISKMETRICS}, 99%"]) for it in results]
+        yield (
+            f"{len(results)} {name}",
+            *(f"{of(gains):+.3f}".replace("-", "−") for of in (fmean, median, max)),
+            *(
+                f"{fmean(each.rate for each in found):.2%}"
+                for found in zip(*coverages, strict=True)
+            ),
+        )
+
+
 def _ten_day_books(group, days=10):
     """Every ten days, all the symbols as known then, and what each went on to gain."""
     shared = reduce(np.intersect1d, (bars.day for bars in group))
@@ -115,6 +136,7 @@ def tables(data, seed=1):
     groups = series(data)
     return {
         "portfolios": _portfolios(groups, seed),
+        "hedges": _hedges(data),
         "ten days": _ten_days(groups["US series"], seed),
         "symbols": _symbols(groups),
     }

@@ -2,7 +2,7 @@
 
 The covariance gives the portfolio's volatility. Scenarios give its tails: the past days themselves
 for one day, and simulated paths for more. Each scenario is valued in money, so a long position can
-lose no more than its value, and a short one can.
+lose no more than its value, and a short one can. A tight hedge takes both from its own record.
 """
 
 import math
@@ -21,6 +21,8 @@ from intgarch.market.calendars import Calendar
 from intgarch.market.calendars.base import Days
 from intgarch.risk.assets import Asset, Outlook
 from intgarch.risk.correlation import Covariance, covariance_of, running_sizes
+from intgarch.risk.hedge import Hedge
+from intgarch.risk.history import History, history_of
 from intgarch.risk.paths import simulate
 from intgarch.risk.shocks import Shocks, shocks_of
 from intgarch.risk.tails import Tails, fit_tails
@@ -39,6 +41,8 @@ class Losses(NamedTuple):
     """Of the loss as a log return, in multiples of `volatility`."""
     convexity: float
     """−1 for longs alone, and otherwise the shorts' share of the gross value."""
+    covariance: Covariance
+    """Of the symbols. At the portfolio's weights it gives `volatility`."""
 
     def log_returns(self, level: float) -> tuple[float, float]:
         var, es = self.tails.at(level)
@@ -127,35 +131,54 @@ class Book:
 
     @cached_property
     def shocks(self) -> Shocks:
-        days = self.book_days.past((asset.calendar, asset.past.day) for asset in self.assets)
-        return shocks_of(self.assets, days[-HISTORY_DAYS:])
+        return shocks_of(self.assets, self._past_days)
 
-    @cached_property
-    def covariance(self) -> Covariance:
-        return covariance_of(self.shocks.values, self.days, self.shared, self.own)
-
-    def variance_parts(self, weights: Floats) -> Floats:
-        """Each position's Euler contribution to the portfolio's variance."""
-        return weights * self.covariance.times(weights)
+    def history(self) -> History:
+        return history_of(self.assets, self._past_days)
 
     def losses(self, weights: Floats) -> Losses:
         """`weights` are signed shares of the gross value."""
-        volatility = math.sqrt(max(self.variance_parts(weights).sum(), 0.0))
-        convexity = float(-weights[weights < 0].sum()) or -1.0
+        covariance, convexity = self._covariance, float(-weights[weights < 0].sum()) or -1.0
+        tails = self._tails(weights, convexity)
+        apart, own = float(weights**2 @ self.shared), float(weights**2 @ self.own)
+        shared = max(float(weights @ covariance.times(weights)) - own, 0.0)
+        # Positions that add to each other's risk are no hedge, and need no history.
+        if shared < apart and (hedge := Hedge(self.history(), weights)).trust[-1]:
+            shared, trust = hedge.ahead(shared, apart, self.days), float(hedge.trust[-1])
+            covariance = self._mixed(hedge.loadings(apart), trust).giving(shared + own, weights)
+            # The record leaves out events, so it says nothing of their tails.
+            trust *= shared / (shared + own) if own else 1.0
+            tails = tails.towards(fit_tails(*hedge.shocks(self.days)), trust)
+        return Losses(math.sqrt(shared + own), tails, convexity, covariance)
+
+    @cached_property
+    def _past_days(self) -> Days:
+        days = self.book_days.past((asset.calendar, asset.past.day) for asset in self.assets)
+        return days[-HISTORY_DAYS:]
+
+    @cached_property
+    def _covariance(self) -> Covariance:
+        return covariance_of(self.shocks.values, self.days, self.shared, self.own)
+
+    def _mixed(self, recent: Floats, share: float) -> Covariance:
+        """The covariance, with this share of its shared part taken from other loadings."""
+        loadings, specific, less = self._covariance
+        both = np.hstack([math.sqrt(1 - share) * loadings, math.sqrt(share) * recent])
+        return Covariance(both, (1 - share) * specific + share * self.own, less)
+
+    def _tails(self, weights: Floats, convexity: float) -> Tails:
         if self.days > 1:
             returns = self._simulated_returns
             gains = _over(_log_gains(weights, returns, convexity), np.std(weights @ returns))
             # Over months, paths drawn from single days are more skewed than real returns are.
-            evidence = self.shocks.real_days / math.sqrt(self.days)
-            return Losses(volatility, fit_tails(gains, evidence), convexity)
+            return fit_tails(gains, self.shocks.real_days / math.sqrt(self.days))
 
         volatilities = np.sqrt(self.shared + self.own)
         returns = self._with_own_events(np.sqrt(self.shared)[:, None] * self.shocks.values)
         shocks = returns / volatilities[:, None]
         sizes = running_sizes(shocks, weights * volatilities)
         gains = _over(_log_gains(weights, returns, convexity), sizes)
-        tails = fit_tails(gains, self.shocks.real_days)
-        return Losses(volatility, self._anchored(tails, weights, shocks), convexity)
+        return self._anchored(fit_tails(gains, self.shocks.real_days), weights, shocks)
 
     @cached_property
     def _simulated_returns(self) -> Floats:

@@ -18,16 +18,32 @@ _POWER_ITERATIONS = 6
 
 
 class Covariance(NamedTuple):
-    """The matrix `loadings · loadingsᵀ + diag(specific)`."""
+    """The matrix `loadings · loadingsᵀ + diag(specific) − less · lessᵀ`."""
 
     loadings: Floats
     specific: Floats
+    less: Floats
 
     def times(self, vector: Floats) -> Floats:
-        return self.loadings @ (vector @ self.loadings) + self.specific * vector
+        shared = self.loadings @ (vector @ self.loadings) - self.less * (vector @ self.less)
+        return np.asarray(shared + self.specific * vector)
 
     def matrix(self) -> Floats:
-        return self.loadings @ self.loadings.T + np.diag(self.specific)
+        shared = self.loadings @ self.loadings.T - np.outer(self.less, self.less)
+        return np.asarray(shared + np.diag(self.specific))
+
+    def giving(self, variance: float, weights: Floats) -> "Covariance":
+        """Changed so that `weights` have this variance, with little change to any one symbol's.
+
+        What is added is independent noise. What is taken away is shared as the variance was.
+        """
+        along = self.times(weights)
+        before = float(weights @ along)
+        if variance < before:
+            return self._replace(less=along * np.sqrt(before - variance) / before)
+        sizes = np.einsum("ij,ij->i", self.loadings, self.loadings) + self.specific
+        noise = sizes * (variance - before) / (weights**2 @ sizes)
+        return self._replace(specific=self.specific + noise)
 
 
 def covariance_of(shocks: Floats, days: int, shared: Floats, own: Floats) -> Covariance:
@@ -38,7 +54,7 @@ def covariance_of(shocks: Floats, days: int, shared: Floats, own: Floats) -> Cov
     np.multiply(rows, np.sqrt((1 - shrinkage) * shared)[:, None], out=loadings[:, 1:])
     loadings[:, 0] = np.sqrt(shrinkage * shared) * common
     unexplained = np.where(moved, shrinkage * np.maximum(1 - common**2, 0.0), 1.0)
-    return Covariance(loadings, unexplained * shared + own)
+    return Covariance(loadings, unexplained * shared + own, np.zeros(len(own)))
 
 
 def variances_by_day(shocks: Floats, exposures: Floats) -> Floats:

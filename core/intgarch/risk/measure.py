@@ -80,8 +80,8 @@ class Portfolio:
         book, volatility, var, es = self.book, 0.0, 0.0, 0.0
         if self.gross:
             volatility, (var, es) = self._losses.volatility, self._losses.shares(level)
-        parts = book.variance_parts(self.weights)
-        contributions = es * self.gross * parts / parts.sum() if es else np.zeros(len(parts))
+        parts = self.weights * self._losses.covariance.times(self.weights)
+        contributions = es * self.gross * parts / parts.sum() if es and parts.sum() else np.zeros(len(parts))
         volatilities = np.sqrt(book.shared + book.own).tolist()
         measured = {
             asset.symbol: PositionRisk(
@@ -110,7 +110,7 @@ class Portfolio:
             es_value=es * self.gross,
             flags=tuple(sorted({flag for each in positions for flag in each.flags})),
             positions=positions,
-            _covariance=book.covariance,
+            _covariance=self._losses.covariance,
         )
 
     def record(self, level: float) -> Record:

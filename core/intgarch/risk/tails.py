@@ -46,6 +46,10 @@ class Tails(msgspec.Struct, frozen=True):
             self.es_95 + share * (self.es_99 - self.es_95),
         )
 
+    def towards(self, other: "Tails", share: float) -> "Tails":
+        mine, theirs = np.array([msgspec.structs.astuple(each) for each in (self, other)])
+        return Tails(*((1 - share) * mine + share * theirs).tolist())
+
     @property
     def _shape(self) -> float:
         """In a generalized Pareto tail, VaR rises by 1 − shape for each unit that ES rises."""

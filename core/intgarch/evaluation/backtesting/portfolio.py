@@ -24,7 +24,9 @@ from intgarch.recursion import mean_squares
 from intgarch.returns import Past
 from intgarch.risk.assets import Asset, Outlook
 from intgarch.risk.book import Book, BookDays, as_share
-from intgarch.risk.replay import forecasts_on, gains_on, volatilities
+from intgarch.risk.correlation import variances_by_day
+from intgarch.risk.history import History, history_of
+from intgarch.risk.replay import volatilities
 from intgarch.risk.shocks import on_days
 from intgarch.risk.tails import LEVELS, Tails
 from intgarch.wording import listed
@@ -106,7 +108,9 @@ def walk(bars: Bars, window: int, refit_every: int, order: Order) -> Walk:
 def score_portfolio(walks: Sequence[Walk], weights: Floats) -> Backtest:
     assets, notes = [each.asset for each in walks], [n for each in walks for n in each.notes]
     days, first = _days(walks)
-    gains = gains_on(assets, weights, days)
+    # The history starts a day early, so that it has all the days.
+    history = history_of(assets, np.append(days[0] - 1, days))
+    gains = history.gains(weights)
     losses, scored = -gains[first:], np.isfinite(gains[first:])
     if not scored.any():
         raise InputError("No day has a return for every position. Check the closes and calendars.")
@@ -116,7 +120,7 @@ def score_portfolio(walks: Sequence[Walk], weights: Floats) -> Backtest:
             "a gap, a stale price, a suspected split, a partial day or no close."
         )
 
-    volatility, ours = _ours(walks, weights, days, first)
+    volatility, ours = _ours(walks, weights, history, first)
     rivals = {RISKMETRICS: _riskmetrics(gains, first), HISTORICAL: _historical(gains, first)}
     variances = {OURS: volatility**2} | {name: each[0] ** 2 for name, each in rivals.items()}
     others = {"97.5%": coverage_of(losses, *ours[97.5], 97.5)} | {
@@ -152,28 +156,26 @@ def _days(walks: Sequence[Walk]) -> tuple[Days, int]:
 
 
 def _ours(
-    walks: Sequence[Walk], weights: Floats, days: Days, first: int
+    walks: Sequence[Walk], weights: Floats, history: History, first: int
 ) -> tuple[Floats, _ByLevel]:
-    assets = [each.asset for each in walks]
-    shared, own = forecasts_on(assets, days[first - 1 :])
-    changes, variances = np.array([on_days(each.past, days) for each in assets]).swapaxes(0, 1)
-    later_shocks = np.nan_to_num(changes / np.sqrt(variances))[:, first:]
-    volatility, figures = [], []
-    for start in range(0, len(days) - first, _TAILS_EVERY):
+    days, changes, shared, own = history
+    variances = [on_days(each.asset.past, days)[1] for each in walks]
+    all_shocks = np.nan_to_num(changes / np.sqrt(variances))
+    modelled, multiples = [], []
+    for start in range(first, len(days), _TAILS_EVERY):
         block, today = slice(start, start + _TAILS_EVERY), slice(start, start + 1)
         known = [
-            each.until(days[first + start - 1], Outlook((a + b)[today], b[today]))
+            each.until(days[start - 1], Outlook((a + b)[today], b[today]))
             for each, a, b in zip(walks, shared, own, strict=True)
         ]
         book = Book(known, 1)
-        _, tails, convexity = book.losses(weights)
-        shocks = np.hstack([book.shocks.values, later_shocks[:, block]])
-        multiples = np.array([tails.at(level) for level in LEVELS]).ravel().tolist()
-        for size in volatilities(shocks, weights, shared[:, block], own[:, block]).tolist():
-            volatility.append(size)
-            figures.append([as_share(size * each, convexity) for each in multiples])
-    by_level = np.transpose(figures).reshape(len(LEVELS), 2, -1)
-    return np.array(volatility), {at: (v, e) for at, (v, e) in zip(LEVELS, by_level, strict=True)}
+        losses = book.losses(weights)
+        shocks = np.hstack([book.shocks.values, all_shocks[:, block]])
+        modelled.append(variances_by_day(shocks, weights[:, None] * np.sqrt(shared[:, block])))
+        multiples += [[losses.tails.at(level) for level in LEVELS]] * len(modelled[-1])
+    volatility = volatilities(history, weights, np.arange(first, len(days)), np.hstack(modelled))
+    by_level = np.vectorize(as_share)(np.moveaxis(multiples, 0, -1) * volatility, losses.convexity)
+    return volatility, {at: (v, e) for at, (v, e) in zip(LEVELS, by_level, strict=True)}
 
 
 def _riskmetrics(gains: Floats, first: int) -> tuple[Floats, _ByLevel]:
