@@ -36,7 +36,6 @@ def asset_of(
         calendar=bars.calendar,
         as_of=bar.day,
         day=day or bars.calendar.day_after(bar.day).day,
-        price=bar.close or (bar.low + bar.high) / 2,
         flags=(*flags, *warming_up, *flags_of(state, calibration)),
         past=past_of(bars, calibration).rows(slice(-HISTORY_DAYS, None)),
         outlook=partial(_outlook, bars.calendar, state, calibration, day),

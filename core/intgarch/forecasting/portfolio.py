@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 from intgarch.errors import InputError, IntGarchError
 from intgarch.files.events import with_more_events
 from intgarch.files.options import ReadOptions
-from intgarch.files.positions import to_positions
 from intgarch.files.prices.frames import to_all_bars, to_bars
 from intgarch.forecasting.assets import asset_of
 from intgarch.forecasting.calibration import WARM_UP, Calibration, calibrate
@@ -21,6 +20,7 @@ from intgarch.risk.assets import Asset
 from intgarch.risk.measure import Portfolio
 from intgarch.risk.question import Question
 from intgarch.risk.results import PortfolioRisk
+from intgarch.risk.valuation import to_holdings, value_book
 from intgarch.wording import listed
 
 log = logging.getLogger(__name__)
@@ -40,6 +40,8 @@ def portfolio_risk(
     level: float = 99,
     days: int = 1,
     events: object = None,
+    currency: str | None = None,
+    aliases: object = None,
 ) -> PortfolioRisk:
     """The volatility, VaR and ES of signed positions, and each position's contribution.
 
@@ -47,15 +49,19 @@ def portfolio_risk(
     is a list of fits, bars or paths, a frame of several symbols, or a mapping from symbols to any
     of these. What is not yet a fit is fitted as `fit` would.
 
-    A symbol with no prices is flagged `missing`.
+    `currency` is the book's, by default the account's. `aliases` is a mapping or a file that gives
+    a name in the positions, such as an ISIN, the symbol whose prices stand for it. A position that
+    cannot be valued is flagged `missing`.
     """
     question, found = Question(level, days), series_of(prices, events)
-    held = to_positions(positions).spelled_as(found)
-    if set(held.symbols).difference(found) and (unused := sorted(found.keys() - held.symbols)):
+    holdings = to_holdings(positions, currency, aliases)
+    matches = holdings.match(found)
+    unused = sorted(found.keys() - matches.symbols)
+    if unused and len(matches.series) < len(holdings.names):
         log.warning("There are prices for %s, but no position of that name.", listed(unused))
-    assets = (_asset(found[symbol]) for symbol in held.symbols if symbol in found)
-    known = {asset.symbol: asset for asset in assets if asset is not None}
-    result = Portfolio(held, known, question.days).risk(question.level)
+    assets = {symbol: it for symbol in matches.symbols if (it := _asset(found[symbol]))}
+    valued = value_book(holdings, {symbol: found[symbol].bars for symbol in assets})
+    result = Portfolio(valued, assets, question.days).risk(question.level)
     for warning in result.warnings:
         log.warning("%s", warning)
     return result

@@ -45,6 +45,12 @@ def check_symbol(symbol: str) -> str:
     raise InputError(f"The symbol {symbol[: MAX_LENGTH + 8]!r} {fault}. Spell it another way.")
 
 
+def check_currency(code: object) -> str:
+    if not (isinstance(code, str) and re.fullmatch("[A-Za-z]{3}", code)):
+        raise InputError(f"A currency is a code of three letters, such as USD, and not {code!r}.")
+    return code.upper()
+
+
 def symbol_key(symbol: str) -> str:
     """What all spellings of a symbol share. Events are stored under it, so it must not change.
 

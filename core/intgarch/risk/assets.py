@@ -30,7 +30,6 @@ class Asset:
     as_of: date
     day: date
     """The day of its forecast. Days may have passed since `as_of` with no bar."""
-    price: float
     flags: tuple[str, ...]
     past: Past
     outlook: Callable[[int], Outlook]

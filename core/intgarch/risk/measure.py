@@ -1,20 +1,24 @@
 """From symbols and positions to the answers."""
 
+import time
 from collections.abc import Mapping
-from datetime import date
+from datetime import UTC, date, datetime
 from functools import cached_property
-from itertools import compress
+from typing import NamedTuple
 
 import numpy as np
 
 from intgarch.errors import InputError
 from intgarch.market.bars import Floats
-from intgarch.market.positions import Positions, check_amount
+from intgarch.market.positions import check_amount
 from intgarch.risk.assets import Asset
 from intgarch.risk.book import Book, Losses, as_share
+from intgarch.risk.correlation import Covariance
 from intgarch.risk.question import Question
 from intgarch.risk.replay import Record, recent_record
-from intgarch.risk.results import PortfolioRisk, PositionRisk, Risk, Side
+from intgarch.risk.results import PortfolioRisk, PositionRisk, Risk, Side, warnings_about
+from intgarch.risk.valuation import ValuedBook, ValuedPosition
+from intgarch.units import SECOND
 
 # A history with fewer known returns than this is flagged.
 _SHORT_HISTORY = 200
@@ -58,81 +62,109 @@ def symbol_risk(
 
 
 class Portfolio:
-    """Positions, matched with what is known of their symbols."""
+    """A valued book, with what is known of the price series that move it."""
 
-    def __init__(self, positions: Positions, assets: Mapping[str, Asset], days: int) -> None:
-        self._positions = positions
-        known = [assets[symbol] for symbol in positions.symbols if symbol in assets]
-        if not known:
-            first, *others = positions.symbols
-            more = f" or for the {len(others):,} other symbols" if others else ""
-            raise InputError(
-                f"There is no forecast for {first}{more}. Check the spelling, and that there are "
-                "prices for two days or more."
+    def __init__(self, valued: ValuedBook, assets: Mapping[str, Asset], days: int) -> None:
+        self.valued, self._days = valued, days
+        missing = [each.symbol for each in valued.positions if each.is_missing]
+        if missing and all(it.is_missing or it.kind == "cash" for it in valued.positions):
+            more = f" or for the {len(missing) - 1:,} other symbols" if missing[1:] else ""
+            remedy = " ".join(warnings_about(valued.positions)[1:]) or (
+                "Check the spelling, and that there are prices for two days or more."
             )
-        self._values = np.array([positions.value_of(each.symbol, each.price) for each in known])
-        self.book = Book(known, days, held=list(compress(known, self._values)))
-        self.gross = float(np.abs(self._values).sum())
-        self.weights: Floats = self._values / (self.gross or 1.0)
+            raise InputError(f"There is no forecast for {missing[0]}{more}. {remedy}")
+        self.assets = [assets[symbol] for symbol in valued.exposures]
+        exposures = np.array(list(valued.exposures.values()))
+        self._size = float(np.abs(exposures).sum())
+        self._weights: Floats = exposures / (self._size or 1.0)
+
+    @cached_property
+    def book(self) -> Book:
+        """Rates of exchange do not set its days, since they trade on most markets' holidays."""
+        held = {each.series for each in self.valued.positions if any(each.exposures.values())}
+        return Book(self.assets, self._days, [it for it in self.assets if it.symbol in held])
 
     def risk(self, level: float, now: int | None = None) -> PortfolioRisk:
         """With the time, a symbol whose market is still open is not taken for stale."""
-        book, volatility, var, es = self.book, 0.0, 0.0, 0.0
-        if self.gross:
-            volatility, (var, es) = self._losses.volatility, self._losses.shares(level)
-        parts = self.weights * self._losses.covariance.times(self.weights)
-        contributions = es * self.gross * parts / parts.sum() if es and parts.sum() else np.zeros(len(parts))
-        volatilities = np.sqrt(book.shared + book.own).tolist()
-        measured = {
-            asset.symbol: PositionRisk(
-                symbol=asset.symbol,
-                value=float(self._values[row]),
-                contribution=float(contributions[row]),
-                return_volatility=volatilities[row],
-                as_of=asset.as_of,
-                flags=_flags(book, row, now),
-            )
-            for row, asset in enumerate(book.assets)
-        }
-        positions = tuple(
-            measured.get(symbol) or self._missing(symbol) for symbol in self._positions.symbols
-        )
+        valued, volatility, var, es = self.valued, 0.0, 0.0, 0.0
+        if self._size:
+            shares = self._losses.volatility, *self._losses.shares(level)
+            volatility, var, es = (each * (self._size / valued.gross) for each in shares)
+        if self.assets:
+            day, as_of, covariance = self.book.coming[0], self.book.as_of, self._losses.covariance
+            series = self._series(es * valued.gross, now)
+        else:  # Cash alone has no bars to date it.
+            day = as_of = datetime.fromtimestamp((now or time.time_ns()) / SECOND, UTC).date()
+            covariance, series = Covariance(np.zeros((0, 0)), np.zeros(0), np.zeros(0)), {}
+        positions = tuple(_position_risk(each, series) for each in valued.positions)
         return PortfolioRisk(
-            day=book.coming[0],
-            as_of=book.as_of,
+            day=day,
+            as_of=as_of,
             level=level,
-            days=book.days,
-            gross=self.gross,
+            days=self._days,
+            gross=valued.gross,
             return_volatility=volatility,
             var=var,
             es=es,
-            var_value=var * self.gross,
-            es_value=es * self.gross,
+            var_value=var * valued.gross,
+            es_value=es * valued.gross,
             flags=tuple(sorted({flag for each in positions for flag in each.flags})),
             positions=positions,
-            _covariance=self._losses.covariance,
+            currency=valued.currency,
+            net=valued.net,
+            cash_value=valued.cash_value,
+            covered=valued.covered,
+            _covariance=covariance,
+            _series=tuple(series),
         )
 
     def record(self, level: float) -> Record:
         """How the positions would have done against their VaR. It needs a horizon of one day."""
-        if not self.gross:
+        if not self._size:
             return Record([], [], [])
-        return recent_record(self.book, self.weights, self._losses, level)
+        days, *shares = recent_record(self.book, self._weights, self._losses, level)
+        loss, var = (np.array(shares) * (self._size / self.valued.gross)).tolist()
+        return Record(days, loss, var)
 
     @cached_property
     def _losses(self) -> Losses:
-        return self.book.losses(self.weights)
+        return self.book.losses(self._weights)
 
-    def _missing(self, symbol: str) -> PositionRisk:
-        positions = self._positions
-        return PositionRisk(
-            symbol=symbol,
-            value=None if symbol in positions.quantities else positions.values[symbol],
-            contribution=0.0,
-            return_volatility=None,
-            as_of=None,
-            flags=("missing",),
-        )
+    def _series(self, es_value: float, now: int | None) -> dict[str, "_Series"]:
+        """Each series takes a part of the ES in proportion to its part of the variance."""
+        book, slopes = self.book, self._losses.covariance.times(self._weights)
+        total = float(self._weights @ slopes) * self._size
+        slopes = (slopes * (es_value / total if total else 0.0)).tolist()
+        volatilities = np.sqrt(book.shared + book.own).tolist()
+        return {
+            asset.symbol: _Series(slopes[at], volatilities[at], asset.as_of, _flags(book, at, now))
+            for at, asset in enumerate(book.assets)
+        }
+
+
+class _Series(NamedTuple):
+    es_per_unit: float
+    """What each unit of money that is exposed to it adds to the ES."""
+    volatility: float
+    as_of: date
+    flags: tuple[str, ...]
+
+
+def _position_risk(position: ValuedPosition, series: Mapping[str, _Series]) -> PositionRisk:
+    moving = [series[symbol] for symbol in position.exposures]
+    parts = (series[symbol].es_per_unit * each for symbol, each in position.exposures.items())
+    flags = *position.flags, *(flag for each in moving for flag in each.flags)
+    return PositionRisk(
+        symbol=position.symbol,
+        value=position.value,
+        contribution=sum(parts, 0.0),
+        return_volatility=moving[0].volatility if moving else None,
+        as_of=moving[0].as_of if moving else None,
+        flags=tuple(dict.fromkeys(flags)),
+        kind=position.kind,
+        currency=position.currency,
+        priced_as=position.series,
+    )
 
 
 def _flags(book: Book, row: int, now: int | None) -> tuple[str, ...]:

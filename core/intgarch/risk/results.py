@@ -1,5 +1,6 @@
 """The answers to risk questions."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, fields
 from datetime import date
 from typing import TYPE_CHECKING, Any, Literal
@@ -7,7 +8,9 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from intgarch.market.bars import Floats
+from intgarch.market.positions import Kind
 from intgarch.risk.correlation import Covariance
+from intgarch.risk.valuation import ValuedPosition
 from intgarch.wording import listed
 
 if TYPE_CHECKING:
@@ -18,6 +21,17 @@ Side = Literal["long", "short"]
 _MOST_NAMED = 20
 _WARNINGS = {
     "missing": "The figures leave out {}, for which there is no forecast.",
+    "option": "An option counts only if the file gives its delta, and its underlying has prices. "
+    "That leaves out {}.",
+    "ended": "The prices of {} ended weeks before the others.",
+    "no_rate": "There is no rate of exchange for {}. Give the prices of one, such as EURUSD.",
+    "no_currency_risk": "The figures lack the currency risk of {}. To count it, give the prices "
+    "of the rate of exchange, such as EURUSD.",
+    "delta_only": "Only the delta of {} is counted, which misjudges a large move.",
+    "split": "The quantity of {} was carried through a split that came after the file. Write the "
+    "new quantity in the file.",
+    "other_price": "The file's price of {} is far from the last close, at which it is valued. "
+    "Check the quantity, and that the prices are its own.",
     "stale": "The prices of {} are out of date, so the forecast is the last that could be made.",
     "warming_up": "There is no fit yet for {}, so typical parameters are used.",
     "short_history": "The history of {} is short, so its tails and correlations are rough.",
@@ -49,13 +63,18 @@ class Risk:
 class PositionRisk:
     symbol: str
     value: float | None
-    """Negative for a short. None for a quantity of a symbol that has no price."""
+    """Negative for a short, in the book's currency. None if it cannot be told."""
     contribution: float
     """Its part of the portfolio's `es_value`. That of a hedge is negative."""
     return_volatility: float | None
     """The symbol's own, over the horizon."""
     as_of: date | None
     flags: tuple[str, ...]
+    kind: Kind = "security"
+    currency: str | None = None
+    """The one that it trades in."""
+    priced_as: str | None = None
+    """The symbol whose prices stand for it."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -67,7 +86,7 @@ class PortfolioRisk:
     level: float
     days: int
     gross: float
-    """The longs plus the shorts, in money, without any position that is `missing`."""
+    """The longs plus the shorts, in money, without cash or any position that is `missing`."""
     return_volatility: float
     var: float
     es: float
@@ -77,18 +96,20 @@ class PortfolioRisk:
     flags: tuple[str, ...]
     """Every flag that any position has."""
     positions: tuple[PositionRisk, ...]
+    currency: str | None = None
+    """That of all the money here, or None if nobody named it."""
+    net: float = 0.0
+    """The longs less the shorts."""
+    cash_value: float = 0.0
+    covered: float | None = 1.0
+    """The share of the whole gross that the figures include, or None if that is unknown."""
     _covariance: Covariance = field(repr=False, compare=False)
+    _series: tuple[str, ...] = field(default=(), repr=False, compare=False)
 
     @property
     def warnings(self) -> tuple[str, ...]:
         """A sentence for each flag that makes the figures less sure, naming its symbols."""
-        flagged = {
-            text: [each.symbol for each in self.positions if flag in each.flags]
-            for flag, text in _WARNINGS.items()
-        }
-        return tuple(
-            text.format(listed(some, _MOST_NAMED)) for text, some in flagged.items() if some
-        )
+        return warnings_about(self.positions)
 
     def to_dict(self) -> dict[str, Any]:
         """As plain values for JSON. This is what the command prints and the service publishes."""
@@ -97,7 +118,7 @@ class PortfolioRisk:
         return {"schema": 1, **_plain(figures), "positions": positions}
 
     def covariance(self) -> "pd.DataFrame":
-        """Of the symbols' log returns over the horizon."""
+        """Of the price series' log returns over the horizon."""
         return self._frame(self._covariance.matrix())
 
     def correlation(self) -> "pd.DataFrame":
@@ -110,8 +131,18 @@ class PortfolioRisk:
     def _frame(self, matrix: Floats) -> "pd.DataFrame":
         import pandas as pd
 
-        symbols = [each.symbol for each in self.positions if "missing" not in each.flags]
-        return pd.DataFrame(matrix, index=symbols, columns=symbols)
+        return pd.DataFrame(matrix, index=list(self._series), columns=list(self._series))
+
+
+def warnings_about(positions: Sequence[PositionRisk | ValuedPosition]) -> tuple[str, ...]:
+    flagged: dict[str, list[str]] = {flag: [] for flag in _WARNINGS}
+    for each in positions:
+        is_option = each.kind == "option" and each.flags == ("missing",)
+        for flag in flagged.keys() & ({"missing", "option"} if is_option else each.flags):
+            flagged[flag].append(each.symbol)
+    return tuple(
+        _WARNINGS[flag].format(listed(some, _MOST_NAMED)) for flag, some in flagged.items() if some
+    )
 
 
 def _plain(values: dict[str, Any]) -> dict[str, Any]:

@@ -142,13 +142,20 @@ class AsyncClient:
         return await risk_of_symbol(self._store, check_symbol(symbol), question, side, value)
 
     async def portfolio_risk(
-        self, positions: object, *, level: float = 99, days: int = 1
+        self,
+        positions: object,
+        *,
+        level: float = 99,
+        days: int = 1,
+        currency: str | None = None,
+        aliases: object = None,
     ) -> "PortfolioRisk":
         """What `intgarch.portfolio_risk` gives, from the stored bars and fits."""
-        from intgarch.files.positions import to_positions
+        from intgarch.risk.valuation import to_holdings
         from intgarch_stream.store.risk import risk_of_portfolio
 
-        question, held = Question(level, days), await asyncio.to_thread(to_positions, positions)
+        question = Question(level, days)
+        held = await asyncio.to_thread(to_holdings, positions, currency, aliases)
         result = await risk_of_portfolio(self._store, held, question, time.time_ns())
         for warning in result.warnings:
             log.warning("%s", warning)

@@ -3,18 +3,23 @@
 import asyncio
 import logging
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
+
+import msgspec
 
 from intgarch.errors import InputError, IntGarchError
 from intgarch.files.events import with_more_events
 from intgarch.forecasting.assets import asset_of
 from intgarch.forecasting.state import State
+from intgarch.market.bars import Bars
 from intgarch.market.positions import Positions
 from intgarch.risk.assets import Asset
 from intgarch.risk.measure import Portfolio, symbol_risk
 from intgarch.risk.question import Question
 from intgarch.risk.results import PortfolioRisk, Risk, Side
+from intgarch.risk.valuation import Anchors, Holdings, to_holdings, value_book
 from intgarch_stream.errors import AccessError, StoreError
 from intgarch_stream.ledger.record import forecast_of
 from intgarch_stream.pacing import slices
@@ -29,6 +34,8 @@ _SYMBOLS_PER_TRIP = 20
 _ATTEMPTS = 5
 # A portfolio that no service keeps any more must not look current for ever.
 _PORTFOLIO_LIFE_MS = 24 * 60 * 60 * 1000
+# Anchors are renewed with each new figure, so this only clears up after a portfolio that is gone.
+_ANCHORS_LIFE_MS = 90 * _PORTFOLIO_LIFE_MS
 _SET_IF_NEW = Script("set_if_new")
 
 
@@ -39,7 +46,7 @@ class StoredSymbol(NamedTuple):
     record: bytes
     rows: bytes
 
-    def asset(self, listings: object = None) -> Asset | None:
+    def decoded(self, listings: object = None) -> tuple[Bars, Asset] | None:
         """None if it has no forecast yet. Raises a `RecordError` if it is corrupt.
 
         The events in any `listings` count beside the stored ones, for this question only.
@@ -55,29 +62,31 @@ class StoredSymbol(NamedTuple):
         if listings is not None:
             bars, state = with_more_events(bars, listings), None
         asset = asset_of(bars, record.calibration, state, message.day, flags)
-        return asset and replace(asset, price=record.as_traded(asset.price))
+        return (replace(bars, splits=tuple(record.splits.items())), asset) if asset else None
 
 
 class StoredPortfolio(NamedTuple):
-    positions: Positions
+    holdings: Holdings
     symbols: list[StoredSymbol]
 
-    def portfolio(self, days: int, listings: object = None) -> Portfolio:
+    def portfolio(
+        self, days: int, listings: object = None, anchors: Anchors | None = None
+    ) -> Portfolio:
         """A corrupt symbol is logged, and counts as missing."""
-        assets = {}
+        prices, assets = {}, {}
         for each in self.symbols:
             try:
-                if (asset := each.asset(listings)) is not None:
-                    assets[each.symbol] = asset
+                if (found := each.decoded(listings)) and len(found[0]):
+                    prices[each.symbol], assets[each.symbol] = found
             except IntGarchError as error:
                 log.error("%s", error)
-        return Portfolio(self.positions, assets, days)
+        return Portfolio(value_book(self.holdings, prices, anchors), assets, days)
 
 
 async def risk_of_portfolio(
-    store: Store, positions: Positions, question: Question, now: int
+    store: Store, holdings: Holdings, question: Question, now: int
 ) -> PortfolioRisk:
-    stored = await read_portfolio(store, positions)
+    stored = await read_portfolio(store, holdings)
     return await asyncio.to_thread(
         lambda: stored.portfolio(question.days).risk(question.level, now)
     )
@@ -87,9 +96,9 @@ async def risk_of_symbol(
     store: Store, symbol: str, question: Question, side: Side | None, value: float | None
 ) -> Risk:
     found = await read_symbols(store, [symbol])
-    if not found or (asset := await asyncio.to_thread(found[0].asset)) is None:
+    if not found or (decoded := await asyncio.to_thread(found[0].decoded)) is None:
         raise InputError(f"There is no forecast for {symbol}. `intgarch get` lists the symbols.")
-    return await asyncio.to_thread(symbol_risk, asset, question, side, value)
+    return await asyncio.to_thread(symbol_risk, decoded[1], question, side, value)
 
 
 async def store_portfolio(store: Store, name: str, message: bytes) -> bool:
@@ -103,16 +112,34 @@ async def withdraw_portfolio(store: Store, name: str) -> None:
     await store.redis.call("SET", store.keys.of("portfolio", name), b"{}", "PXAT", 1)
 
 
-async def read_portfolio(store: Store, positions: Positions) -> StoredPortfolio:
-    """A symbol that has no bars as it is written is looked for under its other spellings."""
-    written = positions.symbols
+async def read_anchors(store: Store, name: str, holdings: Holdings) -> Anchors:
+    """Those of a portfolio in the config, unless they were made for other positions."""
+    if stored := await store.redis.call("GET", store.keys.of("anchors", name)):
+        with suppress(msgspec.DecodeError):
+            digest, anchors = msgspec.json.decode(stored, type=tuple[str, Anchors])
+            return anchors if digest == holdings.digest else {}
+    return {}
+
+
+async def store_anchors(store: Store, name: str, holdings: Holdings, anchors: Anchors) -> None:
+    if anchors:
+        stored = msgspec.json.encode((holdings.digest, anchors))
+        await store.redis.call(
+            "SET", store.keys.of("anchors", name), stored, "PX", _ANCHORS_LIFE_MS
+        )
+
+
+async def read_portfolio(store: Store, held: Holdings | Positions) -> StoredPortfolio:
+    """All symbols are listed only for a rate of exchange, or a name with no bars as written."""
+    holdings = to_holdings(held)
+    written = await asyncio.to_thread(lambda: holdings.likeliest)
     found = await read_symbols(store, written)
     # A symbol that was removed or renamed keeps a record, but no bars.
     exact = [each.symbol for each in found if each.rows]
-    if len(exact) < len(written):
-        positions = await asyncio.to_thread(positions.spelled_as, exact + await store.symbols())
-        found += await read_symbols(store, sorted({*positions.symbols}.difference(written)))
-    return StoredPortfolio(positions, found)
+    if len(exact) < len(written) or holdings.foreign:
+        matches = await asyncio.to_thread(holdings.match, exact + await store.symbols())
+        found += await read_symbols(store, sorted({*matches.symbols}.difference(written)))
+    return StoredPortfolio(holdings, found)
 
 
 async def read_symbols(store: Store, symbols: Sequence[str]) -> list[StoredSymbol]:

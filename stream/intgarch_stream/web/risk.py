@@ -9,6 +9,7 @@ from aiohttp import web
 from intgarch.errors import InputError
 from intgarch.market.positions import Positions, parse_positions
 from intgarch.risk.question import Question
+from intgarch.risk.valuation import Holdings
 from intgarch_stream.service.context import Context
 from intgarch_stream.service.publish.portfolios import PortfolioPublisher
 from intgarch_stream.store.risk import risk_of_portfolio
@@ -18,6 +19,11 @@ MOST_SYMBOLS = 1000
 MOST_SYMBOL_DAYS = 25_000
 """A limit on the number of symbols times the number of days, which is what paths cost."""
 _CONTRIBUTORS_SHOWN = 10
+_FIELDS_SHOWN = (
+    *("day", "as_of", "level", "flags", "warnings"),
+    *("currency", "gross", "net", "cash_value", "covered"),
+    *("return_volatility", "var", "es", "var_value", "es_value"),
+)
 
 
 class _Asked(msgspec.Struct, forbid_unknown_fields=True):
@@ -47,7 +53,7 @@ class RiskRoutes:
             )
         async with self._turn:
             store, now = self._context.store, self._context.clock()
-            risk = await risk_of_portfolio(store, positions, question, now)
+            risk = await risk_of_portfolio(store, Holdings(positions), question, now)
         return json_response(risk.to_dict())
 
     async def all_portfolios(self, request: web.Request) -> web.Response:
@@ -88,9 +94,8 @@ def _shown(publisher: PortfolioPublisher, is_open: bool) -> Mapping[str, object]
         return shown
     risk, _, record, _ = publisher.published
     largest = sorted(risk.positions, key=lambda each: -abs(each.contribution))
-    figures = "day", "as_of", "level", "flags", "gross", "return_volatility", "var", "es"
     return shown | {
-        **{name: getattr(risk, name) for name in (*figures, "var_value", "es_value", "warnings")},
+        **{name: getattr(risk, name) for name in _FIELDS_SHOWN},
         "count": len(largest),
         "largest": largest[:_CONTRIBUTORS_SHOWN],
         "days": len(record.day),

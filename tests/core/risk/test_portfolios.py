@@ -15,6 +15,7 @@ from intgarch.forecasting.calibration import WARM_UP
 from intgarch.market.events import Event
 from intgarch.risk.correlation import covariance_of, variances_by_day
 from intgarch.risk.measure import Portfolio
+from intgarch.risk.valuation import Holdings, value_book
 from intgarch.units import DAY, HOUR
 from tests.support.made_books import STEPS, bars_of, made_market, walk
 
@@ -25,6 +26,11 @@ values = st.floats(1, 1e9) | st.floats(-1e9, -1)
 books = st.dictionaries(st.sampled_from(list(FITS)), values, min_size=1)
 questions = st.fixed_dictionaries({"level": st.floats(90, 99.9), "days": st.sampled_from([1, 3])})
 few = settings(max_examples=12)
+
+
+def portfolio_of(values, market):
+    valued = value_book(Holdings(Positions(values)), {bars.symbol: bars for bars in market})
+    return Portfolio(valued, {bars.symbol: asset_of(bars, WARM_UP) for bars in market}, 1)
 
 
 def correlation(first, second, **question):
@@ -98,8 +104,7 @@ def test_symbols_that_are_missing_stale_or_new_are_named_and_flagged(caplog):
 
 
 def test_a_market_that_has_yet_to_close_is_not_stale():
-    assets = {bars.symbol: asset_of(bars, WARM_UP) for bars in (MARKET[0], MARKET[1][:-1])}
-    portfolio, start = Portfolio(Positions({"S0": 1, "S1": 1}), assets, 1), 18_992 * DAY
+    portfolio, start = portfolio_of({"S0": 1, "S1": 1}, [MARKET[0], MARKET[1][:-1]]), 18_992 * DAY
     assert "stale" not in portfolio.risk(99, now=start + 23 * HOUR).flags
     assert "stale" in portfolio.risk(99, now=start + 25 * HOUR).flags
 
@@ -190,8 +195,7 @@ def test_the_replay_of_a_day_is_what_was_asked_the_evening_before():
 
 
 def test_the_record_holds_what_the_positions_lost():
-    assets = {bars.symbol: asset_of(bars, WARM_UP) for bars in MARKET}
-    record = Portfolio(Positions({"S0": 300, "S1": -100}), assets, 1).record(95)
+    record = portfolio_of({"S0": 300, "S1": -100}, MARKET).record(95)
     first, second = (bars.close[-250:] / bars.close[-251:-1] - 1 for bars in MARKET[:2])
     assert record.day == MARKET[0].day[-250:].tolist()
     assert record.loss == pytest.approx(0.25 * second - 0.75 * first)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from datetime import timedelta
 from statistics import NormalDist
 from typing import NamedTuple
 
@@ -13,7 +14,6 @@ from intgarch.errors import InputError
 from intgarch.evaluation.backtesting.results import Backtest, Forecasts, coverages_of
 from intgarch.evaluation.backtesting.scores import OURS, coverage_of, scores_of
 from intgarch.evaluation.backtesting.windows import calibrations, history_and_windows
-from intgarch.files.positions import to_positions
 from intgarch.forecasting.assets import asset_of
 from intgarch.forecasting.portfolio import series_of
 from intgarch.forecasting.series import past_of
@@ -27,8 +27,10 @@ from intgarch.risk.book import Book, BookDays, as_share
 from intgarch.risk.correlation import variances_by_day
 from intgarch.risk.history import History, history_of
 from intgarch.risk.replay import volatilities
+from intgarch.risk.results import warnings_about
 from intgarch.risk.shocks import on_days
 from intgarch.risk.tails import LEVELS, Tails
+from intgarch.risk.valuation import to_holdings, value_book
 from intgarch.wording import listed
 
 SYMBOL = "portfolio"
@@ -69,6 +71,8 @@ def backtest_portfolio(
     refit_every: int = 252,
     order: str | tuple[int, int, int] = (1, 1, 1),
     events: object = None,
+    currency: str | None = None,
+    aliases: object = None,
 ) -> Backtest:
     """Score a portfolio's volatility and VaR, beside RiskMetrics and historical simulation.
 
@@ -76,17 +80,22 @@ def backtest_portfolio(
     quantity is valued at its last close. Figures are shares of the gross value.
     """
     lags, found = check_order(order), series_of(prices, events)
-    held = to_positions(positions).spelled_as(found)
-    if missing := [symbol for symbol in held.symbols if symbol not in found]:
-        raise InputError(
-            f"There are no prices for {listed(missing)}, only for {listed(found)}. Give a price "
-            "file for each position, or take these out."
-        )
-    walks = [walk(found[symbol].bars, window, refit_every, lags) for symbol in held.symbols]
-    values = np.array([held.value_of(each.asset.symbol, each.asset.price) for each in walks])
-    if not values.any():
+    all_bars = {symbol: each.bars for symbol, each in found.items() if len(each.bars)}
+    # Prices that have ended are scored for as long as they lasted.
+    holdings = to_holdings(positions, currency, aliases)
+    valued = value_book(holdings, all_bars, ended_after=timedelta.max)
+    counted = [each for each in valued.positions if not (each.is_missing and each.value == 0)]
+    warnings = warnings_about(counted)
+    if missing := [each.symbol for each in counted if each.is_missing]:
+        cause = f"There are no prices for {listed(missing)}, only for {listed(found)}."
+        remedy = "Give a price file for each position, or take these out."
+        raise InputError(" ".join([cause, *warnings[1:], remedy]))
+    exposures = np.array(list(valued.exposures.values()))
+    if not exposures.any():
         raise InputError("Every position is zero, so there is nothing to score.")
-    return score_portfolio(walks, values / np.abs(values).sum())
+    walks = [walk(all_bars[symbol], window, refit_every, lags) for symbol in valued.exposures]
+    result = score_portfolio(walks, exposures / valued.gross)
+    return replace(result, notes=(*warnings, *result.notes))
 
 
 def walk(bars: Bars, window: int, refit_every: int, order: Order) -> Walk:
@@ -174,7 +183,9 @@ def _ours(
         modelled.append(variances_by_day(shocks, weights[:, None] * np.sqrt(shared[:, block])))
         multiples += [[losses.tails.at(level) for level in LEVELS]] * len(modelled[-1])
     volatility = volatilities(history, weights, np.arange(first, len(days)), np.hstack(modelled))
-    by_level = np.vectorize(as_share)(np.moveaxis(multiples, 0, -1) * volatility, losses.convexity)
+    by_level = np.vectorize(as_share)(
+        np.transpose(multiples, (1, 2, 0)) * volatility, losses.convexity
+    )
     return volatility, {at: (v, e) for at, (v, e) in zip(LEVELS, by_level, strict=True)}
 
 

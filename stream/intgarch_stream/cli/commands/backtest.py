@@ -21,6 +21,7 @@ from intgarch_stream.cli.options.fit import (
     chosen_days,
     selector,
 )
+from intgarch_stream.cli.options.positions import AliasesOption, CurrencyOption
 from intgarch_stream.cli.output.terminal import (
     FormatOption,
     JsonFlag,
@@ -48,6 +49,8 @@ def backtest(
         str | None,
         typer.Option(help="Score this portfolio: a file, or SPY=6,TLT=-4.", metavar="POSITIONS"),
     ] = None,
+    currency: CurrencyOption = None,
+    aliases: AliasesOption = None,
     window: Annotated[int, typer.Option(min=30, help="The most days in each fit.")] = 2000,
     refit_every: Annotated[int, typer.Option(min=1, help="The days between fits.")] = 252,
     order: Order = "1,1,1",
@@ -70,8 +73,8 @@ def backtest(
     forecast and the return that came. Lower is better.
     """
     from intgarch.evaluation.backtesting import backtest_portfolio
-    from intgarch.files.positions import to_positions
     from intgarch.interval.model import check_order
+    from intgarch.risk.valuation import to_holdings
     from intgarch_stream.cli.output.backtest import show, write_forecasts, write_live
 
     style = chosen_format(output_format, as_json)
@@ -80,7 +83,9 @@ def backtest(
         "refit_every": refit_every,
         "order": check_order(order),
     }
-    listed = [positions] if positions and "=" not in positions else []
+    if positions is None and (currency or aliases):
+        raise InputError("--currency and --aliases are for a portfolio. Name it with --positions.")
+    listed = [each for each in (positions, aliases) if each and "=" not in str(each)]
     for flag, output in ("--forecasts", forecasts), ("--live", live):
         if output is not None:
             _check_output(output, [*files, *(events or ()), *map(Path, listed)], flag)
@@ -89,7 +94,7 @@ def backtest(
     if live and forecasts and live.resolve() == forecasts.resolve():
         raise InputError("--live and --forecasts name the same file. Give each its own.")
     if positions is not None:
-        held = to_positions(positions)
+        held = to_holdings(positions, currency, aliases)
         series = [chosen_days(bars, first_day, last_day) for bars in read_files(files, options)]
         result = backtest_portfolio(held, series, events=events or None, **fitting)
         show([result], style)

@@ -8,6 +8,7 @@ import pytest
 
 from intgarch import Positions
 from intgarch.risk.question import Question
+from intgarch.risk.valuation import Holdings
 from intgarch_stream.store.risk import risk_of_portfolio
 from tests.support.commands import dump, rows_of
 from tests.support.ledger import Book
@@ -32,7 +33,8 @@ async def test_it_changes_no_price_until_its_day(cli, server, store, written, ra
     await Book(store).close(*BARS.bar(-2)[:4])
     assert latest(server.client, "ABC")["bar"] == prices(BARS.bar(-2))
     assert await cli.bars() == rows_of(BARS[:-1])
-    book = await risk_of_portfolio(store, Positions({}, quantities={"ABC": 1}), Question(99, 1), 0)
+    one_share = Holdings(Positions({}, quantities={"ABC": 1}))
+    book = await risk_of_portfolio(store, one_share, Question(99, 1), 0)
     assert book.gross == BARS.close[-2]
 
     in_new_shares = rescaled(BARS, 1 / ratio)

@@ -1,0 +1,222 @@
+"""What each kind of position is worth, and how much money each price series moves."""
+
+import math
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import date, timedelta
+from functools import cached_property
+
+from intgarch.market.bars import Bars
+from intgarch.market.positions import Kind, Lot
+from intgarch.market.symbols import symbol_key
+from intgarch.risk.valuation.holdings import Holdings
+from intgarch.risk.valuation.quantities import Anchors, Share, last_price, share_of
+from intgarch.risk.valuation.rates import Rates
+
+ENDED_AFTER = timedelta(days=14)
+"""Prices that are further behind the book's newest have ended. No holiday is as long."""
+
+# A close this many times the file's own price, or that far below it, is flagged.
+_OTHER_PRICE = 1.5
+# These currencies' shares are quoted in hundredths, as London's are in pence.
+_QUOTED_IN_CENTS = "GBP", "ZAR", "ILS"
+
+
+@dataclass(frozen=True, kw_only=True)
+class ValuedPosition:
+    symbol: str
+    kind: Kind
+    currency: str | None
+    """The one that it trades in."""
+    value: float | None
+    """In the book's currency: a future's notional, or what an option's delta stands for."""
+    series: str | None = None
+    """The symbol whose prices stand for it."""
+    exposures: Mapping[str, float] = field(default_factory=dict)
+    """By price series, the money that it gains for each unit of that series' simple return."""
+    flags: tuple[str, ...] = ()
+    lots: tuple[Lot, ...] = ()
+
+    @property
+    def is_missing(self) -> bool:
+        return "missing" in self.flags
+
+
+@dataclass(frozen=True)
+class ValuedBook:
+    currency: str | None
+    positions: tuple[ValuedPosition, ...]
+    anchors: Anchors
+    """Keep these for the next valuation of the same positions."""
+
+    @cached_property
+    def exposures(self) -> dict[str, float]:
+        """Of the whole book, by price series."""
+        return _summed(each.exposures for each in self.positions)
+
+    @cached_property
+    def gross(self) -> float:
+        """Cash is no part of it, unless cash in other currencies is all the book's risk."""
+        return sum(map(abs, self._included), 0.0) or sum(map(abs, self.exposures.values()), 0.0)
+
+    @property
+    def net(self) -> float:
+        return sum(self._included, 0.0)
+
+    @property
+    def cash_value(self) -> float:
+        return sum((each.value or 0.0 for each in self.positions if each.kind == "cash"), 0.0)
+
+    @property
+    def covered(self) -> float | None:
+        missing = [each.value for each in self.positions if each.is_missing]
+        if None in missing:
+            return None
+        left_out = sum(abs(each) for each in missing if each)
+        return self.gross / (self.gross + left_out) if left_out else 1.0
+
+    @property
+    def _included(self) -> list[float]:
+        return [it.value or 0.0 for it in self.positions if it.kind != "cash" and not it.is_missing]
+
+
+def value_book(
+    holdings: Holdings,
+    prices: Mapping[str, Bars],
+    anchors: Anchors | None = None,
+    *,
+    ended_after: timedelta = ENDED_AFTER,
+) -> ValuedBook:
+    """Value the holdings at the last closes of `prices`, none of which may be empty."""
+    valuer = _Valuer(holdings, prices, anchors or {}, ended_after)
+    groups: dict[tuple[object, ...], list[ValuedPosition]] = {}
+    for each in map(valuer.value, holdings.positions.lots):
+        key = each.symbol, each.kind, each.currency if each.kind == "cash" else each.series
+        groups.setdefault(key, []).append(each)
+    positions = tuple(map(_joined, groups.values()))
+    kept = {symbol: it.anchor for symbol, it in valuer.shares.items() if it.anchor}
+    return ValuedBook(holdings.currency, positions, {**(anchors or {}), **kept})
+
+
+class _Valuer:
+    def __init__(
+        self,
+        holdings: Holdings,
+        prices: Mapping[str, Bars],
+        anchors: Anchors,
+        ended_after: timedelta,
+    ) -> None:
+        self._holdings, self._prices, self._anchors = holdings, prices, anchors
+        self._series, pairs = holdings.match(prices)
+        held = {self._series.get(lot.symbol) for lot in holdings.positions.lots if _is_held(lot)}
+        self._ended = _ended(prices, held, ended_after)
+        current = {pair: [s for s in some if s not in self._ended] for pair, some in pairs.items()}
+        quotes = {pair: (it[0], last_price(prices[it[0]])) for pair, it in current.items() if it}
+        self._rates = Rates(holdings.currency, holdings.positions, quotes)
+        self.shares: dict[str, Share] = {}
+
+    def value(self, lot: Lot) -> ValuedPosition:
+        series = None if lot.kind == "cash" else self._series.get(lot.symbol)
+        is_respelled = series and symbol_key(series) in map(symbol_key, (lot.symbol, *lot.names))
+        is_aliased = lot.kind == "option" or not is_respelled
+        position = ValuedPosition(
+            symbol=series if series and not is_aliased else lot.symbol,
+            kind=lot.kind,
+            currency=lot.currency or self._holdings.positions.currency or self._holdings.currency,
+            value=None,
+            series=series,
+            lots=(lot,),
+        )
+        rate, stated = self._rates.of(lot.currency), self._stated_value(lot)
+        value, flags = stated, list[str]()
+        if lot.kind == "option" or (lot.value is None and lot.kind != "cash"):
+            value, flags = self._by_quantity(lot, series)
+        if not _is_held(lot):
+            value = stated = 0.0
+        if value is None and rate is None:
+            flags.append("no_rate")
+        if series in self._ended:
+            flags = ["ended"]
+        if lot.kind != "cash" and (series is None or value is None or series in self._ended):
+            known = stated if stated is not None or lot.kind == "option" else value
+            return replace(position, value=known, flags=("missing", *flags))
+
+        # A future is not paid for, and an option only by its premium, so no more is in a currency.
+        paid = 0.0 if lot.kind == "future" else stated if lot.kind == "option" else value
+        exposures = [{series: value or 0.0}] if series else []
+        if rate and rate.series:
+            exposures += [{symbol: power * paid} for symbol, power in rate.series if paid]
+        elif value and self._rates.is_foreign(lot.currency):
+            flags.append("no_currency_risk")
+        return replace(position, value=value, exposures=_summed(exposures), flags=tuple(flags))
+
+    def _stated_value(self, lot: Lot) -> float | None:
+        """By the file's own value, or else its own price."""
+        if lot.value is not None and not lot.is_local:
+            return _times(lot.value, self._rates.of_account_money(lot.currency))
+        local = _times(lot.units, lot.price) if lot.value is None else lot.value
+        return self._converted(local, lot)
+
+    def _by_quantity(self, lot: Lot, series: str | None) -> tuple[float | None, list[str]]:
+        if series is None or lot.units is None:
+            return None, []
+        if series not in self.shares:
+            anchor = self._anchors.get(series)
+            self.shares[series] = share_of(self._prices[series], self._holdings, anchor)
+        price, flags, _ = self.shares[series]
+        if lot.kind == "option":
+            value = self._converted(_times(lot.units, lot.delta, price), lot)
+            return value, [*flags, "delta_only"]
+        if lot.price:
+            if lot.currency in _QUOTED_IN_CENTS and 50 < price / lot.price < 200:
+                price /= 100
+            if not 1 / _OTHER_PRICE < price / lot.price < _OTHER_PRICE:
+                flags = (*flags, "other_price")
+        return self._converted(lot.units * price, lot), list(flags)
+
+    def _converted(self, amount: float | None, lot: Lot) -> float | None:
+        rate = self._rates.of(lot.currency)
+        return _times(amount, rate.price if rate else None)
+
+
+def _is_held(lot: Lot) -> bool:
+    """An option may be worth nothing and still have a delta."""
+    if lot.value is None or (lot.kind == "option" and lot.delta):
+        return lot.quantity != 0
+    return lot.value != 0
+
+
+def _ended(prices: Mapping[str, Bars], held: Collection[str | None], after: timedelta) -> set[str]:
+    lasts = {symbol: bars.bar(-1).day for symbol, bars in prices.items()}
+    newest = max((day for symbol, day in lasts.items() if symbol in held), default=date.min)
+    return {symbol for symbol, day in lasts.items() if newest - day > after}
+
+
+def _joined(parts: Sequence[ValuedPosition]) -> ValuedPosition:
+    """One holding's lots. If any of them is missing, so is the whole."""
+    first, *others = parts
+    if not others:
+        return first
+    values = [each.value for each in parts if each.value is not None]
+    is_missing = any(each.is_missing for each in parts)
+    return replace(
+        first,
+        currency=first.currency if all(it.currency == first.currency for it in others) else None,
+        value=sum(values) if len(values) == len(parts) else None,
+        exposures={} if is_missing else _summed(each.exposures for each in parts),
+        flags=tuple(dict.fromkeys(flag for each in parts for flag in each.flags)),
+        lots=tuple(lot for each in parts for lot in each.lots),
+    )
+
+
+def _summed(parts: Iterable[Mapping[str, float]]) -> dict[str, float]:
+    sums: dict[str, float] = {}
+    for part in parts:
+        for symbol, amount in part.items():
+            sums[symbol] = sums.get(symbol, 0.0) + amount
+    return sums
+
+
+def _times(*factors: float | None) -> float | None:
+    known = [each for each in factors if each is not None]
+    return math.prod(known) if len(known) == len(factors) else None
