@@ -1,5 +1,6 @@
 """The report's figures. Each function draws on the axes given, or on new ones, and returns them."""
 
+import math
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from intgarch.market.calendars.base import Days
 from intgarch.market.splits import suspected_splits
 from intgarch.recursion import lagged
 from intgarch.returns import moves_of
+from intgarch.wording import plain_move
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -36,6 +38,7 @@ __all__ = [
 _BLUE, _SKY, _ORANGE, _GREEN, _GREY = "#0072b2", "#56b4e9", "#d55e00", "#009e73", "#9aa5b1"
 # The figure of events shows the days around them, and no more than one can tell apart.
 _MARGIN_DAYS, _MOST_DAYS = 40, 1500
+_NARROW_INCHES = 6
 _PLURALS = {"interval": "intervals", "center": "centers", "radius": "radii"}
 
 
@@ -52,7 +55,7 @@ def return_ranges(fit: IntervalFit, ax: "Axes | None" = None) -> "Axes":
         width = float(np.clip(400 / len(intervals), thinnest, 3))
         ax.vlines(when[chosen], low, high, colors=color, linewidth=width, label=label)
     if isinstance(fit, Fit):
-        _label_days(ax, "Log return")
+        _label_returns(ax)
     return _finish(ax, "Return ranges")
 
 
@@ -112,7 +115,7 @@ def returns_against_var(fit: Fit, ax: "Axes | None" = None) -> "Axes":
         ax.plot(days, line, color=color, linewidth=width, label=label)
     label = f"Loss beyond VaR 99% ({np.count_nonzero(breached)})"
     ax.scatter(days[breached], change[breached], 12, _ORANGE, zorder=3, label=label)
-    _label_days(ax, "Log return")
+    _label_returns(ax)
     return _finish(ax, "Returns against VaR")
 
 
@@ -143,7 +146,7 @@ def event_days(fit: Fit, ax: "Axes | None" = None) -> "Axes":
     ax.vlines(days, 0, change, colors=_GREY, linewidth=0.6)
     label = f"Return on an event day ({np.count_nonzero(marked)})"
     ax.scatter(days[marked], change[marked], 16, _ORANGE, marker="D", zorder=3, label=label)
-    _label_days(ax, "Log return")
+    _label_returns(ax)
     return _finish(ax, "Returns on event days")
 
 
@@ -209,7 +212,7 @@ def _label_days(ax: "Axes", label: str) -> None:
     from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
     from matplotlib.ticker import PercentFormatter
 
-    locator = AutoDateLocator(minticks=3, maxticks=9)  # type: ignore[no-untyped-call]
+    locator = AutoDateLocator(minticks=3, maxticks=4 if _is_narrow(ax) else 9)  # type: ignore[no-untyped-call]
     ax.xaxis.set_major_locator(locator)
     # Ticks that are months or days name their year, since the data may be of any.
     formats = ["%Y", "%b %Y", *["%Y-%m-%d"] * 4]
@@ -221,13 +224,37 @@ def _label_days(ax: "Axes", label: str) -> None:
     ax.set_ylabel(label)
 
 
+def _label_returns(ax: "Axes") -> None:
+    """What is drawn stays in log returns, and the axis reads in plain percentages."""
+    from matplotlib.ticker import AutoLocator
+
+    class PlainLocator(AutoLocator):
+        def tick_values(self, vmin: float, vmax: float) -> list[float]:
+            moves = super().tick_values(plain_move(vmin), plain_move(vmax))
+            return [math.log1p(each) for each in moves if each > -1]
+
+    def label(log_return: float, _: float) -> str:
+        return f"{round(100 * plain_move(log_return), 6):zg}%".replace("-", "\N{MINUS SIGN}")
+
+    _label_days(ax, "Return")
+    ax.yaxis.set_major_locator(PlainLocator())
+    ax.yaxis.set_major_formatter(label)
+
+
+def _is_narrow(ax: "Axes") -> bool:
+    return ax.figure.bbox.width < _NARROW_INCHES * ax.figure.dpi
+
+
 def _finish(ax: "Axes", title: str) -> "Axes":
     ax.set_title(title, loc="left")
     ax.margins(x=0.01, y=0.12)  # Leaves room for the legend.
     ax.spines[["top", "right"]].set_visible(False)
     ax.grid(axis="y", color="#e4e7eb")
     ax.set_axisbelow(True)
-    legend = ax.legend(loc="upper right", ncols=4, frameon=False, fontsize="small", borderpad=0)
+    place: dict[str, Any] = {"loc": "upper right", "ncols": 4, "fontsize": "small"}
+    if _is_narrow(ax):
+        place = {"loc": "upper left", "bbox_to_anchor": (0, -0.22 if ax.get_xlabel() else -0.12)}
+    legend = ax.legend(frameon=False, borderpad=0, **place)
     for line in legend.get_lines():
         line.set_linewidth(2)
     return ax

@@ -3,7 +3,7 @@
 import base64
 import io
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from html import escape
 from typing import TYPE_CHECKING, get_args
@@ -40,6 +40,11 @@ thead th { border-bottom: 1px solid #9aa5b1; white-space: normal; vertical-align
 tbody th { font-weight: normal; white-space: normal }
 .note { color: #52606d; font-size: .85rem; margin: .4rem 0 0 }
 .warning { background: #fff4e0; border-left: 4px solid #d55e00; padding: .5rem .8rem }
+@media (max-width: 760px) {
+  img { max-width: 30rem }
+  table { font-size: 12px }
+  th, td { padding-left: .4rem }
+}
 """
 
 _RANGES = (
@@ -118,18 +123,31 @@ def _section(title: str, make: Callable[[], str]) -> str:
 
 
 def _figure(caption: str, *panels: "Callable[[Axes], Axes]") -> str:
+    """Drawn twice: with the panels side by side, and for a phone with one above the other."""
+    wide, titles = _picture(panels, (1, len(panels)), (11, 3.4))
+    narrow, _ = _picture(panels, (len(panels), 1), (3.8, 3.3 * len(panels)))
+    return (
+        f'<p>{escape(caption)}</p><picture><source media="(max-width: 760px)" srcset="{narrow}">'
+        f'<img alt="{escape(titles)}" src="{wide}"></picture>'
+    )
+
+
+def _picture(
+    panels: "Sequence[Callable[[Axes], Axes]]", grid: tuple[int, int], inches: tuple[float, float]
+) -> tuple[str, str]:
+    """A PNG as an address, and its panels' titles."""
     # A bare Figure needs no display and leaves pyplot's state alone.
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(11, 3.4), layout="constrained")
-    (row,) = figure.subplots(1, len(panels), squeeze=False, sharey=True)
-    for draw, ax in zip(panels, row, strict=True):
+    figure = Figure(figsize=inches, layout="constrained")
+    for draw, ax in zip(
+        panels, figure.subplots(*grid, squeeze=False, sharey=True).flat, strict=True
+    ):
         draw(ax).label_outer()
     picture = io.BytesIO()
     figure.savefig(picture, format="png", dpi=160, metadata={"Software": None})
     source = f"data:image/png;base64,{base64.b64encode(picture.getvalue()).decode()}"
-    titles = "; ".join(ax.get_title("left") for ax in row)
-    return f'<p>{escape(caption)}</p><img alt="{escape(titles)}" src="{source}">'
+    return source, "; ".join(ax.get_title("left") for ax in figure.axes)
 
 
 def _comparison(fit: Fit) -> str:

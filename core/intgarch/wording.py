@@ -1,6 +1,7 @@
 """Phrases that many messages share."""
 
 import difflib
+import math
 from collections.abc import Collection, Iterable
 from itertools import islice
 
@@ -34,3 +35,32 @@ def did_you_mean(name: str, known: Iterable[str]) -> str:
     """
     nearest = difflib.get_close_matches(name, list(known), n=1)
     return f" Did you mean {nearest[0]}?" if nearest else ""
+
+
+def plain_move(log_return: float) -> float:
+    """A move as people say it. Messages, files and pipes keep their log returns.
+
+    A range is a move up from its low. A volatility is not a move, and is shown as it is.
+
+    >>> f"{plain_move(math.log(89 / 100)):.2%}"
+    '-11.00%'
+    """
+    return math.expm1(log_return)
+
+
+def plain_loss(log_loss: float) -> float:
+    """The same for a loss that is given as a positive number, such as a VaR."""
+    return -plain_move(-log_loss)
+
+
+def alert_text(kind: str, value: float, limit: float, *, plain: bool = True) -> str:
+    """What an alert says, with enough digits to tell the value from its limit.
+
+    >>> alert_text("var_99", math.log(100 / 89), math.log(100 / 96))
+    'a loss of 11.00% has passed 4.00%'
+    """
+    what, as_plain = ("a true range", plain_move) if kind == "range" else ("a loss", plain_loss)
+    if plain:
+        value, limit = as_plain(value), as_plain(limit)
+    digits = next((n for n in (2, 3) if f"{value:.{n}%}" != f"{limit:.{n}%}"), 4)
+    return f"{what} of {value:.{digits}%} has passed {limit:.{digits}%}"

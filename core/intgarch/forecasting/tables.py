@@ -1,6 +1,7 @@
 """What a summary says about a fit. It is all ASCII, so that any console can print it."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from intgarch.interval.theory import Moments, Undefined
 from intgarch.market.bars import Floats
 from intgarch.market.events import Events
 from intgarch.returns import ReturnModel
+from intgarch.wording import plain_loss
 
 _METHODS = {"cls": "Conditional least squares", "gamma": "Gamma quasi-likelihood"}
 _RESIDUALS = {"center": "center / h", "abs_center": "|center| / h", "radius": "radius / h"}
@@ -37,8 +39,10 @@ def expected_table(days: list[Expected]) -> Table:
 
 
 def forecast_table(forecast: Forecast, expected: Expected) -> Table:
-    rows = _forecast_rows(forecast, expected)
+    rows = _forecast_rows(forecast, expected, plain_loss)
     note = (
+        "VaR and expected shortfall are plain percentages of a position. The rest is in log "
+        f"returns, with {forecast.days_per_year} days a year. "
         "Size positions on return_volatility, which is that of the close-to-close return. The "
         "paper's H describes the interval, and is usually higher."
     )
@@ -50,7 +54,10 @@ def piped_forecast_table(forecast: Forecast, expected: Expected) -> Table:
     rows = _forecast_rows(forecast, expected)
     losses = (f"{name} {level}%" for name in ("VaR", "expected shortfall") for level in (95, 99))
     names = _PAPERS_H, _INTERVAL, "return_volatility", *losses
-    note = "H describes the interval; for the close-to-close return, use return_volatility."
+    note = (
+        f"In log returns, with {forecast.days_per_year} days a year. H describes the interval; for "
+        "the close-to-close return, use return_volatility."
+    )
     return _forecast_table(forecast, [(name, rows[name]) for name in names], note)
 
 
@@ -62,11 +69,16 @@ def horizon_table(forecast: Forecast) -> Table:
     return Table(("Volatility over the next", "in all", "annualized"), rows)
 
 
-def _forecast_rows(forecast: Forecast, expected: Expected) -> dict[str, _Figure]:
+def _forecast_rows(
+    forecast: Forecast, expected: Expected, shown: Callable[[float], float] = float
+) -> dict[str, _Figure]:
     return {
         "return_volatility": (forecast.return_volatility, forecast.return_volatility_annualized),
-        **{f"VaR {level}%": (loss, None) for level, loss in forecast.var.items()},
-        **{f"expected shortfall {level}%": (loss, None) for level, loss in forecast.es.items()},
+        **{f"VaR {level}%": (shown(loss), None) for level, loss in forecast.var.items()},
+        **{
+            f"expected shortfall {level}%": (shown(loss), None)
+            for level, loss in forecast.es.items()
+        },
         _PAPERS_H: (forecast.volatility, forecast.volatility_annualized),
         _INTERVAL: (expected.interval.high, None),
     }
@@ -85,7 +97,7 @@ def _forecast_table(forecast: Forecast, rows: list[tuple[str, _Figure]], note: s
             for name, (day, year) in rows
             if not math.isnan(day)
         ],
-        f"In log returns, with {forecast.days_per_year} days a year. {note}{flags}",
+        note + flags,
     )
 
 

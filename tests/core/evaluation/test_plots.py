@@ -62,6 +62,20 @@ def test_a_loss_beyond_var_is_marked_on_its_own_day(ax):
     assert marked[marked[:, 1].argmin(), 0] == BARS.day[300].astype(int)
 
 
+def test_returns_are_labelled_in_plain_percentages(ax):
+    plots.returns_against_var(intgarch.fit(BARS), ax).set_ylim(np.log(0.5), np.log(1.5))
+    ticks = {each.get_text(): each.get_position()[1] for each in ax.get_yticklabels()}
+    assert (ticks["\N{MINUS SIGN}40%"], ticks["0%"], ticks["20%"]) == pytest.approx(
+        np.log([0.6, 1, 1.2])
+    )
+
+
+def test_a_summary_gives_losses_in_plain_percentages():
+    fit = intgarch.fit(BARS)
+    rows = {name: daily for name, daily, _ in fit.summary().tables[0].rows}
+    assert rows["VaR 99%"] == f"{1 - np.exp(-fit.forecast().var['99']):.2%}"
+
+
 def test_the_forecast_is_drawn_against_garch_and_every_date_has_its_year(ax):
     fit = intgarch.fit(BARS[:70])
     ours, _ = plots.forecast_against_garch(fit, ax).lines
@@ -87,10 +101,10 @@ def test_missing_matplotlib_names_the_extra(monkeypatch):
 def test_report_holds_its_pictures_and_keeps_the_symbol_as_text():
     fit = intgarch.fit(replace(BARS, symbol="<b>M&M"))
     page = intgarch.html_report(fit, Realized("ABC", BARS.day, np.full(400, 0.01)))
-    links = re.findall(r'(?:src|href)="([^"]*)"', page)
+    links = re.findall(r'(?:src|srcset|href)="([^"]*)"', page)
     pictures = [base64.b64decode(each.partition(",")[2]) for each in links[1:]]
     assert all(each.startswith("data:") for each in links)
-    assert [each[1:4] for each in pictures] == [b"PNG"] * 6
+    assert [each[1:4] for each in pictures] == [b"PNG"] * 12
     assert "<b>" not in page and "&lt;b&gt;M&amp;M" in page
     assert "QLIKE" in page and "Left out" not in page
 
