@@ -1,6 +1,7 @@
 """A running record of how a symbol's forecasts did, beside EWMA's."""
 
 import math
+from datetime import date
 
 import msgspec
 
@@ -32,29 +33,37 @@ class Summary(msgspec.Struct, frozen=True, gc=False):
     breach_rate_99: float
 
 
+class Issued(msgspec.Struct, frozen=True, gc=False, array_like=True):
+    """The figures of a day's forecast that are scored. It is stored, so the order must stay."""
+
+    volatility: float
+    var_95: float
+    var_99: float
+    ewma_variance: float
+
+
+def issued(calendar: Calendar, state: State, calibration: Calibration, day: date) -> Issued:
+    assert state.memory is not None
+    calibration = calibration_for(state.restart, calibration)
+    [daily] = volatility_path(calendar, state, calibration, 1, day)
+    tails = calibration.tails
+    return Issued(daily, tails.var_95 * daily, tails.var_99 * daily, state.memory.ewma_variance)
+
+
 def score(
-    card: Scorecard,
-    state: State | None,
-    calibration: Calibration,
-    bar: Bar,
-    calendar: Calendar,
+    card: Scorecard, forecast: Issued, state: State, bar: Bar, calendar: Calendar
 ) -> Scorecard:
-    """Add the forecast that `state` made for `bar`, if the return is surely one day's."""
-    if state is None or state.memory is None:
-        return card
+    """Add the forecast for `bar`, if the return from the state's bar is surely one day's."""
     span = calendar.span(state.bar.day, bar.day)
     change = one_day_return(state.bar, bar, span, state.recent, state.events)
     if change is None:
         return card
-    calibration = calibration_for(state.restart, calibration)
-    [daily] = volatility_path(calendar, state, calibration, 1, bar.day)
-    tails = calibration.tails
     return Scorecard(
         card.days + 1,
-        card.qlike_sum + _qlike(change, daily**2),
-        card.ewma_qlike_sum + _qlike(change, state.memory.ewma_variance + LEAST_VOLATILITY**2),
-        card.breaches_95 + (-change > tails.var_95 * daily),
-        card.breaches_99 + (-change > tails.var_99 * daily),
+        card.qlike_sum + _qlike(change, forecast.volatility**2),
+        card.ewma_qlike_sum + _qlike(change, forecast.ewma_variance + LEAST_VOLATILITY**2),
+        card.breaches_95 + (-change > forecast.var_95),
+        card.breaches_99 + (-change > forecast.var_99),
     )
 
 

@@ -3,14 +3,16 @@
 import contextlib
 import logging
 from dataclasses import replace
-from datetime import date
+from datetime import date, datetime, time
 from pathlib import Path
 from typing import NamedTuple
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from intgarch.errors import InputError
 from intgarch.market.bars import Bars
+from intgarch.units import to_nanoseconds
 from intgarch_stream.ledger.rows import PRICES, Rows, days_of
 
 log = logging.getLogger(__name__)
@@ -40,18 +42,26 @@ def checked_bars(bars: Bars, now: int, saved: int, *, keep_open_day: bool = Fals
     if last > today:
         _check_future(bars, int(bars.day.searchsorted(np.datetime64(today), "right")))
         return bars
-    if last < calendar.day_at(saved).day or bars.partial[-1]:
+    if last < calendar.day_at(saved).day or bars.partial[-1] or _has_closed(bars, saved):
         return bars
     # On `weekdays` the exchange is unknown and may have closed already, so its bar is kept.
-    left_out = last == today and not keep_open_day and calendar.kind != "weekdays"
+    is_unknown = calendar.kind == "weekdays"
+    left_out = last == today and not keep_open_day and not is_unknown
     log.warning(
-        "The last bar of %s %s: the file was saved before %s ended on the calendar %s.",
+        "The last bar of %s %s: the file was saved before %s ended on the calendar %s.%s",
         bars.symbol,
         "is left out" if left_out else "counts as partial",
         last,
         calendar.name,
+        " If its market had closed, name it with --calendar." if is_unknown else "",
     )
     return bars[:-1] if left_out else replace(bars, partial=bars.partial | (bars.day == last))
+
+
+def _has_closed(bars: Bars, saved: int) -> bool:
+    """A day of `weekdays` runs to midnight UTC, but no stock market closes later than New York."""
+    last_close = datetime.combine(bars.bar(-1).day, time(16), ZoneInfo("America/New_York"))
+    return bars.calendar.kind == "weekdays" and saved >= to_nanoseconds(last_close)
 
 
 def _check_future(bars: Bars, first: int) -> None:

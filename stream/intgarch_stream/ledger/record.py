@@ -10,13 +10,15 @@ from msgspec import Struct, field
 from intgarch.errors import InputError
 from intgarch.forecasting.calibration import WARM_UP, Calibration
 from intgarch.forecasting.forecast import make_forecast
-from intgarch.forecasting.scorecard import Scorecard, summarize
+from intgarch.forecasting.scorecard import Issued, Scorecard, summarize
 from intgarch.forecasting.state import State
 from intgarch.market.calendars import get_calendar
 from intgarch_stream.errors import RecordError
 from intgarch_stream.ledger.events import Schedule
 from intgarch_stream.ledger.formats import FORMAT, check_format, decode
 from intgarch_stream.message import Forecast, Interval, Prices, Reason, Status
+
+OLD_PRICES, OLD_EVENTS = "old_prices", "old_events"
 
 
 class Publication(Struct, frozen=True, gc=False):
@@ -48,6 +50,8 @@ class Record(Struct, frozen=True, kw_only=True, gc=False):
     scorecard: Scorecard = field(default_factory=Scorecard)
     scorecard_before: Scorecard | None = None
     """The scorecard without the last bar, if that bar was scored, in case it is corrected."""
+    scored: Issued | None = None
+    """The forecast that went out for the last bar's day, to be scored again in that case."""
     taken_back: int = 0
     """The last version at which a command took data out on purpose, so that it stays out."""
     removed_days: tuple[date, ...] = ()
@@ -60,6 +64,8 @@ class Record(Struct, frozen=True, kw_only=True, gc=False):
     """The last day whose bar was merged from two feeds that disagreed on its prices."""
     events: Schedule | None = None
     """The symbol's own events and those of all symbols. None until it has been given any."""
+    flags: tuple[str, ...] = ()
+    """The troubles of the files behind the forecast, which a service sets and clears."""
 
     @property
     def calibration(self) -> Calibration:
@@ -126,7 +132,7 @@ def forecast_of(symbol: str, record: Record) -> Forecast:
     flags = (*made.flags, "history_lost") if state.count > record.bars else made.flags
     if record.conflict in (bar.day, state.memory.previous.day):
         flags = (*flags, "conflicting_prices")
-    shared: dict[str, Any] = vars(made) | {"flags": flags}
+    shared: dict[str, Any] = vars(made) | {"flags": (*flags, *record.flags)}
     as_traded = record.as_traded
     return Forecast(
         **shared,

@@ -13,10 +13,12 @@ import numpy as np
 from msgspec.structs import asdict
 
 from intgarch.errors import InputError
+from intgarch.market.bars import Bars
 from intgarch.units import day_number
 from intgarch_stream.ledger import rows as stored
-from intgarch_stream.ledger.edits import position
+from intgarch_stream.ledger.edits import LOAD, load_file, position
 from intgarch_stream.ledger.formats import Value, Values
+from intgarch_stream.ledger.other_security import foreign_rows
 from intgarch_stream.ledger.record import Record
 from intgarch_stream.ledger.rows import Rows, Source
 from intgarch_stream.ledger.splits import adjust_rows
@@ -31,6 +33,7 @@ _FROM_BARS = (
     "state",
     "scorecard",
     "scorecard_before",
+    "scored",
     "checked",
     "removed_days",
 )
@@ -106,6 +109,20 @@ def remove_all(transaction: Transaction) -> None:
     _finish(transaction)
 
 
+def load_in_place(transaction: Transaction, bars: Bars) -> None:
+    """Take a file at its word, and drop what other files gave of another security."""
+    rows, scorecard = transaction.rows, transaction.record.scorecard
+    foreign = foreign_rows(rows, stored.from_bars(bars, Source.FILE))
+    if not foreign.any():
+        load_file(transaction, bars, LOAD)
+        return
+    transaction.set_rows(rows[~foreign | (rows["source"] != Source.FILE)].tobytes())
+    load_file(transaction, bars, LOAD)
+    # The forecasts that went out were not for these prices, so none is scored against them.
+    transaction.update(scorecard=scorecard, scorecard_before=None)
+    _finish(transaction)
+
+
 def drop_after(
     transaction: Transaction, day: date, *, reopen: bool, cut_short: date | None
 ) -> None:
@@ -165,7 +182,7 @@ def put_back(
     fields = {
         name: value
         for name, value in asdict(saved).items()
-        if name in _FROM_BARS or (name not in _ORDERING and now[name] == blank[name])
+        if name in _FROM_BARS or (name not in (*_ORDERING, "flags") and now[name] == blank[name])
     }
     version = max(transaction.record.version, saved.version)
     transaction.update(**fields | {"splits": saved.splits})

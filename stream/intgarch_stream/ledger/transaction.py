@@ -12,7 +12,7 @@ from msgspec.structs import replace
 
 from intgarch.forecasting.calibration import Calibration
 from intgarch.forecasting.forecast import events_ahead
-from intgarch.forecasting.scorecard import Scorecard, score
+from intgarch.forecasting.scorecard import Issued, Scorecard, issued, score
 from intgarch.forecasting.state import State, calibration_for, run, step
 from intgarch.market.bars import Bar, Bars
 from intgarch.market.calendars import Calendar, get_calendar
@@ -119,7 +119,7 @@ class Transaction:
         bar, real_jump = stored.as_stored(bar), record.splits.get(bar.day) == 1
         if real_jump != bar.real_jump:
             bar = bar._replace(real_jump=real_jump)
-        self._score(record.state, bar)
+        self._score(record.state, bar, self._issued_for(bar.day))
         self.update(bars=record.bars + 1, checksum=zlib.crc32(row, record.checksum))
         self._appended += row
         if (record.events and record.state is None) or _has_outdated_state(record):
@@ -188,6 +188,11 @@ class Transaction:
         self.update(state=new_state)
         self.forecast_moved |= old != new
 
+    def set_flag(self, flag: str, holds: bool) -> None:
+        if holds != (flag in self.record.flags):
+            self.update(flags=tuple(sorted({*self.record.flags} ^ {flag})))
+            self.forecast_moved = True
+
     def recompute(self) -> None:
         if self.record.bars:
             self._use_state(run(self.bars, self.record.calibration))
@@ -253,30 +258,44 @@ class Transaction:
             if old is None or old.restart is None or old.restart.day != state.restart.day:
                 self.update(scorecard=Scorecard(), scorecard_before=None)
 
-    def _score(self, state: State | None, bar: Bar) -> None:
-        card = self.record.scorecard
-        if state is not None and state.memory is not None and self.record.published is not None:
-            self.update(
-                scorecard=score(card, state, self.record.calibration, bar, self.calendar),
-                scorecard_before=card,
-            )
+    def _issued_for(self, day: date) -> Issued | None:
+        """The day's forecast as it went out, before this transaction changed anything."""
+        record, calendar = self._original, get_calendar(self._original.calendar)
+        state, last = record.state, record.published
+        if last is None or state is None or state.memory is None:
+            return None
+        # A day that ends with no bar passes its forecast on, and its bar may still come.
+        was_passed_on = last.reason == "close" and last.day > day
+        if last.day == day or (was_passed_on and day == calendar.day_after(state.bar.day).day):
+            return issued(calendar, state, record.calibration, day)
+        return None
+
+    def _score(self, state: State | None, bar: Bar, forecast: Issued | None) -> None:
+        if state is None or forecast is None:
+            self.update(scorecard_before=None, scored=None)
+        else:
+            before = self.record.scorecard
+            after = score(before, forecast, state, bar, self.calendar)
+            self.update(scorecard=after, scorecard_before=before, scored=forecast)
 
     def _rescore(self, before: Rows, *, last_changed: bool = False) -> None:
-        """Score a corrected last bar again, and the first new bar: both had published forecasts."""
+        """Score a corrected last bar again, and the first new bar, by what really went out."""
         if self.record.published is None or not len(before):
             return
         rows, bars = self.rows, self.bars
         last = int(rows["day"].searchsorted(before["day"][-1]))
-        scored = [last + 1]
+        forecasts = {}
         card_before = self.record.scorecard_before
         last_changed |= not stored.same_bars(before[-2:], rows[last - 1 : last + 1])
         if card_before is not None and last_changed:
             self.update(scorecard=card_before)
-            scored.insert(0, last)
-        for at in scored:
-            if 2 <= at < len(bars):
-                state = run(bars[:at], self.record.calibration)
-                self._score(state, bars.full_bar(at))
+            if before["day"][-1] in rows["day"]:
+                forecasts[last] = self.record.scored
+        if last + 1 < len(bars):
+            forecasts[last + 1] = self._issued_for(bars.bar(last + 1).day)
+        for at, forecast in forecasts.items():
+            state = run(bars[:at], self.record.calibration) if at >= 2 else None
+            self._score(state, bars.full_bar(at), forecast)
         if len(bars) > last + 2:
             self.update(scorecard_before=None)
 

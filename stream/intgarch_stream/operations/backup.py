@@ -12,6 +12,7 @@ from intgarch_stream.errors import RecordError
 from intgarch_stream.ledger.edits import position
 from intgarch_stream.ledger.events import Schedule
 from intgarch_stream.ledger.formats import Value
+from intgarch_stream.ledger.other_security import is_another_security
 from intgarch_stream.ledger.rows import Source
 from intgarch_stream.ledger.take_back import Repair, add_missing_keys
 from intgarch_stream.ledger.transaction import Transaction
@@ -29,6 +30,7 @@ from intgarch_stream.store.symbols import events, records
 from intgarch_stream.store.symbols.writer import Writer
 from intgarch_stream.store.values import (
     WRITE_COMMANDS,
+    add_missing,
     read_values,
     scan,
     write_if_unchanged,
@@ -117,7 +119,7 @@ async def _copy_if_absent(store: Store, saved: Transaction) -> bool:
 
 
 def _put_back(saved: Transaction, waiting: Schedule, transaction: Transaction) -> None:
-    """The days that closed live since the backup stay."""
+    """The days that closed live since the backup stay, and so do their scores."""
     before = transaction.copy()
     if before.damage is not None and not saved.record.is_listed:
         raise before.damage
@@ -125,7 +127,10 @@ def _put_back(saved: Transaction, waiting: Schedule, transaction: Transaction) -
         rows, whole = before.rows, saved.rows[saved.rows["missed"] == 0]
         kept = rows[(rows["source"] != Source.FILE) & ~np.isin(rows["day"], whole["day"])]
         transaction.reason = "load"
+        card = before.record.scorecard
         put_in_place(transaction, saved, kept)
+        if card.days > saved.record.scorecard.days and not is_another_security(rows, saved.rows):
+            transaction.update(scorecard=card, scorecard_before=None)
         events.add_newer(transaction, () if before.record.is_listed else waiting)
         keep_undo(transaction, before, "restore")
     add_missing_keys(transaction, lasting_keys(saved.keys))
@@ -145,9 +150,12 @@ async def _restore_keys(store: Store, entry: Entry) -> None:
     for kind, value in entry.values.items():
         if entry.name is not None and kind == "checkpoint":
             await _restore_feed(store, saved_feed(entry.name, value))
-        elif value.type == "set" or not await read_values(store, entry.name, [kind]):
-            key = store.keys.of(kind, entry.name)
-            await write_if_unchanged(store, key, None, list(writes(key, None, value)))
+        elif not await add_missing(store, kind, entry.name, value):
+            log.warning(
+                "%s was not restored: that means writing it anew, which would delete its consumer "
+                "groups. To have the backup's entries, delete those groups and restore again.",
+                store.keys.of(kind, entry.name),
+            )
 
 
 async def _restore_feed(store: Store, saved: SavedFeed) -> None:

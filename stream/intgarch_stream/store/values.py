@@ -12,6 +12,8 @@ from intgarch_stream.store.redis.errors import WIDEN_FOR_COMMANDS
 from intgarch_stream.store.store import Store
 
 WRITE_COMMANDS = {"string": "SET", "hash": "HSET", "set": "SADD", "stream": "XADD"}
+_GUARDS = {"string": "", "hash": "{none}", "set": "{none}", "stream": "{last id}"}
+"""What `commit.lua` compares, for a key of each type that is being added to."""
 
 READ, COMMIT, _MAY = Script("read"), Script("commit"), Script("may")
 _KEYS_PER_SCAN = 5000
@@ -51,6 +53,30 @@ async def write_if_unchanged(
     """Run all the commands or none, if the string `key`, or this field of it, is as expected."""
     call = commit_call([key], expected, commands, field)
     return bool(raising((await store.redis.run(COMMIT, [call]))[0]))
+
+
+async def add_missing(store: Store, kind: str, name: str | None, saved: Value) -> bool:
+    """Add the items of a saved key that Redis lacks. Nothing that is there is replaced.
+
+    A stream takes entries only at its end, so it is written anew, with every id as it was: a
+    follower must not take an old alert for a new one. Returns false if it has consumer groups.
+    """
+    key = store.keys.of(kind, name)
+    while True:
+        found = (await read_values(store, name, [kind])).get(kind)
+        if found is not None and (found.type != saved.type or found.type == "string"):
+            return True
+        items = found.items if found else []
+        known = {item[0] for item in items}
+        merged = items + [item for item in saved.items if item[0] not in known]
+        if saved.type == "stream":
+            merged.sort(key=lambda entry: tuple(map(int, entry[0].split(b"-"))))
+        commands = list(writes(key, found, Value(saved.type, merged)))
+        if ("DEL", key) in commands and (await store.redis.call("XINFO STREAM", key))["groups"]:
+            return False
+        last_id = items[-1][0] if saved.type == "stream" and items else None
+        if await write_if_unchanged(store, key, last_id, commands, _GUARDS[saved.type]):
+            return True
 
 
 def commit_call(

@@ -46,20 +46,26 @@ class Backtests:
         return json_response(await self._of(symbol))
 
     async def _of(self, symbol: str) -> object:
+        job = await self._job(symbol)
+        if job is not None and self._result(symbol, job) is None:
+            if self._running is None or self._running.done():
+                self._running = asyncio.create_task(self._run(symbol, job))
+            await asyncio.wait([self._running], timeout=_WAIT_SECONDS)
+            job = await self._job(symbol)  # The history may have changed meanwhile.
+        if job is None:
+            return {"problem": _NO_HISTORY}
+        return self._result(symbol, job) or {"pending": True}
+
+    async def _job(self, symbol: str) -> bytes | None:
+        """All that the backtest depends on, as it is stored now."""
         record, rows = await read_rows(self._reader, symbol)
         # The days made of ticks since the history was loaded had forecasts of their own.
         loaded = np.flatnonzero(rows["source"] != Source.TICKS)
         if not len(loaded):
-            return {"problem": _NO_HISTORY}
+            return None
         history, config = rows[: loaded[-1] + 1].tobytes(), self._config
         bars = Job(symbol, record.calendar, history, config.order, record.splits, record.events)
-        job = msgspec.json.encode(BacktestJob(bars, config.window))
-        if result := self._result(symbol, job):
-            return result
-        if self._running is None or self._running.done():
-            self._running = asyncio.create_task(self._run(symbol, job))
-        await asyncio.wait([self._running], timeout=_WAIT_SECONDS)
-        return self._result(symbol, job) or {"pending": True}
+        return msgspec.json.encode(BacktestJob(bars, config.window))
 
     async def close(self) -> None:
         if self._running is not None:

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 import intgarch
 from intgarch.forecasting.calibration import WARM_UP, Calibration, calibrate
 from intgarch.forecasting.forecast import make_forecast
-from intgarch.forecasting.scorecard import Scorecard, score
+from intgarch.forecasting.scorecard import Scorecard, issued, score
 from intgarch.forecasting.series import forecast_series, past_of
 from intgarch.forecasting.state import State, run, step
 from intgarch.market.calendars import get_calendar
@@ -212,8 +212,10 @@ def test_the_scorecard_judges_an_event_day_by_its_raised_forecast():
     bar = QUIET.full_bar(-1)
     fall = bar._replace(day=date(2021, 3, 8), low=bar.close * 0.95, close=bar.close * 0.95)
     warned = replace(QUIET, events=on([fall.day]))
+    states, calendar = [run(bars, QUIET_FIT) for bars in (QUIET, warned)], QUIET.calendar
     cards = (
-        score(Scorecard(), run(b, QUIET_FIT), QUIET_FIT, fall, b.calendar) for b in (QUIET, warned)
+        score(Scorecard(), issued(calendar, state, QUIET_FIT, fall.day), state, fall, calendar)
+        for state in states
     )
     assert [card.breaches_99 for card in cards] == [1, 0]
 

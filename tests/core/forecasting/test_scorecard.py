@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from intgarch.forecasting.calibration import WARM_UP, calibrate
-from intgarch.forecasting.scorecard import Scorecard, score, summarize
+from intgarch.forecasting.scorecard import Scorecard, issued, score, summarize
 from intgarch.forecasting.series import forecast_series
 from intgarch.forecasting.state import run, step
 from tests.support.made_bars import made_bars
@@ -15,10 +15,14 @@ BARS = made_bars(600)
 FITTED = calibrate(BARS[:300])
 
 
+def scored(card, state, bar, fit=FITTED):
+    return score(card, issued(BARS.calendar, state, fit, bar.day), state, bar, BARS.calendar)
+
+
 def test_the_summary_holds_the_mean_losses_and_the_breach_rates():
     card, state = Scorecard(), run(BARS[:300], FITTED)
     for index in range(300, 600):
-        card = score(card, state, FITTED, BARS.full_bar(index), BARS.calendar)
+        card = scored(card, state, BARS.full_bar(index))
         state = step(state, FITTED, BARS.full_bar(index), BARS.calendar)
 
     changes = np.diff(np.log(BARS.close))
@@ -46,10 +50,8 @@ def test_only_a_sure_one_day_return_is_scored():
     def after(**fields):
         return msgspec.structs.replace(state, bar=state.bar._replace(**fields))
 
-    assert score(Scorecard(), state, FITTED, bar, BARS.calendar).days == 1
+    assert scored(Scorecard(), state, bar).days == 1
     for before, came in [
-        (None, bar),
-        (run(BARS[299:300], FITTED), bar),
         (state, bar._replace(day=bar.day + timedelta(1))),
         (state, bar._replace(close=None)),
         (state, bar._replace(partial=True)),
@@ -57,18 +59,13 @@ def test_only_a_sure_one_day_return_is_scored():
         (after(close=None), bar),
         (after(partial=True), bar),
     ]:
-        assert score(Scorecard(), before, FITTED, came, BARS.calendar) == Scorecard()
+        assert scored(Scorecard(), before, came) == Scorecard()
     assert summarize(Scorecard()) is None
 
 
 def test_an_ewma_that_has_decayed_to_nothing_still_gives_a_finite_loss():
     state = run(BARS[:300], WARM_UP)
     memory = msgspec.structs.replace(state.memory, ewma_variance=0.0)
-    card = score(
-        Scorecard(),
-        msgspec.structs.replace(state, memory=memory),
-        WARM_UP,
-        BARS.full_bar(300),
-        BARS.calendar,
-    )
+    state = msgspec.structs.replace(state, memory=memory)
+    card = scored(Scorecard(), state, BARS.full_bar(300), WARM_UP)
     assert math.isfinite(card.ewma_qlike_sum)

@@ -236,3 +236,27 @@ class TestScorecard:
         assert (await book.load(bars[:10])).scorecard is None
         await book.load(bars[:11])
         assert (await book.load(bars)).scorecard.days == 2
+
+    async def test_new_fits_and_corrected_bars_never_change_the_forecast_that_is_scored(
+        self, store
+    ):
+        def qlike(bars):
+            change = math.log(bars.close[300] / bars.close[299])
+            return math.log(sent.return_volatility**2) + (change / sent.return_volatility) ** 2
+
+        book, bars = Book(store), made_bars(301)
+        sent = await book.load(replace(bars, high=bars.high * 1.03)[:300])
+        assert (await book.load(bars)).scorecard.qlike == pytest.approx(qlike(bars))
+        corrected = replace(bars, close=np.append(bars.close[:300], bars.low[300]))
+        card = (await book.load(corrected)).scorecard
+        assert (card.days, card.qlike) == (1, pytest.approx(qlike(corrected)))
+
+    async def test_a_late_bar_is_scored_only_if_its_forecast_went_out(self, store):
+        book, bars = Book(store), made_bars(13)
+        await book.load(bars[:10])
+        await book.close(bars.bar(10).day)
+        await book.close(bars.bar(11).day)
+        await book.close(bars.bar(12).day)
+        assert (await book.load(bars[:11])).scorecard.days == 1
+        # No forecast for the twelfth day was made from the eleventh's bar.
+        assert (await book.load(bars[:12])).scorecard.days == 1

@@ -33,7 +33,7 @@ async def test_a_file_is_read_once_after_it_has_stopped_changing(tmp_path):
     assert await watching.ready_after(0.5) == ["a.csv"]
     assert await watching.ready_after(100) == []
     path.unlink()
-    assert (await watching.ready_after(0.5), await watching.ready_after(1)) == ([], ["a.csv"])
+    assert (await watching.ready_after(4), await watching.ready_after(2)) == ([], ["a.csv"])
     assert not watching.watch.is_present(path)
 
 

@@ -6,11 +6,15 @@ import os
 from contextlib import asynccontextmanager
 from dataclasses import replace
 
+import pytest
+
 from intgarch.errors import InputError
 from intgarch.files import write_bars
 from intgarch.files.events import reader
 from intgarch_stream.config.schema import Config
+from intgarch_stream.problems import Kind
 from intgarch_stream.service.service import Service
+from intgarch_stream.service.sources.event_files import EventFiles
 from tests.support.loopback import Loopback
 from tests.support.made_bars import made_bars
 from tests.support.processes import eventually
@@ -87,3 +91,42 @@ async def test_a_bad_history_file_is_a_problem_until_it_is_mended_and_loaded(
                 write_bars([BARS], file)
             await eventually(lambda: latest(server.client, "ABC"))
             assert service.context.problems.open() == []
+
+
+@pytest.mark.parametrize("trouble", ["refused", "missing"])
+async def test_forecasts_and_books_are_flagged_while_the_event_file_is_bad(
+    server, store, tmp_path, files_are_finished, trouble
+):
+    def flagged():
+        book = json.loads(server.client.get("intgarch:portfolio:{main}") or '{"flags": []}')
+        return ["old_events" in each["flags"] for each in (latest(server.client, "ABC"), book)]
+
+    events = tmp_path / "events.csv"
+    if trouble == "refused":
+        events.write_text("<html>Too many requests</html>\n")
+    (book := tmp_path / "book.csv").write_text("symbol,value\nABC,1000\n")
+    await store_bars(server.url, BARS, "ABC")
+    config = Config((), events=(str(events),), portfolios={"main": str(book)})
+    async with running(config, store):
+        await eventually(lambda: all(flagged()))
+    events.write_text("symbol,date,time\nABC,2020-02-10,pre\n")
+    async with running(config, store) as service:
+        await eventually(lambda: not any(flagged()))
+        assert "event" in latest(server.client, "ABC")["flags"]
+        assert service.context.problems.open(Kind.events_refused) == []
+
+
+async def test_the_events_of_a_command_come_back_when_redis_is_emptied(cli, server, store):
+    rows = "symbol,date,time,kind\n*,2020-02-10,pre,fomc\nLATER,2020-02-11,pre,earnings\n"
+    (cli.folder / "events.csv").write_text(rows)
+    await cli("events", "events.csv")
+    files = EventFiles(context := Service(Config(()), store).context)
+    await files.update()
+    server.client.flushall()
+    await files.update()
+    assert [each.kind for each in context.problems.open()] == ["changes_lost"]
+    await cli.load(replace(BARS, symbol="LATER"))
+    assert [each["kind"] for each in latest(server.client, "LATER")["events"]] == [
+        "fomc",
+        "earnings",
+    ]

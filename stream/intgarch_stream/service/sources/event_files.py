@@ -1,6 +1,7 @@
 """Keeping the symbols' events up to date while the service runs."""
 
 import asyncio
+import itertools
 from collections.abc import Iterable, Sequence
 from functools import partial
 from pathlib import Path
@@ -8,14 +9,18 @@ from typing import TYPE_CHECKING
 
 from intgarch.errors import InputError, IntGarchError
 from intgarch_stream.errors import StoreError
-from intgarch_stream.ledger.record import Record
+from intgarch_stream.ledger.formats import Value
+from intgarch_stream.ledger.record import OLD_EVENTS, Record
+from intgarch_stream.ledger.transaction import Transaction
 from intgarch_stream.operations.events import import_events
 from intgarch_stream.pacing import wait_until_set
 from intgarch_stream.problems import Kind
 from intgarch_stream.service.context import Context
 from intgarch_stream.service.sources.file_watch import FileWatch
+from intgarch_stream.service.sources.flags import Flag
 from intgarch_stream.store.symbols import events
 from intgarch_stream.store.symbols.writer import Outcome
+from intgarch_stream.store.values import add_missing, read_values
 
 if TYPE_CHECKING:
     from intgarch.files.events.listing import Listing
@@ -24,7 +29,9 @@ if TYPE_CHECKING:
 POLL_SECONDS = 0.5
 _PATIENCE_SECONDS = 20
 _BATCH = 500
-_NOT_READ = "The event files were not read, so the stored events stay."
+_FIELDS_PER_POLL = 500  # a large hash of waiting events is copied less often
+_NOT_READ = "The event files were not read, so forecasts have only the events stored before."
+_WRITTEN_BACK = "Redis lost the events of all symbols and of those to come; they were written back."
 
 
 class EventFiles:
@@ -34,7 +41,10 @@ class EventFiles:
         self._context, self._paths = context, [Path(each) for each in context.config.events]
         self._watch = FileWatch(lambda: self._paths, counts_lines=True)
         self._read_for: set[str] | None = None
-        self._is_stored = False
+        self._flag = Flag(context, OLD_EVENTS)
+        self._polls = itertools.count()
+        self._waiting: Value | None = None
+        """A copy of the events that wait in Redis. No file of ours has those of a command."""
         self._asked: set[str] = set()
         self._new: set[str] = set()
         self._expected: set[str] = set()
@@ -48,6 +58,11 @@ class EventFiles:
             self._is_up_to_date.clear()
             await wait_until_set(self._is_up_to_date, _PATIENCE_SECONDS)
 
+    def flag(self, transaction: Transaction) -> None:
+        """For a load, so that not even its first forecast goes out without the flag."""
+        if self._is_refused():
+            self._flag.put(transaction, True)
+
     def notice(self, symbol: str, record: Record) -> None:
         if not record.is_listed:
             self._asked.discard(symbol)
@@ -57,13 +72,14 @@ class EventFiles:
 
     async def run(self, *, await_symbols: bool = False) -> None:
         """A file that is named after its symbol can be read only once that symbol is expected."""
-        if await_symbols:
+        if await_symbols and self._paths:
             await wait_until_set(self._has_symbols, _PATIENCE_SECONDS)
         await self._context.chores.run(self.update, POLL_SECONDS)
 
     async def update(self) -> None:
         refusal = None
         try:
+            await self._keep_waiting()
             # A file that is still being written would seem to withdraw its last events.
             if self._paths and await self._is_due() and not self._watch.unfinished:
                 expected, self._read_for = set(self._expected), None
@@ -77,16 +93,39 @@ class EventFiles:
         except IntGarchError as error:
             refusal = f"Events were not stored. {error}"
         self._context.problems.report(Kind.events_refused, refusal)
+        if self._is_refused():
+            # A file that cannot be read may list any symbol.
+            await self._flag.keep_on(self._context.writer.known_records().keys())
+        elif not self._paths or self._read_for is not None:
+            await self._flag.keep_on(set())
+
+    def _is_refused(self) -> bool:
+        return bool(self._context.problems.by_subject(Kind.events_refused))
+
+    async def _keep_waiting(self) -> None:
+        """Copy the waiting events or, if Redis has lost them, write the copy back."""
+        store, copy = self._context.store, self._waiting
+        if await events.has_events(store):
+            if copy is None or next(self._polls) % (len(copy.items) // _FIELDS_PER_POLL + 1) == 0:
+                await self._copy_waiting()
+        elif copy is not None:
+            await add_missing(store, "events", None, copy)
+            self._context.problems.about(part="events").report(Kind.changes_lost, _WRITTEN_BACK)
+            # The symbols that were stored meanwhile found no events, and the copy may be old.
+            self._new |= self._asked
+            self._read_for = None
+
+    async def _copy_waiting(self) -> None:
+        found = await read_values(self._context.store, None, ["events"])
+        self._waiting = found.get("events", self._waiting)
 
     async def _is_due(self) -> bool:
-        """Whether a file has changed, symbols are coming, or Redis has lost the events."""
-        if await self._watch.look() or self._read_for != self._expected:
-            return True
-        return self._is_stored and not await events.has_events(self._context.store)
+        """Whether a file has changed, or symbols are coming."""
+        return bool(await self._watch.look()) or self._read_for != self._expected
 
     async def _import(self) -> bool:
         """Whether it is done with the files as they are, be they good or bad."""
-        context, self._is_stored = self._context, False
+        context = self._context
         symbols = [*await context.store.symbols(), *self._expected]
         symbols += [symbol for feed in context.config.feeds for symbol in feed.symbols]
         listings, is_whole = [], True
@@ -105,7 +144,7 @@ class EventFiles:
                 context.refitter, listings, context.clock(), expected=symbols
             )
             self._note(imported.outcomes)
-            self._is_stored = True
+            await self._copy_waiting()
         return True
 
     async def _adopt(self) -> None:

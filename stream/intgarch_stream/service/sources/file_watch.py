@@ -59,6 +59,7 @@ class FileWatch:
         """The files that may still have been being written at the last look or read."""
         self._find, self._counts_lines, self._clock = find, counts_lines, clock
         self._stamps: dict[Path, _Stamp | None] = {}
+        self._was_there: set[Path] = set()
         self._first_seen: dict[Path, float] = {}
         self._read: dict[Path, _Stamp | None] = {}
         self._finished_as: dict[Path, _Text] = {}
@@ -100,6 +101,7 @@ class FileWatch:
             for path, stamp in stamps.items()
         }
         self._stamps = stamps
+        self._was_there = {path for path, it in stamps.items() if it or path in self._was_there}
         self._read = {path: it for path, it in self._read.items() if stamps.get(path, ()) == it}
         changed = stamps.keys() - self._read.keys()
         self.unfinished = {path for path in changed if not self._is_finished(path, now)}
@@ -110,6 +112,9 @@ class FileWatch:
         if stamp := self._stamps[path]:
             # The file's own time spares an old file the wait. A file server's clock may be ahead.
             since = min(since, stamp.changed / 1e9)
+        elif path in self._was_there:
+            # A download may delete its file before it writes the new one.
+            return now - since >= QUIET_SECONDS_IN_DOUBT
         if now - since < QUIET_SECONDS:
             return False
         if stamp and (text := _text_of(path, self._counts_lines)):

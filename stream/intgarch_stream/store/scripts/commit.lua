@@ -1,5 +1,6 @@
 -- One compare-and-set: some writes of whole keys and then one change to a symbol, all or none.
 -- Either part may be empty. The first key, or its `field` if it is a hash, must be as it was read.
+-- The field `{last id}` stands for the end of a stream, and `{none}` asks for no comparison.
 -- Returns 1 if written, 0 if the first key has changed, or what is corrupt.
 local record, bars, forecast, history, undo = unpack(KEYS)
 local field, expected = ARGV[1], ARGV[2]
@@ -16,7 +17,13 @@ local withdrawn, new_undo, undo_seconds = unpack(ARGV, at + 8)
 
 -- Redis does not roll a script back, so all that could fail is tried before the first write.
 local found
-if field == '' then found = redis.pcall('GET', record) else found = redis.pcall('HGET', record, field) end
+if field == '' then
+  found = redis.pcall('GET', record)
+elseif field == '{last id}' then
+  found = (redis.call('XREVRANGE', record, '+', '-', 'COUNT', 1)[1] or {})[1]
+elseif field ~= '{none}' then
+  found = redis.pcall('HGET', record, field)
+end
 if type(found) == 'table' then found = 'WRONGTYPE' end
 if (found and redis.sha1hex(found) or '') ~= expected then return 0 end
 if put_rows == 'APPEND' and redis.pcall('STRLEN', bars) ~= tonumber(old_size) then

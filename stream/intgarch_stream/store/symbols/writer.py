@@ -94,19 +94,32 @@ class Writer:
 
         return await self.apply_all({symbol: edit(symbol, c) for symbol, c in closings.items()})
 
-    async def audit(self, calendars: Mapping[str, Calendar]) -> dict[str, Outcome]:
-        """Catch up on the symbols that changed elsewhere, and write back what Redis has lost."""
+    async def audit(self, calendars: Mapping[str, Calendar | None]) -> dict[str, Outcome]:
+        """Catch up on the symbols that changed elsewhere, and write back what Redis has lost.
+
+        Those that are given a calendar are moved to it.
+        """
+
+        def edit(calendar: Calendar | None) -> Edit:
+            if calendar is None:
+                return lambda transaction: None
+            return DayEdit(partial(Transaction.use_calendar, calendar=calendar), calendar, date.max)
+
         commands = [("GET", self.store.keys.record(symbol)) for symbol in calendars]
         found = zip(calendars.items(), await self.store.redis.pipeline(commands), strict=True)
         wanted = {
-            symbol: DayEdit(partial(Transaction.use_calendar, calendar=each), each, date.max)
-            for (symbol, each), encoded in found
+            symbol: edit(calendar)
+            for (symbol, calendar), encoded in found
             if symbol not in self._seen or self._seen[symbol].encoded != encoded
         }
         return await self.apply_all(wanted, read={})
 
     def record(self, symbol: str) -> Record | None:
         return self._seen[symbol].record if symbol in self._seen else None
+
+    def known_records(self) -> dict[str, Record]:
+        """Of the stored symbols that it has seen, as it last saw them."""
+        return {s: it.record for s, it in self._seen.items() if it.record and it.record.bars}
 
     def forget(self, symbols: Iterable[str]) -> None:
         for symbol in symbols:
@@ -215,15 +228,14 @@ class Writer:
                 "changes its gaps and its days per year. If that is wrong, set its feed's calendar."
             )
             self._report(Kind.calendar_changed, symbol, message)
-        if after.bars > before.bars + 1:  # History has been loaded.
-            self._report(Kind.history_lost, symbol, None)
 
     def _report_loss(self, symbol: str, lost: Record, found: Record | None, after: Record) -> None:
         if (missing := lost.bars - after.bars) > 0:
             message = (
                 f"Redis lost {symbol}. Its fit, latest forecast and last {after.bars} bars were "
-                f"written back from memory. {missing} older bars could not be, unless the feed's "
-                "history files or its venue have them: `intgarch load` a backup."
+                f"written back from memory. {missing} older bars could not be, unless its "
+                "files or its venue have them. Run `intgarch restore` on a backup, or "
+                "`intgarch load` on a file of its prices."
             )
             self._report(Kind.history_lost, symbol, message)
             self._on_history_lost(symbol)
@@ -242,6 +254,9 @@ class Writer:
         self.problems.about(symbol=symbol).report(kind, message)
 
     def _remember(self, symbol: str, snapshot: Snapshot) -> None:
+        # History has come back, whether by this writer or by a command.
+        if (old := self.record(symbol)) and snapshot.record and snapshot.record.bars > old.bars + 1:
+            self._report(Kind.history_lost, symbol, None)
         recent = snapshot.rows[-records.RECENT_BYTES :]
         self._seen[symbol] = Snapshot(snapshot.encoded, snapshot.record, recent)
         if snapshot.record is not None:

@@ -132,3 +132,44 @@ async def test_a_file_that_is_not_a_whole_backup_restores_nothing(cli, server):
     await cli("restore", "windows")
     assert await cli.bars() == rows_of(BARS)
     assert "Cannot write" in (await cli("backup", "absent/file", code=2)).said
+
+
+async def test_the_advice_after_a_loss_works_and_keeps_the_scorecard(cli, server, store):
+    book = Book(store)
+    await book.load(BARS[:90])
+    for bar in map(BARS.bar, range(90, 100)):
+        await book.close(*bar[:4])
+        if bar.day == BARS.bar(92).day:
+            await cli("backup", "file")
+    card = latest(server.client, "ABC")["scorecard"]
+    server.client.flushall()
+    await book.writer.audit({"ABC": None})
+    (problem,) = book.writer.problems.open()
+    assert "`intgarch restore` on a backup" in problem.message
+    await cli("restore", "file")
+    await book.writer.audit({"ABC": None})
+    assert (book.writer.problems.open(), await cli.bars()) == ([], rows_of(BARS))
+    assert (latest(server.client, "ABC")["scorecard"], card["days"]) == (card, 10)
+
+
+async def test_a_backups_alerts_join_the_newer_ones_under_their_own_ids(cli, server):
+    def ids():
+        return [entry_id for entry_id, _ in server.client.xrange("intgarch:alerts")]
+
+    alerted = "intgarch:alerted:{intgarch:alerts}"
+    for entry_id in "9-0", "10-0":
+        server.client.xadd("intgarch:alerts", {"json": "{}"}, entry_id)
+    server.client.hset(alerted, mapping={"range A": "2020-01-01", "range B": "2020-01-01"})
+    await cli("backup", "file")
+    server.client.flushall()
+    server.client.xadd("intgarch:alerts", {"json": "{}"}, "11-0")
+    server.client.hset(alerted, "range A", "2020-01-02")
+
+    server.client.xgroup_create("intgarch:alerts", "readers")
+    assert "consumer groups" in (await cli("restore", "file")).said
+    assert ids() == [b"11-0"]
+    server.client.xgroup_destroy("intgarch:alerts", "readers")
+    for _ in range(2):
+        await cli("restore", "file")
+        assert ids() == [b"9-0", b"10-0", b"11-0"]
+    assert server.client.hgetall(alerted) == {b"range A": b"2020-01-02", b"range B": b"2020-01-01"}
