@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from intgarch import assumptions as assumed
 from intgarch.market.bars import Floats
-from intgarch.recursion import mean_squares
+from intgarch.recursion import recurse
 from intgarch.risk.history import History
 
 Indices = NDArray[np.intp]
@@ -18,6 +18,7 @@ Indices = NDArray[np.intp]
 _FAST, _SLOW = assumed.FAST_HEDGE_DECAY, assumed.SLOW_HEDGE_DECAY
 # A record counts from this many days on, and one of several days needs as many separate periods.
 _FEWEST_PERIODS = 20
+_TIGHTER_IF_OUTRIGHT = 10
 # Keeps a perfect hedge, and prices that never move, from dividing by zero.
 _TINY = 1e-60
 
@@ -35,16 +36,22 @@ class Hedge:
         doubtful = unseen + weights**2 @ history.own
         self._counted = doubtful < assumed.LARGEST_DOUBT_IN_HEDGE * self._apart
 
-        returns = np.expm1(self._changes)
-        together = (weights @ returns) ** 2 + unseen
-        alone = self._average((weights**2 @ returns**2 + unseen) / self._apart, _SLOW)
-        fast, slow = (self._average(together / self._apart, each) for each in (_FAST, _SLOW))
+        legs = weights[:, None] * np.expm1(self._changes)
+        gains = legs.sum(axis=0)
+        squares = gains**2 + unseen
+        fast, slow = (self._average(squares / self._apart, each) for each in (_FAST, _SLOW))
         self._share_left = (fast + slow) / 2
-        self._variance = (self._average(together, _FAST) + self._average(together, _SLOW)) / 2
+        self._variance = (self._average(squares, _FAST) + self._average(squares, _SLOW)) / 2
 
-        limits = np.log([assumed.TIGHT_HEDGE, assumed.LOOSE_HEDGE])
-        is_long_enough = np.append(0, self._counted.cumsum()) >= _FEWEST_PERIODS
-        self.trust = is_long_enough * np.interp(np.log(slow / alone), limits, [1.0, 0.0])
+        alone = self._average(legs**2 / self._apart, _SLOW)
+        with_book = self._average(legs * gains / self._apart, _SLOW)
+        # The share of what is left that is a bet on one position, as when a hedge is too small.
+        outright = np.minimum((with_book**2 / (alone * slow)).max(axis=0), 1.0)
+        self._follows = np.interp(outright, [0, 1], [assumed.HEDGE_FOLLOWS_SYMBOLS, 1])
+
+        left = slow / alone.sum(axis=0)
+        trust = _tightness(left) * np.maximum(1 - outright, _tightness(left * _TIGHTER_IF_OUTRIGHT))
+        self.trust = trust * (np.append(0, self._counted.cumsum()) >= _FEWEST_PERIODS)
         """From 0 to 1: the weight of the record against the covariance."""
 
     def on_past_days(self, at: Indices, modelled: Floats) -> Floats:
@@ -73,7 +80,7 @@ class Hedge:
     def _forecast(self, at: Indices | int, apart: Floats | float) -> Floats:
         """A hedge's errors grow with its symbols' volatility, but less than in proportion."""
         scaled = self._share_left[at] * apart
-        return _blend(self._variance[at], scaled, assumed.HEDGE_FOLLOWS_SYMBOLS)
+        return _blend(self._variance[at], scaled, self._follows[at])
 
     def _growth(self, days: int) -> float:
         """The variance of holding on for `days`, over that of as many independent days.
@@ -93,10 +100,17 @@ class Hedge:
         totals = np.pad(self._changes.cumsum(axis=1), ((0, 0), (1, 0)))
         return self._weights @ np.expm1(totals[:, starts + span] - totals[:, starts]), starts, span
 
-    def _average(self, squares: Floats, decay: float) -> Floats:
-        opening = squares[self._counted][:_FEWEST_PERIODS]
-        values = np.where(self._counted, np.sqrt(squares), np.nan)
-        return mean_squares(values, opening.sum() / _FEWEST_PERIODS, decay) + _TINY
+    def _average(self, values: Floats, decay: float) -> Floats:
+        """Of a series, or of each row. It starts at the mean of the first days that count."""
+        counted = values[..., self._counted]
+        start = counted[..., :_FEWEST_PERIODS].sum(axis=-1, keepdims=True) / _FEWEST_PERIODS
+        averages = recurse(np.concatenate([start, (1 - decay) * counted], axis=-1), [decay])
+        return averages[..., np.append(0, self._counted.cumsum())] + _TINY
+
+
+def _tightness(share_left: Floats) -> Floats:
+    limits = np.log([assumed.TIGHT_HEDGE, assumed.LOOSE_HEDGE])
+    return np.asarray(np.interp(np.log(share_left), limits, [1.0, 0.0]))
 
 
 def _blend(first: Floats | float, second: Floats, weight: Floats | float) -> Floats:

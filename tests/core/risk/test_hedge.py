@@ -50,6 +50,14 @@ def test_a_hedge_that_slips_shows_within_days():
     assert portfolio_risk(positions, [STOCK, twin]).var > 4 * before.var
 
 
+def test_half_a_hedge_is_half_the_position():
+    steps = 0.01 * walk(7, 900)
+    steps[-3 * STEPS :] *= 4
+    prices = dict.fromkeys("AB", bars_of("A", steps))
+    half, plain = (portfolio_risk(each, prices) for each in ({"A": 2, "B": -1}, {"A": 1}))
+    assert half.return_volatility * half.gross == pytest.approx(plain.return_volatility, rel=0.01)
+
+
 def test_the_record_hides_neither_an_event_nor_a_new_position():
     twin, positions = twin_of(STOCK, 1, 0.02, 1, seed=0), {"STOCK": 1e5, "TWIN": -1e5}
     reporting = replace(twin, events=(Event(date(2022, 1, 1), "pre", "earnings", False),))
