@@ -128,3 +128,7 @@ class Config(Section, frozen=True):
     events: tuple[str, ...] = ()
     portfolios: dict[str, str] = {}
     live: LiveConfig | None = field(default_factory=LiveConfig)
+
+    @property
+    def portfolio_files(self) -> list[str]:
+        return list(self.portfolios.values())
