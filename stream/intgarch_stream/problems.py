@@ -68,6 +68,7 @@ class Kind(Enum):
     live_unstored = "warning", "Redis does not take live forecasts or alerts.", 10 * MINUTE
     live_unannounced = "warning", "An ACL denies the live channels.", 10 * MINUTE
 
+    problems_unshared = "error", "Redis does not take problems or notices."
     port_in_use = "warning", "Another program has the dashboard's port."
     internal_error = "error", "A bug in intgarch has cost some work.", 10 * MINUTE
 
@@ -85,6 +86,13 @@ class Problem(msgspec.Struct, frozen=True):
     portfolio: str | None
     message: str
     """The cause and the remedy, with no secret in it."""
+
+    @property
+    def with_owner(self) -> str:
+        """The message, for a reader who does not see its feed or portfolio."""
+        owner = f"Portfolio {self.portfolio}" if self.portfolio else self.feed
+        is_named = not owner or self.message.startswith(owner)
+        return self.message if is_named else f"{owner}: {self.message}"
 
 
 class Subject(NamedTuple):
@@ -225,10 +233,8 @@ class _LogView:
             or not self._rewordings.allows((kind, subject.feed, subject.portfolio))
         ):
             return
-        owner = f"Portfolio {after.portfolio}" if after.portfolio else after.feed
-        prefix = f"{owner}: " if owner and not after.message.startswith(owner) else ""
         level = logging.ERROR if after.severity == "error" else logging.WARNING
-        log.log(level, "%s%s", prefix, after.message, exc_info=cause)
+        log.log(level, "%s", after.with_owner, exc_info=cause)
 
 
 def printable(text: str) -> str:

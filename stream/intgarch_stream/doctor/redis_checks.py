@@ -10,9 +10,11 @@ from intgarch.errors import IntGarchError
 from intgarch.market.calendars import get_calendar
 from intgarch.units import SECOND
 from intgarch_stream.doctor import Finding, Result
+from intgarch_stream.errors import AccessError, RecordError, WrongTypeError
 from intgarch_stream.pacing import slices
 from intgarch_stream.store import server_settings
 from intgarch_stream.store.leases.checkpoints import SavedFeed
+from intgarch_stream.store.notices import read_problems
 from intgarch_stream.store.redis.errors import WIDEN_FOR_COMMANDS
 from intgarch_stream.store.store import Store
 from intgarch_stream.store.symbols import records
@@ -93,6 +95,20 @@ async def check_data(store: Store, feeds: Sequence[SavedFeed]) -> AsyncIterator[
         if (header := feed.header) and _is_future(header.open_day, header.calendar, now):
             detail = f"Its open day is {header.open_day}, in the future. `intgarch rewind` it."
             yield Finding(f"feed {feed.name}", "failed", detail)
+
+
+async def check_problems(store: Store) -> list[Finding]:
+    """What the running services know to be wrong."""
+    try:
+        problems = await read_problems(store)
+    except (AccessError, RecordError, WrongTypeError) as error:
+        return [Finding("problems", "warning", f"They cannot be read. {error}")]
+    if problems is None:
+        return [Finding("problems", "skipped", "No running service reports to this Redis.")]
+    return [
+        Finding(each.kind, "failed" if each.severity == "error" else "warning", each.message)
+        for each in problems
+    ] or [Finding("problems", "ok", "The running service has none.")]
 
 
 def _is_future(day: date | None, calendar_name: str, now: int) -> bool:

@@ -2,7 +2,10 @@
 
 import asyncio
 from collections.abc import Sequence
+from contextlib import suppress
 from itertools import islice
+
+from redis.asyncio.cluster import RedisCluster
 
 from intgarch.errors import IntGarchError
 from intgarch_stream.chores import together
@@ -15,7 +18,9 @@ from intgarch_stream.store.symbols.records import relist
 
 _ROUND_SECONDS = 0.5
 _SYMBOLS_PER_ROUND = 250
-_SETTINGS_SECONDS = 60
+_SETTINGS_SECONDS = 10
+# Rounds are counted, not seconds, since a pause of this process is no fault of Redis's.
+_ROUNDS_TO_ANSWER = 7
 _MEANWHILE = "Feeds that are running go on, and closes are held until it is back."
 
 
@@ -26,6 +31,8 @@ class RedisMonitor:
         self._context = context
         self._feeds = feeds
         self._next = 0
+        self._failure: IntGarchError | None = None
+        self._rounds_unanswered = 0
 
     @property
     def error(self) -> str | None:
@@ -37,6 +44,8 @@ class RedisMonitor:
         chores = self._context.chores
         await together(
             chores.run(self._check, _ROUND_SECONDS),
+            chores.run(self._ping, _ROUND_SECONDS),
+            chores.run(self._count_round, _ROUND_SECONDS),
             chores.run(self._check_settings, _SETTINGS_SECONDS, retry=_ROUND_SECONDS),
         )
 
@@ -50,7 +59,30 @@ class RedisMonitor:
                 pass
         except StoreError as failure:
             error = await self._revive_embedded() or failure
-        message = f"{error} {_MEANWHILE}" if error else None
+        self._failure = error
+        self._report()
+
+    async def _ping(self) -> None:
+        """Any other request may wait its turn, or wait long for a Redis that hangs."""
+        with suppress(StoreError):
+            async with self._context.store.redis.client() as client:
+                every_node = (
+                    {"target_nodes": "primaries"} if isinstance(client, RedisCluster) else {}
+                )
+                await client.ping(**every_node)
+        self._rounds_unanswered = 0
+
+    async def _count_round(self) -> None:
+        self._rounds_unanswered += 1
+        self._report()
+
+    def _report(self) -> None:
+        if self._failure is None and self._rounds_unanswered > _ROUNDS_TO_ANSWER:
+            self._failure = StoreError(
+                f"Redis at {self._context.store.redis.address} does not answer. Check that it is "
+                "running, and the network."
+            )
+        message = f"{self._failure} {_MEANWHILE}" if self._failure else None
         self._context.problems.report(Kind.redis_failing, message)
 
     async def _check_list(self) -> None:

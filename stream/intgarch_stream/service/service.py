@@ -24,6 +24,7 @@ from intgarch_stream.refit.schedule import RefitSchedule
 from intgarch_stream.service.context import Context
 from intgarch_stream.service.ingest.feed import Feed
 from intgarch_stream.service.ingest.socket_feed import SocketFeed
+from intgarch_stream.service.problem_board import ProblemBoard
 from intgarch_stream.service.publish.overdue import OverdueForecasts
 from intgarch_stream.service.publish.portfolios import PortfolioPublisher
 from intgarch_stream.service.redis_monitor import RedisMonitor
@@ -31,8 +32,6 @@ from intgarch_stream.service.sources.event_files import EventFiles
 from intgarch_stream.service.sources.price_files import PriceFiles
 from intgarch_stream.store.store import Store
 from intgarch_stream.store.symbols.writer import Writer
-
-_LAPSE_SECONDS = 1
 
 
 class Service:
@@ -59,6 +58,7 @@ class Service:
         )
         refitter = Refitter(writer, config.refit, self.workers.fit)
         self.context = Context(config, store, writer, refitter, chores, clock, steady)
+        self.board = ProblemBoard(self.context, self._is_starting)
         self.feeds: list[Feed] = [
             _make_feed(self.context, venue, rules) for venue, rules in checked_venues(config, clock)
         ]
@@ -80,6 +80,7 @@ class Service:
                 chores = tasks.create_task(self._do_chores())
                 await together(*(each.run() for each in self.feeds or (self.files, self.overdue)))
                 chores.cancel()
+            await self.board.finish()
         finally:
             await self.workers.close()
         raise IntGarchError("Every feed has stopped, for the reasons above.")
@@ -89,12 +90,12 @@ class Service:
             self.redis_monitor.run(),
             self._schedule.run(),
             self._events.run(await_symbols=self.files.is_loading),
-            self.context.chores.run(self._clear_lapsed, _LAPSE_SECONDS),
+            self.board.run(),
             *(each.run() for each in self.portfolios),
         )
 
-    async def _clear_lapsed(self) -> None:
-        self.context.problems.clear_lapsed()
+    def _is_starting(self) -> bool:
+        return self.files.is_loading or any(feed.role == "starting" for feed in self.feeds)
 
     async def _check_store(self) -> None:
         """A Redis that is down may come up, but a wrong password is best said at once."""

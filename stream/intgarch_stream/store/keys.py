@@ -9,7 +9,7 @@ class Kind(NamedTuple):
     of_symbol: bool = False
     """Its key ends in a symbol, so `remove` deletes it and `rename` moves it."""
     temporary: bool = False
-    """It expires, so `backup` leaves it out and `rename` only deletes it."""
+    """It is soon out of date, so `backup` leaves it out and `rename` only deletes it."""
     beside: str | None = None
     """The kind whose Cluster slot it shares, by having that kind's whole key in its braces."""
 
@@ -23,6 +23,10 @@ KINDS = {
     "live": Kind(of_symbol=True, temporary=True),
     "alerts": Kind(),
     "alerted": Kind(beside="alerts"),
+    "problems": Kind(temporary=True),
+    "notices": Kind(temporary=True),
+    "noticed": Kind(temporary=True, beside="notices"),
+    "episodes": Kind(temporary=True, beside="notices"),
     "checkpoint": Kind(),
     "events": Kind(),
     "portfolio": Kind(temporary=True),

@@ -58,7 +58,7 @@ class Health:
         for activity in self.activities:
             activity.sample()
 
-    def problems(self) -> list[str]:
+    def reasons(self) -> list[str]:
         """Why the service is not ready. It does no I/O, so it answers even when Redis hangs."""
         found = (self._service.redis_monitor.error, *map(feed_problem, self._service.feeds))
         loading = ["The price files are being loaded."] if self._service.files.is_loading else []
@@ -67,6 +67,7 @@ class Health:
     def report(self) -> dict[str, object]:
         """What the dashboard's health panel shows."""
         return {
+            "problems": self._service.board.open(),
             "redis_problem": self._service.redis_monitor.error,
             "feeds": list(map(_feed_report, self.activities)),
             "files": self._files_report(),

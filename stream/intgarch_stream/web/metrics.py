@@ -169,6 +169,12 @@ class Metrics:
             family.add_metric([], total)
             yield family
 
+        problems = _family("problems", "Open problems, of all instances.", "kind", "severity")
+        counts = Counter((each.kind, each.severity) for each in self._service.board.open())
+        for labels in dict.fromkeys([*((kind.name, kind.severity) for kind in Kind), *counts]):
+            problems.add_metric(labels, counts[labels])
+        yield problems
+
         for name, (meaning, value_of) in _OF_EACH_FEED.items():
             family = _family(name, meaning, "feed")
             for sample in self._samples:

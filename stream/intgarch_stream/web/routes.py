@@ -38,8 +38,11 @@ async def routes(service: Service) -> AsyncIterator[list[web.RouteDef]]:
         return json_response({"alive": True})
 
     async def ready(request: web.Request) -> web.Response:
-        reasons = health.problems()
+        reasons = health.reasons()
         return json_response({"ready": not reasons, "reasons": reasons}, 503 if reasons else 200)
+
+    async def problems(request: web.Request) -> web.Response:
+        return json_response(service.board.open())
 
     # Each has its own limit, so slow API clients cannot shut out pages. Probes have no limit.
     programs, tables, charts = (at_most(_REQUESTS_AT_ONCE, _SECONDS_PER_REQUEST) for _ in range(3))
@@ -54,6 +57,8 @@ async def routes(service: Service) -> AsyncIterator[list[web.RouteDef]]:
         web.get("/api/forecasts", programs(taking(all_forecasts, "day")), allow_head=False),
         web.get("/api/forecasts/{symbol:.+}", programs(taking(one_forecast, "day", "limit"))),
         web.get("/api/live/{symbol:.+}", programs(taking(partial(api.live_forecast, reader)))),
+        # With no limit, since requests that wait for a hung Redis would use up its places.
+        web.get("/api/problems", taking(problems)),
         web.get("/api/risk", taking(questions, "positions", "level", "days"), allow_head=False),
         web.post("/api/risk", taking(questions)),
         web.get("/api/portfolios", programs(taking(risk.all_portfolios))),

@@ -78,6 +78,7 @@ async def _check_redis(config: Config, findings: list[Finding]) -> "list[SavedFe
         check_clock,
         check_data,
         check_folder,
+        check_problems,
         check_server,
     )
     from intgarch_stream.store.embedded.search import for_reading, is_unused
@@ -93,6 +94,7 @@ async def _check_redis(config: Config, findings: list[Finding]) -> "list[SavedFe
                 findings.append(await check_clock(store))
                 saved = await read_feeds(store, [feed.name for feed in config.feeds])
                 findings += [each async for each in check_data(store, saved)]
+                findings += await check_problems(store)
                 return saved
     except IntGarchError as error:
         findings.append(Finding("redis", "failed", str(error)))
