@@ -124,3 +124,18 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: More than one refit in twenty failed. Those symbols keep their last fit.
+
+      # Every instance gives the problems of all, so they are not summed.
+      - alert: IntgarchProblem
+        expr: max by (job, kind) (intgarch_problems{severity="error"}) > 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "There is an error of the kind {{ $labels.kind }}. /api/problems has its remedy."
+
+      - alert: IntgarchWarning
+        expr: max by (job, kind) (intgarch_problems{severity="warning"}) > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "There is a warning of the kind {{ $labels.kind }}. /api/problems has its remedy."

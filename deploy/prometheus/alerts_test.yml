@@ -201,3 +201,30 @@ tests:
           - {labels: '{alertname="IntgarchForecastsInFuture"}', value: 1}
           - {labels: '{alertname="IntgarchPartialDays"}', value: 1}
           - {labels: '{alertname="IntgarchTicksRefused"}', value: 1}
+
+  - name: a lasting problem fires once for two instances, an error sooner, and a blip never
+    interval: 1m
+    input_series:
+      - series: intgarch_redis_up{instance="a"}
+        values: 1x60
+      - series: intgarch_problems{instance="a", kind="prices_refused", severity="error"}
+        values: 0 1x19 0x9
+      - series: intgarch_problems{instance="b", kind="prices_refused", severity="error"}
+        values: 0 1x19 0x9
+      - series: intgarch_problems{instance="a", kind="symbols_silent", severity="warning"}
+        values: 0 1x19 0x9
+      - series: intgarch_problems{instance="a", kind="redis_failing", severity="error"}
+        values: 0 0 0 1 1 0x25
+    promql_expr_test:
+      - expr: sum by (alertname, kind) (ALERTS{alertstate="firing"})
+        eval_time: 5m
+        exp_samples:
+          - {labels: '{alertname="IntgarchProblem", kind="prices_refused"}', value: 1}
+      - expr: sum by (alertname, kind) (ALERTS{alertstate="firing"})
+        eval_time: 17m
+        exp_samples:
+          - {labels: '{alertname="IntgarchProblem", kind="prices_refused"}', value: 1}
+          - {labels: '{alertname="IntgarchWarning", kind="symbols_silent"}', value: 1}
+      - expr: sum by (alertname, kind) (ALERTS{alertstate="firing"})
+        eval_time: 22m
+        exp_samples: []

@@ -22,7 +22,7 @@ log = logging.getLogger(__name__)
 
 Severity = Literal["warning", "error"]
 
-_REWORDINGS_A_MINUTE = 10
+_LINES_A_MINUTE = 10
 
 
 class Kind(Enum):
@@ -35,16 +35,27 @@ class Kind(Enum):
     redis_failing = "error", "Redis does not answer, or takes no writes."
     redis_evicts = "warning", "Redis is set to evict keys."
     symbol_unwritable = "error", "A symbol's data is corrupt, or an ACL shuts it out."
-    history_lost = "error", "Redis lost bars that could not be written back.", DAY
+    history_lost = "error", "Redis lost bars that could not be written back."
     command_lost = "error", "Redis lost a command that took data back.", DAY
     changes_lost = "warning", "Redis lost changes, which were written back.", 10 * MINUTE
-    conflicting_prices = "error", "Two feeds gave a symbol prices far apart.", DAY
+    conflicting_prices = "error", "Two feeds gave a symbol prices far apart."
     calendar_changed = "warning", "A symbol has moved to another calendar.", DAY
+    forecast_stale = "warning", "A feed has closed a day on which a symbol had no bar."
+    jump_in_doubt = "warning", "A recent jump in a symbol's price may or may not be a split."
     refit_failed = "warning", "A symbol's last fit failed."
 
     feed_stopped = "error", "A feed met an error that trying again cannot mend."
     feed_disconnected = "warning", "A feed lacks a connection."
     feed_unreadable = "warning", "Frames come, but none holds a tick."
+    feed_in_future = "error", "A feed has closed days that are still to come."
+    feed_name_taken = "warning", "A running feed of the same name has quite other symbols."
+    clock_leapt = "warning", "The host's clock has leapt, and nothing has confirmed that."
+    clock_slow = "warning", "The host's clock is over 5 s behind the stamps of the ticks."
+    calendar_wrong = "warning", "A feed trades on a closed day, or its holidays are unknown.", DAY
+    ticks_refused = "warning", "Over ten ticks in the last minute, and over 1%, were refused."
+    ticks_lost = "warning", "A checkpoint was corrupt, or Kafka had lost messages.", HOUR
+    days_lost = "error", "Closed days were dropped before Redis had taken them.", DAY
+    too_many_symbols = "warning", "Symbols past `max_symbols` were skipped in the last minute."
     standby_cut_off = "warning", "A standby cannot reach its venue."
     symbols_refused = "warning", "The venue does not have some symbols."
     symbols_silent = "warning", "Some symbols have never had a tick."
@@ -52,7 +63,8 @@ class Kind(Enum):
     symbol_on_partitions = "warning", "A symbol comes on several Kafka partitions.", DAY
     venue_warning = "warning", "The venue has reported a trouble.", 10 * MINUTE
     kafka_error = "warning", "The Kafka client has reported an error.", MINUTE
-    candles_failing = "warning", "The venue's candles cannot be had.", HOUR
+    candles_failing = "warning", "The venue's candles cannot be had."
+    candles_left_out = "warning", "Some of a symbol's latest candles cannot be used."
 
     prices_missing = "warning", "A name given to `serve` leads to no file."
     prices_refused = "error", "A price file, or a symbol in it, was not stored."
@@ -63,7 +75,10 @@ class Kind(Enum):
     portfolio_failed = "error", "A portfolio has no figures."
     portfolio_unstored = "error", "Redis does not give or take a portfolio's data."
     portfolio_unannounced = "error", "An ACL denies a portfolio's channel."
-    portfolio_warning = "warning", "A portfolio's figures come with a warning."
+    portfolio_warning = (
+        "warning",
+        "A portfolio's figures leave out a symbol, or rest on old prices.",
+    )
     live_failed = "warning", "A live forecast cannot be worked out.", 10 * MINUTE
     live_unstored = "warning", "Redis does not take live forecasts or alerts.", 10 * MINUTE
     live_unannounced = "warning", "An ACL denies the live channels.", 10 * MINUTE
@@ -74,6 +89,9 @@ class Kind(Enum):
 
     def __init__(self, severity: Severity, meaning: str, lapses_after: int | None = None) -> None:
         self.severity, self.meaning, self.lapses_after = severity, meaning, lapses_after
+
+
+_FOUND_IN_THE_LOG = Kind.calendar_wrong, Kind.ticks_lost, Kind.candles_left_out
 
 
 class Problem(msgspec.Struct, frozen=True):
@@ -219,7 +237,7 @@ class _LogView:
     """Logs a problem when it is raised, and again when it has something new to say."""
 
     def __init__(self) -> None:
-        self._rewordings = LogThrottle(_REWORDINGS_A_MINUTE)
+        self._throttle = LogThrottle(_LINES_A_MINUTE)
 
     def __call__(self, news: News) -> None:
         kind, subject, before, after, cause = news
@@ -227,11 +245,11 @@ class _LogView:
             if kind is Kind.redis_failing:
                 log.info("Redis is back.")
             return
-        if before and (
-            before.message == after.message
-            or set(after.symbols) < set(before.symbols)
-            or not self._rewordings.allows((kind, subject.feed, subject.portfolio))
+        if kind in _FOUND_IN_THE_LOG or (
+            before and (before.message == after.message or set(after.symbols) < set(before.symbols))
         ):
+            return
+        if not self._throttle.allows((kind, subject.feed, subject.portfolio, before is None)):
             return
         level = logging.ERROR if after.severity == "error" else logging.WARNING
         log.log(level, "%s", after.with_owner, exc_info=cause)

@@ -29,7 +29,7 @@ Reason = Literal[
 ]
 
 # Reasons that are missing here are routine, and only counted.
-_LOG_LINES: dict[Reason, str] = {
+LOG_LINES: dict[Reason, str] = {
     "malformed": "skipped a malformed frame or tick",
     "unknown_symbol": "skipped a tick of a symbol that is not in the config",
     "too_many_symbols": "skipped a tick of a symbol past max_symbols",
@@ -56,9 +56,9 @@ class Skips:
 
     def add(self, reason: Reason, detail: object = "") -> None:
         self.counts[reason] += 1
-        if reason in _LOG_LINES and self._throttle.allows(reason):
+        if reason in LOG_LINES and self._throttle.allows(reason):
             # repr keeps a frame's line breaks and escape codes out of the log.
             shown = redact(repr(detail)[:_LONGEST_READ])[:_LONGEST_DETAIL]
             level = logging.INFO if reason == "held" else logging.WARNING
-            line, count = _LOG_LINES[reason], self.counts[reason]
+            line, count = LOG_LINES[reason], self.counts[reason]
             log.log(level, "%s: %s (%s, %d so far): %s", self._feed, line, reason, count, shown)

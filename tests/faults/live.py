@@ -15,7 +15,7 @@ from tests.support.host_clock import HostClock
 from tests.support.live_feed import LiveFeed
 from tests.support.processes import eventually
 from tests.support.redis_server import RedisServer
-from tests.support.service import latest, write_config
+from tests.support.service import latest
 
 DAY_SECONDS = 0.4
 
@@ -26,14 +26,14 @@ class LiveRound(Round):
         *("kill_holder", "cut_feed", "kill_redis", "pause_redis"),
     )
 
-    def __init__(self, feed, server, seed, clock, services):
+    def __init__(self, feed, server, seed, clock):
         super().__init__(feed, server, seed)
-        self.clock, self.services = clock, services
+        self.clock, self.services = clock, []
         self.skew = 0
 
     async def break_things(self, count):
         for fault in self.shuffled(count):
-            await eventually(self.feed.listeners)
+            await eventually(self.connected)
             await asyncio.sleep(self.random.uniform(0, 0.8))
             await self.inflict(fault)
         self.clock.set_error(0)
@@ -44,11 +44,14 @@ class LiveRound(Round):
     async def skew_clock(self, seconds):
         """The error stays through the faults that follow."""
         self.skew = self.random.choice([-10, -3, -0.3, 0, 0, 0.3, 1]) * SECOND
+        if self.lasts_long("skew_clock"):
+            self.clock.set_error(-10 * SECOND)
+            await self.until_shown("clock_slow")
         self.clock.set_error(self.skew)
 
     async def step_clock(self, seconds):
         self.clock.set_error(self.random.choice([-3650, -2, 2, 30, 3650]) * DAY)
-        await asyncio.sleep(seconds)
+        await asyncio.gather(asyncio.sleep(seconds), self.until_shown("clock_leapt"))
         self.clock.set_error(self.skew)
 
     async def suspend(self, seconds):
@@ -69,8 +72,8 @@ class LiveRound(Round):
         holder.stop(signal.SIGKILL)
         holder.start()
 
-    async def cut_feed(self, seconds):
-        self.feed.cut()
+    def connected(self):
+        return self.feed.listeners()
 
     def _is_connected(self, service):
         return service.has_port(*(peer.remote_address[1] for peer in self.feed.listeners()))
@@ -81,15 +84,11 @@ async def run_live_round(folder, faults, seed):
     clock = HostClock(folder, int(DAY_SECONDS * SECOND))
     async with LiveFeed(clock.days, ["BTC", "ETH"], seed) as feed:
         with RedisServer(folder / "redis", "--appendonly", "yes") as server:
-            config = write_config(
-                folder,
-                None,
-                feed.keys(),
-                redis={"url": server.url, "lease": "1s"},
-                refit={"schedule": None},
-            )
-            with clock.service(config, "first") as first, clock.service(config, "second") as second:
-                chaos = LiveRound(feed, server, seed, clock, [first, second])
+            chaos = LiveRound(feed, server, seed, clock)
+            for name in "first", "second":
+                config = chaos.configure(folder / name, feed.keys(), refit={"schedule": None})
+                chaos.services.append(clock.service(config))
+            with chaos.services[0] as first, chaos.services[1] as second:
                 listening = asyncio.create_task(chaos.listen())
                 await eventually(lambda: latest(server.client, "BTC"))
                 await chaos.break_things(faults)
@@ -97,6 +96,7 @@ async def run_live_round(folder, faults, seed):
                 today = str(feed.today().day)
                 await eventually(lambda: _is_whole_since(latest(server.client, "BTC"), today))
                 assert latest(server.client, "BTC")["as_of"] <= str(feed.today().day)
+                await chaos.until_none_is_left()
                 listening.cancel()
                 await asyncio.gather(*(asyncio.to_thread(each.stop) for each in (first, second)))
             bars, messages = await _stored(server), chaos.checked_messages()

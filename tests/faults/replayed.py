@@ -15,7 +15,7 @@ from tests.support.prices import made_ticks
 from tests.support.processes import eventually
 from tests.support.redis_server import RedisServer
 from tests.support.reference import group_by_day, reference_volatility
-from tests.support.service import ServiceProcess, exported, latest, write_config
+from tests.support.service import ServiceProcess, exported, latest
 
 DAY = 86_400_000
 DAYS_PER_FAULT = 5
@@ -50,9 +50,9 @@ class ReplayedRound(Round):
         *("cut_feed", "pause_service", "pause_redis"),
     )
 
-    def __init__(self, feed, server, service, seed):
+    def __init__(self, feed, server, seed):
         super().__init__(feed, server, seed)
-        self.service = service
+        self.service = None
         self.allowed = 0
         """The ticks that may be sent so far, which spreads the faults over all of them."""
 
@@ -98,10 +98,6 @@ class ReplayedRound(Round):
         for pid in await eventually(self.workers):
             os.kill(int(pid), signal.SIGKILL)
 
-    async def cut_feed(self, seconds):
-        await eventually(self.connected)
-        self.feed.cut()
-
     async def pause_service(self, seconds):
         with paused(self.service.process):
             await asyncio.sleep(seconds)
@@ -113,15 +109,14 @@ async def run_replayed_round(folder, faults, seed):
     *expected, (last_day, _) = group_by_day(ticks).items()
     async with ReplayingFeed(ticks) as feed:
         with RedisServer(folder / "redis", "--appendonly", "yes") as server:
-            config = write_config(
+            chaos = ReplayedRound(feed, server, seed)
+            config = chaos.configure(
                 folder,
-                None,
                 {"venue": "generic", "url": feed.url, "symbols": ["BTC"], "clock": "event"},
-                redis={"url": server.url, "lease": "1s"},
                 refit={"min_days": 30, "schedule": "* * * * * *"},
             )
             with ServiceProcess(config) as service:
-                chaos = ReplayedRound(feed, server, service, seed)
+                chaos.service = service
                 chaos.allowed = len(ticks) * 35 // (len(expected) + 1)
                 async with asyncio.TaskGroup() as tasks:
                     chores = [
@@ -130,6 +125,7 @@ async def run_replayed_round(folder, faults, seed):
                     await eventually(lambda: latest(server.client, "BTC").get("status") == "ok")
                     await chaos.break_things(faults)
                     await eventually(lambda: latest(server.client, "BTC")["day"] == last_day, 150)
+                    await chaos.until_none_is_left()
                     for chore in chores:
                         chore.cancel()
                 await asyncio.to_thread(service.stop)

@@ -66,6 +66,18 @@ class Site(SimpleNamespace):
         )
         return " ".join(body["reasons"])
 
+    async def problems(self):
+        return {each["kind"]: each for each in await self.get("/api/problems")}
+
+    async def until_problems(self, *kinds):
+        """Wait until just these kinds are open, and return them."""
+
+        async def are_open():
+            return (await self.problems()).keys() == set(kinds)
+
+        await eventually(are_open)
+        return await self.problems()
+
     async def until_reason(self, text):
         async def said():
             return text in await self.reasons()

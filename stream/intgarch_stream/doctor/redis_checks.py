@@ -104,7 +104,7 @@ async def check_problems(store: Store) -> list[Finding]:
     except (AccessError, RecordError, WrongTypeError) as error:
         return [Finding("problems", "warning", f"They cannot be read. {error}")]
     if problems is None:
-        return [Finding("problems", "skipped", "No running service reports to this Redis.")]
+        return [Finding("problems", "ok", "No running service reports to this Redis.")]
     return [
         Finding(each.kind, "failed" if each.severity == "error" else "warning", each.message)
         for each in problems

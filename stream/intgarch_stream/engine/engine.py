@@ -153,6 +153,11 @@ class Engine:
         skew = self._coverage.skew
         return None if skew is None or self.rules.event_clock else skew + self._wall.leap
 
+    @property
+    def leap(self) -> int:
+        """How far the host's clock is ahead of the time that is believed."""
+        return self._wall.leap
+
     def is_stuck_in_future(self) -> bool:
         """Whether days that are still to come have closed, so that real ticks are all late."""
         now = self.clock() + min(self._wall.leap, 0)

@@ -143,7 +143,15 @@ class Reporter(FeedReporter):
         """Most venues ignore a name that they do not know. One tick clears a symbol for good."""
         doubted = self._silent | (set(symbols) - self._checked)
         self._checked.update(symbols)
-        doubted -= self._health.refused_symbols
+        self._report_silent(doubted)
+
+    def check_readable(self) -> None:
+        super().check_readable()
+        if self._silent:
+            self._report_silent(self._silent)
+
+    def _report_silent(self, doubted: set[str]) -> None:
+        doubted = doubted - self._health.refused_symbols
         self._silent = {each for each in doubted if not self._engine.latest_bar(each)}
         self._report_symbols(
             Kind.symbols_silent, self._silent, "No tick has come for", "Check the spelling."

@@ -102,7 +102,8 @@ class RefitSchedule:
             failure = None
             if isinstance(outcome, IntGarchError):
                 failure = (
-                    f"The refit of {symbol} failed, which leaves its forecast as it was. {outcome}"
+                    f"The refit of {symbol} failed, which leaves its forecast as it was. {outcome} "
+                    "`intgarch refit` tries again."
                 )
                 self._failed_on[symbol] = record.checksum if (record := records[symbol]) else 0
             elif outcome is not None:

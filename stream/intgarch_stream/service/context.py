@@ -1,7 +1,7 @@
 """What the parts of a running service share."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, field
 
 from prometheus_client import Histogram
@@ -34,6 +34,9 @@ class UnwritableSymbols:
 
     def __len__(self) -> int:
         return len(self._open)
+
+    def __iter__(self) -> Iterator[str]:
+        return (subject.symbol for subject in self._open if subject.symbol)
 
     def __contains__(self, symbol: object) -> bool:
         return self.reason(str(symbol)) is not None
@@ -70,3 +73,9 @@ class Context:
     def __post_init__(self) -> None:
         self.problems = self.chores.problems
         self.unwritable = UnwritableSymbols(self.problems)
+
+    def release(self, symbols: Collection[str]) -> None:
+        """This instance has stopped reading them, so it cannot tell whether they can be written."""
+        self.writer.forget(symbols)
+        for symbol in symbols:
+            self.unwritable.note(symbol, None)

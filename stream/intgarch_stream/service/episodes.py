@@ -24,6 +24,7 @@ FIND_AGAIN_SECONDS = 45
 """How long the living get to find a dead instance's problem, before it counts as resolved."""
 MOST_OF_A_KIND = 10
 
+_SLOW_TO_FIND_SECONDS = {Kind.symbols_silent.name: 700}  # A first tick gets ten minutes.
 _LONGEST_SETTLING_SECONDS = 300
 _MEMORY_SECONDS = 600
 
@@ -110,7 +111,8 @@ def settle(
 def _is_over(episode: Episode, now: float, watched_seconds: float) -> bool:
     if episode.reporters:
         unheard = min(abs(now - seen) for seen in episode.reporters.values())
-        return min(unheard, watched_seconds) >= FIND_AGAIN_SECONDS
+        patience = _SLOW_TO_FIND_SECONDS.get(episode.problem.kind, FIND_AGAIN_SECONDS)
+        return min(unheard, watched_seconds) >= patience
     # Each relapse doubles the wait, so a trouble that keeps returning becomes one long episode.
     wait: float = min(SETTLE_SECONDS * 2**episode.relapses, _LONGEST_SETTLING_SECONDS)
     return abs(now - episode.changed_at) >= wait

@@ -30,6 +30,7 @@ from intgarch_stream.service.publish.portfolios import PortfolioPublisher
 from intgarch_stream.service.redis_monitor import RedisMonitor
 from intgarch_stream.service.sources.event_files import EventFiles
 from intgarch_stream.service.sources.price_files import PriceFiles
+from intgarch_stream.service.symbol_checks import SymbolChecks
 from intgarch_stream.store.store import Store
 from intgarch_stream.store.symbols.writer import Writer
 
@@ -64,12 +65,13 @@ class Service:
         ]
         self.redis_monitor = RedisMonitor(self.context, self.feeds)
         self.portfolios = [
-            PortfolioPublisher(self.context, name, Path(path))
+            PortfolioPublisher(self.context, name, Path(path), self._is_starting)
             for name, path in config.portfolios.items()
         ]
         self._events = EventFiles(self.context)
         self.files = PriceFiles(self.context, self._events, files, options or ReadOptions())
         self.overdue = OverdueForecasts(self.context, self.files)
+        self.symbol_checks = SymbolChecks(self.context, self.feeds, self.files)
         self._schedule = RefitSchedule(refitter, self._symbols, chores, clock)
 
     async def run(self) -> None:
@@ -91,11 +93,12 @@ class Service:
             self._schedule.run(),
             self._events.run(await_symbols=self.files.is_loading),
             self.board.run(),
+            self.symbol_checks.run(),
             *(each.run() for each in self.portfolios),
         )
 
     def _is_starting(self) -> bool:
-        return self.files.is_loading or any(feed.role == "starting" for feed in self.feeds)
+        return self.files.is_loading or any(feed.is_starting for feed in self.feeds)
 
     async def _check_store(self) -> None:
         """A Redis that is down may come up, but a wrong password is best said at once."""

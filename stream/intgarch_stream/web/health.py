@@ -67,7 +67,6 @@ class Health:
     def report(self) -> dict[str, object]:
         """What the dashboard's health panel shows."""
         return {
-            "problems": self._service.board.open(),
             "redis_problem": self._service.redis_monitor.error,
             "feeds": list(map(_feed_report, self.activities)),
             "files": self._files_report(),

@@ -2,7 +2,6 @@
 
 import asyncio
 import ipaddress
-import logging
 from collections.abc import Callable
 
 import msgspec
@@ -12,9 +11,8 @@ from aiohttp.typedefs import Handler, Middleware
 from intgarch.errors import InputError, IntGarchError
 from intgarch_stream.errors import StoreError
 from intgarch_stream.feeds.pacing import Limiter
+from intgarch_stream.problems import Kind, Problems
 from intgarch_stream.redaction import redact
-
-log = logging.getLogger(__name__)
 
 _SECONDS_BETWEEN_REQUESTS = 0.002
 _HEADERS = {
@@ -46,23 +44,27 @@ async def add_headers(request: web.Request, response: web.StreamResponse) -> Non
     response.headers.update(_HEADERS)
 
 
-@web.middleware
-async def errors_as_json(request: web.Request, handler: Handler) -> web.StreamResponse:
-    try:
-        return await handler(request)
-    except web.HTTPException as error:
-        response = json_response({"error": error.text}, error.status)
-        response.headers.update({n: v for n, v in error.headers.items() if n != "Content-Type"})
-        return response
-    except IntGarchError as error:
-        status = 503 if isinstance(error, StoreError) else 500
-        status = 400 if isinstance(error, InputError) else status
-        return json_response({"error": redact(str(error))}, status)
-    except ConnectionError:
-        raise
-    except Exception:
-        log.exception("The request for %r failed.", request.path)
-        return json_response({"error": "The request failed. The service's log says why."}, 500)
+def errors_as_json(problems: Problems) -> Middleware:
+    @web.middleware
+    async def answer(request: web.Request, handler: Handler) -> web.StreamResponse:
+        try:
+            return await handler(request)
+        except web.HTTPException as error:
+            response = json_response({"error": error.text}, error.status)
+            response.headers.update({n: v for n, v in error.headers.items() if n != "Content-Type"})
+            return response
+        except IntGarchError as error:
+            status = 503 if isinstance(error, StoreError) else 500
+            status = 400 if isinstance(error, InputError) else status
+            return json_response({"error": redact(str(error))}, status)
+        except ConnectionError:
+            raise
+        except Exception as error:
+            message = f"The request for {request.path[:100]!r} failed. Please report this bug."
+            problems.about(part="request").report(Kind.internal_error, message, cause=error)
+            return json_response({"error": "The request failed. The service's log says why."}, 500)
+
+    return answer
 
 
 def paced() -> Middleware:

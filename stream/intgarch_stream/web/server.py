@@ -65,7 +65,8 @@ async def serving(service: Service, listener: socket.socket) -> AsyncIterator[st
     """Yield the dashboard's address, and serve until the block ends."""
     host, port = listener.getsockname()[:2]
     address = ipaddress.ip_address(host)
-    app = web.Application(middlewares=[middleware.paced(), middleware.errors_as_json])
+    as_json = middleware.errors_as_json(service.context.problems)
+    app = web.Application(middlewares=[middleware.paced(), as_json])
     if address.is_loopback:
         config = service.context.config.http
         app.middlewares.append(middleware.local_names_only(config.host if config else host))

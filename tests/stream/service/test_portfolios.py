@@ -10,6 +10,7 @@ from intgarch.units import DAY, MINUTE, day_number
 from intgarch_stream import AccessError, AsyncClient
 from intgarch_stream.config.schema import Config
 from intgarch_stream.ledger import edits
+from intgarch_stream.ledger.staleness import mark_overdue
 from intgarch_stream.operations.repairs import rename
 from intgarch_stream.refit.refitter import Refitter
 from intgarch_stream.service.service import Service
@@ -36,7 +37,8 @@ class Desk:
         self.clock = Clock((day_number(MARKET[0].bar(-1).day) + 1) * DAY)
         self.config = Config((), portfolios={"main": str(self.file)})
         self.refitter = Refitter(Writer(self.store, self.clock), self.config.refit)
-        (self.publisher,) = Service(self.config, self.store, self.clock).portfolios
+        self.service = Service(self.config, self.store, self.clock)
+        (self.publisher,) = self.service.portfolios
 
     async def __aenter__(self):
         self.hold(POSITIONS)
@@ -46,6 +48,9 @@ class Desk:
 
     async def __aexit__(self, *error):
         await self.store.redis.close()
+
+    def problems(self):
+        return [(each.kind, *each.symbols) for each in self.service.board.open()]
 
     def hold(self, positions):
         self.file.write_text("symbol,value\n" + "".join(f"{s},{v}\n" for s, v in positions.items()))
@@ -155,16 +160,35 @@ async def test_positions_whose_file_cannot_be_read_are_flagged_until_it_is_mende
     assert [json.loads(each["data"]) for each in messages] == [sound, *[old, sound] * 4]
 
 
-async def test_a_symbol_that_does_not_close_is_flagged_after_ten_minutes(server, tmp_path):
+async def test_a_late_symbol_is_awaited_for_ten_minutes_and_then_is_a_problem(server, tmp_path):
     async with Desk(server.url, tmp_path) as desk:
         first = await desk.published()
         for bars in MARKET[:2]:
             await desk.close(bars)
-        desk.clock.now += 9 * MINUTE
+        desk.clock.now += 10 * MINUTE - 1
         assert await desk.published() == first
-        desk.clock.now += 2 * MINUTE
+        assert (desk.publisher.waiting_for, desk.problems()) == (["D"], [])
+        desk.clock.now += 1
         flags = [each["flags"] for each in (await desk.published())["positions"]]
         assert flags == [[], [], ["stale"]]
+        assert (desk.publisher.waiting_for, desk.problems()) == ([], [("portfolio_warning", "D")])
+        await desk.close(MARKET[2])
+        assert ((await desk.published())["flags"], desk.problems()) == ([], [])
+
+
+async def test_a_symbol_that_has_caught_up_is_not_called_stale_while_another_is_late(
+    server, tmp_path
+):
+    async with Desk(server.url, tmp_path) as desk:
+        await desk.published()
+        desk.clock.now += 13 * 60 * MINUTE
+        for symbol in POSITIONS:
+            await desk.refitter.writer.apply(symbol, partial(mark_overdue, now=desk.clock.now))
+        await desk.published()
+        assert desk.problems() == [("portfolio_warning", "A", "C", "D")]
+        await desk.load(MARKET[0])
+        assert (await desk.published())["as_of"] == str(MARKET[0].day[-1])
+        assert desk.problems() == [("portfolio_warning", "C", "D")]
 
 
 async def test_figures_that_no_service_vouches_for_do_not_stay(server, tmp_path):
@@ -196,6 +220,10 @@ async def test_under_the_first_releases_acls_it_says_once_what_to_add(tmp_path, 
             await desk.published()
             desk.hold({"A": 1})
             assert (await desk.published())["gross"] == 1
+            assert desk.problems() == [("portfolio_unannounced",)]
+            topology.nodes[0].client.execute_command("ACL SETUSER intgarch &intgarch:portfolio:*")
+            await desk.published()
+            assert desk.problems() == []
         assert caplog.text.count("Add &intgarch:portfolio:* to") == 1
         narrow = "ACL", "SETUSER", "subscriber", "resetkeys", "%R~intgarch:forecast:*"
         topology.nodes[0].client.execute_command(*narrow)

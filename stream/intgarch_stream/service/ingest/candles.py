@@ -14,6 +14,7 @@ from intgarch_stream.errors import FeedError, StoreError
 from intgarch_stream.feeds.base import FeedHealth, History
 from intgarch_stream.ledger import edits
 from intgarch_stream.ledger.record import Record
+from intgarch_stream.logged import from_modules, warnings_logged
 from intgarch_stream.pacing import backoff
 from intgarch_stream.problems import Kind
 from intgarch_stream.service.context import Context
@@ -27,6 +28,7 @@ _REVISED_WITHIN = timedelta(days=7)
 """Venues revise finished days, so each check asks again for the last few."""
 _FIRST_RETRY, _LONGEST_RETRY = 5 * SECOND, 900 * SECOND
 _WAIT_FOR_FIRST_TICK_SECONDS = 2
+_UNCHECKED = "Check the feed's calendar, and `intgarch load` any bar that is missing or partial."
 
 
 class _RetrySchedule:
@@ -106,6 +108,7 @@ class Candles:
 
     async def _check(self, symbol: str) -> None:
         if symbol in self._refused:
+            self._checks.succeeded(symbol)
             return
         # A correction must wait for its day's close, or the close would never be published.
         if symbol in self._engine.pending_symbols:
@@ -119,6 +122,7 @@ class Candles:
                 symbol, f"The candles of {symbol} could not be had; trying again later. {error}"
             )
         except IntGarchError as error:
+            self._checks.succeeded(symbol)
             self._context.unwritable.note(symbol, error)
         else:
             self._checks.succeeded(symbol)
@@ -143,7 +147,14 @@ class Candles:
         if unsettled and not _is_whole(record, unsettled[-1].day):
             self._checks.no_later_than(symbol, unsettled[-1].end + settle)
             caught_up = await self._has_candle(symbol, today)
-        candles = await self._history.finished_days(symbol, calendar, first, last)
+        with warnings_logged(from_modules("intgarch_stream.feeds")) as left_out:
+            candles = await self._history.finished_days(symbol, calendar, first, last)
+        # Years of candles often hold a bad one, which only leaves a gap.
+        is_harmed = left_out and checked is not None
+        self._problems.about(symbol=symbol).report(
+            Kind.candles_left_out,
+            f"{left_out[-1].rstrip('.')}. {_UNCHECKED}" if is_harmed else None,
+        )
         take = partial(
             edits.take_candles,
             calendar=calendar,

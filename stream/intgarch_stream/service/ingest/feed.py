@@ -4,12 +4,14 @@ from abc import ABC, abstractmethod
 from typing import Literal
 
 from intgarch.errors import IntGarchError
+from intgarch_stream.chores import together
 from intgarch_stream.engine import Engine, Rules
 from intgarch_stream.errors import first_of
 from intgarch_stream.feeds.base import FeedHealth, Venue
 from intgarch_stream.problems import Kind
 from intgarch_stream.service.context import Context
 from intgarch_stream.service.ingest.checkpointer import Checkpointer
+from intgarch_stream.service.ingest.feed_checks import FeedChecks
 from intgarch_stream.service.ingest.taken_symbols import TakenSymbols
 from intgarch_stream.service.sources.history_files import HistoryFiles
 from intgarch_stream.skips import Skips
@@ -34,6 +36,14 @@ class Feed(ABC):
         self._earlier_ticks = 0
         self._taken = TakenSymbols(context, venue.config, self.name, rules.calendar.name)
         self._history = HistoryFiles(context, venue.config, self.name, rules.calendar, self._taken)
+        self._checks = FeedChecks(self, context.chores)
+
+    @property
+    def is_starting(self) -> bool:
+        """Whether it has yet to find out its role, or to store its history."""
+        return self.role == "starting" or (
+            self.role == "active" and not self._history.loaded.is_set()
+        )
 
     @property
     def engines(self) -> list[Engine]:
@@ -49,7 +59,8 @@ class Feed(ABC):
     async def run(self) -> None:
         """Until cancelled, or an error that retrying cannot mend. Other feeds carry on."""
         try:
-            await self._run()
+            with self._checks.listening():
+                await together(self._run(), self._checks.run())
         except* IntGarchError as errors:
             self._stop(str(first_of(errors)))
 
@@ -61,9 +72,10 @@ class Feed(ABC):
 
     def _stop(self, reason: str) -> None:
         self.role, self.health.stopped, self.health.last_error = "stopped", True, reason
+        self.health.problems.clear(*(kind for kind in Kind if kind.lapses_after is None))
         self.health.problems.report(Kind.feed_stopped, f"{self.name} has stopped. {reason}")
 
     def _drop_checkpointer(self, checkpointer: Checkpointer) -> None:
         self.checkpointers.remove(checkpointer)
         self._earlier_ticks += checkpointer.engine.ticks
-        self._context.writer.forget(checkpointer.engine.symbols)
+        self._context.release(checkpointer.engine.symbols)

@@ -28,6 +28,8 @@ _PROBLEMS_OF_A_HOLDER = (
     Kind.symbols_refused,
     Kind.symbols_silent,
     Kind.candles_failing,
+    Kind.candles_left_out,
+    Kind.history_refused,
 )
 
 
@@ -62,6 +64,7 @@ class SocketFeed(Feed):
         await self._warn_of_name_clash(lease)
         await self._context.chores.run(self._find_a_symbol, POLL_SECONDS)
         checkpoint = await self._wait_for_lease(lease)
+        self.health.problems.report(Kind.feed_name_taken, None)
         await self._taken.refresh({self.name: lease.epoch})
         if not (symbols := self._free_symbols()):
             return
@@ -127,11 +130,10 @@ class SocketFeed(Feed):
                 and held.isdisjoint(self.venue.config.symbols)
                 and not await lease.is_released()
             ):
-                log.warning(
-                    "%s: a feed of this name has quite other symbols, such as %s. If it runs, "
-                    "this one will only stand by for it: give each its own `name`.",
-                    self.name,
-                    min(held),
+                self.health.problems.report(
+                    Kind.feed_name_taken,
+                    f"a feed of this name has quite other symbols, such as {min(held)}. If it "
+                    "runs, this one will only stand by for it: give each its own `name`.",
                 )
 
     async def _hold(self, checkpointer: Checkpointer) -> None:
@@ -202,4 +204,9 @@ class SocketFeed(Feed):
             csv = "\n".join([",".join(HEADER), *rows])
             log.error(
                 "%s: these days may be lost. Save them to a file, and load it.\n%s", self.name, csv
+            )
+            self.health.problems.report(
+                Kind.days_lost,
+                "closed days may be lost. Save them from the service's log to a file, and "
+                "`intgarch load` it.",
             )

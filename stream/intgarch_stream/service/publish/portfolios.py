@@ -5,7 +5,7 @@ another instance writes. Every instance computes the same bytes, and only the fi
 """
 
 import asyncio
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime
@@ -18,11 +18,13 @@ from intgarch.errors import InputError
 from intgarch.files.positions import read_positions
 from intgarch.market.calendars import Calendar
 from intgarch.market.positions import Positions
+from intgarch.market.symbols import KnownSymbols
 from intgarch.risk.question import Question
 from intgarch.risk.replay import Record
 from intgarch.risk.results import PortfolioRisk
 from intgarch.units import MINUTE, to_nanoseconds
-from intgarch_stream.errors import AccessError, RecordError, StoreError
+from intgarch.wording import listed
+from intgarch_stream.errors import AccessError, RecordError, StoreError, WrongTypeError
 from intgarch_stream.message import Forecast, decode_forecast
 from intgarch_stream.pacing import slices
 from intgarch_stream.problems import Kind
@@ -34,6 +36,7 @@ from intgarch_stream.store.risk import (
     store_portfolio,
     withdraw_portfolio,
 )
+from intgarch_stream.store.values import may
 
 _POLL_SECONDS = 0.4
 _LOOKS_TO_SETTLE = 8
@@ -45,6 +48,11 @@ _MESSAGES_PER_TRIP = 125
 _PATIENCE = 10 * MINUTE
 _RENEW_EVERY = 10 * MINUTE
 _OLD_POSITIONS = "old_positions"
+_TROUBLES = {
+    "missing": "The figures leave out {}, for which there is no forecast. Correct the positions, "
+    "or give the service the prices.",
+    "stale": "The prices of {} are out of date, so the figures are too. Check their source.",
+}
 
 
 class Published(NamedTuple):
@@ -65,9 +73,14 @@ class _Look(NamedTuple):
 
 
 class PortfolioPublisher:
-    def __init__(self, context: Context, name: str, path: Path) -> None:
+    def __init__(
+        self, context: Context, name: str, path: Path, is_starting: Callable[[], bool]
+    ) -> None:
         self.name = name
         self.published: Published | None = None
+        self.waiting_for: list[str] = []
+        """The symbols whose close it awaits. Meanwhile it stays at the day that was published."""
+        self._is_starting = is_starting
         self._context, self._store, self._path = context, context.store, path
         self._key = context.store.keys.of("portfolio", name)
         self._positions: Positions | None = None
@@ -86,7 +99,7 @@ class PortfolioPublisher:
         return [each.message for each in self._problems.open() if each.severity == "error"]
 
     async def run(self) -> None:
-        await self._context.chores.run(self._poll, self._seconds_between_looks)
+        await self._context.chores.run(self._poll, self._seconds_between_looks, writes=True)
 
     def _seconds_between_looks(self) -> float:
         count = len(self._last_look.messages) if self._last_look else 0
@@ -95,8 +108,10 @@ class PortfolioPublisher:
     async def _poll(self) -> None:
         try:
             await self.update()
-        except StoreError as error:
+        except (AccessError, WrongTypeError) as error:
             self._problems.report(Kind.portfolio_unstored, str(error))
+        except StoreError:
+            raise  # An outage is the Redis monitor's to report.
         except Exception as error:
             self._computed_for = self._last_look
             await self._withdraw("It failed. The service's log says why.", error)
@@ -119,7 +134,8 @@ class PortfolioPublisher:
             try:
                 await self._recompute(look)
             except InputError as error:
-                await self._withdraw(str(error))
+                is_early = not look.messages and await self._are_coming(positions.symbols)
+                await self._withdraw(None if is_early else str(error))
             self._computed_for = look
         elif self.published:
             await self._keep_stored(self.published.message)
@@ -130,6 +146,8 @@ class PortfolioPublisher:
         is_due = abs(self._context.clock() - self._stored_at) >= _RENEW_EVERY
         if stored is None or (is_due and stored == message):
             await self._publish(message)
+        elif self._problems.open(Kind.portfolio_unannounced):
+            await self._announce(None)
 
     async def _flag_leftover(self) -> None:
         """After a start with no positions, the last run's message is all that followers have.
@@ -145,9 +163,9 @@ class PortfolioPublisher:
                 await self._publish(msgspec.json.encode(message | {"flags": flags}))
         self._flagged_leftover = True
 
-    async def _withdraw(self, reason: str, cause: Exception | None = None) -> None:
+    async def _withdraw(self, reason: str | None, cause: Exception | None = None) -> None:
         """The last figures are for other positions or other prices, so nobody should use them."""
-        self.published = None
+        self.published, self.waiting_for = None, []
         self._problems.report(Kind.portfolio_failed, reason, cause=cause)
         self._problems.clear(Kind.portfolio_warning)
         await withdraw_portfolio(self._store, self.name)
@@ -189,37 +207,53 @@ class PortfolioPublisher:
         if self.published is None or self._computed_for is None:
             # At a first start the symbols appear one by one, as their history is loaded.
             is_whole = len(look.messages) >= len(look.positions.symbols)
-            return is_whole or self._same_looks >= _LOOKS_TO_SETTLE
-        last = self._computed_for
-        if (look.positions, look.are_old) != (last.positions, last.are_old):
-            return True
-        before, latest = _decoded(last.messages), _decoded(look.messages)
-        return not _awaits_a_close(self.published, before, latest, self._context.clock())
+            return is_whole or (self._same_looks >= _LOOKS_TO_SETTLE and not self._is_starting())
+        last, awaited = self._computed_for, []
+        if (look.positions, look.are_old) == (last.positions, last.are_old):
+            before, latest = _decoded(last.messages), _decoded(look.messages)
+            awaited = _awaited(self.published, before, latest, self._context.clock())
+        self.waiting_for = awaited
+        return not awaited
 
     async def _recompute(self, look: _Look) -> None:
         stored = await read_portfolio(self._store, look.positions)
         published = await asyncio.to_thread(_compute, stored, look.are_old, self._context.clock())
         await self._publish(published.message)
         self.published = published
-        self._problems.report_all(Kind.portfolio_warning, published.risk.warnings)
+        for flag, text in _TROUBLES.items():
+            symbols = [each.symbol for each in published.risk.positions if flag in each.flags]
+            is_trouble = symbols and not (flag == "missing" and await self._are_coming(symbols))
+            message = text.format(listed(symbols)) if is_trouble else None
+            self._problems.about(part=flag).report(Kind.portfolio_warning, message, symbols)
         self._problems.report(Kind.portfolio_failed, None)
+
+    async def _are_coming(self, symbols: Sequence[str]) -> bool:
+        """Whether these symbols only lack the first days of their feed."""
+        feeds = self._context.config.feeds
+        in_feeds = KnownSymbols(symbol for feed in feeds for symbol in feed.symbols)
+        if all(map(in_feeds.find, symbols)):
+            return True
+        # A feed that lists no symbols may bring any.
+        return not all(feed.symbols for feed in feeds) and not await self._store.symbols()
 
     async def _publish(self, message: bytes) -> None:
         is_new = await store_portfolio(self._store, self.name, message)
         self._stored_at = self._context.clock()
-        if not is_new:
-            return
-        try:
-            await self._store.redis.call("PUBLISH", self._key, message)
-        except AccessError:
-            channels = f"{self._store.keys.prefix}:portfolio:*"
-            self._problems.report(
-                Kind.portfolio_unannounced,
-                f"It is stored in {self._key}, but Redis does not let this user announce it. Add "
-                f"&{channels} to the user's ACL.",
-            )
-        else:
-            self._problems.report(Kind.portfolio_unannounced, None)
+        await self._announce(message if is_new else None)
+
+    async def _announce(self, message: bytes | None) -> None:
+        """With no message, only find out whether the ACL would allow it."""
+        is_allowed = await may(self._store, "PUBLISH", self._key, "")
+        if is_allowed and message is not None:
+            try:
+                await self._store.redis.call("PUBLISH", self._key, message)
+            except AccessError:  # Before Redis 7, only trying tells.
+                is_allowed = False
+        refusal = (
+            f"It is stored in {self._key}, but Redis does not let this user announce it. Add "
+            f"&{self._store.keys.prefix}:portfolio:* to the user's ACL."
+        )
+        self._problems.report(Kind.portfolio_unannounced, None if is_allowed else refusal)
 
 
 def _compute(stored: StoredPortfolio, is_old: bool, now: int) -> Published:
@@ -232,26 +266,32 @@ def _compute(stored: StoredPortfolio, is_old: bool, now: int) -> Published:
     return Published(risk, msgspec.json.encode(risk.to_dict()), record, calendars)
 
 
-def _awaits_a_close(
+def _awaited(
     last: Published, before: Mapping[str, Forecast], latest: Mapping[str, Forecast], now: int
-) -> bool:
-    """Whether some symbols have closed a day that another is still expected to close.
+) -> list[str]:
+    """The symbols that are still expected to close a day that others have closed.
 
-    A correction does not wait, and neither does a symbol that has come or gone.
+    A correction does not wait. Neither does a symbol that has come or gone, nor one that has caught
+    up, since the last figures call it stale.
     """
     if before.keys() != latest.keys() or not latest:
-        return False
+        return []
+    called_stale = {each.symbol for each in last.risk.positions if "stale" in each.flags}
     for symbol, new in latest.items():
         is_revised = new != before[symbol] and new.as_of <= before[symbol].as_of
         if is_revised and new.reason in ("correction", "load"):
-            return False
+            return []
+        if symbol in called_stale and new.as_of > before[symbol].as_of:
+            return []
     newest = max(latest.values(), key=lambda each: (each.as_of, each.published_at))
     closed_at = to_nanoseconds(datetime.fromisoformat(newest.published_at))
-    return any(
-        now < max(calendar.day_from(latest[symbol].day).end, closed_at) + _PATIENCE
+    return [
+        symbol
         for symbol, calendar in last.calendars.items()
-        if symbol in latest and last.risk.as_of <= latest[symbol].day <= newest.as_of
-    )
+        if symbol in latest
+        and last.risk.as_of <= latest[symbol].day <= newest.as_of
+        and now < max(calendar.day_from(latest[symbol].day).end, closed_at) + _PATIENCE
+    ]
 
 
 def _decoded(messages: Mapping[str, bytes]) -> dict[str, Forecast]:

@@ -54,7 +54,7 @@ class KafkaFeed(Feed):
             rules.max_symbols,
             lambda: self.engines,
             self._taken,
-            context.writer.forget,
+            context.release,
             context.problems,
         )
         self._assigned: set[int] = set()
@@ -201,3 +201,4 @@ class KafkaFeed(Feed):
         for engine in self.engines:
             for symbol in self._taken.reasons.keys() & engine.symbols:
                 engine.drop(symbol)
+                self._context.release([symbol])

@@ -168,7 +168,9 @@ class PartitionReader:
         cause = "has no checkpoint of what came before"
         if (position := self.checkpointer.position) is not None:
             cause = f"was at offset {position}, but Kafka cannot give what came next"
-        log.warning(
+        # A first start on a topic that has dropped its oldest messages is no trouble.
+        log.log(
+            logging.INFO if position is None else logging.WARNING,
             "%s %s. It goes on from offset %d, and the days that lost ticks are flagged partial.",
             self._name,
             cause,
