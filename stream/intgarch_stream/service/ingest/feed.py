@@ -36,7 +36,9 @@ class Feed(ABC):
         self._earlier_ticks = 0
         self._taken = TakenSymbols(context, venue.config, self.name, rules.calendar.name)
         self._history = HistoryFiles(context, venue.config, self.name, rules.calendar, self._taken)
-        self._checks = FeedChecks(self, context.chores)
+        self._checks = FeedChecks(
+            context.chores, self.name, self.skips, lambda: self.ticks, lambda: self.engines
+        )
 
     @property
     def is_starting(self) -> bool:

@@ -1,18 +1,15 @@
 """The problems that show in a feed's counts, its clocks and its log."""
 
 from collections import Counter, deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from typing import TYPE_CHECKING
 
 from intgarch.units import SECOND
 from intgarch_stream.chores import Chores
+from intgarch_stream.engine import Engine
 from intgarch_stream.logged import from_modules, warnings_logged
 from intgarch_stream.problems import Kind
-from intgarch_stream.skips import LOG_LINES, Reason
-
-if TYPE_CHECKING:
-    from intgarch_stream.service.ingest.feed import Feed
+from intgarch_stream.skips import LOG_LINES, Reason, Skips
 
 _ROUND_SECONDS = 0.5
 _ROUNDS_REMEMBERED = 120
@@ -28,9 +25,17 @@ _LOGGED_BY = {
 
 
 class FeedChecks:
-    def __init__(self, feed: "Feed", chores: Chores) -> None:
-        self._feed, self._chores = feed, chores
-        self._skips, self._problems = feed.skips, feed.health.problems
+    def __init__(
+        self,
+        chores: Chores,
+        feed: str,
+        skips: Skips,
+        ticks: Callable[[], int],
+        engines: Callable[[], Sequence[Engine]],
+    ) -> None:
+        self._chores, self._feed, self._skips = chores, feed, skips
+        self._ticks, self._engines = ticks, engines
+        self._problems = chores.problems.about(feed=feed)
         self._counts = deque([(0, Counter[Reason]())], _ROUNDS_REMEMBERED)
         """The feed's ticks and skips, as of each round in the last minute."""
         self._logged: dict[Kind, list[str]] = {}
@@ -60,8 +65,8 @@ class FeedChecks:
                 "closed days were dropped, since too many were waiting for Redis. Unless the "
                 "venue has their candles, `intgarch load` them from a file.",
             )
-        self._counts.append((self._feed.ticks, self._skips.counts.copy()))
-        ticks, skips = self._feed.ticks - ticks_before, self._skips.counts - skips_before
+        self._counts.append((self._ticks(), self._skips.counts.copy()))
+        ticks, skips = self._ticks() - ticks_before, self._skips.counts - skips_before
         refused = sum(skips[reason] for reason in _REFUSALS)
         is_many = refused > max(_MOST_REFUSALS, _LARGEST_SHARE_REFUSED * ticks)
         message = (
@@ -74,7 +79,7 @@ class FeedChecks:
         problems.report(Kind.too_many_symbols, message if skips["too_many_symbols"] else None)
 
     def _check_clocks(self) -> None:
-        engines, feed = self._feed.engines, self._feed.name
+        engines, feed = self._engines(), self._feed
         message = (
             f"{feed} has closed days that are still to come. Check the host's clock, and then run "
             f"`intgarch rewind {feed} DAY` with today's date."
