@@ -59,16 +59,23 @@ class Holdings:
         return {each for each in named if each and each != self.currency}
 
     @cached_property
+    def aliased(self) -> dict[str, str]:
+        """The symbol that an alias gives, by the lot's own."""
+        return {
+            lot.symbol: alias
+            for lot in (self.positions.lots if self.aliases else ())
+            for name in reversed(_names_of(lot))
+            if (alias := self.aliases.get(symbol_key(name)))
+        }
+
+    @cached_property
     def names(self) -> dict[str, list[str]]:
         """For each lot's symbol, what its price series may be called, the likeliest first."""
         found: dict[str, list[str]] = {}
         for lot in self.positions.lots:
             if names := _names_of(lot):
                 found.setdefault(lot.symbol, []).extend(names)
-        for symbol, names in found.items() if self.aliases else ():
-            if alias := next(filter(None, map(self.aliases.get, map(symbol_key, names))), None):
-                found[symbol] = [alias]
-        return found
+        return found | {symbol: [alias] for symbol, alias in self.aliased.items()}
 
     @cached_property
     def likeliest(self) -> list[str]:

@@ -8,7 +8,6 @@ from functools import cached_property
 
 from intgarch.market.bars import Bars
 from intgarch.market.positions import Kind, Lot
-from intgarch.market.symbols import symbol_key
 from intgarch.risk.valuation.holdings import Holdings
 from intgarch.risk.valuation.quantities import Anchors, Share, last_price, share_of
 from intgarch.risk.valuation.rates import Rates
@@ -16,7 +15,7 @@ from intgarch.risk.valuation.rates import Rates
 ENDED_AFTER = timedelta(days=14)
 """Prices that are further behind the book's newest have ended. No holiday is as long."""
 
-# A close this many times the file's own price, or that far below it, is flagged.
+# A close this many times the file's own price, or that far below it, may be another thing's.
 _OTHER_PRICE = 1.5
 # These currencies' shares are quoted in hundredths, as London's are in pence.
 _QUOTED_IN_CENTS = "GBP", "ZAR", "ILS"
@@ -116,39 +115,51 @@ class _Valuer:
         self.shares: dict[str, Share] = {}
 
     def value(self, lot: Lot) -> ValuedPosition:
-        series = None if lot.kind == "cash" else self._series.get(lot.symbol)
-        is_respelled = series and symbol_key(series) in map(symbol_key, (lot.symbol, *lot.names))
-        is_aliased = lot.kind == "option" or not is_respelled
-        position = ValuedPosition(
-            symbol=series if series and not is_aliased else lot.symbol,
-            kind=lot.kind,
-            currency=lot.currency or self._holdings.positions.currency or self._holdings.currency,
-            value=None,
-            series=series,
-            lots=(lot,),
-        )
-        rate, stated = self._rates.of(lot.currency), self._stated_value(lot)
+        series, stated = self._series_of(lot), self._stated_value(lot)
         value, flags = stated, list[str]()
         if lot.kind == "option" or (lot.value is None and lot.kind != "cash"):
             value, flags = self._by_quantity(lot, series)
         if not _is_held(lot):
             value = stated = 0.0
+        rate, has_ended = self._rates.of(lot.currency), series in self._ended
         if value is None and rate is None:
             flags.append("no_rate")
-        if series in self._ended:
-            flags = ["ended"]
-        if lot.kind != "cash" and (series is None or value is None or series in self._ended):
-            known = stated if stated is not None or lot.kind == "option" else value
-            return replace(position, value=known, flags=("missing", *flags))
 
-        # A future is not paid for, and an option only by its premium, so no more is in a currency.
-        paid = 0.0 if lot.kind == "future" else stated if lot.kind == "option" else value
-        exposures = [{series: value or 0.0}] if series else []
-        if rate and rate.series:
-            exposures += [{symbol: power * paid} for symbol, power in rate.series if paid]
-        elif value and self._rates.is_foreign(lot.currency):
-            flags.append("no_currency_risk")
-        return replace(position, value=value, exposures=_summed(exposures), flags=tuple(flags))
+        exposures = []
+        if lot.kind != "cash" and (series is None or value is None or has_ended):
+            flags = ["missing", *(["ended"] if has_ended else flags)]
+            value = stated if stated is not None or lot.kind == "option" else value
+        elif value is not None:
+            exposures = [{series: value}] if series else []
+            # A future is not paid for, and an option only by its premium.
+            paid = {"future": 0.0, "option": stated}.get(lot.kind, value)
+            if rate and rate.series:
+                exposures += [{symbol: power * paid} for symbol, power in rate.series if paid]
+            elif value and self._rates.is_foreign(lot.currency):
+                flags.append("no_currency_risk")
+
+        keeps_its_name = lot.kind == "option" or lot.symbol in self._holdings.aliased
+        return ValuedPosition(
+            symbol=lot.symbol if keeps_its_name else series or lot.symbol,
+            kind=lot.kind,
+            currency=self._currency_of(lot),
+            value=value,
+            series=series,
+            exposures=_summed(exposures),
+            flags=tuple(flags),
+            lots=(lot,),
+        )
+
+    def _series_of(self, lot: Lot) -> str | None:
+        """A bond may bear its issuer's ticker and a future that of a stock, but not its price."""
+        series = None if lot.kind == "cash" else self._series.get(lot.symbol)
+        in_doubt = lot.kind in ("bond", "future") and lot.symbol not in self._holdings.aliased
+        if series and in_doubt and _is_far(last_price(self._prices[series]), lot.price):
+            return None
+        return series
+
+    def _currency_of(self, lot: Lot) -> str | None:
+        return lot.currency or self._holdings.positions.currency or self._holdings.currency
 
     def _stated_value(self, lot: Lot) -> float | None:
         """By the file's own value, or else its own price."""
@@ -167,16 +178,19 @@ class _Valuer:
         if lot.kind == "option":
             value = self._converted(_times(lot.units, lot.delta, price), lot)
             return value, [*flags, "delta_only"]
-        if lot.price:
-            if lot.currency in _QUOTED_IN_CENTS and 50 < price / lot.price < 200:
-                price /= 100
-            if not 1 / _OTHER_PRICE < price / lot.price < _OTHER_PRICE:
-                flags = (*flags, "other_price")
+        if self._currency_of(lot) in _QUOTED_IN_CENTS and 50 < price / (lot.price or price) < 200:
+            price /= 100
+        if _is_far(price, lot.price):
+            flags = (*flags, "other_price")
         return self._converted(lot.units * price, lot), list(flags)
 
     def _converted(self, amount: float | None, lot: Lot) -> float | None:
         rate = self._rates.of(lot.currency)
         return _times(amount, rate.price if rate else None)
+
+
+def _is_far(close: float, stated: float | None) -> bool:
+    return not 1 / _OTHER_PRICE < close / (stated or close) < _OTHER_PRICE
 
 
 def _is_held(lot: Lot) -> bool:

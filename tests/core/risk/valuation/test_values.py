@@ -65,6 +65,8 @@ def test_futures_bonds_and_deltas_count_as_what_they_move_with():
         (Lot("B", "future", 2, None), None, "leave out B"),
         (Lot("B", value=3e6, currency="JPY", is_local=True), None, "no rate of exchange for B"),
         (Lot("X", quantity=-10, price=100), 0.5, "leave out X"),
+        (Lot("B", "future", value=1000, price=5600), 0.5, "leave out B"),
+        (Lot("B", "bond", value=1000, price=40), 0.5, "leave out B"),
         (Lot("X", quantity=0), 1, "leave out X"),
     ],
 )
