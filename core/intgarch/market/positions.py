@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date
 from decimal import Decimal
+from functools import cached_property
 from numbers import Real
 from typing import Literal
 
@@ -119,7 +120,22 @@ class Positions:
         return list({**self.values, **self.quantities, **others})
 
     def value_of(self, symbol: str, price: float) -> float:
+        """In the account's currency, which `price` must be in too."""
+        if symbol in self._unsummed:
+            raise InputError(
+                f"The file does not give the value of {symbol} in the account's currency. Value "
+                "its `lots`, as `portfolio_risk` does."
+            )
         return self.values.get(symbol, 0.0) + self.quantities.get(symbol, 0.0) * price
+
+    @cached_property
+    def _unsummed(self) -> set[str]:
+        def is_summed(lot: Lot) -> bool:
+            if lot.value is not None:
+                return not lot.is_local
+            return lot.units is not None and lot.currency in (None, self.currency)
+
+        return {lot.symbol for lot in self.lots if lot.kind != "cash" and not is_summed(lot)}
 
     def spelled_as(self, known: Iterable[str]) -> "Positions":
         """With each symbol spelled as in `known`, so that `brk.b` finds `BRK-B`.

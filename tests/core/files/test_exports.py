@@ -1,261 +1,362 @@
-"""The same two days as each source lays them out. The prices are made up."""
+"""Positions as brokers and funds export them. The layouts are real, and the holdings made up."""
+
+import csv
+import io
+import re
+from datetime import date
 
 import pytest
 
-DAYS = [("2024-01-30", 1190.5, 1234.25, 1200.0), ("2024-01-31", 1195.0, 1250.75, 1240.5)]
+from intgarch import InputError, read_positions
+from intgarch.files.positions import read_aliases
 
-DAILY = {
-    "Yahoo's page, copied": """\
-Date\tOpen\tHigh\tLow\tClose Close price adjusted for splits.\tAdj Close**\tVolume
-Jan 31, 2024\t1,201.00\t1,250.75\t1,195.00\t1,240.50\t1,240.50\t1,000
-Jan 31, 2024\t0.24 Dividend
-Jan 30, 2024\t1,210.00\t1,234.25\t1,190.50\t1,200.00\t1,199.76\t2,000
-*Close price adjusted for splits.""",
-    "yfinance's history": """\
-Date,Open,High,Low,Close,Volume,Dividends,Stock Splits
-2024-01-30 00:00:00+09:00,1210,1234.25,1190.5,1200,5,0.0,0.0
-2024-01-31 00:00:00+09:00,1201,1250.75,1195,1240.5,5,0.0,0.0""",
-    "yfinance with one ticker": """\
-Price,Close,High,Low,Open,Volume
-Ticker,ABC,ABC,ABC,ABC,ABC
-Date,,,,,
-2024-01-30,1200,1234.25,1190.5,1210,5
-2024-01-31,1240.5,1250.75,1195,1201,5""",
-    "Investing.com in German": """\
-"Datum","Zuletzt","Eröffn.","Hoch","Tief","Vol.","+/- %"
-"31.01.2024","1.240,50","1.201,00","1.250,75","1.195,00","1,2M","3,38%"
-"30.01.2024","1.200,00","1.210,00","1.234,25","1.190,50","1,1M","-0,5%"
-""",
-    "Investing.com in French": """\
-"Date","Dernier","Ouv."," Plus Haut","Plus Bas","Vol.","Variation %"
-"31/01/2024","1.240,50","1.201,00","1.250,75","1.195,00","1,2M","3,38%"
-"30/01/2024","1.200,00","1.210,00","1.234,25","1.190,50","1,1M","-0,5%"
-""",
-    "Investing.com in Turkish": """\
-"Tarih","Şimdi","Açılış","Yüksek","Düşük","Hac.","Fark %"
-"31.01.2024","1.240,50","1.201,00","1.250,75","1.195,00","1,2M","3,38%"
-"30.01.2024","1.200,00","1.210,00","1.234,25","1.190,50","1,1M","-0,5%"
-""",
-    "Investing.com in Russian": """\
-"Дата","Цена","Откр.","Макс.","Мин.","Объём","Изм. %"
-"31.01.2024","1.240,50","1.201,00","1.250,75","1.195,00","1,2M","3,38%"
-"30.01.2024","1.200,00","1.210,00","1.234,25","1.190,50","1,1M","-0,5%"
-""",
-    "Investing.com in Korean": """\
-"날짜","종가","시가","고가","저가","거래량","변동 %"
-"2024- 01- 31","1,240.50","1,201.00","1,250.75","1,195.00","1.2M","3.38%"
-"2024- 01- 30","1,200.00","1,210.00","1,234.25","1,190.50","1.1M","-0.5%"
-""",
-    "Investing.com in Chinese": """\
-"日期","收盘","开盘","高","低","交易量","涨跌幅"
-"2024年1月31日","1,240.50","1,201.00","1,250.75","1,195.00","1.2M","3.38%"
-"2024年1月30日","1,200.00","1,210.00","1,234.25","1,190.50","1.1M","-0.5%"
-""",
-    "Investing.com with its summary": """\
-"Date","Price","Open","High","Low","Vol.","Change %"
-"Jan 31, 2024","1,240.50","1,201.00","1,250.75","1,195.00","-","3.38%"
-"Jan 30, 2024","1,200.00","1,210.00","1,234.25","1,190.50","-","-0.5%"
-"","Highest: 1,250.75","Lowest: 1,190.50","Difference: 60.25","Average: 1,220.25","Change %: 3"
-""",
-    "Investing.com, each line saved as one cell": '''\
-"Date,""Price"",""Open"",""High"",""Low"""
-"01/31/2024,""1,240.50"",""1,201.00"",""1,250.75"",""1,195.00"""
-"01/30/2024,""1,200.00"",""1,210.00"",""1,234.25"",""1,190.50"""
-''',
-    "a language with no names known": """\
-Kuupäev;Sulgemine;Avamine;Kõrgeim;Madalaim
-31.01.2024;1240,50;1201,00;1250,75;1195,00
-30.01.2024;1200,00;1210,00;1234,25;1190,50""",
-    "Google Sheets": """\
-Date,Open,High,Low,Close,Volume
-1/30/2024 16:00:00,1210,1234.25,1190.5,1200,5
-1/31/2024 16:00:00,1201,1250.75,1195,1240.5,5""",
-    "Google Sheets in Italy": """\
-Date,Open,High,Low,Close,Volume
-30/01/2024 17.30.00,1210,"1234,25","1190,5",1200,5
-31/01/2024 17.30.00,1201,"1250,75",1195,"1240,5",5""",
-    "Google Finance": """\
-Date,Open,High,Low,Close,Volume
-31-Jan-24,1201.00,1250.75,1195.00,1240.50,5
-30-Jan-24,-,1234.25,1190.50,1200.00,5""",
-    "MetaTrader 5": """\
-<DATE>\t<OPEN>\t<HIGH>\t<LOW>\t<CLOSE>\t<TICKVOL>\t<VOL>\t<SPREAD>
-2024.01.30\t1210.00\t1234.25\t1190.50\t1200.00\t5\t0\t2
-2024.01.31\t1201.00\t1250.75\t1195.00\t1240.50\t5\t0\t2""",
-    "MetaStock": """\
-<TICKER>,<PER>,<DTYYYYMMDD>,<TIME>,<OPEN>,<HIGH>,<LOW>,<CLOSE>
-ABC,D,20240130,0,1210,1234.25,1190.5,1200
-ABC,D,20240131,0,1201,1250.75,1195,1240.5""",
-    "NSE India": """\
-"Date ","series ","OPEN ","HIGH ","LOW ","PREV. CLOSE ","ltp ","close ","52W H ","52W L "
-"31-Jan-2024","BL","1,201.00","1,202.00","1,201.00","900.00","1,202.00","1,202.00","1,300","900"
-"31-Jan-2024","EQ","1,201.00","1,250.75","1,195.00","1,200.00","1,241.00","1,240.50","1,300","900"
-"30-Jan-2024","EQ","1,210.00","1,234.25","1,190.50","1,206.00","1,199.00","1,200.00","1,300","900"
-""",
-    "NSE India's archive": """\
-SYMBOL,SERIES,OPEN_PRICE,HIGH_PRICE,LOW_PRICE,CLOSE_PRICE,LAST_PRICE,TIMESTAMP,
-ABC,EQ,1210,1234.25,1190.5,1200,1199,30-JAN-2024,
-ABC,EQ,1201,1250.75,1195,1240.5,1241,31-JAN-2024,""",
-    "Alpha Vantage": """\
-timestamp,open,high,low,close,adjusted_close,volume,dividend_amount,split_coefficient
-2024-01-31,1201,1250.75,1195,1240.5,1240.5,5,0,1
-2024-01-30,1210,1234.25,1190.5,1200,1200,5,0,1""",
-    "Alpha Vantage through pandas": """\
-date,1. open,2. high,3. low,4. close,5. volume
-2024-01-31,1201,1250.75,1195,1240.5,5
-2024-01-30,1210,1234.25,1190.5,1200,5""",
-    "TradingView with ISO times": """\
-time,open,high,low,close,Plot,Plot
-2024-01-30T09:30:00-05:00,1210,1234.25,1190.5,1200,NaN,NaN
-2024-01-31T09:30:00-05:00,1201,1250.75,1195,1240.5,NaN,NaN""",
-    "CoinMarketCap": """\
-timeOpen;timeClose;timeHigh;timeLow;name;open;high;low;close;timestamp
-"2024-01-31T00:00:00.000Z";"2024-01-31T23:59:59.999Z";"";"";"2781";1201;1250.75;1195;1240.5;""
-"2024-01-30T00:00:00.000Z";"2024-01-30T23:59:59.999Z";"";"";"2781";1210;1234.25;1190.5;1200;""
-""",
-    "Bloomberg": """\
-Security,ABC US Equity
-Period,D
 
-Date,PX_LAST,PX_HIGH,PX_LOW
-1/31/2024,1240.5,1250.75,1195
-1/30/2024,1200,1234.25,1190.5""",
-    "pandas with an unnamed index": """\
-,High,Low,Close
-2024-01-30,1234.25,1190.5,1200
-2024-01-31,1250.75,1195,1240.5""",
-    "R's quantmod": """\
-"ABC.Open","ABC.High","ABC.Low","ABC.Close","ABC.Volume","ABC.Adjusted"
-"2024-01-30",1210,1234.25,1190.5,1200,5,1200
-"2024-01-31",1201,1250.75,1195,1240.5,5,1240.5""",
-    "bid and ask bars": """\
-DateTime,BidHigh,BidLow,BidClose,AskHigh,AskLow,AskClose
-01/30/2024 00:00:00.000,1234,1190,1199,1234.5,1191,1201
-01/31/2024 00:00:00.000,1250.5,1194,1240,1251,1196,1241""",
-    "only adjusted prices": """\
-date,adjClose,adjHigh,adjLow,close
-2024-01-30,1200,1234.25,1190.5,2400
-2024-01-31,1240.5,1250.75,1195,2481""",
-    "Coinbase's candles, with no header": """\
-1706659200,1195,1250.75,1201,1240.5,5
-1706572800,1190.5,1234.25,1210,1200,5""",
-    "a Markdown table": """\
-| Date | High | Low | Close |
-|---|---|---|---|
-| Tue, 30 Jan 2024 | $1,234.25 | $1,190.50 | $1,200.00 |
-| Wed, 31 Jan 2024 | $1,250.75 | $1,195.00 | $1,240.50 |""",
-    "Massive's aggregates as JSON Lines": """\
-{"v": 5, "o": 1210, "c": 1200, "h": 1234.25, "l": 1190.5, "t": 1706590800000}
-{"v": 5, "o": 1201, "c": 1240.5, "h": 1250.75, "l": 1195, "t": 1706677200000}""",
-}
+@pytest.fixture
+def read(tmp_path):
+    def read(text, encoding="utf-8", reader=read_positions):
+        (tmp_path / "book.csv").write_text(text, encoding)
+        return reader(tmp_path / "book.csv")
 
-TICKS = {
-    "Binance's trades": """\
-1706600001,101.5,2.0,203.0,1706626800000,True,True
-1706600002,103.0,0.1,10.3,1706626860000,False,True
-1706600003,102.0,40.0,4080.0,1706626920000,True,True""",
-    "Binance's futures": """\
-id,price,qty,quote_qty,time,is_buyer_maker
-1,101.5,2.0,203.0,1706626800000,true
-2,103.0,0.1,10.3,1706626860000,false
-3,102.0,40.0,4080.0,1706626920000,true""",
-    "HistData's quotes": """\
-20240130 150000123,101.25,101.75,0
-20240130 150100456,102.75,103.25,0
-20240130 150200789,101.75,102.25,0""",
-    "TrueFX": """\
-ABC,20240130 15:00:00.123,101.25,101.75
-ABC,20240130 15:01:00.456,102.75,103.25
-ABC,20240130 15:02:00.789,101.75,102.25""",
-    "Tardis's quotes": """\
-exchange,symbol,timestamp,local_timestamp,ask_amount,ask_price,bid_price,bid_amount
-x,ABC,1706626800000000,1706626800000100,5,101.75,101.25,5
-x,ABC,1706626860000000,1706626860000100,5,103.25,102.75,5
-x,ABC,1706626920000000,1706626920000100,5,102.25,101.75,5""",
-    "MetaTrader's quotes, which skip a side that stands": """\
-<DATE>\t<TIME>\t<BID>\t<ASK>\t<LAST>\t<VOLUME>\t<FLAGS>
-2024.01.30\t15:00:00.123\t101.00\t102.00\t\t\t6
-2024.01.30\t15:01:00.123\t\t105.00\t\t\t4
-2024.01.30\t15:02:00.123\t99.00\t\t\t\t2""",
-    "TAQ from WRDS": """\
-DATE,TIME_M,EX,SYM_ROOT,SYM_SUFFIX,TR_SCOND,SIZE,PRICE,TR_CORR
-20240130,9:30:00.123456789,P,ABC,,@ O,100,101.5,00
-20240130,9:31:00.123456789,T,ABC,,@  I,1,150,00
-20240130,9:32:00.123456789,P,ABC,,@,100,160,08
-20240130,15:59:59.123456789,P,ABC,,@,100,103,00
-20240130,16:00:02.123456789,T,ABC,,@6 X,100,102,00""",
-    "Massive's trades": """\
-ticker,conditions,correction,price,sip_timestamp,size
-ABC,"14,41",0,101.5,1706626800000000000,100
-ABC,"12,37",0,150,1706626830000000000,1
-ABC,,0,103,1706626860000000000,100
-ABC,,0,102,1706626920000000000,100""",
-    "times without colons or leading zeros": """\
-Date,Time,Price
-20240130,500,101.5
-20240130,93000,103
-20240130,150200,102""",
-    "a spreadsheet's serials and fractions": """\
-Date;Time;Price
-45321;0,395833333;101,5
-45321;0,5;103
-45321;0,75;102""",
-    "the twelve-hour clock": """\
-Time,Price
-1/30/2024 1:05 PM,102
-1/30/2024 12:30 PM,103
-1/30/2024 12:30 AM,101.5""",
-    "recorded frames": """\
-{"stream": "t", "data": {"e": "trade", "t": 11, "p": "101.5", "T": 1706626800000}}
-{"stream": "t", "data": {"e": "trade", "t": 12, "p": "103.0", "T": 1706626860000}}
-{"stream": "t", "data": {"e": "trade", "t": 13, "p": "102.0", "T": 1706626920000}}""",
+    return read
+
+
+def held(book):
+    """Each symbol's kind and value, with its lots summed."""
+    found = {}
+    for lot in book.lots:
+        _, value = found.get(lot.symbol, (None, 0))
+        found[lot.symbol] = lot.kind, None if lot.value is None else round(value + lot.value, 2)
+    return found
+
+
+def security(value):
+    return "security", value
+
+
+ACCOUNTS = """"Positions for all accounts as of 06:30 PM ET, 03/04/2025"
+
+Joint ...7
+Symbol,Description,Qty (Quantity),Price,Mkt Val (Market Value),Security Type,
+AAA,ALPHA INC,"1,200",$50.25,"$60,300.00",Equity,
+AAA 06/20/2025 60.00 C,CALL ALPHA INC $60 EXP 06/20/25,-2,$1.50,-$300.00,Option,
+Cash & Cash Investments,--,--,--,$700.10,Cash and Money Market,
+Account Total,--,--,--,"$60,700.10",--,
+
+Pension_2
+Symbol,Description,Qty (Quantity),Price,Mkt Val (Market Value),Security Type,
+AAA,ALPHA INC,4,$50.25,$201.00,Equity,
+Futures Cash,--,--,--,--,Cash and Money Market,
+
+"A notice, with commas, that runs on for longer than any name of a holding does."
+"""
+FUND = """Société Example Fund
+Fund Holdings as of,"Mar 14, 2025"
+Stock,-
+
+Ticker,Name,Asset Class,Market Value,Weight (%),Notional Value,Shares,Price,Exchange,Market Currency
+MM,EMME CORP,Equity,"6,000.00",60.00,"6,000.00","1,000.00",6.00,NASDAQ,USD
+MM,MÉTAUX SA,Equity,"3,000.00",30.00,"3,000.00",200.00,15.00,Nyse Euronext - Euronext Paris,EUR
+USD,USD CASH,Cash,"1,000.00",10.00,"1,000.00","1,000.00",100.00,-,USD
+ESH5,S&P500 EMINI MAR 25,Futures,0.00,0.00,"550,000.00",2.00,"5,500.00",-,USD
+
+"A notice.
+It has a second line, and © too."
+"""
+BY_ISIN = """Produkt,Symbol/ISIN,Anzahl,Schlusskurs,Wert,,Wert in EUR
+CASH & CASH FUND (USD),,,,USD,200.00,180.00
+Älpha Inc,US0000000AA1,30,100.50,USD,"3,015.00","2,713.50"
+BETA NV,NL0000000BB2,2,"1,250.00",EUR,"2,500.00","2,500.00"
+"""
+STATEMENT = """Statement,Header,Field Name,Field Value
+Statement,Data,Period,"March 3, 2025 - March 14, 2025"
+Account Information,Header,Field Name,Field Value
+Account Information,Data,Base Currency,CHF
+Open Positions,Header,DataDiscriminator,Asset Category,Currency,Symbol,Qty,Close Price,Value,Code
+Open Positions,Data,Summary,Stocks,USD,AAA,10,50,500,
+Open Positions,Data,Lot,Stocks,USD,AAA,10,50,500,
+Open Positions,Total,,Stocks,USD,,,,500,
+Open Positions,Data,Summary,Stocks,EUR,BBB,10,20,200,
+Forex Balances,Header,Asset Category,Currency,Description,Quantity,Close Price,Value in CHF,Code
+Forex Balances,Data,Forex,CHF,USD,1000,0.9,900,
+Transfers,Header,Asset Category,Currency,Symbol,Qty,Market Value
+Transfers,Data,Stocks,USD,AAA,10,480
+Withholding Tax,Header,Currency,Date,Description,Amount
+Withholding Tax,Data,USD,2025-03-05,AAA Tax,-3
+Base Currency Exchange Rate,Header,Currency,Rate
+Base Currency Exchange Rate,Data,EUR,0.95
+"""
+EXPORTS = {
+    ACCOUNTS: {
+        "AAA": security(60_501),
+        "AAA 06/20/2025 60.00 C": ("option", -300),
+        "Cash & Cash Investments": ("cash", 700.10),
+    },
+    FUND: {
+        "MM": security(6000),
+        "MM NYSE EURONEXT - EURONEXT PARIS": security(3000),
+        "USD": ("cash", 1000),
+        "ESH5": ("future", 550_000),
+    },
+    BY_ISIN: {
+        "CASH & CASH FUND (USD)": ("cash", 180),
+        "US0000000AA1": security(2713.50),
+        "NL0000000BB2": security(2500),
+    },
 }
 
 
-@pytest.mark.parametrize("source", DAILY)
-def test_a_daily_export_gives_the_same_bars(read, source):
-    assert read(DAILY[source]) == [("ABC", *day) for day in DAYS]
+@pytest.mark.parametrize("text", EXPORTS, ids=["accounts", "fund", "by_isin"])
+@pytest.mark.parametrize("separator", ",;\t|")
+@pytest.mark.parametrize(
+    ("marks", "encoding"),
+    [(",.", "utf-8"), (".,", "cp1252"), (" ,", "utf-16"), ("'.", "utf-8-sig"), ("_.", "mac_roman")],
+)
+def test_an_export_reads_the_same_when_it_is_saved_again(read, text, separator, marks, encoding):
+    def rewritten(cell):
+        if not re.fullmatch(r"-?\$?[\d,.]+", cell):
+            return cell
+        return cell.translate(str.maketrans(",.", marks)).replace("_", "")
 
-
-@pytest.mark.parametrize("source", TICKS)
-def test_a_tick_export_gives_the_same_bar(read, source):
-    assert read(TICKS[source]) == [("ABC", "2024-01-30", 101.5, 103.0, 102.0)]
-
-
-def test_two_minutes_with_no_header_are_in_the_usual_order_whatever_their_gap(read):
-    content = "2018.01.02,17:00,1.2,1.21,1.2,1.21,0\n2018.01.02,17:01,1.2,1.21,1.19,1.201,0\n"
-    assert read(content) == [("ABC", "2018-01-02", 1.19, 1.21, 1.201)]
-
-
-def test_the_nyses_own_trade_file_takes_its_date_from_its_name(read):
-    content = """\
-Time|Exchange|Symbol|Sale Condition|Trade Volume|Trade Price|Trade Correction Indicator
-093000417837000|Z|A|@|300|101.5|00
-120001004985000|N|A| F  |100|103|00
-160004099950000|N|A| 6  |100|102|00
-END|20240130|3||||"""
-    bars = read(content, "TRADE_20240130", calendar="XNYS", timezone="America/New_York")
-    assert bars == [("A", "2024-01-30", 101.5, 103.0, 102.0)]
+    saved = io.StringIO()
+    rows = csv.reader(io.StringIO(text))
+    csv.writer(saved, delimiter=separator).writerows(map(rewritten, row) for row in rows)
+    assert held(read(saved.getvalue(), encoding)) == EXPORTS[text]
 
 
 @pytest.mark.parametrize(
-    "header",
+    "text",
     [
-        "Price,High,High,Low,Low\nTicker,C,7203.T,C,7203.T\nDate,,,,",
-        ",High,High,Low,Low\n,C,7203.T,C,7203.T\nDate,,,,",
-        "Price,High,,Low,\nTicker,C,7203.T,C,7203.T\nDate,,,,",
-        "Date,High_C,High_7203.T,Low_C,Low_7203.T",
-        "Date,C.High,7203.T.High,C.Low,7203.T.Low",
+        # A summary and a filter above, lots under a date, and a total with no name.
+        "Account,Net Value\nJoint,300\n\nSymbol,Sort by\n,Gain\n\nSymbol,Price,Quantity,Value\n"
+        "A,10,10,100\n 01/02/2024,10,4,40\n 01/03/2024,10,6,60\nB,20,10,200\n,,,300\n",
+        "Symbol,Price,Quantity,Value\nA,10,10,100\n,10,4,40\n,10,6,60\nB,20,10,200\n",
+        "Symbol,Shares,Value\nA,10,100\nB,10,200\n\nTrade Date,Symbol,Shares\n1/2/24,A,10\n",
+        "Equities\nSymbol,Qty,Value\nA,10,100\n\nOthers\nSymbol,Qty,Value\nB,10,200\n\n"
+        "Profits and Losses\nSymbol,P/L Day,Value\nA,1,100\n",
+        "Cash Balance\nTYPE,DESCRIPTION,AMOUNT\nDEP,Wire,5\n\nSymbol,Value\nA,100\nB,200\n",
+        "Symbol,Price,Quantity,Value\nStocks,,,100\nA,10,10,100\nMutual Funds\nB,20,10,200\n"
+        "Funds total,,,200\n\nInvested,250,Current Value,300\n",
+        "Symbol,Weight,Value\nA,33.3,100\nB,66.7,200\n\nSymbol,Weight,Value\n"
+        + "".join(f"X{n},10,30\n" for n in range(10)),
+        "Symbol,Weight,Value\nA,100,100\n\nDividends\nSymbol,Weight,Value\nB,100,200\n",
+        "Slice,Name,Value,Owned quantity\nA,Alpha,100,1\nB,Beta,200,2\nTotal,Pie,300,-\n",
+        "symbol,class,style,value,2024\nA,Stock,Value,100,1\nB,Stock,Growth,200,2\n",
+        "symbol,exchange,value\nA,Kraken,60\nA,Binance,40\nB,NYSE,150\nB,ARCA,50\n",
+        "symbol,name,value\nA,core,60\nA,trading,40\nB,Beta Inc,150\nB,BETA CORP,50\n",
+        "Symbol,Qty,Price,Value\nA,1,100,100\nB,1,200,200\nTotal Common Stocks,,,301\n",
+        "symbol,qty,cost,value\nA,1,1,100\nB,1,1,200\n\n名前,口数,価額,評価\nfund,5,5,0\n",
+        "symbol,action,category,value\nA,Buy,Bonds,100\nB,Hold,Core,200\n",
+        "Ticker,Value\nA UN,100\nB US Equity,200\n",
+        "Cash\nsymbol,type,value\nA,Cash,100\nB,Margin,200\n",
     ],
 )
-def test_a_wide_file_gives_each_symbol_its_own_columns(read, header):
-    assert read(f"{header}\n2024-01-30,12,,11,\n2024-01-31,14,24,13,23\n") == [
-        ("7203.T", "2024-01-31", 23, 24, None),
-        ("C", "2024-01-30", 11, 12, None),
-        ("C", "2024-01-31", 13, 14, None),
+def test_the_holdings_are_found_among_other_things_and_counted_once(read, text):
+    assert held(read(text)) == {"A": security(100), "B": security(200)}
+
+
+def test_a_holding_by_value_is_not_taken_for_the_total_of_its_neighbour(read):
+    book = read("symbol,shares,price,value\nAAA,2,50,100\nBBB,,,100\nccc,,,7\nddd,,,7\n")
+    assert book.values == {"AAA": 100, "BBB": 100, "ccc": 7, "ddd": 7}
+
+
+def test_a_table_that_may_hold_more_is_not_left_out_in_silence(read, caplog):
+    assert read("symbol,value\nA,1\n\nSymbol,Name,Worth\nB,Beta,2\n").values == {"A": 1}
+    assert "Line 4 starts a table that is left out" in caplog.text
+
+
+def test_a_statement_gives_its_holdings_in_its_base_currency(read):
+    book = read(STATEMENT)
+    assert held(book) == {"AAA": security(450), "BBB": security(190), "USD": ("cash", 900)}
+    assert (book.currency, book.rates) == ("CHF", {"USD": 0.9, "EUR": 0.95})
+    assert [lot.currency for lot in book.lots] == ["USD", "EUR", "USD"]
+
+
+@pytest.mark.parametrize(
+    ("row", "symbol", "kind", "value"),
+    [
+        ("CORXX**,HELD IN MONEY MARKET,,,,40", "CORXX", "cash", 40),
+        ("Pending Activity,,,,,-40", "Pending Activity", "cash", -40),
+        ("CASH,,,,,40", "CASH", "cash", 40),
+        ("CASH,A BANK,,2,20,40", "CASH", "security", 40),
+        ("USD,A LEVERAGED FUND,,2,20,40", "USD", "security", 40),
+        ("-,US DOLLAR,,40,,", "US DOLLAR", "cash", 40),
+        (",X TRSY OBLIG INST,,400,,400.2", "X TRSY OBLIG INST", "cash", 400.2),
+        ("COWS,CASH COWS ETF,,2,20,40", "COWS", "security", 40),
+        ("BILS,BILLS ETF,Cash,2,20,40", "BILS", "security", 40),
+        ("EURUSD,,FX,,,40", "EURUSD", "security", 40),
+        ("T2034,,BOND,50000,98.5,", "T2034", "bond", 49_250),
+        ("AAA,ALPHA 4% 05/15/30,Fixed Income,1000,99,995", "AAA bond", "bond", 995),
+        (",TREASURY BILL,,8000,98,7840", "TREASURY BILL", "bond", 7840),
+        ("912810AA1,,,4000,98.5,3940", "912810AA1", "bond", 3940),
+        ("LONG,,Bond,2000,90,", "LONG", "security", None),
+        ("LONG,TREASURY BOND ETF,Fixed Income,2,20,40", "LONG", "security", 40),
+        ("AAA,,Put,2,,", "AAA option", "option", None),
+        (" -AAA250620C60,,,-1,2,-200", "AAA250620C60", "option", -200),
+        ("X#1,PUT X 13.00 EXP 02-13-26,,1,2,200", "X#1 option", "option", 200),
+        ("BUYW,S&P 500 COVERED CALL ETF,,2,20,40", "BUYW", "security", 40),
+        ("ESH5,,FUT,-2,5500,-550000", "ESH5", "future", -550_000),
+        ("ESH5,,FUT,-2,5500,1237.5", "ESH5", "future", None),
+        ("ESH5,,Future,,,550000", "ESH5", "future", 550_000),
+        ("EUR,EUR/USD,Forwards,9000,1.1,-12", "EUR", "future", None),
+    ],
+)
+def test_a_kind_is_told_by_what_the_row_says(read, row, symbol, kind, value):
+    book = read(f"Symbol,Name,Class,Quantity,Price,Value\nZ,Zed,Stock,1,5,5\n{row}\n")
+    assert held(book) == {"Z": security(5), symbol: (kind, value)}
+
+
+def test_a_future_counts_at_its_notional_and_not_at_its_gain(read):
+    book = read("symbol,type,qty,price,mult,value\nESH5,FUT,-2,5500,50,1237.5\n")
+    assert book.values == {"ESH5": -550_000}
+
+
+def test_cash_is_a_class_where_the_other_rows_have_none(read):
+    assert held(read("symbol,type,value\nA,,1\nUSD,Cash,2\nEUR,Cash,3\n"))["USD"] == ("cash", 2)
+
+
+def test_pledged_shares_are_still_held(read):
+    book = read("Symbol,Quantity Available,Quantity Pledged (Margin)\nAAA,3,1\n")
+    assert book.quantities == {"AAA": 4}
+
+
+def test_a_future_of_unknown_size_has_no_value(read):
+    book = read("symbol,qty\n/ESH5,2\nAAA,3\n")
+    assert book.value_of("AAA", 10) == 30
+    with pytest.raises(InputError, match="does not give the value of /ESH5"):
+        book.value_of("/ESH5", 5500)
+
+
+def test_an_option_has_its_underlying_and_the_delta_of_one_unit_held_long(read):
+    book = read(
+        "symbol,strike,put/call,qty,mult,delta\nAAA,50,P,-2,100,0.3\nAAA,60,C,-2,100,-0.4\n"
+        "BBB250620C60,,,1,,45\nCCC250620C60,,,3,,45\n"
+    )
+    assert [(lot.symbol, lot.underlying, lot.units, lot.delta) for lot in book.lots] == [
+        ("AAA option 50 P", "AAA", -200, -0.3),
+        ("AAA option 60 C", "AAA", -200, 0.4),
+        ("BBB250620C60", "BBB", 100, 0.45),
+        ("CCC250620C60", "CCC", 300, None),
     ]
 
 
-def test_yfinance_grouped_by_ticker_has_its_header_rows_the_other_way_up(read):
-    content = "Ticker,B,B,A,A\nPrice,High,Low,High,Low\nDate,,,,\n2024-01-30,24,23,12,11\n"
-    assert read(content) == [("A", "2024-01-30", 11, 12, None), ("B", "2024-01-30", 23, 24, None)]
+@pytest.mark.parametrize(
+    ("text", "values"),
+    [
+        ("symbol,isin,value\nC,FR01,-9\nC,US01,10\nC,US01,1\n", {"FR01": -9, "C": 11}),
+        ("symbol,isin,value\nC,FR01,-9\nC,GB01,10\n", {"FR01": -9, "GB01": 10}),
+        ("symbol,exchange,value\nC,NYSE,10\nC,LSE,-9\n", {"C": 10, "C LSE": -9}),
+        ("symbol,name,value\nC,Citi Inc,10\nC,Ore SA,-9\n", {"C CITI INC": 10, "C ORE SA": -9}),
+        ("symbol,type,value\nCL,Stock,10\nCL,Future,-9\n", {"CL": 10, "CL future": -9}),
+        ("symbol,exchange,value\nREI UN,TSX,10\n", {"REI UN": 10}),
+    ],
+)
+def test_two_holdings_with_one_ticker_are_never_netted(read, text, values):
+    assert read(text).values == values
+
+
+def test_prices_are_found_under_any_name_that_is_one_holdings_alone(read):
+    book = read("name,isin,value\nAlpha,US0000000AA1,5\nBeta,US0000000BB2,6\nBeta,US0000000CC3,7\n")
+    assert book.spelled_as(["Alpha", "Beta"]).symbols == ["Alpha", "US0000000BB2", "US0000000CC3"]
+
+
+@pytest.mark.parametrize(
+    ("text", "account", "value", "is_local"),
+    [
+        ("symbol,ccy,value\nA,USD,70\nB,JPY,1000\n", None, 1000, True),
+        ("symbol,value\nA,$70\nB,¥1000\n", None, 1000, True),
+        ("symbol,ccy,fx rate to base,value\nA,USD,1,70\nB,JPY,0.007,1000\n", "USD", 7, False),
+        ("symbol,ccy,fx rate,value\nA,USD,1,70\nB,JPY,140,1400\n", None, 1400, True),
+        ("symbol,ccy,fx rate,weight,value\nA,USD,1,75,30\nB,JPY,140,25,1400\n", "USD", 10, False),
+        ("symbol,ccy,weight,value\nA,USD,75,30\nB,JPY,25,10\n", None, 10, False),
+        ("symbol,ccy,qty,price,value\nA,USD,2,35,70\nB,JPY,1,1000,7\n", "USD", 7, False),
+        ("symbol,ccy,qty,price,value\nA,USD,2,35,70\nB,JPY,1,1000,1000\n", None, 1000, True),
+        ("symbol,ccy,value,value in base\nA,EUR,70,70\nB,JPY,10000,60\n", "EUR", 60, False),
+        ("symbol,currency,market currency,value\nA,CAD,USD,70\nB,CAD,JPY,9\n", "CAD", 9, False),
+        ("symbol,ccy,qty,GAV (SEK),GAV,value\nB,JPY,2,70,1000,150\n", "SEK", 150, False),
+    ],
+)
+def test_a_value_is_converted_only_as_the_file_shows(read, text, account, value, is_local):
+    book = read(text)
+    lot = book.lots[-1]
+    assert (book.currency, lot.currency, lot.is_local) == (account, "JPY", is_local)
+    assert lot.value == pytest.approx(value)
+    assert ("B" in book.values) is not is_local
+
+
+def test_a_price_that_is_a_cost_is_no_rate_of_exchange(read):
+    book = read("symbol,ccy,qty,price,value\nA,USD,2,35,90\nB,USD,1,10,25\n")
+    assert (book.currency, book.rates, book.values) == ("USD", {}, {"A": 90, "B": 25})
+
+
+@pytest.mark.parametrize("row", ["A,GBX,10,250,2500", "A,GBp,10,250,25", "A,GBP,10,250,25"])
+def test_pence_become_pounds(read, row):
+    (lot,) = read(f"symbol,currency,qty,price,value\n{row}\n").lots
+    assert (lot.currency, lot.price, lot.value) == ("GBP", 2.5, 25)
+
+
+@pytest.mark.parametrize(
+    ("text", "day"),
+    [
+        (ACCOUNTS, date(2025, 3, 4)),
+        (FUND, date(2025, 3, 14)),
+        (STATEMENT, date(2025, 3, 14)),
+        ("Bestand per 04.03.2025\nsymbol,value\nA,1\n", date(2025, 3, 4)),
+        ("symbol,value\nA,1\n\nDate downloaded Mar-04-2025 8:05 a.m ET\n", date(2025, 3, 4)),
+        ("report date,symbol,value\n20250304,A,1\n", date(2025, 3, 4)),
+        ("As of 03/04/2025\nsymbol,value\nA,1\n", None),
+        ("Inception Date,2008-03-04\nsymbol,value\nA,1\n", None),
+    ],
+)
+def test_the_day_is_the_one_that_the_file_states_beyond_doubt(read, text, day):
+    assert read(text).as_of == day
+
+
+def test_each_lot_keeps_its_columns_and_its_account(read):
+    lots = [lot.columns for lot in read(ACCOUNTS).lots if lot.symbol == "AAA"]
+    assert [(each["Account"], each["Security Type"]) for each in lots] == [
+        ("Joint ...7", "Equity"),
+        ("Pension_2", "Equity"),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("text", "said"),
+    [
+        ("Trans Code,Instrument,Quantity\nBuy,A,1\n", "Line 1 starts a list of transactions"),
+        ("Action,Ticker,Shares\nMarket buy,A,1\nMarket sell,A,1\n", "a list of transactions"),
+        ("Art,ISIN,Stück\nKauf,DE01,2\nVerkauf,DE01,1\n", "Line 3 has 'Verkauf' under 'Art'"),
+        ("symbol,qty\nA,10\n01/02/2024,4\n", "Line 3 has a date for its symbol"),
+        ("symbol,value\nA,1\n\nsymbol,qty,value\nA,1,1\n", "in tables of different kinds"),
+        ("symbol,type,qty,price\nUST,Bond,50000,98\n", "Line 2 could hold 50,000 shares"),
+        ("symbol,ccy,value,Gain (USD)\nA,USD,1,0\nB,EUR,1,0\n", "could be in EUR or in USD"),
+        ("symbol,ccy,value\nA,USD,1\nB,EUR,1\nC,,1\n", "Line 4 names no currency"),
+        ("symbol,value,note\nA,1,x\nB,12", "Line 3 does not have the header's 3 cells"),
+    ],
+)
+def test_what_cannot_be_told_is_refused(read, text, said):
+    with pytest.raises(InputError, match=said):
+        read(text)
+
+
+@pytest.mark.parametrize("above", ["", "ISIN,Ticker\n", "My aliases\n\nname,symbol\n# Europe\n"])
+@pytest.mark.parametrize(
+    ("separator", "encoding"), [(",", "utf-8"), (";", "utf-16"), ("\t", "cp1252")]
+)
+def test_aliases_are_read_however_they_are_saved(read, above, separator, encoding):
+    text = f"{above}US0000000AA1,AAA\nT 4 1/8 08/31/30,ID\nESZ6,ES=F\n".replace(",", separator)
+    found = read(text, encoding, read_aliases)
+    assert found == {"US0000000AA1": "AAA", "T 4 1/8 08/31/30": "ID", "ESZ6": "ES=F"}
+
+
+@pytest.mark.parametrize(
+    ("text", "said"),
+    [
+        ("ESZ6\n", "No line has two cells"),
+        ("A,B\nESZ6,\n", "Line 2: It does not have two cells"),
+        ("A,B\nAlpha, Inc,AAA\n", "Line 2: It does not have two cells"),
+        ("A,B\nA,C\n", "Line 2: A is both B and C"),
+    ],
+)
+def test_aliases_that_could_be_misread_are_refused(read, text, said):
+    with pytest.raises(InputError, match=said):
+        read(text, reader=read_aliases)

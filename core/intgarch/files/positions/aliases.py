@@ -51,7 +51,7 @@ def _is_title(cells: Row, *, first: bool) -> bool:
 
 def _pair(cells: Row) -> tuple[str, str]:
     if len(cells) != 2:
-        raise InputError(f"It has {len(cells)} cells filled, and not 2. {_FORM}")
+        raise InputError(f"It does not have two cells. {_FORM}")
     if UNDECODED in "".join(cells):
         raise InputError("It is in an unknown encoding. Save the file as UTF-8.")
     return cells[0], check_symbol(cells[1])

@@ -11,8 +11,12 @@ from intgarch.files.cells import numbers
 
 _BRACKETED = re.compile(r"([^\d(]*)\((.*)\)([^\d)]*)")
 _MINUS = re.compile(r"^([^\d.,]*)[-−–](.*\d.*)|(.*\d[^\d]*)[-−–]$")
-_NOT_CURRENCY = re.compile(r"""(?<=\d) ?[eEkKMB](?![A-Za-z])|[-−–+()\d\s.,;'’"=%]""")
-_CURRENCY_SIGNS = {"USD": "$", "US$": "$", "EUR": "€", "GBP": "£", "JPY": "¥"}
+_CURRENCY = r"(?:[A-Z]{0,2}[^\w\s]|[A-Z]{3}|GBp|kr|zł|Kč|Rs|Rp|Fr|Ft|[円元원])"
+_AMOUNT = re.compile(
+    rf"(?:{_CURRENCY} ?){{0,4}}\d(?:[\d.,'’\ufffd]|\s(?=\d{{3}}))*(?:[eE][-+]?\d+| ?[kKMBp])?"
+    rf"(?: ?{_CURRENCY}){{0,3}}"
+)
+_PLAIN = re.compile(r"[\d.,]*")
 _THREE_DIGITS = r"^[1-9]\d{0,2}[.,]\d{3}$"
 
 
@@ -61,18 +65,21 @@ def decimal_mark(
     )
 
 
+def is_amount(cell: str) -> bool:
+    """Whether the cell looks like a number, with perhaps a sign and a currency around it.
+
+    >>> [is_amount(each) for each in ("($1,000.50)", "USD 5", ".25", "52W High", "Sep 12, 2024")]
+    [True, True, True, False, False]
+    """
+    return len(cell) < 50 and _AMOUNT.fullmatch(cell) is not None
+
+
+def is_words(cell: str) -> bool:
+    return not is_amount(cell) and re.search(r"[^\W\d]{2}", cell) is not None
+
+
 def is_negative(cell: str) -> bool:
     return _signed(cell)[0] < 0
-
-
-def currency_of(cell: str) -> str:
-    """The currency that an amount is marked with, if any.
-
-    >>> [currency_of(each) for each in ["(HK$1.5M)", "1e5 EUR", "US$5", "-2k"]]
-    ['HK$', '€', '$', '']
-    """
-    mark = _NOT_CURRENCY.sub("", unicodedata.normalize("NFKC", cell))
-    return _CURRENCY_SIGNS.get(mark, mark)
 
 
 def _sizes(cells: Iterable[str]) -> pl.Series:
@@ -81,6 +88,8 @@ def _sizes(cells: Iterable[str]) -> pl.Series:
 
 
 def _signed(cell: str) -> tuple[int, str]:
+    if _PLAIN.fullmatch(cell):
+        return 1, cell
     cell = re.sub(r"(?<=\d) ?k$", "K", unicodedata.normalize("NFKC", cell).strip(" %"))
     if found := _BRACKETED.fullmatch(cell) or _MINUS.fullmatch(cell):
         return -1, "".join(filter(None, found.groups()))

@@ -1,117 +1,241 @@
-"""Which row of a positions file is the header, and which column holds what."""
+"""Whether a row is the header of a table of holdings, and which column holds what."""
 
 import re
-from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
 
 from intgarch.errors import InputError
-from intgarch.files.column_names import by_role, name_key, roles_by_key
+from intgarch.files.column_names import by_role, is_known, name_key, roles_by_key
+from intgarch.files.positions.money import CODES, code_in
 from intgarch.files.tables.base import Row
 from intgarch.wording import listed
 
-# Each role's names, the likeliest first. The price reader's names for a symbol outrank a label's.
+# Each role's names, the likeliest first. The price reader's names for a ticker outrank these.
 _NAMES = {
+    "ticker": """trading symbol, holding ticker, stock ticker, issuer ticker, emittententicker,
+        security ticker, equity symbol, slice, security symbol, instrument symbol, bloomberg ticker,
+        symbool, epic, kortnamn, kürzel, mnémo, código de negociação, 銘柄コード・ティッカー""",
     "label": """code, symbol/cusip, financial instrument, stock, security, asset, coin, holding,
-        contract, product, name, security name, isin, titre, valor, wertpapier""",
+        contract, product, name, security name, titre, valor, wertpapier, security description,
+        description, investment name, investment, holding name, instrument name, company,
+        company name, issuer, issuer name, stock name, fund name, equity description, descrizione,
+        holdings name, bezeichnung, produkt, producto, produto, prodotto, produit, naam, namn, navn,
+        nimi, nom, nome, nombre, libellé, titolo, nazwa, 銘柄, 銘柄名, 名称, your investments,
+        wertpapiername, ファンド名, 銘柄名称""",
+    "isin": "isin, isin code, code isin, symbol/isin, symbool/isin, ticker/isin, símbolo/isin",
+    "code": """cusip, sedol, security sedol, wkn, identifier, security identifier, security id,
+        cusip number, figi, valorennummer""",
+    "exchange": "listing exchange, primary exchange, exchange, market, börse, marknad, mic",
+    "class": """asset class, security type, asset type, instrument type, asset category, type,
+        product type, investment type, holding type, kind, class, category, sec type, anlageklasse,
+        wertpapierart, gattung, typ, classe d'actifs, clase de activo, beleggingscategorie,
+        producttype""",
     "value": """value, market value, mkt value, mkt val, market val, mv, position value,
         current value, net value, net market value, signed value, total value, holding value,
         valuation, dollars, marktwert, kurswert, wert, valeur, valorisation, valor de mercado,
-        controvalore, waarde, 市值, 評価額""",
-    "exposure": "notional, notional value, exposure, net exposure, market exposure",
+        controvalore, waarde, 市值, 評価額, cur val, present value, mark value, net liq,
+        ending value, marktwaarde, marknadsvärde, värde, markedsverdi, verdi, markedsværdi, værdi,
+        markkina-arvo, valore, valeur de marché, wartość, 時価評価額""",
+    "exposure": """notional, notional value, exposure, net exposure, market exposure,
+        exposure value, nominalwert""",
     "quantity": """quantity, qty, shares, units, net quantity, position quantity, share count,
         shares held, number of shares, no of shares, num shares, coins, stück, stückzahl, anzahl,
-        menge, quantité, cantidad, quantità, quantidade, aantal, 数量""",
+        menge, quantité, cantidad, quantità, quantidade, aantal, 数量, units held, quantity held,
+        owned quantity, open quantity, quantity available, shares/par, shares/par value,
+        shares/contracts, par value, face value, contracts, nominal, nominale, stück/nominale,
+        stück/nom, bestand, antal, antall, volym, määrä, ilość, 保有数量, 持有数量, avail units,
+        保有株数""",
+    "pledged": "quantity pledged, pledged quantity, quantity discrepant",
     "amount": "amount, betrag, montant, importe",
-    "weight": "weight, weights, portfolio weight, allocation, gewicht, poids",
+    "weight": """weight, weights, portfolio weight, allocation, gewicht, poids, weighting,
+        weightings, gewichtung, of net assets, percent of nav, pondération, peso""",
     "unclear": "position, pos, net position, size, position size, holdings, balance",
-    "side": "side, long/short, long or short, l/s, direction, buy/sell, b/s, position side",
+    "price": """price, last price, market price, mark price, current price, close price,
+        closing price, share price, last, mark, close, closing, ltp, kurs, aktueller kurs, akt kurs,
+        slotkoers, schlusskurs, koers, cours, precio, prezzo, senaste, senaste kurs, siste kurs,
+        previous closing price, mkt price, bewertungskurs, 現在値""",
+    "cost": "cost price, average cost, avg cost, average price, purchase price, gav, gak",
+    "side": """side, long/short, long or short, l/s, direction, buy/sell, b/s, position side,
+        position direction""",
     "multiplier": "multiplier, mult, contract multiplier, contract size, point value",
     "strike": "strike, strike price",
-    "currency": "currency, ccy, währung, devise",
-    "date": "date, as of, as of date, report date, position date",
+    "right": "put/call, call/put, option type, right",
+    "expiry": "expiry, expiration, expiration date, expiry date, exp date, exp",
+    "maturity": "maturity, maturity date, fälligkeit",
+    "underlying": "underlying symbol, underlying, underlying ticker",
+    "delta": "delta, option delta",
+    "position_delta": "position delta, net delta",
+    "currency": """currency, ccy, währung, devise, currency primary, valuta, valuutta, divisa,
+        moneda, moeda, currency code, market value currency, value currency, valuation currency""",
+    "own_currency": """market currency, local currency, trading currency, instrument currency,
+        price currency, market price currency, security currency, currency of price, marktwährung,
+        handelswährung, beursvaluta, devise de marché, local ccy""",
+    "account_currency": "base currency, account currency, portfolio currency, base ccy",
+    "rate_to_base": "fx rate to base, rate to base, fx to base",
+    "rate": "fx rate, exchange rate, fx, wechselkurs, devisenkurs, conversion rate",
+    "date": "date, as of, as of date, report date, position date, holdings date, cob date",
+    "trade": """transaction type, transaction, trans code, transaction date, activity date,
+        order id, order no, order type, trade id, exec time, proceeds, date sold, closed date,
+        ordernummer, orderart, transaktionsart, transaktionstyp""",
+    "perhaps_trade": "trade date, settlement date, settle date, action, commission, date/time",
 }
-_ROLES = roles_by_key(_NAMES)
-_MONEY = r"[$€£¥]|(?<![a-z])(?:usd|eur|gbp|jpy|chf|cad|aud|hkd|inr|cny)(?![a-z])"
-_ANNOTATION = re.compile(rf"\s*[(\[].*[)\]]|(?:\bin )?(?:{_MONEY})")
+# A name is known without its accented letters too, which a file in an unknown code page loses.
+_ROLES = roles_by_key(
+    {role: re.sub("[À-ž]", "", names) for role, names in _NAMES.items()}
+) | roles_by_key(_NAMES)
+_MONEY = rf"[$€£¥]|(?<![a-z])(?:{CODES.lower()})(?![a-z])"
+_BASE = r"\bin ?base|\bbase\b|(?:account|portfolio|reporting) c(?:urren)?cy"
+_LOCAL = r"\blo[ck]al(?:e|er)?\b"
+_ANNOTATION = re.compile(
+    rf"\s*[(\[].*[)\]]|(?:\b(?:in|en|em|i|w) )?(?:{_MONEY}|(?:{_BASE}|{_LOCAL})(?: c(?:urren)?cy)?)"
+)
 _SCALED = re.compile(r"[(\[].*(?:000|\bk\b|\bmm?\b|\b[mb]n\b|thousand|million).*[)\]]")
-_HEADER_WITHIN = 100
+_IDENTITIES = ("ticker", "label", "isin", "code")
+_ANNOTATED_DEMOTION = 1000
 
 
-class Columns(NamedTuple):
-    rows_above: int
-    """The header is the last of them."""
+@dataclass(frozen=True)
+class Columns:
     names: Row
+    by_role: dict[str, list[int]]
+    """The likeliest first."""
     places: dict[str, int]
-    """By role: `symbol`, `value` or `quantity` or both, and any other that it has."""
+    """The column that is read for each role. `symbol` is the best of those that name a holding."""
     assumed: str | None
     """What was assumed of a column whose name leaves a doubt."""
+    fault: str | None
+    """Why the amounts cannot be told, though it is a table of holdings."""
+
+    @property
+    def has_amounts(self) -> bool:
+        return "symbol" in self.places and bool(self.amounts)
+
+    @cached_property
+    def tag(self) -> int | None:
+        return tag_of(self.names)
+
+    @cached_property
+    def amounts(self) -> list[int]:
+        return [self.places[r] for r in ("value", "quantity", "exposure") if r in self.places]
+
+    @cached_property
+    def value_currency(self) -> str | None:
+        return code_in(self.name_of("value").upper())
+
+    @cached_property
+    def is_converted(self) -> bool:
+        """Whether the names say that the values are in the account's currency."""
+        is_beside_local = self.places.get("local_value") not in (None, self.places.get("value"))
+        return is_beside_local or _names_account_currency(self.name_of("value"))
+
+    def name_of(self, role: str) -> str:
+        return self.names[self.places[role]] if role in self.places else ""
+
+    @property
+    def known(self) -> int:
+        """How many of the names mean something, here or in a file of prices."""
+        ours = {at for each in self.by_role.values() for at in each}
+        return sum(at in ours or is_known(name) for at, name in enumerate(self.names))
 
 
-def find_columns(head: Sequence[Row]) -> Columns:
-    named = None
-    for at, names in enumerate(head[:_HEADER_WITHIN]):
-        places = _places(names)
-        if "symbol" in places and len(names) > 1:
-            named = named or (names, places)
-            assumed = _choose_amounts(names, places)
-            if {"value", "quantity"} & set(places):
-                return Columns(at + 1, names, places, assumed)
-    if named is None:
-        if not any(map(any, head)):
-            raise InputError("It is empty.")
-        raise InputError(
+def tag_of(header: Row) -> int | None:
+    """The column in which a statement of many tables marks each row as `Header` or `Data`."""
+    return next((at for at, cell in enumerate(header[:2]) if cell.casefold() == "header"), None)
+
+
+def columns_of(names: Row) -> Columns:
+    ranked: dict[str, list[tuple[int, int]]] = {}
+    for at, name in enumerate(names):
+        if found := _role(name):
+            ranked.setdefault(found[0], []).append((found[1], at))
+    if "base_value" in ranked and "value" in ranked:
+        ranked.setdefault("local_value", ranked["value"])
+    # A value in the account's currency serves best, and one in the holding's own least.
+    for role in "base_value", "value", "local_value", "exposure":
+        if role in ranked:
+            ranked["value"] = ranked[role]
+            break
+    roles = {role: [at for _, at in sorted(each)] for role, each in ranked.items()}
+    if tickers := by_role(names, "symbol"):
+        roles["ticker"] = [*tickers, *roles.get("ticker", ())]
+    places = {role: each[0] for role, each in roles.items()}
+    if len(names) > 1 and (identity := next((r for r in _IDENTITIES if r in places), None)):
+        places["symbol"] = places[identity]
+    if places.get("exposure") == places.get("value"):
+        places.pop("exposure", None)
+    assumed = _assume_value(names, places)
+    return Columns(names, roles, places, assumed, _fault(names, ranked, places))
+
+
+def refusal(nearest: Columns | None) -> InputError:
+    """For a file with no table of holdings. `nearest` is the first header that names a symbol."""
+    if nearest is None:
+        return InputError(
             "No line names its columns. Start it with `symbol,value` for amounts of money, or "
             "with `symbol,quantity` for numbers of shares."
         )
-    names, places = named
-    if "unclear" in places:
-        raise InputError(
-            f"The column {names[places['unclear']]!r} could hold money or shares. Call it `value` "
-            "or `quantity`."
+    if "unclear" in nearest.places:
+        return InputError(
+            f"The column {nearest.name_of('unclear')!r} could hold money or shares. "
+            "Call it `value` or `quantity`."
         )
-    raise InputError(
-        f"None of its columns ({listed([each for each in names if each])}) is called `value`, for "
-        "money, or `quantity`, for shares. Rename the one that is."
+    return InputError(
+        f"None of its columns ({listed([each for each in nearest.names if each])}) is called "
+        "`value`, for money, or `quantity`, for shares. Rename the one that is."
     )
 
 
-def _places(names: Row) -> dict[str, int]:
-    ranked: dict[str, list[tuple[tuple[bool, int], int]]] = {}
-    for at, name in enumerate(each.casefold()[:200] for each in names):
-        whole = _ROLES.get(name_key(name))
-        role, rank = whole or _ROLES.get(name_key(_ANNOTATION.sub("", name))) or ("", 0)
-        if role in ("amount", "unclear") and re.search(_MONEY, name):
-            role, rank = "value", 100
-        if role and ("%" not in name or role == "weight"):
-            ranked.setdefault(role, []).append(((whole is None, rank), at))
-    if "value" not in ranked and "exposure" in ranked:
-        ranked["value"] = ranked.pop("exposure")
-    for role in "value", "quantity":
-        (best, first), *others = sorted(ranked.get(role, [((False, 0), 0)]))
-        if others and others[0][0] == best:
-            raise InputError(
-                f"Both {names[first]!r} and {names[others[0][1]]!r} could be the {role}. Rename "
-                "or remove one."
-            )
-    places = {role: min(found)[1] for role, found in ranked.items()}
-    if symbols := by_role(names, "symbol") or ([places["label"]] if "label" in places else []):
-        places["symbol"] = symbols[0]
-    return places
+@lru_cache(maxsize=2**12)
+def _role(written: str) -> tuple[str, int] | None:
+    name = _spaced(written[:200])
+    whole = _ROLES.get(name_key(name))
+    role, rank = whole or _ROLES.get(name_key(_ANNOTATION.sub("", name))) or ("", 0)
+    if role in ("amount", "unclear") and re.search(_MONEY, name):
+        role, rank = "value", 100
+    # `Security #` is a broker's own number.
+    if not role or ("%" in name and role != "weight") or ("#" in name and role == "label"):
+        return None
+    if role == "value" and re.search(_LOCAL, name):
+        role = "local_value"
+    elif role == "value" and _names_account_currency(written):
+        role = "base_value"
+    return role, rank + _ANNOTATED_DEMOTION * (whole is None)
 
 
-def _choose_amounts(names: Row, places: dict[str, int]) -> str | None:
+def _names_account_currency(name: str) -> bool:
+    """As `Value in EUR` and `Base Market Value` do."""
+    return bool(code_in(name.upper()) or re.search(_BASE, _spaced(name)))
+
+
+def _spaced(name: str) -> str:
+    """In small letters, with spaces between the words of `PositionValueInBase` or `value_usd`."""
+    return re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", name).casefold()
+
+
+def _assume_value(names: Row, places: dict[str, int]) -> str | None:
     """If no column is a value or a quantity by name, make the next best one the value."""
+    if {"value", "quantity"} & places.keys():
+        return None
+    if "amount" in places:
+        places["value"] = places.pop("amount")
+        return f"{names[places['value']]!r} is read as money. If it is shares, call it `quantity`."
+    if "weight" in places:
+        places["value"] = places.pop("weight")
+        return f"{names[places['value']]!r} is read as money, so figures in money are in its unit."
+    return None
+
+
+def _fault(
+    names: Row, ranked: dict[str, list[tuple[int, int]]], places: dict[str, int]
+) -> str | None:
+    for role in "value", "quantity":
+        found = sorted(ranked.get(role, ()))
+        if len(found) > 1 and found[0][0] == found[1][0]:
+            one, other = (names[at] for _, at in found[:2])
+            return f"Both {one!r} and {other!r} could be the {role}. Rename or remove one."
     if "value" in places and _SCALED.search(names[places["value"]].casefold()):
-        raise InputError(
+        return (
             f"The column {names[places['value']]!r} is in thousands or millions. Give whole "
             "amounts, or call it `value` to get figures in the same unit."
         )
-    if {"value", "quantity"} & set(places):
-        return None
-    if "amount" in places:
-        places["value"] = places["amount"]
-        return f"{names[places['value']]!r} is read as money. If it is shares, call it `quantity`."
-    if "weight" in places:
-        places["value"] = places["weight"]
-        return f"{names[places['value']]!r} is read as money, so figures in money are in its unit."
     return None

@@ -29,6 +29,13 @@ def _override(text: str, metavar: str) -> Any:
     return typer.Option(help=text, metavar=metavar, rich_help_panel="If a file is misread")
 
 
+Decimal = Annotated[str | None, _override("The decimal mark: point or comma.", "MARK")]
+Encoding = Annotated[str | None, _override("Such as cp1252 or shift_jis.", "NAME")]
+Sheet = Annotated[
+    str | None, _override("The sheet of a workbook, or the file in a zip archive.", "NAME")
+]
+
+
 def _flags(
     symbol: Annotated[
         str | None, typer.Option(help="The symbol to pick from several, or to call the only one.")
@@ -51,11 +58,9 @@ def _flags(
     date_format: Annotated[
         str | None, _override("dmy, mdy, ymd, excel, or an epoch's unit: s, ms, us, ns.", "FORMAT")
     ] = None,
-    decimal: Annotated[str | None, _override("The decimal mark: point or comma.", "MARK")] = None,
-    encoding: Annotated[str | None, _override("Such as cp1252 or shift_jis.", "NAME")] = None,
-    sheet: Annotated[
-        str | None, _override("The sheet of a workbook, or the file in a zip archive.", "NAME")
-    ] = None,
+    decimal: Decimal = None,
+    encoding: Encoding = None,
+    sheet: Sheet = None,
 ) -> ReadOptions:
     return ReadOptions(
         symbol=symbol,
