@@ -23,7 +23,7 @@ from intgarch_stream.store import notices
 from intgarch_stream.store.notices import Notice
 
 _ROUND_SECONDS = 0.5
-_PATIENCE_SECONDS = 3
+_PATIENCE_SECONDS, _PATIENCE_SECONDS_IF_FAILING = 2, 0.5
 _MOST_UNSENT = 1000
 
 
@@ -67,8 +67,11 @@ class ProblemBoard:
         if self._is_starting():
             self._watching_since = self._steady()
         refusal = None
+        # Waiting for a Redis that hangs would hold up the notice that says so.
+        is_failing = self._context.problems.open(Kind.redis_failing)
+        patience = _PATIENCE_SECONDS_IF_FAILING if is_failing else _PATIENCE_SECONDS
         try:
-            async with asyncio.timeout(_PATIENCE_SECONDS):
+            async with asyncio.timeout(patience):
                 await self._share()
         except (StoreError, TimeoutError) as error:
             # The episodes go on in memory, since a Redis that fails is itself worth a notice.

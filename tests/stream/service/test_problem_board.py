@@ -196,7 +196,7 @@ async def test_an_outage_waits_in_memory_and_is_told_once_by_two_instances(insta
 
 
 async def test_a_hung_redis_holds_up_no_notice(instances, tmp_path, monkeypatch):
-    monkeypatch.setattr(problem_board, "_PATIENCE_SECONDS", 0.01)
+    monkeypatch.setattr(problem_board, "_PATIENCE_SECONDS_IF_FAILING", 0.01)
     with RedisServer(tmp_path / "own") as server:
         board = instances.start(store := Store(server.url, "intgarch"))
         server.process.send_signal(signal.SIGSTOP)
