@@ -34,6 +34,7 @@ if TYPE_CHECKING:
     from intgarch.forecasting.live import LiveForecast as LiveForecast
     from intgarch.forecasting.online import OnlineModel as OnlineModel
     from intgarch.forecasting.portfolio import portfolio_risk as portfolio_risk
+    from intgarch.forecasting.ranges import Range as Range
     from intgarch.interval.intervals import Interval as Interval
     from intgarch.interval.intervals import Intervals as Intervals
     from intgarch.interval.model import Params as Params
@@ -64,6 +65,7 @@ _NAMES_IN = {
     ".forecasting.live": ["LiveForecast"],
     ".forecasting.online": ["OnlineModel"],
     ".forecasting.portfolio": ["portfolio_risk"],
+    ".forecasting.ranges": ["Range"],
     ".interval.intervals": ["Interval", "Intervals"],
     ".interval.model": ["Params"],
     ".interval.simulation": ["PRESETS", "simulate"],

@@ -111,6 +111,21 @@ LEAST_TAIL_SHARE = 0.5
 # The Pareto shape lies between that of an almost exponential tail and that of Student's t(3).
 LEAST_TAIL_SHAPE, LARGEST_TAIL_SHAPE = 0.01, 1 / 3
 
+# A day's low and high
+
+# Beside the published levels, a fit keeps this one. It lies near the last close, and so tells how
+# often a day opens with a gap that it never fills.
+NEAREST_LEVEL = 15
+# How far the low and the high lie from the last close, in volatilities, at the levels 15, 50, 80,
+# 95 and 99. They are rounded from the days of 37 stocks, funds, coins and currencies.
+TYPICAL_DOWN, TYPICAL_UP = (0.0, 0.55, 1.19, 2.05, 3.17), (0.04, 0.57, 1.16, 1.9, 2.8)
+# They count for this many days, in a fit and in its paths, since markets differ little in them.
+EXCURSION_PRIOR_DAYS = 500
+# Beyond 99%, a distance grows as this power of its rarity, which is 1.8 times by 99.9%.
+EXCURSION_TAIL_SHAPE = 0.26
+# No market's volatility comes near this. The cap keeps a price finite after absurd bars.
+LARGEST_RANGE_VOLATILITY = 2.0
+
 # Correlations
 
 # One average follows a crisis within weeks, and the other remembers years.

@@ -54,6 +54,8 @@ class Forecast(Struct, frozen=True, kw_only=True, gc=False):
     es: dict[str, float]
     scorecard: Summary | None = None
     events: tuple[ComingEvent, ...] = ()
+    low_price: dict[str, float] | None = None
+    high_price: dict[str, float] | None = None
 
     @property
     def paper_volatility(self) -> float | None:

@@ -28,6 +28,7 @@ from intgarch.forecasting.forecast import Forecast
 from intgarch.forecasting.interval_fit import IntervalFit
 from intgarch.forecasting.online import OnlineModel
 from intgarch.forecasting.price_warnings import holiday_warnings, jump_warnings
+from intgarch.forecasting.ranges import Range, RangeQuestion, price_range
 from intgarch.forecasting.saved import damaged, read_fit, write_fit
 from intgarch.forecasting.series import event_mask, forecast_series
 from intgarch.forecasting.summary import Summary, Table
@@ -78,11 +79,14 @@ class Fit(IntervalFit, DayTable):
         return event_mask(self.bars, self._calibration)
 
     def summary(self) -> Summary:
-        """The forecast first, then its horizons, then the estimates and their diagnostics."""
+        """The forecast first, its horizons and its prices, then the estimates and diagnostics."""
         summary = self._summary_of_estimates()
         *estimates, forecast = summary.tables
-        horizons = tables.horizon_table(self.forecast())
-        summary = replace(summary, tables=[forecast, horizons, *estimates])
+        made = self.forecast()
+        prices = tables.price_tables(made, float(self.bars.close[-1]))
+        summary = replace(
+            summary, tables=[forecast, tables.horizon_table(made), *prices, *estimates]
+        )
         if not self.bars.events:
             return summary
         events = tables.event_table(self.bars.events, self._calibration.returns)
@@ -107,6 +111,15 @@ class Fit(IntervalFit, DayTable):
         asset = asset_of(self.bars, self._calibration)
         assert asset is not None
         return symbol_risk(asset, Question(level, days), side, value)
+
+    def range(self, *, level: float = 95, days: int = 1, price: float | None = None) -> Range:
+        """How low and how high the price may go, at a level from 50 to 99.9%, in 1 to 250 days.
+
+        With a `price`, such as a stop, it also gives the probability that this is touched.
+        """
+        asset = asset_of(self.bars, self._calibration)
+        assert asset is not None
+        return price_range(asset, float(self.bars.close[-1]), RangeQuestion(level, days, price))
 
     def online(self, data: object = None) -> OnlineModel:
         """A model that stands at the last bar and takes new days. The fit stays as it is.
@@ -287,6 +300,8 @@ def load_fit(path: str | PathLike[str]) -> Fit:
     figures = *paper, made.return_volatility, *made.var.values(), *made.es.values()
     if not all(0 < each < np.inf for each in figures):
         raise damaged(path, "its forecast is not finite and positive")
+    if not saved.calibration.returns.excursions.are_ordered:
+        raise damaged(path, "its lows and highs are out of order")
     return loaded
 
 

@@ -50,6 +50,10 @@ class Forecast:
     """Expected shortfall, likewise."""
     events: tuple[ComingEvent, ...] = ()
     """The known events within the next 21 trading days."""
+    low_price: dict[str, float] | None = None
+    """Prices that the day's low stays above on `"50"`, `"80"`, `"95"` and `"99"` days in 100."""
+    high_price: dict[str, float] | None = None
+    """Those that its high stays below. Both are None with the flag `no_close` or `closes_only`."""
 
 
 def make_forecast(
@@ -73,6 +77,9 @@ def make_forecast(
     for level, name in LEVEL_NAMES.items():
         quantile, shortfall = tails.at(level)
         var[name], es[name] = quantile * daily, shortfall * daily
+    low_price = high_price = None
+    if bar.close is not None and not calibration.closes_only:
+        low_price, high_price = calibration.returns.excursions.prices(bar.close, daily)
     day, flags = day or calendar.day_after(bar.day).day, flags_of(state, calibration)
     return Forecast(
         symbol=symbol,
@@ -89,6 +96,8 @@ def make_forecast(
         var=var,
         es=es,
         events=events,
+        low_price=low_price,
+        high_price=high_price,
     )
 
 

@@ -59,7 +59,7 @@ def portfolio_risk(
     unused = sorted(found.keys() - matches.symbols)
     if unused and len(matches.series) < len(holdings.names):
         log.warning("There are prices for %s, but no position of that name.", listed(unused))
-    assets = {symbol: it for symbol in matches.symbols if (it := _asset(found[symbol]))}
+    assets = {symbol: it for symbol in matches.symbols if (it := fitted_asset(found[symbol]))}
     valued = value_book(holdings, {symbol: found[symbol].bars for symbol in assets})
     result = Portfolio(valued, assets, question.days).risk(question.level)
     for warning in result.warnings:
@@ -123,7 +123,8 @@ def _listed(prices: Any) -> list[Series]:
     return series
 
 
-def _asset(series: Series) -> Asset | None:
+def fitted_asset(series: Series) -> Asset | None:
+    """Bars with no fit are fitted, or else get the typical parameters."""
     bars, calibration = series
     try:
         calibration = calibrate(bars) if calibration.warming_up else calibration

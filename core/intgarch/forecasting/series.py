@@ -47,7 +47,7 @@ def past_of(bars: Bars, calibration: Calibration) -> Past:
     """Each day since the history's last break that had a forecast."""
     bars, calibration, _ = history_of(bars, calibration)
     if len(bars) < 3:
-        return Past(bars.day[:0], *np.zeros((5, 0)))
+        return Past(bars.day[:0], *np.zeros((len(Past._fields) - 1, 0)))
     return _filtered(bars, calibration).past()
 
 

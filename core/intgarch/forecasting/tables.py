@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from intgarch.forecasting.forecast import Forecast
+from intgarch.forecasting.ranges import price_text
 from intgarch.forecasting.summary import Table
 from intgarch.interval.estimation import Estimate
 from intgarch.interval.estimation.diagnostics import LJUNG_BOX_LAGS, Diagnostic
@@ -67,6 +68,21 @@ def horizon_table(forecast: Forecast) -> Table:
         yearly = volatility * math.sqrt(forecast.days_per_year / int(days))
         rows.append((f"{days} trading days", f"{volatility:.2%}", f"{yearly:.1%}"))
     return Table(("Volatility over the next", "in all", "annualized"), rows)
+
+
+def price_tables(forecast: Forecast, close: float) -> list[Table]:
+    """The day's lows and highs, or no table if the forecast has none."""
+    if not (forecast.low_price and forecast.high_price):
+        return []
+    rows = [
+        (
+            f"{level}% of days",
+            *(price_text(each, close) for each in (low, forecast.high_price[level])),
+        )
+        for level, low in forecast.low_price.items()
+    ]
+    note = f"The last close was {price_text(close, close)}. Each price holds that often by itself."
+    return [Table(("Low and high, on", "low stays above", "high stays below"), rows, note)]
 
 
 def _forecast_rows(

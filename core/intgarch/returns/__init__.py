@@ -6,6 +6,7 @@ packages import only the names below: the model, what its methods give, and what
 
 from intgarch.returns.echo import EchoMemory
 from intgarch.returns.events import ComingEvent
+from intgarch.returns.excursions import RANGE_LEVELS, excursions_of, quantiles_of
 from intgarch.returns.level import LEAST_VOLATILITY, ReturnMemory
 from intgarch.returns.live import OpenDay
 from intgarch.returns.model import HORIZONS, TYPICAL, ReturnModel
@@ -16,6 +17,7 @@ from intgarch.returns.state import ReturnState
 __all__ = [
     "HORIZONS",
     "LEAST_VOLATILITY",
+    "RANGE_LEVELS",
     "TYPICAL",
     "ComingEvent",
     "EchoMemory",
@@ -25,8 +27,10 @@ __all__ = [
     "ReturnMemory",
     "ReturnModel",
     "ReturnState",
+    "excursions_of",
     "move_between",
     "moves_of",
     "one_day_return",
     "one_day_returns",
+    "quantiles_of",
 ]

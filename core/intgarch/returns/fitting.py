@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from msgspec.structs import astuple, replace
@@ -35,10 +36,17 @@ def fit_factors(
     return SeriesFactors(model, bars, moves, start).moves, model, start
 
 
-def fit_recursion(
-    prior: Recursion, moves: Moves, start: float, h: Floats, k: float
-) -> tuple[Recursion, float, Floats]:
-    """The recursion, the scale of h and the shocks, once the moves have their factors."""
+class Fitted(NamedTuple):
+    recursion: Recursion
+    scale_of_h: float
+    volatilities: Floats
+    """The forecast for each move."""
+    shocks: Floats
+    """Each usable return over its forecast."""
+
+
+def fit_recursion(prior: Recursion, moves: Moves, start: float, h: Floats, k: float) -> Fitted:
+    """The moves must have their factors."""
     fitted = _with_fitted_weights(prior, moves.changed(), start)
     scored = ~np.isnan(usable_returns(moves))
     changes = (moves.change / moves.factor)[scored]
@@ -48,9 +56,9 @@ def fit_recursion(
         for each in (_before(after, start), k * h)
     )
     fitted = replace(fitted, scale=_scale(per_level, prior.scale))
-    corrections = correction(_before(fitted.variance_ratios(moves, after, start), 1.0))
-    shocks = per_level / (fitted.scale * corrections[scored])
-    return fitted, k * _scale(per_radius, prior.scale), shocks
+    scales = fitted.scale * correction(_before(fitted.variance_ratios(moves, after, start), 1.0))
+    volatilities, shocks = scales * moves.factor * _before(after, start), per_level / scales[scored]
+    return Fitted(fitted, k * _scale(per_radius, prior.scale), volatilities, shocks)
 
 
 def _capped(moves: Moves, limit: Floats) -> Moves:

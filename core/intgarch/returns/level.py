@@ -220,8 +220,11 @@ def paths(
     drives: Floats,
     volatilities: Floats,
     draws: Iterable[NDArray[np.int64]],
-) -> Iterator[Singles]:
-    """`ReturnModel.simulate`. One recursion, whose weights are arrays, runs all the symbols."""
+) -> Iterator[tuple[Singles, Singles, Singles]]:
+    """`ReturnModel.simulate`. One recursion, whose weights are arrays, runs all the symbols.
+
+    Each day gives each path's return and level, and the unit that turns both into log returns.
+    """
     *weights, reaction, scale, trend, slow = _by_day([_relative(*each) for each in starts])
     recursion = Recursion(Weights(*weights), reaction, scale)
     past_shocks, past_drives = _by_day(shocks), _by_day(drives)
@@ -230,7 +233,7 @@ def paths(
     for volatility, drawn in zip(_by_day(volatilities), draws, strict=True):
         level = np.broadcast_to(level, (len(drawn), len(starts)))
         change = level * past_shocks.take(drawn, axis=0)
-        yield change * (volatility / np.sqrt(np.einsum("ij,ij->j", level, level) / len(drawn)))
+        yield change, level, volatility / np.sqrt(np.einsum("ij,ij->j", level, level) / len(drawn))
         true_range, drive = past_ranges.take(drawn, axis=0), past_drives.take(drawn, axis=0)
         level, trend, slow = recursion.advance(level, trend, slow, change, true_range, drive)
         np.minimum(level, assumed.HIGHEST_LEVEL * level.mean(axis=0), out=level)

@@ -17,10 +17,12 @@ from intgarch.market.recent import Recent, recent_after
 from intgarch.recursion import mean_square_after
 from intgarch.returns import echo, fitting
 from intgarch.returns.events import ComingEvent, EventFactor, factor_of, on_the_day
+from intgarch.returns.excursions import Excursions, excursions_of
+from intgarch.returns.extremes import simulate_extremes
 from intgarch.returns.factors import FactorModel, Factors, Week, days_after
 from intgarch.returns.level import Recursion, ReturnMemory, Singles, Weights, paths
-from intgarch.returns.moves import initial_range, move_between, parkinson_variance
-from intgarch.returns.series import Filtered
+from intgarch.returns.moves import initial_range, move_between, one_day_returns, parkinson_variance
+from intgarch.returns.series import Filtered, Past
 from intgarch.returns.state import ReturnState
 
 HORIZONS = (5, 10, 21)
@@ -67,6 +69,8 @@ class ReturnModel(msgspec.Struct, frozen=True):
     """The weight of the echo, which is 0 for a symbol whose history shows none."""
     early_close: float = 1.0
     """The factor of a short session."""
+    excursions: Excursions = Excursions()
+    """How far a day's low and high lie from the last close, for each unit of volatility."""
 
     def fit(self, bars: Bars, h: Floats, k: float) -> tuple[Self, Floats]:
         """The model that these bars show, drawn towards this one, and their shocks under it.
@@ -74,8 +78,12 @@ class ReturnModel(msgspec.Struct, frozen=True):
         `h` holds the paper's forecast for each bar but the first, and `k` is its parameter.
         """
         moves, factors, start = fitting.fit_factors(self.factor_model, self.recursion, bars)
-        recursion, scale_of_h, shocks = fitting.fit_recursion(self.recursion, moves, start, h, k)
-        return type(self)(**asdict(factors), **asdict(recursion), scale_of_h=scale_of_h), shocks
+        fitted = fitting.fit_recursion(self.recursion, moves, start, h, k)
+        multiples = excursions_of(bars, one_day_returns(bars, moves)) / fitted.volatilities
+        parts = asdict(factors) | asdict(fitted.recursion)
+        excursions = self.excursions.fit(*multiples)
+        model = type(self)(**parts, scale_of_h=fitted.scale_of_h, excursions=excursions)
+        return model, fitted.shocks
 
     def filter(self, bars: Bars, h: Floats | None = None) -> Filtered:
         """Take two or more bars at once, to the same end as `start` and a `step` for each.
@@ -139,7 +147,15 @@ class ReturnModel(msgspec.Struct, frozen=True):
         sets how that size differs from path to path.
         """
         recursions = [(model.recursion, memory) for model, memory in starts]
-        return paths(recursions, shocks, drives, volatilities, draws)
+        days = paths(recursions, shocks, drives, volatilities, draws)
+        return (change * unit for change, _, unit in days)
+
+    def simulate_extremes(self, memory: ReturnMemory, past: Past, volatilities: Floats) -> Floats:
+        """How far each path ever gets below the last close, and above it, as two rows.
+
+        The paths are those of `simulate`, and each of their days has a past day's low and high.
+        """
+        return simulate_extremes(self.recursion, self.excursions, memory, past, volatilities)
 
     def factors_ahead(
         self, state: ReturnState, days: int, first_day: date | None = None

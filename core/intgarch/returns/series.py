@@ -12,6 +12,7 @@ from intgarch.market.calendars.base import Days
 from intgarch.market.events import still_to_come
 from intgarch.market.recent import recents_of
 from intgarch.recursion import mean_squares, spread
+from intgarch.returns.excursions import excursions_of
 from intgarch.returns.factors import FactorModel, SeriesFactors
 from intgarch.returns.level import LEAST_VOLATILITY, Levels, Recursion, correction
 from intgarch.returns.moves import initial_range, moves_of, one_day_returns, parkinson_variance
@@ -32,6 +33,9 @@ class Past(NamedTuple):
     """The share of the day's variance that was due to the symbol's own events."""
     drive: Floats
     """What the day's range, reversal and fall added to the next level, for each unit of level."""
+    down: Floats
+    up: Floats
+    """How far the low lay below the close before, and the high above it. NaN where `change` is."""
 
     def rows(self, rows: slice) -> "Past":
         return Past._make(column[rows] for column in self)
@@ -85,13 +89,17 @@ class Filtered:
         scale = self._recursion.scale * correction(self._variance_ratio[:-1])
         added = np.dot([weights.range, weights.reversal, weights.fall], self._levels.fast_terms[:3])
         drive = spread(added, ~moves.unchanged, 0.0)[1:] / (self.level[:-1] + LEAST_VOLATILITY)
+        changes = one_day_returns(self._bars, moves)
+        down, up = excursions_of(self._bars, changes)
         return Past(
             day=self._bars.day[2:],
-            change=one_day_returns(self._bars, moves)[1:],
+            change=changes[1:],
             volatility=scale * self._forecast_level[:-1] * moves.factor[1:] + LEAST_VOLATILITY,
             factor=moves.factor[1:],
             own=1 - self._factors.past.own[1:] ** -2,
             drive=np.minimum(drive, LARGEST_DRIVE),
+            down=down[1:],
+            up=up[1:],
         )
 
     @cached_property

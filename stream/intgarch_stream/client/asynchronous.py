@@ -26,6 +26,7 @@ from intgarch_stream.store.store import Store
 from intgarch_stream.store.symbols.history import read_history
 
 if TYPE_CHECKING:
+    from intgarch.forecasting.ranges import Range
     from intgarch.risk.results import PortfolioRisk, Risk, Side
 
 log = logging.getLogger(__name__)
@@ -140,6 +141,19 @@ class AsyncClient:
 
         question = Question(level, days)
         return await risk_of_symbol(self._store, check_symbol(symbol), question, side, value)
+
+    async def range(
+        self, symbol: str, *, level: float = 95, days: int = 1, price: float | None = None
+    ) -> "Range":
+        """How low and how high the price may go, at a level from 50 to 99.9%, in 1 to 250 days.
+
+        With a `price`, such as a stop, it also gives the probability that this is touched.
+        """
+        from intgarch.forecasting.ranges import RangeQuestion
+        from intgarch_stream.store.risk import range_of_symbol
+
+        question = RangeQuestion(level, days, price)
+        return await range_of_symbol(self._store, check_symbol(symbol), question)
 
     async def portfolio_risk(
         self,

@@ -110,6 +110,7 @@ class Client:
     get_all = _blocking(AsyncClient.get_all)
     history = _blocking(AsyncClient.history)
     risk = _blocking(AsyncClient.risk)
+    range = _blocking(AsyncClient.range)
     portfolio_risk = _blocking(AsyncClient.portfolio_risk)
     get_live = _blocking(AsyncClient.get_live)
     get_alerts = _blocking(AsyncClient.get_alerts)

@@ -134,6 +134,9 @@ def forecast_of(symbol: str, record: Record) -> Forecast:
         flags = (*flags, "conflicting_prices")
     shared: dict[str, Any] = vars(made) | {"flags": (*flags, *record.flags)}
     as_traded = record.as_traded
+    if record.splits and made.low_price:
+        for side in "low_price", "high_price":
+            shared[side] = {at: as_traded(price, made.day) for at, price in shared[side].items()}
     return Forecast(
         **shared,
         revision=published.revision,

@@ -12,6 +12,7 @@ import msgspec
 from intgarch.errors import InputError, IntGarchError
 from intgarch.files.events import with_more_events
 from intgarch.forecasting.assets import asset_of
+from intgarch.forecasting.ranges import Range, RangeQuestion, price_range
 from intgarch.forecasting.state import State
 from intgarch.market.bars import Bars
 from intgarch.market.positions import Positions
@@ -21,7 +22,7 @@ from intgarch.risk.question import Question
 from intgarch.risk.results import PortfolioRisk, Risk, Side
 from intgarch.risk.valuation import Anchors, Holdings, to_holdings, value_book
 from intgarch_stream.errors import AccessError, StoreError
-from intgarch_stream.ledger.record import forecast_of
+from intgarch_stream.ledger.record import decode_record, forecast_of
 from intgarch_stream.pacing import slices
 from intgarch_stream.store.redis.connection import Script, raising
 from intgarch_stream.store.store import Store
@@ -95,10 +96,21 @@ async def risk_of_portfolio(
 async def risk_of_symbol(
     store: Store, symbol: str, question: Question, side: Side | None, value: float | None
 ) -> Risk:
+    _, _, asset = await _read_one(store, symbol)
+    return await asyncio.to_thread(symbol_risk, asset, question, side, value)
+
+
+async def range_of_symbol(store: Store, symbol: str, question: RangeQuestion) -> Range:
+    stored, bars, asset = await _read_one(store, symbol)
+    close = decode_record(symbol, stored.record).as_traded(float(bars.close[-1]), asset.day)
+    return await asyncio.to_thread(price_range, asset, close, question)
+
+
+async def _read_one(store: Store, symbol: str) -> tuple[StoredSymbol, Bars, Asset]:
     found = await read_symbols(store, [symbol])
     if not found or (decoded := await asyncio.to_thread(found[0].decoded)) is None:
         raise InputError(f"There is no forecast for {symbol}. `intgarch get` lists the symbols.")
-    return await asyncio.to_thread(symbol_risk, decoded[1], question, side, value)
+    return found[0], *decoded
 
 
 async def store_portfolio(store: Store, name: str, message: bytes) -> bool:

@@ -155,7 +155,9 @@ def test_warm_up_h_is_the_plain_recursion_under_the_published_params(bars):
 @pytest.mark.parametrize("calibration", [WARM_UP, FITTED])
 def test_the_unit_of_price_does_not_matter(calibration):
     dear, cheap = (forecast(rescaled(BARS, unit), calibration) for unit in (1e6, 1e-9))
-    assert figures(cheap) == pytest.approx(figures(dear), rel=1e-9)
+    in_units = figures((cheap.low_price, cheap.high_price))
+    expected = [each * 1e15 if each in in_units else each for each in figures(cheap)]
+    assert figures(dear) == pytest.approx(expected, rel=1e-9)
 
 
 def test_the_forecast_finds_a_known_volatility():

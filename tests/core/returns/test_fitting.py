@@ -29,7 +29,7 @@ def test_the_fit_recovers_the_weights_that_made_the_moves():
         memory = truth.step(memory, rows[-1])
     moves = Moves(*map(np.array, zip(*rows, strict=True)))._replace(weekday=np.arange(20_000) % 7)
 
-    model, _, shocks = fit_recursion(TYPICAL.recursion, moves, 0.02, np.full(20_000, 0.01), k=1.7)
+    model, *_, shocks = fit_recursion(TYPICAL.recursion, moves, 0.02, np.full(20_000, 0.01), k=1.7)
     assert astuple(model.weights) == pytest.approx(astuple(truth.weights), abs=0.04)
     assert model.scale == pytest.approx(math.sqrt((1 + 1 / 8) / 3), rel=0.02)
     assert np.mean(shocks**2) == pytest.approx(1, abs=0.01)

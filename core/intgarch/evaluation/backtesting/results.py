@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
+from intgarch.evaluation.backtesting.ranges import RangeScores, range_tables
 from intgarch.evaluation.backtesting.scores import Coverage, Score, coverage_of, score_tables
 from intgarch.market.bars import Floats
 from intgarch.market.calendars.base import Days
@@ -40,6 +41,10 @@ class Backtest(DayTable):
     """Windows that could not be fitted and days that were left out. Show them with the scores."""
     other_var: dict[str, Coverage] = field(default_factory=dict)
     """By name, such as `"97.5%"`, `"short, 99%"` and `"10 days, 99%"`."""
+    prices: dict[str, Floats] = field(default_factory=dict)
+    """The lows and highs for the days of `forecasts`: `"low_price_50"` to `"high_price_99"`."""
+    range: RangeScores | None = None
+    """Their scores. None for a portfolio, and for prices that have only closes."""
 
     @property
     def first_day(self) -> date:
@@ -63,13 +68,14 @@ class Backtest(DayTable):
             "var": {level: coverage._asdict() for level, coverage in self.var.items()},
             "notes": list(self.notes),
             "other_var": {name: coverage._asdict() for name, coverage in self.other_var.items()},
+            "range": self.range and self.range.to_dict(),
         }
 
     def _columns(self) -> dict[str, NDArray[Any]]:
-        return self.forecasts._asdict()
+        return self.forecasts._asdict() | self.prices
 
     def __repr__(self) -> str:
-        tables = score_tables(self.scores, self.var, self.other_var)
+        tables = score_tables(self.scores, self.var, self.other_var) + range_tables([self.range])
         return "\n\n".join([heading(self), *(each.as_text() for each in tables), *self.notes])
 
 

@@ -65,7 +65,7 @@ def fit_garch(bars: Bars, *, gjr: bool) -> Predict:
     if np.count_nonzero(changes) < _LEAST_RETURNS:
         raise FitError("It has too few returns.")
     with warnings.catch_warnings(action="ignore"):
-        model = arch_model(100 * changes, mean="Zero", o=int(gjr), rescale=True)
+        model = arch_model(100 * changes, mean="zero", o=int(gjr), rescale=True)
         result = model.fit(disp="off", show_warning=False)
     if result.convergence_flag:
         raise FitError("The solver of the arch package did not converge.")

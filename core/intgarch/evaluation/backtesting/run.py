@@ -4,6 +4,7 @@ import numpy as np
 from msgspec.structs import astuple
 
 from intgarch.errors import InputError
+from intgarch.evaluation.backtesting.ranges import score_ranges, window_distances
 from intgarch.evaluation.backtesting.results import Backtest, Forecasts, coverages_of
 from intgarch.evaluation.backtesting.rivals import (
     DAYS_AHEAD,
@@ -46,7 +47,7 @@ def backtest(
     order: str | tuple[int, int, int] = (1, 1, 1),
     events: object = None,
 ) -> Backtest:
-    """Score `return_volatility` and its VaR out of sample, beside the paper's H and others.
+    """Score `return_volatility`, its VaR and the lows and highs out of sample, beside rivals.
 
     `data` is `Bars`, or a frame that `to_bars` accepts. Forecasts start after 1,000 days, or after
     half of a series shorter than 2,000. Every `refit_every` days each model is fitted again to the
@@ -57,7 +58,7 @@ def backtest(
     bars, order = with_events(bars, events), check_order(order)
     bars, windows, notes = history_and_windows(bars, window, refit_every)
     changes = _scorable_changes(bars, windows[0].split, notes)
-    forecasts, variances, others, has_event = _ours(bars, windows, order, notes)
+    forecasts, variances, others, has_event, distances = _ours(bars, windows, order, notes)
     unfitted: Predict = forecast_ewma
     for name, fit in rivals().items():
         fits = refit(name, fit, unfitted, bars, windows, notes)
@@ -74,7 +75,8 @@ def backtest(
     var = coverages_of(forecasts, -changes)
     scored = int(np.isfinite(changes).sum())
     other_var = _other_coverages(changes, others) | _by_event(changes, forecasts, has_event)
-    return Backtest(bars.symbol, forecasts, scored, scores, var, tuple(notes), other_var)
+    ranges = score_ranges(bars, distances)
+    return Backtest(bars.symbol, forecasts, scored, scores, var, tuple(notes), other_var, *ranges)
 
 
 def _scorable_changes(bars: Bars, first: int, notes: list[str]) -> Floats:
@@ -114,9 +116,9 @@ def _by_event(changes: Floats, forecasts: Forecasts, has_event: Mask) -> dict[st
 
 def _ours(
     bars: Bars, windows: list[Window], order: Order, notes: list[str]
-) -> tuple[Forecasts, dict[str, Floats], Floats, Mask]:
-    """What the service would have published, its variances, other VaRs, and the event days."""
-    columns, ours, papers, others, has_event = [], [], [], [], []
+) -> tuple[Forecasts, dict[str, Floats], Floats, Mask, list[dict[str, Floats]]]:
+    """What the service would have published, its variances, other VaRs, event days and ranges."""
+    columns, ours, papers, others, has_event, distances = [], [], [], [], [], []
     for (first, split, end), calibration in calibrations(bars, windows, order, notes):
         made, days = forecast_series(bars[first:end], calibration), slice(split - first, -1)
         volatility, daily = made.volatility[days], made.return_volatility[days]
@@ -125,6 +127,7 @@ def _ours(
         ours.append(np.square(list(over.values())))
         others.append(_other_figures(bars[first:split], calibration, over))
         has_event.append(event_mask(bars[split - 1 : end], calibration))
+        distances.append(window_distances(bars[first:end], split - first, calibration, made))
         if calibration.warming_up:
             papers.append(np.outer(DAYS_AHEAD, volatility**2))
         else:
@@ -136,7 +139,7 @@ def _ours(
     if np.isnan(variances[PAPER]).any():
         del variances[PAPER]
         notes.append(CLOSES_ONLY)
-    return forecasts, variances, np.dstack(others), np.hstack(has_event)
+    return forecasts, variances, np.dstack(others), np.hstack(has_event), distances
 
 
 def _other_figures(

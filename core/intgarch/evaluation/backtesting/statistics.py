@@ -1,4 +1,4 @@
-"""The loss, and the tests of whether a difference in it or a breach rate could be chance."""
+"""The losses, and the tests of whether a difference in one or a breach rate could be chance."""
 
 import math
 
@@ -10,10 +10,21 @@ from intgarch.market.bars import Floats
 
 Breaches = NDArray[np.bool_]
 
+SIGNIFICANT = 0.05
+
 
 def qlike(variance: Floats, realized: Floats) -> Floats:
     """`ln σ² + r²/σ²`. Its mean is least for the true variance, however noisy r² is."""
     return np.log(variance) + realized / variance
+
+
+def pinball(quantile: Floats, came: Floats, share: Floats | float) -> Floats:
+    """Its mean is least for the value below which that `share` of outcomes lie.
+
+    >>> pinball(np.array([1.0, 1.0]), came=np.array([0.0, 3.0]), share=0.75)
+    array([0.25, 1.5 ])
+    """
+    return np.maximum(share * (came - quantile), (1 - share) * (quantile - came))
 
 
 def diebold_mariano(differences: Floats, days_ahead: int = 1) -> tuple[float, float]:

@@ -5,9 +5,8 @@ from statistics import fmean
 
 from intgarch.evaluation.backtesting.results import Backtest
 from intgarch.evaluation.backtesting.scores import OURS, PAPER, Coverage, Score, mean_loss_over_es
+from intgarch.evaluation.backtesting.statistics import SIGNIFICANT
 from intgarch.forecasting.summary import Table
-
-SIGNIFICANT = 0.05
 
 
 def tables_of_many(results: Sequence[Backtest]) -> list[Table]:

@@ -124,11 +124,13 @@ def _text(result: "IntervalFit", days_ahead: int | None, on_terminal: bool) -> s
 
 def _in_piped_order(result: "Fit", tables: "list[Table]", with_horizons: bool) -> "list[Table]":
     """Scripts read a pipe by position, so its rows never move and --days-ahead stays last."""
-    from intgarch.forecasting.tables import piped_forecast_table
+    from intgarch.forecasting.tables import piped_forecast_table, price_tables
 
-    _, horizons, parameters, residuals, moments, *others = tables
-    forecast = piped_forecast_table(result.forecast(), result.expected(1)[0])
-    later = [horizons, *others] if with_horizons else others
+    made = result.forecast()
+    prices = price_tables(made, float(result.bars.close[-1]))
+    _, horizons, parameters, residuals, moments, *others = (t for t in tables if t not in prices)
+    forecast = piped_forecast_table(made, result.expected(1)[0])
+    later = [horizons, *others, *prices] if with_horizons else others
     return [parameters, residuals, moments, forecast, *later]
 
 

@@ -9,10 +9,12 @@ from itertools import zip_longest
 from pathlib import Path
 
 from intgarch.evaluation.backtesting.live import LiveBacktest, live_table
+from intgarch.evaluation.backtesting.ranges import MODELS, SIDES, range_tables
 from intgarch.evaluation.backtesting.results import Backtest, heading
 from intgarch.evaluation.backtesting.scores import OURS, Coverage, Score, score_tables
 from intgarch.evaluation.backtesting.tables import tables_of_many
 from intgarch.forecasting.summary import Table
+from intgarch.returns import RANGE_LEVELS
 from intgarch.units import to_datetime
 from intgarch_stream.cli.output.terminal import Format, print_csv, print_table, write_csv
 
@@ -23,6 +25,8 @@ _LEVELS = ("95", "99")
 _CSV_HEADER = (
     *("symbol", "first_day", "last_day", "days", "days_ahead", "model", *Score._fields),
     *(f"var_{level}_{name}" for level in _LEVELS for name in Coverage._fields),
+    *(f"{side}_{level}_rate" for side in SIDES for level in RANGE_LEVELS),
+    *(f"pinball_{model}" for model in MODELS),
 )
 # Scripts read a pipe by position, so there these horizons come before any other.
 _FIRST_IN_A_PIPE = ("1", "5", "21")
@@ -41,6 +45,7 @@ def show(results: Sequence[Backtest], style: Format, lives: Sequence[LiveBacktes
         tables = _tables(results) if sys.stdout.isatty() else _piped_tables(results)
         if (of_live := live_table(lives)).rows:
             tables.append(of_live)
+        tables += range_tables([each.range for each in results])
         for table in tables:
             print(f"\n{table.title}")
             print_table(table.header, table.rows)
@@ -73,22 +78,25 @@ def _piped_tables(results: Sequence[Backtest]) -> list[Table]:
 
 
 def _csv_rows(result: Backtest) -> Iterator[dict[str, object]]:
-    """A row for each horizon and model. The VaR is in the row of our forecast for the next day."""
+    """A row for each horizon and model. The VaR and the range are in our row for the next day."""
     fields = result.to_dict()
-    var = {f"var_{at}_{name}": x for at in _LEVELS for name, x in fields["var"][at].items()}
+    own = {f"var_{at}_{name}": x for at in _LEVELS for name, x in fields["var"][at].items()}
+    if found := fields["range"]:
+        own |= {f"{side}_{at}_rate": it["rate"] for side in SIDES for at, it in found[side].items()}
+        own |= {f"pinball_{model}": it["loss"] for model, it in found["pinball"].items()}
     for ahead, scores in result.scores.items():
         for model, score in scores.items():
             row = {**fields, "days_ahead": ahead, "model": model, **score._asdict()}
-            yield row | var if (ahead, model) == ("1", OURS) else row
+            yield row | own if (ahead, model) == ("1", OURS) else row
 
 
 def write_forecasts(results: Sequence[Backtest], output: Path) -> None:
-    rows = (
-        (result.symbol, *day)
-        for result in results
-        for day in zip(*(getattr(result.forecasts, it).tolist() for it in _COLUMNS), strict=True)
-    )
-    write_csv(output, ("symbol", *_COLUMNS), rows)
+    def days(result: Backtest) -> Iterator[tuple[object, ...]]:
+        columns = *(getattr(result.forecasts, name) for name in _COLUMNS), *result.prices.values()
+        return zip(*(column.tolist() for column in columns), strict=True)
+
+    rows = ((result.symbol, *day) for result in results for day in days(result))
+    write_csv(output, ("symbol", *_COLUMNS, *results[0].prices), rows)
 
 
 def write_live(results: Sequence[LiveBacktest], output: Path) -> None:

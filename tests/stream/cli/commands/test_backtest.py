@@ -27,11 +27,15 @@ async def test_json_and_the_forecasts_file_hold_what_the_library_computes(bare_c
     assert printed["scores"]["5"]["GARCH"] == pytest.approx(expected.scores["5"]["GARCH"]._asdict())
 
     header, *rows = csv.reader(out.read_text().splitlines())
-    assert header == ["symbol", "day", "volatility", "return_volatility", "var_99"]
+    prices = [f"{side}_price_{level}" for side in ("low", "high") for level in (50, 80, 95, 99)]
+    assert header == ["symbol", "day", "volatility", "return_volatility", "var_99", *prices]
+    assert printed["range"]["pinball"]["ATR"] == pytest.approx(
+        expected.range.pinball["ATR"]._asdict()
+    )
     assert [row[:2] for row in rows] == [["ABC", str(day)] for day in expected.forecasts.day]
     for column, name in enumerate(header[2:], 2):
         written = [float(row[column]) for row in rows]
-        assert written == pytest.approx(getattr(expected.forecasts, name), rel=1e-9)
+        assert written == pytest.approx(expected.to_pandas()[name].tolist(), rel=1e-9)
 
 
 async def test_one_file_prints_each_horizon_and_the_var_tests(bare_cli, tmp_path):

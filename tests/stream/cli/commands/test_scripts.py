@@ -76,7 +76,7 @@ async def test_a_summary_leads_with_the_forecast_but_a_piped_fit_keeps_its_rows(
     assert fit.summary().tables[0].rows[0][0] == "return_volatility"
     tables = (await bare_cli("fit", bare_cli.saved(BARS))).out.split("\n\n")[1:]
     firsts = [table.split()[0] for table in tables]
-    assert firsts == ["Parameter", "Residuals", "Moments", "Forecast", "Volatility"]
+    assert firsts == ["Parameter", "Residuals", "Moments", "Forecast", "Volatility", "Low"]
     assert [line[:26].strip() for line in tables[3].splitlines()[2:9]] == [
         *("volatility (the paper's H)", "expected interval, +/-", "return_volatility"),
         *("VaR 95%", "VaR 99%", "expected shortfall 95%", "expected shortfall 99%"),
@@ -111,7 +111,7 @@ async def test_backtest_stops_at_a_day_and_gives_each_score_a_row(bare_cli):
 
 async def test_a_piped_backtest_of_many_symbols_puts_ten_days_after_the_var(bare_cli):
     names = [bare_cli.saved(bars, f"{bars.symbol}.csv") for bars in made_market(2, 300)]
-    _, _, losses, var, later, _ = (await bare_cli("backtest", *names)).out.split("\n\n")
+    _, _, losses, var, later, *_ = (await bare_cli("backtest", *names)).out.split("\n\n")
     assert var.startswith("Value at risk")
     horizons = [{row.split("\t")[1] for row in each.splitlines()[2:]} for each in (losses, later)]
     assert horizons == [{"1", "5", "21"}, {"10"}]
