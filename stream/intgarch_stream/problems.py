@@ -66,7 +66,9 @@ class Kind(Enum):
     candles_failing = "warning", "The venue's candles cannot be had."
     candles_left_out = "warning", "Some of a symbol's latest candles cannot be used."
 
-    prices_missing = "warning", "A name given to `serve` leads to no file."
+    file_held = "error", "A price file looks like another security's, and was not stored."
+    prices_missing = "warning", "A name given to `serve`, or a symbol that it served, has no file."
+    prices_overdue = "warning", "A day has ended, and its prices have not been downloaded."
     prices_refused = "error", "A price file, or a symbol in it, was not stored."
     history_refused = "error", "A history file, or a symbol in it, was not stored."
     events_refused = "error", "The events were not read, or not stored."

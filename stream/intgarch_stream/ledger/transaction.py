@@ -22,7 +22,7 @@ from intgarch_stream.errors import RecordError
 from intgarch_stream.ledger import rows as stored
 from intgarch_stream.ledger.events import Schedule, events_of
 from intgarch_stream.ledger.formats import ROW, Values
-from intgarch_stream.ledger.record import Publication, Record, forecast_of
+from intgarch_stream.ledger.record import OLD_PRICES, Publication, Record, forecast_of
 from intgarch_stream.ledger.rows import Rows, Source
 from intgarch_stream.message import Forecast, Reason
 
@@ -119,6 +119,7 @@ class Transaction:
         bar, real_jump = stored.as_stored(bar), record.splits.get(bar.day) == 1
         if real_jump != bar.real_jump:
             bar = bar._replace(real_jump=real_jump)
+        self.set_flag(OLD_PRICES, False)  # A feed has taken the place of its file.
         self._score(record.state, bar, self._issued_for(bar.day))
         self.update(bars=record.bars + 1, checksum=zlib.crc32(row, record.checksum))
         self._appended += row
@@ -321,7 +322,8 @@ class DayEdit:
     """An edit of one day. For a new day the stored bars are not read, so it takes constant time."""
 
     edit: Edit
-    calendar: Calendar
+    calendar: Calendar | None
+    """The one that the edit moves the symbol to, if any."""
     day: date
 
     def __call__(self, transaction: Transaction) -> None:
@@ -329,6 +331,5 @@ class DayEdit:
 
     def needs_rows(self, record: Record) -> bool:
         is_new_day = record.state is None or self.day > record.state.bar.day
-        return (
-            not is_new_day or record.calendar != self.calendar.name or _has_outdated_state(record)
-        )
+        moves = self.calendar is not None and record.calendar != self.calendar.name
+        return not is_new_day or moves or _has_outdated_state(record)

@@ -3,6 +3,7 @@
 import logging
 from datetime import date
 from functools import partial
+from typing import NamedTuple
 
 from intgarch.errors import FitError
 from intgarch.market.bars import Bars
@@ -11,7 +12,9 @@ from intgarch_stream.config.schema import Config
 from intgarch_stream.feeds.rules import calendar_of
 from intgarch_stream.ledger import edits
 from intgarch_stream.ledger.file_checks import TOLERANCE, Overlap, compare
+from intgarch_stream.ledger.record import OLD_PRICES
 from intgarch_stream.ledger.splits import adjust_bar, adjust_rows
+from intgarch_stream.ledger.take_back import load_in_place
 from intgarch_stream.ledger.transaction import Change, DayEdit, Edit, Transaction
 from intgarch_stream.ledger.undo import keep_undo, undoable
 from intgarch_stream.message import Forecast
@@ -44,25 +47,37 @@ async def fill_gaps(refitter: Refitter, bars: Bars) -> Change | None:
     return await refitter.apply_and_fit(bars.symbol, load, always=True)
 
 
+class _Found(NamedTuple):
+    overlap: Overlap
+    dropped: int
+    left_over: int
+    unused_day: date | None
+
+
 class Loader:
     """Stores each symbol's bars so that `undo` can take them back.
 
-    With `keep_removed`, the days that `intgarch remove --day` dropped stay dropped. The edit
+    A person's file is taken at its word: if it is another security's, it replaces the history. A
+    `watched` file only adds and replaces bars, and leaves out the days that were removed. The edit
     `also` is committed together with each load.
     """
 
     def __init__(
-        self, refitter: Refitter, *, keep_removed: bool = False, also: Edit | None = None
+        self, refitter: Refitter, *, watched: bool = False, also: Edit | None = None
     ) -> None:
-        self._entrance, self._also = edits.WATCHED_FILE if keep_removed else edits.LOAD, also
         self.forecasts: dict[str, Forecast] = {}
-        self._refitter = refitter
-        self._found: dict[str, tuple[Overlap, int, date | None]] = {}
+        self._refitter, self._is_watched, self._also = refitter, watched, also
+        self._found: dict[str, _Found] = {}
 
     async def store(self, bars: Bars) -> None:
+        def edit(transaction: Transaction) -> None:
+            undoable(transaction, partial(self._load, bars=bars), "load")
+            if self._also is not None:
+                self._also(transaction)
+            if not self._is_watched:
+                transaction.set_flag(OLD_PRICES, False)
+
         symbol = bars.symbol
-        load = partial(self._load, bars=bars)
-        edit = partial(undoable, edit=load, command="load")
         change = await self._refitter.apply_and_fit(symbol, edit, always=True)
         log.info("%s: %d bars, %s.", symbol, len(bars), "stored" if change else "nothing new")
         self._warn(symbol, "If the file was another security's, `intgarch undo` takes it back.")
@@ -71,26 +86,38 @@ class Loader:
 
     def _load(self, transaction: Transaction, bars: Bars) -> None:
         before, splits = transaction.rows, transaction.record.splits
-        edits.load_file(transaction, bars, self._entrance)
-        if self._also is not None:
-            self._also(transaction)
+        if self._is_watched:
+            edits.load_file(transaction, bars, edits.WATCHED_FILE)
+        else:
+            load_in_place(transaction, bars)
+        after = transaction.rows
         # The file's splits, dividends and rolls rescale the stored bars, which is no disagreement.
         news = {day: ratio for day, ratio in transaction.record.splits.items() if day not in splits}
         before = edits.join_stubs(transaction, before)
-        before = adjust_rows(transaction, before, dict(bars.adjustments) | news, transaction.rows)
-        overlap = compare(before, transaction.rows)
+        before = adjust_rows(transaction, before, dict(bars.adjustments) | news, after)
+        overlap = compare(before, after)
         is_another = overlap.disagreeing >= max(_MORE_THAN_A_CORRECTION, len(bars) / 2)
-        left_over = len(transaction.rows) - len(bars) if is_another else 0
-        self._found[bars.symbol] = overlap, left_over, _unused_first_day(transaction, bars)
+        self._found[bars.symbol] = _Found(
+            overlap,
+            dropped=len({*before["day"].tolist()} - {*after["day"].tolist()}),
+            left_over=len(after) - len(bars) if is_another else 0,
+            unused_day=_unused_first_day(transaction, bars),
+        )
 
     def _warn(self, symbol: str, remedy: str) -> None:
-        overlap, left_over, unused_day = self._found[symbol]
+        overlap, dropped, left_over, unused_day = self._found[symbol]
         if overlap.disagreeing:
             log.warning(
                 "%s: the file disagrees with %d of the stored bars by more than %.0f%%, and by "
                 "%.1f%% on %s. %s",
                 *(symbol, overlap.disagreeing, 100 * TOLERANCE, 100 * overlap.worst),
                 *(overlap.worst_day, remedy),
+            )
+        if dropped:
+            log.warning(
+                "%s: the stored bars are of another security than the file, so loading it also "
+                "drops %d of them on days that it lacks.",
+                *(symbol, dropped),
             )
         if unused_day:
             log.warning(
@@ -128,7 +155,7 @@ class DryRun(Loader):
         symbol = bars.symbol
         self._load(await read_transaction(self._refitter.writer.store, symbol), bars)
         self._warn(symbol, "Check that it is the same security.")
-        days, counts = bars.day[[0, -1]], self._found[symbol][0][:3]
+        days, counts = bars.day[[0, -1]], self._found[symbol].overlap[:3]
         self.rows.append((symbol, bars.calendar.name, *map(str, (*days, *counts))))
 
 

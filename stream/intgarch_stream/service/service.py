@@ -122,6 +122,7 @@ class Service:
         for feed in self.feeds:
             if any(symbol in engine.symbols for engine in feed.engines):
                 feed.reload_history(symbol)
+        self.files.load_again(symbol)
 
 
 def _make_feed(context: Context, venue: Venue, rules: Rules) -> Feed:

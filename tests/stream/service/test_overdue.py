@@ -10,6 +10,7 @@ from intgarch.files.options import ReadOptions
 from intgarch.market.calendars import get_calendar
 from intgarch.units import DAY, SECOND, to_nanoseconds
 from intgarch_stream.config.schema import Config, RedisConfig, RefitConfig
+from intgarch_stream.problems import Kind
 from intgarch_stream.service.service import Service
 from tests.support.ledger import closing_edit
 from tests.support.loopback import Clock
@@ -45,6 +46,10 @@ def start(cli, store, clock, files_are_finished):
 async def look(service):
     await service.files.update()
     await service.overdue.update()
+
+
+def late(service):
+    return [each.symbols for each in service.context.problems.open(Kind.prices_overdue)]
 
 
 def sent(server):
@@ -93,6 +98,7 @@ async def test_when_downloads_stop_it_is_stale_once_until_the_file_catches_up(
         assert +service.overdue.statuses == {"stale": 1}
         for each in service, start(**sections):
             await look(each)
+            assert late(each) == [("ABC",)]
         first, second = history(server.client, "ABC")
         assert (second["var"], second["reason"]) == (first["var"], "correction")
 
@@ -102,6 +108,7 @@ async def test_when_downloads_stop_it_is_stale_once_until_the_file_catches_up(
             await look(service)
         cli.saved(BARS, "ABC.csv")
         assert "stale" not in await flags_of_the_book()
+        assert late(service) == []
     finally:
         await service.workers.close()
     assert sent(server) == [
@@ -111,6 +118,13 @@ async def test_when_downloads_stop_it_is_stale_once_until_the_file_catches_up(
         ("02-08", 0, "stale"),
         ("02-10", 0, "ok"),
     ]
+
+
+async def test_an_archive_is_stale_but_no_problem(cli, server, start, clock):
+    cli.saved(BARS, "ABC.csv")
+    clock.now += 365 * DAY
+    await look(service := start())
+    assert (sent(server), late(service)) == ([("02-10", 0, "stale")], [])
 
 
 async def test_a_file_that_caught_up_during_a_stop_is_never_stale(cli, server, start, clock):

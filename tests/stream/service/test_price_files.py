@@ -48,7 +48,7 @@ async def test_a_broken_short_or_missing_file_changes_nothing_until_it_is_whole(
     for said, breakage in breakages.items():
         breakage()
         await files.update()
-        assert len(files.problems) == 1 and said in files.problems[0]
+        assert files.problems and all(said in each for each in files.problems)
         assert await cli.bars() == rows_of(BARS[:39])
     save(cli, rescaled(BARS, 0.5))
     await files.update()

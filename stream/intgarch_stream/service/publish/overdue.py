@@ -1,22 +1,25 @@
 """Publishing a forecast as stale when the download that should replace it has not come."""
 
-import logging
 from collections import Counter
 from functools import partial
 
+from intgarch.units import DAY
+from intgarch.wording import listed
 from intgarch_stream.ledger.record import Record, status_of
 from intgarch_stream.ledger.staleness import is_overdue, mark_overdue
 from intgarch_stream.ledger.transaction import Change
 from intgarch_stream.pacing import slices
+from intgarch_stream.problems import Kind
 from intgarch_stream.service.context import Context
 from intgarch_stream.service.sources.price_files import PriceFiles
 from intgarch_stream.store.symbols import records
 
-log = logging.getLogger(__name__)
-
 _ROUND_SECONDS = 1
 _SYMBOLS_PER_SECOND = 500
 _SYMBOLS_PER_TURN = 200
+_MOST_NAMED = 5
+_ARCHIVE_AGE = 30 * DAY
+"""A file that is this far overdue when it is first seen is an archive, not a late download."""
 
 
 class OverdueForecasts:
@@ -30,6 +33,7 @@ class OverdueForecasts:
         """How many symbols had each status in the last round."""
         self._context, self._files = context, files
         self._exempt: dict[str, int] = {}
+        self._late: set[str] = set()
 
     async def run(self) -> None:
         await self._context.chores.run(
@@ -43,22 +47,28 @@ class OverdueForecasts:
         if self._files.is_loading:
             return
         symbols, statuses = await self._context.store.symbols(), Counter[str]()
-        marked: list[str] = []
+        late: set[str] = set()
         for some in slices(symbols, _SYMBOLS_PER_TURN):
             found = await records.read_records(self._context.store, some)
-            changed = await self._mark(found)
-            marked += changed
-            current = (each for each in (found | changed).values() if each.published)
-            statuses.update(map(status_of, current))
+            for symbol, record in (found | await self._mark(found)).items():
+                if record.published:
+                    statuses[status_of(record)] += 1
+                    if self._is_late(symbol, record):
+                        late.add(symbol)
         statuses["no_forecast"] = len(symbols) - statuses.total()
-        self.statuses = statuses
-        if marked:
-            log.warning(
-                "%s%s now stale: the forecast's day has ended, and its prices have not come. "
-                "Check the download or, if that day was a holiday, --calendar.",
-                marked[0],
-                f" and {len(marked) - 1:,} more are" if marked[1:] else " is",
-            )
+        self.statuses, self._late = statuses, late
+        message = (
+            f"The prices of {listed(sorted(late), _MOST_NAMED)} have not come, although the "
+            "forecast's day has ended, so it is stale. Check the download or, if that day was a "
+            "holiday, name the exchange with --calendar."
+        )
+        self._context.problems.report(Kind.prices_overdue, message if late else None, late)
+
+    def _is_late(self, symbol: str, record: Record) -> bool:
+        now = self._context.clock()
+        if status_of(record) != "stale" or not is_overdue(record, now):
+            return False
+        return symbol in self._late or not is_overdue(record, now - _ARCHIVE_AGE)
 
     async def _mark(self, found: dict[str, Record]) -> dict[str, Record]:
         """Returns the new records of those that it has published as stale."""

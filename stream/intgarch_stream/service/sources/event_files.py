@@ -126,7 +126,10 @@ class EventFiles:
     async def _import(self) -> bool:
         """Whether it is done with the files as they are, be they good or bad."""
         context = self._context
-        symbols = [*await context.store.symbols(), *self._expected]
+        stored = await context.store.symbols()
+        # The events are for every stored symbol, and so is their flag.
+        self._note(await context.writer.audit(dict.fromkeys(stored)))
+        symbols = [*stored, *self._expected]
         symbols += [symbol for feed in context.config.feeds for symbol in feed.symbols]
         listings, is_whole = [], True
         for path in self._paths:

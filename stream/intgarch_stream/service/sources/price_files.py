@@ -4,7 +4,6 @@ import itertools
 import logging
 from collections.abc import Sequence
 from dataclasses import replace
-from datetime import date
 from functools import partial
 from pathlib import Path
 
@@ -13,22 +12,26 @@ from intgarch.files.options import ReadOptions
 from intgarch.files.prices.parts import EdgeDays, merged
 from intgarch.market.bars import Bars
 from intgarch.market.calendars import guess_calendar
+from intgarch.wording import listed
 from intgarch_stream.errors import StoreError
+from intgarch_stream.ledger.record import OLD_PRICES
 from intgarch_stream.ledger.staleness import note_overdue
+from intgarch_stream.ledger.transaction import Transaction
 from intgarch_stream.operations.load import Loader, known_calendars
 from intgarch_stream.problems import Kind
 from intgarch_stream.service.context import Context
 from intgarch_stream.service.sources.bar_files import read_bars, read_prices
 from intgarch_stream.service.sources.event_files import EventFiles
 from intgarch_stream.service.sources.file_watch import POLL_SECONDS, FileWatch
+from intgarch_stream.service.sources.flags import Flag
 from intgarch_stream.service.sources.price_names import PriceNames
+from intgarch_stream.service.sources.served_file import KEPT, MOST_NAMED, ServedFile
 
 log = logging.getLogger(__name__)
 
 _FILES_PER_SECOND = 1000  # a large folder is looked at less often
 _POLLS_PER_AUDIT = 8
 _RETRY_SECONDS = 2
-_KEPT = "What is stored stays as it is."
 
 
 class PriceFiles:
@@ -38,34 +41,44 @@ class PriceFiles:
         self, context: Context, events: EventFiles, names: Sequence[str], options: ReadOptions
     ) -> None:
         config = context.config
-        self.names = PriceNames(names, left_out=(*config.events, *config.portfolios.values()))
+        self.names = PriceNames(names, left_out=(*config.events, *config.portfolio_files))
         self.is_loading = bool(names)
         """True until the files that were there at the start have been tried."""
         self.stored: list[str] = []
         """Every symbol in Redis, wherever it came from."""
         self._context, self._events, self._options = context, events, options
-        self._watch = FileWatch(self.names.find)
+        self._files: dict[Path, ServedFile] = {}
+        # A file that has left its folder is still looked for, until it counts as gone.
+        self._watch = FileWatch(lambda: [*self.names.find(), *self._files.copy()])
         self._polls = itertools.count()
-        self._last_days: dict[Path, dict[str, date]] = {}
-        self._loaded: set[str] = set()
         self._edges = EdgeDays()
+        self._flag = Flag(context, OLD_PRICES)
+        self._last_seen_in: dict[str, str] = {}
+        self._dropped: set[str] = set()
+        """The symbols that a file has stopped giving, and that are not flagged yet."""
 
     @property
     def problems(self) -> list[str]:
-        found = self._context.problems.open(Kind.prices_missing, Kind.prices_refused)
-        return [each.message for each in found]
+        kinds = Kind.file_held, Kind.prices_missing, Kind.prices_refused
+        return [each.message for each in self._context.problems.open(*kinds)]
 
     async def run(self) -> None:
         await self._context.chores.run(
             self._poll,
-            lambda: max(POLL_SECONDS, len(self._last_days) / _FILES_PER_SECOND),
+            lambda: max(POLL_SECONDS, len(self._files) / _FILES_PER_SECOND),
             retry=_RETRY_SECONDS,
             writes=True,
         )
 
     async def update(self) -> None:
-        ready = list(filter(self._watch.is_present, await self._watch.look()))
-        self._report_missing()
+        # `intgarch load` takes the flag off, even if it finds nothing new to store.
+        files, loaded = self._files, self._flag.taken_off()
+        self._watch.read_again(path for path in files if files[path].is_worth_another_look(loaded))
+        changed = await self._watch.look()
+        ready = list(filter(self._watch.is_present, changed))
+        for path in files.keys() & set(changed).difference(ready):
+            self._dropped |= files[path].symbols
+            files.pop(path).report()
         try:
             if ready:
                 await self._load(ready)
@@ -73,73 +86,78 @@ class PriceFiles:
             self._watch.read_again(ready)
             raise
         self.is_loading = self.is_loading and bool(self._watch.unfinished)
+        if self.names.given and not self.is_loading:
+            missing = self._missing()
+            self._report_missing(missing)
+            await self._flag.keep_on(missing | self._untaken())
+            self._dropped.clear()
 
     async def audit(self) -> None:
-        """Load everything again if Redis has lost a symbol. One that was removed has a record."""
-        store = self._context.store
-        self.stored = await store.symbols()
-        unlisted = self._loaded.difference(self.stored)
-        found = await store.redis.pipeline([("GET", store.keys.record(s)) for s in unlisted])
-        if lost := [symbol for symbol, each in zip(unlisted, found, strict=True) if each is None]:
-            log.warning("Redis has lost %s, so the files are loaded again.", min(lost))
-            self._loaded.difference_update(lost)
-            self._watch.read_again()
+        """Learn what commands have changed, and write back what Redis has lost."""
+        context = self._context
+        self.stored = await context.store.symbols()
+        symbols = dict.fromkeys([*self.stored, *context.writer.known_records()])
+        for symbol, outcome in (await context.writer.audit(symbols)).items():
+            context.unwritable.note(symbol, outcome)
+
+    def load_again(self, symbol: str) -> None:
+        self._watch.read_again(path for path, it in self._files.items() if symbol in it.symbols)
 
     async def _poll(self) -> None:
-        await self.update()
         if next(self._polls) % _POLLS_PER_AUDIT == 0:
             await self.audit()
+        await self.update()
 
-    def _report_missing(self) -> None:
-        problems, unmatched = self._context.problems, self.names.unmatched
-        for name in unmatched:
-            message = f"There is no price file at {name}. It is loaded as soon as there is one."
-            problems.about(file=name).report(Kind.prices_missing, f"{message} {_KEPT}")
-        for file in {each.file for each in problems.by_subject(Kind.prices_missing)}:
-            if file and file not in unmatched:
-                problems.about(file=file).clear(Kind.prices_missing)
-        for file in {each.file for each in problems.by_subject(Kind.prices_refused)}:
-            if file and not self._watch.is_present(Path(file)):
-                problems.about(file=file).clear(Kind.prices_refused)
+    def _untaken(self) -> set[str]:
+        return {symbol for each in self._files.values() for symbol in each.untaken}
+
+    def _missing(self) -> set[str]:
+        """The stored symbols that had a file, and are in none. Their flag remembers that."""
+        known = self._context.writer.known_records()
+        missing = self._flag.carriers() | (self._dropped & known.keys())
+        return missing.difference(*(each.symbols for each in self._files.values()))
+
+    def _report_missing(self, symbols: set[str]) -> None:
+        by_file: dict[str | None, list[str]] = {name: [] for name in self.names.unmatched}
+        for symbol in sorted(symbols):
+            by_file.setdefault(self._last_seen_in.get(symbol), []).append(symbol)
+        problems = self._context.problems
+        for file in {*by_file, *(each.file for each in problems.by_subject(Kind.prices_missing))}:
+            message = _missing_text(file, by_file[file]) if file in by_file else None
+            about = problems.about(file=file) if file else problems
+            about.report(Kind.prices_missing, message, by_file.get(file, ()))
 
     async def _load(self, ready: Sequence[Path]) -> None:
         context = self._context
+        # A file is judged against the stored bars, so any that Redis has lost must be back first.
+        await self.audit()
         calendars = await known_calendars(context.config, context.store)
         options = replace(self._options, calendar_of=calendars.get)
         parts: dict[str, list[Bars]] = {}
         reader = partial(read_prices, options=options)
-        for path, (series, errors) in (
-            await read_bars(self._watch, ready, reader, self._edges, context.clock)
-        ).items():
-            refusals = [f"{error} {_KEPT}" for error in errors]
-            for bars in self._unless_cut_short(path, series, refusals):
+        read = await read_bars(self._watch, ready, reader, self._edges, context.clock)
+        for path, prices in read.items():
+            file = self._files.setdefault(path, ServedFile(context, path))
+            before = file.symbols
+            for bars in await file.sound_series(prices):
                 parts.setdefault(bars.symbol, []).append(bars)
-            context.problems.about(file=str(path)).report_all(Kind.prices_refused, refusals)
+            self._dropped |= before - file.symbols
+            self._last_seen_in |= dict.fromkeys(file.symbols, str(path))
         await self._events.expect(parts)
-        check_age = partial(note_overdue, now=context.clock())
-        loader = Loader(context.refitter, keep_removed=True, also=check_age)
+        untaken, now = self._untaken(), context.clock()
+
+        def mark(transaction: Transaction) -> None:
+            note_overdue(transaction, now=now)
+            self._flag.put(transaction, transaction.symbol in untaken)
+            self._events.flag(transaction)
+
+        loader = Loader(context.refitter, watched=True, also=mark)
         for symbol, each in parts.items():
             bars = merged(each)
             # Files of a few days each cannot show the symbol's week, but together they can.
             if len(each) > 1 and symbol not in calendars and self._options.calendar is None:
                 bars = replace(bars, calendar=guess_calendar(bars.day))
             await self._store(loader, bars)
-
-    def _unless_cut_short(self, path: Path, series: list[Bars], problems: list[str]) -> list[Bars]:
-        """Half a download of newly adjusted prices would leave a false jump where it ends."""
-        last_days, whole = self._last_days.setdefault(path, {}), []
-        for bars in series:
-            last = bars.bar(-1).day
-            if last < last_days.get(bars.symbol, last):
-                problems.append(
-                    f"{path} seems cut short: {bars.symbol} now ends on {last}, and it ended on "
-                    f"{last_days[bars.symbol]}. {_KEPT} To store the file anyway, run `intgarch "
-                    "load`. To drop a day, run `intgarch remove --day`."
-                )
-            else:
-                last_days[bars.symbol] = last
-                whole.append(bars)
-        return whole
 
     async def _store(self, loader: Loader, bars: Bars) -> None:
         symbol = bars.symbol
@@ -149,7 +167,6 @@ class PriceFiles:
             self._context.unwritable.note(symbol, error)
             return
         self._context.unwritable.note(symbol, None)
-        self._loaded.add(symbol)
         if forecast := loader.forecasts.pop(symbol, None):
             log.info(
                 "%s for %s: return volatility %.2f%% a day, %.1f%% a year.%s",
@@ -157,3 +174,13 @@ class PriceFiles:
                 100 * forecast.return_volatility_annualized,
                 " That day has passed, so it is stale." if forecast.status == "stale" else "",
             )
+
+
+def _missing_text(file: str | None, symbols: Sequence[str]) -> str:
+    if not symbols:
+        return f"There is no price file at {file}. It is loaded as soon as there is one. {KEPT}"
+    return (
+        f"There is no price file for {listed(symbols, MOST_NAMED)} any more"
+        f"{f' (it was {file})' if file else ''}. {KEPT} Put the file back, or drop the symbol with "
+        "`intgarch remove`."
+    )

@@ -27,6 +27,7 @@ Outcome = Change | IntGarchError | None
 """What was written, why it was not, or `None` where there was nothing to write."""
 
 _BATCH = 200
+_RECORDS_PER_TRIP = 250
 _ATTEMPTS = 100
 _LONGEST_STALL_SECONDS = 0.01
 
@@ -100,18 +101,20 @@ class Writer:
         Those that are given a calendar are moved to it.
         """
 
-        def edit(calendar: Calendar | None) -> Edit:
-            if calendar is None:
-                return lambda transaction: None
-            return DayEdit(partial(Transaction.use_calendar, calendar=calendar), calendar, date.max)
+        def move(calendar: Calendar | None, transaction: Transaction) -> None:
+            if calendar is not None:
+                transaction.use_calendar(calendar)
 
-        commands = [("GET", self.store.keys.record(symbol)) for symbol in calendars]
-        found = zip(calendars.items(), await self.store.redis.pipeline(commands), strict=True)
-        wanted = {
-            symbol: edit(calendar)
-            for (symbol, calendar), encoded in found
-            if symbol not in self._seen or self._seen[symbol].encoded != encoded
-        }
+        wanted = {}
+        for some in slices(list(calendars), _RECORDS_PER_TRIP):
+            found = await self.store.redis.pipeline(
+                [("GET", self.store.keys.record(s)) for s in some]
+            )
+            wanted |= {
+                symbol: DayEdit(partial(move, calendars[symbol]), calendars[symbol], date.max)
+                for symbol, encoded in zip(some, found, strict=True)
+                if symbol not in self._seen or self._seen[symbol].encoded != encoded
+            }
         return await self.apply_all(wanted, read={})
 
     def record(self, symbol: str) -> Record | None:
@@ -254,9 +257,6 @@ class Writer:
         self.problems.about(symbol=symbol).report(kind, message)
 
     def _remember(self, symbol: str, snapshot: Snapshot) -> None:
-        # History has come back, whether by this writer or by a command.
-        if (old := self.record(symbol)) and snapshot.record and snapshot.record.bars > old.bars + 1:
-            self._report(Kind.history_lost, symbol, None)
         recent = snapshot.rows[-records.RECENT_BYTES :]
         self._seen[symbol] = Snapshot(snapshot.encoded, snapshot.record, recent)
         if snapshot.record is not None:

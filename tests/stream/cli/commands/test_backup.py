@@ -147,8 +147,7 @@ async def test_the_advice_after_a_loss_works_and_keeps_the_scorecard(cli, server
     (problem,) = book.writer.problems.open()
     assert "`intgarch restore` on a backup" in problem.message
     await cli("restore", "file")
-    await book.writer.audit({"ABC": None})
-    assert (book.writer.problems.open(), await cli.bars()) == ([], rows_of(BARS))
+    assert await cli.bars() == rows_of(BARS)
     assert (latest(server.client, "ABC")["scorecard"], card["days"]) == (card, 10)
 
 
