@@ -21,6 +21,7 @@ import polars as pl
 from intgarch import backtest, get_calendar, read_bars
 from intgarch.files.events import with_events
 from intgarch.files.events.reader import read_events
+from intgarch.files.prices.export import write_bars
 from tools.evidence import write_tables
 
 PAGE = Path(__file__).parents[1] / "docs" / "events.md"
@@ -53,7 +54,7 @@ class Comparison:
         bars = replace(bars, calendar=get_calendar(calendar)) if calendar else bars
         reports = with_events(bars, self._earnings).events
         made = backtest(replace(bars, events=dates(reports) if dates else ())).forecasts
-        old = self._old_forecasts(path, first)
+        old = self._old_forecasts(path, first, bars)
         day, ours, theirs = np.intersect1d(made.day, old["day"].to_numpy(), return_indices=True)
         change = np.diff(np.log(bars.close))[bars.day.searchsorted(day) - 1]
         new, before = made.return_volatility[ours], old["return_volatility"].to_numpy()[theirs]
@@ -63,9 +64,14 @@ class Comparison:
         breaches = -change > made.var_99[ours], -change > old["var_99"].to_numpy()[theirs]
         return Scored(day, difference, *breaches, is_report).only(np.isfinite(change))
 
-    def _old_forecasts(self, path, first):
+    def _old_forecasts(self, path, first, bars):
         saved = self._cache / f"{path.parent.name}-{path.name}.forecasts"
         if not saved.exists():
+            if path.parent.name == "markets":
+                # The release would take a short Sunday for a day, and so forecast other returns.
+                path = saved.with_suffix(".csv")
+                with path.open("w", encoding="utf-8") as stream:
+                    write_bars([bars], stream)
             words = self._command, "backtest", path, "--from", first, "--forecasts", saved
             subprocess.run(words, check=True, capture_output=True)
         return pl.read_csv(saved, try_parse_dates=True)

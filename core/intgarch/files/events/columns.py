@@ -1,6 +1,7 @@
 """Which columns of an event table hold the symbol, the date, the time and the kind."""
 
 import re
+import sys
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -45,6 +46,10 @@ class Columns(NamedTuple):
     """The name of the kind's column, if it is not called `kind` and so may hold something else."""
     economic: bool = False
     """The header is that of an economic calendar."""
+
+    def cells_of(self, row: Row) -> dict[str, str]:
+        """A row's cells by role. A long table repeats them, so each text is held once."""
+        return {role: sys.intern(row[at]) for role, at in self.places.items()}
 
 
 def find_columns(head: Sequence[Row]) -> Columns:

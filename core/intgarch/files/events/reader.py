@@ -52,12 +52,7 @@ def read_events(source: object, options: ReadOptions | None = None) -> list[List
     path = os.fspath(source) if isinstance(source, str | os.PathLike) else None
     label = path or "The frame of events"
     with error_prefix(f"{label}: "):
-        columns, texts = _frame_rows(source) if path is None else _file_rows(path, options)
-        rows = {
-            name: {role: row[at] for role, at in columns.places.items()}
-            for name, row in texts.items()
-            if any(row)
-        }
+        columns, rows = _frame_rows(source) if path is None else _file_rows(path, options)
         if columns.economic and {row.get("symbol", "") for row in rows.values()} <= {"", "*"}:
             raise InputError(
                 f"It is an economic calendar, and not a list of earnings. {_HOW_TO_LIST_RELEASES}"
@@ -104,7 +99,7 @@ def _check_like_earnings(events: Sequence[Event], source: str) -> None:
         log.warning("%s: %s. If they are other events, add a kind column.", source, cause)
 
 
-def _file_rows(path: str, options: ReadOptions) -> tuple[Columns, dict[str, list[str]]]:
+def _file_rows(path: str, options: ReadOptions) -> tuple[Columns, _Rows]:
     rows = {}
     with open_table(path, options, find_columns, "events") as (table, columns):
         batches = table.batches(columns.rows_above, columns.width, {0: pl.String})
@@ -121,11 +116,12 @@ def _file_rows(path: str, options: ReadOptions) -> tuple[Columns, dict[str, list
                     f"{table.row_name(line)} does not have the header's {columns.width} cells. "
                     "Quote any name that holds a comma, or download the file again."
                 )
-            rows[table.row_name(line)] = row
+            if any(row):
+                rows[table.row_name(line)] = columns.cells_of(row)
     return columns, rows
 
 
-def _frame_rows(frame: Any) -> tuple[Columns, dict[str, list[str]]]:
+def _frame_rows(frame: Any) -> tuple[Columns, _Rows]:
     keys = frame if isinstance(frame, Mapping) else getattr(frame, "columns", None)
     if keys is None or hasattr(type(frame), "collect"):
         raise InputError(
@@ -141,7 +137,8 @@ def _frame_rows(frame: Any) -> tuple[Columns, dict[str, list[str]]]:
     if len(set(map(len, named.values()))) > 1:
         raise InputError("Its columns differ in length.")
     _check_length(max(map(len, named.values()), default=0))
-    return find_columns([list(named)]), frame_rows(named.values())
+    columns, texts = find_columns([list(named)]), frame_rows(named.values())
+    return columns, {name: columns.cells_of(row) for name, row in texts.items() if any(row)}
 
 
 def _warn_of_doubtful_kinds(rows: _Rows, columns: Columns, source: str) -> None:
