@@ -56,6 +56,9 @@ EARNINGS_FACTOR, DAY_AFTER_EARNINGS_FACTOR, OTHER_EVENT_FACTOR = 3.2, 1.2, 1.1
 EARLY_CLOSE_FACTOR = 0.75
 # Each of those counts for this many events or early closes, which is a year of earnings.
 PRIOR_EVENTS = 4
+# With more events than this to a day, earnings aside, a kind must show that it moves the price.
+# Below it, chance adds about 1% to the variance at most. A few monthly releases stay below it.
+CROWDED_SHARE = 0.15
 # An event's two days tell its time the better, the larger its factor. One event never settles it,
 # so the log odds that it gives are capped.
 TIMING_SLOPE, MOST_TIMING_EVIDENCE = 3.5, 2.5

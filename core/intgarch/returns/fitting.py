@@ -12,7 +12,7 @@ from intgarch import assumptions as assumed
 from intgarch.interval.estimation.linear import GammaQuasiLikelihood, LinearProblem
 from intgarch.interval.model import MAX_PERSISTENCE
 from intgarch.market.bars import Bars, Floats, Mask
-from intgarch.market.events import EventDay
+from intgarch.market.events import EARNINGS, EventDay, event_days
 from intgarch.returns.events import EventFactor, typical
 from intgarch.returns.factors import FactorModel, SeriesFactors, Week, early_closes
 from intgarch.returns.level import LEAST_VOLATILITY, Recursion, Weights, correction
@@ -26,13 +26,15 @@ def fit_factors(
 ) -> tuple[Moves, FactorModel, float]:
     """The moves as a fit takes them, the factors that they show, and the averages' start."""
     start = initial_range(bars.full_bar(0), bars.full_bar(1))
+    doubted = _crowding_kinds(bars)
+    model = replace(model, events=(*(EventFactor(kind, 1.0) for kind in doubted), *model.events))
     moves = SeriesFactors(model, bars, moves_of(bars), start).moves
     whole = (moves.outage == 0) & ~moves.unchanged
     usual = moves.factor * _before(recursion.levels(moves, start).slow, start)
     moves = _capped(moves, assumed.LARGEST_DAY_IN_FIT * usual)
     ratio = np.maximum(moves.true_range / usual, 1 / assumed.LARGEST_DAY_IN_FIT)
     model = replace(model, week=fit_week(moves.weekday[whole], np.log(ratio[whole])))
-    model = _with_other_factors(model, recursion, bars, moves, start)
+    model = _with_other_factors(model, recursion, bars, moves, start, doubted)
     return SeriesFactors(model, bars, moves, start).moves, model, start
 
 
@@ -118,7 +120,12 @@ def fit_week(weekday: NDArray[np.int64], log_ratio: Floats) -> Week:
 
 
 def _with_other_factors(
-    model: FactorModel, recursion: Recursion, bars: Bars, moves: Moves, start: float
+    model: FactorModel,
+    recursion: Recursion,
+    bars: Bars,
+    moves: Moves,
+    start: float,
+    doubted: Sequence[str],
 ) -> FactorModel:
     """With the factors of events, early closes and the echo. It must already have its week."""
     factors = SeriesFactors(model, bars, moves, start)
@@ -135,7 +142,7 @@ def _with_other_factors(
     variances = np.where(np.isnan(returns), ranges, (ranges + returns) / 2)
     variances[~known] = np.nan
 
-    model = replace(model, events=_fit_events(factors.events, bars, variances, ranges))
+    model = replace(model, events=_fit_events(bars, variances, ranges, doubted))
     if early.any():
         seen = variances[early & known & (factors.past.event == 1)]
         model = replace(model, early_close=min(_drawn_to(assumed.EARLY_CLOSE_FACTOR, seen), 1.0))
@@ -155,15 +162,38 @@ def _drawn_to(prior: float, variances: Sequence[float] | Floats) -> float:
     return math.sqrt(total / (len(variances) + assumed.PRIOR_EVENTS))
 
 
+def _past_events(bars: Bars) -> list[EventDay]:
+    first, last = bars.bar(0).day, bars.bar(-1).day
+    events = event_days(bars.events, bars.calendar)
+    return [each for each in events if first < each.day and each.last_day <= last]
+
+
+def _crowding_kinds(bars: Bars) -> list[str]:
+    """The kinds other than earnings, if there are so many such events that each must prove itself.
+
+    No factor is below 1, so chance only ever raises one. Over many events that adds up, and the
+    fitted scale makes up for it by lowering the days that have none.
+    """
+    kinds = [each.kind for each in _past_events(bars) if each.kind != EARNINGS]
+    return sorted(set(kinds)) if len(kinds) > assumed.CROWDED_SHARE * len(bars) else []
+
+
+def _stands_out(sizes: Sequence[float], variances: Floats, kinds: int) -> bool:
+    """Whether one kind's days are wilder than the wildest of so many kinds' would be by chance."""
+    # Square roots have thin enough tails for their mean to be near normal.
+    own, usual = np.sqrt(np.maximum(sizes, 0)), np.sqrt(variances[~np.isnan(variances)])
+    by_chance = math.sqrt(2 * math.log(kinds) * len(own)) * usual.std()
+    return bool((own - usual.mean()).sum() > by_chance)
+
+
 def _fit_events(
-    events: Sequence[EventDay], bars: Bars, variances: Floats, ranges: Floats
+    bars: Bars, variances: Floats, ranges: Floats, doubted: Sequence[str]
 ) -> tuple[EventFactor, ...]:
     """A factor for each kind that has an event among the days."""
-    days, past = bars.day.tolist(), []
-    for event in events:
-        if days[0] < event.day and event.last_day <= days[-1]:
-            both = np.array([event.day, event.last_day], "datetime64[D]")
-            past.append((event, sorted(set(bars.day[1:].searchsorted(both).tolist()))))
+    past = []
+    for event in _past_events(bars):
+        both = np.array([event.day, event.last_day], "datetime64[D]")
+        past.append((event, sorted(set(bars.day[1:].searchsorted(both).tolist()))))
     fitted = []
     for kind in sorted({event.kind for event, _ in past}):
         prior = typical(kind).factor
@@ -176,6 +206,10 @@ def _fit_events(
         ]
         sizes = [float((variances[rows] - 1).sum() + 1) for _, rows in seen]
         factor = max(_drawn_to(prior, sizes), 1.0)
+        if kind in doubted and not _stands_out(
+            sizes, np.delete(variances, [*drowned]), len(doubted)
+        ):
+            factor = 1.0
         evidence = [_evidence_of_late(event, ranges[rows], factor) for event, rows in seen]
         learnt = EventFactor(kind, factor, _chance_of_late(evidence), len(seen))
         if typical(kind).day_after > 1:
