@@ -212,7 +212,7 @@ def _label_days(ax: "Axes", label: str) -> None:
     from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
     from matplotlib.ticker import PercentFormatter
 
-    locator = AutoDateLocator(minticks=3, maxticks=4 if _is_narrow(ax) else 9)  # type: ignore[no-untyped-call]
+    locator = AutoDateLocator(minticks=3, maxticks=9)  # type: ignore[no-untyped-call]
     ax.xaxis.set_major_locator(locator)
     # Ticks that are months or days name their year, since the data may be of any.
     formats = ["%Y", "%b %Y", *["%Y-%m-%d"] * 4]
@@ -220,6 +220,9 @@ def _label_days(ax: "Axes", label: str) -> None:
         locator, formats=formats, zero_formats=formats, show_offset=False
     )
     ax.xaxis.set_major_formatter(formatter)
+    if _is_narrow(ax):
+        for each in ax.get_xticklabels():
+            each.set(rotation=35, horizontalalignment="right", rotation_mode="anchor")
     ax.yaxis.set_major_formatter(PercentFormatter(xmax=1))
     ax.set_ylabel(label)
 
@@ -253,7 +256,7 @@ def _finish(ax: "Axes", title: str) -> "Axes":
     ax.set_axisbelow(True)
     place: dict[str, Any] = {"loc": "upper right", "ncols": 4, "fontsize": "small"}
     if _is_narrow(ax):
-        place = {"loc": "upper left", "bbox_to_anchor": (0, -0.22 if ax.get_xlabel() else -0.12)}
+        place = {"loc": "upper left", "bbox_to_anchor": (0, -0.3)}
     legend = ax.legend(frameon=False, borderpad=0, **place)
     for line in legend.get_lines():
         line.set_linewidth(2)

@@ -42,8 +42,9 @@ tbody th { font-weight: normal; white-space: normal }
 .warning { background: #fff4e0; border-left: 4px solid #d55e00; padding: .5rem .8rem }
 @media (max-width: 760px) {
   img { max-width: 30rem }
-  table { font-size: 12px }
-  th, td { padding-left: .4rem }
+  body { padding: 0 .5rem }
+  table { font-size: 11px }
+  th, td { padding-left: .3rem }
 }
 """
 
@@ -125,7 +126,7 @@ def _section(title: str, make: Callable[[], str]) -> str:
 def _figure(caption: str, *panels: "Callable[[Axes], Axes]") -> str:
     """Drawn twice: with the panels side by side, and for a phone with one above the other."""
     wide, titles = _picture(panels, (1, len(panels)), (11, 3.4))
-    narrow, _ = _picture(panels, (len(panels), 1), (3.8, 3.3 * len(panels)))
+    narrow, _ = _picture(panels, (len(panels), 1), (3.8, 3.6 * len(panels)))
     return (
         f'<p>{escape(caption)}</p><picture><source media="(max-width: 760px)" srcset="{narrow}">'
         f'<img alt="{escape(titles)}" src="{wide}"></picture>'
@@ -143,7 +144,7 @@ def _picture(
     for draw, ax in zip(
         panels, figure.subplots(*grid, squeeze=False, sharey=True).flat, strict=True
     ):
-        draw(ax).label_outer()
+        draw(ax)
     picture = io.BytesIO()
     figure.savefig(picture, format="png", dpi=160, metadata={"Software": None})
     source = f"data:image/png;base64,{base64.b64encode(picture.getvalue()).decode()}"

@@ -11,7 +11,7 @@ import aiohttp
 import pytest
 
 from intgarch.units import DAY, SECOND, to_nanoseconds
-from intgarch_stream.config.schema import Config, HttpConfig, LiveConfig, RedisConfig
+from intgarch_stream.config.schema import Config, HttpConfig, LiveConfig, RedisConfig, Seconds
 from intgarch_stream.ledger import rows
 from intgarch_stream.service.service import Service
 from intgarch_stream.store.store import open_store
@@ -22,7 +22,7 @@ from tests.support.processes import eventually
 
 NOON = to_nanoseconds(datetime(2020, 1, 31, 12, tzinfo=UTC))
 """On the Friday that follows `made_bars(30)`."""
-USUAL_LIVE = LiveConfig()
+USUAL_LIVE, QUICK_LIVE = LiveConfig(), LiveConfig(Seconds(0.05))
 
 
 def tool(*names):
@@ -98,15 +98,13 @@ class Site(SimpleNamespace):
 
 @asynccontextmanager
 async def running_site(
-    redis_url, *symbols, host="127.0.0.1", now=NOON, live=USUAL_LIVE, **feed_keys
+    redis_url, *symbols, host="127.0.0.1", now=NOON, live=USUAL_LIVE, portfolios=(), **feed_keys
 ):
     """Entered once it is ready. The second on one Redis is a standby."""
     async with Loopback() as venue, open_store(RedisConfig(redis_url)) as store:
         feed = venue.config(*symbols, **{"name": "desk", "guard": False} | feed_keys)
-        config, clock = (
-            Config((feed,), RedisConfig(redis_url), http=HttpConfig(host, 0), live=live),
-            Clock(now),
-        )
+        sections = {"http": HttpConfig(host, 0), "live": live, "portfolios": dict(portfolios)}
+        config, clock = Config((feed,), RedisConfig(redis_url), **sections), Clock(now)
         service = Service(config, store, clock)
         async with serving(service, listen(config.http)) as url, aiohttp.ClientSession() as session:
             task = asyncio.create_task(service.run())

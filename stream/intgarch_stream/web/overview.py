@@ -8,31 +8,32 @@ import asyncio
 import itertools
 import secrets
 import time
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
+from typing import Generic, TypeVar
 
 import msgspec
 from aiohttp import web
 
-from intgarch.forecasting.alerts import Alert
 from intgarch.units import MILLISECOND
+from intgarch_stream import pacing
 from intgarch_stream.errors import StoreError
-from intgarch_stream.pacing import wait_until_set
 from intgarch_stream.redaction import redact
 from intgarch_stream.service.context import Context
-from intgarch_stream.store.live import decode_alerts
+from intgarch_stream.web.alert_list import AlertList
 from intgarch_stream.web.health import NOT_UPDATED, Health
 from intgarch_stream.web.middleware import json_response
 from intgarch_stream.web.paced_reader import PacedReader, Stored, slices
 from intgarch_stream.web.rows import (
+    AlertedRow,
     ForecastRow,
     LiveRow,
     TodayRow,
+    alerted_rows,
     forecast_row,
     live_row,
     today_row,
 )
 
-_ALERTS_SHOWN = 50
 _HEADS_PER_SLICE = 250
 _TRACKS_PER_SLICE = 500
 _REST_PER_SWEEP = 2
@@ -41,11 +42,14 @@ _WAIT_FOR_SWEEP_SECONDS = 0.2
 
 _encode = msgspec.json.Encoder().encode
 
+Row = TypeVar("Row", ForecastRow, TodayRow, LiveRow, AlertedRow)
 
-class Table:
+
+class Table(Generic[Row]):
     """Encoded rows by symbol. A page sends back its last cursor to get only what changed since."""
 
-    def __init__(self) -> None:
+    def __init__(self, kind: type[Row]) -> None:
+        self._kind: type[Row] = kind
         self._rows: dict[str, tuple[int, bytes]] = {}
         self._sources: dict[str, int] = {}
         self._version = 0
@@ -54,7 +58,11 @@ class Table:
     def is_made_from(self, symbol: str, source: bytes | None) -> bool:
         return self._sources.get(symbol, hash(None)) == hash(source)
 
-    def put(self, row: ForecastRow | TodayRow | LiveRow, source: bytes | None = None) -> None:
+    def get(self, symbol: str) -> Row | None:
+        found = self._rows.get(symbol)
+        return found and msgspec.json.decode(found[1], type=self._kind)
+
+    def put(self, row: Row, source: bytes | None = None) -> None:
         self._sources[row.symbol] = hash(source)
         encoded, old = _encode(row), self._rows.get(row.symbol)
         if old is None or old[1] != encoded:
@@ -83,8 +91,10 @@ class Overview:
         self._context = context
         self._health = health
         self._reader = reader
-        self._forecasts, self._today, self._live = Table(), Table(), Table()
-        self._alerts: list[Alert] = []
+        self.alerts = AlertList(reader)
+        self._forecasts, self._today = Table(ForecastRow), Table(TodayRow)
+        self._live, self._alerted = Table(LiveRow), Table(AlertedRow)
+        self._last_alert_days: dict[bytes, bytes] = {}
         self._wanted, self._swept = asyncio.Event(), asyncio.Event()
         self._swept_at: int | None = None
         self._problem: str | None = None
@@ -102,6 +112,7 @@ class Overview:
         try:
             await self._sweep_redis()
             self._problem, self._swept_at = None, self._now()
+            await self.alerts.catch_up()
         except StoreError as error:
             self._problem = redact(str(error))
         self._wanted.clear()
@@ -113,7 +124,7 @@ class Overview:
         """Wait briefly for a sweep. A large table takes longer, and is sent as it stands."""
         self._wanted.set()
         self._swept.clear()
-        await wait_until_set(self._swept, _WAIT_FOR_SWEEP_SECONDS)
+        await pacing.wait_until_set(self._swept, _WAIT_FOR_SWEEP_SECONDS)
         await self._reader.wait_turn()
         return json_response(
             {
@@ -124,7 +135,7 @@ class Overview:
                 "forecasts": self._forecasts.since(request.query.get("forecasts", "")),
                 "today": self._today.since(request.query.get("today", "")),
                 "live": self._live.since(request.query.get("live", "")),
-                "alerts": self._alerts,
+                "alerted": self._alerted.since(request.query.get("alerted", "")),
             }
         )
 
@@ -143,25 +154,16 @@ class Overview:
                     await self._reader.wait_turn()
                     read_here.update(some)
                     for symbol in some:
-                        problem = self._problem_of(symbol, feed.health.refused_symbols)
-                        self._today.put(today_row(symbol, feed.name, problem, engine, behind))
+                        self._today.put(today_row(symbol, feed.name, engine, behind))
         self._today.keep_only(read_here)
 
-    def _problem_of(self, symbol: str, refused: Collection[str]) -> str | None:
-        if symbol in refused:
-            return "The venue does not have this symbol. Check how the config spells it."
-        return self._context.unwritable.reason(symbol)
-
     async def _sweep_redis(self) -> None:
-        reader, keys = self._reader, self._reader.store.keys
+        reader = self._reader
         symbols = await reader.symbols()
         await reader.wait_turn()
         self._forecasts.keep_only(set(symbols))
         self._live.keep_only(set(symbols))
-        (alerts,) = await reader.send(
-            [("XREVRANGE", keys.alerts, "+", "-", "COUNT", _ALERTS_SHOWN)]
-        )
-        self._alerts = [alert for _, alert in decode_alerts(alerts or ()) if alert]
+        await self._sweep_breaches()
         for some in slices(symbols, _HEADS_PER_SLICE):
             heads = {s: head or b"" for s, head in zip(some, await reader.heads(some), strict=True)}
             for new in slices([s for s in some if not self._forecasts.is_made_from(s, heads[s])]):
@@ -169,7 +171,19 @@ class Overview:
                     self._forecasts.put(row, heads[row.symbol])
             for symbol, message in zip(some, await reader.live(some), strict=True):
                 if not self._live.is_made_from(symbol, message):
-                    self._live.put(live_row(symbol, message), message)
+                    last = None if message else self._live.get(symbol)
+                    self._live.put(live_row(symbol, message, last), message)
+
+    async def _sweep_breaches(self) -> None:
+        key = self._reader.store.keys.of("alerted")
+        (last_days,) = await self._reader.send([("HGETALL", key)])
+        if last_days != self._last_alert_days:
+            self._last_alert_days, rows = last_days, alerted_rows(last_days or {})
+            self._alerted.keep_only({row.symbol for row in rows})
+            for some in pacing.slices(rows, _TRACKS_PER_SLICE):
+                await self._reader.wait_turn()
+                for row in some:
+                    self._alerted.put(row)
 
     async def _forecast_rows(self, symbols: Sequence[str]) -> list[ForecastRow]:
         rows, forecasts = [], {}

@@ -65,6 +65,7 @@ async def routes(service: Service) -> AsyncIterator[list[web.RouteDef]]:
         web.get("/api/portfolios/{name}", programs(taking(risk.one_portfolio))),
         web.get("/ui/portfolios", tables(risk.for_dashboard)),
         web.get("/ui/board", tables(overview.news)),
+        web.get("/ui/alerts", tables(overview.alerts.answer)),
         web.get("/ui/symbol", charts(partial(symbol_detail, reader))),
         web.get("/ui/backtest", charts(backtests.answer)),
         *_static_files(),

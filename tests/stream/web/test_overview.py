@@ -73,9 +73,9 @@ async def test_todays_range_is_the_open_days_and_the_last_tick_outlives_it(serve
         await site.trade("ABC", 100, 104, 99, 101, seconds_ago=7)
         await page.until(lambda: page.today and page.today["ABC"].low)
         ticked_at = NOON // 10**6 - 7000
-        assert page.today["ABC"] == TodayRow("ABC", "desk", None, ticked_at, 99, 104, 101, True)
+        assert page.today["ABC"] == TodayRow("ABC", "desk", ticked_at, 99, 104, 101, True)
         site.end_day()
-        await page.until(lambda: page.today["ABC"] == TodayRow("ABC", "desk", None, ticked_at))
+        await page.until(lambda: page.today["ABC"] == TodayRow("ABC", "desk", ticked_at))
 
 
 async def test_with_no_page_open_nothing_is_read_for_it(server):

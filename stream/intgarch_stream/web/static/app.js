@@ -1,11 +1,12 @@
-// Ties the page together: what is searched for, which symbol is open, and the keys.
+// Ties the page together. It is drawn from the service's answers and the address, and nothing else.
 
-import { Overview } from "./overview.js";
+import { change, go, leave, note, onChange, searched, view } from "./address.js";
+import { Alerts } from "./alerts.js";
 import { Detail } from "./detail.js";
-import { byId, choice, el, explain, fill } from "./dom.js";
+import { byId, explain, fill } from "./dom.js";
 import * as format from "./format.js";
 import { showHealth } from "./health.js";
-import { Alerts } from "./live.js";
+import { Overview } from "./overview.js";
 import { Portfolios } from "./portfolios.js";
 import { needsAttention } from "./status.js";
 import { Table } from "./table.js";
@@ -15,23 +16,35 @@ const FILTERS = {
   attention: needsAttention,
   warming: ({ forecast }) => forecast?.status === "warming_up",
 };
+// What else a choice changes: a list that holds other things starts at its top.
+const RESETS = { filter: { row: 0 }, kind: { skip: 0 } };
 
 const wide = matchMedia("(min-width: 1180px)");
 const search = byId("search");
-const overview = new Overview();
+const overview = new Overview(show);
 const detail = new Detail();
-const portfolios = new Portfolios();
-const table = new Table({ onSort: showTable, onMove: select, onOpen: open });
-const alerts = new Alerts(open);
-const filter = choice("filter", "all", narrow);
-const unit = choice("unit", "daily", showTable);
+const portfolios = new Portfolios(overview);
+const alerts = new Alerts(overview.forecasts);
+const table = new Table({ onMove: moveTo, onOpen: open });
 
-const opened = () => new URLSearchParams(location.hash.slice(1)).get("symbol");
-const link = (symbol) => `#${new URLSearchParams({ symbol })}`;
-let selected = opened();
+/** On a wide screen the pane is always there, so it starts on the first symbol with a forecast. */
+function selected() {
+  const first = () => overview.symbols.find((symbol) => overview.forecasts.has(symbol));
+  return view.symbol || view.cursor || (wide.matches && first());
+}
+
+function show() {
+  const problems = showHealth(overview);
+  const opened = view.portfolio || view.symbol;
+  document.title = `${problems ? `(${problems}) ` : ""}${opened && `${opened} · `}intgarch`;
+  showTable();
+  showDetail();
+  alerts.show();
+  portfolios.show();
+}
 
 function showTable() {
-  const wanted = search.value.trim().toLowerCase();
+  const wanted = searched();
   const found = overview.symbols
     .filter((symbol) => symbol.toLowerCase().includes(wanted))
     .map((symbol) => overview.row(symbol));
@@ -40,11 +53,11 @@ function showTable() {
     const passed = found.filter(FILTERS[button.value]);
     fill(button.lastElementChild, format.count(passed.length));
     button.classList.toggle("some", passed.length > 0);
-    if (button.value === filter.value) rows = passed;
+    if (button.value === view.filter) rows = passed;
   }
   // With no feed there is no open day, and its columns would hold only dashes.
   const live = overview.news?.health.feeds.length > 0 || [...overview.live.values()].some(({ day }) => day);
-  table.show(rows, { selected, live, annual: unit.value === "annual" });
+  table.show(rows, { selected: selected(), live, whole: overview.news?.swept_at });
   const all = format.counted(overview.symbols.length, "symbol");
   fill(
     byId("count"),
@@ -55,69 +68,59 @@ function showTable() {
 
 function whyEmpty(found) {
   if (found.length)
-    return [filter.value === "attention" ? "Nothing needs attention" : "No symbol is warming up"];
+    return [view.filter === "attention" ? "No symbol needs attention" : "No symbol is warming up"];
   if (overview.symbols.length)
     return ["No symbol matches", "Symbols are spelt as their venue spells them."];
-  if (overview.disconnected || overview.news?.problem)
+  if (overview.frozen)
     return ["Nothing to show", "The table fills as soon as the forecasts can be read."];
   if (!overview.news?.swept_at || overview.news.health.files.loading) return ["Loading…"];
   return [
     "No symbols yet",
-    "They appear when a feed starts, or when you load their history: ",
-    el("code", {}, "intgarch load FILE"),
+    "They appear when a feed starts, or when you load their history: `intgarch load FILE`",
   ];
 }
 
+/** On a narrow screen the pane covers the table, so the focus goes with whichever is in view. */
 function showDetail() {
-  const visible = wide.matches || opened();
-  document.body.classList.toggle("opened", Boolean(opened()));
-  document.title = opened() ? `${opened()} · intgarch` : "intgarch";
-  if (overview.news) detail.show(visible && selected ? overview.row(selected) : null);
+  const isOpen = Boolean(view.symbol);
+  const isNews = isOpen !== document.body.classList.contains("opened");
+  document.body.classList.toggle("opened", isOpen);
+  if (isNews && !wide.matches) (isOpen ? byId("detail") : table).focus();
+  const symbol = wide.matches ? selected() : view.symbol;
+  if (overview.news) detail.show(symbol ? overview.row(symbol) : null);
 }
 
-function narrow() {
-  table.toTop();
-  showTable();
+function moveTo(symbol) {
+  note(wide.matches ? { symbol } : { cursor: symbol });
+  show();
 }
 
-function select(symbol) {
-  selected = symbol;
-  if (wide.matches) history.replaceState(null, "", link(symbol));
-  table.select(symbol);
-  showDetail();
-}
-
-/** On a narrow screen the pane covers the table, and the browser's Back must uncover it. */
 function open(symbol) {
-  if (!wide.matches) history.pushState({ fromTable: true }, "", link(symbol));
-  select(symbol);
-  if (!wide.matches) byId("detail").focus();
+  if (!wide.matches) note({ cursor: symbol });
+  go({ symbol });
 }
 
 function close() {
-  if (!wide.matches && opened()) {
-    if (history.state?.fromTable) return history.back();
-    history.replaceState(null, "", location.pathname);
-    showDetail();
-  }
-  table.focus();
+  if (!wide.matches && view.symbol) leave("symbol");
+  else table.focus();
 }
 
-addEventListener("hashchange", () => {
-  selected = opened() ?? selected;
-  table.select(selected);
-  showDetail();
-  if (!opened()) table.focus();
-});
-wide.addEventListener("change", showDetail);
+onChange(show);
+wide.addEventListener("change", show);
 byId("back").addEventListener("click", close);
-search.addEventListener("input", narrow);
+for (const group of document.querySelectorAll(".choice")) {
+  group.addEventListener("click", ({ target }) => {
+    const button = target.closest("button");
+    if (button) change({ [group.id]: button.value, ...RESETS[group.id] });
+  });
+}
+search.addEventListener("input", () => change({ search: search.value, row: 0, skip: 0 }));
 search.addEventListener("keydown", (event) => {
   if (!["Enter", "ArrowDown"].includes(event.key) || !table.rows.length) return;
   event.preventDefault();
-  table.toTop();
+  note({ row: 0 });
   table.focus();
-  (event.key === "Enter" ? open : select)(table.rows[0].symbol);
+  (event.key === "Enter" ? open : moveTo)(table.rows[0].symbol);
 });
 addEventListener("keydown", (event) => {
   if (document.querySelector("dialog[open]") || event.ctrlKey || event.metaKey || event.altKey) return;
@@ -129,15 +132,4 @@ addEventListener("keydown", (event) => {
     close();
   }
 });
-
-showHealth(overview);
-showTable();
-overview.follow(() => {
-  if (wide.matches)
-    selected ??= overview.symbols.find((symbol) => overview.forecasts.has(symbol)) ?? null;
-  showHealth(overview);
-  showTable();
-  showDetail();
-  alerts.show(overview.news?.alerts ?? [], overview.forecasts);
-  portfolios.refresh();
-});
+show();

@@ -1,13 +1,14 @@
 // The open symbol's backtest. The service takes some seconds over it, so it comes after the rest.
 
-import { getJson } from "./overview.js";
+import { getJson } from "./service.js";
 
-const PATIENCE_MS = 30_000;
+const PENDING = { pending: true };
 const RETRY_MS = 250;
 
 export class Backtest {
+  /** By the table's forecast, which is a new object whenever the symbol's history has changed. */
+  #results = new WeakMap();
   #wanted = null;
-  #answered = null;
   #asking = false;
   #onChange;
 
@@ -15,24 +16,23 @@ export class Backtest {
     this.#onChange = onChange;
   }
 
-  /** The result, a `problem`, or `pending`. An earlier result stays until the new one is there. */
-  of(symbol) {
-    return this.#answered?.symbol === symbol ? this.#answered.result : { pending: true };
+  /** The result, a `problem`, or `pending`. It is never that of another history. */
+  of(forecast) {
+    return this.#results.get(forecast) ?? PENDING;
   }
 
-  /** `forecast` is the table's row, which is a new object whenever the symbol has changed. */
-  async follow(row) {
-    this.#wanted = row?.forecast?.day ? row : null;
+  async follow(forecast) {
+    this.#wanted = forecast;
     if (this.#asking) return;
     this.#asking = true;
-    while (this.#wanted && !document.hidden && this.#answered?.forecast !== this.#wanted.forecast) {
-      const { symbol, forecast } = this.#wanted;
-      const result = await getJson("ui/backtest", { symbol }, PATIENCE_MS).catch(() => null);
+    while (this.#wanted?.day && !document.hidden && !this.#results.has(this.#wanted)) {
+      const asked = this.#wanted;
+      const result = await getJson("ui/backtest", { symbol: asked.symbol }).catch(() => null);
       if (!result) break; // the table's next update tries again
       if (result.pending) {
         await new Promise((resume) => setTimeout(resume, RETRY_MS));
       } else {
-        this.#answered = { symbol, forecast, result };
+        this.#results.set(asked, result);
         this.#onChange();
       }
     }

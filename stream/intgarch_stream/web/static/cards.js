@@ -1,6 +1,6 @@
 // A symbol's figures, its scorecard and its fit.
 
-import { el, facts } from "./dom.js";
+import { el, facts, figure, prose } from "./dom.js";
 import * as format from "./format.js";
 import { trend } from "./status.js";
 
@@ -12,19 +12,11 @@ const RIVALS = ["EWMA", "GARCH"];
 export const PAPER_HELP =
   "The paper’s volatility of the whole daily range, which is the message’s volatility field. It is not for sizing positions";
 
-export const figure = (name, help, value, small) =>
-  el(
-    "div",
-    { title: help },
-    el("dt", {}, name),
-    el("dd", { class: "big" }, value),
-    el("dd", {}, small),
-  );
-
 export function figures({ forecast, change }, { today, range }) {
   const soFar = today?.low
     ? `${format.price(today.low)} – ${format.price(today.high)}`
     : "no tick yet";
+  const paper = forecast.flags.includes("closes_only") ? null : forecast;
   return [
     figure(
       "Return volatility",
@@ -38,22 +30,22 @@ export function figures({ forecast, change }, { today, range }) {
     figure(
       "Paper’s H",
       PAPER_HELP,
-      el("span", { class: "second" }, percent(forecast.volatility)),
-      `${percent(forecast.volatility_annualized, 1)} a year`,
+      el("span", { class: "second" }, percent(paper?.volatility)),
+      paper ? `${percent(paper.volatility_annualized, 1)} a year` : "needs a range",
     ),
     ...[95, 99].map((level) =>
       figure(
         `VaR ${level}`,
         `The one-day loss exceeded on ${100 - level}% of days, and the expected shortfall on those days`,
-        percent(forecast.var[level]),
-        `ES ${percent(forecast.es[level])}`,
+        format.loss(forecast.var[level]),
+        `ES ${format.loss(forecast.es[level])}`,
       ),
     ),
     today &&
       figure(
         today.partial ? "Range today, partial" : "Range today",
         "From today’s low to its high so far",
-        percent(range),
+        format.range(range),
         soFar,
       ),
   ];
@@ -90,14 +82,14 @@ export function scorecard({ scorecard: card }, backtest) {
   return [
     el("header", {}, el("h3", {}, "Track record"), el("span", { class: "aside" }, "Out of sample")),
     hasRecord && table,
-    el("p", { title: backtest.notes?.join("\n") }, aboutBacktest(backtest), " ", aboutPublished(card)),
+    el("p", { title: backtest.notes?.join("\n").replaceAll("`", "") }, aboutBacktest(backtest), " ", aboutPublished(card)),
     hasRecord && el("p", {}, "QLIKE measures a forecast’s error. Within a column, lower is better."),
   ];
 }
 
 function aboutBacktest({ pending, problem, first_day: first, last_day: last }) {
   if (pending) return "The backtest is running.";
-  if (problem) return problem;
+  if (problem) return prose(problem);
   return `The backtest forecasts each day from ${format.day(first)} to ${format.day(last)} using only earlier prices. Those forecasts were not published.`;
 }
 
@@ -106,10 +98,16 @@ function aboutPublished(card) {
   return card.days < ENOUGH_DAYS && "The published record is still too short to judge.";
 }
 
-export function fit({ forecast: { params }, fit: window, persistence, bars, calendar }) {
+export function fit({ forecast: { params, flags }, fit: window, persistence, bars, calendar }) {
   const weights = (each) => each.map((weight) => weight.toFixed(3)).join(", ") || format.NONE;
   const order = [params.alpha, params.beta, params.gamma].map(({ length }) => length);
   const stored = `${format.counted(bars, "bar")} stored, on the calendar ${calendar}.`;
+  if (flags.includes("closes_only")) {
+    return [
+      el("header", {}, el("h3", {}, "The paper’s fit")),
+      el("p", {}, `There is none, since the paper’s model needs each day’s range. ${stored}`),
+    ];
+  }
   return [
     el(
       "header",

@@ -43,7 +43,7 @@ function dates(days, slot, x) {
   });
 }
 
-/** Shapes from a value for each day. Where a day has none, the shape breaks. */
+/** Shapes from a value, or a pair of bounds, for each day. Where a day has none, the shape breaks. */
 function pen(days, x, y, slot, bottom) {
   const runs = (value) => {
     const found = [[]];
@@ -52,24 +52,23 @@ function pen(days, x, y, slot, bottom) {
     );
     return found.filter((run) => run.length);
   };
-  const points = (run, sign) => {
+  const points = (run) => {
     const [first, last] = [run[0], run.at(-1)];
     const edged = [[first[0] - 0.5, first[1]], ...run, [last[0] + 0.5, last[1]]];
-    return edged.map(([at, value]) => `${x(at).toFixed(1)},${y(sign * value).toFixed(1)}`);
+    return edged.map(([at, value]) => `${x(at).toFixed(1)},${y(value).toFixed(1)}`);
   };
+  const edge = (run, side) => points(run.map(([at, bounds]) => [at, bounds[side]]));
   const path = (name, pieces) => svg("path", { class: name, d: pieces.join("") });
   return {
-    line: (name, value, sign = 1) =>
+    line: (name, value) =>
       path(
         name,
-        runs(value).map((run) => `M${points(run, sign).join("L")}`),
+        runs(value).map((run) => `M${points(run).join("L")}`),
       ),
-    band: (name, value) =>
+    band: (name, bounds) =>
       path(
         name,
-        runs(value).map(
-          (run) => `M${[...points(run, 1), ...points(run, -1).reverse()].join("L")}Z`,
-        ),
+        runs(bounds).map((run) => `M${[...edge(run, 0), ...edge(run, 1).reverse()].join("L")}Z`),
       ),
     bars(name, bounds) {
       const width = Math.min(Math.max(slot * 0.56, 0.7), 9);
@@ -104,7 +103,7 @@ function pen(days, x, y, slot, bottom) {
     dots: (name, value) =>
       runs(value)
         .flat()
-        .map(([at, each]) => svg("circle", { class: name, cx: x(at), cy: y(each), r: 3 })),
+        .map(([at, each]) => svg("circle", { class: name, cx: x(at), cy: y(each), r: 3.5 })),
   };
 }
 
@@ -143,7 +142,10 @@ export class Chart {
     });
   }
 
-  /** `{days, values, shapes, readout}`, of which the last day is the one to come; or `{empty}`. */
+  /**
+   * `{days, values, shapes, readout}`, of which the last day is the one to come; or `{empty}`.
+   * The axis is in plain percentages, so a picture whose values are not also gives a `plain`.
+   */
   show(picture) {
     this.#picture = picture;
     this.#draw();
@@ -152,11 +154,11 @@ export class Chart {
   #draw() {
     const { clientWidth: width, clientHeight: height } = this.#node;
     if (!this.#picture || !width) return;
-    const { days, values, shapes, empty } = this.#picture;
-    if (empty) return fill(this.#node, el("p", { class: "empty" }, empty));
+    const { days, values, shapes, empty, plain = (value) => value } = this.#picture;
+    if (empty) return this.#node.replaceChildren(el("p", { class: "empty" }, empty));
 
     const [right, bottom] = [width - MARGIN.right, height - MARGIN.bottom];
-    const all = days.flatMap(values).filter((value) => value != null);
+    const all = days.flatMap(values).filter(Number.isFinite).map(plain);
     const [low, high] = [1.06 * Math.min(...all, -1e-6), 1.06 * Math.max(...all, 1e-6)];
     // A few days are not stretched over the whole width.
     const slots = Math.max(days.length, 20);
@@ -190,7 +192,7 @@ export class Chart {
         svg("line", { class: "level zero", x1: x(at), x2: x(at), y1: bottom, y2: bottom + 4 }),
         svg("text", { x: x(at), y: height - 4, "text-anchor": "middle" }, label),
       ]),
-      shapes(pen(days, x, y, this.#slot, bottom)).flat(),
+      shapes(pen(days, x, (value) => y(plain(value)), this.#slot, bottom)),
       this.#cursor,
     );
     this.#cursor.setAttribute("y1", MARGIN.top);

@@ -1,16 +1,16 @@
 // The pane of one symbol. Its days are fetched again whenever its forecast changes.
 
-import { getJson } from "./overview.js";
+import { view } from "./address.js";
 import { Backtest } from "./backtest.js";
 import * as cards from "./cards.js";
 import { Chart } from "./chart.js";
-import { byId, choice, el, explain, fill } from "./dom.js";
+import { byId, el, explain, fill } from "./dom.js";
 import * as format from "./format.js";
 import { liveFigures } from "./live.js";
 import * as pictures from "./pictures.js";
-import { badges, conditions, eventNote } from "./status.js";
+import { getJson } from "./service.js";
+import { badges, conditions, eventNote, notes } from "./status.js";
 
-const PATIENCE_MS = 30_000;
 const RETRY_MS = 3000;
 const REASONS = {
   close: "at the close",
@@ -22,22 +22,18 @@ const REASONS = {
 export class Detail {
   #ranges = new Chart(byId("ranges"));
   #outcomes = new Chart(byId("outcomes"));
-  #period = choice("period", matchMedia("(max-width: 640px)").matches ? "60" : "120", () =>
-    this.#drawCharts(),
-  );
-  #backtest = new Backtest(() => {
-    this.#draw();
-    this.#drawCharts();
-  });
+  #backtest = new Backtest(() => this.#draw());
   #row = null;
   /** `{symbol, forecast}`, the row that it answers, with `data` or else an `error`. */
   #loaded = null;
   #loading = false;
+  /** What the charts were last drawn from. */
+  #charted = [];
 
   show(row) {
     this.#row = row;
     this.#load();
-    this.#backtest.follow(row);
+    this.#backtest.follow(row?.forecast);
     this.#draw();
   }
 
@@ -54,47 +50,39 @@ export class Detail {
     if (this.#loading || !forecast?.day || (this.#loaded?.forecast === forecast && !retry)) return;
     this.#loading = true;
     try {
-      this.#loaded = {
-        symbol,
-        forecast,
-        data: await getJson("ui/symbol", { symbol }, PATIENCE_MS),
-      };
+      this.#loaded = { symbol, forecast, data: await getJson("ui/symbol", { symbol }) };
     } catch (failure) {
       const error = failure.refused ? failure.message : "The service does not answer.";
       this.#loaded = { symbol, forecast, error, retryAt: Date.now() + RETRY_MS };
     }
     this.#loading = false;
     this.show(this.#row);
-    this.#drawCharts();
   }
 
   #draw() {
     const [row, data] = [this.#row, this.#data];
-    const known = row?.forecast || row?.today;
-    const notes = known ? [...conditions(row), ...eventNote(row)].filter(({ meaning }) => meaning) : [];
+    const states = row ? conditions(row) : [];
     fill(byId("symbol"), row && el("bdi", {}, row.symbol));
-    fill(byId("badges"), known && badges(row));
+    fill(byId("badges"), (row?.forecast || row?.today) && badges(states));
     fill(byId("provenance"), data && provenance(data.forecast));
-    fill(
-      byId("notes"),
-      notes.map(({ tone, label, meaning }) =>
-        el("p", { class: `banner ${tone}` }, el("strong", {}, label), " ", meaning),
-      ),
-    );
+    fill(byId("notes"), row && notes([...states, ...eventNote(row)]));
     explain(byId("no-detail"), data ? [] : this.#whyEmpty());
     byId("forecast").hidden = !data;
     if (!data) return;
+    const backtest = this.#backtest.of(this.#loaded.forecast);
     byId("live-figures").hidden = !row.live;
+    byId("live-figures").classList.toggle("stopped", row.stopped);
     if (row.live) fill(byId("live-figures"), liveFigures(row));
     fill(byId("figures"), cards.figures(data, row));
-    fill(byId("scorecard"), cards.scorecard(data.forecast, this.#backtest.of(row.symbol)));
+    fill(byId("scorecard"), cards.scorecard(data.forecast, backtest));
     fill(byId("fit"), cards.fit(data));
+    const sources = [data, backtest, view.period];
+    if (sources.some((each, at) => each !== this.#charted[at])) this.#drawCharts(...sources);
+    this.#charted = sources;
   }
 
-  #drawCharts() {
-    if (!this.#data) return;
-    const backtest = this.#backtest.of(this.#row.symbol);
-    const days = pictures.daysOf(this.#data, Number(this.#period.value), backtest);
+  #drawCharts(data, backtest, period) {
+    const days = pictures.daysOf(data, Number(period), backtest);
     this.#ranges.show(pictures.ranges(days));
     this.#outcomes.show(pictures.outcomes(days, backtest.pending));
     byId("forecast").classList.toggle("eventful", days.some(({ events }) => events.length));
@@ -119,8 +107,7 @@ export class Detail {
     if (!row.forecast?.day) {
       return [
         "No forecast yet",
-        "The first comes once two days have closed. To have one now, load its history: ",
-        el("code", {}, "intgarch load FILE"),
+        "The first comes once two days have closed. To have one now, load its history: `intgarch load FILE`",
       ];
     }
     const failed = this.#loaded?.symbol === row.symbol && this.#loaded.error;
@@ -129,7 +116,7 @@ export class Detail {
 }
 
 function provenance({ day, as_of: asOf, reason, revision, published_at: at }) {
-  const published = `published ${REASONS[reason]}, ${format.moment(at)}${revision ? `, revision ${revision}` : ""}`;
+  const published = `published ${REASONS[reason] ?? reason}, ${format.moment(at)}${revision ? `, revision ${revision}` : ""}`;
   return [
     el("strong", {}, `For ${format.longDay(day)}`),
     ` · prices up to ${format.shortDay(asOf)} · `,

@@ -8,10 +8,31 @@ const whole = new Intl.NumberFormat("en-US", { maximumFractionDigits: 0 });
 export const count = (value) => whole.format(value);
 export const counted = (value, noun, plural = `${noun}s`) =>
   `${count(value)} ${value === 1 ? noun : plural}`;
-export const fixed = (value, digits) => value.toFixed(digits).replace("-", "−");
+
+/** The first few of `total` names. */
+export function listed(names, most, total = names.length) {
+  const shown = names.slice(0, most);
+  return shown.join(", ") + (total > shown.length ? ` and ${count(total - shown.length)} more` : "");
+}
+
+/** What rounds to zero has no sign. */
+export function fixed(value, digits) {
+  const size = Math.abs(value).toFixed(digits);
+  const grouped = size.replace(/^\d+/, (units) => whole.format(units));
+  return value < 0 && Number(size) ? `−${grouped}` : grouped;
+}
+
 export const percent = (value, digits = 2) =>
   value == null ? NONE : `${fixed(100 * value, digits)}%`;
-export const signed = (value, digits = 2) => (value > 0 ? "+" : "") + percent(value, digits);
+export const signed = (value, digits = 2) =>
+  (Number((100 * value).toFixed(digits)) > 0 ? "+" : "") + percent(value, digits);
+
+// The service gives log returns, and people read plain percentages: from 100 to 89 is −11%.
+// A volatility is a spread and not a move, so it is shown as it is.
+export const plain = Math.expm1;
+export const move = (logReturn) => (logReturn == null ? NONE : signed(plain(logReturn)));
+export const loss = (logLoss) => (logLoss == null ? NONE : percent(-plain(-logLoss)));
+export const range = (logRange) => (logRange == null ? NONE : percent(plain(logRange)));
 
 export function price(value) {
   const digits = value >= 10 ? { minimumFractionDigits: 2 } : { maximumSignificantDigits: 6 };
@@ -35,8 +56,12 @@ export const isThisYear = (iso) => Number(iso.slice(0, 4)) === new Date().getUTC
 export const shortDay = (iso) => (isThisYear(iso) ? dayAndMonth(iso) : day(iso));
 export const longDay = (iso) => `${WEEKDAYS[new Date(iso).getUTCDay()]} ${day(iso)}`;
 
-export const kind = (name) => name[0].toUpperCase() + name.slice(1).replaceAll("_", " ");
+export const words = (name) => name.charAt(0).toUpperCase() + name.slice(1).replaceAll("_", " ");
 export const times = (factor) => `${factor.toFixed(1)}×`;
 
-export const clock = (milliseconds) => `${new Date(milliseconds).toISOString().slice(11, 19)} UTC`;
-export const moment = (iso) => `${shortDay(iso.slice(0, 10))}, ${iso.slice(11, 19)} UTC`;
+/** A time, with its day unless that is today. */
+export function moment(time) {
+  const [iso, today] = [new Date(time).toISOString(), new Date().toISOString().slice(0, 10)];
+  const clock = `${iso.slice(11, 19)} UTC`;
+  return iso.startsWith(today) ? clock : `${shortDay(iso.slice(0, 10))}, ${clock}`;
+}

@@ -1,23 +1,27 @@
-// Feeds, files and Redis: the pills in the header, the banners, and the dialog with the whole story.
+// The list of problems, the pills in the header, and the dialog with each part's counts.
 
-import { byId, el, facts, fill } from "./dom.js";
+import { byId, dialog, el, facts, fill } from "./dom.js";
 import * as format from "./format.js";
+import { notes, ofProblem } from "./status.js";
 
 const SILENT_SECONDS = 60;
-const BEHIND_MS = 20_000;
-const MOST_BANNERS = 3;
-const WORST_FIRST = ["bad", "warn", "good", "quiet"];
 
-const dialog = byId("health-dialog");
-byId("health").addEventListener("click", () => dialog.showModal());
-dialog.addEventListener("click", ({ target }) => {
-  if (target === dialog || target.closest("button")) dialog.close();
-});
+const report = dialog("health-dialog");
+byId("health").addEventListener("click", () => report.showModal());
 
-function stateOf(feed) {
-  if (feed.role === "starting") return ["warn", "starting"];
-  if (feed.problem) return ["bad", feed.role === "stopped" ? "stopped" : "disconnected"];
-  if (feed.role === "standby") return ["quiet", "standby"];
+/** The service's own, after those that it cannot tell of. */
+function troubles({ problems, news, silent, redisProblem }) {
+  const own = (label, meaning) => ({ tone: "bad", label, meaning });
+  const frozen = news ? `All that is shown is from ${format.moment(news.now)}. ` : "";
+  return [
+    silent && own("The service does not answer.", `${frozen}Check that it is running. This page keeps trying.`),
+    news?.problem && !redisProblem && own("The table cannot be read.", news.problem),
+    ...(problems ?? []).map(ofProblem),
+  ].filter(Boolean);
+}
+
+function feedState(feed) {
+  if (feed.role !== "active") return ["quiet", feed.role];
   if (feed.silent_seconds > SILENT_SECONDS)
     return ["warn", `silent for ${format.age(feed.silent_seconds)}`];
   const rate = feed.ticks_per_second;
@@ -25,53 +29,12 @@ function stateOf(feed) {
   return ["good", rate >= 1.5 ? `${format.count(rate)} ticks/s` : "connected"];
 }
 
-function filesState({ loading, problems }) {
-  if (problems.length) return ["warn", "not all loaded"];
-  return loading ? ["quiet", "loading"] : ["good", "loaded"];
-}
-
-const pill = (name, [tone, text]) =>
-  el(
-    "span",
-    { class: "pill" },
-    el("span", { class: `state ${tone}` }, name),
-    el("span", { class: `says ${tone}` }, text),
-  );
-
-const banner = (tone, title, text) =>
-  el("p", { class: `banner ${tone}` }, el("strong", {}, title), " ", text);
-
-function banners({ news, disconnected }) {
-  if (disconnected) {
-    const frozen = news ? `The figures below are from ${format.clock(news.now)}. ` : "";
-    return [
-      banner(
-        "bad",
-        "The service does not answer.",
-        `${frozen}This page keeps trying, and needs no reload.`,
-      ),
-    ];
-  }
-  if (!news) return [];
-  const redis = news.health.redis_problem ?? news.problem;
-  const down = news.health.feeds.filter(({ problem, role }) => problem && role !== "starting");
-  return [
-    ...(redis ? [banner("bad", "Forecasts are not being updated.", redis)] : []),
-    ...down.map(({ problem }) => banner("warn", "A feed is down.", problem)),
-    ...news.health.files.problems.map((problem) => banner("warn", "A file was not loaded.", problem)),
-  ].slice(0, MOST_BANNERS);
-}
-
 const rejection = (reason) =>
   reason === "held" ? "Held until confirmed" : `Rejected: ${reason.replaceAll("_", " ")}`;
 
 function feedReport(feed) {
   const rejects = Object.entries(feed.rejects).sort(([, a], [, b]) => b - a);
-  return el(
-    "article",
-    {},
-    pill(feed.name, stateOf(feed)),
-    feed.problem && el("p", {}, feed.problem),
+  return [
     feed.role === "standby" &&
       el("p", {}, "Another instance reads this feed, and knows today’s ranges and ticks."),
     facts([
@@ -81,59 +44,57 @@ function feedReport(feed) {
       ["Reconnects", format.count(feed.reconnects)],
       ...rejects.map(([reason, count]) => [rejection(reason), format.count(count)]),
     ]),
-  );
-}
-
-function filesReport(files) {
-  const more = files.count - files.names.length;
-  const names = files.names.join(", ") + (more ? ` and ${format.count(more)} more` : "");
-  return el(
-    "article",
-    {},
-    pill("Files", filesState(files)),
-    el("p", {}, `Loaded again whenever they change: ${names}`),
-    files.problems.map((problem) => el("p", {}, problem)),
-  );
-}
-
-export function showHealth(overview) {
-  const { news, disconnected } = overview;
-  const behind = !news?.swept_at || news.now - news.swept_at > BEHIND_MS;
-  document.body.classList.toggle("frozen", disconnected || Boolean(news?.swept_at && behind));
-  fill(byId("banners"), banners(overview));
-  if (!news || disconnected) {
-    const state = disconnected ? ["bad", "not answering"] : ["quiet", "connecting"];
-    fill(byId("health"), pill("Service", state));
-    fill(byId("health-report"), el("article", {}, pill("Service", state)));
-    return fill(byId("link"));
-  }
-  const { health } = news;
-  const problem = health.redis_problem ?? news.problem;
-  const parts = [
-    ["Redis", problem ? ["bad", "failing"] : ["good", "up"]],
-    ...health.feeds.map((feed) => [feed.name, stateOf(feed)]),
-    ...(health.files.count ? [["Files", filesState(health.files)]] : []),
   ];
-  // Where they do not all fit, those in trouble must be the ones in view.
-  const rank = ([, [tone]]) => Math.min(WORST_FIRST.indexOf(tone), 2);
-  fill(
-    byId("health"),
-    [...parts].sort((a, b) => rank(a) - rank(b)).map((part) => pill(...part)),
+}
+
+const filesReport = ({ names, count }) =>
+  el("p", {}, `Loaded again whenever they change: ${format.listed(names, Infinity, count)}`);
+
+/** Redis, each feed and the files. A part's worst problem outranks the state that it would have. */
+function parts({ health }, problems) {
+  const part = (name, isIts, usual, details) => {
+    const its = problems.filter(isIts);
+    const state = its.length ? [ofProblem(its[0]).tone, its[0].kind.replace(/^(redis|feed)_/, "").replaceAll("_", " ")] : usual;
+    return { pill: () => pill(name, state), details: [notes(its.map(ofProblem)), details] };
+  };
+  const refits = facts([
+    ["Refits", format.count(health.refits)],
+    ["Failed refits", format.count(health.refit_failures)],
+  ]);
+  const { feeds, files } = health;
+  const loaded = files.loading ? ["quiet", "loading"] : ["good", "loaded"];
+  return [
+    part("Redis", ({ kind }) => kind.startsWith("redis_"), ["good", "up"], refits),
+    ...feeds.map((feed) => part(feed.name, (each) => each.feed === feed.name, feedState(feed), feedReport(feed))),
+    files.count > 0 && part("Files", (each) => each.file && !each.portfolio, loaded, filesReport(files)),
+  ].filter(Boolean);
+}
+
+const pill = (name, [tone, text]) =>
+  el(
+    "span",
+    { class: "pill" },
+    el("span", { class: `state ${tone}` }, name),
+    text && el("span", { class: `says ${tone}` }, text),
   );
-  fill(byId("link"), behind && !problem ? "Reading Redis…" : `Updated ${format.clock(news.now)}`);
-  fill(
-    byId("health-report"),
-    el(
-      "article",
-      {},
-      pill(...parts[0]),
-      problem && el("p", {}, problem),
-      facts([
-        ["Refits", format.count(health.refits)],
-        ["Failed refits", format.count(health.refit_failures)],
-      ]),
-    ),
-    health.feeds.map(feedReport),
-    health.files.count > 0 && filesReport(health.files),
-  );
+
+/** Returns how many problems are open. */
+export function showHealth(overview) {
+  const { news, problems, silent, frozen, newest } = overview;
+  const [open, isKnown] = [troubles(overview), news && problems && !silent];
+  const isWell = Boolean(isKnown && !frozen && !open.length);
+  document.body.classList.toggle("frozen", frozen);
+  document.body.classList.toggle("well", isWell);
+  byId("banners").hidden = !open.length;
+  fill(byId("banners"), notes(open));
+
+  const summary = () =>
+    open.length
+      ? pill(format.counted(open.length, "problem"), [open[0].tone])
+      : pill(isWell ? "No problems" : "Reading…", ["good"]);
+  const all = [{ pill: summary }, ...(isKnown ? parts(news, problems) : [])];
+  fill(byId("health"), all.map((each) => each.pill()));
+  fill(byId("health-report"), all.map((each) => el("article", {}, each.pill(), each.details)));
+  fill(byId("link"), newest > 0 && `Newest figure ${format.moment(newest)}`);
+  return open.length;
 }

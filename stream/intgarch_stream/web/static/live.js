@@ -1,35 +1,23 @@
-// What the page shows of the open day: the live forecast, the move against VaR, and the alerts.
+// What the page shows of the open day: the live forecast, and the move against VaR.
 
-import { figure } from "./cards.js";
-import { byId, el, fill, svg } from "./dom.js";
+import { el, figure, svg } from "./dom.js";
 import * as format from "./format.js";
 import { trend } from "./status.js";
 
 const { percent } = format;
 // A loss grows to the left from `zero`, and the VaR's mark stands `limit` away.
 const METER = { width: 50, zero: 36, limit: 22 };
-const KINDS = {
-  var_95: ["warn", "VaR 95", "Loss"],
-  var_99: ["bad", "VaR 99", "Loss"],
-  range: ["warn", "Wide range", "Range"],
-};
 
-const breachTone = ({ breached }) => (breached.includes("99") ? "bad" : breached.length ? "warn" : "");
-const sinceMorning = ({ live, forecast }) => live.volatility / forecast.returnVolatility - 1;
+const breachTone = ({ breach }) => ({ 95: "warn", 99: "bad" })[breach] ?? "";
+export const sinceMorning = ({ live, forecast }) => live.volatility / forecast.returnVolatility - 1;
 
-export function volatilityNow(row, annual) {
+export function moveToday(row) {
   const { live, forecast } = row;
-  if (!live) return format.NONE;
-  const scale = annual ? Math.sqrt(forecast.daysPerYear) : 1;
-  return trend(sinceMorning(row), percent(live.volatility * scale, annual ? 1 : 2));
-}
-
-export function moveToday({ live, forecast }) {
   if (live?.move == null) return format.NONE;
   const { width, zero, limit } = METER;
   const end = Math.min(Math.max(zero + (limit * live.move) / forecast.var99, 0), width);
   const bar = { x: Math.min(end, zero).toFixed(1), width: Math.abs(end - zero).toFixed(1) };
-  const tone = breachTone(live);
+  const tone = breachTone(row);
   return [
     svg(
       "svg",
@@ -38,32 +26,33 @@ export function moveToday({ live, forecast }) {
       svg("rect", { class: "level", y: 3, height: 4, ...bar }),
       svg("rect", { class: "mark", x: zero - limit - 0.5, width: 1, height: 10 }),
     ),
-    el("span", { class: tone }, format.signed(live.move)),
+    el("span", { class: tone }, format.move(live.move)),
   ];
 }
 
 export function liveFigures(row) {
   const { live, forecast } = row;
   const change = sinceMorning(row);
-  const share = live.move < 0 ? `${percent(-live.move / forecast.var99, 0)} of VaR 99` : "";
+  const share = format.plain(live.move) / format.plain(-forecast.var99);
+  const when = row.stopped ? "then" : "now";
   return [
     figure(
-      "Return volatility now",
+      `Return volatility ${when}`,
       "For one trading day from now",
       [percent(live.volatility), trend(change, format.signed(change, 0))],
       `${percent(forecast.returnVolatility)} this morning`,
     ),
     figure(
-      "VaR 99 now",
+      `VaR 99 ${when}`,
       "The loss over one trading day from now that should be exceeded once in a hundred",
-      percent(live.var99),
-      `ES ${percent(live.es99)}`,
+      format.loss(live.var99),
+      `ES ${format.loss(live.es99)}`,
     ),
     figure(
       "Today",
-      "The log return from the last close, and a loss as a share of this morning’s VaR",
-      el("span", { class: `move ${breachTone(live)}` }, format.signed(live.move)),
-      share || `at ${format.price(live.price)}`,
+      "The move from the last close, and a loss as a share of this morning’s VaR",
+      el("span", { class: `move ${breachTone(row)}` }, format.move(live.move)),
+      share > 0 ? `${percent(share, 0)} of VaR 99` : `at ${format.price(live.price)}`,
     ),
     figure(
       "Surprise",
@@ -72,35 +61,4 @@ export function liveFigures(row) {
       "the expected range",
     ),
   ];
-}
-
-export class Alerts {
-  constructor(onOpen) {
-    byId("alert-list").addEventListener("click", ({ target }) => {
-      const symbol = target.closest("button")?.value;
-      if (symbol) onOpen(symbol);
-    });
-  }
-
-  /** `alerts` come newest first. Those of days that have closed are dimmed. */
-  show(alerts, forecasts) {
-    byId("alerts").hidden = !alerts.length;
-    const isPast = ({ symbol, day }) => forecasts.get(symbol)?.day !== day;
-    fill(
-      byId("alert-list"),
-      alerts.map((alert) => el("li", { class: isPast(alert) ? "past" : null }, line(alert))),
-    );
-  }
-}
-
-function line({ symbol, kind, time, value, limit }) {
-  const [tone, label, what] = Object.hasOwn(KINDS, kind) ? KINDS[kind] : ["warn", kind, "Value"];
-  return el(
-    "button",
-    { value: symbol },
-    el("bdi", {}, symbol),
-    el("span", {}, el("span", { class: `badge ${tone}` }, label)),
-    el("span", { class: "what" }, `${what} ${percent(value)}, limit ${percent(limit)}`),
-    el("time", { datetime: time }, format.moment(time)),
-  );
 }

@@ -1,108 +1,119 @@
-// The page's copy of the service's table, kept up to date by asking for what changed.
+// The page's copy of the service's table and problems, kept up to date by asking for what changed.
 
-const POLL_MS = 700;
-const PATIENCE_MS = 8000;
+import { Poll } from "./service.js";
+
+const BEHIND_MS = 10_000;
 const DAY_MS = 86_400_000;
+const CUTS_OFF_PRICES = ["feed_disconnected", "feed_stopped", "feed_unreadable"];
 const collator = new Intl.Collator("en", { numeric: true });
 
 // The fields of each kind of row, in the order of rows.py.
 const FIELDS = {
-  forecasts: [
-    "symbol",
-    "status",
-    "flags",
-    "day",
-    "volatility",
-    "change",
-    "var99",
-    "radius",
-    "daysPerYear",
-    "events",
-    "returnVolatility",
-  ],
-  today: ["symbol", "feed", "problem", "tickedAt", "low", "high", "last", "partial"],
-  live: [
-    "symbol",
-    "day",
-    "flags",
-    "breached",
-    "price",
-    "move",
-    "surprise",
-    "volatility",
-    "var99",
-    "es99",
-  ],
+  forecasts:
+    "symbol status flags day asOf time revision volatility change var99 radius daysPerYear events returnVolatility",
+  today: "symbol feed tickedAt low high last partial",
+  live: "symbol expired day time flags breached price move surprise volatility var99 es99",
+  alerted: "symbol day level",
 };
-
-export async function getJson(path, query, patience = PATIENCE_MS) {
-  const signal = AbortSignal.timeout(patience);
-  const response = await fetch(`${path}?${new URLSearchParams(query)}`, { signal });
-  const body = await response.json();
-  if (!response.ok) throw Object.assign(new Error(body.error), { refused: true });
-  return body;
-}
 
 export class Overview {
   forecasts = new Map();
   today = new Map();
   live = new Map();
+  alerted = new Map();
   /** Every symbol, in alphabetical order. */
   symbols = [];
   /** The last answer: the service's time, its health, and when it last read Redis. */
   news = null;
-  failures = 0;
+  /** When the newest figure in the table was made, in epoch milliseconds. */
+  newest = 0;
+  #cursors = {};
   #yesterday = "";
-  #cursors = { forecasts: "", today: "", live: "" };
+  #problemsOf = new Map();
+  #board;
+  #problems;
 
-  get disconnected() {
-    return this.failures > 1;
+  constructor(onChange) {
+    this.#board = new Poll("ui/board", () => this.#cursors, () => {
+      if (this.#board.answer !== this.news) this.#take(this.#board.answer);
+      onChange();
+    });
+    this.#problems = new Poll("api/problems", () => ({}), () => {
+      this.#sortProblems();
+      onChange();
+    });
   }
 
-  async follow(onChange) {
-    for (;;) {
-      // A hidden tab asks for nothing, and the service then does nothing for it.
-      if (!document.hidden) {
-        try {
-          this.#take(await getJson("ui/board", this.#cursors));
-          this.failures = 0;
-        } catch {
-          this.failures += 1;
-        }
-        onChange();
-      }
-      await new Promise((resume) => setTimeout(resume, POLL_MS));
-    }
+  /** Null until they are known. */
+  get problems() {
+    return this.#problems.answer;
+  }
+
+  get silent() {
+    return this.#board.silent || this.#problems.silent;
+  }
+
+  get redisProblem() {
+    return this.problems?.find(({ kind }) => kind === "redis_failing");
+  }
+
+  /** Whether any figure in the table may be older than it should be. */
+  get frozen() {
+    const { now, swept_at: sweptAt, problem } = this.news ?? {};
+    return Boolean(this.silent || this.redisProblem || problem || (sweptAt && now - sweptAt > BEHIND_MS));
   }
 
   row(symbol) {
-    const forecast = this.forecasts.get(symbol);
-    const today = this.today.get(symbol);
-    const live = this.live.get(symbol);
+    const [forecast, today] = [this.forecasts.get(symbol), this.today.get(symbol)];
+    // What was said of a day lingers in Redis after that day has closed.
+    const whileOpen = (row) => (row?.day && forecast?.asOf && row.day > forecast.asOf ? row : undefined);
+    const [live, alerted] = [whileOpen(this.live.get(symbol)), whileOpen(this.alerted.get(symbol))];
+    const stopped = Boolean(live && (live.expired || this.#isCutOff(today?.feed, live)));
+    // A current forecast has the last word, since the venue may have cancelled the trade.
+    const levels = [...(live?.breached ?? []), (!live || live.expired) && alerted?.level];
     const feed = today && this.news.health.feeds.find(({ name }) => name === today.feed);
     return {
       symbol,
       forecast,
       today,
-      // After a close, the last live forecast of the day that has ended lingers until it expires.
-      live: live?.day && forecast?.day && live.day >= forecast.day ? live : undefined,
+      live,
+      stopped,
+      breach: levels.filter(Boolean).sort().at(-1),
+      problems: this.#problemsOf.get(symbol) ?? [],
       unread: !forecast && !this.news.swept_at,
       range: today?.low ? Math.log(today.high / today.low) : null,
-      age: today?.tickedAt ? Math.max(this.news.now - today.tickedAt, 0) / 1000 : null,
+      age: today?.tickedAt && !this.silent ? Math.max(this.news.now - today.tickedAt, 0) / 1000 : null,
       // A day before yesterday has ended in every time zone. An event clock keeps its own date.
       outdated: !feed?.event_clock && forecast?.day != null && forecast.day < this.#yesterday,
     };
   }
 
+  /** A live forecast's key outlasts its feed by up to 40 s. */
+  #isCutOff(feed, live) {
+    const isSince = ({ since }) => Date.parse(live.time) <= Date.parse(since);
+    return this.problems?.some(
+      (each) => each.feed === feed && CUTS_OFF_PRICES.includes(each.kind) && isSince(each),
+    );
+  }
+
+  #sortProblems() {
+    this.#problemsOf.clear();
+    for (const problem of this.problems ?? []) {
+      for (const symbol of problem.portfolio ? [] : problem.symbols)
+        this.#problemsOf.set(symbol, [...(this.#problemsOf.get(symbol) ?? []), problem]);
+    }
+  }
+
   #take(news) {
     let listChanged = false;
-    for (const [name, fields] of Object.entries(FIELDS)) {
-      const { cursor, whole, rows } = news[name];
-      const table = this[name];
+    for (const [name, names] of Object.entries(FIELDS)) {
+      const [{ cursor, whole, rows }, table, fields] = [news[name], this[name], names.split(" ")];
       if (whole) table.clear();
       const size = table.size;
-      for (const row of rows) {
-        table.set(row[0], Object.fromEntries(fields.map((field, at) => [field, row[at]])));
+      for (const values of rows) {
+        const row = Object.fromEntries(fields.map((field, at) => [field, values[at]]));
+        table.set(row.symbol, row);
+        if (row.time) this.newest = Math.max(this.newest, Date.parse(row.time));
       }
       listChanged ||= whole || table.size !== size;
       this.#cursors[name] = cursor;

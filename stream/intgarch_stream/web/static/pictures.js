@@ -4,7 +4,8 @@ import * as format from "./format.js";
 
 /** The last `count` days that have a bar, and then the day to come. */
 export function daysOf({ days, forecast }, count, backtest) {
-  const { day, volatility, return_volatility, var: loss } = forecast;
+  const { day, return_volatility, var: loss } = forecast;
+  const volatility = forecast.flags.includes("closes_only") ? null : forecast.volatility;
   const published = { volatility, return_volatility, var_95: loss[95], var_99: loss[99] };
   const events = (forecast.events ?? []).filter((each) => each.day === day);
   const backtested = new Map(backtest?.forecasts?.map((each) => [each.day, each]));
@@ -14,9 +15,11 @@ export function daysOf({ days, forecast }, count, backtest) {
   ];
 }
 
+const around = (size) => (size == null ? null : [-size, size]);
+const below = (size) => (day) => around(size(day))?.[0];
 const hasEvent = (day) => day.events.length > 0;
 const eventFacts = (day) =>
-  day.events.map(({ kind, factor }) => [format.kind(kind), `factor ${format.times(factor)}`]);
+  day.events.map(({ kind, factor }) => [format.words(kind), `factor ${format.times(factor)}`]);
 
 export function ranges(days) {
   const published = (day) => day.published?.volatility;
@@ -24,26 +27,20 @@ export function ranges(days) {
     day.low != null && day.partial === partial ? [day.low, day.high] : null;
   return {
     days,
-    values: (day) => [
-      day.low,
-      day.high,
-      ...[day.fitted, published(day)].flatMap((each) => (each ? [each, -each] : [])),
-    ],
+    plain: format.plain,
+    values: (day) => [day.low, day.high, around(day.fitted), around(published(day))].flat(),
     shapes: (pen) => [
       pen.marks(hasEvent),
-      pen.band("fitted", (day) => day.fitted),
+      pen.band("fitted", (day) => around(day.fitted)),
       pen.bars("range", bounds(false)),
       pen.bars("range partial", bounds(true)),
       pen.line("fitted-edge", (day) => day.fitted),
-      pen.line("fitted-edge", (day) => day.fitted, -1),
+      pen.line("fitted-edge", below((day) => day.fitted)),
       pen.line("published", published),
-      pen.line("published", published, -1),
+      pen.line("published", below(published)),
     ],
     readout: (day) => [
-      day.low != null && [
-        "Interval return",
-        `${format.signed(day.low)} to ${format.signed(day.high)}`,
-      ],
+      day.low != null && ["Interval return", `${format.move(day.low)} to ${format.move(day.high)}`],
       ["H, as published", day.published ? format.percent(published(day)) : "none"],
       day.low != null && ["H, with today’s fit", format.percent(day.fitted)],
       day.partial && ["Partial day", "may have been wider"],
@@ -76,24 +73,26 @@ export function outcomes(allDays, isBacktesting) {
   const isPublished = (day) => day.published && days.some(isBacktest);
   return {
     days,
+    plain: format.plain,
     values: (day) => (forecastOf(day) ? [outcome(day), 1.5 * sigma(day), -var99(day)] : []),
     shapes: (pen) => [
       pen.region("backtested", "Backtest, not published", isBacktest),
       pen.region("plain", "Published", isPublished),
       pen.marks(hasEvent),
-      pen.band("sigma", (day) => day.published && sigma(day)),
-      pen.band("sigma backtest", (day) => (isBacktest(day) ? sigma(day) : null)),
+      pen.band("sigma", (day) => (day.published ? around(sigma(day)) : null)),
+      pen.band("sigma backtest", (day) => (isBacktest(day) ? around(sigma(day)) : null)),
       pen.bars("range", (day) => (outcome(day) == null ? null : [0, day.change])),
-      pen.line("var95", var95, -1),
-      pen.line("var99", var99, -1),
-      pen.dots("breach", (day) => (breached(day, 95) ? day.change : null)),
+      pen.line("var95", below(var95)),
+      pen.line("var99", below(var99)),
+      pen.dots("breach95", (day) => (breached(day, 95) && !breached(day, 99) ? day.change : null)),
+      pen.dots("breach99", (day) => (breached(day, 99) ? day.change : null)),
     ],
     readout: (day) => [
       ["Forecast", day.published ? "published" : day.backtested ? "from the backtest" : "none"],
-      day.low != null && ["Return", format.signed(day.change)],
+      day.low != null && ["Return", format.move(day.change)],
       ["Return volatility", format.percent(sigma(day))],
-      ["VaR 95", format.percent(var95(day)) + (breached(day, 95) ? ", breached" : "")],
-      ["VaR 99", format.percent(var99(day)) + (breached(day, 99) ? ", breached" : "")],
+      ["VaR 95", format.loss(var95(day)) + (breached(day, 95) ? ", breached" : "")],
+      ["VaR 99", format.loss(var99(day)) + (breached(day, 99) ? ", breached" : "")],
       ...eventFacts(day),
     ],
   };

@@ -1,25 +1,26 @@
 // The portfolios in the config: a line for each above the table, and a dialog with the rest.
 
+import { leave, link, onChange, view } from "./address.js";
 import { Chart } from "./chart.js";
-import { byId, el, fill } from "./dom.js";
+import { byId, dialog, el, figure, fill } from "./dom.js";
 import * as format from "./format.js";
+import { Poll } from "./service.js";
+import { badge, badges, condition, notes, ofProblem, worstFirst } from "./status.js";
 
+// A portfolio's figures are shares of its gross and not log returns, so they are plain already.
 const { percent } = format;
 const NAMED_IN_SUMMARY = 3;
-const PATIENCE_MS = 10_000;
 
-function money(value, gross) {
-  if (value == null) return format.NONE;
-  const digits = gross >= 1e4 ? 0 : 2;
-  const text = value.toLocaleString("en-US", {
-    minimumFractionDigits: digits,
-    maximumFractionDigits: digits,
-    signDisplay: "negative",
-  });
-  return text.replace("-", "−");
-}
-
+const amount = (value, { gross }) => (value == null ? format.NONE : format.fixed(value, gross >= 1e4 ? 0 : 2));
+const money = (value, portfolio) => [
+  amount(value, portfolio),
+  portfolio.currency && el("small", {}, ` ${portfolio.currency}`),
+];
 const shareOf = (position, { es_value: total }) => (total ? position.contribution / total : 0);
+
+/** Rounded down, so that only a whole book reads as 100%. */
+const coverage = ({ covered }) =>
+  covered == null ? "an unknown share" : percent(Math.floor(covered * 1000 + 1e-6) / 1000, covered < 1 ? 1 : 0);
 
 function breaches({ days, breaches: count, level }) {
   if (!days) return "no record yet";
@@ -27,61 +28,83 @@ function breaches({ days, breaches: count, level }) {
   return `${format.counted(count, "breach", "breaches")} in ${format.counted(days, "day")}, ${expected} expected`;
 }
 
-function summary(portfolio) {
-  const { problems, warnings, gross } = portfolio;
+function waiting({ waiting_for: symbols = [] }) {
+  if (!symbols.length) return [];
+  const names = format.listed(symbols, NAMED_IN_SUMMARY);
+  const meaning = "The figures are the last day’s, until every symbol has closed or ten minutes have passed.";
+  return [{ tone: "warn", label: `Waiting for ${names}`, meaning }];
+}
+
+function summary(portfolio, states) {
   const part = (kind, label, value) =>
     el("span", { class: kind }, el("span", { class: "label" }, label), " ", value);
-  const trouble = portfolio.flags?.includes("old_positions") ? "Old positions" : "Error";
-  const badge = problems.length
-    ? el("span", { class: "badge bad", title: problems.join(" ") }, trouble)
-    : warnings?.length > 0 && el("span", { class: "badge warn" }, "Flagged");
-  const name = el("strong", {}, portfolio.name);
-  if (gross == null) return [name, badge || el("span", { class: "label" }, "Not published yet")];
+  const start = [
+    el("strong", {}, portfolio.name),
+    states.length > 0 && el("span", { class: "badges" }, badges(states, 1)),
+  ];
+  if (portfolio.gross == null) return [start, el("span", { class: "label" }, "No figures")];
   const largest = portfolio.largest
     .slice(0, NAMED_IN_SUMMARY)
     .map((each) => `${each.symbol} ${percent(shareOf(each, portfolio), 0)}`);
   return [
-    name,
-    badge,
-    part("loss", `VaR ${portfolio.level}`, el("b", {}, money(portfolio.var_value, gross))),
-    part("loss", "ES", el("b", {}, money(portfolio.es_value, gross))),
+    start,
+    part("loss", `VaR ${portfolio.level}`, el("b", {}, money(portfolio.var_value, portfolio))),
+    part("loss", "ES", el("b", {}, money(portfolio.es_value, portfolio))),
+    part("for", "For", format.shortDay(portfolio.day)),
+    "covered" in portfolio && part(portfolio.covered === 1 ? "covers" : "covers warn", "Covers", coverage(portfolio)),
     part("largest", "Largest", largest.join(" · ")),
     part("record", "Record", breaches(portfolio)),
   ];
 }
 
+function scope(portfolio) {
+  const { day, as_of: asOf, net, cash_value: cash, currency } = portfolio;
+  const sum = (value) => `${amount(value, portfolio)} ${currency ?? ""}`.trim();
+  return [
+    `For ${format.longDay(day)}, from the closes of ${format.shortDay(asOf)}.`,
+    "covered" in portfolio && ` The figures cover ${coverage(portfolio)} of the book.`,
+    net != null && ` Net ${sum(net)}${cash ? `, and cash ${sum(cash)}` : ""}.`,
+  ];
+}
+
 function figures(portfolio) {
   const { gross, level } = portfolio;
-  const figure = (name, value, small) =>
-    el("div", {}, el("dt", {}, name), el("dd", { class: "big" }, value), el("dd", {}, small));
   const loss = (name, share) =>
-    figure(name, money(share * gross, gross), `${percent(share)} of gross`);
+    figure(name, null, money(share * gross, portfolio), `${percent(share)} of gross`);
   return [
-    figure("Gross", money(gross, gross), format.counted(portfolio.count, "position")),
+    figure("Gross", null, money(gross, portfolio), format.counted(portfolio.count, "position")),
     loss("Return volatility", portfolio.return_volatility),
     loss(`VaR ${level}`, portfolio.var),
     loss(`ES ${level}`, portfolio.es),
   ];
 }
 
+function nameOf({ symbol, kind, currency, priced_as: pricedAs, flags }, portfolio) {
+  const unusual = [
+    kind !== "security" && kind,
+    currency !== portfolio.currency && currency,
+    pricedAs && pricedAs !== symbol && `as ${pricedAs}`,
+  ];
+  return [
+    [symbol, " ", el("small", {}, unusual.filter(Boolean).join(", "))],
+    flags.map((flag) => [" ", badge(condition(flag))]),
+  ];
+}
+
 function contributors(portfolio) {
-  const { gross, largest, count } = portfolio;
+  const { largest, count } = portfolio;
   const widest = Math.max(...largest.map((each) => Math.abs(shareOf(each, portfolio))), 1e-9);
   const row = (position) => {
     const share = shareOf(position, portfolio);
-    const bar = el("i", { class: share < 0 ? "hedge" : null });
-    bar.style.width = `${(100 * Math.abs(share)) / widest}%`;
-    const flags = position.flags.map((flag) =>
-      el("span", { class: `badge ${flag === "event" ? "event" : "warn"}` }, format.kind(flag)),
-    );
+    const bar = { class: share < 0 ? "hedge" : null, style: `width: ${(100 * Math.abs(share)) / widest}%` };
     return el(
       "tr",
       {},
-      el("th", { scope: "row" }, position.symbol, flags),
-      el("td", {}, money(position.value, gross)),
-      el("td", {}, money(position.contribution, gross)),
+      el("th", { scope: "row" }, nameOf(position, portfolio)),
+      el("td", {}, amount(position.value, portfolio)),
+      el("td", {}, amount(position.contribution, portfolio)),
       el("td", {}, percent(share, 0)),
-      el("td", { class: "bar" }, bar),
+      el("td", { class: "bar" }, el("i", bar)),
     );
   };
   const titles = ["Symbol", "Value", "Part of ES", "Share"];
@@ -103,8 +126,8 @@ function record({ record: past, day, var: coming }) {
     values: (each) => [each.gain, -each.var],
     shapes: (pen) => [
       pen.bars("range", ({ gain }) => (gain == null ? null : [0, gain])),
-      pen.line("var99", (each) => each.var, -1),
-      pen.dots("breach", (each) => (each.gain < -each.var ? each.gain : null)),
+      pen.line("var99", (each) => -each.var),
+      pen.dots("breach99", (each) => (each.gain < -each.var ? each.gain : null)),
     ],
     readout: (each) => [
       each.gain != null && ["Gain", format.signed(each.gain)],
@@ -114,69 +137,56 @@ function record({ record: past, day, var: coming }) {
 }
 
 export class Portfolios {
-  #dialog = byId("portfolio-dialog");
+  #dialog = dialog("portfolio-dialog");
   #chart = new Chart(byId("portfolio-record"));
-  #opened = null;
-  #last = null;
-  #asking = false;
+  #charted = null;
+  #poll = new Poll("ui/portfolios", () => ({ open: view.portfolio }), () => this.show());
+  #overview;
 
-  constructor() {
-    const dialog = this.#dialog;
-    dialog.querySelector("button").addEventListener("click", () => dialog.close());
-    dialog.addEventListener("click", ({ target }) => target === dialog && dialog.close());
-    dialog.addEventListener("close", () => (this.#opened = null));
+  constructor(overview) {
+    this.#overview = overview;
+    onChange(() => this.#poll.hurry());
+    this.#dialog.addEventListener("close", () => this.#opened && leave("portfolio"));
   }
 
-  /** If the service does not answer, the banner says so and the last figures stay. */
-  async refresh(force = false) {
-    if (this.#asking && !force) return;
-    this.#asking = true;
-    const query = this.#opened == null ? "" : `?${new URLSearchParams({ open: this.#opened })}`;
-    const text = await fetch(`ui/portfolios${query}`, { signal: AbortSignal.timeout(PATIENCE_MS) })
-      .then((response) => (response.ok ? response.text() : null))
-      .catch(() => null);
-    this.#asking = false;
-    if (text == null || (text === this.#last && !force)) return;
-    this.#last = text;
-    this.#show(JSON.parse(text));
+  show() {
+    const all = this.#poll.answer ?? [];
+    const line = (each) =>
+      el("a", { href: link({ portfolio: each.name }) }, summary(each, this.#statesOf(each)));
+    byId("portfolios").hidden = !all.length;
+    fill(byId("portfolios"), all.map(line));
+    const opened = this.#opened;
+    // Its record comes with the first answer after it was opened.
+    if (opened && opened.record !== null) this.#showOpened(opened);
+    else if (!opened) this.#dialog.close();
   }
 
-  #show(portfolios) {
-    const strip = byId("portfolios");
-    strip.hidden = !portfolios.length;
-    // The buttons outlive their figures, so that an update takes neither the focus nor a click.
-    if (strip.children.length !== portfolios.length)
-      strip.replaceChildren(...portfolios.map(() => this.#button()));
-    portfolios.forEach((portfolio, at) => {
-      strip.children[at].value = portfolio.name;
-      fill(strip.children[at], summary(portfolio));
-    });
-    const opened = portfolios.find(({ name }) => name === this.#opened);
-    if (opened && opened.record !== null) this.#showInDialog(opened);
+  get #opened() {
+    return this.#poll.answer?.find(({ name }) => name === view.portfolio);
   }
 
-  #button() {
-    const button = el("button", { "aria-haspopup": "dialog" });
-    button.addEventListener("click", () => {
-      this.#opened = button.value;
-      this.refresh(true);
-    });
-    return button;
+  #problemsOf({ name }) {
+    return (this.#overview.problems ?? []).filter((each) => each.portfolio === name).map(ofProblem);
   }
 
-  #showInDialog(portfolio) {
-    const note = (tone) => (text) => el("p", { class: `banner ${tone}` }, text);
+  #statesOf(portfolio) {
+    const flags = (portfolio.flags ?? []).map(condition);
+    return worstFirst([...waiting(portfolio), ...flags, ...this.#problemsOf(portfolio)]);
+  }
+
+  #showOpened(portfolio) {
+    const problems = this.#problemsOf(portfolio);
+    const warnings = (portfolio.warnings ?? ["It has no figures yet."])
+      .filter((text) => !problems.some(({ meaning }) => meaning.includes(text)))
+      .map((meaning) => ({ tone: "warn", label: "Note", meaning }));
     fill(byId("portfolio-name"), `Portfolio ${portfolio.name}`);
-    fill(
-      byId("portfolio-notes"),
-      portfolio.problems.map(note("bad")),
-      (portfolio.warnings ?? ["It is not published yet."]).map(note("warn")),
-    );
+    fill(byId("portfolio-badges"), portfolio.flags?.map(condition).map(badge));
+    fill(byId("portfolio-notes"), notes([...problems, ...waiting(portfolio), ...warnings]));
     byId("portfolio-risk").hidden = !portfolio.record;
     if (!this.#dialog.open) this.#dialog.showModal();
-    if (!portfolio.record) return;
-    const days = `For ${format.longDay(portfolio.day)}, from the closes of ${format.shortDay(portfolio.as_of)}.`;
-    fill(byId("portfolio-days"), days);
+    if (!portfolio.record || portfolio === this.#charted) return;
+    this.#charted = portfolio;
+    fill(byId("portfolio-days"), scope(portfolio));
     fill(byId("portfolio-figures"), figures(portfolio));
     fill(byId("contributors"), contributors(portfolio));
     fill(byId("portfolio-breaches"), breaches(portfolio));

@@ -1,31 +1,35 @@
 // The table of symbols. Only the rows in view exist, so 10,000 cost no more than 30.
 
+import { change, note, searched, view } from "./address.js";
 import { PAPER_HELP } from "./cards.js";
 import { byId, el, fill, svg } from "./dom.js";
 import * as format from "./format.js";
-import { moveToday, volatilityNow } from "./live.js";
-import { badges, eventMark, severity, trend } from "./status.js";
+import { moveToday, sinceMorning } from "./live.js";
+import { badges, conditions, eventMark, severity, trend } from "./status.js";
 
 const SPARE_ROWS = 8;
 const METER = { width: 60, expected: 30 };
 
-function volatilityColumn(field) {
-  const value = ({ forecast }, annual) =>
-    forecast?.[field] && forecast[field] * (annual ? Math.sqrt(forecast.daysPerYear) : 1);
-  return { value, show: (row, annual) => format.percent(value(row, annual), annual ? 1 : 2) };
+const isAnnual = () => view.unit === "annual";
+
+function volatilityColumn(daily, dress = (text) => text) {
+  const value = (row) => daily(row) && daily(row) * (isAnnual() ? Math.sqrt(row.forecast.daysPerYear) : 1);
+  return { value, show: (row) => dress(format.percent(value(row), isAnnual() ? 1 : 2), row) };
 }
 
+// A column sorts by its `value`, which rises with the figure that it shows.
 const COLUMNS = [
   {
     name: "symbol",
     title: "Symbol",
+    ascends: true,
     show: (row) => [el("bdi", { title: row.symbol }, row.symbol), eventMark(row)],
   },
   {
     name: "volatility",
     title: "Return vol.",
     help: "Return volatility: the standard deviation of the close-to-close return. Use this one to size positions and set limits",
-    ...volatilityColumn("returnVolatility"),
+    ...volatilityColumn(({ forecast }) => forecast?.returnVolatility),
   },
   {
     name: "change",
@@ -34,26 +38,34 @@ const COLUMNS = [
     value: ({ forecast }) => forecast?.change,
     show: ({ forecast }) => trend(forecast?.change, format.signed(forecast?.change, 1)),
   },
-  { name: "paper", title: "Paper’s H", help: PAPER_HELP, ...volatilityColumn("volatility") },
+  {
+    name: "paper",
+    title: "Paper’s H",
+    help: PAPER_HELP,
+    ...volatilityColumn(({ forecast }) => forecast?.volatility),
+  },
   {
     name: "var",
     title: "VaR 99",
     help: "The one-day loss that should be exceeded on one day in a hundred",
     value: ({ forecast }) => forecast?.var99,
-    show: ({ forecast }) => format.percent(forecast?.var99),
+    show: ({ forecast }) => format.loss(forecast?.var99),
   },
   {
     name: "now",
     title: "Vol. now",
     help: "The live return volatility, for one trading day from now",
-    value: ({ live, forecast }) => live && live.volatility / forecast.returnVolatility,
-    show: volatilityNow,
+    ...volatilityColumn(
+      ({ live }) => live?.volatility,
+      (text, row) => (row.live ? trend(sinceMorning(row), text) : text),
+    ),
   },
   {
     name: "move",
     title: "Today",
-    help: "The return from the last close. The mark is this morning’s 99% VaR",
-    value: ({ live, forecast }) => (live?.move == null ? null : -live.move / forecast.var99),
+    help: "The move from the last close. The mark is this morning’s 99% VaR",
+    ascends: true,
+    value: ({ live }) => live?.move,
     show: moveToday,
   },
   {
@@ -63,7 +75,7 @@ const COLUMNS = [
     value: ({ range }) => range,
     show: (row) => [
       meter(row),
-      el("span", {}, (row.today?.partial ? "≥" : "") + format.percent(row.range)),
+      el("span", {}, (row.today?.partial ? "≥" : "") + format.range(row.range)),
     ],
   },
   {
@@ -73,7 +85,7 @@ const COLUMNS = [
     value: ({ forecast }) => (forecast?.day ? Date.parse(forecast.day) : null),
     show: ({ forecast }) => (forecast?.day ? format.shortDay(forecast.day) : format.NONE),
   },
-  { name: "status", title: "Status", value: severity, show: (row) => badges(row, 1) },
+  { name: "status", title: "Status", value: severity, show: (row) => badges(conditions(row), 1) },
   {
     name: "tick",
     title: "Last tick",
@@ -100,85 +112,101 @@ function meter({ range, forecast }) {
   );
 }
 
+/** Missing figures always go last. */
+function sorted(rows) {
+  const [column, sign] = sorting();
+  const wanted = searched();
+  // The symbol that was typed comes first. In alphabetical order, those that start so come next.
+  const rank = ({ symbol }) =>
+    symbol.toLowerCase() === wanted ? 0 : !column.value && symbol.toLowerCase().startsWith(wanted) ? 1 : 2;
+  const value = column.value ?? ((row, at) => at);
+  return rows
+    .map((row, at) => [rank(row), sign * (value(row, at) ?? sign * Infinity), row])
+    .sort(([rankA, a], [rankB, b]) => rankA - rankB || (a > b) - (a < b))
+    .map(([, , row]) => row);
+}
+
+/** `view.sort` is a column's name, after a minus if it descends. */
+function sorting() {
+  const column = COLUMNS.find(({ name }) => name === view.sort.replace("-", "")) ?? COLUMNS[0];
+  return [column, view.sort.startsWith("-") ? -1 : 1];
+}
+
+function header(column) {
+  const [sortedBy, sign] = sorting();
+  const order = column === sortedBy ? (sign > 0 ? "ascending" : "descending") : null;
+  const descendsNext = order ? sign > 0 : !column.ascends;
+  const next = (descendsNext ? "-" : "") + column.name;
+  return el(
+    "div",
+    { class: column.name, role: "columnheader", "aria-sort": order },
+    el("button", { title: column.help, value: next }, column.title),
+  );
+}
+
 export class Table {
   rows = [];
   #grid = byId("grid");
   #body = byId("rows");
-  #drawn = new Map();
-  #ids = 0;
-  #sort = { column: COLUMNS[0], sign: 1 };
-  #view = {};
+  #selected = null;
+  /** The first row in view. Where the address names another, the table scrolls to that. */
+  #top = 0;
+  /** The row that the keys have chosen stays in view when new figures move it. */
+  #follows = false;
 
-  constructor({ onSort, onMove, onOpen }) {
-    this.#addHeaders(onSort);
-    this.#grid.addEventListener("scroll", () => this.#draw(), { passive: true });
-    new ResizeObserver(() => this.#draw()).observe(this.#grid);
-    this.#body.addEventListener("click", ({ target }) => {
-      const symbol = target.closest(".row")?.dataset.symbol;
-      if (symbol) onOpen(symbol);
+  constructor({ onMove, onOpen }) {
+    const grid = this.#grid;
+    new ResizeObserver(() => this.#draw()).observe(grid);
+    grid.addEventListener("scroll", () => {
+      this.#noteTop();
+      this.#draw();
     });
-    this.#grid.addEventListener("keydown", (event) => {
-      if (event.target === this.#grid && this.rows.length) this.#onKey(event, onMove, onOpen);
+    for (const name of ["wheel", "pointerdown", "blur"])
+      grid.addEventListener(name, () => (this.#follows = false), { passive: true });
+    grid.addEventListener("click", ({ target }) => {
+      const [button, row] = [target.closest("button"), target.closest("[data-symbol]")];
+      if (button) change({ sort: button.value, row: 0 });
+      else if (row) onOpen(row.dataset.symbol);
+    });
+    grid.addEventListener("keydown", (event) => {
+      if (event.target === grid && this.rows.length) this.#onKey(event, onMove, onOpen);
     });
   }
 
-  /** `rows` come in alphabetical order, which breaks ties. Missing figures always go last. */
-  show(rows, view) {
-    const { column, sign } = this.#sort;
-    if (column.value) {
-      const keyed = rows.map((row) => [
-        sign * (column.value(row, view.annual) ?? sign * Infinity),
-        row,
-      ]);
-      rows = keyed.sort(([a], [b]) => (a > b) - (a < b)).map(([, row]) => row);
-    } else if (sign < 0) {
-      rows.reverse();
+  /** `rows` come in alphabetical order, which breaks ties. They are `whole` once all are read. */
+  show(rows, { selected, live, whole }) {
+    const grid = this.#grid;
+    [this.rows, this.#selected] = [sorted(rows), selected];
+    grid.classList.toggle("live", live);
+    grid.setAttribute("aria-rowcount", rows.length + 1);
+    fill(byId("columns"), COLUMNS.map(header));
+    this.#body.style.height = `${rows.length * this.#rowHeight}px`;
+    if (whole && Number(view.row) !== this.#top) {
+      grid.scrollTop = view.row * this.#rowHeight;
+      this.#noteTop();
     }
-    [this.rows, this.#view] = [rows, view];
-    this.#grid.classList.toggle("live", view.live);
-    this.#grid.setAttribute("aria-rowcount", rows.length + 1);
     this.#draw();
-  }
-
-  select(selected) {
-    this.#view.selected = selected;
-    this.#draw();
-  }
-
-  toTop() {
-    this.#grid.scrollTop = 0;
   }
 
   focus() {
     this.#grid.focus();
   }
 
+  get #at() {
+    return this.rows.findIndex(({ symbol }) => symbol === this.#selected);
+  }
+
   get #rowHeight() {
     return parseFloat(getComputedStyle(this.#grid).getPropertyValue("--row"));
   }
 
-  #addHeaders(onSort) {
-    const headers = COLUMNS.map((column) => {
-      const button = el("button", { title: column.help }, column.title);
-      const header = el("div", { class: column.name, role: "columnheader" }, button);
-      button.addEventListener("click", () => {
-        const sign = this.#sort.column === column ? -this.#sort.sign : column.value ? -1 : 1;
-        this.#sort = { column, sign };
-        for (const each of headers) each.removeAttribute("aria-sort");
-        header.setAttribute("aria-sort", sign > 0 ? "ascending" : "descending");
-        this.toTop();
-        onSort();
-      });
-      return header;
-    });
-    headers[0].setAttribute("aria-sort", "ascending");
-    byId("columns").append(...headers);
+  #noteTop() {
+    this.#top = Math.round(this.#grid.scrollTop / this.#rowHeight);
+    note({ row: this.#top });
   }
 
   #onKey(event, onMove, onOpen) {
-    const [grid, height] = [this.#grid, this.#rowHeight];
-    const at = this.rows.findIndex(({ symbol }) => symbol === this.#view.selected);
-    const page = Math.max(Math.floor(grid.clientHeight / height) - 1, 1);
+    const page = Math.max(Math.floor(this.#grid.clientHeight / this.#rowHeight) - 1, 1);
     const steps = {
       ArrowDown: 1,
       ArrowUp: -1,
@@ -187,46 +215,42 @@ export class Table {
       Home: -Infinity,
       End: Infinity,
     };
-    if (event.key === "Enter") return onOpen(this.rows[Math.max(at, 0)].symbol);
+    if (event.key === "Enter") return onOpen(this.rows[Math.max(this.#at, 0)].symbol);
     if (!(event.key in steps)) return;
     event.preventDefault();
-    const next = Math.min(Math.max(at + steps[event.key], 0), this.rows.length - 1);
-    const lowest = this.#body.offsetTop + (next + 1) * height - grid.clientHeight;
-    grid.scrollTop = Math.min(Math.max(grid.scrollTop, lowest), next * height);
+    const next = Math.min(Math.max(this.#at + steps[event.key], 0), this.rows.length - 1);
+    this.#follows = true;
     onMove(this.rows[next].symbol);
   }
 
   #draw() {
     const [grid, height] = [this.#grid, this.#rowHeight];
-    this.#body.style.height = `${this.rows.length * height}px`;
+    if (this.#follows && this.#at >= 0) {
+      const lowest = this.#body.offsetTop + (this.#at + 1) * height - grid.clientHeight;
+      grid.scrollTop = Math.min(Math.max(grid.scrollTop, lowest), this.#at * height);
+    }
     const first = Math.max(Math.floor(grid.scrollTop / height) - SPARE_ROWS, 0);
-    const inView = this.rows.slice(
-      first,
-      first + Math.ceil(grid.clientHeight / height) + 2 * SPARE_ROWS,
+    const last = first + Math.ceil(grid.clientHeight / height) + 2 * SPARE_ROWS;
+    fill(
+      this.#body,
+      this.rows.slice(first, last).map((row, at) => this.#rowNode(row, first + at, height)),
     );
-    const nodes = inView.map((row, at) => this.#rowNode(row, first + at, height));
-    this.#drawn = new Map(nodes.map((node) => [node.dataset.symbol, node]));
-    // A row that stays is not moved, or a click on it could be lost.
-    for (const node of [...this.#body.children]) if (!nodes.includes(node)) node.remove();
-    nodes.forEach((node, at) => {
-      if (this.#body.children[at] !== node)
-        this.#body.insertBefore(node, this.#body.children[at] ?? null);
-    });
-    grid.setAttribute("aria-activedescendant", this.#drawn.get(this.#view.selected)?.id ?? "");
+    const active = this.#body.querySelector('[aria-selected="true"]');
+    grid.setAttribute("aria-activedescendant", active?.id ?? "");
   }
 
   #rowNode(row, index, height) {
-    const node =
-      this.#drawn.get(row.symbol) ??
-      el(
-        "div",
-        { class: "row", role: "row", id: `row-${this.#ids++}`, "data-symbol": row.symbol },
-        COLUMNS.map(({ name }) => el("div", { class: name, role: "gridcell" })),
-      );
-    node.style.top = `${index * height}px`;
-    node.setAttribute("aria-rowindex", index + 2);
-    node.setAttribute("aria-selected", row.symbol === this.#view.selected);
-    COLUMNS.forEach((column, at) => fill(node.children[at], column.show(row, this.#view.annual)));
-    return node;
+    const attributes = {
+      class: row.stopped ? "row stopped" : "row",
+      role: "row",
+      id: `row-${index}`,
+      style: `top: ${index * height}px`,
+      "data-key": row.symbol,
+      "data-symbol": row.symbol,
+      "aria-rowindex": index + 2,
+      "aria-selected": row.symbol === this.#selected,
+    };
+    const cell = ({ name, show }) => el("div", { class: name, role: "gridcell" }, show(row));
+    return el("div", attributes, COLUMNS.map(cell));
   }
 }
