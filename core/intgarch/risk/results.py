@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 Side = Literal["long", "short"]
 
 _MOST_NAMED = 20
-_WARNINGS = {
+WARNINGS = {
     "missing": "The figures leave out {}, for which there is no forecast.",
     "option": "An option counts only if the file gives its delta, and its underlying has prices. "
     "That leaves out {}.",
@@ -135,13 +135,13 @@ class PortfolioRisk:
 
 
 def warnings_about(positions: Sequence[PositionRisk | ValuedPosition]) -> tuple[str, ...]:
-    flagged: dict[str, list[str]] = {flag: [] for flag in _WARNINGS}
+    flagged: dict[str, list[str]] = {flag: [] for flag in WARNINGS}
     for each in positions:
         is_option = each.kind == "option" and each.flags == ("missing",)
         for flag in flagged.keys() & ({"missing", "option"} if is_option else each.flags):
             flagged[flag].append(each.symbol)
     return tuple(
-        _WARNINGS[flag].format(listed(some, _MOST_NAMED)) for flag, some in flagged.items() if some
+        WARNINGS[flag].format(listed(some, _MOST_NAMED)) for flag, some in flagged.items() if some
     )
 
 

@@ -3,7 +3,6 @@
 import asyncio
 import time
 from collections.abc import Callable, Sequence
-from pathlib import Path
 
 from intgarch.errors import IntGarchError
 from intgarch.files.options import ReadOptions
@@ -65,8 +64,7 @@ class Service:
         ]
         self.redis_monitor = RedisMonitor(self.context, self.feeds)
         self.portfolios = [
-            PortfolioPublisher(self.context, name, Path(path), self._is_starting)
-            for name, path in config.portfolios.items()
+            PortfolioPublisher(self.context, name, self._is_starting) for name in config.portfolios
         ]
         self._events = EventFiles(self.context)
         self.files = PriceFiles(self.context, self._events, files, options or ReadOptions())

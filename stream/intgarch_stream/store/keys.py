@@ -30,6 +30,7 @@ KINDS = {
     "checkpoint": Kind(),
     "events": Kind(),
     "portfolio": Kind(temporary=True),
+    "anchors": Kind(temporary=True),
     "symbols": Kind(),
     "feeds": Kind(),
 }

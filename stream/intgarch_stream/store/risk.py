@@ -15,12 +15,11 @@ from intgarch.forecasting.assets import asset_of
 from intgarch.forecasting.ranges import Range, RangeQuestion, price_range
 from intgarch.forecasting.state import State
 from intgarch.market.bars import Bars
-from intgarch.market.positions import Positions
 from intgarch.risk.assets import Asset
 from intgarch.risk.measure import Portfolio, symbol_risk
 from intgarch.risk.question import Question
 from intgarch.risk.results import PortfolioRisk, Risk, Side
-from intgarch.risk.valuation import Anchors, Holdings, to_holdings, value_book
+from intgarch.risk.valuation import Anchors, Holdings, value_book
 from intgarch_stream.errors import AccessError, StoreError
 from intgarch_stream.ledger.record import decode_record, forecast_of
 from intgarch_stream.pacing import slices
@@ -141,9 +140,8 @@ async def store_anchors(store: Store, name: str, holdings: Holdings, anchors: An
         )
 
 
-async def read_portfolio(store: Store, held: Holdings | Positions) -> StoredPortfolio:
+async def read_portfolio(store: Store, holdings: Holdings) -> StoredPortfolio:
     """All symbols are listed only for a rate of exchange, or a name with no bars as written."""
-    holdings = to_holdings(held)
     written = await asyncio.to_thread(lambda: holdings.likeliest)
     found = await read_symbols(store, written)
     # A symbol that was removed or renamed keeps a record, but no bars.

@@ -132,9 +132,7 @@ async def test_positions_whose_file_cannot_be_read_are_flagged_until_it_is_mende
     heard.subscribe(KEY)
 
     def fail_in_the_reader():
-        patch.setattr(
-            "intgarch_stream.service.publish.portfolios.read_positions", lambda path: 1 / 0
-        )
+        patch.setattr("intgarch.risk.valuation.holdings.to_positions", lambda *_: 1 / 0)
         desk.hold({"A": 1})
 
     def restart_without_it():

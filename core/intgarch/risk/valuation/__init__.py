@@ -3,8 +3,16 @@
 A position is valued right, or it is `missing`.
 """
 
-from intgarch.risk.valuation.holdings import Holdings, to_holdings
+from intgarch.risk.valuation.holdings import Holdings, to_aliases, to_holdings
 from intgarch.risk.valuation.quantities import Anchors
 from intgarch.risk.valuation.values import ValuedBook, ValuedPosition, value_book
 
-__all__ = ["Anchors", "Holdings", "ValuedBook", "ValuedPosition", "to_holdings", "value_book"]
+__all__ = [
+    "Anchors",
+    "Holdings",
+    "ValuedBook",
+    "ValuedPosition",
+    "to_aliases",
+    "to_holdings",
+    "value_book",
+]

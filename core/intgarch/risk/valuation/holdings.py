@@ -106,14 +106,8 @@ def to_holdings(
     if isinstance(source, Holdings):
         return source
     positions = to_positions(source, options)
-    return holdings_of(positions, currency, aliases, saved_at(source))
-
-
-def holdings_of(
-    positions: Positions, currency: str | None, aliases: object, saved_at: int | None
-) -> Holdings:
     currency = positions.currency if currency is None else check_currency(currency)
-    holdings = Holdings(positions, currency, _aliases(aliases), saved_at)
+    holdings = Holdings(positions, currency, to_aliases(aliases), _saved_at(source))
     needs_rate = any(lot.currency and (lot.is_local or lot.value is None) for lot in positions.lots)
     if needs_rate and currency is None and not positions.rates:
         raise InputError(
@@ -124,7 +118,7 @@ def holdings_of(
     return holdings
 
 
-def saved_at(source: object) -> int | None:
+def _saved_at(source: object) -> int | None:
     if isinstance(source, str | os.PathLike):
         with suppress(OSError, ValueError):
             if (modified := Path(source).stat().st_mtime_ns) > _EARLIEST_SAVING:
@@ -138,7 +132,8 @@ def _names_of(lot: Lot) -> list[str]:
     return [] if lot.kind == "cash" else [lot.symbol, *lot.names]
 
 
-def _aliases(source: object) -> dict[str, str]:
+def to_aliases(source: object) -> dict[str, str]:
+    """From a mapping or a file, keyed as `Holdings` needs them."""
     given = read_aliases(source) if isinstance(source, str | os.PathLike) else source
     if given is None:
         return {}

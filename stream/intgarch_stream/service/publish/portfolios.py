@@ -9,19 +9,18 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import msgspec
 
 from intgarch.errors import InputError
-from intgarch.files.positions import read_positions
 from intgarch.market.calendars import Calendar
-from intgarch.market.positions import Positions
 from intgarch.market.symbols import KnownSymbols
+from intgarch.risk.measure import Portfolio
 from intgarch.risk.question import Question
 from intgarch.risk.replay import Record
-from intgarch.risk.results import PortfolioRisk
+from intgarch.risk.results import WARNINGS, PortfolioRisk
+from intgarch.risk.valuation import Holdings
 from intgarch.units import MINUTE, to_nanoseconds
 from intgarch.wording import listed
 from intgarch_stream.errors import AccessError, RecordError, StoreError, WrongTypeError
@@ -29,15 +28,17 @@ from intgarch_stream.message import Forecast, decode_forecast
 from intgarch_stream.pacing import slices
 from intgarch_stream.problems import Kind
 from intgarch_stream.service.context import Context
-from intgarch_stream.service.sources.file_watch import FileWatch
+from intgarch_stream.service.sources.position_files import PortfolioConfig, PositionFiles
 from intgarch_stream.store.risk import (
-    StoredPortfolio,
+    read_anchors,
     read_portfolio,
+    store_anchors,
     store_portfolio,
     withdraw_portfolio,
 )
 from intgarch_stream.store.values import may
 
+_QUESTION = Question()
 _POLL_SECONDS = 0.4
 _LOOKS_TO_SETTLE = 8
 _LOOKS_PER_LISTING = 5
@@ -52,6 +53,7 @@ _TROUBLES = {
     "missing": "The figures leave out {}, for which there is no forecast. Correct the positions, "
     "or give the service the prices.",
     "stale": "The prices of {} are out of date, so the figures are too. Check their source.",
+    **{flag: WARNINGS[flag] for flag in ("no_rate", "split", "other_price")},
 }
 
 
@@ -66,30 +68,29 @@ class Published(NamedTuple):
 class _Look(NamedTuple):
     """All that a portfolio's figures depend on, in a form that is cheap to read and compare."""
 
-    positions: Positions
+    holdings: Holdings
     are_old: bool
     """Whether their file can no longer be read."""
     messages: Mapping[str, bytes]
 
 
 class PortfolioPublisher:
-    def __init__(
-        self, context: Context, name: str, path: Path, is_starting: Callable[[], bool]
-    ) -> None:
+    def __init__(self, context: Context, name: str, is_starting: Callable[[], bool]) -> None:
         self.name = name
         self.published: Published | None = None
         self.waiting_for: list[str] = []
         """The symbols whose close it awaits. Meanwhile it stays at the day that was published."""
         self._is_starting = is_starting
-        self._context, self._store, self._path = context, context.store, path
+        self._context, self._store = context, context.store
         self._key = context.store.keys.of("portfolio", name)
-        self._positions: Positions | None = None
         self._problems = context.problems.about(portfolio=name)
-        self._watch = FileWatch(lambda: [path], counts_lines=True)
+        self._files = PositionFiles(
+            PortfolioConfig(context.config.portfolios[name]), self._problems
+        )
         self._last_look: _Look | None = None
         self._computed_for: _Look | None = None
         self._same_looks = 0
-        self._spellings: list[str] = []
+        self._matched: list[str] = []
         self._stored_at = 0
         self._flagged_leftover = False
 
@@ -120,13 +121,12 @@ class PortfolioPublisher:
 
     async def update(self) -> None:
         """Publish the portfolio if anything has changed, unless a close is still awaited."""
-        await self._read_file_if_changed()
-        is_refused = bool(self._problems.open(Kind.positions_refused))
-        if (positions := self._positions) is None:
-            if is_refused:
+        await self._files.update()
+        if (holdings := self._files.holdings) is None:
+            if self._files.are_refused:
                 await self._flag_leftover()
             return
-        look = _Look(positions, is_refused, await self._messages(positions))
+        look = _Look(holdings, self._files.are_refused, await self._messages(holdings))
         self._same_looks = self._same_looks + 1 if look == self._last_look else 0
         self._last_look = look
         # Decoding the messages of a large portfolio would hold up the feeds.
@@ -134,7 +134,7 @@ class PortfolioPublisher:
             try:
                 await self._recompute(look)
             except InputError as error:
-                is_early = not look.messages and await self._are_coming(positions.symbols)
+                is_early = not look.messages and await self._are_coming(holdings.likeliest)
                 await self._withdraw(None if is_early else str(error))
             self._computed_for = look
         elif self.published:
@@ -170,62 +170,61 @@ class PortfolioPublisher:
         self._problems.clear(Kind.portfolio_warning)
         await withdraw_portfolio(self._store, self.name)
 
-    async def _read_file_if_changed(self) -> None:
-        """A file that is unfinished or bad changes no position."""
-        if not await self._watch.look():
-            return
-        found = await self._watch.read(self._path, read_positions)
-        problems = self._problems.about(file=str(self._path))
-        if isinstance(found, InputError):
-            kept = " The positions that were last read stay in use." if self._positions else ""
-            problems.report(Kind.positions_refused, f"{found}{kept}")
-        elif found is not None:
-            self._positions = found
-            problems.report(Kind.positions_refused, None)
-
-    async def _messages(self, positions: Positions) -> dict[str, bytes]:
-        """The symbols' latest messages, under each spelling that the file may stand for."""
-        if self._may_be_spelled_otherwise(positions):
+    async def _messages(self, holdings: Holdings) -> dict[str, bytes]:
+        """The latest message of each series that may stand for a position or a rate."""
+        if self._may_have_other_series(holdings):
             known = await self._store.symbols()
-            self._spellings = (await asyncio.to_thread(positions.spelled_as, known)).symbols
-        symbols = sorted({*positions.symbols, *self._spellings})
+            self._matched = (await asyncio.to_thread(holdings.match, known)).symbols
+        symbols = sorted({*holdings.likeliest, *self._matched})
         messages: dict[str, bytes] = {}
         for some in slices(symbols, _MESSAGES_PER_TRIP):
             latest = zip(some, await self._store.latest(some), strict=True)
             messages |= {symbol: message for symbol, message in latest if message}
         return messages
 
-    def _may_be_spelled_otherwise(self, positions: Positions) -> bool:
+    def _may_have_other_series(self, holdings: Holdings) -> bool:
         """Listing all symbols is slow, so it is seldom done while nothing changes."""
         last = self._last_look
-        if last is None or last.positions != positions:
+        if last is None or last.holdings != holdings:
             return True
-        is_exact = last.messages.keys() == set(positions.symbols)
+        is_exact = last.messages.keys() == set(holdings.likeliest) and not holdings.foreign
         return not is_exact and self._same_looks % _LOOKS_PER_LISTING == 0
 
     def _is_due(self, look: _Look) -> bool:
         if self.published is None or self._computed_for is None:
             # At a first start the symbols appear one by one, as their history is loaded.
-            is_whole = len(look.messages) >= len(look.positions.symbols)
+            is_whole = len(look.messages) >= len(look.holdings.likeliest)
             return is_whole or (self._same_looks >= _LOOKS_TO_SETTLE and not self._is_starting())
         last, awaited = self._computed_for, []
-        if (look.positions, look.are_old) == (last.positions, last.are_old):
+        if (look.holdings, look.are_old) == (last.holdings, last.are_old):
             before, latest = _decoded(last.messages), _decoded(look.messages)
             awaited = _awaited(self.published, before, latest, self._context.clock())
         self.waiting_for = awaited
         return not awaited
 
     async def _recompute(self, look: _Look) -> None:
-        stored = await read_portfolio(self._store, look.positions)
-        published = await asyncio.to_thread(_compute, stored, look.are_old, self._context.clock())
+        store, holdings, now = self._store, look.holdings, self._context.clock()
+        stored = await read_portfolio(store, holdings)
+        anchors = await read_anchors(store, self.name, holdings)
+        portfolio = await asyncio.to_thread(stored.portfolio, _QUESTION.days, anchors=anchors)
+        published = await asyncio.to_thread(_compute, portfolio, look.are_old, now)
+        await store_anchors(store, self.name, holdings, portfolio.valued.anchors)
         await self._publish(published.message)
         self.published = published
-        for flag, text in _TROUBLES.items():
-            symbols = [each.symbol for each in published.risk.positions if flag in each.flags]
-            is_trouble = symbols and not (flag == "missing" and await self._are_coming(symbols))
-            message = text.format(listed(symbols)) if is_trouble else None
-            self._problems.about(part=flag).report(Kind.portfolio_warning, message, symbols)
+        await self._report_troubles(published.risk, holdings)
         self._problems.report(Kind.portfolio_failed, None)
+
+    async def _report_troubles(self, risk: PortfolioRisk, holdings: Holdings) -> None:
+        for flag, text in _TROUBLES.items():
+            flagged = [each for each in risk.positions if flag in each.flags and each.value != 0]
+            symbols = [each.symbol for each in flagged]
+            is_early = (
+                flag == "missing"
+                and not any(each.priced_as for each in flagged)
+                and await self._are_coming([holdings.names.get(s, [s])[0] for s in symbols])
+            )
+            message = text.format(listed(symbols)) if symbols and not is_early else None
+            self._problems.about(part=flag).report(Kind.portfolio_warning, message, symbols)
 
     async def _are_coming(self, symbols: Sequence[str]) -> bool:
         """Whether these symbols only lack the first days of their feed."""
@@ -256,13 +255,11 @@ class PortfolioPublisher:
         self._problems.report(Kind.portfolio_unannounced, None if is_allowed else refusal)
 
 
-def _compute(stored: StoredPortfolio, is_old: bool, now: int) -> Published:
-    question = Question()
-    portfolio = stored.portfolio(question.days)
-    risk, record = portfolio.risk(question.level, now), portfolio.record(question.level)
+def _compute(portfolio: Portfolio, is_old: bool, now: int) -> Published:
+    risk, record = portfolio.risk(_QUESTION.level, now), portfolio.record(_QUESTION.level)
     if is_old:
         risk = replace(risk, flags=tuple(sorted((*risk.flags, _OLD_POSITIONS))))
-    calendars = {asset.symbol: asset.calendar for asset in portfolio.book.assets}
+    calendars = {asset.symbol: asset.calendar for asset in portfolio.assets}
     return Published(risk, msgspec.json.encode(risk.to_dict()), record, calendars)
 
 
@@ -276,7 +273,7 @@ def _awaited(
     """
     if before.keys() != latest.keys() or not latest:
         return []
-    called_stale = {each.symbol for each in last.risk.positions if "stale" in each.flags}
+    called_stale = {each.priced_as for each in last.risk.positions if "stale" in each.flags}
     for symbol, new in latest.items():
         is_revised = new != before[symbol] and new.as_of <= before[symbol].as_of
         if is_revised and new.reason in ("correction", "load"):
