@@ -73,7 +73,8 @@ def test_message_fields_and_their_values():
     assert meanings["`reason`"] == set(get_args(message.Reason))
     assert meanings["`status`"] == set(get_args(message.Status))
     source = inspect.getsource(forecast) + inspect.getsource(record)
-    assert names_in(table("Flag")) == set(re.findall(r'flags(?:\.append\(|, )"(\w+)"', source))
+    flags = {*re.findall(r'flags(?:\.append\(|, )"(\w+)"', source), record.UNCONFIRMED_PRINT}
+    assert names_in(table("Flag")) == flags
 
 
 def test_the_sample_message_is_a_whole_one():

@@ -1,15 +1,20 @@
-"""The table in docs/live.md: `python -m tools.live_evidence DATA_FOLDER [--write]`."""
+"""The tables in docs/live.md: `python -m tools.live_evidence DATA_FOLDER [--write]`."""
 
 import logging
 import re
 import sys
+from collections import Counter
 from pathlib import Path
 from statistics import fmean
 
 from intgarch.evaluation.backtesting.live import backtest_live
 from intgarch.files import ReadOptions
 from intgarch.files.prices.reader import read_running
-from tools.evidence import as_markdown
+from intgarch.forecasting.alerts import ALERT_KINDS, alerts_of
+from intgarch.forecasting.calibration import calibrate
+from intgarch.forecasting.live import LiveDay
+from intgarch.forecasting.state import run, step
+from tools.evidence import OTHERS, YAHOO, as_markdown, daily
 
 PAGE = Path(__file__).parents[1] / "docs" / "live.md"
 _STOCK = {"calendar": "XNYS", "timezone": "UTC"}
@@ -63,13 +68,37 @@ def table(data):
     yield _row("All, with no `--calendar`", guessed)
 
 
+def alerts_at_the_close(bars, window=2000, refit_every=250):
+    """Counts of the `days` after the first window, and of each kind of alert on them."""
+    counts = Counter()
+    for split in range(window, len(bars), refit_every):
+        past = bars[split - window : split]
+        fit = calibrate(past)
+        state = run(past, fit)
+        for bar in map(bars.full_bar, range(split, min(split + refit_every, len(bars)))):
+            day = LiveDay(bars.symbol, bars.calendar, state, fit, bar.day)
+            raised = alerts_of(day, day.at(bar, day.shares.hours.end), ALERT_KINDS)
+            counts.update(["days", *(each.kind for each in raised)])
+            state = step(state, fit, bar, bars.calendar)
+    return counts
+
+
+def alert_table(data):
+    kinds = [kind for kind in ALERT_KINDS if kind != "range"]
+    yield "Series", "Days", *(f"`{kind}`" for kind in kinds)
+    for label, names in ("12 US stocks, funds and indices", YAHOO), ("4 other markets", OTHERS):
+        counts = sum((alerts_at_the_close(daily(data, name)) for name in names), Counter())
+        yield label, counts["days"], *(f"{counts[kind] / counts['days']:.1%}" for kind in kinds)
+
+
 def main(data, write):
     logging.disable(logging.WARNING)
-    print(marked := f"<!-- evidence: live -->\n\n{as_markdown(table(data))}")
-    if write:
-        page = PAGE.read_text(encoding="utf-8")
-        page = re.sub(r"<!-- evidence: live -->\n\n(?:\|.*\n)*", marked, page)
-        PAGE.write_text(page, encoding="utf-8")
+    for name, rows in ("alerts", alert_table(data)), ("live", table(data)):
+        print(marked := f"<!-- evidence: {name} -->\n\n{as_markdown(rows)}")
+        if write:
+            page = PAGE.read_text(encoding="utf-8")
+            page = re.sub(rf"<!-- evidence: {name} -->\n\n(?:\|.*\n)*", marked, page)
+            PAGE.write_text(page, encoding="utf-8")
 
 
 if __name__ == "__main__":

@@ -16,10 +16,10 @@ TUESDAY = MONDAY + DAY
 class Host:
     """It has heard all of Monday up to `now`, the true time. Its clock reads `now + error`."""
 
-    def __init__(self, now, error=0, symbols=("A",), **rules):
+    def __init__(self, now, error=0, symbols=("A",), has_steady_clock=True, **rules):
         self.now, self.error, self.symbols = now, error, symbols
         self._rules = Rules(calendar=get_calendar("24/7"), **rules)
-        self._slept = 0
+        self._slept, self._has_steady_clock = 0, has_steady_clock
         self.engine = self._new_engine()
         self.engine.restore(
             self._rules.calendar.day_at(MONDAY).day,
@@ -70,4 +70,5 @@ class Host:
 
     def _new_engine(self):
         wall, steady = (lambda: self.now + self.error), (lambda: self.now - self._slept)
+        steady = steady if self._has_steady_clock else None
         return Engine(self.symbols, self._rules, Skips("test"), wall, steady=steady)

@@ -65,8 +65,12 @@ class LiveDay:
         self._tails = [(name, *calibration.tails.at(level)) for level, name in LEVEL_NAMES.items()]
         self.volatility = volatility_path(calendar, state, calibration, 1, day)[0]
         """The morning's forecast."""
-        self.var = {level: var * self.volatility for level, var, _ in self._tails}
-        """The morning's VaR."""
+        self.root_of_span = math.sqrt(calendar.span(state.bar.day, day))
+        """If days are missing, the move from the last close is this many times one day's."""
+        spread, upper = self.volatility * self.root_of_span, calibration.short_tails
+        self.var = {level: var * spread for level, var, _ in self._tails}
+        """The morning's VaR, from the last close."""
+        self.short_var = {"95": upper.var_95 * spread, "99": upper.var_99 * spread}
         self._open = OpenDay(calibration.returns, state.for_returns(calendar), day, self.volatility)
         self.expected_range, self.shares = self._open.expected_range, self._open.shares
         flags = {
@@ -80,11 +84,15 @@ class LiveDay:
     def history_length(self) -> int:
         return self._state.history_length
 
-    def at(self, bar: Bar, time: int) -> LiveForecast:
-        """The forecast from the day's `bar` so far, whose close is the latest price."""
+    def at(self, bar: Bar, time: int, halted_at: int | None = None) -> LiveForecast:
+        """The forecast from the day's `bar` so far, whose close is the latest price.
+
+        The hours since trading was halted add no range, but they are no sign of calm.
+        """
         previous = self._state.bar
         assert bar.close is not None
-        flags, last_close, traded = self._flags, previous.close, self.shares.traded(time)
+        flags, last_close = self._flags, previous.close
+        traded = self.shares.traded(halted_at or time)
         if is_break(previous, bar):
             flags, last_close = (*flags, "history_break"), None
         elif (ratio := split_ratio(previous, bar)) and (
@@ -95,12 +103,16 @@ class LiveDay:
                 last_close = last_close and last_close / ratio
         is_comparable = last_close is not None and last_close == previous.close
         volatility, surprise = self._open.forecast(bar, traded, from_last_close=is_comparable)
+        if halted_at:
+            # An event may have come within a day's reach since.
+            now = self._open.forecast(bar, self.shares.traded(time), from_last_close=is_comparable)
+            volatility = max(volatility, now[0])
         # A partial last bar may lack its real close, from which today's loss is measured.
         if bar.partial or previous.partial:
             flags = (*flags, "partial_day")
 
         breached: tuple[str, ...] = ()
-        if last_close and is_comparable and "stale" not in flags:
+        if last_close and is_comparable:
             loss = math.log(last_close / bar.low)
             breached = tuple(each for each in BREACH_LEVELS if loss > self.var[each])
         return LiveForecast(

@@ -2,7 +2,8 @@
 
 Nearly every tick falls in a narrow band and costs two comparisons. One that leaves the band by a
 small step moves the band. One that jumps becomes a suspect, and is dropped only if the trades
-stamped next to it agree with each other and not with it. Distances are in log price.
+stamped next to it agree with each other and not with it. If only earlier trades speak against it,
+as when trading is halted, it is in doubt until the next trade. Distances are in log price.
 """
 
 import math
@@ -23,6 +24,8 @@ _FEWEST_WITNESSES = 4
 _ENOUGH_FOLLOWERS = 12
 _OUTLIER_SPREADS = 8
 _LASTING = 2 * SECOND
+# A print in doubt stands if trading resumes at least this share of the way towards it.
+_BORNE_OUT = 1 / 3
 # A print this far from the last price is taken for a slipped decimal mark until confirmed.
 _WILD = math.log(RUINED_RANGE)
 
@@ -37,6 +40,16 @@ class Print(NamedTuple):
     price: float
     time: int
     sequence: int
+
+
+class Doubt(NamedTuple):
+    """A print that no trade has followed, and the price at which the `market` stood before it."""
+
+    tick: Print
+    market: float
+
+    def is_borne_out_by(self, price: float) -> bool:
+        return math.log(price / self.market) / math.log(self.tick.price / self.market) >= _BORNE_OUT
 
 
 class Guard:
@@ -54,6 +67,8 @@ class Guard:
         self.floor, self.ceiling = self._band = math.inf, -math.inf
         self.dropped: dict[Print, None] = {}
         """The latest bad prints, oldest first, so that a feed that replays cannot restore one."""
+        self.doubts: tuple[Doubt, ...] = ()
+        """Neither accepted nor dropped. For as long as they last, they count in their day's bar."""
         self._on_drop = on_drop
         self._suspects: dict[Print, _Suspect] = {}
         self._anchor: Print | None = None
@@ -73,7 +88,7 @@ class Guard:
         witness against a print after it.
         """
         accepted: list[Print] = []
-        if tick in self.dropped:
+        if tick in self.dropped or (self.doubts and any(tick == d.tick for d in self.doubts)):
             return accepted
         if self._suspects:
             accepted += self.release(tick.time)
@@ -81,18 +96,31 @@ class Guard:
                 [each for each in self._suspects.values() if each.add_witness(tick)]
             )
         if self._band[0] <= tick.price <= self._band[1]:
-            return [*accepted, tick]
+            return [*accepted, *self._accept(tick)]
         before = _later(self._anchor, last)
         # The trades around a late tick have gone by, so waiting would bring no evidence.
         late = before is not None and tick.time < before.time - PAUSE
         trusted = _WILD if late else self._tolerance
         if before is not None and _distance(tick.price, before.price) <= trusted:
             self._follow(tick, before)
-            accepted.append(tick)
+            accepted += self._accept(tick)
         elif tick not in self._suspects:
             accepted += self._hold(tick, before, bell)
         self._update_band()
         return accepted
+
+    def trust(self, tick: Print, bell: int) -> list[Print]:
+        """Take a closing print, which is never judged. Returns the prints now accepted."""
+        return [*self.release(min(tick.time, bell)), *self._accept(tick)]
+
+    def cancel(self, price: float) -> None:
+        """The venue took back a trade. Drop what is held or in doubt at its price."""
+        for tick in [*self._suspects, *(each.tick for each in self.doubts)]:
+            if tick.price == price:
+                self._suspects.pop(tick, None)
+                self._drop(tick)
+        self.doubts = tuple(each for each in self.doubts if each.tick.price != price)
+        self._update_band()
 
     def release(self, now: int) -> list[Print]:
         """Settle the prints on which no more evidence can come. Returns those accepted."""
@@ -102,14 +130,30 @@ class Guard:
         """Settle every held print, because the day or the file has ended."""
         return self._settle(list(self._suspects.values()))
 
+    def _accept(self, tick: Print) -> list[Print]:
+        """The tick, after the prints in doubt that it bears out. It drops any it contradicts."""
+        if not self.doubts:
+            return [tick]
+        earlier = [each for each in self.doubts if each.tick.time < tick.time]
+        self.doubts = tuple(each for each in self.doubts if each not in earlier)
+        accepted = []
+        for doubt in earlier:
+            if doubt.is_borne_out_by(tick.price):
+                accepted.append(doubt.tick)
+            else:
+                self._drop(doubt.tick)
+        self._update_band()
+        return [*accepted, tick]
+
     def _hold(self, tick: Print, before: Print | None, bell: int) -> list[Print]:
         known = before or next(reversed(self._suspects), tick)
         wild = _distance(tick.price, known.price) > _WILD
         if before is not None and before.time < bell <= tick.time:
             before = None
-        suspect = _Suspect(tick, before, self._tolerance, wild)
+        suspect = _Suspect(tick, before, self._tolerance, wild, bell)
         for other in self._suspects:
             suspect.add_witness(other)
+        suspect.came_after = len(suspect.witnesses)
         self._suspects[tick] = suspect
         return self._settle(list(self._suspects.values())[:-MAX_HELD])
 
@@ -120,11 +164,13 @@ class Guard:
         # Settle by deadline, as a timer would, so that the result is the same with or without one.
         for suspect in sorted(suspects, key=lambda each: each.deadline):
             del self._suspects[suspect.tick]
-            if suspect.is_bad():
-                self._drop(suspect.tick)
-            else:
+            if not suspect.is_bad():
                 self._follow(suspect.tick, _later(self._anchor, suspect.before))
-                accepted.append(suspect.tick)
+                accepted += self._accept(suspect.tick)
+            elif suspect.may_precede_a_halt():
+                self.doubts += (Doubt(suspect.tick, suspect.market()),)
+            else:
+                self._drop(suspect.tick)
         self._update_band()
         return accepted
 
@@ -150,19 +196,23 @@ class Guard:
         self._band = tick.price / reach, tick.price * reach
 
     def _update_band(self) -> None:
-        self.floor, self.ceiling = (math.inf, -math.inf) if self._suspects else self._band
+        is_waiting = self._suspects or self.doubts
+        self.floor, self.ceiling = (math.inf, -math.inf) if is_waiting else self._band
 
 
 class _Suspect:
     """A held print, the accepted print `before` it, and the trades that bear witness."""
 
-    __slots__ = ("before", "deadline", "followers", "tick", "tolerance", "wild", "witnesses")
-
-    def __init__(self, tick: Print, before: Print | None, tolerance: float, wild: bool) -> None:
+    def __init__(
+        self, tick: Print, before: Print | None, tolerance: float, wild: bool, bell: int
+    ) -> None:
         self.tick, self.before, self.tolerance, self.wild = tick, before, tolerance, wild
+        self.bell = bell
         self.deadline = math.inf if self.wild else tick.time + PAUSE
         self.witnesses: dict[tuple[float, int], None] = {}
         """Prices and stamps in order of arrival, so that a trade sent twice is one witness."""
+        self.came_after = 0
+        """How many of the witnesses arrived before it did."""
         self.followers = 0
         if before is not None and not self.wild:
             self.add_witness(before)
@@ -181,6 +231,16 @@ class _Suspect:
     def is_bad(self) -> bool:
         """A wild print must be confirmed. Any other stands unless it is contradicted."""
         return not self._is_confirmed() if self.wild else self._is_contradicted()
+
+    def may_precede_a_halt(self) -> bool:
+        """Whether no trade followed it, although the market stayed open for the whole wait."""
+        time, stamps = self.tick.time, [t for _, t in self.witnesses]
+        if self.wild or time < self.bell <= self.deadline:
+            return False
+        return max(stamps) <= time and time not in stamps[self.came_after :]
+
+    def market(self) -> float:
+        return median(p for p, _ in self.witnesses if p != self.tick.price)
 
     def _is_confirmed(self) -> bool:
         price = self.tick.price

@@ -13,6 +13,7 @@ from cronsim import CronSim, CronSimError
 from msgspec.structs import replace
 
 from intgarch.errors import InputError, error_prefix
+from intgarch.forecasting.alert_kinds import ALERT_KINDS
 from intgarch.market.symbols import check_symbol
 from intgarch.wording import did_you_mean
 from intgarch_stream.config.document import read_document
@@ -29,6 +30,7 @@ _CHOICES = {
     "venue": get_args(VenueName),
     "clock": ("wall", "event"),
     "transport": ("websockets", "picows"),
+    "alerts": ALERT_KINDS,
 }
 _TYPE_WORDS = {
     "`object": "keys and values",
@@ -86,7 +88,7 @@ def _in_plain_words(problem: str, key: str) -> str:
     if missing := re.fullmatch(r"Object missing required field `(\w+)`", problem):
         return f"the key {missing[1]} is missing. Add it."
     if wrong := re.fullmatch(r"Invalid enum value '(.*)'", problem):
-        choices = _CHOICES[key.rpartition(".")[2]]
+        choices = _CHOICES[key.rpartition(".")[2].partition("[")[0]]
         guess = did_you_mean(wrong[1].lower(), choices)
         return f"{wrong[1]!r} is not one of {', '.join(choices)}.{guess}"
     if key == "redis.prefix":

@@ -4,6 +4,8 @@ from typing import Annotated, Any, Literal
 
 from msgspec import Meta, Struct, field
 
+from intgarch.forecasting.alert_kinds import DEFAULT_ALERTS, AlertKind
+
 HISTORY_LENGTH = 2000
 """About how many messages a symbol's history stream keeps, unless the config says."""
 
@@ -118,6 +120,7 @@ class HttpConfig(Section, frozen=True):
 
 class LiveConfig(Section, frozen=True):
     every: Seconds = Seconds(2)
+    alerts: tuple[AlertKind, ...] = DEFAULT_ALERTS
 
 
 class Config(Section, frozen=True):

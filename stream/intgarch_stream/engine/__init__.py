@@ -7,6 +7,7 @@ from intgarch_stream.engine.checkpoint import StreamCheckpoint, TrackCheckpoint
 from intgarch_stream.engine.days import LATE_DAYS, MAX_PENDING
 from intgarch_stream.engine.engine import Engine
 from intgarch_stream.engine.event_clock import EventClock
+from intgarch_stream.engine.pace import Halt
 from intgarch_stream.engine.rules import Rules
 from intgarch_stream.engine.running_bar import Closing, RunningBar
 
@@ -16,6 +17,7 @@ __all__ = [
     "Closing",
     "Engine",
     "EventClock",
+    "Halt",
     "Rules",
     "RunningBar",
     "StreamCheckpoint",

@@ -6,7 +6,7 @@ from msgspec import Struct, field
 from msgspec.structs import replace
 
 from intgarch.market.calendars import Calendar, TradingDay
-from intgarch.market.guard import Print
+from intgarch.market.guard import Doubt, Print
 from intgarch_stream.engine.running_bar import Closing, Gaps, RunningBar
 
 
@@ -20,6 +20,9 @@ class TrackCheckpoint(Struct, omit_defaults=True, gc=False):
     gaps: dict[date, Gaps] = {}
     """What was missed of each partial day, where that is known."""
     outage_since: int | None = None
+    doubts: tuple[Doubt, ...] = ()
+    pause: int | None = None
+    """The symbol's usual longest wait between trades, once that is known."""
 
 
 class StreamCheckpoint(Struct, omit_defaults=True):

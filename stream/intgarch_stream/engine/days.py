@@ -2,13 +2,12 @@
 
 import logging
 from collections.abc import Callable, Iterable, Iterator
-from copy import copy
 from datetime import date, timedelta
 
 from msgspec.structs import replace
 
 from intgarch.market.calendars import TradingDay
-from intgarch.market.guard import Guard, Print
+from intgarch.market.guard import Doubt, Guard, Print
 from intgarch.market.ticks import is_session, session_note, telling_minutes
 from intgarch.units import DAY, MINUTE
 from intgarch_stream.engine.checkpoint import TrackCheckpoint
@@ -52,7 +51,10 @@ class Days:
     def add(self, symbol: str, today: TradingDay, price: float, time: int, sequence: int) -> None:
         """Count a tick in its day. If that moves the bar of a closed day, the day closes again."""
         track, day = self.tracks[symbol], today.day
-        track.changed = moved = True
+        track.ticks += 1
+        moved = True
+        if not (track.pace.counted_from and day in track.bars):
+            track.pace.counted_from = time, track.ticks
         if (bar := track.bars.get(day)) is not None:
             if not self.has_closed(day):
                 track.former_low = bar.low if price < bar.low else track.former_low
@@ -68,6 +70,15 @@ class Days:
         if moved and self.has_closed(day):
             self._queue_closing(symbol, day)
 
+    def follow_doubts(self, symbol: str) -> None:
+        """Catch up with the guard. A closed day closes again if it has gained or lost a doubt."""
+        track = self.tracks[symbol]
+        before, track.doubts = track.doubts, self._doubts_of(track)
+        for day in {day for _, day in before.items() ^ track.doubts.items()}:
+            track.changed = True
+            if self.has_closed(day):
+                self._queue_closing(symbol, day, was_in_doubt=True)
+
     def reopen(self, open_day: date, closed_day: date | None) -> None:
         """Carry on from a checkpoint, whose open day skips closed days with no session yet."""
         first = self.calendar.day_from(open_day)
@@ -81,6 +92,7 @@ class Days:
     def restore_track(self, symbol: str, saved: TrackCheckpoint) -> None:
         track = self.tracks[symbol]
         track.restore(saved)
+        track.doubts = self._doubts_of(track)
         if track.pending:
             self.pending_symbols.add(symbol)
         traded = track.bars.keys() - track.unconfirmed
@@ -172,6 +184,10 @@ class Days:
         if not track.pending:
             self.pending_symbols.discard(symbol)
 
+    def _doubts_of(self, track: Track) -> dict[Doubt, date]:
+        doubts = track.guard.doubts if track.guard else ()
+        return {each: self.calendar.day_at(each.tick.time).day for each in doubts}
+
     def _confirm_session(self, symbol: str, day: date, time: int) -> bool:
         """Note a trade on a closed day, and say whether the symbol's trades now make a session."""
         track = self.tracks[symbol]
@@ -211,12 +227,13 @@ class Days:
     def _has_bars_from(self, day: date) -> bool:
         return any(each >= day for track in self.tracks.values() for each in track.bars)
 
-    def _queue_closing(self, symbol: str, day: date) -> None:
+    def _queue_closing(self, symbol: str, day: date, was_in_doubt: bool = False) -> None:
         track = self.tracks[symbol]
         if day in track.unconfirmed:
             return
-        bar, waiting = copy(track.bars.get(day)), track.pending.get(day)
-        fragment = day != self.closed
+        bar, waiting = track.bar_with_doubts(day), track.pending.get(day)
+        is_in_doubt = day in track.doubts.values()
+        fragment = day != self.closed and not (is_in_doubt or was_in_doubt)
         partial, missed = day in track.partial, self.share_missed(track, day)
         missed = None if fragment else missed
         if fragment and waiting is not None:
@@ -224,7 +241,10 @@ class Days:
             partial, fragment, missed = waiting.partial, waiting.fragment, waiting.missed
             if bar is not None and waiting.bar is not None:
                 bar.merge(waiting.bar)
-        self._queue(symbol, Closing(day, bar, partial, fragment, missed))
+        closing = Closing(day, bar, partial, fragment, missed)
+        if is_in_doubt or was_in_doubt or (waiting and waiting.doubt):
+            closing = replace(closing, doubt="open" if is_in_doubt else "settled")
+        self._queue(symbol, closing)
 
     def _queue(self, symbol: str, closing: Closing) -> None:
         track = self.tracks[symbol]

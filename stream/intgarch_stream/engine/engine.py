@@ -20,6 +20,7 @@ from intgarch_stream.engine.coverage import Coverage
 from intgarch_stream.engine.days import LATE_DAYS, Days
 from intgarch_stream.engine.event_clock import EventClock
 from intgarch_stream.engine.intake import Admit, Intake
+from intgarch_stream.engine.pace import Halt
 from intgarch_stream.engine.rules import Rules
 from intgarch_stream.engine.running_bar import Closing, RunningBar
 from intgarch_stream.engine.wall_clock import WallClock
@@ -85,6 +86,9 @@ class Engine:
     def cancel(self, symbol: str, price: float) -> None:
         """The venue took back a trade. If it set the low or the high, the day is partial."""
         track = self._tracks.get(symbol)
+        if track and track.guard:
+            track.guard.cancel(price)
+            self._intake.accept(symbol, [])
         if track and (bar := track.latest()) and price in (bar.low, bar.high):
             if not self._days.has_closed(bar.day):
                 track.take_back(bar, price)
@@ -189,12 +193,40 @@ class Engine:
         return copy(track.latest()) if (track := self._tracks.get(symbol)) else None
 
     def open_bar(self, symbol: str) -> Bar | None:
-        """The symbol's newest open day so far, if it has traded."""
+        """The symbol's newest open day so far, if it has traded. It counts prints in doubt."""
         track = self._tracks.get(symbol)
         if track is None or (bar := track.latest()) is None or self._days.has_closed(bar.day):
             return None
+        bar = (track.doubts and track.bar_with_doubts(bar.day)) or bar
         missed = bar.day in track.partial, self._days.share_missed(track, bar.day)
         return Bar(bar.day, bar.low, bar.high, bar.close, *missed)
+
+    def halt(self, symbol: str, now: int) -> Halt | None:
+        """What suggests that the symbol has stopped trading, if anything does."""
+        track = self._tracks[symbol]
+        silent_since = track.pace.silent_since(track.ticks)
+        if not track.doubts:
+            return Halt(silent_since, is_silent=True) if silent_since else None
+        since = max(each.tick.time for each in track.doubts)
+        is_early = self._stamp_of(now) < since + track.pace.wait_for_a_trade(track.ticks, since)
+        return Halt(since, bool(silent_since), in_doubt=True, is_early=is_early)
+
+    def look_for_silence(self, symbols: Iterable[str]) -> dict[str, int]:
+        """Those that have stopped trading in the open day, and for how long, in trading time.
+
+        Each symbol's pace is learnt from these looks, so take one every few seconds.
+        """
+        if (day := self.open_day) is None:
+            return {}
+        now, silent = min(self._stamp_of(self.now()), day.bell), {}
+        for symbol in symbols:
+            if (track := self._tracks.get(symbol)) and track.outage_since is None:
+                last = bar.time if (bar := track.latest()) else 0
+                if length := track.pace.look(
+                    day, track.partial.get(day.day), track.ticks, last, now
+                ):
+                    silent[symbol] = length
+        return silent
 
     def outage_since(self, symbol: str) -> int | None:
         """When the symbol was last heard, if it is not being heard now."""
@@ -251,7 +283,8 @@ class Engine:
         return {
             symbol: track.checkpoint()
             for symbol in symbols
-            if (track := tracks.get(symbol)) and (track.changed or not changed_only)
+            if (track := tracks.get(symbol))
+            and (track.changed or track.ticks != track.saved_ticks or not changed_only)
         }
 
     def restore(
@@ -320,6 +353,10 @@ class Engine:
         """Whether the calendar may be asked about a stamp, without building far-off years."""
         latest = max(self.clock(), self._events.time if self._events else 0) + LATE_DAYS * DAY
         return EARLIEST_TIME <= time < min(latest, LATEST_TIME) and not self._days.is_too_late(time)
+
+    def _stamp_of(self, time: int) -> int:
+        """The stamps of a delayed feed are always behind the wall clock."""
+        return time if self._events else time - self._coverage.usual_skew()
 
     def _follow_clock_back(self) -> None:
         """A first start on a clock that was ahead has closed nothing, so it can begin again."""

@@ -60,28 +60,35 @@ class Intake:
 
     def tick(self, symbol: str, price: float, time: int, sequence: int = 0) -> None:
         self.ticks += 1
-        track = self._tracks.get(symbol)
-        if (
-            track is None
-            or not track.floor <= price <= track.ceiling
-            or not self._fast_start <= time < self._fast_end
+        # Both `get` and chained comparisons would be slower.
+        try:
+            track = self._tracks[symbol]
+        except KeyError:
+            self.examine(symbol, Print(price, time, sequence))
+            return
+        bar = track.current
+        is_later = time > bar.time
+        if not (
+            price >= track.floor
+            and price <= track.ceiling
+            and time < self._fast_end
+            and (is_later or time >= self._fast_start)
         ):
             self.examine(symbol, Print(price, time, sequence))
             return
         # `RunningBar.add`, written out: a call here would cost a fifth of the service's speed.
-        bar = track.current
         if price > bar.high:
             track.former_high, bar.high = bar.high, price
         elif price < bar.low:
             track.former_low, bar.low = bar.low, price
-        if time > bar.time or (time == bar.time and (sequence, price) > (bar.sequence, bar.close)):
+        if is_later or (time == bar.time and (sequence, price) > (bar.sequence, bar.close)):
             bar.close = price
             bar.time = time
             bar.sequence = sequence
-        track.changed = True
+        track.ticks += 1
 
     def examine(self, symbol: str, tick: Print, trusted: bool = False) -> None:
-        """A `trusted` tick is not shown to the guard."""
+        """A `trusted` tick is not judged by the guard."""
         if not LOWEST_PRICE <= tick.price <= HIGHEST_PRICE:
             self._refuse(symbol, tick, "bad_price", (symbol, tick.price))
         elif not EARLIEST_TIME <= tick.time < LATEST_TIME:
@@ -125,17 +132,30 @@ class Intake:
             for each in self._tracks.values():
                 each.disable_fast_path()
         if track.guard is None or trusted:
-            self._accept(symbol, [tick])
+            self.accept(symbol, track.guard.trust(tick, today.bell) if track.guard else [tick])
             return
         bar = track.bars.get(today.day)
         last = Print(bar.close, bar.time, bar.sequence) if bar and bar.time else None
-        self._accept(symbol, track.guard.review(tick, last, today.bell))
+        self.accept(symbol, track.guard.review(tick, last, today.bell))
         if tick in track.guard.held:
             self.holding.add(symbol)
             track.changed = True
             # A day's first print is often held only because there is nothing to compare it with.
             if last is not None:
                 self._skips.add("held", (symbol, tick.price))
+
+    def accept(self, symbol: str, ticks: list[Print]) -> None:
+        """Take what the guard has let through. Call it whenever the guard has decided anything."""
+        for tick in ticks:
+            self._days.add(symbol, self._day_of(tick.time), *tick)
+        track, today = self._tracks[symbol], self._today
+        if track.doubts or (track.guard and track.guard.doubts):
+            self._days.follow_doubts(symbol)
+        if today is None or today.day not in track.bars or today.day in track.unconfirmed:
+            return
+        # The fast path takes a tick that is later than the bar's close for one of today's.
+        if not self._days.has_closed(today.day) and track.bars[today.day].time >= today.start:
+            track.enable_fast_path(track.bars[today.day])
 
     def now(self) -> int:
         if self._events is None:
@@ -248,15 +268,6 @@ class Intake:
             self.unseen_missed_until = max(self.unseen_missed_until, now)
             days.mark_missed(self._tracks, now, now + 1)
 
-    def _accept(self, symbol: str, ticks: list[Print]) -> None:
-        for tick in ticks:
-            self._days.add(symbol, self._day_of(tick.time), *tick)
-        track, today = self._tracks[symbol], self._today
-        if today is None or today.day not in track.bars or today.day in track.unconfirmed:
-            return
-        if not self._days.has_closed(today.day):
-            track.enable_fast_path(track.bars[today.day])
-
     def _release_held(self, now: int, day_end: int = 0) -> None:
         """Settle the held prints whose wait is over, and those of a day that ended at `day_end`."""
         for symbol in list(self.holding):
@@ -265,7 +276,7 @@ class Intake:
             overdue = any(each.time < day_end for each in guard.held)
             # A tick that contradicts a held print may come as much as `grace` late.
             settled = guard.flush() if overdue else guard.release(now - self._rules.grace)
-            self._accept(symbol, settled)
+            self.accept(symbol, settled)
             if not guard.held:
                 self.holding.discard(symbol)
 

@@ -1,6 +1,7 @@
 """What the engine knows of one symbol's day, while it runs and once it has ended."""
 
 from datetime import date
+from typing import Literal
 
 from msgspec import Struct
 
@@ -50,6 +51,8 @@ class Closing(Struct, array_like=True, frozen=True, gc=False):
     fragment: bool = False
     missed: float | None = None
     """The share of a partial day that was missed, if that is known."""
+    doubt: Literal["open", "settled"] | None = None
+    """Whether the bar counts a print in doubt, or replaces one that did and so may be narrower."""
 
 
 class Gaps(Struct, array_like=True, frozen=True, gc=False):
@@ -71,5 +74,8 @@ class Gaps(Struct, array_like=True, frozen=True, gc=False):
         return Gaps(tuple(spans), self.earlier + dropped)
 
     def share(self, day: TradingDay) -> float:
-        missed = self.earlier + sum(day.overlap(*span) for span in self.spans)
-        return min(missed / day.length, 1)
+        return min((self.earlier + self.overlap(day, day.start, day.end)) / day.length, 1)
+
+    def overlap(self, day: TradingDay, start: int, end: int) -> int:
+        """How much trading time the spans cover between `start` and `end`."""
+        return sum(day.overlap(max(start, since), min(end, until)) for since, until in self.spans)

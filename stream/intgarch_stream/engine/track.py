@@ -1,14 +1,16 @@
 """One symbol's state inside the engine."""
 
 import math
+from copy import copy
 from dataclasses import dataclass, field
 from datetime import date
 
 from intgarch.market.bars import Bar
-from intgarch.market.guard import Guard, Print
+from intgarch.market.guard import Doubt, Guard, Print
 from intgarch.market.ticks import HIGHEST_PRICE, LOWEST_PRICE
 from intgarch.units import MINUTE
 from intgarch_stream.engine.checkpoint import TrackCheckpoint
+from intgarch_stream.engine.pace import Pace
 from intgarch_stream.engine.running_bar import Closing, Gaps, RunningBar
 
 _NO_BAR = RunningBar(date.min, 0.0, 0.0, 0.0, 0, 0)
@@ -61,6 +63,11 @@ class Track:
     """The days that missed ticks, each with its gaps if they are known."""
     unconfirmed: dict[date, tuple[int, ...]] = field(default_factory=dict)
     """Closed days whose trades do not yet make a session, each with its minutes of trading."""
+    doubts: dict[Doubt, date] = field(default_factory=dict)
+    """The guard's, each with its day. `bars` leave them out, and keep that day while they last."""
+    pace: Pace = field(default_factory=Pace)
+    ticks: int = 0
+    """How many ticks have reached its bars."""
     gap_count: int = 0
     """Rises whenever ticks may have been missed, which outdates a candle asked for earlier."""
     outage_since: int | None = None
@@ -68,8 +75,9 @@ class Track:
     former_low: float = 0
     former_high: float = 0
     """What the latest bar's low and high last replaced, in case their trades are cancelled."""
+    saved_ticks: int = 0
     changed: bool = True
-    """Whether the last checkpoint is out of date."""
+    """The count as of the last checkpoint, and whether anything else has changed since."""
     # On the fast path, a price from `floor` to `ceiling` goes straight into `current`.
     current: RunningBar = field(default_factory=lambda: _NO_BAR)
     floor: float = math.inf
@@ -88,7 +96,16 @@ class Track:
         days = self.bars.keys() - self.unconfirmed if self.unconfirmed else self.bars
         return self.bars[max(days)] if days else None
 
+    def bar_with_doubts(self, day: date) -> RunningBar | None:
+        """A copy of the day's bar. When in doubt we take the higher risk, so those prints count."""
+        bar = copy(self.bars.get(day))
+        for tick in (doubt.tick for doubt, its_day in self.doubts.items() if its_day == day):
+            bar = bar or RunningBar(day, tick.price, tick.price, *tick)
+            bar.add(*tick)
+        return bar
+
     def forget_before(self, day: date) -> None:
+        day = min(day, *self.doubts.values()) if self.doubts else day
         self.bars = {each: bar for each, bar in self.bars.items() if each >= day}
         self.refusals = None
         if self.partial or self.unconfirmed:
@@ -116,13 +133,15 @@ class Track:
             self.refusals = None
 
     def checkpoint(self) -> TrackCheckpoint:
-        self.changed = False
+        self.saved_ticks, self.changed = self.ticks, False
         days = tuple(self.bars.values()), tuple(self.pending.values()), tuple(self.partial)
         saved = TrackCheckpoint(*days, unconfirmed=self.unconfirmed, outage_since=self.outage_since)
         if self.partial:
             saved.gaps = {day: gaps for day, gaps in self.partial.items() if gaps is not None}
         if self.guard is not None:
             saved.held, saved.dropped = tuple(self.guard.held), tuple(self.guard.dropped)
+            saved.doubts = self.guard.doubts
+        saved.pause = self.pace.known_pause
         return saved
 
     def restore(self, saved: TrackCheckpoint) -> None:
@@ -131,5 +150,6 @@ class Track:
         self.partial = {day: saved.gaps.get(day) for day in saved.partial}
         self.unconfirmed = dict(saved.unconfirmed)
         self.outage_since = saved.outage_since
+        self.pace = Pace(saved.pause)
         if self.guard is not None:
-            self.guard.dropped = dict.fromkeys(saved.dropped)
+            self.guard.dropped, self.guard.doubts = dict.fromkeys(saved.dropped), saved.doubts

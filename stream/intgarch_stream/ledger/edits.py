@@ -15,7 +15,7 @@ from intgarch.market.weeks import fitting_calendar, without_stubs
 from intgarch.units import MINUTE, day_number
 from intgarch_stream.engine import Closing, RunningBar
 from intgarch_stream.ledger import rows as stored
-from intgarch_stream.ledger.record import Record
+from intgarch_stream.ledger.record import UNCONFIRMED_PRINT, Record
 from intgarch_stream.ledger.rows import Rows, Source
 from intgarch_stream.ledger.splits import (
     adjust_bar,
@@ -77,6 +77,10 @@ def close_day(
             if not has_splits and last and last.day < day and could_be_real(last, bar):
                 record_real_jumps(transaction, [day])
             transaction.add(bar, ticks.time)
+        elif closing.doubt and not closing.fragment and is_in_doubt(transaction.record, day):
+            # The stored bar counts a print that later trades may have contradicted.
+            row["low"], row["high"] = bar.low, bar.high
+            row["close"], row["close_time"] = bar.close, ticks.time
         elif row["source"] in CLOSE.changes:
             # On equal stamps the engine's close wins, unless it saw only late ticks.
             _, low, high, close, close_time, *_ = row.item()
@@ -96,8 +100,22 @@ def close_day(
         if not from_another_feed and (closing.partial or (ticks and not closing.fragment)):
             row["missed"] = stored.missed_code(closing.partial, closing.missed)
         transaction.put(row)
+    is_of_ticks = row is None or (closing.doubt and row["source"] in CLOSE.changes)
+    if is_of_ticks and (state := transaction.record.state) and state.bar.day == day:
+        transaction.set_flag(UNCONFIRMED_PRINT, closing.doubt == "open")
     if not closing.fragment:
         transaction.end_day(day)
+
+
+def is_in_doubt(record: Record, day: date) -> bool:
+    """Whether that day's bar counts a print that no trade has followed. Only the last can."""
+    return UNCONFIRMED_PRINT in record.flags and bool(record.state and record.state.bar.day == day)
+
+
+def _settle_doubt(transaction: Transaction) -> None:
+    """An official bar says whether the print was real."""
+    if Source.TICKS not in transaction.rows[-1:]["source"]:
+        transaction.set_flag(UNCONFIRMED_PRINT, False)
 
 
 def _is_shifted(bar: Bar, other: RunningBar) -> bool:
@@ -152,6 +170,7 @@ def load_file(transaction: Transaction, bars: Bars, entrance: Entrance) -> None:
             transaction, np.intersect1d(whole.day[whole.real_jump], bars.day).tolist()
         )
     transaction.rewrite(rows)
+    _settle_doubt(transaction)
 
 
 def _calendar_with(transaction: Transaction, bars: Bars) -> Calendar:
@@ -205,6 +224,7 @@ def take_candles(
     record_real_jumps(transaction, bars.day[bars.real_jump].tolist())
     transaction.rewrite(stored.overlay(transaction.rows, CANDLES.admit(transaction, rows)))
     transaction.update(checked=checked)
+    _settle_doubt(transaction)
 
 
 def _with_unsettled(row: Rows, candle: Rows, day_end: int, caught_up: bool) -> Rows:

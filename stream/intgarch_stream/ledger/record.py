@@ -19,6 +19,7 @@ from intgarch_stream.ledger.formats import FORMAT, check_format, decode
 from intgarch_stream.message import Forecast, Interval, Prices, Reason, Status
 
 OLD_PRICES, OLD_EVENTS = "old_prices", "old_events"
+UNCONFIRMED_PRINT = "unconfirmed_print"
 
 
 class Publication(Struct, frozen=True, gc=False):
@@ -65,7 +66,7 @@ class Record(Struct, frozen=True, kw_only=True, gc=False):
     events: Schedule | None = None
     """The symbol's own events and those of all symbols. None until it has been given any."""
     flags: tuple[str, ...] = ()
-    """The troubles of the files behind the forecast, which a service sets and clears."""
+    """The troubles of the files and the last print behind the forecast, which its bars hide."""
 
     @property
     def calibration(self) -> Calibration:

@@ -1,6 +1,6 @@
 """When a forecast has become stale by the passing of time alone."""
 
-from datetime import datetime
+from datetime import date, datetime
 
 from intgarch.market.calendars import get_calendar
 from intgarch.units import HOUR, to_nanoseconds
@@ -54,6 +54,20 @@ def mark_overdue(transaction: Transaction, *, now: int) -> None:
     if was_current or Source.FILE in transaction.rows[-1:]["source"]:
         note_overdue(transaction, now=now)
         transaction.forecast_moved = True
+
+
+def lacks_days(record: Record, today: date) -> bool:
+    """Whether a feed has gone past the forecast's day without closing it, and nothing says so.
+
+    It does when the symbol's history ends before the feed's first day.
+    """
+    published = record.published
+    return published is not None and published.day < today and status_of(record) != "stale"
+
+
+def mark_lacking_days(transaction: Transaction, *, today: date) -> None:
+    if lacks_days(transaction.record, today):
+        transaction.today, transaction.forecast_moved = today, True
 
 
 def _ends_with_a_feeds_bar(transaction: Transaction) -> bool:

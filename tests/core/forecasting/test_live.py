@@ -12,8 +12,8 @@ import pytest
 
 import intgarch
 from intgarch.errors import InputError
-from intgarch.forecasting.alerts import alerts_of
-from intgarch.forecasting.calibration import WARM_UP
+from intgarch.forecasting.alerts import ALERT_KINDS, alerts_of
+from intgarch.forecasting.calibration import WARM_UP, calibrate
 from intgarch.forecasting.live import LiveDay
 from intgarch.forecasting.state import run
 from intgarch.market.bars import Bar
@@ -235,11 +235,11 @@ def test_bad_input_is_explained(time, prices, complaint):
 
 
 class TestAlerts:
-    def raised(self, low, high, hours=12, bars=None, day=WEDNESDAY):
+    def raised(self, low, high, hours=12, bars=None, day=WEDNESDAY, **kinds):
         bars = bars_before(WEDNESDAY) if bars is None else bars
         today = LiveDay(bars.symbol, bars.calendar, run(bars, WARM_UP), WARM_UP, day)
         live = today.at(Bar(day, low, high, low), today.shares.hours.start + int(hours * HOUR))
-        return {alert.kind: alert for alert in alerts_of(today, live)}
+        return {alert.kind: alert for alert in alerts_of(today, live, **kinds)}
 
     def test_a_fall_raises_every_kind_and_a_rise_only_range(self):
         fall = self.raised(89, 101)
@@ -252,8 +252,31 @@ class TestAlerts:
     def test_a_lively_first_minute_is_no_wild_range(self):
         assert self.raised(100, 101, hours=0.02) == {}
 
-    def test_a_stale_or_young_forecast_and_a_split_raise_none(self):
-        assert self.raised(89, 101, day=WEDNESDAY + timedelta(days=1)) == {}
+    def test_after_missing_days_the_limit_covers_them_all(self):
+        fresh, stale = (self.raised(89, 101, day=WEDNESDAY + timedelta(days=n)) for n in (0, 3))
+        assert stale["var_99"].limit == pytest.approx(2 * fresh["var_99"].limit)
+        assert "stale" in stale["var_99"].flags
+        assert "var_99" in self.raised(96, 96.5)
+        assert self.raised(96, 96.5, day=WEDNESDAY + timedelta(days=3)) == {}
+
+    def test_the_high_raises_a_shorts_alerts_against_the_var_that_risk_gives_it(self):
+        bars = bars_before(WEDNESDAY)
+        today = LiveDay(
+            bars.symbol, bars.calendar, run(bars, fit := calibrate(bars)), fit, WEDNESDAY
+        )
+
+        def raised(high):
+            live = today.at(Bar(WEDNESDAY, 100, high, 100), today.shares.hours.end)
+            return {a.kind: a for a in alerts_of(today, live, ALERT_KINDS) if a.kind != "range"}
+
+        for level in 95, 99:
+            var = fitted(WEDNESDAY, "24/7").risk(level=level, side="short").var
+            assert f"short_var_{level}" not in raised(100 * math.exp(0.99 * var))
+            alert = raised(100 * math.exp(1.01 * var))[f"short_var_{level}"]
+            assert (alert.value, alert.limit) == pytest.approx((1.01 * var, var), rel=2e-3)
+        assert self.raised(200, 201, kinds=ALERT_KINDS) == {}  # A reverse split.
+
+    def test_a_young_forecast_and_a_split_raise_none(self):
         assert self.raised(89, 101, bars=bars_before(WEDNESDAY)[-29:]) == {}
         assert self.raised(49.8, 50.2) == {}
 

@@ -38,7 +38,7 @@ def judge(ticks, *, show_all=False, timer=False):
         assert len(guard.held) <= MAX_HELD
     keep(guard.flush())
     assert not guard.held
-    return kept, dropped
+    return kept + [each.tick for each in guard.doubts], dropped
 
 
 def dropped_prices(ticks):
@@ -51,11 +51,18 @@ def assert_all_pass(ticks):
 
 
 @pytest.mark.parametrize("factor", [0.06, 0.97, 1.03, 10])
-@pytest.mark.parametrize("place", [0, 1, 1000, 1998, 1999])
-def test_a_bad_print_in_busy_trading_is_dropped_even_if_first_or_last(factor, place):
+@pytest.mark.parametrize("place", [0, 1, 1000, 1998])
+def test_a_bad_print_in_busy_trading_is_dropped_even_if_first_or_last_but_one(factor, place):
     prices = walk(2000)
     prices[place] *= factor
     assert dropped_prices(spaced(prices)) == [prices[place]]
+
+
+@pytest.mark.parametrize(("factor", "is_dropped"), [(0.06, 1), (0.97, 0), (1.03, 0), (10, 1)])
+def test_the_last_print_of_all_is_dropped_only_if_it_is_wild(factor, is_dropped):
+    prices = walk(2000)
+    prices[-1] *= factor
+    assert dropped_prices(spaced(prices)) == prices[-1:] * is_dropped
 
 
 @pytest.mark.parametrize("factor", [0.06, 0.97])

@@ -91,6 +91,14 @@ def test_commands_other_than_the_service_need_no_venue_keys(load):
         load(text)
 
 
+def test_the_kinds_of_alert_may_be_chosen_and_a_misspelt_one_is_refused(load):
+    assert load("live:")[0].live.alerts == ("var_95", "var_99", "range")
+    assert load("live: {alerts: short_var_99}")[0].live.alerts == ("short_var_99",)
+    assert load("live: {alerts: []}")[0].live.alerts == ()
+    with pytest.raises(InputError, match=r"live.alerts\[1\]: .* Did you mean short_var_95\?"):
+        load("live: {alerts: [range, short_var95]}")
+
+
 @pytest.mark.parametrize("text", ["", "feeds:", "feeds: []", "http: {port: 9000}"])
 def test_a_config_needs_no_feeds(load, text):
     assert load(text)[0].feeds == ()

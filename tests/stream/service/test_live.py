@@ -9,16 +9,21 @@ from unittest.mock import patch
 import msgspec
 import pytest
 
+from intgarch.forecasting.alerts import alerts_of
+from intgarch.forecasting.live import LiveDay
 from intgarch.forecasting.online import OnlineModel
+from intgarch.forecasting.state import run
+from intgarch.market.bars import Bar
 from intgarch.units import DAY, HOUR, MINUTE, SECOND, to_datetime
 from intgarch_stream import AsyncClient
 from intgarch_stream.config.schema import LiveConfig, Seconds
 from intgarch_stream.ledger.splits import record_splits
 from intgarch_stream.service.publish.live import LivePublisher
 from intgarch_stream.store.leases.lease import Lease
-from intgarch_stream.store.live import write_live
+from intgarch_stream.store.live import add_alerts, write_live
 from intgarch_stream.store.symbols.writer import Writer
 from tests.stream.store.test_released_acl import RELEASED_ACL
+from tests.support.ledger import ALWAYS
 from tests.support.live_desk import alerts, history_before, live, of_a_crash, store_history
 from tests.support.loopback import Loopback
 from tests.support.processes import PATIENCE, eventually
@@ -176,12 +181,58 @@ async def test_a_new_day_waits_for_the_close_and_the_last_seconds_fall_is_not_lo
         await eventually(lambda: alerts(server.client)[3:] == of_a_crash("ABC", TOMORROW))
 
 
-async def test_a_stale_forecast_is_flagged_and_raises_no_alert(desk, server):
-    async with desk(now=NOON + 3 * DAY) as site:
+async def test_a_history_that_ends_a_day_early_hides_no_fall(desk, server, cli):
+    async with desk(now=NOON + DAY) as site:
+        await site.trade("ABC", 100, 89)
+        assert "stale" in (await shown(server, price=89, breached=["95", "99"]))["flags"]
+        await eventually(lambda: alerts(server.client) == of_a_crash("ABC", TOMORROW))
+        await site.until_problems("forecast_stale")
+        assert latest(server.client, "ABC")["status"] == "stale"
+
+        rows = "".join(f"{symbol},{TODAY},99.5,100.5,100\n" for symbol in ("ABC", "XYZ"))
+        (cli.folder / "day.csv").write_text(f"symbol,date,low,high,close\n{rows}")
+        await cli("load", "day.csv")
+        await site.until_problems()
+        assert latest(server.client, "ABC")["status"] == "ok"
+        await eventually(lambda: "stale" not in live(server.client, "ABC")["flags"])
+    assert alerts(server.client) == of_a_crash("ABC", TOMORROW)
+
+
+@pytest.mark.parametrize("clock", ["wall", "event"])
+@pytest.mark.parametrize("fault", ["full", "down"])
+async def test_a_fall_on_a_day_that_redis_never_saw_open_raises_its_alerts_once(
+    desk, server, fault, clock
+):
+    async with desk(clock=clock) as site:
+        await site.trade("ABC", 100, 100.5)
+        await shown(server, price=100.5)
+        server.kill() if fault == "down" else server.client.config_set("maxmemory", 1)
+        await site.until_reason("Redis")
+        for prices in (100, 90), (90, 90.2):
+            site.end_day()
+            await site.trade("ABC", *prices)
+        server.start() if fault == "down" else server.client.config_set("maxmemory", 0)
+        await shown(server, price=90.2)
+        await two_sweeps()
+    assert alerts(server.client) == of_a_crash("ABC", TOMORROW)
+
+
+async def test_alerts_of_several_days_that_are_sent_twice_are_added_once(server, store):
+    day = LiveDay("ABC", ALWAYS, run(*history_before(TODAY)), history_before(TODAY)[1], TODAY)
+    alert = alerts_of(day, day.at(Bar(TODAY, 89, 100, 89), NOON))[0]
+    both = [alert, msgspec.structs.replace(alert, day=TOMORROW)]
+    assert [await add_alerts(store, both) for _ in range(2)] == [both, []]
+
+
+async def test_the_config_chooses_the_kinds_and_a_shorts_are_off_until_then(desk, server):
+    async with desk() as site:
+        await site.trade("ABC", 100, 111)
+        await eventually(lambda: alerts(server.client) == [("ABC", str(TODAY), "range")])
+    chosen = LiveConfig(OFTEN.every, ("short_var_99", "var_99"))
+    async with desk(live=chosen) as site:
         await site.trade("ABC", 89)
-        found = await shown(server, price=89)
-        await swept(site, server)
-    assert ("stale" in found["flags"], found["breached"], alerts(server.client)) == (True, [], [])
+        await eventually(lambda: len(alerts(server.client)) == 3)
+    assert {kind for _, _, kind in alerts(server.client)[1:]} == set(chosen.alerts)
 
 
 async def test_on_the_event_clock_the_time_is_the_feeds(desk, server):

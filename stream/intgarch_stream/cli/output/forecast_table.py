@@ -117,7 +117,7 @@ def live_line(live: LiveForecast) -> str:
 
 
 def alert_line(alert: Alert) -> str:
-    what = "a true range" if alert.kind == "range" else "a loss"
+    what = {"range": "a true range", "short": "a rise"}.get(alert.kind.partition("_")[0], "a loss")
     value, limit = alert.value, alert.limit
     digits = next((n for n in (2, 3) if f"{value:.{n}%}" != f"{limit:.{n}%}"), 4)
     return (

@@ -22,6 +22,7 @@ from intgarch_stream.service.context import Context
 from intgarch_stream.service.ingest.committer import Committer
 from intgarch_stream.service.ingest.handover import url_checksum
 from intgarch_stream.service.publish.live import LivePublisher
+from intgarch_stream.service.publish.missing_prices import MissingPrices
 from intgarch_stream.service.sources.history_files import HistoryFiles
 from intgarch_stream.store.leases.lease import Checkpoint, Header, Lease
 
@@ -109,10 +110,13 @@ class Checkpointer:
         await self._history.loaded.wait()
         context, engine = self._context, self.engine
         jobs: list[Job] = [
-            context.chores.run(self._committer.commit, None, wake=self._saved, writes=True)
+            context.chores.run(self._committer.commit, None, wake=self._saved, writes=True),
+            MissingPrices(context, self._feed.name, engine, self.lease).run(),
         ]
         if live := context.config.live:
-            jobs += [LivePublisher(context, self._feed.name, engine, self.lease, live.every).run()]
+            publisher = LivePublisher(context, self._feed.name, engine, self.lease, live)
+            self._committer.on_close = publisher.note_close
+            jobs.append(publisher.run())
         await together(*jobs)
 
     async def _advance(self) -> None:

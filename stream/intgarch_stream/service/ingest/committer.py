@@ -2,13 +2,15 @@
 
 import asyncio
 import time
-from collections.abc import Container, Iterator, Sequence
+from collections.abc import Callable, Container, Iterator, Sequence
 from itertools import islice
 from typing import TypeGuard
 
 from intgarch.units import SECOND
 from intgarch_stream.engine import Closing, Engine
 from intgarch_stream.errors import AccessError, StoreError
+from intgarch_stream.ledger.record import Record
+from intgarch_stream.ledger.transaction import Change
 from intgarch_stream.service.context import Context
 from intgarch_stream.store.redis.errors import is_outage
 from intgarch_stream.store.symbols.writer import Outcome
@@ -21,6 +23,8 @@ class Committer:
     def __init__(self, context: Context, engine: Engine, held_back: Container[str]) -> None:
         self.saved: dict[str, Sequence[Closing]] = {}
         """Each symbol's closings that are safe in the checkpoint, until they are committed."""
+        self.on_close: Callable[[str, Record, Record], None] = lambda symbol, before, after: None
+        """Is told of each closing that changed a symbol, with its record before and after."""
         self._context, self._engine, self._held_back = context, engine, held_back
         self._retry_at: dict[str, float] = {}
 
@@ -38,7 +42,10 @@ class Committer:
         writer, rules, refusal = self._context.writer, self._engine.rules, None
         while queues := {s: self._still_pending(s) for s in islice(symbols, _SYMBOLS_PER_TURN)}:
             while closings := {symbol: queue.pop() for symbol, queue in queues.items() if queue}:
+                mornings = {symbol: writer.record(symbol) for symbol in closings}
                 for symbol, outcome in (await writer.close_days(rules, closings)).items():
+                    if isinstance(outcome, Change) and (morning := mornings[symbol]):
+                        self.on_close(symbol, morning, outcome.record)
                     if not self._settle(symbol, closings[symbol], outcome):
                         self.saved.setdefault(symbol, [closings[symbol], *queues.pop(symbol)])
                         refusal = outcome if self._is_redis_failing(outcome) else refusal

@@ -1,21 +1,24 @@
 """Publishing one engine's live forecasts and alerts, in the time that ticks and closes leave.
 
-Nothing is queued. Each sweep looks at the open bars as they then are, so whatever a slow Redis
-did not take is simply worked out afresh.
+No forecast is queued. Each sweep looks at the open bars as they then are, so whatever a slow Redis
+did not take is simply worked out afresh. Only the alerts of days that have closed must wait.
 """
 
 import asyncio
 import time
 from collections import Counter
 from dataclasses import dataclass, field
+from datetime import date
 
 from intgarch.errors import IntGarchError
 from intgarch.forecasting.alerts import Alert
 from intgarch.forecasting.live import LiveForecast
 from intgarch.market.bars import Bar
 from intgarch.units import SECOND
-from intgarch_stream.engine import Engine
+from intgarch_stream.config.schema import LiveConfig
+from intgarch_stream.engine import LATE_DAYS, Engine
 from intgarch_stream.errors import AccessError, StoreError, WrongTypeError
+from intgarch_stream.ledger.record import Record
 from intgarch_stream.problems import Kind
 from intgarch_stream.service.context import Context
 from intgarch_stream.service.publish.live_symbol import LiveSymbol
@@ -46,14 +49,19 @@ class _Batch:
 
 class LivePublisher:
     def __init__(
-        self, context: Context, feed: str, engine: Engine, lease: Lease, every: float
+        self, context: Context, feed: str, engine: Engine, lease: Lease, config: LiveConfig
     ) -> None:
-        self._context, self._engine, self._lease, self._every = context, engine, lease, every
+        self._context, self._engine, self._lease = context, engine, lease
+        self._every, self._kinds = config.every, config.alerts
         self._counts = context.alerts.setdefault(feed, Counter())
-        self._life = max(_LIFE_SECONDS, _SWEEPS_PER_LIFE * every)
+        self._life = max(_LIFE_SECONDS, _SWEEPS_PER_LIFE * config.every)
         self._symbols: dict[str, LiveSymbol] = {}
-        self._unsent: dict[str, tuple[LiveSymbol, list[Alert]]] = {}
-        """The alerts of a day that has closed, which no later look would find again."""
+        self._closed: dict[str, list[tuple[Record, Record]]] = {}
+        """The records before and after each close that has not been looked at, oldest first."""
+        self._unsent: dict[str, list[Alert]] = {}
+        """The alerts of those days, which no later look would find again."""
+        self._was_blocked = False
+        """Whether Redis has failed since the engine last had no closing to store."""
         self._now, self._now_moved_at = 0, time.monotonic()
         self._problems = context.problems.about(feed=feed)
 
@@ -61,6 +69,15 @@ class LivePublisher:
         """Until cancelled. It raises nothing, since that would stop the closes beside it."""
         lost = f"Live forecasts of {self._lease.name} failed; closes go on."
         await self._context.chores.run(self._cycle, 0, retry=_LONGEST_CYCLE_SECONDS, on_bug=lost)
+
+    def note_close(self, symbol: str, morning: Record, closed: Record) -> None:
+        """A day has been stored. One that a fast replay ran through unseen raises no alert."""
+        known = self._symbols.get(symbol)
+        was_seen = known and closed.state and known.day == closed.state.bar.day
+        if was_seen or self._was_blocked or self._engine.on_wall_clock:
+            waiting = self._closed.setdefault(symbol, [])
+            waiting.append((morning, closed))
+            del waiting[:-LATE_DAYS]
 
     async def _cycle(self) -> None:
         """One sweep and its rest. With many symbols the rest is longer, to leave ticks the CPU."""
@@ -79,7 +96,7 @@ class LivePublisher:
     async def _breaching(self) -> list[str]:
         found, open_bar = [], self._engine.open_bar
         for count, (symbol, known) in enumerate(list(self._symbols.items()), 1):
-            if (bar := open_bar(symbol)) and bar.low < known.next_breach:
+            if (bar := open_bar(symbol)) and known.is_breaching(bar):
                 found.append(symbol)
             if count % _CHECKS_PER_TURN == 0:
                 await asyncio.sleep(0)
@@ -90,17 +107,17 @@ class LivePublisher:
         left, batch, work = symbols[::-1], _Batch(), 0.0
         if len(self._symbols) > len(self._engine.symbols):
             self._symbols = {s: v for s, v in self._symbols.items() if s in self._engine.symbols}
-        batch.alerts += self._unsent.values()
         try:
             while left and not self._must_give_way():
                 started = time.thread_time()
                 self._take_turn(left, batch)
                 work += time.thread_time() - started
-                if len(batch) >= _BATCH or not left:
+                if len(batch) + len(self._unsent) >= _BATCH or not left:
                     await self._send(batch)
                     batch = _Batch()
                 await asyncio.sleep(0)
         except StoreError as error:
+            self._was_blocked = True
             # An outage is the Redis monitor's to report.
             if isinstance(error, AccessError | WrongTypeError):
                 message = f"Live forecasts or alerts cannot be written. {error}"
@@ -110,8 +127,9 @@ class LivePublisher:
         return work
 
     def _must_give_way(self) -> bool:
-        closing = len(self._engine.pending_symbols) - len(self._context.unwritable)
-        return closing > _LARGE_CLOSE or bool(self._context.chores.failed_writes)
+        is_failing, pending = bool(self._context.chores.failed_writes), self._engine.pending_symbols
+        self._was_blocked = is_failing or (self._was_blocked and bool(pending))
+        return is_failing or len(pending) - len(self._context.unwritable) > _LARGE_CLOSE
 
     def _take_turn(self, left: list[str], batch: _Batch) -> None:
         started, now = time.monotonic(), self._engine.now()
@@ -128,23 +146,35 @@ class LivePublisher:
 
     def _look_at(self, symbol: str, refresh_by: float, batch: _Batch) -> None:
         engine = self._engine
+        for morning, closed in self._closed.pop(symbol, ()):
+            self._look_back(symbol, morning, closed)
         # Until a close is committed, the stored forecast is not this morning's.
         if symbol in engine.pending_symbols:
             return
         bar = engine.open_bar(symbol)
-        if (known := self._current(symbol, bar, batch)) is None or bar is None:
+        if (known := self._current(symbol, bar)) is None or bar is None:
             return
         outage = engine.outage_since(symbol)
         moment, is_due = outage or self._now, known.refresh_at <= refresh_by and not outage
-        if not is_due and known.is_settled(bar, moment):
+        halt = engine.halt(symbol, self._now)
+        if not is_due and known.is_settled(bar, moment, halt):
             return
-        live, alerts = known.look(bar, moment - moment % SECOND)
+        live, alerts = known.look(bar, moment - moment % SECOND, halt)
         if is_due or known.has_moved(live):
             batch.forecasts.append((known, live))
         if alerts:
             batch.alerts.append((known, alerts))
 
-    def _current(self, symbol: str, bar: Bar | None, batch: _Batch) -> LiveSymbol | None:
+    def _look_back(self, symbol: str, morning: Record, closed: Record) -> None:
+        """Find the alerts that a day raised after the last look at it, if there was any."""
+        if not (morning.state and morning.state.memory and closed.state):
+            return
+        if (day := closed.state.bar.day) > morning.state.bar.day:
+            known = self._symbol_for(symbol, morning, day)
+            if missed := known.missed_alerts(closed):
+                self._unsent.setdefault(symbol, []).extend(missed)
+
+    def _current(self, symbol: str, bar: Bar | None) -> LiveSymbol | None:
         """The symbol's live state for the open bar, made anew if the day or the record is new."""
         engine, record = self._engine, self._context.writer.record(symbol)
         known = self._symbols.get(symbol)
@@ -154,18 +184,21 @@ class LivePublisher:
             return None
         if known and known.record is not record:
             del self._symbols[symbol]
-            if missed := known.missed_alerts(record):
-                self._unsent[symbol] = known, missed
-                batch.alerts.append((known, missed))
         # A bar after the engine's open day has begun while that day still waits out its grace.
         today = engine.open_day
         if bar is None or today is None or not record.state.bar.day < bar.day <= today.day:
             return None
-        self._symbols[symbol] = known = LiveSymbol(symbol, engine.rules, record, bar.day)
+        self._symbols[symbol] = known = self._symbol_for(symbol, record, bar.day)
         return known
 
+    def _symbol_for(self, symbol: str, record: Record, day: date) -> LiveSymbol:
+        known = self._symbols.get(symbol)
+        if known and known.record is record and known.day == day:
+            return known
+        return LiveSymbol(symbol, self._engine.rules, record, day, self._kinds)
+
     async def _send(self, batch: _Batch) -> None:
-        if not batch:
+        if not (batch or self._unsent):
             return
         if not await self._lease.is_held():
             raise StoreError(f"Another service has taken over {self._lease.name}.")
@@ -173,12 +206,14 @@ class LivePublisher:
         if batch.forecasts:
             await self._send_forecasts(batch.forecasts)
             batch.forecasts.clear()
-        if batch.alerts:
-            alerts = [alert for _, some in batch.alerts for alert in some]
+        # Redis tells a repeat by its day, so each symbol's alerts must come in order.
+        alerts = [alert for some in self._unsent.values() for alert in some]
+        if alerts := alerts + [alert for _, some in batch.alerts for alert in some]:
             self._counts.update(each.kind for each in await add_alerts(self._context.store, alerts))
+            self._unsent.clear()
             for symbol, some in batch.alerts:
                 symbol.note_alerts(some)
-                self._unsent.pop(some[0].symbol, None)
+        self._context.problems.report(Kind.live_unstored, None)
 
     async def _send_forecasts(self, forecasts: list[tuple[LiveSymbol, LiveForecast]]) -> None:
         store, refresh_at = self._context.store, time.monotonic() + _REFRESH_AFTER * self._life
@@ -188,9 +223,10 @@ class LivePublisher:
                 symbol.look_again()
             else:
                 symbol.sent, symbol.refresh_at = live, refresh_at
-        if not written.may_publish:
-            self._context.problems.report(
-                Kind.live_unannounced,
-                "Live forecasts are stored but not published, since this Redis user may not use "
-                f"their channels. Add &{store.keys.prefix}:live:* to its ACL.",
-            )
+        denied = (
+            "Live forecasts are stored but not published, since this Redis user may not use "
+            f"their channels. Add &{store.keys.prefix}:live:* to its ACL."
+        )
+        self._context.problems.report(
+            Kind.live_unannounced, None if written.may_publish else denied
+        )

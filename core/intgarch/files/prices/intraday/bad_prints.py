@@ -1,5 +1,6 @@
 """Running the bad-print guard over a file's ticks, exactly as the service's engine does."""
 
+import logging
 import math
 from collections.abc import Iterable, Iterator
 from operator import attrgetter
@@ -11,7 +12,9 @@ from intgarch.files.prices.intraday.day_assignment import DayAssigner
 from intgarch.market.bars import Floats, Integers
 from intgarch.market.guard import Guard, Print
 from intgarch.market.ticks import AUCTION_SEQUENCE, GRACE
-from intgarch.units import day_number
+from intgarch.units import day_number, to_datetime
+
+log = logging.getLogger(__name__)
 
 _BAD_PRINT = "a bad print, which --no-guard would keep"
 _IN_TIME_ORDER = attrgetter("time", "sequence", "price")
@@ -68,6 +71,16 @@ class _SymbolGuard:
 
     def finish(self) -> None:
         self._take(self._guard.flush())
+        for tick, market in self._guard.doubts:
+            self._take([tick])
+            log.warning(
+                "%s: its last print, %g at %s, is far from the %g before it. No trade follows, as "
+                "in a halt, so it is kept. If it is wrong, delete its row.",
+                self._symbol,
+                tick.price,
+                f"{to_datetime(tick.time):%Y-%m-%d %H:%M:%S} UTC",
+                market,
+            )
 
     def drain(self) -> list[tuple[str, int, float, int, int]]:
         accepted, self._accepted = self._accepted, []
@@ -101,7 +114,10 @@ class _SymbolGuard:
             if passed == at - 1 >= 0:
                 self._note(tick(passed))
             last = self._last if self._last and self._last.time >= self._day_start else None
-            self._take([tick(at)] if math.isnan(each) else guard.review(tick(at), last, self._bell))
+            if math.isnan(each):
+                self._take(guard.trust(tick(at), self._bell))
+            else:
+                self._take(guard.review(tick(at), last, self._bell))
             floor, ceiling = guard.floor, guard.ceiling
             shown.append(at)
         if passed >= 0:
