@@ -146,6 +146,7 @@ def test_an_export_reads_the_same_when_it_is_saved_again(read, text, separator, 
         "Symbol,Qty,Price,Value\nA,1,100,100\nB,1,200,200\nTotal Common Stocks,,,301\n",
         "symbol,qty,cost,value\nA,1,1,100\nB,1,1,200\n\n名前,口数,価額,評価\nfund,5,5,0\n",
         "symbol,action,category,value\nA,Buy,Bonds,100\nB,Hold,Core,200\n",
+        "Ticker,Mkt\xa0Val （USD）\nＡ,100\nB,200\nGrand\xa0Total,301\n",
         "Ticker,Value\nA UN,100\nB US Equity,200\n",
         "Cash\nsymbol,type,value\nA,Cash,100\nB,Margin,200\n",
     ],
@@ -346,6 +347,11 @@ def test_aliases_are_read_however_they_are_saved(read, above, separator, encodin
     text = f"{above}US0000000AA1,AAA\nT 4 1/8 08/31/30,ID\nESZ6,ES=F\n".replace(",", separator)
     found = read(text, encoding, read_aliases)
     assert found == {"US0000000AA1": "AAA", "T 4 1/8 08/31/30": "ID", "ESZ6": "ES=F"}
+
+
+def test_a_header_says_which_column_of_aliases_is_which(read):
+    text = "Ticker,Note,ISIN\nAAA,mine,US0000000AA1\n"
+    assert read(text, reader=read_aliases) == {"US0000000AA1": "AAA"}
 
 
 @pytest.mark.parametrize(

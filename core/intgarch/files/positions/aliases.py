@@ -12,9 +12,8 @@ from intgarch.files.tables.sources import label_of
 from intgarch.files.tables.text import UNDECODED
 from intgarch.market.symbols import check_symbol
 
-_COLUMN_NAME = re.compile(
-    r"(?i)\W*(name|alias|isin|cusip|id|identifier|position|holding|from|symbol|ticker|prices?)\W*"
-)
+_NAME = re.compile(r"(?i)\W*(name|isin|cusip|sedol|identifier|position|holding)\W*")
+_SYMBOL = re.compile(r"(?i)\W*(symbol|ticker|prices?)\W*")
 _FORM = "Write a name from the positions and then its symbol, as in US0378331005,AAPL."
 
 
@@ -24,14 +23,21 @@ def read_file(path: str) -> dict[str, str]:
         error_prefix(f"{label_of(path)}: "),
         open_table(path, ReadOptions(), _check_pairs, "aliases") as (table, _),
     ):
+        places = None
         for line, row, _ in table.whole_rows():
-            cells = [unicodedata.normalize("NFKC", cell) for cell in row if cell]
-            if not cells or cells[0].startswith("#") or _is_title(cells, first=not aliases):
+            row = [unicodedata.normalize("NFKC", cell) for cell in row]
+            cells = [cell for cell in row if cell.strip("`-")]
+            if not cells or cells[0].startswith("#"):
                 continue
-            with error_prefix(f"{table.row_name(line)}: "):
-                name, symbol = _pair(cells)
-                if aliases.setdefault(name, symbol) != symbol:
-                    raise InputError(f"{name} is both {aliases[name]} and {symbol}. Keep one.")
+            if header := _named_places(row):
+                places = header
+            elif not _is_title(cells, first=not aliases and not places):
+                if places:
+                    cells = [row[at] for at in places if at < len(row) and row[at]]
+                with error_prefix(f"{table.row_name(line)}: "):
+                    name, symbol = _pair(cells)
+                    if aliases.setdefault(name, symbol) != symbol:
+                        raise InputError(f"{name} is both {aliases[name]} and {symbol}. Keep one.")
     return aliases
 
 
@@ -40,13 +46,17 @@ def _check_pairs(head: Sequence[Row]) -> None:
         raise InputError(f"No line has two cells. {_FORM}")
 
 
+def _named_places(row: Row) -> list[int]:
+    """The columns of the name and the symbol, if this is a header that says which is which."""
+    found = [[at for at, cell in enumerate(row) if it.fullmatch(cell)] for it in (_NAME, _SYMBOL)]
+    return [places[0] for places in found] if all(found) else []
+
+
 def _is_title(cells: Row, *, first: bool) -> bool:
-    """A header, or a line of prose."""
+    """A line of prose, or a header that leaves it to the order of the columns."""
     if len(cells) == 1:
         return first or len(cells[0].split()) > 2
-    # ID, FROM and NAME may be tickers, so below the top one such word does not make a header.
-    matches = [bool(_COLUMN_NAME.fullmatch(cell)) for cell in cells]
-    return all(matches) or (first and any(matches) and not "".join(cells).isupper())
+    return first and any(_NAME.fullmatch(cell) or _SYMBOL.fullmatch(cell) for cell in cells)
 
 
 def _pair(cells: Row) -> tuple[str, str]:

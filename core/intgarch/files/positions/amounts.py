@@ -1,7 +1,6 @@
 """Amounts as accountants write them: `(1,000)`, `-$1,000`, `1.000,50 €`, `1,000-` or `1.5M`."""
 
 import re
-import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 
 import polars as pl
@@ -90,7 +89,7 @@ def _sizes(cells: Iterable[str]) -> pl.Series:
 def _signed(cell: str) -> tuple[int, str]:
     if _PLAIN.fullmatch(cell):
         return 1, cell
-    cell = re.sub(r"(?<=\d) ?k$", "K", unicodedata.normalize("NFKC", cell).strip(" %"))
+    cell = re.sub(r"(?<=\d) ?k$", "K", cell.strip(" %"))
     if found := _BRACKETED.fullmatch(cell) or _MINUS.fullmatch(cell):
         return -1, "".join(filter(None, found.groups()))
     return 1, cell.removeprefix("+")

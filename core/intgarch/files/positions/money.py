@@ -1,7 +1,6 @@
 """How files name a currency: by its code, its sign or its name."""
 
 import re
-import unicodedata
 from functools import lru_cache
 
 CODES = (
@@ -39,7 +38,7 @@ def code_of(cell: str) -> str:
     >>> [code_of(each) for each in ("usd", "€", "GBp", "Japanese Yen", "$", "-")]
     ['USD', 'EUR', 'GBX', 'JPY', '$', '']
     """
-    word = "GBX" if cell == "GBp" else cell.upper().strip("-– ")
+    word = "GBX" if cell == "GBp" else cell.upper().strip("-–. ")
     return _CODE_OF.get(word.removesuffix("S"), word)
 
 
@@ -60,4 +59,4 @@ def mark_of(amount: str) -> str:
     >>> [mark_of(each) for each in ["(HK$1.5M)", "1e5 €", "$5", "-2k"]]
     ['HKD', 'EUR', '$', '']
     """
-    return code_of(_NOT_CURRENCY.sub("", unicodedata.normalize("NFKC", amount)))
+    return code_of(_NOT_CURRENCY.sub("", amount))

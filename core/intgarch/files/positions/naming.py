@@ -1,7 +1,6 @@
 """A symbol for each holding, such that two rows share one only if they hold the same thing."""
 
 import re
-import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -82,7 +81,7 @@ def _code(entry: Entry) -> str:
 
 
 def _name(entry: Entry, kind: Kind, *, is_ticker: bool) -> Name:
-    written, code = unicodedata.normalize("NFKC", entry.cell("symbol")), _code(entry)
+    written, code = entry.cell("symbol"), _code(entry)
     label = next(iter(entry.labels), "")
     others = [written, entry.cell("isin"), entry.cell("code"), *entry.labels]
     symbol = written.rstrip("*")

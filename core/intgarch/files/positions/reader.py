@@ -2,6 +2,7 @@
 
 import logging
 import math
+import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from typing import Any
@@ -52,7 +53,7 @@ def read_frame(frame: Any) -> Positions:
     if (index := getattr(frame, "index", None)) is not None and index.dtype.kind not in "iu":
         named.setdefault(str(index.name or "symbol"), index)
     label, rows = "The frame of positions", frame_rows(named.values())
-    lines = [Line("The header", list(named)), *(Line(*each) for each in rows.items())]
+    lines = [Line("The header", list(named)), *(Line(at, _plain(rows[at])) for at in rows)]
     with error_prefix(f"{label}: "):
         return _positions(*find_sections(lines, label), label, ".", european=False)
 
@@ -64,7 +65,12 @@ def _lines(table: Table) -> Iterator[Line]:
             raise InputError(f"It has over {_MOST_ROWS:,} rows, so it lists no positions.")
         if is_cut and not any(row):
             raise InputError(f"{name} cannot be read. Mend it, or save the file again.")
-        yield Line(name, row, is_cut)
+        yield Line(name, _plain(row), is_cut)
+
+
+def _plain(row: Row) -> Row:
+    """With ordinary spaces, letters and brackets for the wide and the unbreakable ones."""
+    return [unicodedata.normalize("NFKC", cell) for cell in row]
 
 
 def _positions(
