@@ -20,6 +20,7 @@ from intgarch_stream.cli.commands import (
     fit,
     get,
     history,
+    positions,
     ranges,
     repairs,
     report,
@@ -48,7 +49,7 @@ _PANELS: dict[str, list[Callable[..., None]]] = {
         *(get.get, watch.watch, history.load, history.replay),
         *(history.refit, events.events, history.split, history.export),
     ],
-    "Positions and stops": [ranges.range, risk.risk],
+    "Positions and stops": [ranges.range, positions.positions, risk.risk],
     "Repairs and backups": [
         *(repairs.remove, repairs.rename, repairs.undo, repairs.rewind),
         *(repairs.backup, repairs.restore),

@@ -69,12 +69,15 @@ def _is_named(entry: Entry, pattern: re.Pattern[str]) -> bool:
 
 
 def _is_option(entry: Entry) -> bool:
-    if (entry.number("strike") or 0) > 0 or sign_of([entry.cell("right")]):
+    right = entry.cell("right")
+    if (entry.number("strike") or 0) > 0 or (right and sign_of([right])):
         return True
+    if entry.asset_class in ("shares", "bond", "future"):
+        return False
     # A bond's name may give the day on which it can be called.
-    is_bond = entry.asset_class == "bond" or is_priced_per(entry, 0.01)
-    is_shares = entry.asset_class == "shares" or (has_ticker(entry) and is_priced_per(entry, 1))
-    return not is_bond and not is_shares and any(map(names_an_option, entry.names))
+    if is_priced_per(entry, 0.01) or (has_ticker(entry) and is_priced_per(entry, 1)):
+        return False
+    return any(map(names_an_option, entry.names))
 
 
 def _is_surely_bond(entry: Entry) -> bool:

@@ -42,6 +42,7 @@ def code_of(cell: str) -> str:
     return _CODE_OF.get(word.removesuffix("S"), word)
 
 
+@lru_cache(maxsize=2**10)
 def is_currency(cell: str) -> bool:
     code = code_of(cell)
     return bool(_CODE.fullmatch(code)) or code in HUNDREDTHS

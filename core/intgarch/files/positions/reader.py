@@ -70,7 +70,7 @@ def _lines(table: Table) -> Iterator[Line]:
 
 def _plain(row: Row) -> Row:
     """With ordinary spaces, letters and brackets for the wide and the unbreakable ones."""
-    return [unicodedata.normalize("NFKC", cell) for cell in row]
+    return row if "".join(row).isascii() else [unicodedata.normalize("NFKC", it) for it in row]
 
 
 def _positions(
