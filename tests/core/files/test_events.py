@@ -199,7 +199,9 @@ def test_events_find_a_symbol_whose_characters_are_encoded_another_way(tmp_path,
     assert events_for(symbol, path) == (Event(MAY_23, "post"),)
 
 
-@pytest.mark.parametrize("cell", ["", "TBA", "n/a", "-", "0000-00-00", "Q3 2019"])
+@pytest.mark.parametrize(
+    "cell", ["", "TBA", "n/a", "-", "0000-00-00", "Q3 2019", "To be announced"]
+)
 def test_a_row_with_no_date_is_skipped_with_a_warning(read, caplog, cell):
     assert read(PLAIN + f"KO,{cell},,\n") == read(PLAIN)
     assert "for want of a date: Line 4 KO" in caplog.text

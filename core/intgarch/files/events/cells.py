@@ -33,7 +33,10 @@ _ZONE = re.compile(r"(?i):\d\d(?:\.\d+)?\s*(?:[ap]\.?\s?m\.?)?\s*(.*)$")
 _EASTERN = ("", "et", "eastern", "easterntime")
 # A report whose time is not known is stamped at midnight or, by Yahoo in winter, at three o'clock.
 _PLACEHOLDER = re.compile(r"00:00.*|15:00-05:00")
-_NO_DATE = re.compile(r"(?i)[^1-9]*|\W*(q[1-4]|h[12]|early|mid|late|tb[acd])\b.*")
+_NO_DATE = re.compile(
+    rf"{_WORDS['']}|0+|nodate|pending|unconfirmed|(q[1-4]|h[12]|early|mid|late|tb[acd]).*"
+    r"|(tobe|not(yet)?)(announced|confirmed|decided|determined|scheduled|set)"
+)
 _REPORT = re.compile(r"\b(earnings?|eps|(annual|quarterly|interim|financial|q[1-4]) results)\b")
 _WAGES = re.compile(r"\b(average|hourly|weekly|real|cash) earnings\b")
 _ALSO_A_REPORT = re.compile(r"results|(q[1-4]|h[12]|fy) ?(fy)? ?\d*")
@@ -105,10 +108,10 @@ def read_kind(text: str) -> str | None:
 def is_undated(text: str) -> bool:
     """Whether a cell says that there is no date yet, as against holding a garbled one.
 
-    >>> [is_undated(each) for each in ("", "TBA", "0000-00-00", "Q3 2024", "2024-13-45")]
-    [True, True, True, True, False]
+    >>> [is_undated(each) for each in ("", "TBA", "0000-00-00", "Q3 2024", "2024-13-45", "ABC")]
+    [True, True, True, True, False, False]
     """
-    return _NO_DATE.fullmatch(text) is not None
+    return _NO_DATE.fullmatch(name_key(text)) is not None
 
 
 def is_placeholder(clock: str, kind: str) -> bool:
