@@ -58,8 +58,11 @@ def alert_text(kind: str, value: float, limit: float, *, plain: bool = True) -> 
 
     >>> alert_text("var_99", math.log(100 / 89), math.log(100 / 96))
     'a loss of 11.00% has passed 4.00%'
+    >>> alert_text("short_var_99", math.log(111 / 100), math.log(104 / 100))
+    'a rise of 11.00% has passed 4.00%'
     """
-    what, as_plain = ("a true range", plain_move) if kind == "range" else ("a loss", plain_loss)
+    upward = {"range": "a true range", "short": "a rise"}.get(kind.partition("_")[0])
+    what, as_plain = (upward, plain_move) if upward else ("a loss", plain_loss)
     if plain:
         value, limit = as_plain(value), as_plain(limit)
     digits = next((n for n in (2, 3) if f"{value:.{n}%}" != f"{limit:.{n}%}"), 4)

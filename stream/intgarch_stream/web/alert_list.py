@@ -40,7 +40,8 @@ class AlertList:
         while True:
             start = f"({self._entries[-1][0]}" if self._entries else "-"
             entries = await self._read(start, _ALERTS_PER_SLICE)
-            self._entries += [(entry_id, alert and self._add(alert)) for entry_id, alert in entries]
+            for entry_id, alert in entries:
+                self._entries.append((entry_id, self._add(alert) if alert else None))
             if len(entries) < _ALERTS_PER_SLICE:
                 return
 

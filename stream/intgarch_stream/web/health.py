@@ -67,7 +67,6 @@ class Health:
     def report(self) -> dict[str, object]:
         """What the dashboard's health panel shows."""
         return {
-            "redis_problem": self._service.redis_monitor.error,
             "feeds": list(map(_feed_report, self.activities)),
             "files": self._files_report(),
             "refits": self._service.context.refitter.fits,
@@ -80,7 +79,6 @@ class Health:
             "names": [printable(name) for name in files.names.given[:_FILES_SHOWN]],
             "count": len(files.names.given),
             "loading": files.is_loading,
-            "problems": files.problems[:_FILES_SHOWN],
         }
 
 
@@ -118,7 +116,6 @@ def _feed_report(activity: FeedActivity) -> dict[str, object]:
         "calendar": feed.rules.calendar.name,
         "event_clock": feed.rules.event_clock,
         "role": feed.role,
-        "problem": feed_problem(feed),
         "market_open": activity.market_open,
         "silent_seconds": activity.silent_seconds,
         "ticks": feed.ticks,

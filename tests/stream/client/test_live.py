@@ -4,6 +4,7 @@ import asyncio
 import json
 import signal
 import subprocess
+import sys
 
 import pytest
 from msgspec.structs import replace
@@ -103,6 +104,13 @@ async def test_watch_prints_both(server, store):
     assert (first, second) == (live_line(LIVE) + "\n", alert_line(alert("ABC")) + "\n")
     assert "-10.54%" in first and "past VaR 99" in first
     assert "ALERT var_99: a loss of 11.65% has passed 4.00%" in second
+
+
+def test_a_terminal_gets_plain_percentages(monkeypatch):
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+    line = live_line(replace(LIVE, var={"99": 0.1165}))
+    assert "-10.00%" in line and "VaR 99 11.00%" in line
+    assert "a loss of 11.00% has passed 3.92%" in alert_line(alert("ABC"))
 
 
 def test_a_subscriber_with_the_first_releases_acl_is_told_what_to_add(tmp_path):

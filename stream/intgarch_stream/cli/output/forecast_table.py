@@ -1,13 +1,14 @@
 """Forecasts as rows of a table."""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import msgspec
 
 from intgarch.forecasting.alerts import Alert
 from intgarch.forecasting.live import LiveForecast
 from intgarch.returns import ComingEvent
+from intgarch.wording import alert_text, plain_loss, plain_move
 from intgarch_stream.cli.output.terminal import print_csv, print_table
 from intgarch_stream.message import Forecast
 
@@ -39,7 +40,7 @@ def _cells(forecast: Forecast) -> dict[str, str]:
         "status": ",".join((forecast.status, *forecast.flags)),
         "return vol": f"{forecast.return_volatility:.2%}",
         "annualized": f"{forecast.return_volatility_annualized:.1%}",
-        "VaR 99": f"{forecast.var['99']:.2%}",
+        "VaR 99": f"{_shown(forecast.var['99'], plain_loss):.2%}",
         **dict.fromkeys(("paper's H", "volatility"), "-" if paper is None else f"{paper:.2%}"),
     }
 
@@ -107,20 +108,24 @@ def forecast_line(forecast: Forecast) -> str:
 
 
 def live_line(live: LiveForecast) -> str:
-    move = "" if live.return_ is None else f"{live.return_:+.2%}"
+    move = "" if live.return_ is None else f"{_shown(live.return_, plain_move):+z.2%}"
+    var = _shown(live.var["99"], plain_loss)
     notes = [*(f"past VaR {level}" for level in live.breached[-1:]), *live.flags]
     return (
         f"{live.time:%Y-%m-%d %H:%M:%S}  {live.symbol:<10}  {live.price:>10.7g} {move:>7}  "
-        f"return vol {live.return_volatility:>6.2%}  VaR 99 {live.var['99']:>6.2%}  "
+        f"return vol {live.return_volatility:>6.2%}  VaR 99 {var:>6.2%}  "
         f"surprise {live.surprise:.1f}  {','.join(notes)}"
     ).rstrip()
 
 
 def alert_line(alert: Alert) -> str:
-    what = {"range": "a true range", "short": "a rise"}.get(alert.kind.partition("_")[0], "a loss")
-    value, limit = alert.value, alert.limit
-    digits = next((n for n in (2, 3) if f"{value:.{n}%}" != f"{limit:.{n}%}"), 4)
+    text = alert_text(alert.kind, alert.value, alert.limit, plain=sys.stdout.isatty())
     return (
-        f"{alert.time:%Y-%m-%d %H:%M:%S}  {alert.symbol:<10}  ALERT {alert.kind}: {what} of "
-        f"{value:.{digits}%} has passed {limit:.{digits}%}  {','.join(alert.flags)}"
+        f"{alert.time:%Y-%m-%d %H:%M:%S}  {alert.symbol:<10}  ALERT {alert.kind}: {text}  "
+        f"{','.join(alert.flags)}"
     ).rstrip()
+
+
+def _shown(figure: float, as_plain: Callable[[float], float]) -> float:
+    """A person reads plain percentages, and a pipe keeps its log returns."""
+    return as_plain(figure) if sys.stdout.isatty() else figure
