@@ -3,7 +3,7 @@
 Both are log distances. One is negative if the day opens with a gap that it never fills.
 """
 
-import math
+from math import exp
 from typing import Self
 
 import msgspec
@@ -38,23 +38,14 @@ class Excursions(msgspec.Struct, frozen=True, gc=False):
         return type(self)(_drawn_to(self.down, down), _drawn_to(self.up, up))
 
     def prices(self, close: float, volatility: float) -> tuple[Prices, Prices]:
-        """The lows and the highs. They are written out, as loops would slow each close.
+        """The lows and the highs.
 
         >>> lows, highs = Excursions().prices(close=100, volatility=0.02)
         >>> round(lows["95"], 2), round(highs["95"], 2)
         (95.98, 103.87)
         """
-        exp, size = math.exp, min(volatility, assumed.LARGEST_RANGE_VOLATILITY)
-        lows, highs = (
-            {
-                "50": close * exp(step * at_50),
-                "80": close * exp(step * at_80),
-                "95": close * exp(step * at_95),
-                "99": close * exp(step * at_99),
-            }
-            for step, (_, at_50, at_80, at_95, at_99) in ((-size, self.down), (size, self.up))
-        )
-        return lows, highs
+        size = min(volatility, assumed.LARGEST_RANGE_VOLATILITY)
+        return _prices(close, -size, self.down), _prices(close, size, self.up)
 
     def distances(self, volatility: Floats) -> Floats:
         """What `prices` gives, as log distances: by side, then by level, then by volatility."""
@@ -82,6 +73,17 @@ def excursions_of(bars: Bars, changes: Floats) -> Floats:
     close = bars.close[:-1]
     both = np.log([close / bars.low[1:], bars.high[1:] / close])
     return np.where(np.isnan(changes), np.nan, both)
+
+
+def _prices(close: float, unit: float, quantiles: _Quantiles) -> Prices:
+    """The levels are written out, as a loop would slow each close."""
+    _, at_50, at_80, at_95, at_99 = quantiles
+    return {
+        "50": close * exp(unit * at_50),
+        "80": close * exp(unit * at_80),
+        "95": close * exp(unit * at_95),
+        "99": close * exp(unit * at_99),
+    }
 
 
 def _drawn_to(prior: _Quantiles, multiples: Floats) -> _Quantiles:
