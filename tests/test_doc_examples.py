@@ -14,7 +14,7 @@ BLOCK = re.compile(r"^```(?:python|pycon)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
 @pytest.mark.parametrize(
-    "page", ["tutorial.md", "library.md", "model.md", "forecasts.md", "risk.md"]
+    "page", ["tutorial.md", "library.md", "model.md", "forecasts.md", "risk.md", "range.md"]
 )
 def test_examples_run_in_a_folder_of_price_files(page, tmp_path, monkeypatch):
     write_sp500(tmp_path / "SP500.csv")

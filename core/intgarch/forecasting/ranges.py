@@ -17,10 +17,10 @@ from intgarch.risk.assets import Asset
 from intgarch.risk.question import LARGEST_LEVEL, Question
 
 # Every horizon's distances are found at these levels and joined alike, so that no two cross.
-_LEVELS = np.unique(
+LEVELS = np.unique(
     [0, 1, 2, *range(5, 100, 5), *RANGE_LEVELS, 92.5, 97, 98, 99.3, 99.5, 99.7, 99.8, LARGEST_LEVEL]
 )
-_RATES = (100 - _LEVELS) / 100
+_RATES = (100 - LEVELS) / 100
 _RARITIES = -np.log(_RATES)
 # No price is multiplied by more than e to this power, so that none overflows.
 _LARGEST_DISTANCE = 100.0
@@ -106,13 +106,13 @@ def price_range(asset: Asset, close: float, question: RangeQuestion) -> Range:
 
 
 def distances(asset: Asset, volatilities: Floats) -> Floats:
-    """A row each for down and up: the log distance at each of `_LEVELS`, over all these days."""
+    """A row each for down and up: the log distance at each of `LEVELS`, over all these days."""
     volatilities = np.minimum(volatilities, assumed.LARGEST_RANGE_VOLATILITY)
     found = asset.model.excursions.at(_RATES) * volatilities[0]
     if len(volatilities) > 1:
         extremes = asset.model.simulate_extremes(asset.memory, asset.past, volatilities)
         # The first day's distances come from the fit, and more days can only add to them.
-        found = np.maximum(found, [quantiles_of(side, _LEVELS) for side in extremes])
+        found = np.maximum(found, [quantiles_of(side, LEVELS) for side in extremes])
     return np.asarray(np.minimum(found, _LARGEST_DISTANCE))
 
 

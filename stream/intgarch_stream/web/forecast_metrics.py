@@ -22,6 +22,8 @@ MEANINGS = {
     "forecast_return_volatility_over": "Volatility of the return over several trading days.",
     "forecast_var": "One-day value at risk, as a positive log return.",
     "forecast_es": "One-day expected shortfall, as a positive log return.",
+    "forecast_low_price": "The price that the day's low stays above, at a level in percent.",
+    "forecast_high_price": "The price that the day's high stays below, at a level in percent.",
     "forecast_paper_volatility": "The paper's H, which describes the interval. Not for risk.",
     "forecast_day_timestamp_seconds": "Midnight UTC on the date that is forecast.",
     "forecast_status": "1 for the forecast's status.",
@@ -61,6 +63,8 @@ def _of_forecast(forecast: Forecast) -> Iterator[_Sample]:
     yield from _by("days", "forecast_return_volatility_over", forecast.return_volatility_over)
     yield from _by("level", "forecast_var", forecast.var)
     yield from _by("level", "forecast_es", forecast.es)
+    yield from _by("level", "forecast_low_price", forecast.low_price or {})
+    yield from _by("level", "forecast_high_price", forecast.high_price or {})
     if (paper := forecast.paper_volatility) is not None:
         yield "forecast_paper_volatility", "", paper
     yield "forecast_day_timestamp_seconds", "", midnight.timestamp()

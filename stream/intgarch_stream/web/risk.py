@@ -1,4 +1,4 @@
-"""`/api/risk`, which answers a question, and the portfolios that the service publishes."""
+"""The routes that answer questions of risk and range, and the portfolios that are published."""
 
 import asyncio
 from collections.abc import Mapping, Sequence
@@ -7,13 +7,16 @@ import msgspec
 from aiohttp import web
 
 from intgarch.errors import InputError
+from intgarch.forecasting.ranges import RangeQuestion
 from intgarch.market.positions import Positions, parse_positions
 from intgarch.risk.question import Question
 from intgarch.risk.valuation import Holdings
 from intgarch_stream.service.context import Context
 from intgarch_stream.service.publish.portfolios import PortfolioPublisher
-from intgarch_stream.store.risk import risk_of_portfolio
+from intgarch_stream.store.risk import range_of_symbol, risk_of_portfolio
+from intgarch_stream.web.api import latest_or_404
 from intgarch_stream.web.middleware import json_response
+from intgarch_stream.web.paced_reader import PacedReader
 
 MOST_SYMBOLS = 1000
 MOST_SYMBOL_DAYS = 25_000
@@ -55,6 +58,18 @@ class RiskRoutes:
             store, now = self._context.store, self._context.clock()
             risk = await risk_of_portfolio(store, Holdings(positions), question, now)
         return json_response(risk.to_dict())
+
+    async def price_range(self, reader: PacedReader, request: web.Request) -> web.Response:
+        try:
+            question = msgspec.convert(dict(request.query), RangeQuestion, strict=False)
+        except msgspec.ValidationError as error:
+            raise InputError(
+                f"{str(error)[:200]}. Ask as in /api/range/SPY?level=95&days=5&price=480."
+            ) from None
+        await latest_or_404(reader, symbol := request.match_info["symbol"])
+        async with self._turn:
+            found = await range_of_symbol(self._context.store, symbol, question)
+        return json_response(found.to_dict())
 
     async def all_portfolios(self, request: web.Request) -> web.Response:
         published = ((name, each.published) for name, each in self._portfolios.items())

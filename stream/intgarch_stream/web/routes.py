@@ -46,7 +46,8 @@ async def routes(service: Service) -> AsyncIterator[list[web.RouteDef]]:
 
     # Each has its own limit, so slow API clients cannot shut out pages. Probes have no limit.
     programs, tables, charts = (at_most(_REQUESTS_AT_ONCE, _SECONDS_PER_REQUEST) for _ in range(3))
-    questions = at_most(_QUESTIONS_AT_ONCE, _SECONDS_PER_REQUEST)(risk.answer)
+    asking = at_most(_QUESTIONS_AT_ONCE, _SECONDS_PER_REQUEST)
+    questions, ranges = asking(risk.answer), asking(partial(risk.price_range, reader))
     all_forecasts = partial(api.all_forecasts, reader)
     one_forecast = partial(api.one_forecast, reader)
     table = [
@@ -61,6 +62,7 @@ async def routes(service: Service) -> AsyncIterator[list[web.RouteDef]]:
         web.get("/api/problems", taking(problems)),
         web.get("/api/risk", taking(questions, "positions", "level", "days"), allow_head=False),
         web.post("/api/risk", taking(questions)),
+        web.get("/api/range/{symbol:.+}", taking(ranges, "level", "days", "price")),
         web.get("/api/portfolios", programs(taking(risk.all_portfolios))),
         web.get("/api/portfolios/{name}", programs(taking(risk.one_portfolio))),
         web.get("/ui/portfolios", tables(risk.for_dashboard)),

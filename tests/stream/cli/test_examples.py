@@ -100,10 +100,11 @@ def test_the_live_backtest():
     assert Path("live.csv").read_text().startswith("symbol,time,return_volatility,var_99\nAAPL")
 
 
-def test_the_risk_of_a_book_is_as_shown():
+@pytest.mark.parametrize("name", ["risk", "range"])
+def test_an_answer_is_as_shown(name):
     write_sp500(Path("SP500.csv"))
     nasdaq.load().to_csv("NASDAQ.csv")
-    command, shown = example("risk.md", "$ intgarch risk").removeprefix("$ ").split("\n", 1)
+    command, shown = example(f"{name}.md", f"$ intgarch {name}").removeprefix("$ ").split("\n", 1)
     assert printed_by(command).split() == shown.replace("─", "").split()
 
 

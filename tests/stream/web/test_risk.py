@@ -1,4 +1,5 @@
 from intgarch_stream import AsyncClient
+from tests.support.made_bars import made_bars
 from tests.support.made_books import made_market
 from tests.support.web import running_site, store_bars
 
@@ -25,3 +26,17 @@ async def test_the_route_answers_as_the_client_does_within_its_limits(server):
             await site.get(f"/api/risk?{query}", 400)
         assert await site.get("/api/portfolios") == {}
         await site.get("/api/portfolios/main", 404)
+
+
+async def test_the_range_route_answers_as_the_client_does(server):
+    await store_bars(server.url, made_bars(60), "BTC/USD")
+    async with running_site(server.url, "NEW") as site, AsyncClient(server.url) as client:
+        expected = await client.range("BTC/USD", level=80, days=2, price=99.5)
+        assert await site.get("/api/range/BTC/USD?level=80&days=2&price=99.5") == expected.to_dict()
+        low = (await site.get("/api/range/BTC%2FUSD?_=1"))["low_price"]
+        assert low == (await client.get("BTC/USD")).low_price["95"]
+        metrics = await site.get("/metrics/forecasts")
+        assert f'intgarch_forecast_low_price{{symbol="BTC/USD",level="95"}} {low}\n' in metrics
+        for query in "price=0", "price=-1", "price=nan", "price=x", "level=49", "days=1.5", "x=1":
+            await site.get(f"/api/range/BTC/USD?{query}", 400)
+        await site.get("/api/range/NONE", 404)
