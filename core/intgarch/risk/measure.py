@@ -1,7 +1,7 @@
 """From symbols and positions to the answers."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import UTC, date, datetime
 from functools import cached_property
 from typing import NamedTuple
@@ -69,8 +69,9 @@ class Portfolio:
         missing = [each.symbol for each in valued.positions if each.is_missing]
         if missing and all(it.is_missing or it.kind == "cash" for it in valued.positions):
             more = f" or for the {len(missing) - 1:,} other symbols" if missing[1:] else ""
-            remedy = " ".join(warnings_about(valued.positions)[1:]) or (
-                "Check the spelling, and that there are prices for two days or more."
+            remedy = why_missing(valued.positions) or (
+                "Check the spelling, and that there are prices for two days or more. If the "
+                "prices have other names, give --aliases."
             )
             raise InputError(f"There is no forecast for {missing[0]}{more}. {remedy}")
         self.assets = [assets[symbol] for symbol in valued.exposures]
@@ -140,6 +141,12 @@ class Portfolio:
             asset.symbol: _Series(slopes[at], volatilities[at], asset.as_of, _flags(book, at, now))
             for at, asset in enumerate(book.assets)
         }
+
+
+def why_missing(positions: Sequence[ValuedPosition]) -> str:
+    """Any cause but a lack of prices, as sentences."""
+    _, *causes = warnings_about([each for each in positions if each.is_missing])
+    return " ".join(causes)
 
 
 class _Series(NamedTuple):

@@ -14,10 +14,10 @@ from msgspec.structs import replace
 
 from intgarch.errors import InputError, error_prefix
 from intgarch.forecasting.alert_kinds import ALERT_KINDS
-from intgarch.market.symbols import check_symbol
+from intgarch.market.symbols import check_currency, check_symbol
 from intgarch.wording import did_you_mean
 from intgarch_stream.config.document import read_document
-from intgarch_stream.config.schema import Config, FeedConfig, Seconds, VenueName
+from intgarch_stream.config.schema import Config, FeedConfig, PortfolioConfig, Seconds, VenueName
 from intgarch_stream.redaction import keep_secret
 
 _LARGEST_FILE = 16 * 2**20
@@ -114,6 +114,12 @@ def _complete(config: Config, folder: Path) -> Config:
         # pathlib's `expanduser` raises for a name such as ~history.
         return str((folder / os.path.expanduser(path)).absolute())  # noqa: PTH111
 
+    def located(portfolio: str | PortfolioConfig) -> str | PortfolioConfig:
+        if isinstance(portfolio, str):
+            return absolute(portfolio)
+        aliases = portfolio.aliases and absolute(portfolio.aliases)
+        return replace(portfolio, file=absolute(portfolio.file), aliases=aliases)
+
     feeds = tuple(
         # macOS may type an accent as a character of its own, which must name the same feed.
         replace(
@@ -125,7 +131,7 @@ def _complete(config: Config, folder: Path) -> Config:
     )
     embedded = replace(config.redis.embedded, dir=absolute(config.redis.embedded.dir))
     redis, events = replace(config.redis, embedded=embedded), tuple(map(absolute, config.events))
-    portfolios = {name: absolute(path) for name, path in config.portfolios.items()}
+    portfolios = {name: located(each) for name, each in config.portfolios.items()}
     return replace(config, feeds=feeds, redis=redis, events=events, portfolios=portfolios)
 
 
@@ -140,9 +146,12 @@ def _check(config: Config) -> None:
                 raise InputError(f"name: two feeds are called {feed.name}. Give each its own.")
             with error_prefix("symbols: "):
                 _claim_symbols(feed, owners)
-    for name in config.portfolios:
+    for name, portfolio in config.full_portfolios.items():
         if not re.fullmatch(_NAME, name):
             raise InputError(f"portfolios: for the name {name[:70]!r}, {_NAME_RULE}")
+        if portfolio.currency is not None:
+            with error_prefix(f"portfolios.{name}.currency: "):
+                check_currency(portfolio.currency)
     if config.redis.lease < 1:
         raise InputError("redis.lease: must be at least 1s.")
     if config.live and not 0.01 <= config.live.every <= 60:

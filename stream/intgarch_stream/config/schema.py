@@ -123,15 +123,33 @@ class LiveConfig(Section, frozen=True):
     alerts: tuple[AlertKind, ...] = DEFAULT_ALERTS
 
 
+class PortfolioConfig(Section, frozen=True):
+    file: str
+    currency: str | None = None
+    aliases: str | None = None
+
+    @property
+    def files(self) -> tuple[str, ...]:
+        return (self.file, self.aliases) if self.aliases else (self.file,)
+
+
 class Config(Section, frozen=True):
     feeds: tuple[FeedConfig, ...]
     redis: RedisConfig = field(default_factory=RedisConfig)
     refit: RefitConfig = field(default_factory=RefitConfig)
     http: HttpConfig | None = field(default_factory=HttpConfig)
     events: tuple[str, ...] = ()
-    portfolios: dict[str, str] = {}
+    portfolios: dict[str, str | PortfolioConfig] = {}
     live: LiveConfig | None = field(default_factory=LiveConfig)
 
     @property
+    def full_portfolios(self) -> dict[str, PortfolioConfig]:
+        """The portfolios, also those that are given as a file alone."""
+        return {
+            name: PortfolioConfig(each) if isinstance(each, str) else each
+            for name, each in self.portfolios.items()
+        }
+
+    @property
     def portfolio_files(self) -> list[str]:
-        return list(self.portfolios.values())
+        return [file for each in self.full_portfolios.values() for file in each.files]

@@ -26,6 +26,7 @@ from intgarch.risk.assets import Asset, Outlook
 from intgarch.risk.book import Book, BookDays, as_share
 from intgarch.risk.correlation import variances_by_day
 from intgarch.risk.history import History, history_of
+from intgarch.risk.measure import why_missing
 from intgarch.risk.replay import volatilities
 from intgarch.risk.results import warnings_about
 from intgarch.risk.shocks import on_days
@@ -85,17 +86,16 @@ def backtest_portfolio(
     holdings = to_holdings(positions, currency, aliases)
     valued = value_book(holdings, all_bars, ended_after=timedelta.max)
     counted = [each for each in valued.positions if not (each.is_missing and each.value == 0)]
-    warnings = warnings_about(counted)
     if missing := [each.symbol for each in counted if each.is_missing]:
         cause = f"There are no prices for {listed(missing)}, only for {listed(found)}."
-        remedy = "Give a price file for each position, or take these out."
-        raise InputError(" ".join([cause, *warnings[1:], remedy]))
+        remedy = why_missing(counted) or "Give a price file for each position, or take these out."
+        raise InputError(f"{cause} {remedy}")
     exposures = np.array(list(valued.exposures.values()))
     if not exposures.any():
         raise InputError("Every position is zero, so there is nothing to score.")
     walks = [walk(all_bars[symbol], window, refit_every, lags) for symbol in valued.exposures]
     result = score_portfolio(walks, exposures / valued.gross)
-    return replace(result, notes=(*warnings, *result.notes))
+    return replace(result, notes=(*warnings_about(counted), *result.notes))
 
 
 def walk(bars: Bars, window: int, refit_every: int, order: Order) -> Walk:

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 def check(config: ConfigOption = None, redis: RedisOption = None) -> None:
     """Validate the config without connecting to anything, and show what each feed will do."""
-    from intgarch.files.positions import read_positions
+    from intgarch.risk.valuation import to_holdings
     from intgarch.units import SECOND
     from intgarch_stream.feeds.rules import checked_venues
 
@@ -31,9 +31,9 @@ def check(config: ConfigOption = None, redis: RedisOption = None) -> None:
             from intgarch.files.events.reader import read_events
 
             read_events(loaded.events)
-        for name, path in loaded.portfolios.items():
+        for name, each in loaded.full_portfolios.items():
             with error_prefix(f"portfolios.{name}: "):
-                read_positions(path)
+                to_holdings(Path(each.file), each.currency, each.aliases)
     rows = [
         (
             venue.config.name,

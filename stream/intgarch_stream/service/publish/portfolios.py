@@ -28,7 +28,7 @@ from intgarch_stream.message import Forecast, decode_forecast
 from intgarch_stream.pacing import slices
 from intgarch_stream.problems import Kind
 from intgarch_stream.service.context import Context
-from intgarch_stream.service.sources.position_files import PortfolioConfig, PositionFiles
+from intgarch_stream.service.sources.position_files import PositionFiles
 from intgarch_stream.store.risk import (
     read_anchors,
     read_portfolio,
@@ -84,9 +84,7 @@ class PortfolioPublisher:
         self._context, self._store = context, context.store
         self._key = context.store.keys.of("portfolio", name)
         self._problems = context.problems.about(portfolio=name)
-        self._files = PositionFiles(
-            PortfolioConfig(context.config.portfolios[name]), self._problems
-        )
+        self._files = PositionFiles(context.config.full_portfolios[name], self._problems)
         self._last_look: _Look | None = None
         self._computed_for: _Look | None = None
         self._same_looks = 0

@@ -4,24 +4,15 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
 from intgarch.errors import InputError
 from intgarch.risk.valuation import Holdings, to_aliases, to_holdings
+from intgarch_stream.config.schema import PortfolioConfig
 from intgarch_stream.problems import Kind, Problems
 from intgarch_stream.service.sources.file_watch import FileWatch
 
 T = TypeVar("T")
-
-
-class PortfolioConfig(NamedTuple):
-    file: str
-    currency: str | None = None
-    aliases: str | None = None
-
-    @property
-    def files(self) -> tuple[str, ...]:
-        return (self.file, self.aliases) if self.aliases else (self.file,)
 
 
 class PositionFiles:
