@@ -189,6 +189,8 @@ def test_a_statement_gives_its_holdings_in_its_base_currency(read):
         ("AAA,ALPHA 4% 05/15/30,Fixed Income,1000,99,995", "AAA bond", "bond", 995),
         (",TREASURY BILL,,8000,98,7840", "TREASURY BILL", "bond", 7840),
         ("912810AA1,,,4000,98.5,3940", "912810AA1", "bond", 3940),
+        ("-USD CASH-,,Cash Bal,40,,40", "USD CASH", "cash", 40),
+        ("ESH5,,Futures,,5500,0", "ESH5", "future", None),
         ("LONG,,Bond,2000,90,", "LONG", "security", None),
         ("LONG,TREASURY BOND ETF,Fixed Income,2,20,40", "LONG", "security", 40),
         ("AAA,,Put,2,,", "AAA option", "option", None),
@@ -230,7 +232,7 @@ def test_a_future_of_unknown_size_has_no_value(read):
 def test_an_option_has_its_underlying_and_the_delta_of_one_unit_held_long(read):
     book = read(
         "symbol,strike,put/call,qty,mult,delta\nAAA,50,P,-2,100,0.3\nAAA,60,C,-2,100,-0.4\n"
-        "BBB250620C60,,,1,,45\nCCC250620C60,,,3,,45\n"
+        "\nsymbol,strike,put/call,qty,mult,delta\nBBB250620C60,,,1,,45\nCCC250620C60,,,3,,0.9\n"
     )
     assert [(lot.symbol, lot.underlying, lot.units, lot.delta) for lot in book.lots] == [
         ("AAA option 50 P", "AAA", -200, -0.3),
@@ -282,6 +284,19 @@ def test_a_value_is_converted_only_as_the_file_shows(read, text, account, value,
     assert (book.currency, lot.currency, lot.is_local) == (account, "JPY", is_local)
     assert lot.value == pytest.approx(value)
     assert ("B" in book.values) is not is_local
+
+
+def test_a_local_value_in_pence_gives_the_rate_of_the_pound(read):
+    book = read('ISIN,Amount,Last,Local value,Value EUR\nGB01,100,"450,0",GBX 45000.00,"540,0"')
+    assert (book.rates, book.lots[0].quantity) == ({"GBP": pytest.approx(1.2)}, 100)
+
+
+def test_an_unsettled_trade_in_a_currency_shows_no_rate(read):
+    book = read(
+        "Ticker,Class,Shares,Price,Value,Currency,Market Currency\n"
+        "USD,Cash,1000,80,800,GBP,USD\nUSD,FX,-90000,1,-300,GBP,USD\n"
+    )
+    assert book.rates == {"USD": 0.8}
 
 
 def test_a_price_that_is_a_cost_is_no_rate_of_exchange(read):

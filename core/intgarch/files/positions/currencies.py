@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 from statistics import median
 
 from intgarch.errors import InputError
+from intgarch.files.positions.amounts import is_amount
 from intgarch.files.positions.entries import Entry
 from intgarch.files.positions.kinds import is_priced_per
 from intgarch.files.positions.money import HUNDREDTHS, code_in, code_of, is_currency, mark_of
@@ -39,6 +40,8 @@ class _Row:
     """The one that its value is said to be in."""
     is_converted: bool
     """Whether its value is in the account's currency, named or not."""
+    local: float | None
+    """What it is worth in its own currency, where the file gives that beside the value."""
 
 
 def in_one_currency(
@@ -74,8 +77,12 @@ def _codes(codes: Iterable[str]) -> set[str]:
     return set(codes) - {""}
 
 
+def _currency_in(cell: str) -> str:
+    return mark_of(cell) if is_amount(cell) else code_of(cell)
+
+
 def _row(entry: Entry, lot: Lot) -> _Row:
-    column, market = code_of(entry.cell("currency")), code_of(entry.cell("own_currency"))
+    column, market = map(_currency_in, (entry.cell("currency"), entry.cell("own_currency")))
     mark = mark_of(entry.cell("value")) if "value" in entry.numbers else ""
     if not is_currency(mark) and (column or market):
         mark = ""
@@ -85,10 +92,14 @@ def _row(entry: Entry, lot: Lot) -> _Row:
     own = market or next(filter(is_currency, marks), column)
     is_written = "value" in entry.numbers or "exposure" in entry.numbers
     is_converted = is_written and (entry.header.is_converted or not (own or stated))
+    local = entry.number("local_value") if entry.header.is_converted else None
     if lot.kind == "cash":
+        # The value of a trade in a currency that has yet to settle is only its gain.
+        if entry.asset_class != "currency" or is_priced_per(entry, 1):
+            local = local or lot.quantity
         named = (code_of(each) if is_currency(each) else code_in(each) for each in entry.names)
         own = next(filter(None, named), own)
-    return _in_whole_units(_Row(entry, lot, own or stated, stated, is_converted))
+    return _in_whole_units(_Row(entry, lot, own or stated, stated, is_converted, local))
 
 
 def _in_whole_units(row: _Row) -> _Row:
@@ -102,6 +113,8 @@ def _in_whole_units(row: _Row) -> _Row:
         row.stated in HUNDREDTHS if row.stated else is_as_priced and not row.is_converted
     ):
         value /= 100
+    if row.local and row.own in HUNDREDTHS and not is_whole:
+        row.local /= 100
     row.lot = replace(row.lot, price=price and price / 100, value=value)
     row.own, row.stated = (HUNDREDTHS.get(code, code) for code in (row.own, row.stated))
     return row
@@ -165,9 +178,7 @@ def _shown_rates(rows: list[_Row]) -> Rates:
     """For each currency, its holdings' values over what they are worth in that currency."""
     local, priced = defaultdict(list), defaultdict(list)
     for row in (each for each in rows if each.own):
-        entry, lot = row.entry, row.lot
-        amount = entry.number("local_value") if entry.header.is_converted else None
-        amount = amount or (lot.quantity if lot.kind == "cash" else None)
+        lot, amount = row.lot, row.local
         # A small amount has too few digits to show a rate.
         if lot.value and amount and min(abs(amount), abs(lot.value)) * _SAME_RATIO > 0.5:
             local[row.own].append(abs(lot.value / amount))

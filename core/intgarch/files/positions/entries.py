@@ -90,11 +90,16 @@ def entries_of(section: Section, decimal: str) -> list[Entry]:
     for role in columns.places.keys() & _NUMERIC:
         cells = [line.cells[columns.places[role]] for line in lines]
         blank = is_blank(pl.Series(cells, dtype=pl.String)).to_list()
-        for entry, number, is_absent in zip(
-            entries, parse_amounts(cells, decimal), blank, strict=True
-        ):
+        numbers = parse_amounts(cells, decimal)
+        if role == "local_value" and not any(numbers):
+            # A broker may write these in the manner of their own market.
+            numbers = parse_amounts(cells, ".")
+        for entry, number, is_absent in zip(entries, numbers, blank, strict=True):
             if not is_absent:
                 entry.numbers[role] = math.nan if number is None else number
+    if any(abs(entry.number("delta") or 0) > 1 for entry in entries):
+        for entry in entries:
+            entry.numbers["large_delta"] = entry.numbers.pop("delta", math.nan)
     if "quantity" not in columns.places:
         _find_quantities(entries)
     # Shares that are pledged are still held, though they are not among those available.

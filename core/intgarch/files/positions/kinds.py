@@ -83,6 +83,8 @@ def _is_option(entry: Entry) -> bool:
 def _is_surely_bond(entry: Entry) -> bool:
     if entry.asset_class == "shares" or entry.number("price") == 1:
         return False
+    if any("money market" in name.casefold() for name in entry.names):
+        return False
     is_per_hundred = is_priced_per(entry, 0.01)
     if is_per_hundred and _CUSIP_OR_ISIN.fullmatch(entry.cell("symbol")):
         # Shares that are priced in pence are per 100 too, but seldom near par and in round lots.

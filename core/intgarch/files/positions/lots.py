@@ -112,7 +112,7 @@ def _value(entry: Entry, kind: Kind, multiplier: float | None) -> float | None:
             return exposure or None
         if quantity and price:
             return value if _size_in_value(entry) else at_price
-        return None if quantity and not value else value
+        return None if (quantity or price) and not value else value
     if value is None:
         worked_out = {"cash": quantity, "bond": at_price}.get(kind)
         return exposure if quantity is None else worked_out
@@ -136,9 +136,9 @@ def _delta(entry: Entry, units: float) -> float | None:
     delta = entry.number("delta")
     if units and (whole := entry.number("position_delta")) is not None:
         delta = whole / units
-    elif delta is not None and abs(delta) > 1:
+    elif abs(units) == _SHARES_IN_AN_OPTION and (scaled := entry.number("large_delta")) is not None:
         # In percent or for the whole position, which are the same only for 100 shares.
-        delta = delta / units if abs(units) == _SHARES_IN_AN_OPTION else None
+        delta = scaled / units
     if delta is None or abs(delta) > 1:
         return None
     sign = sign_of([entry.cell("right"), *entry.classes, *entry.names])

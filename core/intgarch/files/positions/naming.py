@@ -86,7 +86,7 @@ def _name(entry: Entry, kind: Kind, *, is_ticker: bool) -> Name:
     others = [written, entry.cell("isin"), entry.cell("code"), *entry.labels]
     symbol = written.rstrip("*")
     if kind == "cash":
-        symbol = symbol or label or code or "Cash"
+        symbol = symbol.strip("-") or label or code or "Cash"
     elif kind == "bond" and re.fullmatch(r"[A-Z./]{1,6}", symbol):
         # An issuer's bonds all have the ticker of its shares.
         symbol, others = code or f"{symbol} bond", [each for each in others if each != written]
