@@ -23,10 +23,10 @@ def is_spike(previous: Bar, bar: Bar, recent: Recent) -> bool:
     if before is None or close is None:
         return False
     reach = math.log(max(bar.high / max(before, close), min(before, close) / bar.low))
-    if reach <= _LEAST:
+    # The day after a wider one is an aftershock, and no spike.
+    if reach <= _LEAST or reach <= log_range(previous):
         return False
-    change = math.log(close / before)
-    return bool(_stands_out(reach, change, recent.usual_range, log_range(previous)))
+    return bool(_stands_out(reach, math.log(close / before), recent.usual_range))
 
 
 def spikes_in(bars: Bars) -> Mask:
@@ -36,14 +36,11 @@ def spikes_in(bars: Bars) -> Mask:
     below = np.minimum(before, close) / bars.low[1:]
     reach = np.log(np.maximum(above, below))
     found = np.zeros(len(bars), np.bool_)
-    found[1:] = reach > _LEAST
+    found[1:] = reach > np.maximum(_LEAST, np.log(bars.high / bars.low)[:-1])
     if found.any():
-        usual, last = recents_of(bars).usual_range[:-1], np.log(bars.high / bars.low)[:-1]
-        found[1:] &= _stands_out(reach, np.log(close / before), usual, last)
+        found[1:] &= _stands_out(reach, np.log(close / before), recents_of(bars).usual_range[:-1])
     return found
 
 
-def _stands_out(reach: Any, change: Any, usual_range: Any, last_range: Any) -> Any:
-    """The day after a wider one is an aftershock, and no spike."""
-    is_far = (reach > _RANGES * usual_range) & (reach > last_range)
-    return is_far & (abs(change) < ORDINARY * usual_range)
+def _stands_out(reach: Any, change: Any, usual_range: Any) -> Any:
+    return (reach > _RANGES * usual_range) & (abs(change) < ORDINARY * usual_range)

@@ -9,6 +9,7 @@ import numpy as np
 
 from intgarch.market.bars import Bar, Bars, overlaid
 from intgarch.market.calendars import Calendar
+from intgarch.market.spikes import spikes_in
 from intgarch.market.splits import could_be_real, mark_real_jumps
 from intgarch.market.symbols import never_splits
 from intgarch.market.weeks import fitting_calendar, without_stubs
@@ -157,10 +158,12 @@ def load_file(transaction: Transaction, bars: Bars, entrance: Entrance) -> None:
     others = {day: ratio for day, ratio in transaction.record.splits.items() if day not in shown}
     rows = adjust_rows(transaction, stored.from_bars(bars, Source.FILE), others, transaction.rows)
     record_real_jumps(transaction, bars.day[bars.real_jump].tolist())
-    rows = stored.overlay(
-        join_stubs(transaction, transaction.rows), entrance.admit(transaction, rows)
-    )
-    rows = join_stubs(transaction, rows)
+    old, rows = join_stubs(transaction, transaction.rows), entrance.admit(transaction, rows)
+    if bars.last_time is None and rows["missed"].any():
+        # The reader cuts a false high back and calls its day partial. That outranks the spike.
+        spikes = spikes_in(stored.to_bars(old, transaction.symbol, bars.calendar, {}))
+        old = old[~(spikes & np.isin(old["day"], rows["day"]))]
+    rows = join_stubs(transaction, stored.overlay(old, rows))
     if len(rows) < transaction.record.bars:
         transaction.update(taken_back=transaction.record.version + 1)
     if never_splits(transaction.symbol):

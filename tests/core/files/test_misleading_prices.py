@@ -122,6 +122,12 @@ def test_prices_that_allow_for_their_dividends_are_not_adjusted_twice(read, shar
     assert_prices(read(adjusted.with_columns(adjusted="close")), walk())
 
 
+def test_adjusted_prices_that_happen_to_fall_by_their_dividend_are_told_by_their_cents(read):
+    traded = paying({150: 0.05}).drop("adjusted").with_columns(pl.col(PRICES).round(2))
+    assert read(traded).adjustments
+    assert not read(with_gaps(traded, {150: 0.9987})).adjustments
+
+
 def test_adj_close_shows_a_dividend_too_small_to_see_in_the_prices(read):
     assert_prices(read(paying({90: 0.001})), walk())
 

@@ -51,6 +51,14 @@ async def test_a_stub_that_comes_alone_does_not_move_the_forecast_past_monday(bo
     assert book.writer.record("ABC").published.day == WHOLE.bar(93).day
 
 
+async def test_a_false_high_that_was_stored_gives_way_to_the_bar_that_is_cut_back(book):
+    last = np.arange(len(WHOLE)) == len(WHOLE) - 1
+    spiked = await book.load(replace(WHOLE, high=np.where(last, 250, WHOLE.high)))
+    assert spiked.flags == ("suspected_spike",)
+    assert (await book.load(replace(WHOLE, partial=last))).flags == ("partial_day",)
+    await assert_stored(book, WHOLE)
+
+
 async def test_a_few_weekdays_do_not_put_a_stored_coin_on_an_exchanges_calendar(book):
     coin = replace(on_weekdays(100, "1111111"), calendar=get_calendar("24/7"))
     await book.load(coin[:-3])

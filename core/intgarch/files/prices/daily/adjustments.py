@@ -5,15 +5,16 @@ Each gets a ratio, as a split does, by which the earlier prices are divided.
 
 import numpy as np
 
-from intgarch.files.prices.daily.rows import DailyRows, previous
+from intgarch.files.prices.daily.rows import DailyRows, differ, previous
 from intgarch.files.prices.daily.splits import overnight_fall
 from intgarch.market.bars import Floats
 
-# The log odds at which the falls count as showing the dividends, which is 20 to 1.
-_CLEAR = 3.0
+# The log odds at which the falls count as showing the dividends, which is 100 to 1.
+_CLEAR = 4.6
 # Overnight moves have fat tails, so they are weighed as Student's t with these degrees of freedom.
 _FREEDOM = 4
 _LEAST_NOISE = 1e-4
+_DAYS_COMPARED = 10
 # Rolls leave gaps if the overnight moves into them average this many times those of other days.
 _WIDER = 2.0
 
@@ -26,7 +27,7 @@ def dividend_ratios(rows: DailyRows) -> Floats:
     """
     share = rows.dividend / previous(rows.close)
     paid = (share > 0) & (share < 1)
-    if not paid.any():
+    if not paid.any() or _was_scaled(rows.close, np.flatnonzero(paid)[-1]):
         return np.ones(len(rows))
     size, odds = -np.log1p(-np.where(paid, share, 0)), np.zeros(len(rows))
     # Adj Close ÷ Close steps by a dividend exactly, while a fall also holds the night's news.
@@ -52,6 +53,12 @@ def roll_ratios(rows: DailyRows) -> Floats:
     # A series that is adjusted already has only real moves on those nights.
     has_gaps = len(others) > 0 and np.abs(fall[rolls]).mean() > _WIDER * others.mean()
     return np.exp(np.where(rolls & has_gaps, fall, 0))
+
+
+def _was_scaled(close: Floats, last_paid: int) -> bool:
+    """Whether the closes are whole cents since the last dividend, and are not just before it."""
+    is_round = ~differ(close.round(2), close)
+    return bool(is_round[last_paid:].mean() > 0.5 > is_round[:last_paid][-_DAYS_COMPARED:].mean())
 
 
 def _surprise(scaled: Floats) -> Floats:
