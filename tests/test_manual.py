@@ -74,6 +74,7 @@ def test_message_fields_and_their_values():
     assert meanings["`status`"] == set(get_args(message.Status))
     source = inspect.getsource(forecast) + inspect.getsource(record)
     flags = {*re.findall(r'flags(?:\.append\(|, )"(\w+)"', source), record.UNCONFIRMED_PRINT}
+    flags |= {record.OLD_PRICES, record.OLD_EVENTS}
     assert names_in(table("Flag")) == flags
 
 

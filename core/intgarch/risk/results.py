@@ -33,6 +33,8 @@ WARNINGS = {
     "other_price": "The file's price of {} is far from the last close, at which it is valued. "
     "Check the quantity, and that the prices are its own.",
     "stale": "The prices of {} are out of date, so the forecast is the last that could be made.",
+    "old_prices": "The price file of {} is held, refused or gone, so earlier prices are used.",
+    "old_events": "An event file cannot be read, so the risk of {} may lack an event.",
     "warming_up": "There is no fit yet for {}, so typical parameters are used.",
     "short_history": "The history of {} is short, so its tails and correlations are rough.",
     "suspected_split": "A recent jump in {} was taken for a split. If it was real, risk is higher.",

@@ -13,8 +13,8 @@ from intgarch_stream.ledger.edits import position
 from intgarch_stream.ledger.events import Schedule
 from intgarch_stream.ledger.formats import Value
 from intgarch_stream.ledger.other_security import is_another_security
-from intgarch_stream.ledger.rows import Source
-from intgarch_stream.ledger.take_back import Repair, add_missing_keys
+from intgarch_stream.ledger.rows import Rows, Source
+from intgarch_stream.ledger.take_back import Repair, add_missing_keys, messages_in
 from intgarch_stream.ledger.transaction import Transaction
 from intgarch_stream.ledger.undo import keep_undo
 from intgarch_stream.operations import Advance, Attempt
@@ -119,21 +119,32 @@ async def _copy_if_absent(store: Store, saved: Transaction) -> bool:
 
 
 def _put_back(saved: Transaction, waiting: Schedule, transaction: Transaction) -> None:
-    """The days that closed live since the backup stay, and so do their scores."""
+    """The scorecard counts forecasts that went out, so it does not go back with the bars."""
     before = transaction.copy()
     if before.damage is not None and not saved.record.is_listed:
         raise before.damage
     if saved.record.is_listed and not _holds_already(before, saved):
-        rows, whole = before.rows, saved.rows[saved.rows["missed"] == 0]
-        kept = rows[(rows["source"] != Source.FILE) & ~np.isin(rows["day"], whole["day"])]
+        card, is_same = before.record.scorecard, not is_another_security(before.rows, saved.rows)
         transaction.reason = "load"
-        card = before.record.scorecard
-        put_in_place(transaction, saved, kept)
-        if card.days > saved.record.scorecard.days and not is_another_security(rows, saved.rows):
+        put_in_place(transaction, saved, _kept(before, saved, is_same))
+        if is_same and card.days > saved.record.scorecard.days:
             transaction.update(scorecard=card, scorecard_before=None)
         events.add_newer(transaction, () if before.record.is_listed else waiting)
         keep_undo(transaction, before, "restore")
     add_missing_keys(transaction, lasting_keys(saved.keys))
+
+
+def _kept(stored: Transaction, saved: Transaction, is_same_security: bool) -> Rows:
+    """The days that closed live since the backup stay, but a file's may be a wrong load.
+
+    If Redis has lost the backup's last message, the restore mends a loss, and they stay too.
+    """
+    rows, whole = stored.rows, saved.rows[saved.rows["missed"] == 0]
+    stays = rows["source"] != Source.FILE
+    if is_same_security and len(whole) and position(saved.record) not in messages_in(stored.keys):
+        stays |= rows["day"] > whole["day"][-1]
+    kept: Rows = rows[stays & ~np.isin(rows["day"], whole["day"])]
+    return kept
 
 
 def _holds_already(stored: Transaction, saved: Transaction) -> bool:

@@ -67,6 +67,17 @@ async def test_it_stays_held_when_redis_is_emptied(served, cli, server):
     assert await cli.bars() == rows_of(RIGHT[-64:])
 
 
+async def test_a_restore_after_a_loss_keeps_the_days_served_since_the_backup(served, cli, server):
+    await cli("backup", "file.backup")
+    await served.look(BARS[10:91])
+    server.client.flushall()
+    await served.look()
+    await cli("restore", "file.backup")
+    assert await cli.bars() == rows_of(BARS[10:91])
+    message = latest(server.client, "ABC")
+    assert (message["as_of"], message["scorecard"]["days"]) == (str(BARS.day[90]), 1)
+
+
 async def test_load_takes_it_and_its_extra_bars_go_with_the_right_file(served, cli, server):
     await served.look(WRONG)
     await cli("load", "ABC.csv")

@@ -105,7 +105,7 @@ class Writer:
             if calendar is not None:
                 transaction.use_calendar(calendar)
 
-        wanted = {}
+        wanted: dict[str, Edit] = {}
         for some in slices(list(calendars), _RECORDS_PER_TRIP):
             found = await self.store.redis.pipeline(
                 [("GET", self.store.keys.record(s)) for s in some]
