@@ -146,9 +146,12 @@ TYPICAL_CORRELATION, CORRELATION_PRIOR_DAYS = 0.5, 5
 # A hedge is measured by the share of its positions' variance that it leaves. Its own record starts
 # to count below the first share, and replaces the covariance below the second.
 LOOSE_HEDGE, TIGHT_HEDGE = 0.5, 0.1
+# If what it leaves is a bet on one position, which that symbol's forecast follows better, the
+# hedge must be this many times tighter.
+TIGHTER_IF_OUTRIGHT = 10
 # A hedge that slips shows within days, and one that is steady is known best from months.
 FAST_HEDGE_DECAY, SLOW_HEDGE_DECAY = 0.93, 0.99
-# What a hedge leaves grows as its symbols' variance does, to this power.
+# What a hedge leaves grows as its symbols' variance does, to this power. A bet grows in full.
 HEDGE_FOLLOWS_SYMBOLS = 1 / 3
 # A day is no part of the record if events and unknown returns had this share of its variance.
 LARGEST_DOUBT_IN_HEDGE = 0.02

@@ -18,7 +18,6 @@ Indices = NDArray[np.intp]
 _FAST, _SLOW = assumed.FAST_HEDGE_DECAY, assumed.SLOW_HEDGE_DECAY
 # A record counts from this many days on, and one of several days needs as many separate periods.
 _FEWEST_PERIODS = 20
-_TIGHTER_IF_OUTRIGHT = 10
 # Keeps a perfect hedge, and prices that never move, from dividing by zero.
 _TINY = 1e-60
 
@@ -50,7 +49,8 @@ class Hedge:
         self._follows = np.interp(outright, [0, 1], [assumed.HEDGE_FOLLOWS_SYMBOLS, 1])
 
         left = slow / alone.sum(axis=0)
-        trust = _tightness(left) * np.maximum(1 - outright, _tightness(left * _TIGHTER_IF_OUTRIGHT))
+        despite_the_bet = _tightness(left * assumed.TIGHTER_IF_OUTRIGHT)
+        trust = _tightness(left) * np.maximum(1 - outright, despite_the_bet)
         self.trust = trust * (np.append(0, self._counted.cumsum()) >= _FEWEST_PERIODS)
         """From 0 to 1: the weight of the record against the covariance."""
 

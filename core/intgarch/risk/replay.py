@@ -43,5 +43,6 @@ def recent_record(book: Book, weights: Floats, losses: Losses, level: float) -> 
 
 def volatilities(history: History, weights: Floats, at: Indices, modelled: Floats) -> Floats:
     """The portfolio's volatility on some days, given the shared variance by the covariance."""
-    shared = Hedge(history, weights).on_past_days(at, modelled)
+    may_hedge = (modelled < weights**2 @ history.shared[:, at]).any()
+    shared = Hedge(history, weights).on_past_days(at, modelled) if may_hedge else modelled
     return np.sqrt(shared + weights**2 @ history.own[:, at])
