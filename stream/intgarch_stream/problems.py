@@ -73,6 +73,7 @@ class Kind(Enum):
     history_refused = "error", "A history file, or a symbol in it, was not stored."
     events_refused = "error", "The events were not read, or not stored."
     positions_refused = "error", "A positions file was not read."
+    file_in_doubt = "warning", "A file was read, but maybe not as it was meant."
 
     portfolio_failed = "error", "A portfolio has no figures."
     portfolio_unstored = "error", "Redis does not give or take a portfolio's data."
@@ -93,7 +94,7 @@ class Kind(Enum):
         self.severity, self.meaning, self.lapses_after = severity, meaning, lapses_after
 
 
-_FOUND_IN_THE_LOG = Kind.calendar_wrong, Kind.ticks_lost, Kind.candles_left_out
+_FOUND_IN_THE_LOG = Kind.calendar_wrong, Kind.ticks_lost, Kind.candles_left_out, Kind.file_in_doubt
 
 
 class Problem(msgspec.Struct, frozen=True):

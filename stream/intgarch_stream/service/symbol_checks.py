@@ -7,7 +7,6 @@ import asyncio
 import shlex
 from collections.abc import Mapping, Sequence
 
-from intgarch.errors import IntGarchError
 from intgarch.forecasting.forecast import flags_of
 from intgarch_stream.ledger.record import Record, status_of
 from intgarch_stream.pacing import slices
@@ -15,6 +14,7 @@ from intgarch_stream.problems import Kind, Subject
 from intgarch_stream.service.context import Context
 from intgarch_stream.service.ingest.feed import Feed
 from intgarch_stream.service.sources.price_files import PriceFiles
+from intgarch_stream.store.redis.errors import is_outage
 from intgarch_stream.store.symbols import records
 
 _ROUND_SECONDS = 1
@@ -35,7 +35,8 @@ class SymbolChecks:
         self._context, self._feeds, self._files = context, feeds, files
         self._checked: dict[str, tuple[int, int]] = {}
         """Each symbol's version and its fit's, as last checked."""
-        self._unreadable: set[str] = set()
+        self._is_readable: dict[str, bool] = {}
+        """Of the unwritable symbols."""
 
     async def run(self) -> None:
         await self._context.chores.run(
@@ -51,17 +52,18 @@ class SymbolChecks:
             return
         symbols = [symbol for feed in self._feeds for symbol in feed.symbols()] + self._files.stored
         for some in slices(symbols, _SYMBOLS_PER_TURN):
-            if self._feeds:
-                found = {s: record for s in some if (record := context.writer.record(s))}
-            else:
-                found = await records.read_records(context.store, some, self._note_unreadable)
-            self._check_records(found)
+            self._check_records({s: record for s in some if (record := context.writer.record(s))})
             await asyncio.sleep(0)
         for gone in self._checked.keys() - set(symbols):
             del self._checked[gone]
             for kind in (*_KINDS, Kind.refit_failed):
                 context.problems.about(symbol=gone).report(kind, None)
-        for some in slices(list(context.unwritable), _SYMBOLS_PER_TURN):
+        # One that could be read has some other trouble, which only a write can show mended.
+        self._is_readable = {
+            s: it for s, it in self._is_readable.items() if s in context.unwritable
+        }
+        doubted = [symbol for symbol in context.unwritable if not self._is_readable.get(symbol)]
+        for some in slices(doubted, _SYMBOLS_PER_TURN):
             await self._check_mended(some)
 
     def _check_records(self, found: Mapping[str, Record]) -> None:
@@ -84,14 +86,13 @@ class SymbolChecks:
         """A symbol that could not even be read is mended once it can, with no wait for a write."""
         found = await records.read(self._context.store, symbols, whole=True)
         for symbol, snapshot in zip(symbols, found, strict=True):
-            if isinstance(snapshot, IntGarchError):
-                self._unreadable.add(symbol)
-            elif symbol in self._unreadable:
-                self._unreadable.remove(symbol)
+            if is_outage(snapshot):
+                raise snapshot
+            is_readable = isinstance(snapshot, records.Snapshot)
+            if is_readable and symbol in self._is_readable:
                 self._context.unwritable.note(symbol, None)
-
-    def _note_unreadable(self, symbol: str, error: IntGarchError) -> None:
-        self._context.unwritable.note(symbol, error)
+                self._files.load_again(symbol)
+            self._is_readable[symbol] = is_readable
 
 
 def _troubles(symbol: str, record: Record, is_served: bool) -> dict[Kind, str]:
@@ -100,8 +101,9 @@ def _troubles(symbol: str, record: Record, is_served: bool) -> dict[Kind, str]:
         return found
     if not is_served and status_of(record) == "stale":
         found[Kind.forecast_stale] = (
-            f"The forecast of {symbol} is stale, since its prices end on {state.bar.day}. Check "
-            "that the venue still has it or, if a holiday followed, its feed's calendar."
+            f"The forecast of {symbol} is stale, since its prices end on {state.bar.day}. "
+            "`intgarch load` the missing days, or add them to the feed's `history`. Check too that "
+            "the venue still has it and, if a holiday followed, the feed's calendar."
         )
     if jump := next(filter(None, map(_JUMPS.get, flags_of(state, record.calibration))), None):
         found[Kind.jump_in_doubt] = (

@@ -12,11 +12,12 @@ import pytest
 from intgarch.files import write_bars
 from intgarch.units import DAY, MINUTE, SECOND, day_number
 from intgarch_stream.chores import real_pause
-from intgarch_stream.config.schema import Config, RedisConfig, Seconds
+from intgarch_stream.config.schema import Config, RedisConfig, RefitConfig, Seconds
 from intgarch_stream.problems import Kind
 from intgarch_stream.service import episodes, redis_monitor, symbol_checks
 from intgarch_stream.service.ingest import feed_checks
 from intgarch_stream.service.service import Service
+from tests.support.exchanges import CoinbaseExchange
 from tests.support.live_desk import history_before, store_history
 from tests.support.loopback import Clock, Loopback
 from tests.support.made_bars import made_bars
@@ -131,7 +132,7 @@ async def test_lost_bars_are_a_problem_across_a_restart_until_they_are_loaded(se
     async with running_site(server.url, "ABC") as site:
         await eventually(lambda: site.service.context.problems.open(Kind.history_lost))
         await cli.load(history_before(TODAY)[0])
-        await site.until_problems()
+        await eventually(lambda: not site.service.context.problems.open())
 
 
 async def test_a_corrupt_symbol_is_a_problem_until_it_is_mended_or_read_elsewhere(server):
@@ -213,3 +214,117 @@ async def test_a_healthy_first_start_has_no_problem(server, store, tmp_path, cap
     assert raised == [] and "spelling" not in caplog.text
     if "bare" not in source:
         assert latest(server.client, "ABC") and portfolio.published.risk.gross == 1500
+
+
+async def test_skips_that_cost_days_or_symbols_are_problems(server):
+    async with running_site(server.url, "ABC") as site:
+        for reason in "overflow", "too_many_symbols", "outside_hours":
+            site.service.feeds[0].skips.add(reason)
+        await site.until_problems("days_lost", "too_many_symbols")
+
+
+async def test_a_session_on_a_closed_day_is_a_problem(server):
+    saturday_evening = NOON + DAY + 8 * 60 * MINUTE
+    async with running_site(server.url, "ABC", now=saturday_evening, calendar="XNYS") as site:
+        times = [saturday_evening - minutes * MINUTE for minutes in range(240, 0, -1)]
+        await site.venue.send(
+            [{"symbol": "ABC", "price": 100 + at % 7, "time": at} for at in times]
+        )
+        problem = (await site.until_problems("calendar_wrong"))["calendar_wrong"]
+        assert "traded steadily on 2020-02-01" in problem["message"]
+
+
+async def test_a_feed_that_has_closed_future_days_is_a_problem(server):
+    async with running_site(server.url, "ABC", now=NOON + 9 * DAY) as site:
+        site.end_day()
+        await eventually(lambda: site.service.feeds[0].engines[0].closed_day)
+        site.clock.now = NOON
+        problem = (await site.until_problems("feed_in_future"))["feed_in_future"]
+        assert "`intgarch rewind desk DAY`" in problem["message"]
+
+
+async def test_a_silent_symbol_is_a_problem_until_its_first_tick(server):
+    async with running_site(server.url, "ABC") as site:
+        (venue := site.service.feeds[0].venue).first_tick_seconds = 0
+        await site.until_problems("symbols_silent")
+        venue.first_tick_seconds = 600
+        await site.trade("ABC", 100)
+        await site.until_problems()
+
+
+async def test_candles_that_fail_or_are_impossible_are_problems_until_they_are_sound(server, store):
+    def kinds():
+        return [each.kind for each in service.board.open()]
+
+    async def check_again(*expected):
+        service.feeds[0].reload_history("ABC")
+        await eventually(lambda: kinds() == list(expected))
+
+    clock = Clock(NOON)
+    async with CoinbaseExchange("ABC", clock=clock) as venue:
+        venue.trades["ABC"] += [
+            (NOON - days * DAY + at, 99 + at) for days in (2, 1) for at in (0, 1)
+        ]
+        config = Config((venue.config("ABC"),), refit=RefitConfig(window=60, min_days=30))
+        async with running(config, store, clock) as (service, raised):
+            await eventually(lambda: latest(server.client, "ABC"))
+            assert raised == []
+            venue.trades["ABC"].append((NOON - DAY + 2, -1))
+            await check_again("candles_left_out")
+            venue.trades["ABC"].pop()
+            await check_again()
+            listed, venue.listed = venue.listed, ()
+            await check_again("candles_failing")
+            venue.listed, clock.now = listed, NOON + 20 * SECOND
+            await check_again()
+
+
+@pytest.mark.usefixtures("files_are_finished")
+async def test_what_a_reader_doubts_is_a_problem_but_what_it_repairs_is_not(
+    server, store, cli, caplog
+):
+    def doubts():
+        return [each.message for each in service.context.problems.open(Kind.file_in_doubt)]
+
+    def write(*columns):
+        rows = [",".join(map(str, (day, *prices[: len(columns)]))) for day, *prices in days]
+        rows.insert(5, "2019-12-31" + "," * len(columns))
+        file.write_text("\n".join([",".join(("date", *columns)), *rows, ""]))
+
+    bars, file = made_bars(40), cli.folder / "ABC.csv"
+    days = list(zip(bars.day, bars.low, bars.high, bars.close, strict=True))
+    clock = Clock((day_number(bars.bar(-1).day) + 1) * DAY)
+    service = Service(Config((), RedisConfig(server.url)), store, clock, files=[str(file)])
+    write("low", "high")
+    await service.files.update()
+    assert len(doubts()) == 1 and "no close was found" in doubts()[0]
+    write("low", "high", "close")
+    await service.files.update()
+    assert doubts() == [] and "skipped 1 row" in caplog.text
+
+    days = days[:5] + days[5::2]
+    write("low", "high", "close")
+    await service.files.update()
+    assert "does not fit the calendar" in doubts()[0]
+    file.unlink()
+    await service.files.update()
+    assert doubts() == []
+
+
+@pytest.mark.usefixtures("files_are_finished")
+async def test_a_served_file_that_met_a_corrupt_symbol_is_stored_once_that_is_mended(
+    server, store, cli
+):
+    bars = made_bars(40)
+    clock, file = Clock((day_number(bars.bar(-1).day) + 1) * DAY), cli.saved(bars[:-1], "ABC.csv")
+    service = Service(Config((), RedisConfig(server.url)), store, clock, files=[str(file)])
+    await service.files.update()
+    sound = server.client.set(key := "intgarch:record:{ABC}", "{", get=True)
+    cli.saved(bars, "ABC.csv")
+    await service.files.update()
+    await service.symbol_checks.check()
+    assert "symbol_unwritable" in [each.kind for each in service.board.open()]
+    server.client.set(key, sound)
+    await service.symbol_checks.check()
+    await service.files.update()
+    assert (service.board.open(), latest(server.client, "ABC")["as_of"]) == ([], str(bars.day[-1]))

@@ -66,6 +66,8 @@ class Candles:
         self._refused, self._problems = health.refused_symbols, health.problems
         self._calendar = engine.rules.calendar
         self._checks, self._repairs = _RetrySchedule(context.clock), _RetrySchedule(context.clock)
+        self._repairs_refused: set[str] = set()
+        """The symbols whose last repair met an error. Others may only lack a candle so far."""
         self._closed_day: date | None = None
         self._rounds: list[int] = []
         """When all symbols are next to be checked."""
@@ -103,7 +105,7 @@ class Candles:
     async def _check_due(self) -> None:
         for symbol in self._checks.take_due():
             await self._check(symbol)
-        if not (self._checks.failing or self._repairs.failing):
+        if not (self._checks.failing or self._repairs_refused):
             self._problems.report(Kind.candles_failing, None)
 
     async def _check(self, symbol: str) -> None:
@@ -182,6 +184,7 @@ class Candles:
             needed.setdefault(symbol, []).append((day, gap_count))
         for symbol in repairs.failing.keys() - needed.keys():
             repairs.succeeded(symbol)
+        self._repairs_refused &= needed.keys() - self._refused
         if needed:
             # The venue's candle needs time to take in the last of the trades that were missed.
             await self._context.chores.sleep(self._history.lag_seconds)
@@ -196,8 +199,10 @@ class Candles:
         try:
             candle = await self._history.day_so_far(symbol, self._calendar, day)
         except FeedError as error:
+            self._repairs_refused.add(symbol)
             self._report(symbol, f"The open day of {symbol} could not be repaired yet. {error}")
             return False
+        self._repairs_refused.discard(symbol)
         if candle is None or candle.day != day or not 0 < candle.low <= candle.high < float("inf"):
             return False
         self._engine.repair(symbol, candle, gap_count)

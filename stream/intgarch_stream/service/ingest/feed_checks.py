@@ -19,7 +19,8 @@ _LARGEST_SKEW = 5 * SECOND
 _LOGGED_BY = {
     Kind.calendar_wrong: from_modules("intgarch.market.calendars", "intgarch_stream.engine.days"),
     Kind.ticks_lost: from_modules(
-        "intgarch_stream.store.leases", "intgarch_stream.service.ingest.kafka.partition"
+        "intgarch_stream.store.leases",
+        "intgarch_stream.service.ingest.kafka.partition",
     ),
 }
 

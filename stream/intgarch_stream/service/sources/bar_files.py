@@ -1,8 +1,8 @@
 """Reading watched files of prices into checked bars, for `serve` and for a feed's history."""
 
-import asyncio
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -45,7 +45,7 @@ async def read_bars(
             read[path] = Prices([], [str(found)]) if isinstance(found, InputError) else found
             edges.add(path, read[path].series)
     return {
-        path: await asyncio.to_thread(_checked, path, prices, edges, clock())
+        path: await watch.check(path, partial(_checked, path, prices, edges, clock()))
         for path, prices in read.items()
     }
 

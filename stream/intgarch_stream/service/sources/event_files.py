@@ -39,7 +39,7 @@ class EventFiles:
 
     def __init__(self, context: Context) -> None:
         self._context, self._paths = context, [Path(each) for each in context.config.events]
-        self._watch = FileWatch(lambda: self._paths, counts_lines=True)
+        self._watch = FileWatch(lambda: self._paths, context.problems, counts_lines=True)
         self._read_for: set[str] | None = None
         self._flag = Flag(context, OLD_EVENTS)
         self._polls = itertools.count()

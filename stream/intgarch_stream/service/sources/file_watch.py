@@ -12,6 +12,8 @@ from pathlib import Path
 from typing import NamedTuple, TypeVar
 
 from intgarch.errors import InputError
+from intgarch_stream.logged import warnings_logged
+from intgarch_stream.problems import Kind, Problems
 
 log = logging.getLogger(__name__)
 
@@ -26,6 +28,10 @@ _QUIET_SECONDS_IF_NEWLY_MID_LINE = 60
 _NOT_LINES = re.compile(
     r"(?i)\.(xls[xmb]?|ods|parquet|pq|feather|arrows?|ipc|(nd)?jsonl?|gz|bz2|xz|zip)$"
 )
+# Like the cleaning of daily prices, these tell of flaws that sound files have, and that the reader
+# has dealt with. They would be problems for ever, with nothing to mend.
+_ROUTINE = re.compile(r"skipped [\d,]+ row|filler rows|^The last bar of|the same money again")
+_MOST_DOUBTS = 5
 
 
 class _Stamp(NamedTuple):
@@ -44,6 +50,8 @@ class _Text(NamedTuple):
 class FileWatch:
     """`find` gives the files to follow at each look. A file that goes missing has changed too.
 
+    What a reader warns of is one of the `problems`, until the file is read without it or is gone.
+
     With `counts_lines`, a file that has lost lines is in doubt. That suits small files in which a
     missing row says something, as that a position was closed.
     """
@@ -51,6 +59,7 @@ class FileWatch:
     def __init__(
         self,
         find: Callable[[], Iterable[Path]],
+        problems: Problems | None = None,
         *,
         counts_lines: bool = False,
         clock: Callable[[], float] = time.time,
@@ -58,6 +67,8 @@ class FileWatch:
         self.unfinished: set[Path] = set()
         """The files that may still have been being written at the last look or read."""
         self._find, self._counts_lines, self._clock = find, counts_lines, clock
+        self._problems = problems or Problems()
+        self._doubts: dict[Path, list[str]] = {}
         self._stamps: dict[Path, _Stamp | None] = {}
         self._was_there: set[Path] = set()
         self._first_seen: dict[Path, float] = {}
@@ -69,13 +80,17 @@ class FileWatch:
 
     async def look(self) -> list[Path]:
         """The files that have changed since they were read, and are finished. Oldest first."""
-        return await asyncio.to_thread(self._look)
+        changed = await asyncio.to_thread(self._look)
+        for gone in [path for path in self._doubts if not self.is_present(path)]:
+            self._report_doubts(gone, [])
+        return changed
 
     async def read(self, path: Path, reader: Callable[[Path], T]) -> T | InputError | None:
         """What the reader gives or refuses, or `None` if the file has changed since the look."""
         found: T | InputError
         try:
-            found = await asyncio.to_thread(reader, path)
+            with warnings_logged(_is_a_doubt) as doubts:
+                found = await asyncio.to_thread(reader, path)
         except InputError as error:
             found = error
         except Exception:
@@ -87,12 +102,26 @@ class FileWatch:
             self.unfinished.add(path)
             return None
         self._read[path] = stamp
+        self._report_doubts(path, [] if isinstance(found, InputError) else doubts)
         return found
+
+    async def check(self, path: Path, checker: Callable[[], T]) -> T:
+        """Run a check of what was read, whose warnings count with the reader's."""
+        with warnings_logged(_is_a_doubt) as doubts:
+            result = await asyncio.to_thread(checker)
+        self._report_doubts(path, self._doubts.get(path, []) + doubts)
+        return result
 
     def read_again(self, paths: Iterable[Path] | None = None) -> None:
         """Count these files, or all, as changed."""
         for path in list(self._read) if paths is None else paths:
             self._read.pop(path, None)
+
+    def _report_doubts(self, path: Path, doubts: list[str]) -> None:
+        self._doubts.pop(path, None)
+        if doubts := list(dict.fromkeys(doubts))[:_MOST_DOUBTS]:
+            self._doubts[path] = doubts
+        self._problems.about(file=str(path)).report(Kind.file_in_doubt, " ".join(doubts) or None)
 
     def _look(self) -> list[Path]:
         stamps, now = {path: _stamp_of(path) for path in self._find()}, self._clock()
@@ -122,6 +151,11 @@ class FileWatch:
                 return False
             self._finished_as[path] = text
         return True
+
+
+def _is_a_doubt(record: logging.LogRecord) -> bool:
+    text = record.getMessage()
+    return "calendar" in text if record.module == "cleaning" else not _ROUTINE.search(text)
 
 
 def _seconds_to_wait(text: _Text, before: _Text | None) -> float:

@@ -48,7 +48,7 @@ class HistoryFiles:
         self._left_out = left_out
         self._problems = context.problems.about(feed=name)
         self._paths = [Path(each) for each in feed.history]
-        self._watch = FileWatch(lambda: self._paths)
+        self._watch = FileWatch(lambda: self._paths, self._problems)
         self._wake, self._is_wanted_again = asyncio.Event(), False
 
     async def run(self) -> None:

@@ -49,7 +49,7 @@ class PriceFiles:
         self._context, self._events, self._options = context, events, options
         self._files: dict[Path, ServedFile] = {}
         # A file that has left its folder is still looked for, until it counts as gone.
-        self._watch = FileWatch(lambda: [*self.names.find(), *self._files.copy()])
+        self._watch = FileWatch(lambda: [*self.names.find(), *self._files.copy()], context.problems)
         self._polls = itertools.count()
         self._edges = EdgeDays()
         self._flag = Flag(context, OLD_PRICES)

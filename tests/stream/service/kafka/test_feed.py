@@ -5,6 +5,7 @@ import logging
 import signal
 
 from intgarch_stream.feeds.connections.transports.base import MAX_FRAME_BYTES
+from intgarch_stream.problems import Kind
 from intgarch_stream.service.ingest.kafka import cursor
 from intgarch_stream.store.leases.lease import Header, Lease
 from intgarch_stream.web.health import feed_problem
@@ -119,7 +120,7 @@ async def test_without_its_checkpoint_it_goes_on_from_the_groups_offset_and_flag
     assert partial_days(bars) == [("ABC", "2026-03-10"), ("XYZ", "2026-03-10")]
 
 
-async def test_days_that_retention_cut_into_are_flagged(run, caplog):
+async def test_days_that_retention_cut_into_are_flagged(run):
     ticks = days(5)
     with ForgetfulBroker() as broker:
         feed = broker.feed({"group.protocol": "consumer"})
@@ -133,8 +134,9 @@ async def test_days_that_retention_cut_into_are_flagged(run, caplog):
         broker.send(on(0, ticks[10:]))
         async with run(feed) as one:
             bars = await one.bars(4)
+            (problem,) = await eventually(lambda: one.feed.health.problems.open(Kind.ticks_lost))
     assert partial_days(bars) == [("ABC", "2026-03-11"), ("ABC", "2026-03-12")]
-    assert "was at offset 6" in caplog.text
+    assert "was at offset 6" in problem.message
 
 
 async def test_a_broker_that_hangs_costs_nothing_and_one_that_is_emptied_is_noticed(
