@@ -22,7 +22,7 @@ class PositionFiles:
         self.holdings: Holdings | None = None
         """None until every file has been read. It is replaced only if what they say changes."""
         self._config, self._problems = config, problems
-        self._watch = FileWatch(lambda: map(Path, config.files), counts_lines=True)
+        self._watch = FileWatch(lambda: map(Path, config.files), problems, counts_lines=True)
         self._held: Holdings | None = None
         self._aliases: dict[str, str] | None = None if config.aliases else {}
 
