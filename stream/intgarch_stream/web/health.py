@@ -116,6 +116,7 @@ def _feed_report(activity: FeedActivity) -> dict[str, object]:
         "calendar": feed.rules.calendar.name,
         "event_clock": feed.rules.event_clock,
         "role": feed.role,
+        "connected": feed.health.connected > 0,
         "market_open": activity.market_open,
         "silent_seconds": activity.silent_seconds,
         "ticks": feed.ticks,

@@ -104,7 +104,7 @@ async def _asked(request: web.Request) -> _Asked:
 
 
 def _shown(publisher: PortfolioPublisher, is_open: bool) -> Mapping[str, object]:
-    shown = {"name": publisher.name, "problems": publisher.problems}
+    shown = {"name": publisher.name, "waiting_for": publisher.waiting_for}
     if publisher.published is None:
         return shown
     risk, _, record, _ = publisher.published

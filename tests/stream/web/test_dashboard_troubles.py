@@ -6,6 +6,7 @@ import signal
 from playwright.async_api import expect
 
 from intgarch.units import MINUTE
+from intgarch_stream.config.schema import PortfolioConfig
 from intgarch_stream.problems import Kind
 from tests.support.browser import (
     DESKTOP,
@@ -128,12 +129,13 @@ async def test_all_portfolios_show_with_their_troubles_and_all_is_legible(page, 
     for name, rows in books.items():
         files[name].write_text(f"symbol,value\n{rows}\n")
     await store_bars(server.url, BARS, "ABC", "TINY")
-    portfolios = {name: str(path) for name, path in files.items()}
+    portfolios = {name: PortfolioConfig(str(path), "EUR") for name, path in files.items()}
     async with running_site(server.url, "ABC", portfolios=portfolios, live=QUICK_LIVE) as site:
         await site.trade("ABC", CLOSE, 0.89 * CLOSE)
         await page.goto(site.url)
         lines = page.locator("#portfolios a")
         await expect(lines.nth(1)).to_contain_text("Left out")
+        await expect(lines.nth(1)).to_contain_text("EURFor 31 Jan 2020Covers 82.0%")
         await expect(lines.last).to_contain_text("Positions refused")
         for line in await lines.all():
             await expect(line).to_be_in_viewport(ratio=1)
@@ -155,3 +157,8 @@ async def test_all_portfolios_show_with_their_troubles_and_all_is_legible(page, 
             await page.locator("#ranges").press("Home")
             await assert_legible(page)
             await page.go_back()
+
+        site.end_day()
+        await expect(lines.first).to_contain_text("Waiting for TINY")
+        await expect(lines.first).to_contain_text("For 31 Jan 2020")
+        await assert_legible(page)

@@ -23,6 +23,7 @@ function line({ symbol, day, time, passed }, forecast) {
   const kinds = raised.filter((kind) => !raised.some((other) => kindOf(other).implies === kind));
   const lead = passed[view.kind] ? view.kind : kinds[0];
   const [{ what, show }, [value, limit]] = [kindOf(lead), passed[lead]];
+  const digits = [2, 3].find((each) => show(value, each) !== show(limit, each)) ?? 4;
   return el(
     "li",
     { class: day > forecast?.asOf ? null : "past", "data-key": `${day} ${symbol}` },
@@ -31,7 +32,7 @@ function line({ symbol, day, time, passed }, forecast) {
       { href: link({ symbol }) },
       el("bdi", { title: symbol }, symbol),
       el("span", { class: "badges" }, kinds.map(kindOf).map(badge)),
-      el("span", { class: "what" }, `${what} ${show(value)}, limit ${show(limit)}`),
+      el("span", { class: "what" }, `${what} ${show(value, digits)}, limit ${show(limit, digits)}`),
       el("time", { datetime: time }, format.moment(time)),
     ),
   );

@@ -92,7 +92,8 @@ function showDetail() {
 
 function moveTo(symbol) {
   note(wide.matches ? { symbol } : { cursor: symbol });
-  show();
+  table.select(symbol);
+  showDetail();
 }
 
 function open(symbol) {
@@ -118,7 +119,7 @@ search.addEventListener("input", () => change({ search: search.value, row: 0, sk
 search.addEventListener("keydown", (event) => {
   if (!["Enter", "ArrowDown"].includes(event.key) || !table.rows.length) return;
   event.preventDefault();
-  note({ row: 0 });
+  change({ row: 0 });
   table.focus();
   (event.key === "Enter" ? open : moveTo)(table.rows[0].symbol);
 });

@@ -31,8 +31,8 @@ export const signed = (value, digits = 2) =>
 // A volatility is a spread and not a move, so it is shown as it is.
 export const plain = Math.expm1;
 export const move = (logReturn) => (logReturn == null ? NONE : signed(plain(logReturn)));
-export const loss = (logLoss) => (logLoss == null ? NONE : percent(-plain(-logLoss)));
-export const range = (logRange) => (logRange == null ? NONE : percent(plain(logRange)));
+export const loss = (logLoss, digits) => (logLoss == null ? NONE : percent(-plain(-logLoss), digits));
+export const range = (logRange, digits) => (logRange == null ? NONE : percent(plain(logRange), digits));
 
 export function price(value) {
   const digits = value >= 10 ? { minimumFractionDigits: 2 } : { maximumSignificantDigits: 6 };

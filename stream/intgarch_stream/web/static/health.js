@@ -22,12 +22,18 @@ function troubles({ problems, news, silent, redisProblem }) {
 
 function feedState(feed) {
   if (feed.role !== "active") return ["quiet", feed.role];
+  if (!feed.connected) return ["quiet", "connecting"];
   if (feed.silent_seconds > SILENT_SECONDS)
     return ["warn", `silent for ${format.age(feed.silent_seconds)}`];
   const rate = feed.ticks_per_second;
   if (!feed.market_open && !rate) return ["quiet", "market closed"];
   return ["good", rate >= 1.5 ? `${format.count(rate)} ticks/s` : "connected"];
 }
+
+const stateOf = (problem) => [
+  ofProblem(problem).tone,
+  problem.kind.replace(/^(redis|feed)_/, "").replaceAll("_", " "),
+];
 
 const rejection = (reason) =>
   reason === "held" ? "Held until confirmed" : `Rejected: ${reason.replaceAll("_", " ")}`;
@@ -54,8 +60,8 @@ const filesReport = ({ names, count }) =>
 function parts({ health }, problems) {
   const part = (name, isIts, usual, details) => {
     const its = problems.filter(isIts);
-    const state = its.length ? [ofProblem(its[0]).tone, its[0].kind.replace(/^(redis|feed)_/, "").replaceAll("_", " ")] : usual;
-    return { pill: () => pill(name, state), details: [notes(its.map(ofProblem)), details] };
+    const state = its.length ? stateOf(its[0]) : usual;
+    return { name, state, details: [notes(its.map(ofProblem)), details] };
   };
   const refits = facts([
     ["Refits", format.count(health.refits)],
@@ -70,7 +76,7 @@ function parts({ health }, problems) {
   ].filter(Boolean);
 }
 
-const pill = (name, [tone, text]) =>
+const pill = ({ name, state: [tone, text] }) =>
   el(
     "span",
     { class: "pill" },
@@ -88,13 +94,12 @@ export function showHealth(overview) {
   byId("banners").hidden = !open.length;
   fill(byId("banners"), notes(open));
 
-  const summary = () =>
-    open.length
-      ? pill(format.counted(open.length, "problem"), [open[0].tone])
-      : pill(isWell ? "No problems" : "Reading…", ["good"]);
-  const all = [{ pill: summary }, ...(isKnown ? parts(news, problems) : [])];
-  fill(byId("health"), all.map((each) => each.pill()));
-  fill(byId("health-report"), all.map((each) => el("article", {}, each.pill(), each.details)));
+  const summary = open.length
+    ? { name: format.counted(open.length, "problem"), state: [open[0].tone] }
+    : { name: isWell ? "No problems" : "Reading…", state: ["good"] };
+  const all = [summary, ...(isKnown ? parts(news, problems) : [])];
+  fill(byId("health"), all.map(pill));
+  fill(byId("health-report"), all.map((each) => el("article", {}, pill(each), each.details)));
   fill(byId("link"), newest > 0 && `Newest figure ${format.moment(newest)}`);
   return open.length;
 }

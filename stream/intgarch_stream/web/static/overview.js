@@ -25,8 +25,6 @@ export class Overview {
   symbols = [];
   /** The last answer: the service's time, its health, and when it last read Redis. */
   news = null;
-  /** When the newest figure in the table was made, in epoch milliseconds. */
-  newest = 0;
   #cursors = {};
   #yesterday = "";
   #problemsOf = new Map();
@@ -51,6 +49,12 @@ export class Overview {
 
   get silent() {
     return this.#board.silent || this.#problems.silent;
+  }
+
+  /** When the newest figure in the table was made, in epoch milliseconds. */
+  get newest() {
+    const rows = [...this.forecasts.values(), ...this.live.values()];
+    return rows.reduce((newest, { time }) => (time > newest ? time : newest), 0);
   }
 
   get redisProblem() {
@@ -90,7 +94,7 @@ export class Overview {
 
   /** A live forecast's key outlasts its feed by up to 40 s. */
   #isCutOff(feed, live) {
-    const isSince = ({ since }) => Date.parse(live.time) <= Date.parse(since);
+    const isSince = ({ since }) => live.time <= Date.parse(since);
     return this.problems?.some(
       (each) => each.feed === feed && CUTS_OFF_PRICES.includes(each.kind) && isSince(each),
     );
@@ -112,8 +116,7 @@ export class Overview {
       const size = table.size;
       for (const values of rows) {
         const row = Object.fromEntries(fields.map((field, at) => [field, values[at]]));
-        table.set(row.symbol, row);
-        if (row.time) this.newest = Math.max(this.newest, Date.parse(row.time));
+        table.set(row.symbol, { ...row, time: Date.parse(row.time) });
       }
       listChanged ||= whole || table.size !== size;
       this.#cursors[name] = cursor;

@@ -188,6 +188,11 @@ export class Table {
     this.#draw();
   }
 
+  select(symbol) {
+    this.#selected = symbol;
+    this.#draw();
+  }
+
   focus() {
     this.#grid.focus();
   }
