@@ -13,6 +13,7 @@ from intgarch.files.options import ReadOptions
 from intgarch_stream.config.schema import Config, HttpConfig
 from intgarch_stream.errors import StoreError
 from intgarch_stream.feeds.rules import checked_venues
+from intgarch_stream.notify import checked_addresses
 from intgarch_stream.problems import Kind
 from intgarch_stream.service.service import Service
 from intgarch_stream.store.store import open_store
@@ -26,7 +27,9 @@ _RETRY_PORT_SECONDS = 1
 async def serve(
     config: Config, files: Sequence[str] = (), options: ReadOptions | None = None
 ) -> None:
-    checked_venues(config)  # before the embedded server starts and makes its folder
+    # Before the embedded server starts and makes its folder.
+    checked_venues(config)
+    checked_addresses(config)
     async with AsyncExitStack() as stack:
         listener = _listen_if_free(config.http, bool(config.feeds)) if config.http else None
         store = await stack.enter_async_context(open_store(config.redis))

@@ -87,6 +87,9 @@ class Kind(Enum):
     live_unannounced = "warning", "An ACL denies the live channels.", 10 * MINUTE
 
     problems_unshared = "error", "Redis does not take problems or notices."
+    notify_failing = "error", "An address under `notify` is down, refuses or lags."
+    notifications_dropped = "warning", "An address never got some notifications.", DAY
+
     port_in_use = "warning", "Another program has the dashboard's port."
     internal_error = "error", "A bug in intgarch has cost some work.", 10 * MINUTE
 

@@ -1,6 +1,7 @@
 """Keeping keys and passwords out of logs, errors and pages."""
 
 import re
+from collections.abc import Iterable
 from urllib.parse import quote, unquote
 
 _MASK = "***"
@@ -17,8 +18,9 @@ def keep_secret(secret: str) -> None:
         _secrets.update({secret, unquote(secret), quote(secret, safe="")})
 
 
-def redact(text: str) -> str:
-    """Mask the known secrets, and the user and query of every URL."""
-    for secret in sorted(_secrets, key=len, reverse=True):
+def redact(text: str, more: Iterable[str] = ()) -> str:
+    """Mask the known secrets, any `more`, and the user and query of every URL."""
+    others = (each for each in more if len(each) >= _SHORTEST_SECRET)
+    for secret in sorted(_secrets.union(others), key=len, reverse=True):
         text = text.replace(secret, _MASK)
     return _URL_QUERY.sub(rf"\1{_MASK}", _URL_USER.sub(f"{_MASK}@", text))

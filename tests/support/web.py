@@ -98,13 +98,23 @@ class Site(SimpleNamespace):
 
 @asynccontextmanager
 async def running_site(
-    redis_url, *symbols, host="127.0.0.1", now=NOON, live=USUAL_LIVE, portfolios=(), **feed_keys
+    redis_url,
+    *symbols,
+    host="127.0.0.1",
+    now=NOON,
+    live=USUAL_LIVE,
+    portfolios=(),
+    notify=(),
+    **feed_keys,
 ):
     """Entered once it is ready. The second on one Redis is a standby."""
     async with Loopback() as venue, open_store(RedisConfig(redis_url)) as store:
         feed = venue.config(*symbols, **{"name": "desk", "guard": False} | feed_keys)
         sections = {"http": HttpConfig(host, 0), "live": live, "portfolios": dict(portfolios)}
-        config, clock = Config((feed,), RedisConfig(redis_url), **sections), Clock(now)
+        config, clock = (
+            Config((feed,), RedisConfig(redis_url), notify=notify, **sections),
+            Clock(now),
+        )
         service = Service(config, store, clock)
         async with serving(service, listen(config.http)) as url, aiohttp.ClientSession() as session:
             task = asyncio.create_task(service.run())

@@ -43,10 +43,10 @@ _TYPE_WORDS = {
 
 
 def load_config(path: Path, *, for_service: bool = True) -> Config:
-    """Only the service needs the environment variables that hold the feeds' keys."""
+    """Only the service needs the environment variables of `feeds` and `notify`."""
 
     def on_variable(key: str, name: str, value: str | None) -> None:
-        if value is None and (for_service or not key.startswith("feeds")):
+        if value is None and (for_service or not key.startswith(("feeds", "notify"))):
             raise InputError(f"{key}: the environment variable {name} is not set. Set it.")
         if value and _SECRET_NAME.search(f"{key} {name}"):
             keep_secret(value)

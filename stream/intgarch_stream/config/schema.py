@@ -133,6 +133,12 @@ class PortfolioConfig(Section, frozen=True):
         return (self.file, self.aliases) if self.aliases else (self.file,)
 
 
+class NotifyConfig(Section, frozen=True):
+    url: str
+    kinds: tuple[str, ...] = ("limit", "problem", "var_99")
+    secret: str | None = None
+
+
 class Config(Section, frozen=True):
     feeds: tuple[FeedConfig, ...]
     redis: RedisConfig = field(default_factory=RedisConfig)
@@ -141,6 +147,7 @@ class Config(Section, frozen=True):
     events: tuple[str, ...] = ()
     portfolios: dict[str, str | PortfolioConfig] = {}
     live: LiveConfig | None = field(default_factory=LiveConfig)
+    notify: tuple[NotifyConfig, ...] = ()
 
     @property
     def full_portfolios(self) -> dict[str, PortfolioConfig]:

@@ -33,12 +33,12 @@ _SCHEMES = {"": "http", "socks": "socks5", "socks5h": "socks5", "socks4a": "sock
 
 def check_urls(url: str | None, rest_url: str | None) -> None:
     if url is not None:
-        _check_url("url", url, "ws", "wss")
+        check_url("url", url, "ws", "wss")
     if rest_url is not None:
-        _check_url("rest_url", rest_url, "http", "https")
+        check_url("rest_url", rest_url, "http", "https")
 
 
-def _check_url(key: str, url: str, plain: str, secure: str) -> None:
+def check_url(key: str, url: str, plain: str, secure: str) -> None:
     """Refuse a URL that could never connect, without showing it, as it may hold a secret."""
     try:
         parts = urlsplit(url)

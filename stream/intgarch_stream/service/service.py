@@ -15,6 +15,7 @@ from intgarch_stream.feeds.connections.websocket import WebSocketVenue
 from intgarch_stream.feeds.rules import checked_venues
 from intgarch_stream.feeds.venues.kafka import Kafka
 from intgarch_stream.ledger.record import Record
+from intgarch_stream.notify import checked_addresses
 from intgarch_stream.operations.splits import correct_scaled_forecasts
 from intgarch_stream.problems import Problems
 from intgarch_stream.refit.pool import WorkerPool
@@ -24,6 +25,7 @@ from intgarch_stream.service.context import Context
 from intgarch_stream.service.ingest.feed import Feed
 from intgarch_stream.service.ingest.socket_feed import SocketFeed
 from intgarch_stream.service.problem_board import ProblemBoard
+from intgarch_stream.service.publish.notifier import Notifier
 from intgarch_stream.service.publish.overdue import OverdueForecasts
 from intgarch_stream.service.publish.portfolios import PortfolioPublisher
 from intgarch_stream.service.redis_monitor import RedisMonitor
@@ -62,6 +64,10 @@ class Service:
         self.feeds: list[Feed] = [
             _make_feed(self.context, venue, rules) for venue, rules in checked_venues(config, clock)
         ]
+        self.notifiers = [
+            Notifier(self.context, address, lambda: self.board.unsent)
+            for address in checked_addresses(config)
+        ]
         self.redis_monitor = RedisMonitor(self.context, self.feeds)
         self.portfolios = [
             PortfolioPublisher(self.context, name, self._is_starting) for name in config.portfolios
@@ -81,6 +87,7 @@ class Service:
                 await together(*(each.run() for each in self.feeds or (self.files, self.overdue)))
                 chores.cancel()
             await self.board.finish()
+            await together(*(each.finish() for each in self.notifiers))
         finally:
             await self.workers.close()
         raise IntGarchError("Every feed has stopped, for the reasons above.")
@@ -91,6 +98,7 @@ class Service:
             self._schedule.run(),
             self._events.run(await_symbols=self.files.is_loading),
             self.board.run(),
+            *(each.run() for each in self.notifiers),
             self.symbol_checks.run(),
             *(each.run() for each in self.portfolios),
         )

@@ -31,6 +31,8 @@ KINDS = {
     "events": Kind(),
     "portfolio": Kind(temporary=True),
     "anchors": Kind(temporary=True),
+    "notifier": Kind(temporary=True),
+    "notified": Kind(temporary=True),
     "symbols": Kind(),
     "feeds": Kind(),
 }

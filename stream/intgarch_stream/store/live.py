@@ -3,7 +3,7 @@
 from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import date
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import msgspec
 from redis.asyncio.cluster import RedisCluster
@@ -13,6 +13,8 @@ from intgarch.forecasting.live import LiveForecast
 from intgarch_stream.errors import AccessError
 from intgarch_stream.store.redis.connection import Script, raising
 from intgarch_stream.store.store import Store
+
+T = TypeVar("T")
 
 ALERTS_KEPT = 50_000
 """About how many alerts the stream keeps. One crash may raise three for each symbol."""
@@ -95,12 +97,16 @@ async def latest_alerts(
 
 
 def decode_alerts(entries: Iterable[Any]) -> list[tuple[str, Alert | None]]:
-    """Each stream entry's id and alert. An entry that is corrupt has None."""
-    return [(entry_id.decode(), _alert_in(fields)) for entry_id, fields in entries]
+    return decode_entries(entries, Alert)
 
 
-def _alert_in(fields: Mapping[bytes, Any]) -> Alert | None:
-    try:
-        return msgspec.json.decode(fields.get(b"json", b""), type=Alert)
-    except (msgspec.DecodeError, UnicodeError):
-        return None
+def decode_entries(entries: Iterable[Any], type: type[T]) -> list[tuple[str, T | None]]:
+    """Each stream entry's id and content. An entry that is corrupt has None."""
+
+    def content(fields: Mapping[bytes, Any]) -> T | None:
+        try:
+            return msgspec.json.decode(fields.get(b"json", b""), type=type)
+        except (msgspec.DecodeError, UnicodeError):
+            return None
+
+    return [(entry_id.decode(), content(fields)) for entry_id, fields in entries]

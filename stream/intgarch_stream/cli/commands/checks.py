@@ -2,11 +2,11 @@
 
 import asyncio
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from intgarch.errors import IntGarchError, error_prefix
+from intgarch.errors import InputError, IntGarchError, error_prefix
 from intgarch.wording import listed
 from intgarch_stream.cli.options.settings import DEFAULT_CONFIG, ConfigOption, RedisOption, settings
 from intgarch_stream.cli.output.terminal import print_table
@@ -23,10 +23,12 @@ def check(config: ConfigOption = None, redis: RedisOption = None) -> None:
     from intgarch.risk.valuation import to_holdings
     from intgarch.units import SECOND
     from intgarch_stream.feeds.rules import checked_venues
+    from intgarch_stream.notify import checked_addresses
 
     loaded = settings(config, redis, for_service=True)
     with error_prefix(f"{config or DEFAULT_CONFIG}: "):
         venues = checked_venues(loaded)
+        checked_addresses(loaded)
         if loaded.events:
             from intgarch.files.events.reader import read_events
 
@@ -51,21 +53,33 @@ def check(config: ConfigOption = None, redis: RedisOption = None) -> None:
     print(f"{config or DEFAULT_CONFIG} is valid.")
 
 
-def doctor(config: ConfigOption = None, redis: RedisOption = None) -> None:
+def doctor(
+    config: ConfigOption = None,
+    redis: RedisOption = None,
+    notify: Annotated[
+        bool, typer.Option("--notify", help="Also send a test to each address under `notify`.")
+    ] = False,
+) -> None:
     """Check Redis and its settings, what is stored, each venue and the clock. Changes nothing."""
     has_config = config is not None or DEFAULT_CONFIG.exists()
-    run_to_end(_doctor(settings(config, redis, for_service=has_config)))
+    run_to_end(_doctor(settings(config, redis, for_service=has_config), notify))
 
 
-async def _doctor(config: Config) -> None:
+async def _doctor(config: Config, notify: bool) -> None:
+    from intgarch_stream.doctor.notify_checks import check_address
     from intgarch_stream.doctor.venue_checks import check_venue
     from intgarch_stream.feeds.rules import checked_venues
+    from intgarch_stream.notify import checked_addresses
 
+    addresses = checked_addresses(config)
+    if notify and not addresses:
+        raise InputError("--notify: the config has no address. List one under `notify`.")
     venues, findings = checked_venues(config), list[Finding]()
     saved = await _check_redis(config, findings)
     # With Redis out of reach nobody can tell, so any feed may have a reader.
     held = {each.name for each in saved or () if not each.is_released}
     checks = [check_venue(v, rules, saved is None or v.name in held) for v, rules in venues]
+    checks += [check_address(each) for each in addresses if notify]
     for found in await asyncio.gather(*checks):
         findings += found
     print_table(Finding._fields, findings, text_columns=len(Finding._fields))
