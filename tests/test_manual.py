@@ -16,6 +16,7 @@ from intgarch_stream import message
 from intgarch_stream.cli.app import app
 from intgarch_stream.config import schema
 from intgarch_stream.ledger import record
+from intgarch_stream.problems import Kind
 from tests.support.manual import ROOT, example
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -76,6 +77,11 @@ def test_message_fields_and_their_values():
     flags = {*re.findall(r'flags(?:\.append\(|, )"(\w+)"', source), record.UNCONFIRMED_PRINT}
     flags |= {record.OLD_PRICES, record.OLD_EVENTS}
     assert names_in(table("Flag")) == flags
+
+
+def test_kinds_of_problem():
+    listed = {(code_in(row[0])[0], row[1], bool(row[3])) for row in table("Problem")}
+    assert listed == {(kind.name, kind.severity, bool(kind.lapses_after)) for kind in Kind}
 
 
 def test_the_sample_message_is_a_whole_one():
