@@ -16,7 +16,7 @@ from tests.support.browser import (
 )
 from tests.support.made_bars import made_bars
 from tests.support.service import latest
-from tests.support.web import QUICK_LIVE, running_site, store_bars
+from tests.support.web import NOON, QUICK_LIVE, running_site, store_bars
 
 pytestmark = IN_ONE_LOOP
 
@@ -86,11 +86,15 @@ async def test_a_breach_outlasts_its_feed_a_reload_and_a_restart_until_the_day_e
         await expect(move).to_have_text("−11.00%")
         await expect(page.locator("#notes")).to_contain_text("those of 31 Jan 2020, 12:00:00 UTC")
 
-    server.client.delete("intgarch:live:{ABC}")
-    async with running_site(server.url, "ABC", live=None, now=site.clock.now + MINUTE) as site:
+    # As after a crash, the next service knows nothing of the day's low.
+    server.client.delete("intgarch:live:{ABC}", *server.client.keys("intgarch:checkpoint*"))
+    async with running_site(server.url, "ABC", live=QUICK_LIVE, now=NOON + MINUTE) as site:
         await page.goto(site.url)
         await expect(status).to_contain_text("Past VaR 99")
         await expect(move).to_have_text("–")
+        await site.trade("ABC", 1.01 * CLOSE)
+        await expect(move).to_have_text("+1.00%")
+        await expect(status).to_contain_text("Past VaR 99")
         site.end_day()
         await expect(page.locator('[data-symbol="ABC"] .day')).to_have_text("1 Feb 2020")
         await expect(status).not_to_contain_text("Past VaR")

@@ -73,8 +73,9 @@ export class Overview {
     const whileOpen = (row) => (row?.day && forecast?.asOf && row.day > forecast.asOf ? row : undefined);
     const [live, alerted] = [whileOpen(this.live.get(symbol)), whileOpen(this.alerted.get(symbol))];
     const stopped = Boolean(live && (live.expired || this.#isCutOff(today?.feed, live)));
-    // A current forecast has the last word, since the venue may have cancelled the trade.
-    const levels = [...(live?.breached ?? []), (!live || live.expired) && alerted?.level];
+    // A forecast that has seen the whole day outranks an alert, whose trade may have been cancelled.
+    const sawAll = live && !live.expired && !live.flags.includes("partial_day");
+    const levels = [...(live?.breached ?? []), !sawAll && alerted?.level];
     const feed = today && this.news.health.feeds.find(({ name }) => name === today.feed);
     return {
       symbol,
