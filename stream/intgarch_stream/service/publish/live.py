@@ -121,7 +121,7 @@ class LivePublisher:
             # An outage is the Redis monitor's to report.
             if isinstance(error, AccessError | WrongTypeError):
                 message = f"Live forecasts or alerts cannot be written. {error}"
-                self._context.problems.report(Kind.live_unstored, message)
+                self._problems.report(Kind.live_unstored, message)
         for symbol, _ in (*batch.forecasts, *batch.alerts):
             symbol.look_again()
         return work
@@ -213,7 +213,7 @@ class LivePublisher:
             self._unsent.clear()
             for symbol, some in batch.alerts:
                 symbol.note_alerts(some)
-        self._context.problems.report(Kind.live_unstored, None)
+        self._problems.report(Kind.live_unstored, None)
 
     async def _send_forecasts(self, forecasts: list[tuple[LiveSymbol, LiveForecast]]) -> None:
         store, refresh_at = self._context.store, time.monotonic() + _REFRESH_AFTER * self._life
