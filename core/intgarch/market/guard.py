@@ -47,8 +47,12 @@ class Doubt(NamedTuple):
 
     tick: Print
     market: float
+    is_contested: bool = True
+    """Whether the trades before it were evidence enough to drop it. If not, it will stand."""
 
     def is_borne_out_by(self, price: float) -> bool:
+        if not self.is_contested:
+            return True
         return math.log(price / self.market) / math.log(self.tick.price / self.market) >= _BORNE_OUT
 
 
@@ -131,9 +135,10 @@ class Guard:
         return self._settle(list(self._suspects.values()))
 
     def _accept(self, tick: Print) -> list[Print]:
-        """The tick, after the prints in doubt that it bears out. It drops any it contradicts."""
-        if not self.doubts:
-            return [tick]
+        return [*self._settle_doubts(tick), tick] if self.doubts else [tick]
+
+    def _settle_doubts(self, tick: Print) -> list[Print]:
+        """Judge the prints in doubt by a later one that is believed. Returns those accepted."""
         earlier = [each for each in self.doubts if each.tick.time < tick.time]
         self.doubts = tuple(each for each in self.doubts if each not in earlier)
         accepted = []
@@ -143,7 +148,7 @@ class Guard:
             else:
                 self._drop(doubt.tick)
         self._update_band()
-        return [*accepted, tick]
+        return accepted
 
     def _hold(self, tick: Print, before: Print | None, bell: int) -> list[Print]:
         known = before or next(reversed(self._suspects), tick)
@@ -164,13 +169,15 @@ class Guard:
         # Settle by deadline, as a timer would, so that the result is the same with or without one.
         for suspect in sorted(suspects, key=lambda each: each.deadline):
             del self._suspects[suspect.tick]
-            if not suspect.is_bad():
+            if not (is_bad := suspect.is_bad()):
                 self._follow(suspect.tick, _later(self._anchor, suspect.before))
-                accepted += self._accept(suspect.tick)
-            elif suspect.may_precede_a_halt():
-                self.doubts += (Doubt(suspect.tick, suspect.market()),)
-            else:
+                accepted += self._settle_doubts(suspect.tick)
+            if (is_bad or suspect.stands_alone()) and suspect.may_precede_a_halt():
+                self.doubts += (Doubt(suspect.tick, suspect.market(), is_bad),)
+            elif is_bad:
                 self._drop(suspect.tick)
+            else:
+                accepted.append(suspect.tick)
         self._update_band()
         return accepted
 
@@ -231,6 +238,11 @@ class _Suspect:
     def is_bad(self) -> bool:
         """A wild print must be confirmed. Any other stands unless it is contradicted."""
         return not self._is_confirmed() if self.wild else self._is_contradicted()
+
+    def stands_alone(self) -> bool:
+        """Whether it has witnesses, and is far from them all."""
+        distances = [_distance(p, self.tick.price) for p, _ in self.witnesses]
+        return min(distances, default=0) > _WIDEST
 
     def may_precede_a_halt(self) -> bool:
         """Whether no trade followed it, although the market stayed open for the whole wait."""

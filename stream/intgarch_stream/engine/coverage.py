@@ -57,6 +57,10 @@ class Coverage:
         """The skew, if it is small enough to be a feed's lag or a clock's drift."""
         return skew if (skew := self.skew) and abs(skew) <= _LONGEST_LAG else 0
 
+    def delay(self) -> int:
+        """How far stamps run behind the host's clock, unless the last tick has caught up."""
+        return min(self.usual_skew(), self._lag)
+
     def venue_ahead(self) -> int:
         """How slow the host's clock is, once several ticks have shown it."""
         return max(-(self.skew or 0), 0) if len(self._skews) > 2 else 0

@@ -356,7 +356,7 @@ class Engine:
 
     def _stamp_of(self, time: int) -> int:
         """The stamps of a delayed feed are always behind the wall clock."""
-        return time if self._events else time - self._coverage.usual_skew()
+        return time if self._events else time - self._coverage.delay()
 
     def _follow_clock_back(self) -> None:
         """A first start on a clock that was ahead has closed nothing, so it can begin again."""

@@ -109,6 +109,14 @@ class TestDoubt:
         assert engine.open_bar("A")[1:4] == (85, 100.06, 85)
         return engine
 
+    def test_a_print_with_too_little_against_it_is_flagged_and_then_stands(self, both):
+        engine, ticks = new_engine(), [(5.0, self.NOON - 3 * SECOND), (4.25, self.NOON)]
+        for tick in ticks:
+            engine.tick("A", *tick)
+        engine.advance(self.NOON + MINUTE)
+        assert engine.halt("A", engine.now()).in_doubt
+        assert both([*ticks, (5.0, self.NOON + HOUR)]) == [(4.25, 5, 5)]
+
     def test_a_replay_of_the_same_trades_settles_nothing(self, halted):
         for tick in fall(self.NOON):
             halted.tick("A", *tick)

@@ -74,8 +74,8 @@ async def test_a_lone_print_before_a_halt_counts_until_the_close_and_across_rest
 
     async with desk(site.clock.now + SECOND) as site:
         await site.trade("ABC", *[84, 84.05] * 20)
-        borne_out = await published(server, revision=1)
-    assert (borne_out["bar"], DOUBT in borne_out["flags"]) == (closed["bar"], False)
+        await eventually(lambda: DOUBT not in latest(server.client, "ABC")["flags"])
+    assert latest(server.client, "ABC")["bar"] == closed["bar"]
     assert alerts(server.client) == of_a_crash("ABC", TODAY)
 
 
@@ -90,7 +90,7 @@ async def test_a_closed_day_loses_a_print_that_proves_bad(desk, server, store, s
         else:
             await Book(store).candles(Bar(TODAY, 100, 100.06, 100.06))
         corrected = await published(server, bar={"low": 100, "high": 100.06, "close": 100.06})
-    assert (corrected["revision"], DOUBT in corrected["flags"]) == (1, False)
+    assert DOUBT not in corrected["flags"]
 
 
 async def test_in_a_thin_stock_the_alert_waits_for_the_next_trade_to_be_overdue(desk, server):

@@ -71,7 +71,7 @@ class _SymbolGuard:
 
     def finish(self) -> None:
         self._take(self._guard.flush())
-        for tick, market in self._guard.doubts:
+        for tick, market, _ in self._guard.doubts:
             self._take([tick])
             log.warning(
                 "%s: its last print, %g at %s, is far from the %g before it. No trade follows, as "
