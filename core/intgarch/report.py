@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, get_args
 from intgarch import plots
 from intgarch.errors import InputError, IntGarchError
 from intgarch.evaluation.backtesting import backtest
+from intgarch.evaluation.backtesting.ranges import range_tables
 from intgarch.evaluation.backtesting.results import heading
 from intgarch.evaluation.backtesting.scores import score_tables
 from intgarch.evaluation.realized import Realized
@@ -154,11 +155,13 @@ def _picture(
 def _comparison(fit: Fit) -> str:
     result = backtest(fit.bars, order=fit.params.order)
     scores = score_tables(result.scores, result.var, result.other_var)
+    scores += range_tables([result.range])
     tables = "".join(table.as_html() for table in scores)
     notes = "".join(f'<p class="note">{escape(note)}</p>' for note in result.notes)
     return (
         f"<p>{escape(heading(result))}. Each forecast of the close-to-close return comes from a "
         "fit to earlier days, as the service makes it. QLIKE is the mean of log(variance) + "
         "return²/variance, so a better forecast has a lower one. A difference below zero favours "
-        f'return_volatility.</p><div class="tables">{tables}</div>{notes}'
+        "return_volatility. The pinball loss scores the lows and highs, and charges most for a "
+        f'level that was passed.</p><div class="tables">{tables}</div>{notes}'
     )

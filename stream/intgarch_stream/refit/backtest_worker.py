@@ -4,11 +4,12 @@ import logging
 from typing import Any
 
 import msgspec
+import numpy as np
 
 from intgarch.errors import IntGarchError
 from intgarch_stream.refit.worker import Job, bars_of, work
 
-DAYS_SHOWN = 500
+DAYS_SHOWN, LEVELS_SHOWN = 500, (80, 95)
 _NICENESS = 15
 
 
@@ -22,11 +23,18 @@ def track_record(job: BacktestJob) -> dict[str, Any]:
     from intgarch.evaluation.backtesting import backtest
 
     try:
-        result = backtest(bars_of(job.bars), window=job.window, order=job.bars.order)
+        result = backtest(bars := bars_of(job.bars), window=job.window, order=job.bars.order)
     except IntGarchError as error:
         return {"problem": str(error)}
     columns = "day", "return_volatility", "var_95", "var_99"
     recent = (getattr(result.forecasts, name)[-DAYS_SHOWN:].tolist() for name in columns)
+    days = [dict(zip(columns, row, strict=True)) for row in zip(*recent, strict=True)]
+    for level in LEVELS_SHOWN:
+        prices = [result.prices[f"{side}_price_{level}"][-len(days) :] for side in ("low", "high")]
+        bands = np.log(prices / bars.close[-len(days) - 1 : -1]).T
+        for day, band in zip(days, bands.round(6), strict=True):
+            if not np.isnan(band).any():
+                day.setdefault("bands", {})[level] = band.tolist()
     return {
         "days": result.days,
         "first_day": result.first_day,
@@ -35,7 +43,7 @@ def track_record(job: BacktestJob) -> dict[str, Any]:
         "breach_rate_95": result.var["95"].rate,
         "breach_rate_99": result.var["99"].rate,
         "notes": result.notes,
-        "forecasts": [dict(zip(columns, row, strict=True)) for row in zip(*recent, strict=True)],
+        "forecasts": days,
     }
 
 

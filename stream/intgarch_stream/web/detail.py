@@ -1,5 +1,6 @@
 """One symbol's recent days for the dashboard's charts, without scipy or pandas."""
 
+import math
 import zlib
 from bisect import bisect_left
 from datetime import date
@@ -21,7 +22,7 @@ from intgarch_stream.ledger import rows
 from intgarch_stream.ledger.events import events_of
 from intgarch_stream.ledger.record import Record, corrupt, decode_record
 from intgarch_stream.message import Forecast
-from intgarch_stream.refit.backtest_worker import DAYS_SHOWN
+from intgarch_stream.refit.backtest_worker import DAYS_SHOWN, LEVELS_SHOWN
 from intgarch_stream.web.api import latest_or_404
 from intgarch_stream.web.middleware import json_response
 from intgarch_stream.web.paced_reader import PacedReader
@@ -32,6 +33,10 @@ _STEPS_PER_SLICE = 80
 _DAYS_STEPPED = DAYS_SHOWN + 1000
 
 
+Bounds = tuple[float, float]
+"""A low and a high, as log returns from the last close."""
+
+
 class Published(Struct):
     """The last message that went out for a day."""
 
@@ -39,6 +44,8 @@ class Published(Struct):
     return_volatility: float
     var_95: float | None
     var_99: float | None
+    bands: dict[int, Bounds] | None
+    """The forecast's lows and highs, at the levels that are drawn."""
 
 
 class Day(Struct):
@@ -52,6 +59,8 @@ class Day(Struct):
     span: int
     fitted: float | None
     """The volatility that today's fit gives this day: in-sample, and never published."""
+    reach: Bounds | None
+    """The day's own low and high, if the bar before had a close."""
     published: Published | None = None
     events: list[ComingEvent] = []
 
@@ -66,12 +75,14 @@ async def symbol_detail(reader: PacedReader, request: web.Request) -> web.Respon
     since = min(by_day, default=latest.forecast.day)
     async for _, forecast in reader.history(latest.forecast, HISTORY_LENGTH, since):
         if (day := by_day.get(forecast.day)) and day.published is None:
-            day.published = _published(forecast)
+            day.published = _published(forecast, record)
     _mark_events(days, record)
     (earlier,) = await reader.before([latest.forecast])
     return json_response(
         {
             "forecast": msgspec.Raw(latest.json),
+            "close": _close_for(latest.forecast, record),
+            "published": _published(latest.forecast, record),
             "change": change_since(earlier, latest.forecast),
             "calendar": record.calendar,
             "bars": record.bars,
@@ -128,9 +139,32 @@ def _day(state: State, calibration: Calibration, bar: Bar, span: int) -> Day:
     change, partial = state.change_to(bar, span), bar.partial or state.bar.partial
     memory = None if calibration.closes_only else state.memory
     fitted = paper_volatility(memory, calibration) if memory else None
-    return Day(bar.day, low, high, change, partial, span, fitted)
+    close = None if math.isnan(change) else state.bar.close
+    reach = _from_close(close, bar.low, bar.high) if close else None
+    return Day(bar.day, low, high, change, partial, span, fitted, reach)
 
 
-def _published(forecast: Forecast) -> Published:
-    paper, var = forecast.paper_volatility, forecast.var
-    return Published(paper, forecast.return_volatility, var.get("95"), var.get("99"))
+def _published(forecast: Forecast, record: Record) -> Published:
+    paper, var, bands = forecast.paper_volatility, forecast.var, None
+    if (close := _close_for(forecast, record)) and forecast.low_price and forecast.high_price:
+        lows, highs = forecast.low_price, forecast.high_price
+        bands = {at: _from_close(close, lows[str(at)], highs[str(at)]) for at in LEVELS_SHOWN}
+    return Published(paper, forecast.return_volatility, var.get("95"), var.get("99"), bands)
+
+
+def _close_for(forecast: Forecast, record: Record) -> float | None:
+    """The last close in the shares of the forecast's prices, which it always lies between.
+
+    They allow for a split on their day only if it had been declared when they were published.
+    """
+    if not (forecast.bar.close and forecast.low_price and forecast.high_price):
+        return None
+    split = record.as_traded(1, forecast.day) / record.as_traded(1, forecast.as_of)
+    closes = forecast.bar.close, forecast.bar.close * split
+    return next(
+        (it for it in closes if forecast.low_price["50"] < it < forecast.high_price["50"]), None
+    )
+
+
+def _from_close(close: float, low: float, high: float) -> Bounds:
+    return round(math.log(low / close), 6), round(math.log(high / close), 6)

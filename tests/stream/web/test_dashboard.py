@@ -5,7 +5,9 @@ import math
 import re
 import signal
 import subprocess
-from datetime import UTC, datetime, timedelta
+from dataclasses import replace
+from datetime import UTC, date, datetime, timedelta
+from functools import partial
 
 import numpy as np
 from playwright.async_api import expect
@@ -13,12 +15,16 @@ from playwright.async_api import expect
 import intgarch
 from intgarch import backtest
 from intgarch.forecasting.alerts import Alert
+from intgarch_stream.config.schema import RedisConfig
+from intgarch_stream.ledger.splits import declare_split
 from intgarch_stream.store.live import add_alerts
+from intgarch_stream.store.store import open_store
 from tests.support.browser import (
     DESKTOP,
     IN_ONE_LOOP,
     PHONE,
 )
+from tests.support.ledger import Book
 from tests.support.made_bars import made_bars, rescaled
 from tests.support.processes import COMMAND, PATIENCE, eventually
 from tests.support.service import latest
@@ -291,3 +297,30 @@ def after_falls(bars):
     steps = np.ones(len(bars))
     steps[-30], steps[-12] = 0.9, 0.982
     return rescaled(bars, steps.cumprod())
+
+
+async def test_todays_low_and_high_stand_in_their_band_across_a_split(page, server):
+    bars = made_bars(100)
+    bars = replace(bars, day=bars.day - 70)
+    await store_bars(server.url, bars, "ABC")
+    async with open_store(RedisConfig(server.url)) as store:
+        await Book(store).apply(partial(declare_split, day=date(2020, 1, 31), ratio=4))
+    close, message = bars.close[-1].item() / 4, latest(server.client, "ABC")
+    async with running_site(server.url, "ABC") as site:
+        await page.goto(site.url)
+        await page.locator('[data-symbol="ABC"]').click()
+        chart = page.locator("#lows-and-highs")
+        await expect(chart.locator("rect.backtested")).to_be_attached()
+        await expect(page.locator("#level-95")).to_contain_text(
+            f"{message['low_price']['95']:.2f} to {message['high_price']['95']:.2f}"
+        )
+        await site.trade("ABC", 1.002 * close, 0.99 * close)
+        await chart.press("End")
+        await expect(chart.locator(".readout")).to_contain_text("So far−1.00% to +0.20%")
+        await chart.press("ArrowLeft")
+        made = backtest(bars).prices["high_price_95"][-1] / bars.close[-2] - 1
+        await expect(chart.locator(".readout")).to_contain_text(f"to +{made:.2%}")
+
+        passed = await chart.locator("circle").count()
+        await site.trade("ABC", message["high_price"]["95"] * 1.001)
+        await expect(chart.locator("circle")).to_have_count(passed + 1)

@@ -143,14 +143,15 @@ def _forecast_fields(result: "IntervalFit") -> dict[str, Any]:
 
 
 def _row(result: "IntervalFit") -> dict[str, object]:
-    from intgarch_stream.cli.output.forecast_table import FIGURE_COLUMNS, flat_fields
+    from intgarch_stream.cli.output.forecast_table import FIGURE_COLUMNS, PRICE_COLUMNS, flat_fields
 
-    fields = flat_fields(_forecast_fields(result))
+    fields = flat_fields(made := _forecast_fields(result))
     columns = "symbol", "day", "as_of", "flags", *FIGURE_COLUMNS, "first_day", "days"
     row = {name: fields[name] for name in columns if name in fields}
     for name, value in result.params.by_name().items():
         row[name.replace("[", "_").removesuffix("]")] = value
-    return row | {"persistence": result.params.persistence, "capped": result.capped}
+    row |= {"persistence": result.params.persistence, "capped": result.capped}
+    return row | {name: fields.get(name) for name in PRICE_COLUMNS if "low_price" in made}
 
 
 def _json(result: "IntervalFit", days_ahead: int | None) -> str:

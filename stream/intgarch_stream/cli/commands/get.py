@@ -28,6 +28,7 @@ async def get(
         print_events,
         print_forecasts,
         print_forecasts_as_csv,
+        print_prices,
         print_scorecards,
     )
     from intgarch_stream.message import decode_forecast
@@ -56,3 +57,4 @@ async def get(
         if events := [(each.symbol, event) for each in forecasts for event in each.events]:
             print()
             print_events(events)
+        print_prices(forecasts)

@@ -7,7 +7,8 @@ import msgspec
 
 from intgarch.forecasting.alerts import Alert
 from intgarch.forecasting.live import LiveForecast
-from intgarch.returns import ComingEvent
+from intgarch.forecasting.ranges import price_text
+from intgarch.returns import RANGE_LEVELS, ComingEvent
 from intgarch.wording import alert_text, plain_loss, plain_move
 from intgarch_stream.cli.output.terminal import print_csv, print_table
 from intgarch_stream.message import Forecast
@@ -20,10 +21,14 @@ FIGURE_COLUMNS = (
 )
 """The CSV columns that a published forecast shares with a fit's."""
 
+PRICE_COLUMNS = tuple(f"{side}_price_{at}" for side in ("low", "high") for at in RANGE_LEVELS)
+"""They share these too, which come last."""
+
 _CSV_HEADER = (
     *("symbol", "day", "as_of", "status", "flags", *FIGURE_COLUMNS),
     *("revision", "reason", "published_at", "scorecard_days", "scorecard_qlike"),
     *("scorecard_ewma_qlike", "scorecard_breach_rate_95", "scorecard_breach_rate_99"),
+    *PRICE_COLUMNS,
 )
 _HEADER = ("symbol", "day", "status", "return vol", "annualized", "VaR 99", "paper's H")
 # Scripts read a pipe by position, so its columns never move. Its "volatility" is the paper's H.
@@ -85,6 +90,20 @@ def print_scorecards(forecasts: Sequence[Forecast]) -> None:
     if rows:
         print()
         print_table(_SCORECARD_HEADER, rows)
+
+
+def print_prices(forecasts: Sequence[Forecast]) -> None:
+    """A row for each symbol's lows, and one for its highs."""
+    rows = [
+        (side, forecast.symbol, *(price_text(each, forecast.bar.high) for each in prices.values()))
+        for forecast in forecasts
+        for side, prices in (("high below", forecast.high_price), ("low above", forecast.low_price))
+        if prices
+    ]
+    if rows:
+        print()
+        header = "the day's", "symbol", *(f"{level}% of days" for level in RANGE_LEVELS)
+        print_table(header, rows, text_columns=2)
 
 
 def print_events(events: Sequence[tuple[str, ComingEvent]]) -> None:

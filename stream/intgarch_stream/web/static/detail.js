@@ -22,6 +22,7 @@ const REASONS = {
 export class Detail {
   #ranges = new Chart(byId("ranges"));
   #outcomes = new Chart(byId("outcomes"));
+  #lowsAndHighs = new Chart(byId("lows-and-highs"));
   #backtest = new Backtest(() => this.#draw());
   #row = null;
   /** `{symbol, forecast}`, the row that it answers, with `data` or else an `error`. */
@@ -76,15 +77,18 @@ export class Detail {
     fill(byId("figures"), cards.figures(data, row));
     fill(byId("scorecard"), cards.scorecard(data.forecast, backtest));
     fill(byId("fit"), cards.fit(data));
-    const sources = [data, backtest, view.period];
+    const sources = [data, backtest, view.period, row.today?.low, row.today?.high];
     if (sources.some((each, at) => each !== this.#charted[at])) this.#drawCharts(...sources);
     this.#charted = sources;
   }
 
-  #drawCharts(data, backtest, period) {
+  #drawCharts(data, backtest, period, low, high) {
     const days = pictures.daysOf(data, Number(period), backtest);
     this.#ranges.show(pictures.ranges(days));
     this.#outcomes.show(pictures.outcomes(days, backtest.pending));
+    const bands = pictures.lowsAndHighs(days, data, { low, high });
+    this.#lowsAndHighs.show(bands);
+    fill(byId("level-95"), bands.caption);
     byId("forecast").classList.toggle("eventful", days.some(({ events }) => events.length));
     byId("forecast").classList.toggle("with-backtest", pictures.hasBacktest(days));
     fill(byId("breaches"), pictures.breachCounts(days).map((text) => el("span", {}, text)));

@@ -1,17 +1,15 @@
-// What the two charts of a symbol draw.
+// What the charts of a symbol draw.
 
 import * as format from "./format.js";
 
 /** The last `count` days that have a bar, and then the day to come. */
-export function daysOf({ days, forecast }, count, backtest) {
-  const { day, return_volatility, var: loss } = forecast;
-  const volatility = forecast.flags.includes("closes_only") ? null : forecast.volatility;
-  const published = { volatility, return_volatility, var_95: loss[95], var_99: loss[99] };
+export function daysOf({ days, forecast, published }, count, backtest) {
+  const { day } = forecast;
   const events = (forecast.events ?? []).filter((each) => each.day === day);
   const backtested = new Map(backtest?.forecasts?.map((each) => [each.day, each]));
   return [
     ...days.slice(-count).map((each) => ({ ...each, backtested: backtested.get(each.day) })),
-    { day, fitted: volatility, published, events },
+    { day, fitted: published.volatility, published, events },
   ];
 }
 
@@ -95,6 +93,52 @@ export function outcomes(allDays, isBacktesting) {
       ["VaR 99", format.loss(var99(day)) + (breached(day, 99) ? ", breached" : "")],
       ...eventFacts(day),
     ],
+  };
+}
+
+const band = (level) => (day) => forecastOf(day)?.bands?.[level];
+const moves = (bounds) => (bounds ? bounds.map(format.move).join(" to ") : format.NONE);
+
+/** Each day's low and high in its bands. The day to come has `today`, its prices so far. */
+export function lowsAndHighs(allDays, { forecast, close }, today) {
+  const first = allDays.findIndex(band(95));
+  if (first < 0) return { empty: "There are no lows and highs. They need a range and a close." };
+  const [days, coming] = [allDays.slice(first), allDays.at(-1)];
+  const isOpen = close && today?.low && forecast.status !== "stale";
+  const soFar = isOpen ? [today.low, today.high].map((price) => Math.log(price / close)) : null;
+  const reach = (day) => (day === coming ? soFar : day.span === 1 ? day.reach : null);
+  const passed = (side) => (day) => {
+    const [end, limit] = [reach(day)?.[side], band(95)(day)?.[side]];
+    return (side ? end > limit : end < limit) ? end : null;
+  };
+  const prices = (level) =>
+    [forecast.low_price[level], forecast.high_price[level]]
+      .map((price) => format.price(Number(price >= 10 ? price.toFixed(2) : price)))
+      .join(" to ");
+  return {
+    days,
+    plain: format.plain,
+    values: (day) => [reach(day), band(95)(day)].flat(),
+    shapes: (pen) => [
+      pen.region("backtested", "Backtest, not published", isBacktest),
+      pen.marks(hasEvent),
+      ...[95, 80].flatMap((level) => [
+        pen.band("sigma", (day) => (day.published ? band(level)(day) : null)),
+        pen.band("sigma backtest", (day) => (isBacktest(day) ? band(level)(day) : null)),
+      ]),
+      pen.bars("range", (day) => (day === coming || day.partial ? null : reach(day))),
+      pen.bars("range partial", (day) => (day.partial ? reach(day) : null)),
+      pen.bars("today", (day) => (day === coming ? soFar : null)),
+      ...[0, 1].map((side) => pen.dots("breach95", passed(side))),
+    ],
+    readout: (day) => [
+      reach(day) && [day === coming ? "So far" : "Low and high", moves(reach(day))],
+      ...(day === coming && close
+        ? [50, 80, 95, 99].map((level) => [`Level ${level}`, prices(level)])
+        : [80, 95].map((level) => [`Level ${level}`, moves(band(level)(day))])),
+      ...eventFacts(day),
+    ],
+    caption: close && `Level 95 for ${format.shortDay(forecast.day)}: ${prices(95)}`,
   };
 }
 

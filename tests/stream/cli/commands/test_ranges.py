@@ -17,6 +17,10 @@ BARS = made_bars(300)
 FIT = intgarch.fit(BARS)
 
 
+def first_row(done):
+    return next(csv.DictReader(io.StringIO(done.out)))
+
+
 async def answer(cli, *words):
     return json.loads((await cli("range", *words, "--json")).out)
 
@@ -32,6 +36,10 @@ async def test_redis_a_file_and_the_client_give_the_librarys_answer(cli, server)
     with Client(server.url) as client:
         assert client.range("ABC", level=90, days=5, price=90) == expected
         assert client.get("ABC").high_price == message["high_price"]
+    lows = "\t".join(f"{price:.2f}" for price in message["low_price"].values())
+    assert (await cli("get")).out.endswith(f"low above\tABC\t{lows}\n")
+    published = first_row(await cli("get", "--format", "csv"))
+    assert float(published["high_price_99"]) == message["high_price"]["99"]
     assert "no forecast for X" in (await cli("range", "X", code=2)).said
 
     cli.url = None
@@ -39,8 +47,10 @@ async def test_redis_a_file_and_the_client_give_the_librarys_answer(cli, server)
     assert "touch" not in await answer(cli, "ABC", "prices.csv")
     table = (await cli("range", "ABC", "prices.csv", *question)).out
     assert f"low\t{expected.low_price:.2f}\t" in table and "\t10%\n" in table
-    printed = (await cli("range", "ABC", "prices.csv", *question, "--format", "csv")).out
-    assert float(next(csv.DictReader(io.StringIO(printed)))["touch"]) == expected.touch
+    row = first_row(await cli("range", "ABC", "prices.csv", *question, "--format", "csv"))
+    assert float(row["touch"]) == expected.touch
+    fitted = first_row(await cli("fit", "prices.csv", "--format", "csv"))
+    assert list(fitted.items())[-8:] == list(published.items())[-8:]
 
 
 @pytest.mark.parametrize(("day", "shares"), [("2020-10-27", 4), ("2020-10-28", 1)])

@@ -48,7 +48,7 @@ def test_replay_leaves_the_bars_of_a_group_by_and_a_fitted_forecast(run, server,
     assert message["volatility"] == pytest.approx(reference, rel=1e-9)
     refits = [m["day"] for m in history(server.client, "BTC-USD") if m["reason"] == "refit"]
     assert refits[-13:] == [*(f"2019-{month:02}-01" for month in range(1, 13)), "2020-01-01"]
-    scorecard = run("get").stdout.splitlines()[-1].split("\t")
+    scorecard = run("get").stdout.splitlines()[4].split("\t")
     assert scorecard[:2] == ["BTC-USD", "1093"]
 
 
