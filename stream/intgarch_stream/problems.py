@@ -40,7 +40,7 @@ class Kind(Enum):
     changes_lost = "warning", "Redis lost changes, which were written back.", 10 * MINUTE
     conflicting_prices = "error", "Two feeds gave a symbol prices far apart."
     calendar_changed = "warning", "A symbol has moved to another calendar.", DAY
-    forecast_stale = "warning", "A feed has closed a day on which a symbol had no bar."
+    forecast_stale = "warning", "A feed has gone past a day for which a symbol has no bar."
     jump_in_doubt = "warning", "A recent jump in a symbol's price may or may not be a split."
     refit_failed = "warning", "A symbol's last fit failed."
 
@@ -58,7 +58,7 @@ class Kind(Enum):
     too_many_symbols = "warning", "Symbols past `max_symbols` were skipped in the last minute."
     standby_cut_off = "warning", "A standby cannot reach its venue."
     symbols_refused = "warning", "The venue does not have some symbols."
-    symbols_silent = "warning", "Some symbols have never had a tick."
+    symbols_silent = "warning", "Some symbols have never had a tick, or have stopped trading."
     symbols_taken = "error", "Another feed has some symbols on another calendar."
     symbol_on_partitions = "warning", "A symbol comes on several Kafka partitions.", DAY
     venue_warning = "warning", "The venue has reported a trouble.", 10 * MINUTE
