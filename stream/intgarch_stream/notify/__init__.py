@@ -19,7 +19,7 @@ _CHAT_HOSTS = ("hooks.slack.com", "discord.com", "discordapp.com", "chat.googlea
 
 def checked_addresses(config: Config) -> list[Address]:
     """Nothing is sent, and no error shows a URL."""
-    addresses = []
+    addresses: list[Address] = []
     for index, each in enumerate(config.notify):
         with error_prefix(f"notify[{index}]."):
             if each.url in (earlier.url for earlier in config.notify[:index]):

@@ -34,7 +34,7 @@ def digest(notifications: Sequence[Notification], room: int) -> Digest:
     totals += [f"alerts for {counted(len(alerts), 'symbol')}"] * bool(alerts)
 
     # Sorting is stable, so a problem stays ahead of its `resolved`.
-    ranked = [*sorted(notices, key=lambda each: each.kind != "limit"), *alerts]
+    ranked: list[Notification] = [*sorted(notices, key=lambda each: each.kind != "limit"), *alerts]
     lines: list[str] = []
     for line in map(_line, ranked[:_MOST_LINES]):
         if lines and len(line) >= room:
