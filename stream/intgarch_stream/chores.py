@@ -86,4 +86,5 @@ async def together(*jobs: Job) -> None:
     """Run them all. If one fails, the others are cancelled."""
     async with asyncio.TaskGroup() as tasks:
         # Before Python 3.13, a group that fails after its block leaves its task marked cancelled.
-        await asyncio.wait([tasks.create_task(job) for job in jobs])
+        if jobs:
+            await asyncio.wait([tasks.create_task(job) for job in jobs])

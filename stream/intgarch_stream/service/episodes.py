@@ -4,7 +4,7 @@ An episode runs from a problem's notice to its `resolved`. All instances share t
 outlasts a restart, a handover, and a trouble that goes away for a moment.
 """
 
-import secrets
+import hashlib
 from collections.abc import Iterator, Mapping
 from datetime import datetime
 
@@ -63,8 +63,13 @@ Episodes = dict[str, Episode]
 """By a key that stands for the problem's kind and subject."""
 
 
-def report(episodes: Episodes, instance: str, own: Mapping[str, Problem], now: float) -> None:
-    """Take in all the problems that one instance has at present."""
+def report(
+    episodes: Episodes, instance: str, own: Mapping[str, Problem], now: float, seed: str
+) -> None:
+    """Take in all the problems that one instance has at present.
+
+    Instances share the `seed`, so they give an episode the same id even while Redis is down.
+    """
     for key, episode in episodes.items():
         if key not in own and instance in episode.reporters:
             episode.reporters = _living(episode.reporters, now)
@@ -74,7 +79,8 @@ def report(episodes: Episodes, instance: str, own: Mapping[str, Problem], now: f
         last = episodes.get(key)
         if last is None or last.is_resolved:
             relapses = last.relapses + 1 if last else 0
-            episodes[key] = Episode(secrets.token_hex(8), problem, now, relapses=relapses)
+            id = hashlib.sha256(f"{seed} {key} {last and last.id}".encode()).hexdigest()[:16]
+            episodes[key] = Episode(id, problem, now, relapses=relapses)
         episode = episodes[key]
         if abs(now - episode.reporters.get(instance, 0)) >= RENEW_SECONDS:
             episode.reporters = _living(episode.reporters, now) | {instance: now}
@@ -98,7 +104,8 @@ def settle(
                 episode.is_announced = True
                 yield episode
         elif episode.is_resolved:
-            if age >= _MEMORY_SECONDS:
+            # Until Redis gives a new seed, only this episode keeps the next from having its id.
+            if min(age, watched_seconds) >= _MEMORY_SECONDS:
                 del episodes[key]
         elif _is_over(episode, now, watched_seconds):
             if episode.is_announced:

@@ -42,8 +42,10 @@ class ProblemBoard:
         self._instance = secrets.token_hex(4)
         self._own: dict[str, dict[str, Problem]] = defaultdict(dict)
         self._episodes: Episodes = {}
+        self._seed = secrets.token_hex(8)
+        """Of the episodes' ids. It is stored with them, and replaced whenever notices are."""
         self._stored = b""
-        """The episodes as they were last in Redis."""
+        """The seed and the episodes as they were last in Redis."""
         self._redis_ahead = time.time() - steady()
         self._watching_since = steady()
         self._is_ending = False
@@ -54,7 +56,7 @@ class ProblemBoard:
     def open(self) -> list[Problem]:
         """Every instance's problems, errors first. It does no I/O, so Redis may be down."""
         now, current = self._now(), self._draft()
-        episodes.report(current, self._instance, self._grouped(current), now)
+        episodes.report(current, self._instance, self._grouped(current), now, self._seed)
         found = [each.problem for each in current.values() if each.is_open(now)]
         return sorted(found, key=lambda each: (each.severity != "error", each.since, each.message))
 
@@ -102,11 +104,11 @@ class ProblemBoard:
             self._catch_up(stored)
         after = self._draft()
         news = [*self.unsent, *self._advance(after)]
-        encoded = msgspec.json.encode(after) if after or stored else b""
-        is_new = news or encoded != stored
-        if is_new and not await notices.replace_episodes(store, stored, encoded, news):
+        seed = secrets.token_hex(8) if news else self._seed
+        encoded = msgspec.json.encode((seed, after))
+        if encoded != stored and not await notices.replace_episodes(store, stored, encoded, news):
             return
-        self._episodes, self._stored, self.unsent = after, encoded, []
+        self._seed, self._episodes, self._stored, self.unsent = seed, after, encoded, []
         problems = self.open()
         if problems != self._listed or self._steady() - self._listed_at >= RENEW_SECONDS:
             await notices.write_problems(store, problems, ALIVE_SECONDS)
@@ -115,7 +117,7 @@ class ProblemBoard:
     def _catch_up(self, stored: bytes) -> None:
         """Take what another instance has written, and keep the unsent news that it lacks."""
         try:
-            theirs = msgspec.json.decode(stored, type=Episodes)
+            self._seed, theirs = msgspec.json.decode(stored, type=tuple[str, Episodes])
         except (msgspec.DecodeError, UnicodeError):
             return  # Ours will replace it.
         told = {each.id for each in theirs.values()}
@@ -133,7 +135,7 @@ class ProblemBoard:
 
     def _advance(self, current: Episodes) -> list[Notice]:
         now, moment = self._now(), to_datetime(self._context.clock())
-        episodes.report(current, self._instance, self._grouped(current), now)
+        episodes.report(current, self._instance, self._grouped(current), now, self._seed)
         due = episodes.settle(current, now, self._steady() - self._watching_since, self._is_ending)
         return [each.notice(moment) for each in due]
 

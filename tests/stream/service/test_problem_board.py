@@ -173,7 +173,7 @@ async def test_thousands_of_a_kind_are_one_problem_and_an_earlier_one_is_not_res
 async def test_an_outage_waits_in_memory_and_is_told_once_by_two_instances(instances, tmp_path):
     with RedisServer(tmp_path / "own") as server:
         instances.store = Store(server.url, "intgarch")
-        boards = one, _ = instances.start(), instances.start()
+        boards = one, other = instances.start(), instances.start()
         one.file.report(Kind.prices_refused, "Bad.")
         await instances.wait(5)
         server.kill()
@@ -185,6 +185,8 @@ async def test_an_outage_waits_in_memory_and_is_told_once_by_two_instances(insta
             instances.seconds += 1
         assert [each.message for each in one.open()] == ["Bad.", "Down."]
         (unsent,) = one.unsent
+        # Whichever notifies from memory, and whichever reaches Redis first, the id is the same.
+        assert [each.id for each in other.unsent] == [unsent.id]
         server.start()  # empty
         for board in boards:
             board.problems.report(Kind.redis_failing, None)
