@@ -139,7 +139,8 @@ async def test_all_portfolios_show_with_their_troubles_and_all_is_legible(page, 
         await page.goto(site.url)
         lines = page.locator("#portfolios a")
         await expect(lines.nth(1)).to_contain_text("Left out")
-        await expect(lines.nth(1)).to_contain_text("EURFor 31 Jan 2020Covers 82.0%")
+        await expect(lines.nth(1)).to_contain_text("EURFor 31 Jan 2020Covers 82.0%Largest ABC 100%")
+        await expect(lines.nth(1)).not_to_contain_text("UNKNOWN")
         await expect(lines.last).to_contain_text("Positions refused")
         for line in await lines.all():
             await expect(line).to_be_in_viewport(ratio=1)

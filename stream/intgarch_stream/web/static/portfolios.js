@@ -16,6 +16,7 @@ const money = (value, portfolio) => [
   amount(value, portfolio),
   portfolio.currency && el("small", {}, ` ${portfolio.currency}`),
 ];
+const isCounted = ({ flags }) => !flags.includes("missing");
 const shareOf = (position, { es_value: total }) => (total ? position.contribution / total : 0);
 
 /** Rounded down, so that only a whole book reads as 100%. */
@@ -44,6 +45,7 @@ function summary(portfolio, states) {
   ];
   if (portfolio.gross == null) return [start, el("span", { class: "label" }, "No figures")];
   const largest = portfolio.largest
+    .filter(isCounted)
     .slice(0, NAMED_IN_SUMMARY)
     .map((each) => `${each.symbol} ${percent(shareOf(each, portfolio), 0)}`);
   return [
@@ -102,8 +104,8 @@ function contributors(portfolio) {
       {},
       el("th", { scope: "row" }, nameOf(position, portfolio)),
       el("td", {}, amount(position.value, portfolio)),
-      el("td", {}, amount(position.contribution, portfolio)),
-      el("td", {}, percent(share, 0)),
+      el("td", {}, isCounted(position) ? amount(position.contribution, portfolio) : format.NONE),
+      el("td", {}, isCounted(position) ? percent(share, 0) : format.NONE),
       el("td", { class: "bar" }, el("i", bar)),
     );
   };
