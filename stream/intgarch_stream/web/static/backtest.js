@@ -1,15 +1,16 @@
 // The open symbol's backtest. The service takes some seconds over it, so it comes after the rest.
 
-import { getJson } from "./service.js";
+import { getJson, sleep } from "./service.js";
 
 const PENDING = { pending: true };
 const RETRY_MS = 250;
 
 export class Backtest {
+  /** A promise, while an answer is awaited. */
+  asking = null;
   /** By the table's forecast, which is a new object whenever the symbol's history has changed. */
   #results = new WeakMap();
   #wanted = null;
-  #asking = false;
   #onChange;
 
   constructor(onChange) {
@@ -21,21 +22,22 @@ export class Backtest {
     return this.#results.get(forecast) ?? PENDING;
   }
 
-  async follow(forecast) {
+  follow(forecast) {
     this.#wanted = forecast;
-    if (this.#asking) return;
-    this.#asking = true;
+    this.asking ??= this.#ask().finally(() => (this.asking = null));
+  }
+
+  async #ask() {
     while (this.#wanted?.day && !document.hidden && !this.#results.has(this.#wanted)) {
       const asked = this.#wanted;
       const result = await getJson("ui/backtest", { symbol: asked.symbol }).catch(() => null);
       if (!result) break; // the table's next update tries again
       if (result.pending) {
-        await new Promise((resume) => setTimeout(resume, RETRY_MS));
+        await sleep(RETRY_MS);
       } else {
         this.#results.set(asked, result);
         this.#onChange();
       }
     }
-    this.#asking = false;
   }
 }

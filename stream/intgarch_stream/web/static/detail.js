@@ -8,10 +8,11 @@ import { byId, el, explain, fill } from "./dom.js";
 import * as format from "./format.js";
 import { liveFigures } from "./live.js";
 import * as pictures from "./pictures.js";
-import { getJson } from "./service.js";
+import { getJson, sleep } from "./service.js";
 import { badges, conditions, eventNote, notes } from "./status.js";
 
 const RETRY_MS = 3000;
+const WAIT_FOR_BACKTEST_MS = 500;
 const REASONS = {
   close: "at the close",
   refit: "after a refit",
@@ -51,7 +52,11 @@ export class Detail {
     if (this.#loading || !forecast?.day || (this.#loaded?.forecast === forecast && !retry)) return;
     this.#loading = true;
     try {
-      this.#loaded = { symbol, forecast, data: await getJson("ui/symbol", { symbol }) };
+      const data = await getJson("ui/symbol", { symbol });
+      // After a close the backtest is usually the same, and the charts would blink without it.
+      if (this.#loaded?.symbol === symbol)
+        await Promise.race([this.#backtest.asking, sleep(WAIT_FOR_BACKTEST_MS)]);
+      this.#loaded = { symbol, forecast, data };
     } catch (failure) {
       const error = failure.refused ? failure.message : "The service does not answer.";
       this.#loaded = { symbol, forecast, error, retryAt: Date.now() + RETRY_MS };

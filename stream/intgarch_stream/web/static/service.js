@@ -5,6 +5,8 @@ const SILENT_AFTER_MS = 3000;
 // Far longer, so that a large table still arrives over a slow line.
 const GIVE_UP_MS = 30_000;
 
+export const sleep = (milliseconds) => new Promise((resume) => setTimeout(resume, milliseconds));
+
 export async function getJson(path, query) {
   const signal = AbortSignal.timeout(GIVE_UP_MS);
   const response = await fetch(`${path}?${new URLSearchParams(query)}`, { signal });
