@@ -25,7 +25,7 @@ from intgarch.risk.hedge import Hedge
 from intgarch.risk.history import History, history_of
 from intgarch.risk.paths import simulate
 from intgarch.risk.shocks import Shocks, shocks_of
-from intgarch.risk.tails import Tails, fit_tails
+from intgarch.risk.tails import FAT_TAILS, Tails, fit_tails
 
 # No scenario multiplies a price by more than e to this power, so that no figure overflows.
 _LARGEST_RETURN = 30.0
@@ -43,6 +43,8 @@ class Losses(NamedTuple):
     """−1 for longs alone, and otherwise the shorts' share of the gross value."""
     covariance: Covariance
     """Of the symbols. At the portfolio's weights it gives `volatility`."""
+    hedge_trust: float
+    """From 0 to 1: how far the volatility is that of a tight hedge's own record."""
 
     def log_returns(self, level: float) -> tuple[float, float]:
         var, es = self.tails.at(level)
@@ -142,14 +144,15 @@ class Book:
         tails = self._tails(weights, convexity)
         apart, own = float(weights**2 @ self.shared), float(weights**2 @ self.own)
         shared = max(float(weights @ covariance.times(weights)) - own, 0.0)
+        trust = 0.0
         # Positions that add to each other's risk are no hedge, and need no history.
         if shared < apart and (hedge := Hedge(self.history(), weights)).trust[-1]:
             shared, trust = hedge.ahead(shared, apart, self.days), float(hedge.trust[-1])
             covariance = self._mixed(hedge.loadings(apart), trust).giving(shared + own, weights)
             # The record leaves out events, so it says nothing of their tails.
-            trust *= shared / (shared + own) if own else 1.0
-            tails = tails.towards(fit_tails(*hedge.shocks(self.days)), trust)
-        return Losses(math.sqrt(shared + own), tails, convexity, covariance)
+            ordinary = shared / (shared + own) if own else 1.0
+            tails = tails.towards(fit_tails(*hedge.shocks(self.days)), trust * ordinary)
+        return Losses(math.sqrt(shared + own), tails, convexity, covariance, trust)
 
     @cached_property
     def _past_days(self) -> Days:
@@ -167,6 +170,8 @@ class Book:
         return Covariance(both, (1 - share) * specific + share * self.own, less)
 
     def _tails(self, weights: Floats, convexity: float) -> Tails:
+        if not weights.any():
+            return FAT_TAILS
         if self.days > 1:
             returns = self._simulated_returns
             gains = _over(_log_gains(weights, returns, convexity), np.std(weights @ returns))

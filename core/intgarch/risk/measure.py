@@ -89,10 +89,10 @@ class Portfolio:
         """With the time, a symbol whose market is still open is not taken for stale."""
         valued, volatility, var, es = self.valued, 0.0, 0.0, 0.0
         if self._size:
-            shares = self._losses.volatility, *self._losses.shares(level)
+            shares = self.losses.volatility, *self.losses.shares(level)
             volatility, var, es = (each * (self._size / valued.gross) for each in shares)
         if self.assets:
-            day, as_of, covariance = self.book.coming[0], self.book.as_of, self._losses.covariance
+            day, as_of, covariance = self.book.coming[0], self.book.as_of, self.losses.covariance
             series = self._series(es * valued.gross, now)
         else:  # Cash alone has no bars to date it.
             day = as_of = datetime.fromtimestamp((now or time.time_ns()) / SECOND, UTC).date()
@@ -123,17 +123,17 @@ class Portfolio:
         """How the positions would have done against their VaR. It needs a horizon of one day."""
         if not self._size:
             return Record([], [], [])
-        days, *shares = recent_record(self.book, self._weights, self._losses, level)
+        days, *shares = recent_record(self.book, self._weights, self.losses, level)
         loss, var = (np.array(shares) * (self._size / self.valued.gross)).tolist()
         return Record(days, loss, var)
 
     @cached_property
-    def _losses(self) -> Losses:
+    def losses(self) -> Losses:
         return self.book.losses(self._weights)
 
     def _series(self, es_value: float, now: int | None) -> dict[str, "_Series"]:
         """Each series takes a part of the ES in proportion to its part of the variance."""
-        book, slopes = self.book, self._losses.covariance.times(self._weights)
+        book, slopes = self.book, self.losses.covariance.times(self._weights)
         total = float(self._weights @ slopes) * self._size
         slopes = (slopes * (es_value / total if total else 0.0)).tolist()
         volatilities = np.sqrt(book.shared + book.own).tolist()

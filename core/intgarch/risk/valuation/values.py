@@ -1,14 +1,15 @@
 """What each kind of position is worth, and how much money each price series moves."""
 
 import math
-from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from functools import cached_property
 
 from intgarch.market.bars import Bars
 from intgarch.market.positions import Kind, Lot
 from intgarch.risk.valuation.holdings import Holdings
+from intgarch.risk.valuation.legs import Leg, exposures_of
 from intgarch.risk.valuation.quantities import Anchors, Share, last_price, share_of
 from intgarch.risk.valuation.rates import Rates
 
@@ -31,10 +32,14 @@ class ValuedPosition:
     """In the book's currency: a future's notional, or what an option's delta stands for."""
     series: str | None = None
     """The symbol whose prices stand for it."""
-    exposures: Mapping[str, float] = field(default_factory=dict)
-    """By price series, the money that it gains for each unit of that series' simple return."""
     flags: tuple[str, ...] = ()
     lots: tuple[Lot, ...] = ()
+    legs: tuple[Leg, ...] = ()
+    """One for each lot, unless it is missing or has no value."""
+
+    @cached_property
+    def exposures(self) -> dict[str, float]:
+        return exposures_of(self.legs)
 
     @property
     def is_missing(self) -> bool:
@@ -48,10 +53,14 @@ class ValuedBook:
     anchors: Anchors
     """Keep these for the next valuation of the same positions."""
 
+    @property
+    def legs(self) -> list[Leg]:
+        return [leg for each in self.positions for leg in each.legs]
+
     @cached_property
     def exposures(self) -> dict[str, float]:
         """Of the whole book, by price series."""
-        return _summed(each.exposures for each in self.positions)
+        return exposures_of(self.legs)
 
     @cached_property
     def gross(self) -> float:
@@ -125,17 +134,16 @@ class _Valuer:
         if value is None and rate is None:
             flags.append("no_rate")
 
-        exposures = []
+        legs: tuple[Leg, ...] = ()
         if lot.kind != "cash" and (series is None or value is None or has_ended):
             flags = ["missing", *(["ended"] if has_ended else flags)]
             value = stated if stated is not None or lot.kind == "option" else value
         elif value is not None:
-            exposures = [{series: value}] if series else []
             # A future is not paid for, and an option only by its premium.
-            paid = {"future": 0.0, "option": stated}.get(lot.kind, value)
-            if rate and rate.series:
-                exposures += [{symbol: power * paid} for symbol, power in rate.series if paid]
-            elif value and self._rates.is_foreign(lot.currency):
+            paid = {"future": 0.0, "option": stated or 0.0}.get(lot.kind, value)
+            converted_by = rate.series if rate else ()
+            legs = (Leg(series, value, paid, converted_by, lot.quantity is not None),)
+            if value and not converted_by and self._rates.is_foreign(lot.currency):
                 flags.append("no_currency_risk")
 
         keeps_its_name = lot.kind == "option" or lot.symbol in self._holdings.aliased
@@ -145,9 +153,9 @@ class _Valuer:
             currency=self._currency_of(lot),
             value=value,
             series=series,
-            exposures=_summed(exposures),
             flags=tuple(flags),
             lots=(lot,),
+            legs=legs,
         )
 
     def _series_of(self, lot: Lot) -> str | None:
@@ -217,18 +225,10 @@ def _joined(parts: Sequence[ValuedPosition]) -> ValuedPosition:
         first,
         currency=first.currency if all(it.currency == first.currency for it in others) else None,
         value=sum(values) if len(values) == len(parts) else None,
-        exposures={} if is_missing else _summed(each.exposures for each in parts),
         flags=tuple(dict.fromkeys(flag for each in parts for flag in each.flags)),
         lots=tuple(lot for each in parts for lot in each.lots),
+        legs=() if is_missing else tuple(leg for each in parts for leg in each.legs),
     )
-
-
-def _summed(parts: Iterable[Mapping[str, float]]) -> dict[str, float]:
-    sums: dict[str, float] = {}
-    for part in parts:
-        for symbol, amount in part.items():
-            sums[symbol] = sums.get(symbol, 0.0) + amount
-    return sums
 
 
 def _times(*factors: float | None) -> float | None:
