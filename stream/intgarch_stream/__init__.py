@@ -23,6 +23,8 @@ if TYPE_CHECKING:
     from intgarch_stream.errors import RecordError as RecordError
     from intgarch_stream.errors import StoreError as StoreError
     from intgarch_stream.message import Forecast as Forecast
+    from intgarch_stream.problems import Problem as Problem
+    from intgarch_stream.store.notices import Notice as Notice
 
 _NAMES_IN = {
     "intgarch.forecasting.alerts": ["Alert"],
@@ -32,6 +34,8 @@ _NAMES_IN = {
     ".client.positions": ["MissedError"],
     ".errors": ["AccessError", "RecordError", "StoreError"],
     ".message": ["Forecast"],
+    ".problems": ["Problem"],
+    ".store.notices": ["Notice"],
 }
 
 if not TYPE_CHECKING:

@@ -16,12 +16,14 @@ from intgarch.market.symbols import check_symbol
 from intgarch.risk.question import Question
 from intgarch_stream.client.histories import HistoryWatcher
 from intgarch_stream.client.inbox import Inbox
-from intgarch_stream.client.live import AlertWatcher, LiveWatcher, recent_alerts
+from intgarch_stream.client.latest import LatestWatcher, get_latest
 from intgarch_stream.client.positions import Message, checked_position
+from intgarch_stream.client.streams import StreamWatcher, Wanted, recent
+from intgarch_stream.client.topics import ALERTS, LIVE, NOTICES
 from intgarch_stream.config.schema import EmbeddedConfig
 from intgarch_stream.errors import RecordError
-from intgarch_stream.message import Forecast, decode_forecast, decode_live
-from intgarch_stream.store.live import read_live
+from intgarch_stream.message import Forecast, decode_forecast
+from intgarch_stream.store.notices import Notice
 from intgarch_stream.store.store import Store
 from intgarch_stream.store.symbols.history import read_history
 
@@ -33,6 +35,7 @@ log = logging.getLogger(__name__)
 
 EMBEDDED_URL = f"redis://127.0.0.1:{EmbeddedConfig().port}"
 TIMEOUT_SECONDS = 5.0
+_NOTICE_KINDS = "problem", "resolved", "limit"
 
 
 class AsyncFollower(Generic[Message]):
@@ -195,8 +198,7 @@ class AsyncClient:
 
     async def get_live(self, symbol: str) -> LiveForecast | None:
         """The symbol's live forecast. It has one only while a service reads its open day."""
-        (message,) = await read_live(self._store, [check_symbol(symbol)])
-        return None if message is None else decode_live(symbol, message)
+        return await get_latest(self._store, LIVE, check_symbol(symbol))
 
     async def follow_live(
         self, symbols: Iterable[str] | None = None
@@ -205,21 +207,36 @@ class AsyncClient:
 
         A subscriber that falls behind gets each symbol's latest, and not those that it replaced.
         """
-        return await self._follower(Inbox(LiveWatcher(self._store, _to_follow(symbols))))
+        return await self._follower(Inbox(LatestWatcher(self._store, LIVE, _to_follow(symbols))))
 
     async def get_alerts(
         self, symbols: Iterable[str] | None = None, *, limit: int = 100
     ) -> list[Alert]:
         """The last `limit` alerts, oldest first."""
-        return await recent_alerts(
-            self._store, None if symbols is None else _checked(symbols), _checked_limit(limit)
-        )
+        named = None if symbols is None else _checked(symbols)
+        return await recent(self._store, ALERTS, _having("symbol", named), _checked_limit(limit))
 
     async def follow_alerts(
         self, symbols: Iterable[str] | None = None, *, position: Mapping[str, str] | None = None
     ) -> AsyncFollower[Alert]:
         """Follow alerts, each once and in order: from now, or after `position`."""
-        watcher = AlertWatcher(self._store, _to_follow(symbols), position)
+        wanted = _having("symbol", _to_follow(symbols))
+        return await self._follower(Inbox(StreamWatcher(self._store, ALERTS, wanted, position)))
+
+    async def get_notices(
+        self, kinds: Iterable[str] | None = None, *, limit: int = 100
+    ) -> list[Notice]:
+        """The last `limit` notices of these kinds, or of all, oldest first."""
+        return await recent(self._store, NOTICES, _of_kinds(kinds), _checked_limit(limit))
+
+    async def follow_notices(
+        self, kinds: Iterable[str] | None = None, *, position: Mapping[str, str] | None = None
+    ) -> AsyncFollower[Notice]:
+        """Follow notices, each once and in order: from now, or after `position`.
+
+        The kinds are `problem`, `resolved` and `limit`. With none, it follows all.
+        """
+        watcher = StreamWatcher(self._store, NOTICES, _of_kinds(kinds), position)
         return await self._follower(Inbox(watcher))
 
     async def close(self) -> None:
@@ -249,6 +266,22 @@ def _to_follow(symbols: Iterable[str] | None) -> list[str] | None:
     if named == []:
         raise InputError("There is no symbol to follow. Name some, or pass None for all.")
     return named
+
+
+def _having(field: str, values: Iterable[str] | None) -> Wanted[Any]:
+    among = None if values is None else frozenset(values)
+    return lambda message: among is None or getattr(message, field) in among
+
+
+def _of_kinds(kinds: Iterable[str] | None) -> Wanted[Notice]:
+    """A misspelt kind is refused, since its silence would look like good news."""
+    named = None if kinds is None else [kinds] if isinstance(kinds, str) else list(kinds)
+    if named is not None and not (named and all(kind in _NOTICE_KINDS for kind in named)):
+        raise InputError(
+            f"The kinds of notice are {', '.join(_NOTICE_KINDS)}, not {named!r:.80}. "
+            "Name some, or pass None for all."
+        )
+    return _having("kind", named)
 
 
 def _checked_limit(limit: int) -> int:

@@ -114,9 +114,11 @@ class Client:
     portfolio_risk = _blocking(AsyncClient.portfolio_risk)
     get_live = _blocking(AsyncClient.get_live)
     get_alerts = _blocking(AsyncClient.get_alerts)
+    get_notices = _blocking(AsyncClient.get_notices)
     follow = _following(AsyncClient.follow)
     follow_live = _following(AsyncClient.follow_live)
     follow_alerts = _following(AsyncClient.follow_alerts)
+    follow_notices = _following(AsyncClient.follow_notices)
 
     def close(self) -> None:
         """Close the connections, and end every follower. Any thread may call it."""

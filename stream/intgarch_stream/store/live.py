@@ -1,7 +1,6 @@
 """Live forecasts and alerts in Redis."""
 
-from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Container, Iterable, Mapping, Sequence
 from datetime import date
 from typing import Any, NamedTuple, TypeVar
 
@@ -10,7 +9,6 @@ from redis.asyncio.cluster import RedisCluster
 
 from intgarch.forecasting.alerts import Alert
 from intgarch.forecasting.live import LiveForecast
-from intgarch_stream.errors import AccessError
 from intgarch_stream.store.redis.connection import Script, raising
 from intgarch_stream.store.store import Store
 
@@ -66,34 +64,6 @@ async def forget_alerts_after(store: Store, symbols: Container[str], day: date) 
     later = [field for field, last_day in last_days.items() if last_day > str(day).encode()]
     if fields := [f for f in later if f.decode(errors="replace").partition(" ")[2] in symbols]:
         await store.redis.call("HDEL", key, *fields)
-
-
-@contextmanager
-def naming_acl_rules(store: Store) -> Iterator[None]:
-    """A subscriber's ACL may date from before live forecasts, so a refusal says what to add."""
-    try:
-        yield
-    except AccessError as error:
-        prefix = store.keys.prefix
-        raise AccessError(
-            f"{error} Live forecasts and alerts need &{prefix}:live:* %R~{prefix}:live:* "
-            f"%R~{prefix}:alerts"
-        ) from None
-
-
-async def read_live(store: Store, symbols: Sequence[str]) -> list[bytes | None]:
-    """Each symbol's live forecast as JSON. A key of the wrong type reads as an empty message."""
-    with naming_acl_rules(store):
-        return await store.get_all(map(store.keys.live, symbols))
-
-
-async def latest_alerts(
-    store: Store, count: int, until: str = "+"
-) -> list[tuple[str, Alert | None]]:
-    """The newest entries up to an id, newest first."""
-    with naming_acl_rules(store):
-        entries = await store.redis.call("XREVRANGE", store.keys.alerts, until, "-", "COUNT", count)
-    return decode_alerts(entries)
 
 
 def decode_alerts(entries: Iterable[Any]) -> list[tuple[str, Alert | None]]:
