@@ -256,7 +256,11 @@ def _finish(ax: "Axes", title: str) -> "Axes":
     ax.set_axisbelow(True)
     place: dict[str, Any] = {"loc": "upper right", "ncols": 4, "fontsize": "small"}
     if _is_narrow(ax):
-        place = {"loc": "upper left", "bbox_to_anchor": (0, -0.3)}
+        from matplotlib.transforms import ScaledTranslation
+
+        # In inches, since the layout cannot make room for a distance that depends on its result.
+        below = ax.transAxes + ScaledTranslation(0, -0.65, ax.figure.dpi_scale_trans)
+        place = {"loc": "upper left", "bbox_to_anchor": (0, 0), "bbox_transform": below}
     legend = ax.legend(frameon=False, borderpad=0, **place)
     for line in legend.get_lines():
         line.set_linewidth(2)

@@ -70,6 +70,14 @@ def test_returns_are_labelled_in_plain_percentages(ax):
     )
 
 
+def test_a_narrow_figure_has_its_whole_legend_below_the_dates():
+    figure = Figure(figsize=(3.8, 3.6), layout="constrained")
+    ax = plots.returns_against_var(intgarch.fit(BARS), figure.add_subplot())
+    figure.draw_without_rendering()
+    legend = ax.get_legend().get_window_extent()
+    assert 0 <= legend.y0 < legend.y1 <= ax.xaxis.get_tightbbox().y0
+
+
 def test_a_summary_gives_losses_in_plain_percentages():
     fit = intgarch.fit(BARS)
     rows = {name: daily for name, daily, _ in fit.summary().tables[0].rows}
