@@ -124,6 +124,10 @@ NEAREST_LEVEL = 15
 TYPICAL_DOWN, TYPICAL_UP = (0.0, 0.55, 1.19, 2.05, 3.17), (0.04, 0.57, 1.16, 1.9, 2.8)
 # They count for this many days, in a fit and in its paths, since markets differ little in them.
 EXCURSION_PRIOR_DAYS = 500
+# A day with a high factor may or may not bring news, and a side towards which the price has been
+# moving more often either stalls or runs. So these stretch a side's quantiles away from that of the
+# level 80, by less than the last share.
+STRETCH_PER_FACTOR, STRETCH_PER_TREND, MOST_STRETCH = 1.0, 0.25, 0.3
 # Beyond 99%, a distance grows as this power of its rarity, which is 1.8 times by 99.9%.
 EXCURSION_TAIL_SHAPE = 0.26
 # No market's volatility comes near this. The cap keeps a price finite after absurd bars.

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from datetime import date
+from typing import Any
 
 from intgarch.forecasting.calibration import Calibration
 from intgarch.forecasting.state import Memory, State, calibration_for
@@ -67,6 +68,13 @@ def make_forecast(
 
     If days have since passed with no bar, give the later `day`, which then takes their events.
     """
+    return Forecast(**forecast_fields(symbol, calendar, state, calibration, day))
+
+
+def forecast_fields(
+    symbol: str, calendar: Calendar, state: State, calibration: Calibration, day: date | None
+) -> dict[str, Any]:
+    """Its fields by name. A close puts them straight in its message, which is quicker."""
     path = volatility_path(calendar, state, calibration, HORIZONS[-1], day)
     bar, memory = state.bar, state.memory
     assert memory is not None
@@ -79,26 +87,27 @@ def make_forecast(
         var[name], es[name] = quantile * daily, shortfall * daily
     low_price = high_price = None
     if bar.close is not None and not calibration.closes_only:
-        low_price, high_price = calibration.returns.excursions.prices(bar.close, daily)
+        stretches = calibration.returns.stretches(memory.returns, daily)
+        low_price, high_price = calibration.returns.excursions.prices(bar.close, daily, stretches)
     day, flags = day or calendar.day_after(bar.day).day, flags_of(state, calibration)
-    return Forecast(
-        symbol=symbol,
-        day=day,
-        as_of=bar.day,
-        flags=(*flags, "event") if events and events[0].day == day else flags,
-        volatility=volatility,
-        volatility_annualized=volatility * annualize,
-        days_per_year=calendar.days_per_year,
-        h=_h(memory, calibration),
-        return_volatility=daily,
-        return_volatility_annualized=daily * annualize,
-        return_volatility_over={name: path[days - 1] for days, name in _HORIZON_NAMES.items()},
-        var=var,
-        es=es,
-        events=events,
-        low_price=low_price,
-        high_price=high_price,
-    )
+    return {
+        "symbol": symbol,
+        "day": day,
+        "as_of": bar.day,
+        "flags": (*flags, "event") if events and events[0].day == day else flags,
+        "volatility": volatility,
+        "volatility_annualized": volatility * annualize,
+        "days_per_year": calendar.days_per_year,
+        "h": _h(memory, calibration),
+        "return_volatility": daily,
+        "return_volatility_annualized": daily * annualize,
+        "return_volatility_over": {name: path[days - 1] for days, name in _HORIZON_NAMES.items()},
+        "var": var,
+        "es": es,
+        "events": events,
+        "low_price": low_price,
+        "high_price": high_price,
+    }
 
 
 def events_ahead(

@@ -107,8 +107,9 @@ def price_range(asset: Asset, close: float, question: RangeQuestion) -> Range:
 
 def distances(asset: Asset, volatilities: Floats) -> Floats:
     """A row each for down and up: the log distance at each of `LEVELS`, over all these days."""
+    stretches = asset.model.stretches(asset.memory, float(volatilities[0]))
     volatilities = np.minimum(volatilities, assumed.LARGEST_RANGE_VOLATILITY)
-    found = asset.model.excursions.at(_RATES) * volatilities[0]
+    found = asset.model.excursions.at(_RATES, stretches) * volatilities[0]
     if len(volatilities) > 1:
         extremes = asset.model.simulate_extremes(asset.memory, asset.past, volatilities)
         # The first day's distances come from the fit, and more days can only add to them.

@@ -11,7 +11,7 @@ from intgarch.interval.model import filter_intervals
 from intgarch.market.bars import Bars, Floats, Mask
 from intgarch.market.events import event_days
 from intgarch.recursion import spread
-from intgarch.returns import HORIZONS, Filtered, Past
+from intgarch.returns import HORIZONS, RANGE_LEVELS, Filtered, Past
 
 
 class ForecastSeries(NamedTuple):
@@ -21,6 +21,8 @@ class ForecastSeries(NamedTuple):
     volatility: Floats
     return_volatility: Floats
     return_volatility_over: dict[str, Floats]
+    distances: Floats
+    """From the last close to the lows and highs, in logs: by side, then by level, then by day."""
 
 
 def forecast_series(bars: Bars, calibration: Calibration) -> ForecastSeries:
@@ -29,6 +31,7 @@ def forecast_series(bars: Bars, calibration: Calibration) -> ForecastSeries:
     Forecasts from before the history's last break are NaN too.
     """
     table = np.full((2 + len(HORIZONS), len(bars) + 1), np.nan)
+    distances = np.full((2, len(RANGE_LEVELS), len(bars) + 1), np.nan)
     bars, calibration, _ = history_of(bars, calibration)
     if len(bars) > 1:
         h, model = _series_of_h(bars, calibration), calibration.returns
@@ -36,11 +39,12 @@ def forecast_series(bars: Bars, calibration: Calibration) -> ForecastSeries:
         h = np.where(np.isnan(h), filtered.level * model.scale / model.scale_of_h, h)
         path = filtered.forecasts(HORIZONS[-1])
         table[:, -len(h) :] = h, *(path[days - 1] for days in (1, *HORIZONS))
+        distances[..., -len(h) :] = filtered.distances(model.excursions, path[0])
     if calibration.closes_only:
-        table[0] = np.nan
+        table[0] = distances[:] = np.nan
     h, daily, *longer = table
     over = {str(days): each for days, each in zip(HORIZONS, longer, strict=True)}
-    return ForecastSeries(h, h * calibration.params.volatility_per_h, daily, over)
+    return ForecastSeries(h, h * calibration.params.volatility_per_h, daily, over, distances)
 
 
 def past_of(bars: Bars, calibration: Calibration) -> Past:

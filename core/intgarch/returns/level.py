@@ -57,9 +57,10 @@ class ReturnMemory(msgspec.Struct, frozen=True, gc=False):
 
 
 class Levels(NamedTuple):
-    """A series run through the recursion. `level` and `slow` hold the value after each move."""
+    """A series run through the recursion. Its first three hold the value after each move."""
 
     level: Floats
+    trend: Floats
     slow: Floats
     fast_terms: Floats
     """A row each for the range, the reversal, the fall and the slide, less unchanged days."""
@@ -198,7 +199,7 @@ class Recursion(msgspec.Struct, frozen=True, gc=False):
             latest = float(level[-1]), float(trend[-1]), float(slow[-1]), float(slow_weight[-1])
             memory = ReturnMemory(*latest, 1.0, float(floor) if moves.outage[-1] else None)
         level, slow = spread(level, changed, start), spread(slow, changed, start)
-        return Levels(level, slow, fast_terms, shortfall, memory)
+        return Levels(level, spread(trend, changed, 0.0), slow, fast_terms, shortfall, memory)
 
     def variance_ratios(self, moves: Moves, level: Floats, start: float) -> Floats:
         """The variance ratio after each move, from the level after each."""

@@ -17,10 +17,17 @@ from intgarch.market.recent import Recent, recent_after
 from intgarch.recursion import mean_square_after
 from intgarch.returns import echo, fitting
 from intgarch.returns.events import ComingEvent, EventFactor, factor_of, on_the_day
-from intgarch.returns.excursions import Excursions, excursions_of
+from intgarch.returns.excursions import Excursions, excursions_of, stretches_of
 from intgarch.returns.extremes import simulate_extremes
 from intgarch.returns.factors import FactorModel, Factors, Week, days_after
-from intgarch.returns.level import Recursion, ReturnMemory, Singles, Weights, paths
+from intgarch.returns.level import (
+    LEAST_VOLATILITY,
+    Recursion,
+    ReturnMemory,
+    Singles,
+    Weights,
+    paths,
+)
 from intgarch.returns.moves import initial_range, move_between, one_day_returns, parkinson_variance
 from intgarch.returns.series import Filtered, Past
 from intgarch.returns.state import ReturnState
@@ -130,6 +137,11 @@ class ReturnModel(msgspec.Struct, frozen=True):
             level = max(level, recursion.least_level(ratio, state.locked, state.ewma_variance))
         factors = self.factors_ahead(state, days, first_day).total
         return recursion.volatilities(level, memory.slow, ratio, factors)
+
+    def stretches(self, memory: ReturnMemory, volatility: float) -> tuple[float, float]:
+        """How `excursions` are stretched on the next day, for which `volatility` is forecast."""
+        level = memory.level + LEAST_VOLATILITY
+        return stretches_of(volatility / (self.scale * level), memory.trend / level)
 
     @staticmethod
     def simulate(

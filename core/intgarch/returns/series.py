@@ -12,7 +12,7 @@ from intgarch.market.calendars.base import Days
 from intgarch.market.events import still_to_come
 from intgarch.market.recent import recents_of
 from intgarch.recursion import mean_squares, spread
-from intgarch.returns.excursions import excursions_of
+from intgarch.returns.excursions import Excursions, excursions_of, stretches_of
 from intgarch.returns.factors import FactorModel, SeriesFactors
 from intgarch.returns.level import LEAST_VOLATILITY, Levels, Recursion, correction
 from intgarch.returns.moves import initial_range, moves_of, one_day_returns, parkinson_variance
@@ -82,6 +82,12 @@ class Filtered:
         """What `ReturnModel.forecast` gives after each bar, if it knows the next bar's day."""
         ahead, slow = list(self._factors.ahead(days)), self._levels.slow
         return self._recursion.volatilities(self._forecast_level, slow, self._variance_ratio, ahead)
+
+    def distances(self, excursions: Excursions, volatility: Floats) -> Floats:
+        """What `Excursions.prices` gives after each bar, for the `volatility` that was forecast."""
+        level = self.level + LEAST_VOLATILITY
+        factor, trend = volatility / (self._recursion.scale * level), self._levels.trend / level
+        return excursions.distances(volatility, stretches_of(factor, trend))
 
     def past(self) -> Past:
         """Each day that had a forecast, which is each from the third on."""

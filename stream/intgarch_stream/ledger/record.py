@@ -2,14 +2,13 @@
 
 import math
 from datetime import date
-from typing import Any
 
 import msgspec
 from msgspec import Struct, field
 
 from intgarch.errors import InputError
 from intgarch.forecasting.calibration import WARM_UP, Calibration
-from intgarch.forecasting.forecast import make_forecast
+from intgarch.forecasting.forecast import forecast_fields
 from intgarch.forecasting.scorecard import Issued, Scorecard, summarize
 from intgarch.forecasting.state import State
 from intgarch.market.calendars import get_calendar
@@ -122,24 +121,25 @@ def forecast_of(symbol: str, record: Record) -> Forecast:
     """The message is a function of the record, so it can be made again if Redis loses it."""
     state, published, calendar = record.state, record.published, get_calendar(record.calendar)
     assert state is not None and state.memory is not None and published is not None
-    made, bar = make_forecast(symbol, calendar, state, record.calibration, published.day), state.bar
-    figures = made.volatility, made.return_volatility, *made.return_volatility_over.values()
-    figures = *figures, *made.var.values(), *made.es.values()
+    made = forecast_fields(symbol, calendar, state, record.calibration, published.day)
+    figures = made["volatility"], made["return_volatility"], *made["var"].values()
+    figures = *figures, *made["es"].values(), *made["return_volatility_over"].values()
     if not (min(figures) > 0 and math.isfinite(sum(figures))):
         raise RecordError(
             f"The forecast of {symbol} is not finite and positive, so it was not published. Look "
             "for absurd prices with `intgarch export`, and `intgarch load` the right ones."
         )
-    flags = (*made.flags, "history_lost") if state.count > record.bars else made.flags
+    bar, flags, as_traded = state.bar, made["flags"], record.as_traded
+    if state.count > record.bars:
+        flags = (*flags, "history_lost")
     if record.conflict in (bar.day, state.memory.previous.day):
         flags = (*flags, "conflicting_prices")
-    shared: dict[str, Any] = vars(made) | {"flags": (*flags, *record.flags)}
-    as_traded = record.as_traded
-    if record.splits and made.low_price:
+    made["flags"] = (*flags, *record.flags)
+    if record.splits and made["low_price"]:
         for side in "low_price", "high_price":
-            shared[side] = {at: as_traded(price, made.day) for at, price in shared[side].items()}
+            made[side] = {at: as_traded(price, published.day) for at, price in made[side].items()}
     return Forecast(
-        **shared,
+        **made,
         revision=published.revision,
         reason=published.reason,
         published_at=published.at,

@@ -117,14 +117,16 @@ def test_paths_reach_the_lows_of_days_whose_closes_hide_them():
 
 
 def test_an_event_widens_its_own_day_and_the_horizons_that_hold_it():
-    def distance(fit, days):
-        return math.log(BARS.close[-1] / fit.range(days=days).low_price)
+    def distance(fit, days, level=80):
+        return math.log(BARS.close[-1] / fit.range(days=days, level=level).low_price)
 
     tomorrow, later = (
         intgarch.fit(replace(BARS, events=(Event((BARS.day[-1] + ahead).item(), "pre"),)))
         for ahead in (1, 3)
     )
     assert distance(tomorrow, 1) == pytest.approx(3.2 * distance(FIT, 1))
+    assert distance(tomorrow, 1, 50) < 3 * distance(FIT, 1, 50)
+    assert distance(tomorrow, 1, 99) > 3.4 * distance(FIT, 1, 99)
     assert distance(later, 2) == pytest.approx(distance(FIT, 2))
     assert distance(later, 3) > 1.7 * distance(FIT, 3)
     assert (later.range(days=2).flags, later.range(days=3).flags) == ((), ("event",))
@@ -171,8 +173,8 @@ def test_with_no_close_or_only_closes_there_are_no_prices():
 def test_a_fit_that_an_earlier_release_saved_has_the_typical_distances():
     fit = intgarch.load_fit(Path(__file__).with_name("saved_fits") / "1.json")
     made = fit.forecast()
-    expected = fit.bars.close[-1] * math.exp(-2.05 * made.return_volatility)
-    assert fit.range().low_price == made.low_price["95"] == pytest.approx(expected)
+    expected = fit.bars.close[-1] * math.exp(-1.19 * made.return_volatility)
+    assert fit.range(level=80).low_price == made.low_price["80"] == pytest.approx(expected)
 
 
 def test_a_saved_fit_whose_distances_are_out_of_order_is_refused(tmp_path):

@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from intgarch.evaluation.backtesting.statistics import SIGNIFICANT, diebold_mariano, kupiec, pinball
-from intgarch.forecasting.calibration import Calibration
 from intgarch.forecasting.series import ForecastSeries
 from intgarch.forecasting.summary import Table
 from intgarch.market.bars import Bars, Floats
@@ -62,9 +61,7 @@ class RangeScores(NamedTuple):
         return {part: {name: it._asdict() for name, it in each.items()} for part, each in parts}
 
 
-def window_distances(
-    bars: Bars, fitted_on: int, calibration: Calibration, made: ForecastSeries
-) -> dict[str, Floats]:
+def window_distances(bars: Bars, fitted_on: int, made: ForecastSeries) -> dict[str, Floats]:
     """Each model's distances for the bars after the first `fitted_on`, which it may learn from."""
     moves, past = moves_of(bars), fitted_on - 1
     excursions = excursions_of(bars, one_day_returns(bars, moves))
@@ -74,9 +71,8 @@ def window_distances(
     # The interval return runs from the last high to the low, and from the last low to the high.
     ends = np.log([bars.high / bars.close, bars.close / bars.low])[:, :-1]
     interval = _at_past_quantiles(excursions + ends, made.h[1:-1], past) - ends[:, None, past:]
-    ours = calibration.returns.excursions.distances(made.return_volatility[fitted_on:-1])
     return {
-        OURS: ours * np.nan if calibration.closes_only else ours,
+        OURS: made.distances[..., fitted_on:-1],
         ATR: _at_past_quantiles(excursions, atr, past),
         INTERVAL: interval,
     }

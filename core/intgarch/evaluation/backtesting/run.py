@@ -127,7 +127,7 @@ def _ours(
         ours.append(np.square(list(over.values())))
         others.append(_other_figures(bars[first:split], calibration, over))
         has_event.append(event_mask(bars[split - 1 : end], calibration))
-        distances.append(window_distances(bars[first:end], split - first, calibration, made))
+        distances.append(window_distances(bars[first:end], split - first, made))
         if calibration.warming_up:
             papers.append(np.outer(DAYS_AHEAD, volatility**2))
         else:
