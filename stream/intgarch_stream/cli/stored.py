@@ -3,7 +3,8 @@
 import functools
 import logging
 from collections.abc import Awaitable, Callable
-from contextlib import nullcontext
+from contextlib import AbstractAsyncContextManager, nullcontext
+from datetime import UTC, date, datetime, timedelta
 from typing import TYPE_CHECKING, Any
 
 from intgarch.errors import InputError
@@ -67,6 +68,25 @@ class CommandContext:
                 *(self.store.keys.symbols, len(found), found[0]),
             )
         return found
+
+
+def open_prices(config: Config, after: str) -> "AbstractAsyncContextManager[Store]":
+    """Redis, for a question that price files could answer too, if named `after` its subject."""
+    from intgarch_stream.store.embedded.search import is_unused
+    from intgarch_stream.store.store import open_store
+
+    if is_unused(config.redis):
+        raise InputError(
+            f"There are no prices. Name price files after the {after}, start `intgarch serve`, "
+            "or name a Redis with --config or --redis."
+        )
+    return open_store(config.redis)
+
+
+def warn_if_past(day: date) -> None:
+    # By the end of the next day in UTC, a day is over on every market.
+    if day < datetime.now(UTC).date() - timedelta(days=1):
+        log.warning("These figures are for %s, as Redis has no newer prices.", day)
 
 
 def print_changes(*changes: "Change | None") -> None:

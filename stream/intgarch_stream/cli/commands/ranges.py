@@ -21,6 +21,7 @@ from intgarch_stream.cli.output.terminal import (
     print_table,
 )
 from intgarch_stream.cli.running import run_to_end
+from intgarch_stream.cli.stored import open_prices, warn_if_past
 
 if TYPE_CHECKING:
     from intgarch.forecasting.ranges import Range, RangeQuestion
@@ -87,17 +88,12 @@ def range(
 
 
 async def _from_redis(config: "Config", symbol: str, question: "RangeQuestion") -> "Range":
-    from intgarch_stream.store.embedded.search import is_unused
     from intgarch_stream.store.risk import range_of_symbol
-    from intgarch_stream.store.store import open_store
 
-    if is_unused(config.redis):
-        raise InputError(
-            "There are no prices. Name a price file after the symbol, start `intgarch serve`, or "
-            "name a Redis with --config or --redis."
-        )
-    async with open_store(config.redis) as store:
-        return await range_of_symbol(store, symbol, question)
+    async with open_prices(config, after="symbol") as store:
+        result = await range_of_symbol(store, symbol, question)
+    warn_if_past(result.day)
+    return result
 
 
 def _print(result: "Range") -> None:

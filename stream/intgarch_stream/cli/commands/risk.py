@@ -4,7 +4,6 @@ import logging
 import math
 import re
 import time
-from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -26,6 +25,7 @@ from intgarch_stream.cli.output.terminal import (
     print_table,
 )
 from intgarch_stream.cli.running import run_to_end
+from intgarch_stream.cli.stored import open_prices, warn_if_past
 
 if TYPE_CHECKING:
     from intgarch.risk.question import Question
@@ -106,25 +106,16 @@ async def _from_redis(
     config: "Config", holdings: "Holdings", question: "Question", events: list[Path] | None
 ) -> "PortfolioRisk":
     from intgarch.forecasting.portfolio import listings_for
-    from intgarch_stream.store.embedded.search import is_unused
     from intgarch_stream.store.risk import read_portfolio
-    from intgarch_stream.store.store import open_store
 
-    if is_unused(config.redis):
-        raise InputError(
-            "There are no prices. Name price files after the positions, start `intgarch serve`, "
-            "or name a Redis with --config or --redis."
-        )
-    async with open_store(config.redis) as store:
+    async with open_prices(config, after="positions") as store:
         stored = await read_portfolio(store, holdings)
     symbols = {*holdings.positions.symbols, *(each.symbol for each in stored.symbols)}
     listings = listings_for(events, symbols) if events else None
     result = stored.portfolio(question.days, listings).risk(question.level, time.time_ns())
     for warning in result.warnings:
         log.warning("%s", warning)
-    # By the end of the next day in UTC, a day is over on every market.
-    if result.day < datetime.now(UTC).date() - timedelta(days=1):
-        log.warning("These figures are for %s, as Redis has no newer prices.", result.day)
+    warn_if_past(result.day)
     return result
 
 

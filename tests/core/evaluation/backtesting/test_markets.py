@@ -41,6 +41,15 @@ def test_var_is_breached_as_often_as_it_says_and_by_as_much_as_es_says(yahoo):
     assert np.mean(ratios) == pytest.approx(1, abs=0.05)
 
 
+def test_the_lows_and_highs_beat_the_atr_rule_and_are_passed_as_often_as_they_say(yahoo):
+    gains = [each.range.pinball["ATR"].gain for each in yahoo]
+    assert np.mean(gains) > 0.02 and sum(gain > 0 for gain in gains) >= 11  # GLD is a tie.
+    for level, tolerance in (50, 0.1), (80, 0.1), (95, 0.1), (99, 0.25):
+        for side in "low", "high":
+            rate = np.mean([getattr(each.range, side)[str(level)].rate for each in yahoo])
+            assert rate == pytest.approx(1 - level / 100, rel=tolerance)
+
+
 @pytest.mark.parametrize("name", OTHERS)
 def test_it_beats_garch_in_other_markets(data, only_garch, name):
     assert backtest(daily(data, name)).scores["1"]["GARCH"].difference < 0

@@ -40,6 +40,7 @@ async def test_redis_a_file_and_the_client_give_the_librarys_answer(cli, server)
     assert (await cli("get")).out.endswith(f"low above\tABC\t{lows}\n")
     published = first_row(await cli("get", "--format", "csv"))
     assert float(published["high_price_99"]) == message["high_price"]["99"]
+    assert "for 2020-10-27, as Redis has no newer" in (await cli("range", "ABC")).said
     assert "no forecast for X" in (await cli("range", "X", code=2)).said
 
     cli.url = None
@@ -69,8 +70,8 @@ async def test_prices_are_in_the_shares_that_trade_on_the_day_forecast(cli, serv
 async def test_a_fit_that_a_release_stored_answers_with_the_typical_distances(cli, server, stored):
     fill(server.client, FORMATS / stored)
     message = latest(server.client, "ABC")
-    expected = message["bar"]["close"] * math.exp(-2.05 * message["return_volatility"])
-    assert (await answer(cli, "ABC"))["low_price"] == pytest.approx(expected)
+    expected = message["bar"]["close"] * math.exp(-1.19 * message["return_volatility"])
+    assert (await answer(cli, "ABC", "--level", 80))["low_price"] == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(
