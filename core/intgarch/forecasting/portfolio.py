@@ -17,6 +17,7 @@ from intgarch.forecasting.fit import Fit
 from intgarch.interval.estimation import MIN_DAYS
 from intgarch.market.bars import Bars, checked
 from intgarch.risk.assets import Asset
+from intgarch.risk.extras import Extras
 from intgarch.risk.measure import Portfolio
 from intgarch.risk.question import Question
 from intgarch.risk.results import PortfolioRisk
@@ -42,6 +43,9 @@ def portfolio_risk(
     events: object = None,
     currency: str | None = None,
     aliases: object = None,
+    stress: bool = False,
+    shock: object = None,
+    by: str | None = None,
 ) -> PortfolioRisk:
     """The volatility, VaR and ES of signed positions, and each position's contribution.
 
@@ -52,16 +56,21 @@ def portfolio_risk(
     `currency` is the book's, by default the account's. `aliases` is a mapping or a file that gives
     a name in the positions, such as an ISIN, the symbol whose prices stand for it. A position that
     cannot be valued is flagged `missing`.
+
+    `stress` adds the worst past days and known crises. `shock` adds what a move such as
+    `"SPY=-10%"` or `{"SPY": -0.1}` would make. `by` names a column to add the positions up by.
     """
-    question, found = Question(level, days), series_of(prices, events)
-    holdings = to_holdings(positions, currency, aliases)
+    question, extras = Question(level, days), Extras(stress, shock, by)
+    found, holdings = series_of(prices, events), to_holdings(positions, currency, aliases)
     matches = holdings.match(found)
-    unused = sorted(found.keys() - matches.symbols)
+    needed = dict.fromkeys([*matches.symbols, *extras.shocked_among(found)])
+    unused = sorted(found.keys() - needed)
     if unused and len(matches.series) < len(holdings.names):
         log.warning("There are prices for %s, but no position of that name.", listed(unused))
-    assets = {symbol: it for symbol in matches.symbols if (it := fitted_asset(found[symbol]))}
-    valued = value_book(holdings, {symbol: found[symbol].bars for symbol in assets})
-    result = Portfolio(valued, assets, question.days).risk(question.level)
+    assets = {symbol: it for symbol in needed if (it := fitted_asset(found[symbol]))}
+    bars = {symbol: found[symbol].bars for symbol in assets}
+    portfolio = Portfolio(value_book(holdings, bars), assets, question.days, bars)
+    result = extras.risk_of(portfolio, question.level)
     for warning in result.warnings:
         log.warning("%s", warning)
     return result

@@ -118,7 +118,7 @@ class Book:
         self.assets, self.days, held = assets, days, held or assets
         self.as_of = max(asset.as_of for asset in held)
         self.book_days = BookDays((asset.calendar for asset in held), self.as_of)
-        passed = max(self.as_of, min(asset.day for asset in held) - timedelta(days=1))
+        self.passed = passed = max(self.as_of, min(each.day for each in held) - timedelta(days=1))
         self.coming = self.book_days.after(passed, days)
         # A coin has more days than the portfolio. A market on holiday still counts as many.
         counts = {

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from intgarch.errors import InputError
-from intgarch.market.bars import Floats
+from intgarch.market.bars import Bars, Floats
 from intgarch.market.positions import check_amount
 from intgarch.risk.assets import Asset
 from intgarch.risk.book import Book, Losses, as_share
@@ -64,8 +64,15 @@ def symbol_risk(
 class Portfolio:
     """A valued book, with what is known of the price series that move it."""
 
-    def __init__(self, valued: ValuedBook, assets: Mapping[str, Asset], days: int) -> None:
-        self.valued, self._days = valued, days
+    def __init__(
+        self,
+        valued: ValuedBook,
+        assets: Mapping[str, Asset],
+        days: int,
+        prices: Mapping[str, Bars] | None = None,
+    ) -> None:
+        """`assets` may have series that the book does not hold. Only a stress needs `prices`."""
+        self.valued, self.known, self.prices, self._days = valued, assets, prices or {}, days
         missing = [each.symbol for each in valued.positions if each.is_missing]
         if missing and all(it.is_missing or it.kind == "cash" for it in valued.positions):
             more = f" or for the {len(missing) - 1:,} other symbols" if missing[1:] else ""
@@ -81,9 +88,7 @@ class Portfolio:
 
     @cached_property
     def book(self) -> Book:
-        """Rates of exchange do not set its days, since they trade on most markets' holidays."""
-        held = {each.series for each in self.valued.positions if any(each.exposures.values())}
-        return Book(self.assets, self._days, [it for it in self.assets if it.symbol in held])
+        return self._book_of(self.assets)
 
     def risk(self, level: float, now: int | None = None) -> PortfolioRisk:
         """With the time, a symbol whose market is still open is not taken for stale."""
@@ -131,11 +136,28 @@ class Portfolio:
     def losses(self) -> Losses:
         return self.book.losses(self._weights)
 
-    def _series(self, es_value: float, now: int | None) -> dict[str, "_Series"]:
+    def covariance_with(self, symbols: Sequence[str]) -> tuple[list[str], Covariance]:
+        """The book's series followed by any of these that it lacks, and their covariance."""
+        series = list(dict.fromkeys([*self.valued.exposures, *symbols]))
+        if len(series) == len(self.assets):
+            return series, self.losses.covariance
+        weights = np.append(self._weights, np.zeros(len(series) - len(self.assets)))
+        return series, self._book_of([self.known[it] for it in series]).losses(weights).covariance
+
+    def es_per_unit(self, es_value: float) -> dict[str, float]:
         """Each series takes a part of the ES in proportion to its part of the variance."""
-        book, slopes = self.book, self.losses.covariance.times(self._weights)
+        slopes = self.losses.covariance.times(self._weights) if self.assets else self._weights
         total = float(self._weights @ slopes) * self._size
-        slopes = (slopes * (es_value / total if total else 0.0)).tolist()
+        slopes = slopes * (es_value / total if total else 0.0)
+        return dict(zip(self.valued.exposures, slopes.tolist(), strict=True))
+
+    def _book_of(self, assets: Sequence[Asset]) -> Book:
+        """Rates of exchange do not set its days, since they trade on most markets' holidays."""
+        held = {each.series for each in self.valued.positions if any(each.exposures.values())}
+        return Book(assets, self._days, [it for it in assets if it.symbol in held])
+
+    def _series(self, es_value: float, now: int | None) -> dict[str, "_Series"]:
+        book, slopes = self.book, list(self.es_per_unit(es_value).values())
         volatilities = np.sqrt(book.shared + book.own).tolist()
         return {
             asset.symbol: _Series(slopes[at], volatilities[at], asset.as_of, _flags(book, at, now))
@@ -171,6 +193,7 @@ def _position_risk(position: ValuedPosition, series: Mapping[str, _Series]) -> P
         kind=position.kind,
         currency=position.currency,
         priced_as=position.series,
+        quantity=position.quantity,
     )
 
 

@@ -77,6 +77,50 @@ class PositionRisk:
     """The one that it trades in."""
     priced_as: str | None = None
     """The symbol whose prices stand for it."""
+    quantity: float | None = None
+    """As its file gives it, before any later split."""
+
+
+@dataclass(frozen=True)
+class StressDay:
+    day: date
+    pnl: float
+    """What today's values would have made, so a loss is negative."""
+    covered: float
+    """The share of the gross that has prices of its own for it. The rest is filled in."""
+
+
+@dataclass(frozen=True)
+class StressPeriod:
+    name: str
+    from_: date
+    to: date
+    """It runs from the close of one to the close of the other."""
+    pnl: float
+    covered: float
+
+
+@dataclass(frozen=True)
+class Stress:
+    worst_days: tuple[StressDay, ...]
+    periods: tuple[StressPeriod, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        return {name: list(map(_plain, some)) for name, some in asdict(self).items()}
+
+
+@dataclass(frozen=True)
+class Shock:
+    pnl: float
+    moves: dict[str, float]
+    """The simple return of each price series, stated or implied."""
+
+
+@dataclass(frozen=True)
+class Group:
+    gross: float
+    net: float
+    contribution: float
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -105,6 +149,10 @@ class PortfolioRisk:
     cash_value: float = 0.0
     covered: float | None = 1.0
     """The share of the whole gross that the figures include, or None if that is unknown."""
+    stress: Stress | None = None
+    shock: Shock | None = None
+    groups: dict[str, Group] | None = None
+    """These three are None unless they were asked for."""
     _covariance: Covariance = field(repr=False, compare=False)
     _series: tuple[str, ...] = field(default=(), repr=False, compare=False)
 
@@ -117,7 +165,15 @@ class PortfolioRisk:
         """As plain values for JSON. This is what the command prints and the service publishes."""
         figures = {each.name: getattr(self, each.name) for each in fields(self) if each.repr}
         positions = [_plain(asdict(each)) for each in self.positions]
-        return {"schema": 1, **_plain(figures), "positions": positions}
+        whole = {"schema": 1, **_plain(figures), "positions": positions}
+        del whole["stress"], whole["shock"], whole["groups"]
+        if self.groups is not None:
+            whole["groups"] = {name: asdict(each) for name, each in self.groups.items()}
+        if self.shock:
+            whole["shock"] = asdict(self.shock)
+        if self.stress:
+            whole["stress"] = self.stress.to_dict()
+        return whole
 
     def covariance(self) -> "pd.DataFrame":
         """Of the price series' log returns over the horizon."""
@@ -148,7 +204,8 @@ def warnings_about(positions: Sequence[PositionRisk | ValuedPosition]) -> tuple[
 
 
 def _plain(values: dict[str, Any]) -> dict[str, Any]:
+    """A name that is one of Python's keywords, such as `from_`, loses its underscore."""
     return {
-        name: str(value) if isinstance(value, date) else list(value) if name == "flags" else value
-        for name, value in values.items()
+        name.rstrip("_"): str(it) if isinstance(it, date) else list(it) if name == "flags" else it
+        for name, it in values.items()
     }

@@ -1,7 +1,7 @@
 """The symbols' past returns, each divided by its forecast, side by side on the portfolio's days."""
 
 import zlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -42,9 +42,24 @@ def shocks_of(assets: Sequence[Asset], days: Days) -> Shocks:
     kept[np.flatnonzero(~kept)[: max(_FEWEST_DAYS - kept.sum(), 0)]] = True
     if not kept.all():
         values, known = values[:, kept], known[:, kept]
-    _fill(values, known, [asset.symbol for asset in assets])
+    _fill(values, known, [asset.symbol for asset in assets], _with_noise)
     padding = np.full(len(kept) - len(days), "NaT", "datetime64[D]")
     return Shocks(np.append(padding, days)[kept], values, known)
+
+
+def expected_returns(returns: Floats, volatilities: Floats, symbols: Sequence[str]) -> Floats:
+    """The rows of `returns`, with each NaN replaced by the part that the symbol's proxy explains.
+
+    A row with too few days to show its size takes it from `volatilities`.
+    """
+    known = ~np.isnan(returns)
+    sizes = [
+        _size(row[has]) if has.sum() >= _FEWEST_DAYS else volatility
+        for row, has, volatility in zip(returns, known, volatilities, strict=True)
+    ]
+    values = returns / np.array(sizes)[:, None]
+    _fill(values, known, symbols, _explained)
+    return np.where(known, returns, values * np.array(sizes)[:, None])
 
 
 def on_days(past: Past, days: Days) -> tuple[Floats, Floats]:
@@ -68,7 +83,10 @@ def on_days(past: Past, days: Days) -> tuple[Floats, Floats]:
     return change, variance
 
 
-def _fill(values: Floats, known: Mask, symbols: Sequence[str]) -> None:
+_Filling = Callable[[Floats, Mask, Floats, str], Floats]
+
+
+def _fill(values: Floats, known: Mask, symbols: Sequence[str], filling: _Filling) -> None:
     """Fill in each symbol's missing days from the longer history that it follows best.
 
     Zeros in their place would make a newly listed stock look like a diversifier.
@@ -82,10 +100,19 @@ def _fill(values: Floats, known: Mask, symbols: Sequence[str]) -> None:
         if len(proxies) <= min(rank, _PROXIES) and rank:
             longer = values[order[: min(rank, _PROXIES)]]
             proxies = np.vstack([longer.mean(axis=0), longer])
-        values[row, ~known[row]] = _filling(values[row], known[row], proxies, symbols[row])
+        values[row, ~known[row]] = filling(values[row], known[row], proxies, symbols[row])
 
 
-def _filling(values: Floats, known: Mask, proxies: Floats, symbol: str) -> Floats:
+def _explained(values: Floats, known: Mask, proxies: Floats, symbol: str) -> Floats:
+    """Returns differ in size from year to year, so the two are compared on the days they share."""
+    if not len(proxies):
+        return np.zeros(np.count_nonzero(~known))
+    proxy, correlation = _best_proxy(values[known], proxies, known)
+    size = _size(proxy[known]) if known.sum() >= _FEWEST_DAYS and proxy[known].any() else 1.0
+    return np.asarray(correlation * proxy[~known] / size)
+
+
+def _with_noise(values: Floats, known: Mask, proxies: Floats, symbol: str) -> Floats:
     """The part that the best proxy explains, plus the symbol's own past residuals, used again."""
     own, count = values[known], len(known) - np.count_nonzero(known)
     size, correlation, proxy = 1.0, 0.0, np.zeros(len(values))

@@ -80,7 +80,7 @@ def backtest_live(
     starts, ends = (rows.day.searchsorted(bars.day, side).tolist() for side in ("left", "right"))
     found: list[tuple[float, ...]] = []
     days = {}
-    for at, today in _live_days(bars, windows, order):
+    for at, today in live_days(bars, windows, order):
         days[at] = np.arange(len(found), len(found) + ends[at] - starts[at])
         morning = today.volatility, today.var["99"]
         columns = (column[starts[at] : ends[at]].tolist() for column in rows[1:])
@@ -123,7 +123,7 @@ def live_table(results: Sequence[LiveBacktest]) -> Table:
     )
 
 
-def _live_days(
+def live_days(
     bars: Bars, windows: list[Window], order: tuple[int, int, int]
 ) -> Iterator[tuple[int, LiveDay]]:
     for (first, split, end), calibration in calibrations(bars, windows, order, []):

@@ -22,6 +22,11 @@ class Leg(NamedTuple):
     is_quantity: bool = False
     """If not, it is an amount of money, which its file gives anew whatever the price does."""
 
+    @property
+    def moved_by(self) -> list[str]:
+        rates = [symbol for symbol, _ in self.rate]
+        return [self.series, *rates] if self.series else rates
+
 
 def exposures_of(legs: Iterable[Leg]) -> dict[str, float]:
     """By price series, the money gained for each unit of that series' simple return."""
@@ -46,15 +51,14 @@ class Legs:
 
     def __init__(self, legs: Iterable[Leg]) -> None:
         legs = list(legs)
-        own = [leg.series for leg in legs if leg.series]
-        self.series = list(dict.fromkeys([*own, *(s for leg in legs for s, _ in leg.rate)]))
+        self.series = list(dict.fromkeys(symbol for leg in legs for symbol in leg.moved_by))
         """The order of the moves."""
         self.value = np.array([leg.value for leg in legs], np.float64)
         self._paid = np.array([leg.paid for leg in legs], np.float64)
         # One more column, which never moves, stands for no series.
         column = {symbol: at for at, symbol in enumerate([*self.series, None])}
         self._own = np.array([column[leg.series] for leg in legs], np.intp)
-        self.is_cash: Mask = self._own == column[None]
+        self._is_cash: Mask = self._own == column[None]
         rates = np.full((max((len(leg.rate) for leg in legs), default=0), len(legs)), column[None])
         powers = np.zeros(rates.shape)
         for at, leg in enumerate(legs):
@@ -91,15 +95,15 @@ class Legs:
         `known` is shaped like the moves.
         """
         padded = _padded(known, True)
-        sizes, counts = np.abs(self.value) * ~self.is_cash, padded[..., self._own]
+        sizes, counts = np.abs(self.value) * ~self._is_cash, padded[..., self._own]
         if not sizes.any():
             for at, powers in self._rates:
-                sizes, counts = (
-                    np.maximum(sizes, abs(powers * self.value)),
-                    counts & padded[..., at],
-                )
-        whole = sizes.sum()
-        return np.asarray(1 - (sizes * ~counts).sum(axis=-1) / (whole or 1.0))
+                sizes = np.maximum(sizes, abs(powers * self.value))
+                counts = counts & padded[..., at]
+        lacking = (sizes * ~counts).sum(axis=-1)
+        # With the whole summed from its parts, all is exactly 1 and none exactly 0.
+        whole = lacking + (sizes * counts).sum(axis=-1)
+        return np.asarray(1 - lacking / np.where(whole, whole, 1.0))
 
 
 def _padded(columns: NDArray[Any], last: float) -> NDArray[Any]:

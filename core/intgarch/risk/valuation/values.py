@@ -42,6 +42,11 @@ class ValuedPosition:
         return exposures_of(self.legs)
 
     @property
+    def quantity(self) -> float | None:
+        known = [lot.quantity for lot in self.lots if lot.quantity is not None]
+        return sum(known) if known and len(known) == len(self.lots) else None
+
+    @property
     def is_missing(self) -> bool:
         return "missing" in self.flags
 
