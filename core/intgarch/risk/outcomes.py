@@ -1,9 +1,8 @@
 """A book's published figures, held against what came: its record, and why its VaR changed."""
 
-import math
 from collections.abc import Mapping, Sequence
 from datetime import date
-from typing import Literal, Self
+from typing import Self
 
 import msgspec
 import numpy as np
@@ -13,16 +12,11 @@ from intgarch.risk.assets import Asset
 from intgarch.risk.closes import log_closes
 from intgarch.risk.measure import Portfolio
 from intgarch.risk.results import PortfolioRisk
+from intgarch.risk.scorecard import Change, Outcome
 from intgarch.risk.valuation import Leg, Legs, ValuedBook, ValuedPosition
 
-SCORED_DAYS = 250
-_RATE = 0.01
 # A day on which less of the gross has prices says too little of the book's VaR.
 _LEAST_COVERED = 0.9
-# Basel's zones start where this share of right models would have as few breaches, or fewer.
-_YELLOW, _RED = 0.95, 0.9999
-
-Light = Literal["green", "yellow", "red"]
 
 
 class Held(msgspec.Struct, frozen=True, kw_only=True):
@@ -57,36 +51,6 @@ class Held(msgspec.Struct, frozen=True, kw_only=True):
         return {symbol for leg in self.legs for symbol in leg.moved_by}
 
 
-class Outcome(msgspec.Struct, frozen=True, kw_only=True):
-    """A day's figures, and what its positions made. It is stored, so the names must stay."""
-
-    day: date
-    currency: str | None
-    gross: float
-    var_value: float
-    es_value: float
-    pnl: float | None
-    """None if too little is `covered`. A position with no prices counts as unchanged."""
-    covered: float
-
-
-class Scorecard(msgspec.Struct, frozen=True):
-    days: int
-    breaches: int
-    expected: float
-    light: Light
-    last: Outcome
-
-
-class Change(msgspec.Struct, frozen=True):
-    """How far the VaR has moved from the one for the day `since`, and the two parts of that."""
-
-    since: date
-    var_value: float
-    positions: float
-    market: float
-
-
 def outcomes_of(helds: Sequence[Held], prices: Mapping[str, Bars]) -> list[Outcome]:
     """Both closes come from today's bars, so a split or a correction since is allowed for."""
     days = np.array([(each.since, each.day) for each in helds], "datetime64[D]").reshape(-1, 2)
@@ -109,29 +73,6 @@ def outcomes_of(helds: Sequence[Held], prices: Mapping[str, Bars]) -> list[Outco
         )
         outcomes.append(outcome)
     return outcomes
-
-
-def scorecard_of(outcomes: Sequence[Outcome]) -> Scorecard | None:
-    """Of the last days that have a `pnl`. `outcomes` are oldest first."""
-    scored = [each for each in outcomes if each.pnl is not None][-SCORED_DAYS:]
-    if not scored:
-        return None
-    days, breaches = len(scored), sum(-(each.pnl or 0.0) > each.var_value for each in scored)
-    expected = round(days * _RATE, 2)
-    return Scorecard(days, breaches, expected, traffic_light(breaches, days), scored[-1])
-
-
-def traffic_light(breaches: int, days: int) -> Light:
-    """Basel's zone for a 99% VaR. Over a few days, its rule would fault even a clean record.
-
-    >>> [traffic_light(each, 250) for each in (4, 5, 9, 10)]
-    ['green', 'yellow', 'yellow', 'red']
-    """
-    as_few = sum(
-        math.comb(days, count) * _RATE**count * (1 - _RATE) ** (days - count)
-        for count in range(breaches + 1)
-    )
-    return "green" if as_few < _YELLOW or not breaches else "yellow" if as_few < _RED else "red"
 
 
 def change_of(

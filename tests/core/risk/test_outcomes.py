@@ -10,7 +10,8 @@ from intgarch import Positions
 from intgarch.forecasting.assets import asset_of
 from intgarch.forecasting.calibration import WARM_UP
 from intgarch.risk.measure import Portfolio
-from intgarch.risk.outcomes import Held, Outcome, change_of, outcomes_of, scorecard_of
+from intgarch.risk.outcomes import Held, change_of, outcomes_of
+from intgarch.risk.scorecard import Outcome, scorecard_of
 from intgarch.risk.valuation import Holdings, value_book
 from tests.support.made_bars import rescaled
 from tests.support.made_books import made_market
