@@ -12,6 +12,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from intgarch.units import SECOND
+from intgarch.wording import listed
 from intgarch_stream.problems import Kind, Problem
 from intgarch_stream.store.notices import Notice
 
@@ -23,6 +24,8 @@ ALIVE_SECONDS = 15
 FIND_AGAIN_SECONDS = 45
 """How long the living get to find a dead instance's problem, before it counts as resolved."""
 MOST_OF_A_KIND = 10
+UPDATE_SECONDS = 60
+"""The least time between two notices of a problem that is spreading to more symbols."""
 
 _SLOW_TO_FIND_SECONDS = {Kind.symbols_silent.name: 700}  # A first tick gets ten minutes.
 _LONGEST_SETTLING_SECONDS = 300
@@ -40,6 +43,11 @@ class Episode(Struct):
     is_resolved: bool = False
     relapses: int = 0
     """How often in a row it has come back soon after being resolved."""
+    told: tuple[str, ...] = ()
+    """The problem's symbols that a notice has named."""
+    told_at: float = 0
+    updates: int = 0
+    """How many notices have followed its first, for symbols that joined it."""
 
     def is_open(self, now: float) -> bool:
         # Nobody can find a problem again that lapses, so it outlives the instance that saw it.
@@ -47,10 +55,26 @@ class Episode(Struct):
         lasts = max(ALIVE_SECONDS, ((kind and kind.lapses_after) or 0) / SECOND)
         return any(abs(now - seen) < lasts for seen in self.reporters.values())
 
-    def notice(self, time: datetime) -> Notice:
-        kind, prefix = ("resolved", "Resolved: ") if self.is_resolved else ("problem", "")
+    def tell(self, now: float, time: datetime) -> Notice:
+        """The first notice, or a later one for the symbols that have joined."""
+        id, prefix = f"problem-{self.id}", ""
+        if self.is_announced:
+            self.updates += 1
+            id, prefix = f"{id}-{self.updates}", f"This has spread to {listed(self.untold)}. "
+        self.is_announced, self.told, self.told_at = True, self.problem.symbols, now
+        return self._notice("problem", id, prefix, time)
+
+    def resolve(self, now: float, time: datetime) -> Notice:
+        self.is_resolved, self.changed_at, self.reporters = True, now, {}
+        return self._notice("resolved", f"resolved-{self.id}", "Resolved: ", time)
+
+    @property
+    def untold(self) -> list[str]:
+        return sorted({*self.problem.symbols} - {*self.told})
+
+    def _notice(self, kind: str, id: str, prefix: str, time: datetime) -> Notice:
         return Notice(
-            id=f"{kind}-{self.id}",
+            id=id,
             time=time,
             kind=kind,
             message=prefix + self.problem.message,
@@ -90,9 +114,9 @@ def report(
 
 
 def settle(
-    episodes: Episodes, now: float, watched_seconds: float, at_once: bool
-) -> Iterator[Episode]:
-    """Yield the episodes that need a notice, and forget those that are over.
+    episodes: Episodes, now: float, time: datetime, watched_seconds: float, at_once: bool
+) -> Iterator[Notice]:
+    """Yield the notices that are due, dated `time`, and forget the episodes that are over.
 
     `watched_seconds` is how long this instance has been at work and in touch with the others.
     """
@@ -100,17 +124,21 @@ def settle(
         # Redis's clock may be set back.
         age = abs(now - episode.changed_at)
         if episode.is_open(now):
-            if not episode.is_announced and (at_once or age >= SETTLE_SECONDS):
-                episode.is_announced = True
-                yield episode
+            if not episode.is_announced:
+                if at_once or age >= SETTLE_SECONDS:
+                    yield episode.tell(now, time)
+            elif abs(now - episode.told_at) >= UPDATE_SECONDS:
+                if episode.untold:
+                    yield episode.tell(now, time)
+                # A symbol that has left is news again if it returns.
+                episode.told = episode.problem.symbols
         elif episode.is_resolved:
             # Until Redis gives a new seed, only this episode keeps the next from having its id.
             if min(age, watched_seconds) >= _MEMORY_SECONDS:
                 del episodes[key]
         elif _is_over(episode, now, watched_seconds):
             if episode.is_announced:
-                episode.is_resolved, episode.changed_at, episode.reporters = True, now, {}
-                yield episode
+                yield episode.resolve(now, time)
             else:
                 del episodes[key]
 

@@ -136,8 +136,8 @@ class ProblemBoard:
     def _advance(self, current: Episodes) -> list[Notice]:
         now, moment = self._now(), to_datetime(self._context.clock())
         episodes.report(current, self._instance, self._grouped(current), now, self._seed)
-        due = episodes.settle(current, now, self._steady() - self._watching_since, self._is_ending)
-        return [each.notice(moment) for each in due]
+        watched = self._steady() - self._watching_since
+        return list(episodes.settle(current, now, moment, watched, self._is_ending))
 
     def _grouped(self, current: Episodes) -> dict[str, Problem]:
         kinds = (episodes.grouped(kind, some, current) for kind, some in self._own.items())
