@@ -7,7 +7,7 @@ that is news, so no caller has to remember what it has already said.
 import copy
 import logging
 import time
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from datetime import datetime
 from enum import Enum
 from typing import Literal, NamedTuple, Self
@@ -39,7 +39,11 @@ class Kind(Enum):
     command_lost = "error", "Redis lost a command that took data back.", DAY
     changes_lost = "warning", "Redis lost changes, which were written back.", 10 * MINUTE
     conflicting_prices = "error", "Two feeds gave a symbol prices far apart."
-    calendar_changed = "warning", "A symbol has moved to another calendar.", DAY
+    calendar_changed = (
+        "warning",
+        "A symbol has moved to another calendar, except from `weekdays` to an exchange's.",
+        DAY,
+    )
     forecast_stale = "warning", "A feed has gone past a day for which a symbol has no bar."
     jump_in_doubt = "warning", "A recent jump in a symbol's price may or may not be a split."
     refit_failed = "warning", "A symbol's last fit failed."
@@ -189,14 +193,16 @@ class Problems:
         )
         self._set(kind, subject, problem, cause)
 
-    def report_all(self, kind: Kind, messages: Iterable[str]) -> None:
+    def report_all(
+        self, kind: Kind, messages: Iterable[str], symbols: Collection[str] = ()
+    ) -> None:
         """Make each message a problem, and clear this subject's others of that kind."""
         parts = dict.fromkeys(messages)
         for subject in self._subjects(kind):
             if subject.part not in parts:
                 self._set(kind, subject, None)
         for message in parts:
-            self.about(part=message).report(kind, message)
+            self.about(part=message).report(kind, message, symbols)
 
     def clear(self, *kinds: Kind) -> None:
         """Clear these kinds for this subject, and for all that are narrower."""

@@ -5,14 +5,16 @@ from datetime import date
 from functools import partial
 from typing import NamedTuple
 
-from intgarch.errors import FitError
+from intgarch.errors import FitError, InputError
 from intgarch.market.bars import Bars
 from intgarch.market.calendars import Calendar, get_calendar
 from intgarch_stream.config.schema import Config
 from intgarch_stream.feeds.rules import calendar_of
 from intgarch_stream.ledger import edits
 from intgarch_stream.ledger.file_checks import TOLERANCE, Overlap, compare
+from intgarch_stream.ledger.other_security import is_another_security
 from intgarch_stream.ledger.record import OLD_PRICES
+from intgarch_stream.ledger.rows import Source, from_bars
 from intgarch_stream.ledger.splits import adjust_bar, adjust_rows
 from intgarch_stream.ledger.take_back import load_in_place
 from intgarch_stream.ledger.transaction import Change, DayEdit, Edit, Transaction
@@ -41,9 +43,20 @@ async def known_calendars(config: Config, store: Store) -> dict[str, Calendar]:
     return calendars
 
 
+class OtherSecurityError(InputError):
+    pass
+
+
 async def fill_gaps(refitter: Refitter, bars: Bars) -> Change | None:
-    """Store only the days that have no bar yet."""
-    load = partial(edits.load_file, bars=bars, entrance=edits.HISTORY_FILE)
+    """Store only the days that have no bar yet, unless the others show another security."""
+
+    def load(transaction: Transaction) -> None:
+        before = transaction.rows
+        edits.load_file(transaction, bars, edits.HISTORY_FILE)
+        has_grown = transaction.record.bars > len(before)
+        if has_grown and is_another_security(before, from_bars(bars, Source.FILE)):
+            raise OtherSecurityError(f"The bars are not those of {bars.symbol}.")
+
     return await refitter.apply_and_fit(bars.symbol, load, always=True)
 
 

@@ -47,12 +47,20 @@ def _warn_of_jumps(bars: Bars) -> None:
 
 
 class Refitter:
-    def __init__(self, writer: Writer, config: RefitConfig, fit: Fit = fit_in_this_process) -> None:
+    def __init__(
+        self,
+        writer: Writer,
+        config: RefitConfig,
+        fit: Fit = fit_in_this_process,
+        *,
+        on_load: Edit = lambda transaction: None,
+    ) -> None:
+        """The edit `on_load` is committed together with any new history."""
         self.writer = writer
         self.config = config
         self.fits = 0
         self.failures = 0
-        self._fit = fit
+        self._fit, self._on_load = fit, on_load
 
     def can_fit(self, record: Record) -> bool:
         days = min(record.bars, record.state.history_length) if record.state else 0
@@ -124,6 +132,7 @@ class Refitter:
         def edit_and_use_fit(latest: Transaction) -> None:
             events.adopt(latest, waiting)
             edit(latest)
+            self._on_load(latest)
             if fit is not None:
                 latest.use_fit(fit, trial.record.version + 1)
 

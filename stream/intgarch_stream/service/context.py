@@ -1,5 +1,6 @@
 """What the parts of a running service share."""
 
+import asyncio
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, field
@@ -69,6 +70,8 @@ class Context:
     publish_delay: Histogram = field(default_factory=_publish_delay)
     alerts: dict[str, Counter[str]] = field(default_factory=dict)
     """How many alerts each feed has sent, by kind."""
+    events_read: asyncio.Event = field(default_factory=asyncio.Event)
+    """Set once the event files have been tried for all the symbols that are expected."""
 
     def __post_init__(self) -> None:
         self.problems = self.chores.problems

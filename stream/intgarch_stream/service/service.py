@@ -15,6 +15,7 @@ from intgarch_stream.feeds.connections.websocket import WebSocketVenue
 from intgarch_stream.feeds.rules import checked_venues
 from intgarch_stream.feeds.venues.kafka import Kafka
 from intgarch_stream.ledger.record import Record
+from intgarch_stream.ledger.transaction import Transaction
 from intgarch_stream.notify import checked_addresses
 from intgarch_stream.operations.splits import correct_scaled_forecasts
 from intgarch_stream.problems import Problems
@@ -58,7 +59,7 @@ class Service:
             on_record=self._notice,
             on_history_lost=self._reload_history,
         )
-        refitter = Refitter(writer, config.refit, self.workers.fit)
+        refitter = Refitter(writer, config.refit, self.workers.fit, on_load=self._flag_load)
         self.context = Context(config, store, writer, refitter, chores, clock, steady)
         self.board = ProblemBoard(self.context, self._is_starting)
         self.feeds: list[Feed] = [
@@ -123,6 +124,9 @@ class Service:
     def _notice(self, symbol: str, record: Record) -> None:
         self._schedule.notice(symbol, record)
         self._events.notice(symbol, record)
+
+    def _flag_load(self, transaction: Transaction) -> None:
+        self._events.flag(transaction)
 
     def _reload_history(self, symbol: str) -> None:
         for feed in self.feeds:

@@ -10,6 +10,7 @@ import intgarch
 from intgarch.market.bars import Bar
 from intgarch.market.calendars import get_calendar
 from intgarch_stream.ledger import edits
+from intgarch_stream.ledger.transaction import Transaction
 from tests.support.ledger import ALWAYS, Book
 from tests.support.made_bars import made_bars
 from tests.support.prices import sp500
@@ -177,6 +178,12 @@ async def test_a_new_calendar_is_not_taken_on_in_silence(book, caplog):
     )
     assert forecast.days_per_year == 252
     assert "moved from the calendar 24/7 to weekdays" in caplog.text
+
+
+async def test_naming_the_exchange_is_no_problem_but_losing_it_is(book, caplog):
+    for name in "weekdays", "XNYS", "weekdays":
+        await book.apply(partial(Transaction.use_calendar, calendar=get_calendar(name)))
+    assert "weekdays to XNYS" not in caplog.text and "XNYS to weekdays" in caplog.text
 
 
 async def test_a_bar_without_a_close_is_flagged_and_published_as_null(store, server):

@@ -14,11 +14,13 @@ from intgarch.files.events import reader
 from intgarch_stream.config.schema import Config
 from intgarch_stream.problems import Kind
 from intgarch_stream.service.service import Service
+from intgarch_stream.service.sources import history_files
 from intgarch_stream.service.sources.event_files import EventFiles
+from tests.support.commands import rows_of
 from tests.support.loopback import Loopback
-from tests.support.made_bars import made_bars
+from tests.support.made_bars import made_bars, rescaled
 from tests.support.processes import eventually
-from tests.support.service import latest
+from tests.support.service import history, latest
 from tests.support.web import store_bars
 
 BARS = replace(made_bars(40), symbol="ABC")
@@ -130,3 +132,52 @@ async def test_the_events_of_a_command_come_back_when_redis_is_emptied(cli, serv
         "fomc",
         "earnings",
     ]
+
+
+async def test_a_history_file_is_followed_and_held_while_it_is_another_securitys(
+    cli, server, store, files_are_finished, monkeypatch
+):
+    async def until(bars, *kinds):
+        async def is_so():
+            found = service.context.problems.open(Kind.file_held, Kind.history_refused)
+            return [each.kind for each in found] == [*kinds] and await cli.bars() == rows_of(bars)
+
+        await eventually(is_so)
+
+    monkeypatch.setattr(history_files, "_LOOK_SECONDS", 0.02)
+    other = rescaled(made_bars(40, seed=1), 3)
+    cli.saved(BARS[:30], "ABC.csv")
+    async with Loopback() as desk:
+        feed = desk.config("ABC", name="desk", history=(str(cli.folder / "ABC.csv"),))
+        async with running(Config((feed,)), store) as service:
+            await eventually(lambda: latest(server.client, "ABC"))
+            cli.saved(other, "ABC.csv")
+            await until(BARS[:30], "file_held")
+            cli.saved(BARS[:31], "ABC.csv")
+            await until(BARS[:31])
+            cli.saved(other, "ABC.csv")
+            await until(BARS[:31], "file_held")
+            await cli("load", "ABC.csv", "--symbol", "ABC")
+            await until(other)
+
+
+@pytest.mark.parametrize(
+    ("text", "flag"),
+    [("symbol,date,time\nABC,2020-02-10,pre\n", "event"), ("<html>\n", "old_events")],
+)
+async def test_a_feeds_first_forecast_has_its_events_or_says_that_it_lacks_them(
+    cli, server, store, files_are_finished, monkeypatch, text, flag
+):
+    async def slow_import(self):
+        await asyncio.sleep(0.5)
+        return await quick_import(self)
+
+    quick_import = EventFiles._import
+    monkeypatch.setattr(EventFiles, "_import", slow_import)
+    (events := cli.folder / "events.csv").write_text(text)
+    cli.saved(BARS, "ABC.csv")
+    async with Loopback() as desk:
+        feed = desk.config("ABC", history=(str(cli.folder / "ABC.csv"),))
+        async with running(Config((feed,), events=(str(events),)), store):
+            first, *_ = await eventually(lambda: history(server.client, "ABC"))
+    assert flag in first["flags"]

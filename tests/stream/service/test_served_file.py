@@ -97,7 +97,7 @@ async def test_after_undo_the_right_file_is_not_cut_short(served, cli):
 
 
 async def test_load_takes_a_file_that_seems_cut_short(served, cli):
-    assert await served.look(RIGHT[:50]) == ([("prices_refused",)], ["old_prices"])
+    assert await served.look(RIGHT[:50]) == ([("prices_refused", "ABC")], ["old_prices"])
     await cli("load", "ABC.csv")
     assert await served.look() == WELL
 
@@ -124,3 +124,11 @@ async def test_a_file_that_leaves_its_folder_is_missed_also_after_a_restart(serv
     assert await served.look() == MISSING
     await cli("remove", "ABC")
     assert await served.look() == ([], None)
+
+
+async def test_a_file_that_went_bad_during_a_restart_flags_its_symbol(served, cli):
+    (cli.folder / "ABC.csv").write_text("<html>Too many requests</html>\n")
+    for _ in range(2):
+        served.restart()
+        assert await served.look() == ([("prices_refused", "ABC")], ["old_prices"])
+    assert await served.look(RIGHT) == WELL

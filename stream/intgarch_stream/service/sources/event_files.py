@@ -48,15 +48,15 @@ class EventFiles:
         self._asked: set[str] = set()
         self._new: set[str] = set()
         self._expected: set[str] = set()
-        self._has_symbols, self._is_up_to_date = asyncio.Event(), asyncio.Event()
+        self._has_symbols = asyncio.Event()
 
     async def expect(self, symbols: Iterable[str]) -> None:
         """Wait until the events of symbols about to be stored are there for their first fit."""
         self._has_symbols.set()
         if self._paths and (new := set(symbols) - self._expected):
             self._expected |= new
-            self._is_up_to_date.clear()
-            await wait_until_set(self._is_up_to_date, _PATIENCE_SECONDS)
+            self._context.events_read.clear()
+            await wait_until_set(self._context.events_read, _PATIENCE_SECONDS)
 
     def flag(self, transaction: Transaction) -> None:
         """For a load, so that not even its first forecast goes out without the flag."""
@@ -86,7 +86,7 @@ class EventFiles:
                 if await self._import():
                     self._read_for = expected
                 if self._read_for == self._expected:
-                    self._is_up_to_date.set()
+                    self._context.events_read.set()
             await self._adopt()
         except StoreError:
             raise

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import shlex
 from collections.abc import Container, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -15,7 +16,7 @@ from intgarch.market.calendars import Calendar
 from intgarch.market.symbols import KnownSymbols
 from intgarch_stream.config.schema import FeedConfig
 from intgarch_stream.errors import StoreError
-from intgarch_stream.operations.load import fill_gaps
+from intgarch_stream.operations.load import OtherSecurityError, fill_gaps
 from intgarch_stream.pacing import backoff
 from intgarch_stream.problems import Kind
 from intgarch_stream.service.context import Context
@@ -27,6 +28,8 @@ log = logging.getLogger(__name__)
 
 _FIRST_RETRY_SECONDS, _LONGEST_RETRY_SECONDS = 1, 10
 _PATIENCE_SECONDS = 10
+_LOOK_SECONDS = 1
+_FILES_PER_SECOND = 250
 
 
 class HistoryFiles:
@@ -49,39 +52,43 @@ class HistoryFiles:
         self._problems = context.problems.about(feed=name)
         self._paths = [Path(each) for each in feed.history]
         self._watch = FileWatch(lambda: self._paths, self._problems)
+        self._held: dict[str, tuple[Bars, int | None]] = {}
+        """The history that the stored bars spoke against, with their checksum."""
         self._wake, self._is_wanted_again = asyncio.Event(), False
 
     async def run(self) -> None:
-        """Load the files. Load them again when asked to, or when a bad one changes."""
+        """Load the files. Load them again when asked to, and each one when it changes."""
         delays = backoff(_FIRST_RETRY_SECONDS, _LONGEST_RETRY_SECONDS)
-        await self._load()
+        look = max(_LOOK_SECONDS, len(self._paths) / _FILES_PER_SECOND) if self._paths else None
+        await self._load_all()
         self.loaded.set()
         try:
             await self._context.chores.run(
-                self._try_again,
-                lambda: next(delays) if self.waiting or self._refused_files() else None,
-                wake=self._wake,
+                self._try_again, lambda: next(delays) if self.waiting else look, wake=self._wake
             )
         finally:
             self.loaded.clear()
+            self._problems.clear(Kind.file_held)
 
     def load_again(self) -> None:
         self._is_wanted_again = True
         self._wake.set()
 
-    async def _load(self) -> None:
-        """Read the files, and try once to store each symbol."""
-        context = self._context
+    async def _load_all(self) -> None:
         self.waiting.clear()
         self._watch.read_again()
         # Closes wait for the history, so a file that is never finished is read as it stands.
         with suppress(TimeoutError):
             async with asyncio.timeout(_PATIENCE_SECONDS):
-                await context.chores.run(self._are_finished, POLL_SECONDS)
+                await self._context.chores.run(self._are_finished, POLL_SECONDS)
         await self._watch.look()
-        read = await read_bars(self._watch, self._paths, self._read, EdgeDays(), context.clock)
+        await self._load(self._paths)
+
+    async def _load(self, paths: Sequence[Path]) -> None:
+        """Read these files, and try once to store each symbol."""
+        read = await read_bars(self._watch, paths, self._read, EdgeDays(), self._context.clock)
         parts: dict[str, list[Bars]] = {}
-        for path in self._paths:
+        for path in paths:
             series, errors = read.get(path) or ([], [f"{path} changed while it was being read."])
             refusals = (f"history was not loaded. {error}" for error in errors)
             self._problems.about(file=str(path)).report_all(Kind.history_refused, refusals)
@@ -94,18 +101,23 @@ class HistoryFiles:
             await self._store(symbol)
 
     async def _are_finished(self) -> bool | None:
+        """The events come first, or a first forecast would go out without them."""
         await self._watch.look()
-        return None if self._watch.unfinished else True
-
-    def _refused_files(self) -> set[Path]:
-        return {Path(each.file) for each in self._problems.open(Kind.history_refused) if each.file}
+        lacks_events = self._context.config.events and not self._context.events_read.is_set()
+        return None if self._watch.unfinished or lacks_events else True
 
     async def _try_again(self) -> None:
-        refused = self._refused_files()
-        if self._is_wanted_again or (refused and refused.intersection(await self._watch.look())):
+        # A file that has been loaded may be deleted. That is no trouble until the next start.
+        changed = set(filter(self._watch.is_present, await self._watch.look()))
+        if self._is_wanted_again or (changed and self.waiting):
             self._is_wanted_again = False
-            await self._load()
+            await self._load_all()
+        elif changed:
+            await self._load([path for path in self._paths if path in changed])
         else:
+            for symbol, (bars, checksum) in self._held.items():
+                if self._context.writer.checksum(symbol) != checksum:
+                    self.waiting.setdefault(symbol, bars)
             for symbol in list(self.waiting):
                 await self._store(symbol)
 
@@ -117,8 +129,11 @@ class HistoryFiles:
 
     async def _store(self, symbol: str) -> None:
         context, bars = self._context, self.waiting[symbol]
+        self._held.pop(symbol, None)
         try:
             change = await fill_gaps(context.refitter, bars)
+        except OtherSecurityError:
+            self._held[symbol] = bars, context.writer.checksum(symbol)
         except IntGarchError as error:
             if not is_outage(error):
                 context.unwritable.note(symbol, error)
@@ -129,6 +144,13 @@ class HistoryFiles:
                 context.unwritable.note(symbol, change)
                 log.info("Loaded %d bars of %s from its history.", len(bars), symbol)
         del self.waiting[symbol]
+        message = (
+            f"the history of {symbol} looks like another security's, so it was not stored: its "
+            "returns are not the stored ones. Put the right file in its place. If this one is "
+            f"right, run: intgarch load FILE --symbol {shlex.quote(symbol)}"
+        )
+        is_held = symbol in self._held
+        self._problems.about(symbol=symbol).report(Kind.file_held, message if is_held else None)
 
 
 def _as_listed(series: list[Bars], symbols: Sequence[str], path: Path) -> list[Bars]:

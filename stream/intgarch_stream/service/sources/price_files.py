@@ -149,7 +149,6 @@ class PriceFiles:
         def mark(transaction: Transaction) -> None:
             note_overdue(transaction, now=now)
             self._flag.put(transaction, transaction.symbol in untaken)
-            self._events.flag(transaction)
 
         loader = Loader(context.refitter, watched=True, also=mark)
         for symbol, each in parts.items():

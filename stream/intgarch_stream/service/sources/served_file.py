@@ -8,6 +8,7 @@ from pathlib import Path
 
 from intgarch.errors import IntGarchError
 from intgarch.market.bars import Bars
+from intgarch.market.symbols import KnownSymbols
 from intgarch.wording import listed
 from intgarch_stream.ledger.other_security import is_another_security
 from intgarch_stream.ledger.rows import Rows, Source, days_of, from_bars, unpack
@@ -53,9 +54,9 @@ class ServedFile:
                 self._last_days[symbol] = last
                 sound.append(bars)
         found, taken = {each.symbol for each in prices.series}, {each.symbol for each in sound}
-        self.symbols = self.symbols | found if prices.errors else found
+        self.symbols = (self.symbols | found or self._named_symbol()) if prices.errors else found
         self.untaken = self.symbols - taken
-        self._checksums = {symbol: self._checksum(symbol) for symbol in found - taken}
+        self._checksums = {symbol: self.context.writer.checksum(symbol) for symbol in found - taken}
         self.report(refusals, held)
         return sound
 
@@ -63,11 +64,12 @@ class ServedFile:
         """Whether the bars that spoke against it have changed, or a person has `loaded` some."""
         for symbol in loaded & self._checksums.keys():
             self._last_days.pop(symbol, None)
-        return any(s in loaded or self._checksum(s) != then for s, then in self._checksums.items())
+        checksum = self.context.writer.checksum
+        return any(s in loaded or checksum(s) != then for s, then in self._checksums.items())
 
     def report(self, refusals: Iterable[str] = (), held: Sequence[str] = ()) -> None:
         problems = self.context.problems.about(file=str(self.path))
-        problems.report_all(Kind.prices_refused, refusals)
+        problems.report_all(Kind.prices_refused, refusals, self.untaken.difference(held))
         message = (
             f"{self.path} looks like another security's, so it was not stored: its returns are not "
             f"those stored for {listed(held, MOST_NAMED)}. Put the right file there. If this one "
@@ -75,9 +77,12 @@ class ServedFile:
         )
         problems.report(Kind.file_held, message if held else None, held)
 
-    def _checksum(self, symbol: str) -> int | None:
-        record = self.context.writer.record(symbol)
-        return record.checksum if record else None
+    def _named_symbol(self) -> set[str]:
+        """For a file that has never been read, as after a restart, only its name can tell."""
+        from intgarch.files.prices.symbols import symbol_in_name
+
+        stored = KnownSymbols(self.context.writer.known_records())
+        return {symbol} if (symbol := stored.find(symbol_in_name(self.path.name))) else set()
 
     async def _stored_rows(self, symbol: str) -> Rows:
         try:

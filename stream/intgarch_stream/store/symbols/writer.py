@@ -7,7 +7,7 @@ from datetime import date
 from functools import partial
 
 from intgarch.errors import IntGarchError
-from intgarch.market.calendars import Calendar
+from intgarch.market.calendars import Calendar, names_an_exchange
 from intgarch.market.symbols import never_splits
 from intgarch.units import to_datetime, to_rfc_3339
 from intgarch_stream.engine import Closing, Rules
@@ -120,6 +120,11 @@ class Writer:
     def record(self, symbol: str) -> Record | None:
         return self._seen[symbol].record if symbol in self._seen else None
 
+    def checksum(self, symbol: str) -> int | None:
+        """Of the symbol's bars, as it last saw them."""
+        record = self.record(symbol)
+        return record.checksum if record else None
+
     def known_records(self) -> dict[str, Record]:
         """Of the stored symbols that it has seen, as it last saw them."""
         return {s: it.record for s, it in self._seen.items() if it.record and it.record.bars}
@@ -225,10 +230,13 @@ class Writer:
                 "redis.prefix. Then `intgarch load` the right bar."
             )
             self._report(Kind.conflicting_prices, symbol, message if after.conflict else None)
-        if after.calendar != before.calendar:
+        # Naming a stock's exchange only adds its holidays, and is what the manual advises.
+        is_named = before.calendar == "weekdays" and names_an_exchange(after.calendar)
+        if after.calendar != before.calendar and not is_named:
             message = (
                 f"{symbol} moved from the calendar {before.calendar} to {after.calendar}, which "
-                "changes its gaps and its days per year. If that is wrong, set its feed's calendar."
+                "changes its gaps and its days per year. If that is wrong, set its feed's "
+                "calendar, or --calendar for a file."
             )
             self._report(Kind.calendar_changed, symbol, message)
 
