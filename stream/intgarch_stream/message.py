@@ -1,6 +1,6 @@
 """The message: what subscribers read. Fields may be added; none changes its meaning."""
 
-from datetime import date
+from datetime import date, datetime
 from typing import Literal, TypeVar
 
 import msgspec
@@ -63,6 +63,50 @@ class Forecast(Struct, frozen=True, kw_only=True, gc=False):
         return None if "closes_only" in self.flags else self.volatility
 
 
+class Limit(Struct, frozen=True, kw_only=True, gc=False):
+    """One of a portfolio's limits on `day`, in money. A loss is positive."""
+
+    name: str
+    limit: float
+    value: float | None
+    breached: bool | None
+    """True from a breach until the day ends. None if the figure cannot show that it is kept."""
+    day: date
+    since: datetime | None = None
+    first_value: float | None = None
+    """These two are of the day's first breach."""
+
+
+class LivePosition(Struct, frozen=True, gc=False):
+    symbol: str
+    value: float | None
+    pnl: float | None
+    """None if it is `missing`."""
+    flags: tuple[str, ...]
+
+
+class LivePortfolio(Struct, frozen=True, kw_only=True, gc=False):
+    """A portfolio at `time`, in money."""
+
+    schema: int = 1
+    name: str
+    day: date
+    time: datetime
+    flags: tuple[str, ...]
+    currency: str | None
+    pnl: float
+    """Since the last closes."""
+    gross: float
+    net: float
+    live_share: float
+    """The share of the gross that has a live price. The rest counts at its close."""
+    var_value: float
+    es_value: float
+    """These two are at 99%, for one trading day from `time`."""
+    limits: tuple[Limit, ...]
+    positions: tuple[LivePosition, ...]
+
+
 def decode_stored(stored: bytes, kind: type[_T], name: str, remedy: str) -> _T:
     try:
         return msgspec.json.decode(stored, type=kind)
@@ -78,6 +122,11 @@ def decode_forecast(symbol: str, message: bytes) -> Forecast:
 def decode_live(symbol: str, message: bytes) -> LiveForecast:
     remedy = "The service replaces it within a minute."
     return decode_stored(message, LiveForecast, f"The live forecast of {symbol}", remedy)
+
+
+def decode_live_portfolio(name: str, message: bytes) -> LivePortfolio:
+    remedy = "The service replaces it within a minute."
+    return decode_stored(message, LivePortfolio, f"The live portfolio {name}", remedy)
 
 
 def stream_id(day: date, revision: int) -> str:

@@ -86,6 +86,7 @@ class Kind(Enum):
         "warning",
         "A portfolio's figures leave out a symbol, or rest on old prices.",
     )
+    limit_unjudged = "warning", "A portfolio's figures cannot show that its limits are kept."
     live_failed = "warning", "A live forecast cannot be worked out.", 10 * MINUTE
     live_unstored = "warning", "Redis does not take live forecasts or alerts.", 10 * MINUTE
     live_unannounced = "warning", "An ACL denies the live channels.", 10 * MINUTE

@@ -81,7 +81,19 @@ def _convert(document: Any) -> Config:
     except msgspec.ValidationError as error:
         problem, _, place = str(error).partition(" - at `$.")
         key = place.rstrip("`")
+        if key.startswith("portfolios[...]"):
+            key = key.replace("[...]", f".{_first_bad_portfolio(document['portfolios'])}", 1)
         raise InputError(f"{key or 'the top level'}: {_in_plain_words(problem, key)}") from None
+
+
+def _first_bad_portfolio(portfolios: dict[str, Any]) -> str:
+    """msgspec's errors leave out the keys of a mapping."""
+    for name, portfolio in portfolios.items():
+        try:
+            msgspec.convert(portfolio, str | PortfolioConfig, strict=False)
+        except msgspec.ValidationError:
+            return name
+    raise AssertionError("every portfolio is sound")
 
 
 def _in_plain_words(problem: str, key: str) -> str:
@@ -91,6 +103,8 @@ def _in_plain_words(problem: str, key: str) -> str:
         choices = _CHOICES[key.rpartition(".")[2].partition("[")[0]]
         guess = did_you_mean(wrong[1].lower(), choices)
         return f"{wrong[1]!r} is not one of {', '.join(choices)}.{guess}"
+    if re.fullmatch(r"portfolios.*\.limits\.\w+", key):
+        return "a limit is an amount of money, written as a plain number from 0 up, such as 40000."
     if key == "redis.prefix":
         return "use up to 64 letters, digits and _ . : -"
     for name, words in _TYPE_WORDS.items():

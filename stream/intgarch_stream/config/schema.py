@@ -1,8 +1,10 @@
 """The keys of config.yaml, their types and their defaults."""
 
+import math
 from typing import Annotated, Any, Literal
 
 from msgspec import Meta, Struct, field
+from msgspec.structs import asdict
 
 from intgarch.forecasting.alert_kinds import DEFAULT_ALERTS, AlertKind
 
@@ -10,6 +12,7 @@ HISTORY_LENGTH = 2000
 """About how many messages a symbol's history stream keeps, unless the config says."""
 
 Port = Annotated[int, Meta(ge=0, le=65535)]
+Money = Annotated[float, Meta(ge=0, le=1e18)]
 VenueName = Literal[
     "coinbase", "binance", "binance_us", "kraken", "alpaca", "massive", "generic", "kafka", "ccxt"
 ]
@@ -123,10 +126,24 @@ class LiveConfig(Section, frozen=True):
     alerts: tuple[AlertKind, ...] = DEFAULT_ALERTS
 
 
+class LimitsConfig(Section, frozen=True):
+    """In the portfolio's currency."""
+
+    loss: Money = math.inf
+    var: Money = math.inf
+    es: Money = math.inf
+    gross: Money = math.inf
+
+    @property
+    def given(self) -> dict[str, float]:
+        return {name: limit for name, limit in asdict(self).items() if limit < math.inf}
+
+
 class PortfolioConfig(Section, frozen=True):
     file: str
     currency: str | None = None
     aliases: str | None = None
+    limits: LimitsConfig = field(default_factory=LimitsConfig)
 
     @property
     def files(self) -> tuple[str, ...]:

@@ -26,9 +26,10 @@ from intgarch_stream.service.context import Context
 from intgarch_stream.service.ingest.feed import Feed
 from intgarch_stream.service.ingest.socket_feed import SocketFeed
 from intgarch_stream.service.problem_board import ProblemBoard
+from intgarch_stream.service.publish.live import LivePublisher
 from intgarch_stream.service.publish.notifier import Notifier
 from intgarch_stream.service.publish.overdue import OverdueForecasts
-from intgarch_stream.service.publish.portfolios import PortfolioPublisher
+from intgarch_stream.service.publish.portfolios import Portfolios
 from intgarch_stream.service.redis_monitor import RedisMonitor
 from intgarch_stream.service.sources.event_files import EventFiles
 from intgarch_stream.service.sources.price_files import PriceFiles
@@ -70,9 +71,7 @@ class Service:
             for address in checked_addresses(config)
         ]
         self.redis_monitor = RedisMonitor(self.context, self.feeds)
-        self.portfolios = [
-            PortfolioPublisher(self.context, name, self._is_starting) for name in config.portfolios
-        ]
+        self.portfolios = Portfolios(self.context, self._live_publishers, self._is_starting)
         self._events = EventFiles(self.context)
         self.files = PriceFiles(self.context, self._events, files, options or ReadOptions())
         self.overdue = OverdueForecasts(self.context, self.files)
@@ -101,7 +100,7 @@ class Service:
             self.board.run(),
             *(each.run() for each in self.notifiers),
             self.symbol_checks.run(),
-            *(each.run() for each in self.portfolios),
+            self.portfolios.run(),
         )
 
     def _is_starting(self) -> bool:
@@ -120,6 +119,9 @@ class Service:
     def _symbols(self) -> list[str]:
         """Those that this service refits: its feeds' or, with no feed, all that are stored."""
         return [symbol for feed in self.feeds for symbol in feed.symbols()] + self.files.stored
+
+    def _live_publishers(self) -> list[LivePublisher]:
+        return [each.live for feed in self.feeds for each in feed.checkpointers if each.live]
 
     def _notice(self, symbol: str, record: Record) -> None:
         self._schedule.notice(symbol, record)

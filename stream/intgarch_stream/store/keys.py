@@ -29,7 +29,11 @@ KINDS = {
     "episodes": Kind(temporary=True, beside="notices"),
     "checkpoint": Kind(),
     "events": Kind(),
+    "portfolios": Kind(temporary=True),
     "portfolio": Kind(temporary=True),
+    "live-portfolio": Kind(temporary=True),
+    "live-writer": Kind(temporary=True),
+    "breaches": Kind(temporary=True),
     "anchors": Kind(temporary=True),
     "notifier": Kind(temporary=True),
     "notified": Kind(temporary=True),
@@ -41,7 +45,7 @@ KINDS = {
 `backup`, `restore`, `remove` and `rename` work from this list, so a new kind only adds a line.
 """
 
-_KIND_AND_NAME = re.compile(r"(\w+)(?::\{([^{}]+)\})?")
+_KIND_AND_NAME = re.compile(r"([\w-]+)(?::\{([^{}]+)\})?")
 
 
 def symbol_kinds() -> list[str]:

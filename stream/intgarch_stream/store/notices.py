@@ -5,7 +5,7 @@ from datetime import datetime
 
 import msgspec
 
-from intgarch_stream.message import decode_stored
+from intgarch_stream.message import Limit, decode_stored
 from intgarch_stream.problems import Problem
 from intgarch_stream.store.redis.connection import Script, raising
 from intgarch_stream.store.store import Store
@@ -28,6 +28,9 @@ class Notice(msgspec.Struct, frozen=True, kw_only=True):
     problem: Problem | None = None
     problem_id: str | None = None
     """The same in a `problem` and in its `resolved`."""
+    portfolio: str | None = None
+    limit: Limit | None = None
+    """These two are a `limit`'s."""
 
 
 async def add_notice(store: Store, notice: Notice, topic: str) -> bool:

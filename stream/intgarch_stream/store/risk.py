@@ -3,11 +3,8 @@
 import asyncio
 import logging
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
-
-import msgspec
 
 from intgarch.errors import InputError, IntGarchError
 from intgarch.files.events import with_more_events
@@ -19,11 +16,10 @@ from intgarch.risk.assets import Asset
 from intgarch.risk.measure import Portfolio, symbol_risk
 from intgarch.risk.question import Question
 from intgarch.risk.results import PortfolioRisk, Risk, Side
-from intgarch.risk.valuation import Anchors, Holdings, value_book
+from intgarch.risk.valuation import Holdings, value_book
 from intgarch_stream.errors import AccessError, StoreError
 from intgarch_stream.ledger.record import decode_record, forecast_of
 from intgarch_stream.pacing import slices
-from intgarch_stream.store.redis.connection import Script, raising
 from intgarch_stream.store.store import Store
 from intgarch_stream.store.symbols.records import checked_snapshot
 
@@ -32,11 +28,6 @@ log = logging.getLogger(__name__)
 # A trip brings a megabyte or two, so that parsing it holds up no event loop for long.
 _SYMBOLS_PER_TRIP = 20
 _ATTEMPTS = 5
-# A portfolio that no service keeps any more must not look current for ever.
-_PORTFOLIO_LIFE_MS = 24 * 60 * 60 * 1000
-# Anchors are renewed with each new figure, so this only clears up after a portfolio that is gone.
-_ANCHORS_LIFE_MS = 90 * _PORTFOLIO_LIFE_MS
-_SET_IF_NEW = Script("set_if_new")
 
 
 class StoredSymbol(NamedTuple):
@@ -69,9 +60,7 @@ class StoredPortfolio(NamedTuple):
     holdings: Holdings
     symbols: list[StoredSymbol]
 
-    def portfolio(
-        self, days: int, listings: object = None, anchors: Anchors | None = None
-    ) -> Portfolio:
+    def portfolio(self, days: int, listings: object = None) -> Portfolio:
         """A corrupt symbol is logged, and counts as missing."""
         prices, assets = {}, {}
         for each in self.symbols:
@@ -80,7 +69,7 @@ class StoredPortfolio(NamedTuple):
                     prices[each.symbol], assets[each.symbol] = found
             except IntGarchError as error:
                 log.error("%s", error)
-        return Portfolio(value_book(self.holdings, prices, anchors), assets, days)
+        return Portfolio(value_book(self.holdings, prices), assets, days)
 
 
 async def risk_of_portfolio(
@@ -110,34 +99,6 @@ async def _read_one(store: Store, symbol: str) -> tuple[StoredSymbol, Bars, Asse
     if not found or (decoded := await asyncio.to_thread(found[0].decoded)) is None:
         raise InputError(f"There is no forecast for {symbol}. `intgarch get` lists the symbols.")
     return found[0], *decoded
-
-
-async def store_portfolio(store: Store, name: str, message: bytes) -> bool:
-    """Store it for a day. Returns whether the message is new, and so is to be announced."""
-    call = 1, store.keys.of("portfolio", name), message, _PORTFOLIO_LIFE_MS
-    return bool(raising((await store.redis.run(_SET_IF_NEW, [call]))[0]))
-
-
-async def withdraw_portfolio(store: Store, name: str) -> None:
-    """The key expires at once, since the service's ACL need not allow DEL."""
-    await store.redis.call("SET", store.keys.of("portfolio", name), b"{}", "PXAT", 1)
-
-
-async def read_anchors(store: Store, name: str, holdings: Holdings) -> Anchors:
-    """Those of a portfolio in the config, unless they were made for other positions."""
-    if stored := await store.redis.call("GET", store.keys.of("anchors", name)):
-        with suppress(msgspec.DecodeError):
-            digest, anchors = msgspec.json.decode(stored, type=tuple[str, Anchors])
-            return anchors if digest == holdings.digest else {}
-    return {}
-
-
-async def store_anchors(store: Store, name: str, holdings: Holdings, anchors: Anchors) -> None:
-    if anchors:
-        stored = msgspec.json.encode((holdings.digest, anchors))
-        await store.redis.call(
-            "SET", store.keys.of("anchors", name), stored, "PX", _ANCHORS_LIFE_MS
-        )
 
 
 async def read_portfolio(store: Store, holdings: Holdings) -> StoredPortfolio:

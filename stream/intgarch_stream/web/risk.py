@@ -1,7 +1,7 @@
 """The routes that answer questions of risk and range, and the portfolios that are published."""
 
 import asyncio
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping
 
 import msgspec
 from aiohttp import web
@@ -11,8 +11,10 @@ from intgarch.forecasting.ranges import RangeQuestion
 from intgarch.market.positions import Positions, parse_positions
 from intgarch.risk.question import Question
 from intgarch.risk.valuation import Holdings
+from intgarch_stream.message import decode_live_portfolio
 from intgarch_stream.service.context import Context
 from intgarch_stream.service.publish.portfolios import PortfolioPublisher
+from intgarch_stream.store.portfolios import read_live_portfolio
 from intgarch_stream.store.risk import range_of_symbol, risk_of_portfolio
 from intgarch_stream.web.api import latest_or_404
 from intgarch_stream.web.middleware import json_response
@@ -37,7 +39,7 @@ class _Asked(msgspec.Struct, forbid_unknown_fields=True):
 
 
 class RiskRoutes:
-    def __init__(self, context: Context, portfolios: Sequence[PortfolioPublisher]) -> None:
+    def __init__(self, context: Context, portfolios: Iterable[PortfolioPublisher]) -> None:
         self._context = context
         self._portfolios = {each.name: each for each in portfolios}
         # One question at a time leaves the processor to the feeds, and bounds the memory.
@@ -76,13 +78,25 @@ class RiskRoutes:
         return json_response({name: msgspec.Raw(each.message) for name, each in published if each})
 
     async def one_portfolio(self, request: web.Request) -> web.Response:
-        publisher = self._portfolios.get(request.match_info["name"])
-        if publisher is None:
-            raise web.HTTPNotFound(text="The config has no such portfolio. See /api/portfolios.")
+        publisher = self._named(request)
         if publisher.published is None:
             reason = " ".join(publisher.problems)
             raise web.HTTPServiceUnavailable(text=f"It is not published yet. {reason}".strip())
         return json_response(publisher.published.message)
+
+    async def live_portfolio(self, request: web.Request) -> web.Response:
+        """From Redis, so that every instance gives the same, and none gives an expired one."""
+        publisher = self._named(request)
+        if (message := await read_live_portfolio(self._context.store, publisher.name)) is None:
+            reason = " ".join(publisher.problems) if self._context.config.live else "`live` is off."
+            raise web.HTTPServiceUnavailable(text=f"It has no live figures. {reason}".strip())
+        decode_live_portfolio(publisher.name, message)
+        return json_response(message)
+
+    def _named(self, request: web.Request) -> PortfolioPublisher:
+        if (publisher := self._portfolios.get(request.match_info["name"])) is None:
+            raise web.HTTPNotFound(text="The config has no such portfolio. See /api/portfolios.")
+        return publisher
 
     async def for_dashboard(self, request: web.Request) -> web.Response:
         """Only the portfolio that is `open` comes with the days of its record."""
@@ -107,7 +121,7 @@ def _shown(publisher: PortfolioPublisher, is_open: bool) -> Mapping[str, object]
     shown = {"name": publisher.name, "waiting_for": publisher.waiting_for}
     if publisher.published is None:
         return shown
-    risk, _, record, _ = publisher.published
+    risk, record = publisher.published.risk, publisher.published.record
     largest = sorted(risk.positions, key=lambda each: -abs(each.contribution))
     return shown | {
         **{name: getattr(risk, name) for name in _FIELDS_SHOWN},

@@ -50,11 +50,12 @@ async def routes(service: Service) -> AsyncIterator[list[web.RouteDef]]:
     questions, ranges = asking(risk.answer), asking(partial(risk.price_range, reader))
     all_forecasts = partial(api.all_forecasts, reader)
     one_forecast = partial(api.one_forecast, reader)
+    metrics = partial(forecast_metrics, reader, service.portfolios)
     table = [
         web.get("/healthz", alive),
         web.get("/readyz", ready),
         web.get("/metrics", Metrics(service, health).answer),
-        web.get("/metrics/forecasts", programs(partial(forecast_metrics, reader))),
+        web.get("/metrics/forecasts", programs(metrics)),
         web.get("/api/forecasts", programs(taking(all_forecasts, "day")), allow_head=False),
         web.get("/api/forecasts/{symbol:.+}", programs(taking(one_forecast, "day", "limit"))),
         web.get("/api/live/{symbol:.+}", programs(taking(partial(api.live_forecast, reader)))),
@@ -65,6 +66,7 @@ async def routes(service: Service) -> AsyncIterator[list[web.RouteDef]]:
         web.get("/api/range/{symbol:.+}", taking(ranges, "level", "days", "price")),
         web.get("/api/portfolios", programs(taking(risk.all_portfolios))),
         web.get("/api/portfolios/{name}", programs(taking(risk.one_portfolio))),
+        web.get("/api/portfolios/{name}/live", programs(taking(risk.live_portfolio))),
         web.get("/ui/portfolios", tables(risk.for_dashboard)),
         web.get("/ui/board", tables(overview.news)),
         web.get("/ui/alerts", tables(overview.alerts.answer)),

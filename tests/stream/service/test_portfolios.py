@@ -92,7 +92,7 @@ async def test_what_is_published_is_what_the_library_computes(kind, tmp_path):
             assert (published["day"], published["flags"]) == (expected["day"], [])
             assert json.loads(heard.get_message(timeout=5)["data"]) == published
         async with AsyncClient(topology.url("subscriber")) as client:
-            assert (await client.portfolio_risk(POSITIONS)).to_dict() == published
+            assert (await client.portfolio_risk(POSITIONS)).to_dict().items() <= published.items()
         assert topology.denied() == set()
 
 

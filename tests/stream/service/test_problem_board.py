@@ -79,6 +79,7 @@ async def test_a_problem_shows_at_once_and_everywhere_and_is_announced_once(inst
     assert (other.open(), server.client.get("intgarch:problems")) == ([], b"[]")
     raised, resolved = await instances.notices()
     same = {"schema": 1, "problem": problem, "problem_id": (episode := raised["problem_id"])}
+    same |= {"portfolio": None, "limit": None}
     assert raised == same | {"id": f"problem-{episode}", "time": "2020-01-31T12:00:03Z"} | {
         "kind": "problem",
         "message": "desk: No XYZ.",

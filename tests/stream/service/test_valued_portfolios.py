@@ -68,7 +68,9 @@ async def test_a_portfolio_follows_its_aliases_and_a_rate_that_comes_later(serve
         await desk.load(euro)
         whole, options = await desk.settled(), {"currency": "USD", "aliases": aliases}
         assert (whole["gross"], whole["covered"]) == (pytest.approx(1000 + 20 * euro.close[-1]), 1)
-        assert (await client.portfolio_risk(desk.file, **options)).to_dict() == whole
+        assert (
+            await client.portfolio_risk(desk.file, **options)
+        ).to_dict().items() <= whole.items()
         from_files = intgarch.portfolio_risk(desk.file, [A[:-1], MARKET[1][:-1], euro], **options)
         assert figures(whole) == pytest.approx(figures(from_files.to_dict()))
 
@@ -84,6 +86,11 @@ async def test_a_portfolio_follows_its_aliases_and_a_rate_that_comes_later(serve
         ("{file: a.csv, currency: dollars}", "portfolios.main.currency: A currency is a code"),
         ("{file: a.csv, alias: b.csv}", "portfolios.main.alias: unknown key"),
         ("{currency: USD}", "the key file is missing"),
+        ("{file: a.csv, limits: {los: 5}}", "portfolios.main.limits.los: unknown key. Did you"),
+        *(
+            (f"{{file: a.csv, limits: {{var: {bad}}}}}", "portfolios.main.limits.var: a limit is")
+            for bad in ("-1", "40k", "nan", ".inf", "inf", "true", "null", "", "[1]", "'40,000'")
+        ),
     ],
 )
 def test_a_mistake_in_a_portfolios_keys_is_refused(tmp_path, portfolio, said):

@@ -58,6 +58,7 @@ class Checkpointer:
         self.saved_position: int | None = None
         """`position` as of the last checkpoint."""
         self.lease = lease
+        self.live: LivePublisher | None = None
         self._context, self._feed, self._history = context, feed, history
         self._extra_fields, self._is_cut_off = extra_fields, is_cut_off
         self._save_all, self._dropped = True, 0
@@ -114,9 +115,9 @@ class Checkpointer:
             MissingPrices(context, self._feed.name, engine, self.lease).run(),
         ]
         if live := context.config.live:
-            publisher = LivePublisher(context, self._feed.name, engine, self.lease, live)
-            self._committer.on_close = publisher.note_close
-            jobs.append(publisher.run())
+            self.live = LivePublisher(context, self._feed.name, engine, self.lease, live)
+            self._committer.on_close = self.live.note_close
+            jobs.append(self.live.run())
         await together(*jobs)
 
     async def _advance(self) -> None:

@@ -7,6 +7,7 @@ did not take is simply worked out afresh. Only the alerts of days that have clos
 import asyncio
 import time
 from collections import Counter
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from datetime import date
 
@@ -78,6 +79,32 @@ class LivePublisher:
             waiting = self._closed.setdefault(symbol, [])
             waiting.append((morning, closed))
             del waiting[:-LATE_DAYS]
+
+    @property
+    def symbols(self) -> Collection[str]:
+        return self._engine.symbols
+
+    @property
+    def ticks(self) -> int:
+        return self._engine.ticks
+
+    def hears(self, symbol: str) -> bool:
+        return self._engine.outage_since(symbol) is None
+
+    def latest(self, symbol: str) -> LiveForecast | None:
+        """The forecast at the very last price, which may be too close to the last to be published.
+
+        None while a close is under way, or while the last print may yet prove false.
+        """
+        engine = self._engine
+        bar = engine.open_bar(symbol)
+        if bar is None or symbol in engine.pending_symbols or symbol in self._closed:
+            return None
+        now = engine.now()
+        halt = engine.halt(symbol, now)
+        if (halt and halt.is_early) or (known := self._current(symbol, bar)) is None:
+            return None
+        return known.latest(bar, now - now % SECOND, halt)
 
     async def _cycle(self) -> None:
         """One sweep and its rest. With many symbols the rest is longer, to leave ticks the CPU."""

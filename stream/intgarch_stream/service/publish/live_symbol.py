@@ -17,6 +17,8 @@ from intgarch_stream.ledger.splits import adjust_bar
 # A forecast goes out again once its volatility has moved by this share, or one of its prices by
 # this share of a day's volatility.
 _VOLATILITY_MOVE, _PRICE_MOVE = 0.01, 0.1
+# No split is as small as this.
+_LARGEST_SMALL_MOVE = 0.05
 # With no new prices, it is worked out again this many times in a day.
 _LOOKS_PER_DAY = 100
 
@@ -62,12 +64,9 @@ class LiveSymbol:
 
     def look(self, traded: Bar, time: int, halt: Halt | None) -> tuple[LiveForecast, list[Alert]]:
         """The forecast from the engine's bar, and the alerts that have not been sent."""
-        record, hours = self.record, self._day.shares.hours
+        hours = self._day.shares.hours
         assert traded.close is not None
-        bar = adjust_bar(traded, record.splits)
-        if record.splits.get(bar.day) == 1:
-            bar = bar._replace(real_jump=True)
-        live = self._forecast(bar, time, halt)
+        live = self._forecast(self._as_stored(traded), time, halt)
         self._bar, self._halt = traded, halt
         last_close = traded.close / math.exp(live.return_ or 0)
         lows = (last_close * math.exp(-self._day.var[level]) for level in BREACH_LEVELS)
@@ -77,6 +76,19 @@ class LiveSymbol:
         self._look_at = time + (hours.end - hours.start) // _LOOKS_PER_DAY
         # A forecast can be taken back, and an alert cannot.
         return live, [] if halt and halt.is_early else alerts_of(self._day, live, self._to_alert)
+
+    def latest(self, traded: Bar, time: int, halt: Halt | None) -> LiveForecast:
+        """At the bar's last price. After a small move, only the price and the return are new."""
+        assert traded.close is not None
+        if (sent := self.sent) and sent.return_ is not None and halt == self._halt:
+            move = math.log(traded.close / sent.price)
+            if abs(move) < min(self._day.volatility, _LARGEST_SMALL_MOVE):
+                return replace(sent, price=traded.close, return_=sent.return_ + move)
+        return self._forecast(self._as_stored(traded), time, halt)
+
+    def _as_stored(self, traded: Bar) -> Bar:
+        bar = adjust_bar(traded, self.record.splits)
+        return bar._replace(real_jump=True) if self.record.splits.get(bar.day) == 1 else bar
 
     def missed_alerts(self, closed: Record) -> list[Alert]:
         """Those that the day's last prices raised, when it closed before the next look."""

@@ -78,6 +78,10 @@ class FileWatch:
     def is_present(self, path: Path) -> bool:
         return self._stamps.get(path) is not None
 
+    def has_news(self) -> bool:
+        """Whether any file is not as it was read. It touches the disk, so call it on a thread."""
+        return any(self._read.get(path, ()) != _stamp_of(path) for path in self._find())
+
     async def look(self) -> list[Path]:
         """The files that have changed since they were read, and are finished. Oldest first."""
         changed = await asyncio.to_thread(self._look)

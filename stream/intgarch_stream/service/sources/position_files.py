@@ -30,6 +30,10 @@ class PositionFiles:
     def are_refused(self) -> bool:
         return bool(self._problems.open(Kind.positions_refused))
 
+    def have_changed(self) -> bool:
+        """It touches the disk, so call it on a thread."""
+        return self._watch.has_news()
+
     async def update(self) -> None:
         for path in await self._watch.look():
             if path == Path(self._config.file):

@@ -1,50 +1,49 @@
-"""Publishing the portfolios in the config.
-
-Each one watches its file and its symbols' messages in Redis, so it also notices what a command or
-another instance writes. Every instance computes the same bytes, and only the first announces them.
-"""
+"""Publishing a portfolio's daily figures, once its symbols have closed or anything has changed."""
 
 import asyncio
+import time
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from datetime import datetime
+from datetime import date, datetime
 from typing import Any, NamedTuple
 
 import msgspec
+import numpy as np
 
 from intgarch.errors import InputError
+from intgarch.market.bars import Bars
 from intgarch.market.calendars import Calendar
 from intgarch.market.symbols import KnownSymbols
+from intgarch.risk.assets import Asset
+from intgarch.risk.correlation import Covariance
+from intgarch.risk.live import LiveBook
 from intgarch.risk.measure import Portfolio
 from intgarch.risk.question import Question
 from intgarch.risk.replay import Record
 from intgarch.risk.results import WARNINGS, PortfolioRisk
-from intgarch.risk.valuation import Holdings
+from intgarch.risk.valuation import Anchors, Holdings, value_book
 from intgarch.units import MINUTE, to_nanoseconds
 from intgarch.wording import listed
-from intgarch_stream.errors import AccessError, RecordError, StoreError, WrongTypeError
-from intgarch_stream.message import Forecast, decode_forecast
-from intgarch_stream.pacing import slices
+from intgarch_stream.errors import AccessError, StoreError, WrongTypeError
+from intgarch_stream.message import LivePortfolio
 from intgarch_stream.problems import Kind
 from intgarch_stream.service.context import Context
+from intgarch_stream.service.publish.portfolios.limits import Limits, Reading, doubt_about
+from intgarch_stream.service.publish.portfolios.market import Close, Market
 from intgarch_stream.service.sources.position_files import PositionFiles
-from intgarch_stream.store.risk import (
+from intgarch_stream.store.portfolios import (
+    announce_portfolio,
     read_anchors,
-    read_portfolio,
     store_anchors,
     store_portfolio,
     withdraw_portfolio,
 )
-from intgarch_stream.store.values import may
 
 _QUESTION = Question()
-_POLL_SECONDS = 0.4
 _LOOKS_TO_SETTLE = 8
-_LOOKS_PER_LISTING = 5
-# A large portfolio is looked at less often, so that it reads no more messages a second than this.
-_MESSAGES_PER_SECOND = 250
-_MESSAGES_PER_TRIP = 125
+# With no news, a portfolio is still looked at this often, for the clock and for a lost key.
+_CHECK_SECONDS = 10
 # A symbol that has not closed this long after it should have is taken for stale.
 _PATIENCE = 10 * MINUTE
 _RENEW_EVERY = 10 * MINUTE
@@ -55,41 +54,60 @@ _TROUBLES = {
     "stale": "The prices of {} are out of date, so the figures are too. Check their source.",
     **{flag: WARNINGS[flag] for flag in ("no_rate", "split", "other_price")},
 }
+_DOUBTS = {
+    "missing": "the figures leave out {}",
+    "stale": "the prices of {} are out of date",
+    "old_prices": "the price file of {} is held, refused or gone",
+}
 
 
 class Published(NamedTuple):
     risk: PortfolioRisk
+    """Without its covariance, which takes megabytes."""
     message: bytes
     record: Record
     calendars: Mapping[str, Calendar]
     """Of each symbol that has a forecast."""
+    live: LiveBook
+    as_of: Sequence[date]
+    """The day of the close that valued each of `live.series`."""
+    doubt: str | None
+    """Why the figures cannot show that a limit is kept."""
 
 
 class _Look(NamedTuple):
-    """All that a portfolio's figures depend on, in a form that is cheap to read and compare."""
+    """All that a portfolio's figures depend on, in a form that is cheap to compare."""
 
     holdings: Holdings
     are_old: bool
     """Whether their file can no longer be read."""
-    messages: Mapping[str, bytes]
+    closes: Mapping[str, Close]
 
 
 class PortfolioPublisher:
-    def __init__(self, context: Context, name: str, is_starting: Callable[[], bool]) -> None:
+    def __init__(
+        self, context: Context, market: Market, name: str, is_starting: Callable[[], bool]
+    ) -> None:
+        config = context.config.full_portfolios[name]
         self.name = name
         self.published: Published | None = None
         self.waiting_for: list[str] = []
         """The symbols whose close it awaits. Meanwhile it stays at the day that was published."""
-        self._is_starting = is_starting
-        self._context, self._store = context, context.store
-        self._key = context.store.keys.of("portfolio", name)
+        self.live: LivePortfolio | None = None
+        self.live_has_stopped = False
+        """Whether `live` is only the last that could be published."""
+        self.limits = Limits(context, name, config.limits)
         self._problems = context.problems.about(portfolio=name)
-        self._files = PositionFiles(context.config.full_portfolios[name], self._problems)
+        self.files = PositionFiles(config, self._problems)
+        self._context, self._store, self._market = context, context.store, market
+        self._is_starting = is_starting
+        self._key = context.store.keys.of("portfolio", name)
+        self._symbols: list[str] = []
+        self._matched_for: tuple[Holdings, Sequence[str]] | None = None
         self._last_look: _Look | None = None
         self._computed_for: _Look | None = None
-        self._same_looks = 0
-        self._matched: list[str] = []
-        self._stored_at = 0
+        self._same_looks = self._stored_at = self._seen_version = 0
+        self._check_at = 0.0
         self._flagged_leftover = False
 
     @property
@@ -97,18 +115,27 @@ class PortfolioPublisher:
         """Its errors. Its warnings come with its figures."""
         return [each.message for each in self._problems.open() if each.severity == "error"]
 
-    async def run(self) -> None:
-        await self._context.chores.run(self._poll, self._seconds_between_looks, writes=True)
+    def needs_update(self, *, may_revise: bool) -> bool:
+        """Apart from its files. Without `may_revise`, new figures for the same closes can wait."""
+        last, version = self._last_look, self._market.closes.version
+        if last is None or self._matched_for is None:
+            return time.monotonic() >= self._check_at
+        if self._matched_for[1] is not self._market.symbols:
+            return True
+        if version != self._seen_version:
+            if (closes := self._closes()) != last.closes:
+                return may_revise or not self.published or _days(closes) != _days(last.closes)
+            self._seen_version = version
+        is_settling = last is not self._computed_for and not self.waiting_for
+        return is_settling or time.monotonic() >= self._check_at
 
-    def _seconds_between_looks(self) -> float:
-        count = len(self._last_look.messages) if self._last_look else 0
-        return max(_POLL_SECONDS, count / _MESSAGES_PER_SECOND)
-
-    async def _poll(self) -> None:
+    async def update(self) -> None:
+        """Publish the portfolio if anything has changed, unless a close is still awaited."""
         try:
-            await self.update()
+            await self._update()
         except (AccessError, WrongTypeError) as error:
             self._problems.report(Kind.portfolio_unstored, str(error))
+            self.limits.doubt("daily", "Redis does not give or take its data")
         except StoreError:
             raise  # An outage is the Redis monitor's to report.
         except Exception as error:
@@ -116,36 +143,59 @@ class PortfolioPublisher:
             await self._withdraw("It failed. The service's log says why.", error)
         else:
             self._problems.report(Kind.portfolio_unstored, None)
+        self._check_at = time.monotonic() + _CHECK_SECONDS
 
-    async def update(self) -> None:
-        """Publish the portfolio if anything has changed, unless a close is still awaited."""
-        await self._files.update()
-        if (holdings := self._files.holdings) is None:
-            if self._files.are_refused:
+    async def _update(self) -> None:
+        await self.files.update()
+        if (holdings := self.files.holdings) is None:
+            if self.files.are_refused:
+                self.limits.doubt("daily", "its positions cannot be read")
                 await self._flag_leftover()
             return
-        look = _Look(holdings, self._files.are_refused, await self._messages(holdings))
-        self._same_looks = self._same_looks + 1 if look == self._last_look else 0
-        self._last_look = look
-        # Decoding the messages of a large portfolio would hold up the feeds.
-        if look != self._computed_for and await asyncio.to_thread(self._is_due, look):
+        look = await self._look(holdings)
+        if look is not self._computed_for and self._is_due(look):
             try:
                 await self._recompute(look)
             except InputError as error:
-                is_early = not look.messages and await self._are_coming(holdings.likeliest)
+                is_early = not look.closes and self._are_coming(holdings.likeliest)
                 await self._withdraw(None if is_early else str(error))
             self._computed_for = look
         elif self.published:
-            await self._keep_stored(self.published.message)
+            await self._keep_stored(self.published)
 
-    async def _keep_stored(self, message: bytes) -> None:
+    async def _look(self, holdings: Holdings) -> _Look:
+        """The very same object as before, if nothing has changed."""
+        market = self._market
+        await market.refresh()
+        if self._matched_for != (matched_for := (holdings, market.symbols)):
+            self._symbols = await asyncio.to_thread(_series_for, *matched_for)
+            market.want(self.name, self._symbols)
+            await market.closes.refresh()
+        self._matched_for, self._seen_version = matched_for, market.closes.version
+        look = _Look(holdings, self.files.are_refused, self._closes())
+        if self._last_look is None or look != self._last_look:
+            self._last_look, self._same_looks = look, 0
+        else:
+            self._same_looks += 1
+        return self._last_look
+
+    def _closes(self) -> dict[str, Close]:
+        found = self._market.closes.found
+        return {symbol: found[symbol] for symbol in self._symbols if symbol in found}
+
+    async def _keep_stored(self, published: Published) -> None:
         """Renew the key, or put it back. What another instance has put there is left alone."""
-        stored = await self._store.redis.call("GET", self._key)
+        redis, message = self._store.redis, published.message
         is_due = abs(self._context.clock() - self._stored_at) >= _RENEW_EVERY
-        if stored is None or (is_due and stored == message):
+        if not await redis.call("STRLEN", self._key) or (
+            is_due and await redis.call("GET", self._key) == message
+        ):
             await self._publish(message)
         elif self._problems.open(Kind.portfolio_unannounced):
             await self._announce(None)
+        if self._problems.open(Kind.portfolio_unstored):
+            self.limits.doubt("daily", published.doubt)
+            await self.limits.share()
 
     async def _flag_leftover(self) -> None:
         """After a start with no positions, the last run's message is all that followers have.
@@ -163,75 +213,60 @@ class PortfolioPublisher:
 
     async def _withdraw(self, reason: str | None, cause: Exception | None = None) -> None:
         """The last figures are for other positions or other prices, so nobody should use them."""
-        self.published, self.waiting_for = None, []
+        self.published, self.live, self.waiting_for, self.limits.shown = None, None, [], ()
         self._problems.report(Kind.portfolio_failed, reason, cause=cause)
         self._problems.clear(Kind.portfolio_warning)
+        self.limits.doubt("daily", "it has no figures" if reason else None)
         await withdraw_portfolio(self._store, self.name)
-
-    async def _messages(self, holdings: Holdings) -> dict[str, bytes]:
-        """The latest message of each series that may stand for a position or a rate."""
-        if self._may_have_other_series(holdings):
-            known = await self._store.symbols()
-            self._matched = (await asyncio.to_thread(holdings.match, known)).symbols
-        symbols = sorted({*holdings.likeliest, *self._matched})
-        messages: dict[str, bytes] = {}
-        for some in slices(symbols, _MESSAGES_PER_TRIP):
-            latest = zip(some, await self._store.latest(some), strict=True)
-            messages |= {symbol: message for symbol, message in latest if message}
-        return messages
-
-    def _may_have_other_series(self, holdings: Holdings) -> bool:
-        """Listing all symbols is slow, so it is seldom done while nothing changes."""
-        last = self._last_look
-        if last is None or last.holdings != holdings:
-            return True
-        is_exact = last.messages.keys() == set(holdings.likeliest) and not holdings.foreign
-        return not is_exact and self._same_looks % _LOOKS_PER_LISTING == 0
 
     def _is_due(self, look: _Look) -> bool:
         if self.published is None or self._computed_for is None:
             # At a first start the symbols appear one by one, as their history is loaded.
-            is_whole = len(look.messages) >= len(look.holdings.likeliest)
+            is_whole = len(look.closes) >= len(look.holdings.likeliest)
             return is_whole or (self._same_looks >= _LOOKS_TO_SETTLE and not self._is_starting())
         last, awaited = self._computed_for, []
         if (look.holdings, look.are_old) == (last.holdings, last.are_old):
-            before, latest = _decoded(last.messages), _decoded(look.messages)
-            awaited = _awaited(self.published, before, latest, self._context.clock())
+            awaited = _awaited(self.published, last.closes, look.closes, self._context.clock())
         self.waiting_for = awaited
         return not awaited
 
     async def _recompute(self, look: _Look) -> None:
         store, holdings, now = self._store, look.holdings, self._context.clock()
-        stored = await read_portfolio(store, holdings)
+        prices, assets = await self._market.histories(look.closes)
         anchors = await read_anchors(store, self.name, holdings)
-        portfolio = await asyncio.to_thread(stored.portfolio, _QUESTION.days, anchors=anchors)
-        published = await asyncio.to_thread(_compute, portfolio, look.are_old, now)
-        await store_anchors(store, self.name, holdings, portfolio.valued.anchors)
-        await self._publish(published.message)
-        self.published = published
-        await self._report_troubles(published.risk, holdings)
+        published, anchors = await asyncio.to_thread(_compute, look, prices, assets, anchors, now)
+        await store_anchors(store, self.name, holdings, anchors)
+
+        risk, readings = published.risk, _readings(published)
+        self.limits.judge("daily", readings, risk.currency)
+        await self.limits.share()
+        added = {"name": self.name, "limits": self.limits.show(readings)}
+        message = await asyncio.to_thread(lambda: msgspec.json.encode(risk.to_dict() | added))
+        await self._publish(message)
+        self.published = published._replace(message=message)
+        self._report_troubles(risk, holdings)
         self._problems.report(Kind.portfolio_failed, None)
 
-    async def _report_troubles(self, risk: PortfolioRisk, holdings: Holdings) -> None:
+    def _report_troubles(self, risk: PortfolioRisk, holdings: Holdings) -> None:
         for flag, text in _TROUBLES.items():
             flagged = [each for each in risk.positions if flag in each.flags and each.value != 0]
             symbols = [each.symbol for each in flagged]
             is_early = (
                 flag == "missing"
                 and not any(each.priced_as for each in flagged)
-                and await self._are_coming([holdings.names.get(s, [s])[0] for s in symbols])
+                and self._are_coming([holdings.names.get(s, [s])[0] for s in symbols])
             )
             message = text.format(listed(symbols)) if symbols and not is_early else None
             self._problems.about(part=flag).report(Kind.portfolio_warning, message, symbols)
 
-    async def _are_coming(self, symbols: Sequence[str]) -> bool:
+    def _are_coming(self, symbols: Sequence[str]) -> bool:
         """Whether these symbols only lack the first days of their feed."""
         feeds = self._context.config.feeds
         in_feeds = KnownSymbols(symbol for feed in feeds for symbol in feed.symbols)
         if all(map(in_feeds.find, symbols)):
             return True
         # A feed that lists no symbols may bring any.
-        return not all(feed.symbols for feed in feeds) and not await self._store.symbols()
+        return not all(feed.symbols for feed in feeds) and not self._market.symbols
 
     async def _publish(self, message: bytes) -> None:
         is_new = await store_portfolio(self._store, self.name, message)
@@ -240,12 +275,7 @@ class PortfolioPublisher:
 
     async def _announce(self, message: bytes | None) -> None:
         """With no message, only find out whether the ACL would allow it."""
-        is_allowed = await may(self._store, "PUBLISH", self._key, "")
-        if is_allowed and message is not None:
-            try:
-                await self._store.redis.call("PUBLISH", self._key, message)
-            except AccessError:  # Before Redis 7, only trying tells.
-                is_allowed = False
+        is_allowed = await announce_portfolio(self._store, self.name, message)
         refusal = (
             f"It is stored in {self._key}, but Redis does not let this user announce it. Add "
             f"&{self._store.keys.prefix}:portfolio:* to the user's ACL."
@@ -253,16 +283,40 @@ class PortfolioPublisher:
         self._problems.report(Kind.portfolio_unannounced, None if is_allowed else refusal)
 
 
-def _compute(portfolio: Portfolio, is_old: bool, now: int) -> Published:
+def _series_for(holdings: Holdings, known: Sequence[str]) -> list[str]:
+    """Those that may stand for a position or a rate."""
+    is_exact = not holdings.foreign and set(known).issuperset(holdings.likeliest)
+    return sorted({*holdings.likeliest, *([] if is_exact else holdings.match(known).symbols)})
+
+
+def _days(closes: Mapping[str, Close]) -> list[object]:
+    return [(symbol, each.as_of, each.day) for symbol, each in closes.items()]
+
+
+def _compute(
+    look: _Look, prices: Mapping[str, Bars], assets: Mapping[str, Asset], anchors: Anchors, now: int
+) -> tuple[Published, Anchors]:
+    portfolio = Portfolio(value_book(look.holdings, prices, anchors), assets, _QUESTION.days)
     risk, record = portfolio.risk(_QUESTION.level, now), portfolio.record(_QUESTION.level)
-    if is_old:
+    live = LiveBook(portfolio, risk)
+    as_of = [assets[symbol].as_of for symbol in live.series]
+    risk = replace(risk, _covariance=Covariance(*np.zeros((3, 0))), _series=())
+    doubt = doubt_about(((it.symbol, it.flags) for it in risk.positions if it.value != 0), _DOUBTS)
+    if look.are_old:
         risk = replace(risk, flags=tuple(sorted((*risk.flags, _OLD_POSITIONS))))
+        doubt = "its positions cannot be read"
     calendars = {asset.symbol: asset.calendar for asset in portfolio.assets}
-    return Published(risk, msgspec.json.encode(risk.to_dict()), record, calendars)
+    return Published(risk, b"", record, calendars, live, as_of, doubt), portfolio.valued.anchors
+
+
+def _readings(published: Published) -> dict[str, Reading]:
+    risk = published.risk
+    values = {"loss": 0.0, "var": risk.var_value, "es": risk.es_value, "gross": risk.gross}
+    return {name: Reading(risk.day, value, published.doubt) for name, value in values.items()}
 
 
 def _awaited(
-    last: Published, before: Mapping[str, Forecast], latest: Mapping[str, Forecast], now: int
+    last: Published, before: Mapping[str, Close], latest: Mapping[str, Close], now: int
 ) -> list[str]:
     """The symbols that are still expected to close a day that others have closed.
 
@@ -287,11 +341,3 @@ def _awaited(
         and last.risk.as_of <= latest[symbol].day <= newest.as_of
         and now < max(calendar.day_from(latest[symbol].day).end, closed_at) + _PATIENCE
     ]
-
-
-def _decoded(messages: Mapping[str, bytes]) -> dict[str, Forecast]:
-    forecasts = {}
-    for symbol, message in messages.items():
-        with suppress(RecordError):
-            forecasts[symbol] = decode_forecast(symbol, message)
-    return forecasts

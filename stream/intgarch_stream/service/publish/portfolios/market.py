@@ -1,0 +1,126 @@
+"""What all portfolios share: each symbol's last close, and its history as risk needs it."""
+
+import asyncio
+import logging
+import math
+import time
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import replace
+from datetime import date
+from typing import NamedTuple
+
+import numpy as np
+
+from intgarch.errors import IntGarchError
+from intgarch.market.bars import Bars
+from intgarch.risk.assets import Asset
+from intgarch_stream.ledger.record import decode_record
+from intgarch_stream.message import Reason
+from intgarch_stream.pacing import slices
+from intgarch_stream.service.context import Context
+from intgarch_stream.service.publish.portfolios.latest import Latest
+from intgarch_stream.store.risk import StoredSymbol, read_symbols
+
+log = logging.getLogger(__name__)
+
+_SYMBOLS_LISTED_PER_SECOND, _SHORTEST_LISTING_SECONDS = 1000, 1
+_SYMBOLS_PER_TURN = 100
+# A bar takes about 75 bytes. Symbols past this limit are worked out anew for each portfolio.
+_MOST_BARS_KEPT = 4_200_000
+_KEPT_SECONDS = 30
+
+
+class Close(NamedTuple):
+    """A symbol's latest forecast, as far as portfolios need it."""
+
+    digest: int
+    """Changes with anything that is stored of the symbol."""
+    day: date
+    as_of: date
+    reason: Reason
+    published_at: str
+    previous: date
+    change: float | None
+    """The log return from the day `previous` to `as_of`, if both have a close."""
+
+
+class _History(NamedTuple):
+    digest: int
+    bars: Bars
+    asset: Asset
+
+
+class Market:
+    def __init__(self, context: Context) -> None:
+        self.closes = Latest(context, "record", "forecast", _close_of)
+        self.symbols: Sequence[str] = ()
+        """All that are stored. It is replaced only if they change."""
+        self._store = context.store
+        self._wanted: dict[str, Collection[str]] = {}
+        self._list_at = self._drop_at = 0.0
+        self._histories: dict[str, _History] = {}
+
+    def want(self, portfolio: str, symbols: Collection[str]) -> None:
+        if self._wanted.get(portfolio) != symbols:
+            self._wanted[portfolio] = symbols
+            self.closes.want(symbol for some in self._wanted.values() for symbol in some)
+
+    async def refresh(self) -> None:
+        now = time.monotonic()
+        if now >= self._list_at or not self.closes.is_following:
+            # No channel tells of a symbol that is removed, or comes in another spelling.
+            if (symbols := await self._store.symbols()) != self.symbols:
+                self.closes.doubt(set(symbols).symmetric_difference(self.symbols))
+                self.symbols = symbols
+            pause = max(_SHORTEST_LISTING_SECONDS, len(symbols) / _SYMBOLS_LISTED_PER_SECOND)
+            self._list_at = now + pause
+        if now >= self._drop_at:
+            self._histories.clear()
+        await self.closes.refresh()
+
+    async def histories(
+        self, closes: Mapping[str, Close]
+    ) -> tuple[dict[str, Bars], dict[str, Asset]]:
+        """They are kept for a little while, since portfolios that share a symbol change together.
+
+        A corrupt symbol is logged and left out.
+        """
+        kept = self._histories
+        found = {s: it for s in closes if (it := kept.get(s)) and it.digest == closes[s].digest}
+        for some in slices([symbol for symbol in closes if symbol not in found], _SYMBOLS_PER_TURN):
+            for symbol in some:
+                kept.pop(symbol, None)
+            read = await asyncio.to_thread(_decoded, await read_symbols(self._store, some))
+            found |= read
+            if sum(len(each.bars) for each in kept.values()) < _MOST_BARS_KEPT:
+                kept |= read
+        self._drop_at = time.monotonic() + _KEPT_SECONDS
+        return {s: it.bars for s, it in found.items()}, {s: it.asset for s, it in found.items()}
+
+
+def _close_of(symbol: str, stored: bytes) -> Close | None:
+    record = decode_record(symbol, stored)
+    state, published = record.state, record.published
+    if state is None or state.memory is None or published is None:
+        return None
+    bar, previous = state.bar, state.memory.previous
+    change = math.log(bar.close / previous.close) if bar.close and previous.close else None
+    return Close(
+        hash(stored), published.day, bar.day, published.reason, published.at, previous.day, change
+    )
+
+
+def _decoded(symbols: Iterable[StoredSymbol]) -> dict[str, _History]:
+    histories, unused = {}, np.zeros(0)
+    for each in symbols:
+        try:
+            if (found := each.decoded()) and len(found[0]):
+                bars, asset = found
+                # Only paths and ranges need these columns, which are a third of the memory.
+                past = asset.past._replace(drive=unused, down=unused, up=unused)
+                histories[each.symbol] = _History(
+                    hash(each.record), bars, replace(asset, past=past)
+                )
+        except IntGarchError as error:
+            log.error("%s", error)
+    return histories

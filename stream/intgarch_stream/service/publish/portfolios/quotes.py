@@ -1,0 +1,88 @@
+"""The live price of each symbol that a portfolio holds, from this service's feeds or from Redis."""
+
+import asyncio
+import math
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from datetime import date
+from typing import NamedTuple
+
+from intgarch.forecasting.live import LiveForecast
+from intgarch_stream.errors import StoreError
+from intgarch_stream.message import decode_live
+from intgarch_stream.service.context import Context
+from intgarch_stream.service.publish.live import LivePublisher
+from intgarch_stream.service.publish.portfolios.latest import Latest
+from intgarch_stream.service.publish.portfolios.market import Close, Market
+
+_SYMBOLS_PER_TURN = 100
+
+Publishers = Callable[[], Sequence[LivePublisher]]
+"""Gives those of the engines that this service runs at present."""
+
+
+class Quote(NamedTuple):
+    """Where a symbol stands after its close of `as_of`. A figure that is unknown is NaN."""
+
+    close: Close
+    day: date | None = None
+    """That of its last live price."""
+    move: float = math.nan
+    """The log return from the close to that price."""
+    volatility: float = math.nan
+    flags: tuple[str, ...] = ()
+    is_heard: bool = True
+    """False while its feed is cut off, or the service that read it has gone."""
+
+
+class Quotes:
+    def __init__(self, context: Context, market: Market, publishers: Publishers) -> None:
+        self.found: dict[str, Quote] = {}
+        self.read_here: dict[str, LivePublisher] = {}
+        self.elsewhere = Latest(context, "live", "live", decode_live)
+        self._market, self._publishers = market, publishers
+
+    def sign(self) -> tuple[int, ...]:
+        """While it stays the same, only the passing of time changes a quote."""
+        ticks = sum(each.ticks for each in self._publishers())
+        return ticks, self._market.closes.version, self.elsewhere.version
+
+    async def listen(self) -> None:
+        """Without Redis, the prices from this service's own feeds are still good."""
+        with suppress(StoreError):
+            await self.elsewhere.refresh()
+
+    async def update(self) -> set[str]:
+        """Returns the symbols whose quotes have changed."""
+        closes, changed = dict(self._market.closes.found), set()
+        publishers = self._publishers()
+        self.read_here = {s: it for it in publishers for s in closes.keys() & it.symbols}
+        self.elsewhere.want(closes.keys() - self.read_here.keys())
+        for count, (symbol, close) in enumerate(closes.items(), 1):
+            if (quote := self._quote(symbol, close)) != self.found.get(symbol):
+                self.found[symbol] = quote
+                changed.add(symbol)
+            if count % _SYMBOLS_PER_TURN == 0:
+                await asyncio.sleep(0)
+        for symbol in self.found.keys() - closes.keys():
+            del self.found[symbol]
+        return changed
+
+    def _quote(self, symbol: str, close: Close) -> Quote:
+        last = self.found.get(symbol)
+        is_open = last is not None and last.day is not None and last.day > close.as_of
+        if publisher := self.read_here.get(symbol):
+            live, is_heard = publisher.latest(symbol), publisher.hears(symbol)
+        else:
+            live = self.elsewhere.found.get(symbol)
+            is_heard = live is not None or not is_open
+        if live and _follows(live, close):
+            move = math.nan if live.return_ is None else live.return_
+            return Quote(close, live.day, move, live.return_volatility, live.flags, is_heard)
+        # A loss that was seen does not vanish with the price, nor while its day is being closed.
+        return (last if last and is_open else Quote(close))._replace(close=close, is_heard=is_heard)
+
+
+def _follows(live: LiveForecast, close: Close) -> bool:
+    """Whether its return starts from this close. Either may be heard of before the other."""
+    return close.as_of < live.day and (live.day <= close.day or "stale" in live.flags)
