@@ -13,10 +13,11 @@ from intgarch.forecasting.ranges import Range, RangeQuestion, price_range
 from intgarch.forecasting.state import State
 from intgarch.market.bars import Bars
 from intgarch.risk.assets import Asset
+from intgarch.risk.extras import NO_EXTRAS, Extras
 from intgarch.risk.measure import Portfolio, symbol_risk
 from intgarch.risk.question import Question
 from intgarch.risk.results import PortfolioRisk, Risk, Side
-from intgarch.risk.valuation import Holdings, value_book
+from intgarch.risk.valuation import Anchors, Holdings, value_book
 from intgarch_stream.errors import AccessError, StoreError
 from intgarch_stream.ledger.record import decode_record, forecast_of
 from intgarch_stream.pacing import slices
@@ -60,25 +61,33 @@ class StoredPortfolio(NamedTuple):
     holdings: Holdings
     symbols: list[StoredSymbol]
 
-    def portfolio(self, days: int, listings: object = None) -> Portfolio:
-        """A corrupt symbol is logged, and counts as missing."""
-        prices, assets = {}, {}
-        for each in self.symbols:
-            try:
-                if (found := each.decoded(listings)) and len(found[0]):
-                    prices[each.symbol], assets[each.symbol] = found
-            except IntGarchError as error:
-                log.error("%s", error)
-        return Portfolio(value_book(self.holdings, prices), assets, days)
+    def portfolio(
+        self, days: int, listings: object = None, anchors: Anchors | None = None
+    ) -> Portfolio:
+        prices, assets = decode_symbols(self.symbols, listings)
+        return Portfolio(value_book(self.holdings, prices, anchors), assets, days, prices)
+
+
+def decode_symbols(
+    symbols: Sequence[StoredSymbol], listings: object = None
+) -> tuple[dict[str, Bars], dict[str, Asset]]:
+    """A corrupt symbol is logged, and counts as missing."""
+    prices, assets = {}, {}
+    for each in symbols:
+        try:
+            if (found := each.decoded(listings)) and len(found[0]):
+                prices[each.symbol], assets[each.symbol] = found
+        except IntGarchError as error:
+            log.error("%s", error)
+    return prices, assets
 
 
 async def risk_of_portfolio(
-    store: Store, holdings: Holdings, question: Question, now: int
+    store: Store, holdings: Holdings, question: Question, now: int, extras: Extras = NO_EXTRAS
 ) -> PortfolioRisk:
-    stored = await read_portfolio(store, holdings)
-    return await asyncio.to_thread(
-        lambda: stored.portfolio(question.days).risk(question.level, now)
-    )
+    stored = await read_portfolio(store, holdings, extras)
+    portfolio = await asyncio.to_thread(stored.portfolio, question.days)
+    return await asyncio.to_thread(extras.risk_of, portfolio, question.level, now)
 
 
 async def risk_of_symbol(
@@ -101,15 +110,19 @@ async def _read_one(store: Store, symbol: str) -> tuple[StoredSymbol, Bars, Asse
     return found[0], *decoded
 
 
-async def read_portfolio(store: Store, holdings: Holdings) -> StoredPortfolio:
-    """All symbols are listed only for a rate of exchange, or a name with no bars as written."""
+async def read_portfolio(
+    store: Store, holdings: Holdings, extras: Extras = NO_EXTRAS
+) -> StoredPortfolio:
+    """All symbols are listed only for a rate, a shock, or a name with no bars as written."""
     written = await asyncio.to_thread(lambda: holdings.likeliest)
     found = await read_symbols(store, written)
     # A symbol that was removed or renamed keeps a record, but no bars.
     exact = [each.symbol for each in found if each.rows]
-    if len(exact) < len(written) or holdings.foreign:
-        matches = await asyncio.to_thread(holdings.match, exact + await store.symbols())
-        found += await read_symbols(store, sorted({*matches.symbols}.difference(written)))
+    if len(exact) < len(written) or holdings.foreign or extras.shock:
+        known = exact + await store.symbols()
+        matches = await asyncio.to_thread(holdings.match, known)
+        needed = {*matches.symbols, *extras.shocked_among(known)}
+        found += await read_symbols(store, sorted(needed.difference(written)))
     return StoredPortfolio(holdings, found)
 
 

@@ -87,3 +87,31 @@ async def test_with_no_config_it_reads_the_server_that_is_running(cli, monkeypat
         assert "Gross 50,000" in (await cli("risk", "S0=50000")).out
     finally:
         running.leave()
+
+
+async def test_a_stress_a_shock_and_groups_come_alike_from_redis_files_and_the_client(cli, server):
+    market = made_market(3, 800)
+    (book := cli.folder / "book.csv").write_text("Ticker,Value,Desk\nS0,100000,=x\nS1,-50000,\n")
+    for bars in market:
+        await cli.load(bars)
+    asked = {"stress": True, "shock": {"S2": -0.1, "S1": 0.0}, "by": "desk"}
+    expected = intgarch.portfolio_risk(book, market, **asked)
+    question = "--stress", "--shock", "s2=-10%", "--shock", "S1=0%", "--by", "desk"
+    stored = json.loads((await cli("risk", book, *question, "--json")).out)
+    assert stored["stress"] == expected.stress.to_dict()
+    assert stored["shock"]["moves"] == pytest.approx(expected.shock.moves)
+    assert stored["groups"]["=x"]["contribution"] == pytest.approx(
+        expected.groups["=x"].contribution
+    )
+
+    cli.url, files = None, [cli.saved(bars, f"{bars.symbol}.csv") for bars in market]
+    whole = "risk", book, *files, *question
+    assert json.loads((await cli(*whole, "--json")).out) == expected.to_dict()
+    table, (period,) = (await cli(*whole)).out, expected.stress.periods
+    assert f"Covid crash\t2020-02-19\t2020-03-23\t{period.pnl:,.0f}\t" in table
+    assert f"makes {expected.shock.pnl:,.0f}" in table and "(none)\t50,000\t-50,000" in table
+    rows = list(csv.DictReader((await cli(*whole, "--format", "csv")).out.splitlines()))[3:]
+    kinds = ["group"] * 2 + ["shock"] + ["move"] * 3 + ["worst_day"] * 5 + ["period"]
+    assert [row["kind"] for row in rows] == kinds
+    assert (rows[0]["name"], float(rows[-1]["pnl"])) == ("'=x", period.pnl)
+    assert "with commas" in (await cli(*whole, "S0=-5%", code=2)).said
