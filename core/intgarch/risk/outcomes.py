@@ -78,8 +78,11 @@ def outcomes_of(helds: Sequence[Held], prices: Mapping[str, Bars]) -> list[Outco
 def change_of(
     before: Held, now: Held, prices: Mapping[str, Bars], assets: Mapping[str, Asset]
 ) -> Change | None:
-    """The market's part is what the VaR would have done with no trade, and the rest is trading."""
-    if before.currency != now.currency:
+    """The market's part is what the VaR would have done with no trade, and the rest is trading.
+
+    None if the earlier positions cannot be measured beside today's.
+    """
+    if before.currency != now.currency or not before.series <= assets.keys():
         return None
     untraded = now.var_value
     if (before.digest, before.series) != (now.digest, now.series):
@@ -90,12 +93,11 @@ def change_of(
 
 def _var_today(held: Held, prices: Mapping[str, Bars], assets: Mapping[str, Asset]) -> float:
     """A quantity has moved with its price since, and an amount of money has stayed as it was."""
-    kept = [it for it in held.legs if all(symbol in assets for symbol in it.moved_by)]
-    legs, since = Legs(kept), np.datetime64(held.since)
+    legs, since = Legs(held.legs), np.datetime64(held.since)
     ends = (log_closes(prices[it], np.array([since, prices[it].day[-1]])) for it in legs.series)
     values, gains = legs.revalue(np.nan_to_num([last - first for first, last in ends]))
     positions = []
-    for leg, value, gain in zip(kept, values.tolist(), gains.tolist(), strict=True):
+    for leg, value, gain in zip(held.legs, values.tolist(), gains.tolist(), strict=True):
         paid = leg.paid and leg.paid + gain
         today = leg._replace(value=value, paid=paid) if leg.is_quantity else leg
         position = ValuedPosition(

@@ -8,12 +8,15 @@ from aiohttp import web
 
 from intgarch.errors import InputError
 from intgarch.forecasting.ranges import RangeQuestion
+from intgarch.market.dates import parse_day
 from intgarch.market.positions import Positions, parse_positions
+from intgarch.risk.extras import Extras
 from intgarch.risk.question import Question
 from intgarch.risk.valuation import Holdings
 from intgarch_stream.message import decode_live_portfolio
 from intgarch_stream.service.context import Context
 from intgarch_stream.service.publish.portfolios import PortfolioPublisher
+from intgarch_stream.store.portfolio_history import read_message, why_no_message
 from intgarch_stream.store.portfolios import read_live_portfolio
 from intgarch_stream.store.risk import range_of_symbol, risk_of_portfolio
 from intgarch_stream.web.api import latest_or_404
@@ -36,6 +39,8 @@ class _Asked(msgspec.Struct, forbid_unknown_fields=True):
     quantities: dict[str, float] = {}
     level: float = 99
     days: int = 1
+    stress: bool = False
+    shock: dict[str, float] | str | None = None
 
 
 class RiskRoutes:
@@ -50,7 +55,8 @@ class RiskRoutes:
         question, given = Question(asked.level, asked.days), asked.positions
         values = parse_positions(given).values if isinstance(given, str) else given
         positions = Positions(values, asked.quantities)
-        count = len(positions.symbols)
+        extras = Extras(asked.stress, asked.shock)
+        count = len(positions.symbols) + len(extras.shock)
         if count > MOST_SYMBOLS or count * question.days > MOST_SYMBOL_DAYS:
             raise InputError(
                 f"This route takes up to {MOST_SYMBOLS:,} symbols, and up to {MOST_SYMBOL_DAYS:,} "
@@ -58,7 +64,7 @@ class RiskRoutes:
             )
         async with self._turn:
             store, now = self._context.store, self._context.clock()
-            risk = await risk_of_portfolio(store, Holdings(positions), question, now)
+            risk = await risk_of_portfolio(store, Holdings(positions), question, now, extras)
         return json_response(risk.to_dict())
 
     async def price_range(self, reader: PacedReader, request: web.Request) -> web.Response:
@@ -78,6 +84,8 @@ class RiskRoutes:
         return json_response({name: msgspec.Raw(each.message) for name, each in published if each})
 
     async def one_portfolio(self, request: web.Request) -> web.Response:
+        if "day" in request.query:
+            return await self._past_portfolio(request)
         publisher = self._named(request)
         if publisher.published is None:
             reason = " ".join(publisher.problems)
@@ -91,6 +99,14 @@ class RiskRoutes:
             reason = " ".join(publisher.problems) if self._context.config.live else "`live` is off."
             raise web.HTTPServiceUnavailable(text=f"It has no live figures. {reason}".strip())
         decode_live_portfolio(publisher.name, message)
+        return json_response(message)
+
+    async def _past_portfolio(self, request: web.Request) -> web.Response:
+        """A portfolio that has left the config keeps its history."""
+        store, name = self._context.store, request.match_info["name"]
+        day = parse_day(request.query["day"])
+        if (message := await read_message(store, name, day)) is None:
+            raise web.HTTPNotFound(text=await why_no_message(store, name, day))
         return json_response(message)
 
     def _named(self, request: web.Request) -> PortfolioPublisher:

@@ -61,11 +61,15 @@ async def routes(service: Service) -> AsyncIterator[list[web.RouteDef]]:
         web.get("/api/live/{symbol:.+}", programs(taking(partial(api.live_forecast, reader)))),
         # With no limit, since requests that wait for a hung Redis would use up its places.
         web.get("/api/problems", taking(problems)),
-        web.get("/api/risk", taking(questions, "positions", "level", "days"), allow_head=False),
+        web.get(
+            "/api/risk",
+            taking(questions, "positions", "level", "days", "stress", "shock"),
+            allow_head=False,
+        ),
         web.post("/api/risk", taking(questions)),
         web.get("/api/range/{symbol:.+}", taking(ranges, "level", "days", "price")),
         web.get("/api/portfolios", programs(taking(risk.all_portfolios))),
-        web.get("/api/portfolios/{name}", programs(taking(risk.one_portfolio))),
+        web.get("/api/portfolios/{name}", programs(taking(risk.one_portfolio, "day"))),
         web.get("/api/portfolios/{name}/live", programs(taking(risk.live_portfolio))),
         web.get("/ui/portfolios", tables(risk.for_dashboard)),
         web.get("/ui/board", tables(overview.news)),

@@ -5,6 +5,7 @@ from datetime import date, timedelta
 
 import numpy as np
 import pytest
+from msgspec import structs
 
 from intgarch import Positions
 from intgarch.forecasting.assets import asset_of
@@ -81,3 +82,5 @@ def test_the_markets_part_is_the_change_that_yesterdays_file_would_have_had():
     change = change_of(before, now, TODAY, ASSETS)
     assert change.market == pytest.approx(untraded.var_value - before.var_value)
     assert change.positions == pytest.approx(now.var_value - untraded.var_value)
+    assert change_of(before, now, TODAY, {"S0": ASSETS["S0"], "S2": ASSETS["S2"]}) is None
+    assert change_of(structs.replace(before, currency="EUR"), now, TODAY, ASSETS) is None

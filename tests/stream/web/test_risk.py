@@ -18,6 +18,11 @@ async def test_the_route_answers_as_the_client_does_within_its_limits(server):
                 return await response.json()
 
         assert await post(200, json={"positions": positions, "level": 97.5, "days": 2}) == expected
+        stressed = await site.get("/api/risk?positions=S0=100&stress=1&shock=S0=-5%25")
+        assert (stressed["shock"]["moves"], len(stressed["stress"]["worst_days"])) == (
+            {"S0": -0.05},
+            5,
+        )
         for count, days in (1001, 1), (101, 250):
             many = {"positions": {f"S{at}": 1 for at in range(count)}, "days": days}
             assert "up to 1,000 symbols" in (await post(400, json=many))["error"]

@@ -19,9 +19,11 @@ from intgarch.risk.assets import Asset
 from intgarch.risk.correlation import Covariance
 from intgarch.risk.live import LiveBook
 from intgarch.risk.measure import Portfolio
+from intgarch.risk.outcomes import Held
 from intgarch.risk.question import Question
 from intgarch.risk.replay import Record
 from intgarch.risk.results import WARNINGS, PortfolioRisk
+from intgarch.risk.scorecard import Outcome
 from intgarch.risk.valuation import Anchors, Holdings, value_book
 from intgarch.units import MINUTE, to_nanoseconds
 from intgarch.wording import listed
@@ -32,6 +34,7 @@ from intgarch_stream.service.context import Context
 from intgarch_stream.service.publish.portfolios.limits import Limits, Reading, doubt_about
 from intgarch_stream.service.publish.portfolios.market import Close, Market
 from intgarch_stream.service.sources.position_files import PositionFiles
+from intgarch_stream.store.portfolio_history import append_message, review_portfolio
 from intgarch_stream.store.portfolios import (
     announce_portfolio,
     read_anchors,
@@ -234,14 +237,18 @@ class PortfolioPublisher:
         store, holdings, now = self._store, look.holdings, self._context.clock()
         prices, assets = await self._market.histories(look.closes)
         anchors = await read_anchors(store, self.name, holdings)
-        published, anchors = await asyncio.to_thread(_compute, look, prices, assets, anchors, now)
+        computed = await asyncio.to_thread(_compute, look, prices, assets, anchors, now)
+        published, anchors, held = computed
         await store_anchors(store, self.name, holdings, anchors)
+        scorecard, change, last = await review_portfolio(store, self.name, held, prices, assets)
 
-        risk, readings = published.risk, _readings(published)
+        risk, readings = published.risk, _readings(published, last)
         self.limits.judge("daily", readings, risk.currency)
         await self.limits.share()
-        added = {"name": self.name, "limits": self.limits.show(readings)}
+        limits = self.limits.show(readings)
+        added = {"name": self.name, "limits": limits, "scorecard": scorecard, "change": change}
         message = await asyncio.to_thread(lambda: msgspec.json.encode(risk.to_dict() | added))
+        await append_message(store, self.name, message, held)
         await self._publish(message)
         self.published = published._replace(message=message)
         self._report_troubles(risk, holdings)
@@ -295,7 +302,7 @@ def _days(closes: Mapping[str, Close]) -> list[object]:
 
 def _compute(
     look: _Look, prices: Mapping[str, Bars], assets: Mapping[str, Asset], anchors: Anchors, now: int
-) -> tuple[Published, Anchors]:
+) -> tuple[Published, Anchors, Held]:
     portfolio = Portfolio(value_book(look.holdings, prices, anchors), assets, _QUESTION.days)
     risk, record = portfolio.risk(_QUESTION.level, now), portfolio.record(_QUESTION.level)
     live = LiveBook(portfolio, risk)
@@ -306,13 +313,20 @@ def _compute(
         risk = replace(risk, flags=tuple(sorted((*risk.flags, _OLD_POSITIONS))))
         doubt = "its positions cannot be read"
     calendars = {asset.symbol: asset.calendar for asset in portfolio.assets}
-    return Published(risk, b"", record, calendars, live, as_of, doubt), portfolio.valued.anchors
+    published = Published(risk, b"", record, calendars, live, as_of, doubt)
+    return published, portfolio.valued.anchors, Held.of(portfolio, risk, look.holdings.digest)
 
 
-def _readings(published: Published) -> dict[str, Reading]:
+def _readings(published: Published, last: Outcome | None) -> dict[str, Reading]:
+    """The loss is that of the day that has closed, on the positions that were published for it."""
     risk = published.risk
     values = {"loss": 0.0, "var": risk.var_value, "es": risk.es_value, "gross": risk.gross}
-    return {name: Reading(risk.day, value, published.doubt) for name, value in values.items()}
+    readings = {name: Reading(risk.day, value, published.doubt) for name, value in values.items()}
+    if last and last.gross and last.currency == risk.currency:
+        lacking = f"some positions have no close for {last.day}" if last.covered < 1 else None
+        loss = None if last.pnl is None else 0.0 - last.pnl
+        readings["loss"] = Reading(last.day, loss, published.doubt or lacking)
+    return readings
 
 
 def _awaited(
