@@ -18,11 +18,14 @@ if TYPE_CHECKING:
     from intgarch_stream.client.asynchronous import AsyncFollower as AsyncFollower
     from intgarch_stream.client.blocking import Client as Client
     from intgarch_stream.client.blocking import Follower as Follower
+    from intgarch_stream.client.portfolios import DailyPortfolio as DailyPortfolio
     from intgarch_stream.client.positions import MissedError as MissedError
     from intgarch_stream.errors import AccessError as AccessError
     from intgarch_stream.errors import RecordError as RecordError
     from intgarch_stream.errors import StoreError as StoreError
     from intgarch_stream.message import Forecast as Forecast
+    from intgarch_stream.message import Limit as Limit
+    from intgarch_stream.message import LivePortfolio as LivePortfolio
     from intgarch_stream.problems import Problem as Problem
     from intgarch_stream.store.notices import Notice as Notice
 
@@ -31,9 +34,10 @@ _NAMES_IN = {
     "intgarch.forecasting.live": ["LiveForecast"],
     ".client.asynchronous": ["AsyncClient", "AsyncFollower"],
     ".client.blocking": ["Client", "Follower"],
+    ".client.portfolios": ["DailyPortfolio"],
     ".client.positions": ["MissedError"],
     ".errors": ["AccessError", "RecordError", "StoreError"],
-    ".message": ["Forecast"],
+    ".message": ["Forecast", "Limit", "LivePortfolio"],
     ".problems": ["Problem"],
     ".store.notices": ["Notice"],
 }

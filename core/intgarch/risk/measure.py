@@ -15,7 +15,6 @@ from intgarch.risk.assets import Asset
 from intgarch.risk.book import Book, Losses, as_share
 from intgarch.risk.correlation import Covariance
 from intgarch.risk.question import Question
-from intgarch.risk.replay import Record, recent_record
 from intgarch.risk.results import PortfolioRisk, PositionRisk, Risk, Side, warnings_about
 from intgarch.risk.valuation import ValuedBook, ValuedPosition
 from intgarch.units import SECOND
@@ -123,14 +122,6 @@ class Portfolio:
             _covariance=covariance,
             _series=tuple(series),
         )
-
-    def record(self, level: float) -> Record:
-        """How the positions would have done against their VaR. It needs a horizon of one day."""
-        if not self._size:
-            return Record([], [], [])
-        days, *shares = recent_record(self.book, self._weights, self.losses, level)
-        loss, var = (np.array(shares) * (self._size / self.valued.gross)).tolist()
-        return Record(days, loss, var)
 
     @cached_property
     def losses(self) -> Losses:

@@ -4,7 +4,7 @@ import asyncio
 import logging
 import math
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from datetime import date
 from typing import TYPE_CHECKING, Any, Generic, Self
 
@@ -17,12 +17,14 @@ from intgarch.risk.question import Question
 from intgarch_stream.client.histories import HistoryWatcher
 from intgarch_stream.client.inbox import Inbox
 from intgarch_stream.client.latest import LatestWatcher, get_latest
+from intgarch_stream.client.portfolios import DailyPortfolio, decode_portfolio
 from intgarch_stream.client.positions import Message, checked_position
 from intgarch_stream.client.streams import StreamWatcher, Wanted, recent
-from intgarch_stream.client.topics import ALERTS, LIVE, NOTICES
+from intgarch_stream.client.topics import ALERTS, LIVE, LIVE_PORTFOLIOS, NOTICES, PORTFOLIOS
+from intgarch_stream.config.names import check_portfolio_name
 from intgarch_stream.config.schema import EmbeddedConfig
 from intgarch_stream.errors import RecordError
-from intgarch_stream.message import Forecast, decode_forecast
+from intgarch_stream.message import Forecast, LivePortfolio, decode_forecast
 from intgarch_stream.store.notices import Notice
 from intgarch_stream.store.store import Store
 from intgarch_stream.store.symbols.history import read_history
@@ -223,6 +225,43 @@ class AsyncClient:
         wanted = _having("symbol", _to_follow(symbols))
         return await self._follower(Inbox(StreamWatcher(self._store, ALERTS, wanted, position)))
 
+    async def get_portfolio(
+        self, name: str, day: date | str | None = None
+    ) -> DailyPortfolio | None:
+        """The latest daily message of a portfolio in the service's config, if it has one.
+
+        With a `day`, the last that was published for that day, with the positions then held.
+        """
+        name = check_portfolio_name(name)
+        if day is None:
+            return await get_latest(self._store, PORTFOLIOS, name)
+        from intgarch_stream.store.portfolio_history import read_message
+
+        with PORTFOLIOS.naming_acl_rules(self._store):
+            message = await read_message(self._store, name, parse_day(day))
+        return None if message is None else decode_portfolio(name, message)
+
+    async def get_live_portfolio(self, name: str) -> LivePortfolio | None:
+        """The portfolio now. It has live figures only while a service reads its open day."""
+        return await get_latest(self._store, LIVE_PORTFOLIOS, check_portfolio_name(name))
+
+    async def follow_portfolios(
+        self, names: Iterable[str] | None = None
+    ) -> AsyncFollower[DailyPortfolio]:
+        """Follow portfolios' daily messages, starting with those that there are now.
+
+        A subscriber that falls behind gets each portfolio's latest, and not those that it replaced.
+        """
+        watcher = LatestWatcher(self._store, PORTFOLIOS, _portfolios_to_follow(names))
+        return await self._follower(Inbox(watcher))
+
+    async def follow_live_portfolios(
+        self, names: Iterable[str] | None = None
+    ) -> AsyncFollower[LivePortfolio]:
+        """As `follow_portfolios`, for the live figures."""
+        watcher = LatestWatcher(self._store, LIVE_PORTFOLIOS, _portfolios_to_follow(names))
+        return await self._follower(Inbox(watcher))
+
     async def get_notices(
         self, kinds: Iterable[str] | None = None, *, limit: int = 100
     ) -> list[Notice]:
@@ -261,11 +300,17 @@ class AsyncClient:
         return AsyncFollower(inbox)
 
 
-def _to_follow(symbols: Iterable[str] | None) -> list[str] | None:
-    named = None if symbols is None else _checked(symbols)
+def _to_follow(
+    names: Iterable[str] | None, noun: str = "symbol", check: Callable[[str], str] = check_symbol
+) -> list[str] | None:
+    named = None if names is None else _checked(names, check)
     if named == []:
-        raise InputError("There is no symbol to follow. Name some, or pass None for all.")
+        raise InputError(f"There is no {noun} to follow. Name some, or pass None for all.")
     return named
+
+
+def _portfolios_to_follow(names: Iterable[str] | None) -> list[str] | None:
+    return _to_follow(names, "portfolio", check_portfolio_name)
 
 
 def _having(field: str, values: Iterable[str] | None) -> Wanted[Any]:
@@ -275,7 +320,7 @@ def _having(field: str, values: Iterable[str] | None) -> Wanted[Any]:
 
 def _of_kinds(kinds: Iterable[str] | None) -> Wanted[Notice]:
     """A misspelt kind is refused, since its silence would look like good news."""
-    named = None if kinds is None else [kinds] if isinstance(kinds, str) else list(kinds)
+    named = None if kinds is None else _checked(kinds, str)
     if named is not None and not (named and all(kind in _NOTICE_KINDS for kind in named)):
         raise InputError(
             f"The kinds of notice are {', '.join(_NOTICE_KINDS)}, not {named!r:.80}. "
@@ -290,6 +335,6 @@ def _checked_limit(limit: int) -> int:
     return limit
 
 
-def _checked(symbols: Iterable[str]) -> list[str]:
-    listed = [symbols] if isinstance(symbols, str) else symbols
-    return [check_symbol(symbol) for symbol in dict.fromkeys(listed)]
+def _checked(names: Iterable[str], check: Callable[[str], str] = check_symbol) -> list[str]:
+    listed = [names] if isinstance(names, str) else names
+    return [check(name) for name in dict.fromkeys(listed)]

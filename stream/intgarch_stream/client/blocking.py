@@ -114,10 +114,14 @@ class Client:
     portfolio_risk = _blocking(AsyncClient.portfolio_risk)
     get_live = _blocking(AsyncClient.get_live)
     get_alerts = _blocking(AsyncClient.get_alerts)
+    get_portfolio = _blocking(AsyncClient.get_portfolio)
+    get_live_portfolio = _blocking(AsyncClient.get_live_portfolio)
     get_notices = _blocking(AsyncClient.get_notices)
     follow = _following(AsyncClient.follow)
     follow_live = _following(AsyncClient.follow_live)
     follow_alerts = _following(AsyncClient.follow_alerts)
+    follow_portfolios = _following(AsyncClient.follow_portfolios)
+    follow_live_portfolios = _following(AsyncClient.follow_live_portfolios)
     follow_notices = _following(AsyncClient.follow_notices)
 
     def close(self) -> None:

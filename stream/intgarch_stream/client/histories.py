@@ -37,7 +37,8 @@ class HistoryWatcher(Watcher[Forecast]):
         position: dict[str, str] | None,
         latest: bool,
     ) -> None:
-        super().__init__(store, symbols)
+        super().__init__(store)
+        self._named = symbols
         self._from_now, self._latest = position is None, latest
         self._position = dict(position or {})
         self._key = store.keys.history
@@ -64,6 +65,9 @@ class HistoryWatcher(Watcher[Forecast]):
                 self._mark(await subscription.heard(wait=not self._due))
                 if await subscription.check_if_due():
                     await self._check_some()
+
+    async def _symbols(self) -> list[str]:
+        return await self._store.symbols() if self._named is None else list(self._named)
 
     async def _read_some(self) -> list[Step[Forecast]]:
         symbols = list(itertools.islice(self._due, _SYMBOLS_PER_READ))

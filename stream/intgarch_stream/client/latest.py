@@ -5,7 +5,7 @@ from collections.abc import AsyncGenerator, Sequence
 from typing import Any
 
 from intgarch_stream.client.positions import Message, Step
-from intgarch_stream.client.topics import Topic
+from intgarch_stream.client.topics import Latest
 from intgarch_stream.client.watcher import Watcher, subscribed
 from intgarch_stream.errors import RecordError
 from intgarch_stream.store.store import Store
@@ -15,7 +15,7 @@ log = logging.getLogger(__name__)
 _PER_READ = 500
 
 
-async def get_latest(store: Store, topic: Topic[Message], name: str) -> Message | None:
+async def get_latest(store: Store, topic: Latest[Message], name: str) -> Message | None:
     with topic.naming_acl_rules(store):
         (stored,) = await store.get_all([store.keys.of(topic.kind, name)])
     return None if stored is None else topic.decode(name, stored)
@@ -24,9 +24,9 @@ async def get_latest(store: Store, topic: Topic[Message], name: str) -> Message 
 class LatestWatcher(Watcher[Message]):
     """The channel only says which keys to read, so a slow subscriber gets no outdated figure."""
 
-    def __init__(self, store: Store, topic: Topic[Message], names: Sequence[str] | None) -> None:
-        super().__init__(store, names)
-        self._topic = topic
+    def __init__(self, store: Store, topic: Latest[Message], names: Sequence[str] | None) -> None:
+        super().__init__(store)
+        self._topic, self._named = topic, names
         self._seen: dict[str, int] = {}
 
     async def _start(self) -> dict[str, str]:
@@ -39,7 +39,7 @@ class LatestWatcher(Watcher[Message]):
         store, kind = self._store, self._topic.kind
         with self._topic.naming_acl_rules(store):
             async with subscribed(store, kind, self._named) as subscription:
-                due = dict.fromkeys(await self._symbols())
+                due = dict.fromkeys(await self._names())
                 self._note_recovery()
                 while True:
                     due |= dict.fromkeys(await subscription.heard(wait=not due))
@@ -50,6 +50,12 @@ class LatestWatcher(Watcher[Message]):
                     found = await store.get_all(store.keys.of(kind, name) for name in names)
                     if steps := self._news(names, found):
                         yield steps
+
+    async def _names(self) -> list[str]:
+        if self._named is not None:
+            return list(self._named)
+        members = await self._store.redis.call("SMEMBERS", self._store.keys.of(self._topic.names))
+        return sorted(member.decode(errors="replace") for member in members)
 
     def _news(self, names: list[str], found: list[bytes | None]) -> list[Step[Message]]:
         steps = []

@@ -7,7 +7,7 @@ from collections.abc import AsyncGenerator, Callable, Mapping
 
 from intgarch.errors import InputError
 from intgarch_stream.client.positions import START, Message, Step
-from intgarch_stream.client.topics import Topic
+from intgarch_stream.client.topics import Stream
 from intgarch_stream.client.watcher import Watcher
 from intgarch_stream.store.live import decode_entries
 from intgarch_stream.store.store import Store
@@ -27,11 +27,11 @@ class StreamWatcher(Watcher[Message]):
     def __init__(
         self,
         store: Store,
-        topic: Topic[Message],
+        topic: Stream[Message],
         is_wanted: Wanted[Message],
         position: Mapping[str, str] | None,
     ) -> None:
-        super().__init__(store, None)
+        super().__init__(store)
         self._topic, self._is_wanted = topic, is_wanted
         self._at = None if position is None else _checked_id(position, topic.kind)
 
@@ -64,7 +64,7 @@ class StreamWatcher(Watcher[Message]):
 
 
 async def recent(
-    store: Store, topic: Topic[Message], is_wanted: Wanted[Message], limit: int
+    store: Store, topic: Stream[Message], is_wanted: Wanted[Message], limit: int
 ) -> list[Message]:
     """The last `limit` that are wanted, oldest first."""
     found: list[Message] = []
@@ -76,7 +76,7 @@ async def recent(
 
 
 async def _read(
-    store: Store, topic: Topic[Message], command: str, first: str, last: str, most: int = _PER_READ
+    store: Store, topic: Stream[Message], command: str, first: str, last: str, most: int = _PER_READ
 ) -> list[tuple[str, Message | None]]:
     key = store.keys.of(topic.kind)
     with topic.naming_acl_rules(store):

@@ -1,31 +1,25 @@
 """What a subscriber can read besides the daily forecasts, and what its ACL needs for each."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Generic
 
 from intgarch.forecasting.alerts import Alert
-from intgarch.forecasting.live import LiveForecast
+from intgarch_stream.client.portfolios import decode_portfolio
 from intgarch_stream.client.positions import Message
 from intgarch_stream.errors import AccessError
-from intgarch_stream.message import decode_stored
+from intgarch_stream.message import decode_live, decode_live_portfolio
 from intgarch_stream.store.notices import Notice
 from intgarch_stream.store.store import Store
 
 
 @dataclass(frozen=True)
-class Topic(Generic[Message]):
+class Topic:
     kind: str
     """Of its keys and channels."""
-    message_type: type[Message]
-    noun: str
     needs: str
     """A sentence that names its ACL rules, with `{0}` for the prefix."""
-
-    def decode(self, name: str, stored: bytes) -> Message:
-        remedy = "A running service replaces it."
-        return decode_stored(stored, self.message_type, f"The {self.noun} of {name}", remedy)
 
     @contextmanager
     def naming_acl_rules(self, store: Store) -> Iterator[None]:
@@ -36,8 +30,31 @@ class Topic(Generic[Message]):
             raise AccessError(f"{error} {self.needs.format(store.keys.prefix)}") from None
 
 
-_LIVE_NEEDS = "Live forecasts and alerts need &{0}:live:* %R~{0}:live:* %R~{0}:alerts"
+@dataclass(frozen=True)
+class Latest(Topic, Generic[Message]):
+    """A key and a channel for each symbol or portfolio."""
 
-LIVE = Topic("live", LiveForecast, "live forecast", _LIVE_NEEDS)
-ALERTS = Topic("alerts", Alert, "alert", _LIVE_NEEDS)
-NOTICES = Topic("notices", Notice, "notice", "Notices need %R~{0}:notices")
+    decode: Callable[[str, bytes], Message]
+    names: str
+    """The kind of the set that lists them."""
+
+
+@dataclass(frozen=True)
+class Stream(Topic, Generic[Message]):
+    """One stream for the whole service."""
+
+    message_type: type[Message]
+
+
+_LIVE_NEEDS = "Live forecasts and alerts need &{0}:live:* %R~{0}:live:* %R~{0}:alerts"
+_PORTFOLIOS_NEED = (
+    "Portfolios need &{0}:portfolio:* &{0}:live-portfolio:* %R~{0}:portfolios "
+    "%R~{0}:portfolio:* %R~{0}:live-portfolio:* %R~{0}:portfolio-history:* "
+    "%R~{0}:portfolio-days:* +hget"
+)
+
+LIVE = Latest("live", _LIVE_NEEDS, decode_live, "symbols")
+PORTFOLIOS = Latest("portfolio", _PORTFOLIOS_NEED, decode_portfolio, "portfolios")
+LIVE_PORTFOLIOS = Latest("live-portfolio", _PORTFOLIOS_NEED, decode_live_portfolio, "portfolios")
+ALERTS = Stream("alerts", _LIVE_NEEDS, Alert)
+NOTICES = Stream("notices", "Notices need %R~{0}:notices", Notice)

@@ -21,12 +21,11 @@ _MOST_AT_ONCE = 1000
 
 
 class Watcher(ABC, Generic[Message]):
-    """Reads one kind of message, of the `symbols` or of all, and waits out Redis's outages."""
+    """Reads one kind of message, and waits out Redis's outages."""
 
-    def __init__(self, store: Store, symbols: Sequence[str] | None) -> None:
+    def __init__(self, store: Store) -> None:
         # It has its own connection, since it drops it after any failure.
         self._store = Store(store.url, store.keys.prefix, timeout=store.redis.timeout)
-        self._named = symbols
         self._retry_delays: Iterator[float] | None = None
 
     async def start(self) -> dict[str, str]:
@@ -55,9 +54,6 @@ class Watcher(ABC, Generic[Message]):
 
     @abstractmethod
     def _while_connected(self) -> AsyncGenerator[list[Step[Message]], None]: ...
-
-    async def _symbols(self) -> list[str]:
-        return await self._store.symbols() if self._named is None else list(self._named)
 
     def _note_recovery(self) -> None:
         if self._retry_delays:

@@ -17,6 +17,7 @@ from intgarch.forecasting.alert_kinds import ALERT_KINDS
 from intgarch.market.symbols import check_currency, check_symbol
 from intgarch.wording import did_you_mean
 from intgarch_stream.config.document import read_document
+from intgarch_stream.config.names import NAME, NAME_RULE, check_portfolio_name
 from intgarch_stream.config.schema import Config, FeedConfig, PortfolioConfig, Seconds, VenueName
 from intgarch_stream.redaction import keep_secret
 
@@ -24,7 +25,6 @@ _LARGEST_FILE = 16 * 2**20
 _UNITS = {"ms": 0.001, "s": 1, "": 1, "m": 60, "min": 60, "h": 3600}
 _LONGEST_DURATION = 24 * 3600
 _HIGHEST_ORDER = 20
-_NAME, _NAME_RULE = r"\w[\w .:-]{0,63}", "use up to 64 letters, digits, spaces and _ . : -"
 _SECRET_NAME = re.compile(r"key|secret|token|pass|auth|cookie|jaas", re.IGNORECASE)
 _CHOICES = {
     "venue": get_args(VenueName),
@@ -154,15 +154,14 @@ def _check(config: Config) -> None:
     for index, feed in enumerate(config.feeds):
         _keep_secrets(feed)
         with error_prefix(f"feeds[{index}]."):
-            if not re.fullmatch(_NAME, feed.name):
-                raise InputError(f"name: {_NAME_RULE}")
+            if not re.fullmatch(NAME, feed.name):
+                raise InputError(f"name: {NAME_RULE}")
             if feed.name in (earlier.name for earlier in config.feeds[:index]):
                 raise InputError(f"name: two feeds are called {feed.name}. Give each its own.")
             with error_prefix("symbols: "):
                 _claim_symbols(feed, owners)
     for name, portfolio in config.full_portfolios.items():
-        if not re.fullmatch(_NAME, name):
-            raise InputError(f"portfolios: for the name {name[:70]!r}, {_NAME_RULE}")
+        check_portfolio_name(name)
         if portfolio.currency is not None:
             with error_prefix(f"portfolios.{name}.currency: "):
                 check_currency(portfolio.currency)

@@ -1,7 +1,7 @@
 """The routes that answer questions of risk and range, and the portfolios that are published."""
 
 import asyncio
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 
 import msgspec
 from aiohttp import web
@@ -26,12 +26,6 @@ from intgarch_stream.web.paced_reader import PacedReader
 MOST_SYMBOLS = 1000
 MOST_SYMBOL_DAYS = 25_000
 """A limit on the number of symbols times the number of days, which is what paths cost."""
-_CONTRIBUTORS_SHOWN = 10
-_FIELDS_SHOWN = (
-    *("day", "as_of", "level", "flags", "warnings"),
-    *("currency", "gross", "net", "cash_value", "covered"),
-    *("return_volatility", "var", "es", "var_value", "es_value"),
-)
 
 
 class _Asked(msgspec.Struct, forbid_unknown_fields=True):
@@ -114,11 +108,6 @@ class RiskRoutes:
             raise web.HTTPNotFound(text="The config has no such portfolio. See /api/portfolios.")
         return publisher
 
-    async def for_dashboard(self, request: web.Request) -> web.Response:
-        """Only the portfolio that is `open` comes with the days of its record."""
-        opened = request.query.get("open")
-        return json_response([_shown(it, name == opened) for name, it in self._portfolios.items()])
-
 
 async def _asked(request: web.Request) -> _Asked:
     try:
@@ -131,19 +120,3 @@ async def _asked(request: web.Request) -> _Asked:
             f"{str(error)[:200]}. Ask as in /api/risk?positions=SPY=100000,TLT=-50000&level=99&"
             'days=1, or POST {"positions": {"SPY": 100000}, "level": 99, "days": 1}.'
         ) from None
-
-
-def _shown(publisher: PortfolioPublisher, is_open: bool) -> Mapping[str, object]:
-    shown = {"name": publisher.name, "waiting_for": publisher.waiting_for}
-    if publisher.published is None:
-        return shown
-    risk, record = publisher.published.risk, publisher.published.record
-    largest = sorted(risk.positions, key=lambda each: -abs(each.contribution))
-    return shown | {
-        **{name: getattr(risk, name) for name in _FIELDS_SHOWN},
-        "count": len(largest),
-        "largest": largest[:_CONTRIBUTORS_SHOWN],
-        "days": len(record.day),
-        "breaches": sum(loss > var for loss, var in zip(record.loss, record.var, strict=True)),
-        "record": record._asdict() if is_open else None,
-    }

@@ -19,6 +19,7 @@ from intgarch_stream.web.metrics import Metrics
 from intgarch_stream.web.middleware import at_most, json_response, taking
 from intgarch_stream.web.overview import Overview
 from intgarch_stream.web.paced_reader import PacedReader
+from intgarch_stream.web.portfolio_page import PortfolioPages
 from intgarch_stream.web.risk import RiskRoutes
 
 _TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript", "svg": "image/svg+xml"}
@@ -33,6 +34,7 @@ async def routes(service: Service) -> AsyncIterator[list[web.RouteDef]]:
     context, health = service.context, Health(service)
     reader, risk = PacedReader(context.store), RiskRoutes(context, service.portfolios)
     overview, backtests = Overview(context, health, reader), Backtests(reader, context.config.refit)
+    portfolios = PortfolioPages(context.store, service.portfolios)
 
     async def alive(request: web.Request) -> web.Response:
         return json_response({"alive": True})
@@ -71,7 +73,8 @@ async def routes(service: Service) -> AsyncIterator[list[web.RouteDef]]:
         web.get("/api/portfolios", programs(taking(risk.all_portfolios))),
         web.get("/api/portfolios/{name}", programs(taking(risk.one_portfolio, "day"))),
         web.get("/api/portfolios/{name}/live", programs(taking(risk.live_portfolio))),
-        web.get("/ui/portfolios", tables(risk.for_dashboard)),
+        web.get("/ui/portfolios", tables(portfolios.lines)),
+        web.get("/ui/portfolio", charts(portfolios.past)),
         web.get("/ui/board", tables(overview.news)),
         web.get("/ui/alerts", tables(overview.alerts.answer)),
         web.get("/ui/symbol", charts(partial(symbol_detail, reader))),

@@ -192,11 +192,3 @@ def test_the_replay_of_a_day_is_what_was_asked_the_evening_before():
     asked = covariance_of(shocks[:, :-3], 1, np.ones(6), np.zeros(6))
     replayed = variances_by_day(shocks, np.tile(exposures[:, None], 3))[0]
     assert replayed == pytest.approx(exposures @ asked.matrix() @ exposures)
-
-
-def test_the_record_holds_what_the_positions_lost():
-    record = portfolio_of({"S0": 300, "S1": -100}, MARKET).record(95)
-    first, second = (bars.close[-250:] / bars.close[-251:-1] - 1 for bars in MARKET[:2])
-    assert record.day == MARKET[0].day[-250:].tolist()
-    assert record.loss == pytest.approx(0.25 * second - 0.75 * first)
-    assert 5 <= np.greater(record.loss, record.var).sum() <= 22

@@ -151,10 +151,10 @@ async def test_all_portfolios_show_with_their_troubles_and_all_is_legible(page, 
             await assert_legible(page)
             for at, says in enumerate(["TINY", "leave out UNKNOWN", "−25,000,000"]):
                 await lines.nth(at).click()
-                await expect(page.locator("#portfolio-dialog[open]")).to_contain_text(says)
+                await expect(page.locator("#portfolio")).to_contain_text(says)
                 await assert_legible(page)
                 await page.go_back()
-                await expect(page.locator("#portfolio-dialog")).to_be_hidden()
+                await expect(page.locator("#portfolio")).to_be_hidden()
             await page.locator("#health").click()
             await assert_legible(page)
             await page.keyboard.press("Escape")

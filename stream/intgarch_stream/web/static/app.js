@@ -23,7 +23,7 @@ const wide = matchMedia("(min-width: 1180px)");
 const search = byId("search");
 const overview = new Overview(show);
 const detail = new Detail();
-const portfolios = new Portfolios(overview);
+const portfolios = new Portfolios(overview, show);
 const alerts = new Alerts(overview.forecasts);
 const table = new Table({ onMove: moveTo, onOpen: open });
 
@@ -36,7 +36,8 @@ function selected() {
 function show() {
   const problems = showHealth(overview);
   const opened = view.portfolio || view.symbol;
-  document.title = `${problems ? `(${problems}) ` : ""}${opened && `${opened} · `}intgarch`;
+  const signs = `${problems ? `(${problems}) ` : ""}${portfolios.breached ? "Limit breached · " : ""}`;
+  document.title = `${signs}${opened && `${opened} · `}intgarch`;
   showTable();
   showDetail();
   alerts.show();
@@ -102,13 +103,14 @@ function open(symbol) {
 }
 
 function close() {
-  if (!wide.matches && view.symbol) leave("symbol");
+  if (view.portfolio) leave("portfolio");
+  else if (!wide.matches && view.symbol) leave("symbol");
   else table.focus();
 }
 
 onChange(show);
 wide.addEventListener("change", show);
-byId("back").addEventListener("click", close);
+for (const id of ["back", "portfolio-back"]) byId(id).addEventListener("click", close);
 for (const group of document.querySelectorAll(".choice")) {
   group.addEventListener("click", ({ target }) => {
     const button = target.closest("button");
@@ -125,7 +127,7 @@ search.addEventListener("keydown", (event) => {
 });
 addEventListener("keydown", (event) => {
   if (document.querySelector("dialog[open]") || event.ctrlKey || event.metaKey || event.altKey) return;
-  if (event.key === "/" && event.target !== search) {
+  if (event.key === "/" && event.target !== search && !view.portfolio) {
     event.preventDefault();
     search.select();
     search.focus();

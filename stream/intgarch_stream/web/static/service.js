@@ -15,7 +15,10 @@ export async function getJson(path, query) {
   return body;
 }
 
-/** Keeps `answer` up to date. While the route is `silent`, the last answer stays. */
+/**
+ * Keeps `answer` up to date. While the route is `silent`, the last answer stays.
+ * While `query` gives nothing, nothing is asked.
+ */
 export class Poll {
   answer = null;
   silent = false;
@@ -41,9 +44,10 @@ export class Poll {
     for (;;) {
       this.#isHurried = false;
       // A hidden tab asks for nothing, and the service then does nothing for it.
-      if (!document.hidden) {
+      const asked = !document.hidden && query();
+      if (asked) {
         alarm ??= setTimeout(fallSilent, SILENT_AFTER_MS);
-        const answer = await getJson(path, query()).catch(() => null);
+        const answer = await getJson(path, asked).catch(() => null);
         if (answer) {
           const text = JSON.stringify(answer);
           // Apart from this loop, so that a fault in drawing cannot stop it.

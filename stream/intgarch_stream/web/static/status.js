@@ -110,6 +110,7 @@ const KNOWN = {
   // Those of portfolios and their positions.
   missing: ["bad", "Left out", "The figures leave out a position."],
   old_positions: ["bad", "Old positions", "The file cannot be read, so these are its last positions."],
+  no_live_price: ["warn", "Prices stopped", "A position’s live price has stopped, so today’s figures are partly old."],
   no_rate: ["bad", "No exchange rate", "No rate of exchange is known for a position’s currency."],
   ended: ["warn", "Prices ended", "A position’s prices ended weeks before the others."],
   other_price: ["warn", "Price differs", "The file’s price of a position is far from its last close."],

@@ -21,7 +21,6 @@ from intgarch.risk.live import LiveBook
 from intgarch.risk.measure import Portfolio
 from intgarch.risk.outcomes import Held
 from intgarch.risk.question import Question
-from intgarch.risk.replay import Record
 from intgarch.risk.results import WARNINGS, PortfolioRisk
 from intgarch.risk.scorecard import Outcome
 from intgarch.risk.valuation import Anchors, Holdings, value_book
@@ -68,7 +67,7 @@ class Published(NamedTuple):
     risk: PortfolioRisk
     """Without its covariance, which takes megabytes."""
     message: bytes
-    record: Record
+    holdings: Holdings
     calendars: Mapping[str, Calendar]
     """Of each symbol that has a forecast."""
     live: LiveBook
@@ -304,7 +303,7 @@ def _compute(
     look: _Look, prices: Mapping[str, Bars], assets: Mapping[str, Asset], anchors: Anchors, now: int
 ) -> tuple[Published, Anchors, Held]:
     portfolio = Portfolio(value_book(look.holdings, prices, anchors), assets, _QUESTION.days)
-    risk, record = portfolio.risk(_QUESTION.level, now), portfolio.record(_QUESTION.level)
+    risk = portfolio.risk(_QUESTION.level, now)
     live = LiveBook(portfolio, risk)
     as_of = [assets[symbol].as_of for symbol in live.series]
     risk = replace(risk, _covariance=Covariance(*np.zeros((3, 0))), _series=())
@@ -313,7 +312,7 @@ def _compute(
         risk = replace(risk, flags=tuple(sorted((*risk.flags, _OLD_POSITIONS))))
         doubt = "its positions cannot be read"
     calendars = {asset.symbol: asset.calendar for asset in portfolio.assets}
-    published = Published(risk, b"", record, calendars, live, as_of, doubt)
+    published = Published(risk, b"", look.holdings, calendars, live, as_of, doubt)
     return published, portfolio.valued.anchors, Held.of(portfolio, risk, look.holdings.digest)
 
 
