@@ -168,14 +168,18 @@ class AsyncClient:
         days: int = 1,
         currency: str | None = None,
         aliases: object = None,
+        stress: bool = False,
+        shock: object = None,
+        by: str | None = None,
     ) -> "PortfolioRisk":
         """What `intgarch.portfolio_risk` gives, from the stored bars and fits."""
+        from intgarch.risk.extras import Extras
         from intgarch.risk.valuation import to_holdings
         from intgarch_stream.store.risk import risk_of_portfolio
 
-        question = Question(level, days)
+        question, extras = Question(level, days), Extras(stress, shock, by)
         held = await asyncio.to_thread(to_holdings, positions, currency, aliases)
-        result = await risk_of_portfolio(self._store, held, question, time.time_ns())
+        result = await risk_of_portfolio(self._store, held, question, time.time_ns(), extras)
         for warning in result.warnings:
             log.warning("%s", warning)
         return result

@@ -64,17 +64,21 @@ async def review_portfolio(
     return Review(scorecard_of(outcomes), change, outcomes[-1] if outcomes else None)
 
 
-async def append_message(store: Store, name: str, message: bytes, held: Held) -> None:
-    """A repeat of its day's last message adds nothing."""
+async def append_message(
+    store: Store, name: str, message: bytes, held: Held, *, is_late: bool
+) -> None:
+    """It `is_late` if its day has closed. Tomorrow's positions often come before today's prices,
+    and must not stand for what was held today.
+    """
     keys = store.keys.of("portfolio-history", name), store.keys.of("portfolio-days", name)
     encoded = msgspec.json.encode(held)
     cap = max(_BYTES_KEPT // (len(message) + len(encoded)), _FEWEST_KEPT)
-    call = 2, *keys, str(held.day), message, encoded, cap
+    call = 2, *keys, str(held.day), message, encoded, int(is_late), cap
     raising((await store.redis.run(_APPEND, [call]))[0])
 
 
 async def read_message(store: Store, name: str, day: date) -> bytes | None:
-    """The last one that was published for the day."""
+    """The one that stood at the day's close, or else the last one for that day."""
     found = await store.redis.call("HGET", store.keys.of("portfolio-days", name), str(day))
     entries = await _entries(store, name, [found] if found else [])
     return entries[0].get(b"json") if entries else None

@@ -7,11 +7,13 @@ from functools import partial
 
 import pytest
 
+from intgarch.units import HOUR
 from intgarch_stream.ledger.splits import declare_split
 from intgarch_stream.store import portfolio_history
 from intgarch_stream.store.portfolio_history import read_message, read_outcomes, why_no_message
 from tests.stream.service.test_portfolios import MARKET, POSITIONS, Desk
 from tests.stream.service.test_valued_portfolios import configured, restart
+from tests.stream.store.test_released_acl import RELEASED_ACL
 from tests.support.made_bars import rescaled
 from tests.support.topologies import Cluster, Topology
 from tests.support.web import running_site
@@ -59,8 +61,26 @@ async def test_a_days_var_is_scored_against_the_positions_that_it_was_made_for(k
     }
 
 
-async def test_a_second_instance_gives_the_same_message_and_adds_nothing(server, tmp_path):
+async def test_positions_that_come_after_the_close_do_not_stand_for_that_day(server, tmp_path):
     async with Desk(server.url, tmp_path) as desk:
+        desk.clock.now -= HOUR
+        desk.hold({"A": 1})
+        await desk.published()
+        desk.hold(POSITIONS)
+        at_the_close = await desk.published()
+        desk.clock.now += HOUR
+        desk.hold({"D": 1})
+        assert (await desk.published())["day"] == str(DAY)
+        assert json.loads(await read_message(desk.store, "main", DAY)) == at_the_close
+        after = await closed(desk)
+    assert after["scorecard"]["last"]["pnl"] == pytest.approx(MADE)
+    assert after["change"]["positions"] == pytest.approx(-at_the_close["var_value"], rel=0.3)
+    assert len(history(server.client)) == 4
+
+
+async def test_a_second_instance_adds_nothing_and_the_first_releases_acl_will_do(server, tmp_path):
+    server.client.execute_command("ACL SETUSER old on >secret", *RELEASED_ACL.split())
+    async with Desk(server.url.replace("//", "//old:secret@"), tmp_path) as desk:
         sent = [await desk.published(), await closed(desk)]
         restart(desk)
         assert await desk.published() == sent[-1]

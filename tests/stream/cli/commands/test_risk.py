@@ -103,6 +103,8 @@ async def test_a_stress_a_shock_and_groups_come_alike_from_redis_files_and_the_c
     assert stored["groups"]["=x"]["contribution"] == pytest.approx(
         expected.groups["=x"].contribution
     )
+    with Client(server.url) as client:
+        assert client.portfolio_risk(book, **asked).to_dict() == stored
 
     cli.url, files = None, [cli.saved(bars, f"{bars.symbol}.csv") for bars in market]
     whole = "risk", book, *files, *question

@@ -247,7 +247,8 @@ class PortfolioPublisher:
         limits = self.limits.show(readings)
         added = {"name": self.name, "limits": limits, "scorecard": scorecard, "change": change}
         message = await asyncio.to_thread(lambda: msgspec.json.encode(risk.to_dict() | added))
-        await append_message(store, self.name, message, held)
+        is_late = any(it.day_from(risk.day).end <= now for it in set(published.calendars.values()))
+        await append_message(store, self.name, message, held, is_late=is_late)
         await self._publish(message)
         self.published = published._replace(message=message)
         self._report_troubles(risk, holdings)
