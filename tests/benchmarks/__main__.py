@@ -19,6 +19,8 @@ NAMES = (
     "files",
     "many_symbols",
     "portfolios",
+    "books",
+    "nightly",
     "live",
     "growth",
     "delays",

@@ -21,14 +21,14 @@ from tests.support.redis_server import RedisServer
 SYMBOLS, DAYS, CORRELATION = 500, 2000, 0.3
 
 
+def load(transaction, bars, fit):
+    transaction.use_calendar(bars.calendar)
+    transaction.rewrite(rows.from_bars(bars, rows.Source.FILE))
+    transaction.use_fit(fit, 1)
+
+
 async def seed(store):
     """Ten times `SYMBOLS`. Every tenth has half the history, whose other half must be filled in."""
-
-    def load(transaction, bars, fit):
-        transaction.use_calendar(bars.calendar)
-        transaction.rewrite(rows.from_bars(bars, rows.Source.FILE))
-        transaction.use_fit(fit, 1)
-
     market = made_market(SYMBOLS, DAYS, CORRELATION)
     market = [bars[DAYS // 2 :] if at % 10 == 9 else bars for at, bars in enumerate(market)]
     fits, writer, symbols = list(map(calibrate, market)), Writer(store), []

@@ -1,5 +1,6 @@
 """Rows of the table, and timing two things side by side."""
 
+import os
 import re
 import time
 from pathlib import Path
@@ -68,6 +69,12 @@ def in_turns(*works, rounds):
 def memory(pid, field="VmHWM"):
     """A process's peak resident megabytes, or with `VmRSS` its present ones."""
     return int(re.search(rf"{field}:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())[1]) / 1024
+
+
+def cpu_seconds(pid):
+    """What a process has used so far, in all its threads."""
+    user, system = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[11:13]
+    return (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
 
 
 def _met(met):

@@ -22,8 +22,8 @@ def write_config(folder, redis_url, *feeds, **sections):
 
 
 class ServiceProcess:
-    def __init__(self, config, *arguments, name="service", command=COMMAND):
-        self._command = [*command, "run", "--config", str(config), *arguments]
+    def __init__(self, config, *arguments, name="service", command=COMMAND, verb="run"):
+        self._command = [*command, verb, "--config", str(config), *arguments]
         self._log = config.with_name(f"{name}.log")
         self.process = None
 

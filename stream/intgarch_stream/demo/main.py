@@ -21,7 +21,9 @@ from intgarch_stream.config.schema import (
     EmbeddedConfig,
     FeedConfig,
     HttpConfig,
+    LimitsConfig,
     LiveConfig,
+    PortfolioConfig,
     RedisConfig,
     Seconds,
 )
@@ -43,9 +45,11 @@ _DAYS_AGO = 600
 _POSITIONS = """symbol,value
 DEMO-INDEX,500000
 DEMO-STOCK,180000
-DEMO-COIN,-120000
+DEMO-COIN,150000
 DEMO-FX,-200000
 """
+# The coin's crash costs more than this, and no day before it does.
+_LIMITS = LimitsConfig(loss=20_000)
 
 
 async def run_demo(days: int | None, show: Callable[[Forecast], None]) -> None:
@@ -78,7 +82,7 @@ async def run_demo(days: int | None, show: Callable[[Forecast], None]) -> None:
             (feed,),
             redis,
             events=(str(events),),
-            portfolios={"demo": str(positions)},
+            portfolios={"demo": PortfolioConfig(str(positions), "USD", limits=_LIMITS)},
             live=LiveConfig(_LIVE_EVERY),
         )
         service = Service(config, store)
@@ -125,6 +129,7 @@ def _introduce(store: Store, symbol: str, dashboard: str) -> None:
     log.info("  redis-cli -u %s GET '%s'", store.url, store.keys.forecast(symbol))
     log.info("  %s risk %s=100000 --days 10 --redis %s", _command(), symbol, store.url)
     log.info("On day %d, %s crashes, and that day is played slowly.", WILD_DAY, symbol)
+    log.info("The portfolio that holds it then passes its loss limit of %s.", f"{_LIMITS.loss:,}")
     log.info("Ctrl-C stops it.")
 
 

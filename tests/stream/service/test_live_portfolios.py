@@ -1,12 +1,13 @@
 """Live portfolios and their limits, from a socket to Redis and a webhook."""
 
 import json
+from contextlib import AsyncExitStack
 from datetime import timedelta
 from functools import partial
 
 import pytest
 
-from intgarch.units import HOUR, SECOND, to_datetime
+from intgarch.units import HOUR, MINUTE, SECOND, to_datetime
 from intgarch_stream.config.schema import (
     LimitsConfig,
     LiveConfig,
@@ -15,7 +16,9 @@ from intgarch_stream.config.schema import (
     Seconds,
 )
 from intgarch_stream.ledger.splits import declare_split
+from intgarch_stream.problems import Kind
 from tests.stream.store.test_released_acl import RELEASED_ACL
+from tests.support.ledger import closing_edit
 from tests.support.live_desk import live, store_history
 from tests.support.processes import eventually
 from tests.support.receivers import webhook
@@ -198,3 +201,46 @@ async def test_under_the_first_releases_acl_limits_work_and_the_channel_is_a_pro
         said = " ".join(each["message"] for each in await site.get("/api/problems"))
         assert "Add &intgarch:live-portfolio:* to" in said
     assert len(limit_notices(server)) == 1
+
+
+async def test_a_false_print_trips_nothing_here_or_on_a_standby_and_a_halt_does(desk, server):
+    keys = {"limits": {"loss": 5000}, "guard": True, "now": NOON - 12 * HOUR + MINUTE}
+    async with desk("ABC", **keys) as site, desk("ABC", **keys) as standby:
+        await site.trade("ABC", *[100, 100.06] * 20)
+        await shown(server, pnl=money(60))
+        site.clock.now += 10 * MINUTE
+        await site.trade("ABC", 100.06, 85)
+        site.clock.now += 11 * SECOND
+        await eventually(lambda: live(server.client, "ABC").get("price") == 85, 8)
+        await eventually(lambda: standby.service.context.problems.open(Kind.limit_unjudged), 8)
+        assert limit_notices(server) == [] and await shown(server, pnl=money(60))
+        # Nothing has contradicted it.
+        site.clock.now += HOUR
+        await eventually(lambda: limit_notices(server))
+        await shown(server, pnl=money(-15_000))
+
+
+async def test_a_standby_that_takes_over_tells_no_breach_again(desk, server):
+    keys = {"limits": {"loss": 1000}}
+    async with AsyncExitStack() as first:
+        site = await first.enter_async_context(desk("ABC", **keys))
+        async with desk("ABC", **keys) as standby:
+            await trade(site, ABC=98.0)
+            await eventually(lambda: getattr(standby.service.portfolios[0].live, "pnl", 0) < -1999)
+            await first.aclose()
+            await eventually(
+                lambda: standby.service.feeds[0].role == "active" and standby.venue.peers
+            )
+            standby.clock.now += MINUTE
+            await trade(standby, ABC=97.0)
+            assert (await shown(server, pnl=money(-3000)))["limits"][0]["breached"]
+    assert len(limit_notices(server)) == 1
+
+
+async def test_a_loss_that_only_the_close_shows_stays_in_view(desk, server):
+    async with desk("ABC", book="symbol,quantity\nIDLE,100\n", limits={"loss": 500}) as site:
+        await shown(server)
+        await site.service.context.writer.apply("IDLE", closing_edit(TODAY, 90, 100, 92))
+        await shown(server, day=str(TODAY + timedelta(days=1)))
+        assert 'breached{portfolio="main",limit="loss"} 1\n' in await site.get("/metrics/forecasts")
+    assert [each["limit"]["value"] for each in limit_notices(server)] == [money(800)]

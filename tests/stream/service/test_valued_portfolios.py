@@ -13,6 +13,7 @@ from intgarch_stream.ledger.splits import declare_split
 from intgarch_stream.service.service import Service
 from tests.stream.service.test_portfolios import MARKET, Desk, figures
 from tests.support.made_bars import rescaled
+from tests.support.made_books import made_market
 
 pytestmark = pytest.mark.usefixtures("files_are_finished")
 
@@ -96,3 +97,14 @@ async def test_a_portfolio_follows_its_aliases_and_a_rate_that_comes_later(serve
 def test_a_mistake_in_a_portfolios_keys_is_refused(tmp_path, portfolio, said):
     with pytest.raises(InputError, match=said):
         configured(tmp_path, portfolio)
+
+
+async def test_a_split_long_after_the_positions_date_is_still_carried(server, tmp_path):
+    """The publisher keeps only as many bars as its portfolios need."""
+    long = replace(made_market(1, 700)[0], symbol="OLD")
+    async with Desk(server.url, tmp_path) as desk:
+        await desk.load(long[:100])
+        desk.file.write_text("symbol,quantity\nOLD,1000\n")
+        await desk.published()
+        await desk.load(rescaled(long, 1 / 4))
+        assert (await desk.published())["gross"] == pytest.approx(1000 * long.close[-1])

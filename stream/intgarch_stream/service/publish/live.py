@@ -63,6 +63,7 @@ class LivePublisher:
         """The alerts of those days, which no later look would find again."""
         self._was_blocked = False
         """Whether Redis has failed since the engine last had no closing to store."""
+        self._changes = 0
         self._now, self._now_moved_at = 0, time.monotonic()
         self._problems = context.problems.about(feed=feed)
 
@@ -85,8 +86,9 @@ class LivePublisher:
         return self._engine.symbols
 
     @property
-    def ticks(self) -> int:
-        return self._engine.ticks
+    def version(self) -> int:
+        """Rises whenever `latest` may have something new to say."""
+        return self._engine.ticks + self._changes
 
     def hears(self, symbol: str) -> bool:
         return self._engine.outage_since(symbol) is None
@@ -184,8 +186,10 @@ class LivePublisher:
         outage = engine.outage_since(symbol)
         moment, is_due = outage or self._now, known.refresh_at <= refresh_by and not outage
         halt = engine.halt(symbol, self._now)
-        if not is_due and known.is_settled(bar, moment, halt):
+        is_settled = known.is_settled(bar, moment, halt)
+        if is_settled and not is_due:
             return
+        self._changes += not is_settled
         live, alerts = known.look(bar, moment - moment % SECOND, halt)
         if is_due or known.has_moved(live):
             batch.forecasts.append((known, live))

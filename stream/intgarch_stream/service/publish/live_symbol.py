@@ -40,6 +40,7 @@ class LiveSymbol:
         """The kinds that are wanted, and have not been sent."""
         self._bar: Bar | None = None
         self._halt: Halt | None = None
+        self._last: tuple[LiveForecast, Halt | None] | None = None
         self._floor, self._ceiling = 0.0, math.inf
         # Half the move that matters, since what was sent may itself be that far off.
         self._reach = math.exp(min(_PRICE_MOVE / 2 * self._day.volatility, 1))
@@ -67,7 +68,7 @@ class LiveSymbol:
         hours = self._day.shares.hours
         assert traded.close is not None
         live = self._forecast(self._as_stored(traded), time, halt)
-        self._bar, self._halt = traded, halt
+        self._bar, self._halt, self._last = traded, halt, (live, halt)
         last_close = traded.close / math.exp(live.return_ or 0)
         lows = (last_close * math.exp(-self._day.var[level]) for level in BREACH_LEVELS)
         highs = (last_close * math.exp(var) for var in self._day.short_var.values())
@@ -80,11 +81,12 @@ class LiveSymbol:
     def latest(self, traded: Bar, time: int, halt: Halt | None) -> LiveForecast:
         """At the bar's last price. After a small move, only the price and the return are new."""
         assert traded.close is not None
-        if (sent := self.sent) and sent.return_ is not None and halt == self._halt:
-            move = math.log(traded.close / sent.price)
+        if self._last and (last := self._last[0]).return_ is not None and halt == self._last[1]:
+            move = math.log(traded.close / last.price)
             if abs(move) < min(self._day.volatility, _LARGEST_SMALL_MOVE):
-                return replace(sent, price=traded.close, return_=sent.return_ + move)
-        return self._forecast(self._as_stored(traded), time, halt)
+                return replace(last, price=traded.close, return_=last.return_ + move)
+        self._last = self._forecast(self._as_stored(traded), time, halt), halt
+        return self._last[0]
 
     def _as_stored(self, traded: Bar) -> Bar:
         bar = adjust_bar(traded, self.record.splits)

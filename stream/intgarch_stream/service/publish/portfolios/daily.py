@@ -24,7 +24,7 @@ from intgarch.risk.question import Question
 from intgarch.risk.results import WARNINGS, PortfolioRisk
 from intgarch.risk.scorecard import Outcome
 from intgarch.risk.valuation import Anchors, Holdings, value_book
-from intgarch.units import MINUTE, to_nanoseconds
+from intgarch.units import MINUTE, to_datetime, to_nanoseconds
 from intgarch.wording import listed
 from intgarch_stream.errors import AccessError, StoreError, WrongTypeError
 from intgarch_stream.message import LivePortfolio
@@ -52,7 +52,7 @@ _RENEW_EVERY = 10 * MINUTE
 _OLD_POSITIONS = "old_positions"
 _TROUBLES = {
     "missing": "The figures leave out {}, for which there is no forecast. Correct the positions, "
-    "or give the service the prices.",
+    "or give the service the prices, as with a feed's `history`.",
     "stale": "The prices of {} are out of date, so the figures are too. Check their source.",
     **{flag: WARNINGS[flag] for flag in ("no_rate", "split", "other_price")},
 }
@@ -128,7 +128,8 @@ class PortfolioPublisher:
             if (closes := self._closes()) != last.closes:
                 return may_revise or not self.published or _days(closes) != _days(last.closes)
             self._seen_version = version
-        is_settling = last is not self._computed_for and not self.waiting_for
+        is_held_up = self.waiting_for or self._problems.open(Kind.portfolio_unstored)
+        is_settling = last is not self._computed_for and not is_held_up
         return is_settling or time.monotonic() >= self._check_at
 
     async def update(self) -> None:
@@ -215,7 +216,8 @@ class PortfolioPublisher:
 
     async def _withdraw(self, reason: str | None, cause: Exception | None = None) -> None:
         """The last figures are for other positions or other prices, so nobody should use them."""
-        self.published, self.live, self.waiting_for, self.limits.shown = None, None, [], ()
+        self.published, self.live, self.waiting_for = None, None, []
+        self.limits.withdraw()
         self._problems.report(Kind.portfolio_failed, reason, cause=cause)
         self._problems.clear(Kind.portfolio_warning)
         self.limits.doubt("daily", "it has no figures" if reason else None)
@@ -234,8 +236,8 @@ class PortfolioPublisher:
 
     async def _recompute(self, look: _Look) -> None:
         store, holdings, now = self._store, look.holdings, self._context.clock()
-        prices, assets = await self._market.histories(look.closes)
         anchors = await read_anchors(store, self.name, holdings)
+        prices, assets = await self._market.histories(look.closes, _held_since(holdings, anchors))
         computed = await asyncio.to_thread(_compute, look, prices, assets, anchors, now)
         published, anchors, held = computed
         await store_anchors(store, self.name, holdings, anchors)
@@ -251,19 +253,14 @@ class PortfolioPublisher:
         await append_message(store, self.name, message, held, is_late=is_late)
         await self._publish(message)
         self.published = published._replace(message=message)
-        self._report_troubles(risk, holdings)
+        self._report_troubles(risk)
         self._problems.report(Kind.portfolio_failed, None)
 
-    def _report_troubles(self, risk: PortfolioRisk, holdings: Holdings) -> None:
+    def _report_troubles(self, risk: PortfolioRisk) -> None:
         for flag, text in _TROUBLES.items():
             flagged = [each for each in risk.positions if flag in each.flags and each.value != 0]
             symbols = [each.symbol for each in flagged]
-            is_early = (
-                flag == "missing"
-                and not any(each.priced_as for each in flagged)
-                and self._are_coming([holdings.names.get(s, [s])[0] for s in symbols])
-            )
-            message = text.format(listed(symbols)) if symbols and not is_early else None
+            message = text.format(listed(symbols)) if symbols else None
             self._problems.about(part=flag).report(Kind.portfolio_warning, message, symbols)
 
     def _are_coming(self, symbols: Sequence[str]) -> bool:
@@ -294,6 +291,12 @@ def _series_for(holdings: Holdings, known: Sequence[str]) -> list[str]:
     """Those that may stand for a position or a rate."""
     is_exact = not holdings.foreign and set(known).issuperset(holdings.likeliest)
     return sorted({*holdings.likeliest, *([] if is_exact else holdings.match(known).symbols)})
+
+
+def _held_since(holdings: Holdings, anchors: Anchors) -> date:
+    """Splits from this day on may bear on the quantities."""
+    saved = to_datetime(holdings.saved_at).date() if holdings.saved_at else date.max
+    return min(saved, holdings.positions.as_of or saved, *(each.day for each in anchors.values()))
 
 
 def _days(closes: Mapping[str, Close]) -> list[object]:

@@ -1,6 +1,7 @@
 """A portfolio's limits: judging its daily and live figures, and telling of each breach once."""
 
 import asyncio
+import logging
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import date, timedelta
 from typing import NamedTuple
@@ -22,6 +23,8 @@ from intgarch_stream.store.portfolios import (
     read_breaches,
 )
 
+log = logging.getLogger(__name__)
+
 _WORDS = {"loss": "loss", "var": "VaR", "es": "ES", "gross": "gross"}
 # A daily message may go out again for days, and each time judges the loss of its last day.
 _REMEMBERED = timedelta(days=30)
@@ -38,9 +41,10 @@ class Limits:
     def __init__(self, context: Context, name: str, config: LimitsConfig) -> None:
         self.given = config.given
         self.shown: tuple[Limit, ...] = ()
-        """As they were last published."""
+        """The latest, for the dashboard and the metrics."""
         self._context, self._name = context, name
         self._problems = context.problems.about(portfolio=name)
+        self._daily: tuple[Limit, ...] = ()
         self._doubts: dict[str, str | None] = {}
         self._breaches: dict[LimitDay, Breach] = {}
         self._untold: dict[LimitDay, Notice] = {}
@@ -80,8 +84,21 @@ class Limits:
         self._problems.about(part="limits").report(Kind.portfolio_unstored, refusal)
 
     def show(self, readings: Mapping[str, Reading]) -> tuple[Limit, ...]:
-        self.shown = tuple(self._state(name, readings[name]) for name in self.given)
+        self.shown = self._daily = self._states(readings)
         return self.shown
+
+    def show_live(self, readings: Mapping[str, Reading], *, is_trading: bool) -> tuple[Limit, ...]:
+        """A loss that only the close revealed stays `shown` until there are live prices."""
+        live = self._states(readings)
+        self.shown = tuple(
+            daily if daily.breached and not (now.breached or is_trading) else now
+            for daily, now in zip(self._daily, live, strict=True)
+        )
+        return live
+
+    def withdraw(self) -> None:
+        """The figures are gone, but a breach has still happened."""
+        self.shown = tuple(each for each in self.shown if each.breached)
 
     async def _share(self) -> None:
         store, name = self._context.store, self._name
@@ -90,13 +107,17 @@ class Limits:
         for when, notice in list(self._untold.items()):
             if when not in stored:
                 # The notice goes first. After a crash between the two, Redis knows it by its id.
-                await add_notice(store, notice, f"limit {when[1]} {name}")
+                if await add_notice(store, notice, f"limit {when[1]} {name}"):
+                    log.warning("%s", notice.message)
                 await add_breach(store, name, when, self._breaches[when])
                 old = [each for each in stored if when[0] - each[0] > _REMEMBERED]
                 await forget_breaches(store, name, old)
                 for each in old:
                     self._breaches.pop(each, None)
             del self._untold[when]
+
+    def _states(self, readings: Mapping[str, Reading]) -> tuple[Limit, ...]:
+        return tuple(self._state(name, readings[name]) for name in self.given)
 
     def _state(self, name: str, reading: Reading) -> Limit:
         breach = self._breaches.get((reading.day, name))

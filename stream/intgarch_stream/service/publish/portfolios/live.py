@@ -9,7 +9,7 @@ import math
 import secrets
 import time
 from collections.abc import Iterable, Sequence
-from datetime import date, datetime
+from datetime import datetime
 
 import numpy as np
 
@@ -22,17 +22,16 @@ from intgarch_stream.problems import Kind
 from intgarch_stream.service.context import Context
 from intgarch_stream.service.publish.portfolios.daily import PortfolioPublisher, Published
 from intgarch_stream.service.publish.portfolios.limits import Reading, doubt_about
-from intgarch_stream.service.publish.portfolios.quotes import Quote, Quotes
+from intgarch_stream.service.publish.portfolios.quotes import NO_LIVE_PRICE, Quotes
 from intgarch_stream.store.portfolios import write_live_portfolio
 
 _SHARE_OF_CPU = 0.05
-_SHORTEST_REST_SECONDS, _LONGEST_REST_SECONDS = 0.25, 1.0
+_SHORTEST_REST_SECONDS, _LONGEST_CYCLE_SECONDS = 0.25, 1.2
 # With no trade, the quotes are still looked at this often, since a feed may have been cut off.
 _LOOK_SECONDS = 10
 _REFRESH_SECONDS, _RANK_SECONDS, _LIFE_SECONDS = 20, 25, 60
-_NO_LIVE_PRICE = "no_live_price"
 _DOUBTS = {
-    _NO_LIVE_PRICE: "the live prices of {} have stopped, or cannot be compared with the close",
+    NO_LIVE_PRICE: "the live prices of {} have stopped, or cannot be compared with the close",
     "stale": "the last close of {} is out of date",
     "suspected_split": "today's jump in {} may or may not be a split",
 }
@@ -57,7 +56,7 @@ class LivePortfolios:
         await together(
             self._quotes.elsewhere.run(),
             self._context.chores.run(
-                self._cycle, lambda: self._rest, retry=_LONGEST_REST_SECONDS, on_bug=lost
+                self._cycle, lambda: self._rest, retry=_LONGEST_CYCLE_SECONDS, on_bug=lost
             ),
         )
 
@@ -82,7 +81,8 @@ class LivePortfolios:
                 book.publisher.live_has_stopped = True
             raise
         # This counts the ticks that were read meanwhile too, so a busy service rests longest.
-        rest = min((time.thread_time() - work) / _SHARE_OF_CPU, _LONGEST_REST_SECONDS)
+        cycle = min((time.thread_time() - work) / _SHARE_OF_CPU, _LONGEST_CYCLE_SECONDS)
+        rest = started + cycle - time.monotonic()
         self._rest = max(rest, min(self._every, _SHORTEST_REST_SECONDS))
 
     def _opened(self, publisher: PortfolioPublisher) -> "_OpenBook | None":
@@ -129,7 +129,7 @@ class _OpenBook:
         self._held = set(self._series)
         self._figures = published.live.at(*np.full((2, len(self._series)), np.nan))
         self._flags: dict[str, tuple[str, ...]] = {}
-        """Of the series that have any."""
+        self._any_flags: set[str] = set()
         self._readings: dict[str, Reading] = {}
 
     def is_due(self, every: float) -> bool:
@@ -141,23 +141,26 @@ class _OpenBook:
         if self._readings and self._held.isdisjoint(moved):
             return False
         published, risk = self.published, self.published.risk
-        moves, volatilities, days, self._flags = [], [], set(), {}
-        for symbol, as_of in zip(self._series, published.as_of, strict=True):
-            move, volatility, flags, day = _since(as_of, quotes.found.get(symbol))
-            moves.append(move)
-            volatilities.append(volatility)
-            days.add(day)
-            if flags:
-                self._flags[symbol] = flags
+        found = [
+            quote
+            if (quote := quotes.found.get(symbol)) and quote.as_of == as_of
+            else quotes.since(symbol, as_of)
+            for symbol, as_of in zip(self._series, published.as_of, strict=True)
+        ]
+        _, days, moves, volatilities, flags = zip(*found, strict=True) if found else [()] * 5
+        self._flags = dict(zip(self._series, flags, strict=True))
+        self._any_flags = set[str]().union(*set(flags))
         now = published.live.at(np.array(moves), np.array(volatilities))
-        if stopped := {symbol for symbol, flags in self._flags.items() if _NO_LIVE_PRICE in flags}:
-            heard = np.where([symbol in stopped for symbol in self._series], np.nan, moves)
+        if NO_LIVE_PRICE in self._any_flags:
+            heard = np.where([NO_LIVE_PRICE in each for each in flags], np.nan, moves)
             now = now._replace(live_share=published.live.at(heard, heard * np.nan).live_share)
         self._figures = now
 
         # Only if days have passed with no close do all the live prices belong to a later day.
-        day = max(risk.day, min(filter(None, days), default=risk.day))
-        doubt = published.doubt or doubt_about(self._flags.items(), _DOUBTS)
+        day = max(risk.day, min(filter(None, set(days)), default=risk.day))
+        doubt = published.doubt
+        if not doubt and self._any_flags & _DOUBTS.keys():
+            doubt = doubt_about(self._flags.items(), _DOUBTS)
         values = {"loss": 0 - now.pnl, "var": now.var_value, "es": now.es_value, "gross": now.gross}
         self._readings = {name: Reading(day, value, doubt) for name, value in values.items()}
         self.has_moved = True
@@ -187,7 +190,7 @@ class _OpenBook:
             name=self.publisher.name,
             day=self._readings["loss"].day,
             time=time,
-            flags=tuple(sorted(set(risk.flags).union(*self._flags.values()))),
+            flags=tuple(sorted(self._any_flags.union(risk.flags))),
             currency=risk.currency,
             pnl=now.pnl,
             gross=now.gross,
@@ -195,24 +198,9 @@ class _OpenBook:
             live_share=now.live_share,
             var_value=now.var_value,
             es_value=now.es_value,
-            limits=self.publisher.limits.show(self._readings),
+            limits=self.publisher.limits.show_live(self._readings, is_trading=now.live_share > 0),
             positions=tuple(positions),
         )
-
-
-def _since(as_of: date, quote: Quote | None) -> tuple[float, float, tuple[str, ...], date | None]:
-    """A symbol's move since the close that valued the book, its volatility, flags and day."""
-    if quote is None:
-        return math.nan, math.nan, (), None
-    close, day, move, volatility, flags, is_heard = quote
-    if not is_heard or (day and math.isnan(move)):
-        flags = (*flags, _NO_LIVE_PRICE)
-    if close.as_of == as_of:
-        return move, volatility, flags, day
-    # It has closed, and the book still waits for the others.
-    if close.previous != as_of or close.change is None:
-        return math.nan, math.nan, (*flags, _NO_LIVE_PRICE), None
-    return close.change + (0 if math.isnan(move) else move), volatility, flags, close.as_of
 
 
 def _joined(flags: tuple[str, ...], more: Sequence[str] | None) -> tuple[str, ...]:

@@ -25,8 +25,10 @@ log = logging.getLogger(__name__)
 
 _SYMBOLS_LISTED_PER_SECOND, _SHORTEST_LISTING_SECONDS = 1000, 1
 _SYMBOLS_PER_TURN = 100
-# A bar takes about 75 bytes. Symbols past this limit are worked out anew for each portfolio.
-_MOST_BARS_KEPT = 4_200_000
+# One takes about 100 kB. Symbols past this limit are worked out anew for each portfolio.
+_MOST_HISTORIES_KEPT = 2500
+# Valuing needs only recent bars: those since the positions' date, and enough to judge a jump by.
+_FEWEST_BARS, _BARS_BEFORE = 250, 100
 _KEPT_SECONDS = 30
 
 
@@ -42,10 +44,14 @@ class Close(NamedTuple):
     previous: date
     change: float | None
     """The log return from the day `previous` to `as_of`, if both have a close."""
+    flags: tuple[str, ...]
+    """Those of its record, which each of its live forecasts repeats."""
 
 
 class _History(NamedTuple):
     digest: int
+    since: date
+    """The earliest day on which positions can be valued with `bars`."""
     bars: Bars
     asset: Asset
 
@@ -79,20 +85,24 @@ class Market:
         await self.closes.refresh()
 
     async def histories(
-        self, closes: Mapping[str, Close]
+        self, closes: Mapping[str, Close], since: date
     ) -> tuple[dict[str, Bars], dict[str, Asset]]:
         """They are kept for a little while, since portfolios that share a symbol change together.
 
-        A corrupt symbol is logged and left out.
+        The bars reach back to `since` at least. A corrupt symbol is logged and left out.
         """
         kept = self._histories
-        found = {s: it for s in closes if (it := kept.get(s)) and it.digest == closes[s].digest}
+        found = {
+            s: it
+            for s in closes
+            if (it := kept.get(s)) and it.digest == closes[s].digest and it.since <= since
+        }
         for some in slices([symbol for symbol in closes if symbol not in found], _SYMBOLS_PER_TURN):
             for symbol in some:
                 kept.pop(symbol, None)
-            read = await asyncio.to_thread(_decoded, await read_symbols(self._store, some))
+            read = await asyncio.to_thread(_decoded, await read_symbols(self._store, some), since)
             found |= read
-            if sum(len(each.bars) for each in kept.values()) < _MOST_BARS_KEPT:
+            if len(kept) < _MOST_HISTORIES_KEPT:
                 kept |= read
         self._drop_at = time.monotonic() + _KEPT_SECONDS
         return {s: it.bars for s, it in found.items()}, {s: it.asset for s, it in found.items()}
@@ -106,11 +116,18 @@ def _close_of(symbol: str, stored: bytes) -> Close | None:
     bar, previous = state.bar, state.memory.previous
     change = math.log(bar.close / previous.close) if bar.close and previous.close else None
     return Close(
-        hash(stored), published.day, bar.day, published.reason, published.at, previous.day, change
+        digest=hash(stored),
+        day=published.day,
+        as_of=bar.day,
+        reason=published.reason,
+        published_at=published.at,
+        previous=previous.day,
+        change=change,
+        flags=record.flags,
     )
 
 
-def _decoded(symbols: Iterable[StoredSymbol]) -> dict[str, _History]:
+def _decoded(symbols: Iterable[StoredSymbol], since: date) -> dict[str, _History]:
     histories, unused = {}, np.zeros(0)
     for each in symbols:
         try:
@@ -119,8 +136,16 @@ def _decoded(symbols: Iterable[StoredSymbol]) -> dict[str, _History]:
                 # Only paths and ranges need these columns, which are a third of the memory.
                 past = asset.past._replace(drive=unused, down=unused, up=unused)
                 histories[each.symbol] = _History(
-                    hash(each.record), bars, replace(asset, past=past)
+                    hash(each.record), *_recent(bars, since), replace(asset, past=past)
                 )
         except IntGarchError as error:
             log.error("%s", error)
     return histories
+
+
+def _recent(bars: Bars, since: date) -> tuple[date, Bars]:
+    at = int(bars.day.searchsorted(np.datetime64(since), "right"))
+    if (start := min(at - _BARS_BEFORE, len(bars) - _FEWEST_BARS)) <= 0:
+        return date.min, bars
+    # A mask makes a copy, where a slice would keep all the bars in memory.
+    return bars.bar(start + _BARS_BEFORE - 1).day, bars[np.arange(len(bars)) >= start]

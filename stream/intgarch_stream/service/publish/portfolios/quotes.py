@@ -9,13 +9,15 @@ from typing import NamedTuple
 
 from intgarch.forecasting.live import LiveForecast
 from intgarch_stream.errors import StoreError
+from intgarch_stream.ledger.record import UNCONFIRMED_PRINT
 from intgarch_stream.message import decode_live
 from intgarch_stream.service.context import Context
 from intgarch_stream.service.publish.live import LivePublisher
 from intgarch_stream.service.publish.portfolios.latest import Latest
 from intgarch_stream.service.publish.portfolios.market import Close, Market
 
-_SYMBOLS_PER_TURN = 100
+NO_LIVE_PRICE = "no_live_price"
+_SYMBOLS_PER_TURN = 250
 
 Publishers = Callable[[], Sequence[LivePublisher]]
 """Gives those of the engines that this service runs at present."""
@@ -24,15 +26,19 @@ Publishers = Callable[[], Sequence[LivePublisher]]
 class Quote(NamedTuple):
     """Where a symbol stands after its close of `as_of`. A figure that is unknown is NaN."""
 
-    close: Close
+    as_of: date
     day: date | None = None
     """That of its last live price."""
     move: float = math.nan
     """The log return from the close to that price."""
     volatility: float = math.nan
     flags: tuple[str, ...] = ()
-    is_heard: bool = True
-    """False while its feed is cut off, or the service that read it has gone."""
+
+    def flagged(self, *, has_stopped: bool) -> "Quote":
+        flags = tuple(each for each in self.flags if each != NO_LIVE_PRICE)
+        if has_stopped or (self.day and math.isnan(self.move)):
+            flags += (NO_LIVE_PRICE,)
+        return self._replace(flags=flags)
 
 
 class Quotes:
@@ -44,8 +50,8 @@ class Quotes:
 
     def sign(self) -> tuple[int, ...]:
         """While it stays the same, only the passing of time changes a quote."""
-        ticks = sum(each.ticks for each in self._publishers())
-        return ticks, self._market.closes.version, self.elsewhere.version
+        here = sum(each.version for each in self._publishers())
+        return here, self._market.closes.version, self.elsewhere.version
 
     async def listen(self) -> None:
         """Without Redis, the prices from this service's own feeds are still good."""
@@ -68,6 +74,16 @@ class Quotes:
             del self.found[symbol]
         return changed
 
+    def since(self, symbol: str, as_of: date) -> Quote:
+        """From an earlier close, for a portfolio that still waits for its other symbols."""
+        quote, close = self.found.get(symbol), self._market.closes.found.get(symbol)
+        if quote is None or close is None or quote.as_of == as_of:
+            return quote or Quote(as_of)
+        if (close.previous, close.as_of) != (as_of, quote.as_of) or close.change is None:
+            return Quote(as_of, flags=(NO_LIVE_PRICE,))
+        move = close.change + (0 if math.isnan(quote.move) else quote.move)
+        return quote._replace(as_of=as_of, day=close.as_of, move=move)
+
     def _quote(self, symbol: str, close: Close) -> Quote:
         last = self.found.get(symbol)
         is_open = last is not None and last.day is not None and last.day > close.as_of
@@ -76,11 +92,20 @@ class Quotes:
         else:
             live = self.elsewhere.found.get(symbol)
             is_heard = live is not None or not is_open
+            # Only the service that reads a doubtful print knows when to believe it.
+            if live and live.flags.count(UNCONFIRMED_PRINT) > close.flags.count(UNCONFIRMED_PRINT):
+                live, is_heard = None, False
         if live and _follows(live, close):
             move = math.nan if live.return_ is None else live.return_
-            return Quote(close, live.day, move, live.return_volatility, live.flags, is_heard)
-        # A loss that was seen does not vanish with the price, nor while its day is being closed.
-        return (last if last and is_open else Quote(close))._replace(close=close, is_heard=is_heard)
+            quote = Quote(close.as_of, live.day, move, live.return_volatility, live.flags)
+            if is_heard and live.return_ is not None:
+                return quote
+        elif last and is_open:
+            # A loss that was seen does not vanish with the price, nor while its day is closing.
+            quote = last._replace(as_of=close.as_of)
+        else:
+            quote = Quote(close.as_of)
+        return quote.flagged(has_stopped=not is_heard)
 
 
 def _follows(live: LiveForecast, close: Close) -> bool:
