@@ -29,6 +29,12 @@ def is_another_security(stored: Rows, new: Rows) -> bool:
     )
 
 
+def ends_at_another_level(stored: Rows, new: Rows) -> bool:
+    """Whether the last days that they share have been adjusted since they were stored."""
+    ours, theirs = (each[-_FEWEST_DAYS:] for each in _shared_prices(stored, new))
+    return len(ours) == _FEWEST_DAYS and bool((np.abs(np.log(ours / theirs)) > TOLERANCE).all())
+
+
 def foreign_rows(stored: Rows, new: Rows) -> NDArray[np.bool_]:
     """Which stored rows are another security's, if the new ones are right.
 

@@ -132,3 +132,14 @@ async def test_a_file_that_went_bad_during_a_restart_flags_its_symbol(served, cl
         served.restart()
         assert await served.look() == ([("prices_refused", "ABC")], ["old_prices"])
     assert await served.look(RIGHT) == WELL
+
+
+async def test_half_of_an_adjusted_file_is_refused_after_a_restart_too(served, cli):
+    adjusted = rescaled(RIGHT, 0.9)
+    served.restart()
+    assert await served.look(adjusted[:70]) == ([("prices_refused", "ABC")], ["old_prices"])
+    assert await cli.bars() == rows_of(RIGHT)
+    with (cli.folder / "rest.csv").open("w") as file:
+        write_bars([replace(adjusted[70:], symbol="ABC")], file)
+    served.restart()
+    assert (await served.look(), await cli.bars()) == (WELL, rows_of(adjusted))

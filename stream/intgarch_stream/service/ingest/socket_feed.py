@@ -30,6 +30,7 @@ _PROBLEMS_OF_A_HOLDER = (
     Kind.candles_failing,
     Kind.candles_left_out,
     Kind.history_refused,
+    Kind.file_held,
     Kind.file_in_doubt,
 )
 

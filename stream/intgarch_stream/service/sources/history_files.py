@@ -68,7 +68,6 @@ class HistoryFiles:
             )
         finally:
             self.loaded.clear()
-            self._problems.clear(Kind.file_held)
 
     def load_again(self) -> None:
         self._is_wanted_again = True

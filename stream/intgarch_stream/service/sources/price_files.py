@@ -2,6 +2,7 @@
 
 import itertools
 import logging
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -136,10 +137,14 @@ class PriceFiles:
         parts: dict[str, list[Bars]] = {}
         reader = partial(read_prices, options=options)
         read = await read_bars(self._watch, ready, reader, self._edges, context.clock)
+        files_of = Counter(bars.symbol for prices in read.values() for bars in prices.series)
+        for path in self._files.keys() - read.keys():
+            files_of.update(self._files[path].symbols)
+        shared = {symbol for symbol, count in files_of.items() if count > 1}
         for path, prices in read.items():
             file = self._files.setdefault(path, ServedFile(context, path))
             before = file.symbols
-            for bars in await file.sound_series(prices):
+            for bars in await file.sound_series(prices, shared):
                 parts.setdefault(bars.symbol, []).append(bars)
             self._dropped |= before - file.symbols
             self._last_seen_in |= dict.fromkeys(file.symbols, str(path))

@@ -1,7 +1,7 @@
 """What each served file holds, and which of its symbols cannot be taken from it."""
 
 import shlex
-from collections.abc import Iterable, Sequence, Set
+from collections.abc import Container, Iterable, Sequence, Set
 from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
@@ -10,7 +10,7 @@ from intgarch.errors import IntGarchError
 from intgarch.market.bars import Bars
 from intgarch.market.symbols import KnownSymbols
 from intgarch.wording import listed
-from intgarch_stream.ledger.other_security import is_another_security
+from intgarch_stream.ledger.other_security import ends_at_another_level, is_another_security
 from intgarch_stream.ledger.rows import Rows, Source, days_of, from_bars, unpack
 from intgarch_stream.problems import Kind
 from intgarch_stream.service.context import Context
@@ -33,15 +33,23 @@ class ServedFile:
     _checksums: dict[str, int | None] = field(default_factory=dict)
     """For each symbol that the stored bars spoke against, their checksum."""
 
-    async def sound_series(self, prices: Prices) -> list[Bars]:
-        """Those that may be stored. The rest become problems, until the file is read again."""
+    async def sound_series(self, prices: Prices, shared: Container[str]) -> list[Bars]:
+        """Those that may be stored. The rest become problems, until the file is read again.
+
+        The `shared` symbols are in other files too, which may have their later days.
+        """
         refusals, held, sound = [f"{error} {KEPT}" for error in prices.errors], [], []
         for bars in prices.series:
             symbol, last = bars.symbol, bars.bar(-1).day
-            stored = await self._stored_rows(symbol)
+            stored, rows = await self._stored_rows(symbol), from_bars(bars, Source.FILE)
+            ended = self._last_days.get(symbol, last)
+            # Where the file used to end is forgotten at a restart, but its prices may tell.
+            is_excused = symbol in shared or self._splits_after(symbol, last)
+            if not is_excused and ends_at_another_level(stored, rows):
+                ended = date.max
             # A command may have taken back the days on which the file used to end.
-            ended = min(self._last_days.get(symbol, last), *days_of(stored[-1:]) or [last])
-            if is_another_security(stored, from_bars(bars, Source.FILE)):
+            ended = min(ended, *days_of(stored[-1:]) or [last])
+            if is_another_security(stored, rows):
                 held.append(symbol)
             elif last < ended:
                 # Half a download of newly adjusted prices would leave a false jump where it ends.
@@ -76,6 +84,10 @@ class ServedFile:
             f"is right, run: intgarch load {shlex.quote(str(self.path.absolute()))}"
         )
         problems.report(Kind.file_held, message if held else None, held)
+
+    def _splits_after(self, symbol: str, day: date) -> bool:
+        record = self.context.writer.record(symbol)
+        return record is not None and any(each > day for each in record.splits)
 
     def _named_symbol(self) -> set[str]:
         """For a file that has never been read, as after a restart, only its name can tell."""
