@@ -45,6 +45,8 @@ class Lot:
     """Its other names in the file, such as an ISIN. No other holding has any of them."""
     columns: Mapping[str, str] = field(default_factory=dict)
     """The row as it was written, by the names in the header."""
+    is_abroad: bool = False
+    """Whether the file shows it to be foreign to the US, where its ticker may be another's."""
 
     @property
     def units(self) -> float | None:
@@ -75,6 +77,8 @@ class Positions:
     """By the file, what one unit of each other currency is worth in the account's."""
     as_of: date | None = field(default=None, init=False, repr=False, compare=False)
     """The day on which the file says that these were held."""
+    doubts: tuple[str, ...] = field(default=(), init=False, repr=False, compare=False)
+    """A sentence for each sign that the file was not read as it was meant."""
 
     def __post_init__(self) -> None:
         for name in ("values", "quantities"):
@@ -99,6 +103,7 @@ class Positions:
         currency: str | None = None,
         rates: Mapping[str, float] | None = None,
         as_of: date | None = None,
+        doubts: Iterable[str] = (),
     ) -> "Positions":
         lots, values, quantities = tuple(lots), [], []
         for lot in (each for each in lots if each.kind != "cash"):
@@ -110,7 +115,8 @@ class Positions:
         # The constructor would refuse a book of cash alone, and would make lots of its own.
         positions = object.__new__(cls)
         vars(positions).update(values=_sums(values), quantities=_sums(quantities), lots=lots)
-        vars(positions).update(currency=currency, rates=dict(rates or {}), as_of=as_of)
+        vars(positions).update(currency=currency, rates=dict(rates or {}))
+        vars(positions).update(as_of=as_of, doubts=tuple(doubts))
         return positions
 
     @property
@@ -150,7 +156,8 @@ class Positions:
             symbol = next(filter(None, map(find, (lot.symbol, *others))), lot.symbol)
             return replace(lot, symbol=symbol, underlying=underlying)
 
-        return Positions.of_lots(map(spelled, self.lots), self.currency, self.rates, self.as_of)
+        lots = map(spelled, self.lots)
+        return Positions.of_lots(lots, self.currency, self.rates, self.as_of, self.doubts)
 
 
 def parse_positions(text: str) -> Positions:

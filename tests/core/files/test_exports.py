@@ -381,3 +381,65 @@ def test_a_header_says_which_column_of_aliases_is_which(read):
 def test_aliases_that_could_be_misread_are_refused(read, text, said):
     with pytest.raises(InputError, match=said):
         read(text, reader=read_aliases)
+
+
+@pytest.mark.parametrize(
+    ("text", "said"),
+    [
+        ("symbol,value\nA,1\n\nSymbol,Name,Worth\nB,Beta,2\n", "Line 4 starts a table"),
+        ("symbol,value\nA,1\nTLT US Equity,\n", "Line 3, 'TLT US Equity', has no amount"),
+        ("symbol,value\nA,100\nB,200\nTotal,900\n", "line 4 is 900.00, but"),
+        ("Account value:,150\n\nsymbol,value\nA,100\nB,200\n", "add up to 300.00"),
+        ("symbol,value,weight\nA,100,10%\nB,200,20%\n", "only 30%"),
+        ("symbol,qty,price,value\nA,2,50,5000\n", "Line 2 gives A 50 times"),
+        ("symbol,qty,price,value\nA,2,50,100\nA,2,80,160\n", "value A at different prices"),
+        ("symbol,amount,cost\nA,200,36.2\n", "'amount' is read as money"),
+    ],
+)
+def test_a_file_that_disagrees_with_what_was_read_is_in_doubt(read, text, said):
+    (doubt,) = read(text).doubts
+    assert said in doubt
+
+
+@pytest.mark.parametrize("text", [ACCOUNTS, FUND, BY_ISIN, STATEMENT])
+def test_a_file_that_adds_up_is_in_no_doubt(read, text):
+    assert read(text).doubts == ()
+
+
+def test_a_summary_gives_the_cash_and_the_rates(read):
+    book = read(
+        "Currency,Cash,Investments,Exchange Rate to CAD\nCAD,100,250,1\nUSD,10,400,1.40\n\n"
+        "Symbol,Currency,Total Market Value\nA,CAD,250\nB,USD,400\n"
+    )
+    cash = {"CAD": ("cash", 100), "USD": ("cash", 14)}
+    assert (held(book), book.currency) == ({"A": security(250), "B": security(560), **cash}, "CAD")
+
+
+@pytest.mark.parametrize("rest", ["Total cash,50\n\nsymbol,value\n", "symbol,value\nCash,50\n"])
+def test_cash_that_a_summary_repeats_counts_once(read, rest):
+    book = read(f"Total cash,50\n\n{rest}A,100\n")
+    assert held(book) == {"A": security(100), "Cash": ("cash", 50)}
+
+
+def test_weights_are_not_money_in_each_holding_s_currency(read):
+    assert read("Ticker,Currency,Weight\nA,JPY,60\nB,USD,40\n").values == {"A": 60, "B": 40}
+
+
+def test_a_number_cut_at_its_comma_is_refused_under_a_padded_header(read):
+    with pytest.raises(InputError, match="Line 2 does not have the header's 2 cells"):
+        read("symbol,value,,\nA,12,500,\nB,7,,\n")
+
+
+@pytest.mark.parametrize(
+    ("columns", "cells", "is_abroad"),
+    [
+        ("Country", "GB", True),
+        ("Exchange", "LSE", True),
+        ("ISIN", "GB0000000AA1", True),
+        ("Country,Exchange", "Ireland,NYSE", False),
+        ("Country,Currency", "Ireland,USD", False),
+        ("ISIN,Exchange", "US0000000AA1,Xetra", False),
+    ],
+)
+def test_a_row_may_show_that_its_ticker_is_not_american(read, columns, cells, is_abroad):
+    assert read(f"symbol,value,{columns}\nBA,1,{cells}\n").lots[0].is_abroad == is_abroad

@@ -9,10 +9,11 @@ _WORDS = {
     "future": r"(.* )?futures?( contracts?)?|fut|\w+futures",
     "cfd": r"cfds?|cfd ?on.*",
     "swap": r"(.* )?(swaps?|forwards?)|fwd",
-    "cash": r"cash\b(?!.*deriv).*|.*money ?market.*|mmf|sweep.*|geldmarkt|barmittel|liquidités?",
+    "cash": r"cash\b(?!.*deriv).*|.*money ?market.*|mmf|sweep.*|geldmarkt|barmittel|liquidit\S+",
     "currency": r"fx|forex|currency|currencies",
     "shares": r"(.*\W)?(et[fp]s?|funds?|fonds|stocks?|shares|equity|equities)(\W.*)?|stk|aktien?",
-    "bond": r"(.* )?(bonds?|bills?|notes?|fixed income|treasur(y|ies))|anleihen?|obligations?",
+    "bond": r"(.* )?(bonds?|bills?|notes?|fixed income|treasur(y|ies))|anleihen?|obligations?"
+    r"|obbligazion[ei]",
 }
 _CLASS = re.compile("|".join(f"(?P<{name}>{words})" for name, words in _WORDS.items()))
 

@@ -14,29 +14,33 @@ from intgarch.wording import listed
 _NAMES = {
     "ticker": """trading symbol, holding ticker, stock ticker, issuer ticker, emittententicker,
         security ticker, equity symbol, slice, security symbol, instrument symbol, bloomberg ticker,
-        symbool, epic, kortnamn, kürzel, mnémo, código de negociação, 銘柄コード・ティッカー""",
+        symbool, epic, kortnamn, kürzel, mnémo, código de negociação, 銘柄コード・ティッカー,
+        symbol/name, 证券代码""",
     "label": """code, symbol/cusip, financial instrument, stock, security, asset, coin, holding,
         contract, product, name, security name, titre, valor, wertpapier, security description,
         description, investment name, investment, holding name, instrument name, company,
         company name, issuer, issuer name, stock name, fund name, equity description, descrizione,
         holdings name, bezeichnung, produkt, producto, produto, prodotto, produit, naam, namn, navn,
         nimi, nom, nome, nombre, libellé, titolo, nazwa, 銘柄, 銘柄名, 名称, your investments,
-        wertpapiername, ファンド名, 銘柄名称""",
-    "isin": "isin, isin code, code isin, symbol/isin, symbool/isin, ticker/isin, símbolo/isin",
+        wertpapiername, ファンド名, 銘柄名称, 证券名称, name of the instrument, handel""",
+    "isin": """isin, isin code, code isin, symbol/isin, symbool/isin, ticker/isin, símbolo/isin,
+        isin/wkn""",
     "code": """cusip, wkn, identifier, security identifier, security id, cusip number, figi,
         valorennummer, sedol, security sedol""",
     "exchange": """listing exchange, primary exchange, exchange, market, börse, marknad, mic,
-        bourse, bolsa, borsa, beurs""",
+        bourse, bolsa, borsa, beurs, mercato""",
+    "country": "country, country code, location, land, standort, pays",
     "class": """asset class, security type, asset type, instrument type, asset category, type,
         product type, investment type, holding type, kind, class, category, sec type, anlageklasse,
         wertpapierart, gattung, typ, classe d'actifs, clase de activo, beleggingscategorie,
-        producttype""",
+        producttype, struktur, strumento""",
     "value": """value, market value, mkt value, mkt val, market val, mv, position value,
         current value, net value, net market value, signed value, total value, holding value,
         valuation, dollars, marktwert, kurswert, wert, valeur, valorisation, valor de mercado,
         controvalore, waarde, 市值, 評価額, cur val, present value, mark value, net liq,
         ending value, marktwaarde, marknadsvärde, värde, markedsverdi, verdi, markedsværdi, værdi,
-        markkina-arvo, valore, valeur de marché, wartość, 時価評価額""",
+        markkina-arvo, valore, valeur de marché, wartość, 時価評価額, total market value, fair value,
+        market/fair value, gesamtwert, bestandswert, aktueller wert, 参考市值""",
     "exposure": """notional, notional value, exposure, net exposure, market exposure,
         exposure value, nominalwert, valeur notionnelle, valor nocional, valore nozionale,
         nominale waarde""",
@@ -46,7 +50,8 @@ _NAMES = {
         owned quantity, open quantity, quantity available, shares/par, shares/par value,
         shares/contracts, par value, face value, contracts, nominal, nominale, stück/nominale,
         stück/nom, bestand, antal, antall, volym, määrä, ilość, 保有数量, 持有数量, avail units,
-        保有株数, actions, acciones, azioni, aandelen""",
+        保有株数, actions, acciones, azioni, aandelen, shares/units, # of units, stück/nominal,
+        stück/nominalwert, 股票余额""",
     "pledged": "quantity pledged, pledged quantity, quantity discrepant",
     "amount": "amount, betrag, montant, importe",
     "weight": """weight, weights, portfolio weight, allocation, gewicht, poids, weighting,
@@ -55,7 +60,7 @@ _NAMES = {
     "price": """price, last price, market price, mark price, current price, close price,
         closing price, share price, last, mark, close, closing, ltp, kurs, aktueller kurs, akt kurs,
         slotkoers, schlusskurs, koers, cours, precio, prezzo, senaste, senaste kurs, siste kurs,
-        previous closing price, mkt price, bewertungskurs, 現在値, clôture""",
+        previous closing price, mkt price, bewertungskurs, 現在値, clôture, marktkurs, 市价""",
     "cost": "cost price, average cost, avg cost, average price, purchase price, gav, gak",
     "side": """side, long/short, long or short, l/s, direction, buy/sell, b/s, position side,
         position direction""",
@@ -68,7 +73,8 @@ _NAMES = {
     "delta": "delta, option delta",
     "position_delta": "position delta, net delta",
     "currency": """currency, ccy, währung, devise, currency primary, valuta, valuutta, divisa,
-        moneda, moeda, currency code, market value currency, value currency, valuation currency""",
+        moneda, moeda, currency code, market value currency, value currency, valuation currency,
+        wert currency""",
     "own_currency": """market currency, local currency, trading currency, instrument currency,
         price currency, market price currency, security currency, currency of price, marktwährung,
         handelswährung, beursvaluta, devise de marché, local ccy, divisa de mercado,
@@ -86,13 +92,14 @@ _NAMES = {
 _ROLES = roles_by_key(
     {role: re.sub("[À-ž]", "", names) for role, names in _NAMES.items()}
 ) | roles_by_key(_NAMES)
-_MONEY = rf"[$€£¥]|(?<![a-z])(?:{CODES.lower()})(?![a-z])"
+_MONEY = rf"[$€£¥]|(?<![a-z])(?:{CODES.lower()}|euro)(?![a-z])"
 _BASE = r"\bin ?base|\bbase\b|(?:account|portfolio|reporting) c(?:urren)?cy"
 _LOCAL = r"\blo[ck]al(?:e|er)?\b"
 _ANNOTATION = re.compile(
-    rf"\s*[(\[].*[)\]]|(?:\b(?:in|en|em|i|w) )?(?:{_MONEY}|(?:{_BASE}|{_LOCAL})(?: c(?:urren)?cy)?)"
+    r"\s*[(\[].*[)\]]| in[ck]l\b.*"
+    rf"|(?:\b(?:in|en|em|i|w) )?(?:{_MONEY}|(?:{_BASE}|{_LOCAL})(?: c(?:urren)?cy)?)"
 )
-_SCALED = re.compile(r"[(\[].*(?:000|\bk\b|\bmm?\b|\b[mb]n\b|thousand|million).*[)\]]")
+_SCALED = re.compile(r"[(\[].*(?:000|\b(?:k|mm?|[mb]n|lacs?)\b|thousand|million|lakh|crore).*[)\]]")
 _IDENTITIES = ("ticker", "label", "isin", "code")
 _ANNOTATED_DEMOTION = 1000
 
@@ -129,7 +136,11 @@ class Columns:
     def is_converted(self) -> bool:
         """Whether the names say that the values are in the account's currency."""
         is_beside_local = self.places.get("local_value") not in (None, self.places.get("value"))
-        return is_beside_local or _names_account_currency(self.name_of("value"))
+        return is_beside_local or self.is_weights or _names_account_currency(self.name_of("value"))
+
+    @property
+    def is_weights(self) -> bool:
+        return self.places.get("value") in self.by_role.get("weight", ())
 
     def name_of(self, role: str) -> str:
         return self.names[self.places[role]] if role in self.places else ""

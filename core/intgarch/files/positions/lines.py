@@ -1,6 +1,5 @@
 """Which lines of a table of holdings list something, and which are headings or notices."""
 
-import logging
 import re
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -13,14 +12,13 @@ from intgarch.files.positions.columns import Columns
 from intgarch.files.positions.money import is_currency
 from intgarch.files.tables.base import Row
 
-log = logging.getLogger(__name__)
-
 MOST_WORDS_IN_A_NAME = 5
 """As in `BRK/B US Equity`."""
 FEW_COLUMNS = 3
 """A table of no more was typed, so a lone cell in it is a holding that lacks its amount."""
 # A table of more was written by a program, which leaves no amount out.
 _MANY_COLUMNS = 9
+NAMES_A_TOTAL = re.compile(r"(?i)\b((sub)?totals?|summe|gesamt\w*|depotwert)\b|合[計计]")
 
 
 class Line(NamedTuple):
@@ -35,10 +33,11 @@ class Line(NamedTuple):
 
 
 def listing_lines(
-    lines: Iterable[Line], columns: Columns, notes: list[Row], label: str
+    lines: Iterable[Line], columns: Columns, notes: list[Row], doubts: list[str]
 ) -> list[Line]:
     """The lines that list something, each as wide as the header. The others join the `notes`."""
     names, width = columns.names, len(columns.names)
+    named = max(at for at, name in enumerate(names, 1) if name)
     found: list[Line] = []
     group, after_gap = "", False
     for line in lines:
@@ -56,12 +55,15 @@ def listing_lines(
             notes.append(line.cells)
             symbol = row[columns.places["symbol"]]
             most_words = MOST_WORDS_IN_A_NAME if not after_gap else 2 if lone else 0
-            if 0 < len(symbol.split()) <= most_words:
-                log.warning("%s: %s, %r, has no amount and is left out.", label, line.name, symbol)
+            is_title = is_subtitle or NAMES_A_TOTAL.search(symbol)
+            if 0 < len(symbol.split()) <= most_words and not is_title:
+                doubts.append(f"{line.name}, {symbol!r}, has no amount and is left out.")
             continue
-        if any(row[width:]) or (line.is_cut and any(names[len(line.cells) :])):
+        # A spreadsheet pads the header to the longest row, which hides a number cut at its comma.
+        is_spilt = any(map(str.isdecimal, row[named:]))
+        if is_spilt or any(row[width:]) or (line.is_cut and any(names[len(line.cells) :])):
             raise InputError(
-                f"{line.name} does not have the header's {width} cells. Put quotes around any "
+                f"{line.name} does not have the header's {named} cells. Put quotes around any "
                 "number that holds a comma."
             )
         found.append(Line(line.name, row[:width], group=group))

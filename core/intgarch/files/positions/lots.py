@@ -6,6 +6,7 @@ from intgarch.errors import InputError
 from intgarch.files.column_names import name_key
 from intgarch.files.positions.entries import Entry
 from intgarch.files.positions.kinds import LEAST_FACE_VALUE, has_ticker, is_priced_per, is_swap
+from intgarch.files.positions.naming import Name, is_abroad
 from intgarch.files.positions.options import root_of, sign_of
 from intgarch.files.positions.sides import SIDES
 from intgarch.market.positions import Kind, Lot
@@ -14,19 +15,20 @@ _SAME_EXPOSURE = 0.05
 _SHARES_IN_AN_OPTION = 100.0
 
 
-def lot_of(entry: Entry, symbol: str, kind: Kind, names: tuple[str, ...]) -> Lot:
+def lot_of(entry: Entry, name: Name, kind: Kind) -> Lot:
     """With the value in whichever currency it is written in."""
-    sign, multiplier = _sign(entry, symbol, kind), _multiplier(entry, kind)
+    sign, multiplier = _sign(entry, name.symbol, kind), _multiplier(entry, kind)
     quantity, value = (
         None if size is None else sign * abs(size) + 0.0
         for size in (entry.number("quantity"), _value(entry, kind, multiplier))
     )
     is_option = kind == "option"
     return Lot(
-        *(symbol, kind, quantity, multiplier, entry.number("price"), value),
+        *(name.symbol, kind, quantity, multiplier, entry.number("price"), value),
         underlying=_underlying(entry) if is_option else None,
         delta=_delta(entry, (quantity or 0) * (multiplier or 0)) if is_option else None,
-        names=names,
+        names=name.others,
+        is_abroad=kind == "security" and is_abroad(entry),
         columns=entry.columns,
     )
 

@@ -10,7 +10,7 @@ CODES = (
 HUNDREDTHS = {"GBX": "GBP", "ZAC": "ZAR", "ILA": "ILS"}
 """The small units in which some exchanges quote."""
 
-_CODE = re.compile(rf"(?<![A-Z])(?:{CODES})(?![A-Z])|[€£₹]")
+_CODE = re.compile(rf"(?<![A-Z])(?:{CODES}|EURO)(?![A-Z])|[€£₹]")
 _SPELLINGS = {
     "USD": ("US$", "US DOLLAR", "U.S. DOLLAR"),
     "EUR": ("€", "EURO"),

@@ -29,6 +29,8 @@ _ABROAD = re.compile(
     r"(?i)euronext|xetra|omx|stock ex|b[oö]u?rs[ae]|bolsa|london|paris|frankfurt|toronto|tokyo|"
     r"^(lse|tsx|tse|asx|six|sgx|hkex|sehk|ibis|sbf|x[a-z]{3})$"
 )
+_US_COUNTRY = re.compile(r"(?i)u\.?s\.?a?\.?|united states.*|vereinigte staaten|.tats-unis")
+_ISIN = re.compile(r"[A-Z]{2}[A-Z\d]{9}\d")
 _CANADIAN = re.compile(r"TORONTO|TSX|XTSE|^CAD?$")
 _COMPANY = re.compile(r"(?i).* (inc|corp|co|ltd|plc|sa|ag|nv|se|ab|asa|spa|kgaa)\.?")
 
@@ -110,6 +112,19 @@ def _name(entry: Entry, kind: Kind, *, is_ticker: bool) -> Name:
     if len(symbol) > MAX_LENGTH and " " in symbol:
         symbol = " ".join(symbol.split())[:MAX_LENGTH].strip()
     return Name(symbol, tuple(filter(None, others)))
+
+
+def is_abroad(entry: Entry) -> bool:
+    """Whether the row shows a company that is neither American nor listed there."""
+    isin, country, exchange = map(entry.cell, ("isin", "country", "exchange"))
+    if isin.startswith("US") or _US_COUNTRY.fullmatch(country):
+        return False
+    if exchange and _US_EXCHANGE.match(exchange):
+        return False
+    # Many companies that are based abroad are listed in New York.
+    in_dollars = (entry.cell("own_currency") or entry.cell("currency")).upper() == "USD"
+    is_based_abroad = country or _ISIN.fullmatch(isin)
+    return bool(_ABROAD.search(exchange) or (is_based_abroad and not in_dollars))
 
 
 def _market(entry: Entry) -> str:

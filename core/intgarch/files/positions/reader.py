@@ -12,6 +12,7 @@ from intgarch.files.cells import frame_rows
 from intgarch.files.options import ReadOptions
 from intgarch.files.positions.amounts import decimal_mark
 from intgarch.files.positions.currencies import in_one_currency
+from intgarch.files.positions.doubts import about_rows, about_totals, about_weights
 from intgarch.files.positions.entries import Entry, entries_of
 from intgarch.files.positions.kinds import kind_of
 from intgarch.files.positions.lines import Line
@@ -19,8 +20,9 @@ from intgarch.files.positions.lots import lot_of
 from intgarch.files.positions.naming import names_of
 from intgarch.files.positions.notes import account_currency, day_of, listed_rates
 from intgarch.files.positions.repeats import without_repeats
-from intgarch.files.positions.sections import Section, find_sections
+from intgarch.files.positions.sections import Contents, Section, find_sections
 from intgarch.files.positions.sides import with_side
+from intgarch.files.positions.summaries import Stated, cash_lots, summary_of
 from intgarch.files.tables.base import Row, Table
 from intgarch.files.tables.containers import find_table
 from intgarch.files.tables.sources import Source, label_of, open_source
@@ -32,20 +34,21 @@ _MOST_ROWS = 100_000
 # Two accounts may be of one size, but a fund of funds has far more holdings than funds.
 _MORE_HOLDINGS = 3
 _SAME_TOTAL = 0.02
+_MOST_DOUBTS = 5
 
 
 def read_file(path: str, options: ReadOptions) -> Positions:
     label = label_of(path)
 
-    def find(_: Source, table: Table) -> tuple[Table, tuple[list[Section], list[Row]]]:
-        return table, find_sections(_lines(table), label)
+    def find(_: Source, table: Table) -> tuple[Table, Contents]:
+        return table, find_sections(_lines(table))
 
     with error_prefix(f"{label}: "), ExitStack() as stack:
         source = open_source(path, lambda _: None, stack)
         table, found = find_table(source, options, find, "positions")
         # A workbook, Parquet and JSON hold numbers as programs write them.
         decimal = options.decimal or (None if table.separator else ".")
-        return _positions(*found, label, decimal, european=table.separator == ";")
+        return _positions(found, label, decimal, european=table.separator == ";")
 
 
 def read_frame(frame: Any) -> Positions:
@@ -55,7 +58,7 @@ def read_frame(frame: Any) -> Positions:
     label, rows = "The frame of positions", frame_rows(named.values())
     lines = [Line("The header", list(named)), *(Line(at, _plain(rows[at])) for at in rows)]
     with error_prefix(f"{label}: "):
-        return _positions(*find_sections(lines, label), label, ".", european=False)
+        return _positions(find_sections(lines), label, ".", european=False)
 
 
 def _lines(table: Table) -> Iterator[Line]:
@@ -73,13 +76,14 @@ def _plain(row: Row) -> Row:
     return row if "".join(row).isascii() else [unicodedata.normalize("NFKC", it) for it in row]
 
 
-def _positions(
-    sections: list[Section], notes: list[Row], label: str, decimal: str | None, *, european: bool
-) -> Positions:
+def _positions(found: Contents, label: str, decimal: str | None, *, european: bool) -> Positions:
+    sections, notes, doubts = found
     decimal = decimal or _decimal_mark(sections, european=european)
     for section in sections:
         section.columns = with_side(section.columns, {it.name: it.cells for it in section.lines})
-    tables = _each_once([without_repeats(entries_of(each, decimal)) for each in sections], label)
+    totals: list[Entry] = []
+    tables = [without_repeats(entries_of(each, decimal), totals) for each in sections]
+    tables = _each_once(tables, label)
     # A broker lists kinds of cash that the account does not have.
     rows = [(entry, kind_of(entry)) for table in tables for entry in table]
     rows = [(entry, kind) for entry, kind in rows if kind != "cash" or entry.amount is not None]
@@ -87,16 +91,36 @@ def _positions(
         raise InputError("It has a header, but no positions.")
     entries, kinds = zip(*rows, strict=True)
     lots = [
-        lot_of(entry, name.symbol, kind, name.others)
+        lot_of(entry, name, kind)
         for entry, kind, name in zip(entries, kinds, names_of(entries, kinds), strict=True)
     ]
     _check_one_unit(entries)
     _check_listed_once(entries, lots)
-    for assumed in {section.columns.assumed for section in sections} - {None}:
-        log.warning("%s: %s", label, assumed)
     notes += [[section.title] for section in sections]
-    money = in_one_currency(entries, lots, account_currency(notes), listed_rates(notes))
-    return Positions.of_lots(*money, day_of(entries, notes))
+    summary = summary_of(notes, decimal)
+    rates = listed_rates(notes) | summary.rates
+    lots, account, rates = in_one_currency(entries, lots, account_currency(notes), rates)
+
+    doubts += [*about_rows(entries, lots, account), *about_weights(entries)]
+    lots += cash_lots(summary, lots, account)
+    doubts += about_totals(summary.totals, lots)
+    doubts += about_totals(_above_the_gross(totals, lots), lots)
+    for assumed, columns in {each.columns.assumed: each.columns for each in sections}.items():
+        # Beside a symbol and nothing else, an amount is by custom money.
+        if assumed and not columns.is_weights and len(columns.names) > 2:
+            doubts.append(assumed)
+        elif assumed:
+            log.warning("%s: %s", label, assumed)
+    for doubt in doubts[:_MOST_DOUBTS]:
+        log.warning("%s: %s", label, doubt)
+    return Positions.of_lots(lots, account, rates, day_of(entries, notes), doubts[:_MOST_DOUBTS])
+
+
+def _above_the_gross(totals: Iterable[Entry], lots: Iterable[Lot]) -> list[Stated]:
+    """A smaller total in a table may be that of a part."""
+    gross = sum(abs(lot.value or 0.0) for lot in lots)
+    amounts = ((f"The total in {it.where.lower()}", it.number("value") or 0.0) for it in totals)
+    return [Stated(label, amount, None) for label, amount in amounts if abs(amount) > gross]
 
 
 def _decimal_mark(sections: list[Section], *, european: bool) -> str:

@@ -7,6 +7,7 @@ from itertools import takewhile
 
 from intgarch.errors import InputError
 from intgarch.files.positions.entries import Entry
+from intgarch.files.positions.lines import NAMES_A_TOTAL
 from intgarch.files.positions.options import names_an_option
 
 _TOTAL = re.compile(
@@ -15,23 +16,27 @@ _TOTAL = re.compile(
     r"( (long|short|net|gross|value|portfolio))?:?"
     r"|(net|gross|long|short|total) (exposure|market value):?"
 )
-_NAMES_A_TOTAL = re.compile(r"(?i)\b((sub)?totals?|summe|gesamt\w*|depotwert)\b")
 _FUND = re.compile(r"(?i)\btotal (stock|bond|return|world|market|intl|international)\b")
 # These may be symbols too, so such a row is a total only if it adds up.
 _LISTED_TOTALS = ("NET", "SUM")
 _DATE = re.compile(r"\d{1,4}([-/.])(\d\d?|[A-Za-z]{3})\1\d{1,4}")
 
 
-def without_repeats(entries: list[Entry]) -> list[Entry]:
+def without_repeats(entries: list[Entry], totals: list[Entry]) -> list[Entry]:
+    """The rows that list a holding. Those that give a total join the `totals`."""
     kept: list[Entry] = []
     lots_end = 0
     for at, entry in enumerate(entries):
-        if at >= lots_end and not _is_total(entry, kept, entries, at):
-            if _DATE.fullmatch(entry.cell("symbol")):
-                raise InputError(
-                    f"{entry.where} has a date for its symbol, but such rows do not add up to the "
-                    "holding above them. Export the positions without their lots."
-                )
+        if at < lots_end:
+            continue
+        if _is_total(entry, kept, entries, at):
+            totals.append(entry)
+        elif _DATE.fullmatch(entry.cell("symbol")):
+            raise InputError(
+                f"{entry.where} has a date for its symbol, but such rows do not add up to the "
+                "holding above them. Export the positions without their lots."
+            )
+        else:
             kept.append(entry)
             lots_end = at + 1 + _count_lots(entries, at)
     return kept
@@ -58,7 +63,7 @@ def _is_total(entry: Entry, above: list[Entry], entries: list[Entry], at: int) -
         return False
     if _TOTAL.fullmatch(symbol or next(filter(None, entry.columns.values()), "")):
         return True
-    says_so = bool(_NAMES_A_TOTAL.search(symbol or " ".join(entry.columns.values())))
+    says_so = bool(NAMES_A_TOTAL.search(symbol or " ".join(entry.columns.values())))
     if says_so and not (symbol or entry.labels):
         return True
     if entry.lacks_quantity and "price" in entry.text:

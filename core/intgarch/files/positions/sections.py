@@ -1,9 +1,9 @@
 """The tables of holdings in a file, among its titles, notes, summaries and other tables."""
 
-import logging
 import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from intgarch.errors import InputError
 from intgarch.files.column_names import TICKER
@@ -11,8 +11,6 @@ from intgarch.files.positions.amounts import is_amount, is_words
 from intgarch.files.positions.columns import Columns, columns_of, refusal, tag_of
 from intgarch.files.positions.lines import FEW_COLUMNS, MOST_WORDS_IN_A_NAME, Line, listing_lines
 from intgarch.files.tables.base import Row
-
-log = logging.getLogger(__name__)
 
 _HOLDINGS = re.compile(r"(?i)(long |short )?open positions|forex balances")
 _NOT_HOLDINGS = re.compile(
@@ -32,9 +30,18 @@ class Section:
     lines: list[Line] = field(default_factory=list)
 
 
-def find_sections(lines: Iterable[Line], label: str) -> tuple[list[Section], list[Row]]:
-    """The tables of holdings, and the notes: the rows that are in no such table."""
+class Contents(NamedTuple):
+    sections: list[Section]
+    """The tables of holdings."""
+    notes: list[Row]
+    """The rows that are in no such table."""
+    doubts: list[str]
+    """What was left out, though it may list holdings."""
+
+
+def find_sections(lines: Iterable[Line]) -> Contents:
     sections, notes = _split(lines)
+    doubts: list[str] = []
     tables = [each for each in sections if each.columns.has_amounts]
     if not tables:
         if not sections and not notes:
@@ -45,12 +52,16 @@ def find_sections(lines: Iterable[Line], label: str) -> tuple[list[Section], lis
         if any(section is each for each in held):
             if section.columns.fault:
                 raise InputError(section.columns.fault)
-            section.lines = listing_lines(section.lines, section.columns, notes, label)
+            section.lines = listing_lines(section.lines, section.columns, notes, doubts)
         else:
             if not section.columns.has_amounts:
                 notes += [section.columns.names, *(line.cells for line in section.lines)]
-            _warn_if_it_may_hold(section, label)
-    return [each for each in held if each.lines], notes
+            if _may_hold(section):
+                doubts.append(
+                    f"{section.header} starts a table that is left out. If it lists holdings, give "
+                    "it the columns `symbol` and `value` or `quantity`."
+                )
+    return Contents([each for each in held if each.lines], notes, doubts)
 
 
 def _split(lines: Iterable[Line]) -> tuple[list[Section], list[Row]]:
@@ -159,12 +170,11 @@ def _lists_trades(section: Section) -> bool:
     return False
 
 
-def _warn_if_it_may_hold(section: Section, label: str) -> None:
+def _may_hold(section: Section) -> bool:
     """A table of holdings that is not known for one must not be dropped in silence."""
     roles = section.columns.places.keys()
     is_known = section.columns.tag is not None or _NOT_HOLDINGS.search(section.title)
     if is_known or "trade" in roles or ("perhaps_trade" in roles and "value" not in roles):
-        return
+        return False
     has_numbers = any(is_amount(cell) for line in section.lines for cell in line.cells)
-    if has_numbers and (roles & {"ticker", "isin"} or not roles):
-        log.warning("%s: %s starts a table that is left out.", label, section.header)
+    return has_numbers and bool(roles & {"ticker", "isin", "code", "quantity"} or not roles)
