@@ -32,6 +32,10 @@ WARNINGS = {
     "new quantity in the file.",
     "other_price": "The file's price of {} is far from the last close, at which it is valued. "
     "Check the quantity, and that the prices are its own.",
+    "other_listing": "The file shows {} abroad or in another currency, but the prices under that "
+    "ticker are American, and may be another company's. Name the right ones with --aliases.",
+    "file_in_doubt": "The positions file may not have been read as it was meant, which puts {} in "
+    "doubt. Run `intgarch positions` on it to see why.",
     "stale": "The prices of {} are out of date, so the forecast is the last that could be made.",
     "old_prices": "The price file of {} is held, refused or gone, so earlier prices are used.",
     "old_events": "An event file cannot be read, so the risk of {} may lack an event.",

@@ -64,12 +64,12 @@ def _labelled(notes: Iterable[Row]) -> Iterator[tuple[str, str, str]]:
         if len(filled := [cell for cell in row if cell]) == 1:
             filled = [each.strip() for each in filled[0].rsplit(":", 1)]
         currency = code_of(next(filter(is_currency, filled), ""))
+        is_label = filled and not (is_currency(filled[0]) or is_amount(filled[0]))
         if not any(map(is_amount, filled)):
             header = row
-        elif len(filled) == 2 + bool(currency) and not is_currency(filled[0]):
-            if not is_amount(filled[0]):
-                yield filled[0], next(filter(is_amount, filled)), currency
-                header = []
+        elif len(filled) == 2 + bool(currency) and is_label:
+            yield filled[0], next(filter(is_amount, filled)), currency
+            header = []
         # A row of totals repeats the accounts above it.
         if header is not row and not "".join(filled).casefold().startswith("total"):
             pairs = zip(header, row, strict=False)

@@ -49,7 +49,7 @@ class Holdings:
     def digest(self) -> str:
         """Changes with anything that the file says."""
         held = self.positions
-        said = held.lots, held.currency, held.rates, held.as_of
+        said = held.lots, held.currency, held.rates, held.as_of, held.doubts
         return hashlib.sha256(ascii(said).encode()).hexdigest()
 
     @cached_property

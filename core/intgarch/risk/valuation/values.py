@@ -10,6 +10,7 @@ from intgarch.market.bars import Bars
 from intgarch.market.positions import Kind, Lot
 from intgarch.risk.valuation.holdings import Holdings
 from intgarch.risk.valuation.legs import Leg, exposures_of
+from intgarch.risk.valuation.listings import is_american
 from intgarch.risk.valuation.quantities import Anchors, Share, last_price, share_of
 from intgarch.risk.valuation.rates import Rates
 
@@ -130,6 +131,9 @@ class _Valuer:
 
     def value(self, lot: Lot) -> ValuedPosition:
         series, stated = self._series_of(lot), self._stated_value(lot)
+        is_other = series is not None and self._is_listed_elsewhere(lot, series)
+        if series and is_other and not _may_be_priced_by(lot, last_price(self._prices[series])):
+            series = None
         value, flags = stated, list[str]()
         if lot.kind == "option" or (lot.value is None and lot.kind != "cash"):
             value, flags = self._by_quantity(lot, series)
@@ -138,6 +142,8 @@ class _Valuer:
         rate, has_ended = self._rates.of(lot.currency), series in self._ended
         if value is None and rate is None:
             flags.append("no_rate")
+        if is_other:
+            flags.append("other_listing")
 
         legs: tuple[Leg, ...] = ()
         if lot.kind != "cash" and (series is None or value is None or has_ended):
@@ -150,6 +156,8 @@ class _Valuer:
             legs = (Leg(series, value, paid, converted_by, lot.quantity is not None),)
             if value and not converted_by and self._rates.is_foreign(lot.currency):
                 flags.append("no_currency_risk")
+            if self._holdings.positions.doubts:
+                flags.append("file_in_doubt")
 
         keeps_its_name = lot.kind == "option" or lot.symbol in self._holdings.aliased
         return ValuedPosition(
@@ -170,6 +178,13 @@ class _Valuer:
         if series and in_doubt and _is_far(last_price(self._prices[series]), lot.price):
             return None
         return series
+
+    def _is_listed_elsewhere(self, lot: Lot, series: str) -> bool:
+        """Whether the holding is foreign and its prices are American. An alias settles it."""
+        is_foreign = lot.is_abroad or lot.currency not in (None, "USD")
+        if lot.kind != "security" or not is_foreign or lot.symbol in self._holdings.aliased:
+            return False
+        return is_american(series, self._prices[series])
 
     def _currency_of(self, lot: Lot) -> str | None:
         return lot.currency or self._holdings.positions.currency or self._holdings.currency
@@ -204,6 +219,14 @@ class _Valuer:
 
 def _is_far(close: float, stated: float | None) -> bool:
     return not 1 / _OTHER_PRICE < close / (stated or close) < _OTHER_PRICE
+
+
+def _may_be_priced_by(lot: Lot, close: float) -> bool:
+    """A currency alone proves little, since an account may state every value in its own."""
+    if not lot.price:
+        return not lot.is_abroad
+    is_in_cents = lot.currency in _QUOTED_IN_CENTS and not _is_far(close / 100, lot.price)
+    return is_in_cents or not _is_far(close, lot.price)
 
 
 def _is_held(lot: Lot) -> bool:

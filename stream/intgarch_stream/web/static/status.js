@@ -113,6 +113,8 @@ const KNOWN = {
   no_live_price: ["warn", "Prices stopped", "A position’s live price has stopped, so today’s figures are partly old."],
   no_rate: ["bad", "No exchange rate", "No rate of exchange is known for a position’s currency."],
   ended: ["warn", "Prices ended", "A position’s prices ended weeks before the others."],
+  file_in_doubt: ["warn", "File in doubt", "The positions file may not have been read as it was meant."],
+  other_listing: ["warn", "Other listing", "A foreign holding’s ticker has American prices, which may be another company’s."],
   other_price: ["warn", "Price differs", "The file’s price of a position is far from its last close."],
   split: ["warn", "Split since", "A quantity was carried through a split that came after the file."],
   delta_only: ["warn", "Delta only", "Only an option’s delta is counted, which misjudges a large move."],

@@ -1,6 +1,7 @@
 """Each kind of position, against the same risk typed in as plain amounts."""
 
 from dataclasses import replace
+from datetime import timedelta
 
 import pytest
 from hypothesis import given, settings
@@ -9,6 +10,7 @@ from hypothesis import strategies as st
 import intgarch
 from intgarch import InputError, Positions, portfolio_risk
 from intgarch.market.positions import Lot
+from intgarch.risk.valuation import to_holdings, value_book
 from tests.support.made_bars import rescaled
 from tests.support.made_books import made_market
 
@@ -194,3 +196,31 @@ def test_cutting_a_book_into_lots_accounts_or_currencies_never_changes_its_risk(
     book = risk(*lots, rates={"EUR": 1.25, "JPY": 0.008})
     assert (book.gross, book.net, len(book.positions)) == pytest.approx((1.1e6, 3e5, 2))
     assert_like(book, A=700_000, B=-400_000)
+
+
+@pytest.mark.parametrize(
+    ("row", "aliases", "flags"),
+    [
+        ("US,USD,", None, set()),
+        ("GB,,", None, {"missing", "other_listing"}),
+        (",GBP,50", None, {"missing", "other_listing"}),
+        (",GBP,", None, {"other_listing"}),
+        ("GB,,", {"IBM": "IBM"}, set()),
+    ],
+)
+def test_a_foreign_ticker_does_not_quietly_take_american_prices(
+    data, tmp_path, row, aliases, flags
+):
+    file, currency = tmp_path / "book.csv", row.split(",")[1]
+    file.write_text(f"symbol,value,country,currency,price\nIBM,50,{row}\nFT,50,GB,{currency},\n")
+    prices = {
+        symbol: intgarch.read_bars(data / "daily" / name)
+        for symbol, name in (("IBM", "IBM.csv"), ("FT", "FTSE100_stooq.csv"))
+    }
+    book = value_book(to_holdings(file, aliases=aliases), prices, ended_after=timedelta.max)
+    assert [set(each.flags) for each in book.positions] == [flags, set()]
+
+
+def test_a_doubt_about_the_file_flags_the_figures():
+    held = Positions.of_lots([Lot("A", value=100)], doubts=["A table is left out."])
+    assert portfolio_risk(held, FITS).flags == ("file_in_doubt",)
