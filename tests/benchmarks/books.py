@@ -118,7 +118,9 @@ async def run(folder, books, prices, packed):
             await seed(server)
             feed = {"venue": "generic", "url": sender.url, "symbols": SYMBOLS, "clock": "event"}
             sections = {"portfolios": portfolios, "refit": {"schedule": None}, "http": {"port": 0}}
-            config = write_config(folder, server.url, feed | {"guard": False}, **sections)
+            config = write_config(
+                folder, server.url, feed | {"guard": False, "silence": "1h"}, **sections
+            )
             with ServiceProcess(config) as running:
                 pid, peer = running.process.pid, (await eventually(lambda: sender.peers))[0]
                 await eventually(lambda: published(server, books, "live-portfolio"), PATIENCE)

@@ -4,6 +4,7 @@ import json
 from contextlib import AsyncExitStack
 from datetime import timedelta
 from functools import partial
+from unittest.mock import patch
 
 import pytest
 
@@ -13,10 +14,14 @@ from intgarch_stream.config.schema import (
     LiveConfig,
     NotifyConfig,
     PortfolioConfig,
+    RedisConfig,
     Seconds,
 )
+from intgarch_stream.errors import StoreError
 from intgarch_stream.ledger.splits import declare_split
 from intgarch_stream.problems import Kind
+from intgarch_stream.store.store import open_store
+from intgarch_stream.store.symbols.writer import Writer
 from tests.stream.store.test_released_acl import RELEASED_ACL
 from tests.support.ledger import closing_edit
 from tests.support.live_desk import live, store_history
@@ -211,8 +216,8 @@ async def test_a_false_print_trips_nothing_here_or_on_a_standby_and_a_halt_does(
         site.clock.now += 10 * MINUTE
         await site.trade("ABC", 100.06, 85)
         site.clock.now += 11 * SECOND
-        await eventually(lambda: live(server.client, "ABC").get("price") == 85, 8)
-        await eventually(lambda: standby.service.context.problems.open(Kind.limit_unjudged), 8)
+        await eventually(lambda: live(server.client, "ABC").get("price") == 85)
+        await eventually(lambda: standby.service.context.problems.open(Kind.limit_unjudged))
         assert limit_notices(server) == [] and await shown(server, pnl=money(60))
         # Nothing has contradicted it.
         site.clock.now += HOUR
@@ -244,3 +249,31 @@ async def test_a_loss_that_only_the_close_shows_stays_in_view(desk, server):
         await shown(server, day=str(TODAY + timedelta(days=1)))
         assert 'breached{portfolio="main",limit="loss"} 1\n' in await site.get("/metrics/forecasts")
     assert [each["limit"]["value"] for each in limit_notices(server)] == [money(800)]
+
+
+async def test_a_symbol_is_read_again_only_when_someone_changes_it(desk, server):
+    async with desk("ABC", book="symbol,quantity\nIDLE,100\n") as site:
+        await eventually(lambda: server.client.pubsub_numsub("intgarch:forecast:{IDLE}")[0][1])
+        market = site.service.portfolios._market
+        with patch.object(market, "refresh", wraps=market.refresh) as rounds:
+            await eventually(lambda: rounds.call_count >= 2)
+            with patch.object(market.closes, "_take", wraps=market.closes._take) as reads:
+                await eventually(lambda: rounds.call_count >= 5)
+                assert reads.call_count == 0
+                async with open_store(RedisConfig(server.url)) as store:
+                    await Writer(store).apply("IDLE", closing_edit(TODAY, 90, 100, 92))
+                await eventually(lambda: reads.call_count, 20)
+        await shown(server, gross=9200)
+
+
+async def test_a_breach_that_passes_while_redis_is_away_is_still_told(desk, server):
+    async with desk("ABC", limits={"loss": 1000}) as site:
+        await trade(site, ABC=100.0)
+        await shown(server, live_share=pytest.approx(100 / 150))
+        book, down = site.service.portfolios[0], StoreError("Redis is away.")
+        with patch.object(site.service.context.store.redis, "_send", side_effect=down):
+            await trade(site, ABC=98.0)
+            await eventually(lambda: book.live_has_stopped and book.limits._untold)
+            await trade(site, ABC=100.5)
+        assert (await shown(server, pnl=money(500)))["limits"][0]["first_value"] == money(2000)
+    assert len(limit_notices(server)) == 1

@@ -91,7 +91,8 @@ class LivePublisher:
         return self._engine.ticks + self._changes
 
     def hears(self, symbol: str) -> bool:
-        return self._engine.outage_since(symbol) is None
+        """False while its feed is cut off, or its closes cannot be stored."""
+        return self._engine.outage_since(symbol) is None and symbol not in self._context.unwritable
 
     def latest(self, symbol: str) -> LiveForecast | None:
         """The forecast at the very last price, which may be too close to the last to be published.

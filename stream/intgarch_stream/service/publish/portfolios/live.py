@@ -16,7 +16,7 @@ import numpy as np
 from intgarch.units import to_datetime
 from intgarch_stream.chores import together
 from intgarch_stream.config.schema import LiveConfig
-from intgarch_stream.errors import AccessError, StoreError, WrongTypeError
+from intgarch_stream.errors import AccessError, WrongTypeError
 from intgarch_stream.message import LivePortfolio, LivePosition
 from intgarch_stream.problems import Kind
 from intgarch_stream.service.context import Context
@@ -61,6 +61,14 @@ class LivePortfolios:
         )
 
     async def _cycle(self) -> None:
+        try:
+            await self._update()
+        except Exception:
+            for book in self._books:
+                book.live_has_stopped = True
+            raise
+
+    async def _update(self) -> None:
         await self._quotes.listen()
         started, work = time.monotonic(), time.thread_time()
         moved: set[str] = set()
@@ -73,13 +81,8 @@ class LivePortfolios:
                 await asyncio.sleep(0)
         # A notice waits for no other portfolio's message.
         due = [each for each in self._open.values() if each.is_due(self._every)]
-        try:
-            for book in sorted(due, key=lambda each: not each.has_news_of_limits):
-                await self._send(book)
-        except StoreError:
-            for book in self._open.values():
-                book.publisher.live_has_stopped = True
-            raise
+        for book in sorted(due, key=lambda each: not each.has_news_of_limits):
+            await self._send(book)
         # This counts the ticks that were read meanwhile too, so a busy service rests longest.
         cycle = min((time.thread_time() - work) / _SHARE_OF_CPU, _LONGEST_CYCLE_SECONDS)
         rest = started + cycle - time.monotonic()
@@ -133,7 +136,7 @@ class _OpenBook:
         self._readings: dict[str, Reading] = {}
 
     def is_due(self, every: float) -> bool:
-        wait = every if self.has_moved else _REFRESH_SECONDS
+        wait = every if self.has_moved or self.publisher.live_has_stopped else _REFRESH_SECONDS
         return self.has_news_of_limits or time.monotonic() >= self.sent_at + wait
 
     def revalue(self, quotes: Quotes, moved: set[str]) -> bool:
@@ -141,12 +144,7 @@ class _OpenBook:
         if self._readings and self._held.isdisjoint(moved):
             return False
         published, risk = self.published, self.published.risk
-        found = [
-            quote
-            if (quote := quotes.found.get(symbol)) and quote.as_of == as_of
-            else quotes.since(symbol, as_of)
-            for symbol, as_of in zip(self._series, published.as_of, strict=True)
-        ]
+        found = list(map(quotes.since, self._series, published.as_of))
         _, days, moves, volatilities, flags = zip(*found, strict=True) if found else [()] * 5
         self._flags = dict(zip(self._series, flags, strict=True))
         self._any_flags = set[str]().union(*set(flags))
@@ -164,9 +162,8 @@ class _OpenBook:
         values = {"loss": 0 - now.pnl, "var": now.var_value, "es": now.es_value, "gross": now.gross}
         self._readings = {name: Reading(day, value, doubt) for name, value in values.items()}
         self.has_moved = True
-        self.has_news_of_limits |= self.publisher.limits.judge(
-            "live", self._readings, risk.currency
-        )
+        if self.publisher.limits.judge("live", self._readings, risk.currency):
+            self.has_news_of_limits = True
         return True
 
     def share_read_here(self, quotes: Quotes) -> float:

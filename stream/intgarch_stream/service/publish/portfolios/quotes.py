@@ -75,10 +75,12 @@ class Quotes:
         return changed
 
     def since(self, symbol: str, as_of: date) -> Quote:
-        """From an earlier close, for a portfolio that still waits for its other symbols."""
-        quote, close = self.found.get(symbol), self._market.closes.found.get(symbol)
-        if quote is None or close is None or quote.as_of == as_of:
-            return quote or Quote(as_of)
+        """From this close, which is not the last if a portfolio waits for its other symbols."""
+        if (quote := self.found.get(symbol)) and quote.as_of == as_of:
+            return quote
+        close = self._market.closes.found.get(symbol)
+        if quote is None or close is None or quote.as_of < as_of:
+            return Quote(as_of)
         if (close.previous, close.as_of) != (as_of, quote.as_of) or close.change is None:
             return Quote(as_of, flags=(NO_LIVE_PRICE,))
         move = close.change + (0 if math.isnan(quote.move) else quote.move)
