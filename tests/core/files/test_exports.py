@@ -393,6 +393,7 @@ def test_aliases_that_could_be_misread_are_refused(read, text, said):
         ("symbol,value,weight\nA,100,10%\nB,200,20%\n", "only 30%"),
         ("symbol,qty,price,value\nA,2,50,5000\n", "Line 2 gives A 50 times"),
         ("symbol,qty,price,value\nA,2,50,100\nA,2,80,160\n", "value A at different prices"),
+        ("date,type,symbol,value\n2024-05-01,Buy,A,5\n2024-05-02,Buy,B,6\n", "list trades"),
         ("symbol,amount,cost\nA,200,36.2\n", "'amount' is read as money"),
     ],
 )

@@ -74,7 +74,7 @@ _NAMES = {
     "position_delta": "position delta, net delta",
     "currency": """currency, ccy, währung, devise, currency primary, valuta, valuutta, divisa,
         moneda, moeda, currency code, market value currency, value currency, valuation currency,
-        wert currency""",
+        wert currency, currency held in, transaction currency""",
     "own_currency": """market currency, local currency, trading currency, instrument currency,
         price currency, market price currency, security currency, currency of price, marktwährung,
         handelswährung, beursvaluta, devise de marché, local ccy, divisa de mercado,

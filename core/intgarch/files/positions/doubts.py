@@ -43,6 +43,13 @@ def about_rows(entries: Sequence[Entry], lots: Sequence[Lot], account: str | Non
             )
 
 
+def about_dates(entries: Sequence[Entry]) -> Iterator[str]:
+    """Purchases add up to a holding, but their values are those of the day of each."""
+    sides = (any(it.casefold() in ("buy", "sell") for it in entry.classes) for entry in entries)
+    if all(sides) and len({it.cell("date") for it in entries if "value" in it.numbers}) > 1:
+        yield "It seems to list trades, valued on their own days. Export the positions instead."
+
+
 def about_weights(entries: Sequence[Entry]) -> Iterator[str]:
     weight = sum(abs(entry.number("weight") or 0.0) for entry in entries)
     is_percent = weight > 2 or "%" in entries[0].cell("weight")

@@ -60,4 +60,4 @@ def mark_of(amount: str) -> str:
     >>> [mark_of(each) for each in ["(HK$1.5M)", "1e5 €", "$5", "-2k"]]
     ['HKD', 'EUR', '$', '']
     """
-    return code_of(_NOT_CURRENCY.sub("", amount))
+    return code_of(_NOT_CURRENCY.sub("", amount)) if amount.strip("-0123456789.,") else ""

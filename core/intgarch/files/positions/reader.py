@@ -12,7 +12,7 @@ from intgarch.files.cells import frame_rows
 from intgarch.files.options import ReadOptions
 from intgarch.files.positions.amounts import decimal_mark
 from intgarch.files.positions.currencies import in_one_currency
-from intgarch.files.positions.doubts import about_rows, about_totals, about_weights
+from intgarch.files.positions.doubts import about_dates, about_rows, about_totals, about_weights
 from intgarch.files.positions.entries import Entry, entries_of
 from intgarch.files.positions.kinds import kind_of
 from intgarch.files.positions.lines import Line
@@ -101,7 +101,7 @@ def _positions(found: Contents, label: str, decimal: str | None, *, european: bo
     rates = listed_rates(notes) | summary.rates
     lots, account, rates = in_one_currency(entries, lots, account_currency(notes), rates)
 
-    doubts += [*about_rows(entries, lots, account), *about_weights(entries)]
+    doubts += [*about_rows(entries, lots, account), *about_weights(entries), *about_dates(entries)]
     lots += cash_lots(summary, lots, account)
     doubts += about_totals(summary.totals, lots)
     doubts += about_totals(_above_the_gross(totals, lots), lots)

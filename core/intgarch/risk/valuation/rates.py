@@ -1,5 +1,6 @@
 """Rates of exchange into a book's currency, from price series or from the positions' own file."""
 
+import math
 import re
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -15,6 +16,13 @@ HUBS = "USD", "EUR"
 # A vendor may put its name in front, and a file's name may go on, as in EURUSD_D1.
 _PAIR = re.compile(r"(?:\w+:)?([A-Z]{3})[-/_. ]?([A-Z]{3})(?:=X|[-_. ].*)?")
 _FROM_DOLLARS = re.compile(r"([A-Z]{3})=X")
+# Roughly how many units buy a dollar. Only the power of ten matters.
+_PER_DOLLAR = {
+    **dict.fromkeys(("USD", "EUR", "GBP", "CHF"), 0.9),
+    **dict.fromkeys(("CAD", "AUD", "NZD", "SGD"), 1.4),
+    **dict.fromkeys(("SEK", "NOK", "DKK", "HKD", "CNH", "CNY"), 8),
+    "JPY": 120,
+}
 
 
 def pair_of(symbol: str) -> Pair | None:
@@ -27,6 +35,13 @@ def pair_of(symbol: str) -> Pair | None:
         return "USD", match[1]
     match = _PAIR.fullmatch(symbol.upper())
     return (match[1], match[2]) if match else None
+
+
+def _in_units(pair: Pair, price: float) -> float:
+    """Some vendors give a rate in points, as 125900 for 1.259."""
+    base, quote = map(_PER_DOLLAR.get, pair)
+    digits = round(math.log10(price * base / quote)) if base and quote else 0
+    return price / 10.0**digits if digits >= 3 else price
 
 
 class Rate(NamedTuple):
@@ -48,7 +63,8 @@ class Rates:
         if self._account is None and currency not in self._stated:
             self._stated[currency] = 1.0
         self._quoted: dict[tuple[str | None, str | None], Rate] = {}
-        for (base, quote), (symbol, price) in quotes.items():
+        for (base, quote), (symbol, close) in quotes.items():
+            price = _in_units((base, quote), close)
             self._quoted[base, quote] = Rate(price, ((symbol, 1),))
             self._quoted.setdefault((quote, base), Rate(1 / price, ((symbol, -1),)))
 

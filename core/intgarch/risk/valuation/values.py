@@ -209,6 +209,9 @@ class _Valuer:
         if self._currency_of(lot) in _QUOTED_IN_CENTS and 50 < price / (lot.price or price) < 200:
             price /= 100
         if _is_far(price, lot.price):
+            # A fund that stands for a future moves as it does, but has a price of its own.
+            if lot.kind == "future":
+                return self._stated_value(lot), []
             flags = (*flags, "other_price")
         return self._converted(lot.units * price, lot), list(flags)
 

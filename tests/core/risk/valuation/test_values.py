@@ -224,3 +224,16 @@ def test_a_foreign_ticker_does_not_quietly_take_american_prices(
 def test_a_doubt_about_the_file_flags_the_figures():
     held = Positions.of_lots([Lot("A", value=100)], doubts=["A table is left out."])
     assert portfolio_risk(held, FITS).flags == ("file_in_doubt",)
+
+
+def test_a_future_keeps_its_own_price_when_a_fund_stands_for_it():
+    book = risk(Lot("AZ6", "future", -1, 50, price=500), aliases={"AZ6": "A"})
+    assert (book.net, book.flags) == (-25_000, ())
+
+
+@pytest.mark.parametrize(
+    ("rate", "points", "currency", "dollars"), [(EURO, 1e5, "EUR", 1250), (YEN, 1e3, "JPY", 8)]
+)
+def test_a_rate_in_points_converts_as_the_rate_does(rate, points, currency, dollars):
+    lot = Lot("A", value=1000, currency=currency, is_local=True)
+    assert risk(lot, prices=[FITS["A"], rescaled(rate, points)]).net == pytest.approx(dollars)
