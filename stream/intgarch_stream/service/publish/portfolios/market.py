@@ -7,6 +7,7 @@ import time
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -135,9 +136,8 @@ def _decoded(symbols: Iterable[StoredSymbol], since: date) -> dict[str, _History
                 bars, asset = found
                 # Only paths and ranges need these columns, which are a third of the memory.
                 past = asset.past._replace(drive=unused, down=unused, up=unused)
-                histories[each.symbol] = _History(
-                    hash(each.record), *_recent(bars, since), replace(asset, past=past)
-                )
+                asset = replace(asset, past=past, outlook=cache(asset.outlook))
+                histories[each.symbol] = _History(hash(each.record), *_recent(bars, since), asset)
         except IntGarchError as error:
             log.error("%s", error)
     return histories
