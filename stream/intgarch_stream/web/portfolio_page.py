@@ -10,6 +10,7 @@ from aiohttp import web
 
 from intgarch.errors import IntGarchError
 from intgarch.risk.stress import stress_of
+from intgarch.wording import listed
 from intgarch_stream.client.portfolios import decode_portfolio
 from intgarch_stream.errors import StoreError
 from intgarch_stream.message import LivePortfolio
@@ -60,8 +61,8 @@ class PortfolioPages:
             return now
         if self._daily.get(name, {}).get("version") != _version(published):
             self._daily[name] = _daily(name, published)
-        # The live figures of a day that has closed are no longer today's.
-        if live and live.day >= published.risk.day:
+        # For a moment after a close, the live figures are still the last day's.
+        if live and live.day >= published.risk.day and _has_met_prices(live):
             now["live"] = _live(live, publisher.live_has_stopped, is_open)
         return self._daily[name] | now
 
@@ -96,9 +97,15 @@ def _daily(name: str, published: Published) -> Shown:
     }
 
 
+def _has_met_prices(live: LivePortfolio) -> bool:
+    """Until then they only repeat the daily figures, which would look fresh however old."""
+    return bool(live.live_share or live.pnl or "no_live_price" in live.flags)
+
+
 def _live(live: LivePortfolio, has_stopped: bool, is_open: bool) -> Shown:
     shown = msgspec.structs.asdict(live)
     del shown["positions"], shown["limits"]
     moved = [each for each in live.positions if each.pnl] if is_open else []
     movers = heapq.nlargest(_MOVERS_SHOWN, moved, lambda each: abs(each.pnl or 0))
-    return shown | {"stopped": has_stopped, "movers": movers}
+    unpriced = [each.symbol for each in live.positions if "no_live_price" in each.flags]
+    return shown | {"stopped": has_stopped, "movers": movers, "unpriced": listed(unpriced)}

@@ -87,6 +87,9 @@ def test_the_examples_work_against_the_demo(demo, tmp_path, monkeypatch):
                 assert_prints_a_forecast_of(demo, process)
         with python(demo, "Client", "../README.md") as process:
             assert_prints_a_forecast_of(demo, process)
+        with python(demo, "follow_live_portfolios") as process:
+            assert float(process.stdout.readline().split()[1]) > 0
+            assert process.stdout.readline().endswith("]\n")
         if shutil.which("node"):
             with node(demo, "node:net") as process:
                 assert_prints_a_forecast_of(demo, process)

@@ -36,10 +36,13 @@ async def test_a_limit_trips_stays_in_view_all_day_and_enters_the_record(page, s
     }
     options = {"portfolios": portfolios, "live": QUICK_LIVE}
     async with running_site(server.url, "ABC", "XYZ", **options) as site:
-        await trade(site, "ABC", CLOSE, 0.98 * CLOSE)
-        await trade(site, "XYZ", CLOSE, 1.01 * CLOSE)
+        await eventually(lambda: site.service.portfolios[1].live)
         await page.goto(site.url)
         line = page.locator('#portfolios [data-key="main desk"]')
+        await expect(line).to_contain_text(re.compile(r"VaR 99 \d"))
+        await expect(line).not_to_contain_text("Today")
+        await trade(site, "ABC", CLOSE, 0.98 * CLOSE)
+        await trade(site, "XYZ", CLOSE, 1.01 * CLOSE)
         await expect(line).to_contain_text("Today −2,400 USD")
         await expect(line).not_to_contain_text("breached")
 
@@ -60,7 +63,7 @@ async def test_a_limit_trips_stays_in_view_all_day_and_enters_the_record(page, s
         await page.reload()
         await expect(page.locator("#portfolio-notes")).to_contain_text("reached 13,400 USD, past")
         await expect(cells(page, "limits", "Loss")).to_have_text(["0", "8,000", "Breached"])
-        await expect(page).to_have_title(re.compile("Limit breached · main desk"))
+        await expect(page).to_have_title("(Limit breached) main desk · intgarch")
         for size in PHONE, DESKTOP:
             await page.set_viewport_size(size)
             await assert_legible(page)
@@ -69,6 +72,11 @@ async def test_a_limit_trips_stays_in_view_all_day_and_enters_the_record(page, s
         await expect(line).to_be_focused()
         await expect(page.locator("#portfolios a").first).to_contain_text("Loss limit breached")
         await assert_legible(page)
+
+        await page.locator('#portfolios [data-key="calm"]').click()
+        await expect(page.locator("#limits")).to_contain_text("It has none")
+        await expect(page.locator("#portfolios a")).to_have_text([re.compile("main desk")])
+        await page.go_back()
 
         await trade(site, "ABC", 0.87 * CLOSE)
         book = site.service.portfolios[1]
@@ -82,16 +90,18 @@ async def test_a_limit_trips_stays_in_view_all_day_and_enters_the_record(page, s
         await expect(page.locator("#portfolio-record .readout")).to_contain_text(
             f"Profit and loss−13,400VaR 99, as published{published:,.0f}"
         )
-        await expect(cells(page, "limits", "Loss")).to_have_text(["0", "8,000", "0% used"])
+        await expect(page.locator("#limits")).to_contain_text("Loss on 31 Jan 202013,400")
         await expect(page.locator("#portfolio-change")).to_contain_text(": 0 from trades")
         await assert_legible(page)
 
         await trade(site, "ABC", 0.87 * CLOSE, 0.88 * CLOSE)
+        await expect(cells(page, "limits", "Loss")).to_have_text(["0", "8,000", "0% used"])
         pnl = page.locator("#portfolio-live .big").first
         await expect(pnl).to_have_css("font-style", "normal")
         await site.venue.__aexit__(None, None, None)
         await expect(pnl).to_have_css("font-style", "italic")
         await expect(cells(page, "limits", "Loss").last).to_have_text("Not judged")
+        await expect(page.locator("#portfolio-notes")).to_contain_text("current price for ABC")
         await assert_legible(page)
 
         await page.goto(f"{site.url}/#portfolio=<b>other</b>")

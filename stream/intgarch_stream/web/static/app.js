@@ -36,7 +36,7 @@ function selected() {
 function show() {
   const problems = showHealth(overview);
   const opened = view.portfolio || view.symbol;
-  const signs = `${problems ? `(${problems}) ` : ""}${portfolios.breached ? "Limit breached · " : ""}`;
+  const signs = `${problems ? `(${problems}) ` : ""}${portfolios.breached ? "(Limit breached) " : ""}`;
   document.title = `${signs}${opened && `${opened} · `}intgarch`;
   showTable();
   showDetail();

@@ -2,7 +2,7 @@
 
 import { el } from "./dom.js";
 import * as format from "./format.js";
-import { condition, ofProblem, worstFirst } from "./status.js";
+import { condition, ofProblem } from "./status.js";
 
 const NAMED = 3;
 export const LIMITS = { loss: "Loss", var: "VaR", es: "ES", gross: "Gross" };
@@ -34,8 +34,8 @@ export const isBreached = ({ limits }) => limits.some(({ breached }) => breached
 /** Basel's traffic light, in words as well as in colour. */
 export function trafficLight({ scorecard }) {
   if (!scorecard) return "no day scored yet";
-  const { light, days, breaches, expected } = scorecard;
-  const count = format.counted(breaches, "breach", "breaches");
+  const { light, days, breaches: past, expected } = scorecard;
+  const count = format.counted(past, "breach", "breaches");
   return [
     el("span", { class: `state ${{ green: "good", yellow: "warn", red: "bad" }[light]}` }, format.words(light)),
     ` ${count} in ${format.counted(days, "day")}, ${format.fixed(expected, 1)} expected`,
@@ -59,13 +59,9 @@ function stopped({ live }) {
   return { tone: "warn", label: "Stopped", meaning };
 }
 
-/** What has happened to it. A breach comes first, so that no other trouble can hide it. */
-export function troubles(portfolio, problems) {
-  const its = (problems ?? []).filter((each) => each.portfolio === portfolio.name).map(ofProblem);
-  return [
-    ...portfolio.limits.filter(({ breached }) => breached).map((each) => breach(each, portfolio)),
-    ...worstFirst([stopped(portfolio), waiting(portfolio), ...its].filter(Boolean)),
-  ];
-}
-
+export const breaches = (portfolio) =>
+  portfolio.limits.filter(({ breached }) => breached).map((each) => breach(each, portfolio));
+export const delays = (portfolio) => [stopped(portfolio), waiting(portfolio)].filter(Boolean);
+export const problemsOf = ({ name }, problems) =>
+  (problems ?? []).filter((each) => each.portfolio === name).map(ofProblem);
 export const flagsOf = ({ flags = [], live }) => [...new Set([...flags, ...(live?.flags ?? [])])].map(condition);

@@ -32,6 +32,7 @@ function scope(portfolio) {
 
 function liveFigures(portfolio) {
   const { live, level, gross, var_value: morning } = portfolio;
+  if (!live) return figure("Profit and loss", null, format.NONE, "No position has a live price yet");
   const when = book.isOld(portfolio) ? "then" : "now";
   const ofVar = live.pnl < 0 && morning > 0 && `${percent(-live.pnl / morning, 0)} of the morning’s VaR`;
   return [
@@ -183,6 +184,12 @@ function record(past, portfolio) {
   };
 }
 
+function unpriced(portfolio) {
+  if (!portfolio?.live?.flags.includes("no_live_price")) return [];
+  const meaning = `There is no current price for ${portfolio.live.unpriced || "a rate of exchange"}, so today’s figures are partly old.`;
+  return [{ ...condition("no_live_price"), meaning }];
+}
+
 function whyEmpty(portfolio) {
   if (portfolio === null) return ["Loading…"];
   if (!portfolio) return ["No such portfolio", "The service’s config has none of this name under `portfolios`."];
@@ -201,38 +208,38 @@ export class PortfolioPage {
   }
 
   /** The portfolio is null while it is not known, and false if there is no such one. */
-  show(portfolio, problems) {
-    this.#shown = [portfolio, problems];
+  show(portfolio, overview) {
+    this.#shown = [portfolio, overview];
     this.#draw();
   }
 
   #draw() {
-    const [portfolio, problems] = this.#shown;
+    const [portfolio, overview] = this.#shown;
     byId("portfolio").hidden = !view.portfolio;
     if (!view.portfolio) return;
-    const troubles = portfolio ? book.troubles(portfolio, problems) : [];
-    const flags = portfolio ? worstFirst(book.flagsOf(portfolio)) : [];
-    const warnings = (portfolio?.warnings ?? [])
-      .filter((text) => !troubles.some(({ meaning }) => meaning.includes(text)))
-      .map((meaning) => ({ tone: "warn", label: "Note", meaning }));
-    const stops = portfolio?.live?.flags.includes("no_live_price") ? [condition("no_live_price")] : [];
+    // Problems head every page, so only the errors are spelt out again.
+    const problems = portfolio ? book.problemsOf(portfolio, overview.problems) : [];
+    const errors = problems.filter(({ tone }) => tone === "bad");
+    const troubles = portfolio ? [...book.breaches(portfolio), ...errors, ...book.delays(portfolio)] : [];
+    const flags = portfolio ? worstFirst([...problems, ...book.flagsOf(portfolio)]) : [];
+    const warnings = (portfolio?.warnings ?? []).map((meaning) => ({ tone: "warn", label: "Note", meaning }));
     fill(byId("portfolio-name"), "Portfolio ", el("bdi", {}, view.portfolio));
     fill(byId("portfolio-badges"), flags.map(badge));
-    fill(byId("portfolio-notes"), notes([...troubles, ...stops, ...warnings]));
+    fill(byId("portfolio-notes"), notes([...troubles, ...unpriced(portfolio), ...warnings]));
     const why = whyEmpty(portfolio);
     explain(byId("no-portfolio"), why);
     byId("portfolio-risk").hidden = why.length > 0;
     fill(byId("portfolio-days"), !why.length && scope(portfolio));
-    if (!why.length) this.#drawFigures(portfolio);
+    if (!why.length) this.#drawFigures(portfolio, overview.news?.health.feeds.length > 0);
   }
 
-  #drawFigures(portfolio) {
+  #drawFigures(portfolio, hasFeeds) {
     const { live } = portfolio;
     for (const id of ["portfolio-live", "limits", "movers"])
       byId(id).classList.toggle("stopped", book.isOld(portfolio));
-    byId("portfolio-live").hidden = !live;
+    byId("portfolio-live").hidden = !live && !hasFeeds;
     byId("movers").parentElement.hidden = !live?.movers.length;
-    if (live) fill(byId("portfolio-live"), liveFigures(portfolio));
+    fill(byId("portfolio-live"), liveFigures(portfolio));
     if (live) fill(byId("movers"), movers(portfolio));
     fill(byId("limits"), limits(portfolio));
     fill(byId("portfolio-figures"), dailyFigures(portfolio));

@@ -14,9 +14,10 @@ const part = (kind, label, value) =>
   el("span", { class: kind }, el("span", { class: "label" }, label), " ", value);
 
 function line(portfolio, problems) {
-  const [flags, troubles] = [book.flagsOf(portfolio), book.troubles(portfolio, problems)];
-  const breaches = troubles.splice(0, portfolio.limits.filter(({ breached }) => breached).length);
-  const states = [...breaches, ...worstFirst([...flags, ...troubles])];
+  const others = [...book.delays(portfolio), ...book.flagsOf(portfolio), ...book.problemsOf(portfolio, problems)];
+  // Breaches come first, so that no other trouble can hide one.
+  const breaches = book.breaches(portfolio);
+  const states = [...breaches, ...worstFirst(others)];
   return el(
     "a",
     { href: link({ portfolio: portfolio.name }), "data-key": portfolio.name, class: breaches.length ? "breached" : null },
@@ -67,13 +68,14 @@ export class Portfolios {
   show() {
     const { answer, silent } = this.#poll;
     const stop = (each) => (silent && each.live ? { ...each, live: { ...each.live, stopped: true } } : each);
-    // However many there are, a breach is in view.
+    // A breach is in view however many there are, and also on the page of another.
     const all = (answer ?? []).map(stop).sort((a, b) => book.isBreached(b) - book.isBreached(a));
     const { problems } = this.#overview;
-    byId("portfolios").hidden = !all.length || Boolean(view.portfolio);
-    fill(byId("portfolios"), all.map((each) => line(each, problems)));
+    const listed = all.filter((each) => !view.portfolio || (book.isBreached(each) && each.name !== view.portfolio));
+    byId("portfolios").hidden = !listed.length;
+    fill(byId("portfolios"), listed.map((each) => line(each, problems)));
     document.body.classList.toggle("on-portfolio", Boolean(view.portfolio));
-    this.#page.show(answer && (all.find(({ name }) => name === view.portfolio) ?? false), problems);
+    this.#page.show(answer && (all.find(({ name }) => name === view.portfolio) ?? false), this.#overview);
     this.#moveFocus();
   }
 
