@@ -65,9 +65,7 @@ async def test_the_demo_changes_without_a_reload_and_says_when_it_hangs_or_is_go
         await page.keyboard.press("Escape")
         await expect(page.locator("#portfolios")).to_contain_text(re.compile(r"breach(es)? in \d"))
         await page.locator("#portfolios a").click()
-        await expect(page.locator("#contributors")).to_contain_text(
-            re.compile("DEMO-FX.*−200,000")
-        )
+        await expect(page.locator("#contributors")).to_contain_text(re.compile("DEMO-FX.*−200,000"))
         await expect(page.locator("#portfolio-record path.var99")).to_be_attached()
         await page.go_back()
         assert await page.evaluate("window.neverReloaded")

@@ -7,6 +7,7 @@ from playwright.async_api import expect
 
 from intgarch.units import SECOND
 from intgarch_stream.config.schema import LimitsConfig, PortfolioConfig
+from intgarch_stream.service.publish.portfolios import live
 from tests.support.browser import DESKTOP, IN_ONE_LOOP, PHONE, assert_legible
 from tests.support.made_bars import made_bars
 from tests.support.processes import eventually
@@ -27,7 +28,10 @@ def cells(page, table, name):
     return page.locator(f"#{table} tr", has_text=name).first.locator("td")
 
 
-async def test_a_limit_trips_stays_in_view_all_day_and_enters_the_record(page, server, tmp_path):
+async def test_a_limit_trips_stays_in_view_and_enters_the_record(
+    page, server, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(live, "_LOOK_SECONDS", 0.2)
     (file := tmp_path / "book.csv").write_text("symbol,value\nABC,100000\nXYZ,-40000\n")
     await store_bars(server.url, BARS, "ABC", "XYZ")
     portfolios = {

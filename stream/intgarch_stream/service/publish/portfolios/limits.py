@@ -90,10 +90,11 @@ class Limits:
     def show_live(self, readings: Mapping[str, Reading], *, is_trading: bool) -> tuple[Limit, ...]:
         """A loss that only the close revealed stays `shown` until there are live prices."""
         live = self._states(readings)
-        self.shown = tuple(
-            daily if daily.breached and not (now.breached or is_trading) else now
-            for daily, now in zip(self._daily, live, strict=True)
-        )
+        if is_trading:
+            # An earlier day's breach must not come back when the prices stop.
+            self._daily = tuple(it for it in self._daily if it.day >= readings[it.name].day)
+        breached = {each.name: each for each in self._daily if each.breached}
+        self.shown = tuple(now if now.breached else breached.get(now.name, now) for now in live)
         return live
 
     def withdraw(self) -> None:
