@@ -200,6 +200,8 @@ async def test_under_the_first_releases_acl_limits_work_and_the_channel_is_a_pro
         desk("ABC", url=url, limits={"loss": 500}) as site,
         running_site(server.url, "XYZ", name="other", now=site.clock.now) as there,
     ):
+        await eventually(lambda: site.service.portfolios[0].live)
+        assert not site.service.context.problems.open(Kind.live_unannounced)
         await trade(there, XYZ=102.0)
         await eventually(lambda: live(server.client, "XYZ"))
         await shown(server, pnl=money(-800))

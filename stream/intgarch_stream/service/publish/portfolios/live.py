@@ -27,6 +27,8 @@ from intgarch_stream.store.portfolios import write_live_portfolio
 
 _SHARE_OF_CPU = 0.05
 _SHORTEST_REST_SECONDS, _LONGEST_CYCLE_SECONDS = 0.25, 1.2
+# Messages cost more than judging, so many positions go out less often than they are judged.
+_POSITIONS_PER_SECOND, _LONGEST_WAIT_SECONDS = 2500, 8
 # With no trade, the quotes are still looked at this often, since a feed may have been cut off.
 _LOOK_SECONDS = 10
 _REFRESH_SECONDS, _RANK_SECONDS, _LIFE_SECONDS = 20, 25, 60
@@ -79,8 +81,10 @@ class LivePortfolios:
         for book in self._open.values():
             if book.revalue(self._quotes, moved):
                 await asyncio.sleep(0)
+        positions = sum(len(each.published.risk.positions) for each in self._open.values())
+        every = max(self._every, min(positions / _POSITIONS_PER_SECOND, _LONGEST_WAIT_SECONDS))
         # A notice waits for no other portfolio's message.
-        due = [each for each in self._open.values() if each.is_due(self._every)]
+        due = [each for each in self._open.values() if each.is_due(every)]
         for book in sorted(due, key=lambda each: not each.has_news_of_limits):
             await self._send(book)
         # This counts the ticks that were read meanwhile too, so a busy service rests longest.
@@ -117,7 +121,9 @@ class LivePortfolios:
             f"their channels. Add &{context.store.keys.prefix}:live-portfolio:* to its ACL."
         )
         problems = context.problems.about(part="portfolios")
-        problems.report(Kind.live_unannounced, None if may_publish else denied)
+        # With no live price there is nothing to hear, so an ACL from before this channel will do.
+        if may_publish or live.live_share:
+            problems.report(Kind.live_unannounced, None if may_publish else denied)
         problems.about(portfolio=publisher.name).report(Kind.live_unstored, refusal)
 
 
