@@ -4,6 +4,7 @@ import asyncio
 import json
 from datetime import date
 
+import msgspec
 import pytest
 
 from intgarch.errors import InputError
@@ -11,7 +12,7 @@ from intgarch_stream import AccessError, AsyncClient, Client, RecordError
 from intgarch_stream.config.schema import LimitsConfig, PortfolioConfig
 from tests.support.commands import Commands
 from tests.support.made_bars import made_bars
-from tests.support.processes import COMMAND, PATIENCE, running
+from tests.support.processes import COMMAND, PATIENCE, eventually, running
 from tests.support.topologies import Cluster, Topology
 from tests.support.web import QUICK_LIVE, running_site, store_bars
 
@@ -53,6 +54,10 @@ async def test_on_a_cluster_the_manuals_subscriber_reads_a_book_through_its_day(
 
             site.end_day()
             evening = await first(dailies, lambda each: each.name == "main" and each.scorecard)
+            # The type lacks no field that the service publishes.
+            await eventually(lambda: site.service.portfolios[0].published.risk.day == evening.day)
+            published = await site.get("/api/portfolios/main")
+            assert json.loads(msgspec.json.encode(evening)) == published
             assert evening.scorecard.last.pnl == pytest.approx(-10000)
             assert evening.change.var_value == pytest.approx(evening.var_value - morning.var_value)
             assert await client.get_portfolio("main", "2020-01-31") == morning
