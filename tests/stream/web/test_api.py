@@ -89,6 +89,6 @@ async def test_a_day_gives_its_last_revision_and_other_parameters_are_refused(se
             ("forecasts?_=1&day_=2", 400, "no parameter 'day_'"),
             ("risk?positions=A=1&level=5&_=1", 400, "from 90 to 99.9"),
             ("live/A?day=2024-01-03", 400, "It takes none."),
-            ("risk?positions=A=1&day=10", 400, "It takes positions, level, days."),
+            ("risk?positions=A=1&day=10", 400, "It takes positions, level, days, stress, shock."),
         ]:
             assert said in (await site.get(f"/api/{path}", status))["error"]
