@@ -94,7 +94,11 @@ class LivePublisher:
         """False while its feed is cut off, or its closes cannot be stored."""
         return self._engine.outage_since(symbol) is None and symbol not in self._context.unwritable
 
-    def latest(self, symbol: str) -> LiveForecast | None:
+    def now(self) -> int:
+        """An event clock looks at every symbol, so read it once for many calls of `latest`."""
+        return self._engine.now()
+
+    def latest(self, symbol: str, now: int) -> LiveForecast | None:
         """The forecast at the very last price, which may be too close to the last to be published.
 
         None while a close is under way, or while the last print may yet prove false.
@@ -103,7 +107,6 @@ class LivePublisher:
         bar = engine.open_bar(symbol)
         if bar is None or symbol in engine.pending_symbols or symbol in self._closed:
             return None
-        now = engine.now()
         halt = engine.halt(symbol, now)
         if (halt and halt.is_early) or (known := self._current(symbol, bar)) is None:
             return None

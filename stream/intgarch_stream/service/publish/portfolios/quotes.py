@@ -2,7 +2,7 @@
 
 import asyncio
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from datetime import date
 from typing import NamedTuple
@@ -64,8 +64,9 @@ class Quotes:
         publishers = self._publishers()
         self.read_here = {s: it for it in publishers for s in closes.keys() & it.symbols}
         self.elsewhere.want(closes.keys() - self.read_here.keys())
+        times = {each: each.now() for each in publishers}
         for count, (symbol, close) in enumerate(closes.items(), 1):
-            if (quote := self._quote(symbol, close)) != self.found.get(symbol):
+            if (quote := self._quote(symbol, close, times)) != self.found.get(symbol):
                 self.found[symbol] = quote
                 changed.add(symbol)
             if count % _SYMBOLS_PER_TURN == 0:
@@ -86,11 +87,11 @@ class Quotes:
         move = close.change + (0 if math.isnan(quote.move) else quote.move)
         return quote._replace(as_of=as_of, day=close.as_of, move=move)
 
-    def _quote(self, symbol: str, close: Close) -> Quote:
+    def _quote(self, symbol: str, close: Close, times: Mapping[LivePublisher, int]) -> Quote:
         last = self.found.get(symbol)
         is_open = last is not None and last.day is not None and last.day > close.as_of
         if publisher := self.read_here.get(symbol):
-            live, is_heard = publisher.latest(symbol), publisher.hears(symbol)
+            live, is_heard = publisher.latest(symbol, times[publisher]), publisher.hears(symbol)
         else:
             live = self.elsewhere.found.get(symbol)
             is_heard = live is not None or not is_open
