@@ -131,7 +131,7 @@ async def test_commands_on_redis(cli, server):
     [
         ("events.md", "events: ["),
         ("live.md", "live: {"),
-        ("risk.md", "portfolios:"),
+        ("portfolios.md", "portfolios:"),
         ("serve.md", "portfolios:"),
         ("reference.md", "feeds:"),
     ],

@@ -47,6 +47,11 @@ async def test_each_symbols_figures_are_served_and_a_corrupt_one_is_left_out(ser
         ("status", "ok"): 1,
     }
     manual = (ROOT / "docs/monitoring.md").read_text()
+    # That page gives each portfolio's metric as a start and its endings.
+    for start, endings in re.findall(
+        r"^\| `intgarch_(\w+_)`[^|]*\|(.*)", (ROOT / "docs/portfolios.md").read_text(), re.M
+    ):
+        manual += " ".join(start + each for each in re.findall(r"`(\w+)`", endings))
     assert [name for name in re.findall(r"# TYPE intgarch_(\w+)", text) if name not in manual] == []
 
 
