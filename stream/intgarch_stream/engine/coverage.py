@@ -104,10 +104,12 @@ class Coverage:
             self._heard.pop(symbols[0], None)
         self._days.start_outage(symbols, self._stamps_heard_by(since))
 
-    def resume(self, symbols: Iterable[str], now: int) -> None:
+    def resume(self, symbols: Iterable[str], now: int, is_estimate: bool) -> None:
+        """`now` is an estimate while the host's clock is not believed, and may then be early."""
         symbols = list(symbols)
         self._notice_pause(now)
-        self._days.end_outage(symbols, now)
+        # If it is early by more than this, its correction is noticed as a pause.
+        self._days.end_outage(symbols, now + LONGEST_PAUSE if is_estimate else now)
         self._resumed = [each for each in self._resumed if now - each[1] < MINUTE]
         self._resumed.append((symbols, now))
         self._marked_ahead = 0

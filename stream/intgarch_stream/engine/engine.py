@@ -123,7 +123,8 @@ class Engine:
     def resume(self, symbols: Iterable[str]) -> None:
         """These symbols are heard again. On the event clock, the next tick says from when."""
         if self._events is None:
-            self._coverage.resume(symbols, self.clock())
+            now = self.clock()
+            self._coverage.resume(symbols, now, is_estimate=bool(self._wall.leap))
 
     def heard(self, symbols: Sequence[str], time: int) -> None:
         """The connection of these symbols has delivered all that it was sent before `time`."""

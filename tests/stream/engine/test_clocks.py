@@ -116,6 +116,16 @@ class TestHostLeaps:
         assert host.closings() == []
         assert host.engine.open_bar("A")[1:5] == (90, 100, 95, True)
 
+    def test_a_restart_over_midnight_is_a_gap_though_the_clock_is_mended_before_a_tick(self):
+        host = Host(TUESDAY - 6 * SECOND)
+        host.run(5, 100)
+        host.error = YEARS
+        host.restart(after=SECOND * 3 // 2)
+        host.error = 0
+        host.engine.advance()
+        host.run(10, 100)
+        assert host.engine.open_bar("A").partial
+
     @pytest.mark.parametrize("error", [YEARS, HOUR, -HOUR])
     def test_a_suspend_is_noticed_while_the_clock_is_wrong(self, error):
         host = Host(TUESDAY - MINUTE)
