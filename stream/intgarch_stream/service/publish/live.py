@@ -165,11 +165,13 @@ class LivePublisher:
         return is_failing or len(pending) - len(self._context.unwritable) > _LARGE_CLOSE
 
     def _take_turn(self, left: list[str], batch: _Batch) -> None:
-        started, now = time.monotonic(), self._engine.now()
+        asked, now, started = time.monotonic(), self._engine.now(), time.monotonic()
+        # An event clock visits every symbol, which must not use up the turn.
+        seconds = max(_TURN_SECONDS, 2 * (started - asked))
         if now != self._now:
             self._now, self._now_moved_at = now, started
         refresh_by = started if started - self._now_moved_at < _LONGEST_STANDSTILL_SECONDS else 0
-        while left and time.monotonic() - started < _TURN_SECONDS:
+        while left and time.monotonic() - started < seconds:
             symbol = left.pop()
             try:
                 self._look_at(symbol, refresh_by, batch)
