@@ -66,10 +66,6 @@ async def forget_alerts_after(store: Store, symbols: Container[str], day: date) 
         await store.redis.call("HDEL", key, *fields)
 
 
-def decode_alerts(entries: Iterable[Any]) -> list[tuple[str, Alert | None]]:
-    return decode_entries(entries, Alert)
-
-
 def decode_entries(entries: Iterable[Any], type: type[T]) -> list[tuple[str, T | None]]:
     """Each stream entry's id and content. An entry that is corrupt has None."""
 

@@ -7,7 +7,7 @@ from aiohttp import web
 from msgspec import Struct
 
 from intgarch.forecasting.alerts import Alert
-from intgarch_stream.store.live import decode_alerts
+from intgarch_stream.store.live import decode_entries
 from intgarch_stream.web.middleware import json_response
 from intgarch_stream.web.paced_reader import PacedReader
 
@@ -68,7 +68,7 @@ class AlertList:
     async def _read(self, start: str, count: int) -> list[tuple[str, Alert | None]]:
         key = self._reader.store.keys.alerts
         (entries,) = await self._reader.send([("XRANGE", key, start, "+", "COUNT", count)])
-        return decode_alerts(entries or ())
+        return decode_entries(entries or (), Alert)
 
     def _add(self, alert: Alert) -> Line:
         earlier = self._lines.pop((alert.symbol, alert.day), None)

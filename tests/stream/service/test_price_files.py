@@ -6,6 +6,7 @@ import pytest
 
 from intgarch.files import write_bars
 from intgarch_stream.config.schema import Config, RedisConfig
+from intgarch_stream.problems import Kind
 from intgarch_stream.service.service import Service
 from intgarch_stream.store.symbols.records import read_bars
 from tests.support.commands import rows_of
@@ -19,6 +20,11 @@ BARS = replace(made_bars(40), symbol="ABC")
 def follow(cli, store, files_are_finished):
     """Start following the test's folder. Each `update` then reads what has changed."""
     return lambda: Service(Config((), RedisConfig(cli.url)), store, files=[str(cli.folder)]).files
+
+
+def problems_of(files):
+    kinds = Kind.file_held, Kind.prices_missing, Kind.prices_refused
+    return [each.message for each in files._context.problems.open(*kinds)]
 
 
 def save(cli, bars, name="ABC.csv"):
@@ -48,11 +54,11 @@ async def test_a_broken_short_or_missing_file_changes_nothing_until_it_is_whole(
     for said, breakage in breakages.items():
         breakage()
         await files.update()
-        assert files.problems and all(said in each for each in files.problems)
+        assert problems_of(files) and all(said in each for each in problems_of(files))
         assert await cli.bars() == rows_of(BARS[:39])
     save(cli, rescaled(BARS, 0.5))
     await files.update()
-    assert (files.problems, await cli.bars()) == ([], rows_of(rescaled(BARS, 0.5)))
+    assert (problems_of(files), await cli.bars()) == ([], rows_of(rescaled(BARS, 0.5)))
 
 
 async def test_a_bad_file_does_not_hold_up_a_new_one(cli, follow, server):
@@ -62,7 +68,7 @@ async def test_a_bad_file_does_not_hold_up_a_new_one(cli, follow, server):
         write_bars([BARS, replace(BARS, symbol="XYZ")], file)
     await files.update()
     assert server.client.smembers("intgarch:symbols") == {b"ABC", b"XYZ"}
-    assert len(files.problems) == 1
+    assert len(problems_of(files)) == 1
 
 
 async def test_files_of_one_symbol_go_out_as_one_and_the_newest_wins(cli, follow, server):

@@ -58,11 +58,6 @@ class PriceFiles:
         self._dropped: set[str] = set()
         """The symbols that a file has stopped giving, and that are not flagged yet."""
 
-    @property
-    def problems(self) -> list[str]:
-        kinds = Kind.file_held, Kind.prices_missing, Kind.prices_refused
-        return [each.message for each in self._context.problems.open(*kinds)]
-
     async def run(self) -> None:
         await self._context.chores.run(
             self._poll,
